@@ -1,0 +1,1 @@
+"""Columns of numbers, labels and vectors, and what it means for two states to be equal."""

@@ -1,0 +1,59 @@
+"""Arrays between Arrow and NumPy by their buffers.
+
+`Array.to_numpy`, `pyarrow.array` and `pyarrow.scalar` import pandas, which takes longer than analysing a small trace.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+
+def whole(array: pa.Array | pa.ChunkedArray) -> pa.Array:
+    """One contiguous array, without a copy when there is one chunk."""
+    if isinstance(array, pa.ChunkedArray):
+        return array.chunk(0) if array.num_chunks == 1 else array.combine_chunks()
+    return array
+
+
+def to_numpy(array: pa.Array, dtype: Any = None) -> Array:
+    """A read-only view of a boolean or fixed-width array. Null slots hold arbitrary values."""
+    data = array.buffers()[1] or b""
+    if pa.types.is_boolean(array.type):
+        bits = np.unpackbits(np.frombuffer(data, np.uint8), bitorder="little")
+        return bits[array.offset : array.offset + len(array)].view(bool)
+    if dtype is None:
+        letter = "f" if pa.types.is_floating(array.type) else "u" if pa.types.is_unsigned_integer(array.type) else "i"
+        dtype = f"{letter}{array.type.bit_width // 8}"
+    return np.frombuffer(data, dtype, len(array), array.offset * np.dtype(dtype).itemsize)
+
+
+def from_numpy(values: Array) -> pa.Array:
+    """A boolean or numeric array, without nulls."""
+    data = np.packbits(values, bitorder="little") if values.dtype == bool else np.ascontiguousarray(values)
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, pa.py_buffer(data)])
+
+
+def from_offsets(data: bytes | bytearray, offsets: Array) -> pa.Array:
+    """The pieces `data[offsets[i]:offsets[i + 1]]` as a binary array."""
+    buffers = [None, pa.py_buffer(offsets.astype(np.int32)), pa.py_buffer(data)]
+    return pa.Array.from_buffers(pa.binary(), len(offsets) - 1, buffers)
+
+
+def from_texts(texts: Sequence[str]) -> pa.Array:
+    """A string array."""
+    encoded = [text.encode(errors="replace") for text in texts]
+    return from_offsets(b"".join(encoded), np.cumsum([0, *map(len, encoded)])).view(pa.string())
+
+
+def matches(texts: pa.Array, pattern: str) -> Array:
+    """Which strings the RE2 pattern is found in."""
+    import pyarrow.compute as pc
+
+    return to_numpy(pc.match_substring_regex(texts, pattern))

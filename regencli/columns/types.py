@@ -1,0 +1,201 @@
+"""The three kinds of column: NumPy arrays (numbers, date-times), `Labels` (text) and `Vector` (several columns)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+import pyarrow as pa
+
+from regencli.columns.arrow import Array, from_numpy, from_texts, matches, to_numpy
+from regencli.columns.numbers import read_numbers
+from regencli.columns.values import (
+    BIG_INTEGER_SALT,
+    EXACT_INTEGERS,
+    NUMBER,
+    Value,
+    combine,
+    format_value,
+    identity_of,
+    parse_value,
+)
+from regencli.errors import RowError, quoted
+
+#: Up to this many distinct labels, parsing each in Python (with a cache) beats Arrow's kernels and their import.
+FEW_LEVELS = 2048
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """The distinct texts of a `Labels` column, with what has been worked out about them."""
+
+    texts: pa.Array
+    decimal: str = "."
+
+    @cached_property
+    def values(self) -> list[Value]:
+        return [parse_value(text) for text in self.texts.to_pylist()]
+
+    @cached_property
+    def numbers(self) -> tuple[Array, Array]:
+        """Each level as a number, and whether it is one."""
+        return read_numbers(self.texts, self.decimal)
+
+    @cached_property
+    def matrix(self) -> Array | None:
+        """Many levels that are all flat numeric tuples of one length, as a (levels, components) array."""
+        if len(self.texts) <= FEW_LEVELS:
+            return None
+        import pyarrow.compute as pc
+
+        if not matches(self.texts, rf"^ *[(\[]{NUMBER}(, *{NUMBER})+[)\]] *$").all():
+            return None
+        parts = pc.split_pattern(pc.replace_substring(pc.ascii_trim(self.texts, "()[] "), " ", ""), ",")
+        if np.ptp(np.diff(to_numpy(parts.offsets))):
+            return None
+        flat = to_numpy(parts.flatten().cast(pa.float64()))
+        return flat.reshape(len(self.texts), -1) if np.abs(flat).max() < EXACT_INTEGERS else None
+
+    @cached_property
+    def identities(self) -> Array:
+        if self.matrix is not None:
+            return combine([identities(part) for part in self.matrix.T])
+        return np.array([identity_of(value) for value in self.values], np.uint64)
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """A text column: each row's index into its distinct texts. Some levels may be used by no row."""
+
+    codes: Array
+    levels: Levels
+    name: str | None = None
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def __getitem__(self, rows: slice | Array) -> Labels:
+        return Labels(self.codes[rows], self.levels, self.name)
+
+    def text(self, row: int) -> str:
+        return self.levels.texts[int(self.codes[row])].as_py()
+
+    def require(self, level_is_fine: Array, problem: str) -> None:
+        """Raise for the first row whose level is not fine. `problem` follows the text found."""
+        if not level_is_fine.all() and not (fine := level_is_fine[self.codes]).all():
+            row = int(fine.argmin())
+            raise RowError(row, f"{quoted(self.text(row))} {problem}", self.name)
+
+    def mapped(self, function: Callable[[Value], Value], problem: str) -> Column:
+        """Apply `function` once per level. It raises `TypeError` or `LookupError` for a value that does not fit."""
+        results: list[Value] = []
+        fine = np.ones(len(self.levels.texts), bool)
+        for level, value in enumerate(self.levels.values):
+            try:
+                results.append(function(value))
+            except (TypeError, LookupError):
+                results.append(0)
+                fine[level] = False
+        self.require(fine, problem)
+        if all(isinstance(result, int | float) for result in results):
+            return np.array(results, float)[self.codes]
+        return Labels(self.codes, Levels(from_texts([format_value(result) for result in results])), self.name)
+
+
+@dataclass(frozen=True, eq=False)
+class Vector:
+    """Several columns that together are one state."""
+
+    parts: tuple[Column, ...]
+
+    def __len__(self) -> int:
+        return len(self.parts[0])
+
+    def __getitem__(self, rows: slice | Array) -> Vector:
+        return Vector(tuple(part[rows] for part in self.parts))
+
+
+Column: TypeAlias = Array | Labels | Vector
+
+
+def as_numbers(column: Column) -> Array:
+    """The column as float64. Date-times count in seconds."""
+    if isinstance(column, Labels):
+        values, fine = column.levels.numbers
+        column.require(fine, "is not a number. Compare labels (state == 'busy') or pick a component (state[0]).")
+        return values.astype(float)[column.codes]
+    if isinstance(column, Vector):
+        raise TypeError("a vector is not a number: pick a component (state[0]) or add them up (sum(state))")
+    if column.dtype.kind in "mM":
+        return column.view(np.int64) / ticks_per_second(column)
+    return column.astype(float, copy=False)
+
+
+def ticks_per_second(column: Array) -> int:
+    """The resolution of a date-time or duration column."""
+    return {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}[np.datetime_data(column.dtype)[0]]
+
+
+def identities(column: Column) -> Array:
+    """`identity_of` every row, as uint64."""
+    if isinstance(column, Labels):
+        return column.levels.identities[column.codes]
+    if isinstance(column, Vector):
+        return combine([identities(part) for part in column.parts])
+    exact = column.view(np.int64) if column.dtype.kind in "mM" else column
+    floats = exact + 0.0  # which also turns -0.0 into 0.0
+    bits = floats.view(np.uint64)
+    if len(floats) and max(floats.max(), -floats.min()) >= EXACT_INTEGERS:
+        big = ((exact > EXACT_INTEGERS) | (exact < -EXACT_INTEGERS)) & (np.abs(floats) <= 2.0**63)
+        bits[big] = exact[big].astype(np.int64).view(np.uint64) ^ np.uint64(BIG_INTEGER_SALT)
+    return bits
+
+
+def equals(column: Column, value: Value) -> Array:
+    """Which rows hold `value`."""
+    if isinstance(column, Labels):
+        return (column.levels.identities == np.uint64(identity_of(value)))[column.codes]
+    if isinstance(column, np.ndarray) and column.dtype.kind in "bif" and isinstance(value, int | float):
+        return column == value
+    return identities(column) == np.uint64(identity_of(value))
+
+
+def value_at(column: Column, row: int) -> Value:
+    """One row's state."""
+    if isinstance(column, Labels):
+        return parse_value(column.text(row))
+    if isinstance(column, Vector):
+        return tuple(value_at(part, row) for part in column.parts)
+    return str(column[row]) if column.dtype.kind in "mM" else column[row].item()
+
+
+def compacted(column: Column) -> Column:
+    """A copy that keeps neither its parent array nor unused levels alive."""
+    if isinstance(column, Labels):
+        used, codes = np.unique(column.codes, return_inverse=True)
+        texts = column.levels.texts
+        kept = from_texts([texts[at].as_py() for at in used.tolist()]) if len(used) < 16 else texts.take(from_numpy(used))
+        return Labels(codes.astype(np.int32), Levels(kept, column.levels.decimal), column.name)
+    if isinstance(column, Vector):
+        return Vector(tuple(map(compacted, column.parts)))
+    return column.copy()
+
+
+def concatenate(columns: Sequence[Column]) -> Column:
+    """Join pieces of one column as it was read: all arrays, or all labels."""
+    labels = [column for column in columns if isinstance(column, Labels)]
+    if not labels:
+        return np.concatenate([column for column in columns if isinstance(column, np.ndarray)])
+    assert len(labels) == len(columns), "a column has one kind in every block"
+    offsets: dict[Levels, int] = {}
+    total = 0
+    for piece in labels:
+        if piece.levels not in offsets:
+            offsets[piece.levels] = total
+            total += len(piece.levels.texts)
+    codes = np.concatenate([piece.codes + offsets[piece.levels] for piece in labels])
+    texts = pa.concat_arrays([levels.texts for levels in offsets])
+    return Labels(codes, Levels(texts, labels[0].levels.decimal), labels[0].name)

@@ -1,0 +1,1 @@
+"""From marked rows to sums over cycles, in bounded memory."""

@@ -1,0 +1,63 @@
+"""The errors that regencli raises, each with the exit code of the command line."""
+
+from __future__ import annotations
+
+
+class RegenError(Exception):
+    """Base of every error that regencli raises on purpose. `code` is the `error.code` of the JSON."""
+
+    exit_code = 3
+    code = "error"
+
+    def __init__(self, message: str, code: str | None = None) -> None:
+        super().__init__(message)
+        if code is not None:
+            self.code = code
+
+
+class UsageError(RegenError):
+    """Wrong options, a bad expression or an unknown column."""
+
+    exit_code = 2
+    code = "usage"
+
+
+class InputError(RegenError):
+    """A trace could not be read."""
+
+    exit_code = 3
+    code = "bad-input"
+
+
+class NotEnoughDataError(RegenError):
+    """The trace was read but holds too little to estimate from."""
+
+    exit_code = 4
+    code = "too-few-cycles"
+
+
+class ColumnError(UsageError):
+    """The options do not fit this trace's columns. Another trace of the same call may still fit."""
+
+    code = "unknown-column"
+
+
+class RowError(Exception):
+    """A fault at an index of an array. `Rows.locating` turns it into an `InputError` that names the line."""
+
+    def __init__(self, index: int, problem: str, column: str | None = None) -> None:
+        super().__init__(problem)
+        self.index = int(index)
+        self.column = column
+
+
+def quoted(text: object, limit: int = 60) -> str:
+    """Users' text for a message: in quotes, cut short, with control characters escaped."""
+    shown = str(text)
+    return repr(shown if len(shown) <= limit else shown[:limit] + "...")
+
+
+def listed(names: list[str], limit: int = 12) -> str:
+    """A list of users' names for a message, cut short."""
+    more = f" and {len(names) - limit} more" if len(names) > limit else ""
+    return ", ".join(quoted(name, 80) for name in names[:limit]) + more

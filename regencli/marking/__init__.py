@@ -1,0 +1,1 @@
+"""From a window of rows to the rows that start a cycle."""

@@ -1,0 +1,208 @@
+"""What a command found. These frozen objects feed the table, the JSON, the gates and the exit code."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from regencli.version import __version__
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from regencli.cycles.log import CycleLog
+
+SCHEMA = 1
+
+#: Lower and upper limit. A side that the data cannot bound is infinite here and null in the JSON.
+Interval: TypeAlias = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Caveat:
+    """A warning: its code, and what was seen and what to do."""
+
+    code: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Why an input has no measures."""
+
+    code: str
+    message: str
+    exit_code: int
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One estimator's value, or the reason that there is none."""
+
+    estimate: float | None
+    ci: Interval | None = None
+    reason: str | None = None
+
+
+@dataclass(frozen=True)
+class Quantile:
+    p: float
+    estimate: float
+    ci: Interval | None
+
+
+@dataclass(frozen=True)
+class RunLength:
+    """To reach `half_width`, simulate `factor` times as long."""
+
+    half_width: float
+    factor: float
+
+
+@dataclass(frozen=True)
+class Measure:
+    """One estimated number. `reason` says why the estimate or its interval is missing."""
+
+    name: str
+    estimate: float | None
+    ci: Interval | None
+    confidence: float
+    interval: str
+    at: float | str | None = None
+    reward: str | None = None
+    std_error: float | None = None
+    tavc: float | None = None
+    tavc_ci: Interval | None = None
+    estimators: Mapping[str, Estimate] = field(default_factory=dict)
+    quantiles: tuple[Quantile, ...] = ()
+    run_length: RunLength | None = None
+    reason: str | None = None
+    #: Fields that only one command has, such as `density`. In the JSON they stand beside the others.
+    extras: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def label(self) -> str:
+        """The full name, as `--check` takes it: [REWARD.]NAME[@AT]."""
+        at = "" if self.at is None else f"@{self.at:g}" if isinstance(self.at, float) else f"@{self.at}"
+        return (f"{self.reward}." if self.reward else "") + self.name + at
+
+    def to_dict(self) -> dict[str, Any]:
+        fields = asdict(self)
+        return _strict(fields | fields.pop("extras"))
+
+
+@dataclass(frozen=True)
+class Gate:
+    """The outcome of `--check`, `--precision` or `--strict` on one measure: pass, fail or undecided."""
+
+    kind: str
+    gate: str
+    measure: str | None
+    outcome: str
+    message: str
+    #: For an undecided gate, about how many times as long the run must be.
+    run_factor: float | None = None
+
+
+@dataclass(frozen=True)
+class Result:
+    """The measures of one input, one `--by` group of it, or one pool of inputs."""
+
+    source: str
+    group: str | None = None
+    error: Failure | None = None
+    rows: int = 0
+    runs: int = 0
+    cycles: int = 0
+    weighting: str | None = None
+    regeneration: Mapping[str, Any] | None = None
+    warnings: tuple[Caveat, ...] = ()
+    measures: tuple[Measure, ...] = ()
+    gates: tuple[Gate, ...] = ()
+    notes: tuple[str, ...] = ()
+    #: How the file was read: its format, and which column played which part.
+    reading: Mapping[str, Any] | None = None
+    #: Time (rows, if discrete) before the first regeneration, in complete cycles, and after the last regeneration.
+    span: Mapping[str, float] | None = None
+    baseline: str | None = None
+    stopped: bool = False
+    interrupted: bool = False
+    #: Arrays for the charts of `--report`; not part of the JSON.
+    charts: Any = field(default=None, repr=False, compare=False)
+    #: The rows of `regencli cycles`.
+    cycle_log: CycleLog | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def title(self) -> str:
+        return self.source if self.group is None else f"{self.source} [{self.group}]"
+
+    def to_dict(self) -> dict[str, Any]:
+        plain = ("source", "group", "rows", "runs", "cycles", "weighting", "regeneration", "reading", "span", "notes")
+        found = _strict({name: getattr(self, name) for name in (*plain, "baseline", "stopped", "interrupted")})
+        found["error"] = self.error and {"code": self.error.code, "message": self.error.message}
+        found["warnings"] = [asdict(warning) for warning in self.warnings]
+        found["measures"] = [measure.to_dict() for measure in self.measures]
+        found["gates"] = [_strict(asdict(gate)) for gate in self.gates]
+        if self.cycle_log is not None:
+            found["cycle_table"] = self.cycle_log.table().to_pydict()
+        return found
+
+
+@dataclass(frozen=True, repr=False)
+class Report:
+    """Everything that one command found: a `Result` per input."""
+
+    command: str
+    results: tuple[Result, ...]
+    #: Files in the given directories that are hidden or are not traces.
+    skipped: tuple[str, ...] = ()
+    #: The command line that gives this report.
+    invocation: str = ""
+
+    @property
+    def exit_code(self) -> int:
+        """The command line's exit code: the first of 2, 3, 1, 4 and 130 that applies, else 0."""
+        codes = {result.error.exit_code for result in self.results if result.error}
+        codes |= {{"pass": 0, "fail": 1, "undecided": 4}[gate.outcome] for r in self.results for gate in r.gates}
+        codes |= {130 for result in self.results if result.interrupted}
+        return next((code for code in (2, 3, 1, 4, 130) if code in codes), 0)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON document, as described by the package's schema.json."""
+        return {
+            "schema": SCHEMA,
+            "version": __version__,
+            "command": self.command,
+            "results": [result.to_dict() for result in self.results],
+            "skipped": list(self.skipped),
+            "exit_code": self.exit_code,
+        }
+
+    def to_frame(self) -> pd.DataFrame:
+        """The table of `--format csv`: a row per result and measure (for `cycles`, a row per cycle)."""
+        from regencli.reports.flat import to_frame
+
+        return to_frame(self)
+
+    def __repr__(self) -> str:
+        from regencli.reports.terminal import render
+
+        return render(self)
+
+    def _repr_html_(self) -> str:
+        from regencli.reports.html import fragment
+
+        return fragment(self)
+
+
+def _strict(value: Any) -> Any:
+    """Plain lists, dicts and finite floats: anything infinite or NaN becomes None."""
+    if isinstance(value, Mapping):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    return value
