@@ -55,6 +55,7 @@ _EXCLUSIVE = [
     ("stop", "scheduler"),
     ("cycle_id", "end_time"),
     ("cycle_id", "warmup"),
+    ("cycle_id", "horizon"),
     ("cycle_id", "one_dependent"),
 ]
 _NEEDS = [
@@ -176,6 +177,12 @@ class Options:
         """Whether neighbouring cycles are to be treated as dependent."""
         return self.one_dependent or self.lag > 1
 
+    @property
+    def keeps_rows(self) -> bool:
+        """Whether an input leaves rows in a temporary file, which only its own process can read."""
+        spools = bool(self.quantile) or self.permutations is not None
+        return self.command == "cycles" or (self.pool and spools)
+
     def given(self, name: str) -> bool:
         value = getattr(self, name)
         return value is not None and value != _DEFAULTS[name] if name != "importance" else value is not None
@@ -201,7 +208,7 @@ class Options:
             self.refuse(tuple(set(_MARKING) - {"on", "return_state"}), "states, which compares return states")
         if self.moments > MAX_MOMENT:
             raise UsageError(f"--moments is at most {MAX_MOMENT}.")
-        if self.pool and self.scheduler and (self.quantile or (self.command == "moments" and self.return_set)):
+        if self.scheduler and self.keeps_rows:
             raise UsageError("This pooled estimate needs more than cycle sums from each file. Leave out --scheduler.")
 
     def refuse(self, names: tuple[str, ...], context: str) -> None:

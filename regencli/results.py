@@ -12,7 +12,7 @@ from regencli.version import __version__
 if TYPE_CHECKING:
     import pandas as pd
 
-    from regencli.cycles.log import CycleLog
+    from regencli.sums.log import CycleLog
 
 SCHEMA = 1
 

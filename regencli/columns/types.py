@@ -177,7 +177,9 @@ def compacted(column: Column) -> Column:
     if isinstance(column, Labels):
         used, codes = np.unique(column.codes, return_inverse=True)
         texts = column.levels.texts
-        kept = from_texts([texts[at].as_py() for at in used.tolist()]) if len(used) < 16 else texts.take(from_numpy(used))
+        kept = (
+            from_texts([texts[at].as_py() for at in used.tolist()]) if len(used) < 16 else texts.take(from_numpy(used))
+        )
         return Labels(codes.astype(np.int32), Levels(kept, column.levels.decimal), column.name)
     if isinstance(column, Vector):
         return Vector(tuple(map(compacted, column.parts)))

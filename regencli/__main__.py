@@ -1,0 +1,6 @@
+"""`python -m regencli`."""
+
+from regencli.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,15 @@
+"""The command line: options to one call of the API, and its report to output and an exit code."""
+
+from __future__ import annotations
+
+import gc
+import os
+
+
+def main() -> None:
+    # The matrices here are tiny, and starting a BLAS thread per core costs more than it could save.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.disable()  # until the imports are done: collecting during them frees nothing
+    from regencli.cli.commands import cli
+
+    cli(prog_name="regencli")

@@ -1,0 +1,132 @@
+"""One run of a command in a terminal, a pipe or a CI job: signals, output streams and the exit code."""
+
+from __future__ import annotations
+
+import contextlib
+import gc
+import os
+import shlex
+import signal
+import sys
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from regencli.errors import RegenError
+from regencli.options import Options
+from regencli.reports.words import plain
+from regencli.results import Report
+
+INTERRUPTED = 130  # 128 + SIGINT, as shells report it
+
+
+def run_command(command: str, traces: Sequence[str], given: Mapping[str, Any]) -> int:
+    try:
+        options = Options.build(command, given)
+        report = _report(traces, options)
+        if report is None:
+            return INTERRUPTED
+        _print(report, options)
+    except RegenError as error:
+        _say(f"error: {error}")
+        return error.exit_code
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except BrokenPipeError:  # -o named a pipe
+        return 0
+    except MemoryError:
+        _say("error: out of memory. Leave out --sort, --arrival or --permutations, or use fewer --jobs.")
+        return 3
+    except Exception as error:
+        if os.environ.get("REGENCLI_DEBUG"):
+            raise
+        _say(f"error: regencli has a bug: {error!r}. Set REGENCLI_DEBUG=1 to see where, and please report it.")
+        return 3
+    return report.exit_code
+
+
+def _report(traces: Sequence[str], options: Options) -> Report | None:
+    """None if Ctrl-C came before there was anything to report."""
+    from regencli.api import execute
+    from regencli.cli.progress import Display
+    from regencli.engine.run import Caller
+    from regencli.traces.reader import ReadingInterruptedError, Watch
+
+    gc.freeze()
+    gc.enable()
+    invocation = shlex.join(["regencli", *sys.argv[1:]])
+    from_pipe = len(traces) <= 1 and (options.stop or list(traces) in ([], ["-"])) and options.command != "cycles"
+    with Display() as display, _first_interrupt_noted(from_pipe) as interrupt:
+        caller = Caller(Watch(display.progress, interrupt), display.estimate, may_spawn=True)
+        try:
+            report = execute(traces, options, invocation, caller)
+        except ReadingInterruptedError:
+            return None
+    return None if all(result.interrupted and result.error for result in report.results) else report
+
+
+@contextlib.contextmanager
+def _first_interrupt_noted(wanted: bool) -> Iterator[threading.Event | None]:
+    """Ctrl-C sets the event, so that reading ends between two blocks. A second one interrupts as usual."""
+    if not wanted or threading.current_thread() is not threading.main_thread():
+        yield None
+        return
+    interrupt = threading.Event()
+
+    def note(*_: object) -> None:
+        interrupt.set()
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    before = signal.signal(signal.SIGINT, note)
+    try:
+        yield interrupt
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+def _print(report: Report, options: Options) -> None:
+    from regencli.reports.output import format_of, write
+
+    chosen, to_screen = format_of(options), options.output in (None, "-")
+    only_an_error = len(report.results) == 1 and report.results[0].error is not None
+    try:
+        if to_screen and chosen != "table":
+            write(report, chosen, sys.stdout.buffer)
+        elif to_screen and not only_an_error:
+            sys.stdout.buffer.write(_table(report))
+        sys.stdout.flush()
+    except OSError as error:
+        # Whatever is still buffered must not fail again when the interpreter exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):
+            raise RegenError(f"the output cannot be written: {error.strerror}. Free some space.") from None
+    on_one_screen = (
+        to_screen and chosen == "table" and not only_an_error and sys.stdout.isatty() and sys.stderr.isatty()
+    )
+    for result in report.results:
+        if result.error is not None and not on_one_screen:
+            _say(f"error: {result.title}: {result.error.message}")
+        if report.command == "cycles" and chosen != "json":  # whose table has no place for them
+            for warning in result.warnings:
+                _say(f"warning: {result.title}: {warning.code}: {warning.message}")
+
+
+def _table(report: Report) -> bytes:
+    import shutil
+
+    from regencli.reports.terminal import render
+
+    terminal = sys.stdout.isatty()
+    colour = terminal and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+    text = render(
+        report, colour=colour, width=min(max(shutil.get_terminal_size().columns, 60), 120) if terminal else 80
+    )
+    try:
+        return text.encode(sys.stdout.encoding)
+    except UnicodeError:
+        return text.replace("±", "+-").encode(sys.stdout.encoding, "backslashreplace")
+
+
+def _say(message: str) -> None:
+    with contextlib.suppress(OSError):
+        print(f"regencli: {plain(message)}", file=sys.stderr)

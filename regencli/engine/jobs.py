@@ -1,0 +1,35 @@
+"""The work on one input, which is the same in this process, in another, or on a cluster."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from regencli.engine.conclude import conclude, failed
+from regencli.engine.scan import Scan, Scanning, Summary, scan
+from regencli.errors import InputError, RegenError
+from regencli.options import Options
+from regencli.results import Result
+from regencli.traces.sources import Source
+
+
+@dataclass(frozen=True)
+class Job:
+    source: Source
+    options: Options
+    scanning: Scanning
+    drive: Callable[[Scan], None] | None = None
+
+
+def work(job: Job) -> list[Result | Summary]:
+    """A result per group; when pooling, the sums instead. Nothing for a file that turns out to be no trace."""
+    try:
+        summaries = scan(job.source, job.options, job.scanning, job.drive)
+    except OSError as error:
+        return [failed(job.source.name, InputError(f"reading failed: {error}. Check the file.", "unreadable"))]
+    except RegenError as error:
+        skipped = (job.source.doubtful and error.code == "not-a-trace") or (
+            job.source.found and error.code == "own-output"
+        )
+        return [] if skipped else [failed(job.source.name, error)]
+    return [summary if job.options.pool else conclude(summary, job.options) for summary in summaries]

@@ -1,0 +1,86 @@
+"""`--pool`: inputs as replications of one model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from regencli.engine.conclude import conclude, failed
+from regencli.engine.scan import Scan, Scanning, Summary, scan
+from regencli.errors import InputError, NotEnoughDataError, RegenError, UsageError
+from regencli.options import Options
+from regencli.quantities.base import Choices, Quantity
+from regencli.results import Caveat, Result
+from regencli.traces.sources import Source
+from regencli.traces.window import Window
+
+MAX_HEADS = 20  # inputs whose start is looked at, if they are short
+
+
+def shared_choices(sources: list[Source], options: Options) -> dict[str | None, Choices] | None:
+    """One return state, and one of every other choice, from the starts of the first readable inputs."""
+    if len(sources) == 1:
+        return None
+    if not all(source.can_be_read_twice for source in sources):
+        raise UsageError(
+            "--pool reads the start of each input twice, which a pipe or stream does not allow. Save it first."
+        )
+    heads: dict[str | None, list[Window]] = {}
+    templates: list[Quantity] = []
+
+    def gather(opened: Scan) -> None:
+        if templates and opened.template.columns != templates[0].columns:
+            return
+        found = opened.head()
+        templates.append(opened.template)
+        for group, windows in found.items():
+            heads.setdefault(group, []).extend(windows)
+
+    for source in sources:
+        try:
+            scan(source, options, Scanning(), gather)
+        except RegenError:
+            continue  # reported when the input is read in earnest
+        if len(templates) == MAX_HEADS or sum(w.size for head in heads.values() for w in head) >= Quantity.head_rows:
+            break
+    choices = {}
+    for group, head in heads.items():
+        try:
+            choices[group] = templates[0].choose(head)
+        except NotEnoughDataError:
+            if len(heads) == 1:
+                raise
+    return choices or None
+
+
+def pooled(outcomes: Iterable[Result | Summary], name: str, options: Options) -> list[Result]:
+    """A result per group for the whole pool, and then the inputs that could not be read."""
+    pools: dict[str | None, Summary] = {}
+    failures = []
+    for outcome in outcomes:
+        if isinstance(outcome, Result):
+            failures.append(outcome)
+        elif outcome.quantity is None:
+            failures.append(conclude(outcome, options))
+        else:
+            outcome.warnings = [Caveat(w.code, f"In {outcome.source}: {w.message}") for w in outcome.warnings]
+            if (pool := pools.setdefault(outcome.group, outcome)) is not outcome:
+                try:
+                    _add(pool, outcome)
+                except InputError as error:
+                    failures.append(failed(outcome.source, error, outcome.group))
+    return [conclude(replace(pool, source=name), options) for pool in pools.values()] + failures
+
+
+def _add(pool: Summary, other: Summary) -> None:
+    assert pool.quantity is not None and other.quantity is not None
+    if other.quantity.signature != pool.quantity.signature or other.quantity.choices != pool.quantity.choices:
+        raise InputError(
+            f"it cannot be pooled with {pool.source}: one has a clock and the other none, or their state or reward "
+            "columns differ. Name the columns with --time, --state and --reward.",
+            "unlike-traces",
+        )
+    pool.quantity.merge(other.quantity)
+    pool.rows += other.rows
+    said = {warning.code for warning in pool.warnings}
+    pool.warnings += [warning for warning in other.warnings if warning.code not in said]

@@ -1,0 +1,168 @@
+"""One pass over one input: from its bytes to sums."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from regencli.columns.types import value_at
+from regencli.columns.values import format_value
+from regencli.engine.feed import Feed
+from regencli.errors import InputError, NotEnoughDataError, UsageError, quoted
+from regencli.options import Options
+from regencli.quantities.base import Choices, Quantity
+from regencli.quantities.registry import quantity_for
+from regencli.results import Caveat
+from regencli.threads import in_order
+from regencli.traces.guards import guard
+from regencli.traces.layout import Layout
+from regencli.traces.opening import open_trace
+from regencli.traces.reader import Reader, ReadingInterruptedError, Watch
+from regencli.traces.reshape import reshaped
+from regencli.traces.rows import Rows, in_steps
+from regencli.traces.runs import Runs
+from regencli.traces.screen import Screen
+from regencli.traces.sources import Source
+from regencli.traces.window import Window
+
+MAX_GROUPS = 10_000  # each keeps its own sums; more than this is a column of measurements, not of labels
+_OBSERVATIONS = "This vector holds observations, so each counts equally. To weight them by time, give --time time."
+
+
+@dataclass
+class Summary:
+    """All that is left of one input or group after reading it: sums, and how it was read."""
+
+    source: str
+    group: str | None
+    quantity: Quantity | None = None
+    failure: NotEnoughDataError | None = None
+    rows: int = 0
+    reading: Mapping[str, Any] = field(default_factory=dict)
+    warnings: list[Caveat] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    stopped: bool = False
+    interrupted: bool = False
+
+
+@dataclass(frozen=True)
+class Scanning:
+    """How to read one input."""
+
+    threads: int = 1
+    watch: Watch = field(default_factory=Watch)
+    #: Choices already made, by group; a group not listed takes the first.
+    choices: Mapping[str | None, Choices] | None = None
+    #: The input's place in a pool.
+    stream: int = 0
+    quantity: type[Quantity] | None = None
+
+
+class Scan:
+    """An open input. `windows` yields its rows in windows, each with the summary that it belongs to."""
+
+    def __init__(self, source: Source, reader: Reader, options: Options, scanning: Scanning) -> None:
+        self._source, self._reader, self._options, self._scanning = source, reader, options, scanning
+        self._layout = Layout(reader, options)
+        self.template = (scanning.quantity or quantity_for(options))(self._layout, options)
+        self._screen = Screen(self._layout, options)
+        self._warnings = guard(reader, self._layout, self._screen, options)
+        self._groups: dict[int, tuple[Feed, Summary]] = {}
+        self._rows_read = 0
+        self._interrupted = False
+
+    def windows(self) -> Iterator[tuple[Summary, Window]]:
+        by = self._layout.by
+        try:
+            for rows in reshaped(self._screened(), self._layout):
+                for key, part in [(0, rows)] if by is None else rows.partition(by):
+                    feed, summary = self._groups.get(key) or self._new_group(key, part)
+                    summary.rows += len(part)
+                    yield from self._from(feed, summary, feed.push(part))
+                    if by is None and feed.failure is not None:
+                        return
+        except ReadingInterruptedError:
+            self._interrupted = True
+        if not self._groups and self._interrupted:
+            raise ReadingInterruptedError
+        if not self._groups and self._rows_read:
+            raise NotEnoughDataError(f"--where keeps none of the {self._rows_read:,} rows. Check it.", "no-rows")
+        if not self._groups:
+            raise InputError("there are no rows. Check that the simulator wrote its output.", "empty")
+        for feed, summary in self._groups.values():
+            yield from self._from(feed, summary, feed.finish(complete=not self._interrupted))
+
+    def head(self) -> dict[str | None, list[Window]]:
+        """The first windows of each group, for choices that several inputs will share."""
+        by, wanted = self._layout.by, self.template.head_rows
+        runs: dict[str | None, Runs] = {}
+        head: dict[str | None, list[Window]] = {}
+        for rows in in_steps(reshaped(self._screened(), self._layout), wanted):
+            for _, part in [(0, rows)] if by is None else rows.partition(by):
+                group = self._group_of(part)
+                if group not in runs:
+                    runs[group], head[group] = Runs(self._layout, self._options), []
+                runs[group].push(part)
+                head[group] += runs[group].windows(eager=True)
+            if 2 * sum(window.size for windows in head.values() for window in windows) >= wanted:
+                break
+        return {group: windows for group, windows in head.items() if windows}
+
+    def _group_of(self, rows: Rows) -> str | None:
+        return None if self._layout.by is None else format_value(value_at(rows.columns[self._layout.by], 0))
+
+    def _screened(self) -> Iterator[Rows]:
+        for rows in self._reader.blocks(self._screen.kinds, self._scanning.threads):
+            self._rows_read += len(rows)
+            if len(rows) and len(rows := self._screen(rows)):
+                yield rows
+
+    def _new_group(self, key: int, rows: Rows) -> tuple[Feed, Summary]:
+        by, given = self._layout.by, self._scanning.choices
+        if len(self._groups) == MAX_GROUPS:
+            raise UsageError(f"--by {quoted(by)} has more than {MAX_GROUPS:,} values. Name a column of labels.")
+        group = self._group_of(rows)
+        choices = given.get(group, next(iter(given.values()))) if given else None
+        feed = Feed(self.template, Runs(self._layout, self._options, self._scanning.stream), choices)
+        self._groups[key] = feed, Summary(self._source.name, group)
+        return self._groups[key]
+
+    @staticmethod
+    def _from(feed: Feed, summary: Summary, windows: Iterator[Window]) -> Iterator[tuple[Summary, Window]]:
+        for window in windows:
+            summary.quantity = feed.quantity
+            yield summary, window
+
+    def warn(self, warning: Caveat) -> None:
+        self._warnings.append(warning)
+
+    def summaries(self) -> list[Summary]:
+        """As they stand."""
+        warnings = [*self._warnings, *self._screen.suspects.warnings(), *self._reader.warnings]
+        for feed, summary in self._groups.values():
+            summary.quantity, summary.failure, summary.interrupted = feed.quantity, feed.failure, self._interrupted
+            summary.reading, summary.warnings = self._layout.describe(), list(warnings)
+            summary.notes = [_OBSERVATIONS] if self._reader.observations and self._layout.time is None else []
+        return [summary for _, summary in self._groups.values()]
+
+
+def scan(
+    source: Source, options: Options, scanning: Scanning, drive: Callable[[Scan], None] | None = None
+) -> list[Summary]:
+    """Read one input to its end, or until `drive` returns. There is a summary per group."""
+    with open_trace(source.trace, options, scanning.watch) as reader:
+        opened = Scan(source, reader, options, scanning)
+        if drive is not None:
+            drive(opened)
+        else:
+            tasks = (partial(_reduce, summary, window) for summary, window in opened.windows())
+            for quantity, window, reduced in in_order(tasks, scanning.threads):
+                quantity.absorb(window, reduced)
+        return opened.summaries()
+
+
+def _reduce(summary: Summary, window: Window) -> tuple[Quantity, Window, list[Any]]:
+    assert summary.quantity is not None
+    return summary.quantity, window, summary.quantity.reduce(window)

@@ -1,0 +1,169 @@
+"""Confidence intervals for any estimate whose error is, to first order, ΣZ/Στ over independent units."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+
+import numpy as np
+
+from regencli.columns.arrow import Array
+from regencli.draws import uniforms
+from regencli.estimators.distributions import normal_multiplier, student_multiplier
+from regencli.results import Interval
+
+RESAMPLES = 1999  # puts the noise of a 95% limit near 3% of its distance from the estimate
+GROUPS = 256  # units are dealt to this many groups, which are resampled; a dominant unit still dominates its group
+RESOLVED_CONFIDENCE = 0.995  # beyond it, under 5 resamples would lie past a limit
+#: A resample that misses every unit with any variance has a t of infinity. Its standard error is held at this share of
+#: the sample's, which is about what an exact Poisson limit for a single event would need, twice over.
+LEAST_ERROR = 0.1
+#: The guard is a copy of the most extreme unit, weighted by min(MAX_GUARD, GUARD_UNITS/m), where m = (ΣZ²)²/ΣZ⁴ is the
+#: number of units that in effect carry the variance. A full copy when four do; fading as 1/m, the order of the
+#: bootstrap's own error; and a little more than full when fewer do, as the next record would exceed the last.
+GUARD_UNITS, MAX_GUARD = 4.0, 1.25
+FEW_UNITS = 10  # below this the resamples are too alike, and no side is let be shorter than Student's
+
+
+@dataclass(frozen=True)
+class Method:
+    kind: str = "calibrated"
+    confidence: float = 0.95
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """`z` sums to 0 over the units (cycles, or groups of them), whose weights are `tau`."""
+
+    z: Array
+    tau: Array
+    std_error: float
+    #: The unfinished cycle of each run, centred on the same estimate.
+    tail_z: Array = field(default_factory=lambda: np.zeros(0))
+    tail_tau: Array = field(default_factory=lambda: np.zeros(0))
+
+    @property
+    def bias_per_run(self) -> float:
+        """ΣZτ/T²: what dropping one run's last, length-biased cycle takes from the estimate."""
+        return float(self.z @ self.tau) / float(self.tau.sum()) ** 2
+
+    def in_blocks(self) -> Residuals:
+        """For one-dependent units: blocks of about n^⅓ neighbours, which are nearly independent."""
+        size = max(min(round(len(self.z) ** (1 / 3)) + 1, len(self.z) // 2), 1)
+        cuts = np.arange(0, len(self.z) - size + 1, size)
+        z, tau = np.add.reduceat(self.z, cuts), np.add.reduceat(self.tau, cuts)
+        return replace(self, z=z, tau=tau, std_error=math.sqrt(z @ z) / float(tau.sum()))
+
+
+def around(estimate: float, half_width: float) -> Interval:
+    return estimate - half_width, estimate + half_width
+
+
+def interval(estimate: float, residuals: Residuals, method: Method, correction: float | None = None) -> Interval:
+    """The interval of the plain `estimate`, or, for pooled runs, of `estimate + correction`."""
+    centre = estimate + (correction or 0.0)
+    if method.kind == "normal":
+        return around(centre, normal_multiplier(method.confidence) * residuals.std_error)
+    if method.kind == "jackknife":
+        shift, half_width = jackknife(residuals, method.confidence)
+        return around(estimate + shift if correction is None else centre, half_width)
+    if method.kind == "bootstrap":
+        low, high = _bootstrap_t(residuals.z, residuals.tau, method)
+        return centre + low * residuals.std_error, centre + high * residuals.std_error
+    low, high = _calibrated(residuals, method, correction)
+    return min(estimate + low, centre), max(estimate + high, centre)
+
+
+def jackknife(residuals: Residuals, confidence: float) -> tuple[float, float]:
+    """What the jackknife adds to the ratio α, and its Student half-width.
+
+    The pseudo-value nα − (n−1)(ΣY − Yᵢ)/(T − τᵢ) equals α + (n−1)Zᵢ/(T − τᵢ), which is computed without cancellation.
+    """
+    n, rest = len(residuals.z), residuals.tau.sum() - residuals.tau
+    if n < 2 or rest.min() <= 0:
+        return 0.0, math.inf
+    pseudo = (n - 1) * residuals.z / rest
+    return float(pseudo.mean()), student_multiplier(confidence, n - 1) * float(pseudo.std(ddof=1)) / math.sqrt(n)
+
+
+def _calibrated(residuals: Residuals, method: Method, correction: float | None) -> Interval:
+    """Bootstrap-t on the cycles and the unfinished tails, each limit guarded against a cycle not yet seen.
+
+    Misses come from runs that happen to lack their share of extreme cycles, which no resampling can invent. So the upper
+    limit is taken from the sample plus a weighted copy of its largest Z, and the lower from it plus one of its smallest.
+    Returns the limits as offsets from the plain estimate.
+    """
+    has_length = residuals.tail_tau > 0
+    z = np.concatenate([residuals.z, residuals.tail_z[has_length]]) / np.abs(residuals.z).max()
+    tau = np.concatenate([residuals.tau, residuals.tail_tau[has_length]])
+    unit = float(np.abs(residuals.z).max())
+    # Keeps an exact standard error (from single cycles, or a return set) when the units are coarser.
+    scale = residuals.std_error * float(residuals.tau.sum()) / float(np.linalg.norm(residuals.z / unit))
+    squares = z * z
+    weight = min(MAX_GUARD, GUARD_UNITS * float(squares @ squares) / float(squares.sum()) ** 2)
+    with_tails = unit * float(z.sum() / tau.sum())
+    limits = []
+    for side, extreme in enumerate((z.argmin(), z.argmax())):
+        guarded_z, guarded_tau = np.append(z, weight * z[extreme]), np.append(tau, weight * tau[extreme])
+        shift = float(guarded_z.sum() / guarded_tau.sum())
+        guarded_z -= shift * guarded_tau
+        multiple = _bootstrap_t(guarded_z, guarded_tau, method)[side]
+        if (n := len(residuals.z)) < FEW_UNITS:
+            least = student_multiplier(method.confidence, max(n - 1, 1)) * math.sqrt(n / max(n - 1, 1))
+            multiple = max(multiple, least) if side else min(multiple, -least)
+        limit = unit * shift + multiple * scale * float(np.linalg.norm(guarded_z) / guarded_tau.sum())
+        if correction is not None:
+            # The tails and the pooled correction repair one bias, so the correction replaces their shift, unless they
+            # go further the same way: then the limit on that side keeps it.
+            further = (with_tails > correction > 0) if side else (with_tails < correction < 0)
+            limit += 0.0 if further else correction - with_tails
+        limits.append(limit)
+    return limits[0], limits[1]
+
+
+def _bootstrap_t(z: Array, tau: Array, method: Method) -> Interval:
+    """The limits in standard errors: minus the quantiles of t* = ΣZ*/√Σ(Z* − δ*τ*)², with δ* = ΣZ*/Στ*."""
+    if len(z) > GROUPS:
+        group = np.arange(len(z)) % GROUPS
+        z, tau = np.bincount(group, z), np.bincount(group, tau)
+    z, tau = z / (np.linalg.norm(z) or 1.0), tau / tau.sum()
+    sum_z, sum_tau, zz, zt, tt = np.array([z, tau, z * z, z * tau, tau * tau]) @ _resample_counts(len(z), method.seed)
+    sum_tau = np.maximum(sum_tau, 1e-12)
+    shift = sum_z / sum_tau
+    t = np.sort(sum_z / np.sqrt(np.maximum(zz - shift * (2 * zt - shift * tt), (LEAST_ERROR * sum_tau) ** 2)))
+    confidence = min(method.confidence, RESOLVED_CONFIDENCE)
+    beyond = max(math.floor((RESAMPLES + 1) * (1 - confidence) / 2 + 1e-9), 1)
+    limits = min(-float(t[-beyond]), 0.0), max(-float(t[beyond - 1]), 0.0)
+    return at_confidence(limits, confidence, method.confidence)
+
+
+@lru_cache(maxsize=4)
+def _resample_counts(units: int, seed: int) -> Array:
+    """How often each unit is drawn in each resample: (units, resamples)."""
+    drawn = (uniforms(np.arange(units * RESAMPLES), seed, units) * units).astype(np.intp).reshape(units, RESAMPLES)
+    cells = drawn * RESAMPLES + np.arange(RESAMPLES)
+    return np.bincount(cells.ravel(), minlength=units * RESAMPLES).reshape(units, RESAMPLES).astype(float)
+
+
+def at_confidence(offsets: Interval, have: float, want: float) -> Interval:
+    """Limits, as offsets from the estimate, carried to another level.
+
+    A skewed limit is az + bz² to second order (Cornish–Fisher). The shorter side is scaled by z alone, and the longer
+    side's excess over it by z².
+    """
+    if have == want:
+        return offsets
+    ratio = normal_multiplier(want) / normal_multiplier(have)
+    below, above = -offsets[0], offsets[1]
+    short = min(below, above)
+    if math.isinf(short):
+        return offsets
+    return -(short * ratio + (below - short) * ratio**2), short * ratio + (above - short) * ratio**2
+
+
+def log_interval(estimate: float, std_error: float, multiplier: float) -> Interval:
+    """For a positive estimate: symmetric on the log scale."""
+    spread = math.exp(min(multiplier * std_error / estimate, 700))
+    return estimate / spread, estimate * spread

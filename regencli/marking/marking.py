@@ -1,0 +1,125 @@
+"""From the marking options to a `Marker`, with the choices that they leave to the start of the trace."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from regencli.columns.types import identities
+from regencli.columns.values import Value, format_value, parse_value
+from regencli.errors import NotEnoughDataError
+from regencli.marking.census import Census
+from regencli.marking.markers import CycleIdMarker, Marker, RuleMarker, SetMarker, StateMarker, shown
+from regencli.options import Options
+from regencli.results import Caveat
+from regencli.traces.layout import Layout
+from regencli.traces.window import Window
+
+LISTED_STATES = 10
+NO_REGENERATION_ADVICE = "For a model that does not regenerate, use --method batch-means."
+
+
+@dataclass(frozen=True)
+class StateChoice:
+    return_state: Value | None = None
+    #: Of a return set, the state entered most. Its cycles are the independent units behind intervals and warnings.
+    anchor: Value | None = None
+    #: The commonest states at the start of the trace, for when the return state is never visited.
+    seen: str = ""
+    warning: Caveat | None = None
+
+
+class Marking:
+    def __init__(self, layout: Layout, options: Options) -> None:
+        self.options = options
+        self.on = options.on or ("every" if layout.time is None else "enter")
+        self.cycle_id = layout.cycle_id
+        rule = options.regen or options.regen_prob or options.return_set
+        self.rule = None if rule is None else layout.expression(rule, marks=True)
+        needs_state = options.regen is None and options.regen_prob is None and self.cycle_id is None
+        self.state = layout.state if needs_state or (self.cycle_id and layout.state_columns) else None
+
+    def choose(self, head: list[Window]) -> StateChoice:
+        options = self.options
+        if self.cycle_id is not None:
+            _refuse_interleaved_ids(head, self.cycle_id)
+        if self.state is None or self.cycle_id is not None:
+            return StateChoice()
+        named = None if options.return_state is None else parse_value(options.return_state)
+        if options.return_set is not None:
+            return self._choose_in_set(head, named)
+        if named is not None and any(len(StateMarker(self.state, named, "every").starts(w)) for w in head):
+            return StateChoice(named)
+        census = Census(head, self.state, self.on)
+        if named is not None:
+            return StateChoice(named, seen=_describe(census))
+        if zero := census.zero_state():
+            return StateChoice(zero.state)
+        best = census.most_entered(1)
+        if not best or best[0].entries < 2:
+            raise NotEnoughDataError(
+                f"no state recurs at the start of the trace ({sum(w.size for w in head):,} rows). Run longer, or give "
+                f"a rule with --regen. {NO_REGENERATION_ADVICE}"
+            )
+        message = (
+            f"No return state was given and the all-zero state is rare or absent, so {shown(best[0].state)} was taken, "
+            f"being entered most ({best[0].entries:,} times at the start). That holds only if the model forgets its "
+            "past there. Compare states with 'regencli states', then give --return-state."
+        )
+        return StateChoice(best[0].state, warning=Caveat("auto-return-state", message))
+
+    def _choose_in_set(self, head: list[Window], named: Value | None) -> StateChoice:
+        assert self.state is not None
+        census = Census(head, self.state, self.on, self.set_marker())
+        anchor = census.most_entered(1)[0].state if len(census) else named
+        if anchor is None:
+            raise NotEnoughDataError(
+                f"the start of the trace visits no state of --return-set. {_describe(Census(head, self.state, self.on))} "
+                "Check the rule, or name a state of the set with --return-state.",
+                "never-visited",
+            )
+        return StateChoice(anchor if named is None else named, anchor, _describe(census))
+
+    def set_marker(self) -> SetMarker:
+        assert self.state is not None and self.rule is not None
+        return SetMarker(self.state, self.rule, self.on)
+
+    def marker(self, choice: StateChoice) -> Marker:
+        options = self.options
+        if self.cycle_id is not None:
+            return CycleIdMarker(self.cycle_id)
+        if options.return_set is not None:
+            return self.set_marker()
+        if self.rule is not None and options.regen is not None:
+            return RuleMarker(self.rule, self.on)
+        if self.rule is not None:
+            from regencli.marking.splitting import ProbabilityMarker
+
+            return ProbabilityMarker(self.rule, options.seed, options.lag)
+        assert self.state is not None and choice.return_state is not None
+        if options.split_matrix is None:
+            return StateMarker(self.state, choice.return_state, self.on)
+        from regencli.marking.splitting import MatrixMarker
+        from regencli.traces.matrix import read_transitions
+
+        return MatrixMarker(self.state, read_transitions(options.split_matrix), choice.return_state, options.seed)
+
+
+def _describe(census: Census) -> str:
+    states = ", ".join(f"{format_value(v.state)[:40]!s} ({v.entries:,}×)" for v in census.most_entered(LISTED_STATES))
+    more = f" and {len(census) - LISTED_STATES:,} more" if len(census) > LISTED_STATES else ""
+    return f"The states entered at the start of the trace are {states}{more}." if states else ""
+
+
+def _refuse_interleaved_ids(head: list[Window], column: str) -> None:
+    for window in head:
+        firsts = np.r_[0, window.id_changes]
+        distinct = np.unique(identities(window.column(column))[firsts], return_index=True)[1]
+        if len(distinct) < len(firsts):
+            raise window.rows.fault(
+                int(np.delete(firsts, distinct)[0]),
+                "this cycle id was used further up. If cycles are interleaved, add --sort with the same column; "
+                "if ids restart with each replication, add --run.",
+                column,
+            )

@@ -1,0 +1,103 @@
+"""What every command's quantity provides to the engine."""
+
+from __future__ import annotations
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from regencli.columns.values import Value
+from regencli.estimators.intervals import Method
+from regencli.marking.marking import StateChoice
+from regencli.options import Options
+from regencli.results import Caveat, Measure
+from regencli.sums.tally import Collector, Tally
+from regencli.traces.layout import Layout
+from regencli.traces.window import Window
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What is decided from the start of a trace. Inputs that are pooled share one."""
+
+    state: StateChoice = field(default_factory=StateChoice)
+    centres: tuple[float, ...] = ()
+    frequencies: tuple[float, ...] = ()
+    states: tuple[Value, ...] = ()
+
+
+@dataclass
+class Findings:
+    """The part of a `Result` that comes from the cycles."""
+
+    cycles: int
+    runs: int
+    regeneration: Mapping[str, Any] | None
+    span: Mapping[str, float] | None = None
+    measures: list[Measure] = field(default_factory=list)
+    warnings: list[Caveat] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    #: The fewest cycles that in effect carry any measure's variance: (ΣZ²)²/ΣZ⁴.
+    effective_cycles: float = float("inf")
+    charts: Any = None
+    cycle_log: Any = None
+
+
+class Quantity(ABC):
+    """Built from a trace's layout, then `choose`, `started`, `reduce` and `absorb` per window, and `conclude`.
+
+    A started quantity holds only sums, so it can be sent between processes and merged with others.
+    """
+
+    #: Rows that `choose` looks at: thousands of cycles of a moderate queue, and a few milliseconds of work.
+    head_rows = 50_000
+    #: The tally whose cycles a sequential stop counts.
+    tally: Tally[Any]
+
+    def __init__(self, layout: Layout, options: Options) -> None:
+        self.options = options
+        self.timed = layout.time is not None
+        #: Inputs can be pooled if these agree, and can share one head if their `columns` agree too.
+        self.signature = layout.signature()
+        self.columns = tuple(layout.header.names)
+        self.method = Method(options.interval, options.confidence, options.seed)
+        self.collectors: list[Collector] = []
+        self.choices = Choices()
+
+    @abstractmethod
+    def choose(self, head: list[Window]) -> Choices: ...
+
+    @abstractmethod
+    def begin(self) -> None:
+        """Set up `collectors` for `choices`."""
+
+    @abstractmethod
+    def conclude(self) -> Findings:
+        """May be called between windows. Raises `NotEnoughDataError`."""
+
+    def started(self, choices: Choices) -> Self:
+        fresh = copy.copy(self)
+        fresh.choices, fresh.collectors = choices, []
+        fresh.begin()
+        return fresh
+
+    def reduce(self, window: Window) -> list[Any]:
+        return [collector.reduce(window) for collector in self.collectors]
+
+    def absorb(self, window: Window, reduced: list[Any]) -> None:
+        for collector, part in zip(self.collectors, reduced, strict=True):
+            collector.absorb(window, part)
+
+    def merge(self, other: Self) -> None:
+        for mine, theirs in zip(self.collectors, other.collectors, strict=True):
+            mine.merge(theirs)
+
+    def measure(self, name: str, estimate: float | None, ci: Any, **more: Any) -> Measure:
+        return Measure(name, estimate, ci, self.method.confidence, self.method.kind, **more)
+
+
+def span_of(tally: Tally[Any], in_cycles: float) -> dict[str, float]:
+    heads, tails = tally.edge_lengths()
+    return {"head": sum(heads), "cycles": in_cycles, "tail": sum(tails)}

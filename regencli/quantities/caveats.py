@@ -1,0 +1,153 @@
+"""The warnings about cycles: each says what was seen and what to do."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from regencli.columns.arrow import Array
+from regencli.errors import quoted
+from regencli.estimators import diagnostics
+from regencli.estimators.intervals import Residuals
+from regencli.estimators.mean import RatioFit
+from regencli.marking.marking import StateChoice
+from regencli.options import Options
+from regencli.quantities.base import Findings
+from regencli.results import Caveat
+from regencli.sums.statistic import Sums
+from regencli.sums.table import CycleTable
+from regencli.sums.tally import Tally
+
+FEW_CYCLES = 50  # below this even the calibrated interval has too little to tell the skewness from
+DOMINANT_SHARE = 0.5  # one cycle then outweighs all the others together
+#: An unfinished cycle is a length-biased draw, so it is often among the longest. Twice the record is not chance.
+LONG_TAIL = 2.0
+LONG_TAIL_SHARE = 0.05  # and below this share of a run it moves no estimate much
+FLEETING_SHARE = 0.01  # the odd tie comes from rounding the clock, and does no harm
+STRANDED_SHARE = 0.25  # beyond this, too much of a return set's chain has no equation for the solve to mean anything
+#: The pooled correction removes the first-order bias. What remains is roughly a fifth of it on runs of some tens of
+#: cycles, and more on shorter ones; at this many standard errors, that remainder starts to cost coverage.
+LARGE_CORRECTION = 3.0
+
+
+def of_marking(tally: Tally[Any], choice: StateChoice) -> Iterator[Caveat]:
+    if choice.warning is not None:
+        yield choice.warning
+    if tally.zero_length_visits > FLEETING_SHARE * tally.cycles:
+        yield Caveat(
+            "zero-length-visits",
+            f"{tally.zero_length_visits:,} visits to {tally.marker.rule} last no time, yet count as regenerations. If "
+            "they only come from the order in which simultaneous events are logged, give --ties last.",
+        )
+
+
+def of_cycles(tally: Tally[CycleTable], rows: Sums, rewards: dict[str, float], options: Options) -> Iterator[Caveat]:
+    if tally.cycles < FEW_CYCLES:
+        yield Caveat(
+            "few-cycles",
+            f"There are only {tally.cycles} cycles of {tally.marker.rule}, too few to trust the interval. Run at least "
+            f"{np.ceil(FEW_CYCLES / tally.cycles):.0f} times as long, or look for a commoner state with 'regencli states'.",
+        )
+    yield from _long_tail(tally, float(rows["length"].sum()))
+    drift = _drift(tally.sink, rows, rewards)
+    yield from drift or dependence(tally, len(rewards), options)  # drift makes neighbours alike, so it is said alone
+
+
+def _long_tail(tally: Tally[CycleTable], in_cycles: float) -> Iterator[Caveat]:
+    heads, tails = tally.edge_lengths()
+    unfinished = [tail if run.regenerated else head for run, head, tail in zip(tally.runs, heads, tails, strict=True)]
+    longest, run_length = max(unfinished), (in_cycles + sum(heads) + sum(tails)) / len(unfinished)
+    if longest > LONG_TAIL * tally.sink.longest and longest > LONG_TAIL_SHARE * run_length:
+        yield Caveat(
+            "long-tail",
+            f"{'The' if len(unfinished) == 1 else 'A'} run ends {longest:.4g} into an unfinished cycle, "
+            f"{longest / tally.sink.longest:.3g} times the longest complete one. Perhaps there is no steady state: "
+            "check that the model is stable (arrivals slower than service). If it is, run much longer.",
+        )
+
+
+def _drift(table: CycleTable, rows: Sums, rewards: dict[str, float]) -> list[Caveat]:
+    weights = rows.get("per", rows["length"])
+    series = [(quoted(name), centre, rows["y"][at], weights) for at, (name, centre) in enumerate(rewards.items())]
+    series.append(("the mean cycle length", 0.0, rows["length"], rows["n"]))
+    per_run = table.rows_per_run()
+    orders: dict[str, Any] = {"the run": slice(None)}
+    if len(per_run) > 1:
+        orders = {"each run": diagnostics.by_place_in_run(per_run), "the list of runs": slice(None)}
+    for where, order in orders.items():
+        for name, centre, y, tau in series:
+            if change := diagnostics.change_point(y[order], tau[order], len(series) * len(orders)):
+                advice = "Check that the model does not change with time; cut a slow start with --warmup."
+                advice = "Pool only runs of one model." if where == "the list of runs" else advice
+                message = (
+                    f"About {change[0]:.0%} of the way through {where}, {name} moves from {centre + change[1]:.4g} to "
+                    f"{centre + change[2]:.4g}, more than chance explains. {advice}"
+                )
+                return [Caveat("drift", message)]
+    return []
+
+
+def rank_dependence(table: CycleTable, rewards: int, lag: int = 1) -> tuple[float, bool]:
+    cycles, per_run = table.single_cycles()
+    weights = cycles.get("per", cycles["length"])
+    fits = [RatioFit(0.0, cycles["y"][at], weights) for at in range(rewards) if weights.sum() > 0]
+    return diagnostics.serial_dependence([cycles["length"], *(f.z for f in fits if not f.is_constant)], per_run, lag)
+
+
+def dependence(tally: Tally[CycleTable], rewards: int, options: Options) -> Iterator[Caveat]:
+    correlation, real = rank_dependence(tally.sink, rewards, 2 if options.dependent_cycles else 1)
+    if not real:
+        return
+    if options.dependent_cycles:
+        which, advice = "Cycles two apart", "Raise --lag, or use --method batch-means."
+    else:
+        leave = "try --on exit, which suits clocks that are not exponential; " if tally.marker.on == "enter" else ""
+        which = "Neighbouring cycles"
+        advice = f"Choose another rule; {leave}if only neighbours are dependent, give --one-dependent."
+    yield Caveat(
+        "dependent-cycles",
+        f"{which} are correlated (rank correlation {correlation:+.2f}), so the model does not start afresh at "
+        f"{tally.marker.rule} and the interval may be wrong. {advice}",
+    )
+
+
+def of_ends(first: Array, last: Array) -> Iterator[Caveat]:
+    gap, real = diagnostics.distributions_differ(first, last)
+    if real:
+        yield Caveat(
+            "start-end-mismatch",
+            f"Cycles start and end in differently distributed states (the distributions differ by up to {gap:.0%}), so "
+            "the estimate is not the steady-state mean. Draw each start from the distribution of the ends, and log "
+            "the end state on each cycle's last row.",
+        )
+
+
+def constant_reward(name: str, value: float, cycles: int) -> Caveat:
+    return Caveat(
+        "constant-reward",
+        f"{quoted(name)} averages {value:.6g} in every one of the {cycles:,} cycles, so they give no interval. An event "
+        f"not seen in them may still come as often as once in {max(cycles // 3, 1):,} cycles. Check the expression; "
+        "if the event is rare, run longer.",
+    )
+
+
+def judge_residuals(findings: Findings, label: str, residuals: Residuals, correction: float | None) -> None:
+    """Warn, once per code, if one cycle carries a measure's variance or if pooled runs are too short."""
+    squares = (residuals.z / np.abs(residuals.z).max()) ** 2
+    findings.effective_cycles = min(findings.effective_cycles, float(squares.sum() ** 2 / (squares @ squares)))
+    said = {warning.code for warning in findings.warnings}
+    if (share := 1 / float(squares.sum())) > DOMINANT_SHARE and len(squares) >= 10 and "dominant-cycle" not in said:
+        message = (
+            f"One cycle carries {share:.0%} of the variance of {quoted(label)}, so the run has hardly sampled its "
+            "extreme cycles. Run several times as long."
+        )
+        findings.warnings.append(Caveat("dominant-cycle", message))
+    if abs(correction or 0) > LARGE_CORRECTION * residuals.std_error and "short-runs" not in said:
+        message = (
+            f"The runs are so short that the bias correction of {quoted(label)}, {correction:+.3g}, is "
+            f"{abs(correction or 0) / residuals.std_error:.0f} standard errors, and the bias left may exceed the "
+            "interval. Make fewer, longer runs."
+        )
+        findings.warnings.append(Caveat("short-runs", message))

@@ -1,0 +1,85 @@
+"""The arrays behind the charts of `--report`. Their size does not depend on the trace's."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from regencli.columns.arrow import Array
+from regencli.estimators.intervals import Method, interval
+from regencli.estimators.mean import RatioFit
+from regencli.marking.markers import Marker
+from regencli.sums.statistic import Sums
+from regencli.sums.table import CycleTable
+from regencli.traces.layout import Reward
+from regencli.traces.window import RunKey, Window
+
+START_ROWS = 200  # as many steps as the eye can follow across a page
+POINTS = 40
+FIRST_POINT = 10  # rows; the interval of fewer would flatten the rest of the chart
+TOP_CYCLES = 30
+
+
+class TraceStart:
+    """Collects the first rows of the first run: times, one reward, and which rows start a cycle."""
+
+    def __init__(self, marker: Marker, reward: Reward) -> None:
+        self._marker, self.reward = marker, reward
+        self._run: RunKey | None = None
+        self.rows = np.zeros((3, 0))
+
+    def reduce(self, window: Window) -> Array:
+        shown = np.arange(min(max(START_ROWS - window.index - window.live.start, 0), window.size))
+        if not len(shown):
+            return np.zeros((3, 0))
+        times = window.times(shown) + window.clock.offset if window.cycle_id is None else window.elapsed()[shown]
+        values = window.numbers(self.reward.expression)[window.live][shown]
+        return np.array([times, values, np.isin(shown, self._marker.starts(window))])
+
+    def absorb(self, window: Window, reduced: Array) -> None:
+        self._run = self._run or window.run
+        if window.run == self._run:
+            self.rows = np.hstack([self.rows, reduced])
+
+    def merge(self, other: Self) -> None:
+        """The first input's start stands for all."""
+
+
+@dataclass(frozen=True)
+class RewardCharts:
+    #: Rows of: time in cycles so far, the ratio, and its interval's limits.
+    convergence: Array
+    #: The largest shares of the variance, in falling order.
+    variance_shares: Array
+
+
+@dataclass(frozen=True)
+class Charts:
+    start: TraceStart
+    length_counts: Array
+    length_edges: Array
+    cycles_per_row: int
+    rewards: list[RewardCharts | None]
+
+
+def charts_of(start: TraceStart, table: CycleTable, rows: Sums, fits: list[RatioFit], method: Method) -> Charts:
+    lengths = table.single_cycles()[0]["length"]
+    whole = lengths.max() <= POINTS and (lengths == lengths.round()).all()
+    counts, edges = np.histogram(lengths, np.arange(0.5, lengths.max() + 1) if whole else POINTS, (0, lengths.max()))
+    rewards = [None if fit.is_constant else _reward_charts(fit, rows["length"], method) for fit in fits]
+    return Charts(start, counts, edges, table.cycles_per_row, rewards)
+
+
+def _reward_charts(fit: RatioFit, lengths: Array, method: Method) -> RewardCharts:
+    points = []
+    for end in np.unique(np.linspace(min(FIRST_POINT, len(fit.y)), len(fit.y), POINTS).astype(int)):
+        part = RatioFit(fit.centre, fit.y[:end], fit.tau[:end])
+        if part.total > 0 and not part.is_constant:
+            residuals = part.residuals(np.zeros(0), np.zeros(0))
+            residuals = residuals if fit.lagged is None else residuals.in_blocks()
+            if residuals.z.any():
+                points.append([lengths[:end].sum(), part.ratio, *interval(part.ratio, residuals, method)])
+    squares = np.sort(fit.z**2)[::-1]
+    return RewardCharts(np.array(points).reshape(-1, 4).T, squares[:TOP_CYCLES] / squares.sum())

@@ -1,0 +1,88 @@
+"""The estimators of one reward's mean, side by side, each with its textbook interval or the reason it has no value."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from regencli.columns.arrow import Array
+from regencli.estimators import mean
+from regencli.estimators.distributions import normal_multiplier
+from regencli.estimators.intervals import around, jackknife
+from regencli.estimators.mean import RatioFit
+from regencli.results import Estimate
+from regencli.sums.means import MeanSums, weights
+from regencli.sums.statistic import Sums, stacked
+from regencli.sums.table import CycleTable
+from regencli.sums.tally import Tally
+
+DEFAULT_HORIZON = 0.9  # of each run: late enough to use most of it, early enough that the cycle there usually ends
+ESTIMATORS = ("ratio", "time_average", "jackknife", "tin", "glynn", "meketon_heidelberger")
+_DEPENDENT = Estimate(None, reason="it needs independent cycles")
+
+
+class Corrections:
+    """Holds what the rewards of one tally share."""
+
+    def __init__(self, tally: Tally[CycleTable], rows: Sums, confidence: float) -> None:
+        assert isinstance(tally.statistic, MeanSums)
+        self.tally, self.statistic, self.rows, self.confidence = tally, tally.statistic, rows, confidence
+        self.runs = 1 if tally.marker.closes_runs else len(tally.runs)
+        nothing = {key: np.zeros_like(rows[key][..., :1]) for key in ("y", "length", "per") if key in rows}
+        self.tails = stacked([nothing | {key: (run.tail or nothing)[key] for key in nothing} for run in tally.runs])
+        self.heads = stacked([nothing | {key: (run.lead or nothing)[key] for key in nothing} for run in tally.runs])
+
+    def estimators(self, at: int, fit: RatioFit, tavc: float, tin: float) -> dict[str, Estimate]:
+        """`tavc` gives the intervals, and `tin` is Tin's correction for one run."""
+
+        def over(estimate: float, total: float) -> Estimate:
+            half_width = normal_multiplier(self.confidence) * math.sqrt(max(tavc, 0) / total)
+            return Estimate(estimate, around(estimate, half_width) if tavc > 0 else None)
+
+        tail_y, tail_tau = self.tails["y"][at], weights(self.tails)
+        observed = fit.total + float(tail_tau.sum() + weights(self.heads).sum())
+        earned = float(fit.y.sum() + tail_y.sum() + self.heads["y"][at].sum())
+        found = {
+            "ratio": over(fit.ratio, fit.total),
+            "time_average": over(fit.centre + earned / observed, observed),
+            "jackknife": _DEPENDENT if self.statistic.lagged else self._jackknife(fit),
+            "tin": over(fit.ratio + self.runs * tin, fit.total),
+            "glynn": _DEPENDENT if self.statistic.lagged else Estimate(None, reason="it corrects averages over time"),
+        }
+        if self.statistic.moments:
+            moment, squares = float(self.rows["m"][at].sum()), float(self.rows["tt"].sum())
+            estimate = mean.glynn(fit, moment, squares, tail_y, tail_tau, self.runs)
+            found["glynn"] = over(estimate, fit.total + float(tail_tau.sum()))
+        due = self._due(at)
+        if due is None or due[1] <= 0:
+            unfinished = "the cycle after the one" if self.statistic.lagged else "the cycle"
+            reason = f"{unfinished} in progress at the horizon does not end within the trace; set an earlier --horizon"
+            return found | {"meketon_heidelberger": Estimate(None, reason=reason)}
+        return found | {"meketon_heidelberger": over(fit.centre + due[0] / due[1], due[1])}
+
+    def _jackknife(self, fit: RatioFit) -> Estimate:
+        shift, half_width = jackknife(fit.residuals(np.zeros(0), np.zeros(0)), self.confidence)
+        if math.isinf(half_width):
+            return Estimate(None, reason="one cycle holds the whole denominator")
+        return Estimate(fit.ratio + shift, None if fit.is_constant else around(fit.ratio + shift, half_width))
+
+    def _due(self, at: int) -> tuple[float, float] | None:
+        """ΣY and Στ over the cycles that Meketon–Heidelberger takes; None if some run's do not all end."""
+        if any(run.cycles <= self.statistic.lagged for run in self.tally.runs):
+            return None
+        if self.statistic.horizon is None:
+            taken = self._rows_to_default_horizon
+            return None if taken is None else (float(self.rows["y"][at] @ taken), float(weights(self.rows) @ taken))
+        last_begun = [run.previous if self.statistic.lagged else run.tail for run in self.tally.runs]
+        if any(stretch is None or stretch["due"][0] for stretch in last_begun):
+            return None
+        return float(self.rows["y_due"][at].sum()), float(self.rows["t_due"].sum())
+
+    @cached_property
+    def _rows_to_default_horizon(self) -> Array | None:
+        lengths, per_run = self.rows["length"], self.tally.sink.rows_per_run()
+        heads = self.heads["length"]
+        spans = heads + np.add.reduceat(lengths, np.cumsum(per_run) - per_run) + self.tails["length"]
+        return mean.rows_to_horizon(lengths, per_run, DEFAULT_HORIZON * spans - heads, int(self.statistic.lagged))

@@ -1,0 +1,111 @@
+"""`gradient`: derivatives of steady-state means, by the likelihood-ratio method."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from regencli.columns.arrow import Array
+from regencli.errors import UsageError, listed, quoted
+from regencli.estimators.semiregenerative import Moments
+from regencli.options import Options
+from regencli.quantities.base import Choices, Findings
+from regencli.quantities.regenerative import uncentred
+from regencli.quantities.smooth import Smooth
+from regencli.results import Caveat
+from regencli.sums.rewards import ProductSums
+from regencli.sums.statistic import Statistic, Sums
+from regencli.traces.layout import Layout, Reward
+from regencli.traces.window import Window
+
+#: A true score has mean 0. Its sum over cycles is this many standard errors off in about 1 healthy run in 2,000.
+SCORE_ERRORS = 3.5
+
+
+def _gradient(sums: Mapping[str, Array]) -> Array:
+    """∂α/∂θ = (ΣZᵢSᵢ + Σ∂Yᵢ/∂θ)/T, where Sᵢ sums the score over cycle i."""
+    return (sums["ys"] - sums["y"] / sums["length"] * sums["ts"] + sums.get("dy", 0)) / sums["length"]
+
+
+class Gradient(Smooth):
+    """`items` are the rewards, then the scores (as lumps), then the rewards' derivatives."""
+
+    takes_return_set = per_reference_cycle = True
+
+    def __init__(self, layout: Layout, options: Options) -> None:
+        if options.regen_prob is not None or options.split_matrix is not None:
+            raise UsageError(
+                "gradient needs independent cycles, and after splitting the score of a cycle's last step depends on "
+                "the next cycle's first state. Mark with --return-state or --return-set."
+            )
+        super().__init__(layout, options)
+
+    def rewards_of(self, layout: Layout) -> tuple[Reward, ...]:
+        rewards = layout.rewards
+        scores = [Reward(*pair, impulse=True) for pair in layout.named_expressions(self.options.score)]
+        if len({score.name for score in scores}) < len(scores):
+            raise UsageError("Two scores have one name. Name them apart with --score NAME=EXPR.")
+        self.reward_count = len(rewards)
+        #: (reward, score) as variable numbers, in the order of the measures.
+        self.pairs = [(r, len(rewards) + s) for r in range(1, len(rewards) + 1) for s in range(1, len(scores) + 1)]
+        self.derivatives: dict[tuple[int, int], int] = {}
+        items = [*rewards, *scores]
+        names = {f"{items[r - 1].name}.{items[s - 1].name}": (r, s) for r, s in self.pairs}
+        if len(scores) == 1:
+            names |= {items[r - 1].name: (r, s) for r, s in self.pairs}
+        if len(rewards) == 1:
+            names |= {items[s - 1].name: (r, s) for r, s in self.pairs}
+        for name, expression in layout.named_expressions(self.options.reward_derivative):
+            if name not in names or names[name] in self.derivatives:
+                raise UsageError(
+                    f"--reward-derivative needs NAME=EXPR, once for each NAME, which says whose derivative it is and in "
+                    f"what: one of {listed(list(names))}; not {quoted(name)}."
+                )
+            items.append(Reward(name, expression, items[names[name][0] - 1].impulse))
+            self.derivatives[names[name]] = len(items)
+        return tuple(items)
+
+    def choose(self, head: list[Window]) -> Choices:
+        return uncentred(super().choose(head), self.reward_count)
+
+    def watched_rewards(self) -> dict[str, float]:
+        return {item.name: self.choices.centres[at] for at, item in enumerate(self.items[: self.reward_count])}
+
+    def products(self) -> list[tuple[int, int]]:
+        return [*self.pairs, *dict.fromkeys((0, score) for _, score in self.pairs)]
+
+    def statistic(self) -> Statistic:
+        return ProductSums(self.rewards, self.products())
+
+    def estimate(self, rows: Sums, findings: Findings) -> None:
+        self.warn_of_constants(rows, findings)
+        self._warn_of_scores(rows, findings)
+        blanks = [self.blank(self.items[r - 1].name, at=self.items[s - 1].name) for r, s in self.pairs]
+        for blank, (r, s) in zip(blanks, self.pairs, strict=True):
+            terms = {"length": rows["length"], "y": rows["y"][r - 1], "ys": rows[f"{r}*{s}"], "ts": rows[f"0*{s}"]}
+            terms |= {"dy": rows["y"][self.derivatives[r, s] - 1]} if (r, s) in self.derivatives else {}
+            findings.measures.append(self.smooth(findings, blank, _gradient, self.evidence(rows, **terms)))
+        if self.pieces is not None:
+            values, influences, lengths = self.chain(findings).influences(self._semiregenerative)
+            each = zip(findings.measures, values.tolist(), influences, strict=True)
+            findings.measures = [
+                self.refined(standard, value, influence, lengths) for standard, value, influence in each
+            ]
+
+    def _semiregenerative(self, moments: Moments) -> Array:
+        """The same formula, with ΣZS as a mixed moment over the pieces."""
+        crossed = [moments.mixed(moments.centred(r), moments.unit(s)) for r, s in self.pairs]
+        direct = [moments.total(self.derivatives[pair]) if pair in self.derivatives else 0.0 for pair in self.pairs]
+        return (np.array(crossed) + direct) / moments.total(0)
+
+    def _warn_of_scores(self, rows: Sums, findings: Findings) -> None:
+        for score in dict.fromkeys(s for _, s in self.pairs):
+            sums, name = rows["y"][score - 1], self.items[score - 1].name
+            if abs(sums.sum()) > SCORE_ERRORS * np.linalg.norm(sums):
+                message = (
+                    f"The score {quoted(name)} averages {sums.sum() / self.tally.cycles:.3g} per cycle, "
+                    f"{abs(sums.sum()) / np.linalg.norm(sums):.0f} standard errors from 0. A true score has mean 0, so "
+                    "this one is wrong, and so is the gradient. Check its formula and the parameter's value in it."
+                )
+                findings.warnings.append(Caveat("score-mean", message))

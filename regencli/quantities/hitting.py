@@ -1,0 +1,221 @@
+"""`hitting`: moments of the time until a set is first hit."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from regencli.columns.arrow import Array
+from regencli.columns.types import equals
+from regencli.columns.values import Value, parse_value
+from regencli.errors import NotEnoughDataError, quoted
+from regencli.expressions.parser import Expression
+from regencli.options import Options
+from regencli.quantities.base import Findings
+from regencli.quantities.regenerative import require_cycles
+from regencli.quantities.smooth import Evidence, Smooth
+from regencli.results import Caveat
+from regencli.sums.statistic import Statistic, Sums, first_at_or_after
+from regencli.traces.layout import Layout, Reward
+from regencli.traces.window import Window
+
+FEW_HITS = 30  # the mean is then known to no better than about a third either way
+
+
+class HitSums(Statistic):
+    """Per cycle: when the target is first hit (infinite if never), and the log-likelihood ratio up to then.
+
+    With an `origin` state, also when that is first entered, and the first hit from then on.
+    """
+
+    def __init__(
+        self, target: Expression, order: int, origin: tuple[Expression, Value] | None, log_weight: Expression | None
+    ) -> None:
+        self.target, self.order, self.origin, self.log_weight = target, order, origin, log_weight
+
+    def segments(self, window: Window, cuts: Array) -> Sums:
+        inside, elapsed = window.condition(self.target)[window.live].astype(bool, copy=False), window.elapsed()
+        ends, begins = np.append(cuts[1:], window.size), elapsed[cuts]
+
+        def when(rows: Array) -> Array:
+            return np.where(rows >= 0, elapsed[rows] - begins, np.inf)
+
+        hits = first_at_or_after(inside, cuts, ends)
+        sums = {"hit": when(hits)}
+        if self.log_weight is not None:
+            logs = np.concatenate([[0], np.cumsum(window.amounts(self.log_weight, lump=True))])
+            sums["log_weight"] = logs[np.where(hits >= 0, hits, ends)] - logs[cuts]
+        if self.origin is not None:
+            entries = first_at_or_after(equals(window.values(self.origin[0]), self.origin[1])[window.live], cuts, ends)
+            later_hits = first_at_or_after(inside, np.where(entries >= 0, entries, ends), ends)
+            sums |= {"entry": when(entries), "later_hit": when(later_hits)}
+        return sums
+
+    def join(self, earlier: Sums, later: Sums) -> Sums:
+        joined, gone = super().join(earlier, later), earlier["length"]
+        joined["hit"] = np.minimum(earlier["hit"], gone + later["hit"])
+        if self.log_weight is not None:
+            joined["log_weight"] = np.where(earlier["hit"] < np.inf, earlier["log_weight"], joined["log_weight"])
+        if self.origin is not None:
+            joined["entry"] = np.minimum(earlier["entry"], gone + later["entry"])
+            following = np.where(earlier["entry"] < np.inf, later["hit"], later["later_hit"])
+            joined["later_hit"] = np.minimum(earlier["later_hit"], gone + following)
+        return joined
+
+    def terms(self, cycles: Sums, previous: Sums | None) -> Sums:
+        length, hit = cycles["length"], cycles["hit"] < np.inf
+        terms = {"length": length, "hits": hit.astype(float)}
+        if self.log_weight is not None:
+            return terms | {"weight": np.exp(np.where(hit, cycles["log_weight"], -np.inf))}
+        terms |= self._powers("", np.minimum(cycles["hit"], length), ~hit)
+        if self.origin is not None:
+            entered = cycles["entry"] < np.inf
+            stretch = np.maximum(np.minimum(cycles["later_hit"], length) - cycles["entry"], 0)
+            missed = entered & (cycles["later_hit"] == np.inf)
+            terms |= {"entered": entered.astype(float), "from_miss0": missed.astype(float)}
+            terms |= self._powers("from_", stretch, missed)
+        return terms
+
+    def _powers(self, prefix: str, stretch: Array, missed: Array) -> Sums:
+        powers, power = {}, stretch
+        for k in range(1, self.order + 1):
+            powers[f"{prefix}all{k}"] = power
+            if k < self.order:
+                powers[f"{prefix}miss{k}"], power = power * missed, power * stretch
+        return powers
+
+
+def _chance(sums: Mapping[str, Array]) -> Array:
+    """p: the share of cycles that hit; with importance sampling, the mean of the hit indicator times the weight."""
+    return sums["weight"] / sums["sampled"] if "weight" in sums else sums["hits"] / sums["n"]
+
+
+def _moment(order: int, sums: Mapping[str, Array]) -> Array:
+    """E Hᵏ = (E min(H,τ)ᵏ + Σ_{0<j<k} C(k,j)·E[τʲ; no hit]·E H^{k−j})/p, from a regeneration.
+
+    From another state, H is the stretch A to the hit or to the cycle's end, plus a fresh H if there was no hit.
+    """
+    moments: list[Array] = [np.ones(1)]
+    for k in range(1, order + 1):
+        crossed = sum(math.comb(k, j) * sums[f"miss{j}"] * moments[k - j] for j in range(1, k))
+        moments.append((sums[f"all{k}"] + crossed) / sums["n"] / _chance(sums))
+    if "entered" not in sums:
+        return moments[order]
+    crossed = sum(math.comb(order, j) * sums[f"from_miss{j}"] * moments[order - j] for j in range(order))
+    return (sums[f"from_all{order}"] + crossed) / sums["entered"]
+
+
+def _deviation(sums: Mapping[str, Array]) -> Array:
+    return np.sqrt(np.maximum(_moment(2, sums) - _moment(1, sums) ** 2, 0))
+
+
+class Hitting(Smooth):
+    #: The importance-sampled trace's sums, which the engine supplies before `conclude`.
+    sampled: ImportanceSampled | None = None
+
+    def __init__(self, layout: Layout, options: Options) -> None:
+        super().__init__(layout, options)
+        options.refuse(("reward", "impulse"), "hitting, which measures time")
+        self.target = layout.expression(options.target or "", marks=True)
+        self.origin = None if options.from_state is None else (layout.state, parse_value(options.from_state))
+
+    def rewards_of(self, layout: Layout) -> tuple[Reward, ...]:
+        return ()
+
+    def statistic(self) -> Statistic:
+        return HitSums(self.target, max(self.options.moments, 2), self.origin, None)
+
+    def estimate(self, rows: Sums, findings: Findings) -> None:
+        if self.origin is not None and not rows["entered"].any():
+            raise NotEnoughDataError(
+                f"no complete cycle enters --from {quoted(self.options.from_state)}. Check it, or run longer.",
+                "never-visited",
+            )
+        parts = [self.evidence(rows, **{key: terms for key, terms in rows.items() if key != "length"})]
+        hits, cycles = int(rows["hits"].sum()), self.tally.cycles
+        if self.sampled is not None:
+            sampled = self.sampled.rows()
+            if not sampled["hits"].any():
+                raise NotEnoughDataError(
+                    "the importance-sampled trace never hits the target. Push it harder towards it."
+                )
+            parts.append(
+                Evidence(
+                    {"weight": sampled["weight"], "sampled": sampled["n"]}, sampled["length"], self.sampled.pooled_runs
+                )
+            )
+            weights = sampled["weight"] / sampled["weight"].max()
+            hits, cycles = round(float(weights.sum() ** 2 / (weights @ weights))), self.sampled.tally.cycles
+            findings.notes.append(f"The chance of a hit comes from {cycles:,} importance-sampled cycles.")
+        self._warn(rows, hits, cycles, findings)
+        if not hits:
+            self._bound(rows, findings)
+            return
+        for k in range(1, self.options.moments + 1):
+            findings.measures.append(
+                self.smooth(findings, self.blank("moment", at=k), partial(_moment, k), *parts, power=-1 / k)
+            )
+        findings.measures.append(self.smooth(findings, self.blank("sd"), _deviation, *parts, power=-1))
+        chance = self.smooth(findings, self.blank("hit_probability"), _chance, *parts)
+        low, high = chance.ci or (1 - self._unseen_chance(cycles), 1.0)
+        every_cycle = chance.ci is None and self.sampled is None
+        findings.measures.append(
+            replace(chance, ci=(max(low, 0.0), min(high, 1.0)), reason=None) if chance.ci or every_cycle else chance
+        )
+
+    def _unseen_chance(self, trials: float) -> float:
+        """The largest chance of an event that fits its not happening in so many trials."""
+        return -math.expm1(math.log(1 - self.method.confidence) / trials)
+
+    def _bound(self, rows: Sums, findings: Findings) -> None:
+        """With no hit, E H = E min(H,τ)/p is at least τ̄ over the largest p that fits; and E Hᵏ ≥ (E H)ᵏ."""
+        chance = self._unseen_chance(self.tally.cycles)
+        least = float(rows["length"].sum()) / self.tally.cycles / chance
+        least *= 1 if self.origin is None else 1 - self._unseen_chance(float(rows["entered"].sum()))
+        reason = "no cycle hit the target, so there is only a lower bound"
+        for k in range(1, self.options.moments + 1):
+            findings.measures.append(self.measure("moment", None, (least**k, math.inf), at=k, reason=reason))
+        findings.measures.append(self.measure("sd", None, None, reason="no cycle hit the target"))
+        findings.measures.append(self.measure("hit_probability", 0.0, (0.0, chance)))
+        message = (
+            f"None of the {self.tally.cycles:,} cycles hit the target, so all that is known is a lower bound: the mean "
+            f"time is at least {least:.3g}. Check --target; then run longer, or add an --importance trace."
+        )
+        findings.warnings.append(Caveat("few-hits", message))
+
+    def _warn(self, rows: Sums, hits: int, cycles: int, findings: Findings) -> None:
+        if 0 < hits < FEW_HITS:
+            counted = f"{hits} of the {cycles:,} cycles hit the target"
+            advice = "Run longer, or add an --importance trace."
+            if self.sampled is not None:
+                counted, advice = f"the weights are so uneven that in effect {counted}", "Sample more, or tilt less."
+            findings.warnings.append(Caveat("few-hits", f"Few hits: {counted}. {advice}"))
+        if self.origin is not None and (entries := int(rows["entered"].sum())) < FEW_HITS:
+            findings.warnings.append(Caveat("few-hits", f"Only {entries} cycles enter the --from state. Run longer."))
+
+
+class ImportanceSampled(Hitting):
+    """The second trace of `hitting --importance`. Row k's log-weight is that of the step from row k to row k + 1."""
+
+    def __init__(self, layout: Layout, options: Options) -> None:
+        super().__init__(layout, options)
+        self.log_weight = layout.expression(options.log_weight or "")
+
+    def statistic(self) -> Statistic:
+        return HitSums(self.target, 0, None, self.log_weight)
+
+    def rows(self) -> Sums:
+        try:
+            require_cycles(self.tally, self.choices.state)
+        except NotEnoughDataError as error:
+            raise NotEnoughDataError(f"in the importance-sampled trace, {error}", error.code) from None
+        rows = self.tally.sink.rows()
+        if not np.isfinite(rows["weight"]).all() or (rows["hits"].any() and not rows["weight"].any()):
+            raise NotEnoughDataError(
+                "the importance weights overflow or vanish. --log-weight is per row, not a running sum."
+            )
+        return rows

@@ -1,0 +1,95 @@
+"""`moments`: E[UV] per cycle for every pair of rewards."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from regencli.columns.arrow import Array
+from regencli.columns.values import identity_of
+from regencli.estimators.permutation import permuted_moments
+from regencli.estimators.semiregenerative import Moments
+from regencli.quantities.base import Choices, Findings
+from regencli.quantities.regenerative import uncentred
+from regencli.quantities.smooth import Smooth
+from regencli.results import Estimate, Measure
+from regencli.sums.log import CycleLog
+from regencli.sums.rewards import ProductSums
+from regencli.sums.statistic import Statistic, Sums, sliced, stacked
+from regencli.sums.tally import Tally
+from regencli.traces.window import RunKey, Window
+
+
+class MixedMoments(Smooth):
+    takes_return_set = per_reference_cycle = True
+    #: Every piece, for the permuted estimator.
+    path: Tally[CycleLog] | None = None
+
+    def choose(self, head: list[Window]) -> Choices:
+        return uncentred(super().choose(head))
+
+    def products(self) -> list[tuple[int, int]]:
+        return list(combinations_with_replacement(range(1, len(self.items) + 1), 2))
+
+    def statistic(self) -> Statistic:
+        return ProductSums(self.rewards, self.products())
+
+    def begin(self) -> None:
+        super().begin()
+        if self.pieces is not None and self.options.permutations:
+            self.path = Tally(self.pieces.marker, self.pieces.statistic, CycleLog([]))
+            self.collectors.append(self.path)
+
+    def estimate(self, rows: Sums, findings: Findings) -> None:
+        found: dict[str, list[Measure]] = {"standard": []}
+        for a, b in self.products():
+            blank = self.blank(f"{self.items[a - 1].name}*{self.items[b - 1].name}")
+            evidence = self.evidence(rows, uv=rows[f"{a}*{b}"], n=rows["n"])
+            found["standard"].append(self.smooth(findings, blank, lambda sums: sums["uv"] / sums["n"], evidence))
+        if self.pieces is not None:
+            found |= self._over_return_set(findings, found["standard"])
+        for at, best in enumerate(list(found.values())[-1]):
+            estimators = {
+                "standard": Estimate(None),
+                "semi_regenerative": Estimate(None, reason="it needs --return-set"),
+                "permuted": Estimate(None, reason="it needs --return-set and --permutations"),
+            } | {key: Estimate(measures[at].estimate, measures[at].ci) for key, measures in found.items()}
+            findings.measures.append(replace(best, estimators=estimators))
+
+    def _over_return_set(self, findings: Findings, standard: list[Measure]) -> dict[str, list[Measure]]:
+        """The permuted estimator has the plug-in's error to first order, plus that of drawing only some permutations."""
+        values, influences, lengths = self.chain(findings).influences(self._plug_in)
+        estimates = {"semi_regenerative": (values, np.zeros(len(values)))}
+        if (permutations := self.options.permutations) and self.choices.state.return_state is not None:
+            reference = identity_of(self.choices.state.return_state)
+            path, pairs = self._closed_path(np.uint64(reference)), [(a - 1, b - 1) for a, b in self.products()]
+            drawn = permuted_moments(path["from"], path["y"], reference, pairs, permutations, self.options.seed)
+            spread = drawn.std(axis=0, ddof=1) if permutations > 1 else abs(drawn[0] - values)
+            estimates["permuted"] = drawn.mean(axis=0), spread / math.sqrt(permutations)
+        return {
+            key: [
+                self.refined(measure, float(numbers[at]), influences[at], lengths, float(noise[at]))
+                for at, measure in enumerate(standard)
+            ]
+            for key, (numbers, noise) in estimates.items()
+        }
+
+    def _plug_in(self, moments: Moments) -> Array:
+        return np.array([moments.mixed(moments.unit(a), moments.unit(b)) for a, b in self.products()]) / moments.cycles
+
+    def _closed_path(self, reference: np.uint64) -> Sums:
+        """The pieces of the reference state's complete cycles, run after run."""
+        assert self.path is not None
+        by_run: dict[RunKey, list[Sums]] = {}
+        for key, pieces in self.path.sink.spool:
+            by_run.setdefault(key, []).append(pieces)
+        paths = []
+        for run in self.path.runs:
+            if run.key in by_run and run.tail is not None:
+                pieces = stacked(by_run[run.key])
+                visits = np.flatnonzero(np.append(pieces["from"], run.tail["from"]) == reference)
+                paths += [sliced(pieces, slice(visits[0], visits[-1]))] if len(visits) > 1 else []
+        return stacked(paths)

@@ -1,0 +1,186 @@
+"""What the commands that work on regenerative cycles share: marking, the tallies, refusals and warnings."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from regencli.columns.values import identity_of
+from regencli.errors import InputError, NotEnoughDataError, UsageError
+from regencli.estimators.semiregenerative import Chain
+from regencli.marking.markers import Marker, MemberMarker, SetMarker, shown
+from regencli.marking.marking import NO_REGENERATION_ADVICE, Marking, StateChoice
+from regencli.options import Options
+from regencli.quantities import caveats
+from regencli.quantities.base import Choices, Findings, Quantity, span_of
+from regencli.sums.pairs import PairSums, Pieces
+from regencli.sums.rewards import Rewards, RewardTotals, provisional_centres
+from regencli.sums.samples import EndStates, FirstCycles
+from regencli.sums.statistic import Statistic, Sums
+from regencli.sums.table import CycleTable
+from regencli.sums.tally import Tally
+from regencli.traces.layout import Layout, Reward
+from regencli.traces.window import Window
+
+
+class Regenerative(Quantity):
+    """`tally` is over independent cycles. With a return set those are the anchor state's, and `pieces` has the rest."""
+
+    #: Whether the formulas need cycles that are independent and start alike.
+    needs_independence = True
+    takes_return_set = False
+    #: With a return set: whether the formulas are about the reference state's cycles, which is then the anchor too.
+    per_reference_cycle = False
+    tally: Tally[CycleTable]
+    pieces: Tally[PairSums] | None = None
+    ends: Tally[FirstCycles] | None = None
+
+    def __init__(self, layout: Layout, options: Options) -> None:
+        super().__init__(layout, options)
+        if self.needs_independence and options.dependent_cycles:
+            raise UsageError(
+                f"{options.command} needs independent cycles, and with --one-dependent or --lag neighbouring cycles "
+                "are dependent. Mark with a return state, or split at lag 1."
+            )
+        if options.return_set is not None and not self.takes_return_set:
+            raise UsageError(
+                f"{options.command} needs independent cycles, and the pieces between the states of --return-set are "
+                "not. Give one of its states as --return-state instead."
+            )
+        self.marking = Marking(layout, options)
+        self.items = self.rewards_of(layout)
+        self.per = None if options.per is None else layout.expression(options.per)
+
+    def rewards_of(self, layout: Layout) -> tuple[Reward, ...]:
+        return layout.rewards
+
+    def choose(self, head: list[Window]) -> Choices:
+        state = self.marking.choose(head)
+        state = replace(state, anchor=state.return_state) if self.per_reference_cycle else state
+        return Choices(state, provisional_centres(self.items, self.per, head))
+
+    @property
+    def rewards(self) -> Rewards:
+        return Rewards(self.items, self.choices.centres, self.per)
+
+    @abstractmethod
+    def statistic(self) -> Statistic: ...
+
+    @abstractmethod
+    def estimate(self, rows: Sums, findings: Findings) -> None:
+        """Add the measures, from the rows of the cycle table."""
+
+    def begin(self) -> None:
+        self.marker = marker = self.marking.marker(self.choices.state)
+        if isinstance(marker, SetMarker):
+            assert self.choices.state.anchor is not None
+            sums = PairSums(self.products(), identity_of(self.choices.state.anchor), self.per_reference_cycle)
+            self.pieces = Tally(marker, Pieces(RewardTotals(self.rewards), marker), sums)
+            self.collectors.append(self.pieces)
+            marker = MemberMarker(marker, self.choices.state.anchor)
+        self.tally = self.add_tally(marker)
+        if self.options.cycle_id is not None and self.marking.state is not None:
+            self.ends = Tally(marker, EndStates(self.marking.state), FirstCycles())
+            self.collectors.append(self.ends)
+
+    def add_tally(self, marker: Marker) -> Tally[CycleTable]:
+        statistic = self.statistic()
+        tally = Tally(marker, statistic, CycleTable(statistic))
+        self.collectors.append(tally)
+        return tally
+
+    def products(self) -> list[tuple[int, int]]:
+        """Which products of a piece's length (0) and rewards (1, 2, …) the semi-regenerative form needs."""
+        return []
+
+    def chain(self, findings: Findings) -> Chain:
+        """The chain on the return set, grounded at the reference state."""
+        assert self.pieces is not None and self.choices.state.return_state is not None
+        cells, reference = self.pieces.sink.cells(), self.choices.state.return_state
+        if np.uint64(identity_of(reference)) not in cells.states:
+            raise NotEnoughDataError(
+                f"the reference state {shown(reference)} is never visited, or is not in the return set. "
+                f"{self.choices.state.seen} Give one of those, or leave out --return-state.",
+                "never-visited",
+            )
+        chain = Chain(cells, identity_of(reference))
+        findings.regeneration = {**(findings.regeneration or {}), "states": len(cells.states)}
+        if chain.stranded_share > caveats.STRANDED_SHARE:
+            raise NotEnoughDataError(
+                f"{chain.stranded_share:.0%} of the run lies among states from which it never came back to the "
+                f"reference state {shown(reference)}. Leave out --return-state, or run longer. The model may have no "
+                "steady state."
+            )
+        return chain
+
+    @property
+    def pooled_runs(self) -> int:
+        """How many runs have each dropped an unfinished cycle. Independently generated cycles drop none."""
+        return 1 if self.marker.closes_runs else len(self.tally.runs)
+
+    def conclude(self) -> Findings:
+        counted: Tally[Any] = self.tally if self.pieces is None or self.per_reference_cycle else self.pieces
+        require_cycles(counted, self.choices.state)
+        require_cycles(self.tally, self.choices.state)
+        rows = self.tally.sink.rows()
+        if not all(np.isfinite(terms).all() for terms in rows.values()):
+            raise InputError("the sums over cycles overflow: the values are too large to square. Rescale them.")
+        if not rows["length"].sum() > 0:
+            raise NotEnoughDataError("all cycles have length 0: the clock never advances. Check --time.")
+        findings = Findings(counted.cycles, len(self.tally.runs), regeneration_of(self.marker, self.choices.state))
+        heads, tails = self.tally.edge_lengths()
+        observed = sum(heads) + float(rows["length"].sum()) + sum(tails)
+        findings.span = span_of(counted, observed - sum(map(sum, counted.edge_lengths())))
+        self._judge_ends(findings)
+        findings.warnings += caveats.of_marking(self.tally, self.choices.state)
+        findings.warnings += caveats.of_cycles(self.tally, rows, self.watched_rewards(), self.options)
+        self.estimate(rows, findings)
+        return findings
+
+    def watched_rewards(self) -> dict[str, float]:
+        """The rewards to test for drift and dependence, which are the first rows of `y`, and their centres."""
+        return {item.name: centre for item, centre in zip(self.items, self.choices.centres, strict=True)}
+
+    def _judge_ends(self, findings: Findings) -> None:
+        if self.ends is None:
+            return
+        ends = self.ends.sink.cycles()
+        if self.needs_independence and self.options.command != "moments" and np.ptp(ends["first"]):
+            raise UsageError(
+                f"{self.options.command} needs cycles that all start in one state, so that any can follow any other, "
+                "and these start in several. Generate them from a single return state."
+            )
+        if self.timed and not self.needs_independence:
+            findings.warnings += caveats.of_ends(ends["first"], ends["last"])
+
+
+def regeneration_of(marker: Marker, choice: StateChoice) -> dict[str, Any]:
+    found: dict[str, Any] = {"rule": marker.rule, "on": marker.on}
+    if isinstance(marker, SetMarker) and choice.return_state is not None:
+        found["reference"] = shown(choice.return_state)
+    return found
+
+
+def require_cycles(tally: Tally[Any], choice: StateChoice) -> None:
+    if tally.cycles >= 2:
+        return
+    if not tally.runs:
+        raise NotEnoughDataError("no rows are left after --warmup or --hold before. Check them against the trace.")
+    rule, on = tally.marker.rule, tally.marker.on
+    if not any(run.regenerated for run in tally.runs):
+        seen = choice.seen or "Check the rule, and --on, against the trace."
+        what = "is never left" if on == "exit" and not choice.seen else "never holds"
+        found = f"the rule {rule} {what}" if on else f"no row starts a cycle ({rule})"
+        raise NotEnoughDataError(f"{found}. {seen} {NO_REGENERATION_ADVICE}", "never-visited")
+    raise NotEnoughDataError(
+        f"there {'is 1 complete cycle' if tally.cycles else 'are 0 complete cycles'} ({rule}), and an estimate needs at "
+        f"least 2. Run longer, or find a commoner return state with 'regencli states'. {NO_REGENERATION_ADVICE}"
+    )
+
+
+def uncentred(choices: Choices, first: int = 0) -> Choices:
+    """The choices with no centre for the rewards from `first` on, whose own size matters."""
+    return replace(choices, centres=choices.centres[:first] + (0.0,) * (len(choices.centres) - first))

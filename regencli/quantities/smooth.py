@@ -1,0 +1,115 @@
+"""From any smooth function of sums over cycles to a measure with its interval."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from regencli.columns.arrow import Array
+from regencli.estimators.delta import Functional, linearise, residuals_of
+from regencli.estimators.intervals import Method, Residuals, interval
+from regencli.estimators.mean import RatioFit
+from regencli.quantities import caveats
+from regencli.quantities.base import Findings
+from regencli.quantities.regenerative import Regenerative
+from regencli.results import Interval, Measure
+from regencli.sums.pairs import BATCHES
+from regencli.sums.statistic import Sums
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """One trace's part in an estimate: its terms per row, the rows' lengths, and the runs that dropped a tail."""
+
+    terms: Sums
+    lengths: Array
+    runs: int
+
+
+class Smooth(Regenerative):
+    def evidence(self, rows: Sums, **terms: Array) -> Evidence:
+        return Evidence(terms, rows["length"], self.pooled_runs)
+
+    def reward_name(self, at: int) -> str | None:
+        """For measures that are not named after their reward: the reward, if there are several."""
+        return self.items[at].name if len(self.items) > 1 else None
+
+    def warn_of_constants(self, rows: Sums, findings: Findings) -> None:
+        for at, (name, centre) in enumerate(self.watched_rewards().items()):
+            if (fit := RatioFit(centre, rows["y"][at], rows["length"])).is_constant:
+                findings.warnings.append(caveats.constant_reward(name, fit.ratio, self.tally.cycles))
+
+    def smooth(
+        self, findings: Findings, blank: Measure, function: Functional, *parts: Evidence, power: float = 1
+    ) -> Measure:
+        """`blank` with the function's value and interval.
+
+        Resampled intervals are formed for the value to the given `power`, the scale on which it is nearest to a mean.
+        With several runs, each gets back the length-biased cycle that it dropped, as in Tin's correction.
+        """
+        value, influences = linearise(function, {key: rows for part in parts for key, rows in part.terms.items()})
+        if not math.isfinite(value) or not all(np.isfinite(rows).all() for rows in influences.values()):
+            return replace(blank, reason="the cycles seen do not determine it; run longer")
+        each = [residuals_of(np.sum([influences[key] for key in part.terms], axis=0), part.lengths) for part in parts]
+        pooled = [part.runs * own.bias_per_run for part, own in zip(parts, each, strict=True) if part.runs > 1]
+        influence = np.concatenate([own.z / own.tau.sum() for own in each])
+        residuals = residuals_of(influence, np.concatenate([own.tau / own.tau.sum() for own in each]))
+        return self.from_residuals(findings, blank, value, residuals, sum(pooled) if pooled else None, power)
+
+    def from_residuals(
+        self,
+        findings: Findings,
+        blank: Measure,
+        value: float,
+        residuals: Residuals,
+        correction: float | None = None,
+        power: float = 1,
+    ) -> Measure:
+        if residuals.std_error <= 1e-14 * abs(value) or len(residuals.z) < 2:
+            return replace(blank, estimate=value, reason="it does not vary between the cycles seen")
+        caveats.judge_residuals(findings, blank.label, residuals, correction)
+        estimate = value + (correction or 0)
+        if power == 1 or self.method.kind in ("normal", "jackknife") or min(value, estimate) <= 0:
+            ci = interval(value, residuals, self.method, correction)
+        else:
+            ci = _interval_of_power(value, residuals, self.method, correction, power)
+        extras = {} if correction is None else {"pooled_correction": correction}
+        return replace(blank, estimate=estimate, ci=ci, std_error=residuals.std_error, extras=extras)
+
+    def refined(self, standard: Measure, value: float, influence: Array, lengths: Array, noise: float = 0) -> Measure:
+        """The `standard` measure, estimated anew over a return set from the same cycles of the reference state.
+
+        The two have one mean to first order, so the pooled correction carries over. `influence` and `lengths` are per
+        batch; `noise` is a further, independent standard error. A full set of batches are sums of many cycles and
+        need no guard against an extreme one.
+        """
+        residuals, batches = residuals_of(influence, lengths), len(lengths)
+        estimate = value + standard.extras.get("pooled_correction", 0.0)
+        if batches < 2 or residuals.std_error <= 1e-7 * max(standard.std_error or 0, abs(value) * 1e-2):
+            return replace(standard, estimate=estimate, ci=standard.ci and _moved(standard, estimate))
+        error = math.hypot(residuals.std_error * math.sqrt(batches / (batches - 1)), noise)
+        unguarded = self.method.kind == "calibrated" and batches == BATCHES
+        method = replace(self.method, kind="bootstrap") if unguarded else self.method
+        ci = interval(estimate, replace(residuals, std_error=error), method)
+        return replace(standard, estimate=estimate, ci=ci, std_error=error, reason=None)
+
+    def blank(self, name: str, **more: Any) -> Measure:
+        return self.measure(name, None, None, **more)
+
+
+def _moved(measure: Measure, estimate: float) -> Interval:
+    assert measure.ci is not None and measure.estimate is not None
+    return measure.ci[0] + estimate - measure.estimate, measure.ci[1] + estimate - measure.estimate
+
+
+def _interval_of_power(
+    value: float, residuals: Residuals, method: Method, correction: float | None, power: float
+) -> Interval:
+    """For a negative power. The work is on (x/value)^power, which is 1 at the estimate."""
+    slope = power / value
+    scaled = replace(residuals, z=residuals.z * slope, std_error=residuals.std_error * abs(slope))
+    low, high = interval(1.0, scaled, method, None if correction is None else (1 + correction / value) ** power - 1)
+    return value * high ** (1 / power), value * low ** (1 / power) if low > 0 else math.inf

@@ -1,0 +1,135 @@
+"""Flat tables: a row per result and measure, or a row per cycle; as CSV, Parquet or a DataFrame."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any, BinaryIO
+
+from regencli.errors import UsageError
+from regencli.results import Report
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import pyarrow as pa
+
+COLUMNS = (
+    *("source", "group", "measure", "at", "reward", "estimate", "ci_low", "ci_high", "confidence", "interval"),
+    *(
+        "std_error",
+        "tavc",
+        "tavc_low",
+        "tavc_high",
+        "rows",
+        "runs",
+        "cycles",
+        "weighting",
+        "outcome",
+        "warnings",
+        "error",
+    ),
+)
+
+
+def measure_records(report: Report) -> tuple[list[str], list[dict[str, Any]]]:
+    """Column names, and rows. Quantiles and a command's own fields follow the fixed columns."""
+    records = []
+    for result in report.results:
+        shared = {name: getattr(result, name) for name in ("source", "group", "rows", "runs", "cycles", "weighting")}
+        shared["warnings"] = " ".join(dict.fromkeys(warning.code for warning in result.warnings)) or None
+        if result.error is not None:
+            records.append(shared | {"error": result.error.message})
+        for measure in result.measures:
+            saved = measure.to_dict()
+            record = shared | {key: saved[key] for key in (*COLUMNS, *measure.extras) if key in saved}
+            record |= {"measure": measure.name} | _limits("ci", saved["ci"]) | _limits("tavc", saved["tavc_ci"])
+            for quantile in saved["quantiles"]:
+                name = f"p{100 * quantile['p']:.10g}"
+                record |= {name: quantile["estimate"]} | _limits(name, quantile["ci"])
+            own = {
+                g.outcome
+                for g in result.gates
+                if re.sub(r"\.p[0-9.]+$", "", g.measure or measure.label) == measure.label
+            }
+            record["outcome"] = next((outcome for outcome in ("fail", "undecided", "pass") if outcome in own), None)
+            records.append(
+                {key: " ".join(value) if isinstance(value, list) else value for key, value in record.items()}
+            )
+    return list(dict.fromkeys([*COLUMNS, *(key for record in records for key in record)])), records
+
+
+def _limits(stem: str, ci: list[float | None] | None) -> dict[str, float | None]:
+    return dict(zip((f"{stem}_low", f"{stem}_high"), ci or (None, None), strict=True))
+
+
+def inert(cell: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    is_formula = isinstance(cell, str) and re.match(r"\s*[-+=@]|[\t\r]", cell) and not re.fullmatch(r"-[0-9.]+", cell)
+    return f"'{cell}" if is_formula else cell
+
+
+def _csv_bytes(rows: list[list[Any]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([inert(cell) for cell in row] for row in rows)
+    return text.getvalue().encode(errors="replace")
+
+
+def write_measures(report: Report, file: BinaryIO) -> None:
+    names, records = measure_records(report)
+    file.write(_csv_bytes([names, *([record.get(name) for name in names] for record in records)]))
+
+
+def cycle_batches(report: Report, label: Callable[[str], str] = str) -> Iterator[pa.RecordBatch]:
+    """With several results, each row also says which it belongs to. `label` is applied to all text."""
+    import pyarrow as pa
+
+    from regencli.sums.log import repeated
+
+    logs = [(result, result.cycle_log) for result in report.results if result.cycle_log is not None]
+    if len({tuple(log.names) for _, log in logs}) > 1:
+        raise UsageError("The traces' rewards have different names. Give one for all: --reward NAME=EXPR.")
+    for result, log in logs:
+        origin = (
+            {"source": result.source, "group": result.group or ""} if len(report.results) > 1 or result.group else {}
+        )
+        for batch in log.batches(label):
+            columns = [repeated(label(text), len(batch)) for text in origin.values()] + batch.columns
+            yield pa.RecordBatch.from_arrays(columns, [*origin, *batch.schema.names])
+
+
+def write_cycles_csv(report: Report, file: BinaryIO) -> None:
+    import pyarrow as pa
+    import pyarrow.csv
+
+    for number, batch in enumerate(cycle_batches(report, inert)):
+        if not number:
+            file.write(_csv_bytes([batch.schema.names]))
+        labels = "".join(column[0].as_py() for column in batch.columns if pa.types.is_string(column.type))
+        quoting = "needed" if re.search('[,"\r\n]', labels) else "none"
+        text = pa.BufferOutputStream()
+        pyarrow.csv.write_csv(batch, text, pyarrow.csv.WriteOptions(include_header=False, quoting_style=quoting))
+        file.write(text.getvalue())
+
+
+def write_cycles_parquet(report: Report, file: BinaryIO) -> None:
+    import pyarrow.parquet as pq
+
+    batches = cycle_batches(report)
+    if (first := next(batches, None)) is not None:
+        with pq.ParquetWriter(file, first.schema) as writer:
+            writer.write_batch(first)
+            for batch in batches:
+                writer.write_batch(batch)
+
+
+def to_frame(report: Report) -> pd.DataFrame:
+    import pandas as pd
+    import pyarrow as pa
+
+    if report.command != "cycles":
+        names, records = measure_records(report)
+        return pd.DataFrame(records, columns=names)
+    batches = list(cycle_batches(report))
+    return pa.Table.from_batches(batches).to_pandas() if batches else pd.DataFrame()

@@ -1,0 +1,44 @@
+"""JUnit XML: a suite per result, and a case per gate (or per measure, where there is no gate)."""
+
+from __future__ import annotations
+
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+from regencli.reports import words
+from regencli.reports.words import plain
+from regencli.results import Report, Result
+
+
+def render(report: Report) -> str:
+    """An undecided gate is a failure of type `undecided`, not a skip: the exit code fails the job, so this must too."""
+    root = Element("testsuites", name=f"regencli {report.command}")
+    root.extend(_suite(result) for result in report.results)
+    _count(root)
+    indent(root)
+    return '<?xml version="1.0" encoding="UTF-8"?>\n' + tostring(root, encoding="us-ascii").decode() + "\n"
+
+
+def _suite(result: Result) -> Element:
+    suite = Element("testsuite", name=plain(result.title))
+
+    def case(name: str) -> Element:
+        return SubElement(suite, "testcase", classname=plain(result.title), name=plain(name))
+
+    if result.error is not None:
+        SubElement(case("read and estimate"), "error", type=result.error.code, message=plain(result.error.message))
+    for gate in result.gates:
+        element = case(gate.gate if gate.measure is None else f"{gate.measure}: {gate.gate}")
+        if gate.outcome != "pass":
+            SubElement(element, "failure", type=gate.outcome, message=plain(f"{gate.outcome}: {gate.message}"))
+    for measure in () if result.gates else result.measures:
+        case(measure.label)
+    lines = ["{}: {} ({})".format(*row[:3]) for measure in result.measures for row in words.measure_rows(measure)]
+    lines += [plain(f"warning {warning.code}: {warning.message}") for warning in result.warnings]
+    SubElement(suite, "system-out").text = "\n".join(lines)
+    _count(suite)
+    return suite
+
+
+def _count(element: Element) -> None:
+    for attribute, tag in (("tests", "testcase"), ("failures", "failure"), ("errors", "error")):
+        element.set(attribute, str(len(list(element.iter(tag)))))

@@ -1,0 +1,111 @@
+"""Choose a format, and write a report to a stream or, whole or not at all, to a file."""
+
+from __future__ import annotations
+
+import contextlib
+import importlib.util
+import json
+import os
+from collections.abc import Iterator
+from typing import BinaryIO
+
+from regencli.errors import UsageError, quoted
+from regencli.options import Options
+from regencli.results import Report
+
+_BY_SUFFIX = {
+    ".json": "json",
+    ".csv": "csv",
+    ".md": "markdown",
+    ".xml": "junit",
+    ".parquet": "parquet",
+    ".pq": "parquet",
+}
+
+
+def format_of(options: Options) -> str:
+    """`--format`, else what the name of the output file suggests, else the command's default."""
+    suggested = _BY_SUFFIX.get(os.path.splitext(options.output or "")[1].lower())
+    chosen = options.format or suggested or "table"
+    if options.command != "cycles":
+        if chosen == "parquet":
+            raise UsageError("Only cycles writes Parquet. Name the output .csv or .json.")
+        return chosen
+    if chosen in ("markdown", "junit"):
+        raise UsageError("cycles writes CSV, JSON, or with -o FILE.parquet, Parquet.")
+    return "csv" if chosen == "table" else chosen
+
+
+def check_outputs(options: Options) -> None:
+    """Refuse, before any work is done, what could not be written after it."""
+    format_of(options)
+    if options.report is not None and importlib.util.find_spec("matplotlib") is None:
+        raise UsageError(
+            "--report needs matplotlib, which comes with the extra regencli[plot]. "
+            "In regencli's checkout, run: pip install '.[plot]'"
+        )
+    paths = [path for path in (options.output, options.report) if path not in (None, "-")]
+    if len({os.path.realpath(path) for path in paths if path}) < len(paths):
+        raise UsageError("-o and --report each need a file name of their own.")
+    for path in filter(None, paths):
+        folder = os.path.dirname(os.path.realpath(path))
+        if os.path.isdir(path) or not (_is_device(path) or (os.path.isdir(folder) and os.access(folder, os.W_OK))):
+            raise UsageError(f"{quoted(path, 200)} cannot be written. Name a file in a directory that exists.")
+
+
+def write(report: Report, chosen: str, file: BinaryIO) -> None:
+    if chosen in ("csv", "parquet"):
+        from regencli.reports import flat
+
+        for_cycles = flat.write_cycles_csv if chosen == "csv" else flat.write_cycles_parquet
+        (for_cycles if report.command == "cycles" else flat.write_measures)(report, file)
+    elif chosen == "json":
+        file.write(json.dumps(report.to_dict(), indent=2, allow_nan=False).encode() + b"\n")
+    else:
+        module = importlib.import_module(f"regencli.reports.{'terminal' if chosen == 'table' else chosen}")
+        file.write(module.render(report).encode(errors="replace"))
+
+
+def write_files(report: Report, options: Options) -> None:
+    """`-o` and `--report`."""
+    nothing_to_list = report.command == "cycles" and all(result.error for result in report.results)
+    if options.output not in (None, "-") and not (nothing_to_list and format_of(options) != "json"):
+        with replacing(options.output or "") as file:
+            write(report, format_of(options), file)
+    if options.report is not None:
+        from regencli.reports.html import page
+
+        with replacing(options.report) as file:
+            file.write(page(report).encode(errors="replace"))
+
+
+def _is_device(path: str) -> bool:
+    return path.startswith(("/dev/std", "/dev/fd/")) or (os.path.exists(path) and not os.path.isfile(path))
+
+
+@contextlib.contextmanager
+def replacing(path: str) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` once it is complete. A device or a pipe is written directly."""
+    target = os.path.realpath(path)
+    draft = os.path.join(os.path.dirname(target), f".regencli-{os.urandom(6).hex()}.tmp")
+    try:
+        if _is_device(path):
+            with open(path, "ab") as file:
+                yield file
+            return
+        with open(draft, "xb") as file:
+            if os.path.exists(target):
+                os.chmod(draft, os.stat(target).st_mode)
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(draft, target)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise UsageError(
+            f"{quoted(path, 200)} cannot be written: {error.strerror}. Free space, or write elsewhere."
+        ) from None
+    finally:
+        with contextlib.suppress(OSError):
+            os.unlink(draft)

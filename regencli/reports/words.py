@@ -1,0 +1,137 @@
+"""Numbers rounded to what their error supports, and the phrases that several formats share."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterator
+
+from regencli.results import Interval, Measure, Result
+
+ESTIMATOR_NAMES = {
+    "ratio": "Ratio",
+    "time_average": "Time average",
+    "jackknife": "Jackknife",
+    "tin": "Tin",
+    "glynn": "Glynn",
+    "meketon_heidelberger": "Meketon-Heidelberger",
+    "standard": "Standard",
+    "semi_regenerative": "Semi-regenerative",
+    "permuted": "Permuted",
+}
+_WHEN = {"enter": "on entering", "exit": "on leaving", "every": "on every row with", None: ""}
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+
+
+def plain(text: object) -> str:
+    """Users' text with control characters spelled out, so that it cannot steer a terminal or break a document."""
+    return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), str(text))
+
+
+def number(value: float | None, error: float | None = None) -> str:
+    """`value` to the second significant digit of `error`; to six digits if that is unknown."""
+    if value is None:
+        return "-"
+    if not math.isfinite(value):
+        return "unbounded"
+    if not error or not math.isfinite(error):
+        return f"{value + 0.0:,.6g}"
+    place = math.floor(math.log10(error)) - 1
+    rounded = round(value, -place) + 0.0
+    size = math.floor(math.log10(max(abs(rounded), error)))
+    if size < -4 or place > 5 or size > 14:
+        return f"{rounded:.{min(max(size - place, 0), 16)}e}"
+    return f"{rounded:,.{min(max(-place, 0), 16 - size)}f}"
+
+
+def error_of(estimate: float | None, ci: Interval | None) -> float | None:
+    """The distance to the nearer limit, so that both limits differ from the estimate as shown."""
+    if ci is None:
+        return None
+    if estimate is None or not ci[0] < estimate < ci[1]:
+        finite = [abs(limit) for limit in ci if math.isfinite(limit)]
+        return (ci[1] - ci[0]) / 2 if len(finite) == 2 else max(finite, default=0) / 10
+    return min(estimate - ci[0], ci[1] - estimate)
+
+
+def with_interval(estimate: float | None, ci: Interval | None, error: float | None = None) -> tuple[str, str]:
+    error = error or error_of(estimate, ci)
+    if ci is None:
+        return number(estimate, error), "none"
+    if math.isinf(ci[1]) != math.isinf(ci[0]):
+        side = f"at least {number(ci[0], error)}" if math.isinf(ci[1]) else f"at most {number(ci[1], error)}"
+        return number(estimate, error), side
+    return number(estimate, error), "unbounded" if math.isinf(ci[0]) else " to ".join(number(x, error) for x in ci)
+
+
+def share(part: float, whole: float | None) -> str:
+    """As a percentage, to two digits; empty if that would say nothing."""
+    if not whole or not math.isfinite(part) or abs(part / whole) >= 10:
+        return ""
+    return f"{float(f'{100 * abs(part / whole):.2g}'):g}%"
+
+
+def level(confidence: float) -> str:
+    return f"{100 * confidence:.10g}%"
+
+
+def measure_rows(measure: Measure) -> Iterator[tuple[str, str, str, str]]:
+    """Label, estimate, interval and relative half-width: of the measure, and then of its quantiles."""
+    parts = [(measure.label, measure.estimate, measure.ci)]
+    parts += [(f"{measure.label}.p{100 * q.p:.10g}", q.estimate, q.ci) for q in measure.quantiles]
+    for at, (label, estimate, ci) in enumerate(parts):
+        whole = at > 0 and all(x is not None and (math.isinf(x) or x == round(x)) for x in (estimate, *(ci or ())))
+        width = "" if ci is None or label.endswith(".diff") else share((ci[1] - ci[0]) / 2, estimate)
+        yield plain(label), *with_interval(estimate, ci, 10 if whole else None), width and f"±{width}"
+
+
+def advice(measures: tuple[Measure, ...]) -> str | None:
+    """How much longer to run, for the measure that is known least well."""
+    advised = [(measure, measure.run_length) for measure in measures if measure.run_length is not None]
+    if not advised:
+        return None
+    measure, run = max(advised, key=lambda pair: pair[1].half_width / abs(pair[0].estimate or 1e-300))
+    relative = not measure.name.endswith(".diff") and run.half_width < abs(measure.estimate or 0)
+    target = share(run.half_width, measure.estimate) if relative else f"{run.half_width:.2g}"
+    which = f" on {plain(measure.label)}" if len(measures) > 1 else ""
+    return f"For ±{target}{which}, run about {float(f'{run.factor:.2g}'):,.10g} times as long."
+
+
+def reading_rows(result: Result) -> Iterator[tuple[str, str]]:
+    """How the trace was read, a topic per row."""
+    reading = result.reading or {}
+    if reading:
+        skipped = f"; {count:,} other lines skipped" if (count := reading["skipped_lines"]) else ""
+        runs = f" in {result.runs:,} runs" if result.runs > 1 else ""
+        yield "Input", plain(f"{reading['format']}, {result.rows:,} rows{runs}{skipped}")
+        parts = {"time": reading["time"], "state": ", ".join(reading["state"]), "run": reading["run"]}
+        yield "Columns", plain("; ".join(f"{part}: {name}" for part, name in parts.items() if name) or "as named")
+    yield "Weighting", "by how long each row holds" if result.weighting == "time" else "each row counts once"
+    if result.regeneration is not None:
+        found = result.regeneration
+        reference = f"; reference state {found['reference']}" if "reference" in found else ""
+        start = " ".join(filter(None, [_WHEN[found["on"]], "at" * found["rule"].startswith("each"), found["rule"]]))
+        yield "Cycles", plain(f"{result.cycles:,}, starting {start}{reference}")
+    if result.span is not None:
+        head, tail, total = result.span["head"], result.span["tail"], sum(result.span.values())
+        unit = "time units" if result.weighting == "time" else "rows"
+        yield "Left out", f"head {head:.4g} and tail {tail:.4g} of {total:,.8g} {unit} ({share(head + tail, total)})"
+
+
+def status(result: Result) -> str | None:
+    if result.interrupted:
+        return "Interrupted: this covers only what had been read."
+    return "Stopped reading: the precision was reached." if result.stopped else None
+
+
+def remarks(result: Result) -> str:
+    """A few words for a row of a compact table."""
+    outcomes = {gate.outcome for gate in result.gates}
+    worst = [outcome for outcome in ("fail", "undecided", "pass") if outcome in outcomes][:1]
+    return ", ".join(
+        ["interrupted"] * result.interrupted + worst + list(dict.fromkeys(w.code for w in result.warnings))
+    )
+
+
+def skipped_note(count: int) -> str:
+    return f"{count:,} file{'s' * (count != 1)} skipped (hidden, not a trace, or regencli's own output)."

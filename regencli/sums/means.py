@@ -1,0 +1,64 @@
+"""The sums behind a steady-state mean and its bias corrections."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from regencli.columns.arrow import Array
+from regencli.estimators.mean import Products, RatioFit
+from regencli.sums.rewards import Rewards
+from regencli.sums.statistic import Statistic, Sums, segment_sums
+from regencli.traces.window import Window
+
+
+class MeanSums(Statistic):
+    """Per cycle: Y, M (if `moments`), and τ, which is the length or, with `--per`, the count."""
+
+    of_first_row = ("start", "due")
+
+    def __init__(self, rewards: Rewards, *, moments: bool = False, lagged: bool = False, horizon: str | None = None):
+        self.rewards, self.lagged, self.horizon = rewards, lagged, horizon
+        self.moments = moments and rewards.per is None and not lagged
+
+    def segments(self, window: Window, cuts: Array) -> Sums:
+        if self.moments:
+            sums = dict(zip("ym", self.rewards.totals_and_moments(window, cuts), strict=True))
+        else:
+            sums = {"y": self.rewards.totals(window, cuts)}
+        if self.rewards.per is not None:
+            sums["per"] = segment_sums(self.rewards.weights(window), cuts)
+        if self.horizon is not None:
+            sums["due"] = window.times(cuts) <= window.clock.since_origin(window.clock.ticks(self.horizon, "--horizon"))
+        return sums
+
+    def join(self, earlier: Sums, later: Sums) -> Sums:
+        joined = super().join(earlier, later)
+        if self.moments:
+            joined["m"] += earlier["length"] * later["y"]
+        return joined
+
+    def terms(self, cycles: Sums, previous: Sums | None) -> Sums:
+        terms = super().terms(cycles, previous)
+        y, tau = cycles["y"], weights(cycles)
+        terms |= {"yy": y * y, "yt": y * tau, "tt": tau * tau}
+        if self.lagged:
+            y_before = np.hstack([np.zeros((len(y), 1)) if previous is None else previous["y"], y[:, :-1]])
+            tau_before = np.append(0 if previous is None else weights(previous), tau[:-1])
+            terms |= {"yy1": y * y_before, "yt1": y * tau_before + tau * y_before, "tt1": tau * tau_before}
+        if self.horizon is not None:
+            # Meketon–Heidelberger takes a run's first cycle, those begun by the horizon, and if lagged one more.
+            cycles["due"][0] |= previous is None
+            due = np.append(previous is None or previous["due"], cycles["due"][:-1]) if self.lagged else cycles["due"]
+            terms |= {"y_due": y * due, "t_due": tau * due}
+        return terms
+
+    def fit(self, rows: Sums, at: int) -> RatioFit:
+        """Reward `at` of a table of these terms."""
+        squares = Products(rows["yy"][at], 2 * rows["yt"][at], rows["tt"]) if rows["n"].max() > 1 else None
+        lagged = Products(rows["yy1"][at], rows["yt1"][at], rows["tt1"]) if self.lagged else None
+        return RatioFit(self.rewards.centres[at], rows["y"][at], weights(rows), squares, lagged)
+
+
+def weights(sums: Sums) -> Array:
+    """τ: the denominator of the ratio."""
+    return sums.get("per", sums["length"])

@@ -1,0 +1,101 @@
+"""Rewards per row, centred on a provisional mean so that 10⁹ plus noise keeps its variance."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from regencli.columns.arrow import Array
+from regencli.expressions.parser import Expression
+from regencli.sums.statistic import Statistic, Sums, segment_sums
+from regencli.traces.layout import Reward
+from regencli.traces.window import Window
+
+_CENTRE_ROWS = 2000  # any value within a few standard deviations of the mean serves
+
+
+@dataclass(frozen=True)
+class Rewards:
+    """With `per`, a lump count takes the place of time as the denominator."""
+
+    items: tuple[Reward, ...]
+    centres: tuple[float, ...]
+    per: Expression | None = None
+
+    def weights(self, window: Window) -> Array:
+        """What each row adds to the denominator."""
+        if self.per is None:
+            return window.dt
+        counts = window.amounts(self.per, lump=True)
+        if counts.min() < 0:
+            problem = f"--per is {counts.min():g} here, and a count cannot be negative. Check its expression."
+            raise window.rows.fault(window.live.start + int(counts.argmin()), problem)
+        return counts
+
+    def earned(self, window: Window, at: int) -> Array:
+        """What each row earns of reward `at`, less its centre times the row's weight."""
+        reward, centre = self.items[at], self.centres[at]
+        values = window.amounts(reward.expression, lump=reward.impulse)
+        if not reward.impulse and self.per is None:
+            return (values - centre) * window.dt if centre else values * window.dt
+        total = values if reward.impulse else values * window.dt
+        return total - centre * self.weights(window) if centre else total
+
+    def totals(self, window: Window, cuts: Array) -> Array:
+        """Y for each reward and segment."""
+        totals = [segment_sums(self.earned(window, at), cuts) for at in range(len(self.items))]
+        return np.array(totals).reshape(len(self.items), len(cuts))
+
+    def totals_and_moments(self, window: Window, cuts: Array) -> tuple[Array, Array]:
+        """Y, and M = ∫ s·V ds with s the time since the segment began."""
+        middle, half = window.elapsed(), 0.5 * window.dt
+        begins = middle[cuts]
+        middle += half
+        totals, moments = np.empty((2, len(self.items), len(cuts)))
+        for at, reward in enumerate(self.items):
+            earned = self.earned(window, at)
+            timed = earned * middle
+            if reward.impulse:  # paid at an end of the row's holding time, not spread over it
+                timed += window.amounts(reward.expression, lump=True) * (half if window.pays_late else -half)
+            totals[at] = segment_sums(earned, cuts)
+            moments[at] = segment_sums(timed, cuts) - begins * totals[at]
+        return totals, moments
+
+
+def provisional_centres(items: tuple[Reward, ...], per: Expression | None, head: list[Window]) -> tuple[float, ...]:
+    """A rate's median, which is exact for a constant and ignores a wild start; else the ratio of totals."""
+    uncentred = Rewards(items, (0.0,) * len(items), per)
+    weight = sum(float(uncentred.weights(window).sum()) for window in head)
+    centres = []
+    for at, reward in enumerate(items):
+        if not reward.impulse and per is None and head:
+            values = np.concatenate([window.amounts(reward.expression) for window in head])
+            values = np.sort(values[len(values) // 2 :: max(len(values) // (2 * _CENTRE_ROWS), 1)])
+            centres.append(float(values[len(values) // 2]))
+        else:
+            total = sum(float(uncentred.earned(window, at).sum()) for window in head)
+            centres.append(total / weight if weight > 0 else 0.0)
+    return tuple(centres)
+
+
+class RewardTotals(Statistic):
+    """Each cycle's Y, and nothing else."""
+
+    def __init__(self, rewards: Rewards) -> None:
+        self.rewards = rewards
+
+    def segments(self, window: Window, cuts: Array) -> Sums:
+        return {"y": self.rewards.totals(window, cuts)}
+
+
+class ProductSums(RewardTotals):
+    """Each cycle's Y, and products of pairs of its length (variable 0) and rewards (variables 1, 2, …)."""
+
+    def __init__(self, rewards: Rewards, products: list[tuple[int, int]]) -> None:
+        super().__init__(rewards)
+        self.products = products
+
+    def terms(self, cycles: Sums, previous: Sums | None) -> Sums:
+        variables = [cycles["length"], *cycles["y"]]
+        return super().terms(cycles, previous) | {f"{a}*{b}": variables[a] * variables[b] for a, b in self.products}

@@ -1,0 +1,54 @@
+"""Work on several threads, with results in order and a short queue, so that memory stays flat."""
+
+from __future__ import annotations
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+T = TypeVar("T")
+
+#: Each thread holds a block or two. Past this many, one reader cannot feed them and memory would grow for nothing.
+MAX_THREADS = 8
+
+
+def core_count() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_order(tasks: Iterable[Callable[[], T] | None], threads: int) -> Iterator[T]:
+    """Run `tasks` and yield their results in order.
+
+    A task of None says that the source is idle: what is under way is handed over without waiting for more. If the source
+    raises, earlier tasks are handed over first, so that the first fault of a file is the one reported.
+    """
+    if threads <= 1:
+        yield from (task() for task in tasks if task is not None)
+        return
+    threads = min(threads, MAX_THREADS)
+    pending: deque[Future[T]] = deque()
+    source = iter(tasks)
+    failure: Exception | None = None
+    pool = ThreadPoolExecutor(threads)
+    try:
+        while True:
+            try:
+                task = next(source)
+            except StopIteration:
+                break
+            except Exception as error:
+                failure = error
+                break
+            if task is not None:
+                pending.append(pool.submit(task))
+            while len(pending) > (0 if task is None else threads):
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+        if failure is not None:
+            raise failure
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,216 @@
+"""Typed tables: Parquet, Arrow IPC, and Arrow or pandas objects in memory."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from regencli.columns.arrow import from_texts, to_numpy, whole
+from regencli.columns.types import Column, Labels, Levels
+from regencli.errors import InputError, UsageError, quoted
+from regencli.traces import reader
+from regencli.traces.cells import kind_of
+from regencli.traces.header import Header
+from regencli.traces.reader import SAMPLE_ROWS, Kind, Reader, Watch
+from regencli.traces.rows import Rows
+
+#: Yields record batches of the columns at the given positions, of about the given number of rows.
+Batches = Callable[[list[int], int], Iterable[pa.RecordBatch]]
+
+
+class ColumnarReader(Reader):
+    def __init__(self, description: str, names: list[str], batches: Batches, rows: int | None, watch: Watch) -> None:
+        super().__init__(description, Header(names))
+        self._batches, self._rows, self._watch = batches, rows, watch
+        self._samples: dict[str, Column] = {}
+        self.types: list[pa.DataType] | None = None
+
+    def kind(self, name: str) -> Kind:
+        known = self.types and self.types[self.header.names.index(name)]
+        if known and (pa.types.is_integer(known) or pa.types.is_floating(known) or pa.types.is_boolean(known)):
+            return "number"
+        column = self.sample([name]).columns[name]
+        if isinstance(column, Labels):
+            return kind_of([column.text(row).strip() for row in range(len(column))])
+        return "datetime" if isinstance(column, np.ndarray) and column.dtype.kind in "mM" else "number"
+
+    def sample(self, names: list[str]) -> Rows:
+        if wanted := [name for name in names if name not in self._samples]:
+            with refusing_damage(self.description):
+                batch = next((batch for batch in self._read(wanted, SAMPLE_ROWS) if len(batch)), None)
+                if batch is None:
+                    raise InputError("there are no rows. Check that the simulator wrote its output.", "empty")
+                self._samples |= _columns(batch[:SAMPLE_ROWS], dict.fromkeys(wanted))
+        count = min(len(self._samples[name]) for name in names)
+        return Rows({name: self._samples[name][:count] for name in names}, np.arange(1, count + 1), "row")
+
+    def blocks(self, kinds: dict[str, Kind], threads: int) -> Iterator[Rows]:
+        pieces = (
+            batch[at : at + reader.BLOCK_ROWS]
+            for batch in self._read(list(kinds), reader.BLOCK_ROWS)
+            for at in range(0, len(batch), reader.BLOCK_ROWS)
+        )
+        done = 0
+        with refusing_damage(self.description):
+            # A file decodes on one other thread, ahead of the analysis. A stream may block, so it is read here.
+            for batch in _read_ahead(pieces) if threads > 1 and self._rows else pieces:
+                self._watch.tick(done, self._rows)
+                yield Rows(_columns(batch, kinds), np.arange(done + 1, done + 1 + len(batch)), "row")
+                done += len(batch)
+
+    def _read(self, names: list[str], rows: int) -> Iterable[pa.RecordBatch]:
+        return self._batches([self.header.names.index(name) for name in names], rows)
+
+
+def _read_ahead(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(1) as pool:
+        queue = [pool.submit(next, batches, None) for _ in range(2)]
+        while (batch := queue.pop(0).result()) is not None:
+            queue.append(pool.submit(next, batches, None))
+            yield batch
+
+
+@contextmanager
+def refusing_damage(description: str) -> Iterator[None]:
+    try:
+        yield
+    except (pa.ArrowException, OSError, UnicodeError) as error:
+        cause = quoted(str(error).strip().partition("\n")[0], 120)
+        raise InputError(
+            f"the {description} data is damaged or cut short ({cause}). Write it again, and close the writer."
+        ) from None
+
+
+def open_parquet(source: Any, watch: Watch) -> ColumnarReader:
+    import pyarrow.parquet as pq
+
+    with refusing_damage("Parquet"):
+        # With a buffer and without pre-buffering, pages are read as needed, so one huge row group stays on disk.
+        file = pq.ParquetFile(source, buffer_size=1 << 20, pre_buffer=False, page_checksum_verification=True)
+        schema = file.schema_arrow
+
+    def batches(positions: list[int], rows: int) -> Iterator[pa.RecordBatch]:
+        names = [schema.names[at] for at in positions]
+        for batch in file.iter_batches(rows, columns=list(dict.fromkeys(names)), use_threads=False):
+            repeats = [schema.names[:at].count(schema.names[at]) for at in positions]
+            yield batch.select([batch.schema.get_all_field_indices(n)[k] for n, k in zip(names, repeats, strict=True)])
+
+    found = ColumnarReader("Parquet", schema.names, batches, file.metadata.num_rows, watch)
+    found.types = schema.types
+    return found
+
+
+def open_ipc_file(source: Any, watch: Watch) -> ColumnarReader:
+    with refusing_damage("Arrow IPC"):
+        file = pa.ipc.open_file(source)
+
+    def batches(positions: list[int], rows: int) -> Iterator[pa.RecordBatch]:
+        return (file.get_batch(at).select(positions) for at in range(file.num_record_batches))
+
+    return ColumnarReader("Arrow IPC", file.schema.names, batches, None, watch)
+
+
+def open_batch_stream(stream: pa.RecordBatchReader, description: str, watch: Watch) -> ColumnarReader:
+    """A stream can be read once, so its first batches are kept for the sample."""
+    first: list[pa.RecordBatch] = []
+    with refusing_damage(description):
+        while sum(map(len, first)) < SAMPLE_ROWS and (batch := next(iter(stream), None)) is not None:
+            first.append(batch)
+        first = pa.Table.from_batches(first, stream.schema).combine_chunks().to_batches() if len(first) > 1 else first
+
+    def batches(positions: list[int], rows: int) -> Iterator[pa.RecordBatch]:
+        return (batch.select(positions) for batch in itertools.chain(first, stream))
+
+    return ColumnarReader(description, stream.schema.names, batches, None, watch)
+
+
+def open_object(trace: Any, watch: Watch) -> ColumnarReader:
+    """A pandas DataFrame, or anything that speaks Arrow's stream interface."""
+    if hasattr(trace, "iloc") and hasattr(trace, "reset_index"):
+        return _open_frame(trace.to_frame() if trace.ndim == 1 else trace, watch)
+    if hasattr(trace, "__arrow_c_stream__"):
+        return open_batch_stream(pa.RecordBatchReader.from_stream(trace), "Arrow table", watch)
+    raise UsageError(f"A trace is a path, a pandas DataFrame or an Arrow table or stream, not {type(trace).__name__}.")
+
+
+def _open_frame(frame: Any, watch: Watch) -> ColumnarReader:
+    """Only the columns in use are converted, so the others may hold anything."""
+    if frame.index.dtype.kind in "mM" and frame.index.name is None:
+        frame = frame.rename_axis("time")
+    if named := [name for name in frame.index.names if name is not None and name not in frame.columns]:
+        frame = frame.reset_index(named)
+
+    def convert(series: Any) -> pa.Array:
+        try:
+            return whole(pa.array(series, from_pandas=True))
+        except (pa.ArrowException, OverflowError):  # mixed types, or objects such as enumerations
+            return whole(pa.array(series.astype(str).where(series.notna(), ""), pa.string()))
+
+    def batches(positions: list[int], rows: int) -> Iterator[pa.RecordBatch]:
+        for first in range(0, len(frame), rows):
+            arrays = [convert(frame.iloc[first : first + rows, at]) for at in positions]
+            yield pa.RecordBatch.from_arrays(arrays, [str(at) for at in positions])
+
+    return ColumnarReader("DataFrame", [str(name) for name in frame.columns], batches, len(frame), watch)
+
+
+def _columns(batch: pa.RecordBatch, kinds: dict[str, Any]) -> dict[str, Column]:
+    pairs = zip(kinds.items(), batch.columns, strict=True)
+    return {name: from_arrow(array, name, kind == "text") for (name, kind), array in pairs}
+
+
+def from_arrow(array: pa.Array, name: str, as_labels: bool = False) -> Column:
+    """Numbers and date-times as an array, unless there are nulls; all else, lists too, as the text that spells it."""
+    kind = array.type
+    if pa.types.is_dictionary(kind):
+        if array.null_count or not pa.types.is_string(kind.value_type) or array.dictionary.null_count:
+            return from_arrow(array.dictionary_decode(), name, as_labels)
+        return Labels(to_numpy(array.indices).astype(np.int32), Levels(array.dictionary), name)
+    if pa.types.is_date(kind):
+        return from_arrow(array.cast(pa.timestamp("ms")), name, as_labels)
+    if not as_labels and (numbers := _numbers(array)) is not None:
+        return numbers
+    encoded = _as_text(array).dictionary_encode()
+    return Labels(to_numpy(encoded.indices), Levels(encoded.dictionary), name)
+
+
+def _numbers(array: pa.Array) -> Column | None:
+    kind = array.type
+    if pa.types.is_timestamp(kind) or pa.types.is_duration(kind) or pa.types.is_time(kind):
+        ticks = to_numpy(array).astype(np.int64, copy=False)
+        values, blank = ticks.view(f"{'M' if pa.types.is_timestamp(kind) else 'm'}8[{kind.unit}]"), "NaT"
+    elif pa.types.is_floating(kind):
+        values, blank = to_numpy(array).astype(float, copy=False), "nan"
+    elif pa.types.is_integer(kind) or pa.types.is_boolean(kind):
+        values = to_numpy(array)
+        fits = kind != pa.uint64() or not len(values) or values.max() < 2**63
+        return None if array.null_count else values.astype(np.int64 if fits else float, copy=False)
+    else:
+        return None
+    return np.where(to_numpy(array.is_null()), np.array(blank, values.dtype), values) if array.null_count else values
+
+
+def _as_text(array: pa.Array) -> pa.Array:
+    import pyarrow.compute as pc
+
+    opening, comma, closing, nothing = from_texts(["(", ", ", ")", ""])
+    if pa.types.is_struct(array.type):
+        inner = pc.binary_join_element_wise(*(_as_text(part) for part in array.flatten()), comma)
+    elif pa.types.is_map(array.type):
+        inner = pc.binary_join(pa.ListArray.from_arrays(array.offsets, _as_text(array.items)), comma)
+    elif pa.types.is_nested(array.type):
+        lists = array.cast(pa.list_(array.type.value_type))
+        inner = pc.binary_join(pa.ListArray.from_arrays(lists.offsets, _as_text(lists.values)), comma)
+    else:
+        try:
+            return pc.coalesce(array.cast(pa.string()), nothing)
+        except pa.ArrowException:
+            return from_texts([repr(value) for value in array.to_pylist()])
+    return pc.if_else(array.is_null(), nothing, pc.binary_join_element_wise(opening, inner, closing, nothing))

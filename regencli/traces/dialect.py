@@ -1,0 +1,283 @@
+"""Work out, once and from the first lines, how a delimited text file is laid out."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+from regencli.errors import InputError, UsageError, quoted
+from regencli.options import Options
+from regencli.traces.cells import classify, kind_of, shape_of
+from regencli.traces.header import RUN_NAMES, TIME_NAMES, folded
+from regencli.traces.lines import line_offsets, read_quoting, with_line_feeds
+from regencli.traces.reader import SAMPLE_ROWS
+from regencli.traces.streams import decoded
+
+SPACES = " "  # stands for runs of spaces and tabs
+NO_SEPARATOR = "\x1f"  # a file of one column
+SEPARATOR_NAMES = {"\t": "tab", ";": "semicolon", "|": "pipe", ",": "comma", SPACES: "space", NO_SEPARATOR: "none"}
+MAX_COLUMNS = 100_000
+JUDGED_LINES = 24  # the last lines of the sample, which are past any preamble, decide the separator
+
+COMMENT = r"^[ \t]*\"?(?:#|//|%|```)"
+#: Starts like a comment but is a spreadsheet's error value in the first column.
+NOT_COMMENT = r"^[ \t]*\"?#(?:N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|#+\"?[,;\t|] *\"?[-0-9])"
+#: An unquoted tuple or list, nested up to three deep, as `print(f"{time},{state}")` writes it.
+BRACKETS = r"[(\[](?:[^()\[\]\"]|[(\[](?:[^()\[\]\"]|[(\[][^()\[\]\"]*[)\]])*[)\]])*[)\]]"
+
+_KNOWN_NAMES = {*TIME_NAMES, *RUN_NAMES, "state", "reward", "step", "[step]"}
+_UNIT = re.compile(r"(?i)|[(\[].*[)\]]|-+|%|#|[mnµu]?s|secs?|seconds?|min|minutes?|h|hours?|d|days?|units?|counts?")
+_BLANK = re.compile(r'[\s,;|"]*')
+_COMMENT, _NOT_COMMENT = re.compile(COMMENT), re.compile(NOT_COMMENT)
+
+
+@dataclass(frozen=True)
+class Dialect:
+    separator: str
+    brackets: bool  # tuples stand unquoted although they hold the separator
+    names: list[str] | None  # None without a header
+    width: int  # fields per row; may exceed the names by trailing separators
+    skip: int  # lines before the first row
+    preamble: list[bytes]  # those lines, which may come again with each run
+    columns: list[list[str]]  # the sampled cells
+    sampled_lines: int  # how many lines, from the first row on, the sample spans
+
+
+@dataclass(frozen=True)
+class _Line:
+    number: int  # from 0
+    text: str
+    comment: bool
+
+
+def detect(start: bytes, options: Options) -> Dialect:
+    """The dialect that `start`, whole lines from the top of the file, is written in."""
+    raw, lines = _sample_lines(start, options.skip or 0)
+    separator = _given_separator(options.sep)
+    if lines and (declared := re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0].text, re.IGNORECASE)):
+        separator, lines = separator or _given_separator(declared[1]), lines[1:]
+    if all(line.comment for line in lines):
+        raise InputError("there are no rows. Check that the simulator wrote its output.", "empty")
+    tables = [_Table(lines, sep, False) for sep in ([separator] if separator else SEPARATOR_NAMES)]
+    if any(re.search(BRACKETS, line.text[:1000]) for line in lines[-JUDGED_LINES:]):
+        tables += [_Table(lines, table.separator, True) for table in tables]
+    if not separator:
+        tables = [table for table in tables if table.width > 1 or table.separator == NO_SEPARATOR]
+    table = max(tables, key=lambda table: table.merit)
+    if table.separator == NO_SEPARATOR and not separator and options.decimal is None:
+        _refuse_if_pairs(table)
+    return table.dialect(raw, options.no_header)
+
+
+def _given_separator(text: str | None) -> str | None:
+    if text is None:
+        return None
+    separator = {name: sep for sep, name in SEPARATOR_NAMES.items()}.get(text, "\t" if text == r"\t" else text)
+    if len(separator) != 1 or not separator.isascii() or separator.isalnum() or separator in '"\r\n\0':
+        raise UsageError(f"--sep needs one sign, or one of {', '.join(SEPARATOR_NAMES.values())}; not {quoted(text)}.")
+    return separator
+
+
+def _sample_lines(start: bytes, skip: int) -> tuple[list[bytes], list[_Line]]:
+    """The raw lines looked at; and those that are not blank, with quoted line breaks joined."""
+    raw: list[bytes] = []
+    rows = size = 0
+    for number, found in enumerate(re.finditer(rb"[^\r\n]*(?:\r\n?|\n|\Z)", start)):
+        raw.append(found[0].rstrip(b"\r\n"))
+        if number >= skip and raw[-1].strip()[:1] not in b"#%":
+            rows, size = rows + 1, size + len(raw[-1])
+        if rows >= SAMPLE_ROWS or (rows >= 2 * JUDGED_LINES and size > 200_000):
+            break
+    odd = [number for number, line in enumerate(raw) if number >= skip and line.count(b'"') % 2]
+    continuations: set[int] = set()
+    if odd:
+        chunk = with_line_feeds(b"\n".join(raw) + b"\n")
+        starts_like_row = re.compile(rb'[-0-9.]+[,;\t|]|"[^",;]*"[,;\t|]').match
+        quoting = read_quoting(chunk, line_offsets(chunk), odd, ",;|\t ", lambda line: bool(starts_like_row(line)))
+        continuations = set(quoting.continuations)
+    lines: list[_Line] = []
+    for number, text in enumerate(map(decoded, raw[skip:]), skip):
+        if number in continuations and lines:
+            lines[-1] = _Line(lines[-1].number, f"{lines[-1].text} {text}", lines[-1].comment)
+        elif not _BLANK.fullmatch(text):
+            lines.append(_Line(number, text, bool(_COMMENT.match(text)) and not _NOT_COMMENT.match(text)))
+    tail = lines[-JUDGED_LINES:]
+    if sum(bool(re.match(r'"?#\w+"?[,;\t|]', line.text)) for line in tail) > max(len(tail) / 2, 2):
+        lines = [_Line(line.number, line.text, line.comment and not re.match(r'"?#\w', line.text)) for line in lines]
+    return raw, lines
+
+
+def _refuse_if_pairs(table: _Table) -> None:
+    if all(re.fullmatch(r"-?\d+,\d+", row[0]) for row in table.judged[1:]) and len(table.judged) > 1:
+        raise InputError(
+            f"line {table.content[-1].number + 1}: {quoted(table.judged[-1][0])} may be one number or two, and the "
+            "line above the rows has one name. Give --decimal , for one column, or --sep , for two."
+        )
+
+
+def _is_value(cell: str) -> bool:
+    return classify(shape_of(cell)) in ("number", "datetime")
+
+
+class _Table:
+    """The sample as one separator would cut it."""
+
+    def __init__(self, lines: list[_Line], separator: str, brackets: bool) -> None:
+        self.lines, self.separator, self.brackets = lines, separator, brackets
+        self.content = [line for line in lines if not line.comment]
+        self.judged = [self.cells(line.text) for line in self.content[-JUDGED_LINES:]]
+        # Later lines weigh more, so that a short table outvotes a long preamble.
+        votes: Counter[int] = Counter()
+        for weight, row in enumerate(self.judged, len(self.judged) // 2 + 1):
+            votes[len(row)] += weight
+        self.width, most = votes.most_common(1)[0]
+        self.regularity = most / votes.total()
+
+    def cells(self, text: str, separator: str | None = None) -> list[str]:
+        separator = separator or self.separator
+        if self.brackets:
+            text = re.sub(BRACKETS, r'"\g<0>"', text)
+        if separator == SPACES:
+            text = re.sub(r"[ \t]+", " ", text).strip(" ")
+        if '"' not in text:
+            return [cell.strip() for cell in text.split(separator)]
+        try:
+            return [cell.strip() for cell in next(csv.reader([text], delimiter=separator, skipinitialspace=True))]
+        except (csv.Error, ValueError):  # a huge quoted field
+            return [cell.strip().strip('"') for cell in re.sub(r'"[^"]{1000,}"', "x", text).split(separator)]
+
+    @cached_property
+    def body(self) -> list[list[str]]:
+        """Lines that are surely rows: the later half of those judged."""
+        regular = [row for row in self.judged if len(row) == self.width]
+        return regular[len(regular) // 2 :]
+
+    @cached_property
+    def numeric(self) -> list[int]:
+        """The columns of numbers or date-times."""
+        columns = zip(*self.body, strict=True)
+        return [at for at, column in enumerate(columns) if 2 * sum(map(_is_value, column)) > len(column)]
+
+    @cached_property
+    def merit(self) -> tuple[bool, bool, float]:
+        """Sorts the candidates: a sound table first, then one with a fitting header, then by cleanness of cells."""
+        cells = [cell for row in self.body[-4:] for cell in row[:200] if cell]
+        uncut = r"[,;\t|]" if self.separator in (SPACES, NO_SEPARATOR) else r"[;\t|]"
+        marks = [1 if _is_value(c) else 0 if re.search(uncut, re.sub(BRACKETS, "", c[:200])) else 0.5 for c in cells]
+        cleanness = sum(marks) / max(len(marks), 1)
+        sound = self.regularity > 0.5 and cleanness > 0.3
+        names = self.top[0] if sound else None
+        fits = names is not None and self.fits(names) and not any(re.search(uncut, name) for name in names[:1])
+        fits = fits and (bool(self.numeric) or self.separator != NO_SEPARATOR or " " not in cells[0])
+        return sound, fits, round(cleanness, 2) + 0.2 * (self.regularity > 0.9)
+
+    def is_row(self, cells: list[str]) -> bool:
+        if len(cells) <= self.numeric[-1] or not self.width <= len(cells) + 1 or any(cells[self.width :]):
+            return False
+        kinds = [classify(shape_of(cells[at])) for at in self.numeric]
+        numbered = len(cells) > 1 and cells == ["", *map(str, range(len(cells) - 1))]  # pandas' default names
+        return "text" not in kinds and any(kinds) and not numbered
+
+    def fits(self, names: list[str]) -> bool:
+        """Whether there is a name for each column, give or take trailing separators."""
+        spare = [cell for row in self.body for cell in row[len(names) :]]
+        return not any(names[self.width :]) and not any(spare)
+
+    def could_be_header(self, cells: list[str]) -> bool:
+        words = [classify(shape_of(cells[at])) for at in self.numeric if at < len(cells)]
+        numbered = len(cells) > 1 and cells == ["", *map(str, range(len(cells) - 1))]
+        wordy = "number" not in words and "datetime" not in words and ("text" in words or not self.numeric)
+        return (
+            numbered or (wordy and self.fits(cells)) or (_has_known_name(cells) and len(cells) > 1 and "text" in words)
+        )
+
+    @cached_property
+    def top(self) -> tuple[list[str] | None, int]:
+        """The column names, if any, and the index in `lines` of the first line that is data."""
+        if not self.numeric:
+            return self._top_of_text_table()
+        rows = (at for at, line in enumerate(self.lines) if not line.comment and self.is_row(self.cells(line.text)))
+        first = next(rows, len(self.lines))
+        names, data = self._header_above(first)
+        # A preamble may hold a line of numbers, as NetLogo's does. Then the true header follows it.
+        following = self.lines[first + 1 : first + 3]
+        if following and not _has_known_name(names or []) and _has_known_name(self.cells(following[0].text)):
+            return self._header_above(next(rows, len(self.lines)))
+        return names, data
+
+    def _header_above(self, first_row: int) -> tuple[list[str] | None, int]:
+        data = first_row
+        found: list[tuple[list[str], int]] = []
+        for at in reversed(range(max(first_row - 200, 0), first_row)):
+            line = self.lines[at]
+            names = next(filter(self.could_be_header, self._readings(line)), None)
+            if names is not None:
+                found.append((names, at))
+            elif not line.comment and not found:
+                cells = self.cells(line.text)
+                data = at if len(cells) == self.width and any(map(_is_value, cells)) else data  # a faulty row
+        if not found:
+            return None, data
+        plain = [entry for entry in found if not self.lines[entry[1]].comment]
+        if plain and (_has_known_name(plain[0][0]) or not _has_known_name(found[0][0])):
+            found = plain
+        (names, at), above = found[0], found[1] if len(found) > 1 and found[1][1] == found[0][1] - 1 else None
+        if above and all(map(_UNIT.fullmatch, names)) and not _has_known_name(names):
+            return above[0], at + 1
+        if above and _has_known_name(above[0]) and not _has_known_name(names) and all(above[0][1:]):
+            return above[0], at  # what stands between the header and the rows is then reported with its line
+        return names, at + 1
+
+    def _readings(self, line: _Line) -> list[list[str]]:
+        """The ways to read a line as column names."""
+        if line.comment:
+            bare = re.sub(r"^\s*[#/%]+", "", line.text)
+            return [self.cells(bare.lstrip()), self.cells(bare), self.cells(bare, SPACES)]
+        cells = self.cells(line.text)
+        readings = [re.split(r"\s{2,}|\t", line.text.strip()), cells] if self.separator == SPACES else [cells]
+        if len(cells) == self.width - 1 and len(self.body) > 1:  # R gives its row names no heading
+            index = [int(row[0]) for row in self.body if re.fullmatch("[0-9]{1,18}", row[0])]
+            counts_up = len(index) == len(self.body) and all(b == a + 1 for a, b in pairwise(index))
+            if counts_up and line.text.startswith('"') and any(row[-1] for row in self.body):
+                readings.insert(0, ["", *cells])
+        return sorted(readings, key=lambda names: not self.fits(names))
+
+    def _top_of_text_table(self) -> tuple[list[str] | None, int]:
+        regular = [
+            (cells, at)
+            for at, line in enumerate(self.lines[: 2 * JUDGED_LINES])
+            if not line.comment and len(cells := self.cells(line.text)) == self.width
+        ]
+        if not regular:
+            return None, 0
+        names, at = next((entry for entry in regular if _has_known_name(entry[0])), regular[0])
+        later = [self.cells(line.text) for line in self.lines[at + 1 : at + 200]]
+        recurs = not _has_known_name(names) and (names in later or names[0].startswith(("(", "[")))
+        return (None, at) if recurs else (names, at + 1)
+
+    def dialect(self, raw: list[bytes], no_header: bool) -> Dialect:
+        names, first = self.top
+        if no_header:
+            names, first = None, self.lines.index(self.content[0])
+        if max(self.width, len(names or ())) > MAX_COLUMNS:
+            raise InputError(f"line 1: there are more than {MAX_COLUMNS:,} columns. A trace has one row per event.")
+        skip = self.lines[first].number if first < len(self.lines) else len(raw)
+        width = self.width if names is None else max(self.width, len(names)) if self.fits(names) else len(names)
+        rows = [self.cells(line.text) for line in self.lines[first:] if not line.comment]
+        rows = [row for row in rows if row != names]
+        if not rows:
+            raise InputError("there is a header but no rows. Check that the simulator wrote its output.", "empty")
+        rows = [row[:width] + [""] * (width - len(row)) for row in rows]
+        columns = [list(map(shape_of, column)) for column in zip(*rows, strict=True)]
+        if names is None and width > 1 and kind_of(columns[-1]) == "text" and not any(columns[-1]):
+            columns.pop()
+        preamble = [line for line in raw[:skip] if not (self.numeric and self.is_row(self.cells(decoded(line))))]
+        return Dialect(self.separator, self.brackets, names, width, skip, preamble, columns, len(raw) - skip)
+
+
+def _has_known_name(cells: list[str]) -> bool:
+    return any(folded(cell) in _KNOWN_NAMES for cell in cells[:1000])

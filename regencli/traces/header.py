@@ -1,0 +1,64 @@
+"""A trace's column names, and how the names that users type find them."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections import Counter, defaultdict
+
+from regencli.errors import ColumnError, listed, quoted
+
+TIME_NAMES = ("time", "t", "timestamp", "clock")
+RUN_NAMES = ("replication", "rep", "run", "run_id", "runid", "[run number]")
+_UNNAMED = re.compile(r"|unnamed: \d+|__index_level_\d+__|\.\.\.\d+|#")
+
+
+def folded(name: str) -> str:
+    """A name without its letter case and surrounding space."""
+    return unicodedata.normalize("NFKC", name).strip().casefold()
+
+
+class Header:
+    """`names` are unique: a column with no name, or a name used before, goes by its position (`#3`)."""
+
+    def __init__(self, written: list[str] | None, width: int = 0) -> None:
+        self.absent = written is None
+        written = [""] * width if written is None else [name.strip() for name in written]
+        self._counts = Counter(written)
+        self._by_fold: dict[str, list[str]] = defaultdict(list)
+        self._exact: dict[str, str] = {}
+        self.names: list[str] = []
+        self.unnamed: set[str] = set()
+        for position, name in enumerate(written, 1):
+            by_position = not name or name in self._exact or re.fullmatch(r"#\d+", name)
+            unique = f"#{position}" if by_position else name
+            self.names.append(unique)
+            if name:
+                self._exact.setdefault(name, unique)
+                self._by_fold[folded(name)].append(unique)
+            if not self.absent and _UNNAMED.fullmatch(folded(name)):
+                self.unnamed.add(unique)
+
+    def find(self, typed: str) -> str | None:
+        """The column that `typed` names: exactly, else whatever the case, else by position."""
+        typed = typed.strip()
+        if self._counts[typed] == 1 and typed:
+            return self._exact[typed]
+        if len(same := self._by_fold.get(folded(typed), [])) > 1:
+            positions = " or ".join(f"'#{self.names.index(name) + 1}'" for name in same)
+            raise ColumnError(f"{len(same)} columns are named {quoted(typed)}. Pick one by position: {positions}.")
+        if same:
+            return same[0]
+        position = re.fullmatch(r"#([1-9][0-9]{0,8})", typed)
+        return self.names[int(position[1]) - 1] if position and int(position[1]) <= len(self.names) else None
+
+    def require(self, typed: str, flag: str) -> str:
+        """As `find`, for the column that an option names. Backquotes are allowed, as in expressions."""
+        if (name := self.find(typed) or self.find(typed.strip().strip("`"))) is None:
+            raise ColumnError(f"{flag}: there is no column {quoted(typed)}. {self.describe()}")
+        return name
+
+    def describe(self) -> str:
+        if self.absent:
+            return f"The trace has no header, so its {len(self.names)} columns go by position: '#1' is the first."
+        return f"The columns are {listed(self.names, 20)}."

@@ -1,0 +1,108 @@
+"""JSON Lines: one object per row."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.json
+
+from regencli.columns.arrow import from_texts, matches, whole
+from regencli.columns.types import Column
+from regencli.errors import InputError, RowError, quoted
+from regencli.traces.cells import kind_of
+from regencli.traces.columnar import from_arrow
+from regencli.traces.header import Header
+from regencli.traces.lines import ShortLineError, as_bytes, selected, split_lines, whole_lines
+from regencli.traces.reader import SAMPLE_ROWS, Kind
+from regencli.traces.streams import Stream, decoded
+from regencli.traces.text import Parsed, TextReader
+
+
+class JsonLinesReader(TextReader):
+    def __init__(self, start: bytes, stream: Stream) -> None:
+        lines = start.splitlines(keepends=True)[:SAMPLE_ROWS]
+        records = [record for record in map(_record, lines) if record is not None]
+        if not records or {"schema", "results"} <= records[0].keys():
+            raise InputError(
+                "this JSON is no trace. A trace in JSON has one object per line: "
+                "in pandas, to_json(orient='records', lines=True).",
+                "not-a-trace",
+            )
+        keys = list(dict.fromkeys(key for record in records for key in record))
+        super().__init__("JSON Lines", Header(keys))
+        self._keys = dict(zip(self.header.names, keys, strict=True))
+        self._values = {name: [record.get(key) for record in records] for name, key in self._keys.items()}
+        self._types: dict[str, pa.DataType] = {}
+        self.first_lines, self.chunks = b"".join(lines), whole_lines(stream)
+
+    def kind(self, name: str) -> Kind:
+        return kind_of([_spelled(value) for value in self._values[name]])
+
+    def parse(self, chunk: bytes, kinds: dict[str, Kind]) -> Parsed:
+        every_line = split_lines(chunk)
+        wanted = ~matches(every_line, r"^\s*(?:#|//|$)")
+        lines, numbers = selected(every_line, wanted), np.flatnonzero(wanted)
+        arrays = self._typed(lines, list(kinds)) or self._spelled_out(lines, numbers, list(kinds))
+        columns: dict[str, Column] = {
+            name: from_arrow(array, name, kinds[name] == "text") for name, array in zip(kinds, arrays, strict=True)
+        }
+        return Parsed(columns, len(every_line), numbers, len(every_line) - len(lines))
+
+    def _typed(self, lines: pa.Array, names: list[str]) -> list[pa.Array] | None:
+        """The columns in the sample's types, or with floats for integers; None if the chunk fits neither."""
+        data = as_bytes(lines)
+        for name in names:
+            if name not in self._types:
+                self._types[name] = _type_of(self._values[name])
+        types = [self._types[name] for name in names]
+        for attempt in (types, [pa.float64() if kind == pa.int64() else kind for kind in types]):
+            schema = pa.schema(zip([self._keys[name] for name in names], attempt, strict=True))
+            try:
+                table = pyarrow.json.read_json(
+                    pa.BufferReader(data),
+                    pyarrow.json.ReadOptions(use_threads=False, block_size=len(data) + 1),
+                    pyarrow.json.ParseOptions(explicit_schema=schema, unexpected_field_behavior="ignore"),
+                )
+            except pa.ArrowException:
+                continue
+            return [whole(column) for column in table.columns] if table.num_rows == len(lines) else None
+        return None
+
+    def _spelled_out(self, lines: pa.Array, numbers: Any, names: list[str]) -> list[pa.Array]:
+        """Line by line, for a chunk that Arrow refuses: the only way to name the line, or to take mixed types."""
+        records = [_record(line) for line in lines.to_pylist()]
+        if None in records:
+            at = records.index(None)
+            text = decoded(lines[at].as_py()).strip()
+            error = ShortLineError if text.startswith("{") else RowError
+            raise error(numbers[at], f"{quoted(text)} is not one JSON object. Mend or remove the line.")
+        return [from_texts([_spelled((record or {}).get(self._keys[name])) for record in records]) for name in names]
+
+
+def _record(line: bytes) -> dict[str, Any] | None:
+    try:
+        record = json.loads(decoded(line))
+    except (ValueError, RecursionError):
+        return None
+    return record if isinstance(record, dict) else None
+
+
+def _spelled(value: Any) -> str:
+    if isinstance(value, list | dict):
+        return "(" + ", ".join(map(_spelled, value.values() if isinstance(value, dict) else value)) + ")"
+    return "" if value is None else str(value)
+
+
+def _type_of(values: list[Any]) -> pa.DataType:
+    kinds = {type(value) for value in values if value is not None}
+    if kinds == {list}:
+        return pa.list_(_type_of([item for value in values if value for item in value]))
+    if kinds == {dict}:
+        keys = dict.fromkeys(key for value in values if value for key in value)
+        return pa.struct({key: _type_of([value.get(key) for value in values if value]) for key in keys})
+    if kinds == {bool}:
+        return pa.bool_()
+    return pa.int64() if kinds == {int} else pa.float64() if kinds <= {int, float} else pa.string()

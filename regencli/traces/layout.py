@@ -1,0 +1,199 @@
+"""Which column plays which part, and the expressions over them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from regencli.errors import ColumnError, InputError, UsageError, listed, quoted
+from regencli.expressions.parser import Expression, Node, parse, split_name
+from regencli.options import Options, flag
+from regencli.traces.header import RUN_NAMES, TIME_NAMES, Header, folded
+from regencli.traces.reader import Kind, Reader
+
+
+@dataclass(frozen=True)
+class Reward:
+    name: str
+    expression: Expression
+    impulse: bool = False
+
+
+class Layout:
+    """Resolves the options against one trace's header, and keeps track of the columns that must be read."""
+
+    def __init__(self, reader: Reader, options: Options) -> None:
+        self._reader, self._options = reader, options
+        self.header = reader.header
+        #: Each expression asked for, and whether the row that closes a run needs its value.
+        self._expressions: list[tuple[Expression, bool]] = []
+        self._kinds: dict[str, Kind] = {}
+        self.by, self.cycle_id, self.sort, self.arrival, self.departure = map(
+            self._named, ("by", "cycle_id", "sort", "arrival", "departure")
+        )
+        self.forced_text = {self.header.require(name, "--text") for name in options.text}
+        self._given_state = () if self.arrival else tuple(self.header.require(n, "--state") for n in options.state)
+        self._given_time = self._named("time")
+        self.run = self._named("run") or self._default(RUN_NAMES)
+        self.time = self._given_time or (None if options.discrete or reader.observations else self._default(TIME_NAMES))
+        self.where = None if options.where is None else self._filter(options.where)
+        if self.arrival:
+            self.time = "time"
+            self.header = Header(["time", "state", *(name for name in (self.run, self.by) if name)])
+            self._given_state = ("state",)
+            if any(folded(name) != "state" for name in options.state):
+                raise UsageError("With --arrival and --departure, the state is the number present. Leave out --state.")
+        if self.time is None:
+            for name in ("end_time", "hold", "ties", "split_on_reset"):
+                if options.given(name):
+                    raise ColumnError(f"{flag(name)} needs a clock. Name one with --time. {self.header.describe()}")
+
+    def _named(self, option: str) -> str | None:
+        typed = getattr(self._options, option)
+        return None if typed is None else self.header.require(typed, flag(option))
+
+    def _default(self, names: tuple[str, ...]) -> str | None:
+        taken = {self.by, self.cycle_id, self._given_time, *self._given_state}
+        return next((found for name in names if (found := self.header.find(name)) and found not in taken), None)
+
+    def _filter(self, text: str) -> Expression:
+        expression = parse(text, self._column if self.arrival else self._resolve, self.header.describe())
+        if expression.node.uses("shift") or expression.node.uses("dt"):
+            raise UsageError("--where judges each row alone, so it cannot use prev(), next() or dt.", "bad-expression")
+        return expression
+
+    @cached_property
+    def _candidates(self) -> list[str]:
+        """The columns that could be the state."""
+        if self._given_state:
+            return list(self._given_state)
+        if named := self.header.find("state"):
+            return [named]
+        header, options = self.header, self._options
+        taken = {self.time, self.run, self.by, self.cycle_id, header.find("reward"), *header.unnamed}
+        if options.discrete or self._reader.observations:
+            taken.add(self._default(TIME_NAMES))
+        left = [name for name in header.names if name not in taken]
+        rewards = {header.find(split_name(text, self._column)[1]) for text in (*options.reward, *options.impulse)}
+        others = [name for name in left if name not in rewards]
+        return others if len(others) == 1 else left
+
+    @property
+    def state_columns(self) -> tuple[str, ...]:
+        """Empty if the trace does not show which column is the state."""
+        return tuple(self._candidates) if self._given_state or len(self._candidates) == 1 else ()
+
+    def _state_node(self) -> Node:
+        if not self.state_columns:
+            which = f"It could be {listed(self._candidates)}." if self._candidates else self.header.describe()
+            which = self.header.describe() + " Name the clock with --time." if self.header.absent else which
+            raise InputError(
+                f"no column is named 'state'. {which} Name it with --state, or give a rule with --regen and a --reward.",
+                "missing-column",
+            )
+        parts = tuple(Node("column", value=name) for name in self.state_columns)
+        return parts[0] if len(parts) == 1 else Node("tuple", parts)
+
+    def _column(self, name: str) -> Node | None:
+        found = self.header.find(name)
+        return None if found is None else Node("column", value=found)
+
+    def _resolve(self, name: str) -> Node | None:
+        if name.strip() == "state":
+            return self._state_node()
+        if found := self._column(name):
+            return found
+        return self._state_node() if folded(name) == "state" else None
+
+    def expression(self, text: str, *, marks: bool = False) -> Expression:
+        """Parse `text` and have its columns read. `marks` says that it matters on a run's closing row too."""
+        expression = parse(text, self._resolve, self.header.describe())
+        self._expressions.append((expression, marks or expression.node.reach[1] > 0))
+        return expression
+
+    def named_expressions(self, texts: tuple[str, ...]) -> list[tuple[str, Expression]]:
+        """`NAME=EXPR` options."""
+        pairs = [split_name(text, self._column) for text in texts]
+        return [(name, self.expression(source)) for name, source in pairs]
+
+    @cached_property
+    def state(self) -> Expression:
+        return self.expression("state", marks=True)
+
+    @cached_property
+    def rewards(self) -> tuple[Reward, ...]:
+        options = self._options
+        rewards = [Reward(*pair) for pair in self.named_expressions(options.reward)]
+        rewards += [Reward(*pair, impulse=True) for pair in self.named_expressions(options.impulse)]
+        names = [reward.name for reward in rewards]
+        if repeated := [name for name in names if names.count(name) > 1]:
+            raise UsageError(f"Two rewards are named {quoted(repeated[0])}. Name them apart with NAME=EXPR.")
+        if rewards:
+            return tuple(rewards)
+        if column := self.header.find("reward"):
+            return (Reward("reward", self.expression(column)),)
+        self._state_node()
+        if not self.has_default_reward:
+            raise ColumnError(
+                "the state is not a number and no column is named 'reward'. Say what to average, "
+                "as in --reward \"state == 'busy'\" or --reward 'sum(state)'."
+            )
+        return (Reward(self.state_columns[0], self.expression("state")),)
+
+    @property
+    def has_default_reward(self) -> bool:
+        numeric_state = len(self.state_columns) == 1 and self.kind(self.state_columns[0]) == "number"
+        return numeric_state or self.header.find("reward") is not None
+
+    def kind(self, name: str) -> Kind:
+        if self.arrival and name == "state":
+            return "number"
+        if name not in self._kinds:
+            kind = self._reader.kind(name)
+            if name in (self.time, self.arrival, self.departure):
+                kind = "number" if kind == "text" else kind
+            elif name in self.forced_text or (
+                name in (self.run, self.by) and self._reader.description.endswith("text")
+            ):
+                kind = "text"
+            self._kinds[name] = kind
+        return self._kinds[name]
+
+    @property
+    def expression_columns(self) -> set[str]:
+        return set().union(*(expression.node.columns for expression, _ in self._expressions))
+
+    @property
+    def reach(self) -> tuple[int, int]:
+        """How many rows behind and ahead the expressions look."""
+        reaches = [expression.node.reach for expression, _ in self._expressions] or [(0, 0)]
+        return max(behind for behind, _ in reaches), max(ahead for _, ahead in reaches)
+
+    def columns_to_read(self) -> dict[str, Kind]:
+        used = {self.run, self.by, *(self.where.node.columns if self.where else ())}
+        used |= {self.arrival, self.departure} if self.arrival else {self.time, self.sort, self.cycle_id}
+        used |= set() if self.arrival else self.expression_columns
+        names = [name for name in self._reader.header.names if name in used] or self._reader.header.names[:1]
+        return {name: self.kind(name) for name in names}
+
+    def unneeded_when_closing(self) -> set[str]:
+        """Numeric columns that may be blank on a timed run's last row, which holds for no time."""
+        if self.time is None or self.arrival:
+            return set()
+        needed = {self.time, self.run, self.by, self.sort, self.cycle_id}
+        needed = needed.union(*(expression.node.columns for expression, marks in self._expressions if marks))
+        needed |= self.where.node.columns if self.where else set()
+        return {name for name in self.expression_columns - needed if self.kind(name) == "number"}
+
+    def signature(self) -> tuple[object, ...]:
+        """What the defaults came to: whether there is a clock, the state's columns, and whether one holds the reward."""
+        default_reward = not (self._options.reward or self._options.impulse) and self.header.find("reward") is not None
+        return self.time is not None, tuple(map(folded, self.state_columns)), default_reward
+
+    def describe(self) -> dict[str, Any]:
+        """The `reading` of the JSON."""
+        state = [name for name in self.state_columns if name in self.expression_columns]
+        clock = f"{self.arrival} and {self.departure}" if self.arrival else self.time
+        reading = {"format": self._reader.description, "time": clock, "state": state, "run": self.run}
+        return reading | {"skipped_lines": self._reader.skipped_lines}

@@ -1,0 +1,77 @@
+"""What every format's reader provides."""
+
+from __future__ import annotations
+
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from regencli.results import Caveat
+from regencli.traces.header import Header
+from regencli.traces.rows import Rows
+
+Kind = Literal["number", "datetime", "text"]
+
+SAMPLE_ROWS = 400  # rows that detection and the guards look at: enough to see a pattern, and read in a millisecond
+BLOCK_BYTES = 2 << 20  # small enough to stay in a core's cache, large enough that Python's share is negligible
+BLOCK_ROWS = 1 << 17  # about as many rows, for formats that count in rows
+
+
+class ReadingInterruptedError(Exception):
+    """`Watch.interrupt` was set: report on what has been read."""
+
+
+@dataclass(frozen=True)
+class Watch:
+    """How a caller follows a read and ends it early."""
+
+    #: Called with the work done and the total (None for a pipe), in bytes or rows.
+    progress: Callable[[int, int | None], None] | None = None
+    interrupt: threading.Event | None = None
+
+    def tick(self, done: int, total: int | None) -> None:
+        if self.interrupt is not None and self.interrupt.is_set():
+            raise ReadingInterruptedError
+        if self.progress is not None:
+            self.progress(done, total)
+
+
+class Reader(ABC):
+    """A source of blocks of rows.
+
+    A column comes as an array if the whole block could be read as its kind, else as `Labels` of the text found, and
+    may hold NaN. Judging values is left to `Screen`, which sees only the rows and columns in use.
+    """
+
+    #: The rows are separate observations although they have times, so they count equally by default.
+    observations = False
+    #: "dmy" or "mdy", if the reader was told.
+    date_order: str | None = None
+
+    def __init__(self, description: str, header: Header) -> None:
+        self.description = description
+        self.header = header
+        self.warnings: list[Caveat] = []
+        #: Lines that are no rows: preamble, comments, blank lines, repeated headers.
+        self.skipped_lines = 0
+
+    @abstractmethod
+    def kind(self, name: str) -> Kind:
+        """What the column holds, judged once from the start of the trace."""
+
+    @abstractmethod
+    def sample(self, names: list[str]) -> Rows:
+        """The first rows of these columns. They come again from `blocks`."""
+
+    @abstractmethod
+    def blocks(self, kinds: dict[str, Kind], threads: int) -> Iterator[Rows]:
+        """All rows of these columns, once."""
+
+    def warn_truncated(self, line: int, text: str) -> None:
+        message = (
+            f"Line {line} ({text[:40]!r}) stops short and was left out; the simulator may have been killed. "
+            "If it should have run on, run it again."
+        )
+        self.warnings.append(Caveat("truncated-line", message))

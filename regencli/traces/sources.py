@@ -1,0 +1,137 @@
+"""From the traces that were named to a list of inputs, in a stable order."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import re
+import stat
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from regencli.errors import InputError, UsageError, quoted
+from regencli.options import Options
+
+STDIN = "-"
+_COMPRESSED = r"(?:\.(?:gz|bz2|zst|zstd|xz))?$"
+_TRACE = re.compile(r"\.(?:csv|tsv|psv|parquet|pq|arrows?|feather|ipc|jsonl|ndjson|vec)" + _COMPRESSED, re.IGNORECASE)
+_NO_TRACE = re.compile(
+    r"(?:^(?:readme|licen[cs]e|makefile|changelog)(?:\.\w+)?|~|\.(?:md|rst|html?|xml|pdf|png|jpe?g|gif|svg|py|pyc|ipynb"
+    r"|r|sh|c|cc|cpp|h|java|toml|ya?ml|ini|cfg|ned|sca|vci|lock|bak|tmp|crc))$",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    trace: Any  # a path, STDIN, or a table in memory
+    #: Found in a directory, not named: skipped if it turns out to be an earlier output of this program.
+    found: bool = False
+    #: Found under a name that does not say what it is: skipped if it turns out to be no table.
+    doubtful: bool = False
+
+    @property
+    def can_be_read_twice(self) -> bool:
+        if isinstance(self.trace, str):
+            return self.trace != STDIN and (os.path.isfile(self.trace) or not os.path.exists(self.trace))
+        return not hasattr(self.trace, "read_next_batch")
+
+
+def named_source(trace: Any) -> Source:
+    """One file, standard input, or table in memory."""
+    trace = os.fspath(trace) if isinstance(trace, os.PathLike) else trace
+    if not isinstance(trace, str):
+        return Source("<table>", trace)
+    return Source("<stdin>" if trace == STDIN else _printable(trace), trace)
+
+
+def expand(traces: Sequence[Any], options: Options) -> tuple[list[Source], list[str]]:
+    """The inputs, each once, and the files skipped."""
+    traces = [os.fspath(trace) if isinstance(trace, os.PathLike) else trace for trace in traces] or [STDIN]
+    outputs = {_identity(path) for path in (options.output, options.report, 1, 2) if path is not None} - {None}
+    aids = {_identity(path) for path in (options.split_matrix, options.importance) if isinstance(path, str)} - {None}
+    sources: list[Source] = []
+    skipped: list[str] = []
+    for number, trace in enumerate(traces, 1):
+        if not isinstance(trace, str):
+            sources.append(Source("<table>" if len(traces) == 1 else f"<table {number}>", trace))
+        elif trace == STDIN:
+            if any(source.name == "<stdin>" for source in sources):
+                raise UsageError("Standard input (-) can be read only once.")
+            sources.append(named_source(trace))
+        elif not os.path.isdir(trace):
+            if _identity(trace) not in outputs:
+                sources.append(named_source(trace))
+            elif len(traces) == 1 or not _is_blank_or_ours(trace):
+                raise UsageError(f"{quoted(trace, 200)} is both a trace and the output. Write the output elsewhere.")
+            else:
+                skipped.append(_printable(trace))
+        else:
+            for path, wanted in _walk(trace):
+                if wanted and _identity(path) not in outputs | aids:
+                    sources.append(Source(_printable(path), path, found=True, doubtful=not _TRACE.search(path)))
+                else:
+                    skipped.append(_printable(path))
+    sources = _distinct(sources)
+    if not sources:
+        raise no_traces(skipped)
+    return sources, skipped
+
+
+def no_traces(skipped: list[str]) -> InputError:
+    return InputError(f"No traces were found ({len(skipped)} other files skipped). Check the directory.", "empty")
+
+
+def _walk(directory: str, ancestors: tuple[str, ...] = ()) -> Iterator[tuple[str, bool]]:
+    """Every entry below `directory`, and whether it may be a trace. What cannot be listed is left to fail when read."""
+    real = os.path.realpath(directory)
+    if real in ancestors:  # a link back up the tree
+        return
+    try:
+        names = sorted(os.listdir(directory), key=_natural)
+    except OSError:
+        yield directory, True
+        return
+    for name in names:
+        path = os.path.join(directory, name)
+        if name.startswith((".", "~$", "__MACOSX", "__pycache__")):
+            yield path, False
+        elif os.path.isdir(path):
+            yield from _walk(path, (*ancestors, real))
+        else:
+            special = os.path.exists(path) and not os.path.isfile(path)
+            marker = "." not in name and os.path.isfile(path) and not os.path.getsize(path)  # such as _SUCCESS
+            yield path, not (special or marker or _NO_TRACE.search(name))
+
+
+def _natural(name: str) -> tuple[list[str | int], str]:
+    """Sorts run2 before run10."""
+    return [int(part) if at % 2 else part for at, part in enumerate(re.split(r"([0-9]+)", name))], name
+
+
+def _identity(path: str | int) -> tuple[int, int] | None:
+    with contextlib.suppress(OSError, ValueError):
+        status = os.stat(path)
+        return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else None
+    return None
+
+
+def _distinct(sources: list[Source]) -> list[Source]:
+    """A file that is named twice would otherwise be pooled with itself."""
+    first: dict[Any, Source] = {}
+    for source in sources:
+        first.setdefault(os.path.realpath(source.trace) if isinstance(source.trace, str) else source.name, source)
+    return list(first.values())
+
+
+def _is_blank_or_ours(path: str) -> bool:
+    """Whether a file that a pattern such as *.csv has picked up is the output of this or an earlier call."""
+    with open(path, "rb") as file:
+        start = file.read(64)
+    return not start or start.startswith((b"source,group,", b'{\n  "schema"'))
+
+
+def _printable(path: str) -> str:
+    return os.fsencode(path).decode(errors="replace")

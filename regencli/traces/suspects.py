@@ -1,0 +1,77 @@
+"""Values that parse but are probably not meant: sentinels among numbers, misspellings among labels."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from regencli.columns.types import FEW_LEVELS, Column, Labels
+from regencli.errors import quoted
+from regencli.results import Caveat
+from regencli.traces.rows import Rows
+
+#: What programs write for "no value": the ends of integer types, and rows of nines.
+SENTINELS = np.array(
+    [sign * (2.0**bits - less) for bits in (7, 8, 15, 16, 31, 32, 63, 64) for sign, less in ((1, 1), (-1, 0), (-1, 1))]
+    + [sign * (10.0**digits - 1) for digits in range(3, 11) for sign in (1, -1)]
+    + [-99.0]
+)
+SMALLEST_SENTINEL = 99
+HUGE = 1e30  # from here on, as with the largest float32 or float64, any value counts as a sentinel
+#: A sentinel is suspect if it is this many times the size of every other value; a count may well reach 255.
+APART = 5
+
+
+class Suspects:
+    def __init__(self, names: set[str]) -> None:
+        self._names = names
+        self._sentinel: dict[str, tuple[float, str]] = {}
+        self._largest_other: dict[str, float] = {}
+        self._spellings: dict[str, dict[str, str]] = {}
+        self._misspelt: dict[str, str] = {}
+
+    def see(self, name: str, column: Column, rows: Rows) -> None:
+        if name not in self._names or not len(column):
+            return
+        if isinstance(column, Labels):
+            self._see_labels(name, column)
+        elif isinstance(column, np.ndarray) and column.dtype.kind in "if":
+            low, high = float(column.min()), float(column.max())
+            largest = max(-low, high)
+            if largest >= SMALLEST_SENTINEL and (largest >= HUGE or low in SENTINELS or high in SENTINELS):
+                sizes = np.abs(column.astype(float))
+                marked = np.isin(column, SENTINELS) | (sizes >= HUGE)
+                row = int(np.where(marked, sizes, 0).argmax())
+                if sizes[row] > abs(self._sentinel.get(name, (0, ""))[0]):
+                    self._sentinel[name] = column[row].item(), f"{rows.unit} {rows.lines[row]}"
+                largest = float(sizes[~marked].max(initial=0))
+            self._largest_other[name] = max(largest, self._largest_other.get(name, 0))
+
+    def _see_labels(self, name: str, column: Labels) -> None:
+        spellings = self._spellings.setdefault(name, {})
+        if len(column.levels.texts) > FEW_LEVELS or len(spellings) > FEW_LEVELS:
+            return
+        words = [(level, value) for level, value in enumerate(column.levels.values) if isinstance(value, str)]
+        for level, label in words:
+            plain = re.sub(r"\x1b\[[0-9;]*m|[.!]+$", "", label).casefold()
+            # Single letters differ in case on purpose.
+            if len(plain) > 1 and spellings.get(plain) != label and (column.codes == level).any():
+                if (other := spellings.setdefault(plain, label)) != label:
+                    self._misspelt.setdefault(name, f"{quoted(other)} and {quoted(label)}")
+
+    def warnings(self) -> Iterator[Caveat]:
+        for name, (value, place) in self._sentinel.items():
+            if abs(value) > APART * max(self._largest_other[name], 1):
+                shown = f"{value:.0f}" if abs(value) < HUGE else repr(value)
+                yield Caveat(
+                    "suspect-value",
+                    f"Column {quoted(name)} holds {shown} ({place}), a usual stand-in for 'no value', while the rest "
+                    f"stay within {self._largest_other[name]:.6g}. If it is one, give --na={shown} --missing split.",
+                )
+        for name, pair in self._misspelt.items():
+            yield Caveat(
+                "suspect-value",
+                f"Column {quoted(name)} holds both {pair}, which count as different. If they are one state, mend the file.",
+            )
