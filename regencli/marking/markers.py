@@ -30,7 +30,7 @@ class Marker(ABC):
         """The sorted starts over all rows of the window. Those among its context rows may be wrong."""
 
     def zero_length_visits(self, window: Window) -> int:
-        """How many visits to the regeneration condition lasted no time."""
+        """How many visits to the regeneration condition, or absences from it, lasted no time."""
         return 0
 
 
@@ -57,7 +57,7 @@ class ConditionMarker(Marker):
         if not window.timed or window.dt.min() > 0:
             return 0
         holds, dt = self.holds(window), window.holding_times()
-        fleeting = holds[1:-1] & ~holds[:-2] & ~holds[2:] & (dt[1:-1] == 0)
+        fleeting = (holds[1:-1] != holds[:-2]) & (holds[1:-1] != holds[2:]) & (dt[1:-1] == 0)
         return len(window.own(np.flatnonzero(fleeting) + 1))
 
 
@@ -88,7 +88,7 @@ class SetMarker(Marker):
 
     def __init__(self, state: Expression, members: Expression, on: str) -> None:
         self.state, self.members, self.on = state, members, on
-        self.rule = f"any state with {members.text}"
+        self.rule = members.text
 
     def _identities(self, window: Window) -> Array:
         return window.cached(("identities", self.state), lambda: identities(window.values(self.state)))
@@ -122,7 +122,7 @@ class CycleIdMarker(Marker):
     closes_runs = True
 
     def __init__(self, column: str) -> None:
-        self.rule = f"each new {column}"
+        self.rule = f"at each new {column}"
 
     def find(self, window: Window) -> Array:
         return np.concatenate([np.arange(int(window.index == 0)), window.id_changes])

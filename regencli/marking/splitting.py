@@ -68,7 +68,7 @@ class MatrixMarker(CoinMarker):
     def __init__(self, state: Expression, matrix: Transitions, around: Value, seed: int) -> None:
         super().__init__(seed)
         self.state, self.source = state, matrix.source
-        self.rule = f"split around state {shown(around)}"
+        self.rule = f"by splitting around state {shown(around)}"
         self.split = _split(matrix, around)
 
     def probabilities(self, window: Window) -> Array:

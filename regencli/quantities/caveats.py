@@ -38,8 +38,8 @@ def of_marking(tally: Tally[Any], choice: StateChoice) -> Iterator[Caveat]:
     if tally.zero_length_visits > FLEETING_SHARE * tally.cycles:
         yield Caveat(
             "zero-length-visits",
-            f"{tally.zero_length_visits:,} visits to {tally.marker.rule} last no time, yet count as regenerations. If "
-            "they only come from the order in which simultaneous events are logged, give --ties last.",
+            f"{tally.zero_length_visits:,} visits to {tally.marker.rule}, or away from it, last no time, yet start "
+            "cycles. If they only come from the order in which simultaneous events are logged, give --ties last.",
         )
 
 

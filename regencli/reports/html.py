@@ -38,7 +38,9 @@ def page(report: Report) -> str:
     warnings = [block for block in outline if isinstance(block, Paragraph) and block.tag == "warning"]
     outline = [block for block in outline if block not in warnings]
     details = next((at for at, block in enumerate(outline) if at > 1 and isinstance(block, Heading)), len(outline))
-    pointer = [Paragraph(f"{len(warnings)} below the charts. Read them before quoting these numbers.", "warning")]
+    pointer: list[Block] = [
+        Paragraph(f"{len(warnings)} below the charts. Read them before quoting these numbers.", "warning")
+    ]
     charts = "".join(
         f'<figure><img alt="{escape(plain(caption))}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
         f"<figcaption>{escape(plain(caption))}</figcaption></figure>\n"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import takewhile
 
 from regencli.reports import words
 from regencli.reports.words import plain
@@ -56,7 +57,10 @@ def _in_full(result: Result, command: str) -> Iterator[Block]:
     elif result.measures:
         header = ("Measure", "Estimate", f"{words.level(result.measures[0].confidence)} interval", "")
         yield Table(header, [row for measure in result.measures for row in words.measure_rows(measure)], "lblr")
-    reasons = [f"{plain(measure.label)}: {measure.reason}." for measure in result.measures if measure.reason]
+    reasons = [
+        f"{', '.join(plain(measure.label) for measure in result.measures if measure.reason == reason)}: {reason}."
+        for reason in dict.fromkeys(measure.reason for measure in result.measures if measure.reason)
+    ]
     advice = None if command == "states" else words.advice(result.measures)
     yield from (Paragraph(text) for text in (words.status(result), *reasons, advice) if text)
     yield from _gates(result, "")
@@ -118,7 +122,7 @@ def _compact(report: Report) -> Iterator[Block]:
     rows: list[tuple[str, ...]] = []
     for title, result in zip(titles, results, strict=True):
         measures = [row[:3] for measure in result.measures for row in words.measure_rows(measure)] or [("", "-", "")]
-        remarks = f"error: {result.error.code}" if result.error else words.remarks(result)
+        remarks = "error" if result.error else words.remarks(result)
         rows.append((plain(title), *measures[0], "" if result.error else f"{result.cycles:,}", remarks))
         rows += [("", *row, "", "") for row in measures[1:]]
     confidence = next((measure.confidence for result in results for measure in result.measures), 0.95)
@@ -147,6 +151,7 @@ def _compact(report: Report) -> Iterator[Block]:
 
 def short_titles(results: tuple[Result, ...]) -> tuple[list[str], str]:
     """The results' titles without the folder that they share, and that folder."""
-    common = os.path.commonprefix([result.source for result in results])
-    folder = common[: max(common.rfind("/"), common.rfind(os.sep)) + 1]
+    paths = [result.source.split(os.sep)[:-1] for result in results]
+    shared = takewhile(lambda names: len(set(names)) == 1, zip(*paths, strict=False))
+    folder = "".join(names[0] + os.sep for names in shared)
     return [result.title.removeprefix(folder) for result in results], folder

@@ -81,7 +81,7 @@ def measure_rows(measure: Measure) -> Iterator[tuple[str, str, str, str]]:
     parts += [(f"{measure.label}.p{100 * q.p:.10g}", q.estimate, q.ci) for q in measure.quantiles]
     for at, (label, estimate, ci) in enumerate(parts):
         whole = at > 0 and all(x is not None and (math.isinf(x) or x == round(x)) for x in (estimate, *(ci or ())))
-        width = "" if ci is None or label.endswith(".diff") else share((ci[1] - ci[0]) / 2, estimate)
+        width = "" if ci is None or ci[0] == ci[1] or label.endswith(".diff") else share((ci[1] - ci[0]) / 2, estimate)
         yield plain(label), *with_interval(estimate, ci, 10 if whole else None), width and f"±{width}"
 
 
@@ -109,13 +109,16 @@ def reading_rows(result: Result) -> Iterator[tuple[str, str]]:
     yield "Weighting", "by how long each row holds" if result.weighting == "time" else "each row counts once"
     if result.regeneration is not None:
         found = result.regeneration
-        reference = f"; reference state {found['reference']}" if "reference" in found else ""
-        start = " ".join(filter(None, [_WHEN[found["on"]], "at" * found["rule"].startswith("each"), found["rule"]]))
+        reference = f" (a return set, with reference state {found['reference']})" if "reference" in found else ""
+        start = f"{_WHEN[found['on']]} {found['rule']}".strip()
         yield "Cycles", plain(f"{result.cycles:,}, starting {start}{reference}")
     if result.span is not None:
         head, tail, total = result.span["head"], result.span["tail"], sum(result.span.values())
         unit = "time units" if result.weighting == "time" else "rows"
-        yield "Left out", f"head {head:.4g} and tail {tail:.4g} of {total:,.8g} {unit} ({share(head + tail, total)})"
+        yield (
+            "Left out",
+            f"head {head:.4g} and tail {tail:.4g} of {total:,.{0 if total >= 1000 else 2}f} {unit} ({share(head + tail, total)})",
+        )
 
 
 def status(result: Result) -> str | None:

@@ -40,7 +40,7 @@ class Runs:
     def __init__(self, layout: Layout, options: Options, stream: int = 0) -> None:
         self._layout, self._options, self._stream = layout, options, stream
         self._framing = Framing(options, layout.reach, layout.cycle_id, frozenset(layout.unneeded_when_closing()))
-        self._needed = layout.expression_columns | {layout.cycle_id, CLOCK}
+        self._needed = {*layout.expression_columns, layout.cycle_id, CLOCK}
         self._series: dict[int, _Series] = {}
         self._waiting: dict[Timeline, None] = {}
         self._waiting_rows = 0
@@ -71,7 +71,7 @@ class Runs:
             self._split_at_resets(series, rows)
             return
         gaps = rows.array(GAP)
-        edges = np.flatnonzero(np.r_[True, (gaps[1:] > 0) != (gaps[:-1] > 0), True])
+        edges = np.flatnonzero(np.r_[True, (gaps[1:] > 0) != (gaps[:-1] > 0), True]).tolist()
         for first, last in pairwise(edges):
             if not gaps[first]:
                 self._split_at_resets(series, rows[first:last])

@@ -9,7 +9,7 @@ import numpy as np
 
 from regencli.columns.arrow import Array, matches
 from regencli.columns.numbers import TWO_WAYS
-from regencli.columns.types import Column, Labels
+from regencli.columns.types import Column, Labels, as_numbers, value_at
 from regencli.columns.values import identity_of, parse_value
 from regencli.errors import RowError, quoted
 from regencli.expressions.evaluate import evaluate_numbers, require_finite
@@ -70,7 +70,9 @@ class Screen:
                         gaps[missing], GAP_WITHOUT_TIME if name == self.layout.time else GAP_AT_TIME
                     )
                 elif name in self._lenient and not self._surely_inside_run(missing, rows):
-                    columns[name] = np.where(missing, np.nan, columns[name])  # `Timeline` knows which rows close a run
+                    columns[name] = np.where(
+                        missing, np.nan, as_numbers(columns[name])
+                    )  # `Timeline` knows which rows close a run
                 else:
                     raise _missing(rows.columns[name], missing, name, self._splits)
         return Rows(columns | ({GAP: gaps} if self._splits else {}), rows.lines, rows.unit)
@@ -117,7 +119,7 @@ class Screen:
             elif isinstance(value := parse_value(text), int | float):
                 missing |= column == value
         if (infinite := np.isinf(column) & ~missing).any():
-            raise RowError(infinite.argmax(), _not_a_number(str(column[infinite.argmax()]), name, False), name)
+            raise RowError(int(infinite.argmax()), _not_a_number(str(column[infinite.argmax()]), name, False), name)
         return (np.where(missing, 0, column), missing) if missing.any() else (column, None)
 
     def _from_text(self, column: Labels, name: str) -> tuple[Column, Array | None]:
@@ -156,6 +158,6 @@ def _not_a_number(text: str, name: str, could_be_label: bool) -> str:
 
 def _missing(column: Column, missing: Array, name: str, splits: bool) -> RowError:
     row = int(missing.argmax())
-    text = column.text(row) if isinstance(column, Labels) else str(column[row]).replace("nan", "NaN")
+    text = column.text(row) if isinstance(column, Labels) else str(value_at(column, row)).replace("nan", "NaN")
     advice = "Mend the row, or leave it out with --where." if splits else MISSING_ADVICE
     return RowError(row, f"the value is missing ({quoted(text) if text.strip() else 'empty'}). {advice}", name)

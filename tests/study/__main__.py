@@ -1,0 +1,29 @@
+"""Usage: python -m tests.study [--runs N] [SECTION...]. Prints Markdown tables."""
+
+import argparse
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+from tests.study import means, methods, workflows
+
+SECTIONS = {
+    "means": means.against_peers,
+    "long": means.long_runs,
+    "warnings": means.warning_rates,
+    "stop": workflows.sequential_stop,
+    "pool": workflows.pooling,
+    "compare": workflows.comparisons,
+    "marking": methods.marking,
+    "sets": methods.return_set_gains,
+    "quantities": methods.quantities,
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=1000)
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
+    options = parser.parse_args()
+    for name in options.sections or SECTIONS:
+        print(f"\n## {name}\n", flush=True)
+        SECTIONS[name](options.runs)
