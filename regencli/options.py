@@ -241,6 +241,8 @@ def _convert(name: str, value: Any) -> Any:
 
 def _convert_one(name: str, value: Any) -> Any:
     text = os.fspath(value) if isinstance(value, os.PathLike) else str(value)
+    if not text.strip() and name not in ("na", "sep"):
+        raise UsageError(f"{flag(name)} needs a value, and was given an empty one.")
     if name in CHOICES and text not in CHOICES[name]:
         raise UsageError(f"{flag(name)} is one of {' '.join(CHOICES[name])}, not {quoted(text)}.")
     if name in _WHOLE_NUMBERS:

@@ -185,13 +185,12 @@ class Chain:
         return "from,to,probability\n" + "".join(rows)
 
     def generated_cycles(self, rng, cycles, ends):
-        """Independent cycles between visits to `ends`, started from their stationary law, each with its closing row."""
+        """Independent cycles with their closing rows. Each start, and the state to stop at, is drawn from `ends`."""
         ids, times, states = [], [], []
-        cumulative = self._cumulative
-        for cycle, state in enumerate(rng.choice(ends, cycles, p=self.pi[ends] / self.pi[ends].sum()).tolist()):
-            walk = [state]
-            while len(walk) == 1 or walk[-1] not in ends:
-                walk.append(bisect(cumulative[walk[-1]], rng.random()))
+        for cycle, (start, stop) in enumerate(rng.choice(ends, (cycles, 2)).tolist()):
+            walk = [start]
+            while len(walk) == 1 or walk[-1] != stop:
+                walk.append(bisect(self._cumulative[walk[-1]], rng.random()))
             ids += [cycle] * len(walk)
             times += range(len(walk))
             states += walk
@@ -199,10 +198,9 @@ class Chain:
 
     def generated_variance(self, ends):
         """The variance constant of `generated_cycles`: the TAVC plus E(g(start) − g(end))²/Eτ."""
-        inside = np.isin(np.arange(self.size), ends)
-        arrives = np.linalg.solve(np.eye(self.size) - self.matrix * ~inside, self.matrix * inside)
-        g = self.relative_values
-        return self.tavc + float((self.pi * inside) @ (arrives * (g[:, None] - g) ** 2).sum(axis=1))
+        avoiding = [np.eye(self.size) - self.matrix * (np.arange(self.size) != stop) for stop in ends]
+        mean_length = np.mean([np.linalg.solve(matrix, np.ones(self.size))[ends] for matrix in avoiding])
+        return self.tavc + 2 * float(self.relative_values[ends].var()) / mean_length
 
 
 def inventory(low=3, high=12, demand=2.0):

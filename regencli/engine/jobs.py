@@ -12,6 +12,8 @@ from regencli.options import Options
 from regencli.results import Result
 from regencli.traces.sources import Source
 
+_NO_TRACE = ("not-a-trace", "missing-column", "unknown-column")
+
 
 @dataclass(frozen=True)
 class Job:
@@ -28,8 +30,8 @@ def work(job: Job) -> list[Result | Summary]:
     except OSError as error:
         return [failed(job.source.name, InputError(f"reading failed: {error}. Check the file.", "unreadable"))]
     except RegenError as error:
-        skipped = (job.source.doubtful and error.code == "not-a-trace") or (
-            job.source.found and error.code == "own-output"
+        skipped = (job.source.doubtful and error.code in _NO_TRACE) or (
+            job.source.among_many and error.code == "own-output"
         )
         return [] if skipped else [failed(job.source.name, error)]
     return [summary if job.options.pool else conclude(summary, job.options) for summary in summaries]

@@ -49,7 +49,7 @@ def _results(traces: Sequence[Any], options: Options, caller: Caller, skipped: l
         from regencli.engine.pooling import pooled, shared_choices
 
         name = sources[0].name if len(sources) == 1 else f"{len(sources):,} traces, pooled"
-        name = f"{traces[0]}, pooled" if len(traces) == 1 and sources[0].found else name
+        name = f"{traces[0]}, pooled" if len(traces) == 1 and sources[0].among_many else name
         try:
             scanning = Scanning(choices=shared_choices(sources, options))
         except NotEnoughDataError as error:

@@ -21,8 +21,8 @@ RESOLVED_CONFIDENCE = 0.995  # beyond it, under 5 resamples would lie past a lim
 LEAST_ERROR = 0.1
 #: The guard is a copy of the most extreme unit, weighted by min(MAX_GUARD, GUARD_UNITS/m), where m = (ΣZ²)²/ΣZ⁴ is the
 #: number of units that in effect carry the variance. A full copy when four do; fading as 1/m, the order of the
-#: bootstrap's own error; and a little more than full when fewer do, as the next record would exceed the last.
-GUARD_UNITS, MAX_GUARD = 4.0, 1.25
+#: bootstrap's own error; and up to half more when fewer do, as the next record would exceed the last.
+GUARD_UNITS, MAX_GUARD = 4.0, 1.5
 FEW_UNITS = 10  # below this the resamples are too alike, and no side is let be shorter than Student's
 
 
@@ -105,7 +105,8 @@ def _calibrated(residuals: Residuals, method: Method, correction: float | None) 
     weight = min(MAX_GUARD, GUARD_UNITS * float(squares @ squares) / float(squares.sum()) ** 2)
     with_tails = unit * float(z.sum() / tau.sum())
     limits = []
-    for side, extreme in enumerate((z.argmin(), z.argmax())):
+    # Of units that tie, the first is taken, whatever rounding has done to them.
+    for side, extreme in enumerate(((z <= z.min() + 1e-6).argmax(), (z >= z.max() - 1e-6).argmax())):
         guarded_z, guarded_tau = np.append(z, weight * z[extreme]), np.append(tau, weight * tau[extreme])
         shift = float(guarded_z.sum() / guarded_tau.sum())
         guarded_z -= shift * guarded_tau

@@ -21,7 +21,8 @@ from regencli.sums.table import CycleTable
 from regencli.sums.tally import Tally
 
 FEW_CYCLES = 50  # below this even the calibrated interval has too little to tell the skewness from
-DOMINANT_SHARE = 0.5  # one cycle then outweighs all the others together
+#: One cycle then outweighs the others twice over. At a half, 6 to 9% of healthy long runs of busy queues would be warned.
+DOMINANT_SHARE = 0.7
 #: An unfinished cycle is a length-biased draw, so it is often among the longest. Twice the record is not chance.
 LONG_TAIL = 2.0
 LONG_TAIL_SHARE = 0.05  # and below this share of a run it moves no estimate much

@@ -29,7 +29,7 @@ from regencli.traces.layout import Layout
 
 _GENERATED = (
     "The cycles were generated independently. If they start and end in different states, the variance constant given "
-    "is at least the model's TAVC, and is the right one for these intervals."
+    "is right for these intervals but is not the model's TAVC: with end states chosen in advance, it is at least that."
 )
 
 

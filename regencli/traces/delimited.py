@@ -14,7 +14,7 @@ from regencli.columns.types import Column, Labels, Levels
 from regencli.errors import InputError, RowError
 from regencli.options import Options
 from regencli.traces import cells
-from regencli.traces.dialect import NO_SEPARATOR, SEPARATOR_NAMES, SPACES, detect
+from regencli.traces.dialect import NO_SEPARATOR, NOT_A_TABLE, SEPARATOR_NAMES, SPACES, detect
 from regencli.traces.header import Header
 from regencli.traces.lines import single_spaced, whole_lines, with_line_feeds
 from regencli.traces.reader import Kind
@@ -181,11 +181,7 @@ class DelimitedReader(TextReader):
         numeric = any(cells.kind_of(column) != "text" for column in self.dialect.columns[:100])
         repeats = any(2 * len(set(column)) <= len(column) and any(column) for column in self.dialect.columns[:100])
         if not numeric and not (repeats and len(self.header.names) < 4) and self.header.find("state") is None:
-            raise InputError(
-                "this does not look like a table: no column holds numbers or recurring states. "
-                "If it is one, give --sep, and --skip for the lines above its header.",
-                "not-a-trace",
-            )
+            raise InputError(NOT_A_TABLE, "not-a-trace")
 
 
 def _offset_of_line(data: bytes, number: int) -> int:

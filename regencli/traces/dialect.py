@@ -23,6 +23,10 @@ SEPARATOR_NAMES = {"\t": "tab", ";": "semicolon", "|": "pipe", ",": "comma", SPA
 MAX_COLUMNS = 100_000
 JUDGED_LINES = 24  # the last lines of the sample, which are past any preamble, decide the separator
 
+NOT_A_TABLE = (
+    "this does not look like a table: there are no rows of numbers or recurring states. "
+    "If it is one, give --sep, and --skip for the lines above its header."
+)
 COMMENT = r"^[ \t]*\"?(?:#|//|%|```)"
 #: Starts like a comment but is a spreadsheet's error value in the first column.
 NOT_COMMENT = r"^[ \t]*\"?#(?:N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|#+\"?[,;\t|] *\"?[-0-9])"
@@ -163,17 +167,18 @@ class _Table:
         return [at for at, column in enumerate(columns) if 2 * sum(map(_is_value, column)) > len(column)]
 
     @cached_property
-    def merit(self) -> tuple[bool, bool, float]:
-        """Sorts the candidates: a sound table first, then one with a fitting header, then by cleanness of cells."""
+    def merit(self) -> tuple[bool, bool, bool, float]:
+        """Sorts the candidates: sound tables first; then by a header with known names, one that fits, and clean cells."""
         cells = [cell for row in self.body[-4:] for cell in row[:200] if cell]
         uncut = r"[,;\t|]" if self.separator in (SPACES, NO_SEPARATOR) else r"[;\t|]"
         marks = [1 if _is_value(c) else 0 if re.search(uncut, re.sub(BRACKETS, "", c[:200])) else 0.5 for c in cells]
         cleanness = sum(marks) / max(len(marks), 1)
         sound = self.regularity > 0.5 and cleanness > 0.3
-        names = self.top[0] if sound else None
-        fits = names is not None and self.fits(names) and not any(re.search(uncut, name) for name in names[:1])
+        names = (self.top[0] if sound else None) or []
+        fits = bool(names) and self.fits(names) and not re.search(uncut, names[0])
         fits = fits and (bool(self.numeric) or self.separator != NO_SEPARATOR or " " not in cells[0])
-        return sound, fits, round(cleanness, 2) + 0.2 * (self.regularity > 0.9)
+        known = _has_known_name(names) and (fits or self.separator != SPACES)  # a title may have "time" among its words
+        return sound, known, fits, round(cleanness, 2) + 0.2 * (self.regularity > 0.9)
 
     def is_row(self, cells: list[str]) -> bool:
         if len(cells) <= self.numeric[-1] or not self.width <= len(cells) + 1 or any(cells[self.width :]):
@@ -269,6 +274,8 @@ class _Table:
         width = self.width if names is None else max(self.width, len(names)) if self.fits(names) else len(names)
         rows = [self.cells(line.text) for line in self.lines[first:] if not line.comment]
         rows = [row for row in rows if row != names]
+        if not rows and not _has_known_name(names or []):
+            raise InputError(NOT_A_TABLE, "not-a-trace")
         if not rows:
             raise InputError("there is a header but no rows. Check that the simulator wrote its output.", "empty")
         rows = [row[:width] + [""] * (width - len(row)) for row in rows]

@@ -7,7 +7,7 @@ import os
 import re
 import stat
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from regencli.errors import InputError, UsageError, quoted
@@ -27,9 +27,9 @@ _NO_TRACE = re.compile(
 class Source:
     name: str
     trace: Any  # a path, STDIN, or a table in memory
-    #: Found in a directory, not named: skipped if it turns out to be an earlier output of this program.
-    found: bool = False
-    #: Found under a name that does not say what it is: skipped if it turns out to be no table.
+    #: One of many, as from a directory or a pattern: skipped if it turns out to be an earlier output of this program.
+    among_many: bool = False
+    #: Found under a name that does not say what it is: skipped if it is no table with the columns needed.
     doubtful: bool = False
 
     @property
@@ -63,7 +63,7 @@ def expand(traces: Sequence[Any], options: Options) -> tuple[list[Source], list[
             sources.append(named_source(trace))
         elif not os.path.isdir(trace):
             if _identity(trace) not in outputs:
-                sources.append(named_source(trace))
+                sources.append(replace(named_source(trace), among_many=len(traces) > 1))
             elif len(traces) == 1 or not _is_blank_or_ours(trace):
                 raise UsageError(f"{quoted(trace, 200)} is both a trace and the output. Write the output elsewhere.")
             else:
@@ -71,7 +71,7 @@ def expand(traces: Sequence[Any], options: Options) -> tuple[list[Source], list[
         else:
             for path, wanted in _walk(trace):
                 if wanted and _identity(path) not in outputs | aids:
-                    sources.append(Source(_printable(path), path, found=True, doubtful=not _TRACE.search(path)))
+                    sources.append(Source(_printable(path), path, among_many=True, doubtful=not _TRACE.search(path)))
                 else:
                     skipped.append(_printable(path))
     sources = _distinct(sources)
@@ -81,7 +81,9 @@ def expand(traces: Sequence[Any], options: Options) -> tuple[list[Source], list[
 
 
 def no_traces(skipped: list[str]) -> InputError:
-    return InputError(f"No traces were found ({len(skipped)} other files skipped). Check the directory.", "empty")
+    return InputError(
+        f"No traces were found; {len(skipped)} files were skipped. Name one of them directly to see why.", "empty"
+    )
 
 
 def _walk(directory: str, ancestors: tuple[str, ...] = ()) -> Iterator[tuple[str, bool]]:

@@ -1,0 +1,134 @@
+"""The command line's exit codes, help and completion, and the Python API's surface."""
+
+import os
+import subprocess
+import sys
+from dataclasses import fields
+
+import pandas as pd
+import pytest
+
+import regencli
+from regencli import keywords
+from regencli.cli.flags import parameters
+from regencli.options import Options
+from tests.support import ROOT, STATES, TIMES, assert_worked, cli, cli_json, refusal, result, saved, text, worked
+
+
+@pytest.mark.parametrize(
+    ("content", "arguments", "code", "says"),
+    [
+        (text(), [], 0, ""),
+        (text(), ["--check", "state > 99"], 1, ""),
+        (text(), ["--reward", "nope"], 2, "no column 'nope'"),
+        (text(), ["--where", "state > 0", "--where", "time > 0"], 2, "given twice"),
+        (text(), ["--target", "state"], 2, "it is for hitting"),
+        (text("{},x{}"), [], 2, "--reward"),
+        (text() + "3,1\n", ["--check", "state > 99"], 3, "line 14"),
+        (text(), ["--return-state", "7"], 4, "never holds"),
+    ],
+)
+def test_exit_codes(content, arguments, code, says):
+    done = cli("analyze", *arguments, stdin=content.encode())
+    assert (done.returncode, says in done.stderr) == (code, True)
+    assert bool(done.stdout) == (code < 2)
+
+
+def test_the_command_line_and_the_api_agree(tmp_path):
+    path = saved(tmp_path, text())
+    expected = regencli.analyze(path, return_state=0, quantile=0.5, reward={"n": "state"}).to_dict()
+    assert cli_json("analyze", path, "--return-state", 0, "--quantile", 0.5, "--reward", "n=state") == expected
+    assert cli_json("analyze", tmp_path / "absent.csv")["results"][0]["error"]["code"] == "unreadable"
+
+
+def test_an_ascii_terminal_gets_a_table(tmp_path):
+    done = cli("analyze", saved(tmp_path, text(header="time,längd")), env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert (done.returncode, "+-" in done.stdout, "l\\xe4ngd" in done.stdout) == (0, True, True)
+
+
+def imported_by(*arguments):
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "regencli", *arguments], capture_output=True, text=True
+    )
+    assert done.returncode == 0
+    return {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+
+
+def test_heavy_modules_stay_off_the_main_path(tmp_path):
+    assert not imported_by("analyze", "--help") & {"numpy", "pyarrow", "rich"}
+    pd.DataFrame({"time": TIMES, "state": STATES}).to_parquet(tmp_path / "trace.parquet")
+    for path in (saved(tmp_path, text("{},{},x", "time,state,note")), tmp_path / "trace.parquet"):
+        modules = imported_by("analyze", path)
+        assert "numpy" in modules
+        assert not modules & {"pandas", "scipy", "matplotlib"}
+
+
+def test_help_and_version():
+    assert cli("--version").stdout == f"regencli {regencli.__version__}\n"
+    shown = cli("hitting", "--help").stdout
+    assert ("Examples:" in shown, "--target" in shown, "--quantile" in shown) == (True, True, False)
+    assert "regencli analyze FILE" in cli("trace.csv").stderr
+
+
+@pytest.mark.parametrize(
+    ("line", "offered"),
+    [("ana", "plain,analyze"), ("analyze --on e", "plain,exit"), ("value --disco", "plain,--discount")],
+)
+def test_shell_completion(line, offered):
+    completing = {
+        "_REGENCLI_COMPLETE": "bash_complete",
+        "COMP_WORDS": f"regencli {line}",
+        "COMP_CWORD": str(len(line.split())),
+    }
+    assert offered in cli(env=os.environ | completing).stdout.split()
+
+
+def test_every_option_is_a_flag_a_keyword_and_documented():
+    names = {field.name for field in fields(Options)} - {"command"}
+    flags = parameters("analyze")[1:]
+    assert {flag.name for flag in flags} == names
+    assert {key for kind in vars(keywords).values() for key in getattr(kind, "__optional_keys__", ())} == names
+    manual = (ROOT / "docs" / "cli.md").read_text()
+    assert [flag.opts[-1] for flag in flags if flag.opts[-1] not in manual] == []
+
+
+@pytest.mark.parametrize(
+    ("options", "says"),
+    [
+        ({"retrun_state": 0}, "no option 'retrun_state'"),
+        ({"confidence": 95}, "0.95 or 95%"),
+        ({"quantile": 1}, "between 0 and 1"),
+        ({"precision": "-2%"}, "above 0"),
+        ({"on": "leave"}, "enter exit every"),
+        ({"jobs": 0}, "from 1 up"),
+        ({"regen": "state == 0", "return_state": 0}, "together"),
+        ({"stop": True}, "needs --precision"),
+        ({"warmup": "soon"}, "--warmup needs a number"),
+        ({"time": "when"}, "The columns are 'time', 'state'"),
+        ({"where": "prev(state) > 0"}, "each row alone"),
+        ({"reward": ["n=state", "n=time"]}, "Two rewards"),
+        ({"discrete": True, "ties": "last"}, "needs a clock"),
+        ({"method": "batch-means", "return_state": 0}, "marks no cycles"),
+    ],
+)
+def test_wrong_options_say_what_to_do(options, says):
+    assert says in refusal(regencli.UsageError, worked(), **options)
+
+
+def test_frames_tables_and_streams():
+    frame = pd.DataFrame({"time": TIMES, "state": STATES, "junk": [object()] * 12})
+    for trace in (frame, frame.set_index("time"), frame.set_index("time")["state"], worked().to_reader(5)):
+        assert_worked(result(trace, return_state=0))
+    frame["state"] = [(state, "on") for state in STATES]
+    assert_worked(result(frame, return_state=(0, "on"), reward="state[0]"))
+    assert "not dict" in refusal(regencli.UsageError, {"state": STATES})
+
+
+def test_a_report_as_a_frame_and_in_a_notebook():
+    report = regencli.analyze(worked(), interval="normal")
+    assert report.to_frame()[["estimate", "ci_low", "ci_high"]].iloc[0].tolist() == pytest.approx(
+        [1, 0.52, 1.48], abs=0.001
+    )
+    assert "0.52 to 1.48" in repr(report)
+    assert '<td style="text-align:left">0.52 to 1.48</td>' in report._repr_html_()
+    assert all(hasattr(regencli, name) for name in regencli.__all__)
