@@ -13,6 +13,7 @@ test: .venv/installed-dev
 	$(BIN)/pytest -q -n 2
 
 bench: .venv/installed-studies
+	$(BIN)/python -m compileall -q regencli
 	$(BIN)/python -m tests.benchmark $(ARGS)
 
 coverage-study: .venv/installed-studies
@@ -23,8 +24,10 @@ $(BIN)/python:
 
 .venv/installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q -e .
+	$(BIN)/python -m compileall -q regencli
 	touch $@
 
 .venv/installed-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q -e '.[$*]'
+	$(BIN)/python -m compileall -q regencli
 	touch $@

@@ -161,6 +161,7 @@ def test_a_column_may_stop_being_integer_late(tmp_path, separator, late):
         (amid("", "# note", "5.5,NaN"), ["line 9", "NaN", "--missing split"]),
         (amid("5.5,-inf"), ["line 7", "inf"]),
         (amid("5.5,"), ["line 7", "missing"]),
+        (text("{},"), ["line 2", "missing"]),
         (amid("#N/A,1"), ["line 7", "#N/A"]),
         (amid("#DIV/0!,1"), ["line 7", "#DIV/0!"]),
         (amid("3,1"), ["line 7", "from 5 to 3", "--split-on-reset"]),

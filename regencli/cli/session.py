@@ -18,6 +18,7 @@ from regencli.reports.words import plain
 from regencli.results import Report
 
 INTERRUPTED = 130  # 128 + SIGINT, as shells report it
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
 
 
 def run_command(command: str, traces: Sequence[str], given: Mapping[str, Any]) -> int:
@@ -52,6 +53,7 @@ def _report(traces: Sequence[str], options: Options) -> Report | None:
     from regencli.engine.run import Caller
     from regencli.traces.reader import ReadingInterruptedError, Watch
 
+    _keep_freed_memory()
     gc.freeze()
     gc.enable()
     invocation = shlex.join(["regencli", *sys.argv[1:]])
@@ -63,6 +65,16 @@ def _report(traces: Sequence[str], options: Options) -> Report | None:
         except ReadingInterruptedError:
             return None
     return None if all(result.interrupted and result.error for result in report.results) else report
+
+
+def _keep_freed_memory() -> None:
+    """Have glibc reuse the memory of one block for the next. Handing it back and faulting it in again costs 5%."""
+    if sys.platform == "linux":
+        import ctypes
+
+        with contextlib.suppress(OSError, AttributeError):  # another C library
+            for setting, size in ((_M_TRIM_THRESHOLD, 32 << 20), (_M_MMAP_THRESHOLD, 8 << 20)):
+                ctypes.CDLL(None).mallopt(setting, size)
 
 
 @contextlib.contextmanager

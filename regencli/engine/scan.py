@@ -28,6 +28,7 @@ from regencli.traces.sources import Source
 from regencli.traces.window import Window
 
 MAX_GROUPS = 10_000  # each keeps its own sums; more than this is a column of measurements, not of labels
+MAX_WINDOW_CELLS = 1 << 21  # rows times a quantity's width: 16 MiB of sums, should every row be a cycle
 _OBSERVATIONS = "This vector holds observations, so each counts equally. To weight them by time, give --time time."
 
 
@@ -157,12 +158,20 @@ def scan(
         if drive is not None:
             drive(opened)
         else:
-            tasks = (partial(_reduce, summary, window) for summary, window in opened.windows())
-            for quantity, window, reduced in in_order(tasks, scanning.threads):
+            # On two cores, reading keeps one busy and a plain reduction the other; more threads only get in the way.
+            threads = scanning.threads if scanning.threads > 2 or opened.template.costly else 1
+            for quantity, window, reduced in in_order(_reductions(opened), threads):
                 quantity.absorb(window, reduced)
         return opened.summaries()
 
 
-def _reduce(summary: Summary, window: Window) -> tuple[Quantity, Window, list[Any]]:
-    assert summary.quantity is not None
-    return summary.quantity, window, summary.quantity.reduce(window)
+def _reductions(opened: Scan) -> Iterator[Callable[[], tuple[Quantity, Window, list[Any]]]]:
+    for summary, window in opened.windows():
+        assert summary.quantity is not None
+        rows = max(MAX_WINDOW_CELLS // max(summary.quantity.width, 1), 1)
+        for first in range(0, window.size, rows):
+            yield partial(_reduce, summary.quantity, window.part(first, first + rows))
+
+
+def _reduce(quantity: Quantity, window: Window) -> tuple[Quantity, Window, list[Any]]:
+    return quantity, window, quantity.reduce(window)

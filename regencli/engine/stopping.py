@@ -18,9 +18,9 @@ FIRST_TEST = 100  # cycles; twice what it takes not to be warned of few cycles
 #: Each test comes this much later than the last. More frequent tests would catch more lucky dips in the variance
 #: estimate; rarer ones overshoot the run length.
 GROWTH = 1.2
-#: No stop until this many cycles in effect carry the variance, which puts its relative error under a fifth. A run that
+#: No stop until this many cycles in effect carry the variance, which puts its relative error under a third. A run that
 #: has not yet met its extreme cycles looks precise, and those early stops are the ones that miss.
-STABLE_VARIANCE = 25
+STABLE_VARIANCE = 10
 #: An endless stream on which the model has run away would otherwise be read for ever.
 GIVE_UP_ROWS = 20_000_000
 

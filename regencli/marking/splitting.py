@@ -44,9 +44,9 @@ class ProbabilityMarker(CoinMarker):
 
     def probabilities(self, window: Window) -> Array:
         values = window.condition(self.probability)
-        live = values[window.live]
-        if (outside := (live < -ROUNDING) | (live > 1 + ROUNDING)).any():
-            row = window.live.start + int(outside.argmax())
+        own = values[window.owned]
+        if (outside := (own < -ROUNDING) | (own > 1 + ROUNDING)).any():
+            row = window.owned.start + int(outside.argmax())
             problem = f"--regen-prob is {values[row]:.10g} here, which is outside [0, 1]. Check its formula."
             raise window.rows.fault(row, problem)
         return values
@@ -76,8 +76,8 @@ class MatrixMarker(CoinMarker):
         states = _positions(split.states, identities(column))
         pairs = _positions(split.pairs, states[:-1] * len(split.states) + states[1:])
         possible = np.concatenate([[True], (pairs >= 0) & (states[:-1] >= 0)]) & (states >= 0)
-        if not possible[window.live].all():
-            row = window.live.start + int(possible[window.live].argmin())
+        if not possible[window.owned].all():
+            row = window.owned.start + int(possible[window.owned].argmin())
             here, before = shown(value_at(column, row)), shown(value_at(column, max(row - 1, 0)))
             problem = f"has no state {here}" if states[row] < 0 else f"forbids the step from {before} to {here}"
             raise window.rows.fault(

@@ -53,6 +53,8 @@ class Quantity(ABC):
 
     #: Rows that `choose` looks at: thousands of cycles of a moderate queue, and a few milliseconds of work.
     head_rows = 50_000
+    #: Whether reducing a window takes longer than reading it, so that even on two cores it is worth threads.
+    costly = False
     #: The tally whose cycles a sequential stop counts.
     tally: Tally[Any]
 
@@ -82,6 +84,11 @@ class Quantity(ABC):
         fresh.choices, fresh.collectors = choices, []
         fresh.begin()
         return fresh
+
+    @property
+    def width(self) -> int:
+        """About how many numbers `reduce` makes per cycle. Wide quantities get their windows in parts."""
+        return 1
 
     def reduce(self, window: Window) -> list[Any]:
         return [collector.reduce(window) for collector in self.collectors]

@@ -89,6 +89,8 @@ def _spectrum(kappa: complex, sums: Mapping[str, Array]) -> Array:
 
 
 class Spectrum(Smooth):
+    costly = True
+
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
         if not self.timed and max(options.frequency, default=0) > math.pi + 1e-4:  # lets 3.1416 stand for π
@@ -102,6 +104,10 @@ class Spectrum(Smooth):
         step = sum(float(window.dt.sum()) for window in head) / max(sum(window.size for window in head), 1) or 1.0
         grid = np.geomspace(2e-3, math.pi, GRID_POINTS) / step
         return tuple(float(f"{frequency:.2g}") for frequency in grid)
+
+    @property
+    def width(self) -> int:
+        return 4 * len(self.choices.frequencies) * (len(self.items) + 1)
 
     def statistic(self) -> Statistic:
         return FourierSums(self.rewards, self.choices.frequencies)

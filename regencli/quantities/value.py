@@ -147,6 +147,8 @@ def _relative(sums: Mapping[str, Array]) -> Array:
 
 
 class ValueFunction(Smooth):
+    costly = True
+
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
         self.state = layout.state if options.at or layout.state_columns else None
@@ -169,6 +171,10 @@ class ValueFunction(Smooth):
         # A centre can be added back in closed form only at a constant rate.
         choices = uncentred(choices) if self.rate is not None and self.constant_rate is None else choices
         return replace(choices, states=tuple(states))
+
+    @property
+    def width(self) -> int:
+        return len(self.choices.states) * (len(self.items) + 2)
 
     def statistic(self) -> Statistic:
         if self.rate is None:

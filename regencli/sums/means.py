@@ -22,7 +22,7 @@ class MeanSums(Statistic):
 
     def segments(self, window: Window, cuts: Array) -> Sums:
         if self.moments:
-            sums = dict(zip("ym", self.rewards.totals_and_moments(window, cuts), strict=True))
+            sums = dict(zip("ym", self.rewards.totals_and_moments(window, cuts, each=False), strict=True))
         else:
             sums = {"y": self.rewards.totals(window, cuts)}
         if self.rewards.per is not None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -38,7 +39,10 @@ class Rewards:
         reward, centre = self.items[at], self.centres[at]
         values = window.amounts(reward.expression, lump=reward.impulse)
         if not reward.impulse and self.per is None:
-            return (values - centre) * window.dt if centre else values * window.dt
+            if not centre:
+                return values * window.dt
+            earned = values - centre
+            return np.multiply(earned, window.dt, out=earned) if window.timed else earned
         total = values if reward.impulse else values * window.dt
         return total - centre * self.weights(window) if centre else total
 
@@ -47,19 +51,28 @@ class Rewards:
         totals = [segment_sums(self.earned(window, at), cuts) for at in range(len(self.items))]
         return np.array(totals).reshape(len(self.items), len(cuts))
 
-    def totals_and_moments(self, window: Window, cuts: Array) -> tuple[Array, Array]:
-        """Y, and M = ∫ s·V ds with s the time since the segment began."""
-        middle, half = window.elapsed(), 0.5 * window.dt
-        begins = middle[cuts]
-        middle += half
-        totals, moments = np.empty((2, len(self.items), len(cuts)))
+    def totals_and_moments(self, window: Window, cuts: Array, *, each: bool = True) -> tuple[Array, Array]:
+        """Y, and M = ∫ s·V ds with s the time since the segment began.
+
+        Unless `each` M is needed, the inner segments, which are all complete cycles, have their sum put on the first of
+        them. That takes a dot product, which is many times quicker than a sum per segment.
+        """
+        elapsed, dt = window.elapsed(), window.dt
+        begins = elapsed[cuts]
+        totals, moments = np.empty((len(self.items), len(cuts))), np.zeros((len(self.items), len(cuts)))
         for at, reward in enumerate(self.items):
-            earned = self.earned(window, at)
-            timed = earned * middle
-            if reward.impulse:  # paid at an end of the row's holding time, not spread over it
-                timed += window.amounts(reward.expression, lump=True) * (half if window.pays_late else -half)
+            earned = spread = self.earned(window, at)
             totals[at] = segment_sums(earned, cuts)
-            moments[at] = segment_sums(timed, cuts) - begins * totals[at]
+            if reward.impulse:  # paid at an end of the row's holding time, not spread over it
+                lumps = window.amounts(reward.expression, lump=True)
+                spread = earned + lumps if window.pays_late else earned - lumps
+            if each:
+                moments[at] = segment_sums(earned * elapsed + 0.5 * spread * dt, cuts) - begins * totals[at]
+                continue
+            for first, last in pairwise(sorted({0, 1, len(cuts) - 1, len(cuts)})):
+                rows = slice(cuts[first], cuts[last] if last < len(cuts) else None)
+                moment = earned[rows] @ elapsed[rows] + 0.5 * (spread[rows] @ dt[rows])
+                moments[at, first] = moment - begins[first:last] @ totals[at, first:last]
         return totals, moments
 
 

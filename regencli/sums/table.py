@@ -40,24 +40,19 @@ class CycleTable:
             self._samples.setdefault(run.key, []).append(copied(sample, slice(SAMPLED_CYCLES - run.cycles)))
         self.longest = max(self.longest, float(cycles["length"].max()))
         terms, number = self._statistic.terms(cycles, run.previous), count(cycles)
-        pieces = self._pieces.setdefault(run.key, [])
-        self._cycles[run.key] = run.cycles + number
-        if self.cycles_per_row == 1:
-            terms = copied(terms, slice(None))
-        else:
-            room = -run.cycles % self.cycles_per_row  # in the run's last row
-            cuts = np.arange(room, number, self.cycles_per_row)
-            terms = _added_up(terms, np.concatenate([[0], cuts]) if room else cuts)
-            if room:
-                for key, value in terms.items():
-                    pieces[-1][key][..., -1] += value[..., 0]
-                terms = sliced(terms, slice(1, None))
-        if count(terms):
-            pieces.append(terms)
-            self._rows += count(terms)
         if not self._cap:
             width = sum(int(np.prod(value.shape[:-1])) for value in terms.values())
             self._cap = min(max(self._max_cells // width, MIN_ROWS), MAX_ROWS)
+        while (run.cycles + number - 1) // self.cycles_per_row >= self._cap:  # as `_shrink` would, but with less to add
+            self._halve()
+        pieces = self._pieces.setdefault(run.key, [])
+        self._cycles[run.key] = run.cycles + number
+        if room := min(-run.cycles % self.cycles_per_row, number):  # in the run's last row
+            for key, value in terms.items():
+                pieces[-1][key][..., -1] += value[..., :room].sum(axis=-1)
+        if room < number:
+            pieces.append(_added_up(sliced(terms, slice(room, None)), self.cycles_per_row))
+            self._rows += count(pieces[-1])
         self._shrink()
 
     def _shrink(self) -> None:
@@ -67,8 +62,7 @@ class CycleTable:
     def _halve(self) -> None:
         self.cycles_per_row *= 2
         for key, pieces in self._pieces.items():
-            rows = stacked(pieces)
-            self._pieces[key] = [_added_up(rows, np.arange(0, count(rows), 2))]
+            self._pieces[key] = [_added_up(stacked(pieces), 2)]
         self._rows = sum(count(pieces[0]) for pieces in self._pieces.values())
 
     def merge(self, other: Self) -> None:
@@ -101,5 +95,15 @@ class CycleTable:
         return stacked(runs), np.array([count(run) for run in runs])
 
 
-def _added_up(terms: Sums, cuts: Array) -> Sums:
-    return {key: np.add.reduceat(value, cuts, axis=-1) for key, value in terms.items()}
+def _added_up(terms: Sums, size: int) -> Sums:
+    """New arrays, with every `size` neighbours added; the last sum may be of fewer."""
+    if size == 1:
+        return copied(terms, slice(None))
+    whole, rest = divmod(count(terms), size)
+    added = {}
+    for key, value in terms.items():
+        added[key] = sums = np.empty((*value.shape[:-1], whole + bool(rest)), value.dtype)
+        groups = value[..., : whole * size].reshape(*value.shape[:-1], whole, size)
+        sums[..., :whole] = groups @ np.ones(size) if whole else 0  # much quicker than `sum` along a short axis
+        sums[..., whole:] = value[..., whole * size :].sum(axis=-1, keepdims=True)
+    return added

@@ -47,7 +47,7 @@ class ColumnarReader(Reader):
                     raise InputError("there are no rows. Check that the simulator wrote its output.", "empty")
                 self._samples |= _columns(batch[:SAMPLE_ROWS], dict.fromkeys(wanted))
         count = min(len(self._samples[name]) for name in names)
-        return Rows({name: self._samples[name][:count] for name in names}, np.arange(1, count + 1), "row")
+        return Rows({name: self._samples[name][:count] for name in names}, range(1, count + 1), "row")
 
     def blocks(self, kinds: dict[str, Kind], threads: int) -> Iterator[Rows]:
         pieces = (
@@ -60,7 +60,7 @@ class ColumnarReader(Reader):
             # A file decodes on one other thread, ahead of the analysis. A stream may block, so it is read here.
             for batch in _read_ahead(pieces) if threads > 1 and self._rows else pieces:
                 self._watch.tick(done, self._rows)
-                yield Rows(_columns(batch, kinds), np.arange(done + 1, done + 1 + len(batch)), "row")
+                yield Rows(_columns(batch, kinds), range(done + 1, done + 1 + len(batch)), "row")
                 done += len(batch)
 
     def _read(self, names: list[str], rows: int) -> Iterable[pa.RecordBatch]:

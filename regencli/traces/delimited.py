@@ -137,10 +137,11 @@ class DelimitedReader(TextReader):
     def _table(self, data: bytes, types: dict[str, pa.DataType], decimal: str) -> pa.Table:
         named = self.header.names
         spare = [f"\0{at}" for at in range(len(named), self.dialect.width)]  # after trailing separators
+        quote = '"' if b'"' in data else False  # Arrow's parser is quicker when it need not look for one
         table = pyarrow.csv.read_csv(
             pa.BufferReader(data),
             pyarrow.csv.ReadOptions(use_threads=False, block_size=len(data) + 1, column_names=named + spare),
-            pyarrow.csv.ParseOptions(delimiter=self.dialect.separator, ignore_empty_lines=False),
+            pyarrow.csv.ParseOptions(delimiter=self.dialect.separator, quote_char=quote, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(
                 column_types=types | dict.fromkeys(spare, _LABELS),
                 include_columns=[*types, *spare],

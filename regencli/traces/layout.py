@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from regencli.columns.types import Labels
 from regencli.errors import ColumnError, InputError, UsageError, listed, quoted
 from regencli.expressions.parser import Expression, Node, parse, split_name
 from regencli.options import Options, flag
+from regencli.traces.cells import MISSING_LABELS
 from regencli.traces.header import RUN_NAMES, TIME_NAMES, Header, folded
 from regencli.traces.reader import Kind, Reader
 
@@ -143,8 +145,15 @@ class Layout:
 
     @property
     def has_default_reward(self) -> bool:
-        numeric_state = len(self.state_columns) == 1 and self.kind(self.state_columns[0]) == "number"
-        return numeric_state or self.header.find("reward") is not None
+        if self.header.find("reward") is not None:
+            return True
+        if len(self.state_columns) != 1:
+            return False
+        if self.kind(name := self.state_columns[0]) != "text":
+            return self.kind(name) == "number"
+        # A state that is missing throughout the sample is reported as missing, not as a label.
+        sample = self._reader.sample([name]).columns[name]
+        return isinstance(sample, Labels) and set(sample.levels.values) <= set(MISSING_LABELS)
 
     def kind(self, name: str) -> Kind:
         if self.arrival and name == "state":

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -23,14 +25,15 @@ class Rows:
     """Columns of one length. `lines` numbers the rows from 1; `unit` is "line" in a text file and "row" otherwise."""
 
     columns: dict[str, Column]
-    lines: Array
+    lines: Array | range
     unit: str = "line"
 
     def __len__(self) -> int:
         return len(self.lines)
 
     def __getitem__(self, rows: slice | Array) -> Rows:
-        return Rows({name: column[rows] for name, column in self.columns.items()}, self.lines[rows], self.unit)
+        lines = self.lines[rows] if isinstance(rows, slice) else _as_array(self.lines)[rows]
+        return Rows({name: column[rows] for name, column in self.columns.items()}, lines, self.unit)
 
     def column(self, name: str) -> Column:
         return self.columns[name]
@@ -46,7 +49,9 @@ class Rows:
 
     def detached(self) -> Rows:
         """A copy that does not keep the block it was cut from alive."""
-        return Rows({name: compacted(column) for name, column in self.columns.items()}, self.lines.copy(), self.unit)
+        return Rows(
+            {name: compacted(column) for name, column in self.columns.items()}, copy.copy(self.lines), self.unit
+        )
 
     def fault(self, row: int, problem: str, column: str | None = None) -> InputError:
         place = f"{self.unit} {self.lines[row]}" + ("" if column is None else f", column {quoted(column)}")
@@ -81,7 +86,14 @@ def joined(blocks: Sequence[Rows]) -> Rows:
     if len(blocks) == 1:
         return blocks[0]
     columns = {name: concatenate([block.columns[name] for block in blocks]) for name in blocks[0].columns}
-    return Rows(columns, np.concatenate([block.lines for block in blocks]), blocks[0].unit)
+    spans = [block.lines for block in blocks if isinstance(block.lines, range)]
+    if len(spans) == len(blocks) and all(one.stop == other.start for one, other in pairwise(spans)):
+        return Rows(columns, range(spans[0].start, spans[-1].stop), blocks[0].unit)
+    return Rows(columns, np.concatenate([_as_array(block.lines) for block in blocks]), blocks[0].unit)
+
+
+def _as_array(lines: Array | range) -> Array:
+    return np.arange(lines.start, lines.stop) if isinstance(lines, range) else lines
 
 
 def in_steps(blocks: Iterator[Rows], size: int) -> Iterator[Rows]:

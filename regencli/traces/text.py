@@ -30,7 +30,7 @@ class Parsed:
 
     def rows(self, first_line: int) -> Rows:
         if self.lines is None:
-            return Rows(self.columns, np.arange(first_line, first_line + self.line_count))
+            return Rows(self.columns, range(first_line, first_line + self.line_count))
         return Rows(self.columns, self.lines + first_line)
 
 

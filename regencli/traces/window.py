@@ -30,6 +30,7 @@ class Window:
 
     def __init__(self, rows: Rows, live: slice, run: RunKey, label: str, clock: Clock, index: int) -> None:
         self.rows, self.live, self.run, self.label, self.clock = rows, live, run, label, clock
+        self.owned = live  # stays as it is in the window's parts, which share what is cached about these rows
         self.index = index  # of `rows[0]` in its run
         self.timed = CLOCK in rows.columns
         self.ends_run = False
@@ -121,7 +122,7 @@ class Window:
             values[: max(behind - self.index, 0)] = 0
             values[max(len(self) - (ahead if self.ends_run else 0), 0) :] = 0
         with self.rows.locating():
-            require_finite(values[self.live], expression, self.live.start)
+            require_finite(values[self.owned], expression, self.owned.start)
         return values
 
     # Over live rows
