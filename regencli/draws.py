@@ -1,6 +1,6 @@
 """Random numbers that are a function of a seed and a counter.
 
-A draw belongs to its row, not to the order of reading, so results do not depend on block size, threads or NumPy version.
+A draw belongs to its row, not to the order of reading, so block size, threads and NumPy's version change nothing.
 """
 
 from __future__ import annotations

@@ -22,7 +22,7 @@ def core_count() -> int:
 def in_order(tasks: Iterable[Callable[[], T] | None], threads: int) -> Iterator[T]:
     """Run `tasks` and yield their results in order.
 
-    A task of None says that the source is idle: what is under way is handed over without waiting for more. If the source
+    A task of None says that the source is idle: what is under way is handed over at once. If the source
     raises, earlier tasks are handed over first, so that the first fault of a file is the one reported.
     """
     if threads <= 1:

@@ -1,6 +1,7 @@
 """What must not change a result, and what must change it in a known way."""
 
 import gzip
+import itertools
 import json
 
 import numpy as np
@@ -95,7 +96,7 @@ def test_cycles_are_those_that_a_plain_loop_finds(seed, rows, on):
     starts = [k for k in range(len(states)) if rule[on](holds[k], holds[k + 1])]
     expected = [
         [times[a], times[b] - times[a], sum(states[k] * (times[k + 1] - times[k]) for k in range(a, b))]
-        for a, b in zip(starts, starts[1:], strict=False)
+        for a, b in itertools.pairwise(starts)
     ]
     with small_blocks(rows):
         found = regencli.cycles(trace, return_state=0, on=on).to_frame()

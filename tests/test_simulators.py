@@ -63,7 +63,7 @@ def test_salabim(tmp_path):
         ("gig1", 50_000, {"on": "exit"}, models.erlang_queue_mean()),
         ("ar1", 50_000, {"reward": "x", "regen_prob": "w3", "lag": 3}, 0),
         ("two_clocks", 50_000, {"regen_prob": "w", "lag": 2}, 4 / 3),
-        ("chain", 50_000, {"return_state": 0, "split_matrix": SAMPLES / "chain_matrix.csv"}, 1.816),
+        ("chain", 50_000, {"return_state": 0, "split_matrix": SAMPLES / "chain_matrix.csv"}, 1.814404),
     ],
 )
 def test_the_sample_simulators(tmp_path, simulator, length, options, truth):

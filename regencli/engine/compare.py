@@ -12,9 +12,7 @@ from regencli.estimators.intervals import at_confidence
 from regencli.options import Options
 from regencli.results import Caveat, Interval, Measure, Result
 
-_INDEPENDENT = (
-    "The comparison assumes independent runs. With common random numbers the intervals are wider than they need be."
-)
+_INDEPENDENT = "The comparison assumes independent runs. Runs that share a seed usually make it too cautious."
 
 
 def compared(first: list[Result], others: list[Result], options: Options) -> list[Result]:

@@ -11,7 +11,7 @@ BATCHES = 20  # past 20 to 30, more batches narrow the interval little and only 
 
 
 def mser_truncation(y: Array, tau: Array) -> int:
-    """The d, at most half the rows, that minimises the squared standard error Σ(Y − α_d·τ)²/(Στ)² of the rows from d on.
+    """The d, up to halfway, that minimises the squared standard error Σ(Y − α_d·τ)²/(Στ)² of the rows from d on.
 
     With equal τ this is the marginal standard error rule.
     """

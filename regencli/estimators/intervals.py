@@ -91,9 +91,9 @@ def jackknife(residuals: Residuals, confidence: float) -> tuple[float, float]:
 def _calibrated(residuals: Residuals, method: Method, correction: float | None) -> Interval:
     """Bootstrap-t on the cycles and the unfinished tails, each limit guarded against a cycle not yet seen.
 
-    Misses come from runs that happen to lack their share of extreme cycles, which no resampling can invent. So the upper
-    limit is taken from the sample plus a weighted copy of its largest Z, and the lower from it plus one of its smallest.
-    Returns the limits as offsets from the plain estimate.
+    Misses come from runs that happen to lack their share of extreme cycles, which no resampling can invent. So the
+    upper limit is taken from the sample plus a weighted copy of its largest Z, and the lower likewise with its
+    smallest. Returns the limits as offsets from the plain estimate.
     """
     has_length = residuals.tail_tau > 0
     z = np.concatenate([residuals.z, residuals.tail_z[has_length]]) / np.abs(residuals.z).max()

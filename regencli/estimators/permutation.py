@@ -13,7 +13,7 @@ def permuted_moments(
     """The standard estimate of each pair's moment on each of `permutations` shuffled paths: (permutations, pairs).
 
     Piece j starts in `states[j]` and earns `rewards[:, j]`; the path starts in `reference` and ends on returning to it.
-    The cycles of any one state are exchangeable, so shuffling those of each state in turn keeps the path's distribution,
+    The cycles of any one state are exchangeable, so shuffling each state's in turn keeps the path's distribution,
     and the average is unbiased for a fixed number of reference cycles.
     """
     generator = np.random.default_rng(seed)

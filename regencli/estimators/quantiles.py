@@ -51,7 +51,7 @@ class Distribution:
         return Quantile(p, estimate, (min(limits[0], estimate), max(limits[1], estimate)))
 
     def _error_of(self, event: Callable[[Array], Array], method: Method) -> tuple[float, float, Interval] | None:
-        """The share of time in `event`: plain, with the pooled correction, and its interval. None if it never varies."""
+        """The share of time in `event`: plain, pooled, and its interval. None if it never varies."""
         y, n = self._time_where(event), self._complete
         fit = RatioFit(0.0, y[:n], self._tau[:n])
         if fit.is_constant:

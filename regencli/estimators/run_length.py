@@ -27,7 +27,7 @@ def run_factor(measure: Measure, width: float, wanted: float) -> float | None:
 
 
 def advise(measure: Measure, precision: Precision | None) -> RunLength | None:
-    """The run for `precision` if that has not been reached, else for the next round share well below the present one."""
+    """The run for `precision` if that is not yet reached, else for a round share well below the present one."""
     width = half_width(measure.ci)
     if measure.estimate is None or not 0 < width < math.inf:
         return None

@@ -1,7 +1,7 @@
 """The semi-regenerative method: moments per cycle of a reference state, from the pieces between visits to a set.
 
-Piece j goes from xⱼ to yⱼ and earns Uⱼ. The potential g_U solves Σ_{j: xⱼ=x} (Uⱼ + g(yⱼ) − g(x)) = 0 for every x but the
-reference, where g = 0: it is the mean reward from x until the reference is reached. It assumes that the process
+Piece j goes from xⱼ to yⱼ and earns Uⱼ. The potential g_U solves Σ_{j: xⱼ=x} (Uⱼ + g(yⱼ) − g(x)) = 0 for every x but
+the reference, where g = 0: it is the mean reward from x until the reference is reached. It assumes that the process
 forgets its past at each state of the set.
 """
 

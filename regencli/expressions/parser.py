@@ -1,6 +1,6 @@
 """Text to a tree of `Node`s whose names are resolved to a trace's columns.
 
-Python's `ast` module does the parsing. Only the node types handled here get through, and nothing is ever compiled or run.
+Python's `ast` module does the parsing. Only the node types handled here get through, and nothing is ever run.
 """
 
 from __future__ import annotations
@@ -164,7 +164,7 @@ class _Parser:
                 return self.call(function, nodes(*args))
             case ast.Call():
                 self.fail(f"the functions are {', '.join(_ARITY)}, with positional arguments. {self.known}".strip())
-        self.fail("only arithmetic, comparisons, and/or/not, in, strings, indices and functions are allowed.")
+        return self.fail("only arithmetic, comparisons, and/or/not, in, strings, indices and functions are allowed.")
 
     def comparison(self, op: ast.cmpop, left: Node, right: Node) -> Node:
         if type(op) in _COMPARE:

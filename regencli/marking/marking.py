@@ -75,7 +75,8 @@ class Marking:
         anchor = census.most_entered(1)[0].state if len(census) else named
         if anchor is None:
             raise NotEnoughDataError(
-                f"the start of the trace visits no state of --return-set. {_describe(Census(head, self.state, self.on))} "
+                f"the start of the trace visits no state of --return-set. "
+                f"{_describe(Census(head, self.state, self.on))} "
                 "Check the rule, or name a state of the set with --return-state.",
                 "never-visited",
             )

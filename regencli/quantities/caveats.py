@@ -21,7 +21,7 @@ from regencli.sums.table import CycleTable
 from regencli.sums.tally import Tally
 
 FEW_CYCLES = 50  # below this even the calibrated interval has too little to tell the skewness from
-#: One cycle then outweighs the others twice over. At a half, 6 to 9% of healthy long runs of busy queues would be warned.
+#: One cycle then outweighs the others twice over. At a half, 6 to 9% of healthy runs of busy queues would be warned.
 DOMINANT_SHARE = 0.7
 #: An unfinished cycle is a length-biased draw, so it is often among the longest. Twice the record is not chance.
 LONG_TAIL = 2.0
@@ -49,7 +49,7 @@ def of_cycles(tally: Tally[CycleTable], rows: Sums, rewards: dict[str, float], o
         yield Caveat(
             "few-cycles",
             f"There are only {tally.cycles} cycles of {tally.marker.rule}, too few to trust the interval. Run at least "
-            f"{np.ceil(FEW_CYCLES / tally.cycles):.0f} times as long, or look for a commoner state with 'regencli states'.",
+            f"{np.ceil(FEW_CYCLES / tally.cycles):.0f} times as long, or find a commoner state with 'regencli states'.",
         )
     yield from _long_tail(tally, float(rows["length"].sum()))
     drift = _drift(tally.sink, rows, rewards)
@@ -128,7 +128,7 @@ def of_ends(first: Array, last: Array) -> Iterator[Caveat]:
 def constant_reward(name: str, value: float, cycles: int) -> Caveat:
     return Caveat(
         "constant-reward",
-        f"{quoted(name)} averages {value:.6g} in every one of the {cycles:,} cycles, so they give no interval. An event "
+        f"{quoted(name)} averages {value:.6g} in each of the {cycles:,} cycles, so they give no interval. An event "
         f"not seen in them may still come as often as once in {max(cycles // 3, 1):,} cycles. Check the expression; "
         "if the event is rare, run longer.",
     )

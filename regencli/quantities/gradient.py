@@ -59,8 +59,8 @@ class Gradient(Smooth):
         for name, expression in layout.named_expressions(self.options.reward_derivative):
             if name not in names or names[name] in self.derivatives:
                 raise UsageError(
-                    f"--reward-derivative needs NAME=EXPR, once for each NAME, which says whose derivative it is and in "
-                    f"what: one of {listed(list(names))}; not {quoted(name)}."
+                    f"--reward-derivative needs NAME=EXPR, once for each NAME, which says whose derivative it is and "
+                    f"in what: one of {listed(list(names))}; not {quoted(name)}."
                 )
             items.append(Reward(name, expression, items[names[name][0] - 1].impulse))
             self.derivatives[names[name]] = len(items)

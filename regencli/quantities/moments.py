@@ -60,7 +60,7 @@ class MixedMoments(Smooth):
             findings.measures.append(replace(best, estimators=estimators))
 
     def _over_return_set(self, findings: Findings, standard: list[Measure]) -> dict[str, list[Measure]]:
-        """The permuted estimator has the plug-in's error to first order, plus that of drawing only some permutations."""
+        """The permuted estimator has the plug-in's error to first order, plus that of drawing few shuffles."""
         values, influences, lengths = self.chain(findings).influences(self._plug_in)
         estimates = {"semi_regenerative": (values, np.zeros(len(values)))}
         if (permutations := self.options.permutations) and self.choices.state.return_state is not None:

@@ -176,8 +176,8 @@ def require_cycles(tally: Tally[Any], choice: StateChoice) -> None:
         found = f"the rule {rule} {what}" if on else f"no row starts a cycle ({rule})"
         raise NotEnoughDataError(f"{found}. {seen} {NO_REGENERATION_ADVICE}", "never-visited")
     raise NotEnoughDataError(
-        f"there {'is 1 complete cycle' if tally.cycles else 'are 0 complete cycles'} ({rule}), and an estimate needs at "
-        f"least 2. Run longer, or find a commoner return state with 'regencli states'. {NO_REGENERATION_ADVICE}"
+        f"there {'is 1 complete cycle' if tally.cycles else 'are 0 complete cycles'} ({rule}), and an estimate needs "
+        f"at least 2. Run longer, or find a commoner state with 'regencli states'. {NO_REGENERATION_ADVICE}"
     )
 
 

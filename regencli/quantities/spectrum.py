@@ -75,7 +75,7 @@ def _turn(angles: Array) -> Array:
 def _spectrum(kappa: complex, sums: Mapping[str, Array]) -> Array:
     """2πf(ω) = (mean|C|² + 2·Re[mean(E·conj C)·C̄/(1 − Ē)])/τ̄, with C = A − αB and E = e^{iωτ}.
 
-    E = 1 + κB, where κ is iω, or e^{iω} − 1 if discrete. Written in B, the formula has no difference that vanishes with ω:
+    E = 1 + κB, where κ is iω, or e^{iω} − 1 if discrete. Written in B, the formula has no vanishing difference:
     the bracket is −|C̄|²/(κB̄) − mean(B·conj C)·C̄/B̄. At ω = 0, C̄ is 0 and the result is the TAVC.
     """
     a, b, ab = (sums[f"{key}_real"] + 1j * sums[f"{key}_imag"] for key in ("a", "b", "ab"))

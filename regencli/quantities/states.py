@@ -90,7 +90,7 @@ class States(Quantity):
         findings.regeneration = {"rule": f"state == {shown(parse_value(str(best.at)))}", "on": self.on}
         findings.warnings += _unless_some_state_serves(best)
         findings.notes.append(
-            "These checks can show that a state is no regeneration, but not that it is one: that follows from the model."
+            "These checks can show that a state is no regeneration, but only the model can show that it is one."
         )
         return findings
 
@@ -158,7 +158,7 @@ def _unless_some_state_serves(best: Measure) -> list[Caveat]:
     if not flags:
         return []
     message = (
-        f"Every candidate is flagged; the first, {best.at}, has {' and '.join(flags)}. The state column may not hold all "
+        f"Every candidate is flagged; the first, {best.at}, has {' and '.join(flags)}. The state may not hold all "
         "that the model remembers. Try --on exit, add columns with --state, or use --method batch-means."
     )
     return [Caveat("dependent-cycles", message)]

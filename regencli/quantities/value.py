@@ -87,7 +87,7 @@ class RelativeSums(_EntrySums):
 
 
 class DiscountedSums(_EntrySums):
-    """β = ∫ e^{−∫g} V ds (discrete: Σ e^{−(g₀+…+g_{k−1})}V_k). Only factors of at most 1 are formed, so none overflows."""
+    """β = ∫ e^{−∫g} V ds (discrete: Σ e^{−(g₀+…+g_{k−1})}V_k). No factor exceeds 1, so none overflows."""
 
     def __init__(self, rewards: Rewards, state: Expression | None, states: tuple[Value, ...], rate: Expression) -> None:
         super().__init__(rewards, state, states)
@@ -138,7 +138,7 @@ def _discounted(level: float, sums: Mapping[str, Array]) -> Array:
 
 
 def _relative(sums: Mapping[str, Array]) -> Array:
-    """w(z) = −Σ(M − ατ²/2)/T, which makes w average 0; and w(x) = w(z) + the mean of ∫(V − α) from x to the cycle's end."""
+    """w(z) = −Σ(M − ατ²/2)/T, so that w averages 0; w(x) = w(z) + the mean of ∫(V − α) from x to the cycle's end."""
     alpha = sums["y"] / sums["length"]
     at_regeneration = -(sums["m"] - alpha * sums["tt"] / 2) / sums["length"]
     if "entered" not in sums:

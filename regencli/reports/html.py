@@ -20,7 +20,7 @@ th, td { padding: .25rem 1.2rem .25rem 0; border-bottom: 1px solid #e3e7ec; vert
 th { color: #5b6675; font-weight: 500; }
 figure { margin: 1.2rem 0; } img { width: 100%; } figcaption, footer { color: #5b6675; font-size: .9rem; }
 pre { background: #f3f5f8; padding: .8rem; white-space: pre-wrap; }
-.warning, .undecided, .error, .fail, .pass { border-left: 4px solid #c98500; background: #fff8e8; padding: .5rem .8rem; }
+.warning, .undecided, .error, .fail, .pass { border-left: 4px solid #c98500; background: #fff8e8; padding: .6rem; }
 .error, .fail { border-color: #c0392b; background: #fdf0ee; } .pass { border-color: #238551; background: #eef8f2; }
 """
 _CELL = {"l": "text-align:left", "r": "text-align:right", "b": "text-align:right;font-weight:bold"}
@@ -37,10 +37,8 @@ def page(report: Report) -> str:
     outline = list(blocks(report))
     warnings = [block for block in outline if isinstance(block, Paragraph) and block.tag == "warning"]
     outline = [block for block in outline if block not in warnings]
-    details = next((at for at, block in enumerate(outline) if at > 1 and isinstance(block, Heading)), len(outline))
-    pointer: list[Block] = [
-        Paragraph(f"{len(warnings)} below the charts. Read them before quoting these numbers.", "warning")
-    ]
+    details = next((at for at, block in enumerate(outline) if at > 0 and isinstance(block, Heading)), len(outline))
+    pointer: list[Block] = [Paragraph("Read the warnings below the charts before quoting these numbers.", "warning")]
     charts = "".join(
         f'<figure><img alt="{escape(plain(caption))}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
         f"<figcaption>{escape(plain(caption))}</figcaption></figure>\n"

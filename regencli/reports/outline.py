@@ -114,11 +114,9 @@ def _states(result: Result) -> Iterator[Block]:
 
 def _compact(report: Report) -> Iterator[Block]:
     results = report.results
-    if baseline := next((result.baseline for result in results if result.baseline), None):
-        yield Heading(f"Against {plain(baseline)}")
+    baseline = next((f" against {result.baseline}" for result in results if result.baseline), "")
     titles, folder = short_titles(results)
-    if folder:
-        yield Heading(f"In {plain(folder)}")
+    yield Heading(plain(f"{len(results):,} results" + (f" in {folder}" if folder else "") + baseline))
     rows: list[tuple[str, ...]] = []
     for title, result in zip(titles, results, strict=True):
         measures = [row[:3] for measure in result.measures for row in words.measure_rows(measure)] or [("", "-", "")]

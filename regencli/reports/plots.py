@@ -114,6 +114,7 @@ def _variance_shares(measure: Measure, charts: RewardCharts, cycles_per_row: int
     unit = "cycles" if cycles_per_row == 1 else f"groups of {cycles_per_row:,} cycles"
     axes.bar(np.arange(len(charts.variance_shares)) + 1, charts.variance_shares, color=BLUE)
     axes.set(title=f"Share of the variance of {_short(measure.label)}", xlabel=f"{unit}, the largest first")
+    axes.set_xlim(0.4, len(charts.variance_shares) + 0.6)
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     total = f"These {len(charts.variance_shares)} {unit} carry {charts.variance_shares.sum():.0%} of the variance."

@@ -115,10 +115,8 @@ def reading_rows(result: Result) -> Iterator[tuple[str, str]]:
     if result.span is not None:
         head, tail, total = result.span["head"], result.span["tail"], sum(result.span.values())
         unit = "time units" if result.weighting == "time" else "rows"
-        yield (
-            "Left out",
-            f"head {head:.4g} and tail {tail:.4g} of {total:,.{0 if total >= 1000 else 2}f} {unit} ({share(head + tail, total)})",
-        )
+        whole = f"{total:,.0f}" if total >= 1000 else f"{total:.4g}"
+        yield "Left out", f"head {head:.4g} and tail {tail:.4g} of {whole} {unit} ({share(head + tail, total)})"
 
 
 def status(result: Result) -> str | None:

@@ -1,7 +1,7 @@
 """Sums over cycles in flat memory: a row per cycle up to a cap, then neighbouring rows added pairwise.
 
-Totals are unchanged by that, so the ratio, the TAVC and Tin's correction stay exact. Rows never span two runs, and which
-cycles share a row depends only on how many cycles each run has, not on how the trace was read.
+Totals are unchanged by that, so the ratio, the TAVC and Tin's correction stay exact. No row spans two runs, and
+which cycles share a row depends only on how many cycles each run has, not on how the trace was read.
 """
 
 from __future__ import annotations

@@ -168,7 +168,7 @@ class _Table:
 
     @cached_property
     def merit(self) -> tuple[bool, bool, bool, float]:
-        """Sorts the candidates: sound tables first; then by a header with known names, one that fits, and clean cells."""
+        """Sorts candidates: sound tables first; then by known names, a header that fits, and clean cells."""
         cells = [cell for row in self.body[-4:] for cell in row[:200] if cell]
         uncut = r"[,;\t|]" if self.separator in (SPACES, NO_SEPARATOR) else r"[;\t|]"
         marks = [1 if _is_value(c) else 0 if re.search(uncut, re.sub(BRACKETS, "", c[:200])) else 0.5 for c in cells]

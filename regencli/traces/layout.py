@@ -91,7 +91,7 @@ class Layout:
             which = f"It could be {listed(self._candidates)}." if self._candidates else self.header.describe()
             which = self.header.describe() + " Name the clock with --time." if self.header.absent else which
             raise InputError(
-                f"no column is named 'state'. {which} Name it with --state, or give a rule with --regen and a --reward.",
+                f"no column is named 'state'. {which} Name it with --state, or give --regen and --reward.",
                 "missing-column",
             )
         parts = tuple(Node("column", value=name) for name in self.state_columns)
@@ -196,7 +196,7 @@ class Layout:
         return {name for name in self.expression_columns - needed if self.kind(name) == "number"}
 
     def signature(self) -> tuple[object, ...]:
-        """What the defaults came to: whether there is a clock, the state's columns, and whether one holds the reward."""
+        """What the defaults came to: a clock or none, the state's columns, and a reward column or none."""
         default_reward = not (self._options.reward or self._options.impulse) and self.header.find("reward") is not None
         return self.time is not None, tuple(map(folded, self.state_columns)), default_reward
 

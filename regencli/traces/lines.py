@@ -15,7 +15,7 @@ from regencli.traces.streams import Stream
 
 MAX_LINE_BYTES = 4 << 20  # 200,000 full-precision numbers: well above any real row or header
 MAX_FIELD_LINES = 200  # a quote still open after this many lines is a stray one, not a note with line breaks
-LONG_LINE = f"it is longer than {MAX_LINE_BYTES >> 20} MiB. A trace has one row per line; check the file's line ends and format."
+LONG_LINE = f"it is longer than {MAX_LINE_BYTES >> 20} MiB. Check the file's line ends and format."
 
 
 class LongLineError(Exception):

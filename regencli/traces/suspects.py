@@ -57,9 +57,9 @@ class Suspects:
         for level, label in words:
             plain = re.sub(r"\x1b\[[0-9;]*m|[.!]+$", "", label).casefold()
             # Single letters differ in case on purpose.
-            if len(plain) > 1 and spellings.get(plain) != label and (column.codes == level).any():
-                if (other := spellings.setdefault(plain, label)) != label:
-                    self._misspelt.setdefault(name, f"{quoted(other)} and {quoted(label)}")
+            is_new = len(plain) > 1 and spellings.get(plain) != label and (column.codes == level).any()
+            if is_new and (other := spellings.setdefault(plain, label)) != label:
+                self._misspelt.setdefault(name, f"{quoted(other)} and {quoted(label)}")
 
     def warnings(self) -> Iterator[Caveat]:
         for name, (value, place) in self._sentinel.items():
@@ -73,5 +73,5 @@ class Suspects:
         for name, pair in self._misspelt.items():
             yield Caveat(
                 "suspect-value",
-                f"Column {quoted(name)} holds both {pair}, which count as different. If they are one state, mend the file.",
+                f"Column {quoted(name)} holds both {pair}, which count as two states. If they are one, mend it.",
             )

@@ -157,7 +157,7 @@ class Window:
         return self.clock.since_origin(self.rows.array(CLOCK)[self.live][rows])
 
     def lengths(self, cuts: Array) -> Array:
-        """How long the stretches last that begin at these rows, each up to the next and the last to the window's end."""
+        """How long the stretches last that begin at these rows, each up to the next or to the window's end."""
         if not self.timed:
             return np.diff(cuts, append=self.size).astype(float)
         if self.cycle_id is not None:
