@@ -79,7 +79,7 @@ def _named(check: Check, measures: list[Measure], result: Result) -> list[Measur
                 return found
     raise UsageError(
         f"--check {quoted(check.text)} names no measure. The measures are "
-        f"{listed([measure.label for measure in measures])}; name a reward with --reward NAME=EXPR."
+        f"{listed([measure.label for measure in measures])}. A check has one name and one limit."
     )
 
 

@@ -234,6 +234,8 @@ def _convert(name: str, value: Any) -> Any:
     if isinstance(default, tuple):
         if isinstance(value, Mapping):
             value = [f"{key}={item}" for key, item in value.items()]
+        if hasattr(value, "dtype") and name not in ("quantile", "frequency", "at") and len(value.shape) > 0:
+            raise UsageError(f"{name} takes the name of a column, or an expression; not the column's values.")
         several = hasattr(value, "__iter__") and not isinstance(value, str)
         return tuple(dict.fromkeys(_convert_one(name, item) for item in (value if several else [value])))
     return _convert_one(name, value)

@@ -159,7 +159,11 @@ def test_64_bit_ticks_lose_nothing(tmp_path):
         (pa.array([[s, 1] for s in STATES], pa.list_(pa.float32(), 2)), (0, 1), "state[0]"),
         (pa.array([[[s], [1, 2]] for s in STATES]), "((0,), (1, 2))", "sum(state) - 3"),
         (pa.array([[1] * s for s in STATES]), "()", "sum(state)"),
-        (pa.array([{"queue": s, "mode": "on"} for s in STATES]), "0,on", "state[0]"),
+        (
+            pa.array([(s, "on") for s in STATES], pa.struct({"queue": pa.int8(), "mode": pa.string()})),
+            "0,on",
+            "state[0]",
+        ),
         (pa.array([[("queue", s)] for s in STATES], pa.map_(pa.string(), pa.int8())), 0, "sum(state)"),
         (pa.array(["abc"[s] for s in STATES]).dictionary_encode(), "a", "(state == 'b') + 2 * (state == 'c')"),
         (pa.array(STATES).dictionary_encode(), 0, "state"),

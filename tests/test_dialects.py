@@ -102,6 +102,8 @@ def test_ordinary_files_read_like_their_clean_twin(tmp_path, name):
     [
         (text("{} {}", None), {"time": "#1", "state": "#2"}),
         (text(header=None), {"time": "#1", "no_header": True}),
+        (text("{},{},5", "Time (s),queue,2"), {"time": "Time (s)", "state": "queue"}),
+        (text("{},{},5", "SimTime,0,1"), {"time": "SimTime", "state": "0"}),
         (text("{}:{}", "time:state"), {"sep": ":"}),
         ("1,2\n3,4\n" + text(), {"skip": 2}),
         (text(header="время,очередь").encode("cp1251"), {"encoding": "cp1251", "time": "ВРЕМЯ"}),

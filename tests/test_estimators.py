@@ -74,7 +74,7 @@ def test_per_divides_by_a_count():
     found = measure(worked(), return_state=0, reward="state", per="state > 0")
     assert (found.estimate, found.std_error) == pytest.approx((2, math.sqrt(2) / 5))
     assert found.estimators["glynn"].estimate is None
-    assert "line" not in refusal(regencli.NotEnoughDataError, worked(), return_state=0, per="state > 9")
+    assert "--per is 0" in refusal(regencli.NotEnoughDataError, table(state=[0, 1] * 50), per="0")
     assert "row 2" in refusal(regencli.InputError, worked(), return_state=0, per="state - 1")
 
 

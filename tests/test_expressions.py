@@ -93,6 +93,12 @@ def test_an_undefined_value_is_an_error_with_its_row(expression, row):
     assert f"row {row}" in refusal(regencli.InputError, TRACE, regen="1", reward=expression)
 
 
+def test_a_column_named_dt_wins_and_the_report_says_so():
+    trace = TRACE.append_column("dt", [[9] * 5])
+    assert values("dt + 0", trace) == [9] * 4
+    assert "trace's column" in regencli.analyze(trace, regen="1", on="every", reward="x * dt").results[0].notes[0]
+
+
 def test_a_rule_does_not_hold_where_it_would_look_past_the_run():
     trace = table(state=[0, 1, 0, 1, 0, 1, 0])
     assert regencli.cycles(trace, regen="prev(state) == 0").to_frame()["start"].tolist() == [1, 3]

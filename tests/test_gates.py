@@ -126,4 +126,6 @@ def test_results_that_do_not_match_are_not_compared():
         regencli.UsageError, [baseline, MM1], regencli.compare, reward="wait=state", discrete=True
     )
     assert "missing-measure" in codes(regencli.compare(baseline, MM1, reward=["wait=state", "x=state"]).results[0])
+    assert "redefined-measure" in codes(regencli.compare(baseline, MM1, reward="wait=state > 0").results[0])
+    assert not codes(regencli.compare(baseline, MM1, reward="wait = STATE").results[0])
     assert "at least one more" in refusal(regencli.UsageError, MM1, regencli.compare)

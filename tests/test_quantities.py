@@ -77,6 +77,12 @@ def test_hitting_by_hand():
     ].estimate == pytest.approx(6)
 
 
+def test_a_bare_state_is_no_target_and_a_part_is_no_state():
+    assert "state == 1" in refusal(regencli.UsageError, worked(), regencli.hitting, target="1")
+    pairs = table(state=[(0, 0), (1, 0)] * 5)
+    assert "whole states" in refusal(regencli.UsageError, pairs, regencli.value, reward="state[0]", at=(1, 0))
+
+
 def test_the_time_to_four_customers():
     found = measures(regencli.hitting, models.mm1(np.random.default_rng(0), 300_000, 1, 2), target="state >= 4")
     assert_near(found["moment@1"], 26)

@@ -88,6 +88,15 @@ _SECTIONS: dict[str, list[tuple[str, str, str]]] = {
         ("--report", "FILE", "Also write an HTML page with charts."),
     ],
 }
+_DEPENDENT = ("lag", "one_dependent")
+_REFUSED = {
+    "states": ("regen", "regen_prob", "split_matrix", "cycle_id", "return_set", *_DEPENDENT),
+    "spectrum": ("return_set", *_DEPENDENT),
+    "value": ("return_set", *_DEPENDENT),
+    "hitting": ("reward", "impulse", "return_set", *_DEPENDENT),
+    "gradient": ("regen_prob", "split_matrix", *_DEPENDENT),
+    "moments": _DEPENDENT,
+}
 
 
 class _File(click.ParamType):  # type: ignore[type-arg, unused-ignore]
@@ -108,7 +117,8 @@ class Flag(click.Option):
             kind = click.Choice(CHOICES[name]) if name in CHOICES else _File() if value == "FILE" else None
             # Every flag collects all its values, so that one given twice can be refused rather than overridden.
             settings = {"type": kind, "metavar": value or None, "multiple": True}
-        hidden = command not in ONLY_FOR.get(name, (command,))  # kept, so that the refusal can say whose flag it is
+        # A flag that the command refuses is kept, so that the refusal can give the reason.
+        hidden = command not in ONLY_FOR.get(name, (command,)) or name in _REFUSED.get(command, ())
         spellings = ["-o", spelling] if name == "output" else [spelling]
         super().__init__([*spellings, name], help=text + " Repeatable." * repeated, hidden=hidden, **settings)
         self.section, self.repeated = section, repeated

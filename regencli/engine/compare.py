@@ -58,6 +58,14 @@ def _compare(baseline: Result | None, other: Result, level: float, options: Opti
     if lacking := [measure.label for measure in other.measures if all(measure is not own for _, own in common)]:
         message = f"The baseline has no {quoted(lacking[0])}, so it is not compared. Save the baseline again with it."
         warnings.append(Caveat("missing-measure", message))
+    for pair in common:
+        before, now = (measure.extras.get("definition") for measure in pair)
+        if before and now and "".join(before.casefold().split()) != "".join(now.casefold().split()):
+            message = (
+                f"{quoted(pair[0].label)} is {quoted(before)} in the baseline but {quoted(now)} here. "
+                "If those are not the same thing, save the baseline again."
+            )
+            warnings.append(Caveat("redefined-measure", message))
     measures = tuple(measure for pair in common for measure in _difference_and_ratio(*pair, level, options))
     return replace(
         other, baseline=baseline.title, measures=measures, warnings=(*warnings, *other.warnings), charts=None

@@ -71,4 +71,5 @@ def _measure(saved: dict[str, Any]) -> Measure:
         at=saved.get("at"),
         reward=saved.get("reward"),
         std_error=number(saved.get("std_error")),
+        extras={"definition": str(saved["definition"])} if "definition" in saved else {},
     )

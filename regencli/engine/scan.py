@@ -29,7 +29,6 @@ from regencli.traces.window import Window
 
 MAX_GROUPS = 10_000  # each keeps its own sums; more than this is a column of measurements, not of labels
 MAX_WINDOW_CELLS = 1 << 21  # rows times a quantity's width: 16 MiB of sums, should every row be a cycle
-_OBSERVATIONS = "This vector holds observations, so each counts equally. To weight them by time, give --time time."
 
 
 @dataclass
@@ -145,7 +144,7 @@ class Scan:
         for feed, summary in self._groups.values():
             summary.quantity, summary.failure, summary.interrupted = feed.quantity, feed.failure, self._interrupted
             summary.reading, summary.warnings = self._layout.describe(), list(warnings)
-            summary.notes = [_OBSERVATIONS] if self._reader.observations and self._layout.time is None else []
+            summary.notes = self._layout.notes()
         return [summary for _, summary in self._groups.values()]
 
 

@@ -105,7 +105,9 @@ class _Parser:
                 tree = ast.parse(source, mode="eval")
         except (SyntaxError, ValueError):
             hint = "Compare with ==, not =." if re.search(r"(?<![=<>!])=(?!=)", source) else self.known
-            self.fail(f"it is not valid. Put column names with spaces or signs in `backquotes`. {hint}".strip())
+            self.fail(
+                f"it is not valid. Put `backquotes` around names with spaces or signs, or like class. {hint}".strip()
+            )
         except (RecursionError, MemoryError):
             self.fail(f"it is nested more than {MAX_DEPTH} deep.")
         node = self.node(tree.body, 0)

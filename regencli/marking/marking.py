@@ -35,8 +35,10 @@ class Marking:
         self.options = options
         self.on = options.on or ("every" if layout.time is None else "enter")
         self.cycle_id = layout.cycle_id
-        rule = options.regen or options.regen_prob or options.return_set
-        self.rule = None if rule is None else layout.expression(rule, marks=True)
+        self.rule = None if options.regen_prob is None else layout.expression(options.regen_prob, marks=True)
+        for option in ("regen", "return_set"):
+            if options.given(option):
+                self.rule = layout.condition(getattr(options, option), option)
         needs_state = options.regen is None and options.regen_prob is None and self.cycle_id is None
         self.state = layout.state if needs_state or (self.cycle_id and layout.state_columns) else None
 

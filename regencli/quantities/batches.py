@@ -70,7 +70,7 @@ class BatchMeans(Quantity):
         fit = RatioFit(centre, *in_batches(kept[0], kept[1], kept[2], BATCHES))
         batches, warmup = len(fit.y), float(rows["length"][place < cut].sum()) / len(per_run)
         findings.notes.append(f"{quoted(name)}: {batches} batches, after MSER-5 cut a warm-up of {warmup:.4g}.")
-        extras = {"batches": batches, "warmup": warmup}
+        extras = {"batches": batches, "warmup": warmup, "definition": self.items[at].definition(self.per)}
         estimators = {"time_average": Estimate(centre + float(y.sum() / tau.sum()))}
         measure = Measure(
             name, fit.ratio, None, self.method.confidence, "batch-means", estimators=estimators, extras=extras

@@ -78,7 +78,7 @@ def _drift(table: CycleTable, rows: Sums, rewards: dict[str, float]) -> list[Cav
     if len(per_run) > 1:
         orders = {"each run": diagnostics.by_place_in_run(per_run), "the list of runs": slice(None)}
     for where, order in orders.items():
-        for name, centre, y, tau in series:
+        for name, centre, y, tau in (each for each in series if each[3].any()):
             if change := diagnostics.change_point(y[order], tau[order], len(series) * len(orders)):
                 advice = "Check that the model does not change with time; cut a slow start with --warmup."
                 advice = "Pool only runs of one model." if where == "the list of runs" else advice
@@ -109,8 +109,8 @@ def dependence(tally: Tally[CycleTable], rewards: int, options: Options) -> Iter
         advice = f"Choose another rule; {leave}if only neighbours are dependent, give --one-dependent."
     yield Caveat(
         "dependent-cycles",
-        f"{which} are correlated (rank correlation {correlation:+.2f}), so the model does not start afresh at "
-        f"{tally.marker.rule} and the interval may be wrong. {advice}",
+        f"{which} are correlated (rank correlation {correlation:+.2f}), so the model probably does not start "
+        f"afresh at {tally.marker.rule}, and the interval may be wrong. {advice}",
     )
 
 

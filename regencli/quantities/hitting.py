@@ -120,7 +120,7 @@ class Hitting(Smooth):
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
         options.refuse(("reward", "impulse"), "hitting, which measures time")
-        self.target = layout.expression(options.target or "", marks=True)
+        self.target = layout.condition(options.target or "", "target")
         self.origin = None if options.from_state is None else (layout.state, parse_value(options.from_state))
 
     def rewards_of(self, layout: Layout) -> tuple[Reward, ...]:
@@ -152,6 +152,10 @@ class Hitting(Smooth):
             hits, cycles = round(float(weights.sum() ** 2 / (weights @ weights))), self.sampled.tally.cycles
             findings.notes.append(f"The chance of a hit comes from {cycles:,} importance-sampled cycles.")
         self._warn(rows, hits, cycles, findings)
+        start = "a regeneration" if self.origin is None else f"state {self.options.from_state}"
+        findings.notes.append(f"moment@1 is the mean time to the target from {start}; hit_probability is per cycle.")
+        if not rows["from_all1" if self.origin else "all1"].any():
+            findings.notes.append("The start is already in the target. Start elsewhere with --from.")
         if not hits:
             self._bound(rows, findings)
             return

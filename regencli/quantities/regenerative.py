@@ -176,8 +176,9 @@ def require_cycles(tally: Tally[Any], choice: StateChoice) -> None:
         found = f"the rule {rule} {what}" if on else f"no row starts a cycle ({rule})"
         raise NotEnoughDataError(f"{found}. {seen} {NO_REGENERATION_ADVICE}", "never-visited")
     raise NotEnoughDataError(
-        f"there {'is 1 complete cycle' if tally.cycles else 'are 0 complete cycles'} ({rule}), and an estimate needs "
-        f"at least 2. Run longer, or find a commoner state with 'regencli states'. {NO_REGENERATION_ADVICE}"
+        f"there {'is 1 complete cycle' if tally.cycles else 'are 0 complete cycles'} by the rule "
+        f"{rule}{f' (--on {on})' if on else ''}, and an estimate needs at least 2. "
+        f"Run longer, or find a commoner state with 'regencli states'. {NO_REGENERATION_ADVICE}"
     )
 
 

@@ -88,7 +88,7 @@ class SteadyState(Regenerative):
                 measure = replace(
                     measure, quantiles=tuple(distribution.quantile(p, self.method) for p in self.options.quantile)
                 )
-            findings.measures.append(measure)
+            findings.measures.append(replace(measure, extras={"definition": item.definition(self.per)}))
         if self.pooled_runs > 1:
             findings.notes.append(f"With {self.pooled_runs:,} runs the estimate is Tin's, which corrects their bias.")
         if self.marker.closes_runs:

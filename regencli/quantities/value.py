@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from regencli.columns.arrow import Array
-from regencli.columns.types import equals
+from regencli.columns.types import equals, value_at
 from regencli.columns.values import Value, format_value, identity_of, parse_value
 from regencli.errors import UsageError, quoted
 from regencli.expressions.parser import Expression
@@ -162,7 +162,11 @@ class ValueFunction(Smooth):
     def choose(self, head: list[Window]) -> Choices:
         choices = super().choose(head)
         states = [parse_value(text) for text in self.options.at]
-        if self.state is not None and not states:
+        if self.state is not None and states:
+            state = value_at(head[0].values(self.state), 0)
+            if isinstance(state, tuple) and len(state) > 1 and not any(isinstance(at, tuple) for at in states):
+                raise UsageError(f"--at needs whole states, such as {quoted(format_value(state))}, one for each use.")
+        elif self.state is not None:
             visited = Census(head, self.state, self.marking.on).most_entered(DEFAULT_STATES)
             states = [visits.state for visits in visited if visits.entries > 1]
             if (own := choices.state.return_state) is not None and identity_of(own) not in map(identity_of, states):

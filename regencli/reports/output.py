@@ -21,11 +21,18 @@ _BY_SUFFIX = {
     ".parquet": "parquet",
     ".pq": "parquet",
 }
+_NOT_WRITTEN = (".html", ".htm", ".xlsx", ".xls", ".pdf", ".png", ".gz", ".bz2", ".zst", ".xz", ".zip", ".tsv")
 
 
 def format_of(options: Options) -> str:
     """`--format`, else what the name of the output file suggests, else the command's default."""
-    suggested = _BY_SUFFIX.get(os.path.splitext(options.output or "")[1].lower())
+    suffix = os.path.splitext(options.output or "")[1].lower()
+    if suffix in _NOT_WRITTEN and options.format is None:
+        advice = (
+            "For a page with charts, give --report." if suffix.startswith(".htm") else "Name the output .csv or .json."
+        )
+        raise UsageError(f"-o does not write {suffix} files. {advice}")
+    suggested = _BY_SUFFIX.get(suffix)
     chosen = options.format or suggested or "table"
     if options.command != "cycles":
         if chosen == "parquet":

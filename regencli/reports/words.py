@@ -90,7 +90,9 @@ def advice(measures: tuple[Measure, ...]) -> str | None:
     advised = [(measure, measure.run_length) for measure in measures if measure.run_length is not None]
     if not advised:
         return None
-    measure, run = max(advised, key=lambda pair: pair[1].half_width / abs(pair[0].estimate or 1e-300))
+    measure, run = max(
+        advised, key=lambda pair: (float(f"{pair[1].half_width / abs(pair[0].estimate or 1e-300):.3g}"), pair[1].factor)
+    )
     relative = not measure.name.endswith(".diff") and run.half_width < abs(measure.estimate or 0)
     target = share(run.half_width, measure.estimate) if relative else f"{run.half_width:.2g}"
     which = f" on {plain(measure.label)}" if len(measures) > 1 else ""

@@ -66,15 +66,22 @@ def detect(start: bytes, options: Options) -> Dialect:
         separator, lines = separator or _given_separator(declared[1]), lines[1:]
     if all(line.comment for line in lines):
         raise InputError("there are no rows. Check that the simulator wrote its output.", "empty")
-    tables = [_Table(lines, sep, False) for sep in ([separator] if separator else SEPARATOR_NAMES)]
+    known = _KNOWN_NAMES | _names_given(options)
+    tables = [_Table(lines, sep, False, known) for sep in ([separator] if separator else SEPARATOR_NAMES)]
     if any(re.search(BRACKETS, line.text[:1000]) for line in lines[-JUDGED_LINES:]):
-        tables += [_Table(lines, table.separator, True) for table in tables]
+        tables += [_Table(lines, table.separator, True, known) for table in tables]
     if not separator:
         tables = [table for table in tables if table.width > 1 or table.separator == NO_SEPARATOR]
     table = max(tables, key=lambda table: table.merit)
     if table.separator == NO_SEPARATOR and not separator and options.decimal is None:
         _refuse_if_pairs(table)
     return table.dialect(raw, options.no_header)
+
+
+def _names_given(options: Options) -> set[str]:
+    """What the options may call columns. A line that holds one of them is likely the header."""
+    named = (options.time, options.run, options.by, options.cycle_id, options.arrival, *options.state, *options.reward)
+    return {folded(name) for name in named if name and classify(name.strip()) == "text"}
 
 
 def _given_separator(text: str | None) -> str | None:
@@ -130,8 +137,8 @@ def _is_value(cell: str) -> bool:
 class _Table:
     """The sample as one separator would cut it."""
 
-    def __init__(self, lines: list[_Line], separator: str, brackets: bool) -> None:
-        self.lines, self.separator, self.brackets = lines, separator, brackets
+    def __init__(self, lines: list[_Line], separator: str, brackets: bool, known: set[str]) -> None:
+        self.lines, self.separator, self.brackets, self.known = lines, separator, brackets, known
         self.content = [line for line in lines if not line.comment]
         self.judged = [self.cells(line.text) for line in self.content[-JUDGED_LINES:]]
         # Later lines weigh more, so that a short table outvotes a long preamble.
@@ -177,8 +184,13 @@ class _Table:
         names = (self.top[0] if sound else None) or []
         fits = bool(names) and self.fits(names) and not re.search(uncut, names[0])
         fits = fits and (bool(self.numeric) or self.separator != NO_SEPARATOR or " " not in cells[0])
-        known = _has_known_name(names) and (fits or self.separator != SPACES)  # a title may have "time" among its words
+        known = self.has_known_name(names) and (
+            fits or self.separator != SPACES
+        )  # a title may have "time" among its words
         return sound, known, fits, round(cleanness, 2) + 0.2 * (self.regularity > 0.9)
+
+    def has_known_name(self, cells: list[str]) -> bool:
+        return any(folded(cell) in self.known for cell in cells[:1000])
 
     def is_row(self, cells: list[str]) -> bool:
         if len(cells) <= self.numeric[-1] or not self.width <= len(cells) + 1 or any(cells[self.width :]):
@@ -195,9 +207,11 @@ class _Table:
     def could_be_header(self, cells: list[str]) -> bool:
         words = [classify(shape_of(cells[at])) for at in self.numeric if at < len(cells)]
         numbered = len(cells) > 1 and cells == ["", *map(str, range(len(cells) - 1))]
-        wordy = "number" not in words and "datetime" not in words and ("text" in words or not self.numeric)
+        wordy = words.count("text") > words.count("number") + words.count("datetime")
         return (
-            numbered or (wordy and self.fits(cells)) or (_has_known_name(cells) and len(cells) > 1 and "text" in words)
+            numbered
+            or (wordy and self.fits(cells))
+            or (self.has_known_name(cells) and len(cells) > 1 and "text" in words)
         )
 
     @cached_property
@@ -210,7 +224,7 @@ class _Table:
         names, data = self._header_above(first)
         # A preamble may hold a line of numbers, as NetLogo's does. Then the true header follows it.
         following = self.lines[first + 1 : first + 3]
-        if following and not _has_known_name(names or []) and _has_known_name(self.cells(following[0].text)):
+        if following and not self.has_known_name(names or []) and self.has_known_name(self.cells(following[0].text)):
             return self._header_above(next(rows, len(self.lines)))
         return names, data
 
@@ -228,12 +242,12 @@ class _Table:
         if not found:
             return None, data
         plain = [entry for entry in found if not self.lines[entry[1]].comment]
-        if plain and (_has_known_name(plain[0][0]) or not _has_known_name(found[0][0])):
+        if plain and (self.has_known_name(plain[0][0]) or not self.has_known_name(found[0][0])):
             found = plain
         (names, at), above = found[0], found[1] if len(found) > 1 and found[1][1] == found[0][1] - 1 else None
-        if above and all(map(_UNIT.fullmatch, names)) and not _has_known_name(names):
+        if above and all(map(_UNIT.fullmatch, names)) and not self.has_known_name(names):
             return above[0], at + 1
-        if above and _has_known_name(above[0]) and not _has_known_name(names) and all(above[0][1:]):
+        if above and self.has_known_name(above[0]) and not self.has_known_name(names) and all(above[0][1:]):
             return above[0], at  # what stands between the header and the rows is then reported with its line
         return names, at + 1
 
@@ -259,9 +273,9 @@ class _Table:
         ]
         if not regular:
             return None, 0
-        names, at = next((entry for entry in regular if _has_known_name(entry[0])), regular[0])
+        names, at = next((entry for entry in regular if self.has_known_name(entry[0])), regular[0])
         later = [self.cells(line.text) for line in self.lines[at + 1 : at + 200]]
-        recurs = not _has_known_name(names) and (names in later or names[0].startswith(("(", "[")))
+        recurs = not self.has_known_name(names) and (names in later or names[0].startswith(("(", "[")))
         return (None, at) if recurs else (names, at + 1)
 
     def dialect(self, raw: list[bytes], no_header: bool) -> Dialect:
@@ -274,7 +288,7 @@ class _Table:
         width = self.width if names is None else max(self.width, len(names)) if self.fits(names) else len(names)
         rows = [self.cells(line.text) for line in self.lines[first:] if not line.comment]
         rows = [row for row in rows if row != names]
-        if not rows and not _has_known_name(names or []):
+        if not rows and not self.has_known_name(names or []):
             raise InputError(NOT_A_TABLE, "not-a-trace")
         if not rows:
             raise InputError("there is a header but no rows. Check that the simulator wrote its output.", "empty")
@@ -284,7 +298,3 @@ class _Table:
             columns.pop()
         preamble = [line for line in raw[:skip] if not (self.numeric and self.is_row(self.cells(decoded(line))))]
         return Dialect(self.separator, self.brackets, names, width, skip, preamble, columns, len(raw) - skip)
-
-
-def _has_known_name(cells: list[str]) -> bool:
-    return any(folded(cell) in _KNOWN_NAMES for cell in cells[:1000])

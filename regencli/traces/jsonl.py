@@ -25,7 +25,9 @@ class JsonLinesReader(TextReader):
     def __init__(self, start: bytes, stream: Stream) -> None:
         lines = start.splitlines(keepends=True)[:SAMPLE_ROWS]
         records = [record for record in map(_record, lines) if record is not None]
-        if not records or {"schema", "results"} <= records[0].keys():
+        if b'"schema"' in start[:4096] and b'"results"' in start[:4096]:
+            raise InputError("this is a saved result, not a trace. 'regencli compare' takes those.", "own-output")
+        if not records:
             raise InputError(
                 "this JSON is no trace. A trace in JSON has one object per line: "
                 "in pandas, to_json(orient='records', lines=True).",

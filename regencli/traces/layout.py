@@ -21,6 +21,11 @@ class Reward:
     expression: Expression
     impulse: bool = False
 
+    def definition(self, per: Expression | None) -> str:
+        """What is averaged, so that a saved result can be told from another of the same name."""
+        texts = [own.node.value if own.node.op == "column" else own.text for own in (self.expression, per) if own]
+        return "impulse " * self.impulse + " per ".join(texts)
+
 
 class Layout:
     """Resolves the options against one trace's header, and keeps track of the columns that must be read."""
@@ -37,6 +42,8 @@ class Layout:
         self.forced_text = {self.header.require(name, "--text") for name in options.text}
         self._given_state = () if self.arrival else tuple(self.header.require(n, "--state") for n in options.state)
         self._given_time = self._named("time")
+        if self.by is not None and self.by == self.header.find("state") and not options.state:
+            raise UsageError("--by takes the column that labels series, not the state. Leave it out, or give --state.")
         self.run = self._named("run") or self._default(RUN_NAMES)
         self.time = self._given_time or (None if options.discrete or reader.observations else self._default(TIME_NAMES))
         self.where = None if options.where is None else self._filter(options.where)
@@ -112,6 +119,14 @@ class Layout:
         """Parse `text` and have its columns read. `marks` says that it matters on a run's closing row too."""
         expression = parse(text, self._resolve, self.header.describe())
         self._expressions.append((expression, marks or expression.node.reach[1] > 0))
+        return expression
+
+    def condition(self, text: str, option: str) -> Expression:
+        """A rule or a set. A bare state, which other options take, would here hold everywhere or nowhere."""
+        expression = self.expression(text, marks=True)
+        if expression.node.op == "constant" and (option == "target" or expression.node.value != 1):
+            example = f"state == {text.strip()}"
+            raise UsageError(f'{flag(option)} needs a condition, as in "{example}".', "bad-expression")
         return expression
 
     def named_expressions(self, texts: tuple[str, ...]) -> list[tuple[str, Expression]]:
@@ -194,6 +209,15 @@ class Layout:
         needed = needed.union(*(expression.node.columns for expression, marks in self._expressions if marks))
         needed |= self.where.node.columns if self.where else set()
         return {name for name in self.expression_columns - needed if self.kind(name) == "number"}
+
+    def notes(self) -> list[str]:
+        """What a reader of the result would not expect of how the trace was read."""
+        notes = []
+        if self._reader.observations and self.time is None:
+            notes.append("This vector holds observations, so each counts equally. To weight by time, give --time time.")
+        if (column := self.header.find("dt")) in self.expression_columns and self.time is not None:
+            notes.append(f"dt is the trace's column {quoted(column)} here, not the time until the next row.")
+        return notes
 
     def signature(self) -> tuple[object, ...]:
         """What the defaults came to: a clock or none, the state's columns, and a reward column or none."""

@@ -81,9 +81,10 @@ def expand(traces: Sequence[Any], options: Options) -> tuple[list[Source], list[
 
 
 def no_traces(skipped: list[str]) -> InputError:
-    return InputError(
-        f"No traces were found; {len(skipped)} files were skipped. Name one of them directly to see why.", "empty"
+    why = (
+        f"Name a skipped file, such as {quoted(skipped[0], 200)}, to see why." if skipped else "The directory is empty."
     )
+    return InputError(f"No traces were found. {why}", "empty")
 
 
 def _walk(directory: str, ancestors: tuple[str, ...] = ()) -> Iterator[tuple[str, bool]]:
