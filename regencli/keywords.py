@@ -57,7 +57,7 @@ class TraceOptions(TypedDict, total=False):
     encoding: str
     skip: int
     no_header: bool
-    date_order: Literal["dmy", "mdy"]
+    date_order: Literal["dmy", "mdy", "ymd"]
     return_state: State
     regen: str
     on: Literal["enter", "exit", "every"]

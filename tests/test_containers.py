@@ -118,6 +118,19 @@ def test_the_order_of_day_and_month_is_never_guessed(tmp_path):
     assert_worked(result(saved(tmp_path, text("01/03/2026 00:00:{:02},{}")), return_state=0))  # one day: no matter
 
 
+def test_a_two_digit_year_may_come_first(tmp_path):
+    path = saved(tmp_path, text(lambda t, s: f"{EPOCH + datetime.timedelta(seconds=t):%y-%m-%d %H:%M:%S},{s}"))
+    assert "ymd" in refusal(regencli.InputError, path, return_state=0)
+    assert_worked(result(path, return_state=0, date_order="ymd"))
+
+
+def test_json_objects_as_states_keep_their_order_on_the_slow_path(tmp_path):
+    def line(t, s):
+        return json.dumps({"t": str(t) if t == 7 else t, "state": {"b": 9, "a": s} if t % 2 else {"a": s, "b": 9}})
+
+    assert_worked(result(saved(tmp_path, "# run 1\n" + text(line, None)), return_state="0,9", reward="state[0]"))
+
+
 @pytest.mark.parametrize("bad", ["2026-02-30 00:00:07", "2026-03-01 00:00:07Z", "soon"])
 def test_a_bad_date_time_names_its_line(tmp_path, bad):
     content = text("2026-03-01 00:00:{:02},{}").replace("2026-03-01 00:00:07", bad)

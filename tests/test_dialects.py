@@ -76,6 +76,12 @@ ORDINARY = {
     "repeated header": amid("time,state"),
     "files joined with their BOMs": "\ufeff" + amid("\ufefftime,state"),
     "blank rows": amid("", ",", "   ", '"",""') + ",\n\n",
+    "CmdStan": text(header="# model = m\ntime,state\n# Adaptation terminated\n# Step size = 0.93")
+    + "# Elapsed Time: 1\n",
+    "a preamble that comes again, changed": "Replication\t1\t-\n"
+    + amid("Replication\t2\t-", line="{}\t{}", header="time\tstate"),
+    "a commented-out row before labels": amid("#go,5.5,7", line="go,{},{}", header="event,time,state"),
+    "ns-3 units": text(lambda t, s: f"+{t * 1e9:g}ns,{s}" if t % 2 else f"+{t}.0s,{s}"),
     "code fence": "```csv\n" + text() + "```\n",
     "unnamed index": text("7,{},{}", ",time,n"),
     "pandas' old index": text("7,{},{}", "Unnamed: 0,time,n"),
@@ -104,6 +110,9 @@ def test_ordinary_files_read_like_their_clean_twin(tmp_path, name):
         (text(header=None), {"time": "#1", "no_header": True}),
         (text("{},{},5", "Time (s),queue,2"), {"time": "Time (s)", "state": "queue"}),
         (text("{},{},5", "SimTime,0,1"), {"time": "SimTime", "state": "0"}),
+        (text('{},"{},1"'), {"return_state": "0,1", "reward": "state[0]"}),
+        (text("{},0-0-{}"), {"return_state": "0-0-0", "reward": "(state == '0-0-1') + 2 * (state == '0-0-2')"}),
+        (text(lambda t, s: f"{t},{10**23 + s},{s}", "time,state,reward"), {"return_state": 10**23}),
         (text("{}:{}", "time:state"), {"sep": ":"}),
         ("1,2\n3,4\n" + text(), {"skip": 2}),
         (text(header="время,очередь").encode("cp1251"), {"encoding": "cp1251", "time": "ВРЕМЯ"}),
@@ -138,6 +147,22 @@ def test_numbers_that_read_two_ways_ask_for_the_decimal_mark(tmp_path):
     assert "--decimal" in refusal(regencli.InputError, path, return_state=0)
     assert_worked(result(path, return_state=0, decimal="."), time_scale=1000)
     assert_worked(result(path, return_state=0, decimal=","))
+
+
+def test_another_column_can_put_the_usual_decimal_mark_in_doubt(tmp_path):
+    path = saved(tmp_path, text(lambda t, s: f"{t};{s};{s * 1000:,};0.25", "time;state;reward;x"))
+    assert "--decimal" in refusal(regencli.InputError, path)
+    assert measure(path, decimal=".").estimate == 1000
+
+
+@pytest.mark.parametrize("labels", [("H", "T"), ("idle", "run"), ("ok", "#fail")])
+def test_labels_that_look_like_names_or_comments(tmp_path, labels):
+    path = saved(tmp_path, "mode\n" + "{0}\n{1}\n{1}\n{1}\n".format(*labels) * 9 + labels[0])
+    assert measure(path, return_state=labels[0], reward=f"mode == '{labels[1]}'").estimate == 0.75
+
+
+def test_a_last_line_without_a_field_that_all_others_have_is_cut_short(tmp_path):
+    assert "truncated-line" in codes(result(saved(tmp_path, text("{},{},go", "time,state,event") + "15,1")))
 
 
 def test_one_column_of_decimal_commas(tmp_path):

@@ -119,6 +119,15 @@ def test_a_saved_result_serves_as_the_baseline(tmp_path):
     assert "Upgrade" in refusal(regencli.InputError, [newer, busier], regencli.compare)
 
 
+def test_a_group_that_only_the_baseline_has_fails_the_comparison():
+    one, both = (models.with_runs([worked()] * count) for count in (1, 2))
+    report = regencli.compare(both, one, by="run")
+    assert [(found.group, found.error and found.error.code) for found in report.results] == [
+        ("0", None),
+        ("1", "missing-group"),
+    ]
+
+
 def test_results_that_do_not_match_are_not_compared():
     baseline = regencli.analyze(MM1, reward="wait=state")
     assert "the baseline has 'wait'" in refusal(regencli.UsageError, [baseline, MM1], regencli.compare)

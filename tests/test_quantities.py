@@ -175,6 +175,39 @@ def test_the_gradient_of_random_chains(chain, marking):
     assert_near(found.measures[0], chain.pi @ change @ chain.relative_values)
 
 
+def test_a_gradient_on_leaving_needs_the_step_out_to_have_one_outcome():
+    forks = table(state=[0, 1, 0, 2] * 20)
+    assert "start in several" in refusal(regencli.UsageError, forks, regencli.gradient, score="dt", on="exit")
+    assert "start in several" in refusal(
+        regencli.UsageError, forks, regencli.gradient, score="dt", regen="prev(state) == 0"
+    )
+    queue = models.mm1(np.random.default_rng(0), 400_000)
+    assert_near(result(queue, regencli.gradient, score="(next(state) > state)/0.5 - dt", on="exit").measures[0], 4)
+
+
+def test_runs_that_stop_at_the_hit_give_their_mean_length():
+    rng = np.random.default_rng(0)
+    runs = [
+        run.slice(0, int(np.argmax(run["state"].to_numpy() == 4)) + 1)
+        for run in (models.mm1(rng, 900) for _ in range(50))
+    ]
+    found = result(models.with_runs(runs), regencli.hitting, target="state >= 4").measures[0]
+    assert found.estimate == pytest.approx(np.mean([run["time"][-1].as_py() for run in runs]))
+
+
+def test_rounding_is_not_taken_for_an_interval():
+    found = measures(regencli.hitting, table(state=[0, 1, 2, 0, 1, 2, 2] * 30 + [0]), target="state == 2")
+    assert [(own.estimate, own.ci) for own in list(found.values())[:3]] == [(2, None), (4, None), (0, None)]
+    assert found["hit_probability"].ci == pytest.approx((0.05 ** (1 / 60), 1))
+
+
+def test_a_start_far_from_the_cycles_level_is_refused_where_it_would_cost_the_digits():
+    noise = np.random.default_rng(0).standard_normal(2000)
+    trace = table(state=[9] * 60_000 + [0, 1] * 1000, reward=np.append(np.zeros(60_000), 1e9 + noise))
+    assert "--warmup" in refusal(regencli.InputError, trace, regencli.spectrum, return_state=0)
+    assert_near(result(trace, regencli.spectrum, return_state=0, warmup=60_000, frequency=1).measures[0], 1)
+
+
 def test_a_wrong_score_is_flagged():
     trace = models.mm1(np.random.default_rng(0), 20_000)
     assert "score-mean" in codes(result(trace, regencli.gradient, score="(next(state) > state)/0.6 - dt"))

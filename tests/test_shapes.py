@@ -105,6 +105,35 @@ def test_a_customer_log():
     assert "precedes" in refusal(regencli.InputError, log, arrival="left", departure="came")
 
 
+def test_an_unfinished_customer_can_be_left_out():
+    log = table(came=[0, 2, 4, 6, 7], left=[1, 3, 5, 8, None])
+    assert "`left` != 'NA'" in refusal(regencli.InputError, log, arrival="came", departure="left")
+    assert result(log, arrival="came", departure="left", where="left != 'NA'").cycles == 2
+
+
+def test_a_discrete_warmup_is_not_repeated_after_a_gap():
+    trace = table(state=[9, 9, 0, 1, 0, None, 0, 1, 0, 1, 0])
+    assert regencli.cycles(trace, missing="split", warmup=2).to_frame()["start"].tolist() == [2, 6, 8]
+
+
+@pytest.mark.parametrize(
+    ("clock", "options"),
+    [
+        ([f"03/20/2026 10:00:{t:02}" for t in TIMES], {}),
+        ([None, *TIMES[1:]], {}),
+        ([t // 4 for t in TIMES], {}),
+        (TIMES, {"where": "sim_time >= 0"}),
+    ],
+)
+def test_clocks_in_disguise_are_pointed_out(clock, options):
+    assert "unused-clock" in codes(result(table(sim_time=clock, state=STATES), **options))
+
+
+def test_a_row_of_totals_and_packed_date_times_are_pointed_out():
+    assert "suspect-value" in codes(result(table(state=STATES * 3 + [3 * sum(STATES)])))
+    assert "suspect-value" in codes(result(table(time=[20260301120000 + t for t in TIMES], state=STATES)))
+
+
 def test_an_unused_clock_is_pointed_out():
     trace = table(when=TIMES, state=STATES)
     assert "unused-clock" in codes(result(trace))

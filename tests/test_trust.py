@@ -69,6 +69,31 @@ def test_the_quantile_interval_covers():
     assert np.median([high - low for low, high in found]) < 2
 
 
+def test_a_quantile_beyond_what_was_seen_has_no_upper_limit():
+    report = regencli.analyze(queue(0, 2000, 0.5), quantile=0.9999, check="wait.p99.99 < 99", **WAITS)
+    assert report.results[0].measures[0].quantiles[0].ci[1] == math.inf
+    assert (report.exit_code, "few-hits" in codes(report.results[0])) == (4, True)
+    at_an_atom = measure(queue(0, 2000, 0.5), **WAITS | {"reward": "min(wait, 1)"}, quantile=(0.1, 0.95)).quantiles
+    assert [quantile.ci for quantile in at_an_atom] == [(0, 0), (1, 1)]
+
+
+def test_a_late_runaway_is_flagged():
+    waits = np.append(queue(0, 100_000, 0.5)["wait"], np.arange(1, 4000))
+    assert "long-tail" in codes(result(table(wait=waits), **WAITS))
+
+
+def test_runs_that_all_end_on_a_regeneration_are_flagged():
+    assert "no-tails" in codes(result(models.with_runs([worked().slice(0, 10)] * 8), return_state=0))
+    assert "no-tails" not in codes(result(models.with_runs([worked()] * 8), return_state=0))
+
+
+def test_the_pooled_interval_covers():
+    rng = np.random.default_rng(0)
+    found = [measure(models.with_runs([models.mm1(rng, 100) for _ in range(30)]), jobs=1) for _ in range(100)]
+    assert np.mean([own.ci[0] <= 1 <= own.ci[1] for own in found]) >= 0.9
+    assert np.mean([own.estimators["ratio"].ci[1] >= 1 for own in found]) < 0.85
+
+
 def test_losses_per_arrival():
     """In a queue with room for 3, arrivals see the time-average distribution."""
     rng = np.random.default_rng(0)

@@ -67,7 +67,7 @@ _SECTIONS: dict[str, list[tuple[str, str, str]]] = {
         ("--encoding", "NAME", "Such as cp1251 or utf-16."),
         ("--skip", "N", "Lines to pass over at the top."),
         ("--no-header", "", "The first line is a row; columns are '#1', '#2', ..."),
-        ("--date-order", "", "Day or month first."),
+        ("--date-order", "", "Day, month or year first."),
         ("--text", "COL...", "Read this column as labels, even where they are numbers."),
     ],
     "Intervals and gates": [

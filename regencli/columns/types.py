@@ -26,6 +26,7 @@ from regencli.errors import RowError, quoted
 
 #: Up to this many distinct labels, parsing each in Python (with a cache) beats Arrow's kernels and their import.
 FEW_LEVELS = 2048
+MISSING = "NA"  # equals NaN, so that a filter can ask for missing numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,6 +161,8 @@ def equals(column: Column, value: Value) -> Array:
         return (column.levels.identities == np.uint64(identity_of(value)))[column.codes]
     if isinstance(column, np.ndarray) and column.dtype.kind in "bif" and isinstance(value, int | float):
         return column == value
+    if isinstance(column, np.ndarray) and column.dtype.kind == "f" and value == MISSING:
+        return np.isnan(column)
     return identities(column) == np.uint64(identity_of(value))
 
 

@@ -22,7 +22,7 @@ TUPLE_SALT = 0x9E37_79B9_7F4A_7C15
 MAX_NESTING = 16  # deeper brackets are no simulator's state, and are kept as text
 
 _NUMBER = re.compile(NUMBER, re.ASCII)
-_INTEGER = re.compile(r"[+-]?\d{1,19}", re.ASCII)
+_INTEGER = re.compile(r"[+-]?\d+", re.ASCII)
 _NUMPY_REPR = re.compile(r"np\.\w+\(([^()]*)\)")
 _TOKEN = re.compile(r"""\s*('[^']*'|"[^"]*"|[()\[\],]|[^()\[\],]+)""")
 
@@ -59,8 +59,8 @@ def parse_value(text: str) -> Value:
 
 
 def _atom(text: str) -> Value:
-    if _INTEGER.fullmatch(text):
-        return int(text)
+    if _INTEGER.fullmatch(text):  # one past 64 bits stays a label, as a float would merge it with its neighbours
+        return int(text) if len(text.lstrip("+-")) < 20 and abs(int(text)) < 2**63 else text
     if _NUMBER.fullmatch(text):
         return float(text)
     if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"":

@@ -24,6 +24,14 @@ def compared(first: list[Result], others: list[Result], options: Options) -> lis
         raise UsageError("compare needs a baseline and at least one more trace or saved result.")
     whole = baselines.get(None)
     pairs = [(baselines.get(other.group, whole), other) for other in others]
+    present = {(other.source, other.group) for other in others}
+    for source in dict.fromkeys(other.source for other in others if other.group is not None):
+        lacking = InputError(
+            "only the baseline has this group, so it was not compared. Check the trace.", "missing-group"
+        )
+        pairs += [
+            (None, failed(source, lacking, group)) for group in baselines if group and (source, group) not in present
+        ]
     comparisons = sum(len(_common(baseline, other)) for baseline, other in pairs if baseline is not None)
     # Bonferroni: the intervals all hold together with the stated confidence.
     level = 1 - (1 - options.confidence) / max(comparisons, 1)

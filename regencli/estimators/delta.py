@@ -17,6 +17,8 @@ Functional = Callable[[Mapping[str, Array]], Array]
 #: The step of the central differences, as a share of a sum's own noise: far inside the range where the function is
 #: linear, and far above rounding.
 STEP = 1e-4
+#: If the terms' influences cancel to this share of their sizes, what is left is the error of those differences.
+NOISE = 1e-7
 
 
 def linearise(function: Functional, terms: Mapping[str, Array]) -> tuple[float, dict[str, Array]]:

@@ -34,6 +34,22 @@ class Method:
 
 
 @dataclass(frozen=True)
+class Pooling:
+    """The bias correction of several runs, which has been estimated from the same cycles."""
+
+    correction: float
+    runs: int
+
+    @classmethod
+    def of(cls, runs: int, bias_per_run: float) -> Pooling | None:
+        return cls(runs * bias_per_run, runs) if runs > 1 else None
+
+
+def corrected(estimate: float, pooling: Pooling | None) -> float:
+    return estimate if pooling is None else estimate + pooling.correction
+
+
+@dataclass(frozen=True)
 class Residuals:
     """`z` sums to 0 over the units (cycles, or groups of them), whose weights are `tau`."""
 
@@ -61,19 +77,29 @@ def around(estimate: float, half_width: float) -> Interval:
     return estimate - half_width, estimate + half_width
 
 
-def interval(estimate: float, residuals: Residuals, method: Method, correction: float | None = None) -> Interval:
-    """The interval of the plain `estimate`, or, for pooled runs, of `estimate + correction`."""
-    centre = estimate + (correction or 0.0)
+def interval(estimate: float, residuals: Residuals, method: Method, pooling: Pooling | None = None) -> Interval:
+    """The interval of the plain `estimate`, or for pooled runs, of the corrected one."""
+    centre = corrected(estimate, pooling)
     if method.kind == "normal":
         return around(centre, normal_multiplier(method.confidence) * residuals.std_error)
     if method.kind == "jackknife":
         shift, half_width = jackknife(residuals, method.confidence)
-        return around(estimate + shift if correction is None else centre, half_width)
+        return around(estimate + shift if pooling is None else centre, half_width)
+    if pooling is not None:
+        residuals = _with_error_of_correction(residuals, pooling.runs)
     if method.kind == "bootstrap":
         low, high = _bootstrap_t(residuals.z, residuals.tau, method)
         return centre + low * residuals.std_error, centre + high * residuals.std_error
-    low, high = _calibrated(residuals, method, correction)
+    low, high = _calibrated(residuals, method, None if pooling is None else pooling.correction)
     return min(estimate + low, centre), max(estimate + high, centre)
+
+
+def _with_error_of_correction(residuals: Residuals, runs: int) -> Residuals:
+    """Adding R·ΣZτ/T² raises a cycle's influence by the factor 1 + R(τ − Στ²/T)/T, so long cycles count for more."""
+    share = residuals.tau / residuals.tau.sum()
+    z = residuals.z / np.abs(residuals.z).max()
+    factor = float(np.linalg.norm(z * (1 + runs * (share - share @ share))) / np.linalg.norm(z))
+    return replace(residuals, std_error=residuals.std_error * max(factor, 1.0))
 
 
 def jackknife(residuals: Residuals, confidence: float) -> tuple[float, float]:

@@ -85,7 +85,9 @@ class RatioFit:
     @cached_property
     def tavc(self) -> float:
         """σ² = ΣZ²/T, or (ΣZᵢ² + 2ΣZᵢZᵢ₊₁)/T for one-dependent cycles, which a short run can make negative."""
-        return 0.0 if self.is_constant else float(self._products[0].sum()) / self.total
+        squares = float(self._products[0].sum())
+        cancels = self.lagged is not None and abs(squares) <= CANCELLATION * float(self.z @ self.z)  # as with 2 cycles
+        return 0.0 if self.is_constant or cancels else squares / self.total
 
     @property
     def tavc_error(self) -> float:

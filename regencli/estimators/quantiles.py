@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from regencli.columns.arrow import Array
-from regencli.estimators.intervals import Method, interval
+from regencli.estimators.intervals import Method, Pooling, corrected, interval
 from regencli.estimators.mean import RatioFit
 from regencli.results import Interval, Quantile
 
@@ -16,6 +16,7 @@ from regencli.results import Interval, Quantile
 Replay = Callable[[], Iterator[tuple[Array, Array, Array]]]
 
 SORTED_IN_MEMORY = 1 << 20  # rows; more are first narrowed down by histograms
+FEWEST_BEYOND = 8  # cycles that must go past a quantile; with fewer, its limit would be about the largest value seen
 _BIN_BITS = 16
 _SLACK = 1e-12  # a distribution function that reaches p exactly must not miss it by rounding
 
@@ -41,25 +42,37 @@ class Distribution:
         lower limit uses the error of F just below it. With several runs, F carries the pooled correction.
         """
         x = self.inverse(p)
-        at, below = self._error_of(lambda v: v <= x, method), self._error_of(lambda v: v < x, method)
+        up_to, under = self._time_where(lambda v: v <= x), self._time_where(lambda v: v < x)
+        at, below = self._error_of(up_to, method), self._error_of(under, method)
         estimate = self.inverse(_shifted(p, at[0], at[1])) if self._runs > 1 and at else x
         lower, upper = below or at, at or below
         if lower is None or upper is None:
             return Quantile(p, estimate, None)
         low, high = _shifted(p, lower[0], lower[2][1]), _shifted(p, upper[0], upper[2][0])
+        is_atom = self._units_with(up_to - under) >= FEWEST_BEYOND
+        # A side on which hardly any cycle was seen has no limit, unless x is an atom and there were cycles enough to
+        # have shown anything beyond it.
+        for time_beyond, mass, is_upper in ((under, p, False), (self._tau - up_to, 1 - p, True)):
+            if self._units_with(time_beyond) < FEWEST_BEYOND and not (
+                is_atom and mass * self._complete > FEWEST_BEYOND
+            ):
+                low, high = (low, 1.0) if is_upper else (0.0, high)
         limits = self.inverse(low) if low > 0 else -math.inf, self.inverse(high) if high < 1 else math.inf
         return Quantile(p, estimate, (min(limits[0], estimate), max(limits[1], estimate)))
 
-    def _error_of(self, event: Callable[[Array], Array], method: Method) -> tuple[float, float, Interval] | None:
-        """The share of time in `event`: plain, pooled, and its interval. None if it never varies."""
-        y, n = self._time_where(event), self._complete
+    def _units_with(self, time: Array) -> int:
+        return int(np.count_nonzero((time > _SLACK * self._tau)[: self._complete]))
+
+    def _error_of(self, y: Array, method: Method) -> tuple[float, float, Interval] | None:
+        """The share of time that `y` makes up: plain, pooled, and its interval. None if it never varies."""
+        n = self._complete
         fit = RatioFit(0.0, y[:n], self._tau[:n])
         if fit.is_constant:
             return None
         residuals = fit.residuals(y[n:], self._tau[n:])
         residuals = residuals.in_blocks() if self._dependent else residuals
-        correction = self._runs * residuals.bias_per_run if self._runs > 1 else None
-        return fit.ratio, fit.ratio + (correction or 0), interval(fit.ratio, residuals, method, correction)
+        pooling = Pooling.of(self._runs, residuals.bias_per_run)
+        return fit.ratio, corrected(fit.ratio, pooling), interval(fit.ratio, residuals, method, pooling)
 
     def _time_where(self, event: Callable[[Array], Array | bool]) -> Array:
         totals = np.zeros(self._units)
@@ -108,8 +121,8 @@ class Distribution:
 def _shifted(p: float, seen: float, true: float) -> float:
     """The level at which to invert the observed F so that the true one reaches p, if F is `true` where `seen` was."""
     if seen > 0.5:
-        return 1 - (1 - p) * (1 - seen) / (1 - true) if true < 1 else 0.0
-    return p * seen / true if true > 0 else 1.0
+        return 1 - (1 - p) * (1 - seen) / (1 - true) if true < 1 else _SLACK
+    return p * seen / true if true > 0 else 1 - _SLACK
 
 
 def _to_keys(values: Array) -> Array:

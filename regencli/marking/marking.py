@@ -40,13 +40,13 @@ class Marking:
             if options.given(option):
                 self.rule = layout.condition(getattr(options, option), option)
         needs_state = options.regen is None and options.regen_prob is None and self.cycle_id is None
-        self.state = layout.state if needs_state or (self.cycle_id and layout.state_columns) else None
+        self.state = layout.state if needs_state else None
 
     def choose(self, head: list[Window]) -> StateChoice:
         options = self.options
         if self.cycle_id is not None:
             _refuse_interleaved_ids(head, self.cycle_id)
-        if self.state is None or self.cycle_id is not None:
+        if self.state is None:
             return StateChoice()
         named = None if options.return_state is None else parse_value(options.return_state)
         if options.return_set is not None:

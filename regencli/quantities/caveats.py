@@ -10,12 +10,13 @@ import numpy as np
 from regencli.columns.arrow import Array
 from regencli.errors import quoted
 from regencli.estimators import diagnostics
-from regencli.estimators.intervals import Residuals
+from regencli.estimators.intervals import Pooling, Residuals
 from regencli.estimators.mean import RatioFit
+from regencli.estimators.quantiles import FEWEST_BEYOND
 from regencli.marking.marking import StateChoice
 from regencli.options import Options
 from regencli.quantities.base import Findings
-from regencli.results import Caveat
+from regencli.results import Caveat, Measure
 from regencli.sums.statistic import Sums
 from regencli.sums.table import CycleTable
 from regencli.sums.tally import Tally
@@ -26,6 +27,8 @@ DOMINANT_SHARE = 0.7
 #: An unfinished cycle is a length-biased draw, so it is often among the longest. Twice the record is not chance.
 LONG_TAIL = 2.0
 LONG_TAIL_SHARE = 0.05  # and below this share of a run it moves no estimate much
+RUNAWAY_TAIL = 10.0  # unless it is this many times the record
+RUNS_ENDING_ALIKE = 8  # fewer may all end on a regeneration by chance
 FLEETING_SHARE = 0.01  # the odd tie comes from rounding the clock, and does no harm
 STRANDED_SHARE = 0.25  # beyond this, too much of a return set's chain has no equation for the solve to mean anything
 #: The pooled correction removes the first-order bias. What remains is roughly a fifth of it on runs of some tens of
@@ -60,7 +63,7 @@ def _long_tail(tally: Tally[CycleTable], in_cycles: float) -> Iterator[Caveat]:
     heads, tails = tally.edge_lengths()
     unfinished = [tail if run.regenerated else head for run, head, tail in zip(tally.runs, heads, tails, strict=True)]
     longest, run_length = max(unfinished), (in_cycles + sum(heads) + sum(tails)) / len(unfinished)
-    if longest > LONG_TAIL * tally.sink.longest and longest > LONG_TAIL_SHARE * run_length:
+    if longest > (LONG_TAIL if longest > LONG_TAIL_SHARE * run_length else RUNAWAY_TAIL) * tally.sink.longest:
         yield Caveat(
             "long-tail",
             f"{'The' if len(unfinished) == 1 else 'A'} run ends {longest:.4g} into an unfinished cycle, "
@@ -114,6 +117,18 @@ def dependence(tally: Tally[CycleTable], rewards: int, options: Options) -> Iter
     )
 
 
+def of_run_ends(tally: Tally[Any], timed: bool) -> Iterator[Caveat]:
+    tails = tally.edge_lengths()[1]
+    unfinished = sum(tail > (0 if timed else 1) for tail in tails)
+    if len(tails) >= RUNS_ENDING_ALIKE and not unfinished and not tally.marker.closes_runs:
+        yield Caveat(
+            "no-tails",
+            f"All {len(tails):,} runs end on a regeneration, but the pooled correction is for runs cut off at a "
+            "fixed time. If these stop at a cycle's end by design, it adds a bias: number the cycles and give "
+            "--cycle-id, or take the ratio estimator.",
+        )
+
+
 def of_ends(first: Array, last: Array) -> Iterator[Caveat]:
     gap, real = diagnostics.distributions_differ(first, last)
     if real:
@@ -122,6 +137,24 @@ def of_ends(first: Array, last: Array) -> Iterator[Caveat]:
             f"Cycles start and end in differently distributed states (the distributions differ by up to {gap:.0%}), so "
             "the estimate is not the steady-state mean. Draw each start from the distribution of the ends, and log "
             "the end state on each cycle's last row.",
+        )
+
+
+def of_unpaid(rows: int) -> Iterator[Caveat]:
+    if rows:
+        yield Caveat(
+            "unpaid-impulse",
+            f"{rows:,} rows that only close a cycle have an impulse or --per count, which was not counted. If it "
+            "belongs to the step into the row, write it for the row before: next(cost), or next(state) < state.",
+        )
+
+
+def of_quantiles(measure: Measure) -> Iterator[Caveat]:
+    if unbounded := [f"{q.p:g}" for q in measure.quantiles if q.ci is not None and not np.isfinite(q.ci).all()]:
+        yield Caveat(
+            "few-hits",
+            f"Under {FEWEST_BEYOND} cycles go beyond the {' and '.join(unbounded)} quantile of {quoted(measure.name)}, "
+            "too few to bound it on that side. Run longer.",
         )
 
 
@@ -134,7 +167,7 @@ def constant_reward(name: str, value: float, cycles: int) -> Caveat:
     )
 
 
-def judge_residuals(findings: Findings, label: str, residuals: Residuals, correction: float | None) -> None:
+def judge_residuals(findings: Findings, label: str, residuals: Residuals, pooling: Pooling | None) -> None:
     """Warn, once per code, if one cycle carries a measure's variance or if pooled runs are too short."""
     squares = (residuals.z / np.abs(residuals.z).max()) ** 2
     findings.effective_cycles = min(findings.effective_cycles, float(squares.sum() ** 2 / (squares @ squares)))
@@ -145,10 +178,11 @@ def judge_residuals(findings: Findings, label: str, residuals: Residuals, correc
             "extreme cycles. Run several times as long."
         )
         findings.warnings.append(Caveat("dominant-cycle", message))
-    if abs(correction or 0) > LARGE_CORRECTION * residuals.std_error and "short-runs" not in said:
+    correction = 0.0 if pooling is None else pooling.correction
+    if abs(correction) > LARGE_CORRECTION * residuals.std_error and "short-runs" not in said:
         message = (
             f"The runs are so short that the bias correction of {quoted(label)}, {correction:+.3g}, is "
-            f"{abs(correction or 0) / residuals.std_error:.0f} standard errors, and the bias left may exceed the "
+            f"{abs(correction) / residuals.std_error:.0f} standard errors, and the bias left may exceed the "
             "interval. Make fewer, longer runs."
         )
         findings.warnings.append(Caveat("short-runs", message))

@@ -40,6 +40,13 @@ class Gradient(Smooth):
                 "the next cycle's first state. Mark with --return-state or --return-set."
             )
         super().__init__(layout, options)
+        # The step into a cycle's first row is scored in the cycle before, so it must have only one outcome.
+        if self.marking.on == "exit" or (self.marking.rule is not None and self.marking.rule.node.reach[0]):
+            if options.return_set is not None:
+                raise UsageError(
+                    "gradient needs independent cycles that start on entering the set. Leave out --on exit."
+                )
+            self.starting_state = layout.state
 
     def rewards_of(self, layout: Layout) -> tuple[Reward, ...]:
         rewards = layout.rewards

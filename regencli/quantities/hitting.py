@@ -19,7 +19,7 @@ from regencli.quantities.base import Findings
 from regencli.quantities.regenerative import require_cycles
 from regencli.quantities.smooth import Evidence, Smooth
 from regencli.results import Caveat
-from regencli.sums.statistic import Statistic, Sums, first_at_or_after
+from regencli.sums.statistic import Statistic, Sums, first_at_or_after, stacked
 from regencli.traces.layout import Layout, Reward
 from regencli.traces.window import Window
 
@@ -130,13 +130,22 @@ class Hitting(Smooth):
         return HitSums(self.target, max(self.options.moments, 2), self.origin, None)
 
     def estimate(self, rows: Sums, findings: Findings) -> None:
+        runs, cycles = self.pooled_runs, self.tally.cycles
+        ends = [run.tail for run in self.tally.runs if run.tail is not None and run.tail["hit"][0] < np.inf]
+        if ends and not rows["hits"].any():
+            # As when runs stop at the hit. Nothing after a hit matters, so these cycles are as good as complete.
+            rows = stacked([rows, self.tally.statistic.terms(stacked(ends), None) | {"n": np.ones(len(ends))}])
+            runs, cycles = runs - len(ends), cycles + len(ends)
+            findings.notes.append(
+                f"The only hits are in the last cycles of {len(ends):,} runs, which were counted too."
+            )
         if self.origin is not None and not rows["entered"].any():
             raise NotEnoughDataError(
                 f"no complete cycle enters --from {quoted(self.options.from_state)}. Check it, or run longer.",
                 "never-visited",
             )
-        parts = [self.evidence(rows, **{key: terms for key, terms in rows.items() if key != "length"})]
-        hits, cycles = int(rows["hits"].sum()), self.tally.cycles
+        parts = [Evidence({key: terms for key, terms in rows.items() if key != "length"}, rows["length"], runs)]
+        hits = int(rows["hits"].sum())
         if self.sampled is not None:
             sampled = self.sampled.rows()
             if not sampled["hits"].any():
@@ -163,7 +172,10 @@ class Hitting(Smooth):
             findings.measures.append(
                 self.smooth(findings, self.blank("moment", at=k), partial(_moment, k), *parts, power=-1 / k)
             )
-        findings.measures.append(self.smooth(findings, self.blank("sd"), _deviation, *parts, power=-1))
+        if (mean := findings.measures[0]).ci is None and mean.estimate is not None:
+            findings.measures.append(replace(mean, name="sd", at=None, estimate=0.0))
+        else:
+            findings.measures.append(self.smooth(findings, self.blank("sd"), _deviation, *parts, power=-1))
         chance = self.smooth(findings, self.blank("hit_probability"), _chance, *parts)
         low, high = chance.ci or (1 - self._unseen_chance(cycles), 1.0)
         every_cycle = chance.ci is None and self.sampled is None

@@ -12,6 +12,7 @@ from regencli.columns.arrow import Array
 from regencli.columns.values import identity_of
 from regencli.estimators.permutation import permuted_moments
 from regencli.estimators.semiregenerative import Moments
+from regencli.quantities import caveats
 from regencli.quantities.base import Choices, Findings
 from regencli.quantities.regenerative import uncentred
 from regencli.quantities.smooth import Smooth
@@ -49,6 +50,9 @@ class MixedMoments(Smooth):
             blank = self.blank(f"{self.items[a - 1].name}*{self.items[b - 1].name}")
             evidence = self.evidence(rows, uv=rows[f"{a}*{b}"], n=rows["n"])
             found["standard"].append(self.smooth(findings, blank, lambda sums: sums["uv"] / sums["n"], evidence))
+        for at, item in enumerate(self.items):
+            if not rows["y"][at].any():
+                findings.warnings.append(caveats.constant_reward(item.name, 0, self.tally.cycles))
         if self.pieces is not None:
             found |= self._over_return_set(findings, found["standard"])
         for at, best in enumerate(list(found.values())[-1]):

@@ -9,13 +9,16 @@ from typing import Any
 import numpy as np
 
 from regencli.columns.values import identity_of
-from regencli.errors import InputError, NotEnoughDataError, UsageError
+from regencli.errors import InputError, NotEnoughDataError, UsageError, quoted
+from regencli.estimators.mean import CANCELLATION, RatioFit
 from regencli.estimators.semiregenerative import Chain
+from regencli.expressions.parser import Expression
 from regencli.marking.markers import Marker, MemberMarker, SetMarker, shown
 from regencli.marking.marking import NO_REGENERATION_ADVICE, Marking, StateChoice
 from regencli.options import Options
 from regencli.quantities import caveats
 from regencli.quantities.base import Choices, Findings, Quantity, span_of
+from regencli.sums.means import weights
 from regencli.sums.pairs import PairSums, Pieces
 from regencli.sums.rewards import Rewards, RewardTotals, provisional_centres
 from regencli.sums.samples import EndStates, FirstCycles
@@ -34,6 +37,8 @@ class Regenerative(Quantity):
     takes_return_set = False
     #: With a return set: whether the formulas are about the reference state's cycles, which is then the anchor too.
     per_reference_cycle = False
+    #: The state, if the marking does not itself make all cycles start in one and the formulas need that.
+    starting_state: Expression | None = None
     tally: Tally[CycleTable]
     pieces: Tally[PairSums] | None = None
     ends: Tally[FirstCycles] | None = None
@@ -51,6 +56,8 @@ class Regenerative(Quantity):
                 "not. Give one of its states as --return-state instead."
             )
         self.marking = Marking(layout, options)
+        if options.cycle_id is not None and layout.state_columns:
+            self.starting_state = layout.state
         self.items = self.rewards_of(layout)
         self.per = None if options.per is None else layout.expression(options.per)
 
@@ -82,8 +89,8 @@ class Regenerative(Quantity):
             self.collectors.append(self.pieces)
             marker = MemberMarker(marker, self.choices.state.anchor)
         self.tally = self.add_tally(marker)
-        if self.options.cycle_id is not None and self.marking.state is not None:
-            self.ends = Tally(marker, EndStates(self.marking.state), FirstCycles())
+        if self.starting_state is not None:
+            self.ends = Tally(marker, EndStates(self.starting_state), FirstCycles())
             self.collectors.append(self.ends)
 
     def add_tally(self, marker: Marker) -> Tally[CycleTable]:
@@ -135,14 +142,29 @@ class Regenerative(Quantity):
         observed = sum(heads) + float(rows["length"].sum()) + sum(tails)
         findings.span = span_of(counted, observed - sum(map(sum, counted.edge_lengths())))
         self._judge_ends(findings)
+        self._require_digits(rows)
         findings.warnings += caveats.of_marking(self.tally, self.choices.state)
         findings.warnings += caveats.of_cycles(self.tally, rows, self.watched_rewards(), self.options)
+        findings.warnings += caveats.of_run_ends(self.tally, self.timed)
         self.estimate(rows, findings)
         return findings
 
     def watched_rewards(self) -> dict[str, float]:
         """The rewards to test for drift and dependence, which are the first rows of `y`, and their centres."""
         return {item.name: centre for item, centre in zip(self.items, self.choices.centres, strict=True)}
+
+    def _require_digits(self, rows: Sums) -> None:
+        """Only the plain mean can do without squares that were expanded around a centre far from the cycles' mean."""
+        if not (self.needs_independence or self.pieces or self.options.dependent_cycles) or not weights(rows).any():
+            return
+        for at, name in enumerate(self.watched_rewards()):
+            fit = RatioFit(0.0, rows["y"][at], weights(rows))
+            lost = fit.z @ fit.z * self.tally.sink.cycles_per_row < CANCELLATION * (fit.y @ fit.y)
+            if lost and not fit.is_constant:
+                raise InputError(
+                    f"{quoted(name)} is at a very different level in the cycles than at the start of the trace, so "
+                    "rounding would swamp its variance. Cut the start with --warmup."
+                )
 
     def _judge_ends(self, findings: Findings) -> None:
         if self.ends is None:
@@ -151,7 +173,7 @@ class Regenerative(Quantity):
         if self.needs_independence and self.options.command != "moments" and np.ptp(ends["first"]):
             raise UsageError(
                 f"{self.options.command} needs cycles that all start in one state, so that any can follow any other, "
-                "and these start in several. Generate them from a single return state."
+                "and these start in several. Use cycles that start on entering one return state."
             )
         if self.timed and not self.needs_independence:
             findings.warnings += caveats.of_ends(ends["first"], ends["last"])

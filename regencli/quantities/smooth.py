@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from regencli.columns.arrow import Array
-from regencli.estimators.delta import Functional, linearise, residuals_of
-from regencli.estimators.intervals import Method, Residuals, interval
+from regencli.estimators.delta import NOISE, Functional, linearise, residuals_of
+from regencli.estimators.intervals import Method, Pooling, Residuals, corrected, interval
 from regencli.estimators.mean import RatioFit
 from regencli.quantities import caveats
 from regencli.quantities.base import Findings
@@ -54,30 +54,21 @@ class Smooth(Regenerative):
         if not math.isfinite(value) or not all(np.isfinite(rows).all() for rows in influences.values()):
             return replace(blank, reason="the cycles seen do not determine it; run longer")
         each = [residuals_of(np.sum([influences[key] for key in part.terms], axis=0), part.lengths) for part in parts]
+        if math.hypot(*(own.std_error for own in each)) <= NOISE * sum(map(np.linalg.norm, influences.values())):
+            return replace(blank, estimate=value, reason="it does not vary between the cycles seen")
         pooled = [part.runs * own.bias_per_run for part, own in zip(parts, each, strict=True) if part.runs > 1]
         influence = np.concatenate([own.z / own.tau.sum() for own in each])
         residuals = residuals_of(influence, np.concatenate([own.tau / own.tau.sum() for own in each]))
-        return self.from_residuals(findings, blank, value, residuals, sum(pooled) if pooled else None, power)
-
-    def from_residuals(
-        self,
-        findings: Findings,
-        blank: Measure,
-        value: float,
-        residuals: Residuals,
-        correction: float | None = None,
-        power: float = 1,
-    ) -> Measure:
-        if residuals.std_error <= 1e-14 * abs(value) or len(residuals.z) < 2:
-            return replace(blank, estimate=value, reason="it does not vary between the cycles seen")
-        caveats.judge_residuals(findings, blank.label, residuals, correction)
-        estimate = value + (correction or 0)
-        if power == 1 or self.method.kind in ("normal", "jackknife") or min(value, estimate) <= 0:
-            ci = interval(value, residuals, self.method, correction)
+        pooling = Pooling(sum(pooled), max(part.runs for part in parts)) if pooled else None
+        if pooling is not None and power != 1 and value > 0:  # the same to first order, and keeps the value positive
+            pooling = replace(pooling, correction=value * math.expm1(min(pooling.correction / value, 1)))
+        caveats.judge_residuals(findings, blank.label, residuals, pooling)
+        if power == 1 or self.method.kind in ("normal", "jackknife") or value <= 0:
+            ci = interval(value, residuals, self.method, pooling)
         else:
-            ci = _interval_of_power(value, residuals, self.method, correction, power)
-        extras = {} if correction is None else {"pooled_correction": correction}
-        return replace(blank, estimate=estimate, ci=ci, std_error=residuals.std_error, extras=extras)
+            ci = _interval_of_power(value, residuals, self.method, pooling, power)
+        extras = {} if pooling is None else {"pooled_correction": pooling.correction}
+        return replace(blank, estimate=corrected(value, pooling), ci=ci, std_error=residuals.std_error, extras=extras)
 
     def refined(self, standard: Measure, value: float, influence: Array, lengths: Array, noise: float = 0) -> Measure:
         """The `standard` measure, estimated anew over a return set from the same cycles of the reference state.
@@ -89,7 +80,7 @@ class Smooth(Regenerative):
         residuals, batches = residuals_of(influence, lengths), len(lengths)
         estimate = value + standard.extras.get("pooled_correction", 0.0)
         if batches < 2 or residuals.std_error <= 1e-7 * max(standard.std_error or 0, abs(value) * 1e-2):
-            return replace(standard, estimate=estimate, ci=standard.ci and _moved(standard, estimate))
+            return moved(standard, estimate - (standard.estimate or 0))
         error = math.hypot(residuals.std_error * math.sqrt(batches / (batches - 1)), noise)
         unguarded = self.method.kind == "calibrated" and batches == BATCHES
         method = replace(self.method, kind="bootstrap") if unguarded else self.method
@@ -100,16 +91,17 @@ class Smooth(Regenerative):
         return self.measure(name, None, None, **more)
 
 
-def _moved(measure: Measure, estimate: float) -> Interval:
-    assert measure.ci is not None and measure.estimate is not None
-    return measure.ci[0] + estimate - measure.estimate, measure.ci[1] + estimate - measure.estimate
+def moved(measure: Measure, by: float) -> Measure:
+    estimate = None if measure.estimate is None else measure.estimate + by
+    return replace(measure, estimate=estimate, ci=measure.ci and (measure.ci[0] + by, measure.ci[1] + by))
 
 
 def _interval_of_power(
-    value: float, residuals: Residuals, method: Method, correction: float | None, power: float
+    value: float, residuals: Residuals, method: Method, pooling: Pooling | None, power: float
 ) -> Interval:
     """For a negative power. The work is on (x/value)^power, which is 1 at the estimate."""
     slope = power / value
     scaled = replace(residuals, z=residuals.z * slope, std_error=residuals.std_error * abs(slope))
-    low, high = interval(1.0, scaled, method, None if correction is None else (1 + correction / value) ** power - 1)
+    pooling = pooling and replace(pooling, correction=(1 + pooling.correction / value) ** power - 1)
+    low, high = interval(1.0, scaled, method, pooling)
     return value * high ** (1 / power), value * low ** (1 / power) if low > 0 else math.inf

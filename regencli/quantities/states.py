@@ -10,7 +10,7 @@ import numpy as np
 from regencli.columns.values import format_value, identity_of, parse_value
 from regencli.errors import NotEnoughDataError
 from regencli.estimators.distributions import normal_multiplier
-from regencli.estimators.intervals import interval, log_interval
+from regencli.estimators.intervals import Pooling, corrected, interval, log_interval
 from regencli.expressions.parser import Expression, Node
 from regencli.marking.census import Census
 from regencli.marking.markers import StateMarker, shown
@@ -110,15 +110,15 @@ class States(Quantity):
         measures = []
         for at, item in enumerate(self.items):
             fit = self.sums.fit(rows, at)
-            correction = corrections.runs * fit.bias_per_run if corrections.runs > 1 else None
+            pooling = Pooling.of(corrections.runs, fit.bias_per_run)
             measure = self.measure(
-                item.name, fit.ratio + (correction or 0), None, at=state, tavc=fit.tavc, extras=extras
+                item.name, corrected(fit.ratio, pooling), None, at=state, tavc=fit.tavc, extras=extras
             )
             if not fit.is_constant:
                 residuals = fit.residuals(corrections.tails["y"][at], corrections.tails["length"])
                 measure = replace(
                     measure,
-                    ci=interval(fit.ratio, residuals, self.method, correction),
+                    ci=interval(fit.ratio, residuals, self.method, pooling),
                     std_error=residuals.std_error,
                     tavc_ci=log_interval(fit.tavc, fit.tavc_error, normal_multiplier(self.method.confidence)),
                     extras=extras | {"tavc_relative_error": fit.tavc_error / fit.tavc},

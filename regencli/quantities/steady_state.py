@@ -10,7 +10,7 @@ import numpy as np
 
 from regencli.errors import NotEnoughDataError, UsageError, quoted
 from regencli.estimators.distributions import normal_multiplier, student_multiplier
-from regencli.estimators.intervals import Residuals, interval, log_interval
+from regencli.estimators.intervals import Pooling, Residuals, corrected, interval, log_interval
 from regencli.estimators.mean import RatioFit
 from regencli.estimators.quantiles import Distribution
 from regencli.estimators.semiregenerative import Moments
@@ -23,7 +23,7 @@ from regencli.quantities.corrections import ESTIMATORS, Corrections
 from regencli.quantities.regenerative import Regenerative
 from regencli.results import Caveat, Estimate, Measure
 from regencli.sums.means import MeanSums, weights
-from regencli.sums.samples import RewardValues
+from regencli.sums.samples import RewardValues, UnpaidImpulses
 from regencli.sums.statistic import Sums
 from regencli.traces.layout import Layout
 
@@ -64,6 +64,9 @@ class SteadyState(Regenerative):
         if self.options.quantile:
             self.values = RewardValues(self.tally.marker, self.items)
             self.collectors.append(self.values)
+        if self.marker.closes_runs and self.timed:
+            self.unpaid = UnpaidImpulses([item.expression for item in self.items if item.impulse], self.per)
+            self.collectors.append(self.unpaid)
         if self.options.report:
             self.start = TraceStart(self.marker, self.items[0])
             self.collectors.append(self.start)
@@ -88,11 +91,13 @@ class SteadyState(Regenerative):
                 measure = replace(
                     measure, quantiles=tuple(distribution.quantile(p, self.method) for p in self.options.quantile)
                 )
+            findings.warnings += caveats.of_quantiles(measure)
             findings.measures.append(replace(measure, extras={"definition": item.definition(self.per)}))
         if self.pooled_runs > 1:
             findings.notes.append(f"With {self.pooled_runs:,} runs the estimate is Tin's, which corrects their bias.")
         if self.marker.closes_runs:
             findings.notes.append(_GENERATED)
+            findings.warnings += caveats.of_unpaid(self.unpaid.rows) if self.timed else []
         if self.options.report:
             findings.charts = charts_of(self.start, self.tally.sink, rows, fits, self.method)
 
@@ -112,17 +117,17 @@ class SteadyState(Regenerative):
         if fit.is_constant:
             return self._constant(findings, at, fit, estimators)
         residuals = fit.residuals(corrections.tails["y"][at], weights(corrections.tails))
-        correction = self.pooled_runs * fit.bias_per_run if self.pooled_runs > 1 else None
+        pooling = Pooling.of(self.pooled_runs, fit.bias_per_run)
         if fit.lagged is not None:
             residuals = self._allowing_for_dependence(residuals, fit)
-        measure = self._headline(findings, name, fit.ratio, residuals, correction)
+        measure = self._headline(findings, name, fit.ratio, residuals, pooling)
         if fit.tavc <= 0:
             message = (
-                f"The one-dependent TAVC of {quoted(name)} comes out negative ({fit.tavc:.3g}), as it can on a short "
-                "run, so the interval rests on blocks of cycles. Run longer."
+                f"The one-dependent TAVC of {quoted(name)} comes out zero or negative ({fit.tavc:.3g}), as it can "
+                "on a short run, so the interval rests on blocks of cycles. Run longer."
             )
             findings.warnings.append(Caveat("few-cycles", message))
-            return replace(measure, estimators=estimators, reason="the TAVC estimate is negative")
+            return replace(measure, estimators=estimators, reason="the TAVC estimate is not positive")
         tavc_ci = log_interval(fit.tavc, fit.tavc_error, normal_multiplier(self.method.confidence))
         error = math.sqrt(fit.tavc / fit.total)
         return replace(measure, std_error=error, tavc=fit.tavc, tavc_ci=tavc_ci, estimators=estimators)
@@ -135,12 +140,12 @@ class SteadyState(Regenerative):
         return replace(blocks, std_error=max(blocks.std_error, residuals.std_error))
 
     def _headline(
-        self, findings: Findings, name: str, ratio: float, residuals: Residuals, correction: float | None
+        self, findings: Findings, name: str, ratio: float, residuals: Residuals, pooling: Pooling | None
     ) -> Measure:
         if not residuals.z.any():
-            return self.measure(name, ratio + (correction or 0), None, reason="the blocks of cycles do not differ")
-        caveats.judge_residuals(findings, name, residuals, correction)
-        return self.measure(name, ratio + (correction or 0), interval(ratio, residuals, self.method, correction))
+            return self.measure(name, corrected(ratio, pooling), None, reason="the blocks of cycles do not differ")
+        caveats.judge_residuals(findings, name, residuals, pooling)
+        return self.measure(name, corrected(ratio, pooling), interval(ratio, residuals, self.method, pooling))
 
     def _semiregenerative(self, findings: Findings, anchor: Corrections, fits: list[RatioFit]) -> list[Measure]:
         """The variance comes from all pieces; the interval's skew and guard from the anchor state's cycles."""
@@ -160,16 +165,16 @@ class SteadyState(Regenerative):
                 measures.append(self._constant(findings, at, fit, estimators))
                 continue
             error, tin = math.sqrt(tavc / total), estimators["tin"].estimate
-            residuals, correction = Residuals(fit.z, fit.tau, error), None
+            residuals, pooling = Residuals(fit.z, fit.tau, error), None
             if self.pooled_runs > 1:
                 if reference is None or tin is None:
                     raise NotEnoughDataError(
                         "pooled runs need cycles of the reference state. Leave out --return-state."
                     )
                 residuals = replace(residuals, std_error=math.sqrt(tavc / reference.rows["length"].sum()))
-                correction = tin - ratio
+                pooling = Pooling(tin - ratio, self.pooled_runs)
             spread = float(np.std(influences[at], ddof=1)) * math.sqrt(len(lengths)) if len(lengths) > 1 else math.inf
-            measure = self._headline(findings, name, ratio, residuals, correction)
+            measure = self._headline(findings, name, ratio, residuals, pooling)
             tavc_ci = log_interval(tavc, spread, multiplier)
             measures.append(
                 replace(measure, std_error=residuals.std_error, tavc=tavc, tavc_ci=tavc_ci, estimators=estimators)

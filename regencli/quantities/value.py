@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from regencli.marking.census import Census
 from regencli.options import Options
 from regencli.quantities.base import Choices, Findings
 from regencli.quantities.regenerative import uncentred
-from regencli.quantities.smooth import Smooth
+from regencli.quantities.smooth import Smooth, moved
 from regencli.results import Caveat
 from regencli.sums.rewards import Rewards
 from regencli.sums.statistic import Statistic, Sums, first_at_or_after
@@ -129,12 +128,12 @@ def _sum_backwards(gains: Array, factors: Array) -> None:
         reach *= 2
 
 
-def _discounted(level: float, sums: Mapping[str, Array]) -> Array:
-    """v(z) = β̄/(1 − Γ̄), and v(x) = β̄ₓ + Γ̄ₓ·v(z). `level` is the value of the centre that was taken off."""
+def _discounted(sums: Mapping[str, Array]) -> Array:
+    """v(z) = β̄/(1 − Γ̄), and v(x) = β̄ₓ + Γ̄ₓ·v(z)."""
     at_regeneration = sums["gain"] / sums["spent"]
     if "entered" not in sums:
-        return level + at_regeneration
-    return level + at_regeneration + (sums["gain_x"] - sums["spent_x"] * at_regeneration) / sums["entered"]
+        return at_regeneration
+    return at_regeneration + (sums["gain_x"] - sums["spent_x"] * at_regeneration) / sums["entered"]
 
 
 def _relative(sums: Mapping[str, Array]) -> Array:
@@ -198,7 +197,7 @@ class ValueFunction(Smooth):
                 terms = {"y": rows["y"][which], "m": rows["m"][which], "tt": rows["tt"], "length": rows["length"]}
             else:
                 terms = {"gain": rows["gain"][which], "spent": rows["spent"]}
-            function = _relative if self.rate is None else partial(_discounted, self._level(centre))
+            function = _relative if self.rate is None else _discounted
             for at, name in enumerate(names or ["regeneration"]):
                 blank = self.blank("value", at=name, reward=self.reward_name(which))
                 if names and entries[at] < 2:
@@ -210,14 +209,15 @@ class ValueFunction(Smooth):
                         "gain_x": rows["gain_x"][which, at],
                         "spent_x": rows["spent_x"][at],
                     }
-                findings.measures.append(self.smooth(findings, blank, function, self.evidence(rows, **terms)))
+                measure = self.smooth(findings, blank, function, self.evidence(rows, **terms))
+                findings.measures.append(moved(measure, self._level(centre)))
         kind = (
             "Relative values, which average 0" if self.rate is None else f"Values discounted at rate {self.rate.text}"
         )
         findings.notes.append(f"{kind}. They assume that the state holds all that the model remembers.")
 
     def _level(self, centre: float) -> float:
-        """The value of earning `centre` for ever."""
+        """The value of earning `centre` for ever, which is added last so that it costs the interval no digits."""
         if not centre or self.constant_rate is None:
             return 0.0
         return centre / (self.constant_rate if self.timed else -math.expm1(-self.constant_rate))

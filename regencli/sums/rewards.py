@@ -77,18 +77,23 @@ class Rewards:
 
 
 def provisional_centres(items: tuple[Reward, ...], per: Expression | None, head: list[Window]) -> tuple[float, ...]:
-    """A rate's median, which is exact for a constant and ignores a wild start; else the ratio of totals."""
+    """A rate's median, which is exact for a constant; else the ratio of totals. Both pass over a wild first half."""
     uncentred = Rewards(items, (0.0,) * len(items), per)
-    weight = sum(float(uncentred.weights(window).sum()) for window in head)
+
+    def later_half(parts: list[Array]) -> Array:
+        rows = np.concatenate(parts)
+        return rows[len(rows) // 2 :]
+
     centres = []
     for at, reward in enumerate(items):
-        if not reward.impulse and per is None and head:
-            values = np.concatenate([window.amounts(reward.expression) for window in head])
-            values = np.sort(values[len(values) // 2 :: max(len(values) // (2 * _CENTRE_ROWS), 1)])
+        if not reward.impulse and per is None:
+            values = later_half([window.amounts(reward.expression) for window in head])
+            values = np.sort(values[:: max(len(values) // _CENTRE_ROWS, 1)])
             centres.append(float(values[len(values) // 2]))
         else:
-            total = sum(float(uncentred.earned(window, at).sum()) for window in head)
-            centres.append(total / weight if weight > 0 else 0.0)
+            weight = later_half([uncentred.weights(window) for window in head]).sum()
+            total = later_half([uncentred.earned(window, at) for window in head]).sum()
+            centres.append(float(total / weight) if weight > 0 else 0.0)
     return tuple(centres)
 
 

@@ -58,6 +58,25 @@ class RewardValues:
             yield record[str(at)][skip:], record["dt"][skip:], units[skip:]
 
 
+class UnpaidImpulses:
+    """Counts the closing rows that have a lump, which such rows do not earn."""
+
+    def __init__(self, impulses: list[Expression], per: Expression | None) -> None:
+        self._lumps = [*impulses, *filter(None, [per])]
+        self.rows = 0
+
+    def reduce(self, window: Window) -> int:
+        closing = window.own(window.closing) + window.live.start
+        lumps = [np.nan_to_num(window.numbers(lump)[closing]) != 0 for lump in self._lumps]
+        return int(np.any(lumps, axis=0).sum()) if lumps else 0
+
+    def absorb(self, window: Window, reduced: int) -> None:
+        self.rows += reduced
+
+    def merge(self, other: Self) -> None:
+        self.rows += other.rows
+
+
 class EndStates(Statistic):
     """The state on each cycle's first row and on its last, as keys that sort numbers by size."""
 

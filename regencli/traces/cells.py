@@ -6,7 +6,7 @@ import re
 from functools import lru_cache
 
 from regencli.columns.numbers import BOOLEAN, TWO_WAYS, grammar
-from regencli.traces.datetimes import DATE_TIME, DURATION, ISO, ZONE
+from regencli.traces.datetimes import DATE_TIME, DURATION, ISO, WITH_UNIT, ZONE
 from regencli.traces.reader import Kind
 
 #: Missing in any column. Numeric columns take more spellings, since none of them could be a label there.
@@ -17,7 +17,9 @@ NUMERIC_SHARE = 0.7
 
 _POINT, _COMMA = re.compile(grammar("."), re.ASCII), re.compile(grammar(","), re.ASCII)
 _OTHER_NUMBER = re.compile(rf"{BOOLEAN}|[+-]?(?i:inf|infinity)")
-_DATE = re.compile(f"{DATE_TIME}|{DURATION}", re.ASCII)
+_DATE = re.compile(f"{DATE_TIME}|{DURATION}|{WITH_UNIT}", re.ASCII)
+_SMALL_TRIPLE = re.compile(r"\d\d?\D\d\d?\D\d|\d+ \d+ \d+")  # states such as 0-0-1, not dates
+_TOO_MANY_DIGITS = re.compile(r"\d{20,}")  # bit strings and keys, which floats would merge
 _MISSING = re.compile(MISSING_NUMBER)
 _TWO_WAYS = re.compile(TWO_WAYS)
 _ONES_FOR_DIGITS = str.maketrans("23456789\u2212", "11111111-")
@@ -31,11 +33,13 @@ def shape_of(cell: str) -> str:
 @lru_cache(maxsize=1 << 14)
 def classify(cell: str) -> Kind | None:
     """A stripped cell's kind, or None if it is missing."""
+    if _TOO_MANY_DIGITS.fullmatch(cell):
+        return "text"
     if _POINT.fullmatch(cell) or _COMMA.fullmatch(cell) or _OTHER_NUMBER.fullmatch(cell):
         return "number"
     if _MISSING.fullmatch(cell):
         return None
-    return "datetime" if _DATE.fullmatch(cell) else "text"
+    return "datetime" if _DATE.fullmatch(cell) and not _SMALL_TRIPLE.fullmatch(cell) else "text"
 
 
 def kind_of(cells: list[str]) -> Kind:
@@ -57,17 +61,28 @@ def storage_of(cells: list[str]) -> str:
     return "integer" if re.fullmatch(r"[-0-9\n]*", joined) else "float"
 
 
-def decimal_mark(columns: list[list[str]], separator: str) -> str:
-    """The decimal mark that these numeric columns show, or "" if they leave it open.
-
-    `1,234` is a decimal in a semicolon file and `1.234` in any other; the reverse needs another value to settle it.
-    """
+def shown_mark(columns: list[list[str]]) -> str:
+    """The decimal mark that these numeric columns show, or "" if they leave it open."""
     cells = {cell for column in columns for cell in column if "," in cell or "." in cell}
-    two_ways = [cell for cell in cells if _TWO_WAYS.fullmatch(cell)]
-    telling = cells.difference(two_ways)
+    telling = [cell for cell in cells if not _TWO_WAYS.fullmatch(cell)]
     points = sum(1 for cell in telling if _POINT.fullmatch(cell))
     commas = sum(1 for cell in telling if _COMMA.fullmatch(cell))
-    if points or commas:
-        return "." if points >= commas else ","
-    usual = "," if separator == ";" else "."
-    return usual if two_ways and all(usual in cell for cell in two_ways) else ""
+    return "" if not points and not commas else "." if points >= commas else ","
+
+
+def decimal_mark(used: list[list[str]], others: list[list[str]], separator: str) -> str | None:
+    """The decimal mark; "" if nothing yet depends on it; None if values read two ways and the user must say.
+
+    The columns in use decide if they can, since junk in the others must not matter. `1,234` alone is a decimal in a
+    semicolon file and `1.234` in any other, unless another column shows the opposite.
+    """
+    if mark := shown_mark(used):
+        return mark
+    elsewhere, usual = shown_mark(others), "," if separator == ";" else "."
+    elsewhere = "" if elsewhere == separator else elsewhere  # a quoted "1,2" among commas may be a list
+    marks = {cell[-4] for column in used for cell in column if _TWO_WAYS.fullmatch(cell)}
+    if not marks:
+        return elsewhere
+    if marks == {elsewhere or usual}:
+        return elsewhere or usual
+    return elsewhere if elsewhere == usual else None

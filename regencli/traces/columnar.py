@@ -144,6 +144,8 @@ def _open_frame(frame: Any, watch: Watch) -> ColumnarReader:
     """Only the columns in use are converted, so the others may hold anything."""
     if frame.index.dtype.kind in "mM" and frame.index.name is None:
         frame = frame.rename_axis("time")
+    elif frame.index.dtype.kind == "f" and frame.index.name is None:  # perhaps a clock: let the guard see it
+        frame = frame.rename_axis("__index_level_0__")
     if named := [name for name in frame.index.names if name is not None and name not in frame.columns]:
         frame = frame.reset_index(named)
 

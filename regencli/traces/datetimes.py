@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from regencli.columns.arrow import Array, from_texts, to_numpy
+from regencli.columns.numbers import read_numbers
 from regencli.columns.types import Labels, Levels
 from regencli.errors import RowError
 
@@ -22,6 +23,9 @@ _NAMED_DURATION = (
     r"(?:(?P<d>\d{1,4}) days?,? )?(?P<h>\d{1,6}):(?P<m>\d\d)(?::(?P<s>\d\d)(?:[.,](?P<f>\d+))?)? ?(?P<half>[AaPp][Mm])?"
 )
 DATE_TIME, DURATION = (re.sub(r"\?P<\w+>", "?:", pattern) for pattern in (_NAMED_DATE_TIME, _NAMED_DURATION))
+
+#: As ns-3 prints a time: +1.5s, +1.5e+09ns.
+WITH_UNIT = r"\+[0-9.]+(?:e[+-]?\d+)?[mun]?s"
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _YEARS = (1678, 2261)  # what 64-bit nanoseconds span
@@ -84,11 +88,14 @@ class DateTimeReader:
         if not used.any():
             return np.zeros(len(column), "m8[ns]" if self.durations else "M8[ns]")
         first = int(column.codes[used[column.codes].argmax()])
+        if re.fullmatch(WITH_UNIT, example := column.levels.texts[first].as_py().strip()):
+            self.durations = True
+            return _with_units(column, used)
         if self.durations is None:
-            self.durations = bool(re.fullmatch(DURATION, column.levels.texts[first].as_py().strip()))
+            self.durations = bool(re.fullmatch(DURATION, example))
         fields = _Fields(column.levels.texts, _NAMED_DURATION if self.durations else _NAMED_DATE_TIME)
         ticks, fine = fields.time_of_day()
-        unreadable = "is not a date-time like the others. Mend it, or write the clock as 2026-03-01T12:00:00."
+        unreadable = "is not a date-time like the others. Mend it; or if the column holds labels, give --text."
         column.require(~used | (fields.matched & fine), unreadable)
         if self.durations:
             return (ticks + fields.number("d") * 86_400 * 10**9).view("m8[ns]")[column.codes]
@@ -111,6 +118,8 @@ class DateTimeReader:
         if open_order.any() and self.order is None:
             self._settle_order(a, b, c, open_order, column)
         month_first = open_order & (self.order == "mdy")
+        if self.order == "ymd":
+            a, year_first = np.where(open_order, a + 2000, a), year_first | open_order
         year = np.where(year_first, a, np.where(fields.length("c") == 4, c, c + np.where(c < 69, 2000, 1900)))
         month, day = np.where(month_first, a, b), np.where(year_first, c, np.where(month_first, b, a))
         months = (year - 1970) * 12 + month - 1
@@ -119,8 +128,12 @@ class DateTimeReader:
         return begins + day - 1, real & (year >= _YEARS[0]) & (year <= _YEARS[1])
 
     def _settle_order(self, a: Array, b: Array, c: Array, open_order: Array, column: Labels) -> None:
-        """A day above 12 settles the order. While all rows share one date, the order changes no duration."""
-        if (a[open_order] > 12).any():
+        """A day above 12 settles the order. While all rows share one date, the order changes no duration.
+
+        With a two-digit year, a first number above 12 may be the year; it is the day if it moves while the last stays.
+        """
+        first, last = a[open_order], c[open_order]
+        if (first > 12).any() and (last.min() > 31 or np.ptp(first) > np.ptp(last)):
             self.order = "dmy"
         elif (b[open_order] > 12).any() and self.only_date is None:
             self.order = "mdy"
@@ -130,9 +143,16 @@ class DateTimeReader:
                 self.only_date = int(dates[column.codes[open_order[column.codes].argmax()]])
             column.require(
                 ~open_order | (dates == self.only_date),
-                "may have the day or the month first, and the start of the file does not settle which. "
-                "Give --date-order dmy or --date-order mdy.",
+                "is a date whose order the start of the file does not settle. Give --date-order dmy, mdy or ymd.",
             )
+
+
+def _with_units(column: Labels, used: Array) -> Array:
+    fields = _Fields(column.levels.texts, r"\+(?P<x>[0-9.]+(?:e[+-]?\d+)?)(?P<unit>[mun]?s)")
+    amounts, fine = read_numbers(fields.text("x"), ".")
+    ticks = amounts * np.select([fields.equals("unit", unit) for unit in ("ms", "us", "ns")], [1e6, 1e3, 1.0], 1e9)
+    column.require(~used | (fields.matched & fine & (ticks < 2.0**63)), "is not a time like the others. Mend it.")
+    return np.where(used, ticks, 0).round().astype(np.int64).view("m8[ns]")[column.codes]
 
 
 def parse_moment(text: str) -> int | None:

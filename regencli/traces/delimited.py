@@ -16,7 +16,7 @@ from regencli.options import Options
 from regencli.traces import cells
 from regencli.traces.dialect import NO_SEPARATOR, NOT_A_TABLE, SEPARATOR_NAMES, SPACES, detect
 from regencli.traces.header import Header
-from regencli.traces.lines import single_spaced, whole_lines, with_line_feeds
+from regencli.traces.lines import single_spaced, split_lines, whole_lines, with_line_feeds
 from regencli.traces.reader import Kind
 from regencli.traces.streams import Stream, decoded
 from regencli.traces.text import Parsed, TextReader
@@ -42,7 +42,7 @@ class DelimitedReader(TextReader):
         super().__init__(description, Header(names, len(dialect.columns)))
         self._positions = {name: at for at, name in enumerate(self.header.names)}
         self._decimal = options.decimal
-        self._marks: dict[str, str] = {}
+        self._marks: dict[str, str | None] = {}
         self._types: dict[str, pa.DataType] = {}
         self.first_line, self.skipped_lines = dialect.skip + 1, max(dialect.skip - (names is not None), 0)
         top = _offset_of_line(start, dialect.skip)
@@ -62,21 +62,17 @@ class DelimitedReader(TextReader):
     def kind(self, name: str) -> Kind:
         return cells.kind_of(self._cells(name))
 
-    def decimal_mark(self, kinds: dict[str, Kind]) -> str:
-        """From the columns in use; from the others only if those leave it open, since junk there must not matter."""
+    def decimal_mark(self, kinds: dict[str, Kind]) -> str | None:
         key = "\0".join(kinds)
         if key not in self._marks:
             used = [self._cells(name) for name in kinds if kinds[name] == "number"]
-            mark = cells.decimal_mark(used, self.dialect.separator)
-            if not mark:
-                numeric = [column for column in self.dialect.columns[:100] if cells.kind_of(column) == "number"]
-                mark = cells.decimal_mark(numeric, self.dialect.separator)
-                mark = "" if mark == "," and self.dialect.separator == "," else mark  # "1,2" there may be a list
-            self._marks[key] = self._decimal or mark
+            spare = [self._cells(name) for name in self.header.names[:100] if name not in kinds]
+            others = [column for column in spare if cells.kind_of(column) == "number"]
+            self._marks[key] = self._decimal or cells.decimal_mark(used, others, self.dialect.separator)
         return self._marks[key]
 
     def parse(self, chunk: bytes, kinds: dict[str, Kind]) -> Parsed:
-        decimal = self.decimal_mark(kinds)
+        decimal = self.decimal_mark(kinds) or ""
         if self.dialect.separator == SPACES:
             chunk = single_spaced(chunk)
         if self._looks_clean(chunk, kinds) and (table := self._typed_table(chunk, kinds, decimal)) is not None:
@@ -116,6 +112,8 @@ class DelimitedReader(TextReader):
 
     def _typed_table(self, data: bytes, kinds: dict[str, Kind], decimal: str) -> pa.Table | None:
         """The columns in the types that the sample suggests, or with floats for integers; None if neither fits."""
+        if self.decimal_mark(kinds) is None:
+            return None
         types = {name: _LABELS if kinds[name] == "text" else self._type(name) for name in kinds}
         widened = {name: pa.float64() if kind == pa.int64() else kind for name, kind in types.items()}
         attempts = [types] if widened == types else [types, widened]
@@ -167,7 +165,11 @@ class DelimitedReader(TextReader):
                 columns[name] = labels.levels.numbers[0][labels.codes]
         return columns
 
-    def is_cut_short(self, parsed: Parsed, kinds: dict[str, Kind]) -> bool:
+    def is_cut_short(self, line: bytes, parsed: Parsed, kinds: dict[str, Kind]) -> bool:
+        always_full = all(self.dialect.columns[-1][:-1]) and not self.dialect.brackets
+        line = single_spaced(line) if self.dialect.separator == SPACES else line
+        if always_full and self._tidier.field_counts(split_lines(line))[0] < len(self.dialect.columns):
+            return True
         last = self.header.names[min(len(self.header.names), self._tidier.least_fields + 1) - 1 :]
         for name in set(last).intersection(kinds):
             if isinstance(column := parsed.columns[name], Labels):

@@ -21,6 +21,7 @@ SPACES = " "  # stands for runs of spaces and tabs
 NO_SEPARATOR = "\x1f"  # a file of one column
 SEPARATOR_NAMES = {"\t": "tab", ";": "semicolon", "|": "pipe", ",": "comma", SPACES: "space", NO_SEPARATOR: "none"}
 MAX_COLUMNS = 100_000
+HASH_LABEL_SHARE = 0.05  # more than anyone comments out by hand
 JUDGED_LINES = 24  # the last lines of the sample, which are past any preamble, decide the separator
 
 NOT_A_TABLE = (
@@ -35,6 +36,7 @@ BRACKETS = r"[(\[](?:[^()\[\]\"]|[(\[](?:[^()\[\]\"]|[(\[][^()\[\]\"]*[)\]])*[)\
 
 _KNOWN_NAMES = {*TIME_NAMES, *RUN_NAMES, "state", "reward", "step", "[step]"}
 _UNIT = re.compile(r"(?i)|[(\[].*[)\]]|-+|%|#|[mnµu]?s|secs?|seconds?|min|minutes?|h|hours?|d|days?|units?|counts?")
+_HASH_LABEL = re.compile(r'"?#\w+"?(?:[,;\t|]|$)')
 _BLANK = re.compile(r'[\s,;|"]*')
 _COMMENT, _NOT_COMMENT = re.compile(COMMENT), re.compile(NOT_COMMENT)
 
@@ -48,6 +50,7 @@ class Dialect:
     skip: int  # lines before the first row
     preamble: list[bytes]  # those lines, which may come again with each run
     columns: list[list[str]]  # the sampled cells
+    hash_labels: bool  # labels in the first column start with #, so such lines are rows
     sampled_lines: int  # how many lines, from the first row on, the sample spans
 
 
@@ -116,9 +119,14 @@ def _sample_lines(start: bytes, skip: int) -> tuple[list[bytes], list[_Line]]:
             lines[-1] = _Line(lines[-1].number, f"{lines[-1].text} {text}", lines[-1].comment)
         elif not _BLANK.fullmatch(text):
             lines.append(_Line(number, text, bool(_COMMENT.match(text)) and not _NOT_COMMENT.match(text)))
-    tail = lines[-JUDGED_LINES:]
-    if sum(bool(re.match(r'"?#\w+"?[,;\t|]', line.text)) for line in tail) > max(len(tail) / 2, 2):
-        lines = [_Line(line.number, line.text, line.comment and not re.match(r'"?#\w', line.text)) for line in lines]
+    # Lines like "#12,0.5,1" are rows if they are common throughout, and comments if they are few or only at the top.
+    later = lines[len(lines) // 2 :]
+    if sum(bool(_HASH_LABEL.match(line.text)) for line in later) > max(HASH_LABEL_SHARE * len(later), 2):
+        numbers_first = any(re.match(r'"?[-0-9]', line.text) for line in later)
+        rows_too = [not numbers_first and bool(_HASH_LABEL.match(line.text)) for line in lines]
+        lines = [
+            _Line(line.number, line.text, line.comment and not row) for line, row in zip(lines, rows_too, strict=True)
+        ]
     return raw, lines
 
 
@@ -233,7 +241,8 @@ class _Table:
         found: list[tuple[list[str], int]] = []
         for at in reversed(range(max(first_row - 200, 0), first_row)):
             line = self.lines[at]
-            names = next(filter(self.could_be_header, self._readings(line)), None)
+            readings = [names for names in self._readings(line) if not line.comment or self.fits(names)]
+            names = next(filter(self.could_be_header, readings), None)
             if names is not None:
                 found.append((names, at))
             elif not line.comment and not found:
@@ -242,7 +251,9 @@ class _Table:
         if not found:
             return None, data
         plain = [entry for entry in found if not self.lines[entry[1]].comment]
-        if plain and (self.has_known_name(plain[0][0]) or not self.has_known_name(found[0][0])):
+        # A comment is the header only if there is no other, or the other may be a title of so many words.
+        may_be_title = self.separator == SPACES and not (plain and self.has_known_name(plain[0][0]))
+        if plain and not (may_be_title and self.has_known_name(found[0][0])):
             found = plain
         (names, at), above = found[0], found[1] if len(found) > 1 and found[1][1] == found[0][1] - 1 else None
         if above and all(map(_UNIT.fullmatch, names)) and not self.has_known_name(names):
@@ -273,7 +284,8 @@ class _Table:
         ]
         if not regular:
             return None, 0
-        names, at = next((entry for entry in regular if self.has_known_name(entry[0])), regular[0])
+        once = [entry for entry in regular if sum(cells == entry[0] for cells, _ in regular) <= 2]
+        names, at = next((entry for entry in once if self.has_known_name(entry[0])), regular[0])
         later = [self.cells(line.text) for line in self.lines[at + 1 : at + 200]]
         recurs = not self.has_known_name(names) and (names in later or names[0].startswith(("(", "[")))
         return (None, at) if recurs else (names, at + 1)
@@ -296,5 +308,6 @@ class _Table:
         columns = [list(map(shape_of, column)) for column in zip(*rows, strict=True)]
         if names is None and width > 1 and kind_of(columns[-1]) == "text" and not any(columns[-1]):
             columns.pop()
+        hashed = any(row[0].startswith("#") for row in rows)
         preamble = [line for line in raw[:skip] if not (self.numeric and self.is_row(self.cells(decoded(line))))]
-        return Dialect(self.separator, self.brackets, names, width, skip, preamble, columns, len(raw) - skip)
+        return Dialect(self.separator, self.brackets, names, width, skip, preamble, columns, hashed, len(raw) - skip)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 from collections.abc import Iterator
 
@@ -13,6 +14,7 @@ from regencli.columns.values import format_value
 from regencli.errors import RegenError, RowError, listed, quoted
 from regencli.options import Options
 from regencli.results import Caveat
+from regencli.traces.cells import MISSING_LABELS, NUMERIC_SHARE
 from regencli.traces.datetimes import DateTimeReader
 from regencli.traces.header import folded
 from regencli.traces.layout import Layout
@@ -22,22 +24,23 @@ from regencli.traces.screen import Screen
 
 MAX_SPARE_COLUMNS = 30  # clocks and series labels stand near the front of a wide table
 MIN_ROWS = 6  # fewer rows rise, or alternate, by chance
-_SERIES_NAME = re.compile(
-    r"(resource|node|station|module|queue|machine|agent|entity|series|scenario|metric|variable|chain|seed|"
-    r"iteration|trial|replicate|experiment)[ _]?(id|name|number|no)?|name"
-)
+_SUFFIX = r"[ _]?(id|name|number|no)?"
+_PLACE_NAME = re.compile(rf"(resource|node|station|module|scenario|seed|iteration|trial|replicate|experiment){_SUFFIX}")
+_SERIES_NAME = re.compile(rf"{_PLACE_NAME.pattern}|(queue|machine|agent|series|metric|variable|chain){_SUFFIX}|name")
+_CLOCK_NAME = re.compile(r"time|clock|date|tick|now")
 
 
 def guard(reader: Reader, layout: Layout, screen: Screen, options: Options) -> list[Caveat]:
     """`unused-clock` and `mixed-series`, from the sample."""
-    spare = [name for name in reader.header.names if name not in screen.kinds][:MAX_SPARE_COLUMNS]
+    playing = {layout.time, layout.run, layout.by, layout.cycle_id, *layout.expression_columns}
+    spare = [name for name in reader.header.names if name not in playing][:MAX_SPARE_COLUMNS]
     unasked_discrete = layout.time is None and not options.discrete and not reader.observations
-    if layout.arrival and spare:
-        spare = [name for name in spare if folded(name) == "node"]
+    if layout.arrival:
+        spare = [name for name in spare if _PLACE_NAME.fullmatch(folded(name))]
     if not spare:
         return []
     try:
-        rows = screen.kept(reader.sample([*screen.kinds, *spare]))
+        rows = screen.kept(reader.sample(list(dict.fromkeys([*screen.kinds, *spare]))))
     except RegenError:  # reading proper reports it, if it is in a column that matters
         return []
     if len(rows) < MIN_ROWS:
@@ -51,24 +54,35 @@ def guard(reader: Reader, layout: Layout, screen: Screen, options: Options) -> l
 
 
 def _numbers(column: Column) -> Array | None:
-    """The column as finite numbers, if it is numbers or date-times."""
-    try:
-        if isinstance(column, Labels) and not column.levels.numbers[1].any():
-            column = DateTimeReader("dmy").read(column, np.zeros(len(column.levels.texts), bool))
-        values = as_numbers(column)
-    except (RowError, TypeError):
-        return None
-    return values if np.isfinite(values).all() else None
+    """The column as numbers, with NaN for the odd cell that is none; None if it is not numbers or date-times."""
+    if not isinstance(column, Labels):
+        return as_numbers(column)
+    values, fine = column.levels.numbers
+    if fine[column.codes].mean() >= NUMERIC_SHARE:
+        return np.where(fine, values, np.nan)[column.codes]
+    blank = np.array([value in MISSING_LABELS for value in column.levels.values])
+    for order in ("dmy", "mdy"):
+        with contextlib.suppress(RowError):
+            return np.where(blank[column.codes], np.nan, as_numbers(DateTimeReader(order).read(column, blank)))
+    return None
+
+
+def _finite_numbers(column: Column) -> Array | None:
+    values = _numbers(column)
+    return values if values is not None and np.isfinite(values).all() else None
 
 
 def _unused_clocks(rows: Rows, spare: list[str]) -> Iterator[Caveat]:
     for name in spare:
-        if (values := _numbers(rows.columns[name])) is None:
+        if (values := _numbers(rows.columns[name])) is None or np.isfinite(values).sum() < MIN_ROWS:
             continue
-        steps = np.diff(values)
-        rising = steps[steps > 0]
-        # Even steps weigh every row alike, which is what a discrete trace does. A few falls may be new runs.
-        if (steps < 0).mean() <= 0.02 and len(rising) >= 0.4 * len(steps) and np.ptp(rising) > 0.01 * rising.mean():
+        steps = np.diff(values[np.isfinite(values)])
+        # Even steps weigh every row alike, which is what a discrete trace does. A few falls may be new runs. Ties count
+        # as uneven only under a clock's name, since counters have them too.
+        named = _CLOCK_NAME.search(folded(name))
+        rising = steps[steps >= 0] if named else steps[steps > 0]
+        mostly_rises = (steps < 0).mean() <= 0.1 and (steps > 0).mean() >= (0.05 if named else 0.4)
+        if mostly_rises and (steps > 0).sum() > 3 * (steps < 0).sum() and np.ptp(rising) > 0.01 * rising.mean():
             yield Caveat(
                 "unused-clock",
                 f"Column {quoted(name)} rises unevenly, like a clock, yet each row was counted equally. If rows are "
@@ -78,12 +92,13 @@ def _unused_clocks(rows: Rows, spare: list[str]) -> Iterator[Caveat]:
 
 def _mixed_series(rows: Rows, spare: list[str], layout: Layout) -> Iterator[Caveat]:
     watched = sorted(layout.expression_columns - {layout.time}, key=lambda name: name not in layout.state_columns)
-    values = _numbers(rows.columns[watched[0]]) if watched else None
-    times = None if layout.time is None else _numbers(rows.columns[layout.time])
+    values = _finite_numbers(rows.columns[watched[0]]) if watched else None
+    times = None if layout.time is None else _finite_numbers(rows.columns[layout.time])
     for name in spare:
         keys = identities(rows.columns[name])
         kinds = len(np.unique(keys))
-        if 2 <= kinds <= len(rows) / 3 and _are_series(keys, values, times, bool(_SERIES_NAME.fullmatch(folded(name)))):
+        named = bool(_SERIES_NAME.fullmatch(folded(name))) or (values is None and folded(name) == "server")
+        if 2 <= kinds <= len(rows) / 3 and _are_series(keys, values, times, named):
             yield _mixed(name, rows.columns[name])
 
 

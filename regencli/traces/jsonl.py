@@ -81,7 +81,10 @@ class JsonLinesReader(TextReader):
             text = decoded(lines[at].as_py()).strip()
             error = ShortLineError if text.startswith("{") else RowError
             raise error(numbers[at], f"{quoted(text)} is not one JSON object. Mend or remove the line.")
-        return [from_texts([_spelled((record or {}).get(self._keys[name])) for record in records]) for name in names]
+        return [
+            from_texts([_spelled((record or {}).get(self._keys[name]), self._types[name]) for record in records])
+            for name in names
+        ]
 
 
 def _record(line: bytes) -> dict[str, Any] | None:
@@ -92,9 +95,17 @@ def _record(line: bytes) -> dict[str, Any] | None:
     return record if isinstance(record, dict) else None
 
 
-def _spelled(value: Any) -> str:
+def _spelled(value: Any, kind: pa.DataType | None = None) -> str:
+    """The parts of an object come in the order of `kind`'s fields, whatever their order on this line."""
+    if isinstance(value, dict) and kind is not None and pa.types.is_struct(kind):
+        return "(" + ", ".join(_spelled(value.get(field.name), field.type) for field in kind) + ")"
     if isinstance(value, list | dict):
-        return "(" + ", ".join(map(_spelled, value.values() if isinstance(value, dict) else value)) + ")"
+        inner = kind.value_type if kind is not None and pa.types.is_list(kind) else None
+        return (
+            "("
+            + ", ".join(_spelled(part, inner) for part in (value.values() if isinstance(value, dict) else value))
+            + ")"
+        )
     return "" if value is None else str(value)
 
 

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from regencli.columns.types import Labels
+from regencli.columns.values import parse_value
 from regencli.errors import ColumnError, InputError, UsageError, listed, quoted
 from regencli.expressions.parser import Expression, Node, parse, split_name
 from regencli.options import Options, flag
@@ -42,6 +43,7 @@ class Layout:
         self.forced_text = {self.header.require(name, "--text") for name in options.text}
         self._given_state = () if self.arrival else tuple(self.header.require(n, "--state") for n in options.state)
         self._given_time = self._named("time")
+        self._is_text_file = reader.description.endswith("text")
         if self.by is not None and self.by == self.header.find("state") and not options.state:
             raise UsageError("--by takes the column that labels series, not the state. Leave it out, or give --state.")
         self.run = self._named("run") or self._default(RUN_NAMES)
@@ -177,12 +179,16 @@ class Layout:
             kind = self._reader.kind(name)
             if name in (self.time, self.arrival, self.departure):
                 kind = "number" if kind == "text" else kind
-            elif name in self.forced_text or (
-                name in (self.run, self.by) and self._reader.description.endswith("text")
-            ):
+            elif name in self.forced_text or (self._is_text_file and self._holds_labels(name)):
                 kind = "text"
             self._kinds[name] = kind
         return self._kinds[name]
+
+    def _holds_labels(self, name: str) -> bool:
+        """Run labels may turn from numbers to words; and "0,1" is no decimal if the return state is a pair."""
+        state = parse_value(self._options.return_state or "")
+        is_pair = isinstance(state, tuple) and len(state) > 1
+        return name in (self.run, self.by) or (is_pair and self.state_columns == (name,))
 
     @property
     def expression_columns(self) -> set[str]:

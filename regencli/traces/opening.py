@@ -132,7 +132,7 @@ def _text_reader(start: bytes, stream: Stream, options: Options) -> Reader:
         from regencli.traces.omnet import VectorReader
 
         return VectorReader(stream, options.vector)
-    if re.match(rb'\s*(?:\[\s*)?\{\s*"', start):
+    if re.match(rb'(?:\s*+(?:#|//).*+)*+\s*(?:\[\s*)?\{\s*"', start):
         from regencli.traces.jsonl import JsonLinesReader
 
         return JsonLinesReader(start, stream)

@@ -47,8 +47,6 @@ class Reader(ABC):
 
     #: The rows are separate observations although they have times, so they count equally by default.
     observations = False
-    #: "dmy" or "mdy", if the reader was told.
-    date_order: str | None = None
 
     def __init__(self, description: str, header: Header) -> None:
         self.description = description

@@ -30,6 +30,8 @@ class _Series:
     number: int
     label: str
     runs: int = 0
+    rows: int = 0  # so far, gaps included: a discrete trace's clock
+    skipped: int = 0  # of those, the ones before the present run
     timeline: Timeline | None = None
     clock: Clock | None = None  # kept across gaps, so that times on either side are on one scale
     warmup: int | float | None = None
@@ -67,6 +69,7 @@ class Runs:
         yield from self.windows(eager=True)
 
     def _split_at_gaps(self, series: _Series, rows: Rows) -> None:
+        before, series.rows = series.rows, series.rows + len(rows)
         if GAP not in rows.columns:
             self._split_at_resets(series, rows)
             return
@@ -74,6 +77,7 @@ class Runs:
         edges = np.flatnonzero(np.r_[True, (gaps[1:] > 0) != (gaps[:-1] > 0), True]).tolist()
         for first, last in pairwise(edges):
             if not gaps[first]:
+                series.skipped = before + first if self._layout.time is None else 0
                 self._split_at_resets(series, rows[first:last])
             elif series.timeline is not None:
                 if self._layout.cycle_id is not None:
@@ -131,7 +135,7 @@ class Runs:
             series.runs += 1
             label = ".".join(filter(None, [series.label, str(series.runs) * (series.runs > 1 or not series.label)]))
             run = (self._stream, series.number, series.runs - 1)
-            series.timeline = Timeline(run, label, series.clock, self._framing, series.warmup)
+            series.timeline = Timeline(run, label, series.clock, self._framing, series.warmup, series.skipped)
         if (end := self._end_time(series)) is not None and rows.array(CLOCK)[-1] > end:
             raise rows.fault(
                 int((rows.array(CLOCK) > end).argmax()),

@@ -9,10 +9,11 @@ import numpy as np
 
 from regencli.columns.arrow import Array, matches
 from regencli.columns.numbers import TWO_WAYS
-from regencli.columns.types import Column, Labels, as_numbers, value_at
+from regencli.columns.types import MISSING, Column, Labels, as_numbers, value_at
 from regencli.columns.values import identity_of, parse_value
 from regencli.errors import RowError, quoted
 from regencli.expressions.evaluate import evaluate_numbers, require_finite
+from regencli.expressions.parser import Node
 from regencli.options import Options
 from regencli.traces.cells import MISSING_LABELS, MISSING_NUMBER
 from regencli.traces.datetimes import DateTimeReader
@@ -48,7 +49,7 @@ class Screen:
     def __init__(self, layout: Layout, options: Options) -> None:
         self.layout, self.options = layout, options
         self.kinds = layout.columns_to_read()
-        self.suspects = Suspects(layout.expression_columns - {layout.time})
+        self.suspects = Suspects(layout.expression_columns, layout.time)
         self._lenient = layout.unneeded_when_closing()
         self._dates = {name: DateTimeReader(options.date_order) for name in self.kinds}
         self._na_values = [parse_value(text) for text in options.na]
@@ -74,7 +75,7 @@ class Screen:
                         missing, np.nan, as_numbers(columns[name])
                     )  # `Timeline` knows which rows close a run
                 else:
-                    raise _missing(rows.columns[name], missing, name, self._splits)
+                    raise _missing(rows.columns[name], missing, name, self._splits or bool(self.layout.arrival))
         return Rows(columns | ({GAP: gaps} if self._splits else {}), rows.lines, rows.unit)
 
     def kept(self, rows: Rows) -> Rows:
@@ -87,7 +88,9 @@ class Screen:
             for name in where.node.columns:
                 column, missing = self._settled(rows.columns[name], name)
                 judged = judged.with_column(name, column)
-                if missing is not None and not isinstance(column, Labels):  # a blank label can be compared like any
+                if missing is not None and _asks_for_missing(where.node) and not isinstance(column, Labels):
+                    judged = judged.with_column(name, np.where(missing, np.nan, as_numbers(column)))
+                elif missing is not None and not isinstance(column, Labels):  # a blank label compares like any other
                     if not self._splits:
                         raise _missing(rows.columns[name], missing, name, False)
                     gaps |= missing
@@ -142,6 +145,10 @@ class Screen:
         return values[column.codes], blank[column.codes]
 
 
+def _asks_for_missing(node: Node) -> bool:
+    return (node.op == "constant" and node.value == MISSING) or any(map(_asks_for_missing, node.args))
+
+
 def _not_a_number(text: str, name: str, could_be_label: bool) -> str:
     if re.fullmatch(TWO_WAYS, text.strip()):
         return (
@@ -159,5 +166,5 @@ def _not_a_number(text: str, name: str, could_be_label: bool) -> str:
 def _missing(column: Column, missing: Array, name: str, splits: bool) -> RowError:
     row = int(missing.argmax())
     text = column.text(row) if isinstance(column, Labels) else str(value_at(column, row)).replace("nan", "NaN")
-    advice = "Mend the row, or leave it out with --where." if splits else MISSING_ADVICE
+    advice = f"Mend the row, or leave it out with --where \"`{name}` != '{MISSING}'\"." if splits else MISSING_ADVICE
     return RowError(row, f"the value is missing ({quoted(text) if text.strip() else 'empty'}). {advice}", name)

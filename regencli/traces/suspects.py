@@ -22,22 +22,32 @@ SMALLEST_SENTINEL = 99
 HUGE = 1e30  # from here on, as with the largest float32 or float64, any value counts as a sentinel
 #: A sentinel is suspect if it is this many times the size of every other value; a count may well reach 255.
 APART = 5
+TOTALLED_ROWS = 20  # in fewer, the last value may equal the sum of the rest by chance
+_PACKED_DATE_TIME = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d[0-5]\d[0-5]\d(\d{3}|\.\d+)?")
 
 
 class Suspects:
-    def __init__(self, names: set[str]) -> None:
-        self._names = names
+    def __init__(self, names: set[str], clock: str | None) -> None:
+        self._names, self._clock = names - {clock}, clock
+        self._packed_clock: bool | None = None
+        self._totals: dict[str, tuple[int, float, float, str]] = {}  # rows, their sum, the last value and its place
         self._sentinel: dict[str, tuple[float, str]] = {}
         self._largest_other: dict[str, float] = {}
         self._spellings: dict[str, dict[str, str]] = {}
         self._misspelt: dict[str, str] = {}
 
     def see(self, name: str, column: Column, rows: Rows) -> None:
+        if name == self._clock and self._packed_clock is None and isinstance(column, np.ndarray) and len(column):
+            self._packed_clock = all(_PACKED_DATE_TIME.fullmatch(str(tick)) for tick in column[:100].tolist())
         if name not in self._names or not len(column):
             return
         if isinstance(column, Labels):
             self._see_labels(name, column)
         elif isinstance(column, np.ndarray) and column.dtype.kind in "if":
+            if self._clock is None:  # on a timed trace, a row of totals has no time and is refused for that
+                count, total = self._totals.get(name, (0, 0.0))[:2]
+                last = float(column[-1]), f"{rows.unit} {rows.lines[-1]}"
+                self._totals[name] = count + len(column), total + float(column.sum(dtype=float)), *last
             low, high = float(column.min()), float(column.max())
             largest = max(-low, high)
             if largest >= SMALLEST_SENTINEL and (largest >= HUGE or low in SENTINELS or high in SENTINELS):
@@ -69,6 +79,19 @@ class Suspects:
                     "suspect-value",
                     f"Column {quoted(name)} holds {shown} ({place}), a usual stand-in for 'no value', while the rest "
                     f"stay within {self._largest_other[name]:.6g}. If it is one, give --na={shown} --missing split.",
+                )
+        if self._packed_clock:
+            yield Caveat(
+                "suspect-value",
+                f"Column {quoted(self._clock)} looks like date-times without separators (YYYYMMDDhhmmss) but was "
+                "read as numbers, which jump at each minute. If so, write them as 2026-03-01T12:00:00.",
+            )
+        for name, (count, total, last, place) in self._totals.items():
+            if count > TOTALLED_ROWS and last and abs(total - 2 * last) <= 1e-4 * abs(last) < abs(last) - 1:
+                yield Caveat(
+                    "suspect-value",
+                    f"The last value of column {quoted(name)}, {last:.6g} ({place}), is the sum of the others. "
+                    "If that is a row of totals, remove it.",
                 )
         for name, pair in self._misspelt.items():
             yield Caveat(

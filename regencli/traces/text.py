@@ -45,7 +45,7 @@ class TextReader(Reader):
     def parse(self, chunk: bytes, kinds: dict[str, Kind]) -> Parsed:
         """Raises `RowError` with the index of a line that is no row. Runs on any thread."""
 
-    def is_cut_short(self, parsed: Parsed, kinds: dict[str, Kind]) -> bool:
+    def is_cut_short(self, line: bytes, parsed: Parsed, kinds: dict[str, Kind]) -> bool:
         """Whether a last line that has no line end, yet parses, lacks part of a value."""
         return False
 
@@ -79,4 +79,4 @@ class TextReader(Reader):
             parsed = self.parse(chunk, kinds)
         except ShortLineError:
             return chunk
-        return chunk if not parsed.skipped and self.is_cut_short(parsed, kinds) else parsed
+        return chunk if not parsed.skipped and self.is_cut_short(chunk, parsed, kinds) else parsed

@@ -39,7 +39,7 @@ class Tidier:
         numeric = [kind_of(column) != "text" for column in dialect.columns]
         #: A row may leave out trailing text columns, such as notes. Leaving out a number would shift the others.
         self.least_fields = max((at + 1 for at, is_numeric in enumerate(numeric) if is_numeric), default=1)
-        self.labelled_first = not numeric[0] and dialect.width > 1
+        self.numbers_first = numeric[0]
         any_field = f"[^{self.separator}]*"
         fields = [' *"?[-+.0-9]' + any_field if is_numeric else any_field for is_numeric in numeric]
         self.row_pattern = "^" + self.separator.join(fields[: min(self.least_fields, 50)]) if any(numeric) else "^$"
@@ -90,15 +90,19 @@ class Tidier:
         found = matches(lines, f"{empty}|{COMMENT}")
         if found.any():
             data = matches(lines, NOT_COMMENT)
-            if self.labelled_first:  # where the first column holds labels, "#12,0.5,1" is a row
-                data |= matches(lines, r'^"?[#%/]\S') & matches(lines, self.row_pattern)
+            if self.dialect.hash_labels and not self.numbers_first:
+                data |= matches(lines, r'^"?#\w')
             found = found & ~data
         if repeated := [line + b"\n" for line in self.dialect.preamble if line.strip()]:
             known = from_offsets(b"".join(repeated), np.cumsum([0, *map(len, repeated)]))
             found = found | to_numpy(pc.is_in(lines, value_set=known))
+        # A preamble that comes again may have other values, but its lines start with the same words.
+        words = {word[0].decode() for line in self.dialect.preamble[:-1] if (word := re.match(b"[A-Za-z]{3,}", line))}
+        if words and self.numbers_first:
+            found = found | matches(lines, rf"^(?:{'|'.join(words)})\b")
         return found
 
-    def _field_counts(self, lines: pa.Array) -> Array:
+    def field_counts(self, lines: pa.Array) -> Array:
         import pyarrow.compute as pc
 
         chunk = as_bytes(lines)
@@ -111,12 +115,12 @@ class Tidier:
         import pyarrow.compute as pc
 
         width = self.dialect.width
-        fields = self._field_counts(lines)
+        fields = self.field_counts(lines)
         if (fields == width).all():
             return as_bytes(lines)
         trimmed = pc.replace_substring_regex(lines, f'(?:{self.separator} *(?:"")?)+\n', "\n")
         lines = pc.if_else(from_numpy(fields > width), trimmed, lines)
-        before, fields = fields, self._field_counts(lines)
+        before, fields = fields, self.field_counts(lines)
         if (wrong := (fields > width) | (before < self.least_fields)).any():
             at = int(wrong.argmax())
             text = quoted(decoded(lines[at].as_py()).strip())

@@ -29,14 +29,17 @@ class Framing:
 
 
 class Timeline:
-    def __init__(self, run: RunKey, label: str, clock: Clock, framing: Framing, warmup: int | float | None) -> None:
+    def __init__(
+        self, run: RunKey, label: str, clock: Clock, framing: Framing, warmup: int | float | None, skipped: int
+    ) -> None:
+        """`skipped` counts the rows of a discrete series that came before this run."""
         self.run, self.label, self.clock, self.framing = run, label, clock, framing
         self.pending: list[Rows] = []
         self.ended = False
         self.end: int | float | None = None
-        self._warmup = warmup  # None once it is over
+        self._warmup = None if warmup is None else warmup - skipped  # None once it is over
         self._carried = False
-        self._warmup_rows = 0
+        self._skipped = skipped
         self._before_warmup: Rows | None = None
         self._maybe_tied: Rows | None = None
         self._last_tick: int | float | None = None
@@ -68,7 +71,7 @@ class Timeline:
         window = Window(rows, slice(self._done, stop), self.run, self.label, self.clock, self._index)
         window.ends_run, window.end, window.carried = self.ended, self.end, self._carried
         window.pays_late, window.cycle_id = options.hold == "before", self.framing.cycle_id
-        window.warmup_rows = self._warmup_rows
+        window.skipped = self._skipped
         kept = max(stop - behind, 0)
         self._context = None if self.ended else rows[kept:].detached()
         self._index, self._done = self._index + kept, stop - kept
@@ -102,7 +105,7 @@ class Timeline:
         rows = joined(blocks)
         if CLOCK not in rows.columns:  # discrete: the warm-up counts rows
             dropped = min(max(math.ceil(warmup), 0), len(rows))
-            self._warmup_rows += dropped
+            self._skipped += dropped
             self._warmup = warmup - dropped if dropped == len(rows) else None
             return [rows[dropped:]]
         ticks = rows.array(CLOCK)

@@ -38,7 +38,7 @@ class Window:
         self.carried = False  # the run's first row was logged before the warm-up ended, so its impulses are past
         self.pays_late = False  # impulses are paid at the end of their row's holding time
         self.cycle_id: str | None = None
-        self.warmup_rows = 0  # of a discrete run: they count in its times, but not in `index`
+        self.skipped = 0  # discrete rows before the run's first: they count in its times, but not in `index`
         self._cache: dict[Hashable, Any] = {}
 
     def __len__(self) -> int:
@@ -153,7 +153,7 @@ class Window:
     def times(self, rows: Array) -> Array:
         """When these rows start, since the clock's origin."""
         if not self.timed:
-            return rows + float(self.index + self.live.start + self.warmup_rows)
+            return rows + float(self.index + self.live.start + self.skipped)
         return self.clock.since_origin(self.rows.array(CLOCK)[self.live][rows])
 
     def lengths(self, cuts: Array) -> Array:

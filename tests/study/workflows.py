@@ -1,10 +1,6 @@
 """Coverage after a sequential stop, after pooling short runs, and of comparisons."""
 
-import tempfile
-from pathlib import Path
-
 import numpy as np
-import pyarrow.csv
 
 import regencli
 from tests import models
@@ -32,14 +28,11 @@ def pooling(runs):
     for count, horizon, load in ((200, 200, 0.5), (20, 1000, 0.8), (4, 1000, 0.8)):
 
         def experiment(rng, count=count, horizon=horizon, load=load):
-            with tempfile.TemporaryDirectory() as folder:
-                for number in range(count):
-                    pyarrow.csv.write_csv(models.mm1(rng, horizon, load), Path(folder, f"{number}.csv"))
-                result = first(regencli.analyze, folder, pool=True)
+            result = first(regencli.analyze, [models.mm1(rng, horizon, load) for _ in range(count)], pool=True)
             own, truth = result.measures[0], load / (1 - load)
             return covers(own.ci, truth), covers(own.estimators["ratio"].ci, truth), bool(result.warnings)
 
-        name = f"{count} files of length {horizon:,}, ρ={load}"
+        name = f"{count} traces of length {horizon:,}, ρ={load}"
         row(name, *map(percent, repeat(name, runs, experiment).T))
 
 
