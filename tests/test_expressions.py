@@ -133,6 +133,13 @@ def test_many_distinct_tuples_read_like_few():
     )
 
 
+def test_many_distinct_labels_match_like_few():
+    labels = [f"job {n}" for n in range(6000)]
+    labels[10:15] = " job 7", "TRUE", "1.0", "é", "x"
+    found = values("state in ('job 7', 1, 'é', 'x', 'job 5998')", table(state=labels))
+    assert np.flatnonzero(found).tolist() == [7, 10, 11, 12, 13, 14, 5998]
+
+
 ATOMS = st.sampled_from(
     ["x", "mode", "state", "dt", "time", "0", "2.5", "'a'", "(0, 0)", "()", "1e308", "9" * 30, "#9"]
 )

@@ -11,21 +11,25 @@ import numpy as np
 import pyarrow as pa
 
 from regencli.columns.arrow import Array, from_numpy, from_texts, matches, to_numpy
-from regencli.columns.numbers import read_numbers
+from regencli.columns.numbers import BOOLEAN, read_numbers
 from regencli.columns.values import (
     BIG_INTEGER_SALT,
     EXACT_INTEGERS,
+    LABEL_SALT,
     NUMBER,
     Value,
+    byte_hash,
     combine,
     format_value,
     identity_of,
+    mix,
     parse_value,
 )
 from regencli.errors import RowError, quoted
 
 #: Up to this many distinct labels, parsing each in Python (with a cache) beats Arrow's kernels and their import.
 FEW_LEVELS = 2048
+_PLAIN_LABEL = r"^[A-Za-z_]([-\w.:/= ]*\w)?$"  # text that `parse_value` leaves as it is
 MISSING = "NA"  # equals NaN, so that a filter can ask for missing numbers
 
 
@@ -64,7 +68,24 @@ class Levels:
     def identities(self) -> Array:
         if self.matrix is not None:
             return combine([identities(part) for part in self.matrix.T])
-        return np.array([identity_of(value) for value in self.values], np.uint64)
+        if len(self.texts) <= FEW_LEVELS:
+            return np.array([identity_of(value) for value in self.values], np.uint64)
+        plain = matches(self.texts, _PLAIN_LABEL) & ~matches(self.texts, f"^{BOOLEAN}$")
+        found = np.empty(len(plain), np.uint64)
+        found[plain] = _label_identities(self.texts.filter(from_numpy(plain)))
+        found[~plain] = [identity_of(parse_value(text)) for text in self.texts.filter(from_numpy(~plain)).to_pylist()]
+        return found
+
+
+def _label_identities(texts: pa.Array) -> Array:
+    """`identity_of` labels that are not empty and are their own values."""
+    if not len(texts):
+        return np.zeros(0, np.uint64)
+    offsets = np.frombuffer(texts.buffers()[1], np.int32, len(texts) + 1, 4 * texts.offset)
+    data = np.frombuffer(texts.buffers()[2], np.uint8)[offsets[0] : offsets[-1]]
+    places = np.arange(offsets[0], offsets[-1]) - np.repeat(offsets[:-1], np.diff(offsets))
+    hashes = byte_hash(places.view(np.uint64), data)
+    return mix(np.add.reduceat(hashes, offsets[:-1] - offsets[0]) + np.uint64(LABEL_SALT))
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,6 @@ States match by value: `0` is `0.0`, `TRUE` is `1`, and `0,0` is `(0, 0)` or `[0
 
 from __future__ import annotations
 
-import hashlib
 import re
 import struct
 import unicodedata
@@ -19,6 +18,7 @@ EXACT_INTEGERS = 2**53  # beyond this a float cannot tell neighbouring integers 
 MASK = 2**64 - 1
 BIG_INTEGER_SALT = 0x7FF4_5555_5555_5555
 TUPLE_SALT = 0x9E37_79B9_7F4A_7C15
+LABEL_SALT = 0x2545_F491_4F6C_DD1D
 MAX_NESTING = 16  # deeper brackets are no simulator's state, and are kept as text
 
 _NUMBER = re.compile(NUMBER, re.ASCII)
@@ -89,6 +89,11 @@ def mix(bits: Any) -> Any:
     return bits ^ (bits >> 31)
 
 
+def byte_hash(place: Any, byte: Any) -> Any:
+    """A label's identity is a sum of these, so that it can be found for one label or for an array of them."""
+    return mix(((place * 256 + byte + 1) * TUPLE_SALT) & MASK)
+
+
 def combine(identities: list[Any]) -> Any:
     """The identity of a tuple from those of its parts. A tuple of one is its only part."""
     if len(identities) == 1:
@@ -108,8 +113,8 @@ def identity_of(value: Value) -> int:
     if isinstance(value, tuple):
         return combine([identity_of(part) for part in value])
     if isinstance(value, str):
-        digest = hashlib.blake2b(value.encode(errors="surrogatepass"), digest_size=8).digest()
-        return int.from_bytes(digest, "little")
+        data = value.encode(errors="surrogatepass")
+        return mix((LABEL_SALT + sum(byte_hash(place, byte) for place, byte in enumerate(data))) & MASK)
     if EXACT_INTEGERS < abs(value) < 2**63:
         return (int(value) & MASK) ^ BIG_INTEGER_SALT
     return struct.unpack("<Q", struct.pack("<d", value + 0.0))[0]
