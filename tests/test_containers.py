@@ -81,6 +81,11 @@ def test_any_format_can_be_piped(content):
     ] == pytest.approx(0.6)
 
 
+def test_a_parquet_column_whose_name_has_a_dot(tmp_path):
+    trace = table(**{"time": TIMES, "q": ["junk"] * 12, "q.size": STATES})
+    assert_worked(result(saved(tmp_path, parquet(trace)), state="q.size", return_state=0))
+
+
 def test_damaged_parquet(tmp_path):
     content = parquet(worked())
     for damaged in (content[:-9], content[:10] + b"\xff" * 60 + content[70:]):

@@ -4,12 +4,18 @@ from __future__ import annotations
 
 import gc
 import os
+import sys
+
+INTERRUPTED = 130  # 128 + SIGINT, as shells report it
 
 
 def main() -> None:
     # The matrices here are tiny, and starting a BLAS thread per core costs more than it could save.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.disable()  # until the imports are done: collecting during them frees nothing
-    from regencli.cli.commands import cli
+    try:
+        from regencli.cli.commands import cli
 
-    cli(prog_name="regencli")
+        cli(prog_name="regencli")
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)

@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from regencli.cli import INTERRUPTED
 from regencli.cli.flags import Flag, parameters
 from regencli.version import __version__
 
@@ -84,9 +85,12 @@ class _Command(click.Command):
     def invoke(self, ctx: click.Context) -> Any:
         flags = [parameter for parameter in self.params if isinstance(parameter, Flag)]
         given = {str(flag.name): flag.value_of(ctx.params[str(flag.name)]) for flag in flags}
-        from regencli.cli.session import run_command
+        try:
+            from regencli.cli.session import run_command
 
-        sys.exit(run_command(str(self.name), ctx.params["traces"], given))
+            sys.exit(run_command(str(self.name), ctx.params["traces"], given))
+        except KeyboardInterrupt:  # click would exit with 1, which here means that a check failed
+            sys.exit(INTERRUPTED)
 
 
 class _Group(click.Group):

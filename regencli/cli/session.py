@@ -12,12 +12,12 @@ import threading
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from regencli.cli import INTERRUPTED
 from regencli.errors import RegenError
 from regencli.options import Options
 from regencli.reports.words import plain
 from regencli.results import Report
 
-INTERRUPTED = 130  # 128 + SIGINT, as shells report it
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
 
 
@@ -31,8 +31,6 @@ def run_command(command: str, traces: Sequence[str], given: Mapping[str, Any]) -
     except RegenError as error:
         _say(f"error: {error}")
         return error.exit_code
-    except KeyboardInterrupt:
-        return INTERRUPTED
     except BrokenPipeError:  # -o named a pipe
         return 0
     except MemoryError:

@@ -11,7 +11,7 @@ from regencli.columns.arrow import Array
 from regencli.estimators import mean
 from regencli.estimators.distributions import normal_multiplier
 from regencli.estimators.intervals import around, jackknife
-from regencli.estimators.mean import RatioFit
+from regencli.estimators.mean import Products, RatioFit
 from regencli.results import Estimate
 from regencli.sums.means import MeanSums, weights
 from regencli.sums.statistic import Sums, stacked
@@ -34,12 +34,22 @@ class Corrections:
         self.tails = stacked([nothing | {key: (run.tail or nothing)[key] for key in nothing} for run in tally.runs])
         self.heads = stacked([nothing | {key: (run.lead or nothing)[key] for key in nothing} for run in tally.runs])
 
+    def fit(self, at: int) -> RatioFit:
+        rows = self.rows
+        squares = Products(rows["yy"][at], 2 * rows["yt"][at], rows["tt"]) if rows["n"].max() > 1 else None
+        lagged = Products(rows["yy1"][at], rows["yt1"][at], rows["tt1"]) if self.statistic.lagged else None
+        return RatioFit(self.statistic.rewards.centres[at], rows["y"][at], weights(rows), squares, lagged)
+
+    def textbook(self, estimate: float, tavc: float, total: float) -> Estimate:
+        """With the interval ± z√(σ²/total)."""
+        half_width = normal_multiplier(self.confidence) * math.sqrt(max(tavc, 0) / total)
+        return Estimate(estimate, around(estimate, half_width) if tavc > 0 else None)
+
     def estimators(self, at: int, fit: RatioFit, tavc: float, tin: float) -> dict[str, Estimate]:
         """`tavc` gives the intervals, and `tin` is Tin's correction for one run."""
 
         def over(estimate: float, total: float) -> Estimate:
-            half_width = normal_multiplier(self.confidence) * math.sqrt(max(tavc, 0) / total)
-            return Estimate(estimate, around(estimate, half_width) if tavc > 0 else None)
+            return self.textbook(estimate, tavc, total)
 
         tail_y, tail_tau = self.tails["y"][at], weights(self.tails)
         observed = fit.total + float(tail_tau.sum() + weights(self.heads).sum())

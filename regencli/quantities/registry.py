@@ -11,6 +11,7 @@ _QUANTITIES = {
     "analyze": ("steady_state", "SteadyState"),
     "compare": ("steady_state", "SteadyState"),
     "batch-means": ("batches", "BatchMeans"),
+    "return-set": ("return_set", "SemiRegenerative"),
     "cycles": ("listing", "Listing"),
     "states": ("states", "States"),
     "spectrum": ("spectrum", "Spectrum"),
@@ -22,5 +23,6 @@ _QUANTITIES = {
 
 
 def quantity_for(options: Options) -> type[Quantity]:
-    module, name = _QUANTITIES[options.method if options.method == "batch-means" else options.command]
+    key = options.method if options.method == "batch-means" else options.command
+    module, name = _QUANTITIES["return-set" if key in ("analyze", "compare") and options.return_set else key]
     return getattr(import_module(f"regencli.quantities.{module}"), name)

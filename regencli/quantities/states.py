@@ -62,9 +62,9 @@ class States(Quantity):
                 f"state == {shown(commonest)}", Node("==", (self.state.node, Node("constant", value=commonest)))
             )
             self.items = (Reward(rule.text, rule),)
-        self.sums = MeanSums(Rewards(self.items, self.choices.centres))
+        sums = MeanSums(Rewards(self.items, self.choices.centres))
         markers = [StateMarker(self.state, state, self.on) for state in self.choices.states]
-        self.tallies = [Tally(marker, self.sums, CycleTable(self.sums, _CELLS)) for marker in markers]
+        self.tallies = [Tally(marker, sums, CycleTable(sums, _CELLS)) for marker in markers]
         self.collectors += self.tallies
         self.tally = self.tallies[0]
 
@@ -109,7 +109,7 @@ class States(Quantity):
         }
         measures = []
         for at, item in enumerate(self.items):
-            fit = self.sums.fit(rows, at)
+            fit = corrections.fit(at)
             pooling = Pooling.of(corrections.runs, fit.bias_per_run)
             measure = self.measure(
                 item.name, corrected(fit.ratio, pooling), None, at=state, tavc=fit.tavc, extras=extras

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from regencli.columns.arrow import Array
-from regencli.estimators.mean import Products, RatioFit
 from regencli.sums.rewards import Rewards
 from regencli.sums.statistic import Statistic, Sums, segment_sums
 from regencli.traces.window import Window
@@ -51,12 +50,6 @@ class MeanSums(Statistic):
             due = np.append(previous is None or previous["due"], cycles["due"][:-1]) if self.lagged else cycles["due"]
             terms |= {"y_due": y * due, "t_due": tau * due}
         return terms
-
-    def fit(self, rows: Sums, at: int) -> RatioFit:
-        """Reward `at` of a table of these terms."""
-        squares = Products(rows["yy"][at], 2 * rows["yt"][at], rows["tt"]) if rows["n"].max() > 1 else None
-        lagged = Products(rows["yy1"][at], rows["yt1"][at], rows["tt1"]) if self.lagged else None
-        return RatioFit(self.rewards.centres[at], rows["y"][at], weights(rows), squares, lagged)
 
 
 def weights(sums: Sums) -> Array:
