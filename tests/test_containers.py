@@ -194,6 +194,12 @@ def test_kinds_of_state_in_parquet(tmp_path, states, return_state, reward):
     assert_worked(result(path, return_state=return_state, reward=reward))
 
 
+@pytest.mark.parametrize("kind", [pa.string_view(), pa.large_string()])
+def test_dictionaries_of_other_string_types(kind):
+    states = pa.DictionaryArray.from_arrays(pa.array(STATES, pa.uint8()), pa.array(list("abc"), kind))
+    assert_worked(result(table(time=TIMES, state=states, reward=STATES), return_state="a"))
+
+
 def test_several_columns_make_one_state():
     trace = table(time=TIMES, a=[s // 2 for s in STATES], b=[s % 2 for s in STATES])
     found = result(trace, state=["a", "b"], reward="2 * state[0] + state[1]")

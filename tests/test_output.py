@@ -92,6 +92,13 @@ def test_cycles_as_csv_and_parquet(tmp_path):
     assert frame["length_total"].tolist() == [2, 1, 7] * 2
 
 
+@pytest.mark.parametrize("name", ["c.csv", "c.parquet"])
+def test_a_table_of_cycles_can_be_analysed_again(tmp_path, name):
+    regencli.cycles(worked(), output=tmp_path / name)
+    found = regencli.analyze(tmp_path / name, regen="1", impulse="state", per="length").results[0]
+    assert found.measures[0].estimators["time_average"].estimate == 1
+
+
 def test_junit_fails_what_does_not_pass(tmp_path):
     root = ElementTree.fromstring(written(tmp_path, "r.xml", MM1, check=["state < 9", "state > 9", "state < 1"]))
     assert (root.get("tests"), [failure.get("type") for failure in root.iter("failure")]) == (

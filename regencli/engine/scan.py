@@ -65,6 +65,7 @@ class Scan:
 
     def __init__(self, source: Source, reader: Reader, options: Options, scanning: Scanning) -> None:
         self._source, self._reader, self._options, self._scanning = source, reader, options, scanning
+        source.refuse_own_output(reader.header.names)
         self._layout = Layout(reader, options)
         self.template = (scanning.quantity or quantity_for(options))(self._layout, options)
         self._screen = Screen(self._layout, options)

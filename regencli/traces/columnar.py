@@ -172,9 +172,12 @@ def from_arrow(array: pa.Array, name: str, as_labels: bool = False) -> Column:
     """Numbers and date-times as an array, unless there are nulls; all else, lists too, as the text that spells it."""
     kind = array.type
     if pa.types.is_dictionary(kind):
-        if array.null_count or not pa.types.is_string(kind.value_type) or array.dictionary.null_count:
-            return from_arrow(array.dictionary_decode(), name, as_labels)
-        return Labels(to_numpy(array.indices).astype(np.int32), Levels(array.dictionary), name)
+        levels = array.dictionary
+        if pa.types.is_string_view(levels.type) or pa.types.is_large_string(levels.type):  # as Polars writes them
+            levels = levels.cast(pa.string())
+        if array.null_count or levels.null_count or not pa.types.is_string(levels.type):
+            return from_arrow(levels.take(array.indices), name, as_labels)
+        return Labels(to_numpy(array.indices).astype(np.int32), Levels(levels), name)
     if pa.types.is_date(kind):
         return from_arrow(array.cast(pa.timestamp("ms")), name, as_labels)
     if not as_labels and (numbers := _numbers(array)) is not None:

@@ -28,8 +28,6 @@ _REFUSED = {
     b"SQLite format": "an SQLite database. Export the table as CSV.",
     b"\x89HDF": "an HDF5 file. Export the table as Parquet or CSV.",
 }
-#: How the tables of results and of cycles begin.
-_OWN_HEADERS = (["source", "group", "measure"], ["source", "group", "run"], ["run", "start", "length"])
 _CONTROL_BYTES = bytes(set(range(32)) - set(b"\t\n\v\f\r\x1a\x1b"))
 
 
@@ -51,10 +49,6 @@ def open_trace(trace: Any, options: Options, watch: Watch) -> Iterator[Reader]:
             raise InputError(f"it cannot be read: {error.strerror or error}. {advice}", "unreadable") from None
         if options.vector is not None and not reader.description.startswith("OMNeT"):
             raise UsageError(f"--vector is for OMNeT++ .vec files, and this is {reader.description}. Use --state.")
-        if reader.header.names[:3] in _OWN_HEADERS:
-            raise InputError(
-                "this is a table that regencli wrote, not a trace. Name the trace it came from.", "own-output"
-            )
         yield reader
 
 

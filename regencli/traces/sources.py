@@ -14,6 +14,8 @@ from regencli.errors import InputError, UsageError, quoted
 from regencli.options import Options
 
 STDIN = "-"
+_RESULTS_HEADER = ["source", "group", "measure"]
+_CYCLES_HEADERS = (["source", "group", "run"], ["run", "start", "length"])
 _COMPRESSED = r"(?:\.(?:gz|bz2|zst|zstd|xz))?$"
 _TRACE = re.compile(r"\.(?:csv|tsv|psv|parquet|pq|arrows?|feather|ipc|jsonl|ndjson|vec)" + _COMPRESSED, re.IGNORECASE)
 _NO_TRACE = re.compile(
@@ -31,6 +33,11 @@ class Source:
     among_many: bool = False
     #: Found under a name that does not say what it is: skipped if it is no table with the columns needed.
     doubtful: bool = False
+
+    def refuse_own_output(self, columns: list[str]) -> None:
+        """A table of cycles that is named alone is meant: it can be analysed again."""
+        if columns[:3] == _RESULTS_HEADER or (self.among_many and columns[:3] in _CYCLES_HEADERS):
+            raise InputError("this is a table that regencli wrote. Name the trace that it came from.", "own-output")
 
     @property
     def can_be_read_twice(self) -> bool:
