@@ -63,7 +63,7 @@ def _with_quantiles(measures: tuple[Measure, ...]) -> Iterator[Measure]:
     for measure in measures:
         yield measure
         for quantile in measure.quantiles:
-            name = f"{measure.name}.p{100 * quantile.p:.10g}"
+            name = f"{measure.name}.{quantile.name}"
             yield Measure(name, quantile.estimate, quantile.ci, measure.confidence, measure.interval)
 
 

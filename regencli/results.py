@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -51,6 +51,11 @@ class Quantile:
     p: float
     estimate: float
     ci: Interval | None
+
+    @property
+    def name(self) -> str:
+        """As in p95."""
+        return f"p{100 * self.p:.10g}"
 
 
 @dataclass(frozen=True)
@@ -104,6 +109,11 @@ class Gate:
     message: str
     #: For an undecided gate, about how many times as long the run must be.
     run_factor: float | None = None
+
+
+def worst_outcome(gates: Iterable[Gate]) -> str | None:
+    outcomes = {gate.outcome for gate in gates}
+    return next((outcome for outcome in ("fail", "undecided", "pass") if outcome in outcomes), None)
 
 
 @dataclass(frozen=True)

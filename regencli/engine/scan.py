@@ -10,7 +10,7 @@ from typing import Any
 from regencli.columns.types import value_at
 from regencli.columns.values import format_value
 from regencli.engine.feed import Feed
-from regencli.errors import InputError, NotEnoughDataError, UsageError, quoted
+from regencli.errors import NotEnoughDataError, UsageError, quoted
 from regencli.options import Options
 from regencli.quantities.base import Choices, Quantity
 from regencli.quantities.registry import quantity_for
@@ -19,7 +19,7 @@ from regencli.threads import in_order
 from regencli.traces.guards import guard
 from regencli.traces.layout import Layout
 from regencli.traces.opening import open_trace
-from regencli.traces.reader import Reader, ReadingInterruptedError, Watch
+from regencli.traces.reader import Reader, ReadingInterruptedError, Watch, no_rows
 from regencli.traces.reshape import reshaped
 from regencli.traces.rows import Rows, in_steps
 from regencli.traces.runs import Runs
@@ -78,7 +78,7 @@ class Scan:
         by = self._layout.by
         try:
             for rows in reshaped(self._screened(), self._layout):
-                for key, part in [(0, rows)] if by is None else rows.partition(by):
+                for key, part in rows.partition(by):
                     feed, summary = self._groups.get(key) or self._new_group(key, part)
                     summary.rows += len(part)
                     yield from self._from(feed, summary, feed.push(part))
@@ -91,7 +91,7 @@ class Scan:
         if not self._groups and self._rows_read:
             raise NotEnoughDataError(f"--where keeps none of the {self._rows_read:,} rows. Check it.", "no-rows")
         if not self._groups:
-            raise InputError("there are no rows. Check that the simulator wrote its output.", "empty")
+            raise no_rows()
         for feed, summary in self._groups.values():
             yield from self._from(feed, summary, feed.finish(complete=not self._interrupted))
 
@@ -101,7 +101,7 @@ class Scan:
         runs: dict[str | None, Runs] = {}
         head: dict[str | None, list[Window]] = {}
         for rows in in_steps(reshaped(self._screened(), self._layout), wanted):
-            for _, part in [(0, rows)] if by is None else rows.partition(by):
+            for _, part in rows.partition(by):
                 group = self._group_of(part)
                 if group not in runs:
                     runs[group], head[group] = Runs(self._layout, self._options), []

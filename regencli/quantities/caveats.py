@@ -17,6 +17,7 @@ from regencli.marking.marking import StateChoice
 from regencli.options import Options
 from regencli.quantities.base import Findings
 from regencli.results import Caveat, Measure
+from regencli.sums.means import weights
 from regencli.sums.statistic import Sums
 from regencli.sums.table import CycleTable
 from regencli.sums.tally import Tally
@@ -73,8 +74,7 @@ def _long_tail(tally: Tally[CycleTable], in_cycles: float) -> Iterator[Caveat]:
 
 
 def _drift(table: CycleTable, rows: Sums, rewards: dict[str, float]) -> list[Caveat]:
-    weights = rows.get("per", rows["length"])
-    series = [(quoted(name), centre, rows["y"][at], weights) for at, (name, centre) in enumerate(rewards.items())]
+    series = [(quoted(name), centre, rows["y"][at], weights(rows)) for at, (name, centre) in enumerate(rewards.items())]
     series.append(("the mean cycle length", 0.0, rows["length"], rows["n"]))
     per_run = table.rows_per_run()
     orders: dict[str, Any] = {"the run": slice(None)}
@@ -95,8 +95,8 @@ def _drift(table: CycleTable, rows: Sums, rewards: dict[str, float]) -> list[Cav
 
 def rank_dependence(table: CycleTable, rewards: int, lag: int = 1) -> tuple[float, bool]:
     cycles, per_run = table.single_cycles()
-    weights = cycles.get("per", cycles["length"])
-    fits = [RatioFit(0.0, cycles["y"][at], weights) for at in range(rewards) if weights.sum() > 0]
+    tau = weights(cycles)
+    fits = [RatioFit(0.0, cycles["y"][at], tau) for at in range(rewards) if tau.sum() > 0]
     return diagnostics.serial_dependence([cycles["length"], *(f.z for f in fits if not f.is_constant)], per_run, lag)
 
 

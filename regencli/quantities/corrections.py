@@ -29,7 +29,7 @@ class Corrections:
     def __init__(self, tally: Tally[CycleTable], rows: Sums, confidence: float) -> None:
         assert isinstance(tally.statistic, MeanSums)
         self.tally, self.statistic, self.rows, self.confidence = tally, tally.statistic, rows, confidence
-        self.runs = 1 if tally.marker.closes_runs else len(tally.runs)
+        self.runs = tally.pooled_runs
         nothing: Sums = {key: np.zeros_like(rows[key][..., :1]) for key in ("y", "length", "per") if key in rows}
         self.tails = stacked([nothing | {key: (run.tail or nothing)[key] for key in nothing} for run in tally.runs])
         self.heads = stacked([nothing | {key: (run.lead or nothing)[key] for key in nothing} for run in tally.runs])

@@ -19,7 +19,7 @@ from regencli.quantities.base import Findings
 from regencli.quantities.regenerative import require_cycles
 from regencli.quantities.smooth import Evidence, Smooth
 from regencli.results import Caveat
-from regencli.sums.statistic import Statistic, Sums, first_at_or_after, stacked
+from regencli.sums.statistic import Statistic, Sums, first_at_or_after, segment_ends, stacked
 from regencli.traces.layout import Layout, Reward
 from regencli.traces.window import Window
 
@@ -39,7 +39,7 @@ class HitSums(Statistic):
 
     def segments(self, window: Window, cuts: Array) -> Sums:
         inside, elapsed = window.condition(self.target)[window.live].astype(bool, copy=False), window.elapsed()
-        ends, begins = np.append(cuts[1:], window.size), elapsed[cuts]
+        ends, begins = segment_ends(window, cuts), elapsed[cuts]
 
         def when(rows: Array) -> Array:
             return np.where(rows >= 0, elapsed[rows] - begins, np.inf)
@@ -130,7 +130,7 @@ class Hitting(Smooth):
         return HitSums(self.target, max(self.options.moments, 2), self.origin, None)
 
     def estimate(self, rows: Sums, findings: Findings) -> None:
-        runs, cycles = self.pooled_runs, self.tally.cycles
+        runs, cycles = self.tally.pooled_runs, self.tally.cycles
         ends = [run.tail for run in self.tally.runs if run.tail is not None and run.tail["hit"][0] < np.inf]
         if ends and not rows["hits"].any():
             # As when runs stop at the hit. Nothing after a hit matters, so these cycles are as good as complete.
@@ -154,7 +154,9 @@ class Hitting(Smooth):
                 )
             parts.append(
                 Evidence(
-                    {"weight": sampled["weight"], "sampled": sampled["n"]}, sampled["length"], self.sampled.pooled_runs
+                    {"weight": sampled["weight"], "sampled": sampled["n"]},
+                    sampled["length"],
+                    self.sampled.tally.pooled_runs,
                 )
             )
             weights = sampled["weight"] / sampled["weight"].max()

@@ -20,7 +20,7 @@ class Listing(Quantity):
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
         self.marking = Marking(layout, options)
-        self.items = layout.rewards if options.reward or options.impulse or layout.has_default_reward else ()
+        self.items = layout.rewards_if_any
 
     def choose(self, head: list[Window]) -> Choices:
         return Choices(self.marking.choose(head))

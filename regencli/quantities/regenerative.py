@@ -123,11 +123,6 @@ class Regenerative(Quantity):
             )
         return chain
 
-    @property
-    def pooled_runs(self) -> int:
-        """How many runs have each dropped an unfinished cycle. Independently generated cycles drop none."""
-        return 1 if self.marker.closes_runs else len(self.tally.runs)
-
     def conclude(self) -> Findings:
         counted: Tally[Any] = self.tally if self.pieces is None or self.per_reference_cycle else self.pieces
         require_cycles(counted, self.choices.state)

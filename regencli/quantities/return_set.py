@@ -52,10 +52,10 @@ class SemiRegenerative(SteadyState):
                 measures.append(self.constant(findings, at, fit, estimators))
                 continue
             pooling = None
-            if self.pooled_runs > 1:
+            if self.tally.pooled_runs > 1:
                 if reference is None or (tin := estimators["tin"].estimate) is None:
                     raise NotEnoughDataError("pooling needs cycles of the reference state. Leave out --return-state.")
-                pooling, total = Pooling(tin - ratio, self.pooled_runs), float(reference.rows["length"].sum())
+                pooling, total = Pooling(tin - ratio, self.tally.pooled_runs), float(reference.rows["length"].sum())
             error = math.sqrt(tavc / total)
             measure = self.headline(findings, self.items[at].name, ratio, Residuals(fit.z, fit.tau, error), pooling)
             spread = float(np.std(influences[at], ddof=1)) * math.sqrt(len(lengths)) if len(lengths) > 1 else math.inf

@@ -31,7 +31,7 @@ class Evidence:
 
 class Smooth(Regenerative):
     def evidence(self, rows: Sums, **terms: Array) -> Evidence:
-        return Evidence(terms, rows["length"], self.pooled_runs)
+        return Evidence(terms, rows["length"], self.tally.pooled_runs)
 
     def reward_name(self, at: int) -> str | None:
         """For measures that are not named after their reward: the reward, if there are several."""

@@ -39,7 +39,7 @@ class States(Quantity):
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
         self.on, self.state = Marking(layout, options).on, layout.state
-        self.items = layout.rewards if options.reward or options.impulse or layout.has_default_reward else ()
+        self.items = layout.rewards_if_any
 
     def choose(self, head: list[Window]) -> Choices:
         """The states entered most at the start of the trace, the all-zero state, and `--return-state`."""

@@ -66,8 +66,10 @@ class SteadyState(Regenerative):
             extras = {"definition": self.items[at].definition(self.per)}
             findings.measures.append(replace(measure, quantiles=self._quantiles(at, fits[at]), extras=extras))
             findings.warnings += caveats.of_quantiles(findings.measures[-1])
-        if self.pooled_runs > 1:
-            findings.notes.append(f"With {self.pooled_runs:,} runs the estimate is Tin's, which corrects their bias.")
+        if self.tally.pooled_runs > 1:
+            findings.notes.append(
+                f"With {self.tally.pooled_runs:,} runs the estimate is Tin's, which corrects their bias."
+            )
         if self.marker.closes_runs:
             findings.notes.append(_GENERATED)
             findings.warnings += caveats.of_unpaid(self.unpaid.rows) if self.timed else []
@@ -81,7 +83,7 @@ class SteadyState(Regenerative):
         if not self.options.quantile or self.items[at].impulse:
             return ()
         replay, tails = partial(self.values.replay, at, self.tally), len(self.tally.runs)
-        distribution = Distribution(replay, len(fit.y), tails, self.pooled_runs, self.options.dependent_cycles)
+        distribution = Distribution(replay, len(fit.y), tails, self.tally.pooled_runs, self.options.dependent_cycles)
         return tuple(distribution.quantile(p, self.method) for p in self.options.quantile)
 
     def _is_share(self, at: int) -> bool:
@@ -100,7 +102,7 @@ class SteadyState(Regenerative):
         if fit.is_constant:
             return self.constant(findings, at, fit, estimators)
         residuals = fit.residuals(corrections.tails["y"][at], weights(corrections.tails))
-        pooling = Pooling.of(self.pooled_runs, fit.bias_per_run)
+        pooling = Pooling.of(self.tally.pooled_runs, fit.bias_per_run)
         if fit.lagged is not None:
             residuals = self._allowing_for_dependence(residuals, fit)
         measure = self.headline(findings, name, fit.ratio, residuals, pooling)

@@ -20,7 +20,7 @@ from regencli.quantities.regenerative import uncentred
 from regencli.quantities.smooth import Smooth, moved
 from regencli.results import Caveat
 from regencli.sums.rewards import Rewards
-from regencli.sums.statistic import Statistic, Sums, first_at_or_after
+from regencli.sums.statistic import Statistic, Sums, first_at_or_after, segment_ends
 from regencli.traces.layout import Layout
 from regencli.traces.window import Window
 
@@ -38,7 +38,7 @@ class _EntrySums(Statistic):
         self.rewards, self.state, self.states = rewards, state, states
 
     def from_entries(self, window: Window, cuts: Array, gains: Array, spending: Array) -> Sums:
-        ends = np.append(cuts[1:], window.size)
+        ends = segment_ends(window, cuts)
         spent = np.concatenate([[0], np.cumsum(spending)])
         entries = np.full((len(self.states), len(cuts)), -1)
         for at, state in enumerate(self.states):
@@ -71,7 +71,7 @@ class _EntrySums(Statistic):
 class RelativeSums(_EntrySums):
     def segments(self, window: Window, cuts: Array) -> Sums:
         y, m = self.rewards.totals_and_moments(window, cuts)
-        ends = np.repeat(np.append(cuts[1:], window.size), np.diff(cuts, append=window.size))
+        ends = np.repeat(segment_ends(window, cuts), np.diff(cuts, append=window.size))
         gains = np.empty((len(y), window.size))
         for at in range(len(y)):
             earned = np.concatenate([[0], np.cumsum(self.rewards.earned(window, at))])
@@ -110,7 +110,7 @@ class DiscountedSums(_EntrySums):
                 values * (1 - lost * window.pays_late) - centre * held if item.impulse else (values - centre) * held
             )
         factors = 1 - lost
-        factors[np.append(cuts[1:], window.size) - 1] = 0
+        factors[segment_ends(window, cuts) - 1] = 0
         _sum_backwards(gains, factors)
         return self.from_entries(window, cuts, gains, spending) | {"y": self.rewards.totals(window, cuts)}
 

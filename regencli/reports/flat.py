@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 from regencli.errors import UsageError
-from regencli.results import Report
+from regencli.results import Report, worst_outcome
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,15 +45,10 @@ def measure_records(report: Report) -> tuple[list[str], list[dict[str, Any]]]:
             saved = measure.to_dict()
             record = shared | {key: saved[key] for key in (*COLUMNS, *measure.extras) if key in saved}
             record |= {"measure": measure.name} | _limits("ci", saved["ci"]) | _limits("tavc", saved["tavc_ci"])
-            for quantile in saved["quantiles"]:
-                name = f"p{100 * quantile['p']:.10g}"
-                record |= {name: quantile["estimate"]} | _limits(name, quantile["ci"])
-            own = {
-                g.outcome
-                for g in result.gates
-                if re.sub(r"\.p[0-9.]+$", "", g.measure or measure.label) == measure.label
-            }
-            record["outcome"] = next((outcome for outcome in ("fail", "undecided", "pass") if outcome in own), None)
+            for quantile, numbers in zip(measure.quantiles, saved["quantiles"], strict=True):
+                record |= {quantile.name: numbers["estimate"]} | _limits(quantile.name, numbers["ci"])
+            labels = {None, measure.label, *(f"{measure.name}.{quantile.name}" for quantile in measure.quantiles)}
+            record["outcome"] = worst_outcome(gate for gate in result.gates if gate.measure in labels)
             records.append(
                 {key: " ".join(value) if isinstance(value, list) else value for key, value in record.items()}
             )

@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Iterator
 
-from regencli.results import Interval, Measure, Result
+from regencli.results import Interval, Measure, Result, worst_outcome
 
 ESTIMATOR_NAMES = {
     "ratio": "Ratio",
@@ -78,7 +78,7 @@ def level(confidence: float) -> str:
 def measure_rows(measure: Measure) -> Iterator[tuple[str, str, str, str]]:
     """Label, estimate, interval and relative half-width: of the measure, and then of its quantiles."""
     parts = [(measure.label, measure.estimate, measure.ci)]
-    parts += [(f"{measure.label}.p{100 * q.p:.10g}", q.estimate, q.ci) for q in measure.quantiles]
+    parts += [(f"{measure.label}.{q.name}", q.estimate, q.ci) for q in measure.quantiles]
     for at, (label, estimate, ci) in enumerate(parts):
         whole = at > 0 and all(x is not None and (math.isinf(x) or x == round(x)) for x in (estimate, *(ci or ())))
         width = "" if ci is None or ci[0] == ci[1] or label.endswith(".diff") else share((ci[1] - ci[0]) / 2, estimate)
@@ -129,11 +129,8 @@ def status(result: Result) -> str | None:
 
 def remarks(result: Result) -> str:
     """A few words for a row of a compact table."""
-    outcomes = {gate.outcome for gate in result.gates}
-    worst = [outcome for outcome in ("fail", "undecided", "pass") if outcome in outcomes][:1]
-    return ", ".join(
-        ["interrupted"] * result.interrupted + worst + list(dict.fromkeys(w.code for w in result.warnings))
-    )
+    codes = dict.fromkeys(warning.code for warning in result.warnings)
+    return ", ".join(filter(None, ["interrupted" * result.interrupted, worst_outcome(result.gates), *codes]))
 
 
 def skipped_note(count: int) -> str:

@@ -12,7 +12,7 @@ from regencli.columns.types import identities
 from regencli.expressions.parser import Expression
 from regencli.marking.markers import Marker
 from regencli.sums.spool import Spool
-from regencli.sums.statistic import Statistic, Sums, copied, stacked
+from regencli.sums.statistic import Statistic, Sums, copied, segment_ends, stacked
 from regencli.sums.table import CycleTable
 from regencli.sums.tally import Run, Tally
 from regencli.traces.layout import Reward
@@ -87,7 +87,7 @@ class EndStates(Statistic):
 
     def segments(self, window: Window, cuts: Array) -> Sums:
         states = window.values(self._state)[window.live]
-        ends = np.append(cuts[1:], window.size) - 1
+        ends = segment_ends(window, cuts) - 1
         if isinstance(states, np.ndarray):
             return {"first": states[cuts].astype(float), "last": states[ends].astype(float)}
         return {"first": identities(states[cuts]).astype(float), "last": identities(states[ends]).astype(float)}

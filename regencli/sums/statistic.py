@@ -56,6 +56,11 @@ def segment_sums(values: Array, cuts: Array) -> Array:
     return values.copy() if len(cuts) == values.shape[-1] else np.add.reduceat(values, cuts, axis=-1)
 
 
+def segment_ends(window: Window, cuts: Array) -> Array:
+    """The live row after each segment's last."""
+    return np.append(cuts[1:], window.size)
+
+
 def since_segment_start(window: Window, cuts: Array) -> Array:
     """For each live row, the time from its segment's start to its own."""
     elapsed = window.elapsed()

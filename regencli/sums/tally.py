@@ -76,6 +76,11 @@ class Tally(Generic[S]):
     def runs(self) -> list[Run]:
         return [self._runs[key] for key in sorted(self._runs)]
 
+    @property
+    def pooled_runs(self) -> int:
+        """How many runs have each dropped an unfinished cycle. Independently generated cycles drop none."""
+        return 1 if self.marker.closes_runs else len(self._runs)
+
     def has_regenerated(self, run: RunKey) -> bool:
         return run in self._runs and self._runs[run].regenerated
 

@@ -16,7 +16,7 @@ from regencli.errors import InputError, UsageError, quoted
 from regencli.traces import reader
 from regencli.traces.cells import kind_of
 from regencli.traces.header import Header
-from regencli.traces.reader import SAMPLE_ROWS, Kind, Reader, Watch
+from regencli.traces.reader import SAMPLE_ROWS, Kind, Reader, Watch, no_rows
 from regencli.traces.rows import Rows
 
 #: Yields record batches of the columns at the given positions, of about the given number of rows.
@@ -44,7 +44,7 @@ class ColumnarReader(Reader):
             with refusing_damage(self.description):
                 batch = next((batch for batch in self._read(wanted, SAMPLE_ROWS) if len(batch)), None)
                 if batch is None:
-                    raise InputError("there are no rows. Check that the simulator wrote its output.", "empty")
+                    raise no_rows()
                 self._samples |= _columns(batch[:SAMPLE_ROWS], dict.fromkeys(wanted))
         count = min(len(self._samples[name]) for name in names)
         return Rows({name: self._samples[name][:count] for name in names}, range(1, count + 1), "row")

@@ -33,6 +33,8 @@ _TYPES = {
 
 
 class DelimitedReader(TextReader):
+    untyped = True
+
     def __init__(self, start: bytes, stream: Stream, options: Options) -> None:
         """`start` is whole lines from the top of `stream`."""
         self.dialect = dialect = detect(start, options)

@@ -14,7 +14,7 @@ from regencli.options import Options
 from regencli.traces.cells import classify, kind_of, shape_of
 from regencli.traces.header import RUN_NAMES, TIME_NAMES, folded
 from regencli.traces.lines import line_offsets, read_quoting, with_line_feeds
-from regencli.traces.reader import SAMPLE_ROWS
+from regencli.traces.reader import SAMPLE_ROWS, no_rows
 from regencli.traces.streams import decoded
 
 SPACES = " "  # stands for runs of spaces and tabs
@@ -68,7 +68,7 @@ def detect(start: bytes, options: Options) -> Dialect:
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0].text, re.IGNORECASE)):
         separator, lines = separator or _given_separator(declared[1]), lines[1:]
     if all(line.comment for line in lines):
-        raise InputError("there are no rows. Check that the simulator wrote its output.", "empty")
+        raise no_rows()
     known = _KNOWN_NAMES | _names_given(options)
     tables = [_Table(lines, sep, False, known) for sep in ([separator] if separator else SEPARATOR_NAMES)]
     if any(re.search(BRACKETS, line.text[:1000]) for line in lines[-JUDGED_LINES:]):

@@ -48,7 +48,7 @@ def guard(reader: Reader, layout: Layout, screen: Screen, options: Options) -> l
     if layout.arrival:
         return [_mixed(name, rows.columns[name]) for name in spare if np.ptp(identities(rows.columns[name]))]
     for name in (layout.by, layout.run, layout.cycle_id):
-        rows = rows if name is None else max((part for _, part in rows.partition(name)), key=len)
+        rows = max((part for _, part in rows.partition(name)), key=len)
     found = list(_unused_clocks(rows, spare))[:1] if unasked_discrete and len(rows) >= MIN_ROWS else []
     return found + list(_mixed_series(rows, spare, layout))[:1]
 

@@ -43,7 +43,6 @@ class Layout:
         self.forced_text = {self.header.require(name, "--text") for name in options.text}
         self._given_state = () if self.arrival else tuple(self.header.require(n, "--state") for n in options.state)
         self._given_time = self._named("time")
-        self._is_text_file = reader.description.endswith("text")
         if self.by is not None and self.by == self.header.find("state") and not options.state:
             raise UsageError("--by takes the column that labels series, not the state. Leave it out, or give --state.")
         self.run = self._named("run") or self._default(RUN_NAMES)
@@ -153,7 +152,7 @@ class Layout:
         if column := self.header.find("reward"):
             return (Reward("reward", self.expression(column)),)
         self._state_node()
-        if not self.has_default_reward:
+        if not self._has_default_reward:
             raise ColumnError(
                 "the state is not a number and no column is named 'reward'. Say what to average, "
                 "as in --reward \"state == 'busy'\" or --reward 'sum(state)'."
@@ -161,7 +160,12 @@ class Layout:
         return (Reward(self.state_columns[0], self.expression("state")),)
 
     @property
-    def has_default_reward(self) -> bool:
+    def rewards_if_any(self) -> tuple[Reward, ...]:
+        """For commands that can do without one."""
+        return self.rewards if self._options.reward or self._options.impulse or self._has_default_reward else ()
+
+    @property
+    def _has_default_reward(self) -> bool:
         if self.header.find("reward") is not None:
             return True
         if len(self.state_columns) != 1:
@@ -179,7 +183,7 @@ class Layout:
             kind = self._reader.kind(name)
             if name in (self.time, self.arrival, self.departure):
                 kind = "number" if kind == "text" else kind
-            elif name in self.forced_text or (self._is_text_file and self._holds_labels(name)):
+            elif name in self.forced_text or (self._reader.untyped and self._holds_labels(name)):
                 kind = "text"
             self._kinds[name] = kind
         return self._kinds[name]

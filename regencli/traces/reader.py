@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
+from regencli.errors import InputError
 from regencli.results import Caveat
 from regencli.traces.header import Header
 from regencli.traces.rows import Rows
@@ -17,6 +18,10 @@ Kind = Literal["number", "datetime", "text"]
 SAMPLE_ROWS = 400  # rows that detection and the guards look at: enough to see a pattern, and read in a millisecond
 BLOCK_BYTES = 2 << 20  # small enough to stay in a core's cache, large enough that Python's share is negligible
 BLOCK_ROWS = 1 << 17  # about as many rows, for formats that count in rows
+
+
+def no_rows() -> InputError:
+    return InputError("there are no rows. Check that the simulator wrote its output.", "empty")
 
 
 class ReadingInterruptedError(Exception):
@@ -47,6 +52,8 @@ class Reader(ABC):
 
     #: The rows are separate observations although they have times, so they count equally by default.
     observations = False
+    #: The format has no types, so a column's kind is only a guess from its first cells.
+    untyped = False
 
     def __init__(self, description: str, header: Header) -> None:
         self.description = description

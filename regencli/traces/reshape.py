@@ -22,7 +22,7 @@ def reshaped(blocks: Iterator[Rows], layout: Layout) -> Iterator[Rows]:
     parts = [joined(gathered)]
     del gathered
     for name in (layout.by, layout.run):
-        parts = parts if name is None else [piece for part in parts for _, piece in part.partition(name)]
+        parts = [piece for part in parts for _, piece in part.partition(name)]
     for part in parts:
         rows = _number_present(part, layout) if layout.arrival else _sorted(part, layout.sort or "")
         yield from (rows[at : at + reader.BLOCK_ROWS] for at in range(0, len(rows), reader.BLOCK_ROWS))

@@ -65,8 +65,14 @@ class Rows:
         except RowError as error:
             raise self.fault(error.index, str(error), error.column) from None
 
-    def partition(self, name: str) -> Iterator[tuple[int, Rows]]:
-        """The rows of each distinct value of a column, with its identity, in order of first appearance."""
+    def partition(self, name: str | None) -> Iterator[tuple[int, Rows]]:
+        """The rows of each distinct value of a column, with its identity, in order of first appearance.
+
+        Without a column, all rows are one part.
+        """
+        if name is None:
+            yield 0, self
+            return
         keys = identities(self.columns[name])
         changes = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1]])
         if len(np.unique(keys[changes])) == len(changes):

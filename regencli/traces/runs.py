@@ -49,7 +49,7 @@ class Runs:
 
     def push(self, rows: Rows) -> None:
         run = self._layout.run
-        for key, part in [(0, rows)] if run is None else rows.partition(run):
+        for key, part in rows.partition(run):
             if key not in self._series:
                 label = "" if run is None else format_value(value_at(part.columns[run], 0))
                 self._series[key] = _Series(len(self._series), label)

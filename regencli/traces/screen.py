@@ -88,12 +88,14 @@ class Screen:
             for name in where.node.columns:
                 column, missing = self._settled(rows.columns[name], name)
                 judged = judged.with_column(name, column)
-                if missing is not None and _asks_for_missing(where.node) and not isinstance(column, Labels):
+                if missing is None or isinstance(column, Labels):  # a blank label compares like any other
+                    continue
+                if _asks_for_missing(where.node):
                     judged = judged.with_column(name, np.where(missing, np.nan, as_numbers(column)))
-                elif missing is not None and not isinstance(column, Labels):  # a blank label compares like any other
-                    if not self._splits:
-                        raise _missing(rows.columns[name], missing, name, False)
+                elif self._splits:
                     gaps |= missing
+                else:
+                    raise _missing(rows.columns[name], missing, name, False)
             keep = np.where(gaps, True, evaluate_numbers(where, _RowScope(judged)))
             require_finite(keep, where)
         return rows if keep.all() else rows[np.flatnonzero(keep)]

@@ -47,7 +47,7 @@ class Tidier:
 
     def keep_back(self, chunk: bytes) -> int:
         """How many bytes at the chunk's end lie in a row whose quoted field is still open."""
-        if b'"' not in chunk or np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord('"')) % 2 == 0:
+        if np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord('"')) % 2 == 0:
             return 0
         chunk = chunk if b"\n" in chunk else chunk.replace(b"\r", b"\n")
         offsets = line_offsets(chunk)
