@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test bench coverage-study
+.PHONY: demo test bench coverage-study lock
 
 demo: .venv/installed
 	$(BIN)/regencli analyze sample_traces/mm1.csv
@@ -19,6 +19,11 @@ bench: .venv/installed-studies
 coverage-study: .venv/installed-studies
 	$(BIN)/python -m tests.study $(ARGS)
 
+lock: | $(BIN)/python
+	$(BIN)/python -m pip install -q uv
+	$(BIN)/uv pip compile -q pyproject.toml --extra dev --universal --python-version 3.11 --upgrade \
+		--no-annotate --custom-compile-command 'make lock' -o requirements.lock
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
@@ -27,7 +32,12 @@ $(BIN)/python:
 	$(BIN)/python -m compileall -q regencli
 	touch $@
 
-.venv/installed-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -q -e '.[$*]'
+.venv/installed-dev: pyproject.toml requirements.lock | $(BIN)/python
+	$(BIN)/python -m pip install -q --no-deps -r requirements.lock
+	$(BIN)/python -m pip install -q --no-deps --no-build-isolation -e .
 	$(BIN)/python -m compileall -q regencli
+	touch $@
+
+.venv/installed-studies: .venv/installed-dev
+	$(BIN)/python -m pip install -q --no-build-isolation -c requirements.lock -e '.[studies]'
 	touch $@

@@ -74,7 +74,7 @@ class Chain:
         self._origin, self._destination = np.divmod(pairs, self._size)
         self._reference = int(np.flatnonzero(cells.states == np.uint64(reference))[0])
         self._variables = len(cells.sums) - 1 - len(cells.products)
-        self._sums = np.array([np.bincount(self._pair, row) for row in cells.sums])
+        self._sums: Array = np.array([np.bincount(self._pair, row) for row in cells.sums])
         #: A run may end among states from which it never got back. They have no equation, and g = 0 there.
         self._free = self._reaching_reference()
         self._free[self._reference] = False
