@@ -94,8 +94,8 @@ def cli_json(*arguments, **more):
 def small_blocks(rows, head=20):
     """Read in blocks of about `rows` rows, so that every edge case at a block's edge comes up."""
     with (
-        mock.patch("regencli.traces.reader.BLOCK_ROWS", rows),
-        mock.patch("regencli.traces.reader.BLOCK_BYTES", 16 * rows),
+        mock.patch("regencli.formats.reader.BLOCK_ROWS", rows),
+        mock.patch("regencli.formats.reader.BLOCK_BYTES", 16 * rows),
         mock.patch("regencli.traces.runs.ROWS_PER_WINDOW", 1),
         mock.patch("regencli.quantities.base.Quantity.head_rows", head),
     ):

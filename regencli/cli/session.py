@@ -49,7 +49,7 @@ def _report(traces: Sequence[str], options: Options) -> Report | None:
     from regencli.api import execute
     from regencli.cli.progress import Display
     from regencli.engine.run import Caller
-    from regencli.traces.reader import ReadingInterruptedError, Watch
+    from regencli.formats.reader import ReadingInterruptedError, Watch
 
     _keep_freed_memory()
     gc.freeze()

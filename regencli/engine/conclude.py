@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import replace
 
 from regencli.engine.scan import Scanning, Summary, scan
+from regencli.engine.sources import named_source
 from regencli.errors import InputError, NotEnoughDataError, RegenError
 from regencli.options import Options
 from regencli.quantities.base import Findings
 from regencli.results import Failure, Result
-from regencli.traces.sources import named_source
 
 
 def failed(source: str, error: RegenError, group: str | None = None) -> Result:

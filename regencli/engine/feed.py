@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from regencli.errors import NotEnoughDataError
+from regencli.formats.rows import Rows, joined
 from regencli.quantities.base import Choices, Quantity
-from regencli.traces.rows import Rows, joined
 from regencli.traces.runs import Runs
 from regencli.traces.window import Window
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 from regencli.engine.conclude import conclude, failed
 from regencli.engine.scan import Scan, Scanning, Summary, scan
+from regencli.engine.sources import Source
 from regencli.errors import InputError, RegenError
 from regencli.options import Options
 from regencli.results import Result
-from regencli.traces.sources import Source
 
 _NO_TRACE = ("not-a-trace", "missing-column", "unknown-column")
 

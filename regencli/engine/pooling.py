@@ -7,11 +7,11 @@ from dataclasses import replace
 
 from regencli.engine.conclude import conclude, failed
 from regencli.engine.scan import Scan, Scanning, Summary, scan
+from regencli.engine.sources import Source
 from regencli.errors import InputError, NotEnoughDataError, RegenError, UsageError
 from regencli.options import Options
 from regencli.quantities.base import Choices, Quantity
 from regencli.results import Caveat, Result
-from regencli.traces.sources import Source
 from regencli.traces.window import Window
 
 MAX_HEADS = 20  # inputs whose start is looked at, if they are short

@@ -6,15 +6,15 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from regencli.engine.gates import Check, judged
 from regencli.engine.jobs import Job
 from regencli.engine.scan import Scanning, Summary
+from regencli.engine.sources import Source, expand, no_traces
 from regencli.engine.workers import run_jobs
 from regencli.errors import NotEnoughDataError, UsageError
-from regencli.gates import Check, judged
+from regencli.formats.reader import Watch
 from regencli.options import Options
 from regencli.results import Report, Result
-from regencli.traces.reader import Watch
-from regencli.traces.sources import Source, expand, no_traces
 
 
 @dataclass(frozen=True)

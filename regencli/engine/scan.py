@@ -10,7 +10,11 @@ from typing import Any
 from regencli.columns.types import value_at
 from regencli.columns.values import format_value
 from regencli.engine.feed import Feed
+from regencli.engine.sources import Source
 from regencli.errors import NotEnoughDataError, UsageError, quoted
+from regencli.formats.opening import open_trace
+from regencli.formats.reader import Reader, ReadingInterruptedError, Watch, no_rows
+from regencli.formats.rows import Rows, in_steps
 from regencli.options import Options
 from regencli.quantities.base import Choices, Quantity
 from regencli.quantities.registry import quantity_for
@@ -18,13 +22,9 @@ from regencli.results import Caveat
 from regencli.threads import in_order
 from regencli.traces.guards import guard
 from regencli.traces.layout import Layout
-from regencli.traces.opening import open_trace
-from regencli.traces.reader import Reader, ReadingInterruptedError, Watch, no_rows
 from regencli.traces.reshape import reshaped
-from regencli.traces.rows import Rows, in_steps
 from regencli.traces.runs import Runs
 from regencli.traces.screen import Screen
-from regencli.traces.sources import Source
 from regencli.traces.window import Window
 
 MAX_GROUPS = 10_000  # each keeps its own sums; more than this is a column of measurements, not of labels

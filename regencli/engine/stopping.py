@@ -7,9 +7,9 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from regencli.engine.conclude import findings_of, result_of
+from regencli.engine.gates import judged
 from regencli.engine.scan import Scan, Summary
 from regencli.errors import NotEnoughDataError
-from regencli.gates import judged
 from regencli.options import Options
 from regencli.results import Caveat, Result
 from regencli.traces.window import Window

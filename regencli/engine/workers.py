@@ -11,10 +11,10 @@ from functools import partial
 from regencli.engine.jobs import Job, work
 from regencli.engine.scan import Summary
 from regencli.errors import InputError
+from regencli.formats.reader import Watch
 from regencli.options import Options
 from regencli.results import Result
 from regencli.threads import core_count, in_order
-from regencli.traces.reader import Watch
 
 #: Small traces keep the interpreter busy, so they need processes to use more cores. Starting those takes about as long
 #: as this many traces do.

@@ -9,8 +9,8 @@ from functools import lru_cache
 import numpy as np
 
 from regencli.columns.arrow import Array
-from regencli.draws import uniforms
 from regencli.estimators.distributions import normal_multiplier, student_multiplier
+from regencli.estimators.draws import uniforms
 from regencli.results import Interval
 
 RESAMPLES = 1999  # puts the noise of a 95% limit near 3% of its distance from the estimate

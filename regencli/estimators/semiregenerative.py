@@ -14,12 +14,24 @@ from typing import Any
 import numpy as np
 
 from regencli.columns.arrow import Array
-from regencli.sums.pairs import Cells
 
 DENSE_STATES = 400  # up to here a dense inverse is quicker than importing SciPy
 #: Chains that mix fast need few GMRES steps but fill a sparse factorisation; slow ones are the other way round.
 GMRES_RESTART, GMRES_CYCLES = 60, 4
 STEP = 1e-3  # the extra weight on one batch, to find its influence
+
+
+@dataclass(frozen=True)
+class Cells:
+    """One entry per pair of states and batch that occurred."""
+
+    origin: Array
+    destination: Array
+    batch: Array
+    #: Row 0 counts pieces; the sums of the variables follow (length first), then those of their `products`.
+    sums: Array
+    products: list[tuple[int, int]]
+    states: Array  # the identity of each state number
 
 
 @dataclass(frozen=True)

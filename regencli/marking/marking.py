@@ -103,8 +103,8 @@ class Marking:
         assert self.state is not None and choice.return_state is not None
         if options.split_matrix is None:
             return StateMarker(self.state, choice.return_state, self.on)
+        from regencli.marking.matrix import read_transitions
         from regencli.marking.splitting import MatrixMarker
-        from regencli.traces.matrix import read_transitions
 
         return MatrixMarker(self.state, read_transitions(options.split_matrix), choice.return_state, options.seed)
 

@@ -10,11 +10,11 @@ import numpy as np
 from regencli.columns.arrow import Array
 from regencli.columns.types import identities, value_at
 from regencli.columns.values import Value, identity_of
-from regencli.draws import uniforms
 from regencli.errors import UsageError
+from regencli.estimators.draws import uniforms
 from regencli.expressions.parser import Expression
 from regencli.marking.markers import Marker, shown
-from regencli.traces.matrix import Transitions
+from regencli.marking.matrix import Transitions
 from regencli.traces.window import Window
 
 ROUNDING = 1e-9  # how far outside [0, 1] arithmetic alone can put a probability

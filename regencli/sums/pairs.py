@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Self, TypeAlias
 
 import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.errors import UsageError
+from regencli.estimators.semiregenerative import Cells
 from regencli.marking.markers import SetMarker
 from regencli.sums.statistic import Statistic, Sums
 from regencli.sums.tally import Run
@@ -34,19 +34,6 @@ class Pieces(Statistic):
 
     def segments(self, window: Window, cuts: Array) -> Sums:
         return self._inner.segments(window, cuts) | {"from": self._marker.visited(window, cuts)}
-
-
-@dataclass(frozen=True)
-class Cells:
-    """One entry per pair of states and batch that occurred."""
-
-    origin: Array
-    destination: Array
-    batch: Array
-    #: Row 0 counts pieces; the sums of the variables follow (length first), then those of their `products`.
-    sums: Array
-    products: list[tuple[int, int]]
-    states: Array  # the identity of each state number
 
 
 class PairSums:

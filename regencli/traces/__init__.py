@@ -1,1 +1,1 @@
-"""From bytes to windows of rows. The only package that knows about trace files."""
+"""What rows mean: the parts that columns play, clocks, runs, and windows of rows."""

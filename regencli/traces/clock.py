@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from regencli.columns.arrow import Array
+from regencli.columns.datetimes import parse_moment
 from regencli.columns.types import ticks_per_second
 from regencli.errors import UsageError, quoted
-from regencli.traces.datetimes import parse_moment
 
 #: A clock that starts beyond this is counted from its start, so that floats keep its small differences.
 FAR_FROM_ZERO = 2**40

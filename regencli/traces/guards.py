@@ -9,17 +9,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from regencli.columns.arrow import Array
+from regencli.columns.datetimes import DateTimeReader
 from regencli.columns.types import Column, Labels, as_numbers, identities, value_at
 from regencli.columns.values import format_value
 from regencli.errors import RegenError, RowError, listed, quoted
+from regencli.formats.cells import MISSING_LABELS, NUMERIC_SHARE
+from regencli.formats.header import folded
+from regencli.formats.reader import Reader
+from regencli.formats.rows import Rows
 from regencli.options import Options
 from regencli.results import Caveat
-from regencli.traces.cells import MISSING_LABELS, NUMERIC_SHARE
-from regencli.traces.datetimes import DateTimeReader
-from regencli.traces.header import folded
 from regencli.traces.layout import Layout
-from regencli.traces.reader import Reader
-from regencli.traces.rows import Rows
 from regencli.traces.screen import Screen
 
 MAX_SPARE_COLUMNS = 30  # clocks and series labels stand near the front of a wide table

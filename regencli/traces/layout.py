@@ -10,10 +10,10 @@ from regencli.columns.types import Labels
 from regencli.columns.values import parse_value
 from regencli.errors import ColumnError, InputError, UsageError, listed, quoted
 from regencli.expressions.parser import Expression, Node, parse, split_name
+from regencli.formats.cells import MISSING_LABELS
+from regencli.formats.header import RUN_NAMES, TIME_NAMES, Header, folded
+from regencli.formats.reader import Kind, Reader
 from regencli.options import Options, flag
-from regencli.traces.cells import MISSING_LABELS
-from regencli.traces.header import RUN_NAMES, TIME_NAMES, Header, folded
-from regencli.traces.reader import Kind, Reader
 
 
 @dataclass(frozen=True)

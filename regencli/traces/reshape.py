@@ -8,9 +8,9 @@ import numpy as np
 
 from regencli.columns.types import Labels, as_numbers
 from regencli.errors import quoted
-from regencli.traces import reader
+from regencli.formats import reader
+from regencli.formats.rows import GAP, Rows, joined
 from regencli.traces.layout import Layout
-from regencli.traces.rows import GAP, Rows, joined
 
 
 def reshaped(blocks: Iterator[Rows], layout: Layout) -> Iterator[Rows]:

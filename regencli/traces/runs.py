@@ -11,10 +11,10 @@ import numpy as np
 from regencli.columns.arrow import Array
 from regencli.columns.types import identities, value_at
 from regencli.columns.values import format_value
+from regencli.formats.rows import CLOCK, GAP, GAP_AT_TIME, Rows
 from regencli.options import Options
 from regencli.traces.clock import Clock, ticks_of
 from regencli.traces.layout import Layout
-from regencli.traces.rows import CLOCK, GAP, GAP_AT_TIME, Rows
 from regencli.traces.timeline import Framing, Timeline
 from regencli.traces.window import Window
 

@@ -8,17 +8,17 @@ from typing import NoReturn
 import numpy as np
 
 from regencli.columns.arrow import Array, matches
+from regencli.columns.datetimes import DateTimeReader
 from regencli.columns.numbers import TWO_WAYS
 from regencli.columns.types import MISSING, Column, Labels, as_numbers, value_at
 from regencli.columns.values import identity_of, parse_value
 from regencli.errors import RowError, quoted
 from regencli.expressions.evaluate import evaluate_numbers, require_finite
 from regencli.expressions.parser import Node
+from regencli.formats.cells import MISSING_LABELS, MISSING_NUMBER
+from regencli.formats.rows import GAP, GAP_AT_TIME, GAP_WITHOUT_TIME, Rows
 from regencli.options import Options
-from regencli.traces.cells import MISSING_LABELS, MISSING_NUMBER
-from regencli.traces.datetimes import DateTimeReader
 from regencli.traces.layout import Layout
-from regencli.traces.rows import GAP, GAP_AT_TIME, GAP_WITHOUT_TIME, Rows
 from regencli.traces.suspects import Suspects
 
 MISSING_ADVICE = "Mend the row, or give --missing split to treat it as a gap that ends the run."

@@ -9,8 +9,8 @@ import numpy as np
 
 from regencli.columns.types import FEW_LEVELS, Column, Labels
 from regencli.errors import quoted
+from regencli.formats.rows import Rows
 from regencli.results import Caveat
-from regencli.traces.rows import Rows
 
 #: What programs write for "no value": the ends of integer types, and rows of nines.
 SENTINELS = np.array(

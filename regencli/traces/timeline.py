@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from regencli.columns.types import identities
+from regencli.formats.rows import CLOCK, Rows, joined
 from regencli.options import Options
 from regencli.traces.clock import Clock
-from regencli.traces.rows import CLOCK, Rows, joined
 from regencli.traces.screen import MISSING_ADVICE
 from regencli.traces.window import RunKey, Window
 

@@ -12,8 +12,8 @@ from regencli.columns.arrow import Array
 from regencli.columns.types import Column, identities
 from regencli.expressions.evaluate import evaluate, evaluate_numbers, require_finite
 from regencli.expressions.parser import Expression
+from regencli.formats.rows import CLOCK, Rows
 from regencli.traces.clock import Clock
-from regencli.traces.rows import CLOCK, Rows
 
 T = TypeVar("T")
 

@@ -12,15 +12,15 @@ import pyarrow.csv
 from regencli.columns.arrow import from_texts, to_numpy, whole
 from regencli.columns.types import Column, Labels, Levels
 from regencli.errors import InputError, RowError
+from regencli.formats import cells
+from regencli.formats.delimited.dialect import NO_SEPARATOR, NOT_A_TABLE, SEPARATOR_NAMES, SPACES, detect
+from regencli.formats.delimited.tidy import Tidier
+from regencli.formats.header import Header
+from regencli.formats.lines import single_spaced, split_lines, whole_lines, with_line_feeds
+from regencli.formats.reader import Kind
+from regencli.formats.streams import Stream, decoded
+from regencli.formats.text import Parsed, TextReader
 from regencli.options import Options
-from regencli.traces import cells
-from regencli.traces.dialect import NO_SEPARATOR, NOT_A_TABLE, SEPARATOR_NAMES, SPACES, detect
-from regencli.traces.header import Header
-from regencli.traces.lines import single_spaced, split_lines, whole_lines, with_line_feeds
-from regencli.traces.reader import Kind
-from regencli.traces.streams import Stream, decoded
-from regencli.traces.text import Parsed, TextReader
-from regencli.traces.tidy import Tidier
 
 _LABELS = pa.dictionary(pa.int32(), pa.binary())
 _TYPES = {

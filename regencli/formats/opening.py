@@ -13,13 +13,13 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from regencli.errors import InputError, UsageError
+from regencli.formats import streams
+from regencli.formats.lines import LONG_LINE, MAX_LINE_BYTES
+from regencli.formats.reader import SAMPLE_ROWS, Reader, Watch
+from regencli.formats.streams import Stream
 from regencli.options import Options
-from regencli.traces import streams
-from regencli.traces.lines import LONG_LINE, MAX_LINE_BYTES
-from regencli.traces.reader import SAMPLE_ROWS, Reader, Watch
-from regencli.traces.sources import STDIN
-from regencli.traces.streams import Stream
 
+STDIN = "-"
 MAX_START_BYTES = 16 << 20  # the most that is held for detection, however long the lines or the preamble
 IMPATIENT_LINES = 40  # what detection makes do with under --stop, where the stream may be slow
 _REFUSED = {
@@ -36,7 +36,7 @@ def open_trace(trace: Any, options: Options, watch: Watch) -> Iterator[Reader]:
     """A reader for a path, `-`, or a table in memory. Leaving the block closes the file."""
     with ExitStack() as stack:
         if not isinstance(trace, str):
-            from regencli.traces.columnar import open_object
+            from regencli.formats.columnar import open_object
 
             yield open_object(trace, watch)
             return
@@ -80,7 +80,7 @@ def _open_stream(stream: Stream, path: str | None, options: Options, watch: Watc
 def _open_columnar(start: bytes, stream: Stream, path: str | None, watch: Watch, stack: ExitStack) -> Reader:
     import pyarrow as pa
 
-    from regencli.traces import columnar
+    from regencli.formats import columnar
 
     if start.startswith(b"\xff"):
         with columnar.refusing_damage("Arrow IPC"):
@@ -123,14 +123,14 @@ def _open_text(stream: Stream, options: Options) -> Reader:
 
 def _text_reader(start: bytes, stream: Stream, options: Options) -> Reader:
     if re.match(rb"\s*version [23]\s*[\r\n]+(?:run|vector|attr|config|#)", start):
-        from regencli.traces.omnet import VectorReader
+        from regencli.formats.omnet import VectorReader
 
         return VectorReader(stream, options.vector)
     if re.match(rb'(?:\s*+(?:#|//).*+)*+\s*(?:\[\s*)?\{\s*"', start):
-        from regencli.traces.jsonl import JsonLinesReader
+        from regencli.formats.jsonl import JsonLinesReader
 
         return JsonLinesReader(start, stream)
-    from regencli.traces.delimited import DelimitedReader
+    from regencli.formats.delimited.reader import DelimitedReader
 
     reader = DelimitedReader(start, stream, options)
     if options.sep is None:

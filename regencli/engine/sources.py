@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from regencli.errors import InputError, UsageError, quoted
+from regencli.formats.opening import STDIN
 from regencli.options import Options
 
-STDIN = "-"
 _RESULTS_HEADER = ["source", "group", "measure"]
 _CYCLES_HEADERS = (["source", "group", "run"], ["run", "start", "length"])
 _COMPRESSED = r"(?:\.(?:gz|bz2|zst|zstd|xz))?$"

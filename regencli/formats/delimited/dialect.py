@@ -10,12 +10,12 @@ from functools import cached_property
 from itertools import pairwise
 
 from regencli.errors import InputError, UsageError, quoted
+from regencli.formats.cells import classify, kind_of, shape_of
+from regencli.formats.header import RUN_NAMES, TIME_NAMES, folded
+from regencli.formats.lines import line_offsets, read_quoting, with_line_feeds
+from regencli.formats.reader import SAMPLE_ROWS, no_rows
+from regencli.formats.streams import decoded
 from regencli.options import Options
-from regencli.traces.cells import classify, kind_of, shape_of
-from regencli.traces.header import RUN_NAMES, TIME_NAMES, folded
-from regencli.traces.lines import line_offsets, read_quoting, with_line_feeds
-from regencli.traces.reader import SAMPLE_ROWS, no_rows
-from regencli.traces.streams import decoded
 
 SPACES = " "  # stands for runs of spaces and tabs
 NO_SEPARATOR = "\x1f"  # a file of one column

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from regencli.columns.arrow import Array, from_numpy, from_offsets, to_numpy
 from regencli.errors import RowError
-from regencli.traces.streams import Stream
+from regencli.formats.streams import Stream
 
 MAX_LINE_BYTES = 4 << 20  # 200,000 full-precision numbers: well above any real row or header
 MAX_FIELD_LINES = 200  # a quote still open after this many lines is a stray one, not a note with line breaks

@@ -10,9 +10,9 @@ import pyarrow as pa
 
 from regencli.columns.arrow import Array, from_numpy, from_offsets, matches, to_numpy
 from regencli.errors import RowError, quoted
-from regencli.traces.cells import kind_of
-from regencli.traces.dialect import BRACKETS, COMMENT, NOT_COMMENT, Dialect
-from regencli.traces.lines import (
+from regencli.formats.cells import kind_of
+from regencli.formats.delimited.dialect import BRACKETS, COMMENT, NOT_COMMENT, Dialect
+from regencli.formats.lines import (
     ShortLineError,
     as_bytes,
     count_per_line,
@@ -21,7 +21,7 @@ from regencli.traces.lines import (
     selected,
     with_line_feeds,
 )
-from regencli.traces.streams import decoded
+from regencli.formats.streams import decoded
 
 
 @dataclass(frozen=True)

@@ -18,8 +18,8 @@ from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
 
 from regencli.errors import InputError, UsageError, quoted
-from regencli.traces import reader
-from regencli.traces.reader import Watch
+from regencli.formats import reader
+from regencli.formats.reader import Watch
 
 Stream: TypeAlias = Iterator[bytes]
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 from regencli.errors import InputError
+from regencli.formats.header import Header
+from regencli.formats.rows import Rows
 from regencli.results import Caveat
-from regencli.traces.header import Header
-from regencli.traces.rows import Rows
 
 Kind = Literal["number", "datetime", "text"]
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 from functools import lru_cache
 
+from regencli.columns.datetimes import DATE_TIME, DURATION, ISO, WITH_UNIT, ZONE
 from regencli.columns.numbers import BOOLEAN, TWO_WAYS, grammar
-from regencli.traces.datetimes import DATE_TIME, DURATION, ISO, WITH_UNIT, ZONE
-from regencli.traces.reader import Kind
+from regencli.formats.reader import Kind
 
 #: Missing in any column. Numeric columns take more spellings, since none of them could be a label there.
 MISSING_LABELS = ("", "NA", "N/A", "#N/A", "NaN", "nan", "NULL", "<NA>")

@@ -13,11 +13,11 @@ import pyarrow as pa
 from regencli.columns.arrow import from_texts, to_numpy, whole
 from regencli.columns.types import Column, Labels, Levels
 from regencli.errors import InputError, UsageError, quoted
-from regencli.traces import reader
-from regencli.traces.cells import kind_of
-from regencli.traces.header import Header
-from regencli.traces.reader import SAMPLE_ROWS, Kind, Reader, Watch, no_rows
-from regencli.traces.rows import Rows
+from regencli.formats import reader
+from regencli.formats.cells import kind_of
+from regencli.formats.header import Header
+from regencli.formats.reader import SAMPLE_ROWS, Kind, Reader, Watch, no_rows
+from regencli.formats.rows import Rows
 
 #: Yields record batches of the columns at the given positions, of about the given number of rows.
 Batches = Callable[[list[int], int], Iterable[pa.RecordBatch]]

@@ -11,12 +11,12 @@ import numpy as np
 from regencli.columns.arrow import matches
 from regencli.columns.types import Column
 from regencli.errors import ColumnError, InputError, listed, quoted
-from regencli.traces.columnar import from_arrow
-from regencli.traces.header import Header
-from regencli.traces.lines import LONG_LINE, LongLineError, ShortLineError, selected, split_lines, whole_lines
-from regencli.traces.reader import Kind
-from regencli.traces.streams import Stream, decoded
-from regencli.traces.text import Parsed, TextReader
+from regencli.formats.columnar import from_arrow
+from regencli.formats.header import Header
+from regencli.formats.lines import LONG_LINE, LongLineError, ShortLineError, selected, split_lines, whole_lines
+from regencli.formats.reader import Kind
+from regencli.formats.streams import Stream, decoded
+from regencli.formats.text import Parsed, TextReader
 
 _WORD = rb'("(?:[^"\\]|\\.)*"|\S+)'
 _DECLARATION = re.compile(

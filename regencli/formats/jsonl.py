@@ -12,13 +12,13 @@ import pyarrow.json
 from regencli.columns.arrow import from_texts, matches, whole
 from regencli.columns.types import Column
 from regencli.errors import InputError, RowError, quoted
-from regencli.traces.cells import kind_of
-from regencli.traces.columnar import from_arrow
-from regencli.traces.header import Header
-from regencli.traces.lines import ShortLineError, as_bytes, selected, split_lines, whole_lines
-from regencli.traces.reader import SAMPLE_ROWS, Kind
-from regencli.traces.streams import Stream, decoded
-from regencli.traces.text import Parsed, TextReader
+from regencli.formats.cells import kind_of
+from regencli.formats.columnar import from_arrow
+from regencli.formats.header import Header
+from regencli.formats.lines import ShortLineError, as_bytes, selected, split_lines, whole_lines
+from regencli.formats.reader import SAMPLE_ROWS, Kind
+from regencli.formats.streams import Stream, decoded
+from regencli.formats.text import Parsed, TextReader
 
 
 class JsonLinesReader(TextReader):

@@ -12,11 +12,11 @@ import numpy as np
 from regencli.columns.arrow import Array
 from regencli.columns.types import Column
 from regencli.errors import InputError, RowError
+from regencli.formats.lines import LONG_LINE, LongLineError, ShortLineError
+from regencli.formats.reader import Kind, Reader
+from regencli.formats.rows import Rows
+from regencli.formats.streams import Stream, decoded
 from regencli.threads import in_order
-from regencli.traces.lines import LONG_LINE, LongLineError, ShortLineError
-from regencli.traces.reader import Kind, Reader
-from regencli.traces.rows import Rows
-from regencli.traces.streams import Stream, decoded
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from regencli.columns.arrow import Array
 from regencli.columns.types import Column, as_numbers
 from regencli.errors import InputError
+from regencli.formats.opening import open_trace
+from regencli.formats.reader import Watch
+from regencli.formats.rows import Rows, joined
 from regencli.options import Options
-from regencli.traces.opening import open_trace
-from regencli.traces.reader import Watch
-from regencli.traces.rows import Rows, joined
 
 _COLUMNS = ("from", "to", "probability")
 
