@@ -21,7 +21,7 @@ Interval: TypeAlias = tuple[float, float]
 
 
 @dataclass(frozen=True)
-class Caveat:
+class ResultWarning:
     """A warning: its code, and what was seen and what to do."""
 
     code: str
@@ -128,7 +128,7 @@ class Result:
     cycles: int = 0
     weighting: str | None = None
     regeneration: Mapping[str, Any] | None = None
-    warnings: tuple[Caveat, ...] = ()
+    warnings: tuple[ResultWarning, ...] = ()
     measures: tuple[Measure, ...] = ()
     gates: tuple[Gate, ...] = ()
     notes: tuple[str, ...] = ()

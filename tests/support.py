@@ -97,7 +97,7 @@ def small_blocks(rows, head=20):
         mock.patch("regencli.formats.reader.BLOCK_ROWS", rows),
         mock.patch("regencli.formats.reader.BLOCK_BYTES", 16 * rows),
         mock.patch("regencli.traces.runs.ROWS_PER_WINDOW", 1),
-        mock.patch("regencli.quantities.base.Quantity.head_rows", head),
+        mock.patch("regencli.quantities.base.Quantity.pilot_rows", head),
     ):
         yield
 

@@ -49,7 +49,7 @@ def _report(traces: Sequence[str], options: Options) -> Report | None:
     from regencli.api import execute
     from regencli.cli.progress import Display
     from regencli.engine.run import Caller
-    from regencli.formats.reader import ReadingInterruptedError, Watch
+    from regencli.formats.reader import ReadingInterruptedError, ReadMonitor
 
     _keep_freed_memory()
     gc.freeze()
@@ -57,7 +57,7 @@ def _report(traces: Sequence[str], options: Options) -> Report | None:
     invocation = shlex.join(["regencli", *sys.argv[1:]])
     from_pipe = len(traces) <= 1 and (options.stop or list(traces) in ([], ["-"])) and options.command != "cycles"
     with Display() as display, _first_interrupt_noted(from_pipe) as interrupt:
-        caller = Caller(Watch(display.progress, interrupt), display.estimate, may_spawn=True)
+        caller = Caller(ReadMonitor(display.progress, interrupt), display.estimate, may_spawn=True)
         try:
             report = execute(traces, options, invocation, caller)
         except ReadingInterruptedError:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from concurrent.futures import CancelledError
 
 from regencli.engine.jobs import Job, work
-from regencli.engine.scan import Summary
+from regencli.engine.scan import InputSums
 from regencli.errors import InputError, UsageError, quoted
 from regencli.results import Result
 
@@ -15,7 +15,7 @@ CONNECT_SECONDS = 5  # a scheduler that is up answers within a fraction of this
 WORKER_SECONDS = 60  # a cluster that scales on demand gets this long to bring up its first worker
 
 
-def run_on_cluster(jobs: list[Job], address: str, portable: bool) -> Iterator[list[Result | Summary]]:
+def run_on_cluster(jobs: list[Job], address: str, portable: bool) -> Iterator[list[Result | InputSums]]:
     if not portable:
         raise UsageError("--scheduler needs files that the workers can open, not standard input or a table in memory.")
     try:

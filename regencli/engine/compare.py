@@ -10,7 +10,7 @@ from regencli.errors import InputError, UsageError, listed, quoted
 from regencli.estimators.comparison import difference_interval, ratio_interval
 from regencli.estimators.intervals import at_confidence
 from regencli.options import Options
-from regencli.results import Caveat, Interval, Measure, Result
+from regencli.results import Interval, Measure, Result, ResultWarning
 
 _INDEPENDENT = "The comparison assumes independent runs. Runs that share a seed usually make it too cautious."
 
@@ -62,10 +62,10 @@ def _compare(baseline: Result | None, other: Result, level: float, options: Opti
             f"{baseline.weighting}. Analyse both with the same options, and name rewards with --reward NAME=EXPR."
         )
         return failed(other.source, UsageError(problem, "unlike-results"), other.group)
-    warnings = [Caveat(warning.code, f"In the baseline: {warning.message}") for warning in baseline.warnings]
+    warnings = [ResultWarning(warning.code, f"In the baseline: {warning.message}") for warning in baseline.warnings]
     if lacking := [measure.label for measure in other.measures if all(measure is not own for _, own in common)]:
         message = f"The baseline has no {quoted(lacking[0])}, so it is not compared. Save the baseline again with it."
-        warnings.append(Caveat("missing-measure", message))
+        warnings.append(ResultWarning("missing-measure", message))
     for pair in common:
         before, now = (measure.extras.get("definition") for measure in pair)
         if before and now and "".join(before.casefold().split()) != "".join(now.casefold().split()):
@@ -73,7 +73,7 @@ def _compare(baseline: Result | None, other: Result, level: float, options: Opti
                 f"{quoted(pair[0].label)} is {quoted(before)} in the baseline but {quoted(now)} here. "
                 "If those are not the same thing, save the baseline again."
             )
-            warnings.append(Caveat("redefined-measure", message))
+            warnings.append(ResultWarning("redefined-measure", message))
     measures = tuple(measure for pair in common for measure in _difference_and_ratio(*pair, level, options))
     return replace(
         other, baseline=baseline.title, measures=measures, warnings=(*warnings, *other.warnings), charts=None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from regencli.engine.scan import Scanning, Summary, scan
+from regencli.engine.scan import InputSums, ScanSettings, scan
 from regencli.engine.sources import named_source
 from regencli.errors import InputError, NotEnoughDataError, RegenError
 from regencli.options import Options
@@ -16,7 +16,7 @@ def failed(source: str, error: RegenError, group: str | None = None) -> Result:
     return Result(source, group, Failure(error.code, str(error), error.exit_code))
 
 
-def conclude(summary: Summary, options: Options) -> Result:
+def conclude(summary: InputSums, options: Options) -> Result:
     try:
         return result_of(summary, findings_of(summary, options))
     except RegenError as error:
@@ -24,7 +24,7 @@ def conclude(summary: Summary, options: Options) -> Result:
         return replace(result, rows=summary.rows, reading=summary.reading, warnings=tuple(summary.warnings))
 
 
-def findings_of(summary: Summary, options: Options) -> Findings:
+def findings_of(summary: InputSums, options: Options) -> Findings:
     if summary.quantity is None:
         raise summary.failure or NotEnoughDataError("no rows were read. Run longer.")
     if options.importance is not None:
@@ -32,7 +32,7 @@ def findings_of(summary: Summary, options: Options) -> Findings:
     return summary.quantity.conclude()
 
 
-def result_of(summary: Summary, findings: Findings) -> Result:
+def result_of(summary: InputSums, findings: Findings) -> Result:
     assert summary.quantity is not None
     return Result(
         summary.source,
@@ -54,7 +54,7 @@ def result_of(summary: Summary, findings: Findings) -> Result:
     )
 
 
-def _add_importance_trace(summary: Summary, options: Options) -> None:
+def _add_importance_trace(summary: InputSums, options: Options) -> None:
     """Read the second trace of `hitting`, once, and cut it at the same return state."""
     from regencli.quantities.hitting import Hitting, ImportanceSampled
 
@@ -63,11 +63,11 @@ def _add_importance_trace(summary: Summary, options: Options) -> None:
     if ordinary.sampled is not None:
         return
     source = named_source(options.importance)
-    scanning = Scanning(choices={summary.group: ordinary.choices}, quantity=ImportanceSampled)
+    settings = ScanSettings(choices={summary.group: ordinary.choices}, quantity=ImportanceSampled)
     # The clock's options describe the ordinary run; only hits and weights are taken from this one.
     own = replace(options, end_time=None, warmup=None, from_state=None, stop=False)
     try:
-        found = [each for each in scan(source, own, scanning) if each.group == summary.group]
+        found = [each for each in scan(source, own, settings) if each.group == summary.group]
         if not found:
             raise InputError(f"there is no group {summary.group}. Give a trace with the same groups.")
     except RegenError as error:

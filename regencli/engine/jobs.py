@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from regencli.engine.conclude import conclude, failed
-from regencli.engine.scan import Scan, Scanning, Summary, scan
+from regencli.engine.scan import InputSums, Scan, ScanSettings, scan
 from regencli.engine.sources import Source
 from regencli.errors import InputError, RegenError
 from regencli.options import Options
@@ -19,14 +19,14 @@ _NO_TRACE = ("not-a-trace", "missing-column", "unknown-column")
 class Job:
     source: Source
     options: Options
-    scanning: Scanning
+    settings: ScanSettings
     drive: Callable[[Scan], None] | None = None
 
 
-def work(job: Job) -> list[Result | Summary]:
+def work(job: Job) -> list[Result | InputSums]:
     """A result per group; when pooling, the sums instead. Nothing for a file that turns out to be no trace."""
     try:
-        summaries = scan(job.source, job.options, job.scanning, job.drive)
+        summaries = scan(job.source, job.options, job.settings, job.drive)
     except OSError as error:
         return [failed(job.source.name, InputError(f"reading failed: {error}. Check the file.", "unreadable"))]
     except RegenError as error:

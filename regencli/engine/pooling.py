@@ -6,15 +6,15 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from regencli.engine.conclude import conclude, failed
-from regencli.engine.scan import Scan, Scanning, Summary, scan
+from regencli.engine.scan import InputSums, Scan, ScanSettings, scan
 from regencli.engine.sources import Source
 from regencli.errors import InputError, NotEnoughDataError, RegenError, UsageError
 from regencli.options import Options
 from regencli.quantities.base import Choices, Quantity
-from regencli.results import Caveat, Result
+from regencli.results import Result, ResultWarning
 from regencli.traces.window import Window
 
-MAX_HEADS = 20  # inputs whose start is looked at, if they are short
+MAX_PILOTS = 20  # inputs whose start is looked at, if they are short
 
 
 def shared_choices(sources: list[Source], options: Options) -> dict[str | None, Choices] | None:
@@ -25,37 +25,40 @@ def shared_choices(sources: list[Source], options: Options) -> dict[str | None, 
         raise UsageError(
             "--pool reads the start of each input twice, which a pipe or stream does not allow. Save it first."
         )
-    heads: dict[str | None, list[Window]] = {}
+    pilots: dict[str | None, list[Window]] = {}
     templates: list[Quantity] = []
 
     def gather(opened: Scan) -> None:
         if templates and opened.template.columns != templates[0].columns:
             return
-        found = opened.head()
+        found = opened.pilot()
         templates.append(opened.template)
         for group, windows in found.items():
-            heads.setdefault(group, []).extend(windows)
+            pilots.setdefault(group, []).extend(windows)
 
     for source in sources:
         try:
-            scan(source, options, Scanning(), gather)
+            scan(source, options, ScanSettings(), gather)
         except RegenError:
             continue  # reported when the input is read in earnest
-        if len(templates) == MAX_HEADS or sum(w.size for head in heads.values() for w in head) >= Quantity.head_rows:
+        if (
+            len(templates) == MAX_PILOTS
+            or sum(w.size for pilot in pilots.values() for w in pilot) >= Quantity.pilot_rows
+        ):
             break
     choices = {}
-    for group, head in heads.items():
+    for group, pilot in pilots.items():
         try:
-            choices[group] = templates[0].choose(head)
+            choices[group] = templates[0].choose(pilot)
         except NotEnoughDataError:
-            if len(heads) == 1:
+            if len(pilots) == 1:
                 raise
     return choices or None
 
 
-def pooled(outcomes: Iterable[Result | Summary], name: str, options: Options) -> list[Result]:
+def pooled(outcomes: Iterable[Result | InputSums], name: str, options: Options) -> list[Result]:
     """A result per group for the whole pool, and then the inputs that could not be read."""
-    pools: dict[str | None, Summary] = {}
+    pools: dict[str | None, InputSums] = {}
     failures = []
     for outcome in outcomes:
         if isinstance(outcome, Result):
@@ -63,7 +66,7 @@ def pooled(outcomes: Iterable[Result | Summary], name: str, options: Options) ->
         elif outcome.quantity is None:
             failures.append(conclude(outcome, options))
         else:
-            outcome.warnings = [Caveat(w.code, f"In {outcome.source}: {w.message}") for w in outcome.warnings]
+            outcome.warnings = [ResultWarning(w.code, f"In {outcome.source}: {w.message}") for w in outcome.warnings]
             if (pool := pools.setdefault(outcome.group, outcome)) is not outcome:
                 try:
                     _add(pool, outcome)
@@ -72,7 +75,7 @@ def pooled(outcomes: Iterable[Result | Summary], name: str, options: Options) ->
     return [conclude(replace(pool, source=name), options) for pool in pools.values()] + failures
 
 
-def _add(pool: Summary, other: Summary) -> None:
+def _add(pool: InputSums, other: InputSums) -> None:
     assert pool.quantity is not None and other.quantity is not None
     if other.quantity.signature != pool.quantity.signature or other.quantity.choices != pool.quantity.choices:
         raise InputError(

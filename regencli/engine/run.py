@@ -8,11 +8,11 @@ from typing import Any
 
 from regencli.engine.gates import Check, judged
 from regencli.engine.jobs import Job
-from regencli.engine.scan import Scanning, Summary
+from regencli.engine.scan import InputSums, ScanSettings
 from regencli.engine.sources import Source, expand, no_traces
 from regencli.engine.workers import run_jobs
 from regencli.errors import NotEnoughDataError, UsageError
-from regencli.formats.reader import Watch
+from regencli.formats.reader import ReadMonitor
 from regencli.options import Options
 from regencli.results import Report, Result
 
@@ -21,7 +21,7 @@ from regencli.results import Report, Result
 class Caller:
     """What the command line adds to a call: ways to follow it, and leave to start processes."""
 
-    watch: Watch = field(default_factory=Watch)
+    monitor: ReadMonitor = field(default_factory=ReadMonitor)
     on_estimate: Callable[[Result], None] | None = None
     may_spawn: bool = False
 
@@ -51,27 +51,27 @@ def _results(traces: Sequence[Any], options: Options, caller: Caller, skipped: l
         name = sources[0].name if len(sources) == 1 else f"{len(sources):,} traces, pooled"
         name = f"{traces[0]}, pooled" if len(traces) == 1 and sources[0].among_many else name
         try:
-            scanning = Scanning(choices=shared_choices(sources, options))
+            settings = ScanSettings(choices=shared_choices(sources, options))
         except NotEnoughDataError as error:
             return [failed(name, error)]
-        results = pooled(_outcomes(sources, options, caller, skipped, scanning), name, options)
+        results = pooled(_outcomes(sources, options, caller, skipped, settings), name, options)
     if not results:
         raise no_traces(skipped)
     return results
 
 
 def _outcomes(
-    sources: list[Source], options: Options, caller: Caller, skipped: list[str], scanning: Scanning | None = None
-) -> Iterator[Result | Summary]:
+    sources: list[Source], options: Options, caller: Caller, skipped: list[str], settings: ScanSettings | None = None
+) -> Iterator[Result | InputSums]:
     """One input reports its progress in bytes; several, in inputs."""
-    watch = caller.watch if len(sources) == 1 else replace(caller.watch, progress=None)
+    monitor = caller.monitor if len(sources) == 1 else replace(caller.monitor, progress=None)
     jobs = []
     for number, source in enumerate(sources):
-        own = replace(scanning or Scanning(), watch=watch, stream=number if options.pool else 0)
+        own = replace(settings or ScanSettings(), monitor=monitor, stream=number if options.pool else 0)
         jobs.append(Job(source, options, own, _stop_rule(options, caller)))
     for done, (source, outcomes) in enumerate(zip(sources, run_jobs(jobs, options, caller.may_spawn), strict=True), 1):
-        if len(sources) > 1 and caller.watch.progress is not None:
-            caller.watch.progress(done, len(sources))
+        if len(sources) > 1 and caller.monitor.progress is not None:
+            caller.monitor.progress(done, len(sources))
         if not outcomes:
             skipped.append(source.name)
         yield from outcomes

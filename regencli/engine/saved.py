@@ -9,7 +9,7 @@ from typing import Any
 
 from regencli.engine.conclude import failed
 from regencli.errors import InputError
-from regencli.results import SCHEMA, Caveat, Measure, Report, Result
+from regencli.results import SCHEMA, Measure, Report, Result, ResultWarning
 
 
 def saved_results(trace: Any) -> list[Result] | None:
@@ -49,7 +49,7 @@ def _result(name: str, saved: dict[str, Any]) -> Result:
         cycles=saved["cycles"],
         weighting=saved["weighting"],
         regeneration=saved.get("regeneration"),
-        warnings=tuple(Caveat(warning["code"], warning["message"]) for warning in saved["warnings"]),
+        warnings=tuple(ResultWarning(warning["code"], warning["message"]) for warning in saved["warnings"]),
         measures=tuple(map(_measure, saved["measures"])),
         reading=saved.get("reading"),
     )

@@ -9,22 +9,22 @@ from typing import Any
 
 from regencli.columns.types import value_at
 from regencli.columns.values import format_value
-from regencli.engine.feed import Feed
+from regencli.engine.pilot import PilotRun
 from regencli.engine.sources import Source
 from regencli.errors import NotEnoughDataError, UsageError, quoted
 from regencli.formats.opening import open_trace
-from regencli.formats.reader import Reader, ReadingInterruptedError, Watch, no_rows
+from regencli.formats.reader import Reader, ReadingInterruptedError, ReadMonitor, no_rows
 from regencli.formats.rows import Rows, in_steps
 from regencli.options import Options
 from regencli.quantities.base import Choices, Quantity
 from regencli.quantities.registry import quantity_for
-from regencli.results import Caveat
+from regencli.results import ResultWarning
 from regencli.threads import in_order
-from regencli.traces.guards import guard
 from regencli.traces.layout import Layout
+from regencli.traces.misreadings import misreadings
 from regencli.traces.reshape import reshaped
 from regencli.traces.runs import Runs
-from regencli.traces.screen import Screen
+from regencli.traces.validation import Validator
 from regencli.traces.window import Window
 
 MAX_GROUPS = 10_000  # each keeps its own sums; more than this is a column of measurements, not of labels
@@ -32,7 +32,7 @@ MAX_WINDOW_CELLS = 1 << 21  # rows times a quantity's width: 16 MiB of sums, sho
 
 
 @dataclass
-class Summary:
+class InputSums:
     """All that is left of one input or group after reading it: sums, and how it was read."""
 
     source: str
@@ -41,18 +41,18 @@ class Summary:
     failure: NotEnoughDataError | None = None
     rows: int = 0
     reading: Mapping[str, Any] = field(default_factory=dict)
-    warnings: list[Caveat] = field(default_factory=list)
+    warnings: list[ResultWarning] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     stopped: bool = False
     interrupted: bool = False
 
 
 @dataclass(frozen=True)
-class Scanning:
+class ScanSettings:
     """How to read one input."""
 
     threads: int = 1
-    watch: Watch = field(default_factory=Watch)
+    monitor: ReadMonitor = field(default_factory=ReadMonitor)
     #: Choices already made, by group; a group not listed takes the first.
     choices: Mapping[str | None, Choices] | None = None
     #: The input's place in a pool.
@@ -63,26 +63,26 @@ class Scanning:
 class Scan:
     """An open input. `windows` yields its rows in windows, each with the summary that it belongs to."""
 
-    def __init__(self, source: Source, reader: Reader, options: Options, scanning: Scanning) -> None:
-        self._source, self._reader, self._options, self._scanning = source, reader, options, scanning
+    def __init__(self, source: Source, reader: Reader, options: Options, settings: ScanSettings) -> None:
+        self._source, self._reader, self._options, self._settings = source, reader, options, settings
         source.refuse_own_output(reader.header.names)
         self._layout = Layout(reader, options)
-        self.template = (scanning.quantity or quantity_for(options))(self._layout, options)
-        self._screen = Screen(self._layout, options)
-        self._warnings = guard(reader, self._layout, self._screen, options)
-        self._groups: dict[int, tuple[Feed, Summary]] = {}
+        self.template = (settings.quantity or quantity_for(options))(self._layout, options)
+        self._validator = Validator(self._layout, options)
+        self._warnings = misreadings(reader, self._layout, self._validator, options)
+        self._groups: dict[int, tuple[PilotRun, InputSums]] = {}
         self._rows_read = 0
         self._interrupted = False
 
-    def windows(self) -> Iterator[tuple[Summary, Window]]:
+    def windows(self) -> Iterator[tuple[InputSums, Window]]:
         by = self._layout.by
         try:
-            for rows in reshaped(self._screened(), self._layout):
+            for rows in reshaped(self._validated(), self._layout):
                 for key, part in rows.partition(by):
-                    feed, summary = self._groups.get(key) or self._new_group(key, part)
+                    pilot_run, summary = self._groups.get(key) or self._new_group(key, part)
                     summary.rows += len(part)
-                    yield from self._from(feed, summary, feed.push(part))
-                    if by is None and feed.failure is not None:
+                    yield from self._from(pilot_run, summary, pilot_run.push(part))
+                    if by is None and pilot_run.failure is not None:
                         return
         except ReadingInterruptedError:
             self._interrupted = True
@@ -92,74 +92,78 @@ class Scan:
             raise NotEnoughDataError(f"--where keeps none of the {self._rows_read:,} rows. Check it.", "no-rows")
         if not self._groups:
             raise no_rows()
-        for feed, summary in self._groups.values():
-            yield from self._from(feed, summary, feed.finish(complete=not self._interrupted))
+        for pilot_run, summary in self._groups.values():
+            yield from self._from(pilot_run, summary, pilot_run.finish(complete=not self._interrupted))
 
-    def head(self) -> dict[str | None, list[Window]]:
+    def pilot(self) -> dict[str | None, list[Window]]:
         """The first windows of each group, for choices that several inputs will share."""
-        by, wanted = self._layout.by, self.template.head_rows
+        by, wanted = self._layout.by, self.template.pilot_rows
         runs: dict[str | None, Runs] = {}
-        head: dict[str | None, list[Window]] = {}
-        for rows in in_steps(reshaped(self._screened(), self._layout), wanted):
+        pilot: dict[str | None, list[Window]] = {}
+        for rows in in_steps(reshaped(self._validated(), self._layout), wanted):
             for _, part in rows.partition(by):
                 group = self._group_of(part)
                 if group not in runs:
-                    runs[group], head[group] = Runs(self._layout, self._options), []
+                    runs[group], pilot[group] = Runs(self._layout, self._options), []
                 runs[group].push(part)
-                head[group] += runs[group].windows(eager=True)
-            if 2 * sum(window.size for windows in head.values() for window in windows) >= wanted:
+                pilot[group] += runs[group].windows(eager=True)
+            if 2 * sum(window.size for windows in pilot.values() for window in windows) >= wanted:
                 break
-        return {group: windows for group, windows in head.items() if windows}
+        return {group: windows for group, windows in pilot.items() if windows}
 
     def _group_of(self, rows: Rows) -> str | None:
         return None if self._layout.by is None else format_value(value_at(rows.columns[self._layout.by], 0))
 
-    def _screened(self) -> Iterator[Rows]:
-        for rows in self._reader.blocks(self._screen.kinds, self._scanning.threads):
+    def _validated(self) -> Iterator[Rows]:
+        for rows in self._reader.blocks(self._validator.kinds, self._settings.threads):
             self._rows_read += len(rows)
-            if len(rows) and len(rows := self._screen(rows)):
+            if len(rows) and len(rows := self._validator(rows)):
                 yield rows
 
-    def _new_group(self, key: int, rows: Rows) -> tuple[Feed, Summary]:
-        by, given = self._layout.by, self._scanning.choices
+    def _new_group(self, key: int, rows: Rows) -> tuple[PilotRun, InputSums]:
+        by, given = self._layout.by, self._settings.choices
         if len(self._groups) == MAX_GROUPS:
             raise UsageError(f"--by {quoted(by)} has more than {MAX_GROUPS:,} values. Name a column of labels.")
         group = self._group_of(rows)
         choices = given.get(group, next(iter(given.values()))) if given else None
-        feed = Feed(self.template, Runs(self._layout, self._options, self._scanning.stream), choices)
-        self._groups[key] = feed, Summary(self._source.name, group)
+        pilot_run = PilotRun(self.template, Runs(self._layout, self._options, self._settings.stream), choices)
+        self._groups[key] = pilot_run, InputSums(self._source.name, group)
         return self._groups[key]
 
     @staticmethod
-    def _from(feed: Feed, summary: Summary, windows: Iterator[Window]) -> Iterator[tuple[Summary, Window]]:
+    def _from(pilot_run: PilotRun, summary: InputSums, windows: Iterator[Window]) -> Iterator[tuple[InputSums, Window]]:
         for window in windows:
-            summary.quantity = feed.quantity
+            summary.quantity = pilot_run.quantity
             yield summary, window
 
-    def warn(self, warning: Caveat) -> None:
+    def warn(self, warning: ResultWarning) -> None:
         self._warnings.append(warning)
 
-    def summaries(self) -> list[Summary]:
+    def summaries(self) -> list[InputSums]:
         """As they stand."""
-        warnings = [*self._warnings, *self._screen.suspects.warnings(), *self._reader.warnings]
-        for feed, summary in self._groups.values():
-            summary.quantity, summary.failure, summary.interrupted = feed.quantity, feed.failure, self._interrupted
+        warnings = [*self._warnings, *self._validator.suspects.warnings(), *self._reader.warnings]
+        for pilot_run, summary in self._groups.values():
+            summary.quantity, summary.failure, summary.interrupted = (
+                pilot_run.quantity,
+                pilot_run.failure,
+                self._interrupted,
+            )
             summary.reading, summary.warnings = self._layout.describe(), list(warnings)
             summary.notes = self._layout.notes()
         return [summary for _, summary in self._groups.values()]
 
 
 def scan(
-    source: Source, options: Options, scanning: Scanning, drive: Callable[[Scan], None] | None = None
-) -> list[Summary]:
+    source: Source, options: Options, settings: ScanSettings, drive: Callable[[Scan], None] | None = None
+) -> list[InputSums]:
     """Read one input to its end, or until `drive` returns. There is a summary per group."""
-    with open_trace(source.trace, options, scanning.watch) as reader:
-        opened = Scan(source, reader, options, scanning)
+    with open_trace(source.trace, options, settings.monitor) as reader:
+        opened = Scan(source, reader, options, settings)
         if drive is not None:
             drive(opened)
         else:
             # On two cores, reading keeps one busy and a plain reduction the other; more threads only get in the way.
-            threads = scanning.threads if scanning.threads > 2 or opened.template.costly else 1
+            threads = settings.threads if settings.threads > 2 or opened.template.costly else 1
             for quantity, window, reduced in in_order(_reductions(opened), threads):
                 quantity.absorb(window, reduced)
         return opened.summaries()

@@ -8,10 +8,10 @@ from dataclasses import replace
 
 from regencli.engine.conclude import findings_of, result_of
 from regencli.engine.gates import judged
-from regencli.engine.scan import Scan, Summary
+from regencli.engine.scan import InputSums, Scan
 from regencli.errors import NotEnoughDataError
 from regencli.options import Options
-from regencli.results import Caveat, Result
+from regencli.results import Result, ResultWarning
 from regencli.traces.window import Window
 
 FIRST_TEST = 100  # cycles; twice what it takes not to be warned of few cycles
@@ -46,22 +46,22 @@ class SequentialStop:
                 self._give_up(scan, summary)
                 return
 
-    def _rows_to_next_test(self, summary: Summary, window: Window) -> tuple[int, bool]:
+    def _rows_to_next_test(self, summary: InputSums, window: Window) -> tuple[int, bool]:
         """Up to and including the row that ends the cycle to test at, if that is in this window."""
         assert summary.quantity is not None
-        tally = summary.quantity.tally
-        starts = tally.marker.starts(window)
-        needed = max(self._next_test - tally.cycles, 1) + (not tally.has_regenerated(window.run))
+        cutter = summary.quantity.cutter
+        starts = cutter.marker.starts(window)
+        needed = max(self._next_test - cutter.cycles, 1) + (not cutter.has_regenerated(window.run))
         return (int(starts[needed - 1]) + 1, True) if needed <= len(starts) else (window.size, False)
 
-    def _take(self, summary: Summary, window: Window) -> None:
+    def _take(self, summary: InputSums, window: Window) -> None:
         assert summary.quantity is not None
-        before = summary.quantity.tally.cycles
+        before = summary.quantity.cutter.cycles
         summary.quantity.absorb(window, summary.quantity.reduce(window))
         self._rows += window.size
-        self._rows_since_cycle = self._rows_since_cycle + window.size if summary.quantity.tally.cycles == before else 0
+        self._rows_since_cycle = self._rows_since_cycle + window.size if summary.quantity.cutter.cycles == before else 0
 
-    def _is_precise(self, scan: Scan, summary: Summary) -> bool:
+    def _is_precise(self, scan: Scan, summary: InputSums) -> bool:
         self._next_test = math.ceil(self._next_test * GROWTH)
         scan.summaries()
         try:
@@ -74,10 +74,10 @@ class SequentialStop:
         narrow = all(gate.outcome == "pass" for gate in result.gates if gate.kind == "precision")
         return narrow and findings.effective_cycles >= STABLE_VARIANCE
 
-    def _give_up(self, scan: Scan, summary: Summary) -> None:
+    def _give_up(self, scan: Scan, summary: InputSums) -> None:
         message = (
             f"No cycle ended in the last {self._rows_since_cycle:,} rows, so reading was given up. "
             "Check that the model is stable and that the rule can hold."
         )
-        scan.warn(Caveat("long-tail", message))
+        scan.warn(ResultWarning("long-tail", message))
         summary.rows = self._rows

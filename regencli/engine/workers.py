@@ -9,9 +9,9 @@ from dataclasses import replace
 from functools import partial
 
 from regencli.engine.jobs import Job, work
-from regencli.engine.scan import Summary
+from regencli.engine.scan import InputSums
 from regencli.errors import InputError
-from regencli.formats.reader import Watch
+from regencli.formats.reader import ReadMonitor
 from regencli.options import Options
 from regencli.results import Result
 from regencli.threads import core_count, in_order
@@ -22,7 +22,7 @@ FEWEST_FOR_PROCESSES = 48
 JOBS_PER_MESSAGE = 8
 
 
-def run_jobs(jobs: list[Job], options: Options, may_spawn: bool) -> Iterator[list[Result | Summary]]:
+def run_jobs(jobs: list[Job], options: Options, may_spawn: bool) -> Iterator[list[Result | InputSums]]:
     """`may_spawn` says that new processes can import the main module safely, as the command line's can."""
     cores = options.jobs or core_count()
     portable = all(isinstance(job.source.trace, str) and job.source.can_be_read_twice for job in jobs)
@@ -31,7 +31,7 @@ def run_jobs(jobs: list[Job], options: Options, may_spawn: bool) -> Iterator[lis
 
         yield from run_on_cluster([_detached(job) for job in jobs], options.scheduler, portable)
     elif len(jobs) < cores or cores == 1 or options.stop:
-        yield from (work(replace(job, scanning=replace(job.scanning, threads=cores))) for job in jobs)
+        yield from (work(replace(job, settings=replace(job.settings, threads=cores))) for job in jobs)
     elif may_spawn and portable and len(jobs) >= FEWEST_FOR_PROCESSES and not options.keeps_rows:
         yield from _in_processes([_detached(job) for job in jobs], cores)
     else:
@@ -48,10 +48,12 @@ def _detached(job: Job) -> Job:
     options = replace(
         job.options, split_matrix=matrix and os.path.abspath(matrix), importance=absolute(job.options.importance)
     )
-    return Job(replace(job.source, trace=absolute(job.source.trace)), options, replace(job.scanning, watch=Watch()))
+    return Job(
+        replace(job.source, trace=absolute(job.source.trace)), options, replace(job.settings, monitor=ReadMonitor())
+    )
 
 
-def _in_processes(jobs: list[Job], cores: int) -> Iterator[list[Result | Summary]]:
+def _in_processes(jobs: list[Job], cores: int) -> Iterator[list[Result | InputSums]]:
     import multiprocessing
     from concurrent.futures import ProcessPoolExecutor
     from concurrent.futures.process import BrokenProcessPool

@@ -16,7 +16,7 @@ from regencli.errors import InputError, UsageError, quoted
 from regencli.formats import reader
 from regencli.formats.cells import kind_of
 from regencli.formats.header import Header
-from regencli.formats.reader import SAMPLE_ROWS, Kind, Reader, Watch, no_rows
+from regencli.formats.reader import SAMPLE_ROWS, Kind, Reader, ReadMonitor, no_rows
 from regencli.formats.rows import Rows
 
 #: Yields record batches of the columns at the given positions, of about the given number of rows.
@@ -24,9 +24,11 @@ Batches = Callable[[list[int], int], Iterable[pa.RecordBatch]]
 
 
 class ColumnarReader(Reader):
-    def __init__(self, description: str, names: list[str], batches: Batches, rows: int | None, watch: Watch) -> None:
+    def __init__(
+        self, description: str, names: list[str], batches: Batches, rows: int | None, monitor: ReadMonitor
+    ) -> None:
         super().__init__(description, Header(names))
-        self._batches, self._rows, self._watch = batches, rows, watch
+        self._batches, self._rows, self._monitor = batches, rows, monitor
         self._samples: dict[str, Column] = {}
         self.types: list[pa.DataType] | None = None
 
@@ -59,7 +61,7 @@ class ColumnarReader(Reader):
         with refusing_damage(self.description):
             # A file decodes on one other thread, ahead of the analysis. A stream may block, so it is read here.
             for batch in _read_ahead(pieces) if threads > 1 and self._rows else pieces:
-                self._watch.tick(done, self._rows)
+                self._monitor.tick(done, self._rows)
                 yield Rows(_columns(batch, kinds), range(done + 1, done + 1 + len(batch)), "row")
                 done += len(batch)
 
@@ -88,7 +90,7 @@ def refusing_damage(description: str) -> Iterator[None]:
         ) from None
 
 
-def open_parquet(source: Any, watch: Watch) -> ColumnarReader:
+def open_parquet(source: Any, monitor: ReadMonitor) -> ColumnarReader:
     import pyarrow.parquet as pq
 
     with refusing_damage("Parquet"):
@@ -102,22 +104,22 @@ def open_parquet(source: Any, watch: Watch) -> ColumnarReader:
             repeats = [schema.names[:at].count(schema.names[at]) for at in positions]
             yield batch.select([batch.schema.get_all_field_indices(n)[k] for n, k in zip(names, repeats, strict=True)])
 
-    found = ColumnarReader("Parquet", schema.names, batches, file.metadata.num_rows, watch)
+    found = ColumnarReader("Parquet", schema.names, batches, file.metadata.num_rows, monitor)
     found.types = schema.types
     return found
 
 
-def open_ipc_file(source: Any, watch: Watch) -> ColumnarReader:
+def open_ipc_file(source: Any, monitor: ReadMonitor) -> ColumnarReader:
     with refusing_damage("Arrow IPC"):
         file = pa.ipc.open_file(source)
 
     def batches(positions: list[int], rows: int) -> Iterator[pa.RecordBatch]:
         return (file.get_batch(at).select(positions) for at in range(file.num_record_batches))
 
-    return ColumnarReader("Arrow IPC", file.schema.names, batches, None, watch)
+    return ColumnarReader("Arrow IPC", file.schema.names, batches, None, monitor)
 
 
-def open_batch_stream(stream: pa.RecordBatchReader, description: str, watch: Watch) -> ColumnarReader:
+def open_batch_stream(stream: pa.RecordBatchReader, description: str, monitor: ReadMonitor) -> ColumnarReader:
     """A stream can be read once, so its first batches are kept for the sample."""
     first: list[pa.RecordBatch] = []
     with refusing_damage(description):
@@ -128,19 +130,19 @@ def open_batch_stream(stream: pa.RecordBatchReader, description: str, watch: Wat
     def batches(positions: list[int], rows: int) -> Iterator[pa.RecordBatch]:
         return (batch.select(positions) for batch in itertools.chain(first, stream))
 
-    return ColumnarReader(description, stream.schema.names, batches, None, watch)
+    return ColumnarReader(description, stream.schema.names, batches, None, monitor)
 
 
-def open_object(trace: Any, watch: Watch) -> ColumnarReader:
+def open_object(trace: Any, monitor: ReadMonitor) -> ColumnarReader:
     """A pandas DataFrame, or anything that speaks Arrow's stream interface."""
     if hasattr(trace, "iloc") and hasattr(trace, "reset_index"):
-        return _open_frame(trace.to_frame() if trace.ndim == 1 else trace, watch)
+        return _open_frame(trace.to_frame() if trace.ndim == 1 else trace, monitor)
     if hasattr(trace, "__arrow_c_stream__"):
-        return open_batch_stream(pa.RecordBatchReader.from_stream(trace), "Arrow table", watch)
+        return open_batch_stream(pa.RecordBatchReader.from_stream(trace), "Arrow table", monitor)
     raise UsageError(f"A trace is a path, a pandas DataFrame or an Arrow table or stream, not {type(trace).__name__}.")
 
 
-def _open_frame(frame: Any, watch: Watch) -> ColumnarReader:
+def _open_frame(frame: Any, monitor: ReadMonitor) -> ColumnarReader:
     """Only the columns in use are converted, so the others may hold anything."""
     if frame.index.dtype.kind in "mM" and frame.index.name is None:
         frame = frame.rename_axis("time")
@@ -160,7 +162,7 @@ def _open_frame(frame: Any, watch: Watch) -> ColumnarReader:
             arrays = [convert(frame.iloc[first : first + rows, at]) for at in positions]
             yield pa.RecordBatch.from_arrays(arrays, [str(at) for at in positions])
 
-    return ColumnarReader("DataFrame", [str(name) for name in frame.columns], batches, len(frame), watch)
+    return ColumnarReader("DataFrame", [str(name) for name in frame.columns], batches, len(frame), monitor)
 
 
 def _columns(batch: pa.RecordBatch, kinds: dict[str, Any]) -> dict[str, Column]:

@@ -15,7 +15,7 @@ from typing import Any
 from regencli.errors import InputError, UsageError
 from regencli.formats import streams
 from regencli.formats.lines import LONG_LINE, MAX_LINE_BYTES
-from regencli.formats.reader import SAMPLE_ROWS, Reader, Watch
+from regencli.formats.reader import SAMPLE_ROWS, Reader, ReadMonitor
 from regencli.formats.streams import Stream
 from regencli.options import Options
 
@@ -32,18 +32,20 @@ _CONTROL_BYTES = bytes(set(range(32)) - set(b"\t\n\v\f\r\x1a\x1b"))
 
 
 @contextmanager
-def open_trace(trace: Any, options: Options, watch: Watch) -> Iterator[Reader]:
+def open_trace(trace: Any, options: Options, monitor: ReadMonitor) -> Iterator[Reader]:
     """A reader for a path, `-`, or a table in memory. Leaving the block closes the file."""
     with ExitStack() as stack:
         if not isinstance(trace, str):
             from regencli.formats.columnar import open_object
 
-            yield open_object(trace, watch)
+            yield open_object(trace, monitor)
             return
         try:
             file = _standard_input() if trace == STDIN else stack.enter_context(open(trace, "rb", buffering=0))
             seekable_path = trace if trace != STDIN and os.path.isfile(trace) else None
-            reader = _open_stream(streams.read_descriptor(file.fileno(), watch), seekable_path, options, watch, stack)
+            reader = _open_stream(
+                streams.read_descriptor(file.fileno(), monitor), seekable_path, options, monitor, stack
+            )
         except OSError as error:
             advice = "Check the path." if isinstance(error, FileNotFoundError) else "Check the file and its rights."
             raise InputError(f"it cannot be read: {error.strerror or error}. {advice}", "unreadable") from None
@@ -58,7 +60,7 @@ def _standard_input() -> Any:
     return sys.stdin
 
 
-def _open_stream(stream: Stream, path: str | None, options: Options, watch: Watch, stack: ExitStack) -> Reader:
+def _open_stream(stream: Stream, path: str | None, options: Options, monitor: ReadMonitor, stack: ExitStack) -> Reader:
     start, _, stream = streams.peek(stream, lambda start: len(start) >= 16)
     if compression := streams.compression_of(start):
         start, _, stream = streams.peek(streams.decompressed(stream, compression), lambda start: len(start) >= 16)
@@ -68,7 +70,7 @@ def _open_stream(stream: Stream, path: str | None, options: Options, watch: Watc
         and not start[:16].isalnum()
         and b"\0" in start[:4096]
     ):
-        return _open_columnar(start, stream, path, watch, stack)
+        return _open_columnar(start, stream, path, monitor, stack)
     for magic, what in _REFUSED.items():
         if start.startswith(magic):
             raise InputError(f"this is {what}", "not-a-trace")
@@ -77,7 +79,7 @@ def _open_stream(stream: Stream, path: str | None, options: Options, watch: Watc
     return _open_text(stream, options)
 
 
-def _open_columnar(start: bytes, stream: Stream, path: str | None, watch: Watch, stack: ExitStack) -> Reader:
+def _open_columnar(start: bytes, stream: Stream, path: str | None, monitor: ReadMonitor, stack: ExitStack) -> Reader:
     import pyarrow as pa
 
     from regencli.formats import columnar
@@ -85,7 +87,7 @@ def _open_columnar(start: bytes, stream: Stream, path: str | None, watch: Watch,
     if start.startswith(b"\xff"):
         with columnar.refusing_damage("Arrow IPC"):
             batches = pa.ipc.open_stream(io.BufferedReader(streams.StreamFile(stream)))
-        return columnar.open_batch_stream(batches, "Arrow IPC", watch)
+        return columnar.open_batch_stream(batches, "Arrow IPC", monitor)
     if path is None:  # these formats keep their index at the end, so a pipe is copied to a file first
         import tempfile
 
@@ -93,7 +95,7 @@ def _open_columnar(start: bytes, stream: Stream, path: str | None, watch: Watch,
         with open(path, "wb") as copy:
             copy.writelines(stream)
     source = stack.enter_context(pa.OSFile(os.fsencode(path)))
-    return (columnar.open_parquet if start.startswith(b"PAR1") else columnar.open_ipc_file)(source, watch)
+    return (columnar.open_parquet if start.startswith(b"PAR1") else columnar.open_ipc_file)(source, monitor)
 
 
 def _open_text(stream: Stream, options: Options) -> Reader:

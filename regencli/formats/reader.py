@@ -11,7 +11,7 @@ from typing import Literal
 from regencli.errors import InputError
 from regencli.formats.header import Header
 from regencli.formats.rows import Rows
-from regencli.results import Caveat
+from regencli.results import ResultWarning
 
 Kind = Literal["number", "datetime", "text"]
 
@@ -25,11 +25,11 @@ def no_rows() -> InputError:
 
 
 class ReadingInterruptedError(Exception):
-    """`Watch.interrupt` was set: report on what has been read."""
+    """`ReadMonitor.interrupt` was set: report on what has been read."""
 
 
 @dataclass(frozen=True)
-class Watch:
+class ReadMonitor:
     """How a caller follows a read and ends it early."""
 
     #: Called with the work done and the total (None for a pipe), in bytes or rows.
@@ -47,7 +47,7 @@ class Reader(ABC):
     """A source of blocks of rows.
 
     A column comes as an array if the whole block could be read as its kind, else as `Labels` of the text found, and
-    may hold NaN. Judging values is left to `Screen`, which sees only the rows and columns in use.
+    may hold NaN. Judging values is left to `Validator`, which sees only the rows and columns in use.
     """
 
     #: The rows are separate observations although they have times, so they count equally by default.
@@ -58,7 +58,7 @@ class Reader(ABC):
     def __init__(self, description: str, header: Header) -> None:
         self.description = description
         self.header = header
-        self.warnings: list[Caveat] = []
+        self.warnings: list[ResultWarning] = []
         #: Lines that are no rows: preamble, comments, blank lines, repeated headers.
         self.skipped_lines = 0
 
@@ -79,4 +79,4 @@ class Reader(ABC):
             f"Line {line} ({text[:40]!r}) stops short and was left out; the simulator may have been killed. "
             "If it should have run on, run it again."
         )
-        self.warnings.append(Caveat("truncated-line", message))
+        self.warnings.append(ResultWarning("truncated-line", message))

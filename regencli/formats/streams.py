@@ -19,7 +19,7 @@ from typing import Any, TypeAlias
 
 from regencli.errors import InputError, UsageError, quoted
 from regencli.formats import reader
-from regencli.formats.reader import Watch
+from regencli.formats.reader import ReadMonitor
 
 Stream: TypeAlias = Iterator[bytes]
 
@@ -36,7 +36,7 @@ _BYTE_ORDER_MARKS = {
 }
 
 
-def read_descriptor(descriptor: int, watch: Watch) -> Stream:
+def read_descriptor(descriptor: int, monitor: ReadMonitor) -> Stream:
     """The chunks of an open file or pipe."""
     status = os.fstat(descriptor)
     size = status.st_size if stat.S_ISREG(status.st_mode) else None
@@ -48,7 +48,7 @@ def read_descriptor(descriptor: int, watch: Watch) -> Stream:
             fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, PIPE_BYTES)
     done, ended = 0, False
     while not ended:
-        watch.tick(done, size)
+        monitor.tick(done, size)
         pieces, room, deadline = [], reader.BLOCK_BYTES, time.monotonic() + PATIENCE
         while room > 0 and not ended and (left := deadline - time.monotonic()) > 0:
             if waits and not select.select([descriptor], [], [], left)[0]:
@@ -60,7 +60,7 @@ def read_descriptor(descriptor: int, watch: Watch) -> Stream:
         yield b"".join(pieces)
         if room > 0 and not ended:
             yield b""
-    watch.tick(done, size)  # Ctrl-C also ends the simulator, and that end of input is no complete trace
+    monitor.tick(done, size)  # Ctrl-C also ends the simulator, and that end of input is no complete trace
 
 
 def peek(stream: Stream, enough: Callable[[bytes], bool]) -> tuple[bytes, bool, Stream]:

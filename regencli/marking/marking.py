@@ -9,10 +9,10 @@ import numpy as np
 from regencli.columns.types import identities
 from regencli.columns.values import Value, format_value, parse_value
 from regencli.errors import NotEnoughDataError
-from regencli.marking.census import Census
 from regencli.marking.markers import CycleIdMarker, Marker, RuleMarker, SetMarker, StateMarker, shown
+from regencli.marking.visits import VisitCounts
 from regencli.options import Options
-from regencli.results import Caveat
+from regencli.results import ResultWarning
 from regencli.traces.layout import Layout
 from regencli.traces.window import Window
 
@@ -27,7 +27,7 @@ class StateChoice:
     anchor: Value | None = None
     #: The commonest states at the start of the trace, for when the return state is never visited.
     seen: str = ""
-    warning: Caveat | None = None
+    warning: ResultWarning | None = None
 
 
 class Marking:
@@ -42,26 +42,26 @@ class Marking:
         needs_state = options.regen is None and options.regen_prob is None and self.cycle_id is None
         self.state = layout.state if needs_state else None
 
-    def choose(self, head: list[Window]) -> StateChoice:
+    def choose(self, pilot: list[Window]) -> StateChoice:
         options = self.options
         if self.cycle_id is not None:
-            _refuse_interleaved_ids(head, self.cycle_id)
+            _refuse_interleaved_ids(pilot, self.cycle_id)
         if self.state is None:
             return StateChoice()
         named = None if options.return_state is None else parse_value(options.return_state)
         if options.return_set is not None:
-            return self._choose_in_set(head, named)
-        if named is not None and any(len(StateMarker(self.state, named, "every").starts(w)) for w in head):
+            return self._choose_in_set(pilot, named)
+        if named is not None and any(len(StateMarker(self.state, named, "every").starts(w)) for w in pilot):
             return StateChoice(named)
-        census = Census(head, self.state, self.on)
+        counts = VisitCounts(pilot, self.state, self.on)
         if named is not None:
-            return StateChoice(named, seen=_describe(census))
-        if zero := census.zero_state():
+            return StateChoice(named, seen=_describe(counts))
+        if zero := counts.zero_state():
             return StateChoice(zero.state)
-        best = census.most_entered(1)
+        best = counts.most_entered(1)
         if not best or best[0].entries < 2:
             raise NotEnoughDataError(
-                f"no state recurs at the start of the trace ({sum(w.size for w in head):,} rows). Run longer, or give "
+                f"no state recurs at the start of the trace ({sum(w.size for w in pilot):,} rows). Run longer, or give "
                 f"a rule with --regen. {NO_REGENERATION_ADVICE}"
             )
         message = (
@@ -69,20 +69,20 @@ class Marking:
             f"being entered most ({best[0].entries:,} times at the start). That holds only if the model forgets its "
             "past there. Compare states with 'regencli states', then give --return-state."
         )
-        return StateChoice(best[0].state, warning=Caveat("auto-return-state", message))
+        return StateChoice(best[0].state, warning=ResultWarning("auto-return-state", message))
 
-    def _choose_in_set(self, head: list[Window], named: Value | None) -> StateChoice:
+    def _choose_in_set(self, pilot: list[Window], named: Value | None) -> StateChoice:
         assert self.state is not None
-        census = Census(head, self.state, self.on, self.set_marker())
-        anchor = census.most_entered(1)[0].state if len(census) else named
+        counts = VisitCounts(pilot, self.state, self.on, self.set_marker())
+        anchor = counts.most_entered(1)[0].state if len(counts) else named
         if anchor is None:
             raise NotEnoughDataError(
                 f"the start of the trace visits no state of --return-set. "
-                f"{_describe(Census(head, self.state, self.on))} "
+                f"{_describe(VisitCounts(pilot, self.state, self.on))} "
                 "Check the rule, or name a state of the set with --return-state.",
                 "never-visited",
             )
-        return StateChoice(anchor if named is None else named, anchor, _describe(census))
+        return StateChoice(anchor if named is None else named, anchor, _describe(counts))
 
     def set_marker(self) -> SetMarker:
         assert self.state is not None and self.rule is not None
@@ -109,14 +109,14 @@ class Marking:
         return MatrixMarker(self.state, read_transitions(options.split_matrix), choice.return_state, options.seed)
 
 
-def _describe(census: Census) -> str:
-    states = ", ".join(f"{format_value(v.state)[:40]!s} ({v.entries:,}×)" for v in census.most_entered(LISTED_STATES))
-    more = f" and {len(census) - LISTED_STATES:,} more" if len(census) > LISTED_STATES else ""
+def _describe(counts: VisitCounts) -> str:
+    states = ", ".join(f"{format_value(v.state)[:40]!s} ({v.entries:,}×)" for v in counts.most_entered(LISTED_STATES))
+    more = f" and {len(counts) - LISTED_STATES:,} more" if len(counts) > LISTED_STATES else ""
     return f"The states entered at the start of the trace are {states}{more}." if states else ""
 
 
-def _refuse_interleaved_ids(head: list[Window], column: str) -> None:
-    for window in head:
+def _refuse_interleaved_ids(pilot: list[Window], column: str) -> None:
+    for window in pilot:
         firsts = np.r_[0, window.id_changes]
         distinct = np.unique(identities(window.column(column))[firsts], return_index=True)[1]
         if len(distinct) < len(firsts):

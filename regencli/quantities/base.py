@@ -12,8 +12,8 @@ from regencli.columns.values import Value
 from regencli.estimators.intervals import Method
 from regencli.marking.marking import StateChoice
 from regencli.options import Options
-from regencli.results import Caveat, Measure
-from regencli.sums.tally import Collector, Tally
+from regencli.results import Measure, ResultWarning
+from regencli.sums.cutter import Collector, CycleCutter
 from regencli.traces.layout import Layout
 from regencli.traces.window import Window
 
@@ -37,7 +37,7 @@ class Findings:
     regeneration: Mapping[str, Any] | None
     span: Mapping[str, float] | None = None
     measures: list[Measure] = field(default_factory=list)
-    warnings: list[Caveat] = field(default_factory=list)
+    warnings: list[ResultWarning] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     #: The fewest cycles that in effect carry any measure's variance: (ΣZ²)²/ΣZ⁴.
     effective_cycles: float = float("inf")
@@ -52,11 +52,11 @@ class Quantity(ABC):
     """
 
     #: Rows that `choose` looks at: thousands of cycles of a moderate queue, and a few milliseconds of work.
-    head_rows = 50_000
+    pilot_rows = 50_000
     #: Whether reducing a window takes longer than reading it, so that even on two cores it is worth threads.
     costly = False
-    #: The tally whose cycles a sequential stop counts.
-    tally: Tally[Any]
+    #: The cutter whose cycles a sequential stop counts.
+    cutter: CycleCutter[Any]
 
     def __init__(self, layout: Layout, options: Options) -> None:
         self.options = options
@@ -69,7 +69,7 @@ class Quantity(ABC):
         self.choices = Choices()
 
     @abstractmethod
-    def choose(self, head: list[Window]) -> Choices: ...
+    def choose(self, pilot: list[Window]) -> Choices: ...
 
     @abstractmethod
     def begin(self) -> None:
@@ -105,6 +105,6 @@ class Quantity(ABC):
         return Measure(name, estimate, ci, self.method.confidence, self.method.kind, **more)
 
 
-def span_of(tally: Tally[Any], in_cycles: float) -> dict[str, float]:
-    heads, tails = tally.edge_lengths()
+def span_of(cutter: CycleCutter[Any], in_cycles: float) -> dict[str, float]:
+    heads, tails = cutter.edge_lengths()
     return {"head": sum(heads), "cycles": in_cycles, "tail": sum(tails)}

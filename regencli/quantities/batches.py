@@ -16,12 +16,12 @@ from regencli.estimators.mean import RatioFit
 from regencli.marking.markers import BatchMarker
 from regencli.options import Options
 from regencli.quantities.base import Choices, Findings, Quantity
-from regencli.results import Caveat, Estimate, Measure
+from regencli.results import Estimate, Measure, ResultWarning
+from regencli.sums.cutter import CycleCutter
 from regencli.sums.means import MeanSums, weights
 from regencli.sums.rewards import Rewards, provisional_centres
 from regencli.sums.statistic import Sums
 from regencli.sums.table import CycleTable
-from regencli.sums.tally import Tally
 from regencli.traces.layout import Layout
 from regencli.traces.window import Window
 
@@ -32,7 +32,7 @@ UNSETTLED_SHARE = 0.45  # MSER looks no further than halfway; a cut near there m
 
 
 class BatchMeans(Quantity):
-    tally: Tally[CycleTable]
+    cutter: CycleCutter[CycleTable]
 
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
@@ -40,28 +40,28 @@ class BatchMeans(Quantity):
         self.items = layout.rewards
         self.per = None if options.per is None else layout.expression(options.per)
 
-    def choose(self, head: list[Window]) -> Choices:
-        return Choices(centres=provisional_centres(self.items, self.per, head))
+    def choose(self, pilot: list[Window]) -> Choices:
+        return Choices(centres=provisional_centres(self.items, self.per, pilot))
 
     def begin(self) -> None:
         statistic = MeanSums(Rewards(self.items, self.choices.centres, self.per))
-        self.tally = Tally(BatchMarker(MSER_ROWS), statistic, CycleTable(statistic))
-        self.collectors.append(self.tally)
+        self.cutter = CycleCutter(BatchMarker(MSER_ROWS), statistic, CycleTable(statistic))
+        self.collectors.append(self.cutter)
 
     def conclude(self) -> Findings:
-        rows = self.tally.sink.rows() if self.tally.cycles >= 4 else None
+        rows = self.cutter.sink.rows() if self.cutter.cycles >= 4 else None
         if rows is None or not weights(rows).sum() > 0:
             raise NotEnoughDataError(f"batch means need at least {4 * MSER_ROWS} rows that span some time. Run longer.")
         if not np.isfinite(rows["yy"]).all():
             raise InputError("the sums overflow: the values are too large to square. Rescale them.")
-        findings = Findings(0, len(self.tally.runs), None)
+        findings = Findings(0, len(self.cutter.runs), None)
         findings.measures += [self._estimate(rows, at, findings) for at in range(len(self.items))]
         return findings
 
     def _estimate(self, rows: Sums, at: int, findings: Findings) -> Measure:
         """One cut for all runs, chosen on their sum; then a Student interval on batches of the rest."""
         name, centre, y, tau = self.items[at].name, self.choices.centres[at], rows["y"][at], weights(rows)
-        per_run = self.tally.sink.rows_per_run()
+        per_run = self.cutter.sink.rows_per_run()
         place = np.arange(len(y)) - np.repeat(np.cumsum(per_run) - per_run, per_run)
         cut = mser_truncation(np.bincount(place, y), np.bincount(place, tau))
         kept = [terms[place >= cut] for terms in (y, tau, rows["length"])]
@@ -85,7 +85,7 @@ class BatchMeans(Quantity):
 
     def _warn(self, findings: Findings, name: str, fit: RatioFit, kept: list[Array], cut_share: float) -> None:
         def warn(code: str, message: str) -> None:
-            findings.warnings.append(Caveat(code, message))
+            findings.warnings.append(ResultWarning(code, message))
 
         if fit.is_constant:
             warn("constant-reward", f"{quoted(name)} averages {fit.ratio:.6g} in every batch. Check it, or run longer.")

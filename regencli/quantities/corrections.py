@@ -13,26 +13,26 @@ from regencli.estimators.distributions import normal_multiplier
 from regencli.estimators.intervals import around, jackknife
 from regencli.estimators.mean import Products, RatioFit
 from regencli.results import Estimate
+from regencli.sums.cutter import CycleCutter
 from regencli.sums.means import MeanSums, weights
 from regencli.sums.statistic import Sums, stacked
 from regencli.sums.table import CycleTable
-from regencli.sums.tally import Tally
 
 DEFAULT_HORIZON = 0.9  # of each run: late enough to use most of it, early enough that the cycle there usually ends
 ESTIMATORS = ("ratio", "time_average", "jackknife", "tin", "glynn", "meketon_heidelberger")
 _DEPENDENT = Estimate(None, reason="it needs independent cycles")
 
 
-class Corrections:
-    """Holds what the rewards of one tally share."""
+class BiasCorrections:
+    """Holds what the rewards of one cutter share."""
 
-    def __init__(self, tally: Tally[CycleTable], rows: Sums, confidence: float) -> None:
-        assert isinstance(tally.statistic, MeanSums)
-        self.tally, self.statistic, self.rows, self.confidence = tally, tally.statistic, rows, confidence
-        self.runs = tally.pooled_runs
+    def __init__(self, cutter: CycleCutter[CycleTable], rows: Sums, confidence: float) -> None:
+        assert isinstance(cutter.statistic, MeanSums)
+        self.cutter, self.statistic, self.rows, self.confidence = cutter, cutter.statistic, rows, confidence
+        self.runs = cutter.pooled_runs
         nothing: Sums = {key: np.zeros_like(rows[key][..., :1]) for key in ("y", "length", "per") if key in rows}
-        self.tails = stacked([nothing | {key: (run.tail or nothing)[key] for key in nothing} for run in tally.runs])
-        self.heads = stacked([nothing | {key: (run.lead or nothing)[key] for key in nothing} for run in tally.runs])
+        self.tails = stacked([nothing | {key: (run.tail or nothing)[key] for key in nothing} for run in cutter.runs])
+        self.heads = stacked([nothing | {key: (run.lead or nothing)[key] for key in nothing} for run in cutter.runs])
 
     def fit(self, at: int) -> RatioFit:
         rows = self.rows
@@ -80,19 +80,19 @@ class Corrections:
 
     def _due(self, at: int) -> tuple[float, float] | None:
         """ΣY and Στ over the cycles that Meketon–Heidelberger takes; None if some run's do not all end."""
-        if any(run.cycles <= self.statistic.lagged for run in self.tally.runs):
+        if any(run.cycles <= self.statistic.lagged for run in self.cutter.runs):
             return None
         if self.statistic.horizon is None:
             taken = self._rows_to_default_horizon
             return None if taken is None else (float(self.rows["y"][at] @ taken), float(weights(self.rows) @ taken))
-        last_begun = [run.previous if self.statistic.lagged else run.tail for run in self.tally.runs]
+        last_begun = [run.previous if self.statistic.lagged else run.tail for run in self.cutter.runs]
         if any(stretch is None or stretch["due"][0] for stretch in last_begun):
             return None
         return float(self.rows["y_due"][at].sum()), float(self.rows["t_due"].sum())
 
     @cached_property
     def _rows_to_default_horizon(self) -> Array | None:
-        lengths, per_run = self.rows["length"], self.tally.sink.rows_per_run()
+        lengths, per_run = self.rows["length"], self.cutter.sink.rows_per_run()
         heads = self.heads["length"]
         spans = heads + np.add.reduceat(lengths, np.cumsum(per_run) - per_run) + self.tails["length"]
         return mean.rows_to_horizon(lengths, per_run, DEFAULT_HORIZON * spans - heads, int(self.statistic.lagged))

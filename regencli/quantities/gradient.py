@@ -13,7 +13,7 @@ from regencli.options import Options
 from regencli.quantities.base import Choices, Findings
 from regencli.quantities.regenerative import uncentred
 from regencli.quantities.smooth import Smooth
-from regencli.results import Caveat
+from regencli.results import ResultWarning
 from regencli.sums.rewards import ProductSums
 from regencli.sums.statistic import Statistic, Sums
 from regencli.traces.layout import Layout, Reward
@@ -73,8 +73,8 @@ class Gradient(Smooth):
             self.derivatives[names[name]] = len(items)
         return tuple(items)
 
-    def choose(self, head: list[Window]) -> Choices:
-        return uncentred(super().choose(head), self.reward_count)
+    def choose(self, pilot: list[Window]) -> Choices:
+        return uncentred(super().choose(pilot), self.reward_count)
 
     def watched_rewards(self) -> dict[str, float]:
         return {item.name: self.choices.centres[at] for at, item in enumerate(self.items[: self.reward_count])}
@@ -111,8 +111,8 @@ class Gradient(Smooth):
             sums, name = rows["y"][score - 1], self.items[score - 1].name
             if abs(sums.sum()) > SCORE_ERRORS * np.linalg.norm(sums):
                 message = (
-                    f"The score {quoted(name)} averages {sums.sum() / self.tally.cycles:.3g} per cycle, "
+                    f"The score {quoted(name)} averages {sums.sum() / self.cutter.cycles:.3g} per cycle, "
                     f"{abs(sums.sum()) / np.linalg.norm(sums):.0f} standard errors from 0. A true score has mean 0, so "
                     "this one is wrong, and so is the gradient. Check its formula and the parameter's value in it."
                 )
-                findings.warnings.append(Caveat("score-mean", message))
+                findings.warnings.append(ResultWarning("score-mean", message))

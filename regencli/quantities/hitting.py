@@ -17,8 +17,8 @@ from regencli.expressions.parser import Expression
 from regencli.options import Options
 from regencli.quantities.base import Findings
 from regencli.quantities.regenerative import require_cycles
-from regencli.quantities.smooth import Evidence, Smooth
-from regencli.results import Caveat
+from regencli.quantities.smooth import CycleTerms, Smooth
+from regencli.results import ResultWarning
 from regencli.sums.statistic import Statistic, Sums, first_at_or_after, segment_ends, stacked
 from regencli.traces.layout import Layout, Reward
 from regencli.traces.window import Window
@@ -130,11 +130,11 @@ class Hitting(Smooth):
         return HitSums(self.target, max(self.options.moments, 2), self.origin, None)
 
     def estimate(self, rows: Sums, findings: Findings) -> None:
-        runs, cycles = self.tally.pooled_runs, self.tally.cycles
-        ends = [run.tail for run in self.tally.runs if run.tail is not None and run.tail["hit"][0] < np.inf]
+        runs, cycles = self.cutter.pooled_runs, self.cutter.cycles
+        ends = [run.tail for run in self.cutter.runs if run.tail is not None and run.tail["hit"][0] < np.inf]
         if ends and not rows["hits"].any():
             # As when runs stop at the hit. Nothing after a hit matters, so these cycles are as good as complete.
-            rows = stacked([rows, self.tally.statistic.terms(stacked(ends), None) | {"n": np.ones(len(ends))}])
+            rows = stacked([rows, self.cutter.statistic.terms(stacked(ends), None) | {"n": np.ones(len(ends))}])
             runs, cycles = runs - len(ends), cycles + len(ends)
             findings.notes.append(
                 f"The only hits are in the last cycles of {len(ends):,} runs, which were counted too."
@@ -144,7 +144,7 @@ class Hitting(Smooth):
                 f"no complete cycle enters --from {quoted(self.options.from_state)}. Check it, or run longer.",
                 "never-visited",
             )
-        parts = [Evidence({key: terms for key, terms in rows.items() if key != "length"}, rows["length"], runs)]
+        parts = [CycleTerms({key: terms for key, terms in rows.items() if key != "length"}, rows["length"], runs)]
         hits = int(rows["hits"].sum())
         if self.sampled is not None:
             sampled = self.sampled.rows()
@@ -153,14 +153,14 @@ class Hitting(Smooth):
                     "the importance-sampled trace never hits the target. Push it harder towards it."
                 )
             parts.append(
-                Evidence(
+                CycleTerms(
                     {"weight": sampled["weight"], "sampled": sampled["n"]},
                     sampled["length"],
-                    self.sampled.tally.pooled_runs,
+                    self.sampled.cutter.pooled_runs,
                 )
             )
             weights = sampled["weight"] / sampled["weight"].max()
-            hits, cycles = round(float(weights.sum() ** 2 / (weights @ weights))), self.sampled.tally.cycles
+            hits, cycles = round(float(weights.sum() ** 2 / (weights @ weights))), self.sampled.cutter.cycles
             findings.notes.append(f"The chance of a hit comes from {cycles:,} importance-sampled cycles.")
         self._warn(rows, hits, cycles, findings)
         start = "a regeneration" if self.origin is None else f"state {self.options.from_state}"
@@ -191,8 +191,8 @@ class Hitting(Smooth):
 
     def _bound(self, rows: Sums, findings: Findings) -> None:
         """With no hit, E H = E min(H,τ)/p is at least τ̄ over the largest p that fits; and E Hᵏ ≥ (E H)ᵏ."""
-        chance = self._unseen_chance(self.tally.cycles)
-        least = float(rows["length"].sum()) / self.tally.cycles / chance
+        chance = self._unseen_chance(self.cutter.cycles)
+        least = float(rows["length"].sum()) / self.cutter.cycles / chance
         least *= 1 if self.origin is None else 1 - self._unseen_chance(float(rows["entered"].sum()))
         reason = "no cycle hit the target, so there is only a lower bound"
         for k in range(1, self.options.moments + 1):
@@ -200,10 +200,10 @@ class Hitting(Smooth):
         findings.measures.append(self.measure("sd", None, None, reason="no cycle hit the target"))
         findings.measures.append(self.measure("hit_probability", 0.0, (0.0, chance)))
         message = (
-            f"None of the {self.tally.cycles:,} cycles hit the target, so all that is known is a lower bound: the mean "
+            f"None of the {self.cutter.cycles:,} cycles hit the target, so only a lower bound is known: the mean "
             f"time is at least {least:.3g}. Check --target; then run longer, or add an --importance trace."
         )
-        findings.warnings.append(Caveat("few-hits", message))
+        findings.warnings.append(ResultWarning("few-hits", message))
 
     def _warn(self, rows: Sums, hits: int, cycles: int, findings: Findings) -> None:
         if 0 < hits < FEW_HITS:
@@ -211,9 +211,11 @@ class Hitting(Smooth):
             advice = "Run longer, or add an --importance trace."
             if self.sampled is not None:
                 counted, advice = f"the weights are so uneven that in effect {counted}", "Sample more, or tilt less."
-            findings.warnings.append(Caveat("few-hits", f"Few hits: {counted}. {advice}"))
+            findings.warnings.append(ResultWarning("few-hits", f"Few hits: {counted}. {advice}"))
         if self.origin is not None and (entries := int(rows["entered"].sum())) < FEW_HITS:
-            findings.warnings.append(Caveat("few-hits", f"Only {entries} cycles enter the --from state. Run longer."))
+            findings.warnings.append(
+                ResultWarning("few-hits", f"Only {entries} cycles enter the --from state. Run longer.")
+            )
 
 
 class ImportanceSampled(Hitting):
@@ -228,10 +230,10 @@ class ImportanceSampled(Hitting):
 
     def rows(self) -> Sums:
         try:
-            require_cycles(self.tally, self.choices.state)
+            require_cycles(self.cutter, self.choices.state)
         except NotEnoughDataError as error:
             raise NotEnoughDataError(f"in the importance-sampled trace, {error}", error.code) from None
-        rows = self.tally.sink.rows()
+        rows = self.cutter.sink.rows()
         if not np.isfinite(rows["weight"]).all() or (rows["hits"].any() and not rows["weight"].any()):
             raise NotEnoughDataError(
                 "the importance weights overflow or vanish. --log-weight is per row, not a running sum."

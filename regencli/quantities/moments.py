@@ -12,25 +12,25 @@ from regencli.columns.arrow import Array
 from regencli.columns.values import identity_of
 from regencli.estimators.permutation import permuted_moments
 from regencli.estimators.semiregenerative import Moments
-from regencli.quantities import caveats
+from regencli.quantities import assumptions
 from regencli.quantities.base import Choices, Findings
 from regencli.quantities.regenerative import uncentred
 from regencli.quantities.smooth import Smooth
 from regencli.results import Estimate, Measure
+from regencli.sums.cutter import CycleCutter
 from regencli.sums.log import CycleLog
 from regencli.sums.rewards import ProductSums
 from regencli.sums.statistic import Statistic, Sums, sliced, stacked
-from regencli.sums.tally import Tally
 from regencli.traces.window import RunKey, Window
 
 
 class MixedMoments(Smooth):
     takes_return_set = per_reference_cycle = True
     #: Every piece, for the permuted estimator.
-    path: Tally[CycleLog] | None = None
+    path: CycleCutter[CycleLog] | None = None
 
-    def choose(self, head: list[Window]) -> Choices:
-        return uncentred(super().choose(head))
+    def choose(self, pilot: list[Window]) -> Choices:
+        return uncentred(super().choose(pilot))
 
     def products(self) -> list[tuple[int, int]]:
         return list(combinations_with_replacement(range(1, len(self.items) + 1), 2))
@@ -41,7 +41,7 @@ class MixedMoments(Smooth):
     def begin(self) -> None:
         super().begin()
         if self.pieces is not None and self.options.permutations:
-            self.path = Tally(self.pieces.marker, self.pieces.statistic, CycleLog([]))
+            self.path = CycleCutter(self.pieces.marker, self.pieces.statistic, CycleLog([]))
             self.collectors.append(self.path)
 
     def estimate(self, rows: Sums, findings: Findings) -> None:
@@ -52,7 +52,7 @@ class MixedMoments(Smooth):
             found["standard"].append(self.smooth(findings, blank, lambda sums: sums["uv"] / sums["n"], evidence))
         for at, item in enumerate(self.items):
             if not rows["y"][at].any():
-                findings.warnings.append(caveats.constant_reward(item.name, 0, self.tally.cycles))
+                findings.warnings.append(assumptions.constant_reward(item.name, 0, self.cutter.cycles))
         if self.pieces is not None:
             found |= self._over_return_set(findings, found["standard"])
         for at, best in enumerate(list(found.values())[-1]):

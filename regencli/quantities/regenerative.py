@@ -1,4 +1,4 @@
-"""What the commands that work on regenerative cycles share: marking, the tallies, refusals and warnings."""
+"""What the commands that work on regenerative cycles share: marking, the cutters, refusals and warnings."""
 
 from __future__ import annotations
 
@@ -16,21 +16,21 @@ from regencli.expressions.parser import Expression
 from regencli.marking.markers import Marker, MemberMarker, SetMarker, shown
 from regencli.marking.marking import NO_REGENERATION_ADVICE, Marking, StateChoice
 from regencli.options import Options
-from regencli.quantities import caveats
+from regencli.quantities import assumptions
 from regencli.quantities.base import Choices, Findings, Quantity, span_of
+from regencli.sums.cutter import CycleCutter
 from regencli.sums.means import weights
 from regencli.sums.pairs import PairSums, Pieces
 from regencli.sums.rewards import Rewards, RewardTotals, provisional_centres
 from regencli.sums.samples import EndStates, FirstCycles
 from regencli.sums.statistic import Statistic, Sums
 from regencli.sums.table import CycleTable
-from regencli.sums.tally import Tally
 from regencli.traces.layout import Layout, Reward
 from regencli.traces.window import Window
 
 
 class Regenerative(Quantity):
-    """`tally` is over independent cycles. With a return set those are the anchor state's, and `pieces` has the rest."""
+    """`cutter` is over independent cycles. With a return set those are the anchor's, and `pieces` has the rest."""
 
     #: Whether the formulas need cycles that are independent and start alike.
     needs_independence = True
@@ -39,9 +39,9 @@ class Regenerative(Quantity):
     per_reference_cycle = False
     #: The state, if the marking does not itself make all cycles start in one and the formulas need that.
     starting_state: Expression | None = None
-    tally: Tally[CycleTable]
-    pieces: Tally[PairSums] | None = None
-    ends: Tally[FirstCycles] | None = None
+    cutter: CycleCutter[CycleTable]
+    pieces: CycleCutter[PairSums] | None = None
+    ends: CycleCutter[FirstCycles] | None = None
 
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
@@ -64,10 +64,10 @@ class Regenerative(Quantity):
     def rewards_of(self, layout: Layout) -> tuple[Reward, ...]:
         return layout.rewards
 
-    def choose(self, head: list[Window]) -> Choices:
-        state = self.marking.choose(head)
+    def choose(self, pilot: list[Window]) -> Choices:
+        state = self.marking.choose(pilot)
         state = replace(state, anchor=state.return_state) if self.per_reference_cycle else state
-        return Choices(state, provisional_centres(self.items, self.per, head))
+        return Choices(state, provisional_centres(self.items, self.per, pilot))
 
     @property
     def rewards(self) -> Rewards:
@@ -85,19 +85,19 @@ class Regenerative(Quantity):
         if isinstance(marker, SetMarker):
             assert self.choices.state.anchor is not None
             sums = PairSums(self.products(), identity_of(self.choices.state.anchor), self.per_reference_cycle)
-            self.pieces = Tally(marker, Pieces(RewardTotals(self.rewards), marker), sums)
+            self.pieces = CycleCutter(marker, Pieces(RewardTotals(self.rewards), marker), sums)
             self.collectors.append(self.pieces)
             marker = MemberMarker(marker, self.choices.state.anchor)
-        self.tally = self.add_tally(marker)
+        self.cutter = self.add_cutter(marker)
         if self.starting_state is not None:
-            self.ends = Tally(marker, EndStates(self.starting_state), FirstCycles())
+            self.ends = CycleCutter(marker, EndStates(self.starting_state), FirstCycles())
             self.collectors.append(self.ends)
 
-    def add_tally(self, marker: Marker) -> Tally[CycleTable]:
+    def add_cutter(self, marker: Marker) -> CycleCutter[CycleTable]:
         statistic = self.statistic()
-        tally = Tally(marker, statistic, CycleTable(statistic))
-        self.collectors.append(tally)
-        return tally
+        cutter = CycleCutter(marker, statistic, CycleTable(statistic))
+        self.collectors.append(cutter)
+        return cutter
 
     def products(self) -> list[tuple[int, int]]:
         """Which products of a piece's length (0) and rewards (1, 2, …) the semi-regenerative form needs."""
@@ -115,7 +115,7 @@ class Regenerative(Quantity):
             )
         chain = Chain(cells, identity_of(reference))
         findings.regeneration = {**(findings.regeneration or {}), "states": len(cells.states)}
-        if chain.stranded_share > caveats.STRANDED_SHARE:
+        if chain.stranded_share > assumptions.STRANDED_SHARE:
             raise NotEnoughDataError(
                 f"{chain.stranded_share:.0%} of the run lies among states from which it never came back to the "
                 f"reference state {shown(reference)}. Leave out --return-state, or run longer. The model may have no "
@@ -124,23 +124,23 @@ class Regenerative(Quantity):
         return chain
 
     def conclude(self) -> Findings:
-        counted: Tally[Any] = self.tally if self.pieces is None or self.per_reference_cycle else self.pieces
+        counted: CycleCutter[Any] = self.cutter if self.pieces is None or self.per_reference_cycle else self.pieces
         require_cycles(counted, self.choices.state)
-        require_cycles(self.tally, self.choices.state)
-        rows = self.tally.sink.rows()
+        require_cycles(self.cutter, self.choices.state)
+        rows = self.cutter.sink.rows()
         if not all(np.isfinite(terms).all() for terms in rows.values()):
             raise InputError("the sums over cycles overflow: the values are too large to square. Rescale them.")
         if not rows["length"].sum() > 0:
             raise NotEnoughDataError("all cycles have length 0: the clock never advances. Check --time.")
-        findings = Findings(counted.cycles, len(self.tally.runs), regeneration_of(self.marker, self.choices.state))
-        heads, tails = self.tally.edge_lengths()
+        findings = Findings(counted.cycles, len(self.cutter.runs), regeneration_of(self.marker, self.choices.state))
+        heads, tails = self.cutter.edge_lengths()
         observed = sum(heads) + float(rows["length"].sum()) + sum(tails)
         findings.span = span_of(counted, observed - sum(map(sum, counted.edge_lengths())))
         self._judge_ends(findings)
         self._require_digits(rows)
-        findings.warnings += caveats.of_marking(self.tally, self.choices.state)
-        findings.warnings += caveats.of_cycles(self.tally, rows, self.watched_rewards(), self.options)
-        findings.warnings += caveats.of_run_ends(self.tally, self.timed)
+        findings.warnings += assumptions.of_marking(self.cutter, self.choices.state)
+        findings.warnings += assumptions.of_cycles(self.cutter, rows, self.watched_rewards(), self.options)
+        findings.warnings += assumptions.of_run_ends(self.cutter, self.timed)
         self.estimate(rows, findings)
         return findings
 
@@ -154,7 +154,7 @@ class Regenerative(Quantity):
             return
         for at, name in enumerate(self.watched_rewards()):
             fit = RatioFit(0.0, rows["y"][at], weights(rows))
-            lost = fit.z @ fit.z * self.tally.sink.cycles_per_row < CANCELLATION * (fit.y @ fit.y)
+            lost = fit.z @ fit.z * self.cutter.sink.cycles_per_row < CANCELLATION * (fit.y @ fit.y)
             if lost and not fit.is_constant:
                 raise InputError(
                     f"{quoted(name)} is at a very different level in the cycles than at the start of the trace, so "
@@ -171,7 +171,7 @@ class Regenerative(Quantity):
                 "and these start in several. Use cycles that start on entering one return state."
             )
         if self.timed and not self.needs_independence:
-            findings.warnings += caveats.of_ends(ends["first"], ends["last"])
+            findings.warnings += assumptions.of_ends(ends["first"], ends["last"])
 
 
 def regeneration_of(marker: Marker, choice: StateChoice) -> dict[str, Any]:
@@ -181,19 +181,19 @@ def regeneration_of(marker: Marker, choice: StateChoice) -> dict[str, Any]:
     return found
 
 
-def require_cycles(tally: Tally[Any], choice: StateChoice) -> None:
-    if tally.cycles >= 2:
+def require_cycles(cutter: CycleCutter[Any], choice: StateChoice) -> None:
+    if cutter.cycles >= 2:
         return
-    if not tally.runs:
+    if not cutter.runs:
         raise NotEnoughDataError("no rows are left after --warmup or --hold before. Check them against the trace.")
-    rule, on = tally.marker.rule, tally.marker.on
-    if not any(run.regenerated for run in tally.runs):
+    rule, on = cutter.marker.rule, cutter.marker.on
+    if not any(run.regenerated for run in cutter.runs):
         seen = choice.seen or "Check the rule, and --on, against the trace."
         what = "is never left" if on == "exit" and not choice.seen else "never holds"
         found = f"the rule {rule} {what}" if on else f"no row starts a cycle ({rule})"
         raise NotEnoughDataError(f"{found}. {seen} {NO_REGENERATION_ADVICE}", "never-visited")
     raise NotEnoughDataError(
-        f"there {'is 1 complete cycle' if tally.cycles else 'are 0 complete cycles'} by the rule "
+        f"there {'is 1 complete cycle' if cutter.cycles else 'are 0 complete cycles'} by the rule "
         f"{rule}{f' (--on {on})' if on else ''}, and an estimate needs at least 2. "
         f"Run longer, or find a commoner state with 'regencli states'. {NO_REGENERATION_ADVICE}"
     )

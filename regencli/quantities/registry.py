@@ -12,7 +12,7 @@ _QUANTITIES = {
     "compare": ("steady_state", "SteadyState"),
     "batch-means": ("batches", "BatchMeans"),
     "return-set": ("return_set", "SemiRegenerative"),
-    "cycles": ("listing", "Listing"),
+    "cycles": ("listing", "CycleList"),
     "states": ("states", "States"),
     "spectrum": ("spectrum", "Spectrum"),
     "hitting": ("hitting", "Hitting"),

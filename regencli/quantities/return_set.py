@@ -14,7 +14,7 @@ from regencli.estimators.mean import RatioFit
 from regencli.estimators.semiregenerative import Moments
 from regencli.marking.markers import MemberMarker, SetMarker
 from regencli.quantities.base import Findings
-from regencli.quantities.corrections import ESTIMATORS, Corrections
+from regencli.quantities.corrections import ESTIMATORS, BiasCorrections
 from regencli.quantities.steady_state import SteadyState
 from regencli.results import Estimate, Measure
 
@@ -33,15 +33,15 @@ class SemiRegenerative(SteadyState):
         choice = self.choices.state
         assert isinstance(self.marker, SetMarker) and choice.return_state is not None
         is_anchor = choice.return_state == choice.anchor
-        self.reference = self.tally if is_anchor else self.add_tally(MemberMarker(self.marker, choice.return_state))
+        self.reference = self.cutter if is_anchor else self.add_cutter(MemberMarker(self.marker, choice.return_state))
 
-    def means(self, findings: Findings, corrections: Corrections, fits: list[RatioFit]) -> list[Measure]:
+    def means(self, findings: Findings, corrections: BiasCorrections, fits: list[RatioFit]) -> list[Measure]:
         chain, variables = self.chain(findings), range(1, len(self.items) + 1)
         tavcs, influences, lengths = chain.influences(lambda moments: np.array([moments.tavc(v) for v in variables]))
         multiplier = student_multiplier(self.method.confidence, max(len(lengths) - 1, 1))
         reference = None
         if self.reference.cycles >= 2:
-            reference = Corrections(self.reference, self.reference.sink.rows(), self.method.confidence)
+            reference = BiasCorrections(self.reference, self.reference.sink.rows(), self.method.confidence)
         measures = []
         for at, (fit, tavc) in enumerate(zip(fits, tavcs.tolist(), strict=True)):
             total = chain.moments.total(0)
@@ -52,10 +52,10 @@ class SemiRegenerative(SteadyState):
                 measures.append(self.constant(findings, at, fit, estimators))
                 continue
             pooling = None
-            if self.tally.pooled_runs > 1:
+            if self.cutter.pooled_runs > 1:
                 if reference is None or (tin := estimators["tin"].estimate) is None:
                     raise NotEnoughDataError("pooling needs cycles of the reference state. Leave out --return-state.")
-                pooling, total = Pooling(tin - ratio, self.tally.pooled_runs), float(reference.rows["length"].sum())
+                pooling, total = Pooling(tin - ratio, self.cutter.pooled_runs), float(reference.rows["length"].sum())
             error = math.sqrt(tavc / total)
             measure = self.headline(findings, self.items[at].name, ratio, Residuals(fit.z, fit.tau, error), pooling)
             spread = float(np.std(influences[at], ddof=1)) * math.sqrt(len(lengths)) if len(lengths) > 1 else math.inf
@@ -65,7 +65,7 @@ class SemiRegenerative(SteadyState):
 
 
 def _corrected(
-    moments: Moments, anchor: Corrections, reference: Corrections | None, at: int, tavc: float
+    moments: Moments, anchor: BiasCorrections, reference: BiasCorrections | None, at: int, tavc: float
 ) -> dict[str, Estimate]:
     """Tin's ΣZτ/T is a mixed moment over the pieces."""
     if reference is None:

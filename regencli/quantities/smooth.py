@@ -12,7 +12,7 @@ from regencli.columns.arrow import Array
 from regencli.estimators.delta import NOISE, Functional, linearise, residuals_of
 from regencli.estimators.intervals import Method, Pooling, Residuals, corrected, interval
 from regencli.estimators.mean import RatioFit
-from regencli.quantities import caveats
+from regencli.quantities import assumptions
 from regencli.quantities.base import Findings
 from regencli.quantities.regenerative import Regenerative
 from regencli.results import Interval, Measure
@@ -21,7 +21,7 @@ from regencli.sums.statistic import Sums
 
 
 @dataclass(frozen=True)
-class Evidence:
+class CycleTerms:
     """One trace's part in an estimate: its terms per row, the rows' lengths, and the runs that dropped a tail."""
 
     terms: Sums
@@ -30,8 +30,8 @@ class Evidence:
 
 
 class Smooth(Regenerative):
-    def evidence(self, rows: Sums, **terms: Array) -> Evidence:
-        return Evidence(terms, rows["length"], self.tally.pooled_runs)
+    def evidence(self, rows: Sums, **terms: Array) -> CycleTerms:
+        return CycleTerms(terms, rows["length"], self.cutter.pooled_runs)
 
     def reward_name(self, at: int) -> str | None:
         """For measures that are not named after their reward: the reward, if there are several."""
@@ -40,10 +40,10 @@ class Smooth(Regenerative):
     def warn_of_constants(self, rows: Sums, findings: Findings) -> None:
         for at, (name, centre) in enumerate(self.watched_rewards().items()):
             if (fit := RatioFit(centre, rows["y"][at], rows["length"])).is_constant:
-                findings.warnings.append(caveats.constant_reward(name, fit.ratio, self.tally.cycles))
+                findings.warnings.append(assumptions.constant_reward(name, fit.ratio, self.cutter.cycles))
 
     def smooth(
-        self, findings: Findings, blank: Measure, function: Functional, *parts: Evidence, power: float = 1
+        self, findings: Findings, blank: Measure, function: Functional, *parts: CycleTerms, power: float = 1
     ) -> Measure:
         """`blank` with the function's value and interval.
 
@@ -62,7 +62,7 @@ class Smooth(Regenerative):
         pooling = Pooling(sum(pooled), max(part.runs for part in parts)) if pooled else None
         if pooling is not None and power != 1 and value > 0:  # the same to first order, and keeps the value positive
             pooling = replace(pooling, correction=value * math.expm1(min(pooling.correction / value, 1)))
-        caveats.judge_residuals(findings, blank.label, residuals, pooling)
+        assumptions.judge_residuals(findings, blank.label, residuals, pooling)
         if power == 1 or self.method.kind in ("normal", "jackknife") or value <= 0:
             ci = interval(value, residuals, self.method, pooling)
         else:

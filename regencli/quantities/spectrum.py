@@ -96,12 +96,12 @@ class Spectrum(Smooth):
         if not self.timed and max(options.frequency, default=0) > math.pi + 1e-4:  # lets 3.1416 stand for π
             raise UsageError("A discrete trace has frequencies from 0 to π (3.14159). Give --frequency in that range.")
 
-    def choose(self, head: list[Window]) -> Choices:
-        return replace(super().choose(head), frequencies=self.options.frequency or self._grid(head))
+    def choose(self, pilot: list[Window]) -> Choices:
+        return replace(super().choose(pilot), frequencies=self.options.frequency or self._grid(pilot))
 
-    def _grid(self, head: list[Window]) -> tuple[float, ...]:
+    def _grid(self, pilot: list[Window]) -> tuple[float, ...]:
         """From a period of about 3,000 rows, where most models' spectra are flat, to one of 2 rows."""
-        step = sum(float(window.dt.sum()) for window in head) / max(sum(window.size for window in head), 1) or 1.0
+        step = sum(float(window.dt.sum()) for window in pilot) / max(sum(window.size for window in pilot), 1) or 1.0
         grid = np.geomspace(2e-3, math.pi, GRID_POINTS) / step
         return tuple(float(f"{frequency:.2g}") for frequency in grid)
 
@@ -114,12 +114,12 @@ class Spectrum(Smooth):
 
     def estimate(self, rows: Sums, findings: Findings) -> None:
         self.warn_of_constants(rows, findings)
-        mean_length = float(rows["length"].sum()) / self.tally.cycles
+        mean_length = float(rows["length"].sum()) / self.cutter.cycles
         for which in range(len(self.items)):
             for at, frequency in enumerate(self.choices.frequencies):
                 blank = self.blank("spectrum", at=frequency, reward=self.reward_name(which))
                 kappa = 1j * frequency if self.timed else complex(np.expm1(1j * frequency))
-                if abs(kappa * rows["b"][at].sum()) / self.tally.cycles < PERIODIC * min(frequency * mean_length, 1):
+                if abs(kappa * rows["b"][at].sum()) / self.cutter.cycles < PERIODIC * min(frequency * mean_length, 1):
                     measure = replace(blank, reason="cycle lengths are whole periods of this frequency; try one nearby")
                 else:
                     terms = {

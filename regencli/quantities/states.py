@@ -12,18 +12,18 @@ from regencli.errors import NotEnoughDataError
 from regencli.estimators.distributions import normal_multiplier
 from regencli.estimators.intervals import Pooling, corrected, interval, log_interval
 from regencli.expressions.parser import Expression, Node
-from regencli.marking.census import Census
 from regencli.marking.markers import StateMarker, shown
 from regencli.marking.marking import NO_REGENERATION_ADVICE, Marking
+from regencli.marking.visits import VisitCounts
 from regencli.options import Options
-from regencli.quantities import caveats
+from regencli.quantities import assumptions
 from regencli.quantities.base import Choices, Findings, Quantity
-from regencli.quantities.corrections import Corrections
-from regencli.results import Caveat, Measure
+from regencli.quantities.corrections import BiasCorrections
+from regencli.results import Measure, ResultWarning
+from regencli.sums.cutter import CycleCutter
 from regencli.sums.means import MeanSums
 from regencli.sums.rewards import Rewards, provisional_centres
 from regencli.sums.table import CycleTable
-from regencli.sums.tally import Tally
 from regencli.traces.layout import Layout, Reward
 from regencli.traces.window import Window
 
@@ -34,26 +34,26 @@ _CELLS = 1 << 17  # per candidate's table, so that a dozen stay within one ordin
 
 
 class States(Quantity):
-    head_rows = 200_000
+    pilot_rows = 200_000
 
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
         self.on, self.state = Marking(layout, options).on, layout.state
         self.items = layout.rewards_if_any
 
-    def choose(self, head: list[Window]) -> Choices:
+    def choose(self, pilot: list[Window]) -> Choices:
         """The states entered most at the start of the trace, the all-zero state, and `--return-state`."""
-        census = Census(head, self.state, self.on)
-        states = [visits.state for visits in census.most_entered(self.options.top) if visits.entries > 2]
-        states += [zero.state] if (zero := census.zero_state()) else []
+        counts = VisitCounts(pilot, self.state, self.on)
+        states = [visits.state for visits in counts.most_entered(self.options.top) if visits.entries > 2]
+        states += [zero.state] if (zero := counts.zero_state()) else []
         states += [] if self.options.return_state is None else [parse_value(self.options.return_state)]
         if not states:
             raise NotEnoughDataError(
-                f"no state is entered more than twice at the start of the trace, which visits {len(census):,}. "
+                f"no state is entered more than twice at the start of the trace, which visits {len(counts):,}. "
                 f"Give analyze a rule with --regen, or split with --regen-prob. {NO_REGENERATION_ADVICE}"
             )
         distinct = tuple({identity_of(state): state for state in states}.values())
-        return Choices(centres=provisional_centres(self.items, None, head) or (0.0,), states=distinct)
+        return Choices(centres=provisional_centres(self.items, None, pilot) or (0.0,), states=distinct)
 
     def begin(self) -> None:
         if not self.items:  # labels, and no reward given: the share of time in the commonest state stands in
@@ -64,25 +64,25 @@ class States(Quantity):
             self.items = (Reward(rule.text, rule),)
         sums = MeanSums(Rewards(self.items, self.choices.centres))
         markers = [StateMarker(self.state, state, self.on) for state in self.choices.states]
-        self.tallies = [Tally(marker, sums, CycleTable(sums, _CELLS)) for marker in markers]
-        self.collectors += self.tallies
-        self.tally = self.tallies[0]
+        self.cutters = [CycleCutter(marker, sums, CycleTable(sums, _CELLS)) for marker in markers]
+        self.collectors += self.cutters
+        self.cutter = self.cutters[0]
 
     def conclude(self) -> Findings:
-        pairs = zip(self.choices.states, self.tallies, strict=True)
+        pairs = zip(self.choices.states, self.cutters, strict=True)
         usable = [
-            (format_value(state), tally) for state, tally in pairs if tally.cycles >= 2 and tally.sink.longest > 0
+            (format_value(state), cutter) for state, cutter in pairs if cutter.cycles >= 2 and cutter.sink.longest > 0
         ]
         if not usable:
             raise NotEnoughDataError(f"no state has 2 complete cycles. Run longer. {NO_REGENERATION_ADVICE}")
-        by_state = [self._assess(state, tally) for state, tally in usable]
-        findings = Findings(0, len(self.tally.runs), None)
+        by_state = [self._assess(state, cutter) for state, cutter in usable]
+        findings = Findings(0, len(self.cutter.runs), None)
         for measures in zip(*by_state, strict=True):
             ranked = sorted(_with_disagreement(list(measures)), key=_rank)
             findings.measures += ranked
             if ranked[0].tavc == 0:
                 findings.warnings.append(
-                    caveats.constant_reward(ranked[0].name, ranked[0].estimate or 0, self.tally.cycles)
+                    assumptions.constant_reward(ranked[0].name, ranked[0].estimate or 0, self.cutter.cycles)
                 )
         first = [measure for measure in findings.measures if measure.name == self.items[0].name]
         best = next((measure for measure in first if not measure.extras["flags"]), first[0])
@@ -94,15 +94,15 @@ class States(Quantity):
         )
         return findings
 
-    def _assess(self, state: str, tally: Tally[CycleTable]) -> list[Measure]:
-        rows = tally.sink.rows()
-        corrections = Corrections(tally, rows, self.method.confidence)
-        correlation, dependent = caveats.rank_dependence(tally.sink, len(self.items))
-        flags = ["few-cycles"] * (tally.cycles < caveats.FEW_CYCLES) + ["dependent-cycles"] * dependent
+    def _assess(self, state: str, cutter: CycleCutter[CycleTable]) -> list[Measure]:
+        rows = cutter.sink.rows()
+        corrections = BiasCorrections(cutter, rows, self.method.confidence)
+        correlation, dependent = assumptions.rank_dependence(cutter.sink, len(self.items))
+        flags = ["few-cycles"] * (cutter.cycles < assumptions.FEW_CYCLES) + ["dependent-cycles"] * dependent
         extras = {
-            "entries": tally.cycles + sum(run.regenerated for run in tally.runs),
-            "cycles": tally.cycles,
-            "mean_cycle_length": float(rows["length"].sum()) / tally.cycles,
+            "entries": cutter.cycles + sum(run.regenerated for run in cutter.runs),
+            "cycles": cutter.cycles,
+            "mean_cycle_length": float(rows["length"].sum()) / cutter.cycles,
             "dependence": correlation,
             "flags": flags,
             "tavc_relative_error": None,
@@ -149,11 +149,13 @@ def _with_disagreement(measures: list[Measure]) -> list[Measure]:
     return flagged
 
 
-def _unless_some_state_serves(best: Measure) -> list[Caveat]:
+def _unless_some_state_serves(best: Measure) -> list[ResultWarning]:
     flags = best.extras["flags"]
     if "few-cycles" in flags:
         return [
-            Caveat("few-cycles", f"The best state, {best.at}, has only {best.extras['cycles']} cycles. Run longer.")
+            ResultWarning(
+                "few-cycles", f"The best state, {best.at}, has only {best.extras['cycles']} cycles. Run longer."
+            )
         ]
     if not flags:
         return []
@@ -161,4 +163,4 @@ def _unless_some_state_serves(best: Measure) -> list[Caveat]:
         f"Every candidate is flagged; the first, {best.at}, has {' and '.join(flags)}. The state may not hold all "
         "that the model remembers. Try --on exit, add columns with --state, or use --method batch-means."
     )
-    return [Caveat("dependent-cycles", message)]
+    return [ResultWarning("dependent-cycles", message)]

@@ -12,12 +12,12 @@ from regencli.estimators.intervals import Pooling, Residuals, corrected, interva
 from regencli.estimators.mean import RatioFit
 from regencli.estimators.quantiles import Distribution
 from regencli.options import Options
-from regencli.quantities import caveats
+from regencli.quantities import assumptions
 from regencli.quantities.base import Findings
 from regencli.quantities.charts import TraceStart, charts_of
-from regencli.quantities.corrections import Corrections
+from regencli.quantities.corrections import BiasCorrections
 from regencli.quantities.regenerative import Regenerative
-from regencli.results import Caveat, Estimate, Measure, Quantile
+from regencli.results import Estimate, Measure, Quantile, ResultWarning
 from regencli.sums.means import MeanSums, weights
 from regencli.sums.samples import RewardValues, UnpaidImpulses
 from regencli.sums.statistic import Sums
@@ -46,7 +46,7 @@ class SteadyState(Regenerative):
     def begin(self) -> None:
         super().begin()
         if self.options.quantile:
-            self.values = RewardValues(self.tally.marker, self.items)
+            self.values = RewardValues(self.cutter.marker, self.items)
             self.collectors.append(self.values)
         if self.marker.closes_runs and self.timed:
             self.unpaid = UnpaidImpulses([item.expression for item in self.items if item.impulse], self.per)
@@ -58,32 +58,32 @@ class SteadyState(Regenerative):
     def estimate(self, rows: Sums, findings: Findings) -> None:
         if not weights(rows).sum() > 0:
             raise NotEnoughDataError("the total of --per is 0 over the complete cycles. Check it, or run longer.")
-        corrections = Corrections(self.tally, rows, self.method.confidence)
+        corrections = BiasCorrections(self.cutter, rows, self.method.confidence)
         fits = [corrections.fit(at) for at in range(len(self.items))]
         for at, measure in enumerate(self.means(findings, corrections, fits)):
             if measure.ci and self.method.kind == "calibrated" and self._is_share(at):
                 measure = replace(measure, ci=(max(measure.ci[0], 0.0), min(measure.ci[1], 1.0)))
             extras = {"definition": self.items[at].definition(self.per)}
             findings.measures.append(replace(measure, quantiles=self._quantiles(at, fits[at]), extras=extras))
-            findings.warnings += caveats.of_quantiles(findings.measures[-1])
-        if self.tally.pooled_runs > 1:
+            findings.warnings += assumptions.of_quantiles(findings.measures[-1])
+        if self.cutter.pooled_runs > 1:
             findings.notes.append(
-                f"With {self.tally.pooled_runs:,} runs the estimate is Tin's, which corrects their bias."
+                f"With {self.cutter.pooled_runs:,} runs the estimate is Tin's, which corrects their bias."
             )
         if self.marker.closes_runs:
             findings.notes.append(_GENERATED)
-            findings.warnings += caveats.of_unpaid(self.unpaid.rows) if self.timed else []
+            findings.warnings += assumptions.of_unpaid(self.unpaid.rows) if self.timed else []
         if self.options.report:
-            findings.charts = charts_of(self.start, self.tally.sink, rows, fits, self.method)
+            findings.charts = charts_of(self.start, self.cutter.sink, rows, fits, self.method)
 
-    def means(self, findings: Findings, corrections: Corrections, fits: list[RatioFit]) -> list[Measure]:
+    def means(self, findings: Findings, corrections: BiasCorrections, fits: list[RatioFit]) -> list[Measure]:
         return [self._plain(findings, corrections, at, fit) for at, fit in enumerate(fits)]
 
     def _quantiles(self, at: int, fit: RatioFit) -> tuple[Quantile, ...]:
         if not self.options.quantile or self.items[at].impulse:
             return ()
-        replay, tails = partial(self.values.replay, at, self.tally), len(self.tally.runs)
-        distribution = Distribution(replay, len(fit.y), tails, self.tally.pooled_runs, self.options.dependent_cycles)
+        replay, tails = partial(self.values.replay, at, self.cutter), len(self.cutter.runs)
+        distribution = Distribution(replay, len(fit.y), tails, self.cutter.pooled_runs, self.options.dependent_cycles)
         return tuple(distribution.quantile(p, self.method) for p in self.options.quantile)
 
     def _is_share(self, at: int) -> bool:
@@ -93,16 +93,16 @@ class SteadyState(Regenerative):
 
     def constant(self, findings: Findings, at: int, fit: RatioFit, estimators: dict[str, Estimate]) -> Measure:
         name = self.items[at].name
-        findings.warnings.append(caveats.constant_reward(name, fit.ratio, self.tally.cycles))
+        findings.warnings.append(assumptions.constant_reward(name, fit.ratio, self.cutter.cycles))
         reason = "it does not vary between the cycles seen"
         return self.measure(name, fit.ratio, None, tavc=0.0, estimators=estimators, reason=reason)
 
-    def _plain(self, findings: Findings, corrections: Corrections, at: int, fit: RatioFit) -> Measure:
+    def _plain(self, findings: Findings, corrections: BiasCorrections, at: int, fit: RatioFit) -> Measure:
         name, estimators = self.items[at].name, corrections.estimators(at, fit, fit.tavc, fit.bias_per_run)
         if fit.is_constant:
             return self.constant(findings, at, fit, estimators)
         residuals = fit.residuals(corrections.tails["y"][at], weights(corrections.tails))
-        pooling = Pooling.of(self.tally.pooled_runs, fit.bias_per_run)
+        pooling = Pooling.of(self.cutter.pooled_runs, fit.bias_per_run)
         if fit.lagged is not None:
             residuals = self._allowing_for_dependence(residuals, fit)
         measure = self.headline(findings, name, fit.ratio, residuals, pooling)
@@ -111,7 +111,7 @@ class SteadyState(Regenerative):
                 f"The one-dependent TAVC of {quoted(name)} comes out zero or negative ({fit.tavc:.3g}), as it can "
                 "on a short run, so the interval rests on blocks of cycles. Run longer."
             )
-            findings.warnings.append(Caveat("few-cycles", message))
+            findings.warnings.append(ResultWarning("few-cycles", message))
             return replace(measure, estimators=estimators, reason="the TAVC estimate is not positive")
         tavc_ci = log_interval(fit.tavc, fit.tavc_error, normal_multiplier(self.method.confidence))
         error = math.sqrt(fit.tavc / fit.total)
@@ -129,5 +129,5 @@ class SteadyState(Regenerative):
     ) -> Measure:
         if not residuals.z.any():
             return self.measure(name, corrected(ratio, pooling), None, reason="the blocks of cycles do not differ")
-        caveats.judge_residuals(findings, name, residuals, pooling)
+        assumptions.judge_residuals(findings, name, residuals, pooling)
         return self.measure(name, corrected(ratio, pooling), interval(ratio, residuals, self.method, pooling))

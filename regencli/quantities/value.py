@@ -13,12 +13,12 @@ from regencli.columns.types import equals, value_at
 from regencli.columns.values import Value, format_value, identity_of, parse_value
 from regencli.errors import UsageError, quoted
 from regencli.expressions.parser import Expression
-from regencli.marking.census import Census
+from regencli.marking.visits import VisitCounts
 from regencli.options import Options
 from regencli.quantities.base import Choices, Findings
 from regencli.quantities.regenerative import uncentred
 from regencli.quantities.smooth import Smooth, moved
-from regencli.results import Caveat
+from regencli.results import ResultWarning
 from regencli.sums.rewards import Rewards
 from regencli.sums.statistic import Statistic, Sums, first_at_or_after, segment_ends
 from regencli.traces.layout import Layout
@@ -158,15 +158,15 @@ class ValueFunction(Smooth):
         ):
             raise UsageError("--discount needs a rate above 0. For relative values, leave it out.")
 
-    def choose(self, head: list[Window]) -> Choices:
-        choices = super().choose(head)
+    def choose(self, pilot: list[Window]) -> Choices:
+        choices = super().choose(pilot)
         states = [parse_value(text) for text in self.options.at]
         if self.state is not None and states:
-            state = value_at(head[0].values(self.state), 0)
+            state = value_at(pilot[0].values(self.state), 0)
             if isinstance(state, tuple) and len(state) > 1 and not any(isinstance(at, tuple) for at in states):
                 raise UsageError(f"--at needs whole states, such as {quoted(format_value(state))}, one for each use.")
         elif self.state is not None:
-            visited = Census(head, self.state, self.marking.on).most_entered(DEFAULT_STATES)
+            visited = VisitCounts(pilot, self.state, self.marking.on).most_entered(DEFAULT_STATES)
             states = [visits.state for visits in visited if visits.entries > 1]
             if (own := choices.state.return_state) is not None and identity_of(own) not in map(identity_of, states):
                 states.append(own)
@@ -190,7 +190,7 @@ class ValueFunction(Smooth):
         entries = rows["entered"].sum(axis=-1)
         if rare := [f"{quoted(name)} ({n:.0f})" for name, n in zip(names, entries, strict=True) if n < FEW_ENTRIES]:
             findings.warnings.append(
-                Caveat("few-hits", f"Few cycles enter {', '.join(rare)}. Check --at, or run longer.")
+                ResultWarning("few-hits", f"Few cycles enter {', '.join(rare)}. Check --at, or run longer.")
             )
         for which, centre in enumerate(self.choices.centres):
             if self.rate is None:

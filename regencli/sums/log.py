@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 
 from regencli.columns.arrow import from_numpy, from_texts
+from regencli.sums.cutter import Run
 from regencli.sums.spool import Spool
 from regencli.sums.statistic import Sums, count
-from regencli.sums.tally import Run
 from regencli.traces.window import RunKey
 
 FIXED_COLUMNS = ("source", "group", "run", "start", "length")

@@ -10,8 +10,8 @@ from regencli.columns.arrow import Array
 from regencli.errors import UsageError
 from regencli.estimators.semiregenerative import Cells
 from regencli.marking.markers import SetMarker
+from regencli.sums.cutter import Run
 from regencli.sums.statistic import Statistic, Sums
-from regencli.sums.tally import Run
 from regencli.traces.window import RunKey, Window
 
 MAX_STATES = 100_000  # the solve and its 33 repeats then take minutes at worst

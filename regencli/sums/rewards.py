@@ -76,7 +76,7 @@ class Rewards:
         return totals, moments
 
 
-def provisional_centres(items: tuple[Reward, ...], per: Expression | None, head: list[Window]) -> tuple[float, ...]:
+def provisional_centres(items: tuple[Reward, ...], per: Expression | None, pilot: list[Window]) -> tuple[float, ...]:
     """A rate's median, which is exact for a constant; else the ratio of totals. Both pass over a wild first half."""
     uncentred = Rewards(items, (0.0,) * len(items), per)
 
@@ -87,12 +87,12 @@ def provisional_centres(items: tuple[Reward, ...], per: Expression | None, head:
     centres = []
     for at, reward in enumerate(items):
         if not reward.impulse and per is None:
-            values = later_half([window.amounts(reward.expression) for window in head])
+            values = later_half([window.amounts(reward.expression) for window in pilot])
             values = np.sort(values[:: max(len(values) // _CENTRE_ROWS, 1)])
             centres.append(float(values[len(values) // 2]))
         else:
-            weight = later_half([uncentred.weights(window) for window in head]).sum()
-            total = later_half([uncentred.earned(window, at) for window in head]).sum()
+            weight = later_half([uncentred.weights(window) for window in pilot]).sum()
+            total = later_half([uncentred.earned(window, at) for window in pilot]).sum()
             centres.append(float(total / weight) if weight > 0 else 0.0)
     return tuple(centres)
 

@@ -11,10 +11,10 @@ from regencli.columns.arrow import Array
 from regencli.columns.types import identities
 from regencli.expressions.parser import Expression
 from regencli.marking.markers import Marker
+from regencli.sums.cutter import CycleCutter, Run
 from regencli.sums.spool import Spool
 from regencli.sums.statistic import Statistic, Sums, copied, segment_ends, stacked
 from regencli.sums.table import CycleTable
-from regencli.sums.tally import Run, Tally
 from regencli.traces.layout import Reward
 from regencli.traces.window import RunKey, Window
 
@@ -38,12 +38,12 @@ class RewardValues:
     def merge(self, other: Self) -> None:
         self._spool.merge(other._spool)
 
-    def replay(self, at: int, tally: Tally[CycleTable]) -> Iterator[tuple[Array, Array, Array]]:
+    def replay(self, at: int, cutter: CycleCutter[CycleTable]) -> Iterator[tuple[Array, Array, Array]]:
         """Chunks of reward `at`: values, holding times, and each row's unit.
 
-        Units number the rows of the tally's table, and then each run's tail. Heads are left out.
+        Units number the rows of the cutter's table, and then each run's tail. Heads are left out.
         """
-        size, runs = tally.sink.cycles_per_row, tally.runs
+        size, runs = cutter.sink.cycles_per_row, cutter.runs
         firsts = np.cumsum([0, *(-(-run.cycles // size) for run in runs)])
         places = {run.key: (run.cycles, firsts[number], firsts[-1] + number) for number, run in enumerate(runs)}
         begun: dict[RunKey, int] = {}

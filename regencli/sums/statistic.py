@@ -15,7 +15,7 @@ Sums: TypeAlias = dict[str, Array]
 
 
 class Statistic(ABC):
-    """A *segment* is the part of a cycle that lies in one window. `Tally` adds each one's `start` and `length`."""
+    """A *segment* is the part of a cycle in one window. `CycleCutter` adds each one's `start` and `length`."""
 
     #: Fields that describe a cycle's first row, so that the earlier segment's value stands.
     of_first_row: tuple[str, ...] = ("start",)

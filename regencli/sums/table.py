@@ -11,8 +11,8 @@ from typing import Self
 import numpy as np
 
 from regencli.columns.arrow import Array
+from regencli.sums.cutter import Run
 from regencli.sums.statistic import Statistic, Sums, copied, count, sliced, stacked
-from regencli.sums.tally import Run
 from regencli.traces.window import RunKey
 
 MAX_ROWS = 1 << 16  # so many that a jackknife over rows is as good as one over cycles

@@ -10,7 +10,7 @@ import numpy as np
 from regencli.columns.types import FEW_LEVELS, Column, Labels
 from regencli.errors import quoted
 from regencli.formats.rows import Rows
-from regencli.results import Caveat
+from regencli.results import ResultWarning
 
 #: What programs write for "no value": the ends of integer types, and rows of nines.
 SENTINELS = np.array(
@@ -26,7 +26,7 @@ TOTALLED_ROWS = 20  # in fewer, the last value may equal the sum of the rest by 
 _PACKED_DATE_TIME = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d[0-5]\d[0-5]\d(\d{3}|\.\d+)?")
 
 
-class Suspects:
+class SuspectValues:
     def __init__(self, names: set[str], clock: str | None) -> None:
         self._names, self._clock = names - {clock}, clock
         self._packed_clock: bool | None = None
@@ -71,30 +71,30 @@ class Suspects:
             if is_new and (other := spellings.setdefault(plain, label)) != label:
                 self._misspelt.setdefault(name, f"{quoted(other)} and {quoted(label)}")
 
-    def warnings(self) -> Iterator[Caveat]:
+    def warnings(self) -> Iterator[ResultWarning]:
         for name, (value, place) in self._sentinel.items():
             if abs(value) > APART * max(self._largest_other[name], 1):
                 shown = f"{value:.0f}" if abs(value) < HUGE else repr(value)
-                yield Caveat(
+                yield ResultWarning(
                     "suspect-value",
                     f"Column {quoted(name)} holds {shown} ({place}), a usual stand-in for 'no value', while the rest "
                     f"stay within {self._largest_other[name]:.6g}. If it is one, give --na={shown} --missing split.",
                 )
         if self._packed_clock:
-            yield Caveat(
+            yield ResultWarning(
                 "suspect-value",
                 f"Column {quoted(self._clock)} looks like date-times without separators (YYYYMMDDhhmmss) but was "
                 "read as numbers, which jump at each minute. If so, write them as 2026-03-01T12:00:00.",
             )
         for name, (count, total, last, place) in self._totals.items():
             if count > TOTALLED_ROWS and last and abs(total - 2 * last) <= 1e-4 * abs(last) < abs(last) - 1:
-                yield Caveat(
+                yield ResultWarning(
                     "suspect-value",
                     f"The last value of column {quoted(name)}, {last:.6g} ({place}), is the sum of the others. "
                     "If that is a row of totals, remove it.",
                 )
         for name, pair in self._misspelt.items():
-            yield Caveat(
+            yield ResultWarning(
                 "suspect-value",
                 f"Column {quoted(name)} holds both {pair}, which count as two states. If they are one, mend it.",
             )

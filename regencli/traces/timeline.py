@@ -11,7 +11,7 @@ from regencli.columns.types import identities
 from regencli.formats.rows import CLOCK, Rows, joined
 from regencli.options import Options
 from regencli.traces.clock import Clock
-from regencli.traces.screen import MISSING_ADVICE
+from regencli.traces.validation import MISSING_ADVICE
 from regencli.traces.window import RunKey, Window
 
 #: Context beyond what expressions reach: one row for `dt`, one for comparing a rule with its neighbour's.

@@ -24,13 +24,13 @@ class Visits:
     entries: int
 
 
-class Census:
+class VisitCounts:
     """Entries into each state. With `within`, only the visits that it marks count."""
 
-    def __init__(self, head: list[Window], state: Expression, on: str, within: SetMarker | None = None) -> None:
-        self._head, self._state = head, state
+    def __init__(self, pilot: list[Window], state: Expression, on: str, within: SetMarker | None = None) -> None:
+        self._pilot, self._state = pilot, state
         keys, rows = [np.zeros(0, np.uint64)], [np.zeros(0, int)]
-        for window in head:
+        for window in pilot:
             states = identities(window.values(state))
             if within is not None:
                 entries = within.starts(window) + window.live.start - (on == "exit")
@@ -50,7 +50,7 @@ class Census:
 
     def _visits(self, rank: int) -> Visits:
         at = self._first[rank]
-        window = self._head[int(np.searchsorted(self._ends, at, side="right"))]
+        window = self._pilot[int(np.searchsorted(self._ends, at, side="right"))]
         return Visits(value_at(window.values(self._state), int(self._rows[at])), int(self._counts[rank]))
 
     def most_entered(self, count: int) -> list[Visits]:

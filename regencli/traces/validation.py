@@ -19,7 +19,7 @@ from regencli.formats.cells import MISSING_LABELS, MISSING_NUMBER
 from regencli.formats.rows import GAP, GAP_AT_TIME, GAP_WITHOUT_TIME, Rows
 from regencli.options import Options
 from regencli.traces.layout import Layout
-from regencli.traces.suspects import Suspects
+from regencli.traces.suspects import SuspectValues
 
 MISSING_ADVICE = "Mend the row, or give --missing split to treat it as a gap that ends the run."
 
@@ -43,13 +43,13 @@ class _RowScope:
         raise AssertionError("Layout refuses prev() and next() in --where")
 
 
-class Screen:
+class Validator:
     """After this stage a column of numbers or date-times is a finite array, and a column of text is `Labels`."""
 
     def __init__(self, layout: Layout, options: Options) -> None:
         self.layout, self.options = layout, options
         self.kinds = layout.columns_to_read()
-        self.suspects = Suspects(layout.expression_columns, layout.time)
+        self.suspects = SuspectValues(layout.expression_columns, layout.time)
         self._lenient = layout.unneeded_when_closing()
         self._dates = {name: DateTimeReader(options.date_order) for name in self.kinds}
         self._na_values = [parse_value(text) for text in options.na]

@@ -16,11 +16,11 @@ from regencli.estimators.quantiles import FEWEST_BEYOND
 from regencli.marking.marking import StateChoice
 from regencli.options import Options
 from regencli.quantities.base import Findings
-from regencli.results import Caveat, Measure
+from regencli.results import Measure, ResultWarning
+from regencli.sums.cutter import CycleCutter
 from regencli.sums.means import weights
 from regencli.sums.statistic import Sums
 from regencli.sums.table import CycleTable
-from regencli.sums.tally import Tally
 
 FEW_CYCLES = 50  # below this even the calibrated interval has too little to tell the skewness from
 #: One cycle then outweighs the others twice over. At a half, 6 to 9% of healthy runs of busy queues would be warned.
@@ -37,43 +37,46 @@ STRANDED_SHARE = 0.25  # beyond this, too much of a return set's chain has no eq
 LARGE_CORRECTION = 3.0
 
 
-def of_marking(tally: Tally[Any], choice: StateChoice) -> Iterator[Caveat]:
+def of_marking(cutter: CycleCutter[Any], choice: StateChoice) -> Iterator[ResultWarning]:
     if choice.warning is not None:
         yield choice.warning
-    if tally.zero_length_visits > FLEETING_SHARE * tally.cycles:
-        yield Caveat(
+    if cutter.zero_length_visits > FLEETING_SHARE * cutter.cycles:
+        yield ResultWarning(
             "zero-length-visits",
-            f"{tally.zero_length_visits:,} visits to {tally.marker.rule}, or away from it, last no time, yet start "
+            f"{cutter.zero_length_visits:,} visits to {cutter.marker.rule}, or away from it, last no time, yet start "
             "cycles. If they only come from the order in which simultaneous events are logged, give --ties last.",
         )
 
 
-def of_cycles(tally: Tally[CycleTable], rows: Sums, rewards: dict[str, float], options: Options) -> Iterator[Caveat]:
-    if tally.cycles < FEW_CYCLES:
-        yield Caveat(
+def of_cycles(
+    cutter: CycleCutter[CycleTable], rows: Sums, rewards: dict[str, float], options: Options
+) -> Iterator[ResultWarning]:
+    if cutter.cycles < FEW_CYCLES:
+        yield ResultWarning(
             "few-cycles",
-            f"There are only {tally.cycles} cycles of {tally.marker.rule}, too few to trust the interval. Run at least "
-            f"{np.ceil(FEW_CYCLES / tally.cycles):.0f} times as long, or find a commoner state with 'regencli states'.",
+            f"There are only {cutter.cycles} cycles of {cutter.marker.rule}, too few to trust the interval. "
+            f"Run at least {np.ceil(FEW_CYCLES / cutter.cycles):.0f} times as long, or find a commoner state with "
+            "'regencli states'.",
         )
-    yield from _long_tail(tally, float(rows["length"].sum()))
-    drift = _drift(tally.sink, rows, rewards)
-    yield from drift or dependence(tally, len(rewards), options)  # drift makes neighbours alike, so it is said alone
+    yield from _long_tail(cutter, float(rows["length"].sum()))
+    drift = _drift(cutter.sink, rows, rewards)
+    yield from drift or dependence(cutter, len(rewards), options)  # drift makes neighbours alike, so it is said alone
 
 
-def _long_tail(tally: Tally[CycleTable], in_cycles: float) -> Iterator[Caveat]:
-    heads, tails = tally.edge_lengths()
-    unfinished = [tail if run.regenerated else head for run, head, tail in zip(tally.runs, heads, tails, strict=True)]
+def _long_tail(cutter: CycleCutter[CycleTable], in_cycles: float) -> Iterator[ResultWarning]:
+    heads, tails = cutter.edge_lengths()
+    unfinished = [tail if run.regenerated else head for run, head, tail in zip(cutter.runs, heads, tails, strict=True)]
     longest, run_length = max(unfinished), (in_cycles + sum(heads) + sum(tails)) / len(unfinished)
-    if longest > (LONG_TAIL if longest > LONG_TAIL_SHARE * run_length else RUNAWAY_TAIL) * tally.sink.longest:
-        yield Caveat(
+    if longest > (LONG_TAIL if longest > LONG_TAIL_SHARE * run_length else RUNAWAY_TAIL) * cutter.sink.longest:
+        yield ResultWarning(
             "long-tail",
             f"{'The' if len(unfinished) == 1 else 'A'} run ends {longest:.4g} into an unfinished cycle, "
-            f"{longest / tally.sink.longest:.3g} times the longest complete one. Perhaps there is no steady state: "
+            f"{longest / cutter.sink.longest:.3g} times the longest complete one. Perhaps there is no steady state: "
             "check that the model is stable (arrivals slower than service). If it is, run much longer.",
         )
 
 
-def _drift(table: CycleTable, rows: Sums, rewards: dict[str, float]) -> list[Caveat]:
+def _drift(table: CycleTable, rows: Sums, rewards: dict[str, float]) -> list[ResultWarning]:
     series = [(quoted(name), centre, rows["y"][at], weights(rows)) for at, (name, centre) in enumerate(rewards.items())]
     series.append(("the mean cycle length", 0.0, rows["length"], rows["n"]))
     per_run = table.rows_per_run()
@@ -89,7 +92,7 @@ def _drift(table: CycleTable, rows: Sums, rewards: dict[str, float]) -> list[Cav
                     f"About {change[0]:.0%} of the way through {where}, {name} moves from {centre + change[1]:.4g} to "
                     f"{centre + change[2]:.4g}, more than chance explains. {advice}"
                 )
-                return [Caveat("drift", message)]
+                return [ResultWarning("drift", message)]
     return []
 
 
@@ -100,28 +103,28 @@ def rank_dependence(table: CycleTable, rewards: int, lag: int = 1) -> tuple[floa
     return diagnostics.serial_dependence([cycles["length"], *(f.z for f in fits if not f.is_constant)], per_run, lag)
 
 
-def dependence(tally: Tally[CycleTable], rewards: int, options: Options) -> Iterator[Caveat]:
-    correlation, real = rank_dependence(tally.sink, rewards, 2 if options.dependent_cycles else 1)
+def dependence(cutter: CycleCutter[CycleTable], rewards: int, options: Options) -> Iterator[ResultWarning]:
+    correlation, real = rank_dependence(cutter.sink, rewards, 2 if options.dependent_cycles else 1)
     if not real:
         return
     if options.dependent_cycles:
         which, advice = "Cycles two apart", "Raise --lag, or use --method batch-means."
     else:
-        leave = "try --on exit, which suits clocks that are not exponential; " if tally.marker.on == "enter" else ""
+        leave = "try --on exit, which suits clocks that are not exponential; " if cutter.marker.on == "enter" else ""
         which = "Neighbouring cycles"
         advice = f"Choose another rule; {leave}if only neighbours are dependent, give --one-dependent."
-    yield Caveat(
+    yield ResultWarning(
         "dependent-cycles",
         f"{which} are correlated (rank correlation {correlation:+.2f}), so the model probably does not start "
-        f"afresh at {tally.marker.rule}, and the interval may be wrong. {advice}",
+        f"afresh at {cutter.marker.rule}, and the interval may be wrong. {advice}",
     )
 
 
-def of_run_ends(tally: Tally[Any], timed: bool) -> Iterator[Caveat]:
-    tails = tally.edge_lengths()[1]
+def of_run_ends(cutter: CycleCutter[Any], timed: bool) -> Iterator[ResultWarning]:
+    tails = cutter.edge_lengths()[1]
     unfinished = sum(tail > (0 if timed else 1) for tail in tails)
-    if len(tails) >= RUNS_ENDING_ALIKE and not unfinished and not tally.marker.closes_runs:
-        yield Caveat(
+    if len(tails) >= RUNS_ENDING_ALIKE and not unfinished and not cutter.marker.closes_runs:
+        yield ResultWarning(
             "no-tails",
             f"All {len(tails):,} runs end on a regeneration, but the pooled correction is for runs cut off at a "
             "fixed time. If these stop at a cycle's end by design, it adds a bias: number the cycles and give "
@@ -129,10 +132,10 @@ def of_run_ends(tally: Tally[Any], timed: bool) -> Iterator[Caveat]:
         )
 
 
-def of_ends(first: Array, last: Array) -> Iterator[Caveat]:
+def of_ends(first: Array, last: Array) -> Iterator[ResultWarning]:
     gap, real = diagnostics.distributions_differ(first, last)
     if real:
-        yield Caveat(
+        yield ResultWarning(
             "start-end-mismatch",
             f"Cycles start and end in differently distributed states (the distributions differ by up to {gap:.0%}), so "
             "the estimate is not the steady-state mean. Draw each start from the distribution of the ends, and log "
@@ -140,26 +143,26 @@ def of_ends(first: Array, last: Array) -> Iterator[Caveat]:
         )
 
 
-def of_unpaid(rows: int) -> Iterator[Caveat]:
+def of_unpaid(rows: int) -> Iterator[ResultWarning]:
     if rows:
-        yield Caveat(
+        yield ResultWarning(
             "unpaid-impulse",
             f"{rows:,} rows that only close a cycle have an impulse or --per count, which was not counted. If it "
             "belongs to the step into the row, write it for the row before: next(cost), or next(state) < state.",
         )
 
 
-def of_quantiles(measure: Measure) -> Iterator[Caveat]:
+def of_quantiles(measure: Measure) -> Iterator[ResultWarning]:
     if unbounded := [f"{q.p:g}" for q in measure.quantiles if q.ci is not None and not np.isfinite(q.ci).all()]:
-        yield Caveat(
+        yield ResultWarning(
             "few-hits",
             f"Under {FEWEST_BEYOND} cycles go beyond the {' and '.join(unbounded)} quantile of {quoted(measure.name)}, "
             "too few to bound it on that side. Run longer.",
         )
 
 
-def constant_reward(name: str, value: float, cycles: int) -> Caveat:
-    return Caveat(
+def constant_reward(name: str, value: float, cycles: int) -> ResultWarning:
+    return ResultWarning(
         "constant-reward",
         f"{quoted(name)} averages {value:.6g} in each of the {cycles:,} cycles, so they give no interval. An event "
         f"not seen in them may still come as often as once in {max(cycles // 3, 1):,} cycles. Check the expression; "
@@ -177,7 +180,7 @@ def judge_residuals(findings: Findings, label: str, residuals: Residuals, poolin
             f"One cycle carries {share:.0%} of the variance of {quoted(label)}, so the run has hardly sampled its "
             "extreme cycles. Run several times as long."
         )
-        findings.warnings.append(Caveat("dominant-cycle", message))
+        findings.warnings.append(ResultWarning("dominant-cycle", message))
     correction = 0.0 if pooling is None else pooling.correction
     if abs(correction) > LARGE_CORRECTION * residuals.std_error and "short-runs" not in said:
         message = (
@@ -185,4 +188,4 @@ def judge_residuals(findings: Findings, label: str, residuals: Residuals, poolin
             f"{abs(correction) / residuals.std_error:.0f} standard errors, and the bias left may exceed the "
             "interval. Make fewer, longer runs."
         )
-        findings.warnings.append(Caveat("short-runs", message))
+        findings.warnings.append(ResultWarning("short-runs", message))

@@ -59,13 +59,13 @@ S = TypeVar("S", bound=Sink)
 
 
 @dataclass(frozen=True)
-class Reduced:
+class Segments:
     segments: Sums
     begins_cycle: bool  # the first segment does; the others always do
     zero_length_visits: int
 
 
-class Tally(Generic[S]):
+class CycleCutter(Generic[S]):
     def __init__(self, marker: Marker, statistic: Statistic, sink: S) -> None:
         self.marker, self.statistic, self.sink = marker, statistic, sink
         self._runs: dict[RunKey, Run] = {}
@@ -84,16 +84,16 @@ class Tally(Generic[S]):
     def has_regenerated(self, run: RunKey) -> bool:
         return run in self._runs and self._runs[run].regenerated
 
-    def reduce(self, window: Window) -> Reduced:
+    def reduce(self, window: Window) -> Segments:
         starts = self.marker.starts(window)
         begins_cycle = bool(len(starts)) and starts[0] == 0
         cuts = starts if begins_cycle else np.concatenate([[0], starts])
         with np.errstate(over="ignore", invalid="ignore"):  # the estimators report sums that are not finite
             segments = self.statistic.segments(window, cuts)
         segments |= {"start": window.times(cuts), "length": window.lengths(cuts)}
-        return Reduced(segments, bool(begins_cycle), self.marker.zero_length_visits(window))
+        return Segments(segments, bool(begins_cycle), self.marker.zero_length_visits(window))
 
-    def absorb(self, window: Window, reduced: Reduced) -> None:
+    def absorb(self, window: Window, reduced: Segments) -> None:
         if window.run not in self._runs:
             self._runs[window.run] = Run(window.run, window.label, window.clock.offset)
         run, segments = self._runs[window.run], reduced.segments

@@ -10,33 +10,33 @@ from regencli.quantities.base import Choices, Quantity
 from regencli.traces.runs import Runs
 from regencli.traces.window import Window
 
-IMPATIENT_HEAD_ROWS = 200  # under --stop the stream may be slow, so the choices are made on less
+IMPATIENT_PILOT_ROWS = 200  # under --stop the stream may be slow, so the choices are made on less
 
 
-class Feed:
+class PilotRun:
     """Holds back the first windows until the quantity has made its choices from them, and then lets all through."""
 
     def __init__(self, template: Quantity, runs: Runs, choices: Choices | None) -> None:
         self._template, self._runs = template, runs
         self.quantity = None if choices is None else template.started(choices)
         self.failure: NotEnoughDataError | None = None
-        self.head: list[Window] = []
+        self.pilot: list[Window] = []
         self._early: list[Rows] = []
         self._eager = template.options.stop
-        self._step = IMPATIENT_HEAD_ROWS if self._eager else template.head_rows
+        self._step = IMPATIENT_PILOT_ROWS if self._eager else template.pilot_rows
 
     def push(self, rows: Rows) -> Iterator[Window]:
         if self.failure is None and self.quantity is None:
-            # The head is gathered in steps of a fixed number of rows, so that it does not depend on the block size.
+            # The pilot is gathered in steps of a fixed number of rows, so that it does not depend on the block size.
             self._early.append(rows)
             if sum(map(len, self._early)) <= self._step:
                 return
             rows = joined(self._early)
             while len(rows) > self._step and self.quantity is None and self.failure is None:
                 self._runs.push(rows[: self._step])
-                self.head += self._runs.windows(eager=True)
+                self.pilot += self._runs.windows(eager=True)
                 rows = rows[self._step :]
-                if 2 * sum(window.size for window in self.head) >= self._step:
+                if 2 * sum(window.size for window in self.pilot) >= self._step:
                     yield from self._choose(final=False)
             self._early = [rows] if self.quantity is None else []
         if self.quantity is not None:
@@ -51,14 +51,14 @@ class Feed:
         if self.quantity is not None:
             yield from self._runs.finish(complete=complete)
             return
-        self.head += self._runs.finish(complete=complete)
+        self.pilot += self._runs.finish(complete=complete)
         yield from self._choose(final=True)
 
     def _choose(self, *, final: bool) -> Iterator[Window]:
         try:
-            if not self.head:
+            if not self.pilot:
                 raise NotEnoughDataError("no rows are left to analyse. Check --warmup and --missing against the trace.")
-            choices = self._template.choose(self.head)
+            choices = self._template.choose(self.pilot)
         except NotEnoughDataError as error:
             if final or not self._can_wait():
                 self.failure = error
@@ -66,12 +66,12 @@ class Feed:
         if not final and choices.state.warning is not None and self._can_wait():
             return  # the all-zero state may yet turn out to be common
         self.quantity = self._template.started(choices)
-        head, self.head = self.head, []
-        yield from head
+        pilot, self.pilot = self.pilot, []
+        yield from pilot
 
     def _can_wait(self) -> bool:
-        """Whether an impatient head could still grow; it doubles, up to the usual size."""
-        if self._step >= self._template.head_rows // 8:
+        """Whether an impatient pilot could still grow; it doubles, up to the usual size."""
+        if self._step >= self._template.pilot_rows // 8:
             return False
         self._step *= 2
         return True

@@ -18,9 +18,9 @@ from regencli.formats.header import folded
 from regencli.formats.reader import Reader
 from regencli.formats.rows import Rows
 from regencli.options import Options
-from regencli.results import Caveat
+from regencli.results import ResultWarning
 from regencli.traces.layout import Layout
-from regencli.traces.screen import Screen
+from regencli.traces.validation import Validator
 
 MAX_SPARE_COLUMNS = 30  # clocks and series labels stand near the front of a wide table
 MIN_ROWS = 6  # fewer rows rise, or alternate, by chance
@@ -30,7 +30,7 @@ _SERIES_NAME = re.compile(rf"{_PLACE_NAME.pattern}|(queue|machine|agent|series|m
 _CLOCK_NAME = re.compile(r"time|clock|date|tick|now")
 
 
-def guard(reader: Reader, layout: Layout, screen: Screen, options: Options) -> list[Caveat]:
+def misreadings(reader: Reader, layout: Layout, validator: Validator, options: Options) -> list[ResultWarning]:
     """`unused-clock` and `mixed-series`, from the sample."""
     playing = {layout.time, layout.run, layout.by, layout.cycle_id, *layout.expression_columns}
     spare = [name for name in reader.header.names if name not in playing][:MAX_SPARE_COLUMNS]
@@ -40,7 +40,7 @@ def guard(reader: Reader, layout: Layout, screen: Screen, options: Options) -> l
     if not spare:
         return []
     try:
-        rows = screen.kept(reader.sample(list(dict.fromkeys([*screen.kinds, *spare]))))
+        rows = validator.kept(reader.sample(list(dict.fromkeys([*validator.kinds, *spare]))))
     except RegenError:  # reading proper reports it, if it is in a column that matters
         return []
     if len(rows) < MIN_ROWS:
@@ -72,7 +72,7 @@ def _finite_numbers(column: Column) -> Array | None:
     return values if values is not None and np.isfinite(values).all() else None
 
 
-def _unused_clocks(rows: Rows, spare: list[str]) -> Iterator[Caveat]:
+def _unused_clocks(rows: Rows, spare: list[str]) -> Iterator[ResultWarning]:
     for name in spare:
         if (values := _numbers(rows.columns[name])) is None or np.isfinite(values).sum() < MIN_ROWS:
             continue
@@ -83,14 +83,14 @@ def _unused_clocks(rows: Rows, spare: list[str]) -> Iterator[Caveat]:
         rising = steps[steps >= 0] if named else steps[steps > 0]
         mostly_rises = (steps < 0).mean() <= 0.1 and (steps > 0).mean() >= (0.05 if named else 0.4)
         if mostly_rises and (steps > 0).sum() > 3 * (steps < 0).sum() and np.ptp(rising) > 0.01 * rising.mean():
-            yield Caveat(
+            yield ResultWarning(
                 "unused-clock",
                 f"Column {quoted(name)} rises unevenly, like a clock, yet each row was counted equally. If rows are "
                 f"events in time, give --time {quoted(name)}; if they are observations, give --discrete.",
             )
 
 
-def _mixed_series(rows: Rows, spare: list[str], layout: Layout) -> Iterator[Caveat]:
+def _mixed_series(rows: Rows, spare: list[str], layout: Layout) -> Iterator[ResultWarning]:
     watched = sorted(layout.expression_columns - {layout.time}, key=lambda name: name not in layout.state_columns)
     values = _finite_numbers(rows.columns[watched[0]]) if watched else None
     times = None if layout.time is None else _finite_numbers(rows.columns[layout.time])
@@ -121,10 +121,10 @@ def _are_series(keys: Array, values: Array | None, times: Array | None, named_li
     return bool(counts_apart or (times is not None and 0 < np.mean(apart**2) < 0.2 * np.mean(merged**2)))
 
 
-def _mixed(name: str, column: Column) -> Caveat:
+def _mixed(name: str, column: Column) -> ResultWarning:
     first = np.sort(np.unique(identities(column), return_index=True)[1])
     labels = [format_value(value_at(column, row)) for row in first[:5]]
-    return Caveat(
+    return ResultWarning(
         "mixed-series",
         f"Column {quoted(name)} seems to label {len(first)} series ({listed(labels, 4)}), which were read as one. "
         f"Give --by {quoted(name)} for a result each, --where to pick one, or --run if they are replications.",
