@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test bench coverage-study lock
+.PHONY: demo test bench coverage-study generated lock
 
 demo: .venv/installed
 	$(BIN)/regencli analyze sample_traces/mm1.csv
@@ -18,6 +18,9 @@ bench: .venv/installed-studies
 
 coverage-study: .venv/installed-studies
 	$(BIN)/python -m tests.study $(ARGS)
+
+generated: .venv/installed-dev
+	$(BIN)/python -m tests.generated
 
 lock: | $(BIN)/python
 	$(BIN)/python -m pip install -q uv

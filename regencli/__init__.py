@@ -6,40 +6,24 @@ Each command is a function: `regencli.analyze("trace.csv", return_state=0)`. See
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from regencli.errors import InputError, NotEnoughDataError, RegenError, UsageError
-from regencli.version import __version__
+from regencli.errors import InputError as InputError
+from regencli.errors import NotEnoughDataError as NotEnoughDataError
+from regencli.errors import RegenError as RegenError
+from regencli.errors import UsageError as UsageError
+from regencli.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from regencli.api import analyze, compare, cycles, gradient, hitting, moments, spectrum, states, value
-    from regencli.results import Measure, Report, Result
-
-__all__ = [
-    "InputError",
-    "Measure",
-    "NotEnoughDataError",
-    "RegenError",
-    "Report",
-    "Result",
-    "UsageError",
-    "__version__",
-    "analyze",
-    "compare",
-    "cycles",
-    "gradient",
-    "hitting",
-    "moments",
-    "spectrum",
-    "states",
-    "value",
-]
-
-if not TYPE_CHECKING:
+    from regencli.api import *  # noqa: F403
+else:
 
     def __getattr__(name: str) -> Any:
         """Import on first use, so that `regencli --help` loads none of it."""
-        if name not in __all__:
+        if name == "__all__":
+            errors = ["InputError", "NotEnoughDataError", "RegenError", "UsageError"]
+            return [*errors, "__version__", *import_module("regencli.api").__all__]
+        if name.startswith("_") or name not in (api := import_module("regencli.api")).__all__:
             raise AttributeError(f"module 'regencli' has no attribute {name!r}")
-        return getattr(import_module("regencli.results" if name[0].isupper() else "regencli.api"), name)
+        return getattr(api, name)
 
     def __dir__() -> list[str]:
-        return __all__
+        return __getattr__("__all__")

@@ -7,93 +7,78 @@ Gates never raise: read `Report.exit_code`.
 
 from __future__ import annotations
 
-import os
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import Any, Unpack
+from collections.abc import Sequence
+from typing import Unpack
 
-from regencli import keywords
-from regencli.engine.run import Caller, run
-from regencli.errors import InputError, NotEnoughDataError, UsageError
+import regencli.keywords as keywords
+from regencli.calling import Report, call
 from regencli.keywords import Trace
-from regencli.options import Options
-from regencli.reports.output import check_outputs, write_files
-from regencli.results import Report
+from regencli.results import Measure, Result
+
+# What follows is written by `make generated`.
+
+__all__ = [
+    "Measure",
+    "Report",
+    "Result",
+    "analyze",
+    "compare",
+    "cycles",
+    "gradient",
+    "hitting",
+    "moments",
+    "spectrum",
+    "states",
+    "value",
+]
 
 
-def analyze(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.AnalyzeOptions]) -> Report:
-    """Steady-state means, with intervals, variance constants, bias-corrected estimates and quantiles."""
-    return _call("analyze", traces, options)
+def analyze(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.AnalyzeKeywords]) -> Report:
+    """Long-run means, with intervals. Also gives the variance constant (TAVC), bias-corrected estimates and
+    quantiles."""
+    return call("analyze", traces, options)
 
 
-def cycles(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.TraceOptions]) -> Report:
-    """The marked cycles. `to_frame()` has a row for each."""
-    return _call("cycles", traces, options)
+def cycles(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.CyclesKeywords]) -> Report:
+    """List the marked cycles, a row each. Writes CSV, or with -o FILE.parquet, Parquet."""
+    return call("cycles", traces, options)
 
 
-def states(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.StatesOptions]) -> Report:
-    """Candidate return states, ranked by the precision of their TAVC estimates."""
-    return _call("states", traces, options)
+def states(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.StatesKeywords]) -> Report:
+    """Rank the states that could serve as the return state. Flags those whose cycles are dependent or whose TAVC
+    disagrees with the rest."""
+    return call("states", traces, options)
 
 
-def compare(*traces: Trace | Report | Sequence[Trace | Report], **options: Unpack[keywords.MeanOptions]) -> Report:
-    """Differences and ratios against the first trace, saved JSON result or `Report`."""
-    return _call("compare", traces, options)
+def compare(*traces: Trace | Report | Sequence[Trace | Report], **options: Unpack[keywords.CompareKeywords]) -> Report:
+    """Differences and ratios against a baseline. The first TRACE is the baseline; any may be a result saved as JSON.
+    Assumes independent runs."""
+    return call("compare", traces, options)
 
 
-def spectrum(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.SpectrumOptions]) -> Report:
-    """2πf(ω) at each `frequency`."""
-    return _call("spectrum", traces, options)
+def spectrum(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.SpectrumKeywords]) -> Report:
+    """The spectral density: at which time scales a reward varies. The estimate is 2 pi f(W), which at W = 0 is the
+    TAVC."""
+    return call("spectrum", traces, options)
 
 
-def hitting(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.HittingOptions]) -> Report:
-    """Moments of the time until `target` first holds. `from_state` is the flag `--from`."""
-    return _call("hitting", traces, options)
+def hitting(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.HittingKeywords]) -> Report:
+    """How long until a set of states is first hit. Gives moments, the standard deviation, and the chance of a hit
+    per cycle."""
+    return call("hitting", traces, options)
 
 
-def value(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.ValueOptions]) -> Report:
-    """Discounted values, or without `discount` relative values, `at` some states."""
-    return _call("value", traces, options)
+def value(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.ValueKeywords]) -> Report:
+    """Discounted or relative values of states. Without --discount, solves Poisson's equation."""
+    return call("value", traces, options)
 
 
-def gradient(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.GradientOptions]) -> Report:
-    """Derivatives of the steady-state means, one per reward and `score`."""
-    return _call("gradient", traces, options)
+def gradient(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.GradientKeywords]) -> Report:
+    """How a long-run mean responds to a parameter. Uses the likelihood-ratio method, which needs a --score."""
+    return call("gradient", traces, options)
 
 
-def moments(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.MomentsOptions]) -> Report:
-    """E[UV] per cycle for every pair of rewards."""
-    return _call("moments", traces, options)
-
-
-def execute(traces: Sequence[Any], options: Options, invocation: str, caller: Caller) -> Report:
-    """Run a command and write the files that it asks for. The command line enters here."""
-    check_outputs(options)
-    report = replace(run(traces, options, caller), invocation=invocation)
-    write_files(report, options)
-    return report
-
-
-def _call(command: str, given: Sequence[Any], keyword_arguments: Mapping[str, Any]) -> Report:
-    traces = [trace for item in given for trace in (item if isinstance(item, list | tuple) else [item])]
-    if not traces:
-        raise UsageError(f"{command}() needs a trace: a path, a pandas DataFrame, or an Arrow table or stream.")
-    options = Options.build(command, keyword_arguments)
-    shown = [_shown(trace) for trace in traces] + [f"{key}={_shown(item)}" for key, item in keyword_arguments.items()]
-    report = execute(traces, options, f"regencli.{command}({', '.join(shown)})", Caller())
-    is_directory = isinstance(traces[0], str | os.PathLike) and os.path.isdir(traces[0])
-    result = report.results[0]
-    if len(report.results) == 1 and result.error and result.group is None and (options.pool or not is_directory):
-        error = NotEnoughDataError if result.error.exit_code == NotEnoughDataError.exit_code else InputError
-        raise error(f"{result.source}: {result.error.message}", result.error.code)
-    return report
-
-
-def _shown(argument: Any) -> str:
-    if isinstance(argument, os.PathLike):
-        return repr(os.fspath(argument))
-    return (
-        repr(argument)
-        if isinstance(argument, str | int | float | list | tuple | dict)
-        else f"<{type(argument).__name__}>"
-    )
+def moments(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.MomentsKeywords]) -> Report:
+    """E[UV] per cycle, for every pair of rewards. With --return-set, by the semi-regenerative or the permuted
+    estimator."""
+    return call("moments", traces, options)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+INTERRUPTED = 130  # the exit code after Ctrl-C: 128 + SIGINT, as shells report it
+
 
 class RegenError(Exception):
     """Base of every error that regencli raises on purpose. `code` is the `error.code` of the JSON."""

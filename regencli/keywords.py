@@ -29,14 +29,37 @@ Moment: TypeAlias = float | str | datetime.datetime
 Expressions: TypeAlias = str | Sequence[str] | Mapping[str, str]
 
 
-class TraceOptions(TypedDict, total=False):
-    """What every command takes."""
+# What follows is written by `make generated`.
 
-    time: str
-    discrete: bool
-    state: str | Sequence[str]
+
+class _RewardOptions(TypedDict, total=False):
     reward: Expressions
     impulse: Expressions
+
+
+class _MeanOptions(TypedDict, total=False):
+    per: str
+    method: Literal["regenerative", "batch-means"]
+    quantile: float | str | Iterable[float | str]
+    horizon: Moment
+
+
+class _MarkingOptions(TypedDict, total=False):
+    return_state: State
+    regen: str
+    on: Literal["enter", "exit", "every"]
+    regen_prob: float | str
+    lag: int
+    one_dependent: bool
+    split_matrix: Path
+    cycle_id: str
+    return_set: str
+
+
+class _TraceOptions(TypedDict, total=False):
+    time: str
+    discrete: bool
+    state: str | Iterable[str]
     hold: Literal["after", "before"]
     end_time: Moment
     warmup: Moment
@@ -48,64 +71,58 @@ class TraceOptions(TypedDict, total=False):
     ties: Literal["keep", "last"]
     arrival: str
     departure: str
-    na: float | str | Sequence[float | str]
+    na: float | str | Iterable[float | str]
     missing: Literal["error", "split"]
-    vector: int | str
-    text: str | Sequence[str]
+    text: str | Iterable[str]
+    date_order: Literal["dmy", "mdy", "ymd"]
+
+
+class _FormatOptions(TypedDict, total=False):
     sep: str
     decimal: Literal[".", ","]
     encoding: str
     skip: int
     no_header: bool
-    date_order: Literal["dmy", "mdy", "ymd"]
-    return_state: State
-    regen: str
-    on: Literal["enter", "exit", "every"]
-    regen_prob: float | str
-    lag: int
-    one_dependent: bool
-    split_matrix: Path
-    cycle_id: str
-    return_set: str
+    vector: int | str
+
+
+class _IntervalOptions(TypedDict, total=False):
+    confidence: float | str
+    interval: Literal["calibrated", "normal", "jackknife", "bootstrap"]
     seed: int
-    jobs: int
+
+
+class _GateOptions(TypedDict, total=False):
+    check: str | Iterable[str]
+    precision: float | str
+    stop: bool
     strict: bool
+
+
+class _InputOptions(TypedDict, total=False):
+    pool: bool
+    jobs: int
+    scheduler: str
+
+
+class _OutputOptions(TypedDict, total=False):
     format: Literal["table", "json", "csv", "markdown", "junit"]
     output: Path
 
 
-class EstimateOptions(TraceOptions, total=False):
-    """What every command but `cycles` takes."""
-
-    confidence: float | str
-    interval: Literal["calibrated", "normal", "jackknife", "bootstrap"]
-    pool: bool
-    scheduler: str
-    check: str | Sequence[str]
-    precision: float | str
-    stop: bool
+class _ChartOptions(TypedDict, total=False):
     report: Path
 
 
-class MeanOptions(EstimateOptions, total=False):
-    per: str
-    method: Literal["regenerative", "batch-means"]
-
-
-class AnalyzeOptions(MeanOptions, total=False):
-    horizon: Moment
-    quantile: float | Iterable[float]
-
-
-class StatesOptions(EstimateOptions, total=False):
+class _StatesOptions(TypedDict, total=False):
     top: int
 
 
-class SpectrumOptions(EstimateOptions, total=False):
+class _SpectrumOptions(TypedDict, total=False):
     frequency: float | Iterable[float]
 
 
-class HittingOptions(EstimateOptions, total=False):
+class _HittingOptions(TypedDict, total=False):
     target: str
     moments: int
     from_state: State
@@ -113,15 +130,55 @@ class HittingOptions(EstimateOptions, total=False):
     log_weight: str
 
 
-class ValueOptions(EstimateOptions, total=False):
+class _ValueOptions(TypedDict, total=False):
     discount: float | str
     at: State | Iterable[State]
 
 
-class GradientOptions(EstimateOptions, total=False):
+class _GradientOptions(TypedDict, total=False):
     score: Expressions
     reward_derivative: Expressions
 
 
-class MomentsOptions(EstimateOptions, total=False):
+class _MomentsOptions(TypedDict, total=False):
     permutations: int
+
+
+class _Shared(
+    _RewardOptions,
+    _MarkingOptions,
+    _TraceOptions,
+    _FormatOptions,
+    _IntervalOptions,
+    _GateOptions,
+    _InputOptions,
+    _OutputOptions,
+    _ChartOptions,
+): ...
+
+
+class AnalyzeKeywords(_Shared, _MeanOptions): ...
+
+
+class CyclesKeywords(_Shared): ...
+
+
+class StatesKeywords(_Shared, _StatesOptions): ...
+
+
+class CompareKeywords(_Shared, _MeanOptions): ...
+
+
+class SpectrumKeywords(_Shared, _SpectrumOptions): ...
+
+
+class HittingKeywords(_Shared, _HittingOptions): ...
+
+
+class ValueKeywords(_Shared, _ValueOptions): ...
+
+
+class GradientKeywords(_Shared, _GradientOptions): ...
+
+
+class MomentsKeywords(_Shared, _MomentsOptions): ...

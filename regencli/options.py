@@ -1,270 +1,200 @@
-"""Every option of every command, checked once. The command line and the Python API both arrive here."""
+"""How an option is declared, and how loosely typed values become each stage's frozen record.
+
+A stage's record is a frozen dataclass whose fields come from `option`. Flags, Python keywords and the manual's table
+are all made from those declarations.
+"""
 
 from __future__ import annotations
 
 import math
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, ClassVar, TypeVar
 
 from regencli.errors import UsageError, quoted
 
-CHOICES = {
-    "hold": ("after", "before"),
-    "ties": ("keep", "last"),
-    "missing": ("error", "split"),
-    "decimal": (".", ","),
-    "date_order": ("dmy", "mdy", "ymd"),
-    "on": ("enter", "exit", "every"),
-    "interval": ("calibrated", "normal", "jackknife", "bootstrap"),
-    "method": ("regenerative", "batch-means"),
-    "format": ("table", "json", "csv", "markdown", "junit"),
-}
-#: The options that not every command takes, and who takes them.
-ONLY_FOR = {
-    **dict.fromkeys(("horizon", "quantile"), ("analyze",)),
-    **dict.fromkeys(("per", "method"), ("analyze", "compare")),
-    **dict.fromkeys(("target", "moments", "from_state", "importance", "log_weight"), ("hitting",)),
-    **dict.fromkeys(("discount", "at"), ("value",)),
-    **dict.fromkeys(("score", "reward_derivative"), ("gradient",)),
-    **dict.fromkeys(
-        ("check", "precision", "pool", "scheduler", "report"),
-        ("analyze", "compare", "states", "spectrum", "hitting", "value", "gradient", "moments"),
-    ),
-    "stop": ("analyze", "spectrum", "hitting", "value", "gradient", "moments"),
-    "frequency": ("spectrum",),
-    "permutations": ("moments",),
-    "top": ("states",),
-}
-MAX_MOMENT = 20  # sample moments beyond this are all noise, and their powers overflow
-MAX_CONFIDENCE = 0.999999
-_WHOLE_NUMBERS = {"skip": 0, "seed": 0, "lag": 1, "jobs": 1, "moments": 1, "permutations": 1, "top": 1}
-_EXCLUSIVE = [
-    ("regen", "return_state"),
-    ("regen", "regen_prob", "split_matrix", "cycle_id", "return_set"),
-    ("return_state", "regen_prob", "cycle_id"),
-    ("on", "regen_prob", "split_matrix", "cycle_id"),
-    ("discrete", "time", "arrival"),
-    ("discrete", "end_time"),
-    ("return_set", "one_dependent"),
-    ("return_set", "per"),
-    ("stop", "pool", "by"),
-    ("stop", "sort"),
-    ("arrival", "split_on_reset"),
-    ("stop", "arrival"),
-    ("stop", "scheduler"),
-    ("cycle_id", "end_time"),
-    ("cycle_id", "warmup"),
-    ("cycle_id", "horizon"),
-    ("cycle_id", "one_dependent"),
-]
-_NEEDS = [
-    ("arrival", "departure"),
-    ("departure", "arrival"),
-    ("stop", "precision"),
-    ("lag", "regen_prob"),
-    ("importance", "log_weight"),
-    ("log_weight", "importance"),
-    ("split_matrix", "return_state"),
-]
-_MARKING = ("return_state", "regen", "on", "regen_prob", "split_matrix", "cycle_id", "return_set", "one_dependent")
+
+@dataclass(frozen=True, eq=False)
+class ValueType:
+    """`read` takes the value as text, and raises `ValueError` with the words that follow the flag in a message."""
+
+    metavar: str
+    annotation: str  # of the Python keyword, in the names of `regencli.keywords`
+    read: Callable[[str], Any] = str
+    choices: tuple[str, ...] = ()
+    may_be_blank: bool = False
+
+
+SWITCH = ValueType("", "bool")
+COLUMN = ValueType("COL", "str")
+EXPRESSION = ValueType("EXPR", "str")
+NAMED_EXPRESSION = ValueType("[NAME=]EXPR", "Expressions")
+STATE = ValueType("STATE", "State")
+MOMENT = ValueType("T", "Moment")
+INPUT_FILE = ValueType("FILE", "Path")
+INPUT_TRACE = ValueType("FILE", "Trace")  # a path, or a table in memory
+OUTPUT_PATH = ValueType("FILE", "Path")
+
+
+def one_of(*choices: str) -> ValueType:
+    def read(text: str) -> str:
+        if text not in choices:
+            raise ValueError(f"is one of {' '.join(choices)}")
+        return text
+
+    return ValueType("|".join(choices), "Literal[" + ", ".join(f'"{each}"' for each in choices) + "]", read, choices)
+
+
+def whole_number(least: int, metavar: str = "N", most: float = math.inf) -> ValueType:
+    def read(text: str) -> int:
+        if not text.isascii() or not text.isdigit() or len(text) > 19 or int(text) < least:
+            raise ValueError(f"needs a whole number from {least} up")
+        if int(text) > most:
+            raise ValueError(f"is at most {most}")
+        return int(text)
+
+    return ValueType(metavar, "int", read)
+
+
+def real_number(metavar: str, fits: Callable[[float], bool], wanted: str, *, percent: bool = False) -> ValueType:
+    def read(text: str) -> float:
+        in_percent = percent and text.strip().endswith("%")
+        try:
+            number = float(text.strip().removesuffix("%")) / 100 if in_percent else float(text)
+        except ValueError:
+            number = math.nan
+        if not math.isfinite(number) or not fits(number):
+            raise ValueError(f"needs {wanted}")
+        return number
+
+    return ValueType(metavar, "float | str" if percent else "float", read)
+
+
+PROBABILITY = real_number("P", lambda p: 0 < p < 1, "a probability between 0 and 1, such as 0.95 or 95%", percent=True)
 
 
 @dataclass(frozen=True)
-class Precision:
-    """A wanted half-width: a share of the estimate, or an absolute one."""
-
-    amount: float
-    relative: bool
-
-    def half_width(self, estimate: float) -> float:
-        return self.amount * abs(estimate) if self.relative else self.amount
-
-    def __str__(self) -> str:
-        return f"{100 * self.amount:g}%" if self.relative else f"{self.amount:g}"
-
-
-@dataclass(frozen=True)
-class Options:
-    """The options of one call. Each field is the flag of the same name; docs/cli.md gives their meanings."""
-
-    command: str = "analyze"
-    # Reading
-    time: str | None = None
-    discrete: bool = False
-    state: tuple[str, ...] = ()
-    reward: tuple[str, ...] = ()
-    impulse: tuple[str, ...] = ()
-    per: str | None = None
-    hold: str = "after"
-    end_time: str | None = None
-    warmup: str | None = None
-    where: str | None = None
-    run: str | None = None
-    split_on_reset: bool = False
-    by: str | None = None
-    sort: str | None = None
-    ties: str = "keep"
-    arrival: str | None = None
-    departure: str | None = None
-    na: tuple[str, ...] = ()
-    missing: str = "error"
-    vector: str | None = None
-    text: tuple[str, ...] = ()
-    sep: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    skip: int | None = None
-    no_header: bool = False
-    date_order: str | None = None
-    # Marking
-    return_state: str | None = None
-    regen: str | None = None
-    on: str | None = None
-    regen_prob: str | None = None
-    lag: int = 1
-    one_dependent: bool = False
-    split_matrix: str | None = None
-    cycle_id: str | None = None
-    return_set: str | None = None
-    # Results and gates
-    confidence: float = 0.95
-    interval: str = "calibrated"
-    horizon: str | None = None
-    quantile: tuple[float, ...] = ()
-    method: str = "regenerative"
-    seed: int = 0
-    pool: bool = False
-    jobs: int | None = None
-    scheduler: str | None = None
-    check: tuple[str, ...] = ()
-    precision: Precision | None = None
-    stop: bool = False
-    strict: bool = False
-    format: str | None = None
-    output: str | None = None
-    report: str | None = None
-    # Single commands
-    top: int = 12
-    frequency: tuple[float, ...] = ()
-    target: str | None = None
-    moments: int = 2
-    from_state: str | None = None
-    importance: Any = None
-    log_weight: str | None = None
-    discount: str | None = None
-    at: tuple[str, ...] = ()
-    score: tuple[str, ...] = ()
-    reward_derivative: tuple[str, ...] = ()
-    permutations: int | None = None
-
-    @classmethod
-    def build(cls, command: str, given: Mapping[str, Any]) -> Options:
-        """Options from loosely typed keyword arguments. None means not given."""
-        values = {}
-        for key, value in given.items():
-            name = "from_state" if key in ("from", "from_") else key
-            if name not in _DEFAULTS or name == "command":
-                raise UsageError(f"There is no option {quoted(key)}. The options are the flags, with _ for -.")
-            if value is not None:
-                values[name] = _convert(name, value)
-        options = cls(command, **values)
-        options._validate()
-        return options
+class Option:
+    type: ValueType
+    help: str
+    #: What the manual says beyond the help.
+    more: str = ""
+    #: An empty tuple makes the option repeatable.
+    default: Any = None
+    #: Other options, of any record, by name.
+    excludes: tuple[str, ...] = ()
+    needs: tuple[str, ...] = ()
+    #: For a value of this option, the options that make no sense with it, and what to say of the value.
+    rules_out: Mapping[str, tuple[tuple[str, ...], str]] = field(default_factory=dict)
+    required: bool = False
+    name: str = ""
 
     @property
-    def dependent_cycles(self) -> bool:
-        """Whether neighbouring cycles are to be treated as dependent."""
-        return self.one_dependent or self.lag > 1
+    def repeatable(self) -> bool:
+        return self.default == ()
 
-    @property
-    def keeps_rows(self) -> bool:
-        """Whether an input leaves rows in a temporary file, which only its own process can read."""
-        spools = bool(self.quantile) or self.permutations is not None
-        return self.command == "cycles" or (self.pool and spools)
+    def value_of(self, given: Any) -> Any:
+        if self.type is SWITCH:
+            return bool(given)
+        if self.type is INPUT_TRACE and not isinstance(given, str | os.PathLike):
+            return given
+        if not self.repeatable:
+            return self._one_value(given)
+        if isinstance(given, Mapping):
+            given = [f"{key}={item}" for key, item in given.items()]
+        if self.type in (COLUMN, NAMED_EXPRESSION) and len(getattr(given, "shape", ())):
+            raise UsageError(f"{self.name} takes the name of a column, or an expression; not the column's values.")
+        several = hasattr(given, "__iter__") and not isinstance(given, str)
+        return tuple(dict.fromkeys(map(self._one_value, given if several else [given])))
 
-    def given(self, name: str) -> bool:
-        value = getattr(self, name)
-        return value is not None and value != _DEFAULTS[name] if name != "importance" else value is not None
+    def _one_value(self, given: Any) -> Any:
+        text = os.fspath(given) if isinstance(given, os.PathLike) else str(given)
+        if not text.strip() and not self.type.may_be_blank:
+            raise UsageError(f"{flag(self.name)} needs a value, and was given an empty one.")
+        try:
+            return self.type.read(text)
+        except ValueError as error:
+            raise UsageError(f"{flag(self.name)} {error}, not {quoted(text)}.") from None
 
-    def _validate(self) -> None:
-        for name, commands in ONLY_FOR.items():
-            if self.given(name) and self.command not in commands:
-                raise UsageError(f"{flag(name)} does not apply to {self.command}; it is for {', '.join(commands)}.")
-        for names in _EXCLUSIVE:
-            if len(clash := [flag(name) for name in names if self.given(name)]) > 1:
-                raise UsageError(f"{clash[0]} and {clash[1]} cannot be used together. Leave one out.")
-        for name, other in _NEEDS:
-            if self.given(name) and not self.given(other):
-                raise UsageError(f"{flag(name)} needs {flag(other)}.")
-        for command, name in (("hitting", "target"), ("gradient", "score")):
-            if self.command == command and not self.given(name):
-                raise UsageError(f"{command} needs {flag(name)} EXPR. See 'regencli {command} --help'.")
-        if self.method == "batch-means":
-            self.refuse((*_MARKING, "horizon", "quantile", "stop"), "--method batch-means, which marks no cycles")
-        if self.hold == "before":
-            self.refuse(("end_time", "arrival", "cycle_id", "discrete"), "--hold before")
-        if self.command == "states":
-            self.refuse(tuple(set(_MARKING) - {"on", "return_state"}), "states, which compares return states")
-        if self.moments > MAX_MOMENT:
-            raise UsageError(f"--moments is at most {MAX_MOMENT}.")
-        if self.scheduler and self.keeps_rows:
-            raise UsageError("This pooled estimate needs more than cycle sums from each file. Leave out --scheduler.")
-
-    def refuse(self, names: tuple[str, ...], context: str) -> None:
-        """Raise if any of these options was given."""
-        for name in names:
-            if self.given(name):
-                raise UsageError(f"{flag(name)} does not apply with {context}. Leave it out.")
+    def is_set(self, value: Any) -> bool:
+        return value is not None and (self.default is None or value != self.default)
 
 
-_DEFAULTS = {field.name: field.default for field in fields(Options)}
+def option(type: ValueType, help: str, more: str = "", **rules: Any) -> Any:
+    """A field of a record. `rules` are the other fields of `Option`."""
+    rules.setdefault("default", False if type is SWITCH else None)
+    declared = Option(type, help, more, **rules)
+    return field(default=declared.default, metadata={"option": declared})
+
+
+class Record:
+    """One stage's options. `section` heads them in the help and the manual."""
+
+    section: ClassVar[str]
+    __dataclass_fields__: ClassVar[dict[str, Any]]  # subclasses are dataclasses
+
+
+R = TypeVar("R", bound=Record)
+
+
+_declared: dict[type[Record], tuple[Option, ...]] = {}
+
+
+def declared(record: type[Record]) -> tuple[Option, ...]:
+    if record not in _declared:
+        _declared[record] = tuple(replace(each.metadata["option"], name=each.name) for each in fields(record))
+    return _declared[record]
 
 
 def flag(name: str) -> str:
     return "--from" if name == "from_state" else "--" + name.replace("_", "-")
 
 
-def _convert(name: str, value: Any) -> Any:
-    default = _DEFAULTS[name]
-    if name == "importance":
-        return value
-    if isinstance(default, bool):
-        return bool(value)
-    if isinstance(default, tuple):
-        if isinstance(value, Mapping):
-            value = [f"{key}={item}" for key, item in value.items()]
-        if hasattr(value, "dtype") and name not in ("quantile", "frequency", "at") and len(value.shape) > 0:
-            raise UsageError(f"{name} takes the name of a column, or an expression; not the column's values.")
-        several = hasattr(value, "__iter__") and not isinstance(value, str)
-        return tuple(dict.fromkeys(_convert_one(name, item) for item in (value if several else [value])))
-    return _convert_one(name, value)
+@dataclass(frozen=True)
+class Options:
+    """The records of one call, by type. Only what hands them to the stages sees them all."""
 
+    records: Mapping[type[Record], Record] = field(default_factory=dict)
 
-def _convert_one(name: str, value: Any) -> Any:
-    text = os.fspath(value) if isinstance(value, os.PathLike) else str(value)
-    if not text.strip() and name not in ("na", "sep"):
-        raise UsageError(f"{flag(name)} needs a value, and was given an empty one.")
-    if name in CHOICES and text not in CHOICES[name]:
-        raise UsageError(f"{flag(name)} is one of {' '.join(CHOICES[name])}, not {quoted(text)}.")
-    if name in _WHOLE_NUMBERS:
-        if not text.isascii() or not text.isdigit() or len(text) > 19 or int(text) < _WHOLE_NUMBERS[name]:
-            raise UsageError(f"{flag(name)} needs a whole number from {_WHOLE_NUMBERS[name]} up, not {quoted(text)}.")
-        return int(text)
-    if name not in ("confidence", "quantile", "precision", "frequency"):
-        return text
-    percent = text.strip().endswith("%")
-    try:
-        number = float(text.strip().removesuffix("%")) / (100 if percent else 1)
-    except ValueError:
-        number = math.nan
-    fits, wanted = {
-        "confidence": (0.5 <= number <= MAX_CONFIDENCE, "a level from 0.5 to 0.999999, such as 0.95 or 95%"),
-        "quantile": (0 < number < 1, "a probability between 0 and 1, such as 0.95 or 95%"),
-        "precision": (0 < number < math.inf, "a half-width above 0, such as 2% or 0.05"),
-        "frequency": (0 <= number < math.inf and not percent, "radians per time unit, 0 or more"),
-    }[name]
-    if not fits:
-        raise UsageError(f"{flag(name)} needs {wanted}, not {quoted(text)}.")
-    return Precision(number, percent) if name == "precision" else number
+    def __getitem__(self, record: type[R]) -> R:
+        found = self.records.get(record)
+        return found if isinstance(found, record) else record()
+
+    @classmethod
+    def build(cls, records: Iterable[type[Record]], given: Mapping[str, Any]) -> Options:
+        """From keyword arguments that `records` declare."""
+        built = {
+            record: record(**{own.name: own.value_of(given[own.name]) for own in declared(record) if own.name in given})
+            for record in records
+        }
+        return cls(built)
+
+    def given(self) -> dict[str, tuple[Option, Any]]:
+        """The options that are not at their defaults."""
+        values = ((own, getattr(built, own.name)) for kind, built in self.records.items() for own in declared(kind))
+        return {own.name: (own, value) for own, value in values if own.is_set(value)}
+
+    def require_consistent(self) -> None:
+        given = self.given()
+        for name, (own, value) in given.items():
+            for other in filter(given.__contains__, own.excludes):
+                raise UsageError(f"{flag(name)} and {flag(other)} cannot be used together. Leave one out.")
+            if lacking := [other for other in own.needs if other not in given]:
+                raise UsageError(f"{flag(name)} needs {flag(lacking[0])}.")
+            names, why = own.rules_out.get(value, ((), "")) if own.rules_out else ((), "")
+            for other in filter(given.__contains__, names):
+                raise UsageError(f"{flag(other)} does not apply with {flag(name)} {value}{why}. Leave it out.")
+
+    def changed(self, **values: Any) -> Options:
+        return Options(
+            {
+                kind: replace(built, **{own.name: values[own.name] for own in declared(kind) if own.name in values})
+                for kind, built in self.records.items()
+            }
+        )
+
+    def paths(self, *types: ValueType) -> dict[str, str]:
+        """The files that options of these types name."""
+        named = self.given().items()
+        return {name: value for name, (own, value) in named if own.type in types and isinstance(value, str)}

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 from regencli.version import __version__
 
 if TYPE_CHECKING:
-    import pandas as pd
+    import pyarrow as pa
 
-    from regencli.sums.log import CycleLog
+    from regencli.charts import Charts
 
 SCHEMA = 1
 
@@ -116,6 +116,16 @@ def worst_outcome(gates: Iterable[Gate]) -> str | None:
     return next((outcome for outcome in ("fail", "undecided", "pass") if outcome in outcomes), None)
 
 
+class CycleRows(Protocol):
+    """A row per cycle: `run`, `start`, `length`, and the totals of the rewards in `names`."""
+
+    names: list[str]
+
+    def batches(self, label: Callable[[str], str] = str) -> Iterator[pa.RecordBatch]: ...
+
+    def table(self) -> pa.Table: ...
+
+
 @dataclass(frozen=True)
 class Result:
     """The measures of one input, one `--by` group of it, or one pool of inputs."""
@@ -140,9 +150,9 @@ class Result:
     stopped: bool = False
     interrupted: bool = False
     #: Arrays for the charts of `--report`; not part of the JSON.
-    charts: Any = field(default=None, repr=False, compare=False)
+    charts: Charts | None = field(default=None, repr=False, compare=False)
     #: The rows of `regencli cycles`.
-    cycle_log: CycleLog | None = field(default=None, repr=False, compare=False)
+    cycle_log: CycleRows | None = field(default=None, repr=False, compare=False)
 
     @property
     def title(self) -> str:
@@ -161,7 +171,7 @@ class Result:
 
 
 @dataclass(frozen=True, repr=False)
-class Report:
+class ResultSet:
     """Everything that one command found: a `Result` per input."""
 
     command: str
@@ -170,6 +180,8 @@ class Report:
     skipped: tuple[str, ...] = ()
     #: The command line that gives this report.
     invocation: str = ""
+    #: The results hold tables of cycles, not measures.
+    lists_cycles: bool = False
 
     @property
     def exit_code(self) -> int:
@@ -189,22 +201,6 @@ class Report:
             "skipped": list(self.skipped),
             "exit_code": self.exit_code,
         }
-
-    def to_frame(self) -> pd.DataFrame:
-        """The table of `--format csv`: a row per result and measure (for `cycles`, a row per cycle)."""
-        from regencli.reports.flat import to_frame
-
-        return to_frame(self)
-
-    def __repr__(self) -> str:
-        from regencli.reports.terminal import render
-
-        return render(self)
-
-    def _repr_html_(self) -> str:
-        from regencli.reports.html import fragment
-
-        return fragment(self)
 
 
 def _strict(value: Any) -> Any:

@@ -6,7 +6,7 @@ import gc
 import os
 import sys
 
-INTERRUPTED = 130  # 128 + SIGINT, as shells report it
+from regencli.errors import INTERRUPTED
 
 
 def main() -> None:

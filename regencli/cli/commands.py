@@ -7,72 +7,43 @@ from typing import Any
 
 import click
 
-from regencli.cli import INTERRUPTED
-from regencli.cli.flags import Flag, parameters
+from regencli.cli.flags import FileType, Flag
+from regencli.commands import COMMANDS, command_named, every_option, options_taken, records_of
+from regencli.errors import INTERRUPTED
+from regencli.options import declared
 from regencli.version import __version__
 
-#: Each command's summary, what more there is to say, and examples.
-_COMMANDS = {
-    "analyze": (
-        "Long-run means, with intervals.",
-        "Also gives the variance constant (TAVC), bias-corrected estimates and quantiles.",
-        [
-            "analyze trace.csv",
-            "analyze waits.csv --regen 'wait == 0' --reward wait",
-            "analyze runs/ --pool --reward n=state --check 'n < 5'",
-            "analyze - --precision 1% --stop     # at the end of a pipe",
-        ],
-    ),
-    "cycles": (
-        "List the marked cycles, a row each.",
-        "Writes CSV, or with -o FILE.parquet, Parquet.",
-        ["cycles trace.csv --return-state 0"],
-    ),
-    "states": (
-        "Rank the states that could serve as the return state.",
-        "Flags those whose cycles are dependent or whose TAVC disagrees with the rest.",
-        ["states trace.csv"],
-    ),
-    "compare": (
-        "Differences and ratios against a baseline.",
-        "The first TRACE is the baseline; any may be a result saved as JSON. Assumes independent runs.",
-        ["compare before.json after.csv --reward n=state --check 'n.ratio < 1.05'"],
-    ),
-    "spectrum": (
-        "The spectral density: at which time scales a reward varies.",
-        "The estimate is 2 pi f(W), which at W = 0 is the TAVC.",
-        ["spectrum trace.csv --frequency 0.5 --frequency 4"],
-    ),
-    "hitting": (
-        "How long until a set of states is first hit.",
-        "Gives moments, the standard deviation, and the chance of a hit per cycle.",
-        ["hitting trace.csv --target 'state >= 10'", "hitting trace.csv --target 'state >= 10' --from 5"],
-    ),
-    "value": (
-        "Discounted or relative values of states.",
-        "Without --discount, solves Poisson's equation.",
-        ["value trace.csv --discount 0.1 --at 0 --at 3"],
-    ),
-    "gradient": (
-        "How a long-run mean responds to a parameter.",
-        "Uses the likelihood-ratio method, which needs a --score.",
-        ["gradient trace.csv --score 'rate=(next(state) > state)/0.5 - dt'"],
-    ),
-    "moments": (
-        "E[UV] per cycle, for every pair of rewards.",
-        "With --return-set, by the semi-regenerative or the permuted estimator.",
-        ["moments trace.csv --reward n=state --reward length=1"],
-    ),
-}
 _TRACES = "A TRACE is a file, a directory or '-'; with none, standard input is read."
 _EXIT_CODES = "Exit codes: 0 fine; 1 a check failed; 2 wrong usage; 3 unreadable input; 4 not enough data."
 
 
-def _examples(examples: list[str]) -> str:
+def _examples(examples: tuple[str, ...]) -> str:
     return "\b\nExamples:\n" + "\n".join(f"  regencli {example}" for example in examples)
 
 
 class _Command(click.Command):
+    """Its module is imported only when its flags or its help are needed."""
+
+    def load(self) -> None:
+        if self.params:
+            return
+        name = str(self.name)
+        command, taken = command_named(name), options_taken(name)
+        self.help = f"{self.short_help} {command.description}\n\n{_TRACES}\n\n{_examples(command.examples)}"
+        self.params = [click.Argument(["traces"], nargs=-1, type=FileType(), metavar="[TRACE]...")]
+        self.params += [
+            Flag(own, record.section) for record in records_of(name) for own in declared(record) if own.name in taken
+        ]
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        self.load()
+        try:
+            return super().parse_args(ctx, list(args))
+        except click.NoSuchOption:
+            taken = options_taken(str(self.name))
+            self.params += [Flag(own) for name, own in every_option().items() if name not in taken]
+            return super().parse_args(ctx, args)
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}
         for parameter in self.params:
@@ -95,20 +66,18 @@ class _Command(click.Command):
 
 class _Group(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(_COMMANDS)
+        return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         name = "analyze" if cmd_name == "analyse" else cmd_name
-        if name not in _COMMANDS:
+        if name not in COMMANDS:
             return None
-        summary, more, examples = _COMMANDS[name]
-        text = f"{summary} {more}\n\n{_TRACES}\n\n{_examples(examples)}"
-        return _Command(name, params=parameters(name), help=text, short_help=summary, epilog=_EXIT_CODES)
+        return _Command(name, short_help=COMMANDS[name][1], epilog=_EXIT_CODES)
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
         if not ctx.resilient_parsing and not args[0].startswith("-") and self.get_command(ctx, args[0]) is None:
             ctx.fail(
-                f"There is no command {args[0]!r}. The commands are {', '.join(_COMMANDS)}: 'regencli analyze FILE'."
+                f"There is no command {args[0]!r}. The commands are {', '.join(COMMANDS)}: 'regencli analyze FILE'."
             )
         return super().resolve_command(ctx, args)
 
@@ -117,7 +86,7 @@ cli = click.version_option(__version__, prog_name="regencli", message="%(prog)s 
     _Group(
         "regencli",
         help="What is a simulated model's long-run performance, and how sure can you be?\n\n"
-        + _examples([*_COMMANDS["analyze"][2], "analyze --help"]),
+        + _examples((*command_named("analyze").examples, "analyze --help")),
         epilog=_EXIT_CODES,
         context_settings={"help_option_names": ["-h", "--help"]},
     )

@@ -12,22 +12,24 @@ import threading
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from regencli.cli import INTERRUPTED
-from regencli.errors import RegenError
+from regencli.commands import command_named, options_for
+from regencli.engine.options import GateOptions
+from regencli.errors import INTERRUPTED, RegenError
 from regencli.options import Options
+from regencli.reports.options import OutputOptions
 from regencli.reports.words import plain
-from regencli.results import Report
+from regencli.results import ResultSet
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
 
 
 def run_command(command: str, traces: Sequence[str], given: Mapping[str, Any]) -> int:
     try:
-        options = Options.build(command, given)
-        report = _report(traces, options)
+        options = options_for(command, given)
+        report = _report(command, traces, options)
         if report is None:
             return INTERRUPTED
-        _print(report, options)
+        _print(report, options[OutputOptions], command_named(command).lists_cycles)
     except RegenError as error:
         _say(f"error: {error}")
         return error.exit_code
@@ -44,9 +46,9 @@ def run_command(command: str, traces: Sequence[str], given: Mapping[str, Any]) -
     return report.exit_code
 
 
-def _report(traces: Sequence[str], options: Options) -> Report | None:
+def _report(command: str, traces: Sequence[str], options: Options) -> ResultSet | None:
     """None if Ctrl-C came before there was anything to report."""
-    from regencli.api import execute
+    from regencli.calling import execute
     from regencli.cli.progress import Display
     from regencli.engine.run import Caller
     from regencli.formats.reader import ReadingInterruptedError, ReadMonitor
@@ -55,11 +57,15 @@ def _report(traces: Sequence[str], options: Options) -> Report | None:
     gc.freeze()
     gc.enable()
     invocation = shlex.join(["regencli", *sys.argv[1:]])
-    from_pipe = len(traces) <= 1 and (options.stop or list(traces) in ([], ["-"])) and options.command != "cycles"
+    from_pipe = (
+        len(traces) <= 1
+        and (options[GateOptions].stop or list(traces) in ([], ["-"]))
+        and not command_named(command).lists_cycles
+    )
     with Display() as display, _first_interrupt_noted(from_pipe) as interrupt:
         caller = Caller(ReadMonitor(display.progress, interrupt), display.estimate, may_spawn=True)
         try:
-            report = execute(traces, options, invocation, caller)
+            report = execute(command, traces, options, invocation, caller)
         except ReadingInterruptedError:
             return None
     return None if all(result.interrupted and result.error for result in report.results) else report
@@ -94,10 +100,10 @@ def _first_interrupt_noted(wanted: bool) -> Iterator[threading.Event | None]:
         signal.signal(signal.SIGINT, before)
 
 
-def _print(report: Report, options: Options) -> None:
+def _print(report: ResultSet, options: OutputOptions, lists_cycles: bool) -> None:
     from regencli.reports.output import format_of, write
 
-    chosen, to_screen = format_of(options), options.output in (None, "-")
+    chosen, to_screen = format_of(options, lists_cycles), options.output in (None, "-")
     only_an_error = len(report.results) == 1 and report.results[0].error is not None
     try:
         if to_screen and chosen != "table":
@@ -116,12 +122,12 @@ def _print(report: Report, options: Options) -> None:
     for result in report.results:
         if result.error is not None and not on_one_screen:
             _say(f"error: {result.title}: {result.error.message}")
-        if report.command == "cycles" and chosen != "json":  # whose table has no place for them
+        if lists_cycles and chosen != "json":  # whose table has no place for them
             for warning in result.warnings:
                 _say(f"warning: {result.title}: {warning.code}: {warning.message}")
 
 
-def _table(report: Report) -> bytes:
+def _table(report: ResultSet) -> bytes:
     import shutil
 
     from regencli.reports.terminal import render

@@ -57,3 +57,7 @@ def matches(texts: pa.Array, pattern: str) -> Array:
     import pyarrow.compute as pc
 
     return to_numpy(pc.match_substring_regex(texts, pattern))
+
+
+def repeated(text: str, rows: int) -> pa.Array:
+    return from_texts([text]).take(from_numpy(np.zeros(rows, np.int32)))

@@ -3,19 +3,44 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 from regencli.engine.conclude import failed
+from regencli.engine.options import InputOptions
+from regencli.engine.run import Analysis, Experiment
+from regencli.engine.saved import saved_results
 from regencli.errors import InputError, UsageError, listed, quoted
 from regencli.estimators.comparison import difference_interval, ratio_interval
 from regencli.estimators.intervals import at_confidence
-from regencli.options import Options
+from regencli.estimators.options import IntervalOptions
+from regencli.quantities.means import command as means
 from regencli.results import Interval, Measure, Result, ResultWarning
 
 _INDEPENDENT = "The comparison assumes independent runs. Runs that share a seed usually make it too cautious."
 
 
-def compared(first: list[Result], others: list[Result], options: Options) -> list[Result]:
+def _comparisons(analysis: Analysis, traces: Sequence[Any]) -> list[Result]:
+
+    if not traces:
+        raise UsageError("compare needs a baseline and at least one more trace or saved result.")
+    if sum(isinstance(trace, str) and trace == "-" for trace in traces) > 1:
+        raise UsageError("Standard input (-) can be read only once.")
+    sides = [saved_results(trace) or analysis.results([trace]) for trace in traces]
+    first, others = sides[0], [result for side in sides[1:] for result in side]
+    if analysis.options[InputOptions].pool:  # files that could not be read stand after their pool
+        apart = [result for result in first[1:] if result.error is not None]
+    elif len(sides) == 1:  # one directory: its first file is the baseline
+        apart = [result for result in first if result.source != first[0].source]
+    else:
+        apart = []
+    return compared(
+        [result for result in first if result not in apart], apart + others, analysis.options[IntervalOptions]
+    )
+
+
+def compared(first: list[Result], others: list[Result], options: IntervalOptions) -> list[Result]:
     """`first` are the results of the baseline, one per group."""
     baselines = {result.group: result for result in first}
     if len(baselines) < len(first):
@@ -45,7 +70,7 @@ def _common(baseline: Result, other: Result) -> list[tuple[Measure, Measure]]:
     return [(by_label[measure.label], measure) for measure in other.measures if measure.label in by_label]
 
 
-def _compare(baseline: Result | None, other: Result, level: float, options: Options) -> Result:
+def _compare(baseline: Result | None, other: Result, level: float, options: IntervalOptions) -> Result:
     if other.error is not None:
         return other
     if baseline is None:
@@ -87,7 +112,7 @@ def _offsets(measure: Measure, level: float) -> Interval | None:
     return at_confidence(offsets, measure.confidence, level)
 
 
-def _difference_and_ratio(base: Measure, own: Measure, level: float, options: Options) -> list[Measure]:
+def _difference_and_ratio(base: Measure, own: Measure, level: float, options: IntervalOptions) -> list[Measure]:
     a, b = own.estimate, base.estimate
     extras = {"value": a, "baseline_value": b}
     blank = Measure(own.name, None, None, options.confidence, own.interval, own.at, own.reward, extras=extras)
@@ -102,3 +127,14 @@ def _difference_and_ratio(base: Measure, own: Measure, level: float, options: Op
     if (ci := ratio_interval(a, a_offsets, b, b_offsets)) is None:
         return [difference, replace(ratio, reason="the baseline's interval holds 0, or is open; use the difference")]
     return [difference, replace(ratio, ci=ci, std_error=math.hypot(errors[0], a / b * errors[1]) / abs(b))]
+
+
+COMMAND = Experiment(
+    means.COMMAND.quantity,
+    "The first TRACE is the baseline; any may be a result saved as JSON. Assumes independent runs.",
+    ("compare before.json after.csv --reward n=state --check 'n.ratio < 1.05'",),
+    means.COMMAND.records,
+    dict.fromkeys(("stop", "quantile", "horizon"), ""),
+    drive=_comparisons,
+    arguments="Trace | Report",
+)

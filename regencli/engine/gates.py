@@ -8,9 +8,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from regencli.columns.values import identity_of, parse_value
+from regencli.engine.options import GateOptions
 from regencli.errors import UsageError, listed, quoted
+from regencli.estimators.options import Precision
 from regencli.estimators.run_length import advise, half_width, run_factor
-from regencli.options import Options, Precision
 from regencli.results import Gate, Measure, Result
 
 
@@ -40,7 +41,7 @@ class Check:
         return (value < self.limit) == self.comparison.startswith("<")
 
 
-def judged(result: Result, options: Options) -> Result:
+def judged(result: Result, options: GateOptions) -> Result:
     """The result with its gates' outcomes and its advice on run length. Raises if a check names no measure."""
     if result.error is not None:
         return result

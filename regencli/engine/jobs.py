@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from regencli.engine.conclude import conclude, failed
+from regencli.engine.options import InputOptions
 from regencli.engine.scan import InputSums, Scan, ScanSettings, scan
 from regencli.engine.sources import Source
 from regencli.errors import InputError, RegenError
@@ -34,4 +35,4 @@ def work(job: Job) -> list[Result | InputSums]:
             job.source.among_many and error.code == "own-output"
         )
         return [] if skipped else [failed(job.source.name, error)]
-    return [summary if job.options.pool else conclude(summary, job.options) for summary in summaries]
+    return [summary if job.options[InputOptions].pool else conclude(summary) for summary in summaries]

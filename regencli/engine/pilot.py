@@ -16,13 +16,13 @@ IMPATIENT_PILOT_ROWS = 200  # under --stop the stream may be slow, so the choice
 class PilotRun:
     """Holds back the first windows until the quantity has made its choices from them, and then lets all through."""
 
-    def __init__(self, template: Quantity, runs: Runs, choices: Choices | None) -> None:
+    def __init__(self, template: Quantity, runs: Runs, choices: Choices | None, impatient: bool) -> None:
         self._template, self._runs = template, runs
         self.quantity = None if choices is None else template.started(choices)
         self.failure: NotEnoughDataError | None = None
         self.pilot: list[Window] = []
         self._early: list[Rows] = []
-        self._eager = template.options.stop
+        self._eager = impatient
         self._step = IMPATIENT_PILOT_ROWS if self._eager else template.pilot_rows
 
     def push(self, rows: Rows) -> Iterator[Window]:

@@ -11,13 +11,16 @@ from regencli.engine.sources import Source
 from regencli.errors import InputError, NotEnoughDataError, RegenError, UsageError
 from regencli.options import Options
 from regencli.quantities.base import Choices, Quantity
+from regencli.quantities.command import QuantityFactory
 from regencli.results import Result, ResultWarning
 from regencli.traces.window import Window
 
 MAX_PILOTS = 20  # inputs whose start is looked at, if they are short
 
 
-def shared_choices(sources: list[Source], options: Options) -> dict[str | None, Choices] | None:
+def shared_choices(
+    sources: list[Source], quantity: QuantityFactory, options: Options
+) -> dict[str | None, Choices] | None:
     """One return state, and one of every other choice, from the starts of the first readable inputs."""
     if len(sources) == 1:
         return None
@@ -38,7 +41,7 @@ def shared_choices(sources: list[Source], options: Options) -> dict[str | None, 
 
     for source in sources:
         try:
-            scan(source, options, ScanSettings(), gather)
+            scan(source, options, ScanSettings(quantity), gather)
         except RegenError:
             continue  # reported when the input is read in earnest
         if (
@@ -56,7 +59,7 @@ def shared_choices(sources: list[Source], options: Options) -> dict[str | None, 
     return choices or None
 
 
-def pooled(outcomes: Iterable[Result | InputSums], name: str, options: Options) -> list[Result]:
+def pooled(outcomes: Iterable[Result | InputSums], name: str) -> list[Result]:
     """A result per group for the whole pool, and then the inputs that could not be read."""
     pools: dict[str | None, InputSums] = {}
     failures = []
@@ -64,7 +67,7 @@ def pooled(outcomes: Iterable[Result | InputSums], name: str, options: Options) 
         if isinstance(outcome, Result):
             failures.append(outcome)
         elif outcome.quantity is None:
-            failures.append(conclude(outcome, options))
+            failures.append(conclude(outcome))
         else:
             outcome.warnings = [ResultWarning(w.code, f"In {outcome.source}: {w.message}") for w in outcome.warnings]
             if (pool := pools.setdefault(outcome.group, outcome)) is not outcome:
@@ -72,7 +75,7 @@ def pooled(outcomes: Iterable[Result | InputSums], name: str, options: Options) 
                     _add(pool, outcome)
                 except InputError as error:
                     failures.append(failed(outcome.source, error, outcome.group))
-    return [conclude(replace(pool, source=name), options) for pool in pools.values()] + failures
+    return [conclude(replace(pool, source=name)) for pool in pools.values()] + failures
 
 
 def _add(pool: InputSums, other: InputSums) -> None:

@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from regencli.engine.conclude import failed
 from regencli.engine.gates import Check, judged
 from regencli.engine.jobs import Job
+from regencli.engine.options import GateOptions, InputOptions
+from regencli.engine.pooling import pooled, shared_choices
 from regencli.engine.scan import InputSums, ScanSettings
 from regencli.engine.sources import Source, expand, no_traces
+from regencli.engine.stopping import SequentialStop
 from regencli.engine.workers import run_jobs
 from regencli.errors import NotEnoughDataError, UsageError
 from regencli.formats.reader import ReadMonitor
 from regencli.options import Options
-from regencli.results import Report, Result
+from regencli.quantities.base import Choices
+from regencli.quantities.command import Command, QuantityFactory
+from regencli.results import Result
 
 
 @dataclass(frozen=True)
@@ -26,82 +32,72 @@ class Caller:
     may_spawn: bool = False
 
 
-def run(traces: Sequence[Any], options: Options, caller: Caller) -> Report:
-    """Faults of single inputs are in the report. Wrong usage, which no input gets past, is raised."""
-    for check in options.check:
+@dataclass(frozen=True)
+class Analysis:
+    """One call's way from traces to results. `skipped` gathers the files that turned out to be no traces."""
+
+    quantity: QuantityFactory
+    options: Options
+    caller: Caller
+    skipped: list[str] = field(default_factory=list)
+
+    def results(self, traces: Sequence[Any]) -> list[Result]:
+        sources, passed_over = expand(traces, self.options)
+        self.skipped.extend(passed_over)
+        if not self.options[InputOptions].pool:
+            results = [outcome for outcome in self._outcomes(sources, None) if isinstance(outcome, Result)]
+        else:
+            name = sources[0].name if len(sources) == 1 else f"{len(sources):,} traces, pooled"
+            name = f"{traces[0]}, pooled" if len(traces) == 1 and sources[0].among_many else name
+            try:
+                choices = shared_choices(sources, self.quantity, self.options)
+            except NotEnoughDataError as error:
+                return [failed(name, error)]
+            results = pooled(self._outcomes(sources, choices), name)
+        if not results:
+            raise no_traces(self.skipped)
+        return results
+
+    def _outcomes(
+        self, sources: list[Source], choices: Mapping[str | None, Choices] | None
+    ) -> Iterator[Result | InputSums]:
+        """One input reports its progress in bytes; several, in inputs."""
+        options, caller, gates = self.options, self.caller, self.options[GateOptions]
+        monitor = caller.monitor if len(sources) == 1 else replace(caller.monitor, progress=None)
+        jobs = []
+        for number, source in enumerate(sources):
+            settings = ScanSettings(self.quantity, 1, monitor, choices, number if options[InputOptions].pool else 0)
+            jobs.append(
+                Job(source, options, settings, SequentialStop(gates, caller.on_estimate) if gates.stop else None)
+            )
+        for done, (source, outcomes) in enumerate(
+            zip(sources, run_jobs(jobs, options, caller.may_spawn), strict=True), 1
+        ):
+            if len(sources) > 1 and caller.monitor.progress is not None:
+                caller.monitor.progress(done, len(sources))
+            if not outcomes:
+                self.skipped.append(source.name)
+            yield from outcomes
+
+
+@dataclass(frozen=True)
+class Experiment(Command):
+    """A command that does more with its arguments than give a result for each."""
+
+    drive: Callable[[Analysis, Sequence[Any]], list[Result]] = Analysis.results
+    #: Their type in the Python API.
+    arguments: str = "Trace"
+
+
+def run(
+    command: Command, traces: Sequence[Any], options: Options, caller: Caller
+) -> tuple[tuple[Result, ...], tuple[str, ...]]:
+    """The results, and the files skipped. Faults of single inputs are results; wrong usage is raised."""
+    for check in options[GateOptions].check:
         Check.parse(check)
-    skipped: list[str] = []
-    if options.command == "compare":
-        results = _comparisons(traces, options, caller, skipped)
-    else:
-        results = _results(traces, options, caller, skipped)
-    results = _with_usage_settled(results)
-    return Report(options.command, tuple(judged(result, options) for result in results), tuple(skipped))
-
-
-def _results(traces: Sequence[Any], options: Options, caller: Caller, skipped: list[str]) -> list[Result]:
-    sources, passed_over = expand(traces, options)
-    skipped += passed_over
-    if not options.pool:
-        results = [outcome for outcome in _outcomes(sources, options, caller, skipped) if isinstance(outcome, Result)]
-    else:
-        from regencli.engine.conclude import failed
-        from regencli.engine.pooling import pooled, shared_choices
-
-        name = sources[0].name if len(sources) == 1 else f"{len(sources):,} traces, pooled"
-        name = f"{traces[0]}, pooled" if len(traces) == 1 and sources[0].among_many else name
-        try:
-            settings = ScanSettings(choices=shared_choices(sources, options))
-        except NotEnoughDataError as error:
-            return [failed(name, error)]
-        results = pooled(_outcomes(sources, options, caller, skipped, settings), name, options)
-    if not results:
-        raise no_traces(skipped)
-    return results
-
-
-def _outcomes(
-    sources: list[Source], options: Options, caller: Caller, skipped: list[str], settings: ScanSettings | None = None
-) -> Iterator[Result | InputSums]:
-    """One input reports its progress in bytes; several, in inputs."""
-    monitor = caller.monitor if len(sources) == 1 else replace(caller.monitor, progress=None)
-    jobs = []
-    for number, source in enumerate(sources):
-        own = replace(settings or ScanSettings(), monitor=monitor, stream=number if options.pool else 0)
-        jobs.append(Job(source, options, own, _stop_rule(options, caller)))
-    for done, (source, outcomes) in enumerate(zip(sources, run_jobs(jobs, options, caller.may_spawn), strict=True), 1):
-        if len(sources) > 1 and caller.monitor.progress is not None:
-            caller.monitor.progress(done, len(sources))
-        if not outcomes:
-            skipped.append(source.name)
-        yield from outcomes
-
-
-def _stop_rule(options: Options, caller: Caller) -> Any:
-    if not options.stop:
-        return None
-    from regencli.engine.stopping import SequentialStop
-
-    return SequentialStop(options, caller.on_estimate)
-
-
-def _comparisons(traces: Sequence[Any], options: Options, caller: Caller, skipped: list[str]) -> list[Result]:
-    from regencli.engine.compare import compared
-    from regencli.engine.saved import saved_results
-
-    if not traces:
-        raise UsageError("compare needs a baseline and at least one more trace or saved result.")
-    if sum(isinstance(trace, str) and trace == "-" for trace in traces) > 1:
-        raise UsageError("Standard input (-) can be read only once.")
-    sides = [saved_results(trace) or _results([trace], options, caller, skipped) for trace in traces]
-    first, others = sides[0], [result for side in sides[1:] for result in side]
-    if options.pool:  # files that could not be read stand after their pool
-        apart = [result for result in first[1:] if result.error is not None]
-    elif len(sides) == 1:  # one directory: its first file is the baseline
-        apart = [result for result in first if result.source != first[0].source]
-    else:
-        apart = []
-    return compared([result for result in first if result not in apart], apart + others, options)
+    analysis = Analysis(command.quantity, options, caller)
+    results = command.drive(analysis, traces) if isinstance(command, Experiment) else analysis.results(traces)
+    return tuple(judged(each, options[GateOptions]) for each in _with_usage_settled(results)), tuple(analysis.skipped)
 
 
 def _with_usage_settled(results: list[Result]) -> list[Result]:

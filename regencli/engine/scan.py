@@ -9,19 +9,23 @@ from typing import Any
 
 from regencli.columns.types import value_at
 from regencli.columns.values import format_value
+from regencli.engine.options import GateOptions
 from regencli.engine.pilot import PilotRun
 from regencli.engine.sources import Source
 from regencli.errors import NotEnoughDataError, UsageError, quoted
 from regencli.formats.opening import open_trace
-from regencli.formats.reader import Reader, ReadingInterruptedError, ReadMonitor, no_rows
+from regencli.formats.options import FormatOptions
+from regencli.formats.reader import Expectations, Reader, ReadingInterruptedError, ReadMonitor, no_rows
 from regencli.formats.rows import Rows, in_steps
+from regencli.marking.options import MarkingOptions
 from regencli.options import Options
 from regencli.quantities.base import Choices, Quantity
-from regencli.quantities.registry import quantity_for
+from regencli.quantities.command import QuantityFactory
 from regencli.results import ResultWarning
 from regencli.threads import in_order
 from regencli.traces.layout import Layout
 from regencli.traces.misreadings import misreadings
+from regencli.traces.options import RewardOptions, TraceOptions
 from regencli.traces.reshape import reshaped
 from regencli.traces.runs import Runs
 from regencli.traces.validation import Validator
@@ -51,25 +55,27 @@ class InputSums:
 class ScanSettings:
     """How to read one input."""
 
+    quantity: QuantityFactory
     threads: int = 1
     monitor: ReadMonitor = field(default_factory=ReadMonitor)
     #: Choices already made, by group; a group not listed takes the first.
     choices: Mapping[str | None, Choices] | None = None
     #: The input's place in a pool.
     stream: int = 0
-    quantity: type[Quantity] | None = None
 
 
 class Scan:
     """An open input. `windows` yields its rows in windows, each with the summary that it belongs to."""
 
     def __init__(self, source: Source, reader: Reader, options: Options, settings: ScanSettings) -> None:
-        self._source, self._reader, self._options, self._settings = source, reader, options, settings
+        self._source, self._reader, self._settings = source, reader, settings
+        self._options, self._impatient = options[TraceOptions], options[GateOptions].stop
+        marking = options[MarkingOptions]
         source.refuse_own_output(reader.header.names)
-        self._layout = Layout(reader, options)
-        self.template = (settings.quantity or quantity_for(options))(self._layout, options)
-        self._validator = Validator(self._layout, options)
-        self._warnings = misreadings(reader, self._layout, self._validator, options)
+        self._layout = Layout(reader, self._options, options[RewardOptions], marking.cycle_id, marking.return_state)
+        self.template = settings.quantity(self._layout, options)
+        self._validator = Validator(self._layout, self._options)
+        self._warnings = misreadings(reader, self._layout, self._validator, self._options)
         self._groups: dict[int, tuple[PilotRun, InputSums]] = {}
         self._rows_read = 0
         self._interrupted = False
@@ -126,7 +132,9 @@ class Scan:
             raise UsageError(f"--by {quoted(by)} has more than {MAX_GROUPS:,} values. Name a column of labels.")
         group = self._group_of(rows)
         choices = given.get(group, next(iter(given.values()))) if given else None
-        pilot_run = PilotRun(self.template, Runs(self._layout, self._options, self._settings.stream), choices)
+        pilot_run = PilotRun(
+            self.template, Runs(self._layout, self._options, self._settings.stream), choices, self._impatient
+        )
         self._groups[key] = pilot_run, InputSums(self._source.name, group)
         return self._groups[key]
 
@@ -157,7 +165,18 @@ def scan(
     source: Source, options: Options, settings: ScanSettings, drive: Callable[[Scan], None] | None = None
 ) -> list[InputSums]:
     """Read one input to its end, or until `drive` returns. There is a summary per group."""
-    with open_trace(source.trace, options, settings.monitor) as reader:
+    columns, cycle_id = options[TraceOptions], options[MarkingOptions].cycle_id
+    named = (
+        columns.time,
+        columns.run,
+        columns.by,
+        columns.arrival,
+        *columns.state,
+        cycle_id,
+        *options[RewardOptions].reward,
+    )
+    expected = Expectations(tuple(filter(None, named)), options[GateOptions].stop)
+    with open_trace(source.trace, options[FormatOptions], settings.monitor, expected) as reader:
         opened = Scan(source, reader, options, settings)
         if drive is not None:
             drive(opened)

@@ -12,7 +12,7 @@ from typing import Any
 
 from regencli.errors import InputError, UsageError, quoted
 from regencli.formats.opening import STDIN
-from regencli.options import Options
+from regencli.options import INPUT_FILE, INPUT_TRACE, OUTPUT_PATH, Options
 
 _RESULTS_HEADER = ["source", "group", "measure"]
 _CYCLES_HEADERS = (["source", "group", "run"], ["run", "start", "length"])
@@ -57,8 +57,8 @@ def named_source(trace: Any) -> Source:
 def expand(traces: Sequence[Any], options: Options) -> tuple[list[Source], list[str]]:
     """The inputs, each once, and the files skipped."""
     traces = [os.fspath(trace) if isinstance(trace, os.PathLike) else trace for trace in traces] or [STDIN]
-    outputs = {_identity(path) for path in (options.output, options.report, 1, 2) if path is not None} - {None}
-    aids = {_identity(path) for path in (options.split_matrix, options.importance) if isinstance(path, str)} - {None}
+    outputs = {*map(_identity, options.paths(OUTPUT_PATH).values()), _identity(1), _identity(2)} - {None}
+    aids = {_identity(path) for path in options.paths(INPUT_FILE, INPUT_TRACE).values()} - {None}
     sources: list[Source] = []
     skipped: list[str] = []
     for number, trace in enumerate(traces, 1):

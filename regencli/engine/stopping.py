@@ -8,9 +8,9 @@ from dataclasses import replace
 
 from regencli.engine.conclude import findings_of, result_of
 from regencli.engine.gates import judged
+from regencli.engine.options import GateOptions
 from regencli.engine.scan import InputSums, Scan
 from regencli.errors import NotEnoughDataError
-from regencli.options import Options
 from regencli.results import Result, ResultWarning
 from regencli.traces.window import Window
 
@@ -28,7 +28,7 @@ GIVE_UP_ROWS = 20_000_000
 class SequentialStop:
     """Tests at the ends of cycles whose numbers are fixed beforehand, so the outcome depends on the trace alone."""
 
-    def __init__(self, options: Options, on_estimate: Callable[[Result], None] | None) -> None:
+    def __init__(self, options: GateOptions, on_estimate: Callable[[Result], None] | None) -> None:
         self._options, self._on_estimate = options, on_estimate
         self._next_test = FIRST_TEST
         self._rows = self._rows_since_cycle = 0
@@ -65,7 +65,7 @@ class SequentialStop:
         self._next_test = math.ceil(self._next_test * GROWTH)
         scan.summaries()
         try:
-            findings = findings_of(summary, self._options)
+            findings = findings_of(summary)
         except NotEnoughDataError:
             return False
         result = judged(replace(result_of(summary, findings), rows=self._rows), self._options)

@@ -9,48 +9,49 @@ from dataclasses import replace
 from functools import partial
 
 from regencli.engine.jobs import Job, work
+from regencli.engine.options import GateOptions, InputOptions
 from regencli.engine.scan import InputSums
 from regencli.errors import InputError
 from regencli.formats.reader import ReadMonitor
-from regencli.options import Options
+from regencli.options import INPUT_FILE, INPUT_TRACE, Options
 from regencli.results import Result
 from regencli.threads import core_count, in_order
 
 #: Small traces keep the interpreter busy, so they need processes to use more cores. Starting those takes about as long
 #: as this many traces do.
 FEWEST_FOR_PROCESSES = 48
+#: Bytes. Larger files spend their time outside the interpreter, and may have many rows to send back.
+LARGEST_FOR_PROCESSES = 16 << 20
 JOBS_PER_MESSAGE = 8
 
 
 def run_jobs(jobs: list[Job], options: Options, may_spawn: bool) -> Iterator[list[Result | InputSums]]:
     """`may_spawn` says that new processes can import the main module safely, as the command line's can."""
-    cores = options.jobs or core_count()
+    cores = options[InputOptions].jobs or core_count()
     portable = all(isinstance(job.source.trace, str) and job.source.can_be_read_twice for job in jobs)
-    if options.scheduler is not None:
+    if (scheduler := options[InputOptions].scheduler) is not None:
         from regencli.engine.cluster import run_on_cluster
 
-        yield from run_on_cluster([_detached(job) for job in jobs], options.scheduler, portable)
-    elif len(jobs) < cores or cores == 1 or options.stop:
+        yield from run_on_cluster([_detached(job) for job in jobs], scheduler, portable)
+    elif len(jobs) < cores or cores == 1 or options[GateOptions].stop:
         yield from (work(replace(job, settings=replace(job.settings, threads=cores))) for job in jobs)
-    elif may_spawn and portable and len(jobs) >= FEWEST_FOR_PROCESSES and not options.keeps_rows:
+    elif may_spawn and portable and len(jobs) >= FEWEST_FOR_PROCESSES and all(map(_is_small, jobs)):
         yield from _in_processes([_detached(job) for job in jobs], cores)
     else:
         yield from in_order((partial(work, job) for job in jobs), cores)
 
 
+def _is_small(job: Job) -> bool:
+    return not os.path.isfile(job.source.trace) or os.path.getsize(job.source.trace) <= LARGEST_FOR_PROCESSES
+
+
 def _detached(job: Job) -> Job:
     """The job for another process, which cannot report to this one and may have another working directory."""
 
-    def absolute(path: object) -> object:
-        return os.path.abspath(path) if isinstance(path, str | os.PathLike) else path
-
-    matrix = job.options.split_matrix
-    options = replace(
-        job.options, split_matrix=matrix and os.path.abspath(matrix), importance=absolute(job.options.importance)
-    )
-    return Job(
-        replace(job.source, trace=absolute(job.source.trace)), options, replace(job.settings, monitor=ReadMonitor())
-    )
+    paths = job.options.paths(INPUT_FILE, INPUT_TRACE)
+    options = job.options.changed(**{name: os.path.abspath(path) for name, path in paths.items()})
+    trace = os.path.abspath(job.source.trace) if isinstance(job.source.trace, str) else job.source.trace
+    return Job(replace(job.source, trace=trace), options, replace(job.settings, monitor=ReadMonitor()))
 
 
 def _in_processes(jobs: list[Job], cores: int) -> Iterator[list[Result | InputSums]]:

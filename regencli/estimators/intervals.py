@@ -11,6 +11,7 @@ import numpy as np
 from regencli.columns.arrow import Array
 from regencli.estimators.distributions import normal_multiplier, student_multiplier
 from regencli.estimators.draws import uniforms
+from regencli.estimators.options import IntervalOptions
 from regencli.results import Interval
 
 RESAMPLES = 1999  # puts the noise of a 95% limit near 3% of its distance from the estimate
@@ -24,13 +25,6 @@ LEAST_ERROR = 0.1
 #: bootstrap's own error; and up to half more when fewer do, as the next record would exceed the last.
 GUARD_UNITS, MAX_GUARD = 4.0, 1.5
 FEW_UNITS = 10  # below this the resamples are too alike, and no side is let be shorter than Student's
-
-
-@dataclass(frozen=True)
-class Method:
-    kind: str = "calibrated"
-    confidence: float = 0.95
-    seed: int = 0
 
 
 @dataclass(frozen=True)
@@ -77,17 +71,19 @@ def around(estimate: float, half_width: float) -> Interval:
     return estimate - half_width, estimate + half_width
 
 
-def interval(estimate: float, residuals: Residuals, method: Method, pooling: Pooling | None = None) -> Interval:
+def interval(
+    estimate: float, residuals: Residuals, method: IntervalOptions, pooling: Pooling | None = None
+) -> Interval:
     """The interval of the plain `estimate`, or for pooled runs, of the corrected one."""
     centre = corrected(estimate, pooling)
-    if method.kind == "normal":
+    if method.interval == "normal":
         return around(centre, normal_multiplier(method.confidence) * residuals.std_error)
-    if method.kind == "jackknife":
+    if method.interval == "jackknife":
         shift, half_width = jackknife(residuals, method.confidence)
         return around(estimate + shift if pooling is None else centre, half_width)
     if pooling is not None:
         residuals = _with_error_of_correction(residuals, pooling.runs)
-    if method.kind == "bootstrap":
+    if method.interval == "bootstrap":
         low, high = _bootstrap_t(residuals.z, residuals.tau, method)
         return centre + low * residuals.std_error, centre + high * residuals.std_error
     low, high = _calibrated(residuals, method, None if pooling is None else pooling.correction)
@@ -114,7 +110,7 @@ def jackknife(residuals: Residuals, confidence: float) -> tuple[float, float]:
     return float(pseudo.mean()), student_multiplier(confidence, n - 1) * float(pseudo.std(ddof=1)) / math.sqrt(n)
 
 
-def _calibrated(residuals: Residuals, method: Method, correction: float | None) -> Interval:
+def _calibrated(residuals: Residuals, method: IntervalOptions, correction: float | None) -> Interval:
     """Bootstrap-t on the cycles and the unfinished tails, each limit guarded against a cycle not yet seen.
 
     Misses come from runs that happen to lack their share of extreme cycles, which no resampling can invent. So the
@@ -150,7 +146,7 @@ def _calibrated(residuals: Residuals, method: Method, correction: float | None) 
     return limits[0], limits[1]
 
 
-def _bootstrap_t(z: Array, tau: Array, method: Method) -> Interval:
+def _bootstrap_t(z: Array, tau: Array, method: IntervalOptions) -> Interval:
     """The limits in standard errors: minus the quantiles of t* = ΣZ*/√Σ(Z* − δ*τ*)², with δ* = ΣZ*/Στ*."""
     if len(z) > GROUPS:
         group = np.arange(len(z)) % GROUPS

@@ -8,8 +8,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from regencli.columns.arrow import Array
-from regencli.estimators.intervals import Method, Pooling, corrected, interval
+from regencli.estimators.intervals import Pooling, corrected, interval
 from regencli.estimators.mean import RatioFit
+from regencli.estimators.options import IntervalOptions
 from regencli.results import Interval, Quantile
 
 #: Yields chunks of values, holding times and unit numbers, the same on every call.
@@ -35,7 +36,7 @@ class Distribution:
         self._total = float(self._tau[:complete].sum())
         self._sorted: tuple[float, Array, Array] | None = None  # the time below a range, and its keys and sums
 
-    def quantile(self, p: float, method: Method) -> Quantile:
+    def quantile(self, p: float, method: IntervalOptions) -> Quantile:
         """The smallest x with F(x) ≥ p. Its interval inverts that of F, which is a steady-state mean of 1(V ≤ x).
 
         F's error is taken to scale with the nearer tail's mass, so that a limit stays inside (0, 1). At an atom, the
@@ -63,7 +64,7 @@ class Distribution:
     def _units_with(self, time: Array) -> int:
         return int(np.count_nonzero((time > _SLACK * self._tau)[: self._complete]))
 
-    def _error_of(self, y: Array, method: Method) -> tuple[float, float, Interval] | None:
+    def _error_of(self, y: Array, method: IntervalOptions) -> tuple[float, float, Interval] | None:
         """The share of time that `y` makes up: plain, pooled, and its interval. None if it never varies."""
         n = self._complete
         fit = RatioFit(0.0, y[:n], self._tau[:n])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from regencli.estimators.distributions import normal_multiplier
-from regencli.options import Precision
+from regencli.estimators.options import Precision
 from regencli.results import Interval, Measure, RunLength
 
 

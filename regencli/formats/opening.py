@@ -15,9 +15,9 @@ from typing import Any
 from regencli.errors import InputError, UsageError
 from regencli.formats import streams
 from regencli.formats.lines import LONG_LINE, MAX_LINE_BYTES
-from regencli.formats.reader import SAMPLE_ROWS, Reader, ReadMonitor
+from regencli.formats.options import FormatOptions
+from regencli.formats.reader import SAMPLE_ROWS, Expectations, Reader, ReadMonitor
 from regencli.formats.streams import Stream
-from regencli.options import Options
 
 STDIN = "-"
 MAX_START_BYTES = 16 << 20  # the most that is held for detection, however long the lines or the preamble
@@ -32,7 +32,7 @@ _CONTROL_BYTES = bytes(set(range(32)) - set(b"\t\n\v\f\r\x1a\x1b"))
 
 
 @contextmanager
-def open_trace(trace: Any, options: Options, monitor: ReadMonitor) -> Iterator[Reader]:
+def open_trace(trace: Any, options: FormatOptions, monitor: ReadMonitor, expected: Expectations) -> Iterator[Reader]:
     """A reader for a path, `-`, or a table in memory. Leaving the block closes the file."""
     with ExitStack() as stack:
         if not isinstance(trace, str):
@@ -44,7 +44,7 @@ def open_trace(trace: Any, options: Options, monitor: ReadMonitor) -> Iterator[R
             file = _standard_input() if trace == STDIN else stack.enter_context(open(trace, "rb", buffering=0))
             seekable_path = trace if trace != STDIN and os.path.isfile(trace) else None
             reader = _open_stream(
-                streams.read_descriptor(file.fileno(), monitor), seekable_path, options, monitor, stack
+                streams.read_descriptor(file.fileno(), monitor), seekable_path, options, expected, monitor, stack
             )
         except OSError as error:
             advice = "Check the path." if isinstance(error, FileNotFoundError) else "Check the file and its rights."
@@ -60,7 +60,14 @@ def _standard_input() -> Any:
     return sys.stdin
 
 
-def _open_stream(stream: Stream, path: str | None, options: Options, monitor: ReadMonitor, stack: ExitStack) -> Reader:
+def _open_stream(
+    stream: Stream,
+    path: str | None,
+    options: FormatOptions,
+    expected: Expectations,
+    monitor: ReadMonitor,
+    stack: ExitStack,
+) -> Reader:
     start, _, stream = streams.peek(stream, lambda start: len(start) >= 16)
     if compression := streams.compression_of(start):
         start, _, stream = streams.peek(streams.decompressed(stream, compression), lambda start: len(start) >= 16)
@@ -76,7 +83,7 @@ def _open_stream(stream: Stream, path: str | None, options: Options, monitor: Re
             raise InputError(f"this is {what}", "not-a-trace")
     if encoding := options.encoding or streams.wide_encoding_of(start):
         stream = streams.transcoded(stream, encoding)
-    return _open_text(stream, options)
+    return _open_text(stream, options, expected)
 
 
 def _open_columnar(start: bytes, stream: Stream, path: str | None, monitor: ReadMonitor, stack: ExitStack) -> Reader:
@@ -98,8 +105,8 @@ def _open_columnar(start: bytes, stream: Stream, path: str | None, monitor: Read
     return (columnar.open_parquet if start.startswith(b"PAR1") else columnar.open_ipc_file)(source, monitor)
 
 
-def _open_text(stream: Stream, options: Options) -> Reader:
-    wanted = (IMPATIENT_LINES if options.stop else SAMPLE_ROWS + 50) + (options.skip or 0)
+def _open_text(stream: Stream, options: FormatOptions, expected: Expectations) -> Reader:
+    wanted = (IMPATIENT_LINES if expected.impatient else SAMPLE_ROWS + 50) + (options.skip or 0)
 
     def enough(start: bytes) -> bool:
         if len(start) > MAX_START_BYTES or _is_binary(start):
@@ -120,10 +127,10 @@ def _open_text(stream: Stream, options: Options) -> Reader:
     last_end = max(start.rfind(b"\n"), start.rfind(b"\r")) + 1
     if not ended or start.count(b"\n", 0, 1 << 16) > 3:  # the last line may be a fragment
         start = start[:last_end]
-    return _text_reader(start, stream, options)
+    return _text_reader(start, stream, options, expected)
 
 
-def _text_reader(start: bytes, stream: Stream, options: Options) -> Reader:
+def _text_reader(start: bytes, stream: Stream, options: FormatOptions, expected: Expectations) -> Reader:
     if re.match(rb"\s*version [23]\s*[\r\n]+(?:run|vector|attr|config|#)", start):
         from regencli.formats.omnet import VectorReader
 
@@ -134,7 +141,7 @@ def _text_reader(start: bytes, stream: Stream, options: Options) -> Reader:
         return JsonLinesReader(start, stream)
     from regencli.formats.delimited.reader import DelimitedReader
 
-    reader = DelimitedReader(start, stream, options)
+    reader = DelimitedReader(start, stream, options, expected.names)
     if options.sep is None:
         reader.require_table()
     return reader

@@ -43,6 +43,16 @@ class ReadMonitor:
             self.progress(done, total)
 
 
+@dataclass(frozen=True)
+class Expectations:
+    """What the caller knows that helps to open a trace."""
+
+    #: Names that it will look for. A line that holds one of them is likely the header.
+    names: tuple[str, ...] = ()
+    #: The stream may be slow, so detection makes do with few lines.
+    impatient: bool = False
+
+
 class Reader(ABC):
     """A source of blocks of rows.
 

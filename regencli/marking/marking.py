@@ -10,8 +10,8 @@ from regencli.columns.types import identities
 from regencli.columns.values import Value, format_value, parse_value
 from regencli.errors import NotEnoughDataError
 from regencli.marking.markers import CycleIdMarker, Marker, RuleMarker, SetMarker, StateMarker, shown
+from regencli.marking.options import MarkingOptions
 from regencli.marking.visits import VisitCounts
-from regencli.options import Options
 from regencli.results import ResultWarning
 from regencli.traces.layout import Layout
 from regencli.traces.window import Window
@@ -31,13 +31,13 @@ class StateChoice:
 
 
 class Marking:
-    def __init__(self, layout: Layout, options: Options) -> None:
-        self.options = options
+    def __init__(self, layout: Layout, options: MarkingOptions, seed: int) -> None:
+        self.options, self.seed = options, seed
         self.on = options.on or ("every" if layout.time is None else "enter")
         self.cycle_id = layout.cycle_id
         self.rule = None if options.regen_prob is None else layout.expression(options.regen_prob, marks=True)
         for option in ("regen", "return_set"):
-            if options.given(option):
+            if getattr(options, option) is not None:
                 self.rule = layout.condition(getattr(options, option), option)
         needs_state = options.regen is None and options.regen_prob is None and self.cycle_id is None
         self.state = layout.state if needs_state else None
@@ -99,14 +99,14 @@ class Marking:
         if self.rule is not None:
             from regencli.marking.splitting import ProbabilityMarker
 
-            return ProbabilityMarker(self.rule, options.seed, options.lag)
+            return ProbabilityMarker(self.rule, self.seed, options.lag)
         assert self.state is not None and choice.return_state is not None
         if options.split_matrix is None:
             return StateMarker(self.state, choice.return_state, self.on)
         from regencli.marking.matrix import read_transitions
         from regencli.marking.splitting import MatrixMarker
 
-        return MatrixMarker(self.state, read_transitions(options.split_matrix), choice.return_state, options.seed)
+        return MatrixMarker(self.state, read_transitions(options.split_matrix), choice.return_state, self.seed)
 
 
 def _describe(counts: VisitCounts) -> str:

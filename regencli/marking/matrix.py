@@ -8,9 +8,9 @@ from regencli.columns.arrow import Array
 from regencli.columns.types import Column, as_numbers
 from regencli.errors import InputError
 from regencli.formats.opening import open_trace
-from regencli.formats.reader import ReadMonitor
+from regencli.formats.options import FormatOptions
+from regencli.formats.reader import Expectations, ReadMonitor
 from regencli.formats.rows import Rows, joined
-from regencli.options import Options
 
 _COLUMNS = ("from", "to", "probability")
 
@@ -29,7 +29,7 @@ class Transitions:
 
 def read_transitions(path: str) -> Transitions:
     try:
-        with open_trace(path, Options(), ReadMonitor()) as reader:
+        with open_trace(path, FormatOptions(), ReadMonitor(), Expectations()) as reader:
             header = reader.header
             names = [name for wanted in _COLUMNS if (name := header.find(wanted))]
             if len(names) < 3:

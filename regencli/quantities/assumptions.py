@@ -14,7 +14,7 @@ from regencli.estimators.intervals import Pooling, Residuals
 from regencli.estimators.mean import RatioFit
 from regencli.estimators.quantiles import FEWEST_BEYOND
 from regencli.marking.marking import StateChoice
-from regencli.options import Options
+from regencli.marking.options import MarkingOptions
 from regencli.quantities.base import Findings
 from regencli.results import Measure, ResultWarning
 from regencli.sums.cutter import CycleCutter
@@ -49,7 +49,7 @@ def of_marking(cutter: CycleCutter[Any], choice: StateChoice) -> Iterator[Result
 
 
 def of_cycles(
-    cutter: CycleCutter[CycleTable], rows: Sums, rewards: dict[str, float], options: Options
+    cutter: CycleCutter[CycleTable], rows: Sums, rewards: dict[str, float], options: MarkingOptions
 ) -> Iterator[ResultWarning]:
     if cutter.cycles < FEW_CYCLES:
         yield ResultWarning(
@@ -103,7 +103,7 @@ def rank_dependence(table: CycleTable, rewards: int, lag: int = 1) -> tuple[floa
     return diagnostics.serial_dependence([cycles["length"], *(f.z for f in fits if not f.is_constant)], per_run, lag)
 
 
-def dependence(cutter: CycleCutter[CycleTable], rewards: int, options: Options) -> Iterator[ResultWarning]:
+def dependence(cutter: CycleCutter[CycleTable], rewards: int, options: MarkingOptions) -> Iterator[ResultWarning]:
     correlation, real = rank_dependence(cutter.sink, rewards, 2 if options.dependent_cycles else 1)
     if not real:
         return

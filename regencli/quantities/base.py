@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+from regencli.charts import Charts
 from regencli.columns.values import Value
-from regencli.estimators.intervals import Method
+from regencli.estimators.options import IntervalOptions
 from regencli.marking.marking import StateChoice
 from regencli.options import Options
-from regencli.results import Measure, ResultWarning
+from regencli.quantities.command import QuantityFactory
+from regencli.results import CycleRows, Interval, Measure, ResultWarning
 from regencli.sums.cutter import Collector, CycleCutter
 from regencli.traces.layout import Layout
 from regencli.traces.window import Window
@@ -41,8 +43,19 @@ class Findings:
     notes: list[str] = field(default_factory=list)
     #: The fewest cycles that in effect carry any measure's variance: (ΣZ²)²/ΣZ⁴.
     effective_cycles: float = float("inf")
-    charts: Any = None
-    cycle_log: Any = None
+    charts: Charts | None = None
+    cycle_log: CycleRows | None = None
+
+
+@dataclass(frozen=True)
+class Companion:
+    """A second trace of a quantity: how to read it, and whom to hand its sums to. It shares the first's choices."""
+
+    title: str
+    trace: Any  # a path, or a table in memory
+    options: Options
+    quantity: QuantityFactory
+    deliver: Callable[[Quantity], None]
 
 
 class Quantity(ABC):
@@ -64,7 +77,7 @@ class Quantity(ABC):
         #: Inputs can be pooled if these agree, and can share one head if their `columns` agree too.
         self.signature = layout.signature()
         self.columns = tuple(layout.header.names)
-        self.method = Method(options.interval, options.confidence, options.seed)
+        self.intervals = options[IntervalOptions]
         self.collectors: list[Collector] = []
         self.choices = Choices()
 
@@ -78,6 +91,10 @@ class Quantity(ABC):
     @abstractmethod
     def conclude(self) -> Findings:
         """May be called between windows. Raises `NotEnoughDataError`."""
+
+    def companion(self) -> Companion | None:
+        """A second trace that must be read before `conclude`, if there is one still to read."""
+        return None
 
     def started(self, choices: Choices) -> Self:
         fresh = copy.copy(self)
@@ -101,8 +118,8 @@ class Quantity(ABC):
         for mine, theirs in zip(self.collectors, other.collectors, strict=True):
             mine.merge(theirs)
 
-    def measure(self, name: str, estimate: float | None, ci: Any, **more: Any) -> Measure:
-        return Measure(name, estimate, ci, self.method.confidence, self.method.kind, **more)
+    def measure(self, name: str, estimate: float | None, ci: Interval | None, **more: Any) -> Measure:
+        return Measure(name, estimate, ci, self.intervals.confidence, self.intervals.interval, **more)
 
 
 def span_of(cutter: CycleCutter[Any], in_cycles: float) -> dict[str, float]:

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.errors import UsageError, listed, quoted
 from regencli.estimators.semiregenerative import Moments
-from regencli.options import Options
+from regencli.marking.options import MarkingOptions
+from regencli.options import NAMED_EXPRESSION, Options, Record, option
 from regencli.quantities.base import Choices, Findings
+from regencli.quantities.command import NO_DEPENDENT_CYCLES, Command
 from regencli.quantities.regenerative import uncentred
 from regencli.quantities.smooth import Smooth
 from regencli.results import ResultWarning
@@ -23,6 +26,21 @@ from regencli.traces.window import Window
 SCORE_ERRORS = 3.5
 
 
+@dataclass(frozen=True)
+class GradientOptions(Record):
+    section = "What to estimate"
+
+    score: tuple[str, ...] = option(
+        NAMED_EXPRESSION,
+        "Derivative of the log-likelihood of the step from each row to the next.",
+        default=(),
+        required=True,
+    )
+    reward_derivative: tuple[str, ...] = option(
+        NAMED_EXPRESSION, "The reward's own derivative in parameter NAME (or REWARD.NAME).", default=()
+    )
+
+
 def _gradient(sums: Mapping[str, Array]) -> Array:
     """∂α/∂θ = (ΣZᵢSᵢ + Σ∂Yᵢ/∂θ)/T, where Sᵢ sums the score over cycle i."""
     return (sums["ys"] - sums["y"] / sums["length"] * sums["ts"] + sums.get("dy", 0)) / sums["length"]
@@ -31,18 +49,13 @@ def _gradient(sums: Mapping[str, Array]) -> Array:
 class Gradient(Smooth):
     """`items` are the rewards, then the scores (as lumps), then the rewards' derivatives."""
 
-    takes_return_set = per_reference_cycle = True
+    per_reference_cycle = True
 
     def __init__(self, layout: Layout, options: Options) -> None:
-        if options.regen_prob is not None or options.split_matrix is not None:
-            raise UsageError(
-                "gradient needs independent cycles, and after splitting the score of a cycle's last step depends on "
-                "the next cycle's first state. Mark with --return-state or --return-set."
-            )
         super().__init__(layout, options)
         # The step into a cycle's first row is scored in the cycle before, so it must have only one outcome.
         if self.marking.on == "exit" or (self.marking.rule is not None and self.marking.rule.node.reach[0]):
-            if options.return_set is not None:
+            if options[MarkingOptions].return_set is not None:
                 raise UsageError(
                     "gradient needs independent cycles that start on entering the set. Leave out --on exit."
                 )
@@ -50,7 +63,7 @@ class Gradient(Smooth):
 
     def rewards_of(self, layout: Layout) -> tuple[Reward, ...]:
         rewards = layout.rewards
-        scores = [Reward(*pair, impulse=True) for pair in layout.named_expressions(self.options.score)]
+        scores = [Reward(*pair, impulse=True) for pair in layout.named_expressions(self.options[GradientOptions].score)]
         if len({score.name for score in scores}) < len(scores):
             raise UsageError("Two scores have one name. Name them apart with --score NAME=EXPR.")
         self.reward_count = len(rewards)
@@ -63,7 +76,7 @@ class Gradient(Smooth):
             names |= {items[r - 1].name: (r, s) for r, s in self.pairs}
         if len(rewards) == 1:
             names |= {items[s - 1].name: (r, s) for r, s in self.pairs}
-        for name, expression in layout.named_expressions(self.options.reward_derivative):
+        for name, expression in layout.named_expressions(self.options[GradientOptions].reward_derivative):
             if name not in names or names[name] in self.derivatives:
                 raise UsageError(
                     f"--reward-derivative needs NAME=EXPR, once for each NAME, which says whose derivative it is and "
@@ -116,3 +129,17 @@ class Gradient(Smooth):
                     "this one is wrong, and so is the gradient. Check its formula and the parameter's value in it."
                 )
                 findings.warnings.append(ResultWarning("score-mean", message))
+
+
+COMMAND = Command(
+    Gradient,
+    "Uses the likelihood-ratio method, which needs a --score.",
+    ("gradient trace.csv --score 'rate=(next(state) > state)/0.5 - dt'",),
+    (GradientOptions,),
+    NO_DEPENDENT_CYCLES
+    | dict.fromkeys(
+        ("regen_prob", "split_matrix"),
+        "it needs independent cycles, and after splitting the score of a cycle's last step depends on the next "
+        "cycle's first state. Mark with --return-state or --return-set",
+    ),
+)

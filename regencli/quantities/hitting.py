@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -14,8 +15,9 @@ from regencli.columns.types import equals
 from regencli.columns.values import Value, parse_value
 from regencli.errors import NotEnoughDataError, quoted
 from regencli.expressions.parser import Expression
-from regencli.options import Options
-from regencli.quantities.base import Findings
+from regencli.options import EXPRESSION, INPUT_TRACE, STATE, Options, Record, option, whole_number
+from regencli.quantities.base import Companion, Findings
+from regencli.quantities.command import ONLY_INDEPENDENT_CYCLES, Command
 from regencli.quantities.regenerative import require_cycles
 from regencli.quantities.smooth import CycleTerms, Smooth
 from regencli.results import ResultWarning
@@ -24,6 +26,22 @@ from regencli.traces.layout import Layout, Reward
 from regencli.traces.window import Window
 
 FEW_HITS = 30  # the mean is then known to no better than about a third either way
+MAX_MOMENT = 20  # sample moments beyond this are all noise, and their powers overflow
+
+
+@dataclass(frozen=True)
+class HittingOptions(Record):
+    section = "What to estimate"
+
+    target: str | None = option(EXPRESSION, "The set to hit (required).", required=True)
+    moments: int = option(whole_number(1, "K", MAX_MOMENT), "How many moments. Default: 2.", default=2)
+    from_state: str | None = option(STATE, "Start here, not at a regeneration.")
+    importance: Any = option(INPUT_TRACE, "An importance-sampled trace, for a rare target.", needs=("log_weight",))
+    log_weight: str | None = option(
+        EXPRESSION,
+        "In that trace, the log likelihood ratio of the step from each row to the next.",
+        needs=("importance",),
+    )
 
 
 class HitSums(Statistic):
@@ -119,15 +137,27 @@ class Hitting(Smooth):
 
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
-        options.refuse(("reward", "impulse"), "hitting, which measures time")
-        self.target = layout.condition(options.target or "", "target")
-        self.origin = None if options.from_state is None else (layout.state, parse_value(options.from_state))
+        self.target = layout.condition(options[HittingOptions].target or "", "target")
+        self.origin = (
+            None
+            if options[HittingOptions].from_state is None
+            else (layout.state, parse_value(options[HittingOptions].from_state))
+        )
+
+    def companion(self) -> Companion | None:
+        if (trace := self.options[HittingOptions].importance) is None or self.sampled is not None:
+            return None
+        # The clock's options describe the ordinary run; only hits and weights are taken from this one.
+        options = self.options.changed(end_time=None, warmup=None, from_state=None, stop=False)
+        return Companion(
+            "the importance-sampled trace", trace, options, ImportanceSampled, partial(setattr, self, "sampled")
+        )
 
     def rewards_of(self, layout: Layout) -> tuple[Reward, ...]:
         return ()
 
     def statistic(self) -> Statistic:
-        return HitSums(self.target, max(self.options.moments, 2), self.origin, None)
+        return HitSums(self.target, max(self.options[HittingOptions].moments, 2), self.origin, None)
 
     def estimate(self, rows: Sums, findings: Findings) -> None:
         runs, cycles = self.cutter.pooled_runs, self.cutter.cycles
@@ -141,7 +171,8 @@ class Hitting(Smooth):
             )
         if self.origin is not None and not rows["entered"].any():
             raise NotEnoughDataError(
-                f"no complete cycle enters --from {quoted(self.options.from_state)}. Check it, or run longer.",
+                f"no complete cycle enters --from {quoted(self.options[HittingOptions].from_state)}. "
+                "Check it, or run longer.",
                 "never-visited",
             )
         parts = [CycleTerms({key: terms for key, terms in rows.items() if key != "length"}, rows["length"], runs)]
@@ -163,14 +194,14 @@ class Hitting(Smooth):
             hits, cycles = round(float(weights.sum() ** 2 / (weights @ weights))), self.sampled.cutter.cycles
             findings.notes.append(f"The chance of a hit comes from {cycles:,} importance-sampled cycles.")
         self._warn(rows, hits, cycles, findings)
-        start = "a regeneration" if self.origin is None else f"state {self.options.from_state}"
+        start = "a regeneration" if self.origin is None else f"state {self.options[HittingOptions].from_state}"
         findings.notes.append(f"moment@1 is the mean time to the target from {start}; hit_probability is per cycle.")
         if not rows["from_all1" if self.origin else "all1"].any():
             findings.notes.append("The start is already in the target. Start elsewhere with --from.")
         if not hits:
             self._bound(rows, findings)
             return
-        for k in range(1, self.options.moments + 1):
+        for k in range(1, self.options[HittingOptions].moments + 1):
             findings.measures.append(
                 self.smooth(findings, self.blank("moment", at=k), partial(_moment, k), *parts, power=-1 / k)
             )
@@ -187,7 +218,7 @@ class Hitting(Smooth):
 
     def _unseen_chance(self, trials: float) -> float:
         """The largest chance of an event that fits its not happening in so many trials."""
-        return -math.expm1(math.log(1 - self.method.confidence) / trials)
+        return -math.expm1(math.log(1 - self.intervals.confidence) / trials)
 
     def _bound(self, rows: Sums, findings: Findings) -> None:
         """With no hit, E H = E min(H,τ)/p is at least τ̄ over the largest p that fits; and E Hᵏ ≥ (E H)ᵏ."""
@@ -195,7 +226,7 @@ class Hitting(Smooth):
         least = float(rows["length"].sum()) / self.cutter.cycles / chance
         least *= 1 if self.origin is None else 1 - self._unseen_chance(float(rows["entered"].sum()))
         reason = "no cycle hit the target, so there is only a lower bound"
-        for k in range(1, self.options.moments + 1):
+        for k in range(1, self.options[HittingOptions].moments + 1):
             findings.measures.append(self.measure("moment", None, (least**k, math.inf), at=k, reason=reason))
         findings.measures.append(self.measure("sd", None, None, reason="no cycle hit the target"))
         findings.measures.append(self.measure("hit_probability", 0.0, (0.0, chance)))
@@ -223,7 +254,7 @@ class ImportanceSampled(Hitting):
 
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
-        self.log_weight = layout.expression(options.log_weight or "")
+        self.log_weight = layout.expression(options[HittingOptions].log_weight or "")
 
     def statistic(self) -> Statistic:
         return HitSums(self.target, 0, None, self.log_weight)
@@ -239,3 +270,12 @@ class ImportanceSampled(Hitting):
                 "the importance weights overflow or vanish. --log-weight is per row, not a running sum."
             )
         return rows
+
+
+COMMAND = Command(
+    Hitting,
+    "Gives moments, the standard deviation, and the chance of a hit per cycle.",
+    ("hitting trace.csv --target 'state >= 10'", "hitting trace.csv --target 'state >= 10' --from 5"),
+    (HittingOptions,),
+    ONLY_INDEPENDENT_CYCLES | dict.fromkeys(("reward", "impulse"), "it measures time"),
+)

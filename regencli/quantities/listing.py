@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from regencli.estimators.options import IntervalOptions
 from regencli.marking.marking import Marking
+from regencli.marking.options import MarkingOptions
 from regencli.options import Options
 from regencli.quantities import assumptions
 from regencli.quantities.base import Choices, Findings, Quantity, span_of
+from regencli.quantities.command import Command
 from regencli.quantities.regenerative import regeneration_of, require_cycles
 from regencli.sums.cutter import CycleCutter
 from regencli.sums.log import CycleLog
@@ -19,7 +22,7 @@ class CycleList(Quantity):
 
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
-        self.marking = Marking(layout, options)
+        self.marking = Marking(layout, options[MarkingOptions], options[IntervalOptions].seed)
         self.items = layout.rewards_if_any
 
     def choose(self, pilot: list[Window]) -> Choices:
@@ -39,3 +42,12 @@ class CycleList(Quantity):
         findings.warnings += assumptions.of_marking(cutter, choice)
         findings.cycle_log = cutter.sink
         return findings
+
+
+COMMAND = Command(
+    CycleList,
+    "Writes CSV, or with -o FILE.parquet, Parquet.",
+    ("cycles trace.csv --return-state 0",),
+    refused=dict.fromkeys(("check", "precision", "stop", "pool", "scheduler", "report"), "it estimates nothing"),
+    lists_cycles=True,
+)

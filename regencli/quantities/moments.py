@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 
 import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.columns.values import identity_of
+from regencli.estimators.options import IntervalOptions
 from regencli.estimators.permutation import permuted_moments
 from regencli.estimators.semiregenerative import Moments
+from regencli.options import Record, option, whole_number
 from regencli.quantities import assumptions
 from regencli.quantities.base import Choices, Findings
+from regencli.quantities.command import NO_DEPENDENT_CYCLES, Command
 from regencli.quantities.regenerative import uncentred
 from regencli.quantities.smooth import Smooth
 from regencli.results import Estimate, Measure
@@ -24,8 +27,17 @@ from regencli.sums.statistic import Statistic, Sums, sliced, stacked
 from regencli.traces.window import RunKey, Window
 
 
+@dataclass(frozen=True)
+class MomentsOptions(Record):
+    section = "What to estimate"
+
+    permutations: int | None = option(
+        whole_number(1, "K"), "Give the permuted estimator, from K shuffles; needs --return-set."
+    )
+
+
 class MixedMoments(Smooth):
-    takes_return_set = per_reference_cycle = True
+    per_reference_cycle, needs_one_start = True, False
     #: Every piece, for the permuted estimator.
     path: CycleCutter[CycleLog] | None = None
 
@@ -40,7 +52,7 @@ class MixedMoments(Smooth):
 
     def begin(self) -> None:
         super().begin()
-        if self.pieces is not None and self.options.permutations:
+        if self.pieces is not None and self.options[MomentsOptions].permutations:
             self.path = CycleCutter(self.pieces.marker, self.pieces.statistic, CycleLog([]))
             self.collectors.append(self.path)
 
@@ -67,10 +79,12 @@ class MixedMoments(Smooth):
         """The permuted estimator has the plug-in's error to first order, plus that of drawing few shuffles."""
         values, influences, lengths = self.chain(findings).influences(self._plug_in)
         estimates = {"semi_regenerative": (values, np.zeros(len(values)))}
-        if (permutations := self.options.permutations) and self.choices.state.return_state is not None:
+        if (permutations := self.options[MomentsOptions].permutations) and self.choices.state.return_state is not None:
             reference = identity_of(self.choices.state.return_state)
             path, pairs = self._closed_path(np.uint64(reference)), [(a - 1, b - 1) for a, b in self.products()]
-            drawn = permuted_moments(path["from"], path["y"], reference, pairs, permutations, self.options.seed)
+            drawn = permuted_moments(
+                path["from"], path["y"], reference, pairs, permutations, self.options[IntervalOptions].seed
+            )
             spread = drawn.std(axis=0, ddof=1) if permutations > 1 else abs(drawn[0] - values)
             estimates["permuted"] = drawn.mean(axis=0), spread / math.sqrt(permutations)
         return {
@@ -97,3 +111,12 @@ class MixedMoments(Smooth):
                 visits = np.flatnonzero(np.append(pieces["from"], run.tail["from"]) == reference)
                 paths += [sliced(pieces, slice(visits[0], visits[-1]))] if len(visits) > 1 else []
         return stacked(paths)
+
+
+COMMAND = Command(
+    MixedMoments,
+    "With --return-set, by the semi-regenerative or the permuted estimator.",
+    ("moments trace.csv --reward n=state --reward length=1",),
+    (MomentsOptions,),
+    NO_DEPENDENT_CYCLES,
+)

@@ -11,10 +11,12 @@ import numpy as np
 from regencli.columns.values import identity_of
 from regencli.errors import InputError, NotEnoughDataError, UsageError, quoted
 from regencli.estimators.mean import CANCELLATION, RatioFit
+from regencli.estimators.options import IntervalOptions
 from regencli.estimators.semiregenerative import Chain
 from regencli.expressions.parser import Expression
 from regencli.marking.markers import Marker, MemberMarker, SetMarker, shown
 from regencli.marking.marking import NO_REGENERATION_ADVICE, Marking, StateChoice
+from regencli.marking.options import MarkingOptions
 from regencli.options import Options
 from regencli.quantities import assumptions
 from regencli.quantities.base import Choices, Findings, Quantity, span_of
@@ -33,33 +35,22 @@ class Regenerative(Quantity):
     """`cutter` is over independent cycles. With a return set those are the anchor's, and `pieces` has the rest."""
 
     #: Whether the formulas need cycles that are independent and start alike.
-    needs_independence = True
-    takes_return_set = False
+    needs_independence = needs_one_start = True
     #: With a return set: whether the formulas are about the reference state's cycles, which is then the anchor too.
     per_reference_cycle = False
     #: The state, if the marking does not itself make all cycles start in one and the formulas need that.
     starting_state: Expression | None = None
+    per: Expression | None = None
     cutter: CycleCutter[CycleTable]
     pieces: CycleCutter[PairSums] | None = None
     ends: CycleCutter[FirstCycles] | None = None
 
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
-        if self.needs_independence and options.dependent_cycles:
-            raise UsageError(
-                f"{options.command} needs independent cycles, and with --one-dependent or --lag neighbouring cycles "
-                "are dependent. Mark with a return state, or split at lag 1."
-            )
-        if options.return_set is not None and not self.takes_return_set:
-            raise UsageError(
-                f"{options.command} needs independent cycles, and the pieces between the states of --return-set are "
-                "not. Give one of its states as --return-state instead."
-            )
-        self.marking = Marking(layout, options)
-        if options.cycle_id is not None and layout.state_columns:
+        self.marking = Marking(layout, options[MarkingOptions], options[IntervalOptions].seed)
+        if options[MarkingOptions].cycle_id is not None and layout.state_columns:
             self.starting_state = layout.state
         self.items = self.rewards_of(layout)
-        self.per = None if options.per is None else layout.expression(options.per)
 
     def rewards_of(self, layout: Layout) -> tuple[Reward, ...]:
         return layout.rewards
@@ -139,7 +130,9 @@ class Regenerative(Quantity):
         self._judge_ends(findings)
         self._require_digits(rows)
         findings.warnings += assumptions.of_marking(self.cutter, self.choices.state)
-        findings.warnings += assumptions.of_cycles(self.cutter, rows, self.watched_rewards(), self.options)
+        findings.warnings += assumptions.of_cycles(
+            self.cutter, rows, self.watched_rewards(), self.options[MarkingOptions]
+        )
         findings.warnings += assumptions.of_run_ends(self.cutter, self.timed)
         self.estimate(rows, findings)
         return findings
@@ -150,7 +143,10 @@ class Regenerative(Quantity):
 
     def _require_digits(self, rows: Sums) -> None:
         """Only the plain mean can do without squares that were expanded around a centre far from the cycles' mean."""
-        if not (self.needs_independence or self.pieces or self.options.dependent_cycles) or not weights(rows).any():
+        if (
+            not (self.needs_independence or self.pieces or self.options[MarkingOptions].dependent_cycles)
+            or not weights(rows).any()
+        ):
             return
         for at, name in enumerate(self.watched_rewards()):
             fit = RatioFit(0.0, rows["y"][at], weights(rows))
@@ -165,9 +161,9 @@ class Regenerative(Quantity):
         if self.ends is None:
             return
         ends = self.ends.sink.cycles()
-        if self.needs_independence and self.options.command != "moments" and np.ptp(ends["first"]):
+        if self.needs_independence and self.needs_one_start and np.ptp(ends["first"]):
             raise UsageError(
-                f"{self.options.command} needs cycles that all start in one state, so that any can follow any other, "
+                "this quantity needs cycles that all start in one state, so that any can follow any other, "
                 "and these start in several. Use cycles that start on entering one return state."
             )
         if self.timed and not self.needs_independence:

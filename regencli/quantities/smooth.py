@@ -10,8 +10,9 @@ import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.estimators.delta import NOISE, Functional, linearise, residuals_of
-from regencli.estimators.intervals import Method, Pooling, Residuals, corrected, interval
+from regencli.estimators.intervals import Pooling, Residuals, corrected, interval
 from regencli.estimators.mean import RatioFit
+from regencli.estimators.options import IntervalOptions
 from regencli.quantities import assumptions
 from regencli.quantities.base import Findings
 from regencli.quantities.regenerative import Regenerative
@@ -63,10 +64,10 @@ class Smooth(Regenerative):
         if pooling is not None and power != 1 and value > 0:  # the same to first order, and keeps the value positive
             pooling = replace(pooling, correction=value * math.expm1(min(pooling.correction / value, 1)))
         assumptions.judge_residuals(findings, blank.label, residuals, pooling)
-        if power == 1 or self.method.kind in ("normal", "jackknife") or value <= 0:
-            ci = interval(value, residuals, self.method, pooling)
+        if power == 1 or self.intervals.interval in ("normal", "jackknife") or value <= 0:
+            ci = interval(value, residuals, self.intervals, pooling)
         else:
-            ci = _interval_of_power(value, residuals, self.method, pooling, power)
+            ci = _interval_of_power(value, residuals, self.intervals, pooling, power)
         extras = {} if pooling is None else {"pooled_correction": pooling.correction}
         return replace(blank, estimate=corrected(value, pooling), ci=ci, std_error=residuals.std_error, extras=extras)
 
@@ -82,8 +83,8 @@ class Smooth(Regenerative):
         if batches < 2 or residuals.std_error <= 1e-7 * max(standard.std_error or 0, abs(value) * 1e-2):
             return moved(standard, estimate - (standard.estimate or 0))
         error = math.hypot(residuals.std_error * math.sqrt(batches / (batches - 1)), noise)
-        unguarded = self.method.kind == "calibrated" and batches == BATCHES
-        method = replace(self.method, kind="bootstrap") if unguarded else self.method
+        unguarded = self.intervals.interval == "calibrated" and batches == BATCHES
+        method = replace(self.intervals, interval="bootstrap") if unguarded else self.intervals
         ci = interval(estimate, replace(residuals, std_error=error), method)
         return replace(standard, estimate=estimate, ci=ci, std_error=error, reason=None)
 
@@ -97,7 +98,7 @@ def moved(measure: Measure, by: float) -> Measure:
 
 
 def _interval_of_power(
-    value: float, residuals: Residuals, method: Method, pooling: Pooling | None, power: float
+    value: float, residuals: Residuals, method: IntervalOptions, pooling: Pooling | None, power: float
 ) -> Interval:
     """For a negative power. The work is on (x/value)^power, which is 1 at the estimate."""
     slope = power / value

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.errors import UsageError
-from regencli.options import Options
+from regencli.options import Options, Record, option, real_number
 from regencli.quantities.base import Choices, Findings
+from regencli.quantities.command import ONLY_INDEPENDENT_CYCLES, Command
 from regencli.quantities.smooth import Smooth
 from regencli.sums.rewards import Rewards
 from regencli.sums.statistic import Statistic, Sums, segment_sums, since_segment_start
@@ -23,6 +24,17 @@ GRID_POINTS = 16
 #: |1 − Ē| is about ωτ̄ at low frequencies and about 1 at high ones. At under this share of that, nearly all cycles are
 #: whole periods, and the formula divides noise by noise.
 PERIODIC = 0.01
+
+
+@dataclass(frozen=True)
+class SpectrumOptions(Record):
+    section = "What to estimate"
+
+    frequency: tuple[float, ...] = option(
+        real_number("W", lambda frequency: frequency >= 0, "radians per time unit, 0 or more"),
+        "In radians per time unit. Default: a log grid.",
+        default=(),
+    )
 
 
 class FourierSums(Statistic):
@@ -93,11 +105,13 @@ class Spectrum(Smooth):
 
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
-        if not self.timed and max(options.frequency, default=0) > math.pi + 1e-4:  # lets 3.1416 stand for π
+        if (
+            not self.timed and max(options[SpectrumOptions].frequency, default=0) > math.pi + 1e-4
+        ):  # lets 3.1416 stand for π
             raise UsageError("A discrete trace has frequencies from 0 to π (3.14159). Give --frequency in that range.")
 
     def choose(self, pilot: list[Window]) -> Choices:
-        return replace(super().choose(pilot), frequencies=self.options.frequency or self._grid(pilot))
+        return replace(super().choose(pilot), frequencies=self.options[SpectrumOptions].frequency or self._grid(pilot))
 
     def _grid(self, pilot: list[Window]) -> tuple[float, ...]:
         """From a period of about 3,000 rows, where most models' spectra are flat, to one of 2 rows."""
@@ -135,7 +149,16 @@ class Spectrum(Smooth):
                     ):
                         terms |= {f"{key}_real": column.real, f"{key}_imag": column.imag}
                     measure = self.smooth(findings, blank, partial(_spectrum, kappa), self.evidence(rows, **terms))
-                if measure.ci is not None and self.method.kind == "calibrated":
+                if measure.ci is not None and self.intervals.interval == "calibrated":
                     measure = replace(measure, ci=(max(measure.ci[0], min(measure.estimate or 0, 0.0)), measure.ci[1]))
                 density = None if measure.estimate is None else measure.estimate / (2 * math.pi)
                 findings.measures.append(replace(measure, extras={**measure.extras, "density": density}))
+
+
+COMMAND = Command(
+    Spectrum,
+    "The estimate is 2 pi f(W), which at W = 0 is the TAVC.",
+    ("spectrum trace.csv --frequency 0.5 --frequency 4",),
+    (SpectrumOptions,),
+    ONLY_INDEPENDENT_CYCLES,
+)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,14 +11,17 @@ from regencli.columns.values import format_value, identity_of, parse_value
 from regencli.errors import NotEnoughDataError
 from regencli.estimators.distributions import normal_multiplier
 from regencli.estimators.intervals import Pooling, corrected, interval, log_interval
+from regencli.estimators.options import IntervalOptions
 from regencli.expressions.parser import Expression, Node
 from regencli.marking.markers import StateMarker, shown
 from regencli.marking.marking import NO_REGENERATION_ADVICE, Marking
+from regencli.marking.options import MARKING, MarkingOptions
 from regencli.marking.visits import VisitCounts
-from regencli.options import Options
+from regencli.options import Options, Record, option, whole_number
 from regencli.quantities import assumptions
 from regencli.quantities.base import Choices, Findings, Quantity
-from regencli.quantities.corrections import BiasCorrections
+from regencli.quantities.command import Command
+from regencli.quantities.means.corrections import BiasCorrections
 from regencli.results import Measure, ResultWarning
 from regencli.sums.cutter import CycleCutter
 from regencli.sums.means import MeanSums
@@ -33,20 +36,31 @@ DISAGREEING_ERRORS, DISAGREEING_FACTOR = 3.0, 1.2
 _CELLS = 1 << 17  # per candidate's table, so that a dozen stay within one ordinary table's memory
 
 
+@dataclass(frozen=True)
+class StatesOptions(Record):
+    section = "What to estimate"
+
+    top: int = option(whole_number(1), "How many of the commonest states to try. Default: 12.", default=12)
+
+
 class States(Quantity):
     pilot_rows = 200_000
 
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
-        self.on, self.state = Marking(layout, options).on, layout.state
+        self.on, self.state = Marking(layout, options[MarkingOptions], options[IntervalOptions].seed).on, layout.state
         self.items = layout.rewards_if_any
 
     def choose(self, pilot: list[Window]) -> Choices:
         """The states entered most at the start of the trace, the all-zero state, and `--return-state`."""
         counts = VisitCounts(pilot, self.state, self.on)
-        states = [visits.state for visits in counts.most_entered(self.options.top) if visits.entries > 2]
+        states = [visits.state for visits in counts.most_entered(self.options[StatesOptions].top) if visits.entries > 2]
         states += [zero.state] if (zero := counts.zero_state()) else []
-        states += [] if self.options.return_state is None else [parse_value(self.options.return_state)]
+        states += (
+            []
+            if self.options[MarkingOptions].return_state is None
+            else [parse_value(self.options[MarkingOptions].return_state)]
+        )
         if not states:
             raise NotEnoughDataError(
                 f"no state is entered more than twice at the start of the trace, which visits {len(counts):,}. "
@@ -96,7 +110,7 @@ class States(Quantity):
 
     def _assess(self, state: str, cutter: CycleCutter[CycleTable]) -> list[Measure]:
         rows = cutter.sink.rows()
-        corrections = BiasCorrections(cutter, rows, self.method.confidence)
+        corrections = BiasCorrections(cutter, rows, self.intervals.confidence)
         correlation, dependent = assumptions.rank_dependence(cutter.sink, len(self.items))
         flags = ["few-cycles"] * (cutter.cycles < assumptions.FEW_CYCLES) + ["dependent-cycles"] * dependent
         extras = {
@@ -118,9 +132,9 @@ class States(Quantity):
                 residuals = fit.residuals(corrections.tails["y"][at], corrections.tails["length"])
                 measure = replace(
                     measure,
-                    ci=interval(fit.ratio, residuals, self.method, pooling),
+                    ci=interval(fit.ratio, residuals, self.intervals, pooling),
                     std_error=residuals.std_error,
-                    tavc_ci=log_interval(fit.tavc, fit.tavc_error, normal_multiplier(self.method.confidence)),
+                    tavc_ci=log_interval(fit.tavc, fit.tavc_error, normal_multiplier(self.intervals.confidence)),
                     extras=extras | {"tavc_relative_error": fit.tavc_error / fit.tavc},
                 )
             measures.append(measure)
@@ -164,3 +178,12 @@ def _unless_some_state_serves(best: Measure) -> list[ResultWarning]:
         "that the model remembers. Try --on exit, add columns with --state, or use --method batch-means."
     )
     return [ResultWarning("dependent-cycles", message)]
+
+
+COMMAND = Command(
+    States,
+    "Flags those whose cycles are dependent or whose TAVC disagrees with the rest.",
+    ("states trace.csv",),
+    (StatesOptions,),
+    dict.fromkeys({*MARKING, "stop"} - {"on", "return_state"}, "it compares return states over the whole trace"),
+)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,8 +14,9 @@ from regencli.columns.values import Value, format_value, identity_of, parse_valu
 from regencli.errors import UsageError, quoted
 from regencli.expressions.parser import Expression
 from regencli.marking.visits import VisitCounts
-from regencli.options import Options
+from regencli.options import STATE, Options, Record, ValueType, option
 from regencli.quantities.base import Choices, Findings
+from regencli.quantities.command import ONLY_INDEPENDENT_CYCLES, Command
 from regencli.quantities.regenerative import uncentred
 from regencli.quantities.smooth import Smooth, moved
 from regencli.results import ResultWarning
@@ -26,6 +27,14 @@ from regencli.traces.window import Window
 
 DEFAULT_STATES = 5
 FEW_ENTRIES = 30  # cycles that enter a state; fewer give an interval that cannot be trusted
+
+
+@dataclass(frozen=True)
+class ValueOptions(Record):
+    section = "What to estimate"
+
+    discount: str | None = option(ValueType("EXPR", "float | str"), "The discount rate. Without it: relative values.")
+    at: tuple[str, ...] = option(STATE, "Where to give the value. Default: the most visited states.", default=())
 
 
 class _EntrySums(Statistic):
@@ -150,8 +159,8 @@ class ValueFunction(Smooth):
 
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
-        self.state = layout.state if options.at or layout.state_columns else None
-        self.rate = None if options.discount is None else layout.expression(options.discount)
+        self.state = layout.state if options[ValueOptions].at or layout.state_columns else None
+        self.rate = layout.optional(options[ValueOptions].discount)
         self.constant_rate = self.rate.node.value if self.rate and self.rate.node.op == "constant" else None
         if self.constant_rate is not None and not (
             isinstance(self.constant_rate, int | float) and self.constant_rate > 0
@@ -160,7 +169,7 @@ class ValueFunction(Smooth):
 
     def choose(self, pilot: list[Window]) -> Choices:
         choices = super().choose(pilot)
-        states = [parse_value(text) for text in self.options.at]
+        states = [parse_value(text) for text in self.options[ValueOptions].at]
         if self.state is not None and states:
             state = value_at(pilot[0].values(self.state), 0)
             if isinstance(state, tuple) and len(state) > 1 and not any(isinstance(at, tuple) for at in states):
@@ -186,7 +195,7 @@ class ValueFunction(Smooth):
 
     def estimate(self, rows: Sums, findings: Findings) -> None:
         self.warn_of_constants(rows, findings)
-        names = self.options.at or [format_value(state) for state in self.choices.states]
+        names = self.options[ValueOptions].at or [format_value(state) for state in self.choices.states]
         entries = rows["entered"].sum(axis=-1)
         if rare := [f"{quoted(name)} ({n:.0f})" for name, n in zip(names, entries, strict=True) if n < FEW_ENTRIES]:
             findings.warnings.append(
@@ -221,3 +230,12 @@ class ValueFunction(Smooth):
         if not centre or self.constant_rate is None:
             return 0.0
         return centre / (self.constant_rate if self.timed else -math.expm1(-self.constant_rate))
+
+
+COMMAND = Command(
+    ValueFunction,
+    "Without --discount, solves Poisson's equation.",
+    ("value trace.csv --discount 0.1 --at 0 --at 3",),
+    (ValueOptions,),
+    ONLY_INDEPENDENT_CYCLES,
+)

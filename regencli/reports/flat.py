@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 from regencli.errors import UsageError
-from regencli.results import Report, worst_outcome
+from regencli.results import ResultSet, worst_outcome
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,7 +33,7 @@ COLUMNS = (
 )
 
 
-def measure_records(report: Report) -> tuple[list[str], list[dict[str, Any]]]:
+def measure_records(report: ResultSet) -> tuple[list[str], list[dict[str, Any]]]:
     """Column names, and rows. Quantiles and a command's own fields follow the fixed columns."""
     records = []
     for result in report.results:
@@ -71,16 +71,16 @@ def _csv_bytes(rows: list[list[Any]]) -> bytes:
     return text.getvalue().encode(errors="replace")
 
 
-def write_measures(report: Report, file: BinaryIO) -> None:
+def write_measures(report: ResultSet, file: BinaryIO) -> None:
     names, records = measure_records(report)
     file.write(_csv_bytes([names, *([record.get(name) for name in names] for record in records)]))
 
 
-def cycle_batches(report: Report, label: Callable[[str], str] = str) -> Iterator[pa.RecordBatch]:
+def cycle_batches(report: ResultSet, label: Callable[[str], str] = str) -> Iterator[pa.RecordBatch]:
     """With several results, each row also says which it belongs to. `label` is applied to all text."""
     import pyarrow as pa
 
-    from regencli.sums.log import repeated
+    from regencli.columns.arrow import repeated
 
     logs = [(result, result.cycle_log) for result in report.results if result.cycle_log is not None]
     if len({tuple(log.names) for _, log in logs}) > 1:
@@ -94,7 +94,7 @@ def cycle_batches(report: Report, label: Callable[[str], str] = str) -> Iterator
             yield pa.RecordBatch.from_arrays(columns, [*origin, *batch.schema.names])
 
 
-def write_cycles_csv(report: Report, file: BinaryIO) -> None:
+def write_cycles_csv(report: ResultSet, file: BinaryIO) -> None:
     import pyarrow as pa
     import pyarrow.csv
 
@@ -108,7 +108,7 @@ def write_cycles_csv(report: Report, file: BinaryIO) -> None:
         file.write(text.getvalue())
 
 
-def write_cycles_parquet(report: Report, file: BinaryIO) -> None:
+def write_cycles_parquet(report: ResultSet, file: BinaryIO) -> None:
     import pyarrow.parquet as pq
 
     batches = cycle_batches(report)
@@ -119,11 +119,11 @@ def write_cycles_parquet(report: Report, file: BinaryIO) -> None:
                 writer.write_batch(batch)
 
 
-def to_frame(report: Report) -> pd.DataFrame:
+def to_frame(report: ResultSet) -> pd.DataFrame:
     import pandas as pd
     import pyarrow as pa
 
-    if report.command != "cycles":
+    if not report.lists_cycles:
         names, records = measure_records(report)
         return pd.DataFrame(records, columns=names)
     batches = list(cycle_batches(report))

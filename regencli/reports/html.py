@@ -8,7 +8,7 @@ from html import escape
 
 from regencli.reports.outline import Block, Heading, Paragraph, blocks
 from regencli.reports.words import plain
-from regencli.results import Report
+from regencli.results import ResultSet
 from regencli.version import __version__
 
 _STYLE = """
@@ -26,11 +26,11 @@ pre { background: #f3f5f8; padding: .8rem; white-space: pre-wrap; }
 _CELL = {"l": "text-align:left", "r": "text-align:right", "b": "text-align:right;font-weight:bold"}
 
 
-def fragment(report: Report) -> str:
+def fragment(report: ResultSet) -> str:
     return f"<div>{_drawn(blocks(report))}</div>"
 
 
-def page(report: Report) -> str:
+def page(report: ResultSet) -> str:
     """The answer, the charts, the warnings, the details, and the command."""
     from regencli.reports.plots import figures
 

@@ -6,10 +6,10 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from regencli.reports import words
 from regencli.reports.words import plain
-from regencli.results import Report, Result
+from regencli.results import Result, ResultSet
 
 
-def render(report: Report) -> str:
+def render(report: ResultSet) -> str:
     """An undecided gate is a failure of type `undecided`, not a skip: the exit code fails the job, so this must too."""
     root = Element("testsuites", name=f"regencli {report.command}")
     root.extend(_suite(result) for result in report.results)

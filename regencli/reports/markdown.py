@@ -5,12 +5,12 @@ from __future__ import annotations
 import re
 
 from regencli.reports.outline import Heading, Paragraph, blocks
-from regencli.results import Report
+from regencli.results import ResultSet
 
 _ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
 
 
-def render(report: Report) -> str:
+def render(report: ResultSet) -> str:
     parts = []
     for block in blocks(report):
         if isinstance(block, Heading):

@@ -9,7 +9,7 @@ from itertools import takewhile
 
 from regencli.reports import words
 from regencli.reports.words import plain
-from regencli.results import Measure, Report, Result
+from regencli.results import Measure, Result, ResultSet
 
 MAX_LISTED = 20  # gates that did not pass, under a table of many results; the table marks them all
 
@@ -37,7 +37,7 @@ class Table:
 Block = Heading | Paragraph | Table
 
 
-def blocks(report: Report) -> Iterator[Block]:
+def blocks(report: ResultSet) -> Iterator[Block]:
     if len(report.results) > 1 and report.command != "states":
         yield from _compact(report)
     else:
@@ -112,7 +112,7 @@ def _states(result: Result) -> Iterator[Block]:
         yield Table(("State", "Entries", "Mean cycle", "TAVC", "Error", "Corr.", "Flags"), rows, "lrrbrrl")
 
 
-def _compact(report: Report) -> Iterator[Block]:
+def _compact(report: ResultSet) -> Iterator[Block]:
     results = report.results
     baseline = next((f" against {result.baseline}" for result in results if result.baseline), "")
     titles, folder = short_titles(results)

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from typing import BinaryIO
 
 from regencli.errors import UsageError, quoted
-from regencli.options import Options
-from regencli.results import Report
+from regencli.reports.options import OutputOptions
+from regencli.results import ResultSet
 
 _BY_SUFFIX = {
     ".json": "json",
@@ -24,7 +24,7 @@ _BY_SUFFIX = {
 _NOT_WRITTEN = (".html", ".htm", ".xlsx", ".xls", ".pdf", ".png", ".gz", ".bz2", ".zst", ".xz", ".zip", ".tsv")
 
 
-def format_of(options: Options) -> str:
+def format_of(options: OutputOptions, lists_cycles: bool) -> str:
     """`--format`, else what the name of the output file suggests, else the command's default."""
     suffix = os.path.splitext(options.output or "")[1].lower()
     if suffix in _NOT_WRITTEN and options.format is None:
@@ -34,7 +34,7 @@ def format_of(options: Options) -> str:
         raise UsageError(f"-o does not write {suffix} files. {advice}")
     suggested = _BY_SUFFIX.get(suffix)
     chosen = options.format or suggested or "table"
-    if options.command != "cycles":
+    if not lists_cycles:
         if chosen == "parquet":
             raise UsageError("Only cycles writes Parquet. Name the output .csv or .json.")
         return chosen
@@ -43,15 +43,15 @@ def format_of(options: Options) -> str:
     return "csv" if chosen == "table" else chosen
 
 
-def check_outputs(options: Options) -> None:
+def check_outputs(options: OutputOptions, page: str | None, lists_cycles: bool) -> None:
     """Refuse, before any work is done, what could not be written after it."""
-    format_of(options)
-    if options.report is not None and importlib.util.find_spec("matplotlib") is None:
+    format_of(options, lists_cycles)
+    if page is not None and importlib.util.find_spec("matplotlib") is None:
         raise UsageError(
             "--report needs matplotlib, which comes with the extra regencli[plot]. "
             "In regencli's checkout, run: pip install '.[plot]'"
         )
-    paths = [path for path in (options.output, options.report) if path not in (None, "-")]
+    paths = [path for path in (options.output, page) if path not in (None, "-")]
     if len({os.path.realpath(path) for path in paths if path}) < len(paths):
         raise UsageError("-o and --report each need a file name of their own.")
     for path in filter(None, paths):
@@ -60,12 +60,12 @@ def check_outputs(options: Options) -> None:
             raise UsageError(f"{quoted(path, 200)} cannot be written. Name a file in a directory that exists.")
 
 
-def write(report: Report, chosen: str, file: BinaryIO) -> None:
+def write(report: ResultSet, chosen: str, file: BinaryIO) -> None:
     if chosen in ("csv", "parquet"):
         from regencli.reports import flat
 
         for_cycles = flat.write_cycles_csv if chosen == "csv" else flat.write_cycles_parquet
-        (for_cycles if report.command == "cycles" else flat.write_measures)(report, file)
+        (for_cycles if report.lists_cycles else flat.write_measures)(report, file)
     elif chosen == "json":
         file.write(json.dumps(report.to_dict(), indent=2, allow_nan=False).encode() + b"\n")
     else:
@@ -73,17 +73,18 @@ def write(report: Report, chosen: str, file: BinaryIO) -> None:
         file.write(module.render(report).encode(errors="replace"))
 
 
-def write_files(report: Report, options: Options) -> None:
+def write_files(report: ResultSet, options: OutputOptions, page: str | None) -> None:
     """`-o` and `--report`."""
-    nothing_to_list = report.command == "cycles" and all(result.error for result in report.results)
-    if options.output not in (None, "-") and not (nothing_to_list and format_of(options) != "json"):
+    chosen = format_of(options, report.lists_cycles)
+    nothing_to_list = report.lists_cycles and all(result.error for result in report.results)
+    if options.output not in (None, "-") and not (nothing_to_list and chosen != "json"):
         with replacing(options.output or "") as file:
-            write(report, format_of(options), file)
-    if options.report is not None:
-        from regencli.reports.html import page
+            write(report, chosen, file)
+    if page is not None:
+        from regencli.reports import html
 
-        with replacing(options.report) as file:
-            file.write(page(report).encode(errors="replace"))
+        with replacing(page) as file:
+            file.write(html.page(report).encode(errors="replace"))
 
 
 def _is_device(path: str) -> bool:

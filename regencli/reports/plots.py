@@ -13,10 +13,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from regencli.quantities.charts import Charts, RewardCharts
+from regencli.charts import Charts, RewardCharts
 from regencli.reports import words
 from regencli.reports.outline import short_titles
-from regencli.results import Estimate, Measure, Report, Result
+from regencli.results import Estimate, Measure, Result, ResultSet
 
 BLUE, ORANGE, GREY = "#2463a8", "#d9731a", "#7b8594"
 MAX_FOREST_ROWS = 60  # a page's worth; with more, the plot shows an even selection in order of size
@@ -34,7 +34,7 @@ _STYLE: dict[Any, Any] = {
 Drawing = tuple[str, Figure]
 
 
-def figures(report: Report) -> list[tuple[str, bytes]]:
+def figures(report: ResultSet) -> list[tuple[str, bytes]]:
     images = []
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # glyphs that the font lacks
@@ -45,7 +45,7 @@ def figures(report: Report) -> list[tuple[str, bytes]]:
     return images
 
 
-def _drawings(report: Report) -> Iterator[Drawing]:
+def _drawings(report: ResultSet) -> Iterator[Drawing]:
     results = tuple(result for result in report.results if result.measures)
     if len(results) > 1 or (results and report.command == "compare"):
         yield from _forests(results)
@@ -71,10 +71,10 @@ def _short(text: object) -> str:
 def _analysis(result: Result, charts: Charts) -> Iterator[Drawing]:
     unit = "time" if result.weighting == "time" else "rows"
     figure, axes = _figure(2.6)
-    times, values, starts = charts.start.rows
+    times, values, starts = charts.start
     axes.step(times, values, where="post", color=BLUE, linewidth=1)
     axes.plot(times[starts > 0], values[starts > 0], "o", color=ORANGE, markersize=4, label="a cycle starts")
-    axes.set(title="The start of the trace", xlabel=unit, ylabel=_short(charts.start.reward.name))
+    axes.set(title="The start of the trace", xlabel=unit, ylabel=_short(charts.start_name))
     axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98))
     yield "Check that cycles start where the model starts afresh.", figure
     figure, axes = _figure(2.4)

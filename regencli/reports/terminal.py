@@ -10,12 +10,12 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from regencli.reports.outline import Heading, Paragraph, Table, blocks
-from regencli.results import Report
+from regencli.results import ResultSet
 
 _COLOURS = {"warning": "yellow", "error": "red", "fail": "red", "undecided": "yellow", "pass": "green"}
 
 
-def render(report: Report, *, colour: bool = False, width: int = 80) -> str:
+def render(report: ResultSet, *, colour: bool = False, width: int = 80) -> str:
     file = io.StringIO()
     console = Console(file=file, width=width, color_system="standard" if colour else None, force_jupyter=False)
     previous = None

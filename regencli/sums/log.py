@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from typing import Self
 
-import numpy as np
 import pyarrow as pa
 
-from regencli.columns.arrow import from_numpy, from_texts
+from regencli.columns.arrow import from_numpy, repeated
 from regencli.sums.cutter import Run
 from regencli.sums.spool import Spool
 from regencli.sums.statistic import Sums, count
@@ -44,7 +43,3 @@ class CycleLog:
 
     def table(self) -> pa.Table:
         return pa.Table.from_batches(list(self.batches()))
-
-
-def repeated(text: str, rows: int) -> pa.Array:
-    return from_texts([text]).take(from_numpy(np.zeros(rows, np.int32)))

@@ -46,3 +46,14 @@ class Spool:
     def merge(self, other: Self) -> None:
         for run, record in other:
             self.add(run, record)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """To another process it goes with its contents."""
+        return _refilled, (list(self),)
+
+
+def _refilled(records: list[tuple[RunKey, Sums]]) -> Spool:
+    spool = Spool()
+    for run, record in records:
+        spool.add(run, record)
+    return spool

@@ -13,7 +13,8 @@ from regencli.expressions.parser import Expression, Node, parse, split_name
 from regencli.formats.cells import MISSING_LABELS
 from regencli.formats.header import RUN_NAMES, TIME_NAMES, Header, folded
 from regencli.formats.reader import Kind, Reader
-from regencli.options import Options, flag
+from regencli.options import flag
+from regencli.traces.options import RewardOptions, TraceOptions
 
 
 @dataclass(frozen=True)
@@ -31,15 +32,17 @@ class Reward:
 class Layout:
     """Resolves the options against one trace's header, and keeps track of the columns that must be read."""
 
-    def __init__(self, reader: Reader, options: Options) -> None:
-        self._reader, self._options = reader, options
+    def __init__(
+        self, reader: Reader, options: TraceOptions, rewards: RewardOptions, cycle_id: str | None, state: str | None
+    ) -> None:
+        """`cycle_id` is the column that numbers generated cycles, and `state` an example of a state, if known."""
+        self._reader, self._options, self._rewards, self._example_state = reader, options, rewards, state
         self.header = reader.header
         #: Each expression asked for, and whether the row that closes a run needs its value.
         self._expressions: list[tuple[Expression, bool]] = []
         self._kinds: dict[str, Kind] = {}
-        self.by, self.cycle_id, self.sort, self.arrival, self.departure = map(
-            self._named, ("by", "cycle_id", "sort", "arrival", "departure")
-        )
+        self.by, self.sort, self.arrival, self.departure = map(self._named, ("by", "sort", "arrival", "departure"))
+        self.cycle_id = cycle_id and self.header.require(cycle_id, "--cycle-id")
         self.forced_text = {self.header.require(name, "--text") for name in options.text}
         self._given_state = () if self.arrival else tuple(self.header.require(n, "--state") for n in options.state)
         self._given_time = self._named("time")
@@ -56,7 +59,7 @@ class Layout:
                 raise UsageError("With --arrival and --departure, the state is the number present. Leave out --state.")
         if self.time is None:
             for name in ("end_time", "hold", "ties", "split_on_reset"):
-                if options.given(name):
+                if getattr(options, name) != getattr(TraceOptions, name):
                     raise ColumnError(f"{flag(name)} needs a clock. Name one with --time. {self.header.describe()}")
 
     def _named(self, option: str) -> str | None:
@@ -85,7 +88,9 @@ class Layout:
         if options.discrete or self._reader.observations:
             taken.add(self._default(TIME_NAMES))
         left = [name for name in header.names if name not in taken]
-        rewards = {header.find(split_name(text, self._column)[1]) for text in (*options.reward, *options.impulse)}
+        rewards = {
+            header.find(split_name(text, self._column)[1]) for text in (*self._rewards.reward, *self._rewards.impulse)
+        }
         others = [name for name in left if name not in rewards]
         return others if len(others) == 1 else left
 
@@ -122,6 +127,9 @@ class Layout:
         self._expressions.append((expression, marks or expression.node.reach[1] > 0))
         return expression
 
+    def optional(self, text: str | None) -> Expression | None:
+        return None if text is None else self.expression(text)
+
     def condition(self, text: str, option: str) -> Expression:
         """A rule or a set. A bare state, which other options take, would here hold everywhere or nowhere."""
         expression = self.expression(text, marks=True)
@@ -141,7 +149,7 @@ class Layout:
 
     @cached_property
     def rewards(self) -> tuple[Reward, ...]:
-        options = self._options
+        options = self._rewards
         rewards = [Reward(*pair) for pair in self.named_expressions(options.reward)]
         rewards += [Reward(*pair, impulse=True) for pair in self.named_expressions(options.impulse)]
         names = [reward.name for reward in rewards]
@@ -162,7 +170,7 @@ class Layout:
     @property
     def rewards_if_any(self) -> tuple[Reward, ...]:
         """For commands that can do without one."""
-        return self.rewards if self._options.reward or self._options.impulse or self._has_default_reward else ()
+        return self.rewards if self._rewards.reward or self._rewards.impulse or self._has_default_reward else ()
 
     @property
     def _has_default_reward(self) -> bool:
@@ -190,7 +198,7 @@ class Layout:
 
     def _holds_labels(self, name: str) -> bool:
         """Run labels may turn from numbers to words; and "0,1" is no decimal if the return state is a pair."""
-        state = parse_value(self._options.return_state or "")
+        state = parse_value(self._example_state or "")
         is_pair = isinstance(state, tuple) and len(state) > 1
         return name in (self.run, self.by) or (is_pair and self.state_columns == (name,))
 
@@ -231,7 +239,7 @@ class Layout:
 
     def signature(self) -> tuple[object, ...]:
         """What the defaults came to: a clock or none, the state's columns, and a reward column or none."""
-        default_reward = not (self._options.reward or self._options.impulse) and self.header.find("reward") is not None
+        default_reward = not (self._rewards.reward or self._rewards.impulse) and self.header.find("reward") is not None
         return self.time is not None, tuple(map(folded, self.state_columns)), default_reward
 
     def describe(self) -> dict[str, Any]:

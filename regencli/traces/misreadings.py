@@ -17,9 +17,9 @@ from regencli.formats.cells import MISSING_LABELS, NUMERIC_SHARE
 from regencli.formats.header import folded
 from regencli.formats.reader import Reader
 from regencli.formats.rows import Rows
-from regencli.options import Options
 from regencli.results import ResultWarning
 from regencli.traces.layout import Layout
+from regencli.traces.options import TraceOptions
 from regencli.traces.validation import Validator
 
 MAX_SPARE_COLUMNS = 30  # clocks and series labels stand near the front of a wide table
@@ -30,7 +30,7 @@ _SERIES_NAME = re.compile(rf"{_PLACE_NAME.pattern}|(queue|machine|agent|series|m
 _CLOCK_NAME = re.compile(r"time|clock|date|tick|now")
 
 
-def misreadings(reader: Reader, layout: Layout, validator: Validator, options: Options) -> list[ResultWarning]:
+def misreadings(reader: Reader, layout: Layout, validator: Validator, options: TraceOptions) -> list[ResultWarning]:
     """`unused-clock` and `mixed-series`, from the sample."""
     playing = {layout.time, layout.run, layout.by, layout.cycle_id, *layout.expression_columns}
     spare = [name for name in reader.header.names if name not in playing][:MAX_SPARE_COLUMNS]

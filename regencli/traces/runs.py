@@ -12,9 +12,9 @@ from regencli.columns.arrow import Array
 from regencli.columns.types import identities, value_at
 from regencli.columns.values import format_value
 from regencli.formats.rows import CLOCK, GAP, GAP_AT_TIME, Rows
-from regencli.options import Options
 from regencli.traces.clock import Clock, ticks_of
 from regencli.traces.layout import Layout
+from regencli.traces.options import TraceOptions
 from regencli.traces.timeline import Framing, Timeline
 from regencli.traces.window import Window
 
@@ -39,7 +39,7 @@ class _Series:
 
 
 class Runs:
-    def __init__(self, layout: Layout, options: Options, stream: int = 0) -> None:
+    def __init__(self, layout: Layout, options: TraceOptions, stream: int = 0) -> None:
         self._layout, self._options, self._stream = layout, options, stream
         self._framing = Framing(options, layout.reach, layout.cycle_id, frozenset(layout.unneeded_when_closing()))
         self._needed = {*layout.expression_columns, layout.cycle_id, CLOCK}

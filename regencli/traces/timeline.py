@@ -9,8 +9,8 @@ import numpy as np
 
 from regencli.columns.types import identities
 from regencli.formats.rows import CLOCK, Rows, joined
-from regencli.options import Options
 from regencli.traces.clock import Clock
+from regencli.traces.options import TraceOptions
 from regencli.traces.validation import MISSING_ADVICE
 from regencli.traces.window import RunKey, Window
 
@@ -22,7 +22,7 @@ MARGIN = 2
 class Framing:
     """What all runs of a trace share."""
 
-    options: Options
+    options: TraceOptions
     reach: tuple[int, int]
     cycle_id: str | None
     lenient: frozenset[str]  # columns that may be NaN on closing rows

@@ -17,8 +17,8 @@ from regencli.expressions.evaluate import evaluate_numbers, require_finite
 from regencli.expressions.parser import Node
 from regencli.formats.cells import MISSING_LABELS, MISSING_NUMBER
 from regencli.formats.rows import GAP, GAP_AT_TIME, GAP_WITHOUT_TIME, Rows
-from regencli.options import Options
 from regencli.traces.layout import Layout
+from regencli.traces.options import TraceOptions
 from regencli.traces.suspects import SuspectValues
 
 MISSING_ADVICE = "Mend the row, or give --missing split to treat it as a gap that ends the run."
@@ -46,7 +46,7 @@ class _RowScope:
 class Validator:
     """After this stage a column of numbers or date-times is a finite array, and a column of text is `Labels`."""
 
-    def __init__(self, layout: Layout, options: Options) -> None:
+    def __init__(self, layout: Layout, options: TraceOptions) -> None:
         self.layout, self.options = layout, options
         self.kinds = layout.columns_to_read()
         self.suspects = SuspectValues(layout.expression_columns, layout.time)

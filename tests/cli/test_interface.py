@@ -1,6 +1,7 @@
 """The command line's exit codes, help and completion, and the Python API's surface."""
 
 import os
+import re
 import subprocess
 import sys
 from dataclasses import fields
@@ -9,10 +10,10 @@ import pandas as pd
 import pytest
 
 import regencli
-from regencli import keywords
-from regencli.cli.flags import parameters
-from regencli.options import Options
-from tests.support import ROOT, STATES, TIMES, assert_worked, cli, cli_json, refusal, result, saved, text, worked
+from regencli.commands import COMMANDS, every_option, options_taken, records_of
+from regencli.options import flag
+from tests import generated
+from tests.support import STATES, TIMES, assert_worked, cli, cli_json, refusal, result, saved, text, worked
 
 
 @pytest.mark.parametrize(
@@ -83,13 +84,21 @@ def test_shell_completion(line, offered):
     assert offered in cli(env=os.environ | completing).stdout.split()
 
 
-def test_every_option_is_a_flag_a_keyword_and_documented():
-    names = {field.name for field in fields(Options)} - {"command"}
-    flags = parameters("analyze")[1:]
-    assert {flag.name for flag in flags} == names
-    assert {key for kind in vars(keywords).values() for key in getattr(kind, "__optional_keys__", ())} == names
-    manual = (ROOT / "docs" / "cli.md").read_text()
-    assert [flag.opts[-1] for flag in flags if flag.opts[-1] not in manual] == []
+def test_keywords_and_the_manual_follow_the_declared_options():
+    assert [path.name for path, text in generated.contents() if path.read_text() != text] == [], "run 'make generated'"
+
+
+def test_records_are_small_and_their_rules_name_real_options():
+    options = every_option()
+    assert max(len(fields(record)) for name in COMMANDS for record in records_of(name)) <= 30
+    for own in options.values():
+        assert {*own.excludes, *own.needs, *(n for names, _ in own.rules_out.values() for n in names)} <= set(options)
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_the_help_shows_just_the_flags_that_are_not_refused(command):
+    shown = set(re.findall(r"^  (?:-o, )?(--[a-z-]+)", cli(command, "--help").stdout, re.M))
+    assert shown == set(map(flag, options_taken(command)))
 
 
 @pytest.mark.parametrize(

@@ -13,9 +13,9 @@ from regencli.errors import InputError, UsageError, quoted
 from regencli.formats.cells import classify, kind_of, shape_of
 from regencli.formats.header import RUN_NAMES, TIME_NAMES, folded
 from regencli.formats.lines import line_offsets, read_quoting, with_line_feeds
+from regencli.formats.options import FormatOptions
 from regencli.formats.reader import SAMPLE_ROWS, no_rows
 from regencli.formats.streams import decoded
-from regencli.options import Options
 
 SPACES = " "  # stands for runs of spaces and tabs
 NO_SEPARATOR = "\x1f"  # a file of one column
@@ -61,7 +61,7 @@ class _Line:
     comment: bool
 
 
-def detect(start: bytes, options: Options) -> Dialect:
+def detect(start: bytes, options: FormatOptions, expected: tuple[str, ...]) -> Dialect:
     """The dialect that `start`, whole lines from the top of the file, is written in."""
     raw, lines = _sample_lines(start, options.skip or 0)
     separator = _given_separator(options.sep)
@@ -69,7 +69,7 @@ def detect(start: bytes, options: Options) -> Dialect:
         separator, lines = separator or _given_separator(declared[1]), lines[1:]
     if all(line.comment for line in lines):
         raise no_rows()
-    known = _KNOWN_NAMES | _names_given(options)
+    known = _KNOWN_NAMES | {folded(name) for name in expected if classify(name.strip()) == "text"}
     tables = [_Table(lines, sep, False, known) for sep in ([separator] if separator else SEPARATOR_NAMES)]
     if any(re.search(BRACKETS, line.text[:1000]) for line in lines[-JUDGED_LINES:]):
         tables += [_Table(lines, table.separator, True, known) for table in tables]
@@ -79,12 +79,6 @@ def detect(start: bytes, options: Options) -> Dialect:
     if table.separator == NO_SEPARATOR and not separator and options.decimal is None:
         _refuse_if_pairs(table)
     return table.dialect(raw, options.no_header)
-
-
-def _names_given(options: Options) -> set[str]:
-    """What the options may call columns. A line that holds one of them is likely the header."""
-    named = (options.time, options.run, options.by, options.cycle_id, options.arrival, *options.state, *options.reward)
-    return {folded(name) for name in named if name and classify(name.strip()) == "text"}
 
 
 def _given_separator(text: str | None) -> str | None:

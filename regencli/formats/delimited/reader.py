@@ -17,10 +17,10 @@ from regencli.formats.delimited.dialect import NO_SEPARATOR, NOT_A_TABLE, SEPARA
 from regencli.formats.delimited.tidy import Tidier
 from regencli.formats.header import Header
 from regencli.formats.lines import single_spaced, split_lines, whole_lines, with_line_feeds
+from regencli.formats.options import FormatOptions
 from regencli.formats.reader import Kind
 from regencli.formats.streams import Stream, decoded
 from regencli.formats.text import Parsed, TextReader
-from regencli.options import Options
 
 _LABELS = pa.dictionary(pa.int32(), pa.binary())
 _TYPES = {
@@ -35,9 +35,9 @@ _TYPES = {
 class DelimitedReader(TextReader):
     untyped = True
 
-    def __init__(self, start: bytes, stream: Stream, options: Options) -> None:
+    def __init__(self, start: bytes, stream: Stream, options: FormatOptions, expected: tuple[str, ...]) -> None:
         """`start` is whole lines from the top of `stream`."""
-        self.dialect = dialect = detect(start, options)
+        self.dialect = dialect = detect(start, options, expected)
         name = SEPARATOR_NAMES.get(dialect.separator, repr(dialect.separator))
         description = "one-column text" if dialect.separator == NO_SEPARATOR else f"{name}-separated text"
         names = None if dialect.names is None else dialect.names[: dialect.width]

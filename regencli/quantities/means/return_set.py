@@ -14,16 +14,14 @@ from regencli.estimators.mean import RatioFit
 from regencli.estimators.semiregenerative import Moments
 from regencli.marking.markers import MemberMarker, SetMarker
 from regencli.quantities.base import Findings
-from regencli.quantities.corrections import ESTIMATORS, BiasCorrections
-from regencli.quantities.steady_state import SteadyState
+from regencli.quantities.means.corrections import ESTIMATORS, BiasCorrections
+from regencli.quantities.means.steady_state import SteadyState
 from regencli.results import Estimate, Measure
 
 
 class SemiRegenerative(SteadyState):
     """The ratio and its variance come from all pieces; the interval's skew and guard from the anchor state's cycles;
     and the bias corrections from the reference state's."""
-
-    takes_return_set = True
 
     def products(self) -> list[tuple[int, int]]:
         return [(0, 0), *((other, at) for at in range(1, len(self.items) + 1) for other in (0, at))]
@@ -38,10 +36,10 @@ class SemiRegenerative(SteadyState):
     def means(self, findings: Findings, corrections: BiasCorrections, fits: list[RatioFit]) -> list[Measure]:
         chain, variables = self.chain(findings), range(1, len(self.items) + 1)
         tavcs, influences, lengths = chain.influences(lambda moments: np.array([moments.tavc(v) for v in variables]))
-        multiplier = student_multiplier(self.method.confidence, max(len(lengths) - 1, 1))
+        multiplier = student_multiplier(self.intervals.confidence, max(len(lengths) - 1, 1))
         reference = None
         if self.reference.cycles >= 2:
-            reference = BiasCorrections(self.reference, self.reference.sink.rows(), self.method.confidence)
+            reference = BiasCorrections(self.reference, self.reference.sink.rows(), self.intervals.confidence)
         measures = []
         for at, (fit, tavc) in enumerate(zip(fits, tavcs.tolist(), strict=True)):
             total = chain.moments.total(0)

@@ -16,6 +16,7 @@ from regencli.estimators.mean import RatioFit
 from regencli.marking.markers import BatchMarker
 from regencli.options import Options
 from regencli.quantities.base import Choices, Findings, Quantity
+from regencli.quantities.means.command import MeanOptions
 from regencli.results import Estimate, Measure, ResultWarning
 from regencli.sums.cutter import CycleCutter
 from regencli.sums.means import MeanSums, weights
@@ -36,9 +37,8 @@ class BatchMeans(Quantity):
 
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
-        options.refuse(("interval",), "--method batch-means, which has its own Student interval")
         self.items = layout.rewards
-        self.per = None if options.per is None else layout.expression(options.per)
+        self.per = layout.optional(options[MeanOptions].per)
 
     def choose(self, pilot: list[Window]) -> Choices:
         return Choices(centres=provisional_centres(self.items, self.per, pilot))
@@ -73,13 +73,13 @@ class BatchMeans(Quantity):
         extras = {"batches": batches, "warmup": warmup, "definition": self.items[at].definition(self.per)}
         estimators = {"time_average": Estimate(centre + float(y.sum() / tau.sum()))}
         measure = Measure(
-            name, fit.ratio, None, self.method.confidence, "batch-means", estimators=estimators, extras=extras
+            name, fit.ratio, None, self.intervals.confidence, "batch-means", estimators=estimators, extras=extras
         )
         self._warn(findings, name, fit, kept, cut / per_run.max())
         if fit.is_constant or batches < 2:
             return replace(measure, reason="it does not vary between batches")
         tavc = fit.tavc * batches / (batches - 1)
-        error, multiplier = math.sqrt(tavc / fit.total), student_multiplier(self.method.confidence, batches - 1)
+        error, multiplier = math.sqrt(tavc / fit.total), student_multiplier(self.intervals.confidence, batches - 1)
         tavc_ci = log_interval(tavc, tavc * math.sqrt(2 / (batches - 1)), multiplier)
         return replace(measure, ci=around(fit.ratio, multiplier * error), std_error=error, tavc=tavc, tavc_ci=tavc_ci)
 

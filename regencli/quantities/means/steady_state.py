@@ -11,11 +11,14 @@ from regencli.estimators.distributions import normal_multiplier
 from regencli.estimators.intervals import Pooling, Residuals, corrected, interval, log_interval
 from regencli.estimators.mean import RatioFit
 from regencli.estimators.quantiles import Distribution
+from regencli.marking.options import MarkingOptions
 from regencli.options import Options
 from regencli.quantities import assumptions
 from regencli.quantities.base import Findings
-from regencli.quantities.charts import TraceStart, charts_of
-from regencli.quantities.corrections import BiasCorrections
+from regencli.quantities.command import ChartOptions
+from regencli.quantities.means.charts import TraceStart, charts_of
+from regencli.quantities.means.command import MeanOptions
+from regencli.quantities.means.corrections import BiasCorrections
 from regencli.quantities.regenerative import Regenerative
 from regencli.results import Estimate, Measure, Quantile, ResultWarning
 from regencli.sums.means import MeanSums, weights
@@ -34,34 +37,40 @@ class SteadyState(Regenerative):
 
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
-        if options.quantile and all(item.impulse for item in self.items):
+        self.per = layout.optional(options[MeanOptions].per)
+        if options[MeanOptions].quantile and all(item.impulse for item in self.items):
             raise UsageError(
                 "--quantile needs a --reward: an impulse is a lump, and has no level to take quantiles of."
             )
 
     def statistic(self) -> MeanSums:
         options = self.options
-        return MeanSums(self.rewards, moments=True, lagged=options.dependent_cycles, horizon=options.horizon)
+        return MeanSums(
+            self.rewards,
+            moments=True,
+            lagged=options[MarkingOptions].dependent_cycles,
+            horizon=options[MeanOptions].horizon,
+        )
 
     def begin(self) -> None:
         super().begin()
-        if self.options.quantile:
+        if self.options[MeanOptions].quantile:
             self.values = RewardValues(self.cutter.marker, self.items)
             self.collectors.append(self.values)
         if self.marker.closes_runs and self.timed:
             self.unpaid = UnpaidImpulses([item.expression for item in self.items if item.impulse], self.per)
             self.collectors.append(self.unpaid)
-        if self.options.report:
+        if self.options[ChartOptions].report:
             self.start = TraceStart(self.marker, self.items[0])
             self.collectors.append(self.start)
 
     def estimate(self, rows: Sums, findings: Findings) -> None:
         if not weights(rows).sum() > 0:
             raise NotEnoughDataError("the total of --per is 0 over the complete cycles. Check it, or run longer.")
-        corrections = BiasCorrections(self.cutter, rows, self.method.confidence)
+        corrections = BiasCorrections(self.cutter, rows, self.intervals.confidence)
         fits = [corrections.fit(at) for at in range(len(self.items))]
         for at, measure in enumerate(self.means(findings, corrections, fits)):
-            if measure.ci and self.method.kind == "calibrated" and self._is_share(at):
+            if measure.ci and self.intervals.interval == "calibrated" and self._is_share(at):
                 measure = replace(measure, ci=(max(measure.ci[0], 0.0), min(measure.ci[1], 1.0)))
             extras = {"definition": self.items[at].definition(self.per)}
             findings.measures.append(replace(measure, quantiles=self._quantiles(at, fits[at]), extras=extras))
@@ -73,18 +82,20 @@ class SteadyState(Regenerative):
         if self.marker.closes_runs:
             findings.notes.append(_GENERATED)
             findings.warnings += assumptions.of_unpaid(self.unpaid.rows) if self.timed else []
-        if self.options.report:
-            findings.charts = charts_of(self.start, self.cutter.sink, rows, fits, self.method)
+        if self.options[ChartOptions].report:
+            findings.charts = charts_of(self.start, self.cutter.sink, rows, fits, self.intervals)
 
     def means(self, findings: Findings, corrections: BiasCorrections, fits: list[RatioFit]) -> list[Measure]:
         return [self._plain(findings, corrections, at, fit) for at, fit in enumerate(fits)]
 
     def _quantiles(self, at: int, fit: RatioFit) -> tuple[Quantile, ...]:
-        if not self.options.quantile or self.items[at].impulse:
+        if not self.options[MeanOptions].quantile or self.items[at].impulse:
             return ()
         replay, tails = partial(self.values.replay, at, self.cutter), len(self.cutter.runs)
-        distribution = Distribution(replay, len(fit.y), tails, self.cutter.pooled_runs, self.options.dependent_cycles)
-        return tuple(distribution.quantile(p, self.method) for p in self.options.quantile)
+        distribution = Distribution(
+            replay, len(fit.y), tails, self.cutter.pooled_runs, self.options[MarkingOptions].dependent_cycles
+        )
+        return tuple(distribution.quantile(p, self.intervals) for p in self.options[MeanOptions].quantile)
 
     def _is_share(self, at: int) -> bool:
         """Whether the mean is a share of time or of rows, and so lies in [0, 1]."""
@@ -113,14 +124,14 @@ class SteadyState(Regenerative):
             )
             findings.warnings.append(ResultWarning("few-cycles", message))
             return replace(measure, estimators=estimators, reason="the TAVC estimate is not positive")
-        tavc_ci = log_interval(fit.tavc, fit.tavc_error, normal_multiplier(self.method.confidence))
+        tavc_ci = log_interval(fit.tavc, fit.tavc_error, normal_multiplier(self.intervals.confidence))
         error = math.sqrt(fit.tavc / fit.total)
         return replace(measure, std_error=error, tavc=fit.tavc, tavc_ci=tavc_ci, estimators=estimators)
 
     def _allowing_for_dependence(self, residuals: Residuals, fit: RatioFit) -> Residuals:
         """Blocks of cycles. The formula's standard error can come out near 0, so the default takes the larger."""
         blocks = residuals.in_blocks()
-        if self.method.kind == "normal" and fit.tavc > 0:
+        if self.intervals.interval == "normal" and fit.tavc > 0:
             return replace(blocks, std_error=residuals.std_error)
         return replace(blocks, std_error=max(blocks.std_error, residuals.std_error))
 
@@ -130,4 +141,4 @@ class SteadyState(Regenerative):
         if not residuals.z.any():
             return self.measure(name, corrected(ratio, pooling), None, reason="the blocks of cycles do not differ")
         assumptions.judge_residuals(findings, name, residuals, pooling)
-        return self.measure(name, corrected(ratio, pooling), interval(ratio, residuals, self.method, pooling))
+        return self.measure(name, corrected(ratio, pooling), interval(ratio, residuals, self.intervals, pooling))

@@ -1,15 +1,16 @@
-"""The arrays behind the charts of `--report`. Their size does not depend on the trace's."""
+"""Works out the charts of `--report` for a mean."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
+from regencli.charts import Charts, RewardCharts
 from regencli.columns.arrow import Array
-from regencli.estimators.intervals import Method, interval
+from regencli.estimators.intervals import interval
 from regencli.estimators.mean import RatioFit
+from regencli.estimators.options import IntervalOptions
 from regencli.marking.markers import Marker
 from regencli.sums.statistic import Sums
 from regencli.sums.table import CycleTable
@@ -47,32 +48,17 @@ class TraceStart:
         """The first input's start stands for all."""
 
 
-@dataclass(frozen=True)
-class RewardCharts:
-    #: Rows of: time in cycles so far, the ratio, and its interval's limits.
-    convergence: Array
-    #: The largest shares of the variance, in falling order.
-    variance_shares: Array
-
-
-@dataclass(frozen=True)
-class Charts:
-    start: TraceStart
-    length_counts: Array
-    length_edges: Array
-    cycles_per_row: int
-    rewards: list[RewardCharts | None]
-
-
-def charts_of(start: TraceStart, table: CycleTable, rows: Sums, fits: list[RatioFit], method: Method) -> Charts:
+def charts_of(
+    start: TraceStart, table: CycleTable, rows: Sums, fits: list[RatioFit], method: IntervalOptions
+) -> Charts:
     lengths = table.single_cycles()[0]["length"]
     whole = lengths.max() <= POINTS and (lengths == lengths.round()).all()
     counts, edges = np.histogram(lengths, np.arange(0.5, lengths.max() + 1) if whole else POINTS, (0, lengths.max()))
     rewards = [None if fit.is_constant else _reward_charts(fit, rows["length"], method) for fit in fits]
-    return Charts(start, counts, edges, table.cycles_per_row, rewards)
+    return Charts(start.rows, start.reward.name, counts, edges, table.cycles_per_row, rewards)
 
 
-def _reward_charts(fit: RatioFit, lengths: Array, method: Method) -> RewardCharts:
+def _reward_charts(fit: RatioFit, lengths: Array, method: IntervalOptions) -> RewardCharts:
     points = []
     for end in np.unique(np.linspace(min(FIRST_POINT, len(fit.y)), len(fit.y), POINTS).astype(int)):
         part = RatioFit(fit.centre, fit.y[:end], fit.tau[:end])

@@ -1,0 +1,78 @@
+"""The list of commands, and from what was given for one to its options."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from importlib import import_module
+from typing import Any
+
+from regencli.engine.options import GateOptions, InputOptions
+from regencli.errors import UsageError, quoted
+from regencli.estimators.options import IntervalOptions
+from regencli.formats.options import FormatOptions
+from regencli.marking.options import MarkingOptions
+from regencli.options import Option, Options, Record, declared, flag
+from regencli.quantities.command import ChartOptions, Command
+from regencli.reports.options import OutputOptions
+from regencli.traces.options import RewardOptions, TraceOptions
+
+#: Each command's module, which holds its `COMMAND` and is imported only when needed, and its summary.
+COMMANDS = {
+    "analyze": ("quantities.means.command", "Long-run means, with intervals."),
+    "cycles": ("quantities.listing", "List the marked cycles, a row each."),
+    "states": ("quantities.states", "Rank the states that could serve as the return state."),
+    "compare": ("engine.compare", "Differences and ratios against a baseline."),
+    "spectrum": ("quantities.spectrum", "The spectral density: at which time scales a reward varies."),
+    "hitting": ("quantities.hitting", "How long until a set of states is first hit."),
+    "value": ("quantities.value", "Discounted or relative values of states."),
+    "gradient": ("quantities.gradient", "How a long-run mean responds to a parameter."),
+    "moments": ("quantities.moments", "E[UV] per cycle, for every pair of rewards."),
+}
+SHARED: tuple[type[Record], ...] = (
+    *(RewardOptions, MarkingOptions, TraceOptions, FormatOptions),
+    *(IntervalOptions, GateOptions, InputOptions, OutputOptions, ChartOptions),
+)
+
+
+def command_named(name: str) -> Command:
+    return import_module(f"regencli.{COMMANDS[name][0]}").COMMAND
+
+
+def records_of(name: str) -> tuple[type[Record], ...]:
+    """In the order of the help."""
+    return SHARED[0], *command_named(name).records, *SHARED[1:]
+
+
+def options_taken(name: str) -> dict[str, Option]:
+    refused = command_named(name).refused
+    return {own.name: own for record in records_of(name) for own in declared(record) if own.name not in refused}
+
+
+def every_option() -> dict[str, Option]:
+    """This imports every command."""
+    return {key: own for name in reversed(COMMANDS) for key, own in options_taken(name).items()}
+
+
+def options_for(name: str, given: Mapping[str, Any]) -> Options:
+    """From loosely typed keyword arguments. None means not given."""
+    given = {"from_state" if key in ("from", "from_") else key: item for key, item in given.items() if item is not None}
+    taken = options_taken(name)
+    for key in given:
+        if key not in taken:
+            _refuse_unless_idle(name, key, given[key])
+    options = Options.build(records_of(name), {key: given[key] for key in given if key in taken})
+    options.require_consistent()
+    for own in taken.values():
+        if own.required and own.name not in options.given():
+            raise UsageError(f"{name} needs {flag(own.name)} {own.type.metavar}. See 'regencli {name} --help'.")
+    return options
+
+
+def _refuse_unless_idle(name: str, key: str, value: Any) -> None:
+    """Another command's option passes at its default, so that one set of options can serve several commands."""
+    if (own := every_option().get(key)) is None:
+        raise UsageError(f"There is no option {quoted(key)}. The options are the flags, with _ for -.")
+    if own.is_set(own.value_of(value)):
+        takers = ", ".join(other for other in COMMANDS if key in options_taken(other))
+        reason = command_named(name).refused.get(key) or f"it is for {takers}"
+        raise UsageError(f"{flag(key)} does not apply to {name}; {reason}.")

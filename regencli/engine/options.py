@@ -1,0 +1,39 @@
+"""The options that say what is asked of the results, and how inputs are worked on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from regencli.estimators.options import Precision
+from regencli.options import SWITCH, Record, ValueType, option, whole_number
+
+
+@dataclass(frozen=True)
+class GateOptions(Record):
+    section = "Intervals and gates"
+
+    check: tuple[str, ...] = option(
+        ValueType("'NAME < X'", "str"),
+        "Pass only if the whole interval satisfies this (< or >).",
+        "See [Gates](automation.md#gates).",
+        default=(),
+    )
+    precision: Precision | None = option(
+        ValueType("WIDTH", "float | str", Precision.parse), "Pass only if every half-width is within this: 2%, or 0.05."
+    )
+    stop: bool = option(
+        SWITCH,
+        "End reading once --precision is reached.",
+        needs=("precision",),
+        excludes=("pool", "by", "sort", "arrival", "scheduler"),
+    )
+    strict: bool = option(SWITCH, "Pass only if there is no warning.")
+
+
+@dataclass(frozen=True)
+class InputOptions(Record):
+    section = "Many traces"
+
+    pool: bool = option(SWITCH, "Treat the traces as replications of one model.", excludes=("by",))
+    jobs: int | None = option(whole_number(1), "Cores to use. Default: all.")
+    scheduler: str | None = option(ValueType("ADDRESS", "str"), "Work on this Dask cluster.")

@@ -1,0 +1,53 @@
+"""The options that say how intervals are formed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from regencli.options import Record, one_of, option, real_number, whole_number
+
+MAX_CONFIDENCE = 0.999999
+_LEVEL = real_number(
+    "LEVEL",
+    lambda level: 0.5 <= level <= MAX_CONFIDENCE,
+    "a level from 0.5 to 0.999999, such as 0.95 or 95%",
+    percent=True,
+)
+
+
+@dataclass(frozen=True)
+class IntervalOptions(Record):
+    section = "Intervals and gates"
+
+    confidence: float = option(_LEVEL, "Default: 0.95.", "`95%` serves too.", default=0.95)
+    interval: str = option(
+        one_of("calibrated", "normal", "jackknife", "bootstrap"),
+        "Default: calibrated.",
+        "See [Intervals](methods.md#intervals).",
+        default="calibrated",
+    )
+    seed: int = option(
+        whole_number(0),
+        "For resampling and splitting. Default: 0.",
+        "So the same input gives the same output.",
+        default=0,
+    )
+
+
+@dataclass(frozen=True)
+class Precision:
+    """A wanted half-width: a share of the estimate, or an absolute one."""
+
+    amount: float
+    relative: bool
+
+    @classmethod
+    def parse(cls, text: str) -> Precision:
+        width = real_number("", lambda width: width > 0, "a half-width above 0, such as 2% or 0.05", percent=True)
+        return cls(width.read(text), text.strip().endswith("%"))
+
+    def half_width(self, estimate: float) -> float:
+        return self.amount * abs(estimate) if self.relative else self.amount
+
+    def __str__(self) -> str:
+        return f"{100 * self.amount:g}%" if self.relative else f"{self.amount:g}"

@@ -1,0 +1,23 @@
+"""The options that say how a file is written."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from regencli.options import SWITCH, Record, ValueType, one_of, option, whole_number
+
+
+@dataclass(frozen=True)
+class FormatOptions(Record):
+    section = "File format (detected unless given)"
+
+    sep: str | None = option(
+        ValueType("CHAR", "str", may_be_blank=True), "The separator: a sign, or tab, space or none."
+    )
+    decimal: str | None = option(one_of(".", ","), "The decimal mark.")
+    encoding: str | None = option(ValueType("NAME", "str"), "Such as cp1251 or utf-16.")
+    skip: int | None = option(whole_number(0), "Lines to pass over at the top.")
+    no_header: bool = option(SWITCH, "The first line is a row; columns are '#1', '#2', ...")
+    vector: str | None = option(
+        ValueType("NAME", "int | str"), "The series of an OMNeT++ file: its id, or a part of its name."
+    )

@@ -1,0 +1,79 @@
+"""The options that say where cycles start."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from regencli.options import (
+    COLUMN,
+    EXPRESSION,
+    INPUT_FILE,
+    STATE,
+    SWITCH,
+    Record,
+    ValueType,
+    declared,
+    one_of,
+    option,
+    whole_number,
+)
+
+
+@dataclass(frozen=True)
+class MarkingOptions(Record):
+    section = "Where cycles start"
+
+    return_state: str | None = option(
+        STATE,
+        "In this state. Default: all zeros, else the commonest.",
+        "All zeros serves if the first 50,000 rows enter it often enough.",
+        excludes=("regen_prob", "cycle_id"),
+    )
+    regen: str | None = option(
+        EXPRESSION,
+        "Where this rule holds.",
+        excludes=("return_state", "regen_prob", "split_matrix", "cycle_id", "return_set"),
+    )
+    on: str | None = option(
+        one_of("enter", "exit", "every"),
+        "On entering (default if timed), on leaving, or on every row (default if discrete).",
+        "A run's first row counts as entering.",
+        excludes=("regen_prob", "split_matrix", "cycle_id"),
+    )
+    regen_prob: str | None = option(
+        ValueType("EXPR", "float | str"),
+        "At random, with this probability (splitting).",
+        excludes=("split_matrix", "cycle_id", "return_set"),
+    )
+    lag: int = option(
+        whole_number(1, "M"),
+        "Split only every M rows; above 1 implies --one-dependent.",
+        default=1,
+        needs=("regen_prob",),
+    )
+    one_dependent: bool = option(SWITCH, "Allow for dependence between neighbouring cycles.")
+    split_matrix: str | None = option(
+        INPUT_FILE,
+        "Split around --return-state, given a CSV of from,to,probability.",
+        needs=("return_state",),
+        excludes=("cycle_id", "return_set"),
+    )
+    cycle_id: str | None = option(
+        COLUMN,
+        "At each new value: independently generated cycles.",
+        excludes=("return_set", "end_time", "warmup", "horizon", "one_dependent"),
+    )
+    return_set: str | None = option(
+        EXPRESSION,
+        "At any state for which this holds (semi-regenerative).",
+        "`--return-state` names the reference state; default the one entered most.",
+        excludes=("one_dependent", "per"),
+    )
+
+    @property
+    def dependent_cycles(self) -> bool:
+        """Whether neighbouring cycles are to be treated as dependent."""
+        return self.one_dependent or self.lag > 1
+
+
+MARKING = tuple(own.name for own in declared(MarkingOptions))

@@ -1,0 +1,44 @@
+"""What a command is made of. A quantity's module ends with one, and `regencli.commands` lists them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, TypeAlias
+
+from regencli.options import OUTPUT_PATH, Options, Record, option
+
+if TYPE_CHECKING:
+    from regencli.quantities.base import Quantity
+    from regencli.traces.layout import Layout
+
+QuantityFactory: TypeAlias = "Callable[[Layout, Options], Quantity]"
+
+_DEPENDENT = "it needs independent cycles, and these are not. Mark with a return state, or split at lag 1"
+#: For `Command.refused`.
+NO_DEPENDENT_CYCLES = dict.fromkeys(("lag", "one_dependent"), _DEPENDENT)
+ONLY_INDEPENDENT_CYCLES = NO_DEPENDENT_CYCLES | {
+    "return_set": "it needs independent cycles, and the pieces between the states of a set are not. "
+    "Give one of its states as --return-state instead"
+}
+
+
+@dataclass(frozen=True)
+class Command:
+    quantity: QuantityFactory
+    #: What the help says after the command's summary.
+    description: str
+    examples: tuple[str, ...]
+    #: Its own options, beside those that all commands share.
+    records: tuple[type[Record], ...] = ()
+    #: Shared options that it does not take, each with the reason. The help leaves them out.
+    refused: Mapping[str, str] = field(default_factory=dict)
+    #: Its result is a table of cycles, not measures.
+    lists_cycles: bool = False
+
+
+@dataclass(frozen=True)
+class ChartOptions(Record):
+    section = "Output"
+
+    report: str | None = option(OUTPUT_PATH, "Also write an HTML page with charts.")

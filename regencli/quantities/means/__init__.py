@@ -1,0 +1,1 @@
+"""`analyze`: steady-state means, by each method."""

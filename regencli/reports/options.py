@@ -1,0 +1,17 @@
+"""The options that say how and where a report is written."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from regencli.options import OUTPUT_PATH, Record, one_of, option
+
+
+@dataclass(frozen=True)
+class OutputOptions(Record):
+    section = "Output"
+
+    format: str | None = option(
+        one_of("table", "json", "csv", "markdown", "junit"), "Default: table, or what the name after -o suggests."
+    )
+    output: str | None = option(OUTPUT_PATH, "Write there, whole or not at all.")

@@ -1,0 +1,69 @@
+"""The options that say what rows mean."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from regencli.options import COLUMN, EXPRESSION, MOMENT, NAMED_EXPRESSION, SWITCH, Record, ValueType, one_of, option
+
+
+@dataclass(frozen=True)
+class RewardOptions(Record):
+    section = "What to estimate"
+
+    reward: tuple[str, ...] = option(
+        NAMED_EXPRESSION,
+        "A rate, averaged over time.",
+        "With no reward or impulse: column `reward`, else the state if it is a number.",
+        default=(),
+    )
+    impulse: tuple[str, ...] = option(NAMED_EXPRESSION, "A lump reward, paid once on its row.", default=())
+
+
+@dataclass(frozen=True)
+class TraceOptions(Record):
+    section = "Columns and rows"
+
+    time: str | None = option(COLUMN, "The clock. Default: time, t, timestamp or clock.", excludes=("arrival",))
+    discrete: bool = option(
+        SWITCH, "Each row is one observation; ignore any clock.", excludes=("time", "arrival", "end_time")
+    )
+    state: tuple[str, ...] = option(
+        COLUMN,
+        "The state, or a part of it. Default: 'state', or the only column left.",
+        "Left, that is, besides the clock, run labels, rewards and an unnamed index.",
+        default=(),
+    )
+    hold: str = option(
+        one_of("after", "before"),
+        "Values hold after their row's time (default), or held up to it.",
+        default="after",
+        rules_out={"before": (("end_time", "arrival", "cycle_id", "discrete"), "")},
+    )
+    end_time: str | None = option(MOMENT, "The last row holds until T.")
+    warmup: str | None = option(MOMENT, "Ignore what precedes T.")
+    where: str | None = option(EXPRESSION, "Keep only these rows.")
+    run: str | None = option(
+        COLUMN,
+        "Labels replications, to be pooled.",
+        "Default: `replication`, `rep`, `run`, `run_id`, `runid` or `[run number]`.",
+    )
+    split_on_reset: bool = option(SWITCH, "Time going back starts a new run.")
+    by: str | None = option(COLUMN, "One result per value.", "Up to 10,000.")
+    sort: str | None = option(COLUMN, "Sort each run first (holds the trace in memory).", "The sort is stable.")
+    ties: str = option(one_of("keep", "last"), "Of rows with one time, keep all (default) or the last.", default="keep")
+    arrival: str | None = option(
+        COLUMN,
+        "With --departure: count the customers present, from a row for each.",
+        needs=("departure",),
+        excludes=("split_on_reset",),
+    )
+    departure: str | None = option(COLUMN, "See --arrival (holds the trace in memory).", needs=("arrival",))
+    na: tuple[str, ...] = option(
+        ValueType("TEXT", "float | str", may_be_blank=True), "Also read this as missing.", default=()
+    )
+    missing: str = option(
+        one_of("error", "split"), "A missing value is an error (default), or a gap that ends the run.", default="error"
+    )
+    text: tuple[str, ...] = option(COLUMN, "Read this column as labels, even where they are numbers.", default=())
+    date_order: str | None = option(one_of("dmy", "mdy", "ymd"), "Day, month or year first.")
