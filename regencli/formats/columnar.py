@@ -1,4 +1,4 @@
-"""Typed tables: Parquet, Arrow IPC, and Arrow or pandas objects in memory."""
+"""What the readers of typed tables share: Arrow's record batches to rows."""
 
 from __future__ import annotations
 
@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from regencli.columns.arrow import from_texts, to_numpy, whole
+from regencli.columns.arrow import from_texts, to_numpy
 from regencli.columns.types import Column, Labels, Levels
-from regencli.errors import InputError, UsageError, quoted
+from regencli.errors import InputError, quoted
 from regencli.formats import reader
 from regencli.formats.cells import kind_of
 from regencli.formats.header import Header
@@ -90,35 +90,6 @@ def refusing_damage(description: str) -> Iterator[None]:
         ) from None
 
 
-def open_parquet(source: Any, monitor: ReadMonitor) -> ColumnarReader:
-    import pyarrow.parquet as pq
-
-    with refusing_damage("Parquet"):
-        # With a buffer and without pre-buffering, pages are read as needed, so one huge row group stays on disk.
-        file = pq.ParquetFile(source, buffer_size=1 << 20, pre_buffer=False, page_checksum_verification=True)
-        schema = file.schema_arrow
-
-    def batches(positions: list[int], rows: int) -> Iterator[pa.RecordBatch]:
-        names = [schema.names[at] for at in positions]
-        for batch in file.iter_batches(rows, columns=list(dict.fromkeys(names)), use_threads=False):
-            repeats = [schema.names[:at].count(schema.names[at]) for at in positions]
-            yield batch.select([batch.schema.get_all_field_indices(n)[k] for n, k in zip(names, repeats, strict=True)])
-
-    found = ColumnarReader("Parquet", schema.names, batches, file.metadata.num_rows, monitor)
-    found.types = schema.types
-    return found
-
-
-def open_ipc_file(source: Any, monitor: ReadMonitor) -> ColumnarReader:
-    with refusing_damage("Arrow IPC"):
-        file = pa.ipc.open_file(source)
-
-    def batches(positions: list[int], rows: int) -> Iterator[pa.RecordBatch]:
-        return (file.get_batch(at).select(positions) for at in range(file.num_record_batches))
-
-    return ColumnarReader("Arrow IPC", file.schema.names, batches, None, monitor)
-
-
 def open_batch_stream(stream: pa.RecordBatchReader, description: str, monitor: ReadMonitor) -> ColumnarReader:
     """A stream can be read once, so its first batches are kept for the sample."""
     first: list[pa.RecordBatch] = []
@@ -131,38 +102,6 @@ def open_batch_stream(stream: pa.RecordBatchReader, description: str, monitor: R
         return (batch.select(positions) for batch in itertools.chain(first, stream))
 
     return ColumnarReader(description, stream.schema.names, batches, None, monitor)
-
-
-def open_object(trace: Any, monitor: ReadMonitor) -> ColumnarReader:
-    """A pandas DataFrame, or anything that speaks Arrow's stream interface."""
-    if hasattr(trace, "iloc") and hasattr(trace, "reset_index"):
-        return _open_frame(trace.to_frame() if trace.ndim == 1 else trace, monitor)
-    if hasattr(trace, "__arrow_c_stream__"):
-        return open_batch_stream(pa.RecordBatchReader.from_stream(trace), "Arrow table", monitor)
-    raise UsageError(f"A trace is a path, a pandas DataFrame or an Arrow table or stream, not {type(trace).__name__}.")
-
-
-def _open_frame(frame: Any, monitor: ReadMonitor) -> ColumnarReader:
-    """Only the columns in use are converted, so the others may hold anything."""
-    if frame.index.dtype.kind in "mM" and frame.index.name is None:
-        frame = frame.rename_axis("time")
-    elif frame.index.dtype.kind == "f" and frame.index.name is None:  # perhaps a clock: let the guard see it
-        frame = frame.rename_axis("__index_level_0__")
-    if named := [name for name in frame.index.names if name is not None and name not in frame.columns]:
-        frame = frame.reset_index(named)
-
-    def convert(series: Any) -> pa.Array:
-        try:
-            return whole(pa.array(series, from_pandas=True))
-        except (pa.ArrowException, OverflowError):  # mixed types, or objects such as enumerations
-            return whole(pa.array(series.astype(str).where(series.notna(), ""), pa.string()))
-
-    def batches(positions: list[int], rows: int) -> Iterator[pa.RecordBatch]:
-        for first in range(0, len(frame), rows):
-            arrays = [convert(frame.iloc[first : first + rows, at]) for at in positions]
-            yield pa.RecordBatch.from_arrays(arrays, [str(at) for at in positions])
-
-    return ColumnarReader("DataFrame", [str(name) for name in frame.columns], batches, len(frame), monitor)
 
 
 def _columns(batch: pa.RecordBatch, kinds: dict[str, Any]) -> dict[str, Column]:

@@ -16,7 +16,7 @@ from regencli.formats.cells import kind_of
 from regencli.formats.columnar import from_arrow
 from regencli.formats.header import Header
 from regencli.formats.lines import ShortLineError, as_bytes, selected, split_lines, whole_lines
-from regencli.formats.reader import SAMPLE_ROWS, Kind
+from regencli.formats.reader import SAMPLE_ROWS, Kind, Opening, Reader
 from regencli.formats.streams import Stream, decoded
 from regencli.formats.text import Parsed, TextReader
 
@@ -85,6 +85,10 @@ class JsonLinesReader(TextReader):
             from_texts([_spelled((record or {}).get(self._keys[name]), self._types[name]) for record in records])
             for name in names
         ]
+
+
+def open_reader(opening: Opening) -> Reader:
+    return JsonLinesReader(opening.start, opening.stream)
 
 
 def _record(line: bytes) -> dict[str, Any] | None:

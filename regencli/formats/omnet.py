@@ -14,7 +14,7 @@ from regencli.errors import ColumnError, InputError, listed, quoted
 from regencli.formats.columnar import from_arrow
 from regencli.formats.header import Header
 from regencli.formats.lines import LONG_LINE, LongLineError, ShortLineError, selected, split_lines, whole_lines
-from regencli.formats.reader import Kind
+from regencli.formats.reader import FileMetadata, Kind, Opening, Reader
 from regencli.formats.streams import Stream, decoded
 from regencli.formats.text import Parsed, TextReader
 
@@ -50,7 +50,7 @@ class VectorReader(TextReader):
             raise InputError(f"line {self.first_line}: {LONG_LINE}") from None
         self._series = self._matching()[0]
         self.description += f" {self._series.id}, {self._series.title}"
-        self.observations = not self._series.held
+        self.metadata = FileMetadata(observations=not self._series.held)
         self.chunks = itertools.chain([chunk], chunks)
 
     def _declaring(self) -> Stream:
@@ -107,3 +107,7 @@ class VectorReader(TextReader):
             except pa.ArrowInvalid:
                 columns[name] = from_arrow(texts, name)
         return Parsed(columns, len(every_line), numbers)
+
+
+def open_reader(opening: Opening) -> Reader:
+    return VectorReader(opening.stream, opening.options.vector)

@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import codecs
-import io
 import itertools
 import os
 import re
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from importlib import import_module
 from typing import Any
 
 from regencli.errors import InputError, UsageError
 from regencli.formats import streams
+from regencli.formats.catalogue import BINARY_FORMATS, PARTICULAR_OPTIONS, TEXT_FORMATS
 from regencli.formats.lines import LONG_LINE, MAX_LINE_BYTES
 from regencli.formats.options import FormatOptions
-from regencli.formats.reader import SAMPLE_ROWS, Expectations, Reader, ReadMonitor
+from regencli.formats.reader import SAMPLE_ROWS, Expectations, Opening, Reader, ReadMonitor
 from regencli.formats.streams import Stream
+from regencli.options import flag
 
 STDIN = "-"
 MAX_START_BYTES = 16 << 20  # the most that is held for detection, however long the lines or the preamble
@@ -36,22 +39,26 @@ def open_trace(trace: Any, options: FormatOptions, monitor: ReadMonitor, expecte
     """A reader for a path, `-`, or a table in memory. Leaving the block closes the file."""
     with ExitStack() as stack:
         if not isinstance(trace, str):
-            from regencli.formats.columnar import open_object
+            from regencli.formats.frames import open_object
 
+            _refuse_particular_options(options, ())
             yield open_object(trace, monitor)
             return
         try:
             file = _standard_input() if trace == STDIN else stack.enter_context(open(trace, "rb", buffering=0))
-            seekable_path = trace if trace != STDIN and os.path.isfile(trace) else None
-            reader = _open_stream(
-                streams.read_descriptor(file.fileno(), monitor), seekable_path, options, expected, monitor, stack
-            )
+            path = trace if trace != STDIN and os.path.isfile(trace) else None
+            stream = streams.read_descriptor(file.fileno(), monitor)
+            reader = _open_stream(Opening(b"", stream, path, options, expected, monitor, stack))
         except OSError as error:
             advice = "Check the path." if isinstance(error, FileNotFoundError) else "Check the file and its rights."
             raise InputError(f"it cannot be read: {error.strerror or error}. {advice}", "unreadable") from None
-        if options.vector is not None and not reader.description.startswith("OMNeT"):
-            raise UsageError(f"--vector is for OMNeT++ .vec files, and this is {reader.description}. Use --state.")
         yield reader
+
+
+def _refuse_particular_options(options: FormatOptions, taken: tuple[str, ...]) -> None:
+    for name, advice in PARTICULAR_OPTIONS.items():
+        if getattr(options, name) is not None and name not in taken:
+            raise UsageError(f"{flag(name)} {advice}.")
 
 
 def _standard_input() -> Any:
@@ -60,52 +67,25 @@ def _standard_input() -> Any:
     return sys.stdin
 
 
-def _open_stream(
-    stream: Stream,
-    path: str | None,
-    options: FormatOptions,
-    expected: Expectations,
-    monitor: ReadMonitor,
-    stack: ExitStack,
-) -> Reader:
-    start, _, stream = streams.peek(stream, lambda start: len(start) >= 16)
+def _open_stream(opening: Opening) -> Reader:
+    start, _, stream = streams.peek(opening.stream, lambda start: len(start) >= 16)
     if compression := streams.compression_of(start):
         start, _, stream = streams.peek(streams.decompressed(stream, compression), lambda start: len(start) >= 16)
-        path = None
-    if (
-        start.startswith((b"PAR1", b"ARROW1", b"\xff\xff\xff\xff"))
-        and not start[:16].isalnum()
-        and b"\0" in start[:4096]
-    ):
-        return _open_columnar(start, stream, path, monitor, stack)
-    for magic, what in _REFUSED.items():
-        if start.startswith(magic):
-            raise InputError(f"this is {what}", "not-a-trace")
-    if encoding := options.encoding or streams.wide_encoding_of(start):
-        stream = streams.transcoded(stream, encoding)
-    return _open_text(stream, options, expected)
+        opening = replace(opening, path=None)
+    found = next((each for each in BINARY_FORMATS if re.match(each.signature, start)), None)
+    if found is None:
+        for magic, what in _REFUSED.items():
+            if start.startswith(magic):
+                raise InputError(f"this is {what}", "not-a-trace")
+        if encoding := opening.options.encoding or streams.wide_encoding_of(start):
+            stream, opening = streams.transcoded(stream, encoding), replace(opening, path=None)
+        start, stream = _first_lines(stream, opening.options, opening.expected)
+        found = next(each for each in TEXT_FORMATS if re.match(each.signature, start))
+    _refuse_particular_options(opening.options, found.options)
+    return import_module(f"regencli.formats.{found.module}").open_reader(replace(opening, start=start, stream=stream))
 
 
-def _open_columnar(start: bytes, stream: Stream, path: str | None, monitor: ReadMonitor, stack: ExitStack) -> Reader:
-    import pyarrow as pa
-
-    from regencli.formats import columnar
-
-    if start.startswith(b"\xff"):
-        with columnar.refusing_damage("Arrow IPC"):
-            batches = pa.ipc.open_stream(io.BufferedReader(streams.StreamFile(stream)))
-        return columnar.open_batch_stream(batches, "Arrow IPC", monitor)
-    if path is None:  # these formats keep their index at the end, so a pipe is copied to a file first
-        import tempfile
-
-        path = os.path.join(stack.enter_context(tempfile.TemporaryDirectory(prefix="regencli-")), "trace")
-        with open(path, "wb") as copy:
-            copy.writelines(stream)
-    source = stack.enter_context(pa.OSFile(os.fsencode(path)))
-    return (columnar.open_parquet if start.startswith(b"PAR1") else columnar.open_ipc_file)(source, monitor)
-
-
-def _open_text(stream: Stream, options: FormatOptions, expected: Expectations) -> Reader:
+def _first_lines(stream: Stream, options: FormatOptions, expected: Expectations) -> tuple[bytes, Stream]:
     wanted = (IMPATIENT_LINES if expected.impatient else SAMPLE_ROWS + 50) + (options.skip or 0)
 
     def enough(start: bytes) -> bool:
@@ -127,24 +107,7 @@ def _open_text(stream: Stream, options: FormatOptions, expected: Expectations) -
     last_end = max(start.rfind(b"\n"), start.rfind(b"\r")) + 1
     if not ended or start.count(b"\n", 0, 1 << 16) > 3:  # the last line may be a fragment
         start = start[:last_end]
-    return _text_reader(start, stream, options, expected)
-
-
-def _text_reader(start: bytes, stream: Stream, options: FormatOptions, expected: Expectations) -> Reader:
-    if re.match(rb"\s*version [23]\s*[\r\n]+(?:run|vector|attr|config|#)", start):
-        from regencli.formats.omnet import VectorReader
-
-        return VectorReader(stream, options.vector)
-    if re.match(rb'(?:\s*+(?:#|//).*+)*+\s*(?:\[\s*)?\{\s*"', start):
-        from regencli.formats.jsonl import JsonLinesReader
-
-        return JsonLinesReader(start, stream)
-    from regencli.formats.delimited.reader import DelimitedReader
-
-    reader = DelimitedReader(start, stream, options, expected.names)
-    if options.sep is None:
-        reader.require_table()
-    return reader
+    return start, stream
 
 
 def _is_binary(start: bytes) -> bool:

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import os
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Literal
 
 from regencli.errors import InputError
 from regencli.formats.header import Header
+from regencli.formats.options import FormatOptions
 from regencli.formats.rows import Rows
 from regencli.results import ResultWarning
 
@@ -53,6 +56,42 @@ class Expectations:
     impatient: bool = False
 
 
+@dataclass(frozen=True)
+class Opening:
+    """What a format's `open_reader` gets."""
+
+    #: The first bytes; of text, whole lines. `stream` gives them again.
+    start: bytes
+    stream: Iterator[bytes]
+    path: str | None  # if the bytes are a file's, as they stand
+    options: FormatOptions
+    expected: Expectations
+    monitor: ReadMonitor
+    #: Closed when the reading is over.
+    resources: ExitStack
+
+    def seekable_path(self) -> str:
+        """For formats that keep their index at the end. A pipe is copied to a temporary file."""
+        if self.path is not None:
+            return self.path
+        import tempfile
+
+        path = os.path.join(self.resources.enter_context(tempfile.TemporaryDirectory(prefix="regencli-")), "trace")
+        with open(path, "wb") as copy:
+            copy.writelines(self.stream)
+        return path
+
+
+@dataclass(frozen=True)
+class FileMetadata:
+    """What a file says of itself. Options override it."""
+
+    #: The rows are separate observations although they have times, so they count equally.
+    observations: bool = False
+    #: Its columns have types. Otherwise a column's kind is only a guess from its first cells.
+    typed: bool = True
+
+
 class Reader(ABC):
     """A source of blocks of rows.
 
@@ -60,10 +99,7 @@ class Reader(ABC):
     may hold NaN. Judging values is left to `Validator`, which sees only the rows and columns in use.
     """
 
-    #: The rows are separate observations although they have times, so they count equally by default.
-    observations = False
-    #: The format has no types, so a column's kind is only a guess from its first cells.
-    untyped = False
+    metadata = FileMetadata()
 
     def __init__(self, description: str, header: Header) -> None:
         self.description = description

@@ -49,7 +49,9 @@ class Layout:
         if self.by is not None and self.by == self.header.find("state") and not options.state:
             raise UsageError("--by takes the column that labels series, not the state. Leave it out, or give --state.")
         self.run = self._named("run") or self._default(RUN_NAMES)
-        self.time = self._given_time or (None if options.discrete or reader.observations else self._default(TIME_NAMES))
+        self.time = self._given_time or (
+            None if options.discrete or reader.metadata.observations else self._default(TIME_NAMES)
+        )
         self.where = None if options.where is None else self._filter(options.where)
         if self.arrival:
             self.time = "time"
@@ -85,7 +87,7 @@ class Layout:
             return [named]
         header, options = self.header, self._options
         taken = {self.time, self.run, self.by, self.cycle_id, header.find("reward"), *header.unnamed}
-        if options.discrete or self._reader.observations:
+        if options.discrete or self._reader.metadata.observations:
             taken.add(self._default(TIME_NAMES))
         left = [name for name in header.names if name not in taken]
         rewards = {
@@ -191,7 +193,7 @@ class Layout:
             kind = self._reader.kind(name)
             if name in (self.time, self.arrival, self.departure):
                 kind = "number" if kind == "text" else kind
-            elif name in self.forced_text or (self._reader.untyped and self._holds_labels(name)):
+            elif name in self.forced_text or (not self._reader.metadata.typed and self._holds_labels(name)):
                 kind = "text"
             self._kinds[name] = kind
         return self._kinds[name]
@@ -231,7 +233,7 @@ class Layout:
     def notes(self) -> list[str]:
         """What a reader of the result would not expect of how the trace was read."""
         notes = []
-        if self._reader.observations and self.time is None:
+        if self._reader.metadata.observations and self.time is None:
             notes.append("This vector holds observations, so each counts equally. To weight by time, give --time time.")
         if (column := self.header.find("dt")) in self.expression_columns and self.time is not None:
             notes.append(f"dt is the trace's column {quoted(column)} here, not the time until the next row.")

@@ -34,7 +34,7 @@ def misreadings(reader: Reader, layout: Layout, validator: Validator, options: T
     """`unused-clock` and `mixed-series`, from the sample."""
     playing = {layout.time, layout.run, layout.by, layout.cycle_id, *layout.expression_columns}
     spare = [name for name in reader.header.names if name not in playing][:MAX_SPARE_COLUMNS]
-    unasked_discrete = layout.time is None and not options.discrete and not reader.observations
+    unasked_discrete = layout.time is None and not options.discrete and not reader.metadata.observations
     if layout.arrival:
         spare = [name for name in spare if _PLACE_NAME.fullmatch(folded(name))]
     if not spare:

@@ -18,7 +18,7 @@ from regencli.formats.delimited.tidy import Tidier
 from regencli.formats.header import Header
 from regencli.formats.lines import single_spaced, split_lines, whole_lines, with_line_feeds
 from regencli.formats.options import FormatOptions
-from regencli.formats.reader import Kind
+from regencli.formats.reader import FileMetadata, Kind, Opening, Reader
 from regencli.formats.streams import Stream, decoded
 from regencli.formats.text import Parsed, TextReader
 
@@ -33,7 +33,7 @@ _TYPES = {
 
 
 class DelimitedReader(TextReader):
-    untyped = True
+    metadata = FileMetadata(typed=False)
 
     def __init__(self, start: bytes, stream: Stream, options: FormatOptions, expected: tuple[str, ...]) -> None:
         """`start` is whole lines from the top of `stream`."""
@@ -187,6 +187,13 @@ class DelimitedReader(TextReader):
         repeats = any(2 * len(set(column)) <= len(column) and any(column) for column in self.dialect.columns[:100])
         if not numeric and not (repeats and len(self.header.names) < 4) and self.header.find("state") is None:
             raise InputError(NOT_A_TABLE, "not-a-trace")
+
+
+def open_reader(opening: Opening) -> Reader:
+    reader = DelimitedReader(opening.start, opening.stream, opening.options, opening.expected.names)
+    if opening.options.sep is None:
+        reader.require_table()
+    return reader
 
 
 def _offset_of_line(data: bytes, number: int) -> int:

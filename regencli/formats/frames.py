@@ -1,0 +1,44 @@
+"""Tables in memory: pandas DataFrames, and whatever speaks Arrow's stream interface."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import pyarrow as pa
+
+from regencli.columns.arrow import whole
+from regencli.errors import UsageError
+from regencli.formats.columnar import ColumnarReader, open_batch_stream
+from regencli.formats.reader import ReadMonitor
+
+
+def open_object(trace: Any, monitor: ReadMonitor) -> ColumnarReader:
+    if hasattr(trace, "iloc") and hasattr(trace, "reset_index"):
+        return _open_frame(trace.to_frame() if trace.ndim == 1 else trace, monitor)
+    if hasattr(trace, "__arrow_c_stream__"):
+        return open_batch_stream(pa.RecordBatchReader.from_stream(trace), "Arrow table", monitor)
+    raise UsageError(f"A trace is a path, a pandas DataFrame or an Arrow table or stream, not {type(trace).__name__}.")
+
+
+def _open_frame(frame: Any, monitor: ReadMonitor) -> ColumnarReader:
+    """Only the columns in use are converted, so the others may hold anything."""
+    if frame.index.dtype.kind in "mM" and frame.index.name is None:
+        frame = frame.rename_axis("time")
+    elif frame.index.dtype.kind == "f" and frame.index.name is None:  # perhaps a clock: let the guard see it
+        frame = frame.rename_axis("__index_level_0__")
+    if named := [name for name in frame.index.names if name is not None and name not in frame.columns]:
+        frame = frame.reset_index(named)
+
+    def convert(series: Any) -> pa.Array:
+        try:
+            return whole(pa.array(series, from_pandas=True))
+        except (pa.ArrowException, OverflowError):  # mixed types, or objects such as enumerations
+            return whole(pa.array(series.astype(str).where(series.notna(), ""), pa.string()))
+
+    def batches(positions: list[int], rows: int) -> Iterator[pa.RecordBatch]:
+        for first in range(0, len(frame), rows):
+            arrays = [convert(frame.iloc[first : first + rows, at]) for at in positions]
+            yield pa.RecordBatch.from_arrays(arrays, [str(at) for at in positions])
+
+    return ColumnarReader("DataFrame", [str(name) for name in frame.columns], batches, len(frame), monitor)
