@@ -18,6 +18,12 @@ from tests.support import assert_same, measure, result, saved, small_blocks, tab
 
 SEEDS = st.integers(0, 10**6)
 LOOKS_AROUND = ["state", "moves=abs(next(state, 2) - prev(state)) * dt"]
+SHAPES = [
+    {"ties": "last", "warmup": 7.3},
+    {"hold": "before", "warmup": 5},
+    {"na": 3, "missing": "split", "end_time": 1000},
+    {"discrete": True, "warmup": 9, "on": "exit"},
+]
 CALLS = [
     (regencli.analyze, {"reward": LOOKS_AROUND, "impulse": "next(dt)", "quantile": 0.7, "horizon": 30}),
     (regencli.analyze, {"on": "exit", "ties": "last", "warmup": 7.3, "per": "state > 0"}),
@@ -134,3 +140,18 @@ def test_a_reward_skewed_downward_gets_the_mirror_interval(seed, kind):
     trace = table(wait=models.waits(np.random.default_rng(seed), 1500, 0.7))
     up, down = (measure(trace, regen="wait == 0", reward=reward, interval=kind).ci for reward in ("wait", "-wait"))
     assert (-down[1], -down[0]) == pytest.approx(up)
+
+
+@settings(max_examples=25)
+@given(seed=SEEDS, rows=st.integers(2, 90), shape=st.sampled_from(SHAPES))
+def test_runs_that_share_a_window_give_what_each_gives_alone(seed, rows, shape):
+    trace, options = random_trace(seed, 400, 4), {"return_state": 0, "reward": LOOKS_AROUND} | shape
+    labels = trace["run"].to_numpy() + 10
+    trace = trace.set_column(2, "run", pa.array(labels))
+    apart = [trace.filter(labels == label) for label in dict.fromkeys(labels)]
+    with small_blocks(rows):
+        together = result(trace, **options)
+    alone = result(apart, pool=True, **options)
+    assert (together.runs, together.cycles, together.span) == (alone.runs, alone.cycles, alone.span)
+    for one, other in zip(together.measures, alone.measures, strict=True):
+        assert (one.estimate, one.tavc) == pytest.approx((other.estimate, other.tavc))

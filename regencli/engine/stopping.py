@@ -50,9 +50,8 @@ class SequentialStop:
         """Up to and including the row that ends the cycle to test at, if that is in this window."""
         assert summary.quantity is not None
         cutter = summary.quantity.cutter
-        starts = cutter.marker.starts(window)
-        needed = max(self._next_test - cutter.cycles, 1) + (not cutter.has_regenerated(window.run))
-        return (int(starts[needed - 1]) + 1, True) if needed <= len(starts) else (window.size, False)
+        ends, needed = cutter.completions(window), max(self._next_test - cutter.cycles, 1)
+        return (int(ends[needed - 1]) + 1, True) if needed <= len(ends) else (window.size, False)
 
     def _take(self, summary: InputSums, window: Window) -> None:
         assert summary.quantity is not None

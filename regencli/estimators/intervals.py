@@ -10,7 +10,7 @@ import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.estimators.distributions import normal_multiplier, student_multiplier
-from regencli.estimators.draws import uniforms
+from regencli.estimators.draws import seed_of, uniforms
 from regencli.estimators.options import IntervalOptions
 from regencli.results import Interval
 
@@ -165,7 +165,9 @@ def _bootstrap_t(z: Array, tau: Array, method: IntervalOptions) -> Interval:
 @lru_cache(maxsize=4)
 def _resample_counts(units: int, seed: int) -> Array:
     """How often each unit is drawn in each resample: (units, resamples)."""
-    drawn = (uniforms(np.arange(units * RESAMPLES), seed, units) * units).astype(np.intp).reshape(units, RESAMPLES)
+    drawn = (
+        (uniforms(np.arange(units * RESAMPLES), seed_of(seed, units)) * units).astype(np.intp).reshape(units, RESAMPLES)
+    )
     cells = drawn * RESAMPLES + np.arange(RESAMPLES)
     return np.bincount(cells.ravel(), minlength=units * RESAMPLES).reshape(units, RESAMPLES).astype(float)
 

@@ -63,12 +63,12 @@ def evaluate_numbers(expression: Expression, scope: Scope) -> Array:
     return _run(expression, scope, finish)
 
 
-def require_finite(values: Array, expression: Expression, offset: int = 0) -> None:
-    """Raise for the first row on which the expression is undefined. `offset` is the index of `values[0]`."""
+def require_finite(values: Array, expression: Expression) -> None:
+    """Raise for the first row on which the expression is undefined."""
     if values.dtype != bool and not (finite := np.isfinite(values)).all():
         row = int(finite.argmin())
         raise RowError(
-            offset + row,
+            row,
             f"{quoted(expression.text)} is {values[row]} here. Guard it, as in where(x > 0, log(x), 0).",
         )
 

@@ -48,17 +48,14 @@ class ConditionMarker(Marker):
         if self.on == "every":
             return np.flatnonzero(holds)
         if self.on == "exit":
-            return np.flatnonzero(holds[:-1] > holds[1:]) + 1
-        entered = holds.copy()
-        entered[1:] &= ~holds[:-1]
-        return np.flatnonzero(entered)
+            return np.flatnonzero(window.differs(holds, at_first=False) & ~holds)
+        return np.flatnonzero(window.differs(holds, at_first=True) & holds)
 
     def zero_length_visits(self, window: Window) -> int:
         if not window.timed or window.dt.min() > 0:
             return 0
-        holds, dt = self.holds(window), window.holding_times()
-        fleeting = (holds[1:-1] != holds[:-2]) & (holds[1:-1] != holds[2:]) & (dt[1:-1] == 0)
-        return len(window.own(np.flatnonzero(fleeting) + 1))
+        turns = window.differs(self.holds(window), at_first=False)
+        return len(window.own(np.flatnonzero(turns[:-1] & turns[1:] & (window.holding_times()[:-1] == 0))))
 
 
 class StateMarker(ConditionMarker):
@@ -80,7 +77,9 @@ class RuleMarker(ConditionMarker):
     def find(self, window: Window) -> Array:
         starts = super().find(window)
         # Where the rule would have to look past the run's end, it has not been seen to stop holding.
-        return starts[starts < len(window) - self.expression.node.reach[1]] if window.ends_run else starts
+        if ahead := self.expression.node.reach[1]:
+            return np.setdiff1d(starts, np.arange(len(window))[window.near_run_ends(0, ahead)])
+        return starts
 
 
 class SetMarker(Marker):
@@ -96,14 +95,12 @@ class SetMarker(Marker):
     def find(self, window: Window) -> Array:
         inside, states = window.condition(self.members).astype(bool), self._identities(window)
         if self.on == "exit":
-            return np.flatnonzero(inside[:-1] & (states[1:] != states[:-1])) + 1
-        if self.on == "enter":
-            inside[1:] &= states[1:] != states[:-1]
-        return np.flatnonzero(inside)
+            return np.flatnonzero(inside[:-1] & window.differs(states, at_first=False)[1:]) + 1
+        return np.flatnonzero(inside & window.differs(states, at_first=True) if self.on == "enter" else inside)
 
     def visited(self, window: Window, rows: Array) -> Array:
-        """The identity of the state whose visit starts a piece at each of these live rows."""
-        return self._identities(window)[rows + (window.live.start - (self.on == "exit"))]
+        """The identity of the state whose visit starts a piece at each of these rows, counted among all."""
+        return self._identities(window)[rows - (self.on == "exit")]
 
 
 class MemberMarker(Marker):
@@ -115,7 +112,7 @@ class MemberMarker(Marker):
 
     def find(self, window: Window) -> Array:
         starts = window.cached(self.pieces, lambda: self.pieces.find(window))
-        return starts[self.pieces.visited(window, starts - window.live.start) == self.identity]
+        return starts[self.pieces.visited(window, starts) == self.identity]
 
 
 class CycleIdMarker(Marker):
@@ -125,7 +122,7 @@ class CycleIdMarker(Marker):
         self.rule = f"at each new {column}"
 
     def find(self, window: Window) -> Array:
-        return np.concatenate([np.arange(int(window.index == 0)), window.id_changes])
+        return np.union1d(window.run_starts, window.id_changes)
 
 
 class BatchMarker(Marker):
@@ -137,7 +134,7 @@ class BatchMarker(Marker):
         self.rows, self.rule = rows, f"every {rows} rows"
 
     def find(self, window: Window) -> Array:
-        return np.arange(-window.index % self.rows, len(window) - len(window.closing), self.rows)
+        return np.setdiff1d(np.flatnonzero(window.places() % self.rows == 0), window.closing, assume_unique=True)
 
 
 def shown(value: Value) -> str:

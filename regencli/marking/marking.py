@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from regencli.columns.types import identities
-from regencli.columns.values import Value, format_value, parse_value
+from regencli.columns.values import Value, combine, format_value, parse_value
 from regencli.errors import NotEnoughDataError
 from regencli.marking.markers import CycleIdMarker, Marker, RuleMarker, SetMarker, StateMarker, shown
 from regencli.marking.options import MarkingOptions
@@ -117,8 +117,9 @@ def _describe(counts: VisitCounts) -> str:
 
 def _refuse_interleaved_ids(pilot: list[Window], column: str) -> None:
     for window in pilot:
-        firsts = np.r_[0, window.id_changes]
-        distinct = np.unique(identities(window.column(column))[firsts], return_index=True)[1]
+        firsts = np.union1d(window.edges[:-1], window.id_changes)
+        runs = np.searchsorted(window.edges, firsts, "right").astype(np.uint64)
+        distinct = np.unique(combine([runs, identities(window.column(column))[firsts]]), return_index=True)[1]
         if len(distinct) < len(firsts):
             raise window.rows.fault(
                 int(np.delete(firsts, distinct)[0]),

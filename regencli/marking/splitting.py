@@ -11,7 +11,6 @@ from regencli.columns.arrow import Array
 from regencli.columns.types import identities, value_at
 from regencli.columns.values import Value, identity_of
 from regencli.errors import UsageError
-from regencli.estimators.draws import uniforms
 from regencli.expressions.parser import Expression
 from regencli.marking.markers import Marker, shown
 from regencli.marking.matrix import Transitions
@@ -29,9 +28,8 @@ class CoinMarker(Marker):
     def probabilities(self, window: Window) -> Array: ...
 
     def find(self, window: Window) -> Array:
-        tested = np.arange(-window.index % self.lag, len(window), self.lag)
-        coins = uniforms(tested + window.index, self.seed, *window.run)
-        return tested[coins < self.probabilities(window)[tested]]
+        heads = window.coins(self.seed) < self.probabilities(window)
+        return np.flatnonzero(heads if self.lag == 1 else heads & (window.places() % self.lag == 0))
 
 
 class ProbabilityMarker(CoinMarker):
@@ -44,9 +42,7 @@ class ProbabilityMarker(CoinMarker):
 
     def probabilities(self, window: Window) -> Array:
         values = window.condition(self.probability)
-        own = values[window.owned]
-        if (outside := (own < -ROUNDING) | (own > 1 + ROUNDING)).any():
-            row = window.owned.start + int(outside.argmax())
+        if (row := window.first_owned((values < -ROUNDING) | (values > 1 + ROUNDING))) is not None:
             problem = f"--regen-prob is {values[row]:.10g} here, which is outside [0, 1]. Check its formula."
             raise window.rows.fault(row, problem)
         return values
@@ -75,15 +71,16 @@ class MatrixMarker(CoinMarker):
         split, column = self.split, window.values(self.state)
         states = _positions(split.states, identities(column))
         pairs = _positions(split.pairs, states[:-1] * len(split.states) + states[1:])
-        possible = np.concatenate([[True], (pairs >= 0) & (states[:-1] >= 0)]) & (states >= 0)
-        if not possible[window.owned].all():
-            row = window.owned.start + int(possible[window.owned].argmin())
+        steps = np.concatenate([[True], (pairs >= 0) & (states[:-1] >= 0)])
+        probabilities = np.concatenate([[0], split.probabilities[pairs]])
+        steps[window.edges[:-1]], probabilities[window.edges[:-1]] = True, 0
+        if (row := window.first_owned(~steps | (states < 0))) is not None:
             here, before = shown(value_at(column, row)), shown(value_at(column, max(row - 1, 0)))
             problem = f"has no state {here}" if states[row] < 0 else f"forbids the step from {before} to {here}"
             raise window.rows.fault(
                 row, f"{self.source} {problem}. Give the matrix of the chain that wrote this trace."
             )
-        return np.concatenate([[0], split.probabilities[pairs]])
+        return probabilities
 
 
 def _positions(ordered: Array, wanted: Array) -> Array:

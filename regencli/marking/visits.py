@@ -33,10 +33,10 @@ class VisitCounts:
         for window in pilot:
             states = identities(window.values(state))
             if within is not None:
-                entries = within.starts(window) + window.live.start - (on == "exit")
+                entries = window.among_all(within.starts(window)) - (on == "exit")
             else:
-                entered = np.r_[True, states[1:] != states[:-1]] | (on == "every")
-                entries = window.own(np.flatnonzero(entered)) + window.live.start
+                entered = window.differs(states, at_first=True) | (on == "every")
+                entries = window.among_all(window.own(np.flatnonzero(entered)))
             keys.append(states[entries])
             rows.append(entries)
         self._ends = np.cumsum([len(part) for part in rows[1:]])

@@ -64,9 +64,9 @@ def of_cycles(
 
 
 def _long_tail(cutter: CycleCutter[CycleTable], in_cycles: float) -> Iterator[ResultWarning]:
-    heads, tails = cutter.edge_lengths()
-    unfinished = [tail if run.regenerated else head for run, head, tail in zip(cutter.runs, heads, tails, strict=True)]
-    longest, run_length = max(unfinished), (in_cycles + sum(heads) + sum(tails)) / len(unfinished)
+    heads, tails = cutter.heads()["length"], cutter.tails()["length"]
+    unfinished = np.where(cutter.regenerated, tails, heads)
+    longest, run_length = unfinished.max(), (in_cycles + heads.sum() + tails.sum()) / len(unfinished)
     if longest > (LONG_TAIL if longest > LONG_TAIL_SHARE * run_length else RUNAWAY_TAIL) * cutter.sink.longest:
         yield ResultWarning(
             "long-tail",
@@ -121,8 +121,8 @@ def dependence(cutter: CycleCutter[CycleTable], rewards: int, options: MarkingOp
 
 
 def of_run_ends(cutter: CycleCutter[Any], timed: bool) -> Iterator[ResultWarning]:
-    tails = cutter.edge_lengths()[1]
-    unfinished = sum(tail > (0 if timed else 1) for tail in tails)
+    tails = cutter.tails()["length"]
+    unfinished = (tails > (0 if timed else 1)).any()
     if len(tails) >= RUNS_ENDING_ALIKE and not unfinished and not cutter.marker.closes_runs:
         yield ResultWarning(
             "no-tails",

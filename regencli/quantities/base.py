@@ -80,6 +80,7 @@ class Quantity(ABC):
         self.intervals = options[IntervalOptions]
         self.collectors: list[Collector] = []
         self.choices = Choices()
+        self._run_numbers = 0  # how many have been used
 
     @abstractmethod
     def choose(self, pilot: list[Window]) -> Choices: ...
@@ -111,17 +112,19 @@ class Quantity(ABC):
         return [collector.reduce(window) for collector in self.collectors]
 
     def absorb(self, window: Window, reduced: list[Any]) -> None:
+        self._run_numbers = max(self._run_numbers, int(window.runs[-1]) + 1)
         for collector, part in zip(self.collectors, reduced, strict=True):
             collector.absorb(window, part)
 
     def merge(self, other: Self) -> None:
         for mine, theirs in zip(self.collectors, other.collectors, strict=True):
-            mine.merge(theirs)
+            mine.merge(theirs, self._run_numbers)
+        self._run_numbers += other._run_numbers
 
     def measure(self, name: str, estimate: float | None, ci: Interval | None, **more: Any) -> Measure:
         return Measure(name, estimate, ci, self.intervals.confidence, self.intervals.interval, **more)
 
 
 def span_of(cutter: CycleCutter[Any], in_cycles: float) -> dict[str, float]:
-    heads, tails = cutter.edge_lengths()
-    return {"head": sum(heads), "cycles": in_cycles, "tail": sum(tails)}
+    head, tail = (float(edge["length"].sum()) for edge in (cutter.heads(), cutter.tails()))
+    return {"head": head, "cycles": in_cycles, "tail": tail}

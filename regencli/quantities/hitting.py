@@ -21,7 +21,7 @@ from regencli.quantities.command import ONLY_INDEPENDENT_CYCLES, Command
 from regencli.quantities.regenerative import require_cycles
 from regencli.quantities.smooth import CycleTerms, Smooth
 from regencli.results import ResultWarning
-from regencli.sums.statistic import Statistic, Sums, first_at_or_after, segment_ends, stacked
+from regencli.sums.statistic import Statistic, Sums, first_at_or_after, segment_ends, sliced, stacked
 from regencli.traces.layout import Layout, Reward
 from regencli.traces.window import Window
 
@@ -84,7 +84,7 @@ class HitSums(Statistic):
             joined["later_hit"] = np.minimum(earlier["later_hit"], gone + following)
         return joined
 
-    def terms(self, cycles: Sums, previous: Sums | None) -> Sums:
+    def terms(self, cycles: Sums) -> Sums:
         length, hit = cycles["length"], cycles["hit"] < np.inf
         terms = {"length": length, "hits": hit.astype(float)}
         if self.log_weight is not None:
@@ -161,10 +161,11 @@ class Hitting(Smooth):
 
     def estimate(self, rows: Sums, findings: Findings) -> None:
         runs, cycles = self.cutter.pooled_runs, self.cutter.cycles
-        ends = [run.tail for run in self.cutter.runs if run.tail is not None and run.tail["hit"][0] < np.inf]
-        if ends and not rows["hits"].any():
+        tails = self.cutter.tails()
+        ends = np.flatnonzero(self.cutter.has_tail & (tails["hit"] < np.inf))
+        if len(ends) and not rows["hits"].any():
             # As when runs stop at the hit. Nothing after a hit matters, so these cycles are as good as complete.
-            rows = stacked([rows, self.cutter.statistic.terms(stacked(ends), None) | {"n": np.ones(len(ends))}])
+            rows = stacked([rows, self.cutter.statistic.terms(sliced(tails, ends)) | {"n": np.ones(len(ends))}])
             runs, cycles = runs - len(ends), cycles + len(ends)
             findings.notes.append(
                 f"The only hits are in the last cycles of {len(ends):,} runs, which were counted too."

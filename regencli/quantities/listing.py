@@ -11,8 +11,8 @@ from regencli.quantities.base import Choices, Findings, Quantity, span_of
 from regencli.quantities.command import Command
 from regencli.quantities.regenerative import regeneration_of, require_cycles
 from regencli.sums.cutter import CycleCutter
-from regencli.sums.log import CycleLog
-from regencli.sums.rewards import Rewards, RewardTotals
+from regencli.sums.log import CycleLog, ListedTotals
+from regencli.sums.rewards import Rewards
 from regencli.traces.layout import Layout
 from regencli.traces.window import Window
 
@@ -29,7 +29,7 @@ class CycleList(Quantity):
         return Choices(self.marking.choose(pilot))
 
     def begin(self) -> None:
-        statistic = RewardTotals(Rewards(self.items, (0.0,) * len(self.items)))
+        statistic = ListedTotals(Rewards(self.items, (0.0,) * len(self.items)))
         log = CycleLog([item.name for item in self.items])
         self.cutter = CycleCutter(self.marking.marker(self.choices.state), statistic, log)
         self.collectors.append(self.cutter)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
@@ -24,7 +25,7 @@ from regencli.sums.cutter import CycleCutter
 from regencli.sums.log import CycleLog
 from regencli.sums.rewards import ProductSums
 from regencli.sums.statistic import Statistic, Sums, sliced, stacked
-from regencli.traces.window import RunKey, Window
+from regencli.traces.window import Window
 
 
 @dataclass(frozen=True)
@@ -101,15 +102,12 @@ class MixedMoments(Smooth):
     def _closed_path(self, reference: np.uint64) -> Sums:
         """The pieces of the reference state's complete cycles, run after run."""
         assert self.path is not None
-        by_run: dict[RunKey, list[Sums]] = {}
-        for key, pieces in self.path.sink.spool:
-            by_run.setdefault(key, []).append(pieces)
+        following = dict(zip(self.path.runs.tolist(), self.path.tails()["from"], strict=True))
         paths = []
-        for run in self.path.runs:
-            if run.key in by_run and run.tail is not None:
-                pieces = stacked(by_run[run.key])
-                visits = np.flatnonzero(np.append(pieces["from"], run.tail["from"]) == reference)
-                paths += [sliced(pieces, slice(visits[0], visits[-1]))] if len(visits) > 1 else []
+        for run, records in itertools.groupby(self.path.sink.spool.records(), lambda record: record[0]):
+            pieces = stacked([record for _, record in records])
+            visits = np.flatnonzero(np.append(pieces["from"], following[run]) == reference)
+            paths += [sliced(pieces, slice(visits[0], visits[-1]))] if len(visits) > 1 else []
         return stacked(paths)
 
 

@@ -124,9 +124,8 @@ class Regenerative(Quantity):
         if not rows["length"].sum() > 0:
             raise NotEnoughDataError("all cycles have length 0: the clock never advances. Check --time.")
         findings = Findings(counted.cycles, len(self.cutter.runs), regeneration_of(self.marker, self.choices.state))
-        heads, tails = self.cutter.edge_lengths()
-        observed = sum(heads) + float(rows["length"].sum()) + sum(tails)
-        findings.span = span_of(counted, observed - sum(map(sum, counted.edge_lengths())))
+        observed = sum(span_of(self.cutter, float(rows["length"].sum())).values())
+        findings.span = span_of(counted, observed - sum(span_of(counted, 0).values()))
         self._judge_ends(findings)
         self._require_digits(rows)
         findings.warnings += assumptions.of_marking(self.cutter, self.choices.state)
@@ -180,10 +179,10 @@ def regeneration_of(marker: Marker, choice: StateChoice) -> dict[str, Any]:
 def require_cycles(cutter: CycleCutter[Any], choice: StateChoice) -> None:
     if cutter.cycles >= 2:
         return
-    if not cutter.runs:
+    if not len(cutter.runs):
         raise NotEnoughDataError("no rows are left after --warmup or --hold before. Check them against the trace.")
     rule, on = cutter.marker.rule, cutter.marker.on
-    if not any(run.regenerated for run in cutter.runs):
+    if not cutter.regenerated.any():
         seen = choice.seen or "Check the rule, and --on, against the trace."
         what = "is never left" if on == "exit" and not choice.seen else "never holds"
         found = f"the rule {rule} {what}" if on else f"no row starts a cycle ({rule})"

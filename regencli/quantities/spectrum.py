@@ -70,10 +70,10 @@ class FourierSums(Statistic):
         turn = _turn(self.frequencies[:, None] * earlier["length"])
         return super().join(earlier, later) | {key: earlier[key] + turn * later[key] for key in "ab"}
 
-    def terms(self, cycles: Sums, previous: Sums | None) -> Sums:
+    def terms(self, cycles: Sums) -> Sums:
         a, b = cycles["a"], cycles["b"]
         squares = {"aa": a.real**2 + a.imag**2, "ab": a * b.conj(), "bb": b.real**2 + b.imag**2}
-        return super().terms(cycles, previous) | squares
+        return super().terms(cycles) | squares
 
 
 def _turn(angles: Array) -> Array:

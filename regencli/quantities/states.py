@@ -114,7 +114,7 @@ class States(Quantity):
         correlation, dependent = assumptions.rank_dependence(cutter.sink, len(self.items))
         flags = ["few-cycles"] * (cutter.cycles < assumptions.FEW_CYCLES) + ["dependent-cycles"] * dependent
         extras = {
-            "entries": cutter.cycles + sum(run.regenerated for run in cutter.runs),
+            "entries": cutter.cycles + int(cutter.regenerated.sum()),
             "cycles": cutter.cycles,
             "mean_cycle_length": float(rows["length"].sum()) / cutter.cycles,
             "dependence": correlation,

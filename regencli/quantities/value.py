@@ -90,8 +90,8 @@ class RelativeSums(_EntrySums):
     def join(self, earlier: Sums, later: Sums) -> Sums:
         return super().join(earlier, later) | {"m": earlier["m"] + later["m"] + earlier["length"] * later["y"]}
 
-    def terms(self, cycles: Sums, previous: Sums | None) -> Sums:
-        return super().terms(cycles, previous) | {"tt": cycles["length"] ** 2}
+    def terms(self, cycles: Sums) -> Sums:
+        return super().terms(cycles) | {"tt": cycles["length"] ** 2}
 
 
 class DiscountedSums(_EntrySums):
@@ -108,7 +108,7 @@ class DiscountedSums(_EntrySums):
         rates = window.amounts(self.rate)
         if rates.min() < 0:
             problem = f"--discount is {rates.min():g} here, and a rate cannot be negative. Check its expression."
-            raise window.rows.fault(window.live.start + int(rates.argmin()), problem)
+            raise window.fault(int(rates.argmin()), problem)
         spending = rates * window.dt
         lost = -np.expm1(-spending)
         held = np.divide(lost, rates, out=window.dt.copy(), where=rates > 0) if window.timed else window.dt
@@ -123,9 +123,9 @@ class DiscountedSums(_EntrySums):
         _sum_backwards(gains, factors)
         return self.from_entries(window, cuts, gains, spending) | {"y": self.rewards.totals(window, cuts)}
 
-    def terms(self, cycles: Sums, previous: Sums | None) -> Sums:
+    def terms(self, cycles: Sums) -> Sums:
         """`spent` becomes 1 − Γ, which keeps its digits when the rate is tiny."""
-        return super().terms(cycles, previous) | {key: -np.expm1(-cycles[key]) for key in ("spent", "spent_x")}
+        return super().terms(cycles) | {key: -np.expm1(-cycles[key]) for key in ("spent", "spent_x")}
 
 
 def _sum_backwards(gains: Array, factors: Array) -> None:

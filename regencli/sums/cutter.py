@@ -1,4 +1,4 @@
-"""Cut windows into cycles. Written once, for every command."""
+"""Cut windows into cycles, for all their runs at once. Written once, for every command."""
 
 from __future__ import annotations
 
@@ -7,9 +7,12 @@ from typing import Any, Generic, Protocol, Self, TypeVar
 
 import numpy as np
 
+from regencli.columns.arrow import Array
+from regencli.columns.per_run import PerRun, edges_of, ranges
 from regencli.marking.markers import Marker
-from regencli.sums.statistic import Statistic, Sums, copied, count, sliced
-from regencli.traces.window import RunKey, Window
+from regencli.sums.statistic import Statistic, Sums, SumsPerRun, sliced
+from regencli.traces.run_book import RunBook
+from regencli.traces.window import Window
 
 
 class Collector(Protocol):
@@ -19,40 +22,32 @@ class Collector(Protocol):
 
     def absorb(self, window: Window, reduced: Any) -> None: ...
 
-    def merge(self, other: Self) -> None:
-        """Take in the runs of another input."""
+    def merge(self, other: Self, offset: int) -> None:
+        """Take in the runs of another input, whose numbers here start at `offset`."""
 
 
-@dataclass
-class Run:
-    """One run's edges. Before its first regeneration, `open` is the head so far; after it, the unfinished tail."""
+@dataclass(frozen=True)
+class CycleBatch:
+    """Complete cycles. Run `runs[i]` has those from `edges[i]` up to `edges[i + 1]`, and had `earlier[i]` before."""
 
-    key: RunKey
-    label: str
-    offset: float  # of its clock
-    head: Sums | None = None
-    open: Sums | None = None
-    regenerated: bool = False
-    previous: Sums | None = None  # its latest complete cycle
-    cycles: int = 0
+    cycles: Sums
+    runs: Array
+    edges: Array
+    earlier: Array
+    #: Per run, the first segment of its next cycle.
+    following: Sums
+    book: RunBook
 
-    @property
-    def tail(self) -> Sums | None:
-        return self.open if self.regenerated else None
-
-    @property
-    def lead(self) -> Sums | None:
-        """What precedes the first regeneration; the whole run if there is none."""
-        return self.head if self.regenerated else self.open
+    def of_run(self, at: int) -> Sums:
+        return sliced(self.cycles, slice(self.edges[at], self.edges[at + 1]))
 
 
 class Sink(Protocol):
     """Where complete cycles go."""
 
-    def add(self, run: Run, cycles: Sums, following: Sums | None) -> None:
-        """`following` is the first segment of the next cycle. `run` does not count these cycles yet."""
+    def take(self, batch: CycleBatch) -> None: ...
 
-    def merge(self, other: Self) -> None: ...
+    def merge(self, other: Self, offset: int) -> None: ...
 
 
 S = TypeVar("S", bound=Sink)
@@ -60,83 +55,125 @@ S = TypeVar("S", bound=Sink)
 
 @dataclass(frozen=True)
 class Segments:
-    segments: Sums
-    begins_cycle: bool  # the first segment does; the others always do
+    """Run i of the window has the segments from `edges[i]` on. All but its first begin a cycle."""
+
+    sums: Sums
+    edges: Array
+    first_begins_cycle: Array
     zero_length_visits: int
 
 
+def cut_rows(marker: Marker, window: Window) -> tuple[Array, Array, Array]:
+    """The live rows at which segments begin; each run's first segment; and whether that begins a cycle."""
+    starts = marker.starts(window)
+    at = np.searchsorted(starts, window.firsts)
+    begins = np.append(starts, -1)[at] == window.firsts
+    cuts = starts if begins.all() else np.insert(starts, at[~begins], window.firsts[~begins])
+    return cuts, np.append(at + np.cumsum(~begins) - ~begins, len(cuts)), begins
+
+
 class CycleCutter(Generic[S]):
+    """A run is a head, complete cycles and a tail. Its open stretch is the head so far, or later the tail so far."""
+
     def __init__(self, marker: Marker, statistic: Statistic, sink: S) -> None:
         self.marker, self.statistic, self.sink = marker, statistic, sink
-        self._runs: dict[RunKey, Run] = {}
+        self._seen, self._regenerated, self._is_open, self._cycles = PerRun(bool), PerRun(bool), PerRun(bool), PerRun()
+        self._head, self._open, self._latest = SumsPerRun(), SumsPerRun(), SumsPerRun()
         self.cycles = 0
         self.zero_length_visits = 0
 
+    def reduce(self, window: Window) -> Segments:
+        cuts, edges, begins = cut_rows(self.marker, window)
+        with np.errstate(over="ignore", invalid="ignore"):  # the estimators report sums that are not finite
+            sums = self.statistic.segments(window, cuts)
+        sums["length"] = window.lengths(cuts)
+        return Segments(sums, edges, begins, self.marker.zero_length_visits(window))
+
+    def absorb(self, window: Window, reduced: Segments) -> None:
+        runs, sums, begins = window.runs, reduced.sums, reduced.first_begins_cycle
+        firsts, lasts, is_open = reduced.edges[:-1], reduced.edges[1:] - 1, self._is_open[runs]
+        self._seen[runs] = True
+        self.zero_length_visits += reduced.zero_length_visits
+        with np.errstate(over="ignore", invalid="ignore"):
+            if len(goes_on := np.flatnonzero(is_open & ~begins)):
+                for key, value in self.statistic.join(self._open[runs[goes_on]], sliced(sums, firsts[goes_on])).items():
+                    sums[key][..., firsts[goes_on]] = value
+            if len(ends := np.flatnonzero(is_open & begins)):
+                each = np.arange(len(ends))
+                self._finish(window, runs[ends], self._open[runs[ends]], each, each + 1, sliced(sums, firsts[ends]))
+            self._regenerated[runs[begins]] = True
+            closed, last = window.run_ends & self.marker.closes_runs, sliced(sums, lasts)
+            self._finish(window, runs, sums, firsts, lasts + closed, last)
+            self._open[runs], self._is_open[runs] = last, ~closed
+
+    def _finish(self, window: Window, runs: Array, sums: Sums, firsts: Array, stops: Array, following: Sums) -> None:
+        """Hand over each run's stretches from `firsts` up to `stops`, which have ended. Its very first is its head."""
+        if (is_head := (stops > firsts) & ~self._regenerated[runs]).any():
+            self._head[runs[is_head]], self._regenerated[runs[is_head]] = sliced(sums, firsts[is_head]), True
+            firsts = firsts + is_head
+        if not len(some := np.flatnonzero(stops > firsts)):
+            return
+        runs, cycles, edges = runs[some], sliced(sums, ranges(firsts, stops)), edges_of((stops - firsts)[some])
+        earlier, latest = self._cycles[runs], sliced(cycles, edges[1:] - 1)
+        if self.statistic.remembers:
+            cycles["number"] = np.arange(edges[-1]) + np.repeat(earlier - edges[:-1], np.diff(edges))
+            for key in self.statistic.remembers:
+                cycles[f"previous_{key}"] = shifted = np.roll(cycles[key], 1, axis=-1)
+                shifted[..., edges[:-1]] = self._latest[runs].get(key, 0)
+            self._latest[runs] = latest
+        self.sink.take(CycleBatch(cycles, runs, edges, earlier, sliced(following, some), window.book))
+        self._cycles[runs] = earlier + np.diff(edges)
+        self.cycles += int(edges[-1])
+
+    def completions(self, window: Window) -> Array:
+        """The live rows of the next window at which a cycle will be complete."""
+        starts = self.marker.starts(window)
+        at = np.searchsorted(starts, window.firsts)
+        is_first = (np.append(starts, window.size)[at] < window.stops) & ~self._regenerated[window.runs]
+        return np.delete(starts, at[is_first])
+
+    def merge(self, other: Self, offset: int) -> None:
+        for name in ("_seen", "_regenerated", "_is_open", "_cycles", "_head", "_open", "_latest", "sink"):
+            getattr(self, name).merge(getattr(other, name), offset)
+        self.cycles += other.cycles
+        self.zero_length_visits += other.zero_length_visits
+
+    # An entry per run that had a row
+
     @property
-    def runs(self) -> list[Run]:
-        return [self._runs[key] for key in sorted(self._runs)]
+    def runs(self) -> Array:
+        return np.flatnonzero(self._seen.all)
 
     @property
     def pooled_runs(self) -> int:
         """How many runs have each dropped an unfinished cycle. Independently generated cycles drop none."""
-        return 1 if self.marker.closes_runs else len(self._runs)
+        return 1 if self.marker.closes_runs else len(self.runs)
 
-    def has_regenerated(self, run: RunKey) -> bool:
-        return run in self._runs and self._runs[run].regenerated
+    @property
+    def regenerated(self) -> Array:
+        return self._regenerated[self.runs]
 
-    def reduce(self, window: Window) -> Segments:
-        starts = self.marker.starts(window)
-        begins_cycle = bool(len(starts)) and starts[0] == 0
-        cuts = starts if begins_cycle else np.concatenate([[0], starts])
-        with np.errstate(over="ignore", invalid="ignore"):  # the estimators report sums that are not finite
-            segments = self.statistic.segments(window, cuts)
-        segments |= {"start": window.times(cuts), "length": window.lengths(cuts)}
-        return Segments(segments, bool(begins_cycle), self.marker.zero_length_visits(window))
+    @property
+    def cycles_per_run(self) -> Array:
+        return self._cycles[self.runs]
 
-    def absorb(self, window: Window, reduced: Segments) -> None:
-        if window.run not in self._runs:
-            self._runs[window.run] = Run(window.run, window.label, window.clock.offset)
-        run, segments = self._runs[window.run], reduced.segments
-        self.zero_length_visits += reduced.zero_length_visits
-        first = sliced(segments, slice(1))
-        with np.errstate(over="ignore", invalid="ignore"):
-            if reduced.begins_cycle:
-                self._finish(run, run.open, first)
-            elif run.open is not None:
-                for key, value in self.statistic.join(run.open, first).items():
-                    first[key][...] = value
-            last = copied(segments, slice(-1, None))
-            if count(segments) > 1:
-                self._finish(run, sliced(segments, slice(-1)), last)
-            run.open = last
-            if window.is_last and self.marker.closes_runs:
-                self._finish(run, last, None)
-                run.open = None
+    @property
+    def has_tail(self) -> Array:
+        return self.regenerated & self._is_open[self.runs]
 
-    def _finish(self, run: Run, ended: Sums | None, following: Sums | None) -> None:
-        """Hand over stretches that a regeneration has ended. The run's first one is its head."""
-        if not run.regenerated:
-            run.regenerated = True
-            if ended is None:
-                return
-            run.head, ended = copied(ended, slice(1)), sliced(ended, slice(1, None))
-        if ended is not None and (number := count(ended)):
-            self.sink.add(run, ended, following)
-            run.previous = copied(ended, slice(-1, None))
-            run.cycles += number
-            self.cycles += number
+    def tails(self) -> Sums:
+        """The unfinished cycles; all 0 where there is none."""
+        return {
+            key: np.where(self.has_tail, value, value.dtype.type(0)) for key, value in self._open[self.runs].items()
+        }
 
-    def merge(self, other: Self) -> None:
-        self._runs |= other._runs
-        self.cycles += other.cycles
-        self.zero_length_visits += other.zero_length_visits
-        self.sink.merge(other.sink)
+    def heads(self) -> Sums:
+        """What precedes the first regeneration; the whole run if there is none."""
+        heads = self._head[self.runs]
+        return {
+            key: np.where(self.regenerated, heads.get(key, 0), value) for key, value in self._open[self.runs].items()
+        }
 
-    def edge_lengths(self) -> tuple[list[float], list[float]]:
-        """The length of each run's head, and of its tail."""
-        heads, tails = zip(*((_length(run.lead), _length(run.tail)) for run in self.runs), strict=True)
-        return list(heads), list(tails)
-
-
-def _length(stretch: Sums | None) -> float:
-    return 0.0 if stretch is None else float(stretch["length"][0])
+    def latest(self) -> Sums:
+        """The last complete cycles, if the statistic `remembers` anything."""
+        return self._latest[self.runs]

@@ -7,13 +7,23 @@ from typing import Self
 
 import pyarrow as pa
 
-from regencli.columns.arrow import from_numpy, repeated
-from regencli.sums.cutter import Run
+from regencli.columns.arrow import Array, from_numpy, repeated
+from regencli.sums.cutter import CycleBatch
+from regencli.sums.rewards import RewardTotals
 from regencli.sums.spool import Spool
 from regencli.sums.statistic import Sums, count
-from regencli.traces.window import RunKey
+from regencli.traces.window import Window
 
 FIXED_COLUMNS = ("source", "group", "run", "start", "length")
+
+
+class ListedTotals(RewardTotals):
+    """Each cycle's Y, and when it starts."""
+
+    of_first_row = ("start",)
+
+    def segments(self, window: Window, cuts: Array) -> Sums:
+        return super().segments(window, cuts) | {"start": window.shown_times(cuts)}
 
 
 class CycleLog:
@@ -23,20 +33,21 @@ class CycleLog:
         self.names = [f"{name}_total" if name in FIXED_COLUMNS else name for name in names]
         self.spool = Spool()
         self.total_length = 0.0
-        self._labels: dict[RunKey, str] = {}
+        self._labels: dict[int, str] = {}
 
-    def add(self, run: Run, cycles: Sums, following: Sums | None) -> None:
-        self._labels[run.key] = run.label
-        self.total_length += float(cycles["length"].sum())
-        self.spool.add(run.key, cycles | {"start": cycles["start"] + run.offset})
+    def take(self, batch: CycleBatch) -> None:
+        self.total_length += float(batch.cycles["length"].sum())
+        for at, run in enumerate(batch.runs.tolist()):
+            self._labels[run] = batch.book.label(run)
+            self.spool.add(run, batch.of_run(at))
 
-    def merge(self, other: Self) -> None:
-        self._labels |= other._labels
+    def merge(self, other: Self, offset: int) -> None:
+        self._labels |= {run + offset: label for run, label in other._labels.items()}
         self.total_length += other.total_length
-        self.spool.merge(other.spool)
+        self.spool.merge(other.spool, offset)
 
     def batches(self, label: Callable[[str], str] = str) -> Iterator[pa.RecordBatch]:
-        for run, cycles in self.spool:
+        for run, cycles in self.spool.records():
             numbers = [from_numpy(column) for column in (cycles["start"], cycles["length"], *cycles["y"])]
             labels = repeated(label(self._labels[run]), count(cycles))
             yield pa.RecordBatch.from_arrays([labels, *numbers], ["run", "start", "length", *self.names])

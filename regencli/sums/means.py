@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from regencli.columns.arrow import Array
 from regencli.sums.rewards import Rewards
 from regencli.sums.statistic import Statistic, Sums, segment_sums
@@ -13,11 +11,14 @@ from regencli.traces.window import Window
 class MeanSums(Statistic):
     """Per cycle: Y, M (if `moments`), and τ, which is the length or, with `--per`, the count."""
 
-    of_first_row = ("start", "due")
+    of_first_row = ("due",)
 
     def __init__(self, rewards: Rewards, *, moments: bool = False, lagged: bool = False, horizon: str | None = None):
         self.rewards, self.lagged, self.horizon = rewards, lagged, horizon
         self.moments = moments and rewards.per is None and not lagged
+        self.remembers = ("y", "length", *["per"] * (rewards.per is not None)) * lagged + ("due",) * (
+            horizon is not None
+        )
 
     def segments(self, window: Window, cuts: Array) -> Sums:
         if self.moments:
@@ -27,7 +28,7 @@ class MeanSums(Statistic):
         if self.rewards.per is not None:
             sums["per"] = segment_sums(self.rewards.weights(window), cuts)
         if self.horizon is not None:
-            sums["due"] = window.times(cuts) <= window.clock.since_origin(window.clock.ticks(self.horizon, "--horizon"))
+            sums["due"] = window.times(cuts) <= window.moment(self.horizon, "--horizon", cuts)
         return sums
 
     def join(self, earlier: Sums, later: Sums) -> Sums:
@@ -36,18 +37,16 @@ class MeanSums(Statistic):
             joined["m"] += earlier["length"] * later["y"]
         return joined
 
-    def terms(self, cycles: Sums, previous: Sums | None) -> Sums:
-        terms = super().terms(cycles, previous)
+    def terms(self, cycles: Sums) -> Sums:
+        terms = super().terms(cycles)
         y, tau = cycles["y"], weights(cycles)
         terms |= {"yy": y * y, "yt": y * tau, "tt": tau * tau}
         if self.lagged:
-            y_before = np.hstack([np.zeros((len(y), 1)) if previous is None else previous["y"], y[:, :-1]])
-            tau_before = np.append(0 if previous is None else weights(previous), tau[:-1])
+            y_before, tau_before = cycles["previous_y"], cycles.get("previous_per", cycles["previous_length"])
             terms |= {"yy1": y * y_before, "yt1": y * tau_before + tau * y_before, "tt1": tau * tau_before}
         if self.horizon is not None:
             # Meketon–Heidelberger takes a run's first cycle, those begun by the horizon, and if lagged one more.
-            cycles["due"][0] |= previous is None
-            due = np.append(previous is None or previous["due"], cycles["due"][:-1]) if self.lagged else cycles["due"]
+            due = (cycles["number"] <= self.lagged) | cycles["previous_due" if self.lagged else "due"]
             terms |= {"y_due": y * due, "t_due": tau * due}
         return terms
 

@@ -10,9 +10,9 @@ from regencli.columns.arrow import Array
 from regencli.errors import UsageError
 from regencli.estimators.semiregenerative import Cells
 from regencli.marking.markers import SetMarker
-from regencli.sums.cutter import Run
+from regencli.sums.cutter import CycleBatch
 from regencli.sums.statistic import Statistic, Sums
-from regencli.traces.window import RunKey, Window
+from regencli.traces.window import Window
 
 MAX_STATES = 100_000  # the solve and its 33 repeats then take minutes at worst
 MAX_CELLS = 20_000_000  # of (pair, batch): about a gigabyte
@@ -27,13 +27,13 @@ _DENSE_CELLS = 1 << 18  # up to here, counting into a full array beats sorting
 class Pieces(Statistic):
     """Another statistic's `y`, and the state that each piece starts from."""
 
-    of_first_row = ("start", "from")
+    of_first_row = ("from",)
 
     def __init__(self, inner: Statistic, marker: SetMarker) -> None:
         self._inner, self._marker = inner, marker
 
     def segments(self, window: Window, cuts: Array) -> Sums:
-        return self._inner.segments(window, cuts) | {"from": self._marker.visited(window, cuts)}
+        return self._inner.segments(window, cuts) | {"from": self._marker.visited(window, window.among_all(cuts))}
 
 
 class PairSums:
@@ -44,20 +44,23 @@ class PairSums:
 
     def __init__(self, products: list[tuple[int, int]], anchor: int, closed: bool) -> None:
         self._products, self._anchor, self._closed = products, np.uint64(anchor), closed
-        self._waiting: dict[RunKey, list[_Part]] = {}
+        self._waiting: dict[int, list[_Part]] = {}
         self._states = np.zeros(0, np.uint64)
         self._order = np.zeros(0, np.intp)
-        self._anchor_visits: dict[RunKey, int] = {}
+        self._anchor_visits: dict[int, int] = {}
         self._parts: list[_Part] = []
         self._settled = 0
 
-    def add(self, run: Run, cycles: Sums, following: Sums | None) -> None:
-        assert following is not None
-        visited = np.concatenate([cycles["from"], following["from"]])  # piece j goes from visited[j] to visited[j + 1]
+    def take(self, batch: CycleBatch) -> None:
+        for at, run in enumerate(batch.runs.tolist()):
+            self._add(run, batch.book.stream, batch.of_run(at), batch.following["from"][at : at + 1])
+
+    def _add(self, run: int, stream: int, cycles: Sums, following: Array) -> None:
+        visited = np.concatenate([cycles["from"], following])  # piece j goes from visited[j] to visited[j + 1]
         numbers, variables = self._numbers(visited), [cycles["length"], *cycles["y"]]
-        visits = np.cumsum(visited == self._anchor) + self._anchor_visits.get(run.key, 0)
-        self._anchor_visits[run.key] = int(visits[-2])
-        batches = (visits[:-1] + sum(run.key)) & (BATCHES - 1)
+        visits = np.cumsum(visited == self._anchor) + self._anchor_visits.get(run, 0)
+        self._anchor_visits[run] = int(visits[-2])
+        batches = (visits[:-1] + run + stream) & (BATCHES - 1)
 
         def part(first: int, last: int) -> list[_Part]:
             own = [variable[first:last] for variable in variables]
@@ -68,9 +71,9 @@ class PairSums:
             return
         first, last = (int(np.searchsorted(visits, number)) for number in (1, max(visits[-1], 1)))
         if last < len(visited) and visited[last] == self._anchor:
-            self._store(self._waiting.pop(run.key, []) + part(first, last))
-        if waiting := self._waiting.get(run.key, []) + part(last, len(batches)):
-            self._waiting[run.key] = [_added(waiting)]
+            self._store(self._waiting.pop(run, []) + part(first, last))
+        if waiting := self._waiting.get(run, []) + part(last, len(batches)):
+            self._waiting[run] = [_added(waiting)]
 
     def _summed(self, numbers: Array, batches: Array, variables: list[Array]) -> _Part:
         size = len(self._states)
@@ -111,7 +114,7 @@ class PairSums:
             )
         return self._numbers(visited)
 
-    def merge(self, other: Self) -> None:
+    def merge(self, other: Self, offset: int) -> None:
         if other._parts:
             cells = other.cells()
             numbers = self._numbers(cells.states)

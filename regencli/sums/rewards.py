@@ -31,7 +31,7 @@ class Rewards:
         counts = window.amounts(self.per, lump=True)
         if counts.min() < 0:
             problem = f"--per is {counts.min():g} here, and a count cannot be negative. Check its expression."
-            raise window.rows.fault(window.live.start + int(counts.argmin()), problem)
+            raise window.fault(int(counts.argmin()), problem)
         return counts
 
     def earned(self, window: Window, at: int) -> Array:
@@ -66,7 +66,7 @@ class Rewards:
             if reward.impulse:  # paid at an end of the row's holding time, not spread over it
                 lumps = window.amounts(reward.expression, lump=True)
                 spread = earned + lumps if window.pays_late else earned - lumps
-            if each:
+            if each or len(window.runs) > 1:
                 moments[at] = segment_sums(earned * elapsed + 0.5 * spread * dt, cuts) - begins * totals[at]
                 continue
             for first, last in pairwise(sorted({0, 1, len(cuts) - 1, len(cuts)})):
@@ -114,6 +114,6 @@ class ProductSums(RewardTotals):
         super().__init__(rewards)
         self.products = products
 
-    def terms(self, cycles: Sums, previous: Sums | None) -> Sums:
+    def terms(self, cycles: Sums) -> Sums:
         variables = [cycles["length"], *cycles["y"]]
-        return super().terms(cycles, previous) | {f"{a}*{b}": variables[a] * variables[b] for a, b in self.products}
+        return super().terms(cycles) | {f"{a}*{b}": variables[a] * variables[b] for a, b in self.products}

@@ -8,15 +8,16 @@ from typing import Self
 import numpy as np
 
 from regencli.columns.arrow import Array
+from regencli.columns.per_run import PerRun, places_within, ranges
 from regencli.columns.types import identities
 from regencli.expressions.parser import Expression
 from regencli.marking.markers import Marker
-from regencli.sums.cutter import CycleCutter, Run
+from regencli.sums.cutter import CycleBatch, CycleCutter, cut_rows
 from regencli.sums.spool import Spool
 from regencli.sums.statistic import Statistic, Sums, copied, segment_ends, stacked
 from regencli.sums.table import CycleTable
 from regencli.traces.layout import Reward
-from regencli.traces.window import RunKey, Window
+from regencli.traces.window import Window
 
 KEPT_ENDS = 1 << 16  # cycles per run: enough to see a difference of one in a hundred
 
@@ -27,35 +28,35 @@ class RewardValues:
     def __init__(self, marker: Marker, rewards: tuple[Reward, ...]) -> None:
         self._marker, self._rewards = marker, rewards
         self._spool = Spool()
+        self._begun = PerRun()  # cycles so far
 
     def reduce(self, window: Window) -> Sums:
         values = {str(at): window.amounts(r.expression) for at, r in enumerate(self._rewards) if not r.impulse}
-        return values | {"dt": window.dt, "starts": self._marker.starts(window)}
+        return values | {"dt": window.dt}
 
     def absorb(self, window: Window, reduced: Sums) -> None:
-        self._spool.add(window.run, reduced)
+        cuts, edges, begins = cut_rows(self._marker, window)
+        sizes, begun = np.diff(edges), self._begun[window.runs] + begins
+        self._begun[window.runs] = begun + sizes - 1
+        cycles = np.repeat(begun - 1, sizes) + places_within(sizes)
+        self._spool.add(0, reduced | {"cuts": cuts, "runs": np.repeat(window.runs, sizes), "cycles": cycles})
 
-    def merge(self, other: Self) -> None:
-        self._spool.merge(other._spool)
+    def merge(self, other: Self, offset: int) -> None:
+        self._spool.merge(other._spool, offset)
 
     def replay(self, at: int, cutter: CycleCutter[CycleTable]) -> Iterator[tuple[Array, Array, Array]]:
         """Chunks of reward `at`: values, holding times, and each row's unit.
 
         Units number the rows of the cutter's table, and then each run's tail. Heads are left out.
         """
-        size, runs = cutter.sink.cycles_per_row, cutter.runs
-        firsts = np.cumsum([0, *(-(-run.cycles // size) for run in runs)])
-        places = {run.key: (run.cycles, firsts[number], firsts[-1] + number) for number, run in enumerate(runs)}
-        begun: dict[RunKey, int] = {}
-        for key, record in self._spool:
-            complete, first_unit, tail_unit = places[key]
-            starts, before = record["starts"], begun.get(key, 0)
-            begun[key] = before + len(starts)
-            cycles = np.arange(before - 1, before + len(starts))
-            units = np.where(cycles < complete, first_unit + cycles // size, tail_unit)
-            units = np.repeat(units, np.diff(starts, prepend=0, append=len(record["dt"])))
-            skip = 0 if before else starts[0] if len(starts) else len(units)
-            yield record[str(at)][skip:], record["dt"][skip:], units[skip:]
+        table, complete = cutter.sink, cutter.cycles_per_run
+        for offset, record in self._spool.records([str(at), "dt", "cuts", "runs", "cycles"]):
+            runs, cycles = record["runs"] + offset, record["cycles"]
+            places = np.searchsorted(cutter.runs, runs)
+            units = np.where(cycles < complete[places], table.row_of(runs, cycles), len(table.settled().runs) + places)
+            stops = np.append(record["cuts"][1:], len(record["dt"]))
+            rows = ranges(record["cuts"], stops * (cycles >= 0))
+            yield record[str(at)][rows], record["dt"][rows], np.repeat(units, stops - record["cuts"])[rows]
 
 
 class UnpaidImpulses:
@@ -66,21 +67,21 @@ class UnpaidImpulses:
         self.rows = 0
 
     def reduce(self, window: Window) -> int:
-        closing = window.own(window.closing) + window.live.start
+        closing = window.among_all(window.own(window.closing))
         lumps = [np.nan_to_num(window.numbers(lump)[closing]) != 0 for lump in self._lumps]
         return int(np.any(lumps, axis=0).sum()) if lumps else 0
 
     def absorb(self, window: Window, reduced: int) -> None:
         self.rows += reduced
 
-    def merge(self, other: Self) -> None:
+    def merge(self, other: Self, offset: int) -> None:
         self.rows += other.rows
 
 
 class EndStates(Statistic):
     """The state on each cycle's first row and on its last, as keys that sort numbers by size."""
 
-    of_first_row = ("start", "first")
+    of_first_row = ("first",)
 
     def __init__(self, state: Expression) -> None:
         self._state = state
@@ -102,11 +103,12 @@ class FirstCycles:
     def __init__(self) -> None:
         self._kept: list[Sums] = []
 
-    def add(self, run: Run, cycles: Sums, following: Sums | None) -> None:
-        if run.cycles < KEPT_ENDS:
-            self._kept.append(copied(cycles, slice(KEPT_ENDS - run.cycles)))
+    def take(self, batch: CycleBatch) -> None:
+        if batch.earlier.min() < KEPT_ENDS:
+            stops = np.minimum(batch.edges[1:], batch.edges[:-1] + KEPT_ENDS - batch.earlier)
+            self._kept.append(copied(batch.cycles, ranges(batch.edges[:-1], stops)))
 
-    def merge(self, other: Self) -> None:
+    def merge(self, other: Self, offset: int) -> None:
         self._kept += other._kept
 
     def cycles(self) -> Sums:

@@ -2,58 +2,62 @@
 
 from __future__ import annotations
 
+import math
 import tempfile
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, Self
 
 import numpy as np
 
+from regencli.columns.arrow import Array
 from regencli.errors import InputError
 from regencli.sums.statistic import Sums
-from regencli.traces.window import RunKey
 
 IN_MEMORY = 1 << 20  # bytes before a file is opened: a directory of small traces then needs none
 
 
 class Spool:
-    """Records come back run after run, each run's in the order added. The file has no name and goes with the object."""
+    """Records come back in the order of their numbers, then as added. The nameless file goes with the object."""
 
     def __init__(self) -> None:
         self._file = tempfile.SpooledTemporaryFile(IN_MEMORY, prefix="regencli-")  # noqa: SIM115
         weakref.finalize(self, self._file.close)
-        self._index: dict[RunKey, list[tuple[int, dict[str, tuple[Any, tuple[int, ...]]]]]] = {}
+        #: Each record's number, and for each of its arrays the offset, type and shape.
+        self._index: list[tuple[int, dict[str, tuple[int, Any, tuple[int, ...]]]]] = []
         self._size = 0
 
-    def add(self, run: RunKey, record: Sums) -> None:
-        shapes = {key: (value.dtype, value.shape) for key, value in record.items()}
-        self._index.setdefault(run, []).append((self._size, shapes))
+    def add(self, number: int, record: Sums) -> None:
+        places = {}
         try:
             self._file.seek(self._size)
-            self._size += sum(self._file.write(value.tobytes()) for value in record.values())
+            for key, value in record.items():
+                places[key] = self._size, value.dtype, value.shape
+                self._size += self._file.write(value.tobytes())
         except OSError as error:
             raise InputError(f"a temporary file cannot be written: {error.strerror}. Set TMPDIR elsewhere.") from None
+        self._index.append((number, places))
 
-    def __iter__(self) -> Iterator[tuple[RunKey, Sums]]:
-        for run in sorted(self._index):
-            for offset, shapes in self._index[run]:
-                self._file.seek(offset)
-                yield run, {key: self._read(*shape) for key, shape in shapes.items()}
+    def records(self, keys: Iterable[str] | None = None) -> Iterator[tuple[int, Sums]]:
+        """With only these arrays, or with all."""
+        for number, places in sorted(self._index, key=lambda entry: entry[0]):
+            yield number, {key: self._read(*places[key]) for key in keys or places}
 
-    def _read(self, dtype: Any, shape: tuple[int, ...]) -> Any:
-        return np.frombuffer(self._file.read(dtype.itemsize * int(np.prod(shape))), dtype).reshape(shape)
+    def _read(self, offset: int, dtype: Any, shape: tuple[int, ...]) -> Array:
+        self._file.seek(offset)
+        return np.frombuffer(self._file.read(dtype.itemsize * math.prod(shape)), dtype).reshape(shape)
 
-    def merge(self, other: Self) -> None:
-        for run, record in other:
-            self.add(run, record)
+    def merge(self, other: Self, offset: int) -> None:
+        for number, record in other.records():
+            self.add(number + offset, record)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """To another process it goes with its contents."""
-        return _refilled, (list(self),)
+        return _refilled, (list(self.records()),)
 
 
-def _refilled(records: list[tuple[RunKey, Sums]]) -> Spool:
+def _refilled(records: list[tuple[int, Sums]]) -> Spool:
     spool = Spool()
-    for run, record in records:
-        spool.add(run, record)
+    for number, record in records:
+        spool.add(number, record)
     return spool

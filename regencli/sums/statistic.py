@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import TypeAlias
+from typing import Self, TypeAlias
 
 import numpy as np
 
 from regencli.columns.arrow import Array
+from regencli.columns.per_run import PerRun
 from regencli.traces.window import Window
 
 #: Named arrays whose last axis runs over segments, cycles, or groups of cycles.
@@ -15,29 +16,55 @@ Sums: TypeAlias = dict[str, Array]
 
 
 class Statistic(ABC):
-    """A *segment* is the part of a cycle in one window. `CycleCutter` adds each one's `start` and `length`."""
+    """A *segment* is the part of a cycle in one window. `CycleCutter` adds each one's `length`."""
 
     #: Fields that describe a cycle's first row, so that the earlier segment's value stands.
-    of_first_row: tuple[str, ...] = ("start",)
+    of_first_row: tuple[str, ...] = ()
+    #: Fields that `terms` needs of the cycle before, as `previous_FIELD`: 0 where the cycle's `number` is 0.
+    remembers: tuple[str, ...] = ()
 
     @abstractmethod
     def segments(self, window: Window, cuts: Array) -> Sums:
-        """The statistics of the segments that begin at these live rows. `cuts[0]` is 0. Runs on any thread."""
+        """The statistics of the segments that begin at these live rows. Runs on any thread.
+
+        No segment spans two runs.
+        """
 
     def join(self, earlier: Sums, later: Sums) -> Sums:
         """The statistics of two neighbouring segments as one. Unless overridden, they add."""
         return {key: value if key in self.of_first_row else value + later[key] for key, value in earlier.items()}
 
-    def terms(self, cycles: Sums, previous: Sums | None) -> Sums:
-        """What to sum over complete cycles. `previous` is the run's cycle before the first of these."""
-        return {key: value for key, value in cycles.items() if key not in self.of_first_row}
+    def terms(self, cycles: Sums) -> Sums:
+        """What to sum over complete cycles."""
+        left_out = {"number", *self.of_first_row, *(f"previous_{key}" for key in self.remembers)}
+        return {key: value for key, value in cycles.items() if key not in left_out}
 
 
-def sliced(sums: Sums, part: slice) -> Sums:
+class SumsPerRun:
+    """`Sums` whose last axis runs over runs. It has no fields until some are set."""
+
+    def __init__(self) -> None:
+        self._fields: dict[str, PerRun] = {}
+
+    def __getitem__(self, runs: Array) -> Sums:
+        return {key: values[runs] for key, values in self._fields.items()}
+
+    def __setitem__(self, runs: Array, sums: Sums) -> None:
+        for key, value in sums.items():
+            if key not in self._fields:
+                self._fields[key] = PerRun(value.dtype, value.shape[:-1])
+            self._fields[key][runs] = value
+
+    def merge(self, other: Self, offset: int) -> None:
+        for key, values in other._fields.items():
+            self[np.arange(values.all.shape[-1]) + offset] = {key: values.all}
+
+
+def sliced(sums: Sums, part: slice | Array) -> Sums:
     return {key: value[..., part] for key, value in sums.items()}
 
 
-def copied(sums: Sums, part: slice) -> Sums:
+def copied(sums: Sums, part: slice | Array) -> Sums:
     return {key: value[..., part].copy() for key, value in sums.items()}
 
 

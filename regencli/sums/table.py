@@ -1,19 +1,21 @@
-"""Sums over cycles in flat memory: a row per cycle up to a cap, then neighbouring rows added pairwise.
+"""Sums over units in flat memory: a row per unit up to a cap, then neighbouring rows added pairwise.
 
-Totals are unchanged by that, so the ratio, the TAVC and Tin's correction stay exact. No row spans two runs, and
-which cycles share a row depends only on how many cycles each run has, not on how the trace was read.
+A unit is a cycle, a batch of rows or a block of time. Adding rows leaves totals unchanged, so the ratio, the TAVC and
+Tin's correction stay exact. No row spans two runs, and which units share a row depends only on how many each run has,
+not on how the trace was read.
 """
 
 from __future__ import annotations
 
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from regencli.columns.arrow import Array
-from regencli.sums.cutter import Run
-from regencli.sums.statistic import Statistic, Sums, copied, count, sliced, stacked
-from regencli.traces.window import RunKey
+from regencli.columns.per_run import PerRun, changes, places_within
+from regencli.sums.cutter import CycleBatch
+from regencli.sums.statistic import Statistic, Sums, copied, count, segment_sums, sliced, stacked
 
 MAX_ROWS = 1 << 16  # so many that a jackknife over rows is as good as one over cycles
 MAX_CELLS = 1 << 21  # 16 MiB, for tables with wide rows
@@ -23,87 +25,114 @@ SAMPLED_RUNS, SAMPLED_CYCLES = 8, 1 << 14
 _SAMPLED_FIELDS = ("length", "per", "y")
 
 
-class CycleTable:
-    def __init__(self, statistic: Statistic, max_cells: int = MAX_CELLS) -> None:
-        self._statistic, self._max_cells = statistic, max_cells
-        self.cycles_per_row = 1
-        self.longest = 0.0
-        self._pieces: dict[RunKey, list[Sums]] = {}
-        self._cycles: dict[RunKey, int] = {}
-        self._samples: dict[RunKey, list[Sums]] = {}
-        self._rows = 0
-        self._cap = 0
+@dataclass(frozen=True)
+class TableRows:
+    """Row i sums run `runs[i]` over its units whose numbers, shifted right by `level` bits, are `places[i]`."""
 
-    def add(self, run: Run, cycles: Sums, following: Sums | None) -> None:
-        if sum(run.key) < SAMPLED_RUNS and run.cycles < SAMPLED_CYCLES:
-            sample = {key: cycles[key] for key in _SAMPLED_FIELDS if key in cycles}
-            self._samples.setdefault(run.key, []).append(copied(sample, slice(SAMPLED_CYCLES - run.cycles)))
-        self.longest = max(self.longest, float(cycles["length"].max()))
-        terms, number = self._statistic.terms(cycles, run.previous), count(cycles)
-        if not self._cap:
-            width = sum(int(np.prod(value.shape[:-1])) for value in terms.values())
-            self._cap = min(max(self._max_cells // width, MIN_ROWS), MAX_ROWS)
-        while (run.cycles + number - 1) // self.cycles_per_row >= self._cap:  # as `_shrink` would, but with less to add
-            self._halve()
-        pieces = self._pieces.setdefault(run.key, [])
-        self._cycles[run.key] = run.cycles + number
-        if room := min(-run.cycles % self.cycles_per_row, number):  # in the run's last row
-            for key, value in terms.items():
-                pieces[-1][key][..., -1] += value[..., :room].sum(axis=-1)
-        if room < number:
-            pieces.append(_added_up(sliced(terms, slice(room, None)), self.cycles_per_row))
-            self._rows += count(pieces[-1])
-        self._shrink()
+    runs: Array
+    places: Array
+    level: int
+    sums: Sums
 
-    def _shrink(self) -> None:
-        while self._rows - len(self._pieces) >= max(self._cap, 1):
-            self._halve()
 
-    def _halve(self) -> None:
-        self.cycles_per_row *= 2
-        for key, pieces in self._pieces.items():
-            self._pieces[key] = [_added_up(stacked(pieces), 2)]
-        self._rows = sum(count(pieces[0]) for pieces in self._pieces.values())
+class UnitTable:
+    """Beyond a row for each run it has under `max_rows`, and no run has over `max_per_run`."""
 
-    def merge(self, other: Self) -> None:
-        while self.cycles_per_row != other.cycles_per_row:
-            min(self, other, key=lambda table: table.cycles_per_row)._halve()
-        self._pieces |= other._pieces
-        self._cycles |= other._cycles
-        self._samples |= other._samples
-        self._rows += other._rows
-        self._cap, self.longest = max(self._cap, other._cap), max(self.longest, other.longest)
-        self._shrink()
+    def __init__(self, max_rows: int, max_per_run: int = 1 << 31) -> None:
+        self.max_rows, self.max_per_run = max_rows, max_per_run
+        self.level = 0
+        self._last_unit = PerRun()
+        self._parts: list[TableRows] = []
+        self._stored = self._settled = 0
+
+    def reserve(self, runs: Array, last_units: Array) -> None:
+        """Raise `level` until there is room for these runs' units up to these numbers."""
+        self._last_unit[runs] = np.maximum(self._last_unit[runs], last_units)
+        while (places := self._last_unit.all >> self.level).sum() >= self.max_rows or places.max() >= self.max_per_run:
+            self.level += 1
+
+    def add(self, rows: TableRows) -> None:
+        """Rows at any level up to the table's. Those for one place add up."""
+        self._parts.append(rows)
+        self._stored += len(rows.runs)
+        if self._stored > 2 * max(self._settled, MIN_ROWS):
+            self.settled()
+
+    def settled(self) -> TableRows:
+        """All rows, run after run."""
+        if len(self._parts) > 1 or not self._settled or self._parts[0].level < self.level:
+            keys = np.concatenate([part.runs << 32 | part.places >> (self.level - part.level) for part in self._parts])
+            sums = stacked([part.sums for part in self._parts])
+            if (keys[1:] < keys[:-1]).any():
+                order = np.argsort(keys, kind="stable")
+                keys, sums = keys[order], sliced(sums, order)
+            firsts = changes(keys)[:-1]
+            sums = {name: segment_sums(values, firsts) for name, values in sums.items()}
+            self._parts = [TableRows(keys[firsts] >> 32, keys[firsts] & 0xFFFF_FFFF, self.level, sums)]
+            self._stored = self._settled = len(firsts)
+        return self._parts[0]
+
+    def merge(self, other: Self, offset: int) -> None:
+        if other._parts:
+            self.level, self.max_rows = max(self.level, other.level), min(self.max_rows, other.max_rows)
+            self.reserve(np.arange(len(other._last_unit.all)) + offset, other._last_unit.all)
+            self.add(replace(rows := other.settled(), runs=rows.runs + offset))
 
     def rows(self) -> Sums:
-        """All rows, run after run, with `n`, the number of cycles in each."""
-        rows = dict(stacked([piece for key in sorted(self._pieces) for piece in self._pieces[key]]))
-        cycles = np.array([self._cycles[key] for key in sorted(self._cycles)])
-        rows["n"] = np.full(self._rows, float(self.cycles_per_row))
-        rows["n"][np.cumsum(self.rows_per_run()) - 1] -= -cycles % self.cycles_per_row
-        return rows
+        return dict(self.settled().sums)
 
     def rows_per_run(self) -> Array:
-        """For the runs that have a cycle, in order."""
-        return np.array([-(-self._cycles[key] // self.cycles_per_row) for key in sorted(self._cycles)])
+        """For the runs that have a row, in order."""
+        return np.diff(changes(self.settled().runs))
+
+    def row_of(self, runs: Array, units: Array) -> Array:
+        """The rows that hold these units."""
+        rows = self.settled()
+        return np.searchsorted(rows.runs << 32 | rows.places, runs << 32 | units >> self.level)
+
+
+class CycleTable(UnitTable):
+    """A sink that sums a statistic's terms. Field `n` counts each row's cycles."""
+
+    def __init__(self, statistic: Statistic, max_cells: int = MAX_CELLS) -> None:
+        super().__init__(MAX_ROWS)
+        self._statistic, self._max_cells = statistic, max_cells
+        self.longest = 0.0
+        self._samples: dict[int, list[Sums]] = {}
+
+    def take(self, batch: CycleBatch) -> None:
+        for at in np.flatnonzero((batch.runs < SAMPLED_RUNS) & (batch.earlier < SAMPLED_CYCLES)).tolist():
+            sample = {key: values for key, values in batch.of_run(at).items() if key in _SAMPLED_FIELDS}
+            self._samples.setdefault(int(batch.runs[at]), []).append(
+                copied(sample, slice(SAMPLED_CYCLES - batch.earlier[at]))
+            )
+        self.longest = max(self.longest, float(batch.cycles["length"].max()))
+        terms, last = self._statistic.terms(batch.cycles), batch.earlier + np.diff(batch.edges) - 1
+        width = sum(value.size // value.shape[-1] for value in terms.values())
+        self.max_rows = min(max(self._max_cells // width, MIN_ROWS), MAX_ROWS)
+        self.reserve(batch.runs, last)
+        first_places = batch.earlier >> self.level
+        sizes = (last >> self.level) - first_places + 1
+        which = np.repeat(np.arange(len(sizes)), sizes)
+        places = first_places[which] + places_within(sizes)
+        cuts = batch.edges[which] + np.maximum((places << self.level) - batch.earlier[which], 0)
+        sums = {key: segment_sums(values, cuts) for key, values in terms.items()}
+        self.add(
+            TableRows(batch.runs[which], places, self.level, sums | {"n": np.diff(cuts, append=batch.edges[-1]) + 0.0})
+        )
+
+    @property
+    def cycles_per_row(self) -> int:
+        return 1 << self.level
+
+    def merge(self, other: Self, offset: int) -> None:
+        super().merge(other, offset)
+        self._samples |= {run + offset: cycles for run, cycles in other._samples.items() if run + offset < SAMPLED_RUNS}
+        self.longest = max(self.longest, other.longest)
 
     def single_cycles(self) -> tuple[Sums, Array]:
         """Ungrouped cycles, and how many of them belong to each run: all if rows are cycles, else the sample."""
-        if self.cycles_per_row == 1 or not self._samples:
+        if not self.level or not self._samples:
             return self.rows(), self.rows_per_run()
-        runs = [stacked(self._samples[key]) for key in sorted(self._samples)]
+        runs = [stacked(self._samples[run]) for run in sorted(self._samples)]
         return stacked(runs), np.array([count(run) for run in runs])
-
-
-def _added_up(terms: Sums, size: int) -> Sums:
-    """New arrays, with every `size` neighbours added; the last sum may be of fewer."""
-    if size == 1:
-        return copied(terms, slice(None))
-    whole, rest = divmod(count(terms), size)
-    added = {}
-    for key, value in terms.items():
-        added[key] = sums = np.empty((*value.shape[:-1], whole + bool(rest)), value.dtype)
-        groups = value[..., : whole * size].reshape(*value.shape[:-1], whole, size)
-        sums[..., :whole] = groups @ np.ones(size) if whole else 0  # much quicker than `sum` along a short axis
-        sums[..., whole:] = value[..., whole * size :].sum(axis=-1, keepdims=True)
-    return added

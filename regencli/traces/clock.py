@@ -1,10 +1,9 @@
-"""A run's clock: exact ticks inside, the user's units outside."""
+"""A trace's clock: exact ticks inside, the user's units outside."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
-from typing import Any
 
 import numpy as np
 
@@ -19,42 +18,33 @@ FAR_FROM_ZERO = 2**40
 
 @dataclass(frozen=True)
 class Clock:
-    origin: int | float = 0  # in ticks
     ticks_per_unit: int = 1
-    #: Date-times: the user's numbers are seconds since the run's first row.
+    #: Date-times: the user's numbers are seconds since each run's first row.
     dated: bool = False
 
     @classmethod
     def of(cls, times: Array) -> Clock:
-        """The clock of a run that starts with these times."""
-        first, dated = ticks_of(times[:1])[0].item(), times.dtype.kind == "M"
-        per_unit = ticks_per_second(times) if times.dtype.kind in "mM" else 1
-        return cls(first if dated or abs(first) > FAR_FROM_ZERO else 0, per_unit, dated)
+        return cls(ticks_per_second(times) if times.dtype.kind in "mM" else 1, times.dtype.kind == "M")
 
-    def since_origin(self, ticks: Any) -> Any:
-        """Time units since the origin, as floats. The difference is taken before the conversion."""
-        return (ticks - self.origin) / self.ticks_per_unit
+    def origins(self, first_ticks: Array) -> Array:
+        """What the times of runs that start at these ticks are counted from."""
+        return first_ticks if self.dated else np.where(np.abs(first_ticks) > FAR_FROM_ZERO, first_ticks, 0)
 
-    @property
-    def offset(self) -> float:
-        """What to add to a time since the origin to show it as the trace does."""
-        return 0.0 if self.dated else self.origin / self.ticks_per_unit
-
-    def ticks(self, moment: str, flag: str) -> int | float:
-        """The moment that an option names."""
-        if self.dated and (nanoseconds := parse_moment(moment)) is not None:
-            exact = Decimal(nanoseconds) * self.ticks_per_unit / 10**9
-        else:
-            try:
-                exact = Decimal(moment.strip()) * self.ticks_per_unit + (int(self.origin) if self.dated else 0)
-            except (InvalidOperation, ArithmeticError):
-                exact = Decimal("nan")
-        if not exact.is_finite() or abs(exact) > 1e300:
+    def ticks(self, moment: str, flag: str, origins: Array) -> Array:
+        """The moment that an option names, for runs with these origins."""
+        nanoseconds = parse_moment(moment) if self.dated else None
+        try:
+            exact = Decimal(moment.strip()) if nanoseconds is None else Decimal(nanoseconds) / 10**9
+            exact *= self.ticks_per_unit
+        except (InvalidOperation, ArithmeticError):
+            exact = Decimal("nan")
+        if not exact.is_finite() or abs(exact) > (2**62 if self.dated else 1e300):
             wanted = (
                 "seconds from the run's start, or a date-time such as 2026-03-01T12:00" if self.dated else "a number"
             )
             raise UsageError(f"{flag} needs {wanted}, not {quoted(moment)}.")
-        return int(exact) if exact == exact.to_integral_value() and abs(exact) < 2**63 else float(exact)
+        ticks = int(exact) if exact == exact.to_integral_value() and abs(exact) < 2**63 else float(exact)
+        return origins + round(ticks) if self.dated and nanoseconds is None else np.full(len(origins), ticks)
 
     def show(self, ticks: int | float) -> str:
         if self.dated:

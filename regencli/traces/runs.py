@@ -1,158 +1,202 @@
-"""Sort rows into runs: by label, at gaps, and where time starts again. No window spans two runs."""
+"""Sort rows into runs: by label, at gaps, and where time starts again. Runs are numbered as they first appear.
+
+The rows under one run label are a *series*. Gaps and resets cut a series into runs.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
 from regencli.columns.arrow import Array
-from regencli.columns.types import identities, value_at
-from regencli.columns.values import format_value
+from regencli.columns.per_run import PerRun, changes, places_within
+from regencli.columns.types import compacted, identities
+from regencli.formats import reader
 from regencli.formats.rows import CLOCK, GAP, GAP_AT_TIME, Rows
 from regencli.traces.clock import Clock, ticks_of
 from regencli.traces.layout import Layout
 from regencli.traces.options import TraceOptions
-from regencli.traces.timeline import Framing, Timeline
+from regencli.traces.run_book import RunBook
+from regencli.traces.run_rows import RunRows, gathered
+from regencli.traces.timeline import Timeline
 from regencli.traces.window import Window
 
-#: With many runs interleaved, rows wait until a run has this many on average: a window has a fixed cost.
-ROWS_PER_WINDOW = 2048
-MAX_WAITING_ROWS = 1 << 20
-
-
-@dataclass
-class _Series:
-    """The rows under one run label. Gaps and resets cut it into runs."""
-
-    number: int
-    label: str
-    runs: int = 0
-    rows: int = 0  # so far, gaps included: a discrete trace's clock
-    skipped: int = 0  # of those, the ones before the present run
-    timeline: Timeline | None = None
-    clock: Clock | None = None  # kept across gaps, so that times on either side are on one scale
-    warmup: int | float | None = None
-    last: Rows | None = None  # the latest row's clock and cycle id
+ROWS_PER_WINDOW = 2048  # fewer rows wait for more, as a window has a fixed cost
+_NONE = np.zeros(0, np.int64)
 
 
 class Runs:
     def __init__(self, layout: Layout, options: TraceOptions, stream: int = 0) -> None:
-        self._layout, self._options, self._stream = layout, options, stream
-        self._framing = Framing(options, layout.reach, layout.cycle_id, frozenset(layout.unneeded_when_closing()))
+        """`stream` is the input's place in a pool."""
+        self._layout, self._options = layout, options
         self._needed = {*layout.expression_columns, layout.cycle_id, CLOCK}
-        self._series: dict[int, _Series] = {}
-        self._waiting: dict[Timeline, None] = {}
-        self._waiting_rows = 0
+        self._book = book = RunBook(stream)
+        self._timeline = Timeline(book, layout, options)
+        self._keys, self._series_of_key = np.zeros(0, np.uint64), _NONE  # sorted identities of the labels
+        # Per series: 1 + its open run (0 for none), its runs and rows so far, and of its latest whole row the rest.
+        self._open, self._runs, self._rows = PerRun(), PerRun(), PerRun()
+        self._tick, self._cycle, self._origin = PerRun(), PerRun(np.uint64), PerRun()
+        self._pending: list[RunRows] = []
+        self._ended: list[Array] = [_NONE]
 
     def push(self, rows: Rows) -> None:
-        run = self._layout.run
-        for key, part in rows.partition(run):
-            if key not in self._series:
-                label = "" if run is None else format_value(value_at(part.columns[run], 0))
-                self._series[key] = _Series(len(self._series), label)
-            self._split_at_gaps(self._series[key], part)
-        self._waiting_rows += len(rows)
+        if (time := self._layout.time) is not None:
+            self._book.clock = Clock.of(rows.array(time))
+            rows = rows.with_column(CLOCK, ticks_of(rows.array(time)))
+        if len(rows):
+            self._cut(*self._by_series(rows))
 
     def windows(self, *, eager: bool = False) -> Iterator[Window]:
-        """Windows over the rows pushed so far, if enough are waiting or `eager` is set."""
-        if eager or self._waiting_rows >= min(ROWS_PER_WINDOW * len(self._waiting), MAX_WAITING_ROWS):
-            waiting, self._waiting, self._waiting_rows = self._waiting, {}, 0
-            yield from (window for timeline in waiting if (window := timeline.window()) is not None)
+        """A window over the rows pushed so far, if enough are waiting or `eager` is set."""
+        if eager or sum(len(block.rows) for block in self._pending) >= ROWS_PER_WINDOW:
+            block, ended = gathered(self._pending), np.concatenate(self._ended)
+            self._pending, self._ended = [], [_NONE]
+            if (window := self._timeline.window(block, ended)) is not None:
+                yield window
 
     def finish(self, *, complete: bool = True) -> Iterator[Window]:
         """The last windows. A trace that is not `complete` has not reached its `--end-time`."""
-        for series in self._series.values():
-            self._end_run(series, self._end_time(series) if complete else None)
-        yield from self.windows(eager=True)
+        runs = np.sort(self._open.all[self._open.all > 0] - 1)
+        for first in range(0, max(len(runs), 1), reader.BLOCK_ROWS):
+            self._end(runs[first : first + reader.BLOCK_ROWS], at_end_time=complete)
+            yield from self.windows(eager=True)
 
-    def _split_at_gaps(self, series: _Series, rows: Rows) -> None:
-        before, series.rows = series.rows, series.rows + len(rows)
-        if GAP not in rows.columns:
-            self._split_at_resets(series, rows)
-            return
-        gaps = rows.array(GAP)
-        edges = np.flatnonzero(np.r_[True, (gaps[1:] > 0) != (gaps[:-1] > 0), True]).tolist()
-        for first, last in pairwise(edges):
-            if not gaps[first]:
-                series.skipped = before + first if self._layout.time is None else 0
-                self._split_at_resets(series, rows[first:last])
-            elif series.timeline is not None:
-                if self._layout.cycle_id is not None:
-                    raise rows.fault(first, "a gap cuts a cycle short. Leave out the whole cycle, or mend the row.")
-                # The value before a gap holds until the gap starts, if that time is known.
-                time = self._layout.time
-                end = ticks_of(rows.array(time))[first].item() if time and gaps[first] == GAP_AT_TIME else None
-                follows = end is not None and series.last is not None and end >= series.last.array(CLOCK)[0]
-                self._end_run(series, end if follows else None)
+    def _by_series(self, rows: Rows) -> tuple[RunRows, Array | None]:
+        """The rows with series in the place of runs; and where each row stood, if they had to be reordered."""
+        if (name := self._layout.run) is None:
+            return RunRows(rows, np.zeros(1, np.int64), np.array([0, len(rows)])), None
+        keys = identities(rows.columns[name])
+        edges = changes(keys)
+        distinct, first = np.unique(keys[edges[:-1]], return_index=True)
+        if len(new := np.sort(first[~np.isin(distinct, self._keys, assume_unique=True)])):
+            self._book.labels.append(compacted(rows.columns[name][edges[new]]))
+            numbers = np.concatenate([self._series_of_key, len(self._keys) + np.arange(len(new))])
+            known = np.concatenate([self._keys, keys[edges[new]]])
+            order = np.argsort(known, kind="stable")
+            self._keys, self._series_of_key = known[order], numbers[order]
+        series = self._series_of_key[np.searchsorted(self._keys, keys[edges[:-1]])]
+        if len(distinct) == len(series):
+            return RunRows(rows, series, edges), None
+        series = np.repeat(series, np.diff(edges))
+        order = np.argsort(series, kind="stable")
+        edges = changes(series[order])
+        return RunRows(rows[order], series[order[edges[:-1]]], edges), order
 
-    def _split_at_resets(self, series: _Series, rows: Rows) -> None:
-        time = self._layout.time
-        if time is None:
-            self._extend(series, rows)
-            return
-        rows = rows.with_column(CLOCK, ticks_of(rows.array(time)))
-        resets = self._resets(series, rows)
-        for first, last in pairwise(dict.fromkeys([0, *resets, len(rows)])):
-            if first in resets:
-                if not self._options.split_on_reset:
-                    raise self._went_back(series, rows, first)
-                self._end_run(series, self._end_time(series))
-                series.clock = None
-            self._extend(series, rows[first:last])
-            columns = {name: rows.columns[name] for name in (CLOCK, self._layout.cycle_id) if name}
-            series.last = Rows(columns, rows.lines, rows.unit)[last - 1 : last].detached()
+    def _cut(self, block: RunRows, order: Array | None) -> None:
+        """Cut each series into stretches of whole rows or of gaps, and give the former their runs."""
+        rows, book = block.rows, self._book
+        gaps = rows.array(GAP) if GAP in rows.columns and rows.array(GAP).any() else None
+        whole = None if gaps is None else np.flatnonzero(gaps == 0)
+        sound = block if whole is None else block.at(whole)
+        resets = self._resets(sound) if whole is None else whole[self._resets(sound)]
+        edges = block.edges
+        if len(resets) or gaps is not None:
+            edges = np.unique(np.concatenate([edges, resets, _NONE if gaps is None else changes(gaps > 0)]))
+        firsts = edges[:-1]
+        place = np.searchsorted(block.edges, firsts, "right") - 1
+        series, leads = block.runs[place], block.firsts[place] == firsts
+        is_gap = np.zeros(len(firsts), bool) if gaps is None else gaps[firsts] > 0
+        is_reset = np.isin(firsts, resets) if len(resets) else np.zeros(len(firsts), bool)
+        runs = np.where(leads & ~is_gap & ~is_reset, self._open[series] - 1, -1)
+        if len(new := np.flatnonzero((runs < 0) & ~is_gap)):
+            runs[new[np.argsort(firsts[new] if order is None else order[firsts[new]])]] = book.count + np.arange(
+                len(new)
+            )
+            offsets = firsts[new] - block.firsts[place[new]]
+            self._begin(runs[new], series[new], is_reset[new], rows[firsts[new]], offsets)
+        before = np.where(leads, self._open[series] - 1, np.concatenate([[-1], runs[:-1]]))
+        self._end(before[is_reset & (before >= 0)], at_end_time=True)
+        if len(cut_off := np.flatnonzero(is_gap & (before >= 0))):
+            self._end_at_gaps(before[cut_off], rows, firsts[cut_off], series[cut_off], leads[cut_off])
+        self._open[series] = runs + 1  # of a series' stretches, the last is written last
+        self._rows[block.runs] += block.stops - block.firsts
+        if CLOCK in rows.columns and len(sound.runs):
+            self._tick[sound.runs] = sound.rows.array(CLOCK)[sound.stops - 1]
+            if self._layout.cycle_id is not None:
+                self._cycle[sound.runs] = identities(sound.rows.columns[self._layout.cycle_id][sound.stops - 1])
+        needed = Rows(
+            {name: rows.columns[name] for name in rows.columns if name in self._needed}, rows.lines, rows.unit
+        )
+        stretches = RunRows(needed, runs, edges)
+        self._pending.append(stretches if gaps is None else stretches.between(firsts, edges[1:] * ~is_gap))
+        self._require_before_end_time(self._pending[-1])
 
-    def _resets(self, series: _Series, rows: Rows) -> dict[int, None]:
+    def _resets(self, block: RunRows) -> Array:
         """The rows whose time is before that of the row above. A new `--cycle-id` may start its clock anywhere."""
-        ticks, cycle_id = rows.array(CLOCK), self._layout.cycle_id
-        back: Array = ticks[1:] < ticks[:-1]
-        at_edge = series.last is not None and ticks[0] < series.last.array(CLOCK)[0]
-        if cycle_id is not None:
-            ids = identities(rows.columns[cycle_id])
-            back &= ids[1:] == ids[:-1]
-            at_edge = at_edge and series.last is not None and ids[0] == identities(series.last.columns[cycle_id])[0]
-        return dict.fromkeys([0] * bool(at_edge) + ((np.flatnonzero(back) + 1).tolist() if back.any() else []))
-
-    def _went_back(self, series: _Series, rows: Rows, row: int) -> Exception:
-        assert series.last is not None and series.clock is not None
-        before, after = (series.clock.show(t.item()) for t in (series.last.array(CLOCK)[0], rows.array(CLOCK)[row]))
-        return rows.fault(
+        if CLOCK not in block.rows.columns or not len(block.runs):
+            return _NONE
+        ticks, last = block.rows.array(CLOCK), self._tick[block.runs]
+        back = np.empty(len(ticks), bool)
+        np.less(ticks[1:], ticks[:-1], out=back[1:])
+        back[block.firsts] = (self._runs[block.runs] > 0) & (ticks[block.firsts] < last)
+        if self._layout.cycle_id is not None:
+            ids = identities(block.rows.columns[self._layout.cycle_id])
+            above = np.roll(ids, 1)
+            above[block.firsts] = self._cycle[block.runs]
+            back &= ids == above
+        if not back.any():
+            return _NONE
+        if self._options.split_on_reset:
+            return np.flatnonzero(back)
+        row = int(back.argmax())
+        place = int(np.searchsorted(block.edges, row, "right")) - 1
+        above_tick = last[place] if row == block.firsts[place] else ticks[row - 1]
+        earlier, later = (self._book.clock.show(tick.item()) for tick in (above_tick, ticks[row]))
+        raise block.rows.fault(
             row,
-            f"time goes back from {before} to {after}. If a new run starts here, give --split-on-reset, or --run with "
+            f"time goes back from {earlier} to {later}. If a new run starts here, give --split-on-reset, or --run with "
             "the column that labels runs; for several series, --by; for rows out of order, --sort.",
             self._layout.time,
         )
 
-    def _extend(self, series: _Series, rows: Rows) -> None:
-        if series.timeline is None:
-            time, warmup = self._layout.time, self._options.warmup
-            if series.clock is None:
-                series.clock = Clock() if time is None else Clock.of(rows.array(time))
-                series.warmup = None if warmup is None else series.clock.ticks(warmup, "--warmup")
-            series.runs += 1
-            label = ".".join(filter(None, [series.label, str(series.runs) * (series.runs > 1 or not series.label)]))
-            run = (self._stream, series.number, series.runs - 1)
-            series.timeline = Timeline(run, label, series.clock, self._framing, series.warmup, series.skipped)
-        if (end := self._end_time(series)) is not None and rows.array(CLOCK)[-1] > end:
-            raise rows.fault(
-                int((rows.array(CLOCK) > end).argmax()),
-                f"this row comes after --end-time {self._options.end_time}. Give the time at which the simulation "
-                "stopped, or cut the trace with --where.",
+    def _begin(self, runs: Array, series: Array, is_reset: Array, first_rows: Rows, offsets: Array) -> None:
+        """New runs, series by series. `offsets` are how many rows of its series precede each in the block."""
+        book, within = self._book, places_within(np.diff(changes(series)))
+        book.count += len(runs)
+        book.series[runs], book.segment[runs] = series, self._runs[series] + within
+        if CLOCK in first_rows.columns:
+            # An origin is kept across gaps, so that times on either side are on one scale.
+            fresh = is_reset | (book.segment[runs] == 0)
+            origins = np.where(fresh, book.clock.origins(first_rows.array(CLOCK)), self._origin[series])
+            origins = origins[np.maximum.accumulate(np.where(fresh | (within == 0), np.arange(len(runs)), 0))]
+            book.origin[runs] = self._origin[series] = origins
+        else:
+            book.skipped[runs] = self._rows[series] + offsets
+        self._runs[series] += within + 1
+
+    def _end(self, runs: Array, *, at_end_time: bool) -> None:
+        book = self._book
+        if len(runs):
+            book.ended[runs] = True
+            self._ended.append(runs)
+            if at_end_time and (end := self._options.end_time) is not None:
+                book.has_end[runs], book.end[runs] = True, book.clock.ticks(end, "--end-time", book.origin[runs])
+
+    def _end_at_gaps(self, runs: Array, rows: Rows, gaps: Array, series: Array, leads: Array) -> None:
+        """The value before a gap holds until the gap starts, if that time is known."""
+        if self._layout.cycle_id is not None:
+            raise rows.fault(int(gaps[0]), "a gap cuts a cycle short. Leave out the whole cycle, or mend the row.")
+        self._end(runs, at_end_time=False)
+        if CLOCK in rows.columns:
+            ticks = rows.array(CLOCK)
+            follows = ticks[gaps] >= np.where(leads, self._tick[series], ticks[gaps - 1])
+            self._book.has_end[runs], self._book.end[runs] = (
+                follows & (rows.array(GAP)[gaps] == GAP_AT_TIME),
+                ticks[gaps],
+            )
+
+    def _require_before_end_time(self, block: RunRows) -> None:
+        if (end_time := self._options.end_time) is None or not len(block.runs):
+            return
+        ends, ticks = (
+            self._book.clock.ticks(end_time, "--end-time", self._book.origin[block.runs]),
+            block.rows.array(CLOCK),
+        )
+        if (ticks[block.stops - 1] > ends).any():
+            raise block.rows.fault(
+                int((ticks > np.repeat(ends, np.diff(block.edges))).argmax()),
+                f"this row comes after --end-time {end_time}. Give the time at which the simulation stopped, or cut "
+                "the trace with --where.",
                 self._layout.time,
             )
-        columns = {name: column for name, column in rows.columns.items() if name in self._needed}
-        series.timeline.pending.append(Rows(columns, rows.lines, rows.unit))
-        self._waiting[series.timeline] = None
-
-    def _end_time(self, series: _Series) -> int | float | None:
-        end = self._options.end_time
-        return None if end is None or series.clock is None else series.clock.ticks(end, "--end-time")
-
-    def _end_run(self, series: _Series, end: int | float | None) -> None:
-        if series.timeline is not None:
-            series.timeline.close(end)
-            self._waiting[series.timeline] = None
-            series.timeline = None

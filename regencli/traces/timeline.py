@@ -1,129 +1,106 @@
-"""One run's rows to windows: ties, the holding convention, the warm-up and the end of the run."""
+"""Runs' rows to windows: ties, the holding convention, the warm-up, and the context that windows share."""
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass
-
 import numpy as np
 
+from regencli.columns.arrow import Array
+from regencli.columns.per_run import PerRun
 from regencli.columns.types import identities
-from regencli.formats.rows import CLOCK, Rows, joined
-from regencli.traces.clock import Clock
+from regencli.formats.rows import CLOCK
+from regencli.traces.layout import Layout
 from regencli.traces.options import TraceOptions
+from regencli.traces.run_book import RunBook
+from regencli.traces.run_rows import HeldBack, RunRows
 from regencli.traces.validation import MISSING_ADVICE
-from regencli.traces.window import RunKey, Window
+from regencli.traces.window import Window
 
 #: Context beyond what expressions reach: one row for `dt`, one for comparing a rule with its neighbour's.
 MARGIN = 2
 
 
-@dataclass(frozen=True)
-class Framing:
-    """What all runs of a trace share."""
-
-    options: TraceOptions
-    reach: tuple[int, int]
-    cycle_id: str | None
-    lenient: frozenset[str]  # columns that may be NaN on closing rows
-
-
 class Timeline:
-    def __init__(
-        self, run: RunKey, label: str, clock: Clock, framing: Framing, warmup: int | float | None, skipped: int
-    ) -> None:
-        """`skipped` counts the rows of a discrete series that came before this run."""
-        self.run, self.label, self.clock, self.framing = run, label, clock, framing
-        self.pending: list[Rows] = []
-        self.ended = False
-        self.end: int | float | None = None
-        self._warmup = None if warmup is None else warmup - skipped  # None once it is over
-        self._carried = False
-        self._skipped = skipped
-        self._before_warmup: Rows | None = None
-        self._maybe_tied: Rows | None = None
-        self._last_tick: int | float | None = None
-        self._context: Rows | None = None
-        self._index = 0  # of the context's first row in the run
-        self._done = 0  # context rows that an earlier window owned
+    """Each step may hold back a run's last rows until the run goes on or ends."""
 
-    def close(self, end: int | float | None) -> None:
-        """The run is over; its last row holds until `end`, or only closes it."""
-        self.ended, self.end = True, end
+    def __init__(self, book: RunBook, layout: Layout, options: TraceOptions) -> None:
+        self._book, self._options, self._cycle_id = book, options, layout.cycle_id
+        self._behind, self._ahead = (reach + MARGIN for reach in layout.reach)
+        self._lenient = layout.unneeded_when_closing()  # columns that may be NaN on closing rows
+        self._steps = [
+            (step, HeldBack())
+            for step, wanted in (
+                (self._without_ties, options.ties == "last"),
+                (self._held_before, options.hold == "before"),
+                (self._after_warmup, options.warmup is not None),
+            )
+            if wanted
+        ]
+        self._context = HeldBack()
+        self._warm = PerRun(bool)
+        self._index = PerRun()  # of the context's first row in its run
+        self._done = PerRun()  # context rows that an earlier window owned
 
-    def window(self) -> Window | None:
-        """A window over the pending rows, but for the last few unless the run has ended."""
-        options = self.framing.options
-        blocks, self.pending = self.pending, []
-        if options.ties == "last":
-            blocks = self._without_ties(blocks)
-        if options.hold == "before":
-            blocks = [self._held_before(rows) for rows in blocks if len(rows)]
-            self.end = self._last_tick if self.ended else None
-        if self._warmup is not None:
-            blocks = self._after_warmup(blocks, self._warmup)
-        blocks = [rows for rows in (self._context, *blocks) if rows is not None and len(rows)]
-        if not blocks:
+    def window(self, block: RunRows | None, ended: Array) -> Window | None:
+        """A window over new rows and those of the runs that have just `ended`, but for open runs' last few."""
+        for step, held in self._steps:
+            block = None if (block := held.before(block, ended)) is None else step(block, held)
+        if (block := self._context.before(block, ended)) is None:
             return None
-        rows = joined(blocks)
-        behind, ahead = (reach + MARGIN for reach in self.framing.reach)
-        stop = len(rows) if self.ended else max(len(rows) - ahead, self._done)
-        window = Window(rows, slice(self._done, stop), self.run, self.label, self.clock, self._index)
-        window.ends_run, window.end, window.carried = self.ended, self.end, self._carried
-        window.pays_late, window.cycle_id = options.hold == "before", self.framing.cycle_id
-        window.skipped = self._skipped
-        kept = max(stop - behind, 0)
-        self._context = None if self.ended else rows[kept:].detached()
-        self._index, self._done = self._index + kept, stop - kept
+        runs, firsts, over = block.runs, block.firsts, self._book.ended[block.runs]
+        begins = firsts + self._done[runs]
+        stops = np.where(over, block.stops, np.maximum(block.stops - self._ahead, begins))
+        window = Window(block, begins, stops, self._index[runs], self._book)
+        window.pays_late, window.cycle_id = self._options.hold == "before", self._cycle_id
+        kept = np.maximum(stops - self._behind, firsts)
+        self._context.put(block.between(kept, block.stops * ~over))
+        self._index[runs] += kept - firsts
+        self._done[runs] = stops - kept
         self._refuse_holes(window)
         return window if window.size else None
 
-    def _without_ties(self, blocks: list[Rows]) -> list[Rows]:
-        blocks = [rows for rows in (self._maybe_tied, *blocks) if rows is not None]
-        if not blocks:
-            return []
-        rows = joined(blocks)
-        ticks = rows.array(CLOCK)
-        keep = np.append(ticks[1:] != ticks[:-1], self.ended)
-        if self.framing.cycle_id is not None:
-            keep[:-1] |= np.diff(identities(rows.columns[self.framing.cycle_id])) != 0
-        self._maybe_tied = rows[-1:].detached()
-        return [rows[np.flatnonzero(keep)]]
+    def _without_ties(self, block: RunRows, held: HeldBack) -> RunRows:
+        ticks, over = block.rows.array(CLOCK), self._book.ended[block.runs]
+        keep = np.append(ticks[1:] != ticks[:-1], True)
+        if self._cycle_id is not None:
+            keep[:-1] |= np.diff(identities(block.rows.columns[self._cycle_id])) != 0
+        keep[block.stops - 1] = over
+        held.put(block.last_rows(~over))
+        return block.at(np.flatnonzero(keep))
 
-    def _held_before(self, rows: Rows) -> Rows:
-        """Each row moved to the time of the one before. The run's first row only opens it."""
-        ticks, previous = rows.array(CLOCK), self._last_tick
-        self._last_tick = ticks[-1].item()
-        if previous is None:
-            return rows[1:].with_column(CLOCK, ticks[:-1])
-        return rows.with_column(CLOCK, np.concatenate([[previous], ticks[:-1]]))
+    def _held_before(self, block: RunRows, held: HeldBack) -> RunRows:
+        """Each row moved to the time of the one before. A run's first row only opens it."""
+        ticks, book = block.rows.array(CLOCK), self._book
+        book.has_end[block.runs], book.end[block.runs] = book.ended[block.runs], ticks[block.stops - 1]
+        held.put(block.last_rows(~book.ended[block.runs]))
+        return block.with_rows(block.rows.with_column(CLOCK, np.roll(ticks, 1))).between(block.firsts + 1, block.stops)
 
-    def _after_warmup(self, blocks: list[Rows], warmup: int | float) -> list[Rows]:
-        blocks = [rows for rows in (self._before_warmup, *blocks) if rows is not None and len(rows)]
-        if not blocks:
-            return []
-        rows = joined(blocks)
-        if CLOCK not in rows.columns:  # discrete: the warm-up counts rows
-            dropped = min(max(math.ceil(warmup), 0), len(rows))
-            self._skipped += dropped
-            self._warmup = warmup - dropped if dropped == len(rows) else None
-            return [rows[dropped:]]
-        ticks = rows.array(CLOCK)
-        first = int(np.searchsorted(ticks, warmup))
-        if first == len(rows) and not (self.end is not None and self.end > warmup):
-            self._before_warmup = rows[-1:].detached()
-            return []
-        self._warmup = self._before_warmup = None
-        if first == 0 or (first < len(rows) and ticks[first] == warmup):
-            return [rows[first:]]
-        self._carried = self.framing.options.hold == "after"
-        return [rows[first - 1 :].with_column(CLOCK, np.concatenate([[warmup], ticks[first:]]))]
+    def _after_warmup(self, block: RunRows, held: HeldBack) -> RunRows:
+        runs, firsts, sizes, book = block.runs, block.firsts, np.diff(block.edges), self._book
+        if not (cold := ~self._warm[runs]).any():
+            return block
+        warmups = book.clock.ticks(self._options.warmup or "", "--warmup", book.origin[runs])
+        if CLOCK not in block.rows.columns:  # discrete: the warm-up counts rows
+            dropped = (np.ceil(warmups) - book.skipped[runs]).clip(0, sizes).astype(int) * cold
+            book.skipped[runs] += dropped
+            self._warm[runs] = dropped < sizes
+            return block.between(firsts + dropped, block.stops)
+        ticks = block.rows.array(CLOCK)
+        early = np.add.reduceat(ticks < np.repeat(warmups, sizes), firsts, dtype=int) * cold
+        waits = (early == sizes) & ~(book.has_end[runs] & (book.end[runs] > warmups))
+        held.put(block.last_rows(waits & ~book.ended[runs]))
+        self._warm[runs] = ~waits
+        # The last early row holds on from the warm-up's end, unless another starts just then.
+        carried = ~waits & (early > 0) & (ticks[np.minimum(firsts + early, block.stops - 1)] != warmups)
+        book.carried[runs[carried]] = self._options.hold != "before"
+        ticks = ticks.astype(np.result_type(ticks, warmups))
+        ticks[(firsts + early - 1)[carried]] = warmups[carried]
+        return block.with_rows(block.rows.with_column(CLOCK, ticks)).between(firsts + early - carried, block.stops)
 
     def _refuse_holes(self, window: Window) -> None:
-        for name in self.framing.lenient:
-            values = window.rows.array(name)[window.live]
+        for name in self._lenient:
+            values = window.rows.array(name)
             if values.dtype.kind == "f" and (holes := np.isnan(values)).any():
-                holes[window.own(window.closing)] = False
-                if holes.any():
+                holes[window.closing] = False
+                if (holes := holes[window.live]).any():
                     problem = f"the value is missing (empty, NA or NaN). {MISSING_ADVICE}"
-                    raise window.rows.fault(window.live.start + int(holes.argmax()), problem, name)
+                    raise window.fault(int(holes.argmax()), problem, name)

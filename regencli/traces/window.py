@@ -1,57 +1,64 @@
-"""A stretch of one run, with enough rows around it that `prev`, `next` and `dt` are right at its edges."""
+"""Stretches of some runs, with enough rows around each that `prev`, `next` and `dt` are right at its edges."""
 
 from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Hashable
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from regencli.columns.arrow import Array
+from regencli.columns.per_run import edges_of, ranges
 from regencli.columns.types import Column, identities
+from regencli.errors import InputError, RowError
+from regencli.estimators.draws import seed_of, uniforms
 from regencli.expressions.evaluate import evaluate, evaluate_numbers, require_finite
 from regencli.expressions.parser import Expression
-from regencli.formats.rows import CLOCK, Rows
-from regencli.traces.clock import Clock
+from regencli.formats.rows import CLOCK
+from regencli.traces.run_book import RunBook
+from regencli.traces.run_rows import RunRows
 
 T = TypeVar("T")
-
-#: The input's place in a pool, the run label's place in the input, and the count of gaps and resets before this run.
-RunKey: TypeAlias = tuple[int, int, int]
 _NO_ROWS = np.zeros(0, np.intp)
 
 
 class Window:
     """`rows[live]` are this window's own; the rest is context that other windows own.
 
-    Attributes over all rows: `dt`, and what `column`, `values` and `numbers` return. Over live rows: all else.
+    Over all rows: `edges`, `holding_times`, and what `column`, `values`, `numbers` and `condition` return. Over live
+    rows: all else. Run `runs[i]` has the live rows from `firsts[i]` on.
     """
 
-    def __init__(self, rows: Rows, live: slice, run: RunKey, label: str, clock: Clock, index: int) -> None:
-        self.rows, self.live, self.run, self.label, self.clock = rows, live, run, label, clock
-        self.owned = live  # stays as it is in the window's parts, which share what is cached about these rows
-        self.index = index  # of `rows[0]` in its run
-        self.timed = CLOCK in rows.columns
-        self.ends_run = False
-        self.end: int | float | None = None  # until when the run's last row holds
-        self.carried = False  # the run's first row was logged before the warm-up ended, so its impulses are past
+    def __init__(self, block: RunRows, begins: Array, stops: Array, index: Array, book: RunBook) -> None:
+        """Each run is live from its `begins` up to its `stops`. `index` is the place of its first row in the run."""
+        self.rows, self.edges, self._runs, self._index = block.rows, block.edges, block.runs, index
+        self.book, self.clock, self.timed = book, book.clock, CLOCK in block.rows.columns
+        # The book moves on while other threads work on this window, so what matters is copied now.
+        self._ended, self._has_end, self._end = book.ended[block.runs], book.has_end[block.runs], book.end[block.runs]
+        self._origin, self._skipped = book.origin[block.runs], book.skipped[block.runs]
+        self._carried, self._coin_keys = book.carried[block.runs], (book.series[block.runs], book.segment[block.runs])
         self.pays_late = False  # impulses are paid at the end of their row's holding time
         self.cycle_id: str | None = None
-        self.skipped = 0  # discrete rows before the run's first: they count in its times, but not in `index`
         self._cache: dict[Hashable, Any] = {}
+        self._make_live(begins, stops)
+        self._owned = self.live  # stays as it is in the window's parts, which share what is cached about these rows
+
+    def _make_live(self, begins: Array, stops: Array) -> None:
+        self._begins, self._stops, self._offsets = begins, stops, edges_of(stops - begins)
+        self._shown = np.flatnonzero(stops > begins)
+        self.live, self.size = ranges(begins, stops), int(self._offsets[-1])
+        self.runs, self.firsts = self._runs[self._shown], self._offsets[self._shown]
 
     def __len__(self) -> int:
         return len(self.rows)
 
-    @property
-    def size(self) -> int:
-        return self.live.stop - self.live.start
-
     def part(self, first: int, last: int) -> Window:
         """The window of live rows `first` to `last`, the latter excluded."""
-        part = copy.copy(self)
-        part.live = slice(self.live.start + first, self.live.start + min(last, self.size))
+        if first == 0 and last >= self.size:
+            return self
+        part, sizes = copy.copy(self), self._stops - self._begins
+        part._make_live(*(self._begins + (at - self._offsets[:-1]).clip(0, sizes) for at in (first, last)))
         return part
 
     def cached(self, key: Hashable, compute: Callable[[], T]) -> T:
@@ -71,39 +78,65 @@ class Window:
     def _holding_times(self) -> Array:
         if not self.timed:
             return np.ones(len(self))
-        ticks = self.rows.array(CLOCK)
-        dt = np.empty(len(self))
+        ticks, lasts, dt = self.rows.array(CLOCK), self.edges[1:] - 1, np.empty(len(self))
         np.subtract(ticks[1:], ticks[:-1], out=dt[:-1], casting="unsafe")
-        dt[-1] = 0 if self.end is None else self.end - ticks[-1].item()
-        dt[self.closing] = 0
-        return dt if self.clock.ticks_per_unit == 1 else dt / self.clock.ticks_per_unit
+        dt[lasts] = np.where(self._has_end, self._end - ticks[lasts], 0)
+        dt[self.id_changes - 1] = 0
+        return self._in_units(dt)
 
     def neighbours(self, shift: int) -> Array:
         wanted = np.arange(shift, len(self) + shift)
-        if self.cycle_id is None:
+        edges = self.edges if self.cycle_id is None else np.union1d(self.edges, self.id_changes)
+        if len(edges) == 2:
             return wanted.clip(0, len(self) - 1)
-        edges = np.r_[0, self.id_changes, len(self)]
         return wanted.clip(np.repeat(edges[:-1], np.diff(edges)), np.repeat(edges[1:] - 1, np.diff(edges)))
 
     # Over all rows
 
     @property
     def id_changes(self) -> Array:
-        """The rows, the first aside, on which the `--cycle-id` column changes."""
+        """The rows on which the `--cycle-id` column changes within a run."""
 
         def find() -> Array:
-            ids = identities(self.column(self.cycle_id or ""))
-            return np.flatnonzero(ids[1:] != ids[:-1]) + 1
+            return np.flatnonzero(self.differs(identities(self.column(self.cycle_id or "")), at_first=False))
 
         return _NO_ROWS if self.cycle_id is None else self.cached("id changes", find)
+
+    def differs(self, values: Array, *, at_first: bool) -> Array:
+        """Which rows' values differ from the row above. `at_first` is the answer where the run has none above."""
+        found = np.empty(len(values), bool)
+        np.not_equal(values[1:], values[:-1], out=found[1:])
+        found[self.edges[:-1]] = at_first
+        return found
+
+    @property
+    def run_starts(self) -> Array:
+        """The rows that are the first of their runs."""
+        return self.edges[:-1][self._index == 0]
+
+    def near_run_ends(self, behind: int, ahead: int) -> slice | Array:
+        """The rows that lack so many rows before or after them in their run."""
+        firsts, stops = self.edges[:-1], self.edges[1:]
+        inner = (firsts + behind - self._index).clip(firsts, stops), np.maximum(stops - ahead * self._ended, firsts)
+        return ranges(np.concatenate([firsts, inner[1]]), np.concatenate([inner[0], stops]))
 
     @property
     def closing(self) -> Array:
         """The rows that only close a run or a cycle: they hold for no time and earn nothing."""
         if not self.timed:
             return _NO_ROWS
-        last = [len(self) - 1] if self.ends_run and self.end is None else _NO_ROWS
-        return np.concatenate([self.id_changes - 1, last])
+        lasts = self.edges[1:][self._ended & ~self._has_end]
+        return (lasts if self.cycle_id is None else np.union1d(self.id_changes, lasts)) - 1
+
+    def places(self) -> Array:
+        """Each row's place in its run, from 0."""
+        return np.arange(len(self)) + np.repeat(self._index - self.edges[:-1], np.diff(self.edges))
+
+    def coins(self, seed: int) -> Array:
+        """A uniform draw for each row, which depends only on the seed, the run and the row's place in it."""
+        return uniforms(
+            self.places(), np.repeat(seed_of(seed, self.book.stream, *self._coin_keys), np.diff(self.edges))
+        )
 
     def values(self, expression: Expression) -> Column:
         with self.rows.locating():
@@ -116,21 +149,44 @@ class Window:
     def condition(self, expression: Expression) -> Array:
         """The value of a rule or a probability; 0 on rows where it would have to look beyond the run."""
         values = self.numbers(expression)
-        behind, ahead = expression.node.reach
-        if (behind > self.index) or (ahead and self.ends_run):
+        if any(expression.node.reach):
             values = values.copy()
-            values[: max(behind - self.index, 0)] = 0
-            values[max(len(self) - (ahead if self.ends_run else 0), 0) :] = 0
-        with self.rows.locating():
-            require_finite(values[self.owned], expression, self.owned.start)
+            values[self.near_run_ends(*expression.node.reach)] = 0
+        if values.dtype != bool and (row := self.first_owned(~np.isfinite(values))) is not None:
+            with self.rows[row:].locating():
+                require_finite(values[row:], expression)
         return values
+
+    def first_owned(self, marked: Array) -> int | None:
+        """The first marked row that is no context, if there is one."""
+        return int(np.arange(len(self))[self._owned][own.argmax()]) if (own := marked[self._owned]).any() else None
 
     # Over live rows
 
     def own(self, rows: Array) -> Array:
         """Of sorted indices over all rows, the live ones, counted from the first live row."""
-        first, last = np.searchsorted(rows, (self.live.start, self.live.stop))
-        return rows[first:last] - self.live.start
+        if isinstance(self.live, slice):
+            first, last = np.searchsorted(rows, (self.live.start, self.live.stop))
+            return rows[first:last] - self.live.start
+        firsts, stops = np.searchsorted(rows, self._begins), np.searchsorted(rows, self._stops)
+        return rows[ranges(firsts, stops)] + np.repeat(self._offsets[:-1] - self._begins, stops - firsts)
+
+    def among_all(self, rows: Array) -> Array:
+        """The reverse of `own`."""
+        return rows + self.live.start if isinstance(self.live, slice) else self.live[rows]
+
+    def fault(self, row: int, problem: str, column: str | None = None) -> InputError:
+        return self.rows.fault(int(self.among_all(np.array(row))), problem, column)
+
+    @property
+    def stops(self) -> Array:
+        """The live row after each run's last."""
+        return self._offsets[self._shown + 1]
+
+    @property
+    def run_ends(self) -> Array:
+        """Which of `runs` end with their last live row."""
+        return (self._ended & (self._stops == self.edges[1:]))[self._shown]
 
     @property
     def dt(self) -> Array:
@@ -138,49 +194,64 @@ class Window:
 
     def amounts(self, expression: Expression, *, lump: bool = False) -> Array:
         """A reward's finite value on each row; 0 on closing rows. A `lump` is also 0 on a carried row."""
-        values = self.numbers(expression)[self.live]
-        idle = self.own(self.closing)
-        if lump and self.carried and self.index + self.live.start == 0:
-            idle = np.append(idle, 0)
+        values, idle = self.numbers(expression)[self.live], self.own(self.closing)
+        if lump and self._carried.any():
+            idle = np.concatenate([idle, self.own(self.edges[:-1][self._carried & (self._index == 0)])])
         if len(idle):
             values = values.astype(float)
             values[idle] = 0
-        if expression.node.op != "column":  # columns have been screened
-            with self.rows.locating():
-                require_finite(values, expression, self.live.start)
+        if expression.node.op != "column":  # columns have been validated
+            try:
+                require_finite(values, expression)
+            except RowError as error:
+                raise self.fault(error.index, str(error)) from None
         return values.astype(float, copy=False)
 
+    def _of_run(self, per_run: Array, rows: Array) -> Array:
+        """For each of these live rows, its run's entry."""
+        shown = per_run[self._shown]
+        return shown if len(shown) == 1 else shown[np.searchsorted(self.firsts, rows, "right") - 1]
+
+    def _in_units(self, ticks: Array) -> Array:
+        return ticks.astype(float, copy=False) if self.clock.ticks_per_unit == 1 else ticks / self.clock.ticks_per_unit
+
     def times(self, rows: Array) -> Array:
-        """When these rows start, since the clock's origin."""
+        """When these rows start, since their runs' origins. The difference is taken before the conversion to floats."""
         if not self.timed:
-            return rows + float(self.index + self.live.start + self.skipped)
-        return self.clock.since_origin(self.rows.array(CLOCK)[self.live][rows])
+            return self.among_all(rows) + self._of_run(self._index + self._skipped - self.edges[:-1], rows).astype(
+                float
+            )
+        return self._in_units(self.rows.array(CLOCK)[self.among_all(rows)] - self._of_run(self._origin, rows))
+
+    def moment(self, text: str, flag: str, rows: Array) -> Array:
+        """The moment that an option names, on the scale of `times` for these rows."""
+        return self._of_run(self._in_units(self.clock.ticks(text, flag, self._origin) - self._origin), rows)
+
+    def shown_times(self, rows: Array) -> Array:
+        """`times` as the trace shows them; date-times stay seconds since the origin."""
+        return self.times(rows) + (0 if self.clock.dated else self._of_run(self._in_units(self._origin), rows))
 
     def lengths(self, cuts: Array) -> Array:
-        """How long the stretches last that begin at these rows, each up to the next or to the window's end."""
+        """How long the stretches last that begin at these rows, which include `firsts`."""
         if not self.timed:
             return np.diff(cuts, append=self.size).astype(float)
         if self.cycle_id is not None:
             return np.add.reduceat(self.dt, cuts)
-        ticks = self.rows.array(CLOCK)[self.live]
-        begins, lengths = ticks[cuts], np.empty(len(cuts))
+        ticks, lengths = self.rows.array(CLOCK), np.empty(len(cuts))
+        begins, lasts = ticks[self.among_all(cuts)], self.among_all(self.stops - 1)
+        final = np.searchsorted(cuts, self.stops) - 1
         np.subtract(begins[1:], begins[:-1], out=lengths[:-1], casting="unsafe")
-        lengths[-1] = ticks[-1] - begins[-1]
-        if self.clock.ticks_per_unit != 1:
-            lengths /= self.clock.ticks_per_unit
-        lengths[-1] += self.dt[-1]
+        lengths[final] = ticks[lasts] - begins[final]
+        lengths = self._in_units(lengths)
+        lengths[final] += self.holding_times()[lasts]
         return lengths
 
     def elapsed(self) -> Array:
-        """How long the window has lasted when each row starts."""
+        """When each row starts, on a scale on which differences within a run are durations."""
         if not self.timed:
             return np.arange(self.size, dtype=float)
         if self.cycle_id is not None:
             return np.concatenate([[0], np.cumsum(self.dt[:-1])])
         ticks = self.rows.array(CLOCK)[self.live]
-        since = np.subtract(ticks, ticks[0], out=np.empty(self.size), casting="unsafe")
-        return since if self.clock.ticks_per_unit == 1 else since / self.clock.ticks_per_unit
-
-    @property
-    def is_last(self) -> bool:
-        return self.ends_run and self.live.stop == len(self)
+        begins = ticks[0] if len(self.runs) == 1 else np.repeat(ticks[self.firsts], self.stops - self.firsts)
+        return self._in_units(np.subtract(ticks, begins, out=np.empty(self.size), casting="unsafe"))

@@ -15,7 +15,7 @@ from regencli.marking.markers import Marker
 from regencli.sums.statistic import Sums
 from regencli.sums.table import CycleTable
 from regencli.traces.layout import Reward
-from regencli.traces.window import RunKey, Window
+from regencli.traces.window import Window
 
 START_ROWS = 200  # as many steps as the eye can follow across a page
 POINTS = 40
@@ -28,23 +28,18 @@ class TraceStart:
 
     def __init__(self, marker: Marker, reward: Reward) -> None:
         self._marker, self.reward = marker, reward
-        self._run: RunKey | None = None
         self.rows = np.zeros((3, 0))
 
     def reduce(self, window: Window) -> Array:
-        shown = np.arange(min(max(START_ROWS - window.index - window.live.start, 0), window.size))
-        if not len(shown):
-            return np.zeros((3, 0))
-        times = window.times(shown) + window.clock.offset if window.cycle_id is None else window.elapsed()[shown]
+        shown = np.arange(min(START_ROWS, window.stops[0]) if window.runs[0] == 0 else 0)
+        times = window.shown_times(shown) if window.cycle_id is None else window.elapsed()[shown]
         values = window.numbers(self.reward.expression)[window.live][shown]
         return np.array([times, values, np.isin(shown, self._marker.starts(window))])
 
     def absorb(self, window: Window, reduced: Array) -> None:
-        self._run = self._run or window.run
-        if window.run == self._run:
-            self.rows = np.hstack([self.rows, reduced])
+        self.rows = np.hstack([self.rows, reduced])[:, :START_ROWS]
 
-    def merge(self, other: Self) -> None:
+    def merge(self, other: Self, offset: int) -> None:
         """The first input's start stands for all."""
 
 

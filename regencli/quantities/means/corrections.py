@@ -15,7 +15,7 @@ from regencli.estimators.mean import Products, RatioFit
 from regencli.results import Estimate
 from regencli.sums.cutter import CycleCutter
 from regencli.sums.means import MeanSums, weights
-from regencli.sums.statistic import Sums, stacked
+from regencli.sums.statistic import Sums
 from regencli.sums.table import CycleTable
 
 DEFAULT_HORIZON = 0.9  # of each run: late enough to use most of it, early enough that the cycle there usually ends
@@ -30,9 +30,7 @@ class BiasCorrections:
         assert isinstance(cutter.statistic, MeanSums)
         self.cutter, self.statistic, self.rows, self.confidence = cutter, cutter.statistic, rows, confidence
         self.runs = cutter.pooled_runs
-        nothing: Sums = {key: np.zeros_like(rows[key][..., :1]) for key in ("y", "length", "per") if key in rows}
-        self.tails = stacked([nothing | {key: (run.tail or nothing)[key] for key in nothing} for run in cutter.runs])
-        self.heads = stacked([nothing | {key: (run.lead or nothing)[key] for key in nothing} for run in cutter.runs])
+        self.tails, self.heads = cutter.tails(), cutter.heads()
 
     def fit(self, at: int) -> RatioFit:
         rows = self.rows
@@ -80,13 +78,13 @@ class BiasCorrections:
 
     def _due(self, at: int) -> tuple[float, float] | None:
         """ΣY and Στ over the cycles that Meketon–Heidelberger takes; None if some run's do not all end."""
-        if any(run.cycles <= self.statistic.lagged for run in self.cutter.runs):
+        if (self.cutter.cycles_per_run <= self.statistic.lagged).any():
             return None
         if self.statistic.horizon is None:
             taken = self._rows_to_default_horizon
             return None if taken is None else (float(self.rows["y"][at] @ taken), float(weights(self.rows) @ taken))
-        last_begun = [run.previous if self.statistic.lagged else run.tail for run in self.cutter.runs]
-        if any(stretch is None or stretch["due"][0] for stretch in last_begun):
+        last_begun = self.cutter.latest() if self.statistic.lagged else self.tails
+        if last_begun["due"].any() or not (self.statistic.lagged or self.cutter.has_tail.all()):
             return None
         return float(self.rows["y_due"][at].sum()), float(self.rows["t_due"].sum())
 

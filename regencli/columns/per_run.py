@@ -1,0 +1,67 @@
+"""Arrays with an entry per run, so that thousands of runs are worked on in one operation."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import numpy as np
+
+from regencli.columns.arrow import Array
+
+
+class PerRun:
+    """Indexed by arrays of run numbers, on its last axis. It grows as runs appear; an entry never set is 0."""
+
+    def __init__(self, dtype: Any = np.int64, shape: tuple[int, ...] = ()) -> None:
+        self._data = np.zeros((*shape, 4), dtype)
+        self._size = 0
+
+    def _reach(self, runs: Array) -> None:
+        if len(runs) and (size := int(runs.max()) + 1) > self._size:
+            self._size = size
+            if size > self._data.shape[-1]:
+                room = np.zeros((*self._data.shape[:-1], size), self._data.dtype)
+                self._data = np.concatenate([self._data, room], axis=-1)
+
+    def __getitem__(self, runs: Array) -> Array:
+        self._reach(runs)
+        return self._data[..., runs]
+
+    def __setitem__(self, runs: Array, values: Any) -> None:
+        self._reach(runs)
+        if self._data.dtype.kind == "i" and np.asarray(values).dtype.kind == "f":  # a clock may stop being integer
+            self._data = self._data.astype(float)
+        self._data[..., runs] = values
+
+    @property
+    def all(self) -> Array:
+        return self._data[..., : self._size]
+
+    def merge(self, other: Self, offset: int) -> None:
+        """Take in another input's runs, whose numbers here start at `offset`."""
+        self[np.arange(other._size) + offset] = other.all
+
+
+def ranges(firsts: Array, stops: Array) -> slice | Array:
+    """The indices from each first up to its stop; as a slice if they are consecutive."""
+    if not (filled := stops > firsts).all():
+        firsts, stops = firsts[filled], stops[filled]
+    if len(firsts) <= 1 or (firsts[1:] == stops[:-1]).all():
+        return slice(int(firsts[0]), int(stops[-1])) if len(firsts) else slice(0, 0)
+    sizes = stops - firsts
+    return np.repeat(stops - np.cumsum(sizes), sizes) + np.arange(sizes.sum())
+
+
+def edges_of(sizes: Array) -> Array:
+    """Where each of consecutive stretches of these sizes starts, and where the last ends."""
+    return np.concatenate([[0], np.cumsum(sizes)])
+
+
+def changes(values: Array) -> Array:
+    """The edges of the stretches of equal values."""
+    return np.concatenate([[0], np.flatnonzero(values[1:] != values[:-1]) + 1, [len(values)]])
+
+
+def places_within(sizes: Array) -> Array:
+    """Each element's place in its own stretch, from 0."""
+    return np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
