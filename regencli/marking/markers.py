@@ -1,4 +1,4 @@
-"""Markers that need no randomness: a state, a rule, a set of states, a cycle id, or every few rows."""
+"""A marker finds the rows of a window that start a cycle."""
 
 from __future__ import annotations
 
@@ -7,9 +7,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from regencli.columns.arrow import Array
-from regencli.columns.types import equals, identities
-from regencli.columns.values import Value, format_value, identity_of, leaves
-from regencli.expressions.parser import Expression
+from regencli.columns.values import Value, format_value, leaves
 from regencli.traces.window import Window
 
 
@@ -56,85 +54,6 @@ class ConditionMarker(Marker):
             return 0
         turns = window.differs(self.holds(window), at_first=False)
         return len(window.own(np.flatnonzero(turns[:-1] & turns[1:] & (window.holding_times()[:-1] == 0))))
-
-
-class StateMarker(ConditionMarker):
-    def __init__(self, state: Expression, value: Value, on: str) -> None:
-        self.state, self.value, self.on = state, value, on
-        self.rule = f"state == {shown(value)}"
-
-    def condition(self, window: Window) -> Array:
-        return equals(window.values(self.state), self.value)
-
-
-class RuleMarker(ConditionMarker):
-    def __init__(self, rule: Expression, on: str) -> None:
-        self.expression, self.rule, self.on = rule, rule.text, on
-
-    def condition(self, window: Window) -> Array:
-        return window.condition(self.expression).astype(bool, copy=False)
-
-    def find(self, window: Window) -> Array:
-        starts = super().find(window)
-        # Where the rule would have to look past the run's end, it has not been seen to stop holding.
-        if ahead := self.expression.node.reach[1]:
-            return np.setdiff1d(starts, np.arange(len(window))[window.near_run_ends(0, ahead)])
-        return starts
-
-
-class SetMarker(Marker):
-    """Starts a piece at every visit to a state for which a rule holds."""
-
-    def __init__(self, state: Expression, members: Expression, on: str) -> None:
-        self.state, self.members, self.on = state, members, on
-        self.rule = members.text
-
-    def _identities(self, window: Window) -> Array:
-        return window.cached(("identities", self.state), lambda: identities(window.values(self.state)))
-
-    def find(self, window: Window) -> Array:
-        inside, states = window.condition(self.members).astype(bool), self._identities(window)
-        if self.on == "exit":
-            return np.flatnonzero(inside[:-1] & window.differs(states, at_first=False)[1:]) + 1
-        return np.flatnonzero(inside & window.differs(states, at_first=True) if self.on == "enter" else inside)
-
-    def visited(self, window: Window, rows: Array) -> Array:
-        """The identity of the state whose visit starts a piece at each of these rows, counted among all."""
-        return self._identities(window)[rows - (self.on == "exit")]
-
-
-class MemberMarker(Marker):
-    """Those starts of a `SetMarker` that belong to one state."""
-
-    def __init__(self, pieces: SetMarker, value: Value) -> None:
-        self.pieces, self.identity = pieces, np.uint64(identity_of(value))
-        self.rule, self.on = f"state == {shown(value)}", pieces.on
-
-    def find(self, window: Window) -> Array:
-        starts = window.cached(self.pieces, lambda: self.pieces.find(window))
-        return starts[self.pieces.visited(window, starts) == self.identity]
-
-
-class CycleIdMarker(Marker):
-    closes_runs = True
-
-    def __init__(self, column: str) -> None:
-        self.rule = f"at each new {column}"
-
-    def find(self, window: Window) -> Array:
-        return np.union1d(window.run_starts, window.id_changes)
-
-
-class BatchMarker(Marker):
-    """Cuts every `rows` rows, for batch means."""
-
-    closes_runs = True
-
-    def __init__(self, rows: int) -> None:
-        self.rows, self.rule = rows, f"every {rows} rows"
-
-    def find(self, window: Window) -> Array:
-        return np.setdiff1d(np.flatnonzero(window.places() % self.rows == 0), window.closing, assume_unique=True)
 
 
 def shown(value: Value) -> str:

@@ -7,14 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from regencli.columns.types import identities, value_at
-from regencli.columns.values import Value, leaves
+from regencli.columns.values import Value, format_value, leaves
 from regencli.expressions.parser import Expression
-from regencli.marking.markers import SetMarker
+from regencli.marking.markers import Marker
 from regencli.traces.window import Window
 
 #: The all-zero state is preferred because in a queue it is the one return state that needs no Markov property. It
 #: serves if it is entered this often; or, in a short trace, thrice and a tenth as often as the commonest state.
 OFTEN_ENOUGH = 20
+LISTED_STATES = 10
 _ZERO_SEARCH = 5000  # how far down the ranking to look for it
 
 
@@ -27,7 +28,7 @@ class Visits:
 class VisitCounts:
     """Entries into each state. With `within`, only the visits that it marks count."""
 
-    def __init__(self, pilot: list[Window], state: Expression, on: str, within: SetMarker | None = None) -> None:
+    def __init__(self, pilot: list[Window], state: Expression, on: str, within: Marker | None = None) -> None:
         self._pilot, self._state = pilot, state
         keys, rows = [np.zeros(0, np.uint64)], [np.zeros(0, int)]
         for window in pilot:
@@ -55,6 +56,11 @@ class VisitCounts:
 
     def most_entered(self, count: int) -> list[Visits]:
         return [self._visits(rank) for rank in range(min(count, len(self)))]
+
+    def describe(self) -> str:
+        states = ", ".join(f"{format_value(v.state)[:40]} ({v.entries:,}×)" for v in self.most_entered(LISTED_STATES))
+        more = f" and {len(self) - LISTED_STATES:,} more" if len(self) > LISTED_STATES else ""
+        return f"The states entered at the start of the trace are {states}{more}." if states else ""
 
     def zero_state(self) -> Visits | None:
         """The all-zero state, if it is entered often enough to cut cycles by."""

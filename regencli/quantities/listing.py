@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from regencli.estimators.options import IntervalOptions
-from regencli.marking.marking import Marking
+from regencli.marking.catalogue import marking_for
 from regencli.marking.options import MarkingOptions
 from regencli.options import Options
 from regencli.quantities import assumptions
@@ -22,7 +22,7 @@ class CycleList(Quantity):
 
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
-        self.marking = Marking(layout, options[MarkingOptions], options[IntervalOptions].seed)
+        self.marking = marking_for(layout, options[MarkingOptions], options[IntervalOptions].seed)
         self.items = layout.rewards_if_any
 
     def choose(self, pilot: list[Window]) -> Choices:

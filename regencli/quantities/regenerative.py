@@ -14,9 +14,11 @@ from regencli.estimators.mean import CANCELLATION, RatioFit
 from regencli.estimators.options import IntervalOptions
 from regencli.estimators.semiregenerative import Chain
 from regencli.expressions.parser import Expression
-from regencli.marking.markers import Marker, MemberMarker, SetMarker, shown
-from regencli.marking.marking import NO_REGENERATION_ADVICE, Marking, StateChoice
+from regencli.marking.catalogue import marking_for
+from regencli.marking.markers import Marker, shown
+from regencli.marking.marking import NO_REGENERATION_ADVICE, StateChoice
 from regencli.marking.options import MarkingOptions
+from regencli.marking.return_set import MemberMarker, SetMarker
 from regencli.options import Options
 from regencli.quantities import assumptions
 from regencli.quantities.base import Choices, Findings, Quantity, span_of
@@ -47,9 +49,8 @@ class Regenerative(Quantity):
 
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
-        self.marking = Marking(layout, options[MarkingOptions], options[IntervalOptions].seed)
-        if options[MarkingOptions].cycle_id is not None and layout.state_columns:
-            self.starting_state = layout.state
+        self.marking = marking_for(layout, options[MarkingOptions], options[IntervalOptions].seed)
+        self.starting_state = self.marking.starting_state
         self.items = self.rewards_of(layout)
 
     def rewards_of(self, layout: Layout) -> tuple[Reward, ...]:

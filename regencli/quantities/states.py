@@ -13,9 +13,11 @@ from regencli.estimators.distributions import normal_multiplier
 from regencli.estimators.intervals import Pooling, corrected, interval, log_interval
 from regencli.estimators.options import IntervalOptions
 from regencli.expressions.parser import Expression, Node
-from regencli.marking.markers import StateMarker, shown
-from regencli.marking.marking import NO_REGENERATION_ADVICE, Marking
+from regencli.marking.catalogue import marking_for
+from regencli.marking.markers import shown
+from regencli.marking.marking import NO_REGENERATION_ADVICE
 from regencli.marking.options import MARKING, MarkingOptions
+from regencli.marking.return_state import StateMarker
 from regencli.marking.visits import VisitCounts
 from regencli.options import Options, Record, option, whole_number
 from regencli.quantities import assumptions
@@ -48,7 +50,10 @@ class States(Quantity):
 
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
-        self.on, self.state = Marking(layout, options[MarkingOptions], options[IntervalOptions].seed).on, layout.state
+        self.on, self.state = (
+            marking_for(layout, options[MarkingOptions], options[IntervalOptions].seed).on,
+            layout.state,
+        )
         self.items = layout.rewards_if_any
 
     def choose(self, pilot: list[Window]) -> Choices:

@@ -9,7 +9,7 @@ import numpy as np
 from regencli.columns.arrow import Array
 from regencli.errors import UsageError
 from regencli.estimators.semiregenerative import Cells
-from regencli.marking.markers import SetMarker
+from regencli.marking.return_set import SetMarker
 from regencli.sums.cutter import CycleBatch
 from regencli.sums.statistic import Statistic, Sums
 from regencli.traces.window import Window

@@ -13,7 +13,7 @@ from regencli.estimators.batch_means import BATCHES, MSER_ROWS, in_batches, lag_
 from regencli.estimators.distributions import student_multiplier
 from regencli.estimators.intervals import around, log_interval
 from regencli.estimators.mean import RatioFit
-from regencli.marking.markers import BatchMarker
+from regencli.marking.markers import Marker
 from regencli.options import Options
 from regencli.quantities.base import Choices, Findings, Quantity
 from regencli.quantities.means.command import MeanOptions
@@ -30,6 +30,18 @@ from regencli.traces.window import Window
 #: this (3.5 standard errors), the full batches still understate the variance by a tenth or more.
 SUB_BATCHES, TOO_CORRELATED = 4 * BATCHES, 0.4
 UNSETTLED_SHARE = 0.45  # MSER looks no further than halfway; a cut near there means that it found no settled part
+
+
+class BatchMarker(Marker):
+    """Cuts every `rows` rows, for batch means."""
+
+    closes_runs = True
+
+    def __init__(self, rows: int) -> None:
+        self.rows, self.rule = rows, f"every {rows} rows"
+
+    def find(self, window: Window) -> Array:
+        return np.setdiff1d(np.flatnonzero(window.places() % self.rows == 0), window.closing, assume_unique=True)
 
 
 class BatchMeans(Quantity):

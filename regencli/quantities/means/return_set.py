@@ -12,7 +12,7 @@ from regencli.estimators.distributions import student_multiplier
 from regencli.estimators.intervals import Pooling, Residuals, log_interval
 from regencli.estimators.mean import RatioFit
 from regencli.estimators.semiregenerative import Moments
-from regencli.marking.markers import MemberMarker, SetMarker
+from regencli.marking.return_set import MemberMarker, SetMarker
 from regencli.quantities.base import Findings
 from regencli.quantities.means.corrections import ESTIMATORS, BiasCorrections
 from regencli.quantities.means.steady_state import SteadyState

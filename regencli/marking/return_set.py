@@ -1,0 +1,72 @@
+"""`--return-set`: pieces that start at any state of a set."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from regencli.columns.arrow import Array
+from regencli.columns.types import identities
+from regencli.columns.values import Value, identity_of
+from regencli.errors import NotEnoughDataError
+from regencli.expressions.parser import Expression
+from regencli.marking.markers import Marker, shown
+from regencli.marking.marking import Marking, StateChoice
+from regencli.marking.visits import VisitCounts
+from regencli.traces.layout import Layout
+from regencli.traces.window import Window
+
+
+class SetMarker(Marker):
+    """Starts a piece at every visit to a state for which a rule holds."""
+
+    def __init__(self, state: Expression, members: Expression, on: str) -> None:
+        self.state, self.members, self.on = state, members, on
+        self.rule = members.text
+
+    def _identities(self, window: Window) -> Array:
+        return window.cached(("identities", self.state), lambda: identities(window.values(self.state)))
+
+    def find(self, window: Window) -> Array:
+        inside, states = window.condition(self.members).astype(bool), self._identities(window)
+        if self.on == "exit":
+            return np.flatnonzero(inside[:-1] & window.differs(states, at_first=False)[1:]) + 1
+        return np.flatnonzero(inside & window.differs(states, at_first=True) if self.on == "enter" else inside)
+
+    def visited(self, window: Window, rows: Array) -> Array:
+        """The identity of the state whose visit starts a piece at each of these rows, counted among all."""
+        return self._identities(window)[rows - (self.on == "exit")]
+
+
+class MemberMarker(Marker):
+    """Those starts of a `SetMarker` that belong to one state."""
+
+    def __init__(self, pieces: SetMarker, value: Value) -> None:
+        self.pieces, self.identity = pieces, np.uint64(identity_of(value))
+        self.rule, self.on = f"state == {shown(value)}", pieces.on
+
+    def find(self, window: Window) -> Array:
+        starts = window.cached(self.pieces, lambda: self.pieces.find(window))
+        return starts[self.pieces.visited(window, starts) == self.identity]
+
+
+class ReturnSet(Marking):
+    rule: Expression
+
+    def read_columns(self, layout: Layout) -> None:
+        self.rule, self.state = layout.condition(self.options.return_set or "", "return_set"), layout.state
+
+    def choose(self, pilot: list[Window]) -> StateChoice:
+        named = self.named_state
+        counts = VisitCounts(pilot, self.state, self.on, self.marker(StateChoice()))
+        anchor = counts.most_entered(1)[0].state if len(counts) else named
+        if anchor is None:
+            raise NotEnoughDataError(
+                f"the start of the trace visits no state of --return-set. "
+                f"{VisitCounts(pilot, self.state, self.on).describe()} "
+                "Check the rule, or name a state of the set with --return-state.",
+                "never-visited",
+            )
+        return StateChoice(anchor if named is None else named, anchor, counts.describe())
+
+    def marker(self, choice: StateChoice) -> Marker:
+        return SetMarker(self.state, self.rule, self.on)
