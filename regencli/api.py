@@ -12,7 +12,7 @@ from typing import Unpack
 
 import regencli.keywords as keywords
 from regencli.calling import Report, call
-from regencli.keywords import Trace
+from regencli.options import Trace
 from regencli.results import Measure, Result
 
 # What follows is written by `make generated`.

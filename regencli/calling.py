@@ -10,7 +10,7 @@ from regencli.commands import command_named, options_for
 from regencli.engine.options import InputOptions
 from regencli.engine.run import Caller, run
 from regencli.errors import InputError, NotEnoughDataError, UsageError
-from regencli.options import Options
+from regencli.options import Options, Trace
 from regencli.quantities.command import ChartOptions
 from regencli.reports.options import OutputOptions
 from regencli.reports.output import check_outputs, write_files
@@ -40,7 +40,7 @@ class Report(ResultSet):
         return fragment(self)
 
 
-def execute(name: str, traces: Sequence[Any], options: Options, invocation: str, caller: Caller) -> Report:
+def execute(name: str, traces: Sequence[Trace], options: Options, invocation: str, caller: Caller) -> Report:
     """Run a command and write the files that it asks for. The command line enters here."""
     command, output, page = command_named(name), options[OutputOptions], options[ChartOptions].report
     check_outputs(output, page, command.lists_cycles)

@@ -3,26 +3,11 @@
 from __future__ import annotations
 
 import datetime
-import os
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Literal, Protocol, TypeAlias, TypedDict
+from typing import Any, Literal, TypeAlias, TypedDict
 
+from regencli.options import Path, Trace
 
-class ArrowStream(Protocol):
-    """An Arrow table, batch or reader, or a pandas or Polars DataFrame."""
-
-    def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
-
-
-class Frame(Protocol):
-    """A pandas DataFrame or Series."""
-
-    @property
-    def iloc(self) -> Any: ...
-
-
-Path: TypeAlias = str | os.PathLike[str]
-Trace: TypeAlias = Path | ArrowStream | Frame
 State: TypeAlias = float | str | Sequence[Any]
 Moment: TypeAlias = float | str | datetime.datetime
 #: One expression, several, or a mapping from names to expressions.

@@ -10,9 +10,26 @@ import math
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, Protocol, TypeAlias, TypeVar
 
 from regencli.errors import UsageError, quoted
+
+
+class ArrowStream(Protocol):
+    """An Arrow table, batch or reader, or a pandas or Polars DataFrame."""
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
+
+
+class Frame(Protocol):
+    """A pandas DataFrame or Series."""
+
+    @property
+    def iloc(self) -> Any: ...
+
+
+Path: TypeAlias = str | os.PathLike[str]
+Trace: TypeAlias = Path | ArrowStream | Frame
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Any, NotRequired, Protocol, TypeAlias, TypedDict
 
 from regencli.version import __version__
 
@@ -116,6 +116,33 @@ def worst_outcome(gates: Iterable[Gate]) -> str | None:
     return next((outcome for outcome in ("fail", "undecided", "pass") if outcome in outcomes), None)
 
 
+class Regeneration(TypedDict):
+    """Where cycles start. A return set also has a reference state, and a count of the states visited."""
+
+    rule: str
+    on: str | None
+    reference: NotRequired[str]
+    states: NotRequired[int]
+
+
+class Reading(TypedDict):
+    """How the file was read: its format, and which column played which part."""
+
+    format: str
+    time: str | None
+    state: list[str]
+    run: str | None
+    skipped_lines: int
+
+
+class Span(TypedDict):
+    """Time (rows, if discrete) before the first regeneration, in complete cycles, and after the last regeneration."""
+
+    head: float
+    cycles: float
+    tail: float
+
+
 class CycleRows(Protocol):
     """A row per cycle: `run`, `start`, `length`, and the totals of the rewards in `names`."""
 
@@ -137,15 +164,13 @@ class Result:
     runs: int = 0
     cycles: int = 0
     weighting: str | None = None
-    regeneration: Mapping[str, Any] | None = None
+    regeneration: Regeneration | None = None
     warnings: tuple[ResultWarning, ...] = ()
     measures: tuple[Measure, ...] = ()
     gates: tuple[Gate, ...] = ()
     notes: tuple[str, ...] = ()
-    #: How the file was read: its format, and which column played which part.
-    reading: Mapping[str, Any] | None = None
-    #: Time (rows, if discrete) before the first regeneration, in complete cycles, and after the last regeneration.
-    span: Mapping[str, float] | None = None
+    reading: Reading | None = None
+    span: Span | None = None
     baseline: str | None = None
     stopped: bool = False
     interrupted: bool = False

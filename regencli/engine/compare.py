@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 from regencli.engine.conclude import failed
 from regencli.engine.options import InputOptions
@@ -15,19 +14,23 @@ from regencli.errors import InputError, UsageError, listed, quoted
 from regencli.estimators.comparison import difference_interval, ratio_interval
 from regencli.estimators.intervals import at_confidence
 from regencli.estimators.options import IntervalOptions
+from regencli.options import Trace
 from regencli.quantities.means import command as means
-from regencli.results import Interval, Measure, Result, ResultWarning
+from regencli.results import Interval, Measure, Result, ResultSet, ResultWarning
 
 _INDEPENDENT = "The comparison assumes independent runs. Runs that share a seed usually make it too cautious."
 
 
-def _comparisons(analysis: Analysis, traces: Sequence[Any]) -> list[Result]:
+def _comparisons(analysis: Analysis, traces: Sequence[Trace | ResultSet]) -> list[Result]:
 
     if not traces:
         raise UsageError("compare needs a baseline and at least one more trace or saved result.")
     if sum(isinstance(trace, str) and trace == "-" for trace in traces) > 1:
         raise UsageError("Standard input (-) can be read only once.")
-    sides = [saved_results(trace) or analysis.results([trace]) for trace in traces]
+    sides = [
+        list(trace.results) if isinstance(trace, ResultSet) else saved_results(trace) or analysis.results([trace])
+        for trace in traces
+    ]
     first, others = sides[0], [result for side in sides[1:] for result in side]
     if analysis.options[InputOptions].pool:  # files that could not be read stand after their pool
         apart = [result for result in first[1:] if result.error is not None]

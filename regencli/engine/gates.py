@@ -70,7 +70,7 @@ def _with_quantiles(measures: tuple[Measure, ...]) -> Iterator[Measure]:
 
 def _named(check: Check, measures: list[Measure], result: Result) -> list[Measure]:
     """By full label; else all that share the name, whatever their `at` and reward; else whatever the letter case."""
-    state = (result.reading or {}).get("state", [])
+    state = result.reading["state"] if result.reading else []
     names = [check.name]
     if len(state) == 1 and re.match(r"state(\.|@|$)", check.name):
         names.append(state[0] + check.name.removeprefix("state"))

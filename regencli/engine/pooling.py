@@ -10,8 +10,7 @@ from regencli.engine.scan import InputSums, Scan, ScanSettings, scan
 from regencli.engine.sources import Source
 from regencli.errors import InputError, NotEnoughDataError, RegenError, UsageError
 from regencli.options import Options
-from regencli.quantities.base import Choices, Quantity
-from regencli.quantities.command import QuantityFactory
+from regencli.quantities.base import Choices, Quantity, QuantityFactory
 from regencli.results import Result, ResultWarning
 from regencli.traces.window import Window
 

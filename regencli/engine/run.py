@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 from regencli.engine.conclude import failed
 from regencli.engine.gates import Check, judged
@@ -17,9 +16,9 @@ from regencli.engine.stopping import SequentialStop
 from regencli.engine.workers import run_jobs
 from regencli.errors import NotEnoughDataError, UsageError
 from regencli.formats.reader import ReadMonitor
-from regencli.options import Options
-from regencli.quantities.base import Choices
-from regencli.quantities.command import Command, QuantityFactory
+from regencli.options import Options, Trace
+from regencli.quantities.base import Choices, QuantityFactory
+from regencli.quantities.command import Command
 from regencli.results import Result
 
 
@@ -41,7 +40,7 @@ class Analysis:
     caller: Caller
     skipped: list[str] = field(default_factory=list)
 
-    def results(self, traces: Sequence[Any]) -> list[Result]:
+    def results(self, traces: Sequence[Trace]) -> list[Result]:
         sources, passed_over = expand(traces, self.options)
         self.skipped.extend(passed_over)
         if not self.options[InputOptions].pool:
@@ -84,13 +83,13 @@ class Analysis:
 class Experiment(Command):
     """A command that does more with its arguments than give a result for each."""
 
-    drive: Callable[[Analysis, Sequence[Any]], list[Result]] = Analysis.results
+    drive: Callable[[Analysis, Sequence[Trace]], list[Result]] = Analysis.results
     #: Their type in the Python API.
     arguments: str = "Trace"
 
 
 def run(
-    command: Command, traces: Sequence[Any], options: Options, caller: Caller
+    command: Command, traces: Sequence[Trace], options: Options, caller: Caller
 ) -> tuple[tuple[Result, ...], tuple[str, ...]]:
     """The results, and the files skipped. Faults of single inputs are results; wrong usage is raised."""
     for check in options[GateOptions].check:

@@ -9,13 +9,12 @@ from typing import Any
 
 from regencli.engine.conclude import failed
 from regencli.errors import InputError
-from regencli.results import SCHEMA, Measure, Result, ResultSet, ResultWarning
+from regencli.options import Trace
+from regencli.results import SCHEMA, Measure, Result, ResultWarning
 
 
-def saved_results(trace: Any) -> list[Result] | None:
+def saved_results(trace: Trace) -> list[Result] | None:
     """The results that `trace` holds, or None if it is no saved report."""
-    if isinstance(trace, ResultSet):
-        return list(trace.results)
     if not isinstance(trace, str | os.PathLike) or not os.path.isfile(trace):
         return None
     path = os.fspath(trace)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
 
 from regencli.columns.types import value_at
 from regencli.columns.values import format_value
@@ -19,9 +18,9 @@ from regencli.formats.reader import Expectations, Reader, ReadingInterruptedErro
 from regencli.formats.rows import Rows, in_steps
 from regencli.marking.options import MarkingOptions
 from regencli.options import Options
-from regencli.quantities.base import Choices, Quantity
-from regencli.quantities.command import QuantityFactory
-from regencli.results import ResultWarning
+from regencli.quantities.base import Choices, Quantity, QuantityFactory
+from regencli.results import Reading, ResultWarning
+from regencli.sums.cutter import Absorb
 from regencli.threads import in_order
 from regencli.traces.layout import Layout
 from regencli.traces.misreadings import misreadings
@@ -44,7 +43,7 @@ class InputSums:
     quantity: Quantity | None = None
     failure: NotEnoughDataError | None = None
     rows: int = 0
-    reading: Mapping[str, Any] = field(default_factory=dict)
+    reading: Reading | None = None
     warnings: list[ResultWarning] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     stopped: bool = False
@@ -183,18 +182,14 @@ def scan(
         else:
             # On two cores, reading keeps one busy and a plain reduction the other; more threads only get in the way.
             threads = settings.threads if settings.threads > 2 or opened.template.costly else 1
-            for quantity, window, reduced in in_order(_reductions(opened), threads):
-                quantity.absorb(window, reduced)
+            for absorb in in_order(_reductions(opened), threads):
+                absorb()
         return opened.summaries()
 
 
-def _reductions(opened: Scan) -> Iterator[Callable[[], tuple[Quantity, Window, list[Any]]]]:
+def _reductions(opened: Scan) -> Iterator[Callable[[], Absorb]]:
     for summary, window in opened.windows():
         assert summary.quantity is not None
         rows = max(MAX_WINDOW_CELLS // max(summary.quantity.width, 1), 1)
         for first in range(0, window.size, rows):
-            yield partial(_reduce, summary.quantity, window.part(first, first + rows))
-
-
-def _reduce(quantity: Quantity, window: Window) -> tuple[Quantity, Window, list[Any]]:
-    return quantity, window, quantity.reduce(window)
+            yield partial(summary.quantity.collect, window.part(first, first + rows))

@@ -8,11 +8,10 @@ import re
 import stat
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 from regencli.errors import InputError, UsageError, quoted
 from regencli.formats.opening import STDIN
-from regencli.options import INPUT_FILE, INPUT_TRACE, OUTPUT_PATH, Options
+from regencli.options import INPUT_FILE, INPUT_TRACE, OUTPUT_PATH, Options, Trace
 
 _RESULTS_HEADER = ["source", "group", "measure"]
 _CYCLES_HEADERS = (["source", "group", "run"], ["run", "start", "length"])
@@ -28,7 +27,7 @@ _NO_TRACE = re.compile(
 @dataclass(frozen=True)
 class Source:
     name: str
-    trace: Any  # a path, STDIN, or a table in memory
+    trace: Trace  # a path is a str here, and so is STDIN
     #: One of many, as from a directory or a pattern: skipped if it turns out to be an earlier output of this program.
     among_many: bool = False
     #: Found under a name that does not say what it is: skipped if it is no table with the columns needed.
@@ -46,7 +45,7 @@ class Source:
         return not hasattr(self.trace, "read_next_batch")
 
 
-def named_source(trace: Any) -> Source:
+def named_source(trace: Trace) -> Source:
     """One file, standard input, or table in memory."""
     trace = os.fspath(trace) if isinstance(trace, os.PathLike) else trace
     if not isinstance(trace, str):
@@ -54,7 +53,7 @@ def named_source(trace: Any) -> Source:
     return Source("<stdin>" if trace == STDIN else _printable(trace), trace)
 
 
-def expand(traces: Sequence[Any], options: Options) -> tuple[list[Source], list[str]]:
+def expand(traces: Sequence[Trace], options: Options) -> tuple[list[Source], list[str]]:
     """The inputs, each once, and the files skipped."""
     traces = [os.fspath(trace) if isinstance(trace, os.PathLike) else trace for trace in traces] or [STDIN]
     outputs = {*map(_identity, options.paths(OUTPUT_PATH).values()), _identity(1), _identity(2)} - {None}
@@ -130,7 +129,7 @@ def _identity(path: str | int) -> tuple[int, int] | None:
 
 def _distinct(sources: list[Source]) -> list[Source]:
     """A file that is named twice would otherwise be pooled with itself."""
-    first: dict[Any, Source] = {}
+    first: dict[str, Source] = {}
     for source in sources:
         first.setdefault(os.path.realpath(source.trace) if isinstance(source.trace, str) else source.name, source)
     return list(first.values())

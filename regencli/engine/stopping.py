@@ -56,7 +56,7 @@ class SequentialStop:
     def _take(self, summary: InputSums, window: Window) -> None:
         assert summary.quantity is not None
         before = summary.quantity.cutter.cycles
-        summary.quantity.absorb(window, summary.quantity.reduce(window))
+        summary.quantity.collect(window)()
         self._rows += window.size
         self._rows_since_cycle = self._rows_since_cycle + window.size if summary.quantity.cutter.cycles == before else 0
 

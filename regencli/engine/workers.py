@@ -42,7 +42,8 @@ def run_jobs(jobs: list[Job], options: Options, may_spawn: bool) -> Iterator[lis
 
 
 def _is_small(job: Job) -> bool:
-    return not os.path.isfile(job.source.trace) or os.path.getsize(job.source.trace) <= LARGEST_FOR_PROCESSES
+    path = str(job.source.trace)
+    return not os.path.isfile(path) or os.path.getsize(path) <= LARGEST_FOR_PROCESSES
 
 
 def _detached(job: Job) -> Job:

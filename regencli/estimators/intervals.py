@@ -24,6 +24,8 @@ LEAST_ERROR = 0.1
 #: number of units that in effect carry the variance. A full copy when four do; fading as 1/m, the order of the
 #: bootstrap's own error; and up to half more when fewer do, as the next record would exceed the last.
 GUARD_UNITS, MAX_GUARD = 4.0, 1.5
+#: The kind of interval for batches and whole runs whose standard error has the divisor n − 1.
+STUDENT = "student"
 FEW_UNITS = 10  # below this the resamples are too alike, and no side is let be shorter than Student's
 
 
@@ -78,6 +80,8 @@ def interval(
     centre = corrected(estimate, pooling)
     if method.interval == "normal":
         return around(centre, normal_multiplier(method.confidence) * residuals.std_error)
+    if method.interval == STUDENT:
+        return around(centre, student_multiplier(method.confidence, len(residuals.z) - 1) * residuals.std_error)
     if method.interval == "jackknife":
         shift, half_width = jackknife(residuals, method.confidence)
         return around(estimate + shift if pooling is None else centre, half_width)

@@ -20,7 +20,7 @@ from regencli.formats.lines import LONG_LINE, MAX_LINE_BYTES
 from regencli.formats.options import FormatOptions
 from regencli.formats.reader import SAMPLE_ROWS, Expectations, Opening, Reader, ReadMonitor
 from regencli.formats.streams import Stream
-from regencli.options import flag
+from regencli.options import Trace, flag
 
 STDIN = "-"
 MAX_START_BYTES = 16 << 20  # the most that is held for detection, however long the lines or the preamble
@@ -35,7 +35,7 @@ _CONTROL_BYTES = bytes(set(range(32)) - set(b"\t\n\v\f\r\x1a\x1b"))
 
 
 @contextmanager
-def open_trace(trace: Any, options: FormatOptions, monitor: ReadMonitor, expected: Expectations) -> Iterator[Reader]:
+def open_trace(trace: Trace, options: FormatOptions, monitor: ReadMonitor, expected: Expectations) -> Iterator[Reader]:
     """A reader for a path, `-`, or a table in memory. Leaving the block closes the file."""
     with ExitStack() as stack:
         if not isinstance(trace, str):

@@ -17,7 +17,7 @@ from regencli.marking.marking import StateChoice
 from regencli.marking.options import MarkingOptions
 from regencli.quantities.base import Findings
 from regencli.results import Measure, ResultWarning
-from regencli.sums.cutter import CycleCutter
+from regencli.sums.cutter import CycleCutter, S
 from regencli.sums.means import weights
 from regencli.sums.statistic import Sums
 from regencli.sums.table import CycleTable
@@ -37,7 +37,7 @@ STRANDED_SHARE = 0.25  # beyond this, too much of a return set's chain has no eq
 LARGE_CORRECTION = 3.0
 
 
-def of_marking(cutter: CycleCutter[Any], choice: StateChoice) -> Iterator[ResultWarning]:
+def of_marking(cutter: CycleCutter[S], choice: StateChoice) -> Iterator[ResultWarning]:
     if choice.warning is not None:
         yield choice.warning
     if cutter.zero_length_visits > FLEETING_SHARE * cutter.cycles:
@@ -49,7 +49,7 @@ def of_marking(cutter: CycleCutter[Any], choice: StateChoice) -> Iterator[Result
 
 
 def of_cycles(
-    cutter: CycleCutter[CycleTable], rows: Sums, rewards: dict[str, float], options: MarkingOptions
+    cutter: CycleCutter[CycleTable], rows: Sums, rewards: dict[str, RatioFit], options: MarkingOptions
 ) -> Iterator[ResultWarning]:
     if cutter.cycles < FEW_CYCLES:
         yield ResultWarning(
@@ -76,8 +76,8 @@ def _long_tail(cutter: CycleCutter[CycleTable], in_cycles: float) -> Iterator[Re
         )
 
 
-def _drift(table: CycleTable, rows: Sums, rewards: dict[str, float]) -> list[ResultWarning]:
-    series = [(quoted(name), centre, rows["y"][at], weights(rows)) for at, (name, centre) in enumerate(rewards.items())]
+def _drift(table: CycleTable, rows: Sums, rewards: dict[str, RatioFit]) -> list[ResultWarning]:
+    series = [(quoted(name), fit.centre, fit.y, fit.tau) for name, fit in rewards.items()]
     series.append(("the mean cycle length", 0.0, rows["length"], rows["n"]))
     per_run = table.rows_per_run()
     orders: dict[str, Any] = {"the run": slice(None)}
@@ -120,7 +120,7 @@ def dependence(cutter: CycleCutter[CycleTable], rewards: int, options: MarkingOp
     )
 
 
-def of_run_ends(cutter: CycleCutter[Any], timed: bool) -> Iterator[ResultWarning]:
+def of_run_ends(cutter: CycleCutter[S], timed: bool) -> Iterator[ResultWarning]:
     tails = cutter.tails()["length"]
     unfinished = (tails > (0 if timed else 1)).any()
     if len(tails) >= RUNS_ENDING_ALIKE and not unfinished and not cutter.marker.closes_runs:

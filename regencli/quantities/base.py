@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 from regencli.charts import Charts
 from regencli.columns.values import Value
 from regencli.estimators.options import IntervalOptions
 from regencli.marking.marking import StateChoice
-from regencli.options import Options
-from regencli.quantities.command import QuantityFactory
-from regencli.results import CycleRows, Interval, Measure, ResultWarning
-from regencli.sums.cutter import Collector, CycleCutter
+from regencli.options import Options, Trace
+from regencli.results import CycleRows, Interval, Measure, Regeneration, ResultWarning, Span
+from regencli.sums.cutter import Absorb, Collector, CycleCutter, S
+from regencli.sums.table import CycleTable
 from regencli.traces.layout import Layout
 from regencli.traces.window import Window
 
@@ -36,8 +36,8 @@ class Findings:
 
     cycles: int
     runs: int
-    regeneration: Mapping[str, Any] | None
-    span: Mapping[str, float] | None = None
+    regeneration: Regeneration | None
+    span: Span | None = None
     measures: list[Measure] = field(default_factory=list)
     warnings: list[ResultWarning] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -52,14 +52,14 @@ class Companion:
     """A second trace of a quantity: how to read it, and whom to hand its sums to. It shares the first's choices."""
 
     title: str
-    trace: Any  # a path, or a table in memory
+    trace: Trace
     options: Options
     quantity: QuantityFactory
     deliver: Callable[[Quantity], None]
 
 
 class Quantity(ABC):
-    """Built from a trace's layout, then `choose`, `started`, `reduce` and `absorb` per window, and `conclude`.
+    """Built from a trace's layout, then `choose`, `started`, `collect` per window, and `conclude`.
 
     A started quantity holds only sums, so it can be sent between processes and merged with others.
     """
@@ -69,7 +69,7 @@ class Quantity(ABC):
     #: Whether reducing a window takes longer than reading it, so that even on two cores it is worth threads.
     costly = False
     #: The cutter whose cycles a sequential stop counts.
-    cutter: CycleCutter[Any]
+    cutter: CycleCutter[CycleTable]
 
     def __init__(self, layout: Layout, options: Options) -> None:
         self.options = options
@@ -93,6 +93,10 @@ class Quantity(ABC):
     def conclude(self) -> Findings:
         """May be called between windows. Raises `NotEnoughDataError`."""
 
+    def blank(self, name: str, **more: Any) -> Measure:
+        """A measure that has no numbers yet."""
+        return self.measure(name, None, None, **more)
+
     def companion(self) -> Companion | None:
         """A second trace that must be read before `conclude`, if there is one still to read."""
         return None
@@ -105,16 +109,18 @@ class Quantity(ABC):
 
     @property
     def width(self) -> int:
-        """About how many numbers `reduce` makes per cycle. Wide quantities get their windows in parts."""
+        """About how many numbers `collect` makes per cycle. Wide quantities get their windows in parts."""
         return 1
 
-    def reduce(self, window: Window) -> list[Any]:
-        return [collector.reduce(window) for collector in self.collectors]
+    def collect(self, window: Window) -> Absorb:
+        steps = [collector.collect(window) for collector in self.collectors]
 
-    def absorb(self, window: Window, reduced: list[Any]) -> None:
-        self._run_numbers = max(self._run_numbers, int(window.runs[-1]) + 1)
-        for collector, part in zip(self.collectors, reduced, strict=True):
-            collector.absorb(window, part)
+        def absorb() -> None:
+            self._run_numbers = max(self._run_numbers, int(window.runs[-1]) + 1)
+            for step in steps:
+                step()
+
+        return absorb
 
     def merge(self, other: Self) -> None:
         for mine, theirs in zip(self.collectors, other.collectors, strict=True):
@@ -125,6 +131,9 @@ class Quantity(ABC):
         return Measure(name, estimate, ci, self.intervals.confidence, self.intervals.interval, **more)
 
 
-def span_of(cutter: CycleCutter[Any], in_cycles: float) -> dict[str, float]:
+def span_of(cutter: CycleCutter[S], in_cycles: float) -> Span:
     head, tail = (float(edge["length"].sum()) for edge in (cutter.heads(), cutter.tails()))
     return {"head": head, "cycles": in_cycles, "tail": tail}
+
+
+QuantityFactory: TypeAlias = Callable[[Layout, Options], Quantity]

@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING
 
-from regencli.options import OUTPUT_PATH, Options, Record, option
+from regencli.options import OUTPUT_PATH, Record, option
 
 if TYPE_CHECKING:
-    from regencli.quantities.base import Quantity
-    from regencli.traces.layout import Layout
-
-QuantityFactory: TypeAlias = "Callable[[Layout, Options], Quantity]"
+    from regencli.quantities.base import QuantityFactory
 
 _DEPENDENT = "it needs independent cycles, and these are not. Mark with a return state, or split at lag 1"
 #: For `Command.refused`.

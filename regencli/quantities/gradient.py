@@ -10,15 +10,16 @@ import numpy as np
 from regencli.columns.arrow import Array
 from regencli.errors import UsageError, listed, quoted
 from regencli.estimators.semiregenerative import Moments
+from regencli.marking.catalogue import marking_for
 from regencli.marking.options import MarkingOptions
 from regencli.options import NAMED_EXPRESSION, Options, Record, option
-from regencli.quantities.base import Choices, Findings
+from regencli.quantities.base import Choices, Findings, Quantity
 from regencli.quantities.command import NO_DEPENDENT_CYCLES, Command
-from regencli.quantities.regenerative import uncentred
-from regencli.quantities.smooth import Smooth
+from regencli.quantities.regenerative import RegenerativeCycles, cycle_choices, uncentred
+from regencli.quantities.smooth import SmoothMeasures
 from regencli.results import ResultWarning
-from regencli.sums.rewards import ProductSums
-from regencli.sums.statistic import Statistic, Sums
+from regencli.sums.rewards import ProductSums, Rewards
+from regencli.sums.statistic import Sums
 from regencli.traces.layout import Layout, Reward
 from regencli.traces.window import Window
 
@@ -46,22 +47,22 @@ def _gradient(sums: Mapping[str, Array]) -> Array:
     return (sums["ys"] - sums["y"] / sums["length"] * sums["ts"] + sums.get("dy", 0)) / sums["length"]
 
 
-class Gradient(Smooth):
+class Gradient(Quantity):
     """`items` are the rewards, then the scores (as lumps), then the rewards' derivatives."""
-
-    per_reference_cycle = True
 
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
+        self.marking = marking_for(layout, options[MarkingOptions], self.intervals.seed)
+        self.items = self._variables(layout)
         # The step into a cycle's first row is scored in the cycle before, so it must have only one outcome.
         if self.marking.on == "exit" or (self.marking.rule is not None and self.marking.rule.node.reach[0]):
             if options[MarkingOptions].return_set is not None:
                 raise UsageError(
                     "gradient needs independent cycles that start on entering the set. Leave out --on exit."
                 )
-            self.starting_state = layout.state
+            self.marking.starting_state = layout.state
 
-    def rewards_of(self, layout: Layout) -> tuple[Reward, ...]:
+    def _variables(self, layout: Layout) -> tuple[Reward, ...]:
         rewards = layout.rewards
         scores = [Reward(*pair, impulse=True) for pair in layout.named_expressions(self.options[GradientOptions].score)]
         if len({score.name for score in scores}) < len(scores):
@@ -87,31 +88,39 @@ class Gradient(Smooth):
         return tuple(items)
 
     def choose(self, pilot: list[Window]) -> Choices:
-        return uncentred(super().choose(pilot), self.reward_count)
+        return uncentred(cycle_choices(self.marking, self.items, pilot), self.reward_count)
 
-    def watched_rewards(self) -> dict[str, float]:
-        return {item.name: self.choices.centres[at] for at, item in enumerate(self.items[: self.reward_count])}
+    def begin(self) -> None:
+        rewards = Rewards(self.items, self.choices.centres)
+        products = [*self.pairs, *dict.fromkeys((0, score) for _, score in self.pairs)]
+        self.cycles = RegenerativeCycles(
+            self.marking,
+            self.choices.state,
+            ProductSums(rewards, products),
+            rewards,
+            products,
+            per_reference_cycle=True,
+        )
+        self.cutter, self.collectors = self.cycles.cutter, self.cycles.collectors
 
-    def products(self) -> list[tuple[int, int]]:
-        return [*self.pairs, *dict.fromkeys((0, score) for _, score in self.pairs)]
-
-    def statistic(self) -> Statistic:
-        return ProductSums(self.rewards, self.products())
-
-    def estimate(self, rows: Sums, findings: Findings) -> None:
-        self.warn_of_constants(rows, findings)
+    def conclude(self) -> Findings:
+        self.cycles.require_one_start()
+        smooth = SmoothMeasures(self.cycles, self.intervals, self.timed, self.reward_count)
+        findings, rows = smooth.findings, smooth.rows
+        smooth.warn_of_constants()
         self._warn_of_scores(rows, findings)
         blanks = [self.blank(self.items[r - 1].name, at=self.items[s - 1].name) for r, s in self.pairs]
         for blank, (r, s) in zip(blanks, self.pairs, strict=True):
             terms = {"length": rows["length"], "y": rows["y"][r - 1], "ys": rows[f"{r}*{s}"], "ts": rows[f"0*{s}"]}
             terms |= {"dy": rows["y"][self.derivatives[r, s] - 1]} if (r, s) in self.derivatives else {}
-            findings.measures.append(self.smooth(findings, blank, _gradient, self.evidence(rows, **terms)))
-        if self.pieces is not None:
-            values, influences, lengths = self.chain(findings).influences(self._semiregenerative)
+            findings.measures.append(smooth.measure(blank, _gradient, smooth.terms(**terms)))
+        if self.cycles.pieces is not None:
+            values, influences, lengths = self.cycles.chain(findings).influences(self._semiregenerative)
             each = zip(findings.measures, values.tolist(), influences, strict=True)
             findings.measures = [
-                self.refined(standard, value, influence, lengths) for standard, value, influence in each
+                smooth.refined(standard, value, influence, lengths) for standard, value, influence in each
             ]
+        return findings
 
     def _semiregenerative(self, moments: Moments) -> Array:
         """The same formula, with ΣZS as a mixed moment over the pieces."""

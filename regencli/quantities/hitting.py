@@ -6,7 +6,6 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -15,14 +14,17 @@ from regencli.columns.types import equals
 from regencli.columns.values import Value, parse_value
 from regencli.errors import NotEnoughDataError, quoted
 from regencli.expressions.parser import Expression
-from regencli.options import EXPRESSION, INPUT_TRACE, STATE, Options, Record, option, whole_number
-from regencli.quantities.base import Companion, Findings
+from regencli.marking.catalogue import marking_for
+from regencli.marking.options import MarkingOptions
+from regencli.options import EXPRESSION, INPUT_TRACE, STATE, Options, Record, Trace, option, whole_number
+from regencli.quantities.base import Choices, Companion, Findings, Quantity
 from regencli.quantities.command import ONLY_INDEPENDENT_CYCLES, Command
-from regencli.quantities.regenerative import require_cycles
-from regencli.quantities.smooth import CycleTerms, Smooth
+from regencli.quantities.regenerative import RegenerativeCycles, require_cycles
+from regencli.quantities.smooth import CycleTerms, SmoothMeasures
 from regencli.results import ResultWarning
+from regencli.sums.rewards import Rewards
 from regencli.sums.statistic import Statistic, Sums, first_at_or_after, segment_ends, sliced, stacked
-from regencli.traces.layout import Layout, Reward
+from regencli.traces.layout import Layout
 from regencli.traces.window import Window
 
 FEW_HITS = 30  # the mean is then known to no better than about a third either way
@@ -36,7 +38,9 @@ class HittingOptions(Record):
     target: str | None = option(EXPRESSION, "The set to hit (required).", required=True)
     moments: int = option(whole_number(1, "K", MAX_MOMENT), "How many moments. Default: 2.", default=2)
     from_state: str | None = option(STATE, "Start here, not at a regeneration.")
-    importance: Any = option(INPUT_TRACE, "An importance-sampled trace, for a rare target.", needs=("log_weight",))
+    importance: Trace | None = option(
+        INPUT_TRACE, "An importance-sampled trace, for a rare target.", needs=("log_weight",)
+    )
     log_weight: str | None = option(
         EXPRESSION,
         "In that trace, the log likelihood ratio of the step from each row to the next.",
@@ -131,12 +135,13 @@ def _deviation(sums: Mapping[str, Array]) -> Array:
     return np.sqrt(np.maximum(_moment(2, sums) - _moment(1, sums) ** 2, 0))
 
 
-class Hitting(Smooth):
+class Hitting(Quantity):
     #: The importance-sampled trace's sums, which the engine supplies before `conclude`.
     sampled: ImportanceSampled | None = None
 
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
+        self.marking = marking_for(layout, options[MarkingOptions], self.intervals.seed)
         self.target = layout.condition(options[HittingOptions].target or "", "target")
         self.origin = (
             None
@@ -153,13 +158,21 @@ class Hitting(Smooth):
             "the importance-sampled trace", trace, options, ImportanceSampled, partial(setattr, self, "sampled")
         )
 
-    def rewards_of(self, layout: Layout) -> tuple[Reward, ...]:
-        return ()
+    def choose(self, pilot: list[Window]) -> Choices:
+        return Choices(self.marking.choose(pilot))
+
+    def begin(self) -> None:
+        rewards = Rewards((), ())
+        self.cycles = RegenerativeCycles(self.marking, self.choices.state, self.statistic(), rewards)
+        self.cutter, self.collectors = self.cycles.cutter, self.cycles.collectors
 
     def statistic(self) -> Statistic:
         return HitSums(self.target, max(self.options[HittingOptions].moments, 2), self.origin, None)
 
-    def estimate(self, rows: Sums, findings: Findings) -> None:
+    def conclude(self) -> Findings:
+        self.cycles.require_one_start()
+        smooth = SmoothMeasures(self.cycles, self.intervals, self.timed)
+        findings, rows = smooth.findings, smooth.rows
         runs, cycles = self.cutter.pooled_runs, self.cutter.cycles
         tails = self.cutter.tails()
         ends = np.flatnonzero(self.cutter.has_tail & (tails["hit"] < np.inf))
@@ -201,21 +214,22 @@ class Hitting(Smooth):
             findings.notes.append("The start is already in the target. Start elsewhere with --from.")
         if not hits:
             self._bound(rows, findings)
-            return
+            return findings
         for k in range(1, self.options[HittingOptions].moments + 1):
             findings.measures.append(
-                self.smooth(findings, self.blank("moment", at=k), partial(_moment, k), *parts, power=-1 / k)
+                smooth.measure(self.blank("moment", at=k), partial(_moment, k), *parts, power=-1 / k)
             )
         if (mean := findings.measures[0]).ci is None and mean.estimate is not None:
             findings.measures.append(replace(mean, name="sd", at=None, estimate=0.0))
         else:
-            findings.measures.append(self.smooth(findings, self.blank("sd"), _deviation, *parts, power=-1))
-        chance = self.smooth(findings, self.blank("hit_probability"), _chance, *parts)
+            findings.measures.append(smooth.measure(self.blank("sd"), _deviation, *parts, power=-1))
+        chance = smooth.measure(self.blank("hit_probability"), _chance, *parts)
         low, high = chance.ci or (1 - self._unseen_chance(cycles), 1.0)
         every_cycle = chance.ci is None and self.sampled is None
         findings.measures.append(
             replace(chance, ci=(max(low, 0.0), min(high, 1.0)), reason=None) if chance.ci or every_cycle else chance
         )
+        return findings
 
     def _unseen_chance(self, trials: float) -> float:
         """The largest chance of an event that fits its not happening in so many trials."""

@@ -18,8 +18,6 @@ from regencli.traces.window import Window
 
 
 class CycleList(Quantity):
-    cutter: CycleCutter[CycleLog]
-
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
         self.marking = marking_for(layout, options[MarkingOptions], options[IntervalOptions].seed)
@@ -31,11 +29,11 @@ class CycleList(Quantity):
     def begin(self) -> None:
         statistic = ListedTotals(Rewards(self.items, (0.0,) * len(self.items)))
         log = CycleLog([item.name for item in self.items])
-        self.cutter = CycleCutter(self.marking.marker(self.choices.state), statistic, log)
-        self.collectors.append(self.cutter)
+        self.listed = CycleCutter(self.marking.marker(self.choices.state), statistic, log)
+        self.collectors.append(self.listed)
 
     def conclude(self) -> Findings:
-        cutter, choice = self.cutter, self.choices.state
+        cutter, choice = self.listed, self.choices.state
         require_cycles(cutter, choice)
         span = span_of(cutter, cutter.sink.total_length)
         findings = Findings(cutter.cycles, len(cutter.runs), regeneration_of(cutter.marker, choice), span)

@@ -14,17 +14,20 @@ from regencli.columns.values import identity_of
 from regencli.estimators.options import IntervalOptions
 from regencli.estimators.permutation import permuted_moments
 from regencli.estimators.semiregenerative import Moments
-from regencli.options import Record, option, whole_number
+from regencli.marking.catalogue import marking_for
+from regencli.marking.options import MarkingOptions
+from regencli.options import Options, Record, option, whole_number
 from regencli.quantities import assumptions
-from regencli.quantities.base import Choices, Findings
+from regencli.quantities.base import Choices, Findings, Quantity
 from regencli.quantities.command import NO_DEPENDENT_CYCLES, Command
-from regencli.quantities.regenerative import uncentred
-from regencli.quantities.smooth import Smooth
+from regencli.quantities.regenerative import RegenerativeCycles, cycle_choices, uncentred
+from regencli.quantities.smooth import SmoothMeasures
 from regencli.results import Estimate, Measure
 from regencli.sums.cutter import CycleCutter
 from regencli.sums.log import CycleLog
-from regencli.sums.rewards import ProductSums
-from regencli.sums.statistic import Statistic, Sums, sliced, stacked
+from regencli.sums.rewards import ProductSums, Rewards
+from regencli.sums.statistic import Sums, sliced, stacked
+from regencli.traces.layout import Layout
 from regencli.traces.window import Window
 
 
@@ -37,37 +40,47 @@ class MomentsOptions(Record):
     )
 
 
-class MixedMoments(Smooth):
-    per_reference_cycle, needs_one_start = True, False
+class MixedMoments(Quantity):
     #: Every piece, for the permuted estimator.
     path: CycleCutter[CycleLog] | None = None
 
+    def __init__(self, layout: Layout, options: Options) -> None:
+        super().__init__(layout, options)
+        self.marking = marking_for(layout, options[MarkingOptions], self.intervals.seed)
+        self.items = layout.rewards
+        self.products = list(combinations_with_replacement(range(1, len(self.items) + 1), 2))
+
     def choose(self, pilot: list[Window]) -> Choices:
-        return uncentred(super().choose(pilot))
-
-    def products(self) -> list[tuple[int, int]]:
-        return list(combinations_with_replacement(range(1, len(self.items) + 1), 2))
-
-    def statistic(self) -> Statistic:
-        return ProductSums(self.rewards, self.products())
+        return uncentred(cycle_choices(self.marking, self.items, pilot))
 
     def begin(self) -> None:
-        super().begin()
-        if self.pieces is not None and self.options[MomentsOptions].permutations:
-            self.path = CycleCutter(self.pieces.marker, self.pieces.statistic, CycleLog([]))
+        rewards = Rewards(self.items, self.choices.centres)
+        self.cycles = RegenerativeCycles(
+            self.marking,
+            self.choices.state,
+            ProductSums(rewards, self.products),
+            rewards,
+            self.products,
+            per_reference_cycle=True,
+        )
+        self.cutter, self.collectors = self.cycles.cutter, self.cycles.collectors
+        if self.cycles.pieces is not None and self.options[MomentsOptions].permutations:
+            self.path = CycleCutter(self.cycles.pieces.marker, self.cycles.pieces.statistic, CycleLog([]))
             self.collectors.append(self.path)
 
-    def estimate(self, rows: Sums, findings: Findings) -> None:
+    def conclude(self) -> Findings:
+        smooth = SmoothMeasures(self.cycles, self.intervals, self.timed)
+        findings, rows = smooth.findings, smooth.rows
         found: dict[str, list[Measure]] = {"standard": []}
-        for a, b in self.products():
+        for a, b in self.products:
             blank = self.blank(f"{self.items[a - 1].name}*{self.items[b - 1].name}")
-            evidence = self.evidence(rows, uv=rows[f"{a}*{b}"], n=rows["n"])
-            found["standard"].append(self.smooth(findings, blank, lambda sums: sums["uv"] / sums["n"], evidence))
+            evidence = smooth.terms(uv=rows[f"{a}*{b}"], n=rows["n"])
+            found["standard"].append(smooth.measure(blank, lambda sums: sums["uv"] / sums["n"], evidence))
         for at, item in enumerate(self.items):
             if not rows["y"][at].any():
                 findings.warnings.append(assumptions.constant_reward(item.name, 0, self.cutter.cycles))
-        if self.pieces is not None:
-            found |= self._over_return_set(findings, found["standard"])
+        if self.cycles.pieces is not None:
+            found |= self._over_return_set(smooth, found["standard"])
         for at, best in enumerate(list(found.values())[-1]):
             estimators = {
                 "standard": Estimate(None),
@@ -75,14 +88,15 @@ class MixedMoments(Smooth):
                 "permuted": Estimate(None, reason="it needs --return-set and --permutations"),
             } | {key: Estimate(measures[at].estimate, measures[at].ci) for key, measures in found.items()}
             findings.measures.append(replace(best, estimators=estimators))
+        return findings
 
-    def _over_return_set(self, findings: Findings, standard: list[Measure]) -> dict[str, list[Measure]]:
+    def _over_return_set(self, smooth: SmoothMeasures, standard: list[Measure]) -> dict[str, list[Measure]]:
         """The permuted estimator has the plug-in's error to first order, plus that of drawing few shuffles."""
-        values, influences, lengths = self.chain(findings).influences(self._plug_in)
+        values, influences, lengths = self.cycles.chain(smooth.findings).influences(self._plug_in)
         estimates = {"semi_regenerative": (values, np.zeros(len(values)))}
         if (permutations := self.options[MomentsOptions].permutations) and self.choices.state.return_state is not None:
             reference = identity_of(self.choices.state.return_state)
-            path, pairs = self._closed_path(np.uint64(reference)), [(a - 1, b - 1) for a, b in self.products()]
+            path, pairs = self._closed_path(np.uint64(reference)), [(a - 1, b - 1) for a, b in self.products]
             drawn = permuted_moments(
                 path["from"], path["y"], reference, pairs, permutations, self.options[IntervalOptions].seed
             )
@@ -90,14 +104,14 @@ class MixedMoments(Smooth):
             estimates["permuted"] = drawn.mean(axis=0), spread / math.sqrt(permutations)
         return {
             key: [
-                self.refined(measure, float(numbers[at]), influences[at], lengths, float(noise[at]))
+                smooth.refined(measure, float(numbers[at]), influences[at], lengths, float(noise[at]))
                 for at, measure in enumerate(standard)
             ]
             for key, (numbers, noise) in estimates.items()
         }
 
     def _plug_in(self, moments: Moments) -> Array:
-        return np.array([moments.mixed(moments.unit(a), moments.unit(b)) for a, b in self.products()]) / moments.cycles
+        return np.array([moments.mixed(moments.unit(a), moments.unit(b)) for a, b in self.products]) / moments.cycles
 
     def _closed_path(self, reference: np.uint64) -> Sums:
         """The pieces of the reference state's complete cycles, run after run."""

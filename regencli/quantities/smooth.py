@@ -4,18 +4,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.estimators.delta import NOISE, Functional, linearise, residuals_of
 from regencli.estimators.intervals import Pooling, Residuals, corrected, interval
-from regencli.estimators.mean import RatioFit
 from regencli.estimators.options import IntervalOptions
 from regencli.quantities import assumptions
-from regencli.quantities.base import Findings
-from regencli.quantities.regenerative import Regenerative
+from regencli.quantities.regenerative import RegenerativeCycles
 from regencli.results import Interval, Measure
 from regencli.sums.pairs import BATCHES
 from regencli.sums.statistic import Sums
@@ -30,22 +27,25 @@ class CycleTerms:
     runs: int
 
 
-class Smooth(Regenerative):
-    def evidence(self, rows: Sums, **terms: Array) -> CycleTerms:
-        return CycleTerms(terms, rows["length"], self.cutter.pooled_runs)
+class SmoothMeasures:
+    """Makes measures of functions of the sums over `cycles`. Their warnings go to `findings`."""
 
-    def reward_name(self, at: int) -> str | None:
-        """For measures that are not named after their reward: the reward, if there are several."""
-        return self.items[at].name if len(self.items) > 1 else None
+    def __init__(
+        self, cycles: RegenerativeCycles, intervals: IntervalOptions, timed: bool, watched: int | None = None
+    ) -> None:
+        self.cycles, self.intervals, self._watched = cycles, intervals, watched
+        self.findings, self.rows = cycles.findings(timed, watched)
+        cycles.require_digits(self.rows, watched)
 
-    def warn_of_constants(self, rows: Sums, findings: Findings) -> None:
-        for at, (name, centre) in enumerate(self.watched_rewards().items()):
-            if (fit := RatioFit(centre, rows["y"][at], rows["length"])).is_constant:
-                findings.warnings.append(assumptions.constant_reward(name, fit.ratio, self.cutter.cycles))
+    def terms(self, **terms: Array) -> CycleTerms:
+        return CycleTerms(terms, self.rows["length"], self.cycles.cutter.pooled_runs)
 
-    def smooth(
-        self, findings: Findings, blank: Measure, function: Functional, *parts: CycleTerms, power: float = 1
-    ) -> Measure:
+    def warn_of_constants(self) -> None:
+        for name, fit in self.cycles.fits(self.rows, self._watched).items():
+            if fit.is_constant:
+                self.findings.warnings.append(assumptions.constant_reward(name, fit.ratio, self.cycles.cutter.cycles))
+
+    def measure(self, blank: Measure, function: Functional, *parts: CycleTerms, power: float = 1) -> Measure:
         """`blank` with the function's value and interval.
 
         Resampled intervals are formed for the value to the given `power`, the scale on which it is nearest to a mean.
@@ -63,7 +63,7 @@ class Smooth(Regenerative):
         pooling = Pooling(sum(pooled), max(part.runs for part in parts)) if pooled else None
         if pooling is not None and power != 1 and value > 0:  # the same to first order, and keeps the value positive
             pooling = replace(pooling, correction=value * math.expm1(min(pooling.correction / value, 1)))
-        assumptions.judge_residuals(findings, blank.label, residuals, pooling)
+        assumptions.judge_residuals(self.findings, blank.label, residuals, pooling)
         if power == 1 or self.intervals.interval in ("normal", "jackknife") or value <= 0:
             ci = interval(value, residuals, self.intervals, pooling)
         else:
@@ -87,9 +87,6 @@ class Smooth(Regenerative):
         method = replace(self.intervals, interval="bootstrap") if unguarded else self.intervals
         ci = interval(estimate, replace(residuals, std_error=error), method)
         return replace(standard, estimate=estimate, ci=ci, std_error=error, reason=None)
-
-    def blank(self, name: str, **more: Any) -> Measure:
-        return self.measure(name, None, None, **more)
 
 
 def moved(measure: Measure, by: float) -> Measure:

@@ -11,10 +11,13 @@ import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.errors import UsageError
+from regencli.marking.catalogue import marking_for
+from regencli.marking.options import MarkingOptions
 from regencli.options import Options, Record, option, real_number
-from regencli.quantities.base import Choices, Findings
+from regencli.quantities.base import Choices, Findings, Quantity
 from regencli.quantities.command import ONLY_INDEPENDENT_CYCLES, Command
-from regencli.quantities.smooth import Smooth
+from regencli.quantities.regenerative import RegenerativeCycles, cycle_choices
+from regencli.quantities.smooth import SmoothMeasures
 from regencli.sums.rewards import Rewards
 from regencli.sums.statistic import Statistic, Sums, segment_sums, since_segment_start
 from regencli.traces.layout import Layout
@@ -100,18 +103,23 @@ def _spectrum(kappa: complex, sums: Mapping[str, Array]) -> Array:
     return (power - 2 * bracket.real) / sums["length"]
 
 
-class Spectrum(Smooth):
+class Spectrum(Quantity):
     costly = True
 
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
+        self.marking = marking_for(layout, options[MarkingOptions], self.intervals.seed)
+        self.items = layout.rewards
         if (
             not self.timed and max(options[SpectrumOptions].frequency, default=0) > math.pi + 1e-4
         ):  # lets 3.1416 stand for π
             raise UsageError("A discrete trace has frequencies from 0 to π (3.14159). Give --frequency in that range.")
 
     def choose(self, pilot: list[Window]) -> Choices:
-        return replace(super().choose(pilot), frequencies=self.options[SpectrumOptions].frequency or self._grid(pilot))
+        return replace(
+            cycle_choices(self.marking, self.items, pilot),
+            frequencies=self.options[SpectrumOptions].frequency or self._grid(pilot),
+        )
 
     def _grid(self, pilot: list[Window]) -> tuple[float, ...]:
         """From a period of about 3,000 rows, where most models' spectra are flat, to one of 2 rows."""
@@ -123,15 +131,24 @@ class Spectrum(Smooth):
     def width(self) -> int:
         return 4 * len(self.choices.frequencies) * (len(self.items) + 1)
 
-    def statistic(self) -> Statistic:
-        return FourierSums(self.rewards, self.choices.frequencies)
+    def begin(self) -> None:
+        rewards = Rewards(self.items, self.choices.centres)
+        self.cycles = RegenerativeCycles(
+            self.marking, self.choices.state, FourierSums(rewards, self.choices.frequencies), rewards
+        )
+        self.cutter, self.collectors = self.cycles.cutter, self.cycles.collectors
 
-    def estimate(self, rows: Sums, findings: Findings) -> None:
-        self.warn_of_constants(rows, findings)
+    def conclude(self) -> Findings:
+        self.cycles.require_one_start()
+        smooth = SmoothMeasures(self.cycles, self.intervals, self.timed)
+        findings, rows = smooth.findings, smooth.rows
+        smooth.warn_of_constants()
         mean_length = float(rows["length"].sum()) / self.cutter.cycles
         for which in range(len(self.items)):
             for at, frequency in enumerate(self.choices.frequencies):
-                blank = self.blank("spectrum", at=frequency, reward=self.reward_name(which))
+                blank = self.blank(
+                    "spectrum", at=frequency, reward=self.items[which].name if len(self.items) > 1 else None
+                )
                 kappa = 1j * frequency if self.timed else complex(np.expm1(1j * frequency))
                 if abs(kappa * rows["b"][at].sum()) / self.cutter.cycles < PERIODIC * min(frequency * mean_length, 1):
                     measure = replace(blank, reason="cycle lengths are whole periods of this frequency; try one nearby")
@@ -148,11 +165,12 @@ class Spectrum(Smooth):
                         ("ab", rows["ab"][which, at]),
                     ):
                         terms |= {f"{key}_real": column.real, f"{key}_imag": column.imag}
-                    measure = self.smooth(findings, blank, partial(_spectrum, kappa), self.evidence(rows, **terms))
+                    measure = smooth.measure(blank, partial(_spectrum, kappa), smooth.terms(**terms))
                 if measure.ci is not None and self.intervals.interval == "calibrated":
                     measure = replace(measure, ci=(max(measure.ci[0], min(measure.estimate or 0, 0.0)), measure.ci[1]))
                 density = None if measure.estimate is None else measure.estimate / (2 * math.pi)
                 findings.measures.append(replace(measure, extras={**measure.extras, "density": density}))
+        return findings
 
 
 COMMAND = Command(

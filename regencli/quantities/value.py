@@ -13,12 +13,14 @@ from regencli.columns.types import equals, value_at
 from regencli.columns.values import Value, format_value, identity_of, parse_value
 from regencli.errors import UsageError, quoted
 from regencli.expressions.parser import Expression
+from regencli.marking.catalogue import marking_for
+from regencli.marking.options import MarkingOptions
 from regencli.marking.visits import VisitCounts
 from regencli.options import STATE, Options, Record, ValueType, option
-from regencli.quantities.base import Choices, Findings
+from regencli.quantities.base import Choices, Findings, Quantity
 from regencli.quantities.command import ONLY_INDEPENDENT_CYCLES, Command
-from regencli.quantities.regenerative import uncentred
-from regencli.quantities.smooth import Smooth, moved
+from regencli.quantities.regenerative import RegenerativeCycles, cycle_choices, uncentred
+from regencli.quantities.smooth import SmoothMeasures, moved
 from regencli.results import ResultWarning
 from regencli.sums.rewards import Rewards
 from regencli.sums.statistic import Statistic, Sums, first_at_or_after, segment_ends
@@ -154,11 +156,13 @@ def _relative(sums: Mapping[str, Array]) -> Array:
     return at_regeneration + (sums["gain_x"] - alpha * sums["spent_x"]) / sums["entered"]
 
 
-class ValueFunction(Smooth):
+class ValueFunction(Quantity):
     costly = True
 
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
+        self.marking = marking_for(layout, options[MarkingOptions], self.intervals.seed)
+        self.items = layout.rewards
         self.state = layout.state if options[ValueOptions].at or layout.state_columns else None
         self.rate = layout.optional(options[ValueOptions].discount)
         self.constant_rate = self.rate.node.value if self.rate and self.rate.node.op == "constant" else None
@@ -168,7 +172,7 @@ class ValueFunction(Smooth):
             raise UsageError("--discount needs a rate above 0. For relative values, leave it out.")
 
     def choose(self, pilot: list[Window]) -> Choices:
-        choices = super().choose(pilot)
+        choices = cycle_choices(self.marking, self.items, pilot)
         states = [parse_value(text) for text in self.options[ValueOptions].at]
         if self.state is not None and states:
             state = value_at(pilot[0].values(self.state), 0)
@@ -188,13 +192,21 @@ class ValueFunction(Smooth):
     def width(self) -> int:
         return len(self.choices.states) * (len(self.items) + 2)
 
-    def statistic(self) -> Statistic:
-        if self.rate is None:
-            return RelativeSums(self.rewards, self.state, self.choices.states)
-        return DiscountedSums(self.rewards, self.state, self.choices.states, self.rate)
+    def begin(self) -> None:
+        rewards = Rewards(self.items, self.choices.centres)
+        self.cycles = RegenerativeCycles(self.marking, self.choices.state, self._statistic(rewards), rewards)
+        self.cutter, self.collectors = self.cycles.cutter, self.cycles.collectors
 
-    def estimate(self, rows: Sums, findings: Findings) -> None:
-        self.warn_of_constants(rows, findings)
+    def _statistic(self, rewards: Rewards) -> Statistic:
+        if self.rate is None:
+            return RelativeSums(rewards, self.state, self.choices.states)
+        return DiscountedSums(rewards, self.state, self.choices.states, self.rate)
+
+    def conclude(self) -> Findings:
+        self.cycles.require_one_start()
+        smooth = SmoothMeasures(self.cycles, self.intervals, self.timed)
+        findings, rows = smooth.findings, smooth.rows
+        smooth.warn_of_constants()
         names = self.options[ValueOptions].at or [format_value(state) for state in self.choices.states]
         entries = rows["entered"].sum(axis=-1)
         if rare := [f"{quoted(name)} ({n:.0f})" for name, n in zip(names, entries, strict=True) if n < FEW_ENTRIES]:
@@ -208,7 +220,7 @@ class ValueFunction(Smooth):
                 terms = {"gain": rows["gain"][which], "spent": rows["spent"]}
             function = _relative if self.rate is None else _discounted
             for at, name in enumerate(names or ["regeneration"]):
-                blank = self.blank("value", at=name, reward=self.reward_name(which))
+                blank = self.blank("value", at=name, reward=self.items[which].name if len(self.items) > 1 else None)
                 if names and entries[at] < 2:
                     findings.measures.append(replace(blank, reason="under 2 cycles enter this state"))
                     continue
@@ -218,12 +230,13 @@ class ValueFunction(Smooth):
                         "gain_x": rows["gain_x"][which, at],
                         "spent_x": rows["spent_x"][at],
                     }
-                measure = self.smooth(findings, blank, function, self.evidence(rows, **terms))
+                measure = smooth.measure(blank, function, smooth.terms(**terms))
                 findings.measures.append(moved(measure, self._level(centre)))
         kind = (
             "Relative values, which average 0" if self.rate is None else f"Values discounted at rate {self.rate.text}"
         )
         findings.notes.append(f"{kind}. They assume that the state holds all that the model remembers.")
+        return findings
 
     def _level(self, centre: float) -> float:
         """The value of earning `centre` for ever, which is added last so that it costs the interval no digits."""

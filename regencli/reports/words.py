@@ -101,8 +101,7 @@ def advice(measures: tuple[Measure, ...]) -> str | None:
 
 def reading_rows(result: Result) -> Iterator[tuple[str, str]]:
     """How the trace was read, a topic per row."""
-    reading = result.reading or {}
-    if reading:
+    if reading := result.reading:
         skipped = f"; {count:,} other lines skipped" if (count := reading["skipped_lines"]) else ""
         runs = f" in {result.runs:,} runs" if result.runs > 1 else ""
         yield "Input", plain(f"{reading['format']}, {result.rows:,} rows{runs}{skipped}")
@@ -115,7 +114,8 @@ def reading_rows(result: Result) -> Iterator[tuple[str, str]]:
         start = f"{_WHEN[found['on']]} {found['rule']}".strip()
         yield "Cycles", plain(f"{result.cycles:,}, starting {start}{reference}")
     if result.span is not None:
-        head, tail, total = result.span["head"], result.span["tail"], sum(result.span.values())
+        head, tail = result.span["head"], result.span["tail"]
+        total = head + result.span["cycles"] + tail
         unit = "time units" if result.weighting == "time" else "rows"
         whole = f"{total:,.0f}" if total >= 1000 else f"{total:.4g}"
         yield "Left out", f"head {head:.4g} and tail {tail:.4g} of {whole} {unit} ({share(head + tail, total)})"

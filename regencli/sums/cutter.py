@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Generic, Protocol, Self, TypeVar
+from functools import partial
+from typing import Generic, Protocol, Self, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -14,13 +16,15 @@ from regencli.sums.statistic import Statistic, Sums, SumsPerRun, sliced
 from regencli.traces.run_book import RunBook
 from regencli.traces.window import Window
 
+#: Adds one window's sums to those so far. These are called in the windows' order, on one thread.
+Absorb: TypeAlias = Callable[[], None]
+
 
 class Collector(Protocol):
-    """Anything that takes in a trace's windows: `reduce` on any thread, then `absorb` in order."""
+    """Anything that takes in a trace's windows."""
 
-    def reduce(self, window: Window) -> Any: ...
-
-    def absorb(self, window: Window, reduced: Any) -> None: ...
+    def collect(self, window: Window) -> Absorb:
+        """Does the work that needs no earlier window, on any thread."""
 
     def merge(self, other: Self, offset: int) -> None:
         """Take in the runs of another input, whose numbers here start at `offset`."""
@@ -53,16 +57,6 @@ class Sink(Protocol):
 S = TypeVar("S", bound=Sink)
 
 
-@dataclass(frozen=True)
-class Segments:
-    """Run i of the window has the segments from `edges[i]` on. All but its first begin a cycle."""
-
-    sums: Sums
-    edges: Array
-    first_begins_cycle: Array
-    zero_length_visits: int
-
-
 def cut_rows(marker: Marker, window: Window) -> tuple[Array, Array, Array]:
     """The live rows at which segments begin; each run's first segment; and whether that begins a cycle."""
     starts = marker.starts(window)
@@ -82,18 +76,17 @@ class CycleCutter(Generic[S]):
         self.cycles = 0
         self.zero_length_visits = 0
 
-    def reduce(self, window: Window) -> Segments:
+    def collect(self, window: Window) -> Absorb:
         cuts, edges, begins = cut_rows(self.marker, window)
         with np.errstate(over="ignore", invalid="ignore"):  # the estimators report sums that are not finite
             sums = self.statistic.segments(window, cuts)
         sums["length"] = window.lengths(cuts)
-        return Segments(sums, edges, begins, self.marker.zero_length_visits(window))
+        return partial(self._absorb, window, sums, edges, begins, self.marker.zero_length_visits(window))
 
-    def absorb(self, window: Window, reduced: Segments) -> None:
-        runs, sums, begins = window.runs, reduced.sums, reduced.first_begins_cycle
-        firsts, lasts, is_open = reduced.edges[:-1], reduced.edges[1:] - 1, self._is_open[runs]
+    def _absorb(self, window: Window, sums: Sums, edges: Array, begins: Array, zero_length_visits: int) -> None:
+        runs, firsts, lasts, is_open = window.runs, edges[:-1], edges[1:] - 1, self._is_open[window.runs]
         self._seen[runs] = True
-        self.zero_length_visits += reduced.zero_length_visits
+        self.zero_length_visits += zero_length_visits
         with np.errstate(over="ignore", invalid="ignore"):
             if len(goes_on := np.flatnonzero(is_open & ~begins)):
                 for key, value in self.statistic.join(self._open[runs[goes_on]], sliced(sums, firsts[goes_on])).items():

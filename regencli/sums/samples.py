@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -12,7 +13,7 @@ from regencli.columns.per_run import PerRun, places_within, ranges
 from regencli.columns.types import identities
 from regencli.expressions.parser import Expression
 from regencli.marking.markers import Marker
-from regencli.sums.cutter import CycleBatch, CycleCutter, cut_rows
+from regencli.sums.cutter import Absorb, CycleBatch, CycleCutter, cut_rows
 from regencli.sums.spool import Spool
 from regencli.sums.statistic import Statistic, Sums, copied, segment_ends, stacked
 from regencli.sums.table import CycleTable
@@ -30,16 +31,16 @@ class RewardValues:
         self._spool = Spool()
         self._begun = PerRun()  # cycles so far
 
-    def reduce(self, window: Window) -> Sums:
+    def collect(self, window: Window) -> Absorb:
         values = {str(at): window.amounts(r.expression) for at, r in enumerate(self._rewards) if not r.impulse}
-        return values | {"dt": window.dt}
+        return partial(self._absorb, window, values | {"dt": window.dt})
 
-    def absorb(self, window: Window, reduced: Sums) -> None:
+    def _absorb(self, window: Window, values: Sums) -> None:
         cuts, edges, begins = cut_rows(self._marker, window)
         sizes, begun = np.diff(edges), self._begun[window.runs] + begins
         self._begun[window.runs] = begun + sizes - 1
         cycles = np.repeat(begun - 1, sizes) + places_within(sizes)
-        self._spool.add(0, reduced | {"cuts": cuts, "runs": np.repeat(window.runs, sizes), "cycles": cycles})
+        self._spool.add(0, values | {"cuts": cuts, "runs": np.repeat(window.runs, sizes), "cycles": cycles})
 
     def merge(self, other: Self, offset: int) -> None:
         self._spool.merge(other._spool, offset)
@@ -66,13 +67,13 @@ class UnpaidImpulses:
         self._lumps = [*impulses, *filter(None, [per])]
         self.rows = 0
 
-    def reduce(self, window: Window) -> int:
+    def collect(self, window: Window) -> Absorb:
         closing = window.among_all(window.own(window.closing))
         lumps = [np.nan_to_num(window.numbers(lump)[closing]) != 0 for lump in self._lumps]
-        return int(np.any(lumps, axis=0).sum()) if lumps else 0
+        return partial(self._count, int(np.any(lumps, axis=0).sum()) if lumps else 0)
 
-    def absorb(self, window: Window, reduced: int) -> None:
-        self.rows += reduced
+    def _count(self, rows: int) -> None:
+        self.rows += rows
 
     def merge(self, other: Self, offset: int) -> None:
         self.rows += other.rows

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 from regencli.columns.types import Labels
 from regencli.columns.values import parse_value
@@ -14,6 +13,7 @@ from regencli.formats.cells import MISSING_LABELS
 from regencli.formats.header import RUN_NAMES, TIME_NAMES, Header, folded
 from regencli.formats.reader import Kind, Reader
 from regencli.options import flag
+from regencli.results import Reading
 from regencli.traces.options import RewardOptions, TraceOptions
 
 
@@ -244,9 +244,10 @@ class Layout:
         default_reward = not (self._rewards.reward or self._rewards.impulse) and self.header.find("reward") is not None
         return self.time is not None, tuple(map(folded, self.state_columns)), default_reward
 
-    def describe(self) -> dict[str, Any]:
-        """The `reading` of the JSON."""
+    def describe(self) -> Reading:
         state = [name for name in self.state_columns if name in self.expression_columns]
         clock = f"{self.arrival} and {self.departure}" if self.arrival else self.time
-        reading = {"format": self._reader.description, "time": clock, "state": state, "run": self.run}
-        return reading | {"skipped_lines": self._reader.skipped_lines}
+        reader = self._reader
+        return Reading(
+            format=reader.description, time=clock, state=state, run=self.run, skipped_lines=reader.skipped_lines
+        )

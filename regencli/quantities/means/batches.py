@@ -11,12 +11,12 @@ from regencli.columns.arrow import Array
 from regencli.errors import InputError, NotEnoughDataError, quoted
 from regencli.estimators.batch_means import BATCHES, MSER_ROWS, in_batches, lag_one_correlation, mser_truncation
 from regencli.estimators.distributions import student_multiplier
-from regencli.estimators.intervals import around, log_interval
+from regencli.estimators.intervals import STUDENT, Residuals, interval, log_interval
 from regencli.estimators.mean import RatioFit
 from regencli.marking.markers import Marker
 from regencli.options import Options
 from regencli.quantities.base import Choices, Findings, Quantity
-from regencli.quantities.means.command import MeanOptions
+from regencli.quantities.means.options import MeanOptions
 from regencli.results import Estimate, Measure, ResultWarning
 from regencli.sums.cutter import CycleCutter
 from regencli.sums.means import MeanSums, weights
@@ -45,8 +45,6 @@ class BatchMarker(Marker):
 
 
 class BatchMeans(Quantity):
-    cutter: CycleCutter[CycleTable]
-
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
         self.items = layout.rewards
@@ -93,7 +91,8 @@ class BatchMeans(Quantity):
         tavc = fit.tavc * batches / (batches - 1)
         error, multiplier = math.sqrt(tavc / fit.total), student_multiplier(self.intervals.confidence, batches - 1)
         tavc_ci = log_interval(tavc, tavc * math.sqrt(2 / (batches - 1)), multiplier)
-        return replace(measure, ci=around(fit.ratio, multiplier * error), std_error=error, tavc=tavc, tavc_ci=tavc_ci)
+        ci = interval(fit.ratio, Residuals(fit.z, fit.tau, error), replace(self.intervals, interval=STUDENT))
+        return replace(measure, ci=ci, std_error=error, tavc=tavc, tavc_ci=tavc_ci)
 
     def _warn(self, findings: Findings, name: str, fit: RatioFit, kept: list[Array], cut_share: float) -> None:
         def warn(code: str, message: str) -> None:

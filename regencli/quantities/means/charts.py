@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from regencli.estimators.intervals import interval
 from regencli.estimators.mean import RatioFit
 from regencli.estimators.options import IntervalOptions
 from regencli.marking.markers import Marker
+from regencli.sums.cutter import Absorb
 from regencli.sums.statistic import Sums
 from regencli.sums.table import CycleTable
 from regencli.traces.layout import Reward
@@ -30,14 +32,14 @@ class TraceStart:
         self._marker, self.reward = marker, reward
         self.rows = np.zeros((3, 0))
 
-    def reduce(self, window: Window) -> Array:
+    def collect(self, window: Window) -> Absorb:
         shown = np.arange(min(START_ROWS, window.stops[0]) if window.runs[0] == 0 else 0)
         times = window.shown_times(shown) if window.cycle_id is None else window.elapsed()[shown]
         values = window.numbers(self.reward.expression)[window.live][shown]
-        return np.array([times, values, np.isin(shown, self._marker.starts(window))])
+        return partial(self._absorb, np.array([times, values, np.isin(shown, self._marker.starts(window))]))
 
-    def absorb(self, window: Window, reduced: Array) -> None:
-        self.rows = np.hstack([self.rows, reduced])[:, :START_ROWS]
+    def _absorb(self, rows: Array) -> None:
+        self.rows = np.hstack([self.rows, rows])[:, :START_ROWS]
 
     def merge(self, other: Self, offset: int) -> None:
         """The first input's start stands for all."""

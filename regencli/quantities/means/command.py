@@ -1,38 +1,17 @@
-"""The command `analyze` and its options. Light, so that its help is quick."""
+"""The command `analyze`. Light, so that its help is quick."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from regencli.marking.options import MARKING, MarkingOptions
-from regencli.options import EXPRESSION, MOMENT, PROBABILITY, Options, Record, one_of, option
+from regencli.marking.options import MarkingOptions
+from regencli.options import Options
 from regencli.quantities.command import Command
+from regencli.quantities.means.options import MeanOptions
 
 if TYPE_CHECKING:
     from regencli.quantities.base import Quantity
     from regencli.traces.layout import Layout
-
-
-@dataclass(frozen=True)
-class MeanOptions(Record):
-    section = "What to estimate"
-
-    per: str | None = option(
-        EXPRESSION,
-        "Divide by the total of this count, not by time.",
-        "As for losses per arrival. The TAVC is then per unit of the count.",
-    )
-    method: str = option(
-        one_of("regenerative", "batch-means"),
-        "batch-means needs no regeneration. Default: regenerative.",
-        default="regenerative",
-        rules_out={"batch-means": ((*MARKING, "horizon", "quantile", "stop", "interval"), ", which marks no cycles")},
-    )
-    quantile: tuple[float, ...] = option(
-        PROBABILITY, "Also estimate this quantile of each reward.", "Weighted as its mean is.", default=()
-    )
-    horizon: str | None = option(MOMENT, "For Meketon-Heidelberger. Default: 90% through each run.")
 
 
 def _means(layout: Layout, options: Options) -> Quantity:

@@ -17,24 +17,26 @@ from regencli.quantities.base import Findings
 from regencli.quantities.means.corrections import ESTIMATORS, BiasCorrections
 from regencli.quantities.means.steady_state import SteadyState
 from regencli.results import Estimate, Measure
+from regencli.sums.cutter import CycleCutter
+from regencli.sums.table import CycleTable
 
 
 class SemiRegenerative(SteadyState):
     """The ratio and its variance come from all pieces; the interval's skew and guard from the anchor state's cycles;
     and the bias corrections from the reference state's."""
 
-    def products(self) -> list[tuple[int, int]]:
-        return [(0, 0), *((other, at) for at in range(1, len(self.items) + 1) for other in (0, at))]
-
     def begin(self) -> None:
         super().begin()
         choice = self.choices.state
-        assert isinstance(self.marker, SetMarker) and choice.return_state is not None
-        is_anchor = choice.return_state == choice.anchor
-        self.reference = self.cutter if is_anchor else self.add_cutter(MemberMarker(self.marker, choice.return_state))
+        assert isinstance(self.cycles.marker, SetMarker) and choice.return_state is not None
+        self.reference, statistic = self.cutter, self.cutter.statistic
+        if choice.return_state != choice.anchor:
+            marker = MemberMarker(self.cycles.marker, choice.return_state)
+            self.reference = CycleCutter(marker, statistic, CycleTable(statistic))
+            self.collectors.append(self.reference)
 
     def means(self, findings: Findings, corrections: BiasCorrections, fits: list[RatioFit]) -> list[Measure]:
-        chain, variables = self.chain(findings), range(1, len(self.items) + 1)
+        chain, variables = self.cycles.chain(findings), range(1, len(self.items) + 1)
         tavcs, influences, lengths = chain.influences(lambda moments: np.array([moments.tavc(v) for v in variables]))
         multiplier = student_multiplier(self.intervals.confidence, max(len(lengths) - 1, 1))
         reference = None

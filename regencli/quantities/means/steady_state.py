@@ -11,20 +11,22 @@ from regencli.estimators.distributions import normal_multiplier
 from regencli.estimators.intervals import Pooling, Residuals, corrected, interval, log_interval
 from regencli.estimators.mean import RatioFit
 from regencli.estimators.quantiles import Distribution
+from regencli.marking.catalogue import marking_for
 from regencli.marking.options import MarkingOptions
 from regencli.options import Options
 from regencli.quantities import assumptions
-from regencli.quantities.base import Findings
+from regencli.quantities.base import Choices, Findings, Quantity
 from regencli.quantities.command import ChartOptions
 from regencli.quantities.means.charts import TraceStart, charts_of
-from regencli.quantities.means.command import MeanOptions
 from regencli.quantities.means.corrections import BiasCorrections
-from regencli.quantities.regenerative import Regenerative
+from regencli.quantities.means.options import MeanOptions
+from regencli.quantities.regenerative import RegenerativeCycles, cycle_choices
 from regencli.results import Estimate, Measure, Quantile, ResultWarning
 from regencli.sums.means import MeanSums, weights
+from regencli.sums.rewards import Rewards
 from regencli.sums.samples import RewardValues, UnpaidImpulses
-from regencli.sums.statistic import Sums
 from regencli.traces.layout import Layout
+from regencli.traces.window import Window
 
 _GENERATED = (
     "The cycles were generated independently. If they start and end in different states, the variance constant given "
@@ -32,39 +34,41 @@ _GENERATED = (
 )
 
 
-class SteadyState(Regenerative):
-    needs_independence = False
-
+class SteadyState(Quantity):
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
+        self.marking = marking_for(layout, options[MarkingOptions], self.intervals.seed)
+        self.items = layout.rewards
         self.per = layout.optional(options[MeanOptions].per)
         if options[MeanOptions].quantile and all(item.impulse for item in self.items):
             raise UsageError(
                 "--quantile needs a --reward: an impulse is a lump, and has no level to take quantiles of."
             )
 
-    def statistic(self) -> MeanSums:
-        options = self.options
-        return MeanSums(
-            self.rewards,
-            moments=True,
-            lagged=options[MarkingOptions].dependent_cycles,
-            horizon=options[MeanOptions].horizon,
-        )
+    def choose(self, pilot: list[Window]) -> Choices:
+        return cycle_choices(self.marking, self.items, pilot, self.per)
 
     def begin(self) -> None:
-        super().begin()
+        rewards, lagged = Rewards(self.items, self.choices.centres, self.per), self.marking.options.dependent_cycles
+        statistic = MeanSums(rewards, moments=True, lagged=lagged, horizon=self.options[MeanOptions].horizon)
+        products = [(0, 0), *((other, at) for at in range(1, len(self.items) + 1) for other in (0, at))]
+        self.cycles = RegenerativeCycles(self.marking, self.choices.state, statistic, rewards, products)
+        self.cutter, self.collectors = self.cycles.cutter, self.cycles.collectors
         if self.options[MeanOptions].quantile:
             self.values = RewardValues(self.cutter.marker, self.items)
             self.collectors.append(self.values)
-        if self.marker.closes_runs and self.timed:
+        if self.cycles.marker.closes_runs and self.timed:
             self.unpaid = UnpaidImpulses([item.expression for item in self.items if item.impulse], self.per)
             self.collectors.append(self.unpaid)
         if self.options[ChartOptions].report:
-            self.start = TraceStart(self.marker, self.items[0])
+            self.start = TraceStart(self.cycles.marker, self.items[0])
             self.collectors.append(self.start)
 
-    def estimate(self, rows: Sums, findings: Findings) -> None:
+    def conclude(self) -> Findings:
+        findings, rows = self.cycles.findings(self.timed)
+        if self.cycles.pieces or self.marking.options.dependent_cycles:
+            self.cycles.require_digits(rows)
+        findings.warnings += self.cycles.mismatched_ends() if self.timed else ()
         if not weights(rows).sum() > 0:
             raise NotEnoughDataError("the total of --per is 0 over the complete cycles. Check it, or run longer.")
         corrections = BiasCorrections(self.cutter, rows, self.intervals.confidence)
@@ -79,11 +83,12 @@ class SteadyState(Regenerative):
             findings.notes.append(
                 f"With {self.cutter.pooled_runs:,} runs the estimate is Tin's, which corrects their bias."
             )
-        if self.marker.closes_runs:
+        if self.cycles.marker.closes_runs:
             findings.notes.append(_GENERATED)
             findings.warnings += assumptions.of_unpaid(self.unpaid.rows) if self.timed else []
         if self.options[ChartOptions].report:
             findings.charts = charts_of(self.start, self.cutter.sink, rows, fits, self.intervals)
+        return findings
 
     def means(self, findings: Findings, corrections: BiasCorrections, fits: list[RatioFit]) -> list[Measure]:
         return [self._plain(findings, corrections, at, fit) for at, fit in enumerate(fits)]
