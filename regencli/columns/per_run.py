@@ -17,7 +17,7 @@ class PerRun:
         self._size = 0
 
     def _reach(self, runs: Array) -> None:
-        if len(runs) and (size := int(runs.max()) + 1) > self._size:
+        if len(runs) and (size := int(runs[0] if len(runs) == 1 else runs.max()) + 1) > self._size:
             self._size = size
             if size > self._data.shape[-1]:
                 room = np.zeros((*self._data.shape[:-1], size), self._data.dtype)
@@ -44,6 +44,8 @@ class PerRun:
 
 def ranges(firsts: Array, stops: Array) -> slice | Array:
     """The indices from each first up to its stop; as a slice if they are consecutive."""
+    if len(firsts) == 1:
+        return slice(int(firsts[0]), int(max(firsts[0], stops[0])))
     if not (filled := stops > firsts).all():
         firsts, stops = firsts[filled], stops[filled]
     if len(firsts) <= 1 or (firsts[1:] == stops[:-1]).all():
@@ -54,7 +56,9 @@ def ranges(firsts: Array, stops: Array) -> slice | Array:
 
 def edges_of(sizes: Array) -> Array:
     """Where each of consecutive stretches of these sizes starts, and where the last ends."""
-    return np.concatenate([[0], np.cumsum(sizes)])
+    edges = np.zeros(len(sizes) + 1, np.int64)
+    sizes.cumsum(out=edges[1:])
+    return edges
 
 
 def changes(values: Array) -> Array:

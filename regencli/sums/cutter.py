@@ -61,7 +61,10 @@ def cut_rows(marker: Marker, window: Window) -> tuple[Array, Array, Array]:
     """The live rows at which segments begin; each run's first segment; and whether that begins a cycle."""
     starts = marker.starts(window)
     at = np.searchsorted(starts, window.firsts)
-    begins = np.append(starts, -1)[at] == window.firsts
+    begins = starts[np.minimum(at, len(starts) - 1)] == window.firsts if len(starts) else at < 0
+    if len(at) == 1:  # the usual case, without the cost of the general one
+        cuts = starts if begins[0] else np.concatenate([window.firsts, starts])
+        return cuts, np.array([0, len(cuts)]), begins
     cuts = starts if begins.all() else np.insert(starts, at[~begins], window.firsts[~begins])
     return cuts, np.append(at + np.cumsum(~begins) - ~begins, len(cuts)), begins
 
@@ -107,8 +110,9 @@ class CycleCutter(Generic[S]):
         if not len(some := np.flatnonzero(stops > firsts)):
             return
         runs, cycles, edges = runs[some], sliced(sums, ranges(firsts, stops)), edges_of((stops - firsts)[some])
-        earlier, latest = self._cycles[runs], sliced(cycles, edges[1:] - 1)
+        earlier = self._cycles[runs]
         if self.statistic.remembers:
+            latest = sliced(cycles, edges[1:] - 1)
             cycles["number"] = np.arange(edges[-1]) + np.repeat(earlier - edges[:-1], np.diff(edges))
             for key in self.statistic.remembers:
                 cycles[f"previous_{key}"] = shifted = np.roll(cycles[key], 1, axis=-1)

@@ -116,7 +116,7 @@ class CycleTable(UnitTable):
         which = np.repeat(np.arange(len(sizes)), sizes)
         places = first_places[which] + places_within(sizes)
         cuts = batch.edges[which] + np.maximum((places << self.level) - batch.earlier[which], 0)
-        sums = {key: segment_sums(values, cuts) for key, values in terms.items()}
+        sums = {key: (_even_sums if len(sizes) == 1 else segment_sums)(values, cuts) for key, values in terms.items()}
         self.add(
             TableRows(batch.runs[which], places, self.level, sums | {"n": np.diff(cuts, append=batch.edges[-1]) + 0.0})
         )
@@ -136,3 +136,14 @@ class CycleTable(UnitTable):
             return self.rows(), self.rows_per_run()
         runs = [stacked(self._samples[run]) for run in sorted(self._samples)]
         return stacked(runs), np.array([count(run) for run in runs])
+
+
+def _even_sums(values: Array, cuts: Array) -> Array:
+    """`segment_sums`, where all segments but the first and the last are of one size. A product is much quicker."""
+    if len(cuts) < 4 or cuts[2] - cuts[1] == 1:
+        return segment_sums(values, cuts)
+    sums = np.empty((*values.shape[:-1], len(cuts)), values.dtype)
+    groups = values[..., cuts[1] : cuts[-1]].reshape(*values.shape[:-1], len(cuts) - 2, -1)
+    np.matmul(groups, np.ones(groups.shape[-1]), out=sums[..., 1:-1])
+    sums[..., 0], sums[..., -1] = values[..., : cuts[1]].sum(axis=-1), values[..., cuts[-1] :].sum(axis=-1)
+    return sums
