@@ -8,6 +8,8 @@ from statistics import NormalDist
 
 import numpy as np
 
+from regencli.columns.arrow import Array
+
 _SERIES_LIMIT = 2000  # degrees of freedom; from here the expansion is good to 1e-10
 
 
@@ -41,3 +43,14 @@ def student_multiplier(confidence: float, freedom: int) -> float:
         if step < 1e-15:
             break
     return math.sqrt(freedom) * math.tan(angle)
+
+
+def normal_quantiles(probabilities: Array) -> Array:
+    """Interpolated, to 1e-4."""
+    return np.interp(probabilities, *_normal_table())
+
+
+@lru_cache(maxsize=1)
+def _normal_table() -> tuple[list[float], Array]:
+    grid = np.linspace(-6, 6, 1201)
+    return list(map(NormalDist().cdf, grid.tolist())), grid
