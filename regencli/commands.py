@@ -72,7 +72,7 @@ def _refuse_unless_idle(name: str, key: str, value: Any) -> None:
     """Another command's option passes at its default, so that one set of options can serve several commands."""
     if (own := every_option().get(key)) is None:
         raise UsageError(f"There is no option {quoted(key)}. The options are the flags, with _ for -.")
-    if own.is_set(own.value_of(value)):
+    if own.is_set(own.value_of(value)) and (key, value) != ("method", "regenerative"):  # which all others use
         takers = ", ".join(other for other in COMMANDS if key in options_taken(other))
         reason = command_named(name).refused.get(key) or f"it is for {takers}"
         raise UsageError(f"{flag(key)} does not apply to {name}; {reason}.")

@@ -24,7 +24,7 @@ class _RewardOptions(TypedDict, total=False):
 
 class _MeanOptions(TypedDict, total=False):
     per: str
-    method: Literal["regenerative", "batch-means"]
+    method: Literal["auto", "regenerative", "approximate", "batch-means", "replications"]
     quantile: float | str | Iterable[float | str]
     horizon: Moment
 

@@ -64,6 +64,8 @@ class RunLength:
 
     half_width: float
     factor: float
+    #: For replications, the same as a number of runs to add.
+    more_runs: int | None = None
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,14 @@ class Measure:
     reason: str | None = None
     #: Fields that only one command has, such as `density`. In the JSON they stand beside the others.
     extras: Mapping[str, Any] = field(default_factory=dict)
+    #: "time" or "row".
+    weighting: str | None = None
+    #: What was cut from each run's start without being asked, in clock units or rows.
+    warmup: float | None = None
+    #: How many independent observations would give this standard error.
+    ess: float | None = None
+    #: Rank-normalised split R̂; None for one run.
+    rhat: float | None = None
 
     @property
     def label(self) -> str:
@@ -178,6 +188,9 @@ class Result:
     charts: Charts | None = field(default=None, repr=False, compare=False)
     #: The rows of `regencli cycles`.
     cycle_log: CycleRows | None = field(default=None, repr=False, compare=False)
+    method: str | None = None
+    #: Why that method was used.
+    method_reason: str | None = None
 
     @property
     def title(self) -> str:
@@ -186,6 +199,7 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         plain = ("source", "group", "rows", "runs", "cycles", "weighting", "regeneration", "reading", "span", "notes")
         found = _strict({name: getattr(self, name) for name in (*plain, "baseline", "stopped", "interrupted")})
+        found |= {"method": self.method, "method_reason": self.method_reason}
         found["error"] = self.error and {"code": self.error.code, "message": self.error.message}
         found["warnings"] = [asdict(warning) for warning in self.warnings]
         found["measures"] = [measure.to_dict() for measure in self.measures]

@@ -33,13 +33,14 @@ def findings_of(summary: InputSums) -> Findings:
 
 def result_of(summary: InputSums, findings: Findings) -> Result:
     assert summary.quantity is not None
+    weightings = {measure.weighting for measure in findings.measures}
     return Result(
         summary.source,
         summary.group,
         rows=summary.rows,
         runs=findings.runs,
         cycles=findings.cycles,
-        weighting="time" if summary.quantity.timed else "row",
+        weighting="time" if summary.quantity.timed and weightings != {"row"} else "row",
         regeneration=findings.regeneration,
         warnings=(*summary.warnings, *findings.warnings),
         measures=tuple(findings.measures),
@@ -50,6 +51,8 @@ def result_of(summary: InputSums, findings: Findings) -> Result:
         interrupted=summary.interrupted,
         charts=findings.charts,
         cycle_log=findings.cycle_log,
+        method=findings.method,
+        method_reason=findings.method_reason,
     )
 
 

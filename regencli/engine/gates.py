@@ -11,7 +11,7 @@ from regencli.columns.values import identity_of, parse_value
 from regencli.engine.options import GateOptions
 from regencli.errors import UsageError, listed, quoted
 from regencli.estimators.options import Precision
-from regencli.estimators.run_length import advise, half_width, run_factor
+from regencli.estimators.run_length import advise, half_width, more_runs, run_factor
 from regencli.results import Gate, Measure, Result
 
 
@@ -45,15 +45,18 @@ def judged(result: Result, options: GateOptions) -> Result:
     """The result with its gates' outcomes and its advice on run length. Raises if a check names no measure."""
     if result.error is not None:
         return result
-    measures = tuple(replace(measure, run_length=advise(measure, options.precision)) for measure in result.measures)
+    runs = result.runs if result.method == "replications" else None
+    measures = tuple(
+        replace(measure, run_length=advise(measure, options.precision, runs)) for measure in result.measures
+    )
     targets = list(_with_quantiles(measures))
     gates = [
-        _check(check, measure)
+        _check(check, measure, runs)
         for check in map(Check.parse, options.check)
         for measure in _named(check, targets, result)
     ]
     if options.precision is not None:
-        gates += [_precision(options.precision, measure) for measure in targets]
+        gates += [_precision(options.precision, measure, runs) for measure in targets]
     if options.strict:
         codes = ", ".join(dict.fromkeys(warning.code for warning in result.warnings))
         gates.append(Gate("strict", "no warnings", None, "undecided" if codes else "pass", codes or "there are none"))
@@ -91,7 +94,7 @@ def _names_of(measure: Measure, typed: str) -> list[str]:
     return [measure.label, *stems, *(f"{stem}@{at}" for stem in stems if same_place)]
 
 
-def _check(check: Check, measure: Measure) -> Gate:
+def _check(check: Check, measure: Measure, runs: int | None) -> Gate:
     def gate(outcome: str, message: str, factor: float | None = None) -> Gate:
         return Gate("check", check.text, measure.label, outcome, message, factor)
 
@@ -107,17 +110,19 @@ def _check(check: Check, measure: Measure) -> Gate:
     if measure.estimate is not None:
         nearer = high if check.limit > measure.estimate else low
         factor = run_factor(measure, abs(nearer - measure.estimate), abs(check.limit - measure.estimate))
-    return gate("undecided", f"{shown} holds {check.limit:g}; {_longer(factor)}", factor)
+    return gate("undecided", f"{shown} holds {check.limit:g}; {_longer(factor, runs)}", factor)
 
 
-def _precision(precision: Precision, measure: Measure) -> Gate:
+def _precision(precision: Precision, measure: Measure, runs: int | None) -> Gate:
     width, wanted = half_width(measure.ci), precision.half_width(measure.estimate or 0)
     reached = f"±{width / abs(measure.estimate):.2%}" if precision.relative and measure.estimate else f"±{width:.3g}"
     reached = f"the half-width is {reached}" if math.isfinite(width) else "there is no bounded interval"
     factor = None if width <= wanted else run_factor(measure, width, wanted)
-    outcome, message = ("pass", reached) if width <= wanted else ("undecided", f"{reached}; {_longer(factor)}")
+    outcome, message = ("pass", reached) if width <= wanted else ("undecided", f"{reached}; {_longer(factor, runs)}")
     return Gate("precision", f"within ±{precision}", measure.label, outcome, message, factor)
 
 
-def _longer(factor: float | None) -> str:
+def _longer(factor: float | None, runs: int | None) -> str:
+    if runs is not None:
+        return "make more runs" if factor is None else f"make about {more_runs(runs, factor):,} more runs"
     return "run longer" if factor is None else f"run about {float(f'{max(factor, 1.1):.2g}'):,.10g} times as long"

@@ -51,6 +51,7 @@ def _result(name: str, saved: dict[str, Any]) -> Result:
         warnings=tuple(ResultWarning(warning["code"], warning["message"]) for warning in saved["warnings"]),
         measures=tuple(map(_measure, saved["measures"])),
         reading=saved.get("reading"),
+        method=saved.get("method"),
     )
 
 
@@ -69,6 +70,7 @@ def _measure(saved: dict[str, Any]) -> Measure:
         saved["interval"],
         at=saved.get("at"),
         reward=saved.get("reward"),
+        weighting=saved.get("weighting"),
         std_error=number(saved.get("std_error")),
         extras={"definition": str(saved["definition"])} if "definition" in saved else {},
     )

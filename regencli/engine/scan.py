@@ -73,6 +73,7 @@ class Scan:
         source.refuse_own_output(reader.header.names)
         self._layout = Layout(reader, self._options, options[RewardOptions], marking.cycle_id, marking.return_state)
         self.template = settings.quantity(self._layout, options)
+        self._layout.runs_end_in_turn &= self._impatient  # only a sequential stop needs to know before the end
         self._validator = Validator(self._layout, self._options)
         self._warnings = misreadings(reader, self._layout, self._validator, self._options)
         self._groups: dict[int, tuple[PilotRun, InputSums]] = {}
@@ -148,7 +149,7 @@ class Scan:
 
     def summaries(self) -> list[InputSums]:
         """As they stand."""
-        warnings = [*self._warnings, *self._validator.suspects.warnings(), *self._reader.warnings]
+        warnings = [*self._warnings, *self._validator.warnings(), *self._reader.warnings]
         for pilot_run, summary in self._groups.values():
             summary.quantity, summary.failure, summary.interrupted = (
                 pilot_run.quantity,

@@ -11,10 +11,12 @@ from regencli.engine.gates import judged
 from regencli.engine.options import GateOptions
 from regencli.engine.scan import InputSums, Scan
 from regencli.errors import NotEnoughDataError
+from regencli.quantities.base import Quantity
 from regencli.results import Result, ResultWarning
 from regencli.traces.window import Window
 
 FIRST_TEST = 100  # cycles; twice what it takes not to be warned of few cycles
+FIRST_TEST_OF_RUNS = 20
 #: Each test comes this much later than the last. More frequent tests would catch more lucky dips in the variance
 #: estimate; rarer ones overshoot the run length.
 GROWTH = 1.2
@@ -25,58 +27,76 @@ STABLE_VARIANCE = 10
 GIVE_UP_ROWS = 20_000_000
 
 
+def is_precise(result: Result, effective_cycles: float) -> bool:
+    narrow = all(gate.outcome == "pass" for gate in result.gates if gate.kind == "precision")
+    return narrow and effective_cycles >= STABLE_VARIANCE
+
+
 class SequentialStop:
-    """Tests at the ends of cycles whose numbers are fixed beforehand, so the outcome depends on the trace alone."""
+    """Tests at milestones whose numbers are fixed beforehand, so the outcome depends on the trace alone.
+
+    Each method that may be used has its own milestones, and can stop only at those.
+    """
 
     def __init__(self, options: GateOptions, on_estimate: Callable[[Result], None] | None) -> None:
         self._options, self._on_estimate = options, on_estimate
-        self._next_test = FIRST_TEST
+        self._next_test = {"regenerative": FIRST_TEST, "approximate": FIRST_TEST, "replications": FIRST_TEST_OF_RUNS}
         self._rows = self._rows_since_cycle = 0
+        self._adrift = False
 
     def __call__(self, scan: Scan) -> None:
         for summary, window in scan.windows():
+            assert summary.quantity is not None
             while window.size:
-                taken, at_test = self._rows_to_next_test(summary, window)
-                self._take(summary, window.part(0, taken))
+                taken, due = self._rows_to_next_test(summary.quantity, window)
+                self._take(summary.quantity, window.part(0, taken))
                 window = window.part(taken, window.size)
-                if at_test and self._is_precise(scan, summary):
+                if due and self._is_precise(scan, summary, due):
                     summary.stopped, summary.rows = True, self._rows
                     return
-            if self._rows_since_cycle > GIVE_UP_ROWS:
+            if self._rows_since_cycle > GIVE_UP_ROWS or (self._adrift and self._rows > GIVE_UP_ROWS):
                 self._give_up(scan, summary)
                 return
 
-    def _rows_to_next_test(self, summary: InputSums, window: Window) -> tuple[int, bool]:
-        """Up to and including the row that ends the cycle to test at, if that is in this window."""
-        assert summary.quantity is not None
-        cutter = summary.quantity.cutter
-        ends, needed = cutter.completions(window), max(self._next_test - cutter.cycles, 1)
-        return (int(ends[needed - 1]) + 1, True) if needed <= len(ends) else (window.size, False)
+    def _rows_to_next_test(self, quantity: Quantity, window: Window) -> tuple[int, list[str]]:
+        """Up to and including the row of the next test, if that is in this window; and whose test it is."""
+        rows = {}
+        for method, milestones in quantity.milestones.items():
+            ends, needed = milestones.completions(window), max(self._next_test[method] - milestones.completed, 1)
+            if needed <= len(ends):
+                rows[method] = int(ends[needed - 1]) + 1
+        taken = min(rows.values(), default=window.size)
+        return taken, [method for method, row in rows.items() if row == taken]
 
-    def _take(self, summary: InputSums, window: Window) -> None:
-        assert summary.quantity is not None
-        before = summary.quantity.cutter.cycles
-        summary.quantity.collect(window)()
+    def _take(self, quantity: Quantity, window: Window) -> None:
+        before = sum(milestones.completed for milestones in quantity.milestones.values())
+        quantity.collect(window)()
+        stalled = sum(milestones.completed for milestones in quantity.milestones.values()) == before
         self._rows += window.size
-        self._rows_since_cycle = self._rows_since_cycle + window.size if summary.quantity.cutter.cycles == before else 0
+        self._rows_since_cycle = self._rows_since_cycle + window.size if stalled else 0
 
-    def _is_precise(self, scan: Scan, summary: InputSums) -> bool:
-        self._next_test = math.ceil(self._next_test * GROWTH)
+    def _is_precise(self, scan: Scan, summary: InputSums, due: list[str]) -> bool:
+        self._next_test |= {method: math.ceil(self._next_test[method] * GROWTH) for method in due}
         scan.summaries()
         try:
             findings = findings_of(summary)
         except NotEnoughDataError:
             return False
+        self._adrift = (
+            any(warning.code == "drift" for warning in findings.warnings) and findings.method != "regenerative"
+        )
+        if findings.method not in due:
+            return False
         result = judged(replace(result_of(summary, findings), rows=self._rows), self._options)
         if self._on_estimate is not None:
             self._on_estimate(result)
-        narrow = all(gate.outcome == "pass" for gate in result.gates if gate.kind == "precision")
-        return narrow and findings.effective_cycles >= STABLE_VARIANCE
+        return is_precise(result, findings.effective_cycles)
 
     def _give_up(self, scan: Scan, summary: InputSums) -> None:
+        stalled = f"No cycle ended in the last {self._rows_since_cycle:,} rows"
         message = (
-            f"No cycle ended in the last {self._rows_since_cycle:,} rows, so reading was given up. "
-            "Check that the model is stable and that the rule can hold."
+            f"{f'There is no steady state after {self._rows:,} rows' if self._adrift else stalled}, so reading was "
+            "given up. Check that the model is stable, and that any rule can hold."
         )
         scan.warn(ResultWarning("long-tail", message))
         summary.rows = self._rows

@@ -25,11 +25,10 @@ def mser_truncation(y: Array, tau: Array) -> int:
     return int(np.argmin(np.maximum(yy - mean * (2 * yt - mean * tt), 0) / sum_t**2))
 
 
-def in_batches(y: Array, tau: Array, lengths: Array, batches: int) -> tuple[Array, Array]:
-    """The sums of y and τ over up to `batches` stretches of about equal length."""
+def batch_numbers(lengths: Array, batches: int) -> Array:
+    """For rows of these lengths, which of up to `batches` stretches of about equal length each falls in."""
     middles = np.cumsum(lengths) - lengths / 2
-    batch = np.unique(np.minimum(middles * batches // lengths.sum(), batches - 1), return_inverse=True)[1]
-    return np.bincount(batch, y), np.bincount(batch, tau)
+    return np.unique(np.minimum(middles * batches // (lengths.sum() or 1.0), batches - 1), return_inverse=True)[1]
 
 
 def lag_one_correlation(z: Array) -> float:

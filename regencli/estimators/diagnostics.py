@@ -17,14 +17,20 @@ DRIFT_GROUPS = 200  # enough for the limit law to hold, and few enough that a gr
 FEWEST_TO_TEST = 20
 
 
-def standard_ranks(values: Array) -> Array:
-    """Mid-ranks with mean 0 and variance 1; all 0 if the values are equal. Values within rounding count as tied."""
+def mid_ranks(values: Array, rounding: float | None = None) -> Array:
+    """From 1. Values within `rounding` of each other count as tied; by default, within 1e-9 of their size."""
     order = np.argsort(values)
     ordered = values[order]
-    apart = np.diff(ordered) > 1e-9 * np.abs(ordered[1:])
+    apart = np.diff(ordered) > (1e-9 * np.abs(ordered[1:]) if rounding is None else rounding)
     edges = np.flatnonzero(np.concatenate([[True], apart, [True]]))
     ranks = np.empty(len(values))
-    ranks[order] = np.repeat((edges[1:] + edges[:-1] - len(values)) / 2, np.diff(edges))
+    ranks[order] = np.repeat((edges[1:] + edges[:-1] + 1) / 2, np.diff(edges))
+    return ranks
+
+
+def standard_ranks(values: Array) -> Array:
+    """Mid-ranks with mean 0 and variance 1; all 0 if the values are equal."""
+    ranks = mid_ranks(values) - (len(values) + 1) / 2
     return ranks / (ranks.std() or 1.0)
 
 
@@ -79,3 +85,13 @@ def distributions_differ(first: Array, last: Array) -> tuple[float, bool]:
     gaps = np.abs(below_first.sum(axis=1) - below_last.sum(axis=1))
     z = gaps / np.sqrt(np.maximum((below_first != below_last).sum(axis=1), 1))
     return float(gaps.max()) / len(first), bool(z.max() > normal_multiplier(1 - FALSE_ALARM / len(levels)))
+
+
+def shared_variance(z: Array, squares: Array, size: int) -> tuple[float, float]:
+    """What groups of `size` neighbouring rows have in variance beyond their cycles' own: as a share, and in errors.
+
+    `squares` is each row's ΣZ² over its cycles. For independent cycles, each group's (ΣZ)² − ΣZ² has mean 0.
+    """
+    cuts = np.arange(0, len(z), size)
+    excess = (np.add.reduceat(z, cuts) ** 2 - np.add.reduceat(squares, cuts)) / (float(squares.sum()) or 1.0)
+    return float(excess.sum()), float(excess.sum()) / (float(np.linalg.norm(excess)) or 1.0)

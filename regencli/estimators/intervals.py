@@ -166,7 +166,7 @@ def _bootstrap_t(z: Array, tau: Array, method: IntervalOptions) -> Interval:
     return at_confidence(limits, confidence, method.confidence)
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=32)
 def _resample_counts(units: int, seed: int) -> Array:
     """How often each unit is drawn in each resample: (units, resamples)."""
     drawn = (
@@ -196,3 +196,12 @@ def log_interval(estimate: float, std_error: float, multiplier: float) -> Interv
     """For a positive estimate: symmetric on the log scale."""
     spread = math.exp(min(multiplier * std_error / estimate, 700))
     return estimate / spread, estimate * spread
+
+
+def variance_interval(variance: float, z: Array, confidence: float) -> Interval:
+    """For a variance that is proportional to Σz² over independent units: on the log scale, never less than for normal
+    z."""
+    squares = (z / np.abs(z).max()) ** 2
+    n, shares = len(z), squares / squares.sum()
+    error = math.sqrt(max(float(shares @ shares) - 1 / n, 2 / (n - 1)))
+    return log_interval(variance, variance * error, student_multiplier(confidence, n - 1))

@@ -75,6 +75,11 @@ class RatioFit:
         lagged_zz, lagged_zt = self.lagged.centred(self.shift)
         return zz + 2 * lagged_zz, zt + lagged_zt
 
+    @property
+    def squared_residuals(self) -> Array:
+        """Per row, ΣZ² over its cycles."""
+        return self._products[0]
+
     @cached_property
     def is_constant(self) -> bool:
         noise = ROUNDING_OF_CENTRED * np.linalg.norm(self.y) + ROUNDING_OF_FULL * abs(self.ratio) * np.linalg.norm(

@@ -9,7 +9,7 @@ import numpy as np
 from regencli.columns.arrow import Array
 from regencli.columns.per_run import edges_of
 from regencli.estimators.blocks import RUNS_AS_UNITS, BlockSeries, correlation_sums
-from regencli.estimators.diagnostics import FALSE_ALARM
+from regencli.estimators.diagnostics import FALSE_ALARM, mid_ranks
 from regencli.estimators.distributions import normal_multiplier, normal_quantiles
 
 #: A trend or a step is real at this many standard errors, were its noise known. Fitting the better of two shapes, and
@@ -85,7 +85,7 @@ def split_rhat(series: BlockSeries) -> float | None:
 
     Runs are cut to one length, and those under half the median are left out. None for fewer than two runs.
     """
-    used = series.tau > 0
+    used = series.tau > 1e-9 * series.tau.max()
     sizes = np.add.reduceat(used, edges_of(series.sizes)[:-1], dtype=int)
     chosen = np.flatnonzero(sizes >= max(np.median(sizes) / 2, 4))
     if len(chosen) < 2:
@@ -105,6 +105,5 @@ def _rhat(chains: Array) -> float | None:
 
 
 def _normal_scores(values: Array) -> Array:
-    _, inverse, counts = np.unique(values, return_inverse=True, return_counts=True)
-    ranks = np.cumsum(counts) - (counts - 1) / 2
-    return normal_quantiles((ranks - 3 / 8) / (values.size + 1 / 4))[inverse].reshape(values.shape)
+    ranks = mid_ranks(values.ravel(), 1e-9 * np.ptp(values))
+    return normal_quantiles((ranks - 3 / 8) / (values.size + 1 / 4)).reshape(values.shape)

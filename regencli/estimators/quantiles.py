@@ -8,13 +8,15 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from regencli.columns.arrow import Array
-from regencli.estimators.intervals import Pooling, corrected, interval
+from regencli.estimators.intervals import Pooling, Residuals, corrected, interval
 from regencli.estimators.mean import RatioFit
 from regencli.estimators.options import IntervalOptions
 from regencli.results import Interval, Quantile
 
 #: Yields chunks of values, holding times and unit numbers, the same on every call.
 Replay = Callable[[], Iterator[tuple[Array, Array, Array]]]
+#: From a fit, and the totals and weights of the tails, to residuals over independent units and any pooled correction.
+Errors = Callable[[RatioFit, Array, Array], tuple[Residuals, Pooling | None]]
 
 SORTED_IN_MEMORY = 1 << 20  # rows; more are first narrowed down by histograms
 FEWEST_BEYOND = 8  # cycles that must go past a quantile; with fewer, its limit would be about the largest value seen
@@ -23,17 +25,17 @@ _SLACK = 1e-12  # a distribution function that reaches p exactly must not miss i
 
 
 class Distribution:
-    """The time-weighted distribution of a reward over complete cycles.
+    """The weighted distribution of a reward.
 
-    Units 0 to `complete` − 1 are the cycles (or groups of them); `tails` more are the runs' unfinished ends.
-    `runs` is how many runs the pooled correction is for.
+    Units 0 to `complete` − 1 make it up; `tails` more, the runs' unfinished cycles, only bear on its intervals.
+    `errors` gives the error of a mean over the units. Independent stretches of them begin at `stretches`.
     """
 
-    def __init__(self, replay: Replay, complete: int, tails: int, runs: int, dependent: bool) -> None:
-        self._replay, self._complete, self._runs, self._dependent = replay, complete, runs, dependent
+    def __init__(self, replay: Replay, complete: int, tails: int, errors: Errors, stretches: Array) -> None:
+        self._replay, self._complete, self._errors, self._stretches = replay, complete, errors, stretches
         self._units = complete + tails
         self._tau = self._time_where(lambda values: True)
-        self._total = float(self._tau[:complete].sum())
+        self.total = float(self._tau[:complete].sum())
         self._sorted: tuple[float, Array, Array] | None = None  # the time below a range, and its keys and sums
 
     def quantile(self, p: float, method: IntervalOptions) -> Quantile:
@@ -45,7 +47,7 @@ class Distribution:
         x = self.inverse(p)
         up_to, under = self._time_where(lambda v: v <= x), self._time_where(lambda v: v < x)
         at, below = self._error_of(up_to, method), self._error_of(under, method)
-        estimate = self.inverse(_shifted(p, at[0], at[1])) if self._runs > 1 and at else x
+        estimate = self.inverse(_shifted(p, at[0], at[1])) if at and at[0] != at[1] else x
         lower, upper = below or at, at or below
         if lower is None or upper is None:
             return Quantile(p, estimate, None)
@@ -55,14 +57,14 @@ class Distribution:
         # have shown anything beyond it.
         for time_beyond, mass, is_upper in ((under, p, False), (self._tau - up_to, 1 - p, True)):
             if self._units_with(time_beyond) < FEWEST_BEYOND and not (
-                is_atom and mass * self._complete > FEWEST_BEYOND
+                is_atom and mass * len(self._stretches) > FEWEST_BEYOND
             ):
                 low, high = (low, 1.0) if is_upper else (0.0, high)
         limits = self.inverse(low) if low > 0 else -math.inf, self.inverse(high) if high < 1 else math.inf
         return Quantile(p, estimate, (min(limits[0], estimate), max(limits[1], estimate)))
 
     def _units_with(self, time: Array) -> int:
-        return int(np.count_nonzero((time > _SLACK * self._tau)[: self._complete]))
+        return int(np.logical_or.reduceat((time > _SLACK * self._tau)[: self._complete], self._stretches).sum())
 
     def _error_of(self, y: Array, method: IntervalOptions) -> tuple[float, float, Interval] | None:
         """The share of time that `y` makes up: plain, pooled, and its interval. None if it never varies."""
@@ -70,9 +72,9 @@ class Distribution:
         fit = RatioFit(0.0, y[:n], self._tau[:n])
         if fit.is_constant:
             return None
-        residuals = fit.residuals(y[n:], self._tau[n:])
-        residuals = residuals.in_blocks() if self._dependent else residuals
-        pooling = Pooling.of(self._runs, residuals.bias_per_run)
+        residuals, pooling = self._errors(fit, y[n:], self._tau[n:])
+        if not residuals.z.any():
+            return None
         return fit.ratio, corrected(fit.ratio, pooling), interval(fit.ratio, residuals, method, pooling)
 
     def _time_where(self, event: Callable[[Array], Array | bool]) -> Array:
@@ -86,7 +88,7 @@ class Distribution:
 
     def inverse(self, p: float) -> float:
         """The smallest value at which the distribution function reaches p, exactly, in at most five passes."""
-        wanted = min(max(p, _SLACK), 1.0) * self._total * (1 - _SLACK)
+        wanted = min(max(p, _SLACK), 1.0) * self.total * (1 - _SLACK)
         low, high, passed = 0, 2**64 - 1, 0.0
         while self._sorted is None or not self._sorted[0] < wanted <= self._sorted[2][-1]:
             shift = max((high - low).bit_length() - _BIN_BITS, 0)

@@ -22,11 +22,12 @@ def run_factor(measure: Measure, width: float, wanted: float) -> float | None:
     if not (0 < wanted < math.inf and 0 < width < math.inf):
         return None
     normal = min(normal_multiplier(measure.confidence) * measure.std_error, width) if measure.std_error else width
-    root = (normal + math.sqrt(normal * normal + 4 * wanted * (width - normal))) / (2 * wanted)
+    normal, width = normal / wanted, width / wanted
+    root = (normal + math.sqrt(normal * normal + 4 * (width - normal))) / 2
     return root * root
 
 
-def advise(measure: Measure, precision: Precision | None) -> RunLength | None:
+def advise(measure: Measure, precision: Precision | None, runs: int | None = None) -> RunLength | None:
     """The run for `precision` if that is not yet reached, else for a round share well below the present one."""
     width = half_width(measure.ci)
     if measure.estimate is None or not 0 < width < math.inf:
@@ -39,4 +40,8 @@ def advise(measure: Measure, precision: Precision | None) -> RunLength | None:
             shares = (step * 10.0**-power for power in range(1, 17) for step in (2, 1, 0.5))
             wanted = next((share * size for share in shares if share * size <= 0.6 * width), wanted)
     factor = run_factor(measure, width, wanted)
-    return None if factor is None else RunLength(wanted, factor)
+    return None if factor is None else RunLength(wanted, factor, runs and more_runs(runs, factor))
+
+
+def more_runs(runs: int, factor: float) -> int:
+    return max(math.ceil(min(runs * (factor - 1), 1e18)), 1)

@@ -10,6 +10,11 @@ from regencli.errors import ColumnError, listed, quoted
 
 TIME_NAMES = ("time", "t", "timestamp", "clock")
 RUN_NAMES = ("replication", "rep", "run", "run_id", "runid", "[run number]")
+#: Numbers that tell rows, entities or runs apart, or say when.
+NO_MEASURE = re.compile(
+    r"\[?(?:time|t|timestamp|clock|steps?|ticks?|iter(?:ation)?|draw|sample|index|idx|row|seed|id|chain)\]?"
+    r"|.*[ _.](?:id|seed|index)|(?:id|seed)[ _.].*"
+)
 _UNNAMED = re.compile(r"|unnamed: \d+|__index_level_\d+__|\.\.\.\d+|#")
 
 

@@ -13,7 +13,7 @@ from regencli.results import ResultWarning
 from regencli.traces.layout import Layout
 from regencli.traces.window import Window
 
-NO_REGENERATION_ADVICE = "For a model that does not regenerate, use --method batch-means."
+NO_REGENERATION_ADVICE = "For a model that does not regenerate, use --method approximate."
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,8 @@ class StateChoice:
     #: The commonest states at the start of the trace, for when the return state is never visited.
     seen: str = ""
     warning: ResultWarning | None = None
+    #: How often the pilot run enters it, if it was chosen for being entered most.
+    entries: int = 0
 
 
 class Marking(ABC):

@@ -98,8 +98,7 @@ def _drift(table: CycleTable, rows: Sums, rewards: dict[str, RatioFit]) -> list[
 
 def rank_dependence(table: CycleTable, rewards: int, lag: int = 1) -> tuple[float, bool]:
     cycles, per_run = table.single_cycles()
-    tau = weights(cycles)
-    fits = [RatioFit(0.0, cycles["y"][at], tau) for at in range(rewards) if tau.sum() > 0]
+    fits = [RatioFit(0.0, cycles["y"][at], tau) for at in range(rewards) if (tau := weights(cycles, at)).sum() > 0]
     return diagnostics.serial_dependence([cycles["length"], *(f.z for f in fits if not f.is_constant)], per_run, lag)
 
 
@@ -108,7 +107,7 @@ def dependence(cutter: CycleCutter[CycleTable], rewards: int, options: MarkingOp
     if not real:
         return
     if options.dependent_cycles:
-        which, advice = "Cycles two apart", "Raise --lag, or use --method batch-means."
+        which, advice = "Cycles two apart", "Raise --lag, or use --method approximate."
     else:
         leave = "try --on exit, which suits clocks that are not exponential; " if cutter.marker.on == "enter" else ""
         which = "Neighbouring cycles"

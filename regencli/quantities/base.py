@@ -6,9 +6,10 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Self, TypeAlias
+from typing import Any, Protocol, Self, TypeAlias
 
 from regencli.charts import Charts
+from regencli.columns.arrow import Array
 from regencli.columns.values import Value
 from regencli.estimators.options import IntervalOptions
 from regencli.marking.marking import StateChoice
@@ -17,6 +18,7 @@ from regencli.results import CycleRows, Interval, Measure, Regeneration, ResultW
 from regencli.sums.cutter import Absorb, Collector, CycleCutter, S
 from regencli.sums.table import CycleTable
 from regencli.traces.layout import Layout
+from regencli.traces.reward import Reward
 from regencli.traces.window import Window
 
 
@@ -26,6 +28,10 @@ class Choices:
 
     state: StateChoice = field(default_factory=StateChoice)
     centres: tuple[float, ...] = ()
+    scales: tuple[float, ...] = ()
+    #: What to measure, where that is found from the values.
+    rewards: tuple[Reward, ...] = ()
+    block_length: float = 1.0
     frequencies: tuple[float, ...] = ()
     states: tuple[Value, ...] = ()
 
@@ -45,6 +51,8 @@ class Findings:
     effective_cycles: float = float("inf")
     charts: Charts | None = None
     cycle_log: CycleRows | None = None
+    method: str = "regenerative"
+    method_reason: str | None = None
 
 
 @dataclass(frozen=True)
@@ -58,6 +66,16 @@ class Companion:
     deliver: Callable[[Quantity], None]
 
 
+class Milestones(Protocol):
+    """Things that are completed as a trace is read: cycles, rows or runs."""
+
+    @property
+    def completed(self) -> int: ...
+
+    def completions(self, window: Window) -> Array:
+        """The live rows of the next window at which one will be complete."""
+
+
 class Quantity(ABC):
     """Built from a trace's layout, then `choose`, `started`, `collect` per window, and `conclude`.
 
@@ -68,8 +86,6 @@ class Quantity(ABC):
     pilot_rows = 50_000
     #: Whether reducing a window takes longer than reading it, so that even on two cores it is worth threads.
     costly = False
-    #: The cutter whose cycles a sequential stop counts.
-    cutter: CycleCutter[CycleTable]
 
     def __init__(self, layout: Layout, options: Options) -> None:
         self.options = options
@@ -80,6 +96,8 @@ class Quantity(ABC):
         self.intervals = options[IntervalOptions]
         self.collectors: list[Collector] = []
         self.choices = Choices()
+        #: By method, what a sequential stop counts.
+        self.milestones: dict[str, Milestones] = {}
         self._run_numbers = 0  # how many have been used
 
     @abstractmethod
@@ -97,13 +115,17 @@ class Quantity(ABC):
         """A measure that has no numbers yet."""
         return self.measure(name, None, None, **more)
 
+    def add_cycles(self, cutter: CycleCutter[CycleTable], collectors: list[Collector]) -> None:
+        self.cutter, self.milestones["regenerative"] = cutter, cutter
+        self.collectors += collectors
+
     def companion(self) -> Companion | None:
         """A second trace that must be read before `conclude`, if there is one still to read."""
         return None
 
     def started(self, choices: Choices) -> Self:
         fresh = copy.copy(self)
-        fresh.choices, fresh.collectors = choices, []
+        fresh.choices, fresh.collectors, fresh.milestones = choices, [], {}
         fresh.begin()
         return fresh
 
@@ -128,6 +150,7 @@ class Quantity(ABC):
         self._run_numbers += other._run_numbers
 
     def measure(self, name: str, estimate: float | None, ci: Interval | None, **more: Any) -> Measure:
+        more.setdefault("weighting", "time" if self.timed else "row")
         return Measure(name, estimate, ci, self.intervals.confidence, self.intervals.interval, **more)
 
 

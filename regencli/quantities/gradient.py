@@ -20,7 +20,8 @@ from regencli.quantities.smooth import SmoothMeasures
 from regencli.results import ResultWarning
 from regencli.sums.rewards import ProductSums, Rewards
 from regencli.sums.statistic import Sums
-from regencli.traces.layout import Layout, Reward
+from regencli.traces.layout import Layout
+from regencli.traces.reward import Reward
 from regencli.traces.window import Window
 
 #: A true score has mean 0. Its sum over cycles is this many standard errors off in about 1 healthy run in 2,000.
@@ -64,7 +65,7 @@ class Gradient(Quantity):
 
     def _variables(self, layout: Layout) -> tuple[Reward, ...]:
         rewards = layout.rewards
-        scores = [Reward(*pair, impulse=True) for pair in layout.named_expressions(self.options[GradientOptions].score)]
+        scores = [Reward(*pair, "impulse") for pair in layout.named_expressions(self.options[GradientOptions].score)]
         if len({score.name for score in scores}) < len(scores):
             raise UsageError("Two scores have one name. Name them apart with --score NAME=EXPR.")
         self.reward_count = len(rewards)
@@ -83,7 +84,7 @@ class Gradient(Quantity):
                     f"--reward-derivative needs NAME=EXPR, once for each NAME, which says whose derivative it is and "
                     f"in what: one of {listed(list(names))}; not {quoted(name)}."
                 )
-            items.append(Reward(name, expression, items[names[name][0] - 1].impulse))
+            items.append(Reward(name, expression, items[names[name][0] - 1].kind))
             self.derivatives[names[name]] = len(items)
         return tuple(items)
 
@@ -101,7 +102,7 @@ class Gradient(Quantity):
             products,
             per_reference_cycle=True,
         )
-        self.cutter, self.collectors = self.cycles.cutter, self.cycles.collectors
+        self.add_cycles(self.cycles.cutter, self.cycles.collectors)
 
     def conclude(self) -> Findings:
         self.cycles.require_one_start()

@@ -164,7 +164,7 @@ class Hitting(Quantity):
     def begin(self) -> None:
         rewards = Rewards((), ())
         self.cycles = RegenerativeCycles(self.marking, self.choices.state, self.statistic(), rewards)
-        self.cutter, self.collectors = self.cycles.cutter, self.cycles.collectors
+        self.add_cycles(self.cycles.cutter, self.cycles.collectors)
 
     def statistic(self) -> Statistic:
         return HitSums(self.target, max(self.options[HittingOptions].moments, 2), self.origin, None)

@@ -63,7 +63,7 @@ class MixedMoments(Quantity):
             self.products,
             per_reference_cycle=True,
         )
-        self.cutter, self.collectors = self.cycles.cutter, self.cycles.collectors
+        self.add_cycles(self.cycles.cutter, self.cycles.collectors)
         if self.cycles.pieces is not None and self.options[MomentsOptions].permutations:
             self.path = CycleCutter(self.cycles.pieces.marker, self.cycles.pieces.statistic, CycleLog([]))
             self.collectors.append(self.path)

@@ -11,7 +11,6 @@ from regencli.columns.values import identity_of
 from regencli.errors import InputError, NotEnoughDataError, UsageError, quoted
 from regencli.estimators.mean import CANCELLATION, RatioFit
 from regencli.estimators.semiregenerative import Chain
-from regencli.expressions.parser import Expression
 from regencli.marking.markers import Marker, shown
 from regencli.marking.marking import NO_REGENERATION_ADVICE, Marking, StateChoice
 from regencli.marking.return_set import MemberMarker, SetMarker
@@ -19,13 +18,13 @@ from regencli.quantities import assumptions
 from regencli.quantities.base import Choices, Findings, span_of
 from regencli.results import Regeneration, ResultWarning
 from regencli.sums.cutter import Collector, CycleCutter, S
+from regencli.sums.cycle_ends import EndStates, FirstCycles
 from regencli.sums.means import weights
 from regencli.sums.pairs import PairSums, Pieces
 from regencli.sums.rewards import Rewards, RewardTotals, provisional_centres
-from regencli.sums.samples import EndStates, FirstCycles
 from regencli.sums.statistic import Statistic, Sums
 from regencli.sums.table import CycleTable
-from regencli.traces.layout import Reward
+from regencli.traces.reward import Reward
 from regencli.traces.window import Window
 
 
@@ -91,7 +90,7 @@ class RegenerativeCycles:
     def fits(self, rows: Sums, count: int | None = None) -> dict[str, RatioFit]:
         """The plain ratio of each of the first rewards."""
         named = enumerate(zip(self.rewards.items[:count], self.rewards.centres, strict=False))
-        return {item.name: RatioFit(centre, rows["y"][at], weights(rows)) for at, (item, centre) in named}
+        return {item.name: RatioFit(centre, rows["y"][at], weights(rows, at)) for at, (item, centre) in named}
 
     def chain(self, findings: Findings) -> Chain:
         """The chain on the return set, grounded at the reference state."""
@@ -115,8 +114,8 @@ class RegenerativeCycles:
 
     def require_digits(self, rows: Sums, count: int | None = None) -> None:
         """Only the plain mean can do without squares that were expanded around a centre far from the cycles' mean."""
-        for name, fit in self.fits(rows, count).items() if weights(rows).any() else ():
-            lost = fit.z @ fit.z * self.cutter.sink.cycles_per_row < CANCELLATION * (fit.y @ fit.y)
+        for name, fit in self.fits(rows, count).items():
+            lost = fit.total > 0 and fit.z @ fit.z * self.cutter.sink.cycles_per_row < CANCELLATION * (fit.y @ fit.y)
             if lost and not replace(fit, centre=0.0).is_constant:
                 raise InputError(
                     f"{quoted(name)} is at a very different level in the cycles than at the start of the trace, so "
@@ -136,10 +135,8 @@ class RegenerativeCycles:
             yield from assumptions.of_ends(ends["first"], ends["last"])
 
 
-def cycle_choices(
-    marking: Marking, items: tuple[Reward, ...], pilot: list[Window], per: Expression | None = None
-) -> Choices:
-    return Choices(marking.choose(pilot), provisional_centres(items, per, pilot))
+def cycle_choices(marking: Marking, items: tuple[Reward, ...], pilot: list[Window]) -> Choices:
+    return Choices(marking.choose(pilot), provisional_centres(items, None, pilot))
 
 
 def regeneration_of(marker: Marker, choice: StateChoice) -> Regeneration:

@@ -136,7 +136,7 @@ class Spectrum(Quantity):
         self.cycles = RegenerativeCycles(
             self.marking, self.choices.state, FourierSums(rewards, self.choices.frequencies), rewards
         )
-        self.cutter, self.collectors = self.cycles.cutter, self.cycles.collectors
+        self.add_cycles(self.cycles.cutter, self.cycles.collectors)
 
     def conclude(self) -> Findings:
         self.cycles.require_one_start()

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import math
+import shlex
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
-from regencli.columns.values import format_value, identity_of, parse_value
+from regencli.columns.values import Value, format_value, identity_of, parse_value
 from regencli.errors import NotEnoughDataError
 from regencli.estimators.distributions import normal_multiplier
 from regencli.estimators.intervals import Pooling, corrected, interval, log_interval
-from regencli.estimators.options import IntervalOptions
 from regencli.expressions.parser import Expression, Node
-from regencli.marking.catalogue import marking_for
 from regencli.marking.markers import shown
 from regencli.marking.marking import NO_REGENERATION_ADVICE
 from regencli.marking.options import MARKING, MarkingOptions
@@ -23,13 +23,18 @@ from regencli.options import Options, Record, option, whole_number
 from regencli.quantities import assumptions
 from regencli.quantities.base import Choices, Findings, Quantity
 from regencli.quantities.command import Command
+from regencli.quantities.means.approximate import ApproximateCycles
+from regencli.quantities.means.auto import TOO_SHORT_TO_JUDGE, disagreement
 from regencli.quantities.means.corrections import BiasCorrections
 from regencli.results import Measure, ResultWarning
+from regencli.sums.blocks import BlockSums, first_block_length
 from regencli.sums.cutter import CycleCutter
-from regencli.sums.means import MeanSums
+from regencli.sums.means import MeanSums, weights
 from regencli.sums.rewards import Rewards, provisional_centres
 from regencli.sums.table import CycleTable
-from regencli.traces.layout import Layout, Reward
+from regencli.traces.layout import Layout
+from regencli.traces.plan import MeasurePlan
+from regencli.traces.reward import Reward
 from regencli.traces.window import Window
 
 #: Every true return state has the same TAVC. One disagrees if it is this many standard errors from the others' median,
@@ -50,70 +55,95 @@ class States(Quantity):
 
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
-        self.on, self.state = (
-            marking_for(layout, options[MarkingOptions], options[IntervalOptions].seed).on,
-            layout.state,
-        )
-        self.items = layout.rewards_if_any
+        self.marking, self.top = options[MarkingOptions], options[StatesOptions].top
+        self.on = self.marking.on or ("enter" if self.timed else "every")
+        #: The state; or without one, each column that might mark a regeneration, such as a wait.
+        self.sources, self.plan = [layout.state] if layout.state_columns else [], None
+        if self.sources or self.marking.return_state is not None:
+            self.sources, self.items = [layout.state], layout.rewards_if_any
+        else:
+            self.plan = MeasurePlan(layout)
+            self.sources = [layout.found_column(name) for name in layout.spare_columns if layout.kind(name) == "number"]
 
     def choose(self, pilot: list[Window]) -> Choices:
-        """The states entered most at the start of the trace, the all-zero state, and `--return-state`."""
-        counts = VisitCounts(pilot, self.state, self.on)
-        states = [visits.state for visits in counts.most_entered(self.options[StatesOptions].top) if visits.entries > 2]
-        states += [zero.state] if (zero := counts.zero_state()) else []
-        states += (
-            []
-            if self.options[MarkingOptions].return_state is None
-            else [parse_value(self.options[MarkingOptions].return_state)]
-        )
-        if not states:
-            raise NotEnoughDataError(
-                f"no state is entered more than twice at the start of the trace, which visits {len(counts):,}. "
-                f"Give analyze a rule with --regen, or split with --regen-prob. {NO_REGENERATION_ADVICE}"
+        """The all-zero state, `--return-state`, and the states entered most; of a mere column, only its zero."""
+        states: list[tuple[int, Value]] = []
+        for at, source in enumerate(self.sources):
+            counts = VisitCounts(pilot, source, self.on)
+            states += [
+                (at, each.state) for each in counts.most_entered(0 if self.plan else self.top) if each.entries > 2
+            ]
+            states += (
+                [(at, zero.state)] if (zero := counts.zero_state()) and (not self.plan or zero.entries > 2) else []
             )
-        distinct = tuple({identity_of(state): state for state in states}.values())
-        return Choices(centres=provisional_centres(self.items, None, pilot) or (0.0,), states=distinct)
+        states += [] if self.marking.return_state is None else [(0, parse_value(self.marking.return_state))]
+        if not states:
+            lacking = "no column comes back to 0" if self.plan else "no state is entered more than twice"
+            raise NotEnoughDataError(
+                f"{lacking} at the start of the trace. 'regencli analyze' needs no regeneration. If you know a rule, "
+                "give it with --regen; or name the state's columns with --state."
+            )
+        items = self.plan.rewards(pilot) if self.plan else self.items
+        if not items:  # labels, and no reward given: the share of time in the commonest state stands in
+            rule = Node("==", (self.sources[0].node, Node("constant", value=states[0][1])))
+            items = (Reward(text := f"state == {shown(states[0][1])}", Expression(text, rule)),)
+        distinct = tuple({(at, identity_of(state)): (at, state) for at, state in states}.values())
+        centres = provisional_centres(items, None, pilot)
+        return Choices(centres=centres, rewards=items, block_length=first_block_length(pilot), states=distinct)
 
     def begin(self) -> None:
-        if not self.items:  # labels, and no reward given: the share of time in the commonest state stands in
-            commonest = self.choices.states[0]
-            rule = Expression(
-                f"state == {shown(commonest)}", Node("==", (self.state.node, Node("constant", value=commonest)))
-            )
-            self.items = (Reward(rule.text, rule),)
-        sums = MeanSums(Rewards(self.items, self.choices.centres))
-        markers = [StateMarker(self.state, state, self.on) for state in self.choices.states]
-        self.cutters = [CycleCutter(marker, sums, CycleTable(sums, _CELLS)) for marker in markers]
-        self.collectors += self.cutters
-        self.cutter = self.cutters[0]
+        self.items = self.choices.rewards
+        sums = MeanSums(rewards := Rewards(self.items, self.choices.centres))
+        self.candidates = []
+        for at, state in cast(tuple[tuple[int, Value], ...], self.choices.states):
+            marker = StateMarker(self.sources[at], state, self.on)
+            label, asking = format_value(state), f"--return-state {shlex.quote(format_value(state))}"
+            if self.plan:
+                name = self.sources[at].text
+                label = marker.rule = f"{name if name.isidentifier() else f'`{name}`'} == 0"
+                asking = f"--regen {shlex.quote(label)}"
+            asking += f" --on {self.on}" * (self.marking.on is not None)
+            self.candidates.append((label, asking, CycleCutter(marker, sums, CycleTable(sums, _CELLS))))
+        self.blocks = BlockSums(rewards, self.choices.block_length)
+        self.collectors += [self.blocks, *(cutter for _, _, cutter in self.candidates)]
 
     def conclude(self) -> Findings:
-        pairs = zip(self.choices.states, self.cutters, strict=True)
-        usable = [
-            (format_value(state), cutter) for state, cutter in pairs if cutter.cycles >= 2 and cutter.sink.longest > 0
-        ]
+        usable = [each for each in self.candidates if each[2].cycles >= 2 and each[2].sink.longest > 0]
         if not usable:
             raise NotEnoughDataError(f"no state has 2 complete cycles. Run longer. {NO_REGENERATION_ADVICE}")
-        by_state = [self._assess(state, cutter) for state, cutter in usable]
-        findings = Findings(0, len(self.cutter.runs), None)
-        for measures in zip(*by_state, strict=True):
-            ranked = sorted(_with_disagreement(list(measures)), key=_rank)
+        enough = (blocks := self.blocks.blocks()).rows_per_run.sum() >= TOO_SHORT_TO_JUDGE
+        self.approximate = ApproximateCycles(blocks, self.intervals) if enough else None
+        by_state = [self._assess(*candidate) for candidate in usable]
+        findings = Findings(0, len(usable[0][2].runs), None)
+        for item in self.items:
+            own = [measure for measures in by_state for measure in measures if measure.name == item.name]
+            if not own or (item.found and own[0].tavc == 0):
+                continue
+            ranked = sorted(_with_disagreement(own), key=_rank)
             findings.measures += ranked
             if ranked[0].tavc == 0:
                 findings.warnings.append(
-                    assumptions.constant_reward(ranked[0].name, ranked[0].estimate or 0, self.cutter.cycles)
+                    assumptions.constant_reward(ranked[0].name, ranked[0].estimate or 0, usable[0][2].cycles)
                 )
-        first = [measure for measure in findings.measures if measure.name == self.items[0].name]
-        best = next((measure for measure in first if not measure.extras["flags"]), first[0])
+        if not findings.measures:
+            raise NotEnoughDataError("no column varies between cycles. Check the trace.")
+        first = [measure for measure in findings.measures if measure.name == findings.measures[0].name]
+        flagged = {measure.at for measure in findings.measures if measure.extras["flags"]}
+        best = next((measure for measure in first if measure.at not in flagged), first[0])
         findings.cycles = best.extras["cycles"]
-        findings.regeneration = {"rule": f"state == {shown(parse_value(str(best.at)))}", "on": self.on}
+        findings.regeneration = {
+            "rule": next(each[2].marker.rule for each in usable if each[0] == best.at),
+            "on": self.on,
+        }
+        if best.at not in flagged:
+            findings.notes.append(f"To use the best, give analyze: {best.extras['option']}")
         findings.warnings += _unless_some_state_serves(best)
         findings.notes.append(
             "These checks can show that a state is no regeneration, but only the model can show that it is one."
         )
         return findings
 
-    def _assess(self, state: str, cutter: CycleCutter[CycleTable]) -> list[Measure]:
+    def _assess(self, state: str, asking: str, cutter: CycleCutter[CycleTable]) -> list[Measure]:
         rows = cutter.sink.rows()
         corrections = BiasCorrections(cutter, rows, self.intervals.confidence)
         correlation, dependent = assumptions.rank_dependence(cutter.sink, len(self.items))
@@ -123,18 +153,20 @@ class States(Quantity):
             "cycles": cutter.cycles,
             "mean_cycle_length": float(rows["length"].sum()) / cutter.cycles,
             "dependence": correlation,
+            "option": asking,
             "flags": flags,
             "tavc_relative_error": None,
         }
         measures = []
         for at, item in enumerate(self.items):
-            fit = corrections.fit(at)
+            if not (fit := corrections.fit(at)).total:
+                continue
             pooling = Pooling.of(corrections.runs, fit.bias_per_run)
             measure = self.measure(
                 item.name, corrected(fit.ratio, pooling), None, at=state, tavc=fit.tavc, extras=extras
             )
             if not fit.is_constant:
-                residuals = fit.residuals(corrections.tails["y"][at], corrections.tails["length"])
+                residuals = fit.residuals(corrections.tails["y"][at], weights(corrections.tails, at))
                 measure = replace(
                     measure,
                     ci=interval(fit.ratio, residuals, self.intervals, pooling),
@@ -142,6 +174,9 @@ class States(Quantity):
                     tavc_ci=log_interval(fit.tavc, fit.tavc_error, normal_multiplier(self.intervals.confidence)),
                     extras=extras | {"tavc_relative_error": fit.tavc_error / fit.tavc},
                 )
+                settled = self.approximate and not self.approximate.fault(at) and "few-cycles" not in flags
+                if self.approximate and settled and disagreement(fit.tavc, self.approximate.units(at), believed=True):
+                    measure = _disagreeing(measure)
             measures.append(measure)
         return measures
 
@@ -150,6 +185,11 @@ def _rank(measure: Measure) -> tuple[bool, float]:
     """By the TAVC's relative error; but few cycles understate that, so they come last."""
     error = measure.extras["tavc_relative_error"]
     return "few-cycles" in measure.extras["flags"], math.inf if error is None else error
+
+
+def _disagreeing(measure: Measure) -> Measure:
+    flags = list(dict.fromkeys([*measure.extras["flags"], "tavc-disagrees"]))
+    return replace(measure, extras={**measure.extras, "flags": flags})
 
 
 def _with_disagreement(measures: list[Measure]) -> list[Measure]:
@@ -161,9 +201,7 @@ def _with_disagreement(measures: list[Measure]) -> list[Measure]:
             error = float(np.median([other.extras["tavc_relative_error"] for other in others]))
             error = math.hypot(error, measure.extras["tavc_relative_error"])
             if gap > max(DISAGREEING_ERRORS * error, math.log(DISAGREEING_FACTOR)):
-                measure = replace(
-                    measure, extras={**measure.extras, "flags": [*measure.extras["flags"], "tavc-disagrees"]}
-                )
+                measure = _disagreeing(measure)
         flagged.append(measure)
     return flagged
 
@@ -180,7 +218,7 @@ def _unless_some_state_serves(best: Measure) -> list[ResultWarning]:
         return []
     message = (
         f"Every candidate is flagged; the first, {best.at}, has {' and '.join(flags)}. The state may not hold all "
-        "that the model remembers. Try --on exit, add columns with --state, or use --method batch-means."
+        "that the model remembers. Try --on exit, add columns with --state, or use --method approximate."
     )
     return [ResultWarning("dependent-cycles", message)]
 

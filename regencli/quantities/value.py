@@ -195,7 +195,7 @@ class ValueFunction(Quantity):
     def begin(self) -> None:
         rewards = Rewards(self.items, self.choices.centres)
         self.cycles = RegenerativeCycles(self.marking, self.choices.state, self._statistic(rewards), rewards)
-        self.cutter, self.collectors = self.cycles.cutter, self.cycles.collectors
+        self.add_cycles(self.cycles.cutter, self.cycles.collectors)
 
     def _statistic(self, rewards: Rewards) -> Statistic:
         if self.rate is None:

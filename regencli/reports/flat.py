@@ -31,6 +31,8 @@ COLUMNS = (
         "error",
     ),
 )
+#: These follow the quantiles and a command's own fields, so that no earlier column moves.
+LATER_COLUMNS = ("method", "warmup", "ess", "rhat")
 
 
 def measure_records(report: ResultSet) -> tuple[list[str], list[dict[str, Any]]]:
@@ -43,16 +45,18 @@ def measure_records(report: ResultSet) -> tuple[list[str], list[dict[str, Any]]]
             records.append(shared | {"error": result.error.message})
         for measure in result.measures:
             saved = measure.to_dict()
-            record = shared | {key: saved[key] for key in (*COLUMNS, *measure.extras) if key in saved}
+            record = shared | {key: saved[key] for key in (*COLUMNS, *measure.extras) if saved.get(key) is not None}
             record |= {"measure": measure.name} | _limits("ci", saved["ci"]) | _limits("tavc", saved["tavc_ci"])
             for quantile, numbers in zip(measure.quantiles, saved["quantiles"], strict=True):
                 record |= {quantile.name: numbers["estimate"]} | _limits(quantile.name, numbers["ci"])
+            record |= {"method": result.method} | {key: saved[key] for key in LATER_COLUMNS[1:]}
             labels = {None, measure.label, *(f"{measure.name}.{quantile.name}" for quantile in measure.quantiles)}
             record["outcome"] = worst_outcome(gate for gate in result.gates if gate.measure in labels)
             records.append(
                 {key: " ".join(value) if isinstance(value, list) else value for key, value in record.items()}
             )
-    return list(dict.fromkeys([*COLUMNS, *(key for record in records for key in record)])), records
+    own = (key for record in records for key in record if key not in LATER_COLUMNS)
+    return list(dict.fromkeys([*COLUMNS, *own, *LATER_COLUMNS])), records
 
 
 def _limits(stem: str, ci: list[float | None] | None) -> dict[str, float | None]:

@@ -96,6 +96,8 @@ def advice(measures: tuple[Measure, ...]) -> str | None:
     relative = not measure.name.endswith(".diff") and run.half_width < abs(measure.estimate or 0)
     target = share(run.half_width, measure.estimate) if relative else f"{run.half_width:.2g}"
     which = f" on {plain(measure.label)}" if len(measures) > 1 else ""
+    if run.more_runs is not None:
+        return f"For ±{target}{which}, make about {run.more_runs:,} more runs."
     return f"For ±{target}{which}, run about {float(f'{run.factor:.2g}'):,.10g} times as long."
 
 
@@ -107,13 +109,18 @@ def reading_rows(result: Result) -> Iterator[tuple[str, str]]:
         yield "Input", plain(f"{reading['format']}, {result.rows:,} rows{runs}{skipped}")
         parts = {"time": reading["time"], "state": ", ".join(reading["state"]), "run": reading["run"]}
         yield "Columns", plain("; ".join(f"{part}: {name}" for part, name in parts.items() if name) or "as named")
+    if result.method_reason is not None:
+        yield "Method", plain(f"{result.method}: {result.method_reason}")
     yield "Weighting", "by how long each row holds" if result.weighting == "time" else "each row counts once"
     if result.regeneration is not None:
         found = result.regeneration
         reference = f" (a return set, with reference state {found['reference']})" if "reference" in found else ""
         start = f"{_WHEN[found['on']]} {found['rule']}".strip()
         yield "Cycles", plain(f"{result.cycles:,}, starting {start}{reference}")
-    if result.span is not None:
+    if result.method == "approximate":
+        warmup, unit = result.measures[0].warmup, "time units" if reading and reading["time"] else "rows"
+        yield "Warm-up", f"the first {warmup:,.6g} {unit} were cut" if warmup else "none was needed"
+    elif result.span is not None:
         head, tail = result.span["head"], result.span["tail"]
         total = head + result.span["cycles"] + tail
         unit = "time units" if result.weighting == "time" else "rows"

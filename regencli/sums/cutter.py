@@ -122,6 +122,10 @@ class CycleCutter(Generic[S]):
         self._cycles[runs] = earlier + np.diff(edges)
         self.cycles += int(edges[-1])
 
+    @property
+    def completed(self) -> int:
+        return self.cycles
+
     def completions(self, window: Window) -> Array:
         """The live rows of the next window at which a cycle will be complete."""
         starts = self.marker.starts(window)

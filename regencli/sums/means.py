@@ -9,24 +9,22 @@ from regencli.traces.window import Window
 
 
 class MeanSums(Statistic):
-    """Per cycle: Y, M (if `moments`), and τ, which is the length or, with `--per`, the count."""
+    """Per cycle: Y, M (if `moments`), and τ, which is the length unless there is a `per` for each reward."""
 
     of_first_row = ("due",)
 
     def __init__(self, rewards: Rewards, *, moments: bool = False, lagged: bool = False, horizon: str | None = None):
         self.rewards, self.lagged, self.horizon = rewards, lagged, horizon
-        self.moments = moments and rewards.per is None and not lagged
-        self.remembers = ("y", "length", *["per"] * (rewards.per is not None)) * lagged + ("due",) * (
-            horizon is not None
-        )
+        self.moments = moments and rewards.by_time and not lagged
+        self.remembers = ("y", "length", *["per"] * (not rewards.by_time)) * lagged + ("due",) * (horizon is not None)
 
     def segments(self, window: Window, cuts: Array) -> Sums:
         if self.moments:
             sums = dict(zip("ym", self.rewards.totals_and_moments(window, cuts, each=False), strict=True))
         else:
             sums = {"y": self.rewards.totals(window, cuts)}
-        if self.rewards.per is not None:
-            sums["per"] = segment_sums(self.rewards.weights(window), cuts)
+        if not self.rewards.by_time:
+            sums["per"] = self.rewards.denominators(window, lambda weights, _: segment_sums(weights, cuts))
         if self.horizon is not None:
             sums["due"] = window.times(cuts) <= window.moment(self.horizon, "--horizon", cuts)
         return sums
@@ -39,7 +37,7 @@ class MeanSums(Statistic):
 
     def terms(self, cycles: Sums) -> Sums:
         terms = super().terms(cycles)
-        y, tau = cycles["y"], weights(cycles)
+        y, tau = cycles["y"], cycles.get("per", cycles["length"])
         terms |= {"yy": y * y, "yt": y * tau, "tt": tau * tau}
         if self.lagged:
             y_before, tau_before = cycles["previous_y"], cycles.get("previous_per", cycles["previous_length"])
@@ -51,6 +49,11 @@ class MeanSums(Statistic):
         return terms
 
 
-def weights(sums: Sums) -> Array:
-    """τ: the denominator of the ratio."""
-    return sums.get("per", sums["length"])
+def weights(sums: Sums, at: int) -> Array:
+    """τ: the denominator of reward `at`."""
+    return sums["per"][at] if "per" in sums else sums["length"]
+
+
+def of_reward(field: Array, at: int) -> Array:
+    """A field that has a row for each reward only where their denominators differ."""
+    return field[at] if field.ndim > 1 else field

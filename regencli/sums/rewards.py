@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -10,41 +13,82 @@ import numpy as np
 from regencli.columns.arrow import Array
 from regencli.expressions.parser import Expression
 from regencli.sums.statistic import Statistic, Sums, segment_sums
-from regencli.traces.layout import Reward
+from regencli.traces.reward import Reward
 from regencli.traces.window import Window
 
+_EXTREME = 1e40
 _CENTRE_ROWS = 2000  # any value within a few standard deviations of the mean serves
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Rewards:
-    """With `per`, a lump count takes the place of time as the denominator."""
+    """Each is counted in multiples of its scale, less its centre. With `per`, a lump count is every denominator."""
 
     items: tuple[Reward, ...]
     centres: tuple[float, ...]
     per: Expression | None = None
+    scales: tuple[float, ...] = ()
 
-    def weights(self, window: Window) -> Array:
-        """What each row adds to the denominator."""
-        if self.per is None:
-            return window.dt
+    @cached_property
+    def by_time(self) -> bool:
+        """Whether every denominator is the length."""
+        return self.per is None and not any(item.found or item.kind == "observation" for item in self.items)
+
+    def values(self, window: Window, at: int) -> tuple[Array, Array | None]:
+        """Reward `at` on each row, and the rows that count if not all do. The others' values are 0."""
+        return window.kept((self, "values", at), lambda: self._values(window, at))
+
+    def _values(self, window: Window, at: int) -> tuple[Array, Array | None]:
+        reward, counts = self.items[at], None
+        if reward.found or reward.kind == "observation":
+            values, counts = window.readings(reward.expression, held=reward.kind == "level", gaps=reward.found)
+        else:
+            values = window.amounts(reward.expression, lump=reward.impulse)
+        return values / self.scales[at] if self.scales and self.scales[at] != 1 else values, counts
+
+    def shares(self, window: Window, at: int) -> Array:
+        """Each row's weight in the distribution of reward `at`: its holding time, or 1 for an observation."""
+        counts = self.values(window, at)[1]
+        plain = window.kept("ones", lambda: np.ones(window.size)) if self.items[at].kind == "observation" else window.dt
+        return plain if counts is None else plain * counts
+
+    def weights(self, window: Window, at: int) -> Array:
+        """What each row adds to the denominator of reward `at`."""
+        return self.shares(window, at) if self.per is None else window.kept(self.per, lambda: self._per(window))
+
+    def _per(self, window: Window) -> Array:
+        assert self.per is not None
         counts = window.amounts(self.per, lump=True)
         if counts.min() < 0:
             problem = f"--per is {counts.min():g} here, and a count cannot be negative. Check its expression."
             raise window.fault(int(counts.argmin()), problem)
         return counts
 
+    def is_average(self, at: int) -> bool:
+        """Whether its mean is that of a distribution of values, rather than a rate of lumps."""
+        return not self.items[at].impulse and self.per is None
+
     def earned(self, window: Window, at: int) -> Array:
         """What each row earns of reward `at`, less its centre times the row's weight."""
-        reward, centre = self.items[at], self.centres[at]
-        values = window.amounts(reward.expression, lump=reward.impulse)
-        if not reward.impulse and self.per is None:
-            if not centre:
-                return values * window.dt
-            earned = values - centre
-            return np.multiply(earned, window.dt, out=earned) if window.timed else earned
-        total = values if reward.impulse else values * window.dt
-        return total - centre * self.weights(window) if centre else total
+        return window.kept((self, "earned", at), lambda: self._earned(window, at))
+
+    def _earned(self, window: Window, at: int) -> Array:
+        (values, counts), centre = self.values(window, at), self.centres[at]
+        if self.is_average(at):
+            centred = self.centred(window, at)
+            return centred * self.shares(window, at) if window.timed or counts is not None else centred
+        total = values if self.items[at].impulse else values * self.shares(window, at)
+        return total - centre * self.weights(window, at) if centre else total
+
+    def centred(self, window: Window, at: int) -> Array:
+        values, centre = self.values(window, at)[0], self.centres[at]
+        return window.kept((self, "centred", at), lambda: values - centre) if centre else values
+
+    def denominators(self, window: Window, summed: Callable[[Array, int], Array]) -> Array:
+        """`summed` of each reward's weights, worked out once for those that share them."""
+        weights = [self.weights(window, at) for at in range(len(self.items))]
+        sums = {key: summed(weights[at], at) for key, at in {id(each): at for at, each in enumerate(weights)}.items()}
+        return np.array([sums[id(each)] for each in weights])
 
     def totals(self, window: Window, cuts: Array) -> Array:
         """Y for each reward and segment."""
@@ -64,7 +108,7 @@ class Rewards:
             earned = spread = self.earned(window, at)
             totals[at] = segment_sums(earned, cuts)
             if reward.impulse:  # paid at an end of the row's holding time, not spread over it
-                lumps = window.amounts(reward.expression, lump=True)
+                lumps = self.values(window, at)[0]
                 spread = earned + lumps if window.pays_late else earned - lumps
             if each or len(window.runs) > 1:
                 moments[at] = segment_sums(earned * elapsed + 0.5 * spread * dt, cuts) - begins * totals[at]
@@ -76,23 +120,35 @@ class Rewards:
         return totals, moments
 
 
-def provisional_centres(items: tuple[Reward, ...], per: Expression | None, pilot: list[Window]) -> tuple[float, ...]:
-    """A rate's median, which is exact for a constant; else the ratio of totals. Both pass over a wild first half."""
-    uncentred = Rewards(items, (0.0,) * len(items), per)
+def provisional_scales(items: tuple[Reward, ...], pilot: list[Window]) -> tuple[float, ...]:
+    """1; or for a reward whose fourth power might overflow or vanish, a power of two near its size."""
+    raw, scales = Rewards(items, (0.0,) * len(items)), []
+    for at in range(len(items)):
+        size = max(float(max(values.max(), -values.min())) for values, _ in (raw.values(w, at) for w in pilot))
+        scales.append(1.0 if not size or 1 / _EXTREME < size < _EXTREME else 2.0 ** (math.frexp(size)[1] - 1))
+    return tuple(scales)
+
+
+def provisional_centres(
+    items: tuple[Reward, ...], per: Expression | None, pilot: list[Window], scales: tuple[float, ...] = ()
+) -> tuple[float, ...]:
+    """A value's median, which is exact for a constant; else the ratio of totals. Both pass over a wild first half."""
+    raw = Rewards(items, (0.0,) * len(items), per, scales)
 
     def later_half(parts: list[Array]) -> Array:
         rows = np.concatenate(parts)
         return rows[len(rows) // 2 :]
 
     centres = []
-    for at, reward in enumerate(items):
-        if not reward.impulse and per is None:
-            values = later_half([window.amounts(reward.expression) for window in pilot])
+    for at in range(len(items)):
+        if raw.is_average(at):
+            readings = (raw.values(window, at) for window in pilot)
+            values = later_half([values if counts is None else values[counts] for values, counts in readings])
             values = np.sort(values[:: max(len(values) // _CENTRE_ROWS, 1)])
-            centres.append(float(values[len(values) // 2]))
+            centres.append(float(values[len(values) // 2]) if len(values) else 0.0)
         else:
-            weight = later_half([uncentred.weights(window) for window in pilot]).sum()
-            total = later_half([uncentred.earned(window, at) for window in pilot]).sum()
+            weight = later_half([raw.weights(window, at) for window in pilot]).sum()
+            total = later_half([raw.earned(window, at) for window in pilot]).sum()
             centres.append(float(total / weight) if weight > 0 else 0.0)
     return tuple(centres)
 

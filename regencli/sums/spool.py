@@ -28,12 +28,15 @@ class Spool:
         self._size = 0
 
     def add(self, number: int, record: Sums) -> None:
-        places = {}
+        """An array that stands under several keys is written once."""
+        places, written = {}, {}
         try:
             self._file.seek(self._size)
             for key, value in record.items():
-                places[key] = self._size, value.dtype, value.shape
-                self._size += self._file.write(value.tobytes())
+                if id(value) not in written:
+                    written[id(value)] = self._size, value.dtype, value.shape
+                    self._size += self._file.write(value.tobytes())
+                places[key] = written[id(value)]
         except OSError as error:
             raise InputError(f"a temporary file cannot be written: {error.strerror}. Set TMPDIR elsewhere.") from None
         self._index.append((number, places))
@@ -41,7 +44,8 @@ class Spool:
     def records(self, keys: Iterable[str] | None = None) -> Iterator[tuple[int, Sums]]:
         """With only these arrays, or with all."""
         for number, places in sorted(self._index, key=lambda entry: entry[0]):
-            yield number, {key: self._read(*places[key]) for key in keys or places}
+            read = {place: self._read(*place) for place in {places[key] for key in keys or places}}
+            yield number, {key: read[places[key]] for key in keys or places}
 
     def _read(self, offset: int, dtype: Any, shape: tuple[int, ...]) -> Array:
         self._file.seek(offset)

@@ -36,20 +36,26 @@ class TableRows:
 
 
 class UnitTable:
-    """Beyond a row for each run it has under `max_rows`, and no run has over `max_per_run`."""
+    """Beyond a row for each run it has under `max_rows`, unless no run has over `fewest`; and no run has over
+    `most`."""
 
-    def __init__(self, max_rows: int, max_per_run: int = 1 << 31) -> None:
-        self.max_rows, self.max_per_run = max_rows, max_per_run
+    def __init__(self, max_rows: int, most: int = 1 << 31, fewest: int = 1) -> None:
+        self.max_rows, self._most, self._fewest = max_rows, most, fewest
         self.level = 0
-        self._last_unit = PerRun()
+        self._last_place, self._places_level = PerRun(), 0
         self._parts: list[TableRows] = []
         self._stored = self._settled = 0
 
-    def reserve(self, runs: Array, last_units: Array) -> None:
-        """Raise `level` until there is room for these runs' units up to these numbers."""
-        self._last_unit[runs] = np.maximum(self._last_unit[runs], last_units)
-        while (places := self._last_unit.all >> self.level).sum() >= self.max_rows or places.max() >= self.max_per_run:
+    def reserve(self, runs: Array, last_places: Array, level: int = 0) -> None:
+        """Raise the table's level until there is room for these runs up to these places, given at `level`."""
+        places = self._last_place.all
+        places >>= self.level - self._places_level
+        self._last_place[runs] = np.maximum(self._last_place[runs], last_places >> (self.level - level))
+        places = self._last_place.all
+        while (last := places.max()) >= self._most or (last >= self._fewest and places.sum() >= self.max_rows):
             self.level += 1
+            places >>= 1
+        self._places_level = self.level
 
     def add(self, rows: TableRows) -> None:
         """Rows at any level up to the table's. Those for one place add up."""
@@ -75,8 +81,14 @@ class UnitTable:
     def merge(self, other: Self, offset: int) -> None:
         if other._parts:
             self.level, self.max_rows = max(self.level, other.level), min(self.max_rows, other.max_rows)
-            self.reserve(np.arange(len(other._last_unit.all)) + offset, other._last_unit.all)
+            self.reserve(np.arange(len(places := other._last_place.all)) + offset, places, other._places_level)
             self.add(replace(rows := other.settled(), runs=rows.runs + offset))
+
+    def coarsened(self, level: int) -> UnitTable:
+        """The rows as they stand, at this level or above, in a table that is only to be read."""
+        table = UnitTable(self.max_rows)
+        table.level, table._parts, table._settled = max(level, self.level), [self.settled()], self._settled
+        return table
 
     def rows(self) -> Sums:
         return dict(self.settled().sums)
@@ -85,10 +97,10 @@ class UnitTable:
         """For the runs that have a row, in order."""
         return np.diff(changes(self.settled().runs))
 
-    def row_of(self, runs: Array, units: Array) -> Array:
-        """The rows that hold these units."""
+    def row_of(self, runs: Array, places: Array, level: int = 0) -> Array:
+        """The rows that hold these places, given at `level`."""
         rows = self.settled()
-        return np.searchsorted(rows.runs << 32 | rows.places, runs << 32 | units >> self.level)
+        return np.searchsorted(rows.runs << 32 | rows.places, runs << 32 | places >> (self.level - level))
 
 
 class CycleTable(UnitTable):

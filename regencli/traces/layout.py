@@ -2,31 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
 
-from regencli.columns.types import Labels
+import numpy as np
+
+from regencli.columns.types import Labels, identities
 from regencli.columns.values import parse_value
 from regencli.errors import ColumnError, InputError, UsageError, listed, quoted
 from regencli.expressions.parser import Expression, Node, parse, split_name
 from regencli.formats.cells import MISSING_LABELS
-from regencli.formats.header import RUN_NAMES, TIME_NAMES, Header, folded
+from regencli.formats.header import NO_MEASURE, RUN_NAMES, TIME_NAMES, Header, folded
 from regencli.formats.reader import Kind, Reader
 from regencli.options import flag
 from regencli.results import Reading
 from regencli.traces.options import RewardOptions, TraceOptions
-
-
-@dataclass(frozen=True)
-class Reward:
-    name: str
-    expression: Expression
-    impulse: bool = False
-
-    def definition(self, per: Expression | None) -> str:
-        """What is averaged, so that a saved result can be told from another of the same name."""
-        texts = [own.node.value if own.node.op == "column" else own.text for own in (self.expression, per) if own]
-        return "impulse " * self.impulse + " per ".join(texts)
+from regencli.traces.reward import Reward
 
 
 class Layout:
@@ -41,6 +31,10 @@ class Layout:
         #: Each expression asked for, and whether the row that closes a run needs its value.
         self._expressions: list[tuple[Expression, bool]] = []
         self._kinds: dict[str, Kind] = {}
+        #: Columns that are read only because they may be measures. A value missing from one is no error.
+        self.found: set[str] = set()
+        #: Whether a run must be over when the next begins.
+        self.runs_end_in_turn = False
         self.by, self.sort, self.arrival, self.departure = map(self._named, ("by", "sort", "arrival", "departure"))
         self.cycle_id = cycle_id and self.header.require(cycle_id, "--cycle-id")
         self.forced_text = {self.header.require(name, "--text") for name in options.text}
@@ -94,7 +88,8 @@ class Layout:
             header.find(split_name(text, self._column)[1]) for text in (*self._rewards.reward, *self._rewards.impulse)
         }
         others = [name for name in left if name not in rewards]
-        return others if len(others) == 1 else left
+        measures = [name for name in left if not NO_MEASURE.fullmatch(folded(name))]
+        return others if len(others) == 1 and others[0] in measures else measures or left
 
     @property
     def state_columns(self) -> tuple[str, ...]:
@@ -153,7 +148,7 @@ class Layout:
     def rewards(self) -> tuple[Reward, ...]:
         options = self._rewards
         rewards = [Reward(*pair) for pair in self.named_expressions(options.reward)]
-        rewards += [Reward(*pair, impulse=True) for pair in self.named_expressions(options.impulse)]
+        rewards += [Reward(*pair, "impulse") for pair in self.named_expressions(options.impulse)]
         names = [reward.name for reward in rewards]
         if repeated := [name for name in names if names.count(name) > 1]:
             raise UsageError(f"Two rewards are named {quoted(repeated[0])}. Name them apart with NAME=EXPR.")
@@ -168,6 +163,33 @@ class Layout:
                 "as in --reward \"state == 'busy'\" or --reward 'sum(state)'."
             )
         return (Reward(self.state_columns[0], self.expression("state")),)
+
+    @property
+    def named_rewards(self) -> tuple[Reward, ...]:
+        """Those that the user or the trace names; none if every column is to be measured."""
+        named = self._rewards.reward or self._rewards.impulse or self._given_state
+        return self.rewards if named or self.header.find("reward") or self.header.find("state") else ()
+
+    @property
+    def spare_columns(self) -> list[str]:
+        """Those that play no other part and are not named like a clock, a step or an id."""
+        if self.header.absent and len(self._candidates) > 1:
+            self._state_node()  # with no names, nothing says which is the clock
+        return self._candidates
+
+    def found_column(self, name: str) -> Expression:
+        if name in self.state_columns:
+            return self.expression("state")
+        self.found.add(name)
+        return Expression(name, Node("column", value=name))
+
+    @property
+    def has_a_row_per_run(self) -> bool:
+        """Whether the sample suggests so."""
+        if self.run is None or self.time is not None or self.by is not None:
+            return False
+        labels = identities(self._reader.sample([self.run]).columns[self.run])
+        return 1 < len(labels) == len(np.unique(labels))
 
     @property
     def rewards_if_any(self) -> tuple[Reward, ...]:
@@ -206,6 +228,10 @@ class Layout:
 
     @property
     def expression_columns(self) -> set[str]:
+        return self.named_columns | self.found
+
+    @property
+    def named_columns(self) -> set[str]:
         return set().union(*(expression.node.columns for expression, _ in self._expressions))
 
     @property
@@ -228,7 +254,7 @@ class Layout:
         needed = {self.time, self.run, self.by, self.sort, self.cycle_id}
         needed = needed.union(*(expression.node.columns for expression, marks in self._expressions if marks))
         needed |= self.where.node.columns if self.where else set()
-        return {name for name in self.expression_columns - needed if self.kind(name) == "number"}
+        return {name for name in self.named_columns - needed if self.kind(name) == "number"}
 
     def notes(self) -> list[str]:
         """What a reader of the result would not expect of how the trace was read."""

@@ -19,6 +19,8 @@ class RunBook:
         self.series, self.segment = PerRun(), PerRun()
         #: The tick that its times are counted from; or if discrete, the rows of its series before its first.
         self.origin, self.skipped = PerRun(), PerRun()
+        #: The tick of its first row that counts.
+        self.start = PerRun()
         #: Whether it is over, and then whether its last row holds until the tick `end`, or only closes it.
         self.ended, self.has_end, self.end = PerRun(bool), PerRun(bool), PerRun()
         #: Its first row was logged before the warm-up ended, so that row's impulses are past.

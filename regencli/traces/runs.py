@@ -12,6 +12,7 @@ import numpy as np
 from regencli.columns.arrow import Array
 from regencli.columns.per_run import PerRun, changes, places_within
 from regencli.columns.types import compacted, identities
+from regencli.errors import UsageError
 from regencli.formats import reader
 from regencli.formats.rows import CLOCK, GAP, GAP_AT_TIME, Rows
 from regencli.traces.clock import Clock, ticks_of
@@ -45,7 +46,18 @@ class Runs:
             self._book.clock = Clock.of(rows.array(time))
             rows = rows.with_column(CLOCK, ticks_of(rows.array(time)))
         if len(rows):
-            self._cut(*self._by_series(rows))
+            block, order = self._by_series(rows)
+            if self._layout.runs_end_in_turn:
+                self._require_turns(block, order)
+            self._cut(block, order)
+            if self._layout.runs_end_in_turn:
+                over = np.flatnonzero(self._open.all[:-1])
+                self._end(self._open[over] - 1, at_end_time=True)
+                self._open[over] = 0
+
+    def _require_turns(self, block: RunRows, order: Array | None) -> None:
+        if order is not None or (np.diff(block.runs, prepend=len(self._open.all) - 1) < 0).any():
+            raise UsageError("--stop with replications needs each run's rows together. Write one run after another.")
 
     def windows(self, *, eager: bool = False) -> Iterator[Window]:
         """A window over the rows pushed so far, if enough are waiting or `eager` is set."""

@@ -19,7 +19,7 @@ SENTINELS = np.array(
     + [-99.0]
 )
 SMALLEST_SENTINEL = 99
-HUGE = 1e30  # from here on, as with the largest float32 or float64, any value counts as a sentinel
+HUGE = 1e30  # from here on, as with the largest float32 or float64, any one value that stands alone is a sentinel
 #: A sentinel is suspect if it is this many times the size of every other value; a count may well reach 255.
 APART = 5
 TOTALLED_ROWS = 20  # in fewer, the last value may equal the sum of the rest by chance
@@ -52,7 +52,8 @@ class SuspectValues:
             largest = max(-low, high)
             if largest >= SMALLEST_SENTINEL and (largest >= HUGE or low in SENTINELS or high in SENTINELS):
                 sizes = np.abs(column.astype(float))
-                marked = np.isin(column, SENTINELS) | (sizes >= HUGE)
+                huge = sizes[sizes >= HUGE]
+                marked = np.isin(column, SENTINELS) | ((sizes >= HUGE) & (len(huge) > 0 and huge.min() == huge.max()))
                 row = int(np.where(marked, sizes, 0).argmax())
                 if sizes[row] > abs(self._sentinel.get(name, (0, ""))[0]):
                     self._sentinel[name] = column[row].item(), f"{rows.unit} {rows.lines[row]}"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from typing import NoReturn
 
 import numpy as np
@@ -17,6 +18,7 @@ from regencli.expressions.evaluate import evaluate_numbers, require_finite
 from regencli.expressions.parser import Node
 from regencli.formats.cells import MISSING_LABELS, MISSING_NUMBER
 from regencli.formats.rows import GAP, GAP_AT_TIME, GAP_WITHOUT_TIME, Rows
+from regencli.results import ResultWarning
 from regencli.traces.layout import Layout
 from regencli.traces.options import TraceOptions
 from regencli.traces.suspects import SuspectValues
@@ -53,6 +55,10 @@ class Validator:
         self._lenient = layout.unneeded_when_closing()
         self._dates = {name: DateTimeReader(options.date_order) for name in self.kinds}
         self._na_values = [parse_value(text) for text in options.na]
+        playing = {*layout.named_columns, layout.sort, *(layout.where.node.columns if layout.where else ())}
+        self._found = layout.found - playing
+        #: For each of those with values that are missing or no numbers: how many, and the first.
+        self._holes: dict[str, tuple[int, str]] = {}
         self._splits = options.missing == "split"
 
     def __call__(self, rows: Rows) -> Rows:
@@ -61,6 +67,9 @@ class Validator:
         columns = {}
         with rows.locating():
             for name in self.kinds:
+                if name in self._found:
+                    columns[name] = self._with_holes(rows, name)
+                    continue
                 columns[name], missing = self._settled(rows.columns[name], name)
                 if missing is None:
                     self.suspects.see(name, columns[name], rows)
@@ -99,6 +108,36 @@ class Validator:
             keep = np.where(gaps, True, evaluate_numbers(where, _RowScope(judged)))
             require_finite(keep, where)
         return rows if keep.all() else rows[np.flatnonzero(keep)]
+
+    def _with_holes(self, rows: Rows, name: str) -> Column:
+        """A column that nobody named, with NaN for whatever is no finite number."""
+        column = rows.columns[name]
+        if isinstance(column, Labels):
+            values, fine = column.levels.numbers
+            values = np.where(fine, values, np.nan)[column.codes]
+        else:
+            assert isinstance(column, np.ndarray)
+            values = column
+        if (values.dtype.kind != "f" or np.isfinite(values).all()) and not self.options.na:
+            self.suspects.see(name, values, rows)
+            return values
+        holes = ~np.isfinite(values) | np.isin(values, [na for na in self._na_values if isinstance(na, int | float)])
+        if holes.any():
+            row = int(holes.argmax())
+            text = column.text(row) if isinstance(column, Labels) else str(value_at(column, row))
+            count, first = self._holes.get(name, (0, f"{rows.unit} {rows.lines[row]}, {quoted(text)}"))
+            self._holes[name] = count + int(holes.sum()), first
+        self.suspects.see(name, values[~holes], rows[~holes])
+        return np.where(holes, np.nan, values)
+
+    def warnings(self) -> Iterator[ResultWarning]:
+        yield from self.suspects.warnings()
+        for name, (count, first) in self._holes.items():
+            yield ResultWarning(
+                "missing-values",
+                f"Column {quoted(name)} has no number on {count:,} row{'s' * (count > 1)} (the first: {first}). It is "
+                "averaged over the others, which is right only if those rows do not apply or are missing at random.",
+            )
 
     def _surely_inside_run(self, missing: Array, rows: Rows) -> bool:
         layout = self.layout

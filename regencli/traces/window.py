@@ -36,7 +36,11 @@ class Window:
         self.book, self.clock, self.timed = book, book.clock, CLOCK in block.rows.columns
         # The book moves on while other threads work on this window, so what matters is copied now.
         self._ended, self._has_end, self._end = book.ended[block.runs], book.has_end[block.runs], book.end[block.runs]
-        self._origin, self._skipped = book.origin[block.runs], book.skipped[block.runs]
+        self._origin, self._skipped, self._start = (
+            book.origin[block.runs],
+            book.skipped[block.runs],
+            book.start[block.runs],
+        )
         self._carried, self._coin_keys = book.carried[block.runs], (book.series[block.runs], book.segment[block.runs])
         self.pays_late = False  # impulses are paid at the end of their row's holding time
         self.cycle_id: str | None = None
@@ -48,6 +52,7 @@ class Window:
         self._begins, self._stops, self._offsets = begins, stops, edges_of(stops - begins)
         self._shown = np.flatnonzero(stops > begins)
         self.live, self.size = ranges(begins, stops), int(self._offsets[-1])
+        self._kept: dict[Hashable, Any] = {}
         self.runs, self.firsts = self._runs[self._shown], self._offsets[self._shown]
 
     def __len__(self) -> int:
@@ -66,6 +71,12 @@ class Window:
         if key not in self._cache:
             self._cache[key] = compute()
         return self._cache[key]
+
+    def kept(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """For values over the live rows."""
+        if key not in self._kept:
+            self._kept[key] = compute()
+        return self._kept[key]
 
     # What expressions see
 
@@ -190,16 +201,37 @@ class Window:
 
     @property
     def dt(self) -> Array:
-        return self.holding_times()[self.live]
+        return self.kept("dt", lambda: self.holding_times()[self.live])
 
     def amounts(self, expression: Expression, *, lump: bool = False) -> Array:
         """A reward's finite value on each row; 0 on closing rows. A `lump` is also 0 on a carried row."""
-        values, idle = self.numbers(expression)[self.live], self.own(self.closing)
-        if lump and self._carried.any():
-            idle = np.concatenate([idle, self.own(self.edges[:-1][self._carried & (self._index == 0)])])
-        if len(idle):
+        values = self.numbers(expression)[self.live]
+        if len(idle := self._idle(closing=True, carried=lump)):
             values = values.astype(float)
             values[idle] = 0
+        return self._finite(values, expression)
+
+    def readings(self, expression: Expression, *, held: bool, gaps: bool) -> tuple[Array, Array | None]:
+        """Values, and which rows count if not all do; the rest are 0. With `gaps`, NaN marks a row that does not.
+
+        A `held` value does not count on a closing row, and any other not on a row from before the warm-up's end.
+        """
+        values = self.numbers(expression)[self.live].astype(float, copy=False)
+        idle = self._idle(closing=held, carried=not held)
+        if not len(idle) and not (gaps and np.isnan(values.sum())):
+            return self._finite(values, expression), None
+        counts = ~np.isnan(values) if gaps else np.ones(self.size, bool)
+        counts[idle] = False
+        return self._finite(np.where(counts, values, 0), expression), counts
+
+    def _idle(self, *, closing: bool, carried: bool) -> Array:
+        def find() -> Array:
+            firsts = self.edges[:-1][self._carried & (self._index == 0) & carried]
+            return np.concatenate([self.own(self.closing if closing else _NO_ROWS), self.own(firsts)])
+
+        return self.kept(("idle", closing, carried), find)
+
+    def _finite(self, values: Array, expression: Expression) -> Array:
         if expression.node.op != "column":  # columns have been validated
             try:
                 require_finite(values, expression)
@@ -255,3 +287,10 @@ class Window:
         ticks = self.rows.array(CLOCK)[self.live]
         begins = ticks[0] if len(self.runs) == 1 else np.repeat(ticks[self.firsts], self.stops - self.firsts)
         return self._in_units(np.subtract(ticks, begins, out=np.empty(self.size), casting="unsafe"))
+
+    def ages(self) -> Array:
+        """How long its run has lasted when each row starts, from the end of any `--warmup`."""
+        if not self.timed:
+            return self.places()[self.live].astype(float)
+        ticks, starts = self.rows.array(CLOCK)[self.live], self._start[self._shown]
+        return self._in_units(ticks - (starts[0] if len(starts) == 1 else np.repeat(starts, self.stops - self.firsts)))

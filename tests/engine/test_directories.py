@@ -89,7 +89,7 @@ def test_pooled_files_equal_one_file_of_runs(tmp_path, command, options):
 
 def test_a_pool_has_one_return_state():
     mostly_two, mostly_one = table(state=[2, 1, 2, 3] * 5), table(state=[1, 2, 1, 3] * 20)
-    found = result([mostly_two, mostly_one], pool=True)
+    found = result([mostly_two, mostly_one], pool=True, method="regenerative")
     assert (found.regeneration["rule"], found.cycles) == ("state == 1", 4 + 39)
 
 

@@ -163,5 +163,7 @@ def test_student_quantiles_agree_with_scipy(confidence, freedom):
     )
 
 
-def test_values_too_large_to_square_are_refused():
-    assert "overflow" in refusal(regencli.InputError, worked(), return_state=0, reward="state * 1e200")
+def test_values_too_large_to_square_have_all_but_a_tavc():
+    found = measure(worked(), return_state=0, reward="state * 1e200")
+    assert (found.estimate / 1e200, found.std_error / 1e200, found.tavc) == pytest.approx((1, 0.06**0.5, None))
+    assert "overflow" in refusal(regencli.InputError, worked(), regencli.spectrum, reward="state * 1e200")

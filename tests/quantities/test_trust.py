@@ -125,14 +125,16 @@ def test_very_short_pooled_runs_are_flagged():
 
 
 def test_dependent_cycles_are_flagged_and_the_right_rule_is_not():
-    found = result(SAMPLES / "gig1.csv")
+    assert "--on exit" in " ".join(result(SAMPLES / "gig1.csv").notes)
+    found = result(SAMPLES / "gig1.csv", return_state=0)
     assert any(warning.code == "dependent-cycles" and "--on exit" in warning.message for warning in found.warnings)
     assert not codes(result(SAMPLES / "gig1.csv", on="exit"))
 
 
 def test_few_and_dominant_cycles():
     assert "few-cycles" in codes(result(worked()))
-    assert codes(result(table(state=[0, 1, 0, 2, 0, 0, 1] * 10 + [0, 90, 0] + [0, 1, 0, 2] * 20))) >= {"dominant-cycle"}
+    trace = table(state=[0, 1, 0, 2, 0, 0, 1] * 10 + [0, 90, 0] + [0, 1, 0, 2] * 20)
+    assert codes(result(trace, return_state=0)) >= {"dominant-cycle"}
 
 
 @pytest.mark.parametrize("reward", ["state > 500", "0.1", "1e9 + 0.1"])
@@ -168,7 +170,7 @@ def test_states_flags_a_state_that_hides_memory():
 
 def test_states_on_labels_and_on_states_that_never_recur():
     assert result(table(state=list("abacabcaab") * 9), regencli.states).measures[0].name == "state == 'a'"
-    assert "batch-means" in refusal(regencli.NotEnoughDataError, table(state=np.arange(9000.0)), regencli.states)
+    assert "--regen" in refusal(regencli.NotEnoughDataError, table(state=np.arange(9000.0)), regencli.states)
 
 
 def test_mser_minimises_the_marginal_standard_error():

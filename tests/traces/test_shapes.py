@@ -172,9 +172,11 @@ def test_labels_that_differ_only_in_case_are_pointed_out():
 
 def test_the_default_return_state():
     assert "auto-return-state" not in codes(result(worked()))
-    found = result(table(state=[0] + [5, 6, 5, 7] * 30))
+    found = result(table(state=[0] + [5, 6, 5, 7] * 20))
     assert (found.regeneration["rule"], "auto-return-state" in codes(found)) == ("state == 5", True)
-    assert "batch-means" in refusal(regencli.NotEnoughDataError, table(state=np.arange(50.0)))
+    assert "--method approximate" in refusal(
+        regencli.NotEnoughDataError, table(state=np.arange(50.0)), method="regenerative"
+    )
 
 
 def test_a_state_never_visited_lists_those_that_were():

@@ -4,26 +4,27 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from regencli.columns.arrow import Array
-from regencli.errors import InputError, NotEnoughDataError, quoted
-from regencli.estimators.batch_means import BATCHES, MSER_ROWS, in_batches, lag_one_correlation, mser_truncation
-from regencli.estimators.distributions import student_multiplier
-from regencli.estimators.intervals import STUDENT, Residuals, interval, log_interval
+from regencli.columns.per_run import places_within
+from regencli.errors import NotEnoughDataError, quoted
+from regencli.estimators.batch_means import BATCHES, MSER_ROWS, batch_numbers, lag_one_correlation, mser_truncation
+from regencli.estimators.intervals import STUDENT, Pooling, Residuals
 from regencli.estimators.mean import RatioFit
+from regencli.estimators.options import IntervalOptions
+from regencli.estimators.quantiles import Distribution
 from regencli.marking.markers import Marker
-from regencli.options import Options
-from regencli.quantities.base import Choices, Findings, Quantity
-from regencli.quantities.means.options import MeanOptions
-from regencli.results import Estimate, Measure, ResultWarning
+from regencli.quantities.base import Findings
+from regencli.quantities.means.method import Method
+from regencli.results import Measure
 from regencli.sums.cutter import CycleCutter
 from regencli.sums.means import MeanSums, weights
-from regencli.sums.rewards import Rewards, provisional_centres
-from regencli.sums.statistic import Sums
+from regencli.sums.rewards import Rewards
 from regencli.sums.table import CycleTable
-from regencli.traces.layout import Layout
+from regencli.sums.values import RewardValues
 from regencli.traces.window import Window
 
 #: Batches a quarter as long are tested, since 20 are too few to show a correlation. If those correlate by more than
@@ -44,75 +45,77 @@ class BatchMarker(Marker):
         return np.setdiff1d(np.flatnonzero(window.places() % self.rows == 0), window.closing, assume_unique=True)
 
 
-class BatchMeans(Quantity):
-    def __init__(self, layout: Layout, options: Options) -> None:
-        super().__init__(layout, options)
-        self.items = layout.rewards
-        self.per = layout.optional(options[MeanOptions].per)
+def batch_cutter(rewards: Rewards) -> CycleCutter[CycleTable]:
+    statistic = MeanSums(rewards)
+    return CycleCutter(BatchMarker(MSER_ROWS), statistic, CycleTable(statistic))
 
-    def choose(self, pilot: list[Window]) -> Choices:
-        return Choices(centres=provisional_centres(self.items, self.per, pilot))
 
-    def begin(self) -> None:
-        statistic = MeanSums(Rewards(self.items, self.choices.centres, self.per))
-        self.cutter = CycleCutter(BatchMarker(MSER_ROWS), statistic, CycleTable(statistic))
-        self.collectors.append(self.cutter)
+class BatchMeans(Method):
+    """One cut for all runs, chosen on their sum; then a Student interval on batches of the rest."""
 
-    def conclude(self) -> Findings:
-        rows = self.cutter.sink.rows() if self.cutter.cycles >= 4 else None
-        if rows is None or not weights(rows).sum() > 0:
+    def __init__(self, cutter: CycleCutter[CycleTable], rewards: Rewards, intervals: IntervalOptions) -> None:
+        findings = Findings(0, len(cutter.runs), None, method="batch-means")
+        super().__init__(rewards, replace(intervals, interval=STUDENT), findings)
+        if cutter.cycles < 4 or not weights(cutter.sink.rows(), 0).sum() > 0:
             raise NotEnoughDataError(f"batch means need at least {4 * MSER_ROWS} rows that span some time. Run longer.")
-        if not np.isfinite(rows["yy"]).all():
-            raise InputError("the sums overflow: the values are too large to square. Rescale them.")
-        findings = Findings(0, len(self.cutter.runs), None)
-        findings.measures += [self._estimate(rows, at, findings) for at in range(len(self.items))]
-        return findings
+        self._cutter, self._rows, self._places = cutter, cutter.sink.rows(), places_within(cutter.sink.rows_per_run())
+        self._cuts = [
+            mser_truncation(np.bincount(self._places, y), np.bincount(self._places, weights(self._rows, at)))
+            for at, y in enumerate(self._rows["y"])
+        ]
 
-    def _estimate(self, rows: Sums, at: int, findings: Findings) -> Measure:
-        """One cut for all runs, chosen on their sum; then a Student interval on batches of the rest."""
-        name, centre, y, tau = self.items[at].name, self.choices.centres[at], rows["y"][at], weights(rows)
-        per_run = self.cutter.sink.rows_per_run()
-        place = np.arange(len(y)) - np.repeat(np.cumsum(per_run) - per_run, per_run)
-        cut = mser_truncation(np.bincount(place, y), np.bincount(place, tau))
-        kept = [terms[place >= cut] for terms in (y, tau, rows["length"])]
-        if not kept[1].sum() > 0:
+    def _batch_of_row(self, cut: int, batches: int = BATCHES) -> Array:
+        found, kept = np.full(len(self._places), -1), self._places >= cut
+        found[kept] = batch_numbers(self._rows["length"][kept], batches)
+        return found
+
+    def _fit(self, at: int, cut: int, batches: int = BATCHES) -> RatioFit:
+        numbers = self._batch_of_row(cut, batches) + 1
+        y, tau = (np.bincount(numbers, terms)[1:] for terms in (self._rows["y"][at], weights(self._rows, at)))
+        return RatioFit(self.rewards.centres[at], y, tau)
+
+    def fit(self, at: int) -> RatioFit:
+        return self._fit(at, max(self._cuts))
+
+    def errors(self, fit: RatioFit, tail_y: Array, tail_tau: Array) -> tuple[Residuals, Pooling | None]:
+        error = float(np.linalg.norm(fit.z)) * math.sqrt(len(fit.z) / max(len(fit.z) - 1, 1)) / fit.total
+        return Residuals(fit.z, fit.tau, error), None
+
+    def mean(self, at: int) -> Measure:
+        cut, name = self._cuts[at], quoted(self.rewards.items[at].name)
+        if not weights(self._rows, at)[self._places >= cut].sum() > 0:
             raise NotEnoughDataError("nothing is left after the warm-up. Run longer.")
-        fit = RatioFit(centre, *in_batches(kept[0], kept[1], kept[2], BATCHES))
-        batches, warmup = len(fit.y), float(rows["length"][place < cut].sum()) / len(per_run)
-        findings.notes.append(f"{quoted(name)}: {batches} batches, after MSER-5 cut a warm-up of {warmup:.4g}.")
-        extras = {"batches": batches, "warmup": warmup, "definition": self.items[at].definition(self.per)}
-        estimators = {"time_average": Estimate(centre + float(y.sum() / tau.sum()))}
-        measure = Measure(
-            name, fit.ratio, None, self.intervals.confidence, "batch-means", estimators=estimators, extras=extras
+        fit, whole = (
+            self._fit(at, cut),
+            RatioFit(self.rewards.centres[at], self._rows["y"][at], weights(self._rows, at)),
         )
-        self._warn(findings, name, fit, kept, cut / per_run.max())
-        if fit.is_constant or batches < 2:
-            return replace(measure, reason="it does not vary between batches")
-        tavc = fit.tavc * batches / (batches - 1)
-        error, multiplier = math.sqrt(tavc / fit.total), student_multiplier(self.intervals.confidence, batches - 1)
-        tavc_ci = log_interval(tavc, tavc * math.sqrt(2 / (batches - 1)), multiplier)
-        ci = interval(fit.ratio, Residuals(fit.z, fit.tau, error), replace(self.intervals, interval=STUDENT))
-        return replace(measure, ci=ci, std_error=error, tavc=tavc, tavc_ci=tavc_ci)
+        warmup = float(self._rows["length"][self._places < cut].sum()) / int((self._places == 0).sum())
+        self.findings.notes.append(f"{name}: {len(fit.y)} batches, after MSER-5 cut a warm-up of {warmup:.4g}.")
+        measure = self.without_cycles(at, fit.ratio, self.errors(fit, fit.y[:0], fit.y[:0])[0], whole, STUDENT)
+        if measure.ci is not None:
+            self._judge(at, name, cut)
+        return replace(measure, interval="batch-means", warmup=warmup, extras={"batches": len(fit.y), "warmup": warmup})
 
-    def _warn(self, findings: Findings, name: str, fit: RatioFit, kept: list[Array], cut_share: float) -> None:
-        def warn(code: str, message: str) -> None:
-            findings.warnings.append(ResultWarning(code, message))
+    def distribution(self, at: int, values: RewardValues) -> Distribution:
+        batches, table = self._batch_of_row(self._cuts[at]), self._cutter.sink
+        replay = partial(
+            values.replay, at, "cycles", lambda *places: batches[table.row_of(*places).clip(max=len(batches) - 1)]
+        )
+        return Distribution(replay, int(batches.max()) + 1, 0, self.errors, np.arange(batches.max() + 1))
 
-        if fit.is_constant:
-            warn("constant-reward", f"{quoted(name)} averages {fit.ratio:.6g} in every batch. Check it, or run longer.")
-            return
-        if len(kept[0]) < SUB_BATCHES:
-            warn("few-cycles", f"The {len(fit.y)} batches hold only about {MSER_ROWS * len(kept[0])} rows. Run longer.")
-        if cut_share > UNSETTLED_SHARE:
-            warn(
+    def _judge(self, at: int, name: str, cut: int) -> None:
+        if (kept := int((self._places >= cut).sum())) < SUB_BATCHES:
+            self.warn("few-cycles", f"The batches hold only about {MSER_ROWS * kept} rows. Run longer.")
+        if (cut_share := cut / (self._places.max() + 1)) > UNSETTLED_SHARE:
+            self.warn(
                 "drift",
-                f"MSER-5 cut {cut_share:.0%} of the run for {quoted(name)}, about the most it may, so the run has not "
+                f"MSER-5 cut {cut_share:.0%} of the run for {name}, about the most it may, so the run has not "
                 "settled. Check that the model is stable, and run longer.",
             )
-        correlation = lag_one_correlation(RatioFit(0.0, *in_batches(kept[0], kept[1], kept[2], SUB_BATCHES)).z)
+        correlation = lag_one_correlation(self._fit(at, cut, SUB_BATCHES).z)
         if correlation > TOO_CORRELATED:
-            warn(
+            self.warn(
                 "dependent-cycles",
-                f"Neighbouring stretches of {quoted(name)} are correlated ({correlation:+.2f}), so the batches are too "
+                f"Neighbouring stretches of {name} are correlated ({correlation:+.2f}), so the batches are too "
                 "short and the interval too narrow. Run at least 4 times as long.",
             )

@@ -16,7 +16,7 @@ from regencli.marking.markers import Marker
 from regencli.sums.cutter import Absorb
 from regencli.sums.statistic import Sums
 from regencli.sums.table import CycleTable
-from regencli.traces.layout import Reward
+from regencli.traces.reward import Reward
 from regencli.traces.window import Window
 
 START_ROWS = 200  # as many steps as the eye can follow across a page

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from regencli.marking.options import MarkingOptions
 from regencli.options import Options
 from regencli.quantities.command import Command
 from regencli.quantities.means.options import MeanOptions
@@ -15,13 +14,9 @@ if TYPE_CHECKING:
 
 
 def _means(layout: Layout, options: Options) -> Quantity:
-    from regencli.quantities.means.batches import BatchMeans
-    from regencli.quantities.means.return_set import SemiRegenerative
-    from regencli.quantities.means.steady_state import SteadyState
+    from regencli.quantities.means.quantity import Means
 
-    if options[MeanOptions].method == "batch-means":
-        return BatchMeans(layout, options)
-    return (SteadyState if options[MarkingOptions].return_set is None else SemiRegenerative)(layout, options)
+    return Means(layout, options)
 
 
 COMMAND = Command(

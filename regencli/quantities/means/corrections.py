@@ -14,12 +14,11 @@ from regencli.estimators.intervals import around, jackknife
 from regencli.estimators.mean import Products, RatioFit
 from regencli.results import Estimate
 from regencli.sums.cutter import CycleCutter
-from regencli.sums.means import MeanSums, weights
+from regencli.sums.means import MeanSums, of_reward, weights
 from regencli.sums.statistic import Sums
 from regencli.sums.table import CycleTable
 
 DEFAULT_HORIZON = 0.9  # of each run: late enough to use most of it, early enough that the cycle there usually ends
-ESTIMATORS = ("ratio", "time_average", "jackknife", "tin", "glynn", "meketon_heidelberger")
 _DEPENDENT = Estimate(None, reason="it needs independent cycles")
 
 
@@ -34,9 +33,13 @@ class BiasCorrections:
 
     def fit(self, at: int) -> RatioFit:
         rows = self.rows
-        squares = Products(rows["yy"][at], 2 * rows["yt"][at], rows["tt"]) if rows["n"].max() > 1 else None
-        lagged = Products(rows["yy1"][at], rows["yt1"][at], rows["tt1"]) if self.statistic.lagged else None
-        return RatioFit(self.statistic.rewards.centres[at], rows["y"][at], weights(rows), squares, lagged)
+        squares = (
+            Products(rows["yy"][at], 2 * rows["yt"][at], of_reward(rows["tt"], at)) if rows["n"].max() > 1 else None
+        )
+        lagged = (
+            Products(rows["yy1"][at], rows["yt1"][at], of_reward(rows["tt1"], at)) if self.statistic.lagged else None
+        )
+        return RatioFit(self.statistic.rewards.centres[at], rows["y"][at], weights(rows, at), squares, lagged)
 
     def textbook(self, estimate: float, tavc: float, total: float) -> Estimate:
         """With the interval ± z√(σ²/total)."""
@@ -49,8 +52,8 @@ class BiasCorrections:
         def over(estimate: float, total: float) -> Estimate:
             return self.textbook(estimate, tavc, total)
 
-        tail_y, tail_tau = self.tails["y"][at], weights(self.tails)
-        observed = fit.total + float(tail_tau.sum() + weights(self.heads).sum())
+        tail_y, tail_tau = self.tails["y"][at], weights(self.tails, at)
+        observed = fit.total + float(tail_tau.sum() + weights(self.heads, at).sum())
         earned = float(fit.y.sum() + tail_y.sum() + self.heads["y"][at].sum())
         found = {
             "ratio": over(fit.ratio, fit.total),
@@ -82,11 +85,11 @@ class BiasCorrections:
             return None
         if self.statistic.horizon is None:
             taken = self._rows_to_default_horizon
-            return None if taken is None else (float(self.rows["y"][at] @ taken), float(weights(self.rows) @ taken))
+            return None if taken is None else (float(self.rows["y"][at] @ taken), float(weights(self.rows, at) @ taken))
         last_begun = self.cutter.latest() if self.statistic.lagged else self.tails
         if last_begun["due"].any() or not (self.statistic.lagged or self.cutter.has_tail.all()):
             return None
-        return float(self.rows["y_due"][at].sum()), float(self.rows["t_due"].sum())
+        return float(self.rows["y_due"][at].sum()), float(of_reward(self.rows["t_due"], at).sum())
 
     @cached_property
     def _rows_to_default_horizon(self) -> Array | None:

@@ -18,10 +18,18 @@ class MeanOptions(Record):
         "As for losses per arrival. The TAVC is then per unit of the count.",
     )
     method: str = option(
-        one_of("regenerative", "batch-means"),
-        "batch-means needs no regeneration. Default: regenerative.",
-        default="regenerative",
-        rules_out={"batch-means": ((*MARKING, "horizon", "quantile", "stop", "interval"), ", which marks no cycles")},
+        one_of("auto", "regenerative", "approximate", "batch-means", "replications"),
+        "Default: auto, which is regenerative where that holds, and else approximate.",
+        "See [Which method](methods.md#which-method).",
+        default="auto",
+        rules_out={
+            "approximate": ((*MARKING, "horizon"), ", which marks no cycles"),
+            "replications": ((*MARKING, "horizon"), ", which marks no cycles"),
+            "batch-means": (
+                (*MARKING, "horizon", "stop", "interval"),
+                ", which marks no cycles and has its own interval",
+            ),
+        },
     )
     quantile: tuple[float, ...] = option(
         PROBABILITY, "Also estimate this quantile of each reward.", "Weighted as its mean is.", default=()

@@ -7,61 +7,56 @@ from dataclasses import replace
 
 import numpy as np
 
-from regencli.errors import NotEnoughDataError
+from regencli.errors import NotEnoughDataError, UsageError
 from regencli.estimators.distributions import student_multiplier
 from regencli.estimators.intervals import Pooling, Residuals, log_interval
-from regencli.estimators.mean import RatioFit
+from regencli.estimators.options import IntervalOptions
 from regencli.estimators.semiregenerative import Moments
-from regencli.marking.return_set import MemberMarker, SetMarker
-from regencli.quantities.base import Findings
-from regencli.quantities.means.corrections import ESTIMATORS, BiasCorrections
-from regencli.quantities.means.steady_state import SteadyState
+from regencli.quantities.means.corrections import BiasCorrections
+from regencli.quantities.means.cycles import CycleMeans
+from regencli.quantities.means.method import ESTIMATORS
+from regencli.quantities.regenerative import RegenerativeCycles
 from regencli.results import Estimate, Measure
 from regencli.sums.cutter import CycleCutter
 from regencli.sums.table import CycleTable
 
 
-class SemiRegenerative(SteadyState):
+class SemiRegenerative(CycleMeans):
     """The ratio and its variance come from all pieces; the interval's skew and guard from the anchor state's cycles;
-    and the bias corrections from the reference state's."""
+    and the bias corrections from the `reference` state's."""
 
-    def begin(self) -> None:
-        super().begin()
-        choice = self.choices.state
-        assert isinstance(self.cycles.marker, SetMarker) and choice.return_state is not None
-        self.reference, statistic = self.cutter, self.cutter.statistic
-        if choice.return_state != choice.anchor:
-            marker = MemberMarker(self.cycles.marker, choice.return_state)
-            self.reference = CycleCutter(marker, statistic, CycleTable(statistic))
-            self.collectors.append(self.reference)
+    def __init__(
+        self, cycles: RegenerativeCycles, reference: CycleCutter[CycleTable], intervals: IntervalOptions, timed: bool
+    ) -> None:
+        super().__init__(cycles, intervals, timed)
+        if not self.rewards.by_time:
+            raise UsageError("--return-set gives averages over time only. Name them with --reward.")
+        chain, variables = cycles.chain(self.findings), range(1, len(self.rewards.items) + 1)
+        self._moments = chain.moments
+        self._tavcs, self._influences, _ = chain.influences(
+            lambda moments: np.array([moments.tavc(v) for v in variables])
+        )
+        self._reference = None
+        if reference.cycles >= 2:
+            self._reference = BiasCorrections(reference, reference.sink.rows(), intervals.confidence)
 
-    def means(self, findings: Findings, corrections: BiasCorrections, fits: list[RatioFit]) -> list[Measure]:
-        chain, variables = self.cycles.chain(findings), range(1, len(self.items) + 1)
-        tavcs, influences, lengths = chain.influences(lambda moments: np.array([moments.tavc(v) for v in variables]))
-        multiplier = student_multiplier(self.intervals.confidence, max(len(lengths) - 1, 1))
-        reference = None
-        if self.reference.cycles >= 2:
-            reference = BiasCorrections(self.reference, self.reference.sink.rows(), self.intervals.confidence)
-        measures = []
-        for at, (fit, tavc) in enumerate(zip(fits, tavcs.tolist(), strict=True)):
-            total = chain.moments.total(0)
-            ratio = fit.centre + chain.moments.total(at + 1) / total
-            estimators = _corrected(chain.moments, corrections, reference, at, tavc)
-            estimators["ratio"] = corrections.textbook(ratio, tavc, total)
-            if fit.is_constant or tavc <= 0:
-                measures.append(self.constant(findings, at, fit, estimators))
-                continue
-            pooling = None
-            if self.cutter.pooled_runs > 1:
-                if reference is None or (tin := estimators["tin"].estimate) is None:
-                    raise NotEnoughDataError("pooling needs cycles of the reference state. Leave out --return-state.")
-                pooling, total = Pooling(tin - ratio, self.cutter.pooled_runs), float(reference.rows["length"].sum())
-            error = math.sqrt(tavc / total)
-            measure = self.headline(findings, self.items[at].name, ratio, Residuals(fit.z, fit.tau, error), pooling)
-            spread = float(np.std(influences[at], ddof=1)) * math.sqrt(len(lengths)) if len(lengths) > 1 else math.inf
-            tavc_ci = log_interval(tavc, spread, multiplier)
-            measures.append(replace(measure, std_error=error, tavc=tavc, tavc_ci=tavc_ci, estimators=estimators))
-        return measures
+    def mean(self, at: int) -> Measure:
+        fit, tavc, total, reference = self.fit(at), float(self._tavcs[at]), self._moments.total(0), self._reference
+        ratio = fit.centre + self._moments.total(at + 1) / total
+        estimators = _corrected(self._moments, self.corrections, reference, at, tavc)
+        estimators["ratio"] = self.corrections.textbook(ratio, tavc, total)
+        if fit.is_constant or tavc <= 0:
+            return self.constant(at, fit, estimators)
+        pooling = None
+        if self.cutter.pooled_runs > 1:
+            if reference is None or (tin := estimators["tin"].estimate) is None:
+                raise NotEnoughDataError("pooling needs cycles of the reference state. Leave out --return-state.")
+            pooling, total = Pooling(tin - ratio, self.cutter.pooled_runs), float(reference.rows["length"].sum())
+        error, batches = math.sqrt(tavc / total), len(self._influences[at])
+        measure = self.headline(at, ratio, Residuals(fit.z, fit.tau, error), pooling)
+        spread = float(np.std(self._influences[at], ddof=1)) * math.sqrt(batches) if batches > 1 else math.inf
+        tavc_ci = log_interval(tavc, spread, student_multiplier(self.intervals.confidence, max(batches - 1, 1)))
+        return replace(measure, std_error=error, tavc=tavc, tavc_ci=tavc_ci, estimators=estimators)
 
 
 def _corrected(

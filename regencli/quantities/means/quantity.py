@@ -1,0 +1,220 @@
+"""Gathers the sums that each possible method needs in one pass, and then takes the method that the trace bears out."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from regencli.errors import NotEnoughDataError, UsageError, quoted
+from regencli.estimators.mixing import split_rhat
+from regencli.marking.catalogue import marking_for
+from regencli.marking.markers import Marker
+from regencli.marking.marking import Marking, StateChoice
+from regencli.marking.options import MarkingOptions
+from regencli.marking.return_set import MemberMarker, SetMarker
+from regencli.marking.return_state import ReturnState
+from regencli.options import Options
+from regencli.quantities import assumptions
+from regencli.quantities.base import Choices, Findings, Quantity
+from regencli.quantities.command import ChartOptions
+from regencli.quantities.means import auto
+from regencli.quantities.means.approximate import FEWEST_ROWS, ApproximateCycles
+from regencli.quantities.means.batches import BatchMeans, batch_cutter
+from regencli.quantities.means.charts import TraceStart, charts_of
+from regencli.quantities.means.cycles import CycleMeans
+from regencli.quantities.means.method import Method, scaled
+from regencli.quantities.means.milestones import RowMilestones
+from regencli.quantities.means.options import MeanOptions
+from regencli.quantities.means.replications import Replications
+from regencli.quantities.means.return_set import SemiRegenerative
+from regencli.quantities.regenerative import RegenerativeCycles
+from regencli.results import Measure
+from regencli.sums.blocks import Blocks, BlockSums, first_block_length
+from regencli.sums.cutter import CycleCutter
+from regencli.sums.cycle_ends import UnpaidImpulses
+from regencli.sums.means import MeanSums
+from regencli.sums.rewards import Rewards, provisional_centres, provisional_scales
+from regencli.sums.table import CycleTable
+from regencli.sums.values import RewardValues
+from regencli.traces.layout import Layout
+from regencli.traces.plan import MeasurePlan
+from regencli.traces.window import Window
+
+
+class Means(Quantity):
+    cycles: RegenerativeCycles | None
+    blocks: BlockSums | None
+    batches: CycleCutter[CycleTable] | None
+    values: RewardValues | None
+    unpaid: UnpaidImpulses | None
+    start: TraceStart | None
+
+    def __init__(self, layout: Layout, options: Options) -> None:
+        super().__init__(layout, options)
+        self.own, marking = options[MeanOptions], options[MarkingOptions]
+        self._has_rule = marking != MarkingOptions()
+        self.method = "regenerative" if self._has_rule else self.own.method
+        self.plan = MeasurePlan(layout)
+        self.marking = None
+        if self.method == "regenerative" or (self.method == "auto" and layout.state_columns):
+            self.marking = marking_for(layout, marking, self.intervals.seed)
+        self.per = layout.optional(self.own.per)
+        self._whole_runs = self.method == "replications" or (self.method == "auto" and layout.has_a_row_per_run)
+        layout.runs_end_in_turn = self._whole_runs
+        if self.own.quantile and self.plan.named and all(item.impulse for item in self.plan.named):
+            raise UsageError(
+                "--quantile needs a --reward: an impulse is a lump, and has no level to take quantiles of."
+            )
+
+    def choose(self, pilot: list[Window]) -> Choices:
+        state = StateChoice()
+        if isinstance(self.marking, ReturnState) and self.method == "auto":
+            state = auto.candidate(self.marking, pilot)
+        elif self.marking is not None:
+            state = self.marking.choose(pilot)
+        items = self.plan.rewards(pilot)
+        scales = provisional_scales(items, pilot)
+        return Choices(
+            state, provisional_centres(items, self.per, pilot, scales), scales, items, first_block_length(pilot)
+        )
+
+    def begin(self) -> None:
+        choices = self.choices
+        self.rewards = rewards = Rewards(choices.rewards, choices.centres, self.per, choices.scales)
+        self.cycles = self.blocks = self.batches = self.values = self.unpaid = self.start = None
+        marker = None
+        if self.marking is not None and (self.method == "regenerative" or choices.state.return_state is not None):
+            marker = self._begin_cycles(self.marking)
+        if self.method == "batch-means":
+            self.batches = batch_cutter(rewards)
+            marker = self.batches.marker
+        # Generated cycles each have their own clock, so they have no blocks of time.
+        if self.options[MarkingOptions].cycle_id is None:
+            self.blocks = BlockSums(rewards, choices.block_length)
+        if self.own.quantile:
+            self.values = RewardValues(
+                rewards, marker, None if self.method in ("regenerative", "batch-means") else self.blocks
+            )
+        if self.options[ChartOptions].report and self.cycles is not None:
+            self.start = TraceStart(self.cycles.marker, rewards.items[0])
+        self.collectors += filter(None, (self.batches, self.blocks, self.values, self.unpaid, self.start))
+        if self.method != "regenerative":
+            counted = self.milestones["replications" if self._whole_runs else "approximate"] = RowMilestones(
+                self._whole_runs
+            )
+            self.collectors.append(counted)
+
+    def _begin_cycles(self, marking: Marking) -> Marker:
+        rewards, choice = self.rewards, self.choices.state
+        statistic = MeanSums(rewards, moments=True, lagged=marking.options.dependent_cycles, horizon=self.own.horizon)
+        products = [(0, 0), *((other, at) for at in range(1, len(rewards.items) + 1) for other in (0, at))]
+        self.cycles = cycles = RegenerativeCycles(marking, choice, statistic, rewards, products)
+        self.add_cycles(cycles.cutter, cycles.collectors)
+        self.reference = cycles.cutter
+        if isinstance(cycles.marker, SetMarker) and choice.return_state not in (None, choice.anchor):
+            assert choice.return_state is not None
+            self.reference = CycleCutter(
+                MemberMarker(cycles.marker, choice.return_state), statistic, CycleTable(statistic)
+            )
+            self.collectors.append(self.reference)
+        if cycles.marker.closes_runs and self.timed:
+            self.unpaid = UnpaidImpulses([item.expression for item in rewards.items if item.impulse], self.per)
+        return cycles.cutter.marker
+
+    @property
+    def width(self) -> int:
+        return 1 if self.cycles is None else len(self.rewards.items)
+
+    def conclude(self) -> Findings:
+        blocks = self.blocks.blocks() if self.blocks else None
+        method, reason = self._method(blocks)
+        findings = method.findings
+        findings.method_reason = reason
+        for at, item in enumerate(self.rewards.items):
+            measure = self._finished(method, blocks, at)
+            if item.found and (
+                measure.estimate is None
+                or (blocks and not blocks.sums["squares"][at].any() and not blocks.sums["y"][at].any())
+            ):
+                why = "has no values" if measure.estimate is None else f"is always {measure.estimate:.6g}"
+                findings.notes.append(f"Column {quoted(item.name)} {why}, so it is no measure.")
+            else:
+                findings.measures.append(measure)
+                findings.warnings += assumptions.of_quantiles(measure)
+        if not findings.measures:
+            raise NotEnoughDataError(
+                "no column varies, so there is nothing to estimate. Check the trace.", "no-measure"
+            )
+        findings.notes += self.plan.notes(self.rewards.items)
+        findings.warnings += assumptions.of_unpaid(self.unpaid.rows) if self.unpaid else ()
+        if self.start is not None and isinstance(method, CycleMeans):
+            fits = [method.fit(at) for at in range(len(self.rewards.items))]
+            findings.charts = charts_of(self.start, self.cutter.sink, method.rows, fits, self.intervals)
+        return findings
+
+    def _method(self, blocks: Blocks | None) -> tuple[Method, str]:
+        asked = "as asked"
+        if self.batches is not None:
+            return BatchMeans(self.batches, self.rewards, self.intervals), asked
+        if self.method == "regenerative" or blocks is None:
+            return self._by_cycles(), "by your rule" if self._has_rule else asked
+        rows = blocks.rows_per_run
+        if self.method == "replications" or (self.method == "auto" and rows.max() == 1 and rows.sum() > 1):
+            return Replications(blocks, self.intervals), asked if self.method != "auto" else "each run has one row"
+        if self.cycles is None:
+            lacking = "no state recurs often" if self.marking else "no column is the model's state"
+            return ApproximateCycles(blocks, self.intervals), lacking if self.method == "auto" else asked
+        return self._by_the_better(blocks, int(rows.sum()))
+
+    def _by_cycles(self) -> CycleMeans:
+        assert self.cycles is not None
+        if self.cycles.pieces is not None:
+            return SemiRegenerative(self.cycles, self.reference, self.intervals, self.timed)
+        return CycleMeans(self.cycles, self.intervals, self.timed)
+
+    def _by_the_better(self, blocks: Blocks, rows: int) -> tuple[Method, str]:
+        rule, is_zero = self.cutter.marker.rule, self.choices.state.warning is None
+        try:
+            exact = self._by_cycles()
+        except NotEnoughDataError:
+            if rows < FEWEST_ROWS:
+                raise
+            return ApproximateCycles(blocks, self.intervals), f"{rule} gives too few cycles"
+        if rows < auto.TOO_SHORT_TO_JUDGE:
+            return exact, f"{rule} recurs"
+        approximate = ApproximateCycles(blocks, self.intervals)
+        if (objection := auto.objection(exact, approximate, is_zero)) is None:
+            exact.findings.warnings = [each for each in exact.findings.warnings if each.code != "auto-return-state"]
+            return exact, f"the cycles of {rule} pass the checks"
+        if is_zero and any(approximate.fault(at) for at in range(len(self.rewards.items))):
+            approximate.findings.warnings += [each for each in exact.findings.warnings if each.code == "long-tail"]
+        if is_zero and self.timed and any(each.code == "dependent-cycles" for each in exact.findings.warnings):
+            approximate.findings.notes.append(
+                "If this is a queue whose clocks are not exponential, --on exit is exact."
+            )
+        return approximate, objection
+
+    def _finished(self, method: Method, blocks: Blocks | None, at: int) -> Measure:
+        """The method's mean, with what all methods add to it, in the reward's own units."""
+        item, measure = self.rewards.items[at], method.mean(at)
+        is_share = item.expression.node.is_condition and self.per is None and not (item.impulse and self.timed)
+        if measure.ci and self.intervals.interval == "calibrated" and is_share:
+            measure = replace(measure, ci=(max(measure.ci[0], 0.0), min(measure.ci[1], 1.0)))
+        if self.values is not None and not item.impulse and measure.estimate is not None:
+            distribution = method.distribution(at, self.values)
+            quantiles = (distribution.quantile(p, method.intervals) for p in self.own.quantile if distribution.total)
+            measure = replace(measure, quantiles=tuple(quantiles))
+        if blocks is not None and measure.std_error:
+            measure = self._with_mixing(measure, blocks, at)
+        weighting = "time" if self.timed and item.kind != "observation" else "row"
+        extras = {**measure.extras, "definition": item.definition(self.per)}
+        measure = replace(measure, weighting=weighting, warmup=measure.warmup or 0.0, extras=extras)
+        return scaled(measure, self.choices.scales[at])
+
+    def _with_mixing(self, measure: Measure, blocks: Blocks, at: int) -> Measure:
+        """ess is the variance of the reward's values over that of the estimate."""
+        series, cut = blocks.series(at), round((measure.warmup or 0) / blocks.length)
+        kept, ess = series.after(cut), None
+        if self.rewards.is_average(at) and measure.std_error and (total := float(kept.tau.sum())):
+            squares = float(blocks.sums["squares"][at] @ (series.places >= cut))
+            ess = max(squares / total - (float(kept.y.sum()) / total) ** 2, 0) / measure.std_error**2
+        return replace(measure, ess=ess, rhat=split_rhat(kept) if len(kept.sizes) > 1 else None)
