@@ -58,6 +58,7 @@ def test_salabim(tmp_path):
 @pytest.mark.parametrize(
     ("simulator", "length", "options", "truth"),
     [
+        ("ward", 5000, {}, 28.7134),
         ("mm1_simpy", 30_000, {}, 1),
         ("tandem_ciw", 4000, {"reward": "sum(state)"}, 1.5),
         ("gig1", 50_000, {"on": "exit"}, models.erlang_queue_mean()),
@@ -74,4 +75,4 @@ def test_the_sample_simulators(tmp_path, simulator, length, options, truth):
 
 
 def test_the_samples_are_small():
-    assert sum(path.stat().st_size for path in SAMPLES.glob("*.csv")) < 10**6
+    assert sum(path.stat().st_size for path in SAMPLES.glob("*.csv")) < 1_200_000

@@ -5,9 +5,12 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from tests.study import means, methods, workflows
+from tests.study import auto, means, methods, workflows
 
 SECTIONS = {
+    "auto": auto.without_options,
+    "auto-long": auto.long_runs,
+    "auto-stop": auto.sequential_stop,
     "means": means.against_peers,
     "long": means.long_runs,
     "warnings": means.warning_rates,
