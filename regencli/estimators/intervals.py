@@ -57,6 +57,10 @@ class Residuals:
     tail_tau: Array = field(default_factory=lambda: np.zeros(0))
 
     @property
+    def tavc(self) -> float:
+        return self.std_error**2 * float(self.tau.sum())
+
+    @property
     def bias_per_run(self) -> float:
         """ΣZτ/T²: what dropping one run's last, length-biased cycle takes from the estimate."""
         return float(self.z @ self.tau) / float(self.tau.sum()) ** 2

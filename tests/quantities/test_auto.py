@@ -179,3 +179,9 @@ def test_states_finds_a_column_that_regenerates(tmp_path):
     assert "give analyze: --regen 'wait == 0'" in cli("states", path).stdout
     came, began, left = hard_models.servers_queue(np.random.default_rng(11), 20_000, 20, 18)
     assert "dependent-cycles" in codes(result(table(wait=began - came, stay=left - came), regencli.states))
+
+
+def test_a_state_kept_on_evidence_claims_no_more_of_its_tavc_than_the_evidence():
+    rng = np.random.default_rng(12)
+    found = [measure(hard_models.ward(rng, 2000, 1)) for _ in range(10)]
+    assert sum(each.tavc_ci[0] < 60 < each.tavc_ci[1] for each in found) >= 8  # λ·E[S²]

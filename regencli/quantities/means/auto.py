@@ -73,7 +73,7 @@ def disagreement(tavc: float, units: Residuals, *, believed: bool) -> str | None
     """How a TAVC from cycles differs from that of approximate units. A `believed` one gets the benefit of the doubt."""
     if not units.z.any():
         return None
-    found = units.std_error**2 * float(units.tau.sum())
+    found = units.tavc
     low, high = variance_interval(found, units.z, 0.99 if believed else 0.8)
     if (low if believed else found) > VARIANCE_RATIO * tavc:
         return "understate"

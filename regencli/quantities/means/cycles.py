@@ -11,11 +11,12 @@ import numpy as np
 from regencli.columns.arrow import Array
 from regencli.errors import NotEnoughDataError, quoted
 from regencli.estimators.distributions import normal_multiplier
-from regencli.estimators.intervals import Pooling, Residuals, corrected, interval, log_interval
+from regencli.estimators.intervals import Pooling, Residuals, corrected, interval, log_interval, variance_interval
 from regencli.estimators.mean import RatioFit
 from regencli.estimators.options import IntervalOptions
 from regencli.estimators.quantiles import Distribution
 from regencli.quantities import assumptions
+from regencli.quantities.means.approximate import ApproximateCycles
 from regencli.quantities.means.corrections import BiasCorrections
 from regencli.quantities.means.method import Method
 from regencli.quantities.regenerative import RegenerativeCycles
@@ -31,6 +32,9 @@ _GENERATED = (
 
 
 class CycleMeans(Method):
+    #: For a return state that stands only on their evidence. Its TAVC is then known no better than theirs.
+    witness: ApproximateCycles | None = None
+
     def __init__(self, cycles: RegenerativeCycles, intervals: IntervalOptions, timed: bool) -> None:
         findings, self.rows = cycles.findings(timed)
         super().__init__(cycles.rewards, intervals, findings)
@@ -89,6 +93,9 @@ class CycleMeans(Method):
             self.findings.warnings.append(ResultWarning("few-cycles", message))
             return replace(measure, estimators=estimators, reason="the TAVC estimate is not positive")
         tavc_ci = log_interval(fit.tavc, fit.tavc_error, normal_multiplier(self.intervals.confidence))
+        if self.witness is not None and (units := self.witness.units(at)).z.any():
+            low, high = variance_interval(units.tavc, units.z, self.intervals.confidence)
+            tavc_ci = min(low, tavc_ci[0]), max(high, tavc_ci[1])
         error = math.sqrt(fit.tavc / fit.total)
         return replace(measure, std_error=error, tavc=fit.tavc, tavc_ci=tavc_ci, estimators=estimators)
 

@@ -54,7 +54,7 @@ class Method(ABC):
 
     def without_cycles(self, at: int, ratio: float, residuals: Residuals, whole: RatioFit, kind: str) -> Measure:
         """The measure of a mean over units that are no cycles. `whole` has every row, and `kind` is the interval's."""
-        error, total, confidence = residuals.std_error, float(residuals.tau.sum()), self.intervals.confidence
+        error, tavc, confidence = residuals.std_error, residuals.tavc, self.intervals.confidence
         estimators = dict.fromkeys(ESTIMATORS, _NEEDS_CYCLES) | {
             "ratio": Estimate(ratio),
             "time_average": Estimate(whole.ratio),
@@ -76,7 +76,6 @@ class Method(ABC):
         self.findings.effective_cycles = min(
             self.findings.effective_cycles, float(squares.sum() ** 2 / (squares @ squares))
         )
-        tavc = error**2 * total
         return replace(
             self.blank(at),
             estimate=ratio,

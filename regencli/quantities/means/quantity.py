@@ -184,6 +184,7 @@ class Means(Quantity):
         approximate = ApproximateCycles(blocks, self.intervals)
         if (objection := auto.objection(exact, approximate, is_zero)) is None:
             exact.findings.warnings = [each for each in exact.findings.warnings if each.code != "auto-return-state"]
+            exact.witness = None if is_zero else approximate
             return exact, f"the cycles of {rule} pass the checks"
         if is_zero and any(approximate.fault(at) for at in range(len(self.rewards.items))):
             approximate.findings.warnings += [each for each in exact.findings.warnings if each.code == "long-tail"]
