@@ -51,7 +51,8 @@ class _TraceOptions(TypedDict, total=False):
     where: str
     run: str
     split_on_reset: bool
-    by: str
+    resumed: bool
+    by: str | Iterable[str]
     sort: str
     ties: Literal["keep", "last"]
     arrival: str

@@ -18,6 +18,8 @@ SCHEMA = 1
 
 #: Lower and upper limit. A side that the data cannot bound is infinite here and null in the JSON.
 Interval: TypeAlias = tuple[float, float]
+#: The value of each column that tells a group from the others.
+Parameters: TypeAlias = Mapping[str, float | str]
 
 
 @dataclass(frozen=True)
@@ -191,15 +193,21 @@ class Result:
     method: str | None = None
     #: Why that method was used.
     method_reason: str | None = None
+    parameters: Parameters = field(default_factory=dict)
 
     @property
     def title(self) -> str:
-        return self.source if self.group is None else f"{self.source} [{self.group}]"
+        return self.source if self.group is None else f"{self.source} [{self.setting}]"
+
+    @property
+    def setting(self) -> str:
+        """The group, with its column's name."""
+        return f"{next(iter(self.parameters))}={self.group}" if len(self.parameters) == 1 else self.group or ""
 
     def to_dict(self) -> dict[str, Any]:
         plain = ("source", "group", "rows", "runs", "cycles", "weighting", "regeneration", "reading", "span", "notes")
         found = _strict({name: getattr(self, name) for name in (*plain, "baseline", "stopped", "interrupted")})
-        found |= {"method": self.method, "method_reason": self.method_reason}
+        found |= {"method": self.method, "method_reason": self.method_reason, "parameters": _strict(self.parameters)}
         found["error"] = self.error and {"code": self.error.code, "message": self.error.message}
         found["warnings"] = [asdict(warning) for warning in self.warnings]
         found["measures"] = [measure.to_dict() for measure in self.measures]

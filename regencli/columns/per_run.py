@@ -69,3 +69,27 @@ def changes(values: Array) -> Array:
 def places_within(sizes: Array) -> Array:
     """Each element's place in its own stretch, from 0."""
     return np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+
+
+class Numbering:
+    """Numbers 64-bit keys from 0, in the order in which they first appear."""
+
+    def __init__(self) -> None:
+        self._keys, self._numbers = np.zeros(0, np.uint64), np.zeros(0, np.int64)
+
+    def __len__(self) -> int:
+        return len(self._keys)
+
+    def numbers(self, keys: Array) -> tuple[Array, Array]:
+        """Each key's number, and where the new ones first stand."""
+        distinct, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+        at = np.searchsorted(self._keys, distinct)
+        known = self._keys[at.clip(max=len(self) - 1)] == distinct if len(self) else at < 0
+        if len(new := np.flatnonzero(~known)):
+            numbers = len(self) + np.argsort(np.argsort(first[new]))
+            self._keys, self._numbers = (
+                np.insert(self._keys, at[new], distinct[new]),
+                np.insert(self._numbers, at[new], numbers),
+            )
+            at = np.searchsorted(self._keys, distinct)
+        return self._numbers[at][inverse], np.sort(first[new])

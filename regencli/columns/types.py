@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from regencli.columns.arrow import Array, from_numpy, from_texts, matches, to_numpy
 from regencli.columns.numbers import BOOLEAN, read_numbers
+from regencli.columns.per_run import edges_of, places_within
 from regencli.columns.values import (
     BIG_INTEGER_SALT,
     EXACT_INTEGERS,
@@ -65,6 +66,15 @@ class Levels:
         return flat.reshape(len(self.texts), -1) if np.abs(flat).max() < EXACT_INTEGERS else None
 
     @cached_property
+    def spellings(self) -> Array:
+        """A hash of each text, without its spaces."""
+        offsets, data = _text_bytes(self.texts)
+        offsets = edges_of(data != ord(" "))[offsets]
+        data = data[data != ord(" ")]
+        totals = np.cumsum(byte_hash(places_within(np.diff(offsets)).view(np.uint64), data))
+        return mix(np.diff(np.append(np.uint64(0), totals)[offsets]))
+
+    @cached_property
     def identities(self) -> Array:
         if self.matrix is not None:
             return combine([identities(part) for part in self.matrix.T])
@@ -81,11 +91,15 @@ def _label_identities(texts: pa.Array) -> Array:
     """`identity_of` labels that are not empty and are their own values."""
     if not len(texts):
         return np.zeros(0, np.uint64)
-    offsets = np.frombuffer(texts.buffers()[1], np.int32, len(texts) + 1, 4 * texts.offset)
-    data = np.frombuffer(texts.buffers()[2], np.uint8)[offsets[0] : offsets[-1]]
-    places = np.arange(offsets[0], offsets[-1]) - np.repeat(offsets[:-1], np.diff(offsets))
-    hashes = byte_hash(places.view(np.uint64), data)
-    return mix(np.add.reduceat(hashes, offsets[:-1] - offsets[0]) + np.uint64(LABEL_SALT))
+    offsets, data = _text_bytes(texts)
+    hashes = byte_hash(places_within(np.diff(offsets)).view(np.uint64), data)
+    return mix(np.add.reduceat(hashes, offsets[:-1]) + np.uint64(LABEL_SALT))
+
+
+def _text_bytes(texts: pa.Array) -> tuple[Array, Array]:
+    """Where each text starts and the last ends, and all their bytes."""
+    offsets = np.frombuffer(texts.buffers()[1], np.int32, len(texts) + 1, 4 * texts.offset).astype(np.int64)
+    return offsets - offsets[0], np.frombuffer(texts.buffers()[2] or b"", np.uint8)[offsets[0] : offsets[-1]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,6 +188,11 @@ def identities(column: Column) -> Array:
         big = ((exact > EXACT_INTEGERS) | (exact < -EXACT_INTEGERS)) & (np.abs(floats) <= 2.0**63)
         bits[big] = exact[big].astype(np.int64).view(np.uint64) ^ np.uint64(BIG_INTEGER_SALT)
     return bits
+
+
+def label_identities(column: Column) -> Array:
+    """For columns that name runs, groups or entities: text counts as it is spelled, so that 1.1 is not 1.10."""
+    return column.levels.spellings[column.codes] if isinstance(column, Labels) else identities(column)
 
 
 def equals(column: Column, value: Value) -> Array:

@@ -20,6 +20,7 @@ def conclude(summary: InputSums) -> Result:
         return result_of(summary, findings_of(summary))
     except RegenError as error:
         result = replace(failed(summary.source, error, summary.group), interrupted=summary.interrupted)
+        result = replace(result, parameters=summary.parameters)
         return replace(result, rows=summary.rows, reading=summary.reading, warnings=tuple(summary.warnings))
 
 
@@ -52,6 +53,7 @@ def result_of(summary: InputSums, findings: Findings) -> Result:
         charts=findings.charts,
         cycle_log=findings.cycle_log,
         method=findings.method,
+        parameters=summary.parameters,
         method_reason=findings.method_reason,
     )
 

@@ -17,7 +17,7 @@ class PilotRun:
     """Holds back the first windows until the quantity has made its choices from them, and then lets all through."""
 
     def __init__(self, template: Quantity, runs: Runs, choices: Choices | None, impatient: bool) -> None:
-        self._template, self._runs = template, runs
+        self._template, self.runs = template, runs
         self.quantity = None if choices is None else template.started(choices)
         self.failure: NotEnoughDataError | None = None
         self.pilot: list[Window] = []
@@ -33,25 +33,25 @@ class PilotRun:
                 return
             rows = joined(self._early)
             while len(rows) > self._step and self.quantity is None and self.failure is None:
-                self._runs.push(rows[: self._step])
-                self.pilot += self._runs.windows(eager=True)
+                self.runs.push(rows[: self._step])
+                self.pilot += self.runs.windows(eager=True)
                 rows = rows[self._step :]
                 if 2 * sum(window.size for window in self.pilot) >= self._step:
                     yield from self._choose(final=False)
             self._early = [rows] if self.quantity is None else []
         if self.quantity is not None:
-            self._runs.push(rows)
-            yield from self._runs.windows(eager=self._eager)
+            self.runs.push(rows)
+            yield from self.runs.windows(eager=self._eager)
 
     def finish(self, *, complete: bool) -> Iterator[Window]:
         if self.failure is not None:
             return
         if self._early:
-            self._runs.push(joined(self._early))
+            self.runs.push(joined(self._early))
         if self.quantity is not None:
-            yield from self._runs.finish(complete=complete)
+            yield from self.runs.finish(complete=complete)
             return
-        self.pilot += self._runs.finish(complete=complete)
+        self.pilot += self.runs.finish(complete=complete)
         yield from self._choose(final=True)
 
     def _choose(self, *, final: bool) -> Iterator[Window]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from regencli.engine.conclude import failed
 from regencli.engine.gates import Check, judged
+from regencli.engine.groups import by_what_varies
 from regencli.engine.jobs import Job
 from regencli.engine.options import GateOptions, InputOptions
 from regencli.engine.pooling import pooled, shared_choices
@@ -20,6 +21,7 @@ from regencli.options import Options, Trace
 from regencli.quantities.base import Choices, QuantityFactory
 from regencli.quantities.command import Command
 from regencli.results import Result
+from regencli.traces.options import TraceOptions
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ class Analysis:
             results = pooled(self._outcomes(sources, choices), name)
         if not results:
             raise no_traces(self.skipped)
-        return results
+        return results if self.options[TraceOptions].by else by_what_varies(results)
 
     def _outcomes(
         self, sources: list[Source], choices: Mapping[str | None, Choices] | None

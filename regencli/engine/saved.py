@@ -52,6 +52,7 @@ def _result(name: str, saved: dict[str, Any]) -> Result:
         measures=tuple(map(_measure, saved["measures"])),
         reading=saved.get("reading"),
         method=saved.get("method"),
+        parameters=saved.get("parameters", {}),
     )
 
 

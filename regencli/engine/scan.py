@@ -6,12 +6,11 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 
-from regencli.columns.types import value_at
-from regencli.columns.values import format_value
+from regencli.engine.groups import group_label, parameter_value
 from regencli.engine.options import GateOptions
 from regencli.engine.pilot import PilotRun
 from regencli.engine.sources import Source
-from regencli.errors import NotEnoughDataError, UsageError, quoted
+from regencli.errors import NotEnoughDataError, UsageError, listed
 from regencli.formats.opening import open_trace
 from regencli.formats.options import FormatOptions
 from regencli.formats.reader import Expectations, Reader, ReadingInterruptedError, ReadMonitor, no_rows
@@ -19,7 +18,7 @@ from regencli.formats.rows import Rows, in_steps
 from regencli.marking.options import MarkingOptions
 from regencli.options import Options
 from regencli.quantities.base import Choices, Quantity, QuantityFactory
-from regencli.results import Reading, ResultWarning
+from regencli.results import Parameters, Reading, ResultWarning
 from regencli.sums.cutter import Absorb
 from regencli.threads import in_order
 from regencli.traces.layout import Layout
@@ -42,6 +41,7 @@ class InputSums:
     group: str | None
     quantity: Quantity | None = None
     failure: NotEnoughDataError | None = None
+    parameters: Parameters = field(default_factory=dict)
     rows: int = 0
     reading: Reading | None = None
     warnings: list[ResultWarning] = field(default_factory=list)
@@ -77,6 +77,7 @@ class Scan:
         self._validator = Validator(self._layout, self._options)
         self._warnings = misreadings(reader, self._layout, self._validator, self._options)
         self._groups: dict[int, tuple[PilotRun, InputSums]] = {}
+        self._spelled: dict[str | None, list[tuple[InputSums, Parameters]]] = {}
         self._rows_read = 0
         self._interrupted = False
 
@@ -88,7 +89,7 @@ class Scan:
                     pilot_run, summary = self._groups.get(key) or self._new_group(key, part)
                     summary.rows += len(part)
                     yield from self._from(pilot_run, summary, pilot_run.push(part))
-                    if by is None and pilot_run.failure is not None:
+                    if not by and pilot_run.failure is not None:
                         return
         except ReadingInterruptedError:
             self._interrupted = True
@@ -118,7 +119,10 @@ class Scan:
         return {group: windows for group, windows in pilot.items() if windows}
 
     def _group_of(self, rows: Rows) -> str | None:
-        return None if self._layout.by is None else format_value(value_at(rows.columns[self._layout.by], 0))
+        return group_label(self._parameters_of(rows))
+
+    def _parameters_of(self, rows: Rows) -> Parameters:
+        return {name: parameter_value(rows.columns[name]) for name in self._layout.by}
 
     def _validated(self) -> Iterator[Rows]:
         for rows in self._reader.blocks(self._validator.kinds, self._settings.threads):
@@ -129,13 +133,19 @@ class Scan:
     def _new_group(self, key: int, rows: Rows) -> tuple[PilotRun, InputSums]:
         by, given = self._layout.by, self._settings.choices
         if len(self._groups) == MAX_GROUPS:
-            raise UsageError(f"--by {quoted(by)} has more than {MAX_GROUPS:,} values. Name a column of labels.")
+            raise UsageError(f"--by {listed(list(by))} has more than {MAX_GROUPS:,} values. Name a column of labels.")
         group = self._group_of(rows)
         choices = given.get(group, next(iter(given.values()))) if given else None
         pilot_run = PilotRun(
             self.template, Runs(self._layout, self._options, self._settings.stream), choices, self._impatient
         )
-        self._groups[key] = pilot_run, InputSums(self._source.name, group)
+        summary = InputSums(self._source.name, group, parameters=self._parameters_of(rows))
+        self._groups[key] = pilot_run, summary
+        # Labels that differ only as text, such as 1.1 and 1.10, keep their spellings.
+        alike = self._spelled.setdefault(group, [])
+        alike.append((summary, {name: parameter_value(rows.columns[name], spelled=True) for name in by}))
+        for each, parameters in alike if len(alike) > 1 else ():
+            each.group, each.parameters = group_label(parameters), parameters
         return self._groups[key]
 
     @staticmethod
@@ -156,8 +166,11 @@ class Scan:
                 pilot_run.failure,
                 self._interrupted,
             )
-            summary.reading, summary.warnings = self._layout.describe(), list(warnings)
-            summary.notes = self._layout.notes()
+            summary.reading, summary.warnings = (
+                self._layout.describe(),
+                [*warnings, *pilot_run.runs.restarts.warnings()],
+            )
+            summary.notes = [*self._layout.notes(), *self._reader.notes, *pilot_run.runs.restarts.notes()]
         return [summary for _, summary in self._groups.values()]
 
 
@@ -169,7 +182,7 @@ def scan(
     named = (
         columns.time,
         columns.run,
-        columns.by,
+        *columns.by,
         columns.arrival,
         *columns.state,
         cycle_id,

@@ -10,6 +10,8 @@ from regencli.errors import ColumnError, listed, quoted
 
 TIME_NAMES = ("time", "t", "timestamp", "clock")
 RUN_NAMES = ("replication", "rep", "run", "run_id", "runid", "[run number]")
+#: These label runs only where the first rows bear that out.
+LIKELY_RUN_NAMES = ("replicate", "chain", ".chain", "chain_id", "seed")
 #: Numbers that tell rows, entities or runs apart, or say when.
 NO_MEASURE = re.compile(
     r"\[?(?:time|t|timestamp|clock|steps?|ticks?|iter(?:ation)?|draw|sample|index|idx|row|seed|id|chain)\]?"

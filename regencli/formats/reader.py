@@ -105,6 +105,7 @@ class Reader(ABC):
         self.description = description
         self.header = header
         self.warnings: list[ResultWarning] = []
+        self.notes: list[str] = []
         #: Lines that are no rows: preamble, comments, blank lines, repeated headers.
         self.skipped_lines = 0
 

@@ -11,7 +11,8 @@ from itertools import pairwise
 import numpy as np
 
 from regencli.columns.arrow import Array
-from regencli.columns.types import Column, compacted, concatenate, identities
+from regencli.columns.types import Column, compacted, concatenate, label_identities
+from regencli.columns.values import combine
 from regencli.errors import InputError, RowError, quoted
 
 # Columns that the stages add. No header can hold these names.
@@ -65,15 +66,20 @@ class Rows:
         except RowError as error:
             raise self.fault(error.index, str(error), error.column) from None
 
-    def partition(self, name: str | None) -> Iterator[tuple[int, Rows]]:
-        """The rows of each distinct value of a column, with its identity, in order of first appearance.
+    def keys(self, names: Sequence[str]) -> Array:
+        """Equal for the rows that have the same labels in these columns."""
+        return (
+            combine([label_identities(self.columns[name]) for name in names])
+            if names
+            else np.zeros(len(self), np.uint64)
+        )
 
-        Without a column, all rows are one part.
-        """
-        if name is None:
+    def partition(self, names: Sequence[str]) -> Iterator[tuple[int, Rows]]:
+        """The rows of each distinct key, with that key, in order of first appearance. Without columns, all rows."""
+        if not names:
             yield 0, self
             return
-        keys = identities(self.columns[name])
+        keys = self.keys(names)
         changes = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1]])
         if len(np.unique(keys[changes])) == len(changes):
             for first, last in zip(changes, [*changes[1:], len(self)], strict=True):

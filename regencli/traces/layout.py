@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from regencli.columns.types import Labels, identities
+from regencli.columns.types import Labels
 from regencli.columns.values import parse_value
 from regencli.errors import ColumnError, InputError, UsageError, listed, quoted
 from regencli.expressions.parser import Expression, Node, parse, split_name
 from regencli.formats.cells import MISSING_LABELS
-from regencli.formats.header import NO_MEASURE, RUN_NAMES, TIME_NAMES, Header, folded
+from regencli.formats.header import LIKELY_RUN_NAMES, NO_MEASURE, RUN_NAMES, TIME_NAMES, Header, folded
 from regencli.formats.reader import Kind, Reader
 from regencli.options import flag
 from regencli.results import Reading
@@ -35,26 +35,28 @@ class Layout:
         self.found: set[str] = set()
         #: Whether a run must be over when the next begins.
         self.runs_end_in_turn = False
-        self.by, self.sort, self.arrival, self.departure = map(self._named, ("by", "sort", "arrival", "departure"))
+        self.sort, self.arrival, self.departure = map(self._named, ("sort", "arrival", "departure"))
+        self.by = tuple(dict.fromkeys(self.header.require(name, "--by") for name in options.by))
         self.cycle_id = cycle_id and self.header.require(cycle_id, "--cycle-id")
         self.forced_text = {self.header.require(name, "--text") for name in options.text}
         self._given_state = () if self.arrival else tuple(self.header.require(n, "--state") for n in options.state)
         self._given_time = self._named("time")
-        if self.by is not None and self.by == self.header.find("state") and not options.state:
+        if self.by and self.header.find("state") in self.by and not options.state:
             raise UsageError("--by takes the column that labels series, not the state. Leave it out, or give --state.")
         self.run = self._named("run") or self._default(RUN_NAMES)
         self.time = self._given_time or (
             None if options.discrete or reader.metadata.observations else self._default(TIME_NAMES)
         )
+        self.run = self.run or self._likely_run()
         self.where = None if options.where is None else self._filter(options.where)
         if self.arrival:
             self.time = "time"
-            self.header = Header(["time", "state", *(name for name in (self.run, self.by) if name)])
+            self.header = Header(["time", "state", *(name for name in (self.run, *self.by) if name)])
             self._given_state = ("state",)
             if any(folded(name) != "state" for name in options.state):
                 raise UsageError("With --arrival and --departure, the state is the number present. Leave out --state.")
         if self.time is None:
-            for name in ("end_time", "hold", "ties", "split_on_reset"):
+            for name in ("end_time", "hold", "ties", "split_on_reset", "resumed"):
                 if getattr(options, name) != getattr(TraceOptions, name):
                     raise ColumnError(f"{flag(name)} needs a clock. Name one with --time. {self.header.describe()}")
 
@@ -63,8 +65,15 @@ class Layout:
         return None if typed is None else self.header.require(typed, flag(option))
 
     def _default(self, names: tuple[str, ...]) -> str | None:
-        taken = {self.by, self.cycle_id, self._given_time, *self._given_state}
+        taken = {*self.by, self.cycle_id, self._given_time, *self._given_state}
         return next((found for name in names if (found := self.header.find(name)) and found not in taken), None)
+
+    def _likely_run(self) -> str | None:
+        """On a timed trace, a column that changes on every row labels no runs, whatever its name."""
+        if (name := self._default(LIKELY_RUN_NAMES)) is None or self.time is None:
+            return name
+        labels = self._reader.sample([name]).keys([name])
+        return name if 2 * len(np.unique(labels)) <= len(labels) else None
 
     def _filter(self, text: str) -> Expression:
         expression = parse(text, self._column if self.arrival else self._resolve, self.header.describe())
@@ -80,7 +89,7 @@ class Layout:
         if named := self.header.find("state"):
             return [named]
         header, options = self.header, self._options
-        taken = {self.time, self.run, self.by, self.cycle_id, header.find("reward"), *header.unnamed}
+        taken = {self.time, self.run, *self.by, self.cycle_id, header.find("reward"), *header.unnamed}
         if options.discrete or self._reader.metadata.observations:
             taken.add(self._default(TIME_NAMES))
         left = [name for name in header.names if name not in taken]
@@ -186,9 +195,9 @@ class Layout:
     @property
     def has_a_row_per_run(self) -> bool:
         """Whether the sample suggests so."""
-        if self.run is None or self.time is not None or self.by is not None:
+        if self.run is None or self.time is not None or self.by:
             return False
-        labels = identities(self._reader.sample([self.run]).columns[self.run])
+        labels = self._reader.sample([self.run]).keys([self.run])
         return 1 < len(labels) == len(np.unique(labels))
 
     @property
@@ -224,7 +233,7 @@ class Layout:
         """Run labels may turn from numbers to words; and "0,1" is no decimal if the return state is a pair."""
         state = parse_value(self._example_state or "")
         is_pair = isinstance(state, tuple) and len(state) > 1
-        return name in (self.run, self.by) or (is_pair and self.state_columns == (name,))
+        return name in (self.run, *self.by) or (is_pair and self.state_columns == (name,))
 
     @property
     def expression_columns(self) -> set[str]:
@@ -241,7 +250,7 @@ class Layout:
         return max(behind for behind, _ in reaches), max(ahead for _, ahead in reaches)
 
     def columns_to_read(self) -> dict[str, Kind]:
-        used = {self.run, self.by, *(self.where.node.columns if self.where else ())}
+        used = {self.run, *self.by, *(self.where.node.columns if self.where else ())}
         used |= {self.arrival, self.departure} if self.arrival else {self.time, self.sort, self.cycle_id}
         used |= set() if self.arrival else self.expression_columns
         names = [name for name in self._reader.header.names if name in used] or self._reader.header.names[:1]
@@ -251,7 +260,7 @@ class Layout:
         """Numeric columns that may be blank on a timed run's last row, which holds for no time."""
         if self.time is None or self.arrival:
             return set()
-        needed = {self.time, self.run, self.by, self.sort, self.cycle_id}
+        needed = {self.time, self.run, *self.by, self.sort, self.cycle_id}
         needed = needed.union(*(expression.node.columns for expression, marks in self._expressions if marks))
         needed |= self.where.node.columns if self.where else set()
         return {name for name in self.named_columns - needed if self.kind(name) == "number"}
@@ -261,7 +270,7 @@ class Layout:
         notes = []
         if self._reader.metadata.observations and self.time is None:
             notes.append("This vector holds observations, so each counts equally. To weight by time, give --time time.")
-        if (column := self.header.find("dt")) in self.expression_columns and self.time is not None:
+        if self.time is not None and (column := next((n for n in self.named_columns if folded(n) == "dt"), None)):
             notes.append(f"dt is the trace's column {quoted(column)} here, not the time until the next row.")
         return notes
 

@@ -32,7 +32,7 @@ _CLOCK_NAME = re.compile(r"time|clock|date|tick|now")
 
 def misreadings(reader: Reader, layout: Layout, validator: Validator, options: TraceOptions) -> list[ResultWarning]:
     """`unused-clock` and `mixed-series`, from the sample."""
-    playing = {layout.time, layout.run, layout.by, layout.cycle_id, *layout.expression_columns}
+    playing = {layout.time, layout.run, *layout.by, layout.cycle_id, *layout.expression_columns}
     spare = [name for name in reader.header.names if name not in playing][:MAX_SPARE_COLUMNS]
     unasked_discrete = layout.time is None and not options.discrete and not reader.metadata.observations
     if layout.arrival:
@@ -47,8 +47,8 @@ def misreadings(reader: Reader, layout: Layout, validator: Validator, options: T
         return []
     if layout.arrival:
         return [_mixed(name, rows.columns[name]) for name in spare if np.ptp(identities(rows.columns[name]))]
-    for name in (layout.by, layout.run, layout.cycle_id):
-        rows = max((part for _, part in rows.partition(name)), key=len)
+    labels = [name for name in (*layout.by, layout.run, layout.cycle_id) if name]
+    rows = max((part for _, part in rows.partition(labels)), key=len)
     found = list(_unused_clocks(rows, spare))[:1] if unasked_discrete and len(rows) >= MIN_ROWS else []
     return found + list(_mixed_series(rows, spare, layout))[:1]
 

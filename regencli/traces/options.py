@@ -46,10 +46,16 @@ class TraceOptions(Record):
     run: str | None = option(
         COLUMN,
         "Labels replications, to be pooled.",
-        "Default: `replication`, `rep`, `run`, `run_id`, `runid` or `[run number]`.",
+        "Default: `replication`, `rep`, `run`, `run_id`, `runid`, `[run number]`, `replicate`, `chain` or `seed`.",
     )
     split_on_reset: bool = option(SWITCH, "Time going back starts a new run.")
-    by: str | None = option(COLUMN, "One result per value.", "Up to 10,000.")
+    resumed: bool = option(
+        SWITCH,
+        "Time going back is a restart from a checkpoint.",
+        "Rows for time already covered are skipped, and counted.",
+        excludes=("split_on_reset", "sort", "arrival", "cycle_id"),
+    )
+    by: tuple[str, ...] = option(COLUMN, "One result per value.", "Up to 10,000 results.", default=())
     sort: str | None = option(COLUMN, "Sort each run first (holds the trace in memory).", "The sort is stable.")
     ties: str = option(one_of("keep", "last"), "Of rows with one time, keep all (default) or the last.", default="keep")
     arrival: str | None = option(

@@ -19,11 +19,9 @@ def reshaped(blocks: Iterator[Rows], layout: Layout) -> Iterator[Rows]:
         return
     if not (gathered := list(blocks)):
         return
-    parts = [joined(gathered)]
+    whole, labels = joined(gathered), [name for name in (*layout.by, layout.run) if name]
     del gathered
-    for name in (layout.by, layout.run):
-        parts = [piece for part in parts for _, piece in part.partition(name)]
-    for part in parts:
+    for _, part in whole.partition(labels):
         rows = _number_present(part, layout) if layout.arrival else _sorted(part, layout.sort or "")
         yield from (rows[at : at + reader.BLOCK_ROWS] for at in range(0, len(rows), reader.BLOCK_ROWS))
 
@@ -62,6 +60,6 @@ def _number_present(rows: Rows, layout: Layout) -> Rows:
     rank = np.concatenate([2 * (departures == arrivals), np.ones(len(rows), int)])
     order = np.lexsort((rank, times))
     order = order[times[order] <= arrivals.max()]
-    labels = {name: rows.columns[name] for name in (layout.run, layout.by) if name}
+    labels = {name: rows.columns[name] for name in (layout.run, *layout.by) if name}
     events = Rows(labels, rows.lines, rows.unit)[order % len(rows)]
     return events.with_column("time", times[order]).with_column("state", np.cumsum(steps[order]))

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from regencli.columns.arrow import Array
-from regencli.columns.per_run import PerRun, changes, edges_of, ranges
+from regencli.columns.per_run import Numbering, PerRun, changes, edges_of, ranges
 from regencli.formats.rows import Rows, joined
 
 
@@ -57,6 +58,21 @@ def gathered(parts: list[RunRows]) -> RunRows | None:
         rows, runs, edges = rows[ranges(firsts, stops)], runs[order], edges_of(stops - firsts)
     distinct = changes(runs)
     return RunRows(rows, runs[distinct[:-1]], edges[distinct])
+
+
+def by_label(rows: Rows, names: Sequence[str], numbering: Numbering) -> tuple[RunRows, Array | None, Array]:
+    """The rows grouped by their labels' numbers; where each stood, if they were reordered; and new labels' first
+    rows."""
+    if not names:
+        return RunRows(rows, np.zeros(1, np.int64), np.array([0, len(rows)])), None, np.zeros(0, np.int64)
+    edges = changes(keys := rows.keys(names))
+    numbers, new = numbering.numbers(keys[edges[:-1]])
+    if (numbers[1:] > numbers[:-1]).all():
+        return RunRows(rows, numbers, edges), None, edges[new]
+    numbers = np.repeat(numbers, np.diff(edges))
+    order = np.argsort(numbers, kind="stable")
+    grouped = changes(numbers[order])
+    return RunRows(rows[order], numbers[order[grouped[:-1]]], grouped), order, edges[new]
 
 
 class HeldBack:

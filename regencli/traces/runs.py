@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from regencli.columns.arrow import Array
-from regencli.columns.per_run import PerRun, changes, places_within
+from regencli.columns.per_run import Numbering, PerRun, changes, places_within
 from regencli.columns.types import compacted, identities
 from regencli.errors import UsageError
 from regencli.formats import reader
@@ -18,8 +18,9 @@ from regencli.formats.rows import CLOCK, GAP, GAP_AT_TIME, Rows
 from regencli.traces.clock import Clock, ticks_of
 from regencli.traces.layout import Layout
 from regencli.traces.options import TraceOptions
+from regencli.traces.restarts import Restarts
 from regencli.traces.run_book import RunBook
-from regencli.traces.run_rows import RunRows, gathered
+from regencli.traces.run_rows import RunRows, by_label, gathered
 from regencli.traces.timeline import Timeline
 from regencli.traces.window import Window
 
@@ -34,7 +35,7 @@ class Runs:
         self._needed = {*layout.expression_columns, layout.cycle_id, CLOCK}
         self._book = book = RunBook(stream)
         self._timeline = Timeline(book, layout, options)
-        self._keys, self._series_of_key = np.zeros(0, np.uint64), _NONE  # sorted identities of the labels
+        self._series, self.restarts = Numbering(), Restarts(options)
         # Per series: 1 + its open run (0 for none), its runs and rows so far, and of its latest whole row the rest.
         self._open, self._runs, self._rows = PerRun(), PerRun(), PerRun()
         self._tick, self._cycle, self._origin = PerRun(), PerRun(np.uint64), PerRun()
@@ -46,7 +47,15 @@ class Runs:
             self._book.clock = Clock.of(rows.array(time))
             rows = rows.with_column(CLOCK, ticks_of(rows.array(time)))
         if len(rows):
-            block, order = self._by_series(rows)
+            run = self._layout.run
+            block, order, new = by_label(rows, [run] if run else [], self._series)
+            if run and len(new):
+                self._book.labels.append(compacted(rows.columns[run][new]))
+            if self._options.resumed:
+                kept = self.restarts.new_rows(block)
+                block, order = block.at(kept), kept if order is None else order[kept]
+                if not len(kept):
+                    return
             if self._layout.runs_end_in_turn:
                 self._require_turns(block, order)
             self._cut(block, order)
@@ -73,27 +82,6 @@ class Runs:
         for first in range(0, max(len(runs), 1), reader.BLOCK_ROWS):
             self._end(runs[first : first + reader.BLOCK_ROWS], at_end_time=complete)
             yield from self.windows(eager=True)
-
-    def _by_series(self, rows: Rows) -> tuple[RunRows, Array | None]:
-        """The rows with series in the place of runs; and where each row stood, if they had to be reordered."""
-        if (name := self._layout.run) is None:
-            return RunRows(rows, np.zeros(1, np.int64), np.array([0, len(rows)])), None
-        keys = identities(rows.columns[name])
-        edges = changes(keys)
-        distinct, first = np.unique(keys[edges[:-1]], return_index=True)
-        if len(new := np.sort(first[~np.isin(distinct, self._keys, assume_unique=True)])):
-            self._book.labels.append(compacted(rows.columns[name][edges[new]]))
-            numbers = np.concatenate([self._series_of_key, len(self._keys) + np.arange(len(new))])
-            known = np.concatenate([self._keys, keys[edges[new]]])
-            order = np.argsort(known, kind="stable")
-            self._keys, self._series_of_key = known[order], numbers[order]
-        series = self._series_of_key[np.searchsorted(self._keys, keys[edges[:-1]])]
-        if len(distinct) == len(series):
-            return RunRows(rows, series, edges), None
-        series = np.repeat(series, np.diff(edges))
-        order = np.argsort(series, kind="stable")
-        edges = changes(series[order])
-        return RunRows(rows[order], series[order[edges[:-1]]], edges), order
 
     def _cut(self, block: RunRows, order: Array | None) -> None:
         """Cut each series into stretches of whole rows or of gaps, and give the former their runs."""
@@ -139,6 +127,7 @@ class Runs:
         if CLOCK not in block.rows.columns or not len(block.runs):
             return _NONE
         ticks, last = block.rows.array(CLOCK), self._tick[block.runs]
+        self.restarts.see(block)
         back = np.empty(len(ticks), bool)
         np.less(ticks[1:], ticks[:-1], out=back[1:])
         back[block.firsts] = (self._runs[block.runs] > 0) & (ticks[block.firsts] < last)
@@ -149,18 +138,24 @@ class Runs:
             back &= ids == above
         if not back.any():
             return _NONE
+        rows = np.flatnonzero(back)
+        places = np.searchsorted(block.edges, rows, "right") - 1
+        above_ticks = np.where(rows == block.firsts[places], last[places], ticks[rows - 1])
+        from_checkpoint = self.restarts.judge(block, rows, above_ticks)
         if self._options.split_on_reset:
-            return np.flatnonzero(back)
-        row = int(back.argmax())
-        place = int(np.searchsorted(block.edges, row, "right")) - 1
-        above_tick = last[place] if row == block.firsts[place] else ticks[row - 1]
+            return rows
+        row, above_tick = int(rows[0]), above_ticks[0]
         earlier, later = (self._book.clock.show(tick.item()) for tick in (above_tick, ticks[row]))
-        raise block.rows.fault(
-            row,
-            f"time goes back from {earlier} to {later}. If a new run starts here, give --split-on-reset, or --run with "
-            "the column that labels runs; for several series, --by; for rows out of order, --sort.",
-            self._layout.time,
+        causes = [
+            "If a new run starts here, give --split-on-reset, or --run with the column that labels runs.",
+            "If the run was resumed from a checkpoint, give --resumed, or the overlap would count twice.",
+        ]
+        advice = " ".join(causes[::-1] if from_checkpoint else causes)
+        problem = (
+            f"time goes back from {earlier} to {later}. {advice} For several series, give --by; for rows out of "
+            "order, --sort."
         )
+        raise block.rows.fault(row, problem, self._layout.time)
 
     def _begin(self, runs: Array, series: Array, is_reset: Array, first_rows: Rows, offsets: Array) -> None:
         """New runs, series by series. `offsets` are how many rows of its series precede each in the block."""

@@ -75,7 +75,7 @@ class Validator:
                     self.suspects.see(name, columns[name], rows)
                     continue
                 self.suspects.see(name, columns[name][~missing], rows[~missing])
-                if self._splits and name not in (self.layout.run, self.layout.by, self.layout.arrival):
+                if self._splits and name not in (self.layout.run, *self.layout.by, self.layout.arrival):
                     gaps[missing] = np.maximum(
                         gaps[missing], GAP_WITHOUT_TIME if name == self.layout.time else GAP_AT_TIME
                     )

@@ -62,7 +62,21 @@ class DelimitedReader(TextReader):
         return self.dialect.columns[self._positions[name]]
 
     def kind(self, name: str) -> Kind:
-        return cells.kind_of(self._cells(name))
+        return "text" if self._holds_pairs(name) else cells.kind_of(self._cells(name))
+
+    def _holds_pairs(self, name: str) -> bool:
+        """Whether its cells are like "0,1" in a file whose other numbers have decimal points."""
+        own = self._cells(name)
+        if self._decimal == "," or not any("," in cell for cell in own):
+            return False
+        others = [
+            column for column in self.dialect.columns[:100] if column is not own and cells.kind_of(column) == "number"
+        ]
+        return (
+            cells.shown_mark([own]) == ","
+            and all("," in cell for cell in own if cell)
+            and (self._decimal or cells.shown_mark(others)) == "."
+        )
 
     def decimal_mark(self, kinds: dict[str, Kind]) -> str | None:
         key = "\0".join(kinds)
