@@ -22,8 +22,16 @@ class _RewardOptions(TypedDict, total=False):
     impulse: Expressions
 
 
+class _MeasureOptions(TypedDict, total=False):
+    observation: Expressions
+    counter: str | Iterable[str]
+    shares: str | Iterable[str]
+    all: bool
+
+
 class _MeanOptions(TypedDict, total=False):
     per: str
+    derive: Expressions
     method: Literal["auto", "regenerative", "approximate", "batch-means", "replications"]
     quantile: float | str | Iterable[float | str]
     horizon: Moment
@@ -143,7 +151,7 @@ class _Shared(
 ): ...
 
 
-class AnalyzeKeywords(_Shared, _MeanOptions): ...
+class AnalyzeKeywords(_Shared, _MeasureOptions, _MeanOptions): ...
 
 
 class CyclesKeywords(_Shared): ...
@@ -152,7 +160,7 @@ class CyclesKeywords(_Shared): ...
 class StatesKeywords(_Shared, _StatesOptions): ...
 
 
-class CompareKeywords(_Shared, _MeanOptions): ...
+class CompareKeywords(_Shared, _MeasureOptions, _MeanOptions): ...
 
 
 class SpectrumKeywords(_Shared, _SpectrumOptions): ...

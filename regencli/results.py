@@ -92,6 +92,8 @@ class Measure:
     extras: Mapping[str, Any] = field(default_factory=dict)
     #: "time" or "row".
     weighting: str | None = None
+    #: How its rows were read: level, observation, impulse, counter, share or derived.
+    kind: str | None = None
     #: What was cut from each run's start without being asked, in clock units or rows.
     warmup: float | None = None
     #: How many independent observations would give this standard error.

@@ -118,3 +118,8 @@ def identity_of(value: Value) -> int:
     if EXACT_INTEGERS < abs(value) < 2**63:
         return (int(value) & MASK) ^ BIG_INTEGER_SALT
     return struct.unpack("<Q", struct.pack("<d", value + 0.0))[0]
+
+
+def sort_key(value: Value) -> tuple[int, float, str]:
+    """Numbers by size, and then the rest by their text."""
+    return (0, value, "") if isinstance(value, int | float) else (1, 0, format_value(value))

@@ -118,7 +118,18 @@ def _offsets(measure: Measure, level: float) -> Interval | None:
 def _difference_and_ratio(base: Measure, own: Measure, level: float, options: IntervalOptions) -> list[Measure]:
     a, b = own.estimate, base.estimate
     extras = {"value": a, "baseline_value": b}
-    blank = Measure(own.name, None, None, options.confidence, own.interval, own.at, own.reward, extras=extras)
+    blank = Measure(
+        own.name,
+        None,
+        None,
+        options.confidence,
+        own.interval,
+        own.at,
+        own.reward,
+        extras=extras,
+        weighting=own.weighting,
+        kind=own.kind,
+    )
     difference, ratio = replace(blank, name=f"{own.name}.diff"), replace(blank, name=f"{own.name}.ratio")
     if a is not None and b is not None:
         difference, ratio = replace(difference, estimate=a - b), replace(ratio, estimate=a / b if b else None)

@@ -23,7 +23,7 @@ from regencli.sums.cutter import Absorb
 from regencli.threads import in_order
 from regencli.traces.layout import Layout
 from regencli.traces.misreadings import misreadings
-from regencli.traces.options import RewardOptions, TraceOptions
+from regencli.traces.options import MeasureOptions, RewardOptions, TraceOptions
 from regencli.traces.reshape import reshaped
 from regencli.traces.runs import Runs
 from regencli.traces.validation import Validator
@@ -187,6 +187,7 @@ def scan(
         *columns.state,
         cycle_id,
         *options[RewardOptions].reward,
+        *options[MeasureOptions].observation,
     )
     expected = Expectations(tuple(filter(None, named)), options[GateOptions].stop)
     with open_trace(source.trace, options[FormatOptions], settings.monitor, expected) as reader:

@@ -14,7 +14,7 @@ import numpy as np
 
 from regencli.columns.arrow import Array, from_texts
 from regencli.columns.types import Column, Labels, Levels, Vector, as_numbers, concatenate, equals, identities
-from regencli.columns.values import Value, format_value, identity_of, leaves
+from regencli.columns.values import Value, format_value, identity_of, leaves, mix
 from regencli.errors import RowError, UsageError, quoted
 from regencli.expressions.parser import Expression, Node
 
@@ -33,6 +33,7 @@ _ARITHMETIC: dict[str, Callable[..., Any]] = {
 }
 _ORDER = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
 _FOLDS: dict[str, Callable[..., Any]] = {"min": np.minimum, "max": np.maximum, "sum": np.add}
+LABEL_SLOTS = 4  # measures kept ready for labels that the start of a trace does not show
 _NOTHING_TO_FOLD = {"min": np.nan, "max": np.nan, "sum": 0.0}
 
 
@@ -105,10 +106,24 @@ def _value(node: Node, scope: Scope) -> Any:
         return Vector(tuple(_broadcast(arg, len(scope)) for arg in args))
     if op == "component":
         return _component(args[0], node.value)
+    if op == "new label":
+        return new_label_slots(args[0], node.value[0]) == node.value[1]
     if op == "shift":
         return args[0][scope.neighbours(node.value)] if _is_column(args[0]) else args[0]
     computed = [arg for arg, source in zip(args, node.args, strict=True) if source.op not in ("column", "constant")]
     return _undefined_where_nan(_compare(node, args, len(scope)), computed)
+
+
+def new_label_slots(column: Column, known: tuple[int, ...]) -> Array:
+    """−1 for the rows whose identity is `known`.
+
+    Any other label falls to one of `LABEL_SLOTS`, the same in any input.
+    """
+    keys = column.levels.identities if isinstance(column, Labels) else identities(column)
+    slots = np.where(
+        np.isin(keys, np.array(known, np.uint64)), -1, (mix(keys) % np.uint64(LABEL_SLOTS)).astype(np.int8)
+    )
+    return slots[column.codes] if isinstance(column, Labels) else slots
 
 
 def _compare(node: Node, args: list[Any], rows: int) -> Any:

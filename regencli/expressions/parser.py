@@ -59,7 +59,7 @@ class Node:
     @property
     def is_condition(self) -> bool:
         """Whether the value can only be 0 or 1."""
-        return self.op in ("and", "or", "not", "in", *_COMPARE.values())
+        return self.op in ("and", "or", "not", "in", "new label", *_COMPARE.values())
 
 
 @dataclass(frozen=True)

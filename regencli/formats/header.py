@@ -15,7 +15,17 @@ LIKELY_RUN_NAMES = ("replicate", "chain", ".chain", "chain_id", "seed")
 #: Numbers that tell rows, entities or runs apart, or say when.
 NO_MEASURE = re.compile(
     r"\[?(?:time|t|timestamp|clock|steps?|ticks?|iter(?:ation)?|draw|sample|index|idx|row|seed|id|chain)\]?"
-    r"|.*[ _.](?:id|seed|index)|(?:id|seed)[ _.].*"
+    r"|.*[ _.](?:id|seed|index)|(?:id|seed)[ _.].*|runid|agentid"
+)
+_SUFFIX = r"[ _]?(id|name|number|no)?"
+#: Columns that say where a row belongs, or to which series.
+PLACE_NAME = re.compile(rf"(resource|node|station|module|scenario|seed|iteration|trial|replicate|experiment){_SUFFIX}")
+SERIES_NAME = re.compile(
+    rf"{PLACE_NAME.pattern}|(machine|agent|series|metric|variable|chain){_SUFFIX}|queue[ _]?(id|name|no)|name"
+)
+#: Columns that say who a row is about.
+ENTITY_NAME = re.compile(
+    rf"(customer|patient|job|entity|order|packet|call|part|request|person|vehicle|case|item|client|task){_SUFFIX}|id(_number)?"
 )
 _UNNAMED = re.compile(r"|unnamed: \d+|__index_level_\d+__|\.\.\.\d+|#")
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import os
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from regencli.errors import InputError
@@ -90,6 +90,22 @@ class FileMetadata:
     observations: bool = False
     #: Its columns have types. Otherwise a column's kind is only a guess from its first cells.
     typed: bool = True
+    #: The columns of the clock and of the run labels.
+    clock: str | None = None
+    run: str | None = None
+    #: Columns that tell models apart. Each combination of their values gets a result.
+    parameters: tuple[str, ...] = ()
+    #: The columns to measure if none is named; and columns that are no measures.
+    measures: tuple[str, ...] = ()
+    not_measures: frozenset[str] = frozenset()
+    #: For a column: "level" or "observation".
+    kinds: Mapping[str, Literal["level", "observation"]] = field(default_factory=dict)
+    #: Columns that are NaN on the rows to which they do not apply.
+    sparse: frozenset[str] = frozenset()
+    #: For a column of observations, the column of how long before its row each began.
+    lags: Mapping[str, str] = field(default_factory=dict)
+    #: Columns whose value is repeated on all the rows of one time.
+    repeated: frozenset[str] = frozenset()
 
 
 class Reader(ABC):

@@ -38,7 +38,7 @@ class Marking(ABC):
 
     def __init__(self, layout: Layout, options: MarkingOptions, seed: int) -> None:
         self.options, self.seed = options, seed
-        self.on = options.on or ("every" if layout.time is None else "enter")
+        self.on = options.on or layout.default_on
         self.named_state = None if options.return_state is None else parse_value(options.return_state)
         self.read_columns(layout)
 

@@ -11,8 +11,8 @@ from regencli.errors import NotEnoughDataError
 from regencli.expressions.parser import Expression
 from regencli.marking.markers import Marker, shown
 from regencli.marking.marking import Marking, StateChoice
-from regencli.marking.visits import VisitCounts
 from regencli.traces.layout import Layout
+from regencli.traces.visits import VisitCounts
 from regencli.traces.window import Window
 
 
@@ -57,7 +57,7 @@ class ReturnSet(Marking):
 
     def choose(self, pilot: list[Window]) -> StateChoice:
         named = self.named_state
-        counts = VisitCounts(pilot, self.state, self.on, self.marker(StateChoice()))
+        counts = VisitCounts(pilot, self.state, self.on, self.marker(StateChoice()).starts)
         anchor = counts.most_entered(1)[0].state if len(counts) else named
         if anchor is None:
             raise NotEnoughDataError(

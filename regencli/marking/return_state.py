@@ -9,9 +9,9 @@ from regencli.errors import NotEnoughDataError
 from regencli.expressions.parser import Expression
 from regencli.marking.markers import ConditionMarker, Marker, shown
 from regencli.marking.marking import NO_REGENERATION_ADVICE, Marking, StateChoice
-from regencli.marking.visits import VisitCounts
 from regencli.results import ResultWarning
 from regencli.traces.layout import Layout
+from regencli.traces.visits import VisitCounts
 from regencli.traces.window import Window
 
 

@@ -31,6 +31,8 @@ class Choices:
     scales: tuple[float, ...] = ()
     #: What to measure, where that is found from the values.
     rewards: tuple[Reward, ...] = ()
+    #: Other readings of some of them, which the values suggest.
+    doubts: tuple[Reward, ...] = ()
     block_length: float = 1.0
     frequencies: tuple[float, ...] = ()
     states: tuple[Value, ...] = ()

@@ -90,7 +90,7 @@ class RegenerativeCycles:
     def fits(self, rows: Sums, count: int | None = None) -> dict[str, RatioFit]:
         """The plain ratio of each of the first rewards."""
         named = enumerate(zip(self.rewards.items[:count], self.rewards.centres, strict=False))
-        return {item.name: RatioFit(centre, rows["y"][at], weights(rows, at)) for at, (item, centre) in named}
+        return {item.label: RatioFit(centre, rows["y"][at], weights(rows, at)) for at, (item, centre) in named}
 
     def chain(self, findings: Findings) -> Chain:
         """The chain on the return set, grounded at the reference state."""

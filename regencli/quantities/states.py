@@ -18,7 +18,6 @@ from regencli.marking.markers import shown
 from regencli.marking.marking import NO_REGENERATION_ADVICE
 from regencli.marking.options import MARKING, MarkingOptions
 from regencli.marking.return_state import StateMarker
-from regencli.marking.visits import VisitCounts
 from regencli.options import Options, Record, option, whole_number
 from regencli.quantities import assumptions
 from regencli.quantities.base import Choices, Findings, Quantity
@@ -33,8 +32,10 @@ from regencli.sums.means import MeanSums, weights
 from regencli.sums.rewards import Rewards, provisional_centres
 from regencli.sums.table import CycleTable
 from regencli.traces.layout import Layout
+from regencli.traces.options import MeasureOptions
 from regencli.traces.plan import MeasurePlan
 from regencli.traces.reward import Reward
+from regencli.traces.visits import VisitCounts
 from regencli.traces.window import Window
 
 #: Every true return state has the same TAVC. One disagrees if it is this many standard errors from the others' median,
@@ -56,13 +57,13 @@ class States(Quantity):
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
         self.marking, self.top = options[MarkingOptions], options[StatesOptions].top
-        self.on = self.marking.on or ("enter" if self.timed else "every")
+        self.on = self.marking.on or layout.default_on
         #: The state; or without one, each column that might mark a regeneration, such as a wait.
         self.sources, self.plan = [layout.state] if layout.state_columns else [], None
         if self.sources or self.marking.return_state is not None:
             self.sources, self.items = [layout.state], layout.rewards_if_any
         else:
-            self.plan = MeasurePlan(layout)
+            self.plan = MeasurePlan(layout, MeasureOptions())
             self.sources = [layout.found_column(name) for name in layout.spare_columns if layout.kind(name) == "number"]
 
     def choose(self, pilot: list[Window]) -> Choices:
@@ -83,7 +84,7 @@ class States(Quantity):
                 f"{lacking} at the start of the trace. 'regencli analyze' needs no regeneration. If you know a rule, "
                 "give it with --regen; or name the state's columns with --state."
             )
-        items = self.plan.rewards(pilot) if self.plan else self.items
+        items = tuple(each for each in self.plan.rewards(pilot) if each.at is None) if self.plan else self.items
         if not items:  # labels, and no reward given: the share of time in the commonest state stands in
             rule = Node("==", (self.sources[0].node, Node("constant", value=states[0][1])))
             items = (Reward(text := f"state == {shown(states[0][1])}", Expression(text, rule)),)

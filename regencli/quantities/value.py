@@ -10,12 +10,11 @@ import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.columns.types import equals, value_at
-from regencli.columns.values import Value, format_value, identity_of, parse_value
+from regencli.columns.values import Value, format_value, identity_of, parse_value, sort_key
 from regencli.errors import UsageError, quoted
 from regencli.expressions.parser import Expression
 from regencli.marking.catalogue import marking_for
 from regencli.marking.options import MarkingOptions
-from regencli.marking.visits import VisitCounts
 from regencli.options import STATE, Options, Record, ValueType, option
 from regencli.quantities.base import Choices, Findings, Quantity
 from regencli.quantities.command import ONLY_INDEPENDENT_CYCLES, Command
@@ -25,6 +24,7 @@ from regencli.results import ResultWarning
 from regencli.sums.rewards import Rewards
 from regencli.sums.statistic import Statistic, Sums, first_at_or_after, segment_ends
 from regencli.traces.layout import Layout
+from regencli.traces.visits import VisitCounts
 from regencli.traces.window import Window
 
 DEFAULT_STATES = 5
@@ -183,7 +183,7 @@ class ValueFunction(Quantity):
             states = [visits.state for visits in visited if visits.entries > 1]
             if (own := choices.state.return_state) is not None and identity_of(own) not in map(identity_of, states):
                 states.append(own)
-            states.sort(key=lambda state: (0, state) if isinstance(state, int | float) else (1, format_value(state)))
+            states.sort(key=sort_key)
         # A centre can be added back in closed form only at a constant rate.
         choices = uncentred(choices) if self.rate is not None and self.constant_rate is None else choices
         return replace(choices, states=tuple(states))

@@ -55,8 +55,9 @@ def _in_full(result: Result, command: str) -> Iterator[Block]:
     if command == "states":
         yield from _states(result)
     elif result.measures:
-        header = ("Measure", "Estimate", f"{words.level(result.measures[0].confidence)} interval", "")
-        yield Table(header, [row for measure in result.measures for row in words.measure_rows(measure)], "lblr")
+        header = ("Measure", "Estimate", f"{words.level(result.measures[0].confidence)} interval", "", "")
+        rows = [(*row, words.weighting(measure)) for measure in result.measures for row in words.measure_rows(measure)]
+        yield Table(header, list(rows), "lblrl")
     reasons = [
         f"{', '.join(plain(measure.label) for measure in result.measures if measure.reason == reason)}: {reason}."
         for reason in dict.fromkeys(measure.reason for measure in result.measures if measure.reason)
@@ -121,12 +122,16 @@ def _compact(report: ResultSet) -> Iterator[Block]:
     yield Heading(plain(f"{len(results):,} results" + (f" in {folder}" if folder else "") + baseline))
     rows: list[tuple[str, ...]] = []
     for title, result in zip(titles, results, strict=True):
-        measures = [row[:3] for measure in result.measures for row in words.measure_rows(measure)] or [("", "-", "")]
+        measures = [
+            (*row[:3], words.weighting(each)) for each in result.measures for row in words.measure_rows(each)
+        ] or [("", "-", "", "")]
         remarks = "error" if result.error else words.remarks(result)
         rows.append((plain(title), *measures[0], "" if result.error else f"{result.cycles:,}", remarks))
         rows += [("", *row, "", "") for row in measures[1:]]
     confidence = next((measure.confidence for result in results for measure in result.measures), 0.95)
-    yield Table(("Trace", "Measure", "Estimate", f"{words.level(confidence)} interval", "Cycles", ""), rows, "llblrl")
+    yield Table(
+        ("Trace", "Measure", "Estimate", f"{words.level(confidence)} interval", "", "Cycles", ""), rows, "llbllrl"
+    )
     titled = list(zip(titles, results, strict=True))
     yield from (
         Paragraph(plain(f"{title}: {result.error.message}"), "error") for title, result in titled if result.error

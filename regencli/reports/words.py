@@ -85,6 +85,18 @@ def measure_rows(measure: Measure) -> Iterator[tuple[str, str, str, str]]:
         yield plain(label), *with_interval(estimate, ci, 10 if whole else None), width and f"±{width}"
 
 
+def weighting(measure: Measure) -> str:
+    """How the measure was weighted, in a few words."""
+    by_time, per = measure.weighting == "time", " per " in measure.extras.get("definition", "")
+    if measure.kind is None or measure.kind == "derived":
+        return measure.kind or ""
+    if per:
+        return "ratio of totals"
+    if measure.kind in ("impulse", "counter"):
+        return "rate per time unit" if by_time else "rate per row"
+    return ("share of " if measure.kind == "share" else "mean over ") + ("time" if by_time else "rows")
+
+
 def advice(measures: tuple[Measure, ...]) -> str | None:
     """How much longer to run, for the measure that is known least well."""
     advised = [(measure, measure.run_length) for measure in measures if measure.run_length is not None]
@@ -111,7 +123,8 @@ def reading_rows(result: Result) -> Iterator[tuple[str, str]]:
         yield "Columns", plain("; ".join(f"{part}: {name}" for part, name in parts.items() if name) or "as named")
     if result.method_reason is not None:
         yield "Method", plain(f"{result.method}: {result.method_reason}")
-    yield "Weighting", "by how long each row holds" if result.weighting == "time" else "each row counts once"
+    if not any(measure.kind for measure in result.measures):
+        yield "Weighting", "by how long each row holds" if result.weighting == "time" else "each row counts once"
     if result.regeneration is not None:
         found = result.regeneration
         reference = f" (a return set, with reference state {found['reference']})" if "reference" in found else ""

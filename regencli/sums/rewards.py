@@ -20,7 +20,7 @@ _EXTREME = 1e40
 _CENTRE_ROWS = 2000  # any value within a few standard deviations of the mean serves
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Rewards:
     """Each is counted in multiples of its scale, less its centre. With `per`, a lump count is every denominator."""
 
@@ -32,7 +32,7 @@ class Rewards:
     @cached_property
     def by_time(self) -> bool:
         """Whether every denominator is the length."""
-        return self.per is None and not any(item.found or item.kind == "observation" for item in self.items)
+        return self.per is None and all(item.counts_all_time for item in self.items)
 
     def values(self, window: Window, at: int) -> tuple[Array, Array | None]:
         """Reward `at` on each row, and the rows that count if not all do. The others' values are 0."""
@@ -40,10 +40,10 @@ class Rewards:
 
     def _values(self, window: Window, at: int) -> tuple[Array, Array | None]:
         reward, counts = self.items[at], None
-        if reward.found or reward.kind == "observation":
-            values, counts = window.readings(reward.expression, held=reward.kind == "level", gaps=reward.found)
-        else:
+        if reward.counts_all_time:
             values = window.amounts(reward.expression, lump=reward.impulse)
+        else:
+            values, counts = window.readings(reward)
         return values / self.scales[at] if self.scales and self.scales[at] != 1 else values, counts
 
     def shares(self, window: Window, at: int) -> Array:

@@ -11,12 +11,12 @@ from regencli.columns.values import parse_value
 from regencli.errors import ColumnError, InputError, UsageError, listed, quoted
 from regencli.expressions.parser import Expression, Node, parse, split_name
 from regencli.formats.cells import MISSING_LABELS
-from regencli.formats.header import LIKELY_RUN_NAMES, NO_MEASURE, RUN_NAMES, TIME_NAMES, Header, folded
+from regencli.formats.header import ENTITY_NAME, LIKELY_RUN_NAMES, NO_MEASURE, RUN_NAMES, TIME_NAMES, Header, folded
 from regencli.formats.reader import Kind, Reader
 from regencli.options import flag
 from regencli.results import Reading
 from regencli.traces.options import RewardOptions, TraceOptions
-from regencli.traces.reward import Reward
+from regencli.traces.reward import Reward, column_expression
 
 
 class Layout:
@@ -27,7 +27,7 @@ class Layout:
     ) -> None:
         """`cycle_id` is the column that numbers generated cycles, and `state` an example of a state, if known."""
         self._reader, self._options, self._rewards, self._example_state = reader, options, rewards, state
-        self.header = reader.header
+        self.header, self.metadata = reader.header, reader.metadata
         #: Each expression asked for, and whether the row that closes a run needs its value.
         self._expressions: list[tuple[Expression, bool]] = []
         self._kinds: dict[str, Kind] = {}
@@ -43,9 +43,11 @@ class Layout:
         self._given_time = self._named("time")
         if self.by and self.header.find("state") in self.by and not options.state:
             raise UsageError("--by takes the column that labels series, not the state. Leave it out, or give --state.")
-        self.run = self._named("run") or self._default(RUN_NAMES)
+        self.run = self._named("run") or self.metadata.run or self._default(RUN_NAMES)
         self.time = self._given_time or (
-            None if options.discrete or reader.metadata.observations else self._default(TIME_NAMES)
+            None
+            if options.discrete or reader.metadata.observations
+            else self.metadata.clock or self._default(TIME_NAMES)
         )
         self.run = self.run or self._likely_run()
         self.where = None if options.where is None else self._filter(options.where)
@@ -86,12 +88,13 @@ class Layout:
         """The columns that could be the state."""
         if self._given_state:
             return list(self._given_state)
-        if named := self.header.find("state"):
-            return [named]
+        if self.has_named_state:
+            return [self.header.require("state", "")]
         header, options = self.header, self._options
         taken = {self.time, self.run, *self.by, self.cycle_id, header.find("reward"), *header.unnamed}
-        if options.discrete or self._reader.metadata.observations:
-            taken.add(self._default(TIME_NAMES))
+        taken |= self.metadata.not_measures
+        if options.discrete or self.metadata.observations:
+            taken.add(self.metadata.clock or self._default(TIME_NAMES))
         left = [name for name in header.names if name not in taken]
         rewards = {
             header.find(split_name(text, self._column)[1]) for text in (*self._rewards.reward, *self._rewards.impulse)
@@ -144,29 +147,38 @@ class Layout:
             raise UsageError(f'{flag(option)} needs a condition, as in "{example}".', "bad-expression")
         return expression
 
-    def named_expressions(self, texts: tuple[str, ...]) -> list[tuple[str, Expression]]:
+    def named_expressions(self, texts: tuple[str, ...], *, marks: bool = False) -> list[tuple[str, Expression]]:
         """`NAME=EXPR` options."""
         pairs = [split_name(text, self._column) for text in texts]
-        return [(name, self.expression(source)) for name, source in pairs]
+        return [(name, self.expression(source, marks=marks)) for name, source in pairs]
+
+    @property
+    def default_on(self) -> str:
+        """Where cycles start unless `--on` says: observations are separate, while a state holds."""
+        return "every" if self.time is None or (self.metadata.observations and not self.has_given_clock) else "enter"
 
     @cached_property
     def state(self) -> Expression:
         return self.expression("state", marks=True)
 
     @cached_property
-    def rewards(self) -> tuple[Reward, ...]:
-        options = self._rewards
-        rewards = [Reward(*pair) for pair in self.named_expressions(options.reward)]
-        rewards += [Reward(*pair, "impulse") for pair in self.named_expressions(options.impulse)]
+    def given_rewards(self) -> tuple[Reward, ...]:
+        rewards = [Reward(*pair) for pair in self.named_expressions(self._rewards.reward)]
+        rewards += [Reward(*pair, "impulse") for pair in self.named_expressions(self._rewards.impulse)]
         names = [reward.name for reward in rewards]
         if repeated := [name for name in names if names.count(name) > 1]:
             raise UsageError(f"Two rewards are named {quoted(repeated[0])}. Name them apart with NAME=EXPR.")
-        if rewards:
-            return tuple(rewards)
+        return tuple(rewards)
+
+    @cached_property
+    def rewards(self) -> tuple[Reward, ...]:
+        """Those given; else the column `reward`; else the state."""
+        if self.given_rewards:
+            return self.given_rewards
         if column := self.header.find("reward"):
             return (Reward("reward", self.expression(column)),)
         self._state_node()
-        if not self._has_default_reward:
+        if not self.has_default_reward:
             raise ColumnError(
                 "the state is not a number and no column is named 'reward'. Say what to average, "
                 "as in --reward \"state == 'busy'\" or --reward 'sum(state)'."
@@ -174,23 +186,62 @@ class Layout:
         return (Reward(self.state_columns[0], self.expression("state")),)
 
     @property
-    def named_rewards(self) -> tuple[Reward, ...]:
-        """Those that the user or the trace names; none if every column is to be measured."""
-        named = self._rewards.reward or self._rewards.impulse or self._given_state
-        return self.rewards if named or self.header.find("reward") or self.header.find("state") else ()
+    def has_named_state(self) -> bool:
+        return bool(self._given_state) or self.header.find("state") not in (
+            None,
+            self.time,
+            *self.metadata.not_measures,
+        )
+
+    @property
+    def has_given_clock(self) -> bool:
+        return self._given_time is not None
+
+    def keep_clock_for_observations(self) -> None:
+        """For a quantity that can weight by row on a timed trace."""
+        if self.metadata.observations and self.time is None and not self._options.discrete:
+            self.time = self.metadata.clock or self._default(TIME_NAMES)
 
     @property
     def spare_columns(self) -> list[str]:
-        """Those that play no other part and are not named like a clock, a step or an id."""
+        """The state's columns if they are named, else those that may be measures."""
         if self.header.absent and len(self._candidates) > 1:
             self._state_node()  # with no names, nothing says which is the clock
         return self._candidates
 
+    @property
+    def measurable_columns(self) -> list[str]:
+        """Those that play no other part, and are not named like a clock, a step or an id."""
+        taken = {self.time, self.run, *self.by, self.cycle_id, *self.header.unnamed, *self.metadata.not_measures}
+        return [name for name in self.header.names if name not in taken and not NO_MEASURE.fullmatch(folded(name))]
+
+    def named_column(self, typed: str, option: str) -> Expression:
+        name = (
+            self.state_columns[0]
+            if typed == "state" and len(self.state_columns) == 1
+            else self.header.require(typed, option)
+        )
+        self._expressions.append((column_expression(name), True))
+        return self._expressions[-1][0]
+
     def found_column(self, name: str) -> Expression:
+        """The only column there is counts as named."""
         if name in self.state_columns:
-            return self.expression("state")
+            return self.named_column(name, "")
         self.found.add(name)
-        return Expression(name, Node("column", value=name))
+        return column_expression(name)
+
+    def has_few_labels(self, name: str, most: int) -> bool:
+        """Whether the sample has so few, and each several times."""
+        keys = self._reader.sample([name]).keys([name])
+        return len(np.unique(keys)) <= min(most, len(keys) / 2)
+
+    @property
+    def has_a_row_per_entity(self) -> bool:
+        """Whether some column named like a customer's id never repeats in the sample."""
+        names = [name for name in self.header.names if ENTITY_NAME.fullmatch(folded(name)) and folded(name) != "id"]
+        samples = (self._reader.sample([name]).keys([name]) for name in names)
+        return any(len(np.unique(keys)) == len(keys) > 1 for keys in samples)
 
     @property
     def has_a_row_per_run(self) -> bool:
@@ -203,10 +254,10 @@ class Layout:
     @property
     def rewards_if_any(self) -> tuple[Reward, ...]:
         """For commands that can do without one."""
-        return self.rewards if self._rewards.reward or self._rewards.impulse or self._has_default_reward else ()
+        return self.rewards if self._rewards.reward or self._rewards.impulse or self.has_default_reward else ()
 
     @property
-    def _has_default_reward(self) -> bool:
+    def has_default_reward(self) -> bool:
         if self.header.find("reward") is not None:
             return True
         if len(self.state_columns) != 1:
@@ -268,8 +319,10 @@ class Layout:
     def notes(self) -> list[str]:
         """What a reader of the result would not expect of how the trace was read."""
         notes = []
-        if self._reader.metadata.observations and self.time is None:
-            notes.append("This vector holds observations, so each counts equally. To weight by time, give --time time.")
+        if self.metadata.observations and not self.has_given_clock and not self.metadata.repeated:
+            notes.append(
+                "The file says that these are observations, so each counts equally. To weight by time, give --time."
+            )
         if self.time is not None and (column := next((n for n in self.named_columns if folded(n) == "dt"), None)):
             notes.append(f"dt is the trace's column {quoted(column)} here, not the time until the next row.")
         return notes

@@ -14,29 +14,28 @@ from regencli.columns.types import Column, Labels, as_numbers, identities, value
 from regencli.columns.values import format_value
 from regencli.errors import RegenError, RowError, listed, quoted
 from regencli.formats.cells import MISSING_LABELS, NUMERIC_SHARE
-from regencli.formats.header import folded
+from regencli.formats.header import PLACE_NAME, SERIES_NAME, folded
 from regencli.formats.reader import Reader
 from regencli.formats.rows import Rows
 from regencli.results import ResultWarning
 from regencli.traces.layout import Layout
 from regencli.traces.options import TraceOptions
+from regencli.traces.samples import DURATION_NAME, MOMENT_NAME, TOTAL_NAME
 from regencli.traces.validation import Validator
 
 MAX_SPARE_COLUMNS = 30  # clocks and series labels stand near the front of a wide table
 MIN_ROWS = 6  # fewer rows rise, or alternate, by chance
-_SUFFIX = r"[ _]?(id|name|number|no)?"
-_PLACE_NAME = re.compile(rf"(resource|node|station|module|scenario|seed|iteration|trial|replicate|experiment){_SUFFIX}")
-_SERIES_NAME = re.compile(rf"{_PLACE_NAME.pattern}|(queue|machine|agent|series|metric|variable|chain){_SUFFIX}|name")
+_HOLDING_NAME = re.compile(r"dt|delta_?t|duration|(hold|holding|dwell|sojourn)([ _]?time)?")
 _CLOCK_NAME = re.compile(r"time|clock|date|tick|now")
 
 
 def misreadings(reader: Reader, layout: Layout, validator: Validator, options: TraceOptions) -> list[ResultWarning]:
     """`unused-clock` and `mixed-series`, from the sample."""
-    playing = {layout.time, layout.run, *layout.by, layout.cycle_id, *layout.expression_columns}
+    playing = {layout.time, layout.run, *layout.by, layout.cycle_id, *layout.named_columns}
     spare = [name for name in reader.header.names if name not in playing][:MAX_SPARE_COLUMNS]
     unasked_discrete = layout.time is None and not options.discrete and not reader.metadata.observations
     if layout.arrival:
-        spare = [name for name in spare if _PLACE_NAME.fullmatch(folded(name))]
+        spare = [name for name in spare if PLACE_NAME.fullmatch(folded(name))]
     if not spare:
         return []
     try:
@@ -49,8 +48,13 @@ def misreadings(reader: Reader, layout: Layout, validator: Validator, options: T
         return [_mixed(name, rows.columns[name]) for name in spare if np.ptp(identities(rows.columns[name]))]
     labels = [name for name in (*layout.by, layout.run, layout.cycle_id) if name]
     rows = max((part for _, part in rows.partition(labels)), key=len)
-    found = list(_unused_clocks(rows, spare))[:1] if unasked_discrete and len(rows) >= MIN_ROWS else []
-    return found + list(_mixed_series(rows, spare, layout))[:1]
+    found: list[ResultWarning] = []
+    if unasked_discrete and len(rows) >= MIN_ROWS:
+        found += _unused_clocks(rows, spare, layout)
+    elif layout.time is not None and not layout.has_given_clock and len(rows) >= MIN_ROWS:
+        found += _rival_clocks(rows, spare, layout.time)
+    unmeasured = [name for name in spare if name not in layout.found or layout.kind(name) == "text"]
+    return found[:1] + list(_mixed_series(rows, unmeasured, layout))[:1]
 
 
 def _numbers(column: Column) -> Array | None:
@@ -72,7 +76,44 @@ def _finite_numbers(column: Column) -> Array | None:
     return values if values is not None and np.isfinite(values).all() else None
 
 
-def _unused_clocks(rows: Rows, spare: list[str]) -> Iterator[ResultWarning]:
+def _rival_clocks(rows: Rows, spare: list[str], clock: str) -> Iterator[ResultWarning]:
+    """Where the clock only counts steps, and another column is named like a clock and rises unevenly."""
+    if (ticks := _finite_numbers(rows.columns[clock])) is not None and not np.ptp(np.diff(ticks)):
+        for name in _uneven_risers(rows, [name for name in spare if _CLOCK_NAME.search(folded(name))]):
+            yield ResultWarning(
+                "unused-clock",
+                f"The clock {quoted(clock)} rises evenly, like a count of steps, while {quoted(name)} rises "
+                "unevenly. If "
+                f"that is the model's time, give --time {quoted(name)}; if not, give --time {quoted(clock)}.",
+            )
+
+
+def _unused_clocks(rows: Rows, spare: list[str], layout: Layout) -> Iterator[ResultWarning]:
+    used = [name for name in layout.expression_columns if not MOMENT_NAME.fullmatch(folded(name))]
+    for name in (name for name in spare if _HOLDING_NAME.fullmatch(folded(name)) and layout.has_named_state):
+        yield ResultWarning(
+            "unused-clock",
+            f"Column {quoted(name)} is named like the time for which each row holds, yet each row was counted "
+            "equally. If "
+            f"it is, give --impulse 'state * `{name}`' --per {quoted(name)}; if not, give --discrete.",
+        )
+    if any(DURATION_NAME.search(folded(name)) and _is_continuous(rows.columns[name]) for name in used):
+        return  # the rows are customers, and what rises is when they came or left
+    for name in _uneven_risers(rows, [name for name in spare if not TOTAL_NAME.search(folded(name))]):
+        yield ResultWarning(
+            "unused-clock",
+            f"Column {quoted(name)} rises unevenly, like a clock, yet each row was counted equally. If values "
+            "hold from "
+            f"one row to the next, as a queue's length does, give --time {quoted(name)}. If each row is one "
+            "observation, as a customer's wait is, this is right: give --discrete.",
+        )
+
+
+def _is_continuous(column: Column) -> bool:
+    return (values := _numbers(column)) is not None and bool((values[np.isfinite(values)] % 1).any())
+
+
+def _uneven_risers(rows: Rows, spare: list[str]) -> Iterator[str]:
     for name in spare:
         if (values := _numbers(rows.columns[name])) is None or np.isfinite(values).sum() < MIN_ROWS:
             continue
@@ -83,21 +124,22 @@ def _unused_clocks(rows: Rows, spare: list[str]) -> Iterator[ResultWarning]:
         rising = steps[steps >= 0] if named else steps[steps > 0]
         mostly_rises = (steps < 0).mean() <= 0.1 and (steps > 0).mean() >= (0.05 if named else 0.4)
         if mostly_rises and (steps > 0).sum() > 3 * (steps < 0).sum() and np.ptp(rising) > 0.01 * rising.mean():
-            yield ResultWarning(
-                "unused-clock",
-                f"Column {quoted(name)} rises unevenly, like a clock, yet each row was counted equally. If rows are "
-                f"events in time, give --time {quoted(name)}; if they are observations, give --discrete.",
-            )
+            yield name
 
 
 def _mixed_series(rows: Rows, spare: list[str], layout: Layout) -> Iterator[ResultWarning]:
-    watched = sorted(layout.expression_columns - {layout.time}, key=lambda name: name not in layout.state_columns)
+    used = (name for name in layout.header.names if name in layout.expression_columns - {layout.time, *spare})
+    watched = sorted(used, key=lambda name: name not in layout.state_columns)
     values = _finite_numbers(rows.columns[watched[0]]) if watched else None
     times = None if layout.time is None else _finite_numbers(rows.columns[layout.time])
     for name in spare:
         keys = identities(rows.columns[name])
         kinds = len(np.unique(keys))
-        named = bool(_SERIES_NAME.fullmatch(folded(name))) or (values is None and folded(name) == "server")
+        named = (
+            bool(SERIES_NAME.fullmatch(folded(name)))
+            or folded(name) == "queue"
+            or (values is None and folded(name) == "server")
+        )
         if 2 <= kinds <= len(rows) / 3 and _are_series(keys, values, times, named):
             yield _mixed(name, rows.columns[name])
 

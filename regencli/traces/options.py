@@ -14,10 +14,29 @@ class RewardOptions(Record):
     reward: tuple[str, ...] = option(
         NAMED_EXPRESSION,
         "A rate, averaged over time.",
-        "With no reward or impulse: column `reward`, else the state if it is a number.",
+        "Without any measure: see [What is measured](traces.md#what-is-measured).",
         default=(),
     )
     impulse: tuple[str, ...] = option(NAMED_EXPRESSION, "A lump reward, paid once on its row.", default=())
+
+
+@dataclass(frozen=True)
+class MeasureOptions(Record):
+    """Measures that only have a mean, and are no reward for the other commands."""
+
+    section = "What to estimate"
+
+    observation: tuple[str, ...] = option(
+        NAMED_EXPRESSION,
+        "A value per row, such as a customer's wait, averaged per row.",
+        "The clock still serves `--warmup` and the marking.",
+        default=(),
+    )
+    counter: tuple[str, ...] = option(
+        COLUMN, "A running total: the rate at which it grows.", "A reset is not a fall.", default=()
+    )
+    shares: tuple[str, ...] = option(COLUMN, "Labels: the share of time in each.", default=())
+    all: bool = option(SWITCH, "Measure every column, even if there is a state.")
 
 
 @dataclass(frozen=True)

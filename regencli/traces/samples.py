@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,10 +19,19 @@ MIN_STEPS = 6  # fewer rise by chance
 #: A column climbs if its net rise is this share of all its moves. Times of arrival in the order of departure fall on
 #: every other row, by up to some tens of steps.
 NET_RISE = 0.005
-_MOMENT_NAME = re.compile(
-    r"(?:.*[ _.])?(?:arriv\w*|depart\w*|start\w*|beg[iau]n|end\w*|exit\w*|enter\w*|entry|finish\w*|admit\w*|admission"
-    r"|discharged?|created|in|out|left|when|now|date|at|clock|sim_?time|timestamp)(?:[ _.]?(?:time|date|at))?|t[ _].*"
+#: A running total is reset at most this often for each rise. What falls back more often, such as an age, is a level.
+RESETS = 0.01
+MOMENT_NAME = re.compile(
+    r"(?:.*[ _.])?(?:arriv(?:e|ed|al)|depart(?:ed|ure)?|start(?:ed)?|beg[iau]n|end(?:ed)?|exit(?:ed)?|enter(?:ed)?"
+    r"|entry|finish(?:ed)?|admitted|admission|discharged?|created|in|out|left|when|now|date|at|clock|sim_?time"
+    r"|timestamp)(?:[ _.]?(?:time|date|at))?|t[ _].*"
 )
+DURATION_NAME = re.compile(
+    r"wait|sojourn|delay|latency|response|duration|stay|(?<![a-z])los(?![a-z])|turnaround|tardiness|lateness|makespan"
+    r"|time[ _]?(?:in|to|blocked)"
+    r"|(?:flow|lead|cycle|service|queue|queueing|queuing|travel|processing|life|system)[ _]?time"
+)
+TOTAL_NAME = re.compile(r"total|cum|so[ _]?far|count|served|completed|arrivals|departures|processed|produced|lost")
 
 
 @dataclass(frozen=True)
@@ -31,8 +41,7 @@ class ColumnSample:
     name: str
     values: Array
     steps: Array
-    #: The rows' times; None if the trace is discrete.
-    times: Array | None
+    times: Array | None  # of the values' rows
 
     @classmethod
     def of(cls, name: str, expression: Expression, pilot: list[Window]) -> ColumnSample:
@@ -41,36 +50,62 @@ class ColumnSample:
         present = np.flatnonzero(np.isfinite(values))
         runs = np.searchsorted(window.edges, present, "right")
         times = window.rows.array(CLOCK)[present] / window.clock.ticks_per_unit if window.timed else None
-        return cls(name, values[present], np.diff(values[present])[runs[1:] == runs[:-1]], times)
+        return cls(folded(name), values[present], np.diff(values[present])[runs[1:] == runs[:-1]], times)
 
     @cached_property
     def is_whole(self) -> bool:
         return bool((self.values == np.floor(self.values)).all())
 
-    @cached_property
-    def climbs(self) -> bool:
-        """Whether it rises steadily overall, if not on every row."""
-        steps = self.steps
-        return len(steps) >= MIN_STEPS and bool(steps.sum() > NET_RISE * np.abs(steps).sum() and self._is_straight)
-
-    @property
-    def _is_straight(self) -> bool:
-        """Its path stays within a tenth of its rise from a straight line."""
-        path = np.cumsum(self.steps)
-        return bool(np.abs(path - np.linspace(0, path[-1], len(path))).max() < (0.1 + 2 / len(path)) * path[-1])
-
     def says_when(self) -> bool:
         """Whether it is a count of rows, a serial number or a moment in time, rather than something to average."""
         steps = self.steps
-        if len(steps) < MIN_STEPS or steps.sum() <= 0:
+        if len(steps) < MIN_STEPS or steps.sum() <= NET_RISE * np.abs(steps).sum():
             return False
         if np.ptp(steps) <= 1e-6 * steps[0]:
-            return True
-        rise = float(np.ptp(self.values))
-        if self.times is not None and np.abs(self.values - self.times).mean() < 0.02 * rise and not self.is_whole:
-            return True
-        if not (self.climbs or steps.min() >= 0):
+            return not TOTAL_NAME.search(self.name)
+        rise, named = float(np.ptp(self.values)), bool(MOMENT_NAME.fullmatch(self.name))
+        if self.times is not None and np.abs(self.values - self.times).mean() < (0.2 if named else 0.02) * rise:
+            return named or not self.is_whole
+        if steps.min() < 0 and not _is_straight(steps, 0.1):
             return False
-        if self.is_whole:  # each number once, in about their order
-            return bool(steps.min() < 0 and len(np.unique(self.values)) > 0.9 * min(len(self.values), rise))
-        return bool(_MOMENT_NAME.fullmatch(folded(self.name)) or (self.times is None and steps.min() > 0))
+        if self.is_whole and not named:  # each number once, in about their order
+            return bool(steps.min() < 0 and len(np.unique(self.values)) > 0.9 * max(len(self.values), rise))
+        return named or bool(self.times is None and steps.min() > 0 and not TOTAL_NAME.search(self.name))
+
+    def is_running_total(self) -> bool:
+        """Whether it only rises, at a steady pace unless its name says so, but for rare falls to near 0."""
+        rises, falls, named = int((self.steps > 0).sum()), self.steps[self.steps < 0], TOTAL_NAME.search(self.name)
+        if rises < (2 if named else MIN_STEPS) or len(falls) > max(RESETS * rises, rises >= 4 * MIN_STEPS):
+            return False
+        if self.values.min() < 0 or (len(falls) and -falls.max() < 10 * np.median(self.steps[self.steps > 0])):
+            return False
+        return bool(named) or _is_straight(self.steps.clip(min=0), 0.15 + 1 / math.sqrt(rises))
+
+    def counts_up_and_down(self) -> bool:
+        """Whether it moves by one at a time, as a number present does."""
+        moves = np.abs(self.steps[self.steps != 0])
+        return self.is_whole and (not len(moves) or bool((moves == 1).mean() > 0.9))
+
+    def is_logged_at_each_change(self) -> bool:
+        """A count that only ever moves by one, among several values. Arriving customers see it fall by more."""
+        moves = np.abs(self.steps)
+        return bool(self.is_whole and len(moves) >= MIN_STEPS and moves.max() == 1 and np.ptp(self.values) > 2)
+
+    def has_uneven_clock(self) -> bool:
+        """On an even clock, weighting by time and by row agree."""
+        gaps = np.zeros(0) if self.times is None else np.diff(self.times)
+        return len(gaps := gaps[gaps >= 0]) >= MIN_STEPS and bool(np.ptp(gaps) > 0.01 * gaps.mean())
+
+    def is_named_like_a_duration(self) -> bool:
+        return bool(DURATION_NAME.search(self.name)) and not self.counts_up_and_down() and self.values.min() >= 0
+
+    def is_new_on_every_row(self) -> bool:
+        """As an entity's own value is. A level that is logged at every event stays as it is on many."""
+        moved = (self.steps != 0)[: len(self.values)]
+        return not self.is_whole and len(moved) >= MIN_STEPS and bool(moved.mean() > 0.95 - (self.values == 0).mean())
+
+
+def _is_straight(steps: Array, tolerance: float) -> bool:
+    """Whether the path stays within this share of its rise from a straight line."""
+    path = np.cumsum(steps)
+    return bool(np.abs(path - np.linspace(0, path[-1], len(path))).max() < (tolerance + 2 / len(path)) * path[-1])

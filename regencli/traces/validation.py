@@ -56,7 +56,7 @@ class Validator:
         self._dates = {name: DateTimeReader(options.date_order) for name in self.kinds}
         self._na_values = [parse_value(text) for text in options.na]
         playing = {*layout.named_columns, layout.sort, *(layout.where.node.columns if layout.where else ())}
-        self._found = layout.found - playing
+        self._found, self._sparse = layout.found - playing, layout.metadata.sparse
         #: For each of those with values that are missing or no numbers: how many, and the first.
         self._holes: dict[str, tuple[int, str]] = {}
         self._splits = options.missing == "split"
@@ -67,8 +67,9 @@ class Validator:
         columns = {}
         with rows.locating():
             for name in self.kinds:
-                if name in self._found:
-                    columns[name] = self._with_holes(rows, name)
+                if name in self._found or name in self._sparse:
+                    as_it_is = name in self._sparse or self.kinds[name] == "text"
+                    columns[name] = rows.columns[name] if as_it_is else self._with_holes(rows, name)
                     continue
                 columns[name], missing = self._settled(rows.columns[name], name)
                 if missing is None:

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from regencli.columns.arrow import Array
 from regencli.columns.types import identities, value_at
 from regencli.columns.values import Value, format_value, leaves
 from regencli.expressions.parser import Expression
-from regencli.marking.markers import Marker
 from regencli.traces.window import Window
 
 #: The all-zero state is preferred because in a queue it is the one return state that needs no Markov property. It
@@ -26,15 +27,17 @@ class Visits:
 
 
 class VisitCounts:
-    """Entries into each state. With `within`, only the visits that it marks count."""
+    """Entries into each state. With `within`, only the visits whose live rows it gives count."""
 
-    def __init__(self, pilot: list[Window], state: Expression, on: str, within: Marker | None = None) -> None:
+    def __init__(
+        self, pilot: list[Window], state: Expression, on: str, within: Callable[[Window], Array] | None = None
+    ) -> None:
         self._pilot, self._state = pilot, state
         keys, rows = [np.zeros(0, np.uint64)], [np.zeros(0, int)]
         for window in pilot:
             states = identities(window.values(state))
             if within is not None:
-                entries = window.among_all(within.starts(window)) - (on == "exit")
+                entries = window.among_all(within(window)) - (on == "exit")
             else:
                 entered = window.differs(states, at_first=True) | (on == "every")
                 entries = window.among_all(window.own(np.flatnonzero(entered)))

@@ -16,6 +16,7 @@ from regencli.estimators.draws import seed_of, uniforms
 from regencli.expressions.evaluate import evaluate, evaluate_numbers, require_finite
 from regencli.expressions.parser import Expression
 from regencli.formats.rows import CLOCK
+from regencli.traces.reward import Reward
 from regencli.traces.run_book import RunBook
 from regencli.traces.run_rows import RunRows
 
@@ -211,18 +212,31 @@ class Window:
             values[idle] = 0
         return self._finite(values, expression)
 
-    def readings(self, expression: Expression, *, held: bool, gaps: bool) -> tuple[Array, Array | None]:
-        """Values, and which rows count if not all do; the rest are 0. With `gaps`, NaN marks a row that does not.
+    def readings(self, reward: Reward) -> tuple[Array, Array | None]:
+        """A reward's values, and which rows count for it if not all do. The others' values are 0.
 
-        A `held` value does not count on a closing row, and any other not on a row from before the warm-up's end.
+        A level does not count on a closing row, nor an observation that began before the warm-up's end. A counter's
+        gain is known only up to its run's last row.
         """
-        values = self.numbers(expression)[self.live].astype(float, copy=False)
-        idle = self._idle(closing=held, carried=not held)
-        if not len(idle) and not (gaps and np.isnan(values.sum())):
-            return self._finite(values, expression), None
-        counts = ~np.isnan(values) if gaps else np.ones(self.size, bool)
-        counts[idle] = False
-        return self._finite(np.where(counts, values, 0), expression), counts
+        values = self.numbers(reward.expression)[self.live].astype(float, copy=False)
+        idle = [self._idle(closing=reward.kind != "observation", carried=reward.kind != "level")]
+        for name in reward.gaps:
+            if (column := self.rows.array(name)).dtype.kind == "f" and np.isnan(column.sum()):
+                missing = np.isnan(column)
+                idle.append(
+                    np.flatnonzero((missing | np.roll(missing, -1) if reward.kind == "counter" else missing)[self.live])
+                )
+        if reward.kind == "counter":
+            idle.append(self.own(np.arange(len(self))[self.near_run_ends(0, 1)]))
+        if reward.lag is not None:
+            idle.append(np.flatnonzero(self.rows.array(reward.lag)[self.live] > self.ages() * (1 + 1e-12)))
+        if reward.once_per_tick:
+            idle.append(np.flatnonzero(~self.differs(self.rows.array(CLOCK), at_first=True)[self.live]))
+        if not any(map(len, idle)):
+            return self._finite(values, reward.expression), None
+        counts = np.ones(self.size, bool)
+        counts[np.concatenate(idle)] = False
+        return self._finite(np.where(counts, values, 0), reward.expression), counts
 
     def _idle(self, *, closing: bool, carried: bool) -> Array:
         def find() -> Array:
@@ -290,6 +304,9 @@ class Window:
 
     def ages(self) -> Array:
         """How long its run has lasted when each row starts, from the end of any `--warmup`."""
+        return self.kept("ages", self._ages)
+
+    def _ages(self) -> Array:
         if not self.timed:
             return self.places()[self.live].astype(float)
         ticks, starts = self.rows.array(CLOCK)[self.live], self._start[self._shown]

@@ -47,11 +47,11 @@ class ApproximateCycles(Method):
                 if rewards.per
                 else "the clock never advances. Check --time; if each row is one observation, give --discrete."
             )
-        self._tests = len(self._whole)
+        self._tests = max(sum(bool(series.y.any()) for series in self._whole), 1)
         cuts = [warmup_blocks(series, self._tests) for series in self._whole]
         own = [series.after(cut) for series, cut in zip(self._whole, cuts, strict=True)]
         self._faults = [self._fault(at, series, cuts[at]) for at, series in enumerate(own)]
-        settled = [cut for cut, fault in zip(cuts, self._faults, strict=True) if not fault or fault.code != "drift"]
+        settled = [cut for at, cut in enumerate(cuts) if self.fault(at) != "drift" and self._whole[at].y.any()]
         self.cut = max(settled or cuts)
         self.kept = [own[at] if cut == self.cut else self._whole[at].after(self.cut) for at, cut in enumerate(cuts)]
         self._counts = self._whole[0].places >= self.cut
@@ -67,7 +67,7 @@ class ApproximateCycles(Method):
         """The gravest thing wrong with a reward's series after its own warm-up."""
         if not series.tau.any() or RatioFit(self.rewards.centres[at], series.y, series.tau).is_constant:
             return None
-        name, memories = quoted(self.rewards.items[at].name), len(series.y) / series.memory
+        name, memories = quoted(self.rewards.items[at].label), len(series.y) / series.memory
 
         def level(centred: float) -> str:
             return f"{(self.rewards.centres[at] + centred) * self.scales[at]:.4g}"
@@ -120,9 +120,7 @@ class ApproximateCycles(Method):
         if not fit.total > 0:
             return replace(self.blank(at), reason="it has no value after the warm-up")
         units = self.units(at)
-        measure = self.without_cycles(
-            at, fit.ratio, units, RatioFit(fit.centre, whole.y, whole.tau), self.intervals.interval
-        )
+        measure = self.without_cycles(at, fit.ratio, units, RatioFit(fit.centre, whole.y, whole.tau))
         if (fault := self._faults[at]) is not None:
             self.findings.warnings.append(fault)
             self.findings.effective_cycles = 0
@@ -135,7 +133,7 @@ class ApproximateCycles(Method):
     ) -> tuple[Residuals, Pooling | None]:
         series = BlockSeries(fit.y, fit.tau, self.kept[0].sizes)
         memory = max(series.memory, least_memory)
-        apart = any(self.fault(at) == "runs-disagree" for at in range(self._tests))
+        apart = len(series.sizes) > 1 and runs_disagree(series)
         return unit_residuals(
             series, edges_of(series.sizes)[:-1] if apart else unit_starts(series, memory), memory
         ), None

@@ -55,7 +55,8 @@ class BatchMeans(Method):
 
     def __init__(self, cutter: CycleCutter[CycleTable], rewards: Rewards, intervals: IntervalOptions) -> None:
         findings = Findings(0, len(cutter.runs), None, method="batch-means")
-        super().__init__(rewards, replace(intervals, interval=STUDENT), findings)
+        super().__init__(rewards, replace(intervals, interval="batch-means"), findings)
+        self.resampling = replace(intervals, interval=STUDENT)
         if cutter.cycles < 4 or not weights(cutter.sink.rows(), 0).sum() > 0:
             raise NotEnoughDataError(f"batch means need at least {4 * MSER_ROWS} rows that span some time. Run longer.")
         self._cutter, self._rows, self._places = cutter, cutter.sink.rows(), places_within(cutter.sink.rows_per_run())
@@ -82,7 +83,7 @@ class BatchMeans(Method):
         return Residuals(fit.z, fit.tau, error), None
 
     def mean(self, at: int) -> Measure:
-        cut, name = self._cuts[at], quoted(self.rewards.items[at].name)
+        cut, name = self._cuts[at], quoted(self.rewards.items[at].label)
         if not weights(self._rows, at)[self._places >= cut].sum() > 0:
             raise NotEnoughDataError("nothing is left after the warm-up. Run longer.")
         fit, whole = (
@@ -90,11 +91,12 @@ class BatchMeans(Method):
             RatioFit(self.rewards.centres[at], self._rows["y"][at], weights(self._rows, at)),
         )
         warmup = float(self._rows["length"][self._places < cut].sum()) / int((self._places == 0).sum())
-        self.findings.notes.append(f"{name}: {len(fit.y)} batches, after MSER-5 cut a warm-up of {warmup:.4g}.")
-        measure = self.without_cycles(at, fit.ratio, self.errors(fit, fit.y[:0], fit.y[:0])[0], whole, STUDENT)
+        if not self.rewards.items[at].found or not fit.is_constant:
+            self.findings.notes.append(f"{name}: {len(fit.y)} batches, after MSER-5 cut a warm-up of {warmup:.4g}.")
+        measure = self.without_cycles(at, fit.ratio, self.errors(fit, fit.y[:0], fit.y[:0])[0], whole)
         if measure.ci is not None:
             self._judge(at, name, cut)
-        return replace(measure, interval="batch-means", warmup=warmup, extras={"batches": len(fit.y), "warmup": warmup})
+        return replace(measure, warmup=warmup, extras={"batches": len(fit.y), "warmup": warmup})
 
     def distribution(self, at: int, values: RewardValues) -> Distribution:
         batches, table = self._batch_of_row(self._cuts[at]), self._cutter.sink

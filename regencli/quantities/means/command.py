@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from regencli.options import Options
 from regencli.quantities.command import Command
 from regencli.quantities.means.options import MeanOptions
+from regencli.traces.options import MeasureOptions
 
 if TYPE_CHECKING:
     from regencli.quantities.base import Quantity
@@ -28,5 +29,5 @@ COMMAND = Command(
         "analyze runs/ --pool --reward n=state --check 'n < 5'",
         "analyze - --precision 1% --stop     # at the end of a pipe",
     ),
-    (MeanOptions,),
+    (MeasureOptions, MeanOptions),
 )

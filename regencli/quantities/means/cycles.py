@@ -65,7 +65,7 @@ class CycleMeans(Method):
         return Distribution(replay, rows, len(self.cutter.runs), self.errors, np.arange(rows))
 
     def constant(self, at: int, fit: RatioFit, estimators: dict[str, Estimate]) -> Measure:
-        name = self.rewards.items[at].name
+        name = self.rewards.items[at].label
         if not self.rewards.items[at].found:
             self.findings.warnings.append(
                 assumptions.constant_reward(name, fit.ratio * self.scales[at], self.cutter.cycles)
@@ -77,7 +77,7 @@ class CycleMeans(Method):
         fit, corrections = self.fit(at), self.corrections
         if not fit.total > 0:
             return replace(self.blank(at), reason="it has no value in the complete cycles")
-        name, estimators = self.rewards.items[at].name, corrections.estimators(at, fit, fit.tavc, fit.bias_per_run)
+        name, estimators = self.rewards.items[at].label, corrections.estimators(at, fit, fit.tavc, fit.bias_per_run)
         if fit.is_constant:
             return self.constant(at, fit, estimators)
         residuals = fit.residuals(corrections.tails["y"][at], weights(corrections.tails, at))
@@ -111,7 +111,7 @@ class CycleMeans(Method):
             return replace(
                 self.blank(at), estimate=corrected(ratio, pooling), reason="the blocks of cycles do not differ"
             )
-        assumptions.judge_residuals(self.findings, self.rewards.items[at].name, residuals, pooling)
+        assumptions.judge_residuals(self.findings, self.rewards.items[at].label, residuals, pooling)
         return replace(
             self.blank(at), estimate=corrected(ratio, pooling), ci=interval(ratio, residuals, self.intervals, pooling)
         )

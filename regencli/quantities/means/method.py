@@ -28,6 +28,8 @@ class Method(ABC):
 
     def __init__(self, rewards: Rewards, intervals: IntervalOptions, findings: Findings) -> None:
         self.rewards, self.intervals, self.findings = rewards, intervals, findings
+        #: As `intervals`, but for a method that has its own textbook interval.
+        self.resampling = intervals
         #: What levels in messages are multiplied by.
         self.scales = rewards.scales or (1.0,) * len(rewards.items)
 
@@ -47,13 +49,14 @@ class Method(ABC):
     def distribution(self, at: int, values: RewardValues) -> Distribution: ...
 
     def blank(self, at: int) -> Measure:
-        return Measure(self.rewards.items[at].name, None, None, self.intervals.confidence, self.intervals.interval)
+        item = self.rewards.items[at]
+        return Measure(item.name, None, None, self.intervals.confidence, self.intervals.interval, item.at)
 
     def warn(self, code: str, message: str) -> None:
         self.findings.warnings.append(ResultWarning(code, message))
 
-    def without_cycles(self, at: int, ratio: float, residuals: Residuals, whole: RatioFit, kind: str) -> Measure:
-        """The measure of a mean over units that are no cycles. `whole` has every row, and `kind` is the interval's."""
+    def without_cycles(self, at: int, ratio: float, residuals: Residuals, whole: RatioFit) -> Measure:
+        """The measure of a mean over units that are no cycles. `whole` has every row."""
         error, tavc, confidence = residuals.std_error, residuals.tavc, self.intervals.confidence
         estimators = dict.fromkeys(ESTIMATORS, _NEEDS_CYCLES) | {
             "ratio": Estimate(ratio),
@@ -61,7 +64,7 @@ class Method(ABC):
         }
         if len(residuals.z) < 2 or self.fit(at).is_constant or not residuals.z.any():
             if not self.rewards.items[at].found:
-                name, level = quoted(self.rewards.items[at].name), ratio * self.scales[at]
+                name, level = quoted(self.rewards.items[at].label), ratio * self.scales[at]
                 self.warn(
                     "constant-reward",
                     f"{name} averages {level:.6g} throughout. Check it; if it is a rare event, run longer.",
@@ -79,7 +82,7 @@ class Method(ABC):
         return replace(
             self.blank(at),
             estimate=ratio,
-            ci=interval(ratio, residuals, replace(self.intervals, interval=kind)),
+            ci=interval(ratio, residuals, self.resampling),
             std_error=error,
             tavc=tavc,
             tavc_ci=variance_interval(tavc, residuals.z, confidence),

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from regencli.marking.options import MARKING
-from regencli.options import EXPRESSION, MOMENT, PROBABILITY, Record, one_of, option
+from regencli.options import EXPRESSION, MOMENT, NAMED_EXPRESSION, PROBABILITY, Record, one_of, option
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,9 @@ class MeanOptions(Record):
         EXPRESSION,
         "Divide by the total of this count, not by time.",
         "As for losses per arrival. The TAVC is then per unit of the count.",
+    )
+    derive: tuple[str, ...] = option(
+        NAMED_EXPRESSION, "A smooth function of other measures, as in wait=n/arrivals.", default=()
     )
     method: str = option(
         one_of("auto", "regenerative", "approximate", "batch-means", "replications"),

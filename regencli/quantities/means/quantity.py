@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
 from regencli.errors import NotEnoughDataError, UsageError, quoted
-from regencli.estimators.mixing import split_rhat
+from regencli.estimators.mixing import run_means, split_rhat
 from regencli.marking.catalogue import marking_for
 from regencli.marking.markers import Marker
 from regencli.marking.marking import Marking, StateChoice
@@ -21,11 +23,14 @@ from regencli.quantities.means.approximate import FEWEST_ROWS, ApproximateCycles
 from regencli.quantities.means.batches import BatchMeans, batch_cutter
 from regencli.quantities.means.charts import TraceStart, charts_of
 from regencli.quantities.means.cycles import CycleMeans
+from regencli.quantities.means.derived import Linearised, derived
 from regencli.quantities.means.method import Method, scaled
 from regencli.quantities.means.milestones import RowMilestones
+from regencli.quantities.means.new_labels import NewLabels
 from regencli.quantities.means.options import MeanOptions
 from regencli.quantities.means.replications import Replications
 from regencli.quantities.means.return_set import SemiRegenerative
+from regencli.quantities.means.second_opinions import SecondOpinions, other_readings
 from regencli.quantities.regenerative import RegenerativeCycles
 from regencli.results import Measure
 from regencli.sums.blocks import Blocks, BlockSums, first_block_length
@@ -36,6 +41,7 @@ from regencli.sums.rewards import Rewards, provisional_centres, provisional_scal
 from regencli.sums.table import CycleTable
 from regencli.sums.values import RewardValues
 from regencli.traces.layout import Layout
+from regencli.traces.options import MeasureOptions
 from regencli.traces.plan import MeasurePlan
 from regencli.traces.window import Window
 
@@ -49,21 +55,19 @@ class Means(Quantity):
     start: TraceStart | None
 
     def __init__(self, layout: Layout, options: Options) -> None:
+        self.plan = MeasurePlan(layout, options[MeasureOptions])
         super().__init__(layout, options)
         self.own, marking = options[MeanOptions], options[MarkingOptions]
         self._has_rule = marking != MarkingOptions()
         self.method = "regenerative" if self._has_rule else self.own.method
-        self.plan = MeasurePlan(layout)
         self.marking = None
         if self.method == "regenerative" or (self.method == "auto" and layout.state_columns):
             self.marking = marking_for(layout, marking, self.intervals.seed)
         self.per = layout.optional(self.own.per)
         self._whole_runs = self.method == "replications" or (self.method == "auto" and layout.has_a_row_per_run)
         layout.runs_end_in_turn = self._whole_runs
-        if self.own.quantile and self.plan.named and all(item.impulse for item in self.plan.named):
-            raise UsageError(
-                "--quantile needs a --reward: an impulse is a lump, and has no level to take quantiles of."
-            )
+        if self.own.quantile and self.plan.has_only_lumps:
+            raise UsageError("--quantile needs a --reward: an impulse or a counter has no level to take quantiles of.")
 
     def choose(self, pilot: list[Window]) -> Choices:
         state = StateChoice()
@@ -74,14 +78,19 @@ class Means(Quantity):
         items = self.plan.rewards(pilot)
         scales = provisional_scales(items, pilot)
         return Choices(
-            state, provisional_centres(items, self.per, pilot, scales), scales, items, first_block_length(pilot)
+            state,
+            provisional_centres(items, self.per, pilot, scales),
+            scales,
+            items,
+            other_readings(items, pilot) if self.per is None else (),
+            first_block_length(pilot),
         )
 
     def begin(self) -> None:
         choices = self.choices
         self.rewards = rewards = Rewards(choices.rewards, choices.centres, self.per, choices.scales)
         self.cycles = self.blocks = self.batches = self.values = self.unpaid = self.start = None
-        marker = None
+        self.labels, self.opinions, marker = NewLabels(rewards.items), SecondOpinions(choices.doubts), None
         if self.marking is not None and (self.method == "regenerative" or choices.state.return_state is not None):
             marker = self._begin_cycles(self.marking)
         if self.method == "batch-means":
@@ -96,7 +105,8 @@ class Means(Quantity):
             )
         if self.options[ChartOptions].report and self.cycles is not None:
             self.start = TraceStart(self.cycles.marker, rewards.items[0])
-        self.collectors += filter(None, (self.batches, self.blocks, self.values, self.unpaid, self.start))
+        self.collectors += filter(None, (self.batches, self.blocks, self.values, self.unpaid, self.start, self.labels))
+        self.collectors += [self.opinions] * bool(choices.doubts)
         if self.method != "regenerative":
             counted = self.milestones["replications" if self._whole_runs else "approximate"] = RowMilestones(
                 self._whole_runs
@@ -125,24 +135,35 @@ class Means(Quantity):
         return 1 if self.cycles is None else len(self.rewards.items)
 
     def conclude(self) -> Findings:
+        self.rewards.items = tuple(map(self.labels.named, self.rewards.items))
         blocks = self.blocks.blocks() if self.blocks else None
         method, reason = self._method(blocks)
         findings = method.findings
         findings.method_reason = reason
+        known: dict[str, Linearised] = {}
+        idle = {}
         for at, item in enumerate(self.rewards.items):
-            measure = self._finished(method, blocks, at)
-            if item.found and (
-                measure.estimate is None
-                or (blocks and not blocks.sums["squares"][at].any() and not blocks.sums["y"][at].any())
-            ):
-                why = "has no values" if measure.estimate is None else f"is always {measure.estimate:.6g}"
-                findings.notes.append(f"Column {quoted(item.name)} {why}, so it is no measure.")
-            else:
-                findings.measures.append(measure)
-                findings.warnings += assumptions.of_quantiles(measure)
+            if item.at is not None and item.at.startswith("\0"):
+                continue
+            if item.found and blocks is not None and (why := self._why_no_measure(blocks, at)):
+                idle[item.name] = why
+                continue
+            findings.measures.append(measure := self._finished(method, blocks, at))
+            findings.warnings += assumptions.of_quantiles(measure)
+            if measure.estimate is not None:
+                findings.warnings += self.opinions.warnings(item, measure)
+                known |= {item.label: Linearised.of(method, at, measure.estimate)} if self.own.derive else {}
         if not findings.measures:
             raise NotEnoughDataError(
                 "no column varies, so there is nothing to estimate. Check the trace.", "no-measure"
+            )
+        for text in self.own.derive:
+            findings.measures.append(
+                replace(derived(text, method, known), kind="derived", warmup=findings.measures[0].warmup)
+            )
+        if idle:
+            findings.notes.append(
+                "No measures: " + "; ".join(f"{quoted(name)} {why}" for name, why in list(idle.items())[:12]) + "."
             )
         findings.notes += self.plan.notes(self.rewards.items)
         findings.warnings += assumptions.of_unpaid(self.unpaid.rows) if self.unpaid else ()
@@ -194,21 +215,42 @@ class Means(Quantity):
             )
         return approximate, objection
 
+    def _why_no_measure(self, blocks: Blocks, at: int) -> str | None:
+        """A column that nobody named is none if it never changes, or only from run to run as a parameter does."""
+        item, series = self.rewards.items[at], blocks.series(at)
+        if not series.tau.any():
+            return "has no values"
+        if not self.rewards.is_average(at):
+            return None
+        means, tau = run_means(series)
+        squares = float(blocks.sums["squares"][at].sum())
+        if not squares or squares - float(series.y.sum()) ** 2 / float(tau.sum()) <= 1e-12 * squares:
+            level = (self.rewards.centres[at] + float(series.y.sum() / tau.sum())) * self.choices.scales[at]
+            return None if item.at and level < 0.5 else f"is always {item.at or format(level, '.6g')}"
+        per_run = squares - float(means * means @ tau) <= 1e-12 * squares and np.median(blocks.rows_per_run) > 2
+        return "is constant within each run" if per_run and len(self.rewards.items) > 1 else None
+
     def _finished(self, method: Method, blocks: Blocks | None, at: int) -> Measure:
         """The method's mean, with what all methods add to it, in the reward's own units."""
         item, measure = self.rewards.items[at], method.mean(at)
         is_share = item.expression.node.is_condition and self.per is None and not (item.impulse and self.timed)
         if measure.ci and self.intervals.interval == "calibrated" and is_share:
             measure = replace(measure, ci=(max(measure.ci[0], 0.0), min(measure.ci[1], 1.0)))
-        if self.values is not None and not item.impulse and measure.estimate is not None:
+        if self.values is not None and not item.impulse and item.at is None and measure.estimate is not None:
             distribution = method.distribution(at, self.values)
-            quantiles = (distribution.quantile(p, method.intervals) for p in self.own.quantile if distribution.total)
+            quantiles = (distribution.quantile(p, method.resampling) for p in self.own.quantile if distribution.total)
             measure = replace(measure, quantiles=tuple(quantiles))
         if blocks is not None and measure.std_error:
             measure = self._with_mixing(measure, blocks, at)
         weighting = "time" if self.timed and item.kind != "observation" else "row"
         extras = {**measure.extras, "definition": item.definition(self.per)}
-        measure = replace(measure, weighting=weighting, warmup=measure.warmup or 0.0, extras=extras)
+        measure = replace(
+            measure,
+            weighting=weighting,
+            kind="share" if item.at else item.kind,
+            warmup=measure.warmup or 0.0,
+            extras=extras,
+        )
         return scaled(measure, self.choices.scales[at])
 
     def _with_mixing(self, measure: Measure, blocks: Blocks, at: int) -> Measure:

@@ -30,6 +30,7 @@ class Replications(Method):
     def __init__(self, blocks: Blocks, intervals: IntervalOptions) -> None:
         self._blocks, self._sizes = blocks, blocks.sizes
         super().__init__(blocks.rewards, intervals, Findings(0, len(self._sizes), None, method="replications"))
+        self.resampling = replace(intervals, interval=STUDENT) if intervals.interval == "normal" else intervals
         if len(self._sizes) < 2:
             raise NotEnoughDataError(
                 "there is 1 run, and replications need at least 2. Name the column that labels them with --run, or "
@@ -58,10 +59,9 @@ class Replications(Method):
         if not fit.total:
             return replace(self.blank(at), reason="no run has a value of it")
         if (lacking := len(fit.y) - int(fit.total)) and whole.y.size > len(fit.y):
-            self.findings.notes.append(f"{lacking:,} runs have no value of {quoted(self.rewards.items[at].name)}.")
-        kind = STUDENT if self.intervals.interval == "normal" else self.intervals.interval
+            self.findings.notes.append(f"{lacking:,} runs have no value of {quoted(self.rewards.items[at].label)}.")
         residuals = self.errors(fit, fit.y[:0], fit.y[:0])[0]
-        measure = self.without_cycles(at, fit.ratio, residuals, RatioFit(fit.centre, whole.y, whole.tau), kind)
+        measure = self.without_cycles(at, fit.ratio, residuals, RatioFit(fit.centre, whole.y, whole.tau))
         return replace(measure, tavc=None, tavc_ci=None, warmup=0.0)  # a terminating model has no long run
 
     def distribution(self, at: int, values: RewardValues) -> Distribution:
