@@ -14,7 +14,7 @@ from regencli.marking.options import MarkingOptions
 from regencli.options import Option, Options, Record, declared, flag
 from regencli.quantities.command import ChartOptions, Command
 from regencli.reports.options import OutputOptions
-from regencli.traces.options import RewardOptions, TraceOptions
+from regencli.traces.options import LogOptions, RewardOptions, TraceOptions
 
 #: Each command's module, which holds its `COMMAND` and is imported only when needed, and its summary.
 COMMANDS = {
@@ -29,7 +29,7 @@ COMMANDS = {
     "moments": ("quantities.moments", "E[UV] per cycle, for every pair of rewards."),
 }
 SHARED: tuple[type[Record], ...] = (
-    *(RewardOptions, MarkingOptions, TraceOptions, FormatOptions),
+    *(RewardOptions, MarkingOptions, TraceOptions, LogOptions, FormatOptions),
     *(IntervalOptions, GateOptions, InputOptions, OutputOptions, ChartOptions),
 )
 

@@ -63,12 +63,18 @@ class _TraceOptions(TypedDict, total=False):
     by: str | Iterable[str]
     sort: str
     ties: Literal["keep", "last"]
-    arrival: str
-    departure: str
     na: float | str | Iterable[float | str]
     missing: Literal["error", "split"]
     text: str | Iterable[str]
     date_order: Literal["dmy", "mdy", "ymd"]
+
+
+class _LogOptions(TypedDict, total=False):
+    arrival: str
+    departure: str
+    entity: str
+    event: str
+    span: str | Iterable[str] | Mapping[str, Any]
 
 
 class _FormatOptions(TypedDict, total=False):
@@ -142,6 +148,7 @@ class _Shared(
     _RewardOptions,
     _MarkingOptions,
     _TraceOptions,
+    _LogOptions,
     _FormatOptions,
     _IntervalOptions,
     _GateOptions,

@@ -43,7 +43,7 @@ def result_of(summary: InputSums, findings: Findings) -> Result:
         cycles=findings.cycles,
         weighting="time" if summary.quantity.timed and weightings != {"row"} else "row",
         regeneration=findings.regeneration,
-        warnings=(*summary.warnings, *findings.warnings),
+        warnings=(*summary.warnings, *(summary.constants.warnings() if summary.constants else ()), *findings.warnings),
         measures=tuple(findings.measures),
         notes=(*summary.notes, *findings.notes),
         reading=summary.reading,

@@ -87,5 +87,7 @@ def _add(pool: InputSums, other: InputSums) -> None:
         )
     pool.quantity.merge(other.quantity)
     pool.rows += other.rows
+    if pool.constants is not None and other.constants is not None:
+        pool.constants.merge(other.constants)
     said = {warning.code for warning in pool.warnings}
     pool.warnings += [warning for warning in other.warnings if warning.code not in said]

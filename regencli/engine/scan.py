@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 from regencli.engine.groups import group_label, parameter_value
-from regencli.engine.options import GateOptions
+from regencli.engine.options import GateOptions, InputOptions
 from regencli.engine.pilot import PilotRun
 from regencli.engine.sources import Source
 from regencli.errors import NotEnoughDataError, UsageError, listed
@@ -21,11 +21,13 @@ from regencli.quantities.base import Choices, Quantity, QuantityFactory
 from regencli.results import Parameters, Reading, ResultWarning
 from regencli.sums.cutter import Absorb
 from regencli.threads import in_order
+from regencli.traces.constants import RunConstants, constant_columns, surveyed_parameters
 from regencli.traces.layout import Layout
+from regencli.traces.logs.opening import as_log
 from regencli.traces.misreadings import misreadings
-from regencli.traces.options import MeasureOptions, RewardOptions, TraceOptions
-from regencli.traces.reshape import reshaped
+from regencli.traces.options import LogOptions, MeasureOptions, RewardOptions, TraceOptions
 from regencli.traces.runs import Runs
+from regencli.traces.sorting import in_order_of
 from regencli.traces.validation import Validator
 from regencli.traces.window import Window
 
@@ -46,6 +48,7 @@ class InputSums:
     reading: Reading | None = None
     warnings: list[ResultWarning] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    constants: RunConstants | None = None
     stopped: bool = False
     interrupted: bool = False
 
@@ -71,11 +74,28 @@ class Scan:
         self._options, self._impatient = options[TraceOptions], options[GateOptions].stop
         marking = options[MarkingOptions]
         source.refuse_own_output(reader.header.names)
-        self._layout = Layout(reader, self._options, options[RewardOptions], marking.cycle_id, marking.return_state)
-        self.template = settings.quantity(self._layout, options)
-        self._layout.runs_end_in_turn &= self._impatient  # only a sequential stop needs to know before the end
-        self._validator = Validator(self._layout, self._options)
-        self._warnings = misreadings(reader, self._layout, self._validator, self._options)
+        unasked = all(options.records.get(kind) == kind() for kind in (RewardOptions, MeasureOptions, MarkingOptions))
+        if log := as_log(reader, options[LogOptions], self._options, unasked=unasked):
+            self._reader = reader = log
+            self._options = log.options
+        if self._impatient:
+            reader.metadata = replace(reader.metadata, parameters=())
+        self._layout = layout = Layout(
+            reader, self._options, options[RewardOptions], marking.cycle_id, marking.return_state
+        )
+        layout.impatient = self._impatient
+        self.template = settings.quantity(layout, options)
+        self._constants: list[str] = []
+        if layout.run is not None or options[InputOptions].pool:
+            taken = {layout.time, layout.run, *layout.by, *reader.header.unnamed}
+            taken = taken.union(*(reward.expression.node.columns for reward in layout.given_rewards))
+            labels = [name for name in (*layout.by, layout.run) if name]
+            self._constants = constant_columns(
+                reader, [name for name in reader.header.names if name not in taken], labels
+            )
+            layout.watched |= set(self._constants)
+        self._validator = Validator(layout, self._options)
+        self._warnings = misreadings(reader, layout, self._validator, self._options)
         self._groups: dict[int, tuple[PilotRun, InputSums]] = {}
         self._spelled: dict[str | None, list[tuple[InputSums, Parameters]]] = {}
         self._rows_read = 0
@@ -84,10 +104,12 @@ class Scan:
     def windows(self) -> Iterator[tuple[InputSums, Window]]:
         by = self._layout.by
         try:
-            for rows in reshaped(self._validated(), self._layout):
+            for rows in in_order_of(self._validated(), self._layout):
                 for key, part in rows.partition(by):
                     pilot_run, summary = self._groups.get(key) or self._new_group(key, part)
                     summary.rows += len(part)
+                    if summary.constants is not None:
+                        summary.constants.see(part)
                     yield from self._from(pilot_run, summary, pilot_run.push(part))
                     if not by and pilot_run.failure is not None:
                         return
@@ -107,7 +129,7 @@ class Scan:
         by, wanted = self._layout.by, self.template.pilot_rows
         runs: dict[str | None, Runs] = {}
         pilot: dict[str | None, list[Window]] = {}
-        for rows in in_steps(reshaped(self._validated(), self._layout), wanted):
+        for rows in in_steps(in_order_of(self._validated(), self._layout), wanted):
             for _, part in rows.partition(by):
                 group = self._group_of(part)
                 if group not in runs:
@@ -140,6 +162,7 @@ class Scan:
             self.template, Runs(self._layout, self._options, self._settings.stream), choices, self._impatient
         )
         summary = InputSums(self._source.name, group, parameters=self._parameters_of(rows))
+        summary.constants = RunConstants(self._constants, self._layout.run)
         self._groups[key] = pilot_run, summary
         # Labels that differ only as text, such as 1.1 and 1.10, keep their spellings.
         alike = self._spelled.setdefault(group, [])
@@ -183,7 +206,7 @@ def scan(
         columns.time,
         columns.run,
         *columns.by,
-        columns.arrival,
+        options[LogOptions].arrival,
         *columns.state,
         cycle_id,
         *options[RewardOptions].reward,
@@ -191,6 +214,9 @@ def scan(
     )
     expected = Expectations(tuple(filter(None, named)), options[GateOptions].stop)
     with open_trace(source.trace, options[FormatOptions], settings.monitor, expected) as reader:
+        if reader.metadata.likely_parameters and not columns.by and source.can_be_read_twice:
+            with open_trace(source.trace, options[FormatOptions], ReadMonitor(), expected) as again:
+                reader.metadata = replace(reader.metadata, parameters=surveyed_parameters(again, settings.threads))
         opened = Scan(source, reader, options, settings)
         if drive is not None:
             drive(opened)

@@ -27,6 +27,8 @@ SERIES_NAME = re.compile(
 ENTITY_NAME = re.compile(
     rf"(customer|patient|job|entity|order|packet|call|part|request|person|vehicle|case|item|client|task){_SUFFIX}|id(_number)?"
 )
+ARRIVAL_NAME = re.compile(r"(arriv(al|e|ed)|admitted|admission|created|entered)([ _.]?(time|date|at))?")
+EVENT_NAME = re.compile(r"(event|activity|action)([ _]?(type|name))?")
 _UNNAMED = re.compile(r"|unnamed: \d+|__index_level_\d+__|\.\.\.\d+|#")
 
 
@@ -78,4 +80,4 @@ class Header:
     def describe(self) -> str:
         if self.absent:
             return f"The trace has no header, so its {len(self.names)} columns go by position: '#1' is the first."
-        return f"The columns are {listed(self.names, 20)}."
+        return f"The columns are {listed([name for name in self.names if name[0] != chr(0)], 20)}."

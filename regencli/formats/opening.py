@@ -16,6 +16,7 @@ from typing import Any
 from regencli.errors import InputError, UsageError
 from regencli.formats import streams
 from regencli.formats.catalogue import BINARY_FORMATS, PARTICULAR_OPTIONS, TEXT_FORMATS
+from regencli.formats.conventions import with_conventions
 from regencli.formats.lines import LONG_LINE, MAX_LINE_BYTES
 from regencli.formats.options import FormatOptions
 from regencli.formats.reader import SAMPLE_ROWS, Expectations, Opening, Reader, ReadMonitor
@@ -42,7 +43,7 @@ def open_trace(trace: Trace, options: FormatOptions, monitor: ReadMonitor, expec
             from regencli.formats.frames import open_object
 
             _refuse_particular_options(options, ())
-            yield open_object(trace, monitor)
+            yield _with_conventions(open_object(trace, monitor))
             return
         try:
             file = _standard_input() if trace == STDIN else stack.enter_context(open(trace, "rb", buffering=0))
@@ -52,7 +53,12 @@ def open_trace(trace: Trace, options: FormatOptions, monitor: ReadMonitor, expec
         except OSError as error:
             advice = "Check the path." if isinstance(error, FileNotFoundError) else "Check the file and its rights."
             raise InputError(f"it cannot be read: {error.strerror or error}. {advice}", "unreadable") from None
-        yield reader
+        yield _with_conventions(reader)
+
+
+def _with_conventions(reader: Reader) -> Reader:
+    reader.metadata = with_conventions(reader.header, reader.metadata)
+    return reader
 
 
 def _refuse_particular_options(options: FormatOptions, taken: tuple[str, ...]) -> None:

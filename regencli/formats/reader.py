@@ -102,8 +102,13 @@ class FileMetadata:
     kinds: Mapping[str, Literal["level", "observation"]] = field(default_factory=dict)
     #: Columns that are NaN on the rows to which they do not apply.
     sparse: frozenset[str] = frozenset()
-    #: For a column of observations, the column of how long before its row each began.
-    lags: Mapping[str, str] = field(default_factory=dict)
+    #: Of those, the ones that say which rows are observations at all; and the durations that end on their rows.
+    observed_on: frozenset[str] = frozenset()
+    durations: frozenset[str] = frozenset()
+    #: What to call the clock, if it was made from other columns.
+    clock_source: str | None = None
+    #: Columns that are the model's parameters as far as they are the same throughout each run.
+    likely_parameters: tuple[str, ...] = ()
     #: Columns whose value is repeated on all the rows of one time.
     repeated: frozenset[str] = frozenset()
 

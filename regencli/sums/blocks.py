@@ -137,14 +137,37 @@ class BlockSums:
                     sums["squares"][at] = summed(earned * rewards.centred(window, at), at)
             if not rewards.by_time:
                 sums["per"] = rewards.denominators(window, summed)
-        return partial(self._absorb, window, TableRows(grid.runs, grid.places, grid.level, sums))
+        earlier = [
+            self._moved_back(window, grid, sums, at)
+            for at, item in enumerate(rewards.items)
+            if item.lag and not rewards.per
+        ]
+        return partial(self._absorb, window, TableRows(grid.runs, grid.places, grid.level, sums), earlier)
 
-    def _absorb(self, window: Window, rows: TableRows) -> None:
+    def _moved_back(self, window: Window, grid: BlockGrid, sums: Sums, at: int) -> TableRows:
+        """Durations are taken out of the blocks in which they end, and go to those in which they began."""
+        rewards = self.rewards
+        rows = np.flatnonzero(rewards.weights(window, at))
+        began = window.ages()[rows] - window.rows.array(rewards.items[at].lag or "")[window.live][rows]
+        places = (began.clip(min=0) // (self._first_length * 2.0**grid.level)).astype(np.int64)
+        keys, cells = np.unique(
+            window.runs[np.searchsorted(window.firsts, rows, "right") - 1] << 32 | places, return_inverse=True
+        )
+        moved, earned = (
+            {key: np.zeros((*each.shape[:-1], len(keys))) for key, each in sums.items()},
+            rewards.earned(window, at)[rows],
+        )
+        for key, values in (("y", earned), ("squares", earned * earned), ("per", None)):
+            sums[key][at], moved[key][at] = 0, np.bincount(cells, values, len(keys))
+        return TableRows(keys >> 32, keys & 0xFFFF_FFFF, grid.level, moved)
+
+    def _absorb(self, window: Window, rows: TableRows, earlier: list[TableRows]) -> None:
         self.rows_per_run[window.runs] += window.stops - window.firsts
         self.table.level = max(self.table.level, rows.level)
         self.table.reserve(window.runs, rows.places[changes(rows.runs)[1:] - 1], rows.level)
         with np.errstate(over="ignore", invalid="ignore"):
-            self.table.add(rows)
+            for each in (rows, *earlier):
+                self.table.add(each)
 
     def merge(self, other: Self, offset: int) -> None:
         self.table.merge(other.table, offset)

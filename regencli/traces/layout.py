@@ -11,12 +11,21 @@ from regencli.columns.values import parse_value
 from regencli.errors import ColumnError, InputError, UsageError, listed, quoted
 from regencli.expressions.parser import Expression, Node, parse, split_name
 from regencli.formats.cells import MISSING_LABELS
-from regencli.formats.header import ENTITY_NAME, LIKELY_RUN_NAMES, NO_MEASURE, RUN_NAMES, TIME_NAMES, Header, folded
+from regencli.formats.header import (
+    ARRIVAL_NAME,
+    ENTITY_NAME,
+    LIKELY_RUN_NAMES,
+    NO_MEASURE,
+    RUN_NAMES,
+    TIME_NAMES,
+    folded,
+)
 from regencli.formats.reader import Kind, Reader
 from regencli.options import flag
 from regencli.results import Reading
 from regencli.traces.options import RewardOptions, TraceOptions
 from regencli.traces.reward import Reward, column_expression
+from regencli.traces.samples import ColumnSample
 
 
 class Layout:
@@ -33,13 +42,21 @@ class Layout:
         self._kinds: dict[str, Kind] = {}
         #: Columns that are read only because they may be measures. A value missing from one is no error.
         self.found: set[str] = set()
+        #: Columns of times beside the clock; columns whose missing values become NaN; and columns that are only
+        #: watched.
+        self.moments, self.may_be_blank, self.watched = set[str](), set[str](), set[str]()
+        #: Columns of labels beside those of runs and groups.
+        self.labels: set[str] = set()
         #: Whether a run must be over when the next begins.
         self.runs_end_in_turn = False
-        self.sort, self.arrival, self.departure = map(self._named, ("sort", "arrival", "departure"))
+        #: Whether rows are wanted as they come, for a sequential stop.
+        self.impatient = False
+        self.sort = self._named("sort")
         self.by = tuple(dict.fromkeys(self.header.require(name, "--by") for name in options.by))
+        self.by = self.by or self.metadata.parameters
         self.cycle_id = cycle_id and self.header.require(cycle_id, "--cycle-id")
         self.forced_text = {self.header.require(name, "--text") for name in options.text}
-        self._given_state = () if self.arrival else tuple(self.header.require(n, "--state") for n in options.state)
+        self._given_state = tuple(self.header.require(n, "--state") for n in options.state)
         self._given_time = self._named("time")
         if self.by and self.header.find("state") in self.by and not options.state:
             raise UsageError("--by takes the column that labels series, not the state. Leave it out, or give --state.")
@@ -51,12 +68,6 @@ class Layout:
         )
         self.run = self.run or self._likely_run()
         self.where = None if options.where is None else self._filter(options.where)
-        if self.arrival:
-            self.time = "time"
-            self.header = Header(["time", "state", *(name for name in (self.run, *self.by) if name)])
-            self._given_state = ("state",)
-            if any(folded(name) != "state" for name in options.state):
-                raise UsageError("With --arrival and --departure, the state is the number present. Leave out --state.")
         if self.time is None:
             for name in ("end_time", "hold", "ties", "split_on_reset", "resumed"):
                 if getattr(options, name) != getattr(TraceOptions, name):
@@ -78,7 +89,7 @@ class Layout:
         return name if 2 * len(np.unique(labels)) <= len(labels) else None
 
     def _filter(self, text: str) -> Expression:
-        expression = parse(text, self._column if self.arrival else self._resolve, self.header.describe())
+        expression = parse(text, self._resolve, self.header.describe())
         if expression.node.uses("shift") or expression.node.uses("dt"):
             raise UsageError("--where judges each row alone, so it cannot use prev(), next() or dt.", "bad-expression")
         return expression
@@ -173,6 +184,10 @@ class Layout:
     @cached_property
     def rewards(self) -> tuple[Reward, ...]:
         """Those given; else the column `reward`; else the state."""
+        if sparse := [each for each in self.given_rewards if each.expression.node.columns & self.metadata.sparse]:
+            raise UsageError(
+                f"{quoted(sparse[0].name)} has a value only for each entity, so only analyze can average it."
+            )
         if self.given_rewards:
             return self.given_rewards
         if column := self.header.find("reward"):
@@ -231,6 +246,25 @@ class Layout:
         self.found.add(name)
         return column_expression(name)
 
+    def order_by_arrival(self) -> None:
+        """Sort a table of customers that is in another order, such as that of their departures."""
+        named = (
+            name for name in self.header.names if ARRIVAL_NAME.fullmatch(folded(name)) and self.kind(name) == "number"
+        )
+        if self.time is None and self.sort is None and not self._options.discrete and (name := next(named, None)):
+            rows = self._reader.sample([name, *filter(None, [self.run])])
+            times = (
+                max((part for _, part in rows.partition([self.run] if self.run else [])), key=len).columns[name]
+                if len(rows)
+                else None
+            )
+            if (
+                isinstance(times, np.ndarray)
+                and (np.diff(times) < 0).any()
+                and ColumnSample(folded(name), times + 0.0, np.diff(times) + 0.0, None).says_when()
+            ):
+                self.sort = name
+
     def has_few_labels(self, name: str, most: int) -> bool:
         """Whether the sample has so few, and each several times."""
         keys = self._reader.sample([name]).keys([name])
@@ -269,11 +303,9 @@ class Layout:
         return isinstance(sample, Labels) and set(sample.levels.values) <= set(MISSING_LABELS)
 
     def kind(self, name: str) -> Kind:
-        if self.arrival and name == "state":
-            return "number"
         if name not in self._kinds:
             kind = self._reader.kind(name)
-            if name in (self.time, self.arrival, self.departure):
+            if name in (self.time, *self.moments):
                 kind = "number" if kind == "text" else kind
             elif name in self.forced_text or (not self._reader.metadata.typed and self._holds_labels(name)):
                 kind = "text"
@@ -284,7 +316,7 @@ class Layout:
         """Run labels may turn from numbers to words; and "0,1" is no decimal if the return state is a pair."""
         state = parse_value(self._example_state or "")
         is_pair = isinstance(state, tuple) and len(state) > 1
-        return name in (self.run, *self.by) or (is_pair and self.state_columns == (name,))
+        return name in (self.run, *self.by, *self.labels) or (is_pair and self.state_columns == (name,))
 
     @property
     def expression_columns(self) -> set[str]:
@@ -302,14 +334,13 @@ class Layout:
 
     def columns_to_read(self) -> dict[str, Kind]:
         used = {self.run, *self.by, *(self.where.node.columns if self.where else ())}
-        used |= {self.arrival, self.departure} if self.arrival else {self.time, self.sort, self.cycle_id}
-        used |= set() if self.arrival else self.expression_columns
+        used |= {self.time, self.sort, self.cycle_id, *self.expression_columns, *self.watched}
         names = [name for name in self._reader.header.names if name in used] or self._reader.header.names[:1]
         return {name: self.kind(name) for name in names}
 
     def unneeded_when_closing(self) -> set[str]:
         """Numeric columns that may be blank on a timed run's last row, which holds for no time."""
-        if self.time is None or self.arrival:
+        if self.time is None:
             return set()
         needed = {self.time, self.run, *self.by, self.sort, self.cycle_id}
         needed = needed.union(*(expression.node.columns for expression, marks in self._expressions if marks))
@@ -319,6 +350,12 @@ class Layout:
     def notes(self) -> list[str]:
         """What a reader of the result would not expect of how the trace was read."""
         notes = []
+        if self.sort is not None and self._options.sort is None:
+            notes.append(
+                f"Rows were put in the order of {quoted(self.sort)}. To keep the file's order, give --discrete."
+            )
+        if self.by and not self._options.by:
+            notes.append("The file names parameters, so each setting has its own result.")
         if self.metadata.observations and not self.has_given_clock and not self.metadata.repeated:
             notes.append(
                 "The file says that these are observations, so each counts equally. To weight by time, give --time."
@@ -334,7 +371,7 @@ class Layout:
 
     def describe(self) -> Reading:
         state = [name for name in self.state_columns if name in self.expression_columns]
-        clock = f"{self.arrival} and {self.departure}" if self.arrival else self.time
+        clock = self.metadata.clock_source or self.time
         reader = self._reader
         return Reading(
             format=reader.description, time=clock, state=state, run=self.run, skipped_lines=reader.skipped_lines

@@ -77,13 +77,6 @@ class TraceOptions(Record):
     by: tuple[str, ...] = option(COLUMN, "One result per value.", "Up to 10,000 results.", default=())
     sort: str | None = option(COLUMN, "Sort each run first (holds the trace in memory).", "The sort is stable.")
     ties: str = option(one_of("keep", "last"), "Of rows with one time, keep all (default) or the last.", default="keep")
-    arrival: str | None = option(
-        COLUMN,
-        "With --departure: count the customers present, from a row for each.",
-        needs=("departure",),
-        excludes=("split_on_reset",),
-    )
-    departure: str | None = option(COLUMN, "See --arrival (holds the trace in memory).", needs=("arrival",))
     na: tuple[str, ...] = option(
         ValueType("TEXT", "float | str", may_be_blank=True), "Also read this as missing.", default=()
     )
@@ -92,3 +85,34 @@ class TraceOptions(Record):
     )
     text: tuple[str, ...] = option(COLUMN, "Read this column as labels, even where they are numbers.", default=())
     date_order: str | None = option(one_of("dmy", "mdy", "ymd"), "Day, month or year first.")
+
+
+@dataclass(frozen=True)
+class LogOptions(Record):
+    section = "Logs of customers or events"
+
+    arrival: str | None = option(
+        COLUMN,
+        "With --departure: count the customers present, from a row for each.",
+        needs=("departure",),
+        excludes=("split_on_reset", "event", "sort", "cycle_id"),
+    )
+    departure: str | None = option(
+        COLUMN, "See --arrival (holds the trace in memory).", "Empty means still present.", needs=("arrival",)
+    )
+    entity: str | None = option(
+        COLUMN,
+        "Who a row is about.",
+        "With `--arrival`, an entity counts once, from its first arrival to its last departure.",
+    )
+    event: str | None = option(
+        COLUMN,
+        "What happened, in a log of time, entity and event.",
+        excludes=("split_on_reset", "resumed", "discrete", "cycle_id", "hold", "ties"),
+    )
+    span: tuple[str, ...] = option(
+        ValueType("NAME=START:END", "str"),
+        "The time from one event to another, and as NAME.count the number in between.",
+        "Either side may list several events, as in `wait=arrive:seen,renege`.",
+        default=(),
+    )

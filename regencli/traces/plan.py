@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 from collections import Counter
 from dataclasses import replace
 
@@ -44,7 +45,15 @@ class MeasurePlan:
             self._find(layout, layout.measurable_columns)
         elif not self.named and not self._labels:
             self._by_default(layout)
-        self.named = [self._as_declared(reward, layout) for reward in self.named]
+        self.named = [self._as_declared(reward) for reward in self.named]
+        for name in (
+            layout.metadata.observed_on
+            if any(each.kind == "observation" for each in self.named) or options.all or options.shares
+            else ()
+        ):
+            layout.named_column(name, "")
+        if (self._unknown or options.observation) and not layout.impatient:
+            layout.order_by_arrival()
         self._strict = layout.named_columns - layout.metadata.sparse
         self._by_entity = bool(self._unknown) and layout.time is not None and layout.has_a_row_per_entity
 
@@ -78,20 +87,28 @@ class MeasurePlan:
             else:
                 self._passed_over.append(name)
 
-    def _as_declared(self, reward: Reward, layout: Layout | None = None) -> Reward:
+    def _as_declared(self, reward: Reward) -> Reward:
         """With what the file says of the reward's columns."""
         metadata, columns = self._metadata, reward.expression.node.columns
-        lag = next((metadata.lags[name] for name in sorted(columns) if name in metadata.lags), None)
+        lag = min(columns & metadata.durations, default=None)
         observed = self._observed or any(metadata.kinds.get(name) == "observation" for name in columns)
         kind = "observation" if observed and reward.kind == "level" else reward.kind
-        if layout is not None and lag is not None:
-            layout.named_column(lag, "")
-        gaps, once = reward.gaps | (columns & metadata.sparse), bool(columns) and columns <= metadata.repeated
+        gaps, once = (
+            reward.gaps | (columns & metadata.sparse) | (metadata.observed_on if kind == "observation" else set()),
+            bool(columns) and columns <= metadata.repeated,
+        )
         return replace(reward, kind=kind, gaps=gaps, lag=lag, once_per_tick=once and kind == "observation")
 
     def rewards(self, pilot: list[Window]) -> tuple[Reward, ...]:
         samples = {column: ColumnSample.of(column.text, column, pilot) for column in self._unknown}
         measures = {column: own for column, own in samples.items() if not own.says_when()}
+        if len(samples) > 1 and not (measures or self.named or self._labels):
+            first, last = (shlex.quote(column.text) for column in (self._unknown[0], self._unknown[-1]))
+            raise NotEnoughDataError(
+                "every column is a moment in time or a serial number. For a row per customer, give "
+                f"--arrival {first} --departure {last}; or name a duration, as in --observation 'stay=left - came'.",
+                "no-measure",
+            )
         measures = measures if measures or self.named or self._labels else samples
         # One duration shows that rows are customers, jobs or packets, and then the other values are theirs too.
         entities = any(own.has_uneven_clock() and own.is_named_like_a_duration() for own in measures.values())

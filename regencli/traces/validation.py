@@ -51,12 +51,13 @@ class Validator:
     def __init__(self, layout: Layout, options: TraceOptions) -> None:
         self.layout, self.options = layout, options
         self.kinds = layout.columns_to_read()
-        self.suspects = SuspectValues(layout.expression_columns, layout.time)
+        self.suspects = SuspectValues(layout.expression_columns - layout.moments, layout.time)
         self._lenient = layout.unneeded_when_closing()
         self._dates = {name: DateTimeReader(options.date_order) for name in self.kinds}
         self._na_values = [parse_value(text) for text in options.na]
         playing = {*layout.named_columns, layout.sort, *(layout.where.node.columns if layout.where else ())}
-        self._found, self._sparse = layout.found - playing, layout.metadata.sparse
+        self._found = layout.found - playing
+        self._unjudged = layout.metadata.sparse | (layout.watched - layout.expression_columns - playing)
         #: For each of those with values that are missing or no numbers: how many, and the first.
         self._holes: dict[str, tuple[int, str]] = {}
         self._splits = options.missing == "split"
@@ -67,16 +68,23 @@ class Validator:
         columns = {}
         with rows.locating():
             for name in self.kinds:
-                if name in self._found or name in self._sparse:
-                    as_it_is = name in self._sparse or self.kinds[name] == "text"
-                    columns[name] = rows.columns[name] if as_it_is else self._with_holes(rows, name)
+                if name in self._found or name in self._unjudged:
+                    as_it_is = name in self.layout.metadata.sparse or self.kinds[name] == "text"
+                    columns[name] = (
+                        rows.columns[name] if as_it_is else self._with_holes(rows, name, name in self._found)
+                    )
                     continue
                 columns[name], missing = self._settled(rows.columns[name], name)
                 if missing is None:
                     self.suspects.see(name, columns[name], rows)
                     continue
                 self.suspects.see(name, columns[name][~missing], rows[~missing])
-                if self._splits and name not in (self.layout.run, *self.layout.by, self.layout.arrival):
+                if name in self.layout.may_be_blank:
+                    if isinstance(column := columns[name], np.ndarray):
+                        columns[name] = np.where(
+                            missing, np.array("NaT", column.dtype) if column.dtype.kind in "mM" else np.nan, column
+                        )
+                elif self._splits and name not in (self.layout.run, *self.layout.by, *self.layout.moments):
                     gaps[missing] = np.maximum(
                         gaps[missing], GAP_WITHOUT_TIME if name == self.layout.time else GAP_AT_TIME
                     )
@@ -85,7 +93,7 @@ class Validator:
                         missing, np.nan, as_numbers(columns[name])
                     )  # `Timeline` knows which rows close a run
                 else:
-                    raise _missing(rows.columns[name], missing, name, self._splits or bool(self.layout.arrival))
+                    raise _missing(rows.columns[name], missing, name, self._splits or bool(self.layout.moments))
         return Rows(columns | ({GAP: gaps} if self._splits else {}), rows.lines, rows.unit)
 
     def kept(self, rows: Rows) -> Rows:
@@ -110,7 +118,7 @@ class Validator:
             require_finite(keep, where)
         return rows if keep.all() else rows[np.flatnonzero(keep)]
 
-    def _with_holes(self, rows: Rows, name: str) -> Column:
+    def _with_holes(self, rows: Rows, name: str, matters: bool) -> Column:
         """A column that nobody named, with NaN for whatever is no finite number."""
         column = rows.columns[name]
         if isinstance(column, Labels):
@@ -118,12 +126,12 @@ class Validator:
             values = np.where(fine, values, np.nan)[column.codes]
         else:
             assert isinstance(column, np.ndarray)
-            values = column
+            values = column.view(np.int64) if column.dtype.kind in "mM" else column
         if (values.dtype.kind != "f" or np.isfinite(values).all()) and not self.options.na:
             self.suspects.see(name, values, rows)
             return values
         holes = ~np.isfinite(values) | np.isin(values, [na for na in self._na_values if isinstance(na, int | float)])
-        if holes.any():
+        if matters and holes.any():
             row = int(holes.argmax())
             text = column.text(row) if isinstance(column, Labels) else str(value_at(column, row))
             count, first = self._holes.get(name, (0, f"{rows.unit} {rows.lines[row]}, {quoted(text)}"))

@@ -107,7 +107,6 @@ def test_a_customer_log():
 
 def test_an_unfinished_customer_can_be_left_out():
     log = table(came=[0, 2, 4, 6, 7], left=[1, 3, 5, 8, None])
-    assert "`left` != 'NA'" in refusal(regencli.InputError, log, arrival="came", departure="left")
     assert result(log, arrival="came", departure="left", where="left != 'NA'").cycles == 2
 
 

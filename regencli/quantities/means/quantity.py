@@ -65,7 +65,7 @@ class Means(Quantity):
             self.marking = marking_for(layout, marking, self.intervals.seed)
         self.per = layout.optional(self.own.per)
         self._whole_runs = self.method == "replications" or (self.method == "auto" and layout.has_a_row_per_run)
-        layout.runs_end_in_turn = self._whole_runs
+        layout.runs_end_in_turn = self._whole_runs and layout.impatient
         if self.own.quantile and self.plan.has_only_lumps:
             raise UsageError("--quantile needs a --reward: an impulse or a counter has no level to take quantiles of.")
 
@@ -179,8 +179,16 @@ class Means(Quantity):
         if self.method == "regenerative" or blocks is None:
             return self._by_cycles(), "by your rule" if self._has_rule else asked
         rows = blocks.rows_per_run
-        if self.method == "replications" or (self.method == "auto" and rows.max() == 1 and rows.sum() > 1):
-            return Replications(blocks, self.intervals), asked if self.method != "auto" else "each run has one row"
+        one_each = np.count_nonzero(rows) > 1 and (rows.max() == 1 or not blocks.sums["length"].any())
+        if self.method == "replications" or (self.method == "auto" and one_each):
+            return (
+                Replications(blocks, self.intervals),
+                asked
+                if self.method != "auto"
+                else "each run has one row"
+                if rows.max() == 1
+                else "each run has one time",
+            )
         if self.cycles is None:
             lacking = "no state recurs often" if self.marking else "no column is the model's state"
             return ApproximateCycles(blocks, self.intervals), lacking if self.method == "auto" else asked

@@ -1,0 +1,1 @@
+"""Logs of customers or of events, presented as traces."""
