@@ -1,15 +1,20 @@
 """Real simulators: our time average equals theirs, and the samples have the answers that their README gives."""
 
+import itertools
+import random
 import subprocess
 import sys
 
 import ciw
+import mesa
+import numpy as np
 import pandas as pd
 import pytest
+import simpy
 
 import regencli
 from tests import models
-from tests.support import SAMPLES, assert_near, measure, result, saved
+from tests.support import SAMPLES, assert_near, codes, measure, result, saved
 
 
 def time_average(trace, **options):
@@ -35,6 +40,89 @@ def test_ciw():
     assert rebuilt["state"].tolist() == pytest.approx(
         regencli.cycles(history, on="exit").to_frame()["state"][1 : len(rebuilt) + 1].tolist()
     )
+
+
+def test_ciw_with_preemption_and_reneging():
+    ciw.seed(3)
+    rates = {"urgent": 0.3, "routine": 0.45}
+    network = ciw.create_network(
+        arrival_distributions={name: [ciw.dists.Exponential(rate)] for name, rate in rates.items()},
+        service_distributions={name: [ciw.dists.Exponential(1)] for name in rates},
+        reneging_time_distributions={"urgent": [ciw.dists.Exponential(0.5)], "routine": [None]},
+        priority_classes=({"urgent": 0, "routine": 1}, ["resume"]),
+        number_of_servers=[1],
+    )
+    simulation = ciw.Simulation(network, tracker=ciw.trackers.SystemPopulation())
+    simulation.simulate_until_max_time(2000)
+    log = pd.DataFrame(simulation.get_all_records(include_incomplete=True))
+    assert {"interrupted service", "renege"} <= set(log.record_type)
+    period = log.arrival_date.min(), log.arrival_date.max()
+    history = pd.DataFrame(simulation.statetracker.history, columns=["time", "state"])
+    theirs = history.state @ np.diff(np.append(history.time, 2000).clip(*period)) / (period[1] - period[0])
+    options = {"arrival": "arrival_date", "departure": "exit_date"}
+    assert time_average(log, **options, entity="id_number") == pytest.approx(theirs, rel=1e-12)
+    assert "repeated-entity" in codes(result(log, **options))
+    waits = time_average(log, where="record_type == 'service'", observation="waiting_time")
+    assert waits == pytest.approx(log[log.record_type == "service"].waiting_time.mean(), rel=1e-12)
+
+
+def test_a_simpy_event_log():
+    environment, rng, log, waits = simpy.Environment(), random.Random(1), [], []
+    doctors = simpy.Resource(environment, 2)
+
+    def patient(number):
+        log.append((came := environment.now, number, "arrive"))
+        with doctors.request() as turn:
+            yield turn
+            log.append((environment.now, number, "seen"))
+            waits.append(environment.now - came)
+            yield environment.timeout(rng.expovariate(1))
+
+    def arrivals():
+        for number in itertools.count():
+            yield environment.timeout(rng.expovariate(1.5))
+            environment.process(patient(number))
+
+    environment.process(arrivals())
+    environment.run(2000)
+    assert time_average(pd.DataFrame(log, columns=["time", "patient", "event"])) == pytest.approx(
+        np.mean(waits), rel=1e-12
+    )
+
+
+class Herd(mesa.Model):
+    """Each step, about `births` animals are born and each dies with probability 0.2."""
+
+    def __init__(self, births, seed=None, rng=None):
+        super().__init__(rng=len(HERDS))
+        self.births = births
+        self.datacollector = mesa.DataCollector({"size": lambda model: len(model.agents)}, {"age": "age"})
+        HERDS.append(self)
+
+    def step(self):
+        for animal in list(self.agents):
+            animal.age += 1
+            if self.rng.random() < 0.2:
+                animal.remove()
+        for _ in range(1 + self.rng.poisson(self.births)):
+            mesa.Agent(self).age = 0
+        self.datacollector.collect(self)
+
+
+HERDS = []
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+def test_mesa_batch_run(tmp_path):
+    rows = mesa.batch_run(
+        Herd, {"births": [1, 3]}, iterations=2, max_steps=100, data_collection_period=1, display_progress=False
+    )
+    pd.DataFrame(rows).to_csv(tmp_path / "batch.csv")
+    for found in regencli.analyze(tmp_path / "batch.csv").results:
+        own = pd.DataFrame(rows).query(f"births == {found.parameters['births']}")
+        theirs = {"size": own.drop_duplicates(["RunId", "Step"])["size"].mean(), "age": own.age.mean()}
+        assert {each.name: each.estimators["time_average"].estimate for each in found.measures} == pytest.approx(theirs)
+        assert found.runs == 2
 
 
 def test_salabim(tmp_path):
