@@ -187,3 +187,13 @@ def test_mesas_model_values_count_once_a_step():
     named = regencli.analyze(frame, reward="x", warmup=50).results[0]
     assert averages(named) == pytest.approx({"x": x[(size == 10) & (steps >= 50)].mean()})
     assert regencli.analyze(frame[frame.Step == 199]).results[0].method == "replications"
+
+
+def test_a_last_row_without_a_departure_or_a_line_end_counts(tmp_path):
+    found = result(saved(tmp_path, "came,left\n0,1\n1,\n2,3\n3,4\n4,5\n5,6\n6,7\n8,"), **LOG)
+    assert averages(found) == {"state": pytest.approx(13 / 8)} and "truncated-line" not in codes(found)
+
+
+def test_events_may_have_any_names():
+    found = result(events([(time, who, {"arrive": "in: A, B"}.get(what, what)) for time, who, what in EVENTS]))
+    assert averages(found)["in: A, B_to_seen"] == pytest.approx(5 / 3)

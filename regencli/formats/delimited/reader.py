@@ -191,7 +191,8 @@ class DelimitedReader(TextReader):
             if isinstance(column := parsed.columns[name], Labels):
                 text = column.text(0).strip()
                 opened = text.count("(") + text.count("[") > text.count(")") + text.count("]")
-                if opened or re.fullmatch(r"[-+]?|[-+]?[0-9.,]+[eE][-+]?", text):
+                blank = not text and all(self._cells(name))
+                if opened or blank or re.fullmatch(r"[-+]|[-+]?[0-9.,]+[eE][-+]?", text):
                     return True
         return False
 

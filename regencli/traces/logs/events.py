@@ -13,8 +13,7 @@ import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.columns.per_run import Numbering, PerRun, edges_of
-from regencli.columns.types import Column, Labels, value_at
-from regencli.columns.values import format_value
+from regencli.columns.types import Column, Labels
 from regencli.errors import ColumnError, NotEnoughDataError, UsageError, listed, quoted
 from regencli.formats.header import folded
 from regencli.formats.reader import Kind, Reader
@@ -101,7 +100,7 @@ class EventLog(LogReader):
         self._event = layout.named_column(event, "--event").text
         layout.forced_text.add(self._event)
         layout.moments.add(self._clock)
-        self._spans = list(map(Span.parse, own.span or self._usual_spans()))
+        self._spans = list(map(Span.parse, own.span)) or self._usual_spans()
         names = [name for span in self._spans for name in (span.name, f"{span.name}.count")]
         if len({*map(folded, (*names, *self.labels)), "time"}) <= len(names) + len(self.labels):
             raise UsageError(
@@ -119,19 +118,23 @@ class EventLog(LogReader):
         self._seen: set[str] = set()
         self._latest = math.nan
 
-    def _usual_spans(self) -> list[str]:
+    def _usual_spans(self) -> list[Span]:
         """Between the steps of the commonest path of the first entities, and from its start to its end."""
         rows = self.log.sample([self._entity, self._event, *self.labels])
         paths: dict[int, dict[str, None]] = {}
         for key, part in rows.partition([*self.labels, self._entity]) if len(rows) else ():
-            paths[key] = dict.fromkeys(format_value(value_at(part.columns[self._event], at)) for at in range(len(part)))
+            events = part.columns[self._event]
+            if not isinstance(events, Labels):
+                break
+            paths[key] = dict.fromkeys(events.text(at).strip() for at in range(len(part)))
         first = [tuple(path) for path in paths.values() if len(path) > 1]
         if not first:
             raise ColumnError(
                 "no entity has two events at the start of the log. Name them, as in --span wait=arrive:seen."
             )
         path = Counter(first[: len(first) // 3 + 1]).most_common(1)[0][0]
-        spans = [f"{start}:{end}" for start, end in dict.fromkeys([*pairwise(path), (path[0], path[-1])])]
+        pairs = dict.fromkeys([*pairwise(path), (path[0], path[-1])])
+        spans = [Span(f"{start}_to_{end}", (folded(start),), (folded(end),)) for start, end in pairs]
         self.notes.append(
             f"This is a log of events, so the times between {listed(list(path))} were measured. Name your own "
             "with --span NAME=START:END."
