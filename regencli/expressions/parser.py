@@ -53,6 +53,11 @@ class Node:
         shift = self.value if self.op == "shift" else 0
         return behind + max(-shift, 0), ahead + max(shift, 0)
 
+    @property
+    def is_of_step(self) -> bool:
+        """Whether it describes the step into a row: it looks back, and not ahead."""
+        return self.reach[0] > 0 and not self.reach[1]
+
     def uses(self, op: str) -> bool:
         return self.op == op or any(arg.uses(op) for arg in self.args)
 

@@ -22,7 +22,7 @@ class UnpaidImpulses:
     """Counts the closing rows that have a lump, which such rows do not earn."""
 
     def __init__(self, impulses: list[Expression], per: Expression | None) -> None:
-        self._lumps = [*impulses, *filter(None, [per])]
+        self._lumps = [lump for lump in (*impulses, per) if lump is not None and not lump.node.is_of_step]
         self.rows = 0
 
     def collect(self, window: Window) -> Absorb:

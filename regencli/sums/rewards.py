@@ -90,6 +90,10 @@ class Rewards:
         sums = {key: summed(weights[at], at) for key, at in {id(each): at for at, each in enumerate(weights)}.items()}
         return np.array([sums[id(each)] for each in weights])
 
+    def denominator_variable(self, at: int) -> int:
+        """Its number among a piece's variables: the length, the rewards, then any denominators of their own."""
+        return 0 if self.by_time else len(self.items) + 1 + at
+
     def totals(self, window: Window, cuts: Array) -> Array:
         """Y for each reward and segment."""
         totals = [segment_sums(self.earned(window, at), cuts) for at in range(len(self.items))]
@@ -109,7 +113,7 @@ class Rewards:
             totals[at] = segment_sums(earned, cuts)
             if reward.impulse:  # paid at an end of the row's holding time, not spread over it
                 lumps = self.values(window, at)[0]
-                spread = earned + lumps if window.pays_late else earned - lumps
+                spread = earned + lumps if window.pays_late(reward.expression) else earned - lumps
             if each or len(window.runs) > 1:
                 moments[at] = segment_sums(earned * elapsed + 0.5 * spread * dt, cuts) - begins * totals[at]
                 continue
@@ -173,3 +177,21 @@ class ProductSums(RewardTotals):
     def terms(self, cycles: Sums) -> Sums:
         variables = [cycles["length"], *cycles["y"]]
         return super().terms(cycles) | {f"{a}*{b}": variables[a] * variables[b] for a, b in self.products}
+
+
+def ranges_of(rewards: Rewards, pilot: list[Window]) -> tuple[float, ...]:
+    """How much of each reward a time unit more or less may make: a level's range, or the rate of lumps."""
+    window, sizes = pilot[0], []
+    for at, item in enumerate(rewards.items):
+        values = rewards.values(window, at)[0]
+        rate = float(np.abs(values).sum()) / (float(window.dt.sum()) or math.inf)
+        sizes.append(
+            0.0
+            if item.kind == "observation" or rewards.per
+            else rate
+            if item.impulse
+            else float(np.ptp(values[window.dt > 0]))
+            if window.dt.any()
+            else 0.0
+        )
+    return tuple(sizes)

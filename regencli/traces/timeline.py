@@ -52,7 +52,7 @@ class Timeline:
         if CLOCK in block.rows.columns and (new := self._index[runs] == 0).any():
             self._book.start[runs[new]] = block.rows.array(CLOCK)[firsts[new]]
         window = Window(block, begins, stops, self._index[runs], self._book)
-        window.pays_late, window.cycle_id = self._options.hold == "before", self._cycle_id
+        window.held_before, window.cycle_id = self._options.hold == "before", self._cycle_id
         kept = np.maximum(stops - self._behind, firsts)
         self._context.put(block.between(kept, block.stops * ~over))
         self._index[runs] += kept - firsts

@@ -43,7 +43,7 @@ class Window:
             book.start[block.runs],
         )
         self._carried, self._coin_keys = book.carried[block.runs], (book.series[block.runs], book.segment[block.runs])
-        self.pays_late = False  # impulses are paid at the end of their row's holding time
+        self.held_before = False
         self.cycle_id: str | None = None
         self._cache: dict[Hashable, Any] = {}
         self._make_live(begins, stops)
@@ -205,12 +205,28 @@ class Window:
         return self.kept("dt", lambda: self.holding_times()[self.live])
 
     def amounts(self, expression: Expression, *, lump: bool = False) -> Array:
-        """A reward's finite value on each row; 0 on closing rows. A `lump` is also 0 on a carried row."""
-        values = self.numbers(expression)[self.live]
-        if len(idle := self._idle(closing=True, carried=lump)):
+        """A reward's finite value on each row; 0 on closing rows. A `lump` is also 0 on a carried row.
+
+        A lump that looks back belongs to the step that led to its row, so it is moved to the row before.
+        """
+        values = self.numbers(expression)
+        if stepped := lump and expression.node.is_of_step:
+            values = np.roll(values, -1)
+            values[self.edges[1:] - 1] = 0
+        values = values[self.live]
+        if len(idle := self._idle(closing=True, carried=lump and not stepped)):
             values = values.astype(float)
             values[idle] = 0
         return self._finite(values, expression)
+
+    def pays_late(self, lump: Expression) -> bool:
+        """Whether it is paid at the end of its row's holding time."""
+        return self.held_before or lump.node.is_of_step
+
+    @property
+    def largest_time(self) -> float:
+        ticks = self.rows.array(CLOCK) if self.timed else _NO_ROWS
+        return float(np.abs(ticks[self.edges[1:] - 1]).max()) if ticks.dtype.kind == "f" else 0.0
 
     def readings(self, reward: Reward) -> tuple[Array, Array | None]:
         """A reward's values, and which rows count for it if not all do. The others' values are 0.

@@ -22,6 +22,9 @@ TRACE = table(
 
 def values(expression, trace=TRACE):
     """The expression on each row but the closing one: every row is made a cycle."""
+    if "prev(" in expression:  # as an impulse, it would be paid a row earlier
+        cycles = regencli.cycles(trace, regen="1", on="every", reward=expression).to_frame()
+        return (cycles.iloc[:, -1] / cycles["length"]).tolist()
     return regencli.cycles(trace, regen="1", on="every", impulse=expression).to_frame().iloc[:, -1].tolist()
 
 

@@ -101,7 +101,8 @@ def test_generated_cycles_by_hand():
     assert (found.cycles, found.measures[0].estimate, found.measures[0].tavc) == pytest.approx((3, 1, 0.6))
     assert found.measures[0].estimators["tin"].estimate == pytest.approx(1.05)
     assert result(trace, cycle_id="cycle", discrete=True).span == {"head": 0, "cycles": 8, "tail": 0}
-    assert "unpaid-impulse" in codes(result(trace, cycle_id="cycle", impulse="state < prev(state)"))
+    assert "unpaid-impulse" in codes(result(trace, cycle_id="cycle", impulse="state == 0"))
+    assert "unpaid-impulse" not in codes(result(trace, cycle_id="cycle", impulse="state < prev(state)"))
     assert "unpaid-impulse" not in codes(result(trace, cycle_id="cycle", impulse="next(state) < state"))
     assert "--sort" in refusal(regencli.InputError, table(cycle=[1, 2, 1, 2], state=[0, 0, 1, 1]), cycle_id="cycle")
 
