@@ -78,6 +78,8 @@ class CycleCutter(Generic[S]):
         self._head, self._open, self._latest = SumsPerRun(), SumsPerRun(), SumsPerRun()
         self.cycles = 0
         self.zero_length_visits = 0
+        #: The size of the largest floating-point time, which says how finely the clock is written.
+        self.largest_time = 0.0
 
     def collect(self, window: Window) -> Absorb:
         cuts, edges, begins = cut_rows(self.marker, window)
@@ -89,6 +91,7 @@ class CycleCutter(Generic[S]):
     def _absorb(self, window: Window, sums: Sums, edges: Array, begins: Array, zero_length_visits: int) -> None:
         runs, firsts, lasts, is_open = window.runs, edges[:-1], edges[1:] - 1, self._is_open[window.runs]
         self._seen[runs] = True
+        self.largest_time = max(self.largest_time, window.largest_time)
         self.zero_length_visits += zero_length_visits
         with np.errstate(over="ignore", invalid="ignore"):
             if len(goes_on := np.flatnonzero(is_open & ~begins)):
@@ -98,7 +101,9 @@ class CycleCutter(Generic[S]):
                 each = np.arange(len(ends))
                 self._finish(window, runs[ends], self._open[runs[ends]], each, each + 1, sliced(sums, firsts[ends]))
             self._regenerated[runs[begins]] = True
-            closed, last = window.run_ends & self.marker.closes_runs, sliced(sums, lasts)
+            last = sliced(sums, lasts)
+            in_cycle = self._regenerated[runs] | (lasts > firsts)
+            closed = window.run_ends & (self.marker.closes_runs | (in_cycle & self.statistic.is_decided(last)))
             self._finish(window, runs, sums, firsts, lasts + closed, last)
             self._open[runs], self._is_open[runs] = last, ~closed
 
@@ -136,7 +141,7 @@ class CycleCutter(Generic[S]):
     def merge(self, other: Self, offset: int) -> None:
         for name in ("_seen", "_regenerated", "_is_open", "_cycles", "_head", "_open", "_latest", "sink"):
             getattr(self, name).merge(getattr(other, name), offset)
-        self.cycles += other.cycles
+        self.cycles, self.largest_time = self.cycles + other.cycles, max(self.largest_time, other.largest_time)
         self.zero_length_visits += other.zero_length_visits
 
     # An entry per run that had a row
@@ -144,11 +149,6 @@ class CycleCutter(Generic[S]):
     @property
     def runs(self) -> Array:
         return np.flatnonzero(self._seen.all)
-
-    @property
-    def pooled_runs(self) -> int:
-        """How many runs have each dropped an unfinished cycle. Independently generated cycles drop none."""
-        return 1 if self.marker.closes_runs else len(self.runs)
 
     @property
     def regenerated(self) -> Array:

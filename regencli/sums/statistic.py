@@ -34,6 +34,10 @@ class Statistic(ABC):
         """The statistics of two neighbouring segments as one. Unless overridden, they add."""
         return {key: value if key in self.of_first_row else value + later[key] for key, value in earlier.items()}
 
+    def is_decided(self, cycles: Sums) -> Array | bool:
+        """Whether nothing that could follow would change these unfinished cycles' terms, so that they count."""
+        return False
+
     def terms(self, cycles: Sums) -> Sums:
         """What to sum over complete cycles."""
         left_out = {"number", *self.of_first_row, *(f"previous_{key}" for key in self.remembers)}
