@@ -63,8 +63,8 @@ def spectrum(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.Spectr
 
 
 def hitting(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.HittingKeywords]) -> Report:
-    """How long until a set of states is first hit. Gives moments, the standard deviation, and the chance of a hit
-    per cycle."""
+    """How long until a set of states is first hit. Gives moments and the chance of a hit per cycle; with --reward,
+    also the reward gathered until the hit."""
     return call("hitting", traces, options)
 
 

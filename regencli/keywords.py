@@ -29,12 +29,16 @@ class _MeasureOptions(TypedDict, total=False):
     all: bool
 
 
-class _MeanOptions(TypedDict, total=False):
+class _RatioOptions(TypedDict, total=False):
     per: str
+
+
+class _MeanOptions(TypedDict, total=False):
     derive: Expressions
     method: Literal["auto", "regenerative", "approximate", "batch-means", "replications"]
     quantile: float | str | Iterable[float | str]
     horizon: Moment
+    log_weight: str
 
 
 class _MarkingOptions(TypedDict, total=False):
@@ -89,6 +93,7 @@ class _FormatOptions(TypedDict, total=False):
 class _IntervalOptions(TypedDict, total=False):
     confidence: float | str
     interval: Literal["calibrated", "normal", "jackknife", "bootstrap"]
+    run_ends: Literal["time", "cycles"]
     seed: int
 
 
@@ -126,6 +131,8 @@ class _HittingOptions(TypedDict, total=False):
     target: str
     moments: int
     from_state: State
+    within: float | Iterable[float]
+    quantile: float | str | Iterable[float | str]
     importance: Trace
     log_weight: str
 
@@ -158,7 +165,7 @@ class _Shared(
 ): ...
 
 
-class AnalyzeKeywords(_Shared, _MeasureOptions, _MeanOptions): ...
+class AnalyzeKeywords(_Shared, _MeasureOptions, _RatioOptions, _MeanOptions): ...
 
 
 class CyclesKeywords(_Shared): ...
@@ -167,7 +174,7 @@ class CyclesKeywords(_Shared): ...
 class StatesKeywords(_Shared, _StatesOptions): ...
 
 
-class CompareKeywords(_Shared, _MeasureOptions, _MeanOptions): ...
+class CompareKeywords(_Shared, _MeasureOptions, _RatioOptions, _MeanOptions): ...
 
 
 class SpectrumKeywords(_Shared, _SpectrumOptions): ...
@@ -179,7 +186,7 @@ class HittingKeywords(_Shared, _HittingOptions): ...
 class ValueKeywords(_Shared, _ValueOptions): ...
 
 
-class GradientKeywords(_Shared, _GradientOptions): ...
+class GradientKeywords(_Shared, _RatioOptions, _GradientOptions): ...
 
 
 class MomentsKeywords(_Shared, _MomentsOptions): ...

@@ -88,6 +88,7 @@ def real_number(metavar: str, fits: Callable[[float], bool], wanted: str, *, per
     return ValueType(metavar, "float | str" if percent else "float", read)
 
 
+NOT_NEGATIVE = real_number("T", lambda time: 0 <= time < math.inf, "a time of 0 or more, in clock units or rows")
 PROBABILITY = real_number("P", lambda p: 0 < p < 1, "a probability between 0 and 1, such as 0.95 or 95%", percent=True)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NotRequired, Protocol, TypeAlias, TypedDict
 
 from regencli.version import __version__
@@ -53,6 +53,8 @@ class Quantile:
     p: float
     estimate: float
     ci: Interval | None
+    #: How many cycles go beyond it, if they are too few to rely on.
+    beyond: int | None = None
 
     @property
     def name(self) -> str:
@@ -106,6 +108,10 @@ class Measure:
         """The full name, as `--check` takes it: [REWARD.]NAME[@AT]."""
         at = "" if self.at is None else f"@{self.at:g}" if isinstance(self.at, float) else f"@{self.at}"
         return (f"{self.reward}." if self.reward else "") + self.name + at
+
+    def defined(self, definition: str) -> Measure:
+        """With a statement of what it is, by which a saved result can be told from another of the same name."""
+        return replace(self, extras={**self.extras, "definition": definition})
 
     def to_dict(self) -> dict[str, Any]:
         fields = asdict(self)

@@ -26,6 +26,7 @@ LEAST_ERROR = 0.1
 GUARD_UNITS, MAX_GUARD = 4.0, 1.5
 #: The kind of interval for batches and whole runs whose standard error has the divisor n − 1.
 STUDENT = "student"
+SECTIONS = 10  # of the sectioning estimator: each must still hold many cycles
 FEW_UNITS = 10  # below this the resamples are too alike, and no side is let be shorter than Student's
 
 
@@ -34,10 +35,10 @@ class Pooling:
     """The bias correction of several runs, which has been estimated from the same cycles."""
 
     correction: float
-    runs: int
+    runs: float
 
     @classmethod
-    def of(cls, runs: int, bias_per_run: float) -> Pooling | None:
+    def of(cls, runs: float, bias_per_run: float) -> Pooling | None:
         return cls(runs * bias_per_run, runs) if runs > 1 else None
 
 
@@ -55,6 +56,9 @@ class Residuals:
     #: The unfinished cycle of each run, centred on the same estimate.
     tail_z: Array = field(default_factory=lambda: np.zeros(0))
     tail_tau: Array = field(default_factory=lambda: np.zeros(0))
+    #: 2 where Z is a product of two of a cycle's totals. Its records then outgrow each other faster, so the guard
+    #: doubles.
+    order: int = 1
 
     @property
     def tavc(self) -> float:
@@ -98,7 +102,7 @@ def interval(
     return min(estimate + low, centre), max(estimate + high, centre)
 
 
-def _with_error_of_correction(residuals: Residuals, runs: int) -> Residuals:
+def _with_error_of_correction(residuals: Residuals, runs: float) -> Residuals:
     """Adding R·ΣZτ/T² raises a cycle's influence by the factor 1 + R(τ − Στ²/T)/T, so long cycles count for more."""
     share = residuals.tau / residuals.tau.sum()
     z = residuals.z / np.abs(residuals.z).max()
@@ -118,6 +122,37 @@ def jackknife(residuals: Residuals, confidence: float) -> tuple[float, float]:
     return float(pseudo.mean()), student_multiplier(confidence, n - 1) * float(pseudo.std(ddof=1)) / math.sqrt(n)
 
 
+def bootstrap_shift(residuals: Residuals, seed: int) -> float:
+    """What the bootstrap adds to the ratio α: α less the mean of the resampled ratios.
+
+    The part of each that is linear in ΣZ* has mean 0, and is left out since it is most of the resampling noise.
+    """
+    sum_z, sum_tau = np.array(_grouped(residuals.z, residuals.tau)) @ _resample_counts(
+        min(len(residuals.z), GROUPS), seed
+    )
+    seen = sum_tau > 0
+    return -float(np.mean(sum_z[seen] * (1 / sum_tau[seen] - 1 / residuals.tau.sum())))
+
+
+def sectioning_shift(residuals: Residuals) -> float | None:
+    """What sectioning adds to α: (mα − the mean of m consecutive sections' ratios)/(m − 1) − α.
+
+    None if one is empty.
+    """
+    sections = min(SECTIONS, len(residuals.z))
+    z, tau = (
+        np.add.reduceat(each, np.arange(sections) * len(each) // sections) for each in (residuals.z, residuals.tau)
+    )
+    return -float(np.mean(z / tau)) / (sections - 1) if sections > 1 and tau.min() > 0 else None
+
+
+def _grouped(z: Array, tau: Array) -> tuple[Array, Array]:
+    if len(z) <= GROUPS:
+        return z, tau
+    group = np.arange(len(z)) % GROUPS
+    return np.bincount(group, z), np.bincount(group, tau)
+
+
 def _calibrated(residuals: Residuals, method: IntervalOptions, correction: float | None) -> Interval:
     """Bootstrap-t on the cycles and the unfinished tails, each limit guarded against a cycle not yet seen.
 
@@ -132,7 +167,7 @@ def _calibrated(residuals: Residuals, method: IntervalOptions, correction: float
     # Keeps an exact standard error (from single cycles, or a return set) when the units are coarser.
     scale = residuals.std_error * float(residuals.tau.sum()) / float(np.linalg.norm(residuals.z / unit))
     squares = z * z
-    weight = min(MAX_GUARD, GUARD_UNITS * float(squares @ squares) / float(squares.sum()) ** 2)
+    weight = residuals.order * min(MAX_GUARD, GUARD_UNITS * float(squares @ squares) / float(squares.sum()) ** 2)
     with_tails = unit * float(z.sum() / tau.sum())
     limits = []
     # Of units that tie, the first is taken, whatever rounding has done to them.
@@ -156,9 +191,7 @@ def _calibrated(residuals: Residuals, method: IntervalOptions, correction: float
 
 def _bootstrap_t(z: Array, tau: Array, method: IntervalOptions) -> Interval:
     """The limits in standard errors: minus the quantiles of t* = ΣZ*/√Σ(Z* − δ*τ*)², with δ* = ΣZ*/Στ*."""
-    if len(z) > GROUPS:
-        group = np.arange(len(z)) % GROUPS
-        z, tau = np.bincount(group, z), np.bincount(group, tau)
+    z, tau = _grouped(z, tau)
     z, tau = z / (np.linalg.norm(z) or 1.0), tau / tau.sum()
     sum_z, sum_tau, zz, zt, tt = np.array([z, tau, z * z, z * tau, tau * tau]) @ _resample_counts(len(z), method.seed)
     sum_tau = np.maximum(sum_tau, 1e-12)

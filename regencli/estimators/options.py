@@ -26,6 +26,12 @@ class IntervalOptions(Record):
         "See [Intervals](methods.md#intervals).",
         default="calibrated",
     )
+    run_ends: str = option(
+        one_of("time", "cycles"),
+        "Runs ended at a time (default), or after a set number of cycles.",
+        "The latter need no [pooled correction](methods.md#pooling).",
+        default="time",
+    )
     seed: int = option(
         whole_number(0),
         "For resampling and splitting. Default: 0.",

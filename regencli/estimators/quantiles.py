@@ -20,6 +20,8 @@ Errors = Callable[[RatioFit, Array, Array], tuple[Residuals, Pooling | None]]
 
 SORTED_IN_MEMORY = 1 << 20  # rows; more are first narrowed down by histograms
 FEWEST_BEYOND = 8  # cycles that must go past a quantile; with fewer, its limit would be about the largest value seen
+#: With fewer, the runs that do get a limit are mostly those whose estimate is too near the middle.
+RELIABLY_BEYOND = 25
 _BIN_BITS = 16
 _SLACK = 1e-12  # a distribution function that reaches p exactly must not miss it by rounding
 
@@ -45,8 +47,14 @@ class Distribution:
         lower limit uses the error of F just below it. With several runs, F carries the pooled correction.
         """
         x = self.inverse(p)
-        up_to, under = self._time_where(lambda v: v <= x), self._time_where(lambda v: v < x)
-        at, below = self._error_of(up_to, method), self._error_of(under, method)
+        up_to = self._time_where(lambda v: v <= x)
+        at = self._error_of(up_to, method)
+        if at and at[0] != at[1]:  # the correction grows towards the tail, so it is found again where it leads
+            x = self.inverse(_shifted(p, at[0], at[1]))
+            up_to = self._time_where(lambda v: v <= x)
+            at = self._error_of(up_to, method) or at
+        under = self._time_where(lambda v: v < x)
+        below, few = self._error_of(under, method), None
         estimate = self.inverse(_shifted(p, at[0], at[1])) if at and at[0] != at[1] else x
         lower, upper = below or at, at or below
         if lower is None or upper is None:
@@ -56,12 +64,13 @@ class Distribution:
         # A side on which hardly any cycle was seen has no limit, unless x is an atom and there were cycles enough to
         # have shown anything beyond it.
         for time_beyond, mass, is_upper in ((under, p, False), (self._tau - up_to, 1 - p, True)):
-            if self._units_with(time_beyond) < FEWEST_BEYOND and not (
-                is_atom and mass * len(self._stretches) > FEWEST_BEYOND
-            ):
-                low, high = (low, 1.0) if is_upper else (0.0, high)
+            beyond = self._units_with(time_beyond)
+            if beyond < RELIABLY_BEYOND and not (is_atom and mass * len(self._stretches) > FEWEST_BEYOND):
+                few = beyond if beyond < FEWEST_BEYOND or 4 * beyond < len(self._stretches) else few
+                if beyond < FEWEST_BEYOND:
+                    low, high = (low, 1.0) if is_upper else (0.0, high)
         limits = self.inverse(low) if low > 0 else -math.inf, self.inverse(high) if high < 1 else math.inf
-        return Quantile(p, estimate, (min(limits[0], estimate), max(limits[1], estimate)))
+        return Quantile(p, estimate, (min(limits[0], estimate), max(limits[1], estimate)), few)
 
     def _units_with(self, time: Array) -> int:
         return int(np.logical_or.reduceat((time > _SLACK * self._tau)[: self._complete], self._stretches).sum())

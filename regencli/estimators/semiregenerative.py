@@ -52,9 +52,9 @@ class Moments:
     def total(self, variable: int) -> float:
         return float(self.firsts[variable].sum())
 
-    def centred(self, variable: int) -> Array:
-        """Z = Y − ατ."""
-        return self.unit(variable) - self.total(variable) / self.total(0) * self.unit(0)
+    def centred(self, variable: int, per: int = 0) -> Array:
+        """Z = Y − ατ, where τ is the variable `per`."""
+        return self.unit(variable) - self.total(variable) / self.total(per) * self.unit(per)
 
     @property
     def cycles(self) -> float:
@@ -69,12 +69,14 @@ class Moments:
         g_u, g_v = (u @ self.potentials)[self.destination], (v @ self.potentials)[self.destination]
         return self._within_pieces(u, v) + float((u @ self.firsts) @ g_v + (v @ self.firsts) @ g_u)
 
-    def tavc(self, variable: int) -> float:
+    def tavc(self, variable: int, per: int = 0) -> float:
         """σ² = Σ(Zⱼ + g(yⱼ) − g(xⱼ))²/T."""
-        z = self.centred(variable)
+        z = self.centred(variable, per)
         g = z @ self.potentials
         step = g[self.destination] - g[self.origin]
-        return (self._within_pieces(z, z) + float((2 * (z @ self.firsts) + self.counts * step) @ step)) / self.total(0)
+        return (self._within_pieces(z, z) + float((2 * (z @ self.firsts) + self.counts * step) @ step)) / self.total(
+            per
+        )
 
 
 class Chain:

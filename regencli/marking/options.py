@@ -67,7 +67,7 @@ class MarkingOptions(Record):
         EXPRESSION,
         "At any state for which this holds (semi-regenerative).",
         "`--return-state` names the reference state; default the one entered most.",
-        excludes=("one_dependent", "per"),
+        excludes=("one_dependent",),
     )
 
     @property

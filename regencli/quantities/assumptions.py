@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import shlex
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,7 +14,6 @@ from regencli.errors import quoted
 from regencli.estimators import diagnostics
 from regencli.estimators.intervals import Pooling, Residuals
 from regencli.estimators.mean import RatioFit
-from regencli.estimators.quantiles import FEWEST_BEYOND
 from regencli.marking.marking import StateChoice
 from regencli.marking.options import MarkingOptions
 from regencli.quantities.base import Findings
@@ -23,11 +24,14 @@ from regencli.sums.statistic import Sums
 from regencli.sums.table import CycleTable
 
 FEW_CYCLES = 50  # below this even the calibrated interval has too little to tell the skewness from
+#: Gradients and the like cover under 90% on a queue with fewer cycles, of which fewer than so many carry the variance.
+CYCLES_FOR_PRODUCTS, CARRYING_PRODUCTS = 250, 20
 #: One cycle then outweighs the others twice over. At a half, 6 to 9% of healthy runs of busy queues would be warned.
 DOMINANT_SHARE = 0.7
 #: An unfinished cycle is a length-biased draw, so it is often among the longest. Twice the record is not chance.
 LONG_TAIL = 2.0
 LONG_TAIL_SHARE = 0.05  # and below this share of a run it moves no estimate much
+LONG_HEAD_SHARE = 0.2  # a shorter head is an ordinary warm-up
 RUNAWAY_TAIL = 10.0  # unless it is this many times the record
 RUNS_ENDING_ALIKE = 8  # fewer may all end on a regeneration by chance
 FLEETING_SHARE = 0.01  # the odd tie comes from rounding the clock, and does no harm
@@ -35,6 +39,9 @@ STRANDED_SHARE = 0.25  # beyond this, too much of a return set's chain has no eq
 #: The pooled correction removes the first-order bias. What remains is roughly a fifth of it on runs of some tens of
 #: cycles, and more on shorter ones; at this many standard errors, that remainder starts to cost coverage.
 LARGE_CORRECTION = 3.0
+#: Where unfinished cycles take this share of the time, the longest cycles never fit in a run, and the correction,
+#: which is made from those that do, falls short by about its own size.
+LARGE_TAILS = 0.06
 
 
 def of_marking(cutter: CycleCutter[S], choice: StateChoice) -> Iterator[ResultWarning]:
@@ -49,7 +56,11 @@ def of_marking(cutter: CycleCutter[S], choice: StateChoice) -> Iterator[ResultWa
 
 
 def of_cycles(
-    cutter: CycleCutter[CycleTable], rows: Sums, rewards: dict[str, RatioFit], options: MarkingOptions
+    cutter: CycleCutter[CycleTable],
+    rows: Sums,
+    rewards: dict[str, RatioFit],
+    options: MarkingOptions,
+    impulses: list[str],
 ) -> Iterator[ResultWarning]:
     if cutter.cycles < FEW_CYCLES:
         yield ResultWarning(
@@ -59,8 +70,11 @@ def of_cycles(
             "'regencli states'.",
         )
     yield from _long_tail(cutter, float(rows["length"].sum()))
+    yield from _long_head(cutter, float(rows["length"].sum()))
     drift = _drift(cutter.sink, rows, rewards)
-    yield from drift or dependence(cutter, len(rewards), options)  # drift makes neighbours alike, so it is said alone
+    yield from drift or dependence(
+        cutter, len(rewards), options, impulses
+    )  # drift makes neighbours alike, so it is said alone
 
 
 def _long_tail(cutter: CycleCutter[CycleTable], in_cycles: float) -> Iterator[ResultWarning]:
@@ -73,6 +87,18 @@ def _long_tail(cutter: CycleCutter[CycleTable], in_cycles: float) -> Iterator[Re
             f"{'The' if len(unfinished) == 1 else 'A'} run ends {longest:.4g} into an unfinished cycle, "
             f"{longest / cutter.sink.longest:.3g} times the longest complete one. Perhaps there is no steady state: "
             "check that the model is stable (arrivals slower than service). If it is, run much longer.",
+        )
+
+
+def _long_head(cutter: CycleCutter[CycleTable], in_cycles: float) -> Iterator[ResultWarning]:
+    heads = cutter.heads()["length"] * cutter.regenerated
+    if heads.max() > LONG_TAIL * cutter.sink.longest and heads.sum() > LONG_HEAD_SHARE * (in_cycles + heads.sum()):
+        yield ResultWarning(
+            "long-head",
+            f"{heads.sum() / (in_cycles + heads.sum()):.0%} of the trace comes before the first cycle of "
+            f"{cutter.marker.rule}, and is not used. "
+            "If that is a start far from the steady state, say so with --warmup. If the model can get there "
+            "again, the run is much too short.",
         )
 
 
@@ -102,7 +128,9 @@ def rank_dependence(table: CycleTable, rewards: int, lag: int = 1) -> tuple[floa
     return diagnostics.serial_dependence([cycles["length"], *(f.z for f in fits if not f.is_constant)], per_run, lag)
 
 
-def dependence(cutter: CycleCutter[CycleTable], rewards: int, options: MarkingOptions) -> Iterator[ResultWarning]:
+def dependence(
+    cutter: CycleCutter[CycleTable], rewards: int, options: MarkingOptions, impulses: list[str]
+) -> Iterator[ResultWarning]:
     correlation, real = rank_dependence(cutter.sink, rewards, 2 if options.dependent_cycles else 1)
     if not real:
         return
@@ -112,6 +140,12 @@ def dependence(cutter: CycleCutter[CycleTable], rewards: int, options: MarkingOp
         leave = "try --on exit, which suits clocks that are not exponential; " if cutter.marker.on == "enter" else ""
         which = "Neighbouring cycles"
         advice = f"Choose another rule; {leave}if only neighbours are dependent, give --one-dependent."
+    if impulses:
+        later = shlex.quote(f"next({impulses[0]})")
+        advice += (
+            f" If {quoted(impulses[0])} is for the step that led to its row, it goes to the wrong cycle: give "
+            f"--impulse {later}."
+        )
     yield ResultWarning(
         "dependent-cycles",
         f"{which} are correlated (rank correlation {correlation:+.2f}), so the model probably does not start "
@@ -126,8 +160,7 @@ def of_run_ends(cutter: CycleCutter[S], timed: bool) -> Iterator[ResultWarning]:
         yield ResultWarning(
             "no-tails",
             f"All {len(tails):,} runs end on a regeneration, but the pooled correction is for runs cut off at a "
-            "fixed time. If these stop at a cycle's end by design, it adds a bias: number the cycles and give "
-            "--cycle-id, or take the ratio estimator.",
+            "fixed time. If these stop at a cycle's end by design, it adds a bias: give --run-ends cycles.",
         )
 
 
@@ -152,11 +185,14 @@ def of_unpaid(rows: int) -> Iterator[ResultWarning]:
 
 
 def of_quantiles(measure: Measure) -> Iterator[ResultWarning]:
-    if unbounded := [f"{q.p:g}" for q in measure.quantiles if q.ci is not None and not np.isfinite(q.ci).all()]:
+    if doubtful := [each for each in measure.quantiles if each.beyond is not None]:
+        unbounded = any(each.ci is not None and not np.isfinite(each.ci).all() for each in doubtful)
+        effect = "too few to bound it on that side" if unbounded else "so the whole interval may fall short of it"
         yield ResultWarning(
             "few-hits",
-            f"Under {FEWEST_BEYOND} cycles go beyond the {' and '.join(unbounded)} quantile of {quoted(measure.name)}, "
-            "too few to bound it on that side. Run longer.",
+            f"Only {min(each.beyond or 0 for each in doubtful)} separate stretches of the run go beyond the "
+            f"{' and '.join(f'{each.p:g}' for each in doubtful)} quantile of {quoted(measure.name)}, {effect}. "
+            "Run longer.",
         )
 
 
@@ -180,11 +216,29 @@ def judge_residuals(findings: Findings, label: str, residuals: Residuals, poolin
             "extreme cycles. Run several times as long."
         )
         findings.warnings.append(ResultWarning("dominant-cycle", message))
-    correction = 0.0 if pooling is None else pooling.correction
-    if abs(correction) > LARGE_CORRECTION * residuals.std_error and "short-runs" not in said:
+    if pooling is None or "short-runs" in said:
+        return
+    tails = findings.span["tail"] / (findings.span["tail"] + findings.span["cycles"]) if findings.span else 0
+    errors = abs(pooling.correction) / residuals.std_error
+    if errors > LARGE_CORRECTION or (errors > 1 and tails > LARGE_TAILS) or (errors > 0.3 and tails > 2 * LARGE_TAILS):
         message = (
-            f"The runs are so short that the bias correction of {quoted(label)}, {correction:+.3g}, is "
-            f"{abs(correction) / residuals.std_error:.0f} standard errors, and the bias left may exceed the "
-            "interval. Make fewer, longer runs."
+            f"The runs are so short that the bias correction of {quoted(label)}, {pooling.correction:+.3g}, is "
+            f"{errors:.1f} standard errors, and the bias left may exceed the interval. Make fewer, longer runs."
         )
         findings.warnings.append(ResultWarning("short-runs", message))
+
+
+def judge_products(findings: Findings, label: str, residuals: Residuals) -> None:
+    """Warn, once, if an estimate that rests on the rare long cycles has seen too few of them."""
+    squares = (residuals.z / np.abs(residuals.z).max()) ** 2
+    carried_by_few = squares.sum() ** 2 / (squares @ squares) < CARRYING_PRODUCTS
+    if (
+        findings.cycles < CYCLES_FOR_PRODUCTS
+        and carried_by_few
+        and all(each.code != "few-cycles" for each in findings.warnings)
+    ):
+        message = (
+            f"{quoted(label)} rests on the rare long cycles, and {findings.cycles:,} cycles hold too few of those to "
+            f"trust its interval. Run at least {math.ceil(2 * CYCLES_FOR_PRODUCTS / findings.cycles)} times as long."
+        )
+        findings.warnings.append(ResultWarning("few-cycles", message))

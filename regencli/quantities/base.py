@@ -34,6 +34,7 @@ class Choices:
     #: Other readings of some of them, which the values suggest.
     doubts: tuple[Reward, ...] = ()
     block_length: float = 1.0
+    ranges: tuple[float, ...] = ()
     frequencies: tuple[float, ...] = ()
     states: tuple[Value, ...] = ()
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from regencli.options import OUTPUT_PATH, Record, option
+from regencli.options import EXPRESSION, OUTPUT_PATH, Record, option
 
 if TYPE_CHECKING:
     from regencli.quantities.base import QuantityFactory
@@ -39,3 +39,14 @@ class ChartOptions(Record):
     section = "Output"
 
     report: str | None = option(OUTPUT_PATH, "Also write an HTML page with charts.")
+
+
+@dataclass(frozen=True)
+class RatioOptions(Record):
+    section = "What to estimate"
+
+    per: str | None = option(
+        EXPRESSION,
+        "Divide by the total of this count, not by time.",
+        "As for losses per arrival. The TAVC is then per unit of the count.",
+    )

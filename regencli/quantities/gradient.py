@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from regencli.columns.arrow import Array
-from regencli.errors import UsageError, listed, quoted
+from regencli.errors import NotEnoughDataError, UsageError, listed, quoted
 from regencli.estimators.semiregenerative import Moments
 from regencli.marking.catalogue import marking_for
 from regencli.marking.options import MarkingOptions
 from regencli.options import NAMED_EXPRESSION, Options, Record, option
 from regencli.quantities.base import Choices, Findings, Quantity
-from regencli.quantities.command import NO_DEPENDENT_CYCLES, Command
+from regencli.quantities.command import NO_DEPENDENT_CYCLES, Command, RatioOptions
 from regencli.quantities.regenerative import RegenerativeCycles, cycle_choices, uncentred
 from regencli.quantities.smooth import SmoothMeasures
 from regencli.results import ResultWarning
@@ -44,12 +44,12 @@ class GradientOptions(Record):
 
 
 def _gradient(sums: Mapping[str, Array]) -> Array:
-    """∂α/∂θ = (ΣZᵢSᵢ + Σ∂Yᵢ/∂θ)/T, where Sᵢ sums the score over cycle i."""
+    """∂α/∂θ = (ΣZᵢSᵢ + Σ∂Yᵢ/∂θ)/T, where Sᵢ sums the score over cycle i, and T is the time or the total of `--per`."""
     return (sums["ys"] - sums["y"] / sums["length"] * sums["ts"] + sums.get("dy", 0)) / sums["length"]
 
 
 class Gradient(Quantity):
-    """`items` are the rewards, then the scores (as lumps), then the rewards' derivatives."""
+    """`items` are the rewards, then the scores (as lumps), then the rewards' derivatives, then any `--per`."""
 
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
@@ -86,14 +86,17 @@ class Gradient(Quantity):
                 )
             items.append(Reward(name, expression, items[names[name][0] - 1].kind))
             self.derivatives[names[name]] = len(items)
+        self.per = layout.optional(self.options[RatioOptions].per)
+        items += [Reward("--per", self.per, "impulse")] if self.per else []
+        self.denominator = len(items) if self.per else 0
         return tuple(items)
 
     def choose(self, pilot: list[Window]) -> Choices:
-        return uncentred(cycle_choices(self.marking, self.items, pilot), self.reward_count)
+        return uncentred(cycle_choices(self.marking, self.items, pilot), 0 if self.per else self.reward_count)
 
     def begin(self) -> None:
         rewards = Rewards(self.items, self.choices.centres)
-        products = [*self.pairs, *dict.fromkeys((0, score) for _, score in self.pairs)]
+        products = [*self.pairs, *dict.fromkeys(self._with_denominator(score) for _, score in self.pairs)]
         self.cycles = RegenerativeCycles(
             self.marking,
             self.choices.state,
@@ -104,17 +107,25 @@ class Gradient(Quantity):
         )
         self.add_cycles(self.cycles.cutter, self.cycles.collectors)
 
+    def _with_denominator(self, score: int) -> tuple[int, int]:
+        return min(self.denominator, score), max(self.denominator, score)
+
     def conclude(self) -> Findings:
         self.cycles.require_one_start()
         smooth = SmoothMeasures(self.cycles, self.intervals, self.timed, self.reward_count)
         findings, rows = smooth.findings, smooth.rows
         smooth.warn_of_constants()
         self._warn_of_scores(rows, findings)
-        blanks = [self.blank(self.items[r - 1].name, at=self.items[s - 1].name) for r, s in self.pairs]
-        for blank, (r, s) in zip(blanks, self.pairs, strict=True):
-            terms = {"length": rows["length"], "y": rows["y"][r - 1], "ys": rows[f"{r}*{s}"], "ts": rows[f"0*{s}"]}
+        tau = rows["y"][self.denominator - 1] if self.per else rows["length"]
+        if tau.min() < 0 or not tau.any():
+            raise NotEnoughDataError("the total of --per is negative or 0 in the complete cycles. Check it.")
+        for r, s in self.pairs:
+            reward, score = self.items[r - 1], self.items[s - 1]
+            blank = self.blank(reward.name, at=score.name).defined(reward.definition(self.per))
+            terms = {"length": tau, "y": rows["y"][r - 1], "ys": rows[f"{r}*{s}"]}
+            terms["ts"] = rows["{}*{}".format(*self._with_denominator(s))]
             terms |= {"dy": rows["y"][self.derivatives[r, s] - 1]} if (r, s) in self.derivatives else {}
-            findings.measures.append(smooth.measure(blank, _gradient, smooth.terms(**terms)))
+            findings.measures.append(smooth.measure(blank, _gradient, smooth.terms(**terms), order=2))
         if self.cycles.pieces is not None:
             values, influences, lengths = self.cycles.chain(findings).influences(self._semiregenerative)
             each = zip(findings.measures, values.tolist(), influences, strict=True)
@@ -125,9 +136,9 @@ class Gradient(Quantity):
 
     def _semiregenerative(self, moments: Moments) -> Array:
         """The same formula, with ΣZS as a mixed moment over the pieces."""
-        crossed = [moments.mixed(moments.centred(r), moments.unit(s)) for r, s in self.pairs]
+        crossed = [moments.mixed(moments.centred(r, self.denominator), moments.unit(s)) for r, s in self.pairs]
         direct = [moments.total(self.derivatives[pair]) if pair in self.derivatives else 0.0 for pair in self.pairs]
-        return (np.array(crossed) + direct) / moments.total(0)
+        return (np.array(crossed) + direct) / moments.total(self.denominator)
 
     def _warn_of_scores(self, rows: Sums, findings: Findings) -> None:
         for score in dict.fromkeys(s for _, s in self.pairs):
@@ -145,7 +156,7 @@ COMMAND = Command(
     Gradient,
     "Uses the likelihood-ratio method, which needs a --score.",
     ("gradient trace.csv --score 'rate=(next(state) > state)/0.5 - dt'",),
-    (GradientOptions,),
+    (RatioOptions, GradientOptions),
     NO_DEPENDENT_CYCLES
     | dict.fromkeys(
         ("regen_prob", "split_matrix"),

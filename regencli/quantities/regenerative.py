@@ -9,7 +9,8 @@ import numpy as np
 
 from regencli.columns.values import identity_of
 from regencli.errors import InputError, NotEnoughDataError, UsageError, quoted
-from regencli.estimators.mean import CANCELLATION, RatioFit
+from regencli.estimators.mean import CANCELLATION, RatioFit, run_weights
+from regencli.estimators.options import IntervalOptions
 from regencli.estimators.semiregenerative import Chain
 from regencli.marking.markers import Marker, shown
 from regencli.marking.marking import NO_REGENERATION_ADVICE, Marking, StateChoice
@@ -21,7 +22,7 @@ from regencli.sums.cutter import Collector, CycleCutter, S
 from regencli.sums.cycle_ends import EndStates, FirstCycles
 from regencli.sums.means import weights
 from regencli.sums.pairs import PairSums, Pieces
-from regencli.sums.rewards import Rewards, RewardTotals, provisional_centres
+from regencli.sums.rewards import Rewards, provisional_centres
 from regencli.sums.statistic import Statistic, Sums
 from regencli.sums.table import CycleTable
 from regencli.traces.reward import Reward
@@ -53,18 +54,19 @@ class RegenerativeCycles:
         self.choice = choice = replace(choice, anchor=choice.return_state) if per_reference_cycle else choice
         self.marker = marker = marking.marker(choice)
         self.pieces: CycleCutter[PairSums] | None = None
+        self.pooled_runs = 1.0  # as of the last `findings`
         self._ends: CycleCutter[FirstCycles] | None = None
         if isinstance(marker, SetMarker):
             assert choice.anchor is not None
             sums = PairSums(list(products), identity_of(choice.anchor), per_reference_cycle)
-            self.pieces = CycleCutter(marker, Pieces(RewardTotals(rewards), marker), sums)
+            self.pieces = CycleCutter(marker, Pieces(rewards, marker), sums)
             marker = MemberMarker(marker, choice.anchor)
         self.cutter = CycleCutter(marker, statistic, CycleTable(statistic))
         if marking.starting_state is not None:
             self._ends = CycleCutter(marker, EndStates(marking.starting_state), FirstCycles())
         self.collectors: list[Collector] = [each for each in (self.pieces, self.cutter, self._ends) if each is not None]
 
-    def findings(self, timed: bool, watched: int | None = None) -> tuple[Findings, Sums]:
+    def findings(self, timed: bool, intervals: IntervalOptions, watched: int | None = None) -> tuple[Findings, Sums]:
         """The counts and warnings, and the table's rows. The first `watched` rewards are tested; by default all."""
         pieces = None if self._per_reference_cycle else self.pieces
         if pieces is not None:
@@ -82,9 +84,17 @@ class RegenerativeCycles:
         if pieces is not None:
             own = span_of(pieces, 0)
             findings.span = span_of(pieces, span["head"] + span["cycles"] + span["tail"] - own["head"] - own["tail"])
+        logged = [
+            item.expression.text
+            for item in self.rewards.items
+            if item.kind == "impulse" and not any(item.expression.node.reach)
+        ]
         findings.warnings += assumptions.of_marking(self.cutter, self.choice)
-        findings.warnings += assumptions.of_cycles(self.cutter, rows, self.fits(rows, watched), self.marking.options)
-        findings.warnings += assumptions.of_run_ends(self.cutter, timed)
+        findings.warnings += assumptions.of_cycles(
+            self.cutter, rows, self.fits(rows, watched), self.marking.options, logged
+        )
+        self.pooled_runs = pooled_runs(self.cutter, timed, intervals)
+        findings.warnings += assumptions.of_run_ends(self.cutter, timed) if self.pooled_runs > 1 else ()
         return findings, rows
 
     def fits(self, rows: Sums, count: int | None = None) -> dict[str, RatioFit]:
@@ -133,6 +143,17 @@ class RegenerativeCycles:
         if self._ends is not None:
             ends = self._ends.sink.cycles()
             yield from assumptions.of_ends(ends["first"], ends["last"])
+
+
+def pooled_runs(cutter: CycleCutter[CycleTable], timed: bool, intervals: IntervalOptions) -> float:
+    """R of the pooled correction: how many runs have, in effect, each dropped a length-biased cycle. At least 1."""
+    if len(cutter.runs) == 1 or cutter.marker.closes_runs or intervals.run_ends == "cycles":
+        return 1
+    rows, tails = cutter.sink.settled(), cutter.tails()["length"]
+    spans = np.bincount(rows.runs, rows.sums["length"], cutter.runs[-1] + 1)[cutter.runs] + tails - (not timed)
+    shares = run_weights(cutter.sink.single_cycles()[0]["length"], spans.clip(min=0))
+    total = float(shares @ cutter.regenerated)
+    return total if total > 1 + 1e-9 else 1
 
 
 def cycle_choices(marking: Marking, items: tuple[Reward, ...], pilot: list[Window]) -> Choices:

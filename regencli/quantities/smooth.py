@@ -24,7 +24,7 @@ class CycleTerms:
 
     terms: Sums
     lengths: Array
-    runs: int
+    runs: float
 
 
 class SmoothMeasures:
@@ -34,22 +34,25 @@ class SmoothMeasures:
         self, cycles: RegenerativeCycles, intervals: IntervalOptions, timed: bool, watched: int | None = None
     ) -> None:
         self.cycles, self.intervals, self._watched = cycles, intervals, watched
-        self.findings, self.rows = cycles.findings(timed, watched)
+        self.findings, self.rows = cycles.findings(timed, intervals, watched)
         cycles.require_digits(self.rows, watched)
 
     def terms(self, **terms: Array) -> CycleTerms:
-        return CycleTerms(terms, self.rows["length"], self.cycles.cutter.pooled_runs)
+        return CycleTerms(terms, self.rows["length"], self.cycles.pooled_runs)
 
     def warn_of_constants(self) -> None:
         for name, fit in self.cycles.fits(self.rows, self._watched).items():
             if fit.is_constant:
                 self.findings.warnings.append(assumptions.constant_reward(name, fit.ratio, self.cycles.cutter.cycles))
 
-    def measure(self, blank: Measure, function: Functional, *parts: CycleTerms, power: float = 1) -> Measure:
+    def measure(
+        self, blank: Measure, function: Functional, *parts: CycleTerms, power: float = 1, order: int = 1
+    ) -> Measure:
         """`blank` with the function's value and interval.
 
         Resampled intervals are formed for the value to the given `power`, the scale on which it is nearest to a mean.
         With several runs, each gets back the length-biased cycle that it dropped, as in Tin's correction.
+        `order` is 2 for a function of products of a cycle's totals.
         """
         value, influences = linearise(function, {key: rows for part in parts for key, rows in part.terms.items()})
         if not math.isfinite(value) or not all(np.isfinite(rows).all() for rows in influences.values()):
@@ -60,15 +63,18 @@ class SmoothMeasures:
         pooled = [part.runs * own.bias_per_run for part, own in zip(parts, each, strict=True) if part.runs > 1]
         influence = np.concatenate([own.z / own.tau.sum() for own in each])
         residuals = residuals_of(influence, np.concatenate([own.tau / own.tau.sum() for own in each]))
+        residuals = replace(residuals, order=order)
         pooling = Pooling(sum(pooled), max(part.runs for part in parts)) if pooled else None
         if pooling is not None and power != 1 and value > 0:  # the same to first order, and keeps the value positive
             pooling = replace(pooling, correction=value * math.expm1(min(pooling.correction / value, 1)))
         assumptions.judge_residuals(self.findings, blank.label, residuals, pooling)
+        if order > 1:
+            assumptions.judge_products(self.findings, blank.label, residuals)
         if power == 1 or self.intervals.interval in ("normal", "jackknife") or value <= 0:
             ci = interval(value, residuals, self.intervals, pooling)
         else:
             ci = _interval_of_power(value, residuals, self.intervals, pooling, power)
-        extras = {} if pooling is None else {"pooled_correction": pooling.correction}
+        extras = {**blank.extras} | ({} if pooling is None else {"pooled_correction": pooling.correction})
         return replace(blank, estimate=corrected(value, pooling), ci=ci, std_error=residuals.std_error, extras=extras)
 
     def refined(self, standard: Measure, value: float, influence: Array, lengths: Array, noise: float = 0) -> Measure:

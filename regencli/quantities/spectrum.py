@@ -63,7 +63,7 @@ class FourierSums(Statistic):
             b[at] = segment_sums(piece, cuts)
             for which, item in enumerate(items):
                 if item.impulse and window.timed:
-                    paid = _turn(frequency * (since + dt * window.pays_late))
+                    paid = _turn(frequency * (since + dt * window.pays_late(item.expression)))
                     a[which, at] = segment_sums(values[which] * paid, cuts) - centres[which] * b[at]
                 else:
                     a[which, at] = segment_sums((values[which] - centres[which]) * piece, cuts)
@@ -148,7 +148,7 @@ class Spectrum(Quantity):
             for at, frequency in enumerate(self.choices.frequencies):
                 blank = self.blank(
                     "spectrum", at=frequency, reward=self.items[which].name if len(self.items) > 1 else None
-                )
+                ).defined(self.items[which].definition(None))
                 kappa = 1j * frequency if self.timed else complex(np.expm1(1j * frequency))
                 if abs(kappa * rows["b"][at].sum()) / self.cutter.cycles < PERIODIC * min(frequency * mean_length, 1):
                     measure = replace(blank, reason="cycle lengths are whole periods of this frequency; try one nearby")
@@ -165,7 +165,7 @@ class Spectrum(Quantity):
                         ("ab", rows["ab"][which, at]),
                     ):
                         terms |= {f"{key}_real": column.real, f"{key}_imag": column.imag}
-                    measure = smooth.measure(blank, partial(_spectrum, kappa), smooth.terms(**terms))
+                    measure = smooth.measure(blank, partial(_spectrum, kappa), smooth.terms(**terms), order=2)
                 if measure.ci is not None and self.intervals.interval == "calibrated":
                     measure = replace(measure, ci=(max(measure.ci[0], min(measure.estimate or 0, 0.0)), measure.ci[1]))
                 density = None if measure.estimate is None else measure.estimate / (2 * math.pi)

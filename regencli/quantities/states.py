@@ -11,8 +11,7 @@ import numpy as np
 
 from regencli.columns.values import Value, format_value, identity_of, parse_value
 from regencli.errors import NotEnoughDataError
-from regencli.estimators.distributions import normal_multiplier
-from regencli.estimators.intervals import Pooling, corrected, interval, log_interval
+from regencli.estimators.intervals import Pooling, corrected, interval
 from regencli.expressions.parser import Expression, Node
 from regencli.marking.markers import shown
 from regencli.marking.marking import NO_REGENERATION_ADVICE
@@ -25,6 +24,7 @@ from regencli.quantities.command import Command
 from regencli.quantities.means.approximate import ApproximateCycles
 from regencli.quantities.means.auto import TOO_SHORT_TO_JUDGE, disagreement
 from regencli.quantities.means.corrections import BiasCorrections
+from regencli.quantities.regenerative import pooled_runs
 from regencli.results import Measure, ResultWarning
 from regencli.sums.blocks import BlockSums, first_block_length
 from regencli.sums.cutter import CycleCutter
@@ -146,7 +146,7 @@ class States(Quantity):
 
     def _assess(self, state: str, asking: str, cutter: CycleCutter[CycleTable]) -> list[Measure]:
         rows = cutter.sink.rows()
-        corrections = BiasCorrections(cutter, rows, self.intervals.confidence)
+        corrections = BiasCorrections(cutter, rows, self.intervals, pooled_runs(cutter, self.timed, self.intervals))
         correlation, dependent = assumptions.rank_dependence(cutter.sink, len(self.items))
         flags = ["few-cycles"] * (cutter.cycles < assumptions.FEW_CYCLES) + ["dependent-cycles"] * dependent
         extras = {
@@ -172,7 +172,7 @@ class States(Quantity):
                     measure,
                     ci=interval(fit.ratio, residuals, self.intervals, pooling),
                     std_error=residuals.std_error,
-                    tavc_ci=log_interval(fit.tavc, fit.tavc_error, normal_multiplier(self.intervals.confidence)),
+                    tavc_ci=fit.tavc_estimate(self.intervals, 1)[1],
                     extras=extras | {"tavc_relative_error": fit.tavc_error / fit.tavc},
                 )
                 settled = self.approximate and not self.approximate.fault(at) and "few-cycles" not in flags

@@ -118,7 +118,9 @@ class DiscountedSums(_EntrySums):
         for at, (item, centre) in enumerate(zip(self.rewards.items, self.rewards.centres, strict=True)):
             values = window.amounts(item.expression, lump=item.impulse)
             gains[at] = (
-                values * (1 - lost * window.pays_late) - centre * held if item.impulse else (values - centre) * held
+                values * (1 - lost * window.pays_late(item.expression)) - centre * held
+                if item.impulse
+                else (values - centre) * held
             )
         factors = 1 - lost
         factors[segment_ends(window, cuts) - 1] = 0
@@ -221,6 +223,8 @@ class ValueFunction(Quantity):
             function = _relative if self.rate is None else _discounted
             for at, name in enumerate(names or ["regeneration"]):
                 blank = self.blank("value", at=name, reward=self.items[which].name if len(self.items) > 1 else None)
+                how = "relative" if self.rate is None else f"discounted at {self.rate.text}"
+                blank = blank.defined(f"{self.items[which].definition(None)}, {how}")
                 if names and entries[at] < 2:
                     findings.measures.append(replace(blank, reason="under 2 cycles enter this state"))
                     continue
@@ -230,7 +234,7 @@ class ValueFunction(Quantity):
                         "gain_x": rows["gain_x"][which, at],
                         "spent_x": rows["spent_x"][at],
                     }
-                measure = smooth.measure(blank, function, smooth.terms(**terms))
+                measure = smooth.measure(blank, function, smooth.terms(**terms), order=2 if self.rate is None else 1)
                 findings.measures.append(moved(measure, self._level(centre)))
         kind = (
             "Relative values, which average 0" if self.rate is None else f"Values discounted at rate {self.rate.text}"

@@ -32,7 +32,7 @@ COLUMNS = (
     ),
 )
 #: These follow the quantiles and a command's own fields, so that no earlier column moves.
-LATER_COLUMNS = ("method", "kind", "warmup", "ess", "rhat")
+LATER_COLUMNS = ("method", "kind", "warmup", "ess", "rhat", "mean_tavc_covariance")
 
 
 def measure_records(report: ResultSet) -> tuple[list[str], list[dict[str, Any]]]:
@@ -49,7 +49,7 @@ def measure_records(report: ResultSet) -> tuple[list[str], list[dict[str, Any]]]
             record |= {"measure": measure.name} | _limits("ci", saved["ci"]) | _limits("tavc", saved["tavc_ci"])
             for quantile, numbers in zip(measure.quantiles, saved["quantiles"], strict=True):
                 record |= {quantile.name: numbers["estimate"]} | _limits(quantile.name, numbers["ci"])
-            record |= {"method": result.method} | {key: saved[key] for key in LATER_COLUMNS[1:]}
+            record |= {"method": result.method} | {key: saved.get(key) for key in LATER_COLUMNS[1:]}
             labels = {None, measure.label, *(f"{measure.name}.{quantile.name}" for quantile in measure.quantiles)}
             record["outcome"] = worst_outcome(gate for gate in result.gates if gate.measure in labels)
             records.append(

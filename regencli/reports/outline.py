@@ -85,7 +85,7 @@ def _estimators(measure: Measure) -> Iterator[Block]:
     yield Heading(f"More on {plain(measure.label)}")
     rows: list[tuple[str, ...]] = []
     for key, found in measure.estimators.items():
-        if found.reason == "it needs regenerative cycles":
+        if found.reason == "it needs regenerative cycles" or key not in words.ESTIMATOR_NAMES:
             continue
         estimate, ci = words.with_interval(found.estimate, found.ci, measure.std_error)
         rows.append((words.ESTIMATOR_NAMES[key], estimate, found.reason or (ci if found.ci else "")))

@@ -100,7 +100,9 @@ def _convergence(measure: Measure, charts: RewardCharts, unit: str) -> Drawing:
     if len(later := later[np.isfinite(later)]) and np.ptp(later):  # the first intervals would flatten the rest
         left.set_ylim(later.min() - 0.15 * np.ptp(later), later.max() + 0.15 * np.ptp(later))
     rows = [(f"Reported ({measure.interval})", Estimate(measure.estimate, measure.ci))]
-    rows += [(words.ESTIMATOR_NAMES[key], found) for key, found in measure.estimators.items()]
+    rows += [
+        (words.ESTIMATOR_NAMES[key], found) for key, found in measure.estimators.items() if key in words.ESTIMATOR_NAMES
+    ]
     _forest(right, rows, "The estimators", highlight_first=True)
     level = words.level(measure.confidence)
     return (

@@ -11,7 +11,8 @@ from regencli.errors import UsageError
 from regencli.estimators.semiregenerative import Cells
 from regencli.marking.return_set import SetMarker
 from regencli.sums.cutter import CycleBatch
-from regencli.sums.statistic import Statistic, Sums
+from regencli.sums.rewards import Rewards
+from regencli.sums.statistic import Statistic, Sums, segment_sums
 from regencli.traces.window import Window
 
 MAX_STATES = 100_000  # the solve and its 33 repeats then take minutes at worst
@@ -25,15 +26,18 @@ _DENSE_CELLS = 1 << 18  # up to here, counting into a full array beats sorting
 
 
 class Pieces(Statistic):
-    """Another statistic's `y`, and the state that each piece starts from."""
+    """In `y`, the rewards and any denominators of their own; and the state that each piece starts from."""
 
     of_first_row = ("from",)
 
-    def __init__(self, inner: Statistic, marker: SetMarker) -> None:
-        self._inner, self._marker = inner, marker
+    def __init__(self, rewards: Rewards, marker: SetMarker) -> None:
+        self._rewards, self._marker = rewards, marker
 
     def segments(self, window: Window, cuts: Array) -> Sums:
-        return self._inner.segments(window, cuts) | {"from": self._marker.visited(window, window.among_all(cuts))}
+        totals = self._rewards.totals(window, cuts)
+        if not self._rewards.by_time:
+            totals = np.vstack([totals, self._rewards.denominators(window, lambda each, _: segment_sums(each, cuts))])
+        return {"y": totals, "from": self._marker.visited(window, window.among_all(cuts))}
 
 
 class PairSums:

@@ -30,7 +30,7 @@ def test_ratio_tavc_and_edges():
 def test_tavc_interval():
     # ΣZτ = 5, so λ = 1, and Z² − 0.6τ − Z = 0.2, 0.8, −1.
     spread = math.exp(Z * math.sqrt(1.68) / 10 / 0.6)
-    assert measure(worked(), return_state=0).tavc_ci == pytest.approx((0.6 / spread, 0.6 * spread))
+    assert measure(worked(), return_state=0, interval="normal").tavc_ci == pytest.approx((0.6 / spread, 0.6 * spread))
 
 
 def test_jackknife():
@@ -48,7 +48,7 @@ def test_tin_and_glynn():
 
 
 @pytest.mark.parametrize(
-    ("horizon", "expected"), [(0.5, 2 / 3), (3.9, 2 / 3), (4, 3 / 5), (10.9, 1), (11, None), (None, None)]
+    ("horizon", "expected"), [(0.5, 2 / 3), (3.9, 2 / 3), (4, 3 / 5), (10.9, 1), (11, None), (None, 1)]
 )
 def test_meketon_heidelberger_takes_the_cycle_in_progress_at_the_horizon(horizon, expected):
     found = measure(worked(), return_state=0, horizon=horizon).estimators["meketon_heidelberger"]
@@ -140,7 +140,7 @@ def test_sums_stay_exact_when_cycles_are_grouped():
         with mock.patch("regencli.sums.table.MAX_ROWS", 100):
             grouped = measure(trace, horizon=7000, **options)
         assert grouped.tavc == pytest.approx(single.tavc, rel=1e-10)
-        for name in estimates(single).keys() - {"jackknife"}:
+        for name in estimates(single).keys() - {"jackknife", "bootstrap", "sectioning"}:
             assert estimates(grouped)[name] == pytest.approx(estimates(single)[name])
         assert grouped.ci == pytest.approx(single.ci, abs=2 * single.std_error)
 

@@ -37,7 +37,7 @@ def test_the_spectrum_of_random_chains(chain):
 def test_the_spectrum_tends_to_the_tavc_and_its_error():
     trace = models.mm1(np.random.default_rng(0), 5000)
     options = {"reward": "state + 1e6", "impulse": "state > 0"}
-    means = result(trace, **options).measures
+    means = result(trace, interval="normal", **options).measures
     found = result(trace, regencli.spectrum, frequency=(0, 1e-14, 1e-9, 1e-6), **options).measures
     assert [own.estimate for own in found] == pytest.approx([own.tavc for own in means for _ in range(4)], rel=1e-6)
     error = math.log(means[0].tavc_ci[1] / means[0].tavc) / 1.959964 * means[0].tavc

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from regencli.options import Options
-from regencli.quantities.command import Command
+from regencli.quantities.command import Command, RatioOptions
 from regencli.quantities.means.options import MeanOptions
 from regencli.traces.options import MeasureOptions
 
@@ -15,6 +15,10 @@ if TYPE_CHECKING:
 
 
 def _means(layout: Layout, options: Options) -> Quantity:
+    if (log_weight := options[MeanOptions].log_weight) is not None:
+        from regencli.quantities.reweighting import Reweighted
+
+        return Reweighted(layout, options, log_weight)
     from regencli.quantities.means.quantity import Means
 
     return Means(layout, options)
@@ -29,5 +33,5 @@ COMMAND = Command(
         "analyze runs/ --pool --reward n=state --check 'n < 5'",
         "analyze - --precision 1% --stop     # at the end of a pipe",
     ),
-    (MeasureOptions, MeanOptions),
+    (MeasureOptions, RatioOptions, MeanOptions),
 )

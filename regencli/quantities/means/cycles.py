@@ -10,8 +10,7 @@ import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.errors import NotEnoughDataError, quoted
-from regencli.estimators.distributions import normal_multiplier
-from regencli.estimators.intervals import Pooling, Residuals, corrected, interval, log_interval, variance_interval
+from regencli.estimators.intervals import Pooling, Residuals, corrected, interval, variance_interval
 from regencli.estimators.mean import RatioFit
 from regencli.estimators.options import IntervalOptions
 from regencli.estimators.quantiles import Distribution
@@ -25,6 +24,7 @@ from regencli.sums.means import weights
 from regencli.sums.statistic import count
 from regencli.sums.values import RewardValues, among_cycles
 
+CLOCK_DIGITS = 1e-6  # of a cycle's length; no random model's cycles are so alike
 _GENERATED = (
     "The cycles were generated independently. If they start and end in different states, the variance constant given "
     "is right for these intervals but is not the model's TAVC: with end states chosen in advance, it is at least that."
@@ -36,21 +36,29 @@ class CycleMeans(Method):
     witness: ApproximateCycles | None = None
 
     def __init__(self, cycles: RegenerativeCycles, intervals: IntervalOptions, timed: bool) -> None:
-        findings, self.rows = cycles.findings(timed)
+        findings, self.rows = cycles.findings(timed, intervals)
         super().__init__(cycles.rewards, intervals, findings)
         self.cutter, self._dependent = cycles.cutter, cycles.marking.options.dependent_cycles
         if cycles.pieces or self._dependent:
             cycles.require_digits(self.rows)
         if self.rewards.per and not weights(self.rows, 0).sum() > 0:
             raise NotEnoughDataError("the total of --per is 0 over the complete cycles. Check it, or run longer.")
-        self.corrections = BiasCorrections(self.cutter, self.rows, intervals.confidence)
+        self.corrections = BiasCorrections(self.cutter, self.rows, intervals, cycles.pooled_runs)
+        self.runs = cycles.pooled_runs
         findings.warnings += cycles.mismatched_ends() if timed else ()
-        if self.cutter.pooled_runs > 1:
+        if self.runs > 1:
             findings.notes.append(
-                f"With {self.cutter.pooled_runs:,} runs the estimate is Tin's, which corrects their bias."
+                f"With {len(self.cutter.runs):,} runs the estimate is Tin's, which corrects their bias."
             )
         if cycles.marker.closes_runs:
             findings.notes.append(_GENERATED)
+
+    def allow_for_the_clock(self, ranges: tuple[float, ...]) -> None:
+        """A clock is written to some digits, and held to 16. Cycles that differ by no more than that are alike."""
+        lengths, cycles = self.rows["length"], self.cutter.cycles
+        rounding = max(CLOCK_DIGITS * float(lengths.sum()) / cycles, 8 * math.ulp(self.cutter.largest_time))
+        if self.cutter.largest_time:
+            self.corrections.clock_noises = [rounding * math.sqrt(cycles) * size for size in ranges]
 
     def fit(self, at: int) -> RatioFit:
         return self.corrections.fit(at)
@@ -58,7 +66,7 @@ class CycleMeans(Method):
     def errors(self, fit: RatioFit, tail_y: Array, tail_tau: Array) -> tuple[Residuals, Pooling | None]:
         residuals = fit.residuals(tail_y, tail_tau)
         residuals = residuals.in_blocks() if self._dependent else residuals
-        return residuals, Pooling.of(self.cutter.pooled_runs, residuals.bias_per_run)
+        return residuals, Pooling.of(self.runs, residuals.bias_per_run)
 
     def distribution(self, at: int, values: RewardValues) -> Distribution:
         replay, rows = partial(values.replay, at, "cycles", partial(among_cycles, self.cutter)), count(self.rows)
@@ -81,7 +89,7 @@ class CycleMeans(Method):
         if fit.is_constant:
             return self.constant(at, fit, estimators)
         residuals = fit.residuals(corrections.tails["y"][at], weights(corrections.tails, at))
-        pooling = Pooling.of(self.cutter.pooled_runs, fit.bias_per_run)
+        pooling = Pooling.of(self.runs, fit.bias_per_run)
         if fit.lagged is not None:
             residuals = self._allowing_for_dependence(residuals, fit)
         measure = self.headline(at, fit.ratio, residuals, pooling)
@@ -92,12 +100,14 @@ class CycleMeans(Method):
             )
             self.findings.warnings.append(ResultWarning("few-cycles", message))
             return replace(measure, estimators=estimators, reason="the TAVC estimate is not positive")
-        tavc_ci = log_interval(fit.tavc, fit.tavc_error, normal_multiplier(self.intervals.confidence))
+        tavc, tavc_ci = fit.tavc_estimate(self.intervals, self.runs)
+        if fit.lagged is None:
+            measure = replace(measure, extras={"mean_tavc_covariance": fit.mean_tavc_covariance})
         if self.witness is not None and (units := self.witness.units(at)).z.any():
             low, high = variance_interval(units.tavc, units.z, self.intervals.confidence)
             tavc_ci = min(low, tavc_ci[0]), max(high, tavc_ci[1])
         error = math.sqrt(fit.tavc / fit.total)
-        return replace(measure, std_error=error, tavc=fit.tavc, tavc_ci=tavc_ci, estimators=estimators)
+        return replace(measure, std_error=error, tavc=tavc, tavc_ci=tavc_ci, estimators=estimators)
 
     def _allowing_for_dependence(self, residuals: Residuals, fit: RatioFit) -> Residuals:
         """Blocks of cycles. The formula's standard error can come out near 0, so the default takes the larger."""

@@ -10,7 +10,16 @@ import numpy as np
 from regencli.columns.arrow import Array
 from regencli.errors import quoted
 from regencli.estimators.distributions import student_multiplier
-from regencli.estimators.intervals import Pooling, Residuals, around, interval, jackknife, variance_interval
+from regencli.estimators.intervals import (
+    Pooling,
+    Residuals,
+    around,
+    bootstrap_shift,
+    interval,
+    jackknife,
+    sectioning_shift,
+    variance_interval,
+)
 from regencli.estimators.mean import RatioFit
 from regencli.estimators.options import IntervalOptions
 from regencli.estimators.quantiles import Distribution
@@ -19,7 +28,7 @@ from regencli.results import Estimate, Interval, Measure, Quantile, ResultWarnin
 from regencli.sums.rewards import Rewards
 from regencli.sums.values import RewardValues
 
-ESTIMATORS = ("ratio", "time_average", "jackknife", "tin", "glynn", "meketon_heidelberger")
+ESTIMATORS = ("ratio", "time_average", "jackknife", "tin", "glynn", "meketon_heidelberger", "bootstrap", "sectioning")
 _NEEDS_CYCLES = Estimate(None, reason="it needs regenerative cycles")
 
 
@@ -75,6 +84,7 @@ class Method(ABC):
         estimators["ratio"] = Estimate(ratio, around(ratio, textbook))
         estimators["time_average"] = Estimate(whole.ratio, around(whole.ratio, textbook))
         estimators["jackknife"] = Estimate(ratio + shift, around(ratio + shift, half_width))
+        estimators |= resampled_corrections(ratio, residuals, textbook, self.intervals.seed)
         squares = (residuals.z / np.abs(residuals.z).max()) ** 2
         self.findings.effective_cycles = min(
             self.findings.effective_cycles, float(squares.sum() ** 2 / (squares @ squares))
@@ -88,6 +98,17 @@ class Method(ABC):
             tavc_ci=variance_interval(tavc, residuals.z, confidence),
             estimators=estimators,
         )
+
+
+def resampled_corrections(ratio: float, residuals: Residuals, half_width: float, seed: int) -> dict[str, Estimate]:
+    shifts = {"bootstrap": bootstrap_shift(residuals, seed), "sectioning": sectioning_shift(residuals)}
+    lacking = Estimate(None, reason="a section has nothing in its denominator")
+    return {
+        key: lacking
+        if shift is None
+        else Estimate(ratio + shift, around(ratio + shift, half_width) if half_width else None)
+        for key, shift in shifts.items()
+    }
 
 
 def scaled(measure: Measure, scale: float) -> Measure:
@@ -109,6 +130,7 @@ def scaled(measure: Measure, scale: float) -> Measure:
         std_error=times(measure.std_error),
         tavc=times(times(measure.tavc)) if fits else None,
         tavc_ci=limits(measure.tavc_ci, scale * scale) if fits else None,
+        extras={key: None if key == "mean_tavc_covariance" else value for key, value in measure.extras.items()},
         estimators={key: Estimate(times(e.estimate), limits(e.ci), e.reason) for key, e in measure.estimators.items()},
-        quantiles=tuple(Quantile(q.p, q.estimate * scale, limits(q.ci)) for q in measure.quantiles),
+        quantiles=tuple(Quantile(q.p, q.estimate * scale, limits(q.ci), q.beyond) for q in measure.quantiles),
     )

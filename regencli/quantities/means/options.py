@@ -12,11 +12,6 @@ from regencli.options import EXPRESSION, MOMENT, NAMED_EXPRESSION, PROBABILITY, 
 class MeanOptions(Record):
     section = "What to estimate"
 
-    per: str | None = option(
-        EXPRESSION,
-        "Divide by the total of this count, not by time.",
-        "As for losses per arrival. The TAVC is then per unit of the count.",
-    )
     derive: tuple[str, ...] = option(
         NAMED_EXPRESSION, "A smooth function of other measures, as in wait=n/arrivals.", default=()
     )
@@ -26,10 +21,10 @@ class MeanOptions(Record):
         "See [Which method](methods.md#which-method).",
         default="auto",
         rules_out={
-            "approximate": ((*MARKING, "horizon"), ", which marks no cycles"),
-            "replications": ((*MARKING, "horizon"), ", which marks no cycles"),
+            "approximate": ((*MARKING, "horizon", "log_weight"), ", which marks no cycles"),
+            "replications": ((*MARKING, "horizon", "log_weight"), ", which marks no cycles"),
             "batch-means": (
-                (*MARKING, "horizon", "stop", "interval"),
+                (*MARKING, "horizon", "log_weight", "stop", "interval"),
                 ", which marks no cycles and has its own interval",
             ),
         },
@@ -37,4 +32,11 @@ class MeanOptions(Record):
     quantile: tuple[float, ...] = option(
         PROBABILITY, "Also estimate this quantile of each reward.", "Weighted as its mean is.", default=()
     )
-    horizon: str | None = option(MOMENT, "For Meketon-Heidelberger. Default: 90% through each run.")
+    horizon: str | None = option(
+        MOMENT, "For Meketon-Heidelberger. Default: where each run's last complete cycle begins."
+    )
+    log_weight: str | None = option(
+        EXPRESSION,
+        "Reweight to another parameter value: the log likelihood ratio of the step from each row to the next.",
+        excludes=("quantile", "derive", "horizon", "counter", "observation", "return_set", "lag", "one_dependent"),
+    )

@@ -17,7 +17,7 @@ from regencli.marking.return_state import ReturnState
 from regencli.options import Options
 from regencli.quantities import assumptions
 from regencli.quantities.base import Choices, Findings, Quantity
-from regencli.quantities.command import ChartOptions
+from regencli.quantities.command import ChartOptions, RatioOptions
 from regencli.quantities.means import auto
 from regencli.quantities.means.approximate import FEWEST_ROWS, ApproximateCycles
 from regencli.quantities.means.batches import BatchMeans, batch_cutter
@@ -37,7 +37,7 @@ from regencli.sums.blocks import Blocks, BlockSums, first_block_length
 from regencli.sums.cutter import CycleCutter
 from regencli.sums.cycle_ends import UnpaidImpulses
 from regencli.sums.means import MeanSums
-from regencli.sums.rewards import Rewards, provisional_centres, provisional_scales
+from regencli.sums.rewards import Rewards, provisional_centres, provisional_scales, ranges_of
 from regencli.sums.table import CycleTable
 from regencli.sums.values import RewardValues
 from regencli.traces.layout import Layout
@@ -63,7 +63,7 @@ class Means(Quantity):
         self.marking = None
         if self.method == "regenerative" or (self.method == "auto" and layout.state_columns):
             self.marking = marking_for(layout, marking, self.intervals.seed)
-        self.per = layout.optional(self.own.per)
+        self.per = layout.optional(options[RatioOptions].per)
         self._whole_runs = self.method == "replications" or (self.method == "auto" and layout.has_a_row_per_run)
         layout.runs_end_in_turn = self._whole_runs and layout.impatient
         if self.own.quantile and self.plan.has_only_lumps:
@@ -84,6 +84,7 @@ class Means(Quantity):
             items,
             other_readings(items, pilot) if self.per is None else (),
             first_block_length(pilot),
+            ranges=ranges_of(Rewards(items, (0.0,) * len(items), self.per, scales), pilot),
         )
 
     def begin(self) -> None:
@@ -116,7 +117,8 @@ class Means(Quantity):
     def _begin_cycles(self, marking: Marking) -> Marker:
         rewards, choice = self.rewards, self.choices.state
         statistic = MeanSums(rewards, moments=True, lagged=marking.options.dependent_cycles, horizon=self.own.horizon)
-        products = [(0, 0), *((other, at) for at in range(1, len(rewards.items) + 1) for other in (0, at))]
+        ratios = [(at + 1, rewards.denominator_variable(at)) for at in range(len(rewards.items))]
+        products = sorted({(min(a, b), max(a, b)) for ratio in ratios for a in (0, *ratio) for b in ratio})
         self.cycles = cycles = RegenerativeCycles(marking, choice, statistic, rewards, products)
         self.add_cycles(cycles.cutter, cycles.collectors)
         self.reference = cycles.cutter
@@ -161,6 +163,10 @@ class Means(Quantity):
             findings.measures.append(
                 replace(derived(text, method, known), kind="derived", warmup=findings.measures[0].warmup)
             )
+        if self.own.horizon and any(
+            each.estimators["meketon_heidelberger"].estimate is None for each in findings.measures if each.estimators
+        ):
+            findings.effective_cycles = 0  # a sequential stop then reads on until the cycle at the horizon has ended
         if idle:
             findings.notes.append(
                 "No measures: " + "; ".join(f"{quoted(name)} {why}" for name, why in list(idle.items())[:12]) + "."
@@ -198,7 +204,9 @@ class Means(Quantity):
         assert self.cycles is not None
         if self.cycles.pieces is not None:
             return SemiRegenerative(self.cycles, self.reference, self.intervals, self.timed)
-        return CycleMeans(self.cycles, self.intervals, self.timed)
+        method = CycleMeans(self.cycles, self.intervals, self.timed)
+        method.allow_for_the_clock(self.choices.ranges)
+        return method
 
     def _by_the_better(self, blocks: Blocks, rows: int) -> tuple[Method, str]:
         rule, is_zero = self.cutter.marker.rule, self.choices.state.warning is None
@@ -251,14 +259,10 @@ class Means(Quantity):
         if blocks is not None and measure.std_error:
             measure = self._with_mixing(measure, blocks, at)
         weighting = "time" if self.timed and item.kind != "observation" else "row"
-        extras = {**measure.extras, "definition": item.definition(self.per)}
-        measure = replace(
-            measure,
-            weighting=weighting,
-            kind="share" if item.at else item.kind,
-            warmup=measure.warmup or 0.0,
-            extras=extras,
-        )
+        kind = "share" if item.at else item.kind
+        measure = replace(measure, weighting=weighting, kind=kind, warmup=measure.warmup or 0.0)
+        measure = replace(measure, extras={"mean_tavc_covariance": None, **measure.extras})
+        measure = measure.defined(item.definition(self.per))
         return scaled(measure, self.choices.scales[at])
 
     def _with_mixing(self, measure: Measure, blocks: Blocks, at: int) -> Measure:

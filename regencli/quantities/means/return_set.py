@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from regencli.errors import NotEnoughDataError, UsageError
+from regencli.errors import NotEnoughDataError
 from regencli.estimators.distributions import student_multiplier
 from regencli.estimators.intervals import Pooling, Residuals, log_interval
 from regencli.estimators.options import IntervalOptions
@@ -15,7 +15,7 @@ from regencli.estimators.semiregenerative import Moments
 from regencli.quantities.means.corrections import BiasCorrections
 from regencli.quantities.means.cycles import CycleMeans
 from regencli.quantities.means.method import ESTIMATORS
-from regencli.quantities.regenerative import RegenerativeCycles
+from regencli.quantities.regenerative import RegenerativeCycles, pooled_runs
 from regencli.results import Estimate, Measure
 from regencli.sums.cutter import CycleCutter
 from regencli.sums.table import CycleTable
@@ -29,29 +29,37 @@ class SemiRegenerative(CycleMeans):
         self, cycles: RegenerativeCycles, reference: CycleCutter[CycleTable], intervals: IntervalOptions, timed: bool
     ) -> None:
         super().__init__(cycles, intervals, timed)
-        if not self.rewards.by_time:
-            raise UsageError("--return-set gives averages over time only. Name them with --reward.")
-        chain, variables = cycles.chain(self.findings), range(1, len(self.rewards.items) + 1)
+        chain, count = cycles.chain(self.findings), len(self.rewards.items)
+        self._per = [self.rewards.denominator_variable(at) for at in range(count)]
+        if not all(chain.moments.total(per) > 0 for per in self._per):
+            raise NotEnoughDataError("a measure has no value in the complete cycles. Name the others with --reward.")
         self._moments = chain.moments
         self._tavcs, self._influences, _ = chain.influences(
-            lambda moments: np.array([moments.tavc(v) for v in variables])
+            lambda moments: np.array([moments.tavc(at + 1, per) for at, per in enumerate(self._per)])
         )
         self._reference = None
         if reference.cycles >= 2:
-            self._reference = BiasCorrections(reference, reference.sink.rows(), intervals.confidence)
+            self._reference = BiasCorrections(
+                reference, reference.sink.rows(), intervals, pooled_runs(reference, timed, intervals)
+            )
 
     def mean(self, at: int) -> Measure:
-        fit, tavc, total, reference = self.fit(at), float(self._tavcs[at]), self._moments.total(0), self._reference
+        fit, tavc, total, reference = (
+            self.fit(at),
+            float(self._tavcs[at]),
+            self._moments.total(self._per[at]),
+            self._reference,
+        )
         ratio = fit.centre + self._moments.total(at + 1) / total
-        estimators = _corrected(self._moments, self.corrections, reference, at, tavc)
+        estimators = _corrected(self._moments, self.corrections, reference, at, self._per[at], tavc)
         estimators["ratio"] = self.corrections.textbook(ratio, tavc, total)
         if fit.is_constant or tavc <= 0:
             return self.constant(at, fit, estimators)
         pooling = None
-        if self.cutter.pooled_runs > 1:
+        if self.runs > 1:
             if reference is None or (tin := estimators["tin"].estimate) is None:
                 raise NotEnoughDataError("pooling needs cycles of the reference state. Leave out --return-state.")
-            pooling, total = Pooling(tin - ratio, self.cutter.pooled_runs), float(reference.rows["length"].sum())
+            pooling, total = Pooling(tin - ratio, self.runs), reference.fit(at).total
         error, batches = math.sqrt(tavc / total), len(self._influences[at])
         measure = self.headline(at, ratio, Residuals(fit.z, fit.tau, error), pooling)
         spread = float(np.std(self._influences[at], ddof=1)) * math.sqrt(batches) if batches > 1 else math.inf
@@ -60,12 +68,12 @@ class SemiRegenerative(CycleMeans):
 
 
 def _corrected(
-    moments: Moments, anchor: BiasCorrections, reference: BiasCorrections | None, at: int, tavc: float
+    moments: Moments, anchor: BiasCorrections, reference: BiasCorrections | None, at: int, per: int, tavc: float
 ) -> dict[str, Estimate]:
     """Tin's ΣZτ/T is a mixed moment over the pieces."""
     if reference is None:
         found = dict.fromkeys(ESTIMATORS, Estimate(None, reason="the reference state has under 2 cycles"))
         return found | {"time_average": anchor.estimators(at, anchor.fit(at), tavc, 0)["time_average"]}
     fit = reference.fit(at)
-    mixed = moments.mixed(moments.centred(at + 1), moments.unit(0)) / moments.total(0)
+    mixed = moments.mixed(moments.centred(at + 1, per), moments.unit(0)) / moments.total(0)
     return reference.estimators(at, fit, tavc, mixed / fit.total)
