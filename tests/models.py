@@ -8,6 +8,7 @@ from itertools import accumulate
 
 import numpy as np
 import pyarrow as pa
+from scipy.linalg import expm
 
 SECOND_MOMENTS = {"M": 2.0, "D": 1.0, "lognormal": math.e}  # of a service time with mean 1
 
@@ -88,6 +89,12 @@ class Chain:
         return cls.birth_death([arrival] * room, [service] * room)
 
     @classmethod
+    def jumps_of_queue(cls, room=40):
+        """The jump chain of M/M/1 at load 0.5."""
+        rates = cls.queue(0.5, 1, room).matrix
+        return cls(rates / -np.diag(rates)[:, None] + np.eye(len(rates)), False)
+
+    @classmethod
     def sixteen_states(cls):
         up = 7.5 / (np.arange(16) + 7.5)
         up[-1] = 0
@@ -155,6 +162,11 @@ class Chain:
                 later = sum(math.comb(k, j) * self.matrix[:target, :target] @ moments[j] for j in range(1, k))
                 moments.append(np.linalg.solve(inner, moments[0] + later))
         return moments
+
+    def hit_within(self, target, time):
+        """P(H ≤ time) from every state below `target`."""
+        inner = self.matrix[:target, :target]
+        return 1 - (expm(inner * time) if self.timed else np.linalg.matrix_power(inner, int(time))).sum(axis=1)
 
     def cycle_moment(self, u, v):
         """E[UV] over a cycle of state 0 of a discrete chain, where U and V sum u and v."""

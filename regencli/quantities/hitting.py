@@ -1,33 +1,51 @@
-"""`hitting`: moments of the time until a set is first hit."""
+"""`hitting`: the time until a set is first hit, and the reward gathered until then."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from regencli.columns.arrow import Array
-from regencli.columns.types import equals
-from regencli.columns.values import Value, parse_value
+from regencli.columns.values import parse_value
 from regencli.errors import NotEnoughDataError, quoted
-from regencli.expressions.parser import Expression
+from regencli.estimators.distributions import student_multiplier
+from regencli.estimators.renewal import Durations, HittingLaw
 from regencli.marking.catalogue import marking_for
 from regencli.marking.options import MarkingOptions
-from regencli.options import EXPRESSION, INPUT_TRACE, STATE, Options, Record, Trace, option, whole_number
+from regencli.options import (
+    EXPRESSION,
+    INPUT_TRACE,
+    NOT_NEGATIVE,
+    PROBABILITY,
+    STATE,
+    Options,
+    Record,
+    Trace,
+    option,
+    whole_number,
+)
 from regencli.quantities.base import Choices, Companion, Findings, Quantity
 from regencli.quantities.command import ONLY_INDEPENDENT_CYCLES, Command
-from regencli.quantities.regenerative import RegenerativeCycles, require_cycles
+from regencli.quantities.regenerative import RegenerativeCycles, pooled_runs, require_cycles
+from regencli.quantities.reweighting import effective_number, require_likelihood_ratios, wrong_weights
 from regencli.quantities.smooth import CycleTerms, SmoothMeasures
-from regencli.results import ResultWarning
+from regencli.results import Measure, ResultWarning
+from regencli.sums.cutter import CycleCutter
+from regencli.sums.hits import HitDurations, HitSums
+from regencli.sums.pairs import BATCHES
 from regencli.sums.rewards import Rewards
-from regencli.sums.statistic import Statistic, Sums, first_at_or_after, segment_ends, sliced, stacked
+from regencli.sums.statistic import Sums, sliced, stacked
 from regencli.traces.layout import Layout
+from regencli.traces.options import RewardOptions
 from regencli.traces.window import Window
 
 FEW_HITS = 30  # the mean is then known to no better than about a third either way
+#: So few unfinished cycles are counted as far as they go. Many would each lose what they had gained towards a hit.
+FEW_UNFINISHED = 8
 MAX_MOMENT = 20  # sample moments beyond this are all noise, and their powers overflow
 
 
@@ -38,6 +56,8 @@ class HittingOptions(Record):
     target: str | None = option(EXPRESSION, "The set to hit (required).", required=True)
     moments: int = option(whole_number(1, "K", MAX_MOMENT), "How many moments. Default: 2.", default=2)
     from_state: str | None = option(STATE, "Start here, not at a regeneration.")
+    within: tuple[float, ...] = option(NOT_NEGATIVE, "Also the chance of a hit by this time.", default=())
+    quantile: tuple[float, ...] = option(PROBABILITY, "Also this quantile of the time to the hit.", default=())
     importance: Trace | None = option(
         INPUT_TRACE, "An importance-sampled trace, for a rare target.", needs=("log_weight",)
     )
@@ -46,69 +66,6 @@ class HittingOptions(Record):
         "In that trace, the log likelihood ratio of the step from each row to the next.",
         needs=("importance",),
     )
-
-
-class HitSums(Statistic):
-    """Per cycle: when the target is first hit (infinite if never), and the log-likelihood ratio up to then.
-
-    With an `origin` state, also when that is first entered, and the first hit from then on.
-    """
-
-    def __init__(
-        self, target: Expression, order: int, origin: tuple[Expression, Value] | None, log_weight: Expression | None
-    ) -> None:
-        self.target, self.order, self.origin, self.log_weight = target, order, origin, log_weight
-
-    def segments(self, window: Window, cuts: Array) -> Sums:
-        inside, elapsed = window.condition(self.target)[window.live].astype(bool, copy=False), window.elapsed()
-        ends, begins = segment_ends(window, cuts), elapsed[cuts]
-
-        def when(rows: Array) -> Array:
-            return np.where(rows >= 0, elapsed[rows] - begins, np.inf)
-
-        hits = first_at_or_after(inside, cuts, ends)
-        sums = {"hit": when(hits)}
-        if self.log_weight is not None:
-            logs = np.concatenate([[0], np.cumsum(window.amounts(self.log_weight, lump=True))])
-            sums["log_weight"] = logs[np.where(hits >= 0, hits, ends)] - logs[cuts]
-        if self.origin is not None:
-            entries = first_at_or_after(equals(window.values(self.origin[0]), self.origin[1])[window.live], cuts, ends)
-            later_hits = first_at_or_after(inside, np.where(entries >= 0, entries, ends), ends)
-            sums |= {"entry": when(entries), "later_hit": when(later_hits)}
-        return sums
-
-    def join(self, earlier: Sums, later: Sums) -> Sums:
-        joined, gone = super().join(earlier, later), earlier["length"]
-        joined["hit"] = np.minimum(earlier["hit"], gone + later["hit"])
-        if self.log_weight is not None:
-            joined["log_weight"] = np.where(earlier["hit"] < np.inf, earlier["log_weight"], joined["log_weight"])
-        if self.origin is not None:
-            joined["entry"] = np.minimum(earlier["entry"], gone + later["entry"])
-            following = np.where(earlier["entry"] < np.inf, later["hit"], later["later_hit"])
-            joined["later_hit"] = np.minimum(earlier["later_hit"], gone + following)
-        return joined
-
-    def terms(self, cycles: Sums) -> Sums:
-        length, hit = cycles["length"], cycles["hit"] < np.inf
-        terms = {"length": length, "hits": hit.astype(float)}
-        if self.log_weight is not None:
-            return terms | {"weight": np.exp(np.where(hit, cycles["log_weight"], -np.inf))}
-        terms |= self._powers("", np.minimum(cycles["hit"], length), ~hit)
-        if self.origin is not None:
-            entered = cycles["entry"] < np.inf
-            stretch = np.maximum(np.minimum(cycles["later_hit"], length) - cycles["entry"], 0)
-            missed = entered & (cycles["later_hit"] == np.inf)
-            terms |= {"entered": entered.astype(float), "from_miss0": missed.astype(float)}
-            terms |= self._powers("from_", stretch, missed)
-        return terms
-
-    def _powers(self, prefix: str, stretch: Array, missed: Array) -> Sums:
-        powers, power = {}, stretch
-        for k in range(1, self.order + 1):
-            powers[f"{prefix}all{k}"] = power
-            if k < self.order:
-                powers[f"{prefix}miss{k}"], power = power * missed, power * stretch
-        return powers
 
 
 def _chance(sums: Mapping[str, Array]) -> Array:
@@ -135,6 +92,12 @@ def _deviation(sums: Mapping[str, Array]) -> Array:
     return np.sqrt(np.maximum(_moment(2, sums) - _moment(1, sums) ** 2, 0))
 
 
+def _reward(at: int, sums: Mapping[str, Array]) -> Array:
+    """E R = E[the reward until min(H,τ)]/p. From another state: the first stretch's, plus E R if it had no hit."""
+    fresh = sums[f"reward{at}"] / sums["n"] / _chance(sums)
+    return (sums[f"from_reward{at}"] + sums["from_miss0"] * fresh) / sums["entered"] if "entered" in sums else fresh
+
+
 class Hitting(Quantity):
     #: The importance-sampled trace's sums, which the engine supplies before `conclude`.
     sampled: ImportanceSampled | None = None
@@ -143,17 +106,16 @@ class Hitting(Quantity):
         super().__init__(layout, options)
         self.marking = marking_for(layout, options[MarkingOptions], self.intervals.seed)
         self.target = layout.condition(options[HittingOptions].target or "", "target")
-        self.origin = (
-            None
-            if options[HittingOptions].from_state is None
-            else (layout.state, parse_value(options[HittingOptions].from_state))
-        )
+        self.own = own = options[HittingOptions]
+        self.origin = None if own.from_state is None else (layout.state, parse_value(own.from_state))
+        given = options[RewardOptions]
+        self.rewards = Rewards(items := layout.rewards if given.reward or given.impulse else (), (0.0,) * len(items))
 
     def companion(self) -> Companion | None:
-        if (trace := self.options[HittingOptions].importance) is None or self.sampled is not None:
+        if (trace := self.own.importance) is None or self.sampled is not None:
             return None
         # The clock's options describe the ordinary run; only hits and weights are taken from this one.
-        options = self.options.changed(end_time=None, warmup=None, from_state=None, stop=False)
+        options = self.options.changed(end_time=None, warmup=None, from_state=None, stop=False, reward=(), impulse=())
         return Companion(
             "the importance-sampled trace", trace, options, ImportanceSampled, partial(setattr, self, "sampled")
         )
@@ -162,74 +124,101 @@ class Hitting(Quantity):
         return Choices(self.marking.choose(pilot))
 
     def begin(self) -> None:
-        rewards = Rewards((), ())
-        self.cycles = RegenerativeCycles(self.marking, self.choices.state, self.statistic(), rewards)
+        statistic = self.statistic()
+        self.cycles = RegenerativeCycles(self.marking, self.choices.state, statistic, Rewards((), ()))
         self.add_cycles(self.cycles.cutter, self.cycles.collectors)
+        self.durations = HitDurations(weighted=statistic.log_weight is not None)
+        if self.own.within or self.own.quantile:
+            histograms = CycleCutter(self.cutter.marker, statistic, self.durations)
+            self.collectors.append(histograms)
 
-    def statistic(self) -> Statistic:
-        return HitSums(self.target, max(self.options[HittingOptions].moments, 2), self.origin, None)
+    def statistic(self) -> HitSums:
+        return HitSums(self.target, max(self.own.moments, 2), self.rewards, self.origin)
+
+    def part(self, rows: Sums, unfinished: Array) -> CycleTerms:
+        """The terms of the complete cycles, and of these runs' unfinished ones as if they had ended without a hit.
+
+        A cycle that has hit is complete. So a run cut off at a time drops a cycle only before its hit, and the pooled
+        correction gives that back, biased by min(H,τ).
+        """
+        tails = self.cutter.tails()
+        cut_off = (tails["length"] > 0) & ~unfinished
+        dropped = int(np.count_nonzero(cut_off)) if (tails["length"][cut_off] > (not self.timed)).any() else 0
+        if len(counted := np.flatnonzero(unfinished)):
+            rows = stacked([rows, self.cutter.statistic.terms(sliced(tails, counted)) | {"n": np.ones(len(counted))}])
+        lengths = rows["all1"] if dropped > 1 and rows["all1"].any() else rows["length"]
+        runs = pooled_runs(self.cutter, self.timed, self.intervals) * dropped / len(self.cutter.runs)
+        return CycleTerms({key: terms for key, terms in rows.items() if key != "length"}, lengths, runs)
 
     def conclude(self) -> Findings:
         self.cycles.require_one_start()
         smooth = SmoothMeasures(self.cycles, self.intervals, self.timed)
-        findings, rows = smooth.findings, smooth.rows
-        runs, cycles = self.cutter.pooled_runs, self.cutter.cycles
-        tails = self.cutter.tails()
-        ends = np.flatnonzero(self.cutter.has_tail & (tails["hit"] < np.inf))
-        if len(ends) and not rows["hits"].any():
-            # As when runs stop at the hit. Nothing after a hit matters, so these cycles are as good as complete.
-            rows = stacked([rows, self.cutter.statistic.terms(sliced(tails, ends)) | {"n": np.ones(len(ends))}])
-            runs, cycles = runs - len(ends), cycles + len(ends)
-            findings.notes.append(
-                f"The only hits are in the last cycles of {len(ends):,} runs, which were counted too."
-            )
+        findings, unfinished = smooth.findings, self.cutter.tails()["length"] > 0
+        findings.warnings = [each for each in findings.warnings if each.code != "no-tails"]
+        parts = [self.part(smooth.rows, unfinished & (len(unfinished) > 1 and unfinished.sum() < FEW_UNFINISHED))]
+        rows = parts[0].terms
         if self.origin is not None and not rows["entered"].any():
             raise NotEnoughDataError(
-                f"no complete cycle enters --from {quoted(self.options[HittingOptions].from_state)}. "
-                "Check it, or run longer.",
+                f"no complete cycle enters --from {quoted(self.own.from_state)}. Check it, or run longer.",
                 "never-visited",
             )
-        parts = [CycleTerms({key: terms for key, terms in rows.items() if key != "length"}, rows["length"], runs)]
-        hits = int(rows["hits"].sum())
+        hits, cycles = int(rows["hits"].sum()), self.cutter.cycles
         if self.sampled is not None:
-            sampled = self.sampled.rows()
-            if not sampled["hits"].any():
-                raise NotEnoughDataError(
-                    "the importance-sampled trace never hits the target. Push it harder towards it."
-                )
-            parts.append(
-                CycleTerms(
-                    {"weight": sampled["weight"], "sampled": sampled["n"]},
-                    sampled["length"],
-                    self.sampled.cutter.pooled_runs,
-                )
-            )
-            weights = sampled["weight"] / sampled["weight"].max()
-            hits, cycles = round(float(weights.sum() ** 2 / (weights @ weights))), self.sampled.cutter.cycles
+            parts.append(self.sampled.weights())
+            hits, cycles = round(effective_number(parts[1].terms["weight"])), self.sampled.cutter.cycles
             findings.notes.append(f"The chance of a hit comes from {cycles:,} importance-sampled cycles.")
         self._warn(rows, hits, cycles, findings)
-        start = "a regeneration" if self.origin is None else f"state {self.options[HittingOptions].from_state}"
+        start = "a regeneration" if self.origin is None else f"state {self.own.from_state}"
         findings.notes.append(f"moment@1 is the mean time to the target from {start}; hit_probability is per cycle.")
         if not rows["from_all1" if self.origin else "all1"].any():
             findings.notes.append("The start is already in the target. Start elsewhere with --from.")
-        if not hits:
-            self._bound(rows, findings)
-            return findings
-        for k in range(1, self.options[HittingOptions].moments + 1):
-            findings.measures.append(
-                smooth.measure(self.blank("moment", at=k), partial(_moment, k), *parts, power=-1 / k)
-            )
-        if (mean := findings.measures[0]).ci is None and mean.estimate is not None:
-            findings.measures.append(replace(mean, name="sd", at=None, estimate=0.0))
+        if hits:
+            self._estimate(smooth, parts, cycles)
         else:
-            findings.measures.append(smooth.measure(self.blank("sd"), _deviation, *parts, power=-1))
+            self._bound(rows, findings)
+        until = f"until {self.target.text}" + (f" from {start}" if self.origin else "")
+        named = {item.name: f"{item.definition(None)} " for item in self.rewards.items}
+        findings.measures = [each.defined(named.get(each.name, "") + until) for each in findings.measures]
+        return findings
+
+    def _estimate(self, smooth: SmoothMeasures, parts: list[CycleTerms], cycles: int) -> None:
+        measures = smooth.findings.measures
+        for k in range(1, self.own.moments + 1):
+            measures.append(smooth.measure(self.blank("moment", at=k), partial(_moment, k), *parts, power=-1 / k))
+        if (mean := measures[0]).ci is None and mean.estimate is not None:
+            measures.append(replace(mean, name="sd", at=None, estimate=0.0))
+        else:
+            measures.append(smooth.measure(self.blank("sd"), _deviation, *parts, power=-1))
         chance = smooth.measure(self.blank("hit_probability"), _chance, *parts)
         low, high = chance.ci or (1 - self._unseen_chance(cycles), 1.0)
-        every_cycle = chance.ci is None and self.sampled is None
-        findings.measures.append(
-            replace(chance, ci=(max(low, 0.0), min(high, 1.0)), reason=None) if chance.ci or every_cycle else chance
-        )
-        return findings
+        if chance.ci or self.sampled is None:
+            chance = replace(chance, ci=(max(low, 0.0), min(high, 1.0)), reason=None)
+        measures.append(chance)
+        if mean.estimate is not None and (self.own.within or self.own.quantile):
+            measures += self._distribution(mean.estimate, mean.extras.get("pooled_correction", 0.0), smooth.findings)
+        for at, item in enumerate(self.rewards.items):
+            power = -1 if (parts[0].terms[f"reward{at}"] >= 0).all() else 1
+            measures.append(smooth.measure(self.blank(item.name), partial(_reward, at), *parts, power=power))
+
+    def _distribution(self, mean: float, correction: float, findings: Findings) -> Iterator[Measure]:
+        """Pooled runs stretch all times as their correction stretches the mean."""
+        own, stretch = self.durations.durations, mean / (mean - correction) if correction else 1.0
+        first = None if self.origin is None else (own(hit=True, from_origin=True), own(hit=False, from_origin=True))
+        hits = own(hit=True) if self.sampled is None else self.sampled.hit_durations()
+        law = HittingLaw(hits, own(hit=False), first, self.intervals.confidence)
+        found = [("probability", time, time, *law.within(time / stretch)) for time in self.own.within]
+        for p in self.own.quantile:
+            time, (low, high) = law.quantile(p, mean)
+            found.append(("quantile", p, time, time * stretch, (low * stretch, high * stretch)))
+        multiplier = student_multiplier(self.intervals.confidence, BATCHES - 1)
+        for name, at, _, estimate, ci in found:
+            error = (ci[1] - ci[0]) / (2 * multiplier)
+            yield self.measure(name, estimate, ci, at=at, std_error=error if 0 < error < math.inf else None)
+        soonest = min(each[2] for each in found)
+        early = sum(part.mass[part.times <= soonest].sum() for part in (hits, *(first or ())[:1]))
+        if self.sampled is None and early < FEW_HITS <= hits.mass.sum():
+            message = f"Only {early:.0f} cycles hit the target as soon as {soonest:.4g}. Run longer."
+            findings.warnings.append(ResultWarning("few-hits", message))
 
     def _unseen_chance(self, trials: float) -> float:
         """The largest chance of an event that fits its not happening in so many trials."""
@@ -238,13 +227,16 @@ class Hitting(Quantity):
     def _bound(self, rows: Sums, findings: Findings) -> None:
         """With no hit, E H = E min(H,τ)/p is at least τ̄ over the largest p that fits; and E Hᵏ ≥ (E H)ᵏ."""
         chance = self._unseen_chance(self.cutter.cycles)
-        least = float(rows["length"].sum()) / self.cutter.cycles / chance
+        least = float(rows["all1"].sum()) / self.cutter.cycles / chance
         least *= 1 if self.origin is None else 1 - self._unseen_chance(float(rows["entered"].sum()))
         reason = "no cycle hit the target, so there is only a lower bound"
-        for k in range(1, self.options[HittingOptions].moments + 1):
+        for k in range(1, self.own.moments + 1):
             findings.measures.append(self.measure("moment", None, (least**k, math.inf), at=k, reason=reason))
         findings.measures.append(self.measure("sd", None, None, reason="no cycle hit the target"))
         findings.measures.append(self.measure("hit_probability", 0.0, (0.0, chance)))
+        lacking = [("probability", time) for time in self.own.within] + [("quantile", p) for p in self.own.quantile]
+        for name, at in (*lacking, *((item.name, None) for item in self.rewards.items)):
+            findings.measures.append(self.blank(name, at=at, reason="no cycle hit the target"))
         message = (
             f"None of the {self.cutter.cycles:,} cycles hit the target, so only a lower bound is known: the mean "
             f"time is at least {least:.3g}. Check --target; then run longer, or add an --importance trace."
@@ -271,26 +263,37 @@ class ImportanceSampled(Hitting):
         super().__init__(layout, options)
         self.log_weight = layout.expression(options[HittingOptions].log_weight or "")
 
-    def statistic(self) -> Statistic:
-        return HitSums(self.target, 0, None, self.log_weight)
+    def statistic(self) -> HitSums:
+        return HitSums(self.target, 0, Rewards((), ()), log_weight=self.log_weight)
 
-    def rows(self) -> Sums:
+    @property
+    def _unclosed(self) -> Array:
+        """A file with a run per cycle may leave out the row that ends a cycle without a hit."""
+        return self.cutter.has_tail & (self.cutter.cycles_per_run == 0)
+
+    def hit_durations(self) -> Durations:
+        hits, unclosed = self.durations.durations(hit=True), self.cutter.runs[self._unclosed]
+        return replace(hits, cycles=hits.cycles + np.bincount(unclosed % BATCHES, minlength=BATCHES))
+
+    def weights(self) -> CycleTerms:
         try:
             require_cycles(self.cutter, self.choices.state)
         except NotEnoughDataError as error:
             raise NotEnoughDataError(f"in the importance-sampled trace, {error}", error.code) from None
-        rows = self.cutter.sink.rows()
-        if not np.isfinite(rows["weight"]).all() or (rows["hits"].any() and not rows["weight"].any()):
-            raise NotEnoughDataError(
-                "the importance weights overflow or vanish. --log-weight is per row, not a running sum."
-            )
-        return rows
+        part = self.part(self.cutter.sink.rows(), self._unclosed)
+        rows = part.terms
+        if not rows["hits"].any():
+            raise NotEnoughDataError("the importance-sampled trace never hits the target. Push it harder towards it.")
+        require_likelihood_ratios(rows["ratio"], rows["n"], rows["weight"])
+        if (chance := rows["weight"].sum() / rows["n"].sum()) > 1 + 1e-9:
+            raise wrong_weights(f"they give a hit a probability of {chance:.4g}")
+        return replace(part, terms={"weight": rows["weight"], "sampled": rows["n"]})
 
 
 COMMAND = Command(
     Hitting,
-    "Gives moments, the standard deviation, and the chance of a hit per cycle.",
-    ("hitting trace.csv --target 'state >= 10'", "hitting trace.csv --target 'state >= 10' --from 5"),
+    "Gives moments and the chance of a hit per cycle; with --reward, also the reward gathered until the hit.",
+    ("hitting trace.csv --target 'state >= 10'", "hitting trace.csv --target 'state >= 10' --from 5 --within 100"),
     (HittingOptions,),
-    ONLY_INDEPENDENT_CYCLES | dict.fromkeys(("reward", "impulse"), "it measures time"),
+    ONLY_INDEPENDENT_CYCLES,
 )

@@ -67,7 +67,7 @@ def test_heavy_modules_stay_off_the_main_path(tmp_path):
 def test_help_and_version():
     assert cli("--version").stdout == f"regencli {regencli.__version__}\n"
     shown = cli("hitting", "--help").stdout
-    assert ("Examples:" in shown, "--target" in shown, "--quantile" in shown) == (True, True, False)
+    assert ("Examples:" in shown, "--target" in shown, "--horizon" in shown) == (True, True, False)
     assert "regencli analyze FILE" in cli("trace.csv").stderr
 
 

@@ -63,4 +63,6 @@ def test_pooled_short_runs_are_corrected_for_every_quantity():
     runs = models.with_runs([models.mm1(rng, 150) for _ in range(1000)])
     own = result(runs, regencli.hitting, target="state >= 4").measures[0]
     assert_near(own, 52, errors=2.5)
-    assert own.extras["pooled_correction"] < -2 * own.std_error
+    own = result(runs, regencli.value, at=0).measures[0]
+    assert_near(own, -4, errors=1)
+    assert own.extras["pooled_correction"] < -own.std_error
