@@ -10,6 +10,7 @@ from regencli.engine.gates import Check, judged
 from regencli.engine.groups import by_what_varies
 from regencli.engine.jobs import Job
 from regencli.engine.options import GateOptions, InputOptions
+from regencli.engine.overwriting import refuse_overwriting
 from regencli.engine.pooling import pooled, shared_choices
 from regencli.engine.scan import InputSums, ScanSettings
 from regencli.engine.sources import Source, expand, no_traces
@@ -96,6 +97,7 @@ def run(
     """The results, and the files skipped. Faults of single inputs are results; wrong usage is raised."""
     for check in options[GateOptions].check:
         Check.parse(check)
+    refuse_overwriting(traces, options, isinstance(command, Experiment))
     analysis = Analysis(command.quantity, options, caller)
     results = command.drive(analysis, traces) if isinstance(command, Experiment) else analysis.results(traces)
     return tuple(judged(each, options[GateOptions]) for each in _with_usage_settled(results)), tuple(analysis.skipped)

@@ -56,8 +56,8 @@ def named_source(trace: Trace) -> Source:
 def expand(traces: Sequence[Trace], options: Options) -> tuple[list[Source], list[str]]:
     """The inputs, each once, and the files skipped."""
     traces = [os.fspath(trace) if isinstance(trace, os.PathLike) else trace for trace in traces] or [STDIN]
-    outputs = {*map(_identity, options.paths(OUTPUT_PATH).values()), _identity(1), _identity(2)} - {None}
-    aids = {_identity(path) for path in options.paths(INPUT_FILE, INPUT_TRACE).values()} - {None}
+    outputs = output_identities(options)
+    aids = {identity(path) for path in options.paths(INPUT_FILE, INPUT_TRACE).values()} - {None}
     sources: list[Source] = []
     skipped: list[str] = []
     for number, trace in enumerate(traces, 1):
@@ -68,16 +68,14 @@ def expand(traces: Sequence[Trace], options: Options) -> tuple[list[Source], lis
                 raise UsageError("Standard input (-) can be read only once.")
             sources.append(named_source(trace))
         elif not os.path.isdir(trace):
-            if _identity(trace) not in outputs:
+            if identity(trace) not in outputs:
                 sources.append(replace(named_source(trace), among_many=len(traces) > 1))
-            elif len(traces) == 1 or not _is_blank_or_ours(trace):
-                raise UsageError(f"{quoted(trace, 200)} is both a trace and the output. Write the output elsewhere.")
             else:
                 skipped.append(_printable(trace))
         else:
-            for path, wanted in _walk(trace):
-                if wanted and _identity(path) not in outputs | aids:
-                    sources.append(Source(_printable(path), path, among_many=True, doubtful=not _TRACE.search(path)))
+            for path, wanted in walk(trace):
+                if wanted and identity(path) not in outputs | aids:
+                    sources.append(Source(_printable(path), path, among_many=True, doubtful=is_doubtful(path)))
                 else:
                     skipped.append(_printable(path))
     sources = _distinct(sources)
@@ -93,7 +91,7 @@ def no_traces(skipped: list[str]) -> InputError:
     return InputError(f"No traces were found. {why}", "empty")
 
 
-def _walk(directory: str, ancestors: tuple[str, ...] = ()) -> Iterator[tuple[str, bool]]:
+def walk(directory: str, ancestors: tuple[str, ...] = ()) -> Iterator[tuple[str, bool]]:
     """Every entry below `directory`, and whether it may be a trace. What cannot be listed is left to fail when read."""
     real = os.path.realpath(directory)
     if real in ancestors:  # a link back up the tree
@@ -108,7 +106,7 @@ def _walk(directory: str, ancestors: tuple[str, ...] = ()) -> Iterator[tuple[str
         if name.startswith((".", "~$", "__MACOSX", "__pycache__")):
             yield path, False
         elif os.path.isdir(path):
-            yield from _walk(path, (*ancestors, real))
+            yield from walk(path, (*ancestors, real))
         else:
             special = os.path.exists(path) and not os.path.isfile(path)
             marker = "." not in name and os.path.isfile(path) and not os.path.getsize(path)  # such as _SUCCESS
@@ -120,11 +118,21 @@ def _natural(name: str) -> tuple[list[str | int], str]:
     return [int(part) if at % 2 else part for at, part in enumerate(re.split(r"([0-9]+)", name))], name
 
 
-def _identity(path: str | int) -> tuple[int, int] | None:
+def is_doubtful(path: str) -> bool:
+    return not _TRACE.search(path)
+
+
+def identity(path: str | int) -> object:
+    """The same for every name of one regular file; None for anything else. Some file systems number no files."""
     with contextlib.suppress(OSError, ValueError):
         status = os.stat(path)
-        return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else None
+        if stat.S_ISREG(status.st_mode):
+            return (status.st_dev, status.st_ino) if status.st_ino or isinstance(path, int) else os.path.realpath(path)
     return None
+
+
+def output_identities(options: Options) -> set[object]:
+    return {*map(identity, options.paths(OUTPUT_PATH).values()), identity(1), identity(2)} - {None}
 
 
 def _distinct(sources: list[Source]) -> list[Source]:
@@ -133,13 +141,6 @@ def _distinct(sources: list[Source]) -> list[Source]:
     for source in sources:
         first.setdefault(os.path.realpath(source.trace) if isinstance(source.trace, str) else source.name, source)
     return list(first.values())
-
-
-def _is_blank_or_ours(path: str) -> bool:
-    """Whether a file that a pattern such as *.csv has picked up is the output of this or an earlier call."""
-    with open(path, "rb") as file:
-        start = file.read(64)
-    return not start or start.startswith((b"source,group,", b'{\n  "schema"'))
 
 
 def _printable(path: str) -> str:
