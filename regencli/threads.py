@@ -6,6 +6,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from threading import Event
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -19,11 +20,12 @@ def core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def in_order(tasks: Iterable[Callable[[], T] | None], threads: int) -> Iterator[T]:
+def in_order(tasks: Iterable[Callable[[], T] | None], threads: int, over: Event | None = None) -> Iterator[T]:
     """Run `tasks` and yield their results in order.
 
     A task of None says that the source is idle: what is under way is handed over at once. If the source
-    raises, earlier tasks are handed over first, so that the first fault of a file is the one reported.
+    raises, earlier tasks are handed over first, so that the first fault of a file is the one reported. `over` is set
+    when no more results are wanted, for long tasks to see.
     """
     if threads <= 1:
         yield from (task() for task in tasks if task is not None)
@@ -51,4 +53,6 @@ def in_order(tasks: Iterable[Callable[[], T] | None], threads: int) -> Iterator[
         if failure is not None:
             raise failure
     finally:
+        if over is not None:
+            over.set()
         pool.shutdown(cancel_futures=True)

@@ -6,6 +6,7 @@ import gc
 import os
 import sys
 
+from regencli.cli.process import mend_streams, unwind_on_signals
 from regencli.errors import INTERRUPTED
 
 
@@ -13,6 +14,8 @@ def main() -> None:
     # The matrices here are tiny, and starting a BLAS thread per core costs more than it could save.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.disable()  # until the imports are done: collecting during them frees nothing
+    mend_streams()
+    unwind_on_signals()
     try:
         from regencli.cli.commands import cli
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import errno
 import gc
 import os
 import shlex
@@ -33,8 +34,6 @@ def run_command(command: str, traces: Sequence[str], given: Mapping[str, Any]) -
     except RegenError as error:
         _say(f"error: {error}")
         return error.exit_code
-    except BrokenPipeError:  # -o named a pipe
-        return 0
     except MemoryError:
         _say("error: out of memory. Leave out --sort, --arrival or --permutations, or use fewer --jobs.")
         return 3
@@ -114,7 +113,7 @@ def _print(report: ResultSet, options: OutputOptions, lists_cycles: bool) -> Non
     except OSError as error:
         # Whatever is still buffered must not fail again when the interpreter exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        if not isinstance(error, BrokenPipeError):
+        if error.errno not in (errno.EPIPE, errno.EBADF, errno.EINVAL):  # the last is a closed pipe on Windows
             raise RegenError(f"the output cannot be written: {error.strerror}. Free some space.") from None
     on_one_screen = (
         to_screen and chosen == "table" and not only_an_error and sys.stdout.isatty() and sys.stderr.isatty()
@@ -134,6 +133,7 @@ def _table(report: ResultSet) -> bytes:
 
     terminal = sys.stdout.isatty()
     colour = terminal and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+    colour = colour and (sys.platform != "win32" or "WT_SESSION" in os.environ)  # older consoles print the codes
     text = render(
         report, colour=colour, width=min(max(shutil.get_terminal_size().columns, 60), 120) if terminal else 80
     )

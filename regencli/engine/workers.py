@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import signal
+import threading
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -23,6 +24,7 @@ FEWEST_FOR_PROCESSES = 48
 #: Bytes. Larger files spend their time outside the interpreter, and may have many rows to send back.
 LARGEST_FOR_PROCESSES = 16 << 20
 JOBS_PER_MESSAGE = 8
+MAX_PROCESSES = 61  # the most that Windows can wait for
 
 
 def run_jobs(jobs: list[Job], options: Options, may_spawn: bool) -> Iterator[list[Result | InputSums]]:
@@ -38,7 +40,9 @@ def run_jobs(jobs: list[Job], options: Options, may_spawn: bool) -> Iterator[lis
     elif may_spawn and portable and len(jobs) >= FEWEST_FOR_PROCESSES and all(map(_is_small, jobs)):
         yield from _in_processes([_detached(job) for job in jobs], cores)
     else:
-        yield from in_order((partial(work, job) for job in jobs), cores)
+        monitor = ReadMonitor(interrupt=threading.Event())
+        tasks = (partial(work, replace(job, settings=replace(job.settings, monitor=monitor))) for job in jobs)
+        yield from in_order(tasks, cores, monitor.interrupt)
 
 
 def _is_small(job: Job) -> bool:
@@ -60,14 +64,29 @@ def _in_processes(jobs: list[Job], cores: int) -> Iterator[list[Result | InputSu
     from concurrent.futures import ProcessPoolExecutor
     from concurrent.futures.process import BrokenProcessPool
 
-    # Ctrl-C reaches the workers too. The default action ends them without a word, and this process reports it.
-    context = multiprocessing.get_context("spawn")
-    pool = ProcessPoolExecutor(cores, context, signal.signal, (signal.SIGINT, signal.SIG_DFL))
+    pool = ProcessPoolExecutor(min(cores, MAX_PROCESSES), multiprocessing.get_context("spawn"), _start_worker)
     try:
         yield from pool.map(work, jobs, chunksize=JOBS_PER_MESSAGE)
     except BrokenProcessPool:
         raise InputError(
             "A worker process died, perhaps for lack of memory. Try fewer --jobs.", "worker-died"
         ) from None
+    except BaseException:
+        for worker in multiprocessing.active_children():
+            worker.kill()
+        raise
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _start_worker() -> None:
+    """Ctrl-C is for the parent to act on. A worker ends with its parent, even if that is killed outright."""
+    import multiprocessing
+
+    def watch() -> None:
+        if (parent := multiprocessing.parent_process()) is not None:
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()

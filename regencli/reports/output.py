@@ -74,16 +74,16 @@ def write(report: ResultSet, chosen: str, file: BinaryIO) -> None:
 
 
 def write_files(report: ResultSet, options: OutputOptions, page: str | None) -> None:
-    """`-o` and `--report`."""
+    """`-o` and `--report`. A reader that has closed its pipe wants no more, which is no fault."""
     chosen = format_of(options, report.lists_cycles)
     nothing_to_list = report.lists_cycles and all(result.error for result in report.results)
     if options.output not in (None, "-") and not (nothing_to_list and chosen != "json"):
-        with replacing(options.output or "") as file:
+        with contextlib.suppress(BrokenPipeError), replacing(options.output or "") as file:
             write(report, chosen, file)
     if page is not None:
         from regencli.reports import html
 
-        with replacing(page) as file:
+        with contextlib.suppress(BrokenPipeError), replacing(page) as file:
             file.write(html.page(report).encode(errors="replace"))
 
 
@@ -111,8 +111,10 @@ def replacing(path: str) -> Iterator[BinaryIO]:
     except BrokenPipeError:
         raise
     except OSError as error:
+        # Windows does not let a file be replaced while a spreadsheet has it open.
+        advice = "Close any program that has it open" if isinstance(error, PermissionError) else "Free space"
         raise UsageError(
-            f"{quoted(path, 200)} cannot be written: {error.strerror}. Free space, or write elsewhere."
+            f"{quoted(path, 200)} cannot be written: {error.strerror}. {advice}, or write elsewhere."
         ) from None
     finally:
         with contextlib.suppress(OSError):
