@@ -2,17 +2,31 @@
 
 from __future__ import annotations
 
+import contextlib
 import logging
-from collections.abc import Iterator
+import os
+import pickle
+import pkgutil
+import sys
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
+from typing import Any
 
+from regencli.engine.conclude import failed
+from regencli.engine.fingerprint import FINGERPRINT
 from regencli.engine.jobs import Job, work
 from regencli.engine.scan import InputSums
 from regencli.errors import InputError, UsageError, quoted
+from regencli.options import INPUT_FILE, INPUT_TRACE
 from regencli.results import Result
+from regencli.version import __version__
 
 CONNECT_SECONDS = 5  # a scheduler that is up answers within a fraction of this
-WORKER_SECONDS = 60  # a cluster that scales on demand gets this long to bring up its first worker
+WORKER_SECONDS = 5  # for a first worker
+RESTART_SECONDS = 60  # for the next, if all have gone in the middle of the work
+_INSTALL = (
+    f"Install this very regencli ({__version__}) on every worker, with pip install '.[cluster]', and restart them."
+)
 
 
 def run_on_cluster(jobs: list[Job], address: str, portable: bool) -> Iterator[list[Result | InputSums]]:
@@ -31,14 +45,66 @@ def run_on_cluster(jobs: list[Job], address: str, portable: bool) -> Iterator[li
         raise InputError(f"Cannot reach {where}: {error}. {advice}", "unreachable-scheduler") from None
     with client:
         try:
+            _check_workers(client, where)
             # A task lost with its worker is run again elsewhere by the scheduler; jobs have no side effects.
-            futures = client.map(work, jobs, pure=False)
-            client.wait_for_workers(1, timeout=WORKER_SECONDS)
+            futures = client.map(_task(), [pickle.dumps((job, _files_of(job))) for job in jobs], pure=False)
             futures.reverse()
             while futures:
-                yield futures.pop().result()
+                yield pickle.loads(_awaited(client, futures.pop()))
         except TimeoutError:
             raise InputError(f"There are no workers at {where}. Start some.", "unreachable-scheduler") from None
         except (OSError, CancelledError, KilledWorker, ImportError, RuntimeError) as error:
-            advice = "Check that the cluster is up, has memory to spare, and has this version of regencli."
+            advice = _INSTALL if isinstance(error, ImportError) else "Check that it is up and has memory to spare."
             raise InputError(f"The work on {where} failed: {quoted(error, 200)}. {advice}", "cluster-failed") from None
+
+
+def _check_workers(client: Any, where: str) -> None:
+    """Only functions of the standard library are sent, since a worker shuts down on a task that it cannot unpickle."""
+    client.wait_for_workers(1, timeout=WORKER_SECONDS)
+    asked = "regencli:__version__", "regencli.engine.fingerprint:FINGERPRINT", "sys:hexversion"
+    versions, codes, pythons = (client.run(pkgutil.resolve_name, name, on_error="return") for name in asked)
+    for worker, version in versions.items():
+        if isinstance(version, Exception):
+            fault = "lacks regencli"
+        elif version != __version__ or codes.get(worker, FINGERPRINT) != FINGERPRINT:
+            fault = f"has another version of regencli ({quoted(version)})"
+        elif pythons.get(worker, sys.hexversion) >> 16 != sys.hexversion >> 16:
+            fault = "runs another version of Python"
+        else:
+            continue
+        raise InputError(f"The worker {worker} of {where} {fault}. {_INSTALL}", "cluster-failed")
+
+
+def _task() -> Callable[[bytes], bytes]:
+    """A nested function travels as code, and jobs and results as bytes. So the scheduler needs no regencli, and a
+    worker that joins later without it reports an error."""
+    expected = FINGERPRINT
+
+    def regencli_job(payload: bytes) -> bytes:
+        from regencli.engine import cluster, fingerprint
+
+        if expected != fingerprint.FINGERPRINT:
+            raise ImportError("a worker has another version of regencli")
+        return cluster.work_on_worker(payload)
+
+    return regencli_job
+
+
+def _files_of(job: Job) -> list[str]:
+    paths = [str(job.source.trace), *job.options.paths(INPUT_FILE, INPUT_TRACE).values()]
+    return [path for path in paths if os.access(path, os.R_OK)]
+
+
+def work_on_worker(payload: bytes) -> bytes:
+    job, files = pickle.loads(payload)
+    if unseen := [path for path in files if not os.access(path, os.R_OK)]:
+        problem = f"the workers cannot see {quoted(unseen[0], 200)}, though this machine can. Put it on shared storage"
+        return pickle.dumps([failed(job.source.name, InputError(f"{problem}, under the same path.", "unreadable"))])
+    return pickle.dumps(work(job))
+
+
+def _awaited(client: Any, future: Any) -> bytes:
+    while True:
+        with contextlib.suppress(TimeoutError):
+            return future.result(timeout=CONNECT_SECONDS)
+        client.wait_for_workers(1, timeout=RESTART_SECONDS)

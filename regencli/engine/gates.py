@@ -24,7 +24,7 @@ class Check:
 
     @classmethod
     def parse(cls, text: str) -> Check:
-        found = re.fullmatch(r"\s*(.*\S)\s*([<>]=?)\s*([^\s<>=%]+)(%?)\s*", text, re.DOTALL)
+        found = re.fullmatch(r"(.*\S)\s*+([<>]=?)\s*+([^\s<>=%]++)(%?)", text.strip(), re.DOTALL)
         try:
             limit = float(found[3]) / (100 if found[4] else 1) if found else math.nan
         except ValueError:

@@ -63,7 +63,7 @@ def test_our_own_output_is_never_read_as_a_trace(tmp_path):
     with open(tmp_path / "redirected.csv", "wb") as file:
         assert subprocess.run([*COMMAND, "analyze", tmp_path, "--format", "csv"], stdout=file).returncode == 0
     assert len(regencli.analyze(sorted(tmp_path.glob("*.csv")), output=tmp_path / "a.csv").results) == 1
-    assert "both a trace and the output" in refusal(regencli.UsageError, trace, output=trace)
+    assert "both an input and an output" in refusal(regencli.UsageError, trace, output=trace)
     assert trace.read_text() == text()
 
 
@@ -152,3 +152,33 @@ def test_an_unreachable_scheduler_is_a_clear_error(tmp_path):
         done = cli("analyze", saved(tmp_path, text()), "--scheduler", f"tcp://127.0.0.1:{ours.getsockname()[1]}")
     assert done.returncode == 3
     assert "Cannot reach the Dask scheduler" in done.stderr
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    from distributed import Client, LocalCluster
+
+    settings = {"dashboard_address": None, "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
+    with (
+        LocalCluster(n_workers=1, host="127.0.0.1", local_directory=tmp_path / "dask", **settings) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def test_an_unfit_cluster_is_explained_and_left_running(tmp_path, cluster):
+    def refusal():
+        done = cli("analyze", saved(tmp_path, text()), "--scheduler", cluster.scheduler.address)
+        assert done.returncode == 3
+        return done.stderr
+
+    workers = set(cluster.nthreads())
+    cluster.run(exec, "import os; real = os.access; os.access = lambda p, m: 'trace' not in str(p) and real(p, m)", {})
+    assert "the workers cannot see" in refusal()
+    cluster.run(exec, "import regencli; regencli.__version__ = '0.0.1'", {})
+    assert "another version of regencli ('0.0.1')" in refusal()
+    cluster.run(exec, "import sys; sys.modules['regencli'] = None", {})
+    assert "lacks regencli. Install" in refusal()
+    assert set(cluster.nthreads()) == workers
+    cluster.retire_workers(list(workers))
+    assert "no workers" in refusal()
