@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import io
-import os
+import mmap
 from collections.abc import Iterator
+from functools import partial
 
 import pyarrow as pa
 
@@ -16,13 +17,23 @@ _NAME = "Arrow IPC"
 
 
 def open_reader(opening: Opening) -> ColumnarReader:
+    """A file is mapped and its pages are given back as they are passed, so even one huge batch takes little memory."""
+    is_stream = opening.start.startswith(b"\xff")
     with refusing_damage(_NAME):
-        if opening.start.startswith(b"\xff"):
+        if is_stream and opening.path is None:
             stream = pa.ipc.open_stream(io.BufferedReader(StreamFile(opening.stream)))
             return open_batch_stream(stream, _NAME, opening.monitor)
-        file = pa.ipc.open_file(opening.resources.enter_context(pa.OSFile(os.fsencode(opening.seekable_path()))))
+        mapped = mmap.mmap(opening.seekable().fileno(), 0, access=mmap.ACCESS_READ)
+        open_mapped = partial(pa.ipc.open_stream if is_stream else pa.ipc.open_file, pa.py_buffer(mapped))
+        names = open_mapped().schema.names
 
     def batches(positions: list[int], rows: int) -> Iterator[pa.RecordBatch]:
-        return (file.get_batch(at).select(positions) for at in range(file.num_record_batches))
+        source, passed = open_mapped(), 0
+        for batch in source if is_stream else map(source.get_batch, range(source.num_record_batches)):
+            for at in range(0, len(batch), rows):
+                yield (piece := batch[at : at + rows]).select(positions)
+                if (passed := passed + len(piece)) >= rows and hasattr(mmap, "MADV_DONTNEED"):
+                    mapped.madvise(mmap.MADV_DONTNEED)
+                    passed = 0
 
-    return ColumnarReader(_NAME, file.schema.names, batches, None, opening.monitor)
+    return ColumnarReader(_NAME, names, batches, None, opening.monitor)

@@ -13,7 +13,9 @@ from regencli.formats.reader import Opening
 
 
 def open_reader(opening: Opening) -> ColumnarReader:
-    source = opening.resources.enter_context(pa.OSFile(os.fsencode(opening.seekable_path())))
+    source = (
+        opening.resources.enter_context(pa.OSFile(os.fsencode(opening.path))) if opening.path else opening.seekable()
+    )
     with refusing_damage("Parquet"):
         # With a buffer and without pre-buffering, pages are read as needed, so one huge row group stays on disk.
         file = pq.ParquetFile(source, buffer_size=1 << 20, pre_buffer=False, page_checksum_verification=True)

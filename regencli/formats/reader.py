@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import os
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import BinaryIO, Literal, cast
 
 from regencli.errors import InputError
 from regencli.formats.header import Header
@@ -70,16 +69,16 @@ class Opening:
     #: Closed when the reading is over.
     resources: ExitStack
 
-    def seekable_path(self) -> str:
-        """For formats that keep their index at the end. A pipe is copied to a temporary file."""
+    def seekable(self) -> BinaryIO:
+        """For formats that keep their index at the end. A pipe is copied to a file that has no name to leave behind."""
         if self.path is not None:
-            return self.path
+            return self.resources.enter_context(open(self.path, "rb", buffering=0))
         import tempfile
 
-        path = os.path.join(self.resources.enter_context(tempfile.TemporaryDirectory(prefix="regencli-")), "trace")
-        with open(path, "wb") as copy:
-            copy.writelines(self.stream)
-        return path
+        copy = self.resources.enter_context(tempfile.TemporaryFile(prefix="regencli-"))  # noqa: SIM115
+        copy.writelines(self.stream)
+        copy.seek(0)
+        return cast(BinaryIO, copy)
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,9 @@ import pyarrow.parquet as pq
 import pytest
 
 import regencli
+from regencli.formats.opening import open_trace
+from regencli.formats.options import FormatOptions
+from regencli.formats.reader import Expectations, ReadMonitor
 from tests.support import (
     ROWS,
     STATES,
@@ -235,3 +238,15 @@ def test_omnet_vectors(tmp_path):
     assert "line 13" in refusal(
         regencli.InputError, saved(tmp_path, VECTORS.replace("1\t2\t2\t1", "1\t2\t2\tx")), vector=1
     )
+
+
+@pytest.mark.parametrize("writer", [pa.ipc.new_file, pa.ipc.new_stream])
+def test_one_huge_arrow_batch_is_not_copied(tmp_path, writer):
+    trace = table(time=np.arange(500_000.0), state=np.arange(500_000) % 3)
+    with writer(tmp_path / "trace", trace.schema) as file:
+        file.write_table(trace)
+    before = pa.total_allocated_bytes()
+    with open_trace(str(tmp_path / "trace"), FormatOptions(), ReadMonitor(), Expectations()) as reader:
+        held = [pa.total_allocated_bytes() - before for _ in reader.blocks({"time": "number"}, 1)]
+    assert len(held) > 1
+    assert max(held) < trace.nbytes / 10
