@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from typing import Any
 
 import numpy as np
@@ -20,10 +21,12 @@ from regencli.formats.reader import SAMPLE_ROWS, Kind, Opening, Reader
 from regencli.formats.streams import Stream, decoded
 from regencli.formats.text import Parsed, TextReader
 
+_ESCAPES = re.compile(rb"(?i)\\\\|\\ud[89ab]\w\w\\ud[c-f]\w\w|(\\ud[89a-f]\w\w)")
+
 
 class JsonLinesReader(TextReader):
     def __init__(self, start: bytes, stream: Stream) -> None:
-        lines = start.splitlines(keepends=True)[:SAMPLE_ROWS]
+        lines = _without_lone_surrogates(start).splitlines(keepends=True)[:SAMPLE_ROWS]
         records = [record for record in map(_record, lines) if record is not None]
         if b'"schema"' in start[:4096] and b'"results"' in start[:4096]:
             raise InputError("this is a saved result, not a trace. 'regencli compare' takes those.", "own-output")
@@ -44,7 +47,7 @@ class JsonLinesReader(TextReader):
         return kind_of([_spelled(value) for value in self._values[name]])
 
     def parse(self, chunk: bytes, kinds: dict[str, Kind]) -> Parsed:
-        every_line = split_lines(chunk)
+        every_line = split_lines(_without_lone_surrogates(chunk))
         wanted = ~matches(every_line, r"^\s*(?:#|//|$)")
         lines, numbers = selected(every_line, wanted), np.flatnonzero(wanted)
         arrays = self._typed(lines, list(kinds)) or self._spelled_out(lines, numbers, list(kinds))
@@ -89,6 +92,11 @@ class JsonLinesReader(TextReader):
 
 def open_reader(opening: Opening) -> Reader:
     return JsonLinesReader(opening.start, opening.stream)
+
+
+def _without_lone_surrogates(text: bytes) -> bytes:
+    """JSON can spell half a character, which no encoding can hold. It is kept as the text of its escape."""
+    return _ESCAPES.sub(lambda found: b"\\" + found[0] if found[1] else found[0], text) if b"\\u" in text else text
 
 
 def _record(line: bytes) -> dict[str, Any] | None:

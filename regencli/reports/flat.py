@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import csv
-import io
 import re
 from collections.abc import Callable, Iterator
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 from regencli.errors import UsageError
@@ -70,9 +70,10 @@ def inert(cell: Any) -> Any:
 
 
 def _csv_bytes(rows: list[list[Any]]) -> bytes:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([inert(cell) for cell in row] for row in rows)
-    return text.getvalue().encode(errors="replace")
+    """The writer quotes only the line ends that it uses itself, so it gets both, and each row's own is cut down."""
+    lines: list[str] = []
+    csv.writer(SimpleNamespace(write=lines.append)).writerows([inert(cell) for cell in row] for row in rows)
+    return "".join(line[:-2] + "\n" for line in lines).encode(errors="replace")
 
 
 def write_measures(report: ResultSet, file: BinaryIO) -> None:
@@ -102,11 +103,13 @@ def write_cycles_csv(report: ResultSet, file: BinaryIO) -> None:
     import pyarrow as pa
     import pyarrow.csv
 
+    from regencli.columns.arrow import matches
+
     for number, batch in enumerate(cycle_batches(report, inert)):
         if not number:
             file.write(_csv_bytes([batch.schema.names]))
-        labels = "".join(column[0].as_py() for column in batch.columns if pa.types.is_string(column.type))
-        quoting = "needed" if re.search('[,"\r\n]', labels) else "none"
+        labels = (column for column in batch.columns if pa.types.is_string(column.type))
+        quoting = "needed" if any(matches(column, '[,"\r\n]').any() for column in labels) else "none"
         text = pa.BufferOutputStream()
         pyarrow.csv.write_csv(batch, text, pyarrow.csv.WriteOptions(include_header=False, quoting_style=quoting))
         file.write(text.getvalue())
