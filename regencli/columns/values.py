@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 
 Value: TypeAlias = "int | float | str | tuple[Value, ...]"
 
-NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+NUMBER = r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?"
 EXACT_INTEGERS = 2**53  # beyond this a float cannot tell neighbouring integers apart
 MASK = 2**64 - 1
 BIG_INTEGER_SALT = 0x7FF4_5555_5555_5555

@@ -77,12 +77,12 @@ def require_finite(values: Array, expression: Expression) -> None:
 def _run(expression: Expression, scope: Scope, finish: Callable[[Any], Any]) -> Any:
     try:
         with np.errstate(all="ignore"):
-            return finish(_value(expression.node, scope))
+            return finish(_value(expression.node, scope, {}))
     except TypeError as error:
         raise UsageError(f"In the expression {quoted(expression.text)}: {error}.", "bad-expression") from None
 
 
-def _value(node: Node, scope: Scope) -> Any:
+def _value(node: Node, scope: Scope, shared: dict[Node, Any]) -> Any:
     """A column, or one value that stands for every row."""
     op = node.op
     if op == "constant":
@@ -91,7 +91,11 @@ def _value(node: Node, scope: Scope) -> Any:
         return scope.column(node.value)
     if op == "dt":
         return scope.holding_times()
-    args = [_value(arg, scope) for arg in node.args]
+    if op == "shared":
+        if node not in shared:
+            shared[node] = _value(node.args[0], scope, shared)
+        return shared[node]
+    args = [_value(arg, scope, shared) for arg in node.args]
     if op in _ARITHMETIC:
         return _ARITHMETIC[op](*map(_numbers, args))
     if op in _FOLDS:

@@ -6,6 +6,7 @@ Python's `ast` module does the parsing. Only the node types handled here get thr
 from __future__ import annotations
 
 import ast
+import hashlib
 import re
 import warnings
 from collections.abc import Callable
@@ -32,13 +33,31 @@ _NAMES_AND_STRINGS = re.compile(r"""('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")|`([^`]
 _PLACEHOLDER = "_backquoted_"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Node:
-    """One operation. `value` is a constant's value, a column's name, a component's index or a shift's rows."""
+    """One operation. `value` is a constant's value, a column's name, a component's index or a shift's rows.
+
+    In `a < x < b` two comparisons have one `x`, under a node "shared". Nothing may visit that once per path to it.
+    """
 
     op: str
     args: tuple[Node, ...] = ()
     value: Any = None
+
+    @cached_property
+    def digest(self) -> bytes:
+        return hashlib.sha256(ascii((self.op, self.value, [arg.digest for arg in self.args])).encode()).digest()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Node) and self.digest == other.digest
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    @cached_property
+    def parts(self) -> frozenset[Node]:
+        """Every distinct node below this one."""
+        return frozenset(self.args).union(*(arg.parts for arg in self.args))
 
     @cached_property
     def columns(self) -> frozenset[str]:
@@ -59,7 +78,7 @@ class Node:
         return self.reach[0] > 0 and not self.reach[1]
 
     def uses(self, op: str) -> bool:
-        return self.op == op or any(arg.uses(op) for arg in self.args)
+        return self.op == op or any(part.op == op for part in self.parts)
 
     @property
     def is_condition(self) -> bool:
@@ -88,8 +107,12 @@ def parse(text: str, resolve: Resolver, known: str = "") -> Expression:
 
 def split_name(text: str, resolve: Resolver) -> tuple[str, str]:
     """`NAME=EXPR` as (NAME, EXPR). NAME defaults to EXPR."""
-    named = re.fullmatch(r"""\s*([^=<>!`'"]*[^=<>!`'"\s])\s*=(?!=)(.*)""", text, re.DOTALL)
-    return (named[1], named[2]) if named and resolve(text) is None else (text.strip(), text)
+    named = re.fullmatch(r"""([^=<>!`'"]++)=(?!=)(.*)""", text.lstrip(), re.DOTALL)
+    return (named[1].strip(), named[2]) if named and resolve(text) is None else (text.strip(), text)
+
+
+def _shared(node: Node) -> Node:
+    return Node("shared", (node,)) if node.args else node
 
 
 class _Parser:
@@ -160,7 +183,8 @@ class _Parser:
             case ast.BoolOp(op=logic, values=values):
                 return Node("and" if isinstance(logic, ast.And) else "or", nodes(*values))
             case ast.Compare(left=left, ops=ops, comparators=rest):
-                sides = nodes(left, *rest)
+                first, *inner_sides, last = nodes(left, *rest)
+                sides = first, *map(_shared, inner_sides), last
                 links = tuple(self.comparison(op, sides[at], sides[at + 1]) for at, op in enumerate(ops))
                 return links[0] if len(links) == 1 else Node("and", links)
             case ast.IfExp(test=test, body=body, orelse=otherwise):
@@ -178,8 +202,9 @@ class _Parser:
             return Node(_COMPARE[type(op)], (left, right))
         if not isinstance(op, ast.In | ast.NotIn):
             self.fail("compare with == or !=, not with 'is'.")
+        right = right.args[0] if right.op == "shared" else right
         if right.op == "tuple":
-            member = Node("or", tuple(Node("==", (left, item)) for item in right.args))
+            member = Node("or", tuple(Node("==", (_shared(left), item)) for item in right.args))
         elif isinstance(right.value, tuple):
             member = Node("in", (left,), right.value)
         else:

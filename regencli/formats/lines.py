@@ -110,7 +110,7 @@ def read_quoting(
     does not look like a row. The loop is over the lines in `odd` alone.
     """
     edge = re.escape(separators).encode()
-    opens = re.compile(rb'(?!\s*#)(?:.*[%b])? *"(?:[^"]|"")*\Z' % edge, re.DOTALL)
+    opens = re.compile(rb'(?!\s*#)(?:.*[%b](?<!  ))? *+"(?:[^"]|"")*\Z' % edge, re.DOTALL)
     closes = re.compile(rb'(?:[^"]|"")*" *[%b\r\n]' % edge)
     found, at, count = Quoting(), 0, len(offsets) - 1
 

@@ -22,7 +22,7 @@ from regencli.results import ResultWarning
 
 MOST_WATCHED = 30
 _NO_PARAMETER = re.compile(
-    r".*(?:seed|rng|random|date|time|stamp|host|file).*"
+    r"(?s).*(?:seed|rng|random|date|time|stamp|host|file).*"
     r"|iter(?:ation)?|rep(?:lication|licate)?|trial|(?:.*[ _.])?(?:id|run)"
 )
 

@@ -66,7 +66,7 @@ class SuspectValues:
             return
         words = [(level, value) for level, value in enumerate(column.levels.values) if isinstance(value, str)]
         for level, label in words:
-            plain = re.sub(r"\x1b\[[0-9;]*m|[.!]+$", "", label).casefold()
+            plain = re.sub(r"\x1b\[[0-9;]*m", "", label).rstrip(".!").casefold()
             # Single letters differ in case on purpose.
             is_new = len(plain) > 1 and spellings.get(plain) != label and (column.codes == level).any()
             if is_new and (other := spellings.setdefault(plain, label)) != label:

@@ -196,7 +196,7 @@ class Validator:
 
 
 def _asks_for_missing(node: Node) -> bool:
-    return (node.op == "constant" and node.value == MISSING) or any(map(_asks_for_missing, node.args))
+    return any(part.op == "constant" and part.value == MISSING for part in (node, *node.parts))
 
 
 def _not_a_number(text: str, name: str, could_be_label: bool) -> str:
