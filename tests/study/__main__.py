@@ -5,7 +5,7 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from tests.study import auto, means, methods, workflows
+from tests.study import auto, edges, means, methods, workflows
 
 SECTIONS = {
     "auto": auto.without_options,
@@ -17,6 +17,11 @@ SECTIONS = {
     "stop": workflows.sequential_stop,
     "pool": workflows.pooling,
     "compare": workflows.comparisons,
+    "few": edges.few_cycles,
+    "short": edges.short_runs,
+    "tails": edges.far_quantiles,
+    "bias": edges.bias,
+    "papers": edges.papers,
     "marking": methods.marking,
     "sets": methods.return_set_gains,
     "quantities": methods.quantities,
