@@ -21,10 +21,16 @@ class Clock:
     ticks_per_unit: int = 1
     #: Date-times: the user's numbers are seconds since each run's first row.
     dated: bool = False
+    #: The time of tick 0. Unsigned times are shifted to fit signed ticks.
+    zero: int = 0
 
     @classmethod
     def of(cls, times: Array) -> Clock:
-        return cls(ticks_per_second(times) if times.dtype.kind in "mM" else 1, times.dtype.kind == "M")
+        return cls(
+            ticks_per_second(times) if times.dtype.kind in "mM" else 1,
+            times.dtype.kind == "M",
+            2**63 * (times.dtype.kind == "u"),
+        )
 
     def origins(self, first_ticks: Array) -> Array:
         """What the times of runs that start at these ticks are counted from."""
@@ -35,7 +41,7 @@ class Clock:
         nanoseconds = parse_moment(moment) if self.dated else None
         try:
             exact = Decimal(moment.strip()) if nanoseconds is None else Decimal(nanoseconds) / 10**9
-            exact *= self.ticks_per_unit
+            exact = exact * self.ticks_per_unit - self.zero
         except (InvalidOperation, ArithmeticError):
             exact = Decimal("nan")
         if not exact.is_finite() or abs(exact) > (2**62 if self.dated else 1e300):
@@ -49,8 +55,10 @@ class Clock:
     def show(self, ticks: int | float) -> str:
         if self.dated:
             return str(np.datetime64(int(ticks) * (10**9 // self.ticks_per_unit), "ns")).rstrip("0").rstrip(".")
-        return str(ticks if self.ticks_per_unit == 1 else ticks / self.ticks_per_unit).removesuffix(".0")
+        return str(ticks + self.zero if self.ticks_per_unit == 1 else ticks / self.ticks_per_unit).removesuffix(".0")
 
 
 def ticks_of(times: Array) -> Array:
+    if times.dtype.kind == "u":
+        return (times - np.uint64(2**63)).view(np.int64)
     return times.view(np.int64) if times.dtype.kind in "mM" else times

@@ -9,7 +9,7 @@ from regencli.options import COLUMN, EXPRESSION, MOMENT, NAMED_EXPRESSION, SWITC
 
 @dataclass(frozen=True)
 class RewardOptions(Record):
-    section = "What to estimate"
+    heading = "What to estimate"
 
     reward: tuple[str, ...] = option(
         NAMED_EXPRESSION,
@@ -24,7 +24,7 @@ class RewardOptions(Record):
 class MeasureOptions(Record):
     """Measures that only have a mean, and are no reward for the other commands."""
 
-    section = "What to estimate"
+    heading = "What to estimate"
 
     observation: tuple[str, ...] = option(
         NAMED_EXPRESSION,
@@ -41,7 +41,7 @@ class MeasureOptions(Record):
 
 @dataclass(frozen=True)
 class TraceOptions(Record):
-    section = "Columns and rows"
+    heading = "Columns and rows"
 
     time: str | None = option(COLUMN, "The clock. Default: time, t, timestamp or clock.", excludes=("arrival",))
     discrete: bool = option(
@@ -53,11 +53,13 @@ class TraceOptions(Record):
         "Left, that is, besides the clock, run labels, rewards and an unnamed index.",
         default=(),
     )
-    hold: str = option(
-        one_of("after", "before"),
-        "Values hold after their row's time (default), or held up to it.",
-        default="after",
-        rules_out={"before": (("end_time", "arrival", "cycle_id", "discrete"), "")},
+    hold: str | None = option(
+        one_of("after", "before", "linear"),
+        "Values hold after their row's time (default), held up to it, or run straight to the next row's.",
+        rules_out={
+            "before": (("end_time", "arrival", "cycle_id", "discrete"), ""),
+            "linear": (("arrival", "cycle_id", "discrete"), ""),
+        },
     )
     end_time: str | None = option(MOMENT, "The last row holds until T.")
     warmup: str | None = option(MOMENT, "Ignore what precedes T.")
@@ -89,7 +91,7 @@ class TraceOptions(Record):
 
 @dataclass(frozen=True)
 class LogOptions(Record):
-    section = "Logs of customers or events"
+    heading = "Logs of customers or events"
 
     arrival: str | None = option(
         COLUMN,
@@ -108,7 +110,7 @@ class LogOptions(Record):
     event: str | None = option(
         COLUMN,
         "What happened, in a log of time, entity and event.",
-        excludes=("split_on_reset", "resumed", "discrete", "cycle_id", "hold", "ties"),
+        excludes=("split_on_reset", "resumed", "discrete", "cycle_id", "ties"),
     )
     span: tuple[str, ...] = option(
         ValueType("NAME=START:END", "str"),

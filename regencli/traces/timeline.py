@@ -52,7 +52,7 @@ class Timeline:
         if CLOCK in block.rows.columns and (new := self._index[runs] == 0).any():
             self._book.start[runs[new]] = block.rows.array(CLOCK)[firsts[new]]
         window = Window(block, begins, stops, self._index[runs], self._book)
-        window.held_before, window.cycle_id = self._options.hold == "before", self._cycle_id
+        window.hold, window.cycle_id = self._options.hold, self._cycle_id
         kept = np.maximum(stops - self._behind, firsts)
         self._context.put(block.between(kept, block.stops * ~over))
         self._index[runs] += kept - firsts
@@ -94,6 +94,8 @@ class Timeline:
         # The last early row holds on from the warm-up's end, unless another starts just then.
         carried = ~waits & (early > 0) & (ticks[np.minimum(firsts + early, block.stops - 1)] != warmups)
         book.carried[runs[carried]] = self._options.hold != "before"
+        if self._options.hold == "linear":
+            block = _moved_along(block, (firsts + early - 1)[inside := carried & (early < sizes)], warmups[inside])
         ticks = ticks.astype(np.result_type(ticks, warmups))
         ticks[(firsts + early - 1)[carried]] = warmups[carried]
         return block.with_rows(block.rows.with_column(CLOCK, ticks)).between(firsts + early - carried, block.stops)
@@ -106,3 +108,14 @@ class Timeline:
                 if (holes := holes[window.live]).any():
                     problem = f"the value is missing (empty, NA or NaN). {MISSING_ADVICE}"
                     raise window.fault(int(holes.argmax()), problem, name)
+
+
+def _moved_along(block: RunRows, rows: Array, times: Array) -> RunRows:
+    """With the numbers of these rows as they are at those times, on the way to the next rows'."""
+    ticks, moved = block.rows.array(CLOCK), block.rows
+    share = (times - ticks[rows]) / (ticks[rows + 1] - ticks[rows])
+    for name, column in block.rows.columns.items():
+        if name != CLOCK and isinstance(column, np.ndarray) and column.dtype.kind in "if":
+            moved = moved.with_column(name, column := column.astype(float))
+            column[rows] += share * (column[rows + 1] - column[rows])
+    return block.with_rows(moved)

@@ -16,6 +16,7 @@ from regencli.estimators.draws import seed_of, uniforms
 from regencli.expressions.evaluate import evaluate, evaluate_numbers, require_finite
 from regencli.expressions.parser import Expression
 from regencli.formats.rows import CLOCK
+from regencli.traces.linear import mean_between_rows
 from regencli.traces.reward import Reward
 from regencli.traces.run_book import RunBook
 from regencli.traces.run_rows import RunRows
@@ -43,7 +44,7 @@ class Window:
             book.start[block.runs],
         )
         self._carried, self._coin_keys = book.carried[block.runs], (book.series[block.runs], book.segment[block.runs])
-        self.held_before = False
+        self.hold: str | None = None
         self.cycle_id: str | None = None
         self._cache: dict[Hashable, Any] = {}
         self._make_live(begins, stops)
@@ -158,6 +159,13 @@ class Window:
         with self.rows.locating():
             return self.cached(("numbers", expression.node), lambda: evaluate_numbers(expression, self))
 
+    def levels(self, expression: Expression) -> Array:
+        """The mean of an expression over each row's holding time."""
+        if self.hold != "linear":
+            return self.numbers(expression)
+        with self.rows.locating():
+            return self.cached(("levels", expression.node), lambda: mean_between_rows(expression, self))
+
     def condition(self, expression: Expression) -> Array:
         """The value of a rule or a probability; 0 on rows where it would have to look beyond the run."""
         values = self.numbers(expression)
@@ -209,7 +217,7 @@ class Window:
 
         A lump that looks back belongs to the step that led to its row, so it is moved to the row before.
         """
-        values = self.numbers(expression)
+        values = self.numbers(expression) if lump else self.levels(expression)
         if stepped := lump and expression.node.is_of_step:
             values = np.roll(values, -1)
             values[self.edges[1:] - 1] = 0
@@ -221,7 +229,7 @@ class Window:
 
     def pays_late(self, lump: Expression) -> bool:
         """Whether it is paid at the end of its row's holding time."""
-        return self.held_before or lump.node.is_of_step
+        return self.hold == "before" or lump.node.is_of_step
 
     @property
     def largest_time(self) -> float:
@@ -234,14 +242,14 @@ class Window:
         A level does not count on a closing row, nor an observation that began before the warm-up's end. A counter's
         gain is known only up to its run's last row.
         """
-        values = self.numbers(reward.expression)[self.live].astype(float, copy=False)
+        values = (self.levels if reward.kind == "level" else self.numbers)(reward.expression)[self.live]
+        values = values.astype(float, copy=False)
         idle = [self._idle(closing=reward.kind != "observation", carried=reward.kind != "level")]
+        needs_next = reward.kind == "counter" or (reward.kind == "level" and self.hold == "linear")
         for name in reward.gaps:
             if (column := self.rows.array(name)).dtype.kind == "f" and np.isnan(column.sum()):
                 missing = np.isnan(column)
-                idle.append(
-                    np.flatnonzero((missing | np.roll(missing, -1) if reward.kind == "counter" else missing)[self.live])
-                )
+                idle.append(np.flatnonzero((missing | np.roll(missing, -1) if needs_next else missing)[self.live]))
         if reward.kind == "counter":
             idle.append(self.own(np.arange(len(self))[self.near_run_ends(0, 1)]))
         if reward.lag is not None:
@@ -291,7 +299,9 @@ class Window:
 
     def shown_times(self, rows: Array) -> Array:
         """`times` as the trace shows them; date-times stay seconds since the origin."""
-        return self.times(rows) + (0 if self.clock.dated else self._of_run(self._in_units(self._origin), rows))
+        return self.times(rows) + (
+            0 if self.clock.dated else self._of_run(self._in_units(self._origin) + self.clock.zero, rows)
+        )
 
     def lengths(self, cuts: Array) -> Array:
         """How long the stretches last that begin at these rows, which include `firsts`."""
