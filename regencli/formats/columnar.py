@@ -5,15 +5,16 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
 
-from regencli.columns.arrow import from_texts, to_numpy
-from regencli.columns.types import Column, Labels, Levels
+from regencli.columns.arrow import from_numpy, to_numpy
+from regencli.columns.types import Column, Labels
 from regencli.errors import InputError, quoted
 from regencli.formats import reader
+from regencli.formats.arrays import by_key, entries_of, from_arrow
 from regencli.formats.cells import kind_of
 from regencli.formats.header import Header
 from regencli.formats.reader import SAMPLE_ROWS, Kind, Reader, ReadMonitor, no_rows
@@ -30,6 +31,8 @@ class ColumnarReader(Reader):
         super().__init__(description, Header(names))
         self._batches, self._rows, self._monitor = batches, rows, monitor
         self._samples: dict[str, Column] = {}
+        self._keys: dict[str, pa.Array] = {}
+        self._unsigned: bool | None = None
         self.types: list[pa.DataType] | None = None
 
     def kind(self, name: str) -> Kind:
@@ -47,7 +50,7 @@ class ColumnarReader(Reader):
                 batch = next((batch for batch in self._read(wanted, SAMPLE_ROWS) if len(batch)), None)
                 if batch is None:
                     raise no_rows()
-                self._samples |= _columns(batch[:SAMPLE_ROWS], dict.fromkeys(wanted))
+                self._samples |= self._columns(batch[:SAMPLE_ROWS], dict.fromkeys(wanted))
         count = min(len(self._samples[name]) for name in names)
         return Rows({name: self._samples[name][:count] for name in names}, range(1, count + 1), "row")
 
@@ -62,8 +65,52 @@ class ColumnarReader(Reader):
             # A file decodes on one other thread, ahead of the analysis. A stream may block, so it is read here.
             for batch in _read_ahead(pieces) if threads > 1 and self._rows else pieces:
                 self._monitor.tick(done, self._rows)
-                yield Rows(_columns(batch, kinds), range(done + 1, done + 1 + len(batch)), "row")
+                yield Rows(self._columns(batch, kinds), range(done + 1, done + 1 + len(batch)), "row")
                 done += len(batch)
+
+    def _columns(self, batch: pa.RecordBatch, kinds: dict[str, Any]) -> dict[str, Column]:
+        columns: dict[str, Column] = {}
+        for (name, kind), array in zip(kinds.items(), batch.columns, strict=True):
+            if pa.types.is_map(array.type):
+                array = by_key(array, self._keys_of(name), name)
+            if name == self.clock and array.type == pa.uint64() and not array.null_count:
+                self._unsigned = to_numpy(array)[0] >= 2**62 if self._unsigned is None else self._unsigned
+                if self._unsigned:
+                    columns[name] = to_numpy(array)
+                    continue
+            columns[name] = from_arrow(array, name, kind == "text")
+        return columns
+
+    def _keys_of(self, name: str) -> pa.Array:
+        """Those of the first block, in order."""
+        if name not in self._keys:
+            maps = next(batch for batch in self._read([name], reader.BLOCK_ROWS) if len(batch)).column(0)
+            self._keys[name] = entries_of(maps)[1].field(0).unique().sort()
+        return self._keys[name]
+
+    def with_pandas_index(self, schema: pa.Schema) -> Self:
+        """pandas stores a range index as a note, and an unnamed index of date-times under a name of its own."""
+        try:
+            indices = list((schema.pandas_metadata or {}).get("index_columns", ()))
+        except (ValueError, AttributeError, TypeError):
+            return self
+        names, stored = list(schema.names), self._batches
+        if indices == ["__index_level_0__"] and indices[0] in names and "time" not in names:
+            kind = schema.field(at := names.index(indices[0])).type
+            names[at] = "time" if pa.types.is_timestamp(kind) or pa.types.is_duration(kind) else names[at]
+        elif len(indices) == 1 and isinstance(index := indices[0], dict) and index.get("name") not in (None, *names):
+            names.append(str(index["name"]))
+
+            def batches(positions: list[int], rows: int) -> Iterator[pa.RecordBatch]:
+                done, last = 0, len(names) - 1
+                for batch in stored([at * (at < last) for at in positions], rows):
+                    counted = from_numpy(index["start"] + index["step"] * np.arange(done, done := done + len(batch)))
+                    arrays = [own if at < last else counted for at, own in zip(positions, batch.columns, strict=True)]
+                    yield pa.RecordBatch.from_arrays(arrays, list(map(str, positions)))
+
+            self._batches, self.types = batches, self.types and [*self.types, pa.int64()]
+        self.header = Header(names)
+        return self
 
     def _read(self, names: list[str], rows: int) -> Iterable[pa.RecordBatch]:
         return self._batches([self.header.names.index(name) for name in names], rows)
@@ -101,62 +148,4 @@ def open_batch_stream(stream: pa.RecordBatchReader, description: str, monitor: R
     def batches(positions: list[int], rows: int) -> Iterator[pa.RecordBatch]:
         return (batch.select(positions) for batch in itertools.chain(first, stream))
 
-    return ColumnarReader(description, stream.schema.names, batches, None, monitor)
-
-
-def _columns(batch: pa.RecordBatch, kinds: dict[str, Any]) -> dict[str, Column]:
-    pairs = zip(kinds.items(), batch.columns, strict=True)
-    return {name: from_arrow(array, name, kind == "text") for (name, kind), array in pairs}
-
-
-def from_arrow(array: pa.Array, name: str, as_labels: bool = False) -> Column:
-    """Numbers and date-times as an array, unless there are nulls; all else, lists too, as the text that spells it."""
-    kind = array.type
-    if pa.types.is_dictionary(kind):
-        levels = array.dictionary
-        if pa.types.is_string_view(levels.type) or pa.types.is_large_string(levels.type):  # as Polars writes them
-            levels = levels.cast(pa.string())
-        if array.null_count or levels.null_count or not pa.types.is_string(levels.type):
-            return from_arrow(levels.take(array.indices), name, as_labels)
-        return Labels(to_numpy(array.indices).astype(np.int32), Levels(levels), name)
-    if pa.types.is_date(kind):
-        return from_arrow(array.cast(pa.timestamp("ms")), name, as_labels)
-    if not as_labels and (numbers := _numbers(array)) is not None:
-        return numbers
-    encoded = _as_text(array).dictionary_encode()
-    return Labels(to_numpy(encoded.indices), Levels(encoded.dictionary), name)
-
-
-def _numbers(array: pa.Array) -> Column | None:
-    kind = array.type
-    if pa.types.is_timestamp(kind) or pa.types.is_duration(kind) or pa.types.is_time(kind):
-        ticks = to_numpy(array).astype(np.int64, copy=False)
-        values, blank = ticks.view(f"{'M' if pa.types.is_timestamp(kind) else 'm'}8[{kind.unit}]"), "NaT"
-    elif pa.types.is_floating(kind):
-        values, blank = to_numpy(array).astype(float, copy=False), "nan"
-    elif pa.types.is_integer(kind) or pa.types.is_boolean(kind):
-        values = to_numpy(array)
-        fits = kind != pa.uint64() or not len(values) or values.max() < 2**63
-        return None if array.null_count else values.astype(np.int64 if fits else float, copy=False)
-    else:
-        return None
-    return np.where(to_numpy(array.is_null()), np.array(blank, values.dtype), values) if array.null_count else values
-
-
-def _as_text(array: pa.Array) -> pa.Array:
-    import pyarrow.compute as pc
-
-    opening, comma, closing, nothing = from_texts(["(", ", ", ")", ""])
-    if pa.types.is_struct(array.type):
-        inner = pc.binary_join_element_wise(*(_as_text(part) for part in array.flatten()), comma)
-    elif pa.types.is_map(array.type):
-        inner = pc.binary_join(pa.ListArray.from_arrays(array.offsets, _as_text(array.items)), comma)
-    elif pa.types.is_nested(array.type):
-        lists = array.cast(pa.list_(array.type.value_type))
-        inner = pc.binary_join(pa.ListArray.from_arrays(lists.offsets, _as_text(lists.values)), comma)
-    else:
-        try:
-            return pc.coalesce(array.cast(pa.string()), nothing)
-        except pa.ArrowException:
-            return from_texts([repr(value) for value in array.to_pylist()])
-    return pc.if_else(array.is_null(), nothing, pc.binary_join_element_wise(opening, inner, closing, nothing))
+    return ColumnarReader(description, stream.schema.names, batches, None, monitor).with_pandas_index(stream.schema)

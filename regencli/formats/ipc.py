@@ -25,7 +25,7 @@ def open_reader(opening: Opening) -> ColumnarReader:
             return open_batch_stream(stream, _NAME, opening.monitor)
         mapped = mmap.mmap(opening.seekable().fileno(), 0, access=mmap.ACCESS_READ)
         open_mapped = partial(pa.ipc.open_stream if is_stream else pa.ipc.open_file, pa.py_buffer(mapped))
-        names = open_mapped().schema.names
+        schema = open_mapped().schema
 
     def batches(positions: list[int], rows: int) -> Iterator[pa.RecordBatch]:
         source, passed = open_mapped(), 0
@@ -36,4 +36,4 @@ def open_reader(opening: Opening) -> ColumnarReader:
                     mapped.madvise(mmap.MADV_DONTNEED)
                     passed = 0
 
-    return ColumnarReader(_NAME, names, batches, None, opening.monitor)
+    return ColumnarReader(_NAME, schema.names, batches, None, opening.monitor).with_pandas_index(schema)

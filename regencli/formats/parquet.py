@@ -29,4 +29,4 @@ def open_reader(opening: Opening) -> ColumnarReader:
 
     found = ColumnarReader("Parquet", schema.names, batches, file.metadata.num_rows, opening.monitor)
     found.types = schema.types
-    return found
+    return found.with_pandas_index(schema)

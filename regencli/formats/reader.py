@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import mmap
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import BinaryIO, Literal, cast
 
 from regencli.errors import InputError
@@ -53,6 +54,10 @@ class Expectations:
     names: tuple[str, ...] = ()
     #: The stream may be slow, so detection makes do with few lines.
     impatient: bool = False
+    #: Of a file with many series, all are wanted.
+    every_series: bool = False
+    #: It was found in a folder under a name that does not say what it is, so it may be settings or a summary.
+    doubtful: bool = False
 
 
 @dataclass(frozen=True)
@@ -79,6 +84,17 @@ class Opening:
         copy.writelines(self.stream)
         copy.seek(0)
         return cast(BinaryIO, copy)
+
+    def mapped_text(self) -> mmap.mmap:
+        """For text that must be gone through twice. Its lines end in LF."""
+        return mmap.mmap(replace(self, path=None, stream=_with_line_feeds(self.stream)).seekable().fileno(), 0)
+
+
+def _with_line_feeds(stream: Iterator[bytes]) -> Iterator[bytes]:
+    after_return = False
+    for chunk in filter(None, stream):
+        yield chunk[after_return and chunk[0] == 10 :].replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        after_return = chunk[-1] == 13
 
 
 @dataclass(frozen=True)
@@ -110,6 +126,17 @@ class FileMetadata:
     likely_parameters: tuple[str, ...] = ()
     #: Columns whose value is repeated on all the rows of one time.
     repeated: frozenset[str] = frozenset()
+    #: The columns that are values of the model, whatever their names would suggest. No others are.
+    variables: tuple[str, ...] = ()
+    units: Mapping[str, str] = field(default_factory=dict)
+    #: For a column of numbers that stand for labels: those labels.
+    codes: Mapping[str, Mapping[int, str]] = field(default_factory=dict)
+    #: Values for options that the user does not give.
+    defaults: Mapping[str, object] = field(default_factory=dict)
+    #: Files with the same one are chains of one sampler.
+    model: str | None = None
+    #: Each row is a complete cycle.
+    listed_cycles: bool = False
 
 
 class Reader(ABC):
@@ -128,6 +155,8 @@ class Reader(ABC):
         self.notes: list[str] = []
         #: Lines that are no rows: preamble, comments, blank lines, repeated headers.
         self.skipped_lines = 0
+        #: The column that the caller takes for the clock.
+        self.clock: str | None = None
 
     @abstractmethod
     def kind(self, name: str) -> Kind:
@@ -140,6 +169,10 @@ class Reader(ABC):
     @abstractmethod
     def blocks(self, kinds: dict[str, Kind], threads: int) -> Iterator[Rows]:
         """All rows of these columns, once."""
+
+    def series(self) -> Iterator[Reader]:
+        """A reader for each series that is wanted, in turn. Most files have one."""
+        yield self
 
     def warn_truncated(self, line: int, text: str) -> None:
         message = (

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
@@ -27,7 +27,8 @@ class Rows:
 
     columns: dict[str, Column]
     lines: Array | range
-    unit: str = "line"
+    #: Or what puts such a number into words.
+    unit: str | Callable[[int], str] = "line"
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -54,8 +55,11 @@ class Rows:
             {name: compacted(column) for name, column in self.columns.items()}, copy.copy(self.lines), self.unit
         )
 
+    def place(self, row: int) -> str:
+        return f"{self.unit} {self.lines[row]}" if isinstance(self.unit, str) else self.unit(int(self.lines[row]))
+
     def fault(self, row: int, problem: str, column: str | None = None) -> InputError:
-        place = f"{self.unit} {self.lines[row]}" + ("" if column is None else f", column {quoted(column)}")
+        place = self.place(row) + ("" if column is None else f", column {quoted(column)}")
         return InputError(f"{place}: {problem}")
 
     @contextmanager

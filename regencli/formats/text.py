@@ -28,16 +28,17 @@ class Parsed:
     lines: Array | None = None
     skipped: int = 0
 
-    def rows(self, first_line: int) -> Rows:
+    def rows(self, first_line: int, unit: str) -> Rows:
         if self.lines is None:
-            return Rows(self.columns, range(first_line, first_line + self.line_count))
-        return Rows(self.columns, self.lines + first_line)
+            return Rows(self.columns, range(first_line, first_line + self.line_count), unit)
+        return Rows(self.columns, self.lines + first_line, unit)
 
 
 class TextReader(Reader):
     """Subclasses set `chunks` (from `whole_lines`), `first_line` and `first_lines`, and parse one chunk."""
 
     chunks: Stream
+    unit = "line"  # what its lines are to the user
     first_line = 1
     first_lines = b""  # the sample
 
@@ -51,7 +52,9 @@ class TextReader(Reader):
 
     def sample(self, names: list[str]) -> Rows:
         try:
-            return self.parse(self.first_lines, {name: self.kind(name) for name in names}).rows(self.first_line)
+            return self.parse(self.first_lines, {name: self.kind(name) for name in names}).rows(
+                self.first_line, self.unit
+            )
         except RowError:  # `blocks` reports it
             return Rows({name: np.zeros(0) for name in names}, np.zeros(0, int))
 
@@ -64,12 +67,12 @@ class TextReader(Reader):
                     self.warn_truncated(line, decoded(parsed))
                     continue
                 self.skipped_lines += parsed.skipped
-                yield parsed.rows(line)
+                yield parsed.rows(line, self.unit)
                 line += parsed.line_count
         except RowError as error:
-            raise InputError(f"line {line + error.index}: {error}") from None
+            raise InputError(f"{self.unit} {line + error.index}: {error}") from None
         except LongLineError:
-            raise InputError(f"line {line}: {LONG_LINE}") from None
+            raise InputError(f"{self.unit} {line}: {LONG_LINE}") from None
 
     def _parse_or_drop(self, chunk: bytes, kinds: dict[str, Kind]) -> Parsed | bytes:
         """The chunk's rows; or the chunk itself, if it is a last line that stops short."""
