@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
-import itertools
 import os
 import re
 import sys
@@ -17,22 +15,18 @@ from regencli.errors import InputError, UsageError
 from regencli.formats import streams
 from regencli.formats.catalogue import BINARY_FORMATS, PARTICULAR_OPTIONS, TEXT_FORMATS
 from regencli.formats.conventions import with_conventions
-from regencli.formats.lines import LONG_LINE, MAX_LINE_BYTES
 from regencli.formats.options import FormatOptions
-from regencli.formats.reader import SAMPLE_ROWS, Expectations, Opening, Reader, ReadMonitor
-from regencli.formats.streams import Stream
+from regencli.formats.reader import Expectations, Opening, Reader, ReadMonitor
+from regencli.formats.start import first_lines, whole_start
 from regencli.options import Trace, flag
 
 STDIN = "-"
-MAX_START_BYTES = 16 << 20  # the most that is held for detection, however long the lines or the preamble
-IMPATIENT_LINES = 40  # what detection makes do with under --stop, where the stream may be slow
+
 _REFUSED = {
-    b"PK\x03\x04": "a zip archive or an Excel workbook. Unpack it, or save the sheet as CSV.",
-    b"\xd0\xcf\x11\xe0": "an old Excel workbook. Save the sheet as CSV.",
+    b"\xd0\xcf\x11\xe0": "an old Excel workbook. Save it as .xlsx or CSV.",
     b"SQLite format": "an SQLite database. Export the table as CSV.",
     b"\x89HDF": "an HDF5 file. Export the table as Parquet or CSV.",
 }
-_CONTROL_BYTES = bytes(set(range(32)) - set(b"\t\n\v\f\r\x1a\x1b"))
 
 
 @contextmanager
@@ -85,48 +79,9 @@ def _open_stream(opening: Opening) -> Reader:
                 raise InputError(f"this is {what}", "not-a-trace")
         if encoding := opening.options.encoding or streams.wide_encoding_of(start):
             stream, opening = streams.transcoded(stream, encoding), replace(opening, path=None)
-        start, stream = _first_lines(stream, opening.options, opening.expected)
-        found = next(each for each in TEXT_FORMATS if re.match(each.signature, start))
+        start, ended, stream = first_lines(stream, opening.options, opening.expected)
+        plain = opening.options.sep or opening.options.skip is not None or opening.options.no_header
+        found = next(each for each in TEXT_FORMATS if re.match(each.signature, start) and not (plain and each.tabular))
+        start = start if found.long_lines else whole_start(start, ended)
     _refuse_particular_options(opening.options, found.options)
     return import_module(f"regencli.formats.{found.module}").open_reader(replace(opening, start=start, stream=stream))
-
-
-def _first_lines(stream: Stream, options: FormatOptions, expected: Expectations) -> tuple[bytes, Stream]:
-    wanted = (IMPATIENT_LINES if expected.impatient else SAMPLE_ROWS + 50) + (options.skip or 0)
-
-    def enough(start: bytes) -> bool:
-        if len(start) > MAX_START_BYTES or _is_binary(start):
-            return True
-        rows = re.finditer(rb"[\r\n][ \t]*[^#%\s]", start)
-        return sum(1 for _ in itertools.islice(rows, wanted)) == wanted
-
-    start, ended, stream = streams.peek(stream, enough)
-    if start.startswith(codecs.BOM_UTF8):
-        start = start.removeprefix(codecs.BOM_UTF8)
-        stream = itertools.chain([start], itertools.islice(stream, 1, None))
-    if _is_binary(start):
-        raise InputError("this is a binary file of no format read here. Export it as CSV or Parquet.", "not-a-trace")
-    if not start[:4096].strip() and not start.strip():
-        raise InputError("it is empty. Check that the simulator wrote its output.", "empty")
-    if len(start) > MAX_LINE_BYTES:
-        _refuse_long_lines(start)
-    last_end = max(start.rfind(b"\n"), start.rfind(b"\r")) + 1
-    if not ended or start.count(b"\n", 0, 1 << 16) > 3:  # the last line may be a fragment
-        start = start[:last_end]
-    return start, stream
-
-
-def _is_binary(start: bytes) -> bool:
-    """Random bytes are a tenth control characters. Text has the odd one, in a column of junk."""
-    sample = start[:4096]
-    return len(sample) - len(sample.translate(None, _CONTROL_BYTES)) > max(0.05 * len(sample), 2) and (
-        not sample[:64].partition(b"\n")[0].strip().replace(b"\t", b" ").decode("latin-1").isprintable()
-        or b"\n" not in sample[:200]
-        or len(set(sample)) > 128
-    )
-
-
-def _refuse_long_lines(start: bytes) -> None:
-    for number, line in enumerate(start.splitlines(), 1):
-        if len(line) > MAX_LINE_BYTES:
-            raise InputError(f"line {number}: {LONG_LINE}")

@@ -9,7 +9,7 @@ from regencli.options import SWITCH, Record, ValueType, one_of, option, whole_nu
 
 @dataclass(frozen=True)
 class FormatOptions(Record):
-    section = "File format (detected unless given)"
+    heading = "File format (detected unless given)"
 
     sep: str | None = option(
         ValueType("CHAR", "str", may_be_blank=True), "The separator: a sign, or tab, space or none."
@@ -18,6 +18,9 @@ class FormatOptions(Record):
     encoding: str | None = option(ValueType("NAME", "str"), "Such as cp1251 or utf-16.")
     skip: int | None = option(whole_number(0), "Lines to pass over at the top.")
     no_header: bool = option(SWITCH, "The first line is a row; columns are '#1', '#2', ...")
+    section: str | None = option(
+        ValueType("N", "int | str"), "The run of a LAMMPS log, or the sheet, from 1 or by name. Default: the longest."
+    )
     vector: str | None = option(
         ValueType("NAME", "int | str"), "The series of an OMNeT++ file: its id, or a part of its name."
     )

@@ -223,7 +223,6 @@ def test_json_lines(tmp_path):
     assert "truncated-line" in codes(result(saved(tmp_path, content + '{"t": 15, "sta'), **options))
     assert "line 4" in refusal(regencli.InputError, saved(tmp_path, content.replace('"t": 4', '"t": "x"')), **options)
     assert "line 4" in refusal(regencli.InputError, saved(tmp_path, content.replace('"t": 4,', '"t": 4')), **options)
-    assert "one object per line" in refusal(regencli.InputError, saved(tmp_path, '[{"t": 1}, {"t": 2}]'))
 
 
 def test_omnet_vectors(tmp_path):

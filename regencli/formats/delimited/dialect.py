@@ -35,7 +35,7 @@ NOT_COMMENT = r"^[ \t]*\"?#(?:N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|#+\"?[,;\
 BRACKETS = r"[(\[](?:[^()\[\]\"]|[(\[](?:[^()\[\]\"]|[(\[][^()\[\]\"]*[)\]])*[)\]])*[)\]]"
 
 _KNOWN_NAMES = {*TIME_NAMES, *RUN_NAMES, "state", "reward", "step", "[step]"}
-_UNIT = re.compile(r"(?i)|[(\[].*[)\]]|-+|%|#|[mnµu]?s|secs?|seconds?|min|minutes?|h|hours?|d|days?|units?|counts?")
+_UNIT = re.compile(r"(?i)|[(\[].*[)\]]|-+|%|#|[mnpµu]?s|secs?|seconds?|min|minutes?|h|hours?|d|days?|units?|counts?")
 _HASH_LABEL = re.compile(r'"?#\w+"?(?:[,;\t|]|$)')
 _BLANK = re.compile(r'[\s,;|"]*')
 _COMMENT, _NOT_COMMENT = re.compile(COMMENT), re.compile(NOT_COMMENT)
@@ -52,6 +52,7 @@ class Dialect:
     columns: list[list[str]]  # the sampled cells
     hash_labels: bool  # labels in the first column start with #, so such lines are rows
     sampled_lines: int  # how many lines, from the first row on, the sample spans
+    units: list[str]  # from a row below the names
 
 
 @dataclass(frozen=True)
@@ -132,6 +133,12 @@ def _refuse_if_pairs(table: _Table) -> None:
         )
 
 
+def _are_units(cells: list[str]) -> bool:
+    """All are short, and one is a common unit."""
+    known = [cell for cell in cells if _UNIT.fullmatch(cell)]
+    return len(known) == len(cells) or (any(known) and all(len(cell) <= 12 and not _is_value(cell) for cell in cells))
+
+
 def _is_value(cell: str) -> bool:
     return classify(shape_of(cell)) in ("number", "datetime")
 
@@ -141,6 +148,7 @@ class _Table:
 
     def __init__(self, lines: list[_Line], separator: str, brackets: bool, known: set[str]) -> None:
         self.lines, self.separator, self.brackets, self.known = lines, separator, brackets, known
+        self.units: list[str] = []
         self.content = [line for line in lines if not line.comment]
         self.judged = [self.cells(line.text) for line in self.content[-JUDGED_LINES:]]
         # Later lines weigh more, so that a short table outvotes a long preamble.
@@ -237,6 +245,13 @@ class _Table:
             line = self.lines[at]
             readings = [names for names in self._readings(line) if not line.comment or self.fits(names)]
             names = next(filter(self.could_be_header, readings), None)
+            if (
+                names is None
+                and at == first_row - 1
+                and not line.comment
+                and _are_units(cells := self.cells(line.text))
+            ):
+                names = cells if at and self.could_be_header(self.cells(self.lines[at - 1].text)) else None
             if names is not None:
                 found.append((names, at))
             elif not line.comment and not found:
@@ -250,7 +265,8 @@ class _Table:
         if plain and not (may_be_title and self.has_known_name(found[0][0])):
             found = plain
         (names, at), above = found[0], found[1] if len(found) > 1 and found[1][1] == found[0][1] - 1 else None
-        if above and all(map(_UNIT.fullmatch, names)) and not self.has_known_name(names):
+        if above and _are_units(names) and not self.has_known_name(names):
+            self.units = [unit.strip("()[] ") if unit.strip("-") else "" for unit in names]
             return above[0], at + 1
         if above and self.has_known_name(above[0]) and not self.has_known_name(names) and all(above[0][1:]):
             return above[0], at  # what stands between the header and the rows is then reported with its line
@@ -304,4 +320,6 @@ class _Table:
             columns.pop()
         hashed = any(row[0].startswith("#") for row in rows)
         preamble = [line for line in raw[:skip] if not (self.numeric and self.is_row(self.cells(decoded(line))))]
-        return Dialect(self.separator, self.brackets, names, width, skip, preamble, columns, hashed, len(raw) - skip)
+        return Dialect(
+            self.separator, self.brackets, names, width, skip, preamble, columns, hashed, len(raw) - skip, self.units
+        )

@@ -33,8 +33,6 @@ _TYPES = {
 
 
 class DelimitedReader(TextReader):
-    metadata = FileMetadata(typed=False)
-
     def __init__(self, start: bytes, stream: Stream, options: FormatOptions, expected: tuple[str, ...]) -> None:
         """`start` is whole lines from the top of `stream`."""
         self.dialect = dialect = detect(start, options, expected)
@@ -42,6 +40,8 @@ class DelimitedReader(TextReader):
         description = "one-column text" if dialect.separator == NO_SEPARATOR else f"{name}-separated text"
         names = None if dialect.names is None else dialect.names[: dialect.width]
         super().__init__(description, Header(names, len(dialect.columns)))
+        units = zip(self.header.names, dialect.units, strict=False)
+        self.metadata = FileMetadata(typed=False, units={name: unit for name, unit in units if unit})
         self._positions = {name: at for at, name in enumerate(self.header.names)}
         self._decimal = options.decimal
         self._marks: dict[str, str | None] = {}

@@ -1,0 +1,1 @@
+"""OMNeT++ output vectors, in a .vec file or exported as CSV."""
