@@ -63,7 +63,7 @@ def call(command: str, given: Sequence[Any], keyword_arguments: Mapping[str, Any
         len(report.results) == 1
         and result.error
         and result.group is None
-        and (options[InputOptions].pool or not is_directory)
+        and (options[InputOptions].pool or options[InputOptions].concat or not is_directory)
     ):
         error = NotEnoughDataError if result.error.exit_code == NotEnoughDataError.exit_code else InputError
         raise error(f"{result.source}: {result.error.message}", result.error.code)

@@ -57,7 +57,7 @@ class _TraceOptions(TypedDict, total=False):
     time: str
     discrete: bool
     state: str | Iterable[str]
-    hold: Literal["after", "before"]
+    hold: Literal["after", "before", "linear"]
     end_time: Moment
     warmup: Moment
     where: str
@@ -87,6 +87,7 @@ class _FormatOptions(TypedDict, total=False):
     encoding: str
     skip: int
     no_header: bool
+    section: int | str
     vector: int | str
 
 
@@ -106,6 +107,7 @@ class _GateOptions(TypedDict, total=False):
 
 class _InputOptions(TypedDict, total=False):
     pool: bool
+    concat: bool
     jobs: int
     scheduler: str
 

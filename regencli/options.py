@@ -147,9 +147,9 @@ def option(type: ValueType, help: str, more: str = "", **rules: Any) -> Any:
 
 
 class Record:
-    """One stage's options. `section` heads them in the help and the manual."""
+    """One stage's options. `heading` stands over them in the help and the manual."""
 
-    section: ClassVar[str]
+    heading: ClassVar[str]
     __dataclass_fields__: ClassVar[dict[str, Any]]  # subclasses are dataclasses
 
 

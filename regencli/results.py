@@ -102,6 +102,8 @@ class Measure:
     ess: float | None = None
     #: Rank-normalised split R̂; None for one run.
     rhat: float | None = None
+    #: As the file gives it.
+    unit: str | None = None
 
     @property
     def label(self) -> str:

@@ -53,7 +53,7 @@ def tables():
             spelled = f"{flag(own.name)} {own.type.metavar}".strip().replace("|", "\\|")
             text = re.sub(r"(?<![`\w])(--?[a-z][a-z-]*)", r"`\1`", own.help).replace("<", "&lt;")
             text = " ".join(filter(None, [text, own.more, "Repeatable." * own.repeatable]))
-            sections.setdefault(f"For {' and '.join(users)}" if own_title else record.section, []).append(
+            sections.setdefault(f"For {' and '.join(users)}" if own_title else record.heading, []).append(
                 f"| `{spelled}` | {text} |\n"
             )
     for title, rows in sections.items():

@@ -32,7 +32,7 @@ class _Command(click.Command):
         self.help = f"{self.short_help} {command.description}\n\n{_TRACES}\n\n{_examples(command.examples)}"
         self.params = [click.Argument(["traces"], nargs=-1, type=FileType(), metavar="[TRACE]...")]
         self.params += [
-            Flag(own, record.section) for record in records_of(name) for own in declared(record) if own.name in taken
+            Flag(own, record.heading) for record in records_of(name) for own in declared(record) if own.name in taken
         ]
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 from regencli.engine.scan import InputSums, ScanSettings, scan
 from regencli.engine.sources import named_source
 from regencli.errors import InputError, NotEnoughDataError, RegenError
 from regencli.quantities.base import Choices, Companion, Findings
-from regencli.results import Failure, Result
+from regencli.results import Failure, Measure, Result
 
 
 def failed(source: str, error: RegenError, group: str | None = None) -> Result:
@@ -44,7 +45,7 @@ def result_of(summary: InputSums, findings: Findings) -> Result:
         weighting="time" if summary.quantity.timed and weightings != {"row"} else "row",
         regeneration=findings.regeneration,
         warnings=(*summary.warnings, *(summary.constants.warnings() if summary.constants else ()), *findings.warnings),
-        measures=tuple(findings.measures),
+        measures=tuple(_with_unit(measure, summary.units) for measure in findings.measures),
         notes=(*summary.notes, *findings.notes),
         reading=summary.reading,
         span=findings.span,
@@ -56,6 +57,12 @@ def result_of(summary: InputSums, findings: Findings) -> Result:
         parameters=summary.parameters,
         method_reason=findings.method_reason,
     )
+
+
+def _with_unit(measure: Measure, units: Mapping[str, str]) -> Measure:
+    """The mean of a column has the column's unit."""
+    column = measure.extras.get("definition", "").removeprefix("observation ")
+    return replace(measure, unit=units[column]) if column in units and measure.estimators else measure
 
 
 def _read_companion(summary: InputSums, companion: Companion, choices: Choices) -> None:

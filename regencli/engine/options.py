@@ -10,7 +10,7 @@ from regencli.options import SWITCH, Record, ValueType, option, whole_number
 
 @dataclass(frozen=True)
 class GateOptions(Record):
-    section = "Intervals and gates"
+    heading = "Intervals and gates"
 
     check: tuple[str, ...] = option(
         ValueType("'NAME < X'", "str"),
@@ -32,8 +32,9 @@ class GateOptions(Record):
 
 @dataclass(frozen=True)
 class InputOptions(Record):
-    section = "Many traces"
+    heading = "Many traces"
 
     pool: bool = option(SWITCH, "Treat the traces as replications of one model.", excludes=("by",))
+    concat: bool = option(SWITCH, "Treat the files, in natural order, as consecutive parts of one trace.")
     jobs: int | None = option(whole_number(1), "Cores to use. Default: all.")
     scheduler: str | None = option(ValueType("ADDRESS", "str"), "Work on this Dask cluster.")

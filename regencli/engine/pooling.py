@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import pairwise
 
 from regencli.engine.conclude import conclude, failed
 from regencli.engine.scan import InputSums, Scan, ScanSettings, scan
@@ -61,7 +62,7 @@ def shared_choices(
 def pooled(outcomes: Iterable[Result | InputSums], name: str) -> list[Result]:
     """A result per group for the whole pool, and then the inputs that could not be read."""
     pools: dict[str | None, InputSums] = {}
-    failures = []
+    failures, times = [], []
     for outcome in outcomes:
         if isinstance(outcome, Result):
             failures.append(outcome)
@@ -69,12 +70,21 @@ def pooled(outcomes: Iterable[Result | InputSums], name: str) -> list[Result]:
             failures.append(conclude(outcome))
         else:
             outcome.warnings = [ResultWarning(w.code, f"In {outcome.source}: {w.message}") for w in outcome.warnings]
+            times.append(outcome.times)
             if (pool := pools.setdefault(outcome.group, outcome)) is not outcome:
                 try:
                     _add(pool, outcome)
                 except InputError as error:
                     failures.append(failed(outcome.source, error, outcome.group))
+    for pool in pools.values() if len(times) > len(pools) and _continue_each_other(times) else ():
+        message = "Each file's clock goes on where the last one's ends. If they are parts of one run, give --concat."
+        pool.warnings.append(ResultWarning("maybe-parts", message))
     return [conclude(replace(pool, source=name)) for pool in pools.values()] + failures
+
+
+def _continue_each_other(times: list[tuple[float, float] | None]) -> bool:
+    """With gaps under a tenth of their spans, which runs that are stamped by a wall clock seldom have."""
+    return all(one and other and 0 <= other[0] - one[1] < (one[1] - one[0]) / 10 for one, other in pairwise(times))
 
 
 def _add(pool: InputSums, other: InputSums) -> None:

@@ -13,10 +13,11 @@ from regencli.engine.options import GateOptions, InputOptions
 from regencli.engine.overwriting import refuse_overwriting
 from regencli.engine.pooling import pooled, shared_choices
 from regencli.engine.scan import InputSums, ScanSettings
-from regencli.engine.sources import Source, expand, no_traces
+from regencli.engine.sources import Source, are_chains, expand, no_traces
 from regencli.engine.stopping import SequentialStop
 from regencli.engine.workers import run_jobs
 from regencli.errors import NotEnoughDataError, UsageError
+from regencli.formats.options import FormatOptions
 from regencli.formats.reader import ReadMonitor
 from regencli.options import Options, Trace
 from regencli.quantities.base import Choices, QuantityFactory
@@ -41,11 +42,21 @@ class Analysis:
     quantity: QuantityFactory
     options: Options
     caller: Caller
+    #: Whether a folder that holds the chains of one sampler is pooled without being asked.
+    pools_chains: bool = False
     skipped: list[str] = field(default_factory=list)
 
     def results(self, traces: Sequence[Trace]) -> list[Result]:
         sources, passed_over = expand(traces, self.options)
         self.skipped.extend(passed_over)
+        chains = [source for source in sources if not source.doubtful]
+        found_alone = self.pools_chains and len(traces) == 1 and len(chains) > 1 and not self.options[InputOptions].pool
+        if found_alone and are_chains(chains, self.options[FormatOptions]):
+            self.skipped.extend(source.name for source in sources if source.doubtful)
+            return replace(self, options=self.options.changed(pool=True))._results(chains, traces)
+        return self._results(sources, traces)
+
+    def _results(self, sources: list[Source], traces: Sequence[Trace]) -> list[Result]:
         if not self.options[InputOptions].pool:
             results = [outcome for outcome in self._outcomes(sources, None) if isinstance(outcome, Result)]
         else:
@@ -98,7 +109,9 @@ def run(
     for check in options[GateOptions].check:
         Check.parse(check)
     refuse_overwriting(traces, options, isinstance(command, Experiment))
-    analysis = Analysis(command.quantity, options, caller)
+    analysis = Analysis(
+        command.quantity, options, caller, "pool" not in command.refused and not options[GateOptions].stop
+    )
     results = command.drive(analysis, traces) if isinstance(command, Experiment) else analysis.results(traces)
     return tuple(judged(each, options[GateOptions]) for each in _with_usage_settled(results)), tuple(analysis.skipped)
 

@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 
+from regencli.engine.declared import with_declared
 from regencli.engine.groups import group_label, parameter_value
 from regencli.engine.options import GateOptions, InputOptions
 from regencli.engine.pilot import PilotRun
 from regencli.engine.sources import Source
 from regencli.errors import NotEnoughDataError, UsageError, listed
-from regencli.formats.opening import open_trace
 from regencli.formats.options import FormatOptions
 from regencli.formats.reader import Expectations, Reader, ReadingInterruptedError, ReadMonitor, no_rows
 from regencli.formats.rows import Rows, in_steps
@@ -21,6 +21,7 @@ from regencli.quantities.base import Choices, Quantity, QuantityFactory
 from regencli.results import Parameters, Reading, ResultWarning
 from regencli.sums.cutter import Absorb
 from regencli.threads import in_order
+from regencli.traces.clock import ticks_of
 from regencli.traces.constants import RunConstants, constant_columns, surveyed_parameters
 from regencli.traces.layout import Layout
 from regencli.traces.logs.opening import as_log
@@ -49,6 +50,9 @@ class InputSums:
     warnings: list[ResultWarning] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     constants: RunConstants | None = None
+    units: Mapping[str, str] = field(default_factory=dict)
+    #: The clock on the first row and on the last.
+    times: tuple[float, float] | None = None
     stopped: bool = False
     interrupted: bool = False
 
@@ -85,6 +89,7 @@ class Scan:
         )
         layout.impatient = self._impatient
         self.template = settings.quantity(layout, options)
+        reader.clock = layout.time
         self._constants: list[str] = []
         if layout.run is not None or options[InputOptions].pool:
             taken = {layout.time, layout.run, *layout.by, *reader.header.unnamed}
@@ -108,6 +113,9 @@ class Scan:
                 for key, part in rows.partition(by):
                     pilot_run, summary = self._groups.get(key) or self._new_group(key, part)
                     summary.rows += len(part)
+                    if self._layout.time is not None:
+                        first, last = ticks_of(part.array(self._layout.time))[[0, -1]].tolist()
+                        summary.times = (summary.times or (first,))[0], last
                     if summary.constants is not None:
                         summary.constants.see(part)
                     yield from self._from(pilot_run, summary, pilot_run.push(part))
@@ -161,7 +169,9 @@ class Scan:
         pilot_run = PilotRun(
             self.template, Runs(self._layout, self._options, self._settings.stream), choices, self._impatient
         )
-        summary = InputSums(self._source.name, group, parameters=self._parameters_of(rows))
+        summary = InputSums(
+            self._source.name, group, parameters=self._parameters_of(rows), units=self._layout.metadata.units
+        )
         summary.constants = RunConstants(self._constants, self._layout.run)
         self._groups[key] = pilot_run, summary
         # Labels that differ only as text, such as 1.1 and 1.10, keep their spellings.
@@ -212,20 +222,23 @@ def scan(
         *options[RewardOptions].reward,
         *options[MeasureOptions].observation,
     )
-    expected = Expectations(tuple(filter(None, named)), options[GateOptions].stop)
-    with open_trace(source.trace, options[FormatOptions], settings.monitor, expected) as reader:
-        if reader.metadata.likely_parameters and not columns.by and source.can_be_read_twice:
-            with open_trace(source.trace, options[FormatOptions], ReadMonitor(), expected) as again:
-                reader.metadata = replace(reader.metadata, parameters=surveyed_parameters(again, settings.threads))
-        opened = Scan(source, reader, options, settings)
-        if drive is not None:
-            drive(opened)
-        else:
-            # On two cores, reading keeps one busy and a plain reduction the other; more threads only get in the way.
-            threads = settings.threads if settings.threads > 2 or opened.template.costly else 1
-            for absorb in in_order(_reductions(opened), threads):
-                absorb()
-        return opened.summaries()
+    expected = Expectations(tuple(filter(None, named)), options[GateOptions].stop, options[MeasureOptions].all)
+    with source.opened(options[FormatOptions], settings.monitor, expected) as file:
+        if file.metadata.likely_parameters and not columns.by and source.can_be_read_twice:
+            with source.opened(options[FormatOptions], ReadMonitor(), expected) as again:
+                file.metadata = replace(file.metadata, parameters=surveyed_parameters(again, settings.threads))
+        summaries = []
+        for reader in file.series():
+            opened = Scan(source, reader, with_declared(reader, options), settings)
+            if drive is not None:
+                drive(opened)
+            else:
+                # On two cores, reading keeps one busy and a plain reduction the other; more only get in the way.
+                threads = settings.threads if settings.threads > 2 or opened.template.costly else 1
+                for absorb in in_order(_reductions(opened), threads):
+                    absorb()
+            summaries += opened.summaries()
+        return summaries
 
 
 def _reductions(opened: Scan) -> Iterator[Callable[[], Absorb]]:

@@ -8,17 +8,24 @@ import re
 import stat
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
-from regencli.errors import InputError, UsageError, quoted
-from regencli.formats.opening import STDIN
+from regencli.engine.options import InputOptions
+from regencli.errors import InputError, RegenError, UsageError, quoted
+from regencli.formats.opening import STDIN, open_trace
+from regencli.formats.options import FormatOptions
+from regencli.formats.parts import open_parts
+from regencli.formats.reader import Expectations, Reader, ReadMonitor
 from regencli.options import INPUT_FILE, INPUT_TRACE, OUTPUT_PATH, Options, Trace
 
 _RESULTS_HEADER = ["source", "group", "measure"]
 _CYCLES_HEADERS = (["source", "group", "run"], ["run", "start", "length"])
 _COMPRESSED = r"(?:\.(?:gz|bz2|zst|zstd|xz))?$"
-_TRACE = re.compile(r"\.(?:csv|tsv|psv|parquet|pq|arrows?|feather|ipc|jsonl|ndjson|vec)" + _COMPRESSED, re.IGNORECASE)
+_TRACE = re.compile(
+    r"\.(?:csv|tsv|psv|parquet|pq|arrows?|feather|ipc|jsonl|ndjson|vec|xvg)" + _COMPRESSED, re.IGNORECASE
+)
 _NO_TRACE = re.compile(
-    r"(?:^(?:readme|licen[cs]e|makefile|changelog)(?:\.\w+)?|~|\.(?:md|rst|html?|xml|pdf|png|jpe?g|gif|svg|py|pyc|ipynb"
+    r"(?:^_(?:success|(?:common_)?metadata|(?:committed|started)_.*)|^(?:readme|licen[cs]e|makefile|changelog)(?:\.\w+)?|~|\.(?:md|rst|html?|xml|pdf|png|jpe?g|gif|svg|py|pyc|ipynb"
     r"|r|sh|c|cc|cpp|h|java|toml|ya?ml|ini|cfg|ned|sca|vci|lock|bak|tmp|crc))$",
     re.IGNORECASE,
 )
@@ -32,6 +39,21 @@ class Source:
     among_many: bool = False
     #: Found under a name that does not say what it is: skipped if it is no table with the columns needed.
     doubtful: bool = False
+    #: Under `--concat`: the files that make it up. `trace` is then the first.
+    parts: tuple[Source, ...] = ()
+
+    @contextlib.contextmanager
+    def opened(self, options: FormatOptions, monitor: ReadMonitor, expected: Expectations) -> Iterator[Reader]:
+        if self.parts:
+            opening = open_parts([(part.name, partial(part.opened, options, monitor, expected)) for part in self.parts])
+        else:
+            opening = open_trace(self.trace, options, monitor, replace(expected, doubtful=self.doubtful))
+        with opening as reader:
+            yield reader
+
+    def absolute(self) -> Source:
+        trace = os.path.abspath(self.trace) if isinstance(self.trace, str) else self.trace
+        return replace(self, trace=trace, parts=tuple(part.absolute() for part in self.parts))
 
     def refuse_own_output(self, columns: list[str]) -> None:
         """A table of cycles that is named alone is meant: it can be analysed again."""
@@ -40,6 +62,8 @@ class Source:
 
     @property
     def can_be_read_twice(self) -> bool:
+        if self.parts:
+            return all(part.can_be_read_twice for part in self.parts)
         if isinstance(self.trace, str):
             return self.trace != STDIN and (os.path.isfile(self.trace) or not os.path.exists(self.trace))
         return not hasattr(self.trace, "read_next_batch")
@@ -68,7 +92,7 @@ def expand(traces: Sequence[Trace], options: Options) -> tuple[list[Source], lis
                 raise UsageError("Standard input (-) can be read only once.")
             sources.append(named_source(trace))
         elif not os.path.isdir(trace):
-            if identity(trace) not in outputs:
+            if identity(trace) not in outputs and not (len(traces) > 1 and _is_marker(trace)):
                 sources.append(replace(named_source(trace), among_many=len(traces) > 1))
             else:
                 skipped.append(_printable(trace))
@@ -81,6 +105,12 @@ def expand(traces: Sequence[Trace], options: Options) -> tuple[list[Source], lis
     sources = _distinct(sources)
     if not sources:
         raise no_traces(skipped)
+    if options[InputOptions].concat and len(sources) > 1:
+        parts = sorted((each for each in sources if not each.doubtful), key=lambda each: _natural(each.name))
+        skipped += [each.name for each in sources if each.doubtful and parts]
+        parts = parts or sources
+        name = _printable(str(traces[0])) if len(traces) == 1 else f"{parts[0].name} to {parts[-1].name}"
+        sources = [Source(name, parts[0].trace, parts=tuple(parts))]
     return sources, skipped
 
 
@@ -103,7 +133,7 @@ def walk(directory: str, ancestors: tuple[str, ...] = ()) -> Iterator[tuple[str,
         return
     for name in names:
         path = os.path.join(directory, name)
-        if name.startswith((".", "~$", "__MACOSX", "__pycache__")):
+        if name.startswith((".", "~$", "__MACOSX", "__pycache__", "_temporary", "_delta_log")):
             yield path, False
         elif os.path.isdir(path):
             yield from walk(path, (*ancestors, real))
@@ -116,6 +146,10 @@ def walk(directory: str, ancestors: tuple[str, ...] = ()) -> Iterator[tuple[str,
 def _natural(name: str) -> tuple[list[str | int], str]:
     """Sorts run2 before run10."""
     return [int(part) if at % 2 else part for at, part in enumerate(re.split(r"([0-9]+)", name))], name
+
+
+def _is_marker(path: str) -> bool:
+    return (name := os.path.basename(path)).startswith("_") and bool(_NO_TRACE.search(name))
 
 
 def is_doubtful(path: str) -> bool:
@@ -145,3 +179,17 @@ def _distinct(sources: list[Source]) -> list[Source]:
 
 def _printable(path: str) -> str:
     return os.fsencode(path).decode(errors="replace")
+
+
+def are_chains(sources: list[Source], options: FormatOptions) -> bool:
+    """Whether all say that they come from one sampler on one model."""
+    models: set[str | None] = set()
+    for source in sources:
+        try:
+            with source.opened(options, ReadMonitor(), Expectations(impatient=True)) as reader:
+                models.add(reader.metadata.model)
+        except RegenError:
+            continue
+        if None in models or len(models) > 1:
+            return False
+    return len(models) == 1

@@ -55,8 +55,7 @@ def _detached(job: Job) -> Job:
 
     paths = job.options.paths(INPUT_FILE, INPUT_TRACE)
     options = job.options.changed(**{name: os.path.abspath(path) for name, path in paths.items()})
-    trace = os.path.abspath(job.source.trace) if isinstance(job.source.trace, str) else job.source.trace
-    return Job(replace(job.source, trace=trace), options, replace(job.settings, monitor=ReadMonitor()))
+    return Job(job.source.absolute(), options, replace(job.settings, monitor=ReadMonitor()))
 
 
 def _in_processes(jobs: list[Job], cores: int) -> Iterator[list[Result | InputSums]]:

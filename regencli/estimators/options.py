@@ -17,7 +17,7 @@ _LEVEL = real_number(
 
 @dataclass(frozen=True)
 class IntervalOptions(Record):
-    section = "Intervals and gates"
+    heading = "Intervals and gates"
 
     confidence: float = option(_LEVEL, "Default: 0.95.", "`95%` serves too.", default=0.95)
     interval: str = option(

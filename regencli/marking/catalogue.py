@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from regencli.marking.generated import GeneratedCycles
+from regencli.marking.generated import GeneratedCycles, ListedCycles
 from regencli.marking.marking import Marking
 from regencli.marking.matrix import MatrixSplitting
 from regencli.marking.options import MarkingOptions
@@ -24,4 +24,4 @@ MARKINGS: dict[str, type[Marking]] = {
 
 def marking_for(layout: Layout, options: MarkingOptions, seed: int) -> Marking:
     asked = (kind for name, kind in MARKINGS.items() if getattr(options, name) is not None)
-    return next(asked, ReturnState)(layout, options, seed)
+    return next(asked, ListedCycles if layout.metadata.listed_cycles else ReturnState)(layout, options, seed)

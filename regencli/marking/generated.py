@@ -48,3 +48,21 @@ def _refuse_interleaved_ids(pilot: list[Window], column: str) -> None:
                 "if ids restart with each replication, add --run.",
                 column,
             )
+
+
+class RowMarker(Marker):
+    rule = "as listed"
+    closes_runs = lacks_tails = True
+
+    def find(self, window: Window) -> Array:
+        return np.arange(len(window))
+
+
+class ListedCycles(Marking):
+    """The table that `cycles` writes: each row is one."""
+
+    def read_columns(self, layout: Layout) -> None:
+        pass
+
+    def marker(self, choice: StateChoice) -> Marker:
+        return RowMarker()

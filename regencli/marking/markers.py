@@ -18,6 +18,8 @@ class Marker(ABC):
     on: str | None = None
     #: The end of a run completes its last cycle.
     closes_runs = False
+    #: Even so, the runs were cut off, and their unfinished cycles left out.
+    lacks_tails = False
 
     def starts(self, window: Window) -> Array:
         """The live rows that start a cycle."""

@@ -21,7 +21,7 @@ from regencli.options import (
 
 @dataclass(frozen=True)
 class MarkingOptions(Record):
-    section = "Where cycles start"
+    heading = "Where cycles start"
 
     return_state: str | None = option(
         STATE,

@@ -36,14 +36,14 @@ class Command:
 
 @dataclass(frozen=True)
 class ChartOptions(Record):
-    section = "Output"
+    heading = "Output"
 
     report: str | None = option(OUTPUT_PATH, "Also write an HTML page with charts.")
 
 
 @dataclass(frozen=True)
 class RatioOptions(Record):
-    section = "What to estimate"
+    heading = "What to estimate"
 
     per: str | None = option(
         EXPRESSION,

@@ -30,7 +30,7 @@ SCORE_ERRORS = 3.5
 
 @dataclass(frozen=True)
 class GradientOptions(Record):
-    section = "What to estimate"
+    heading = "What to estimate"
 
     score: tuple[str, ...] = option(
         NAMED_EXPRESSION,

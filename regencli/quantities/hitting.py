@@ -51,7 +51,7 @@ MAX_MOMENT = 20  # sample moments beyond this are all noise, and their powers ov
 
 @dataclass(frozen=True)
 class HittingOptions(Record):
-    section = "What to estimate"
+    heading = "What to estimate"
 
     target: str | None = option(EXPRESSION, "The set to hit (required).", required=True)
     moments: int = option(whole_number(1, "K", MAX_MOMENT), "How many moments. Default: 2.", default=2)

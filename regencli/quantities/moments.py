@@ -33,7 +33,7 @@ from regencli.traces.window import Window
 
 @dataclass(frozen=True)
 class MomentsOptions(Record):
-    section = "What to estimate"
+    heading = "What to estimate"
 
     permutations: int | None = option(
         whole_number(1, "K"), "Give the permuted estimator, from K shuffles; needs --return-set."

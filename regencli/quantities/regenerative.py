@@ -147,10 +147,15 @@ class RegenerativeCycles:
 
 def pooled_runs(cutter: CycleCutter[CycleTable], timed: bool, intervals: IntervalOptions) -> float:
     """R of the pooled correction: how many runs have, in effect, each dropped a length-biased cycle. At least 1."""
-    if len(cutter.runs) == 1 or cutter.marker.closes_runs or intervals.run_ends == "cycles":
+    if (
+        len(cutter.runs) == 1
+        or (cutter.marker.closes_runs and not cutter.marker.lacks_tails)
+        or intervals.run_ends == "cycles"
+    ):
         return 1
     rows, tails = cutter.sink.settled(), cutter.tails()["length"]
-    spans = np.bincount(rows.runs, rows.sums["length"], cutter.runs[-1] + 1)[cutter.runs] + tails - (not timed)
+    spans = np.bincount(rows.runs, rows.sums["length"], cutter.runs[-1] + 1)[cutter.runs] + tails
+    spans -= not timed and not cutter.marker.lacks_tails
     shares = run_weights(cutter.sink.single_cycles()[0]["length"], spans.clip(min=0))
     total = float(shares @ cutter.regenerated)
     return total if total > 1 + 1e-9 else 1

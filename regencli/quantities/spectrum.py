@@ -31,7 +31,7 @@ PERIODIC = 0.01
 
 @dataclass(frozen=True)
 class SpectrumOptions(Record):
-    section = "What to estimate"
+    heading = "What to estimate"
 
     frequency: tuple[float, ...] = option(
         real_number("W", lambda frequency: frequency >= 0, "radians per time unit, 0 or more"),
@@ -108,6 +108,7 @@ class Spectrum(Quantity):
 
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
+        layout.require_held("spectrum")
         self.marking = marking_for(layout, options[MarkingOptions], self.intervals.seed)
         self.items = layout.rewards
         if (

@@ -46,7 +46,7 @@ _CELLS = 1 << 17  # per candidate's table, so that a dozen stay within one ordin
 
 @dataclass(frozen=True)
 class StatesOptions(Record):
-    section = "What to estimate"
+    heading = "What to estimate"
 
     top: int = option(whole_number(1), "How many of the commonest states to try. Default: 12.", default=12)
 

@@ -33,7 +33,7 @@ FEW_ENTRIES = 30  # cycles that enter a state; fewer give an interval that canno
 
 @dataclass(frozen=True)
 class ValueOptions(Record):
-    section = "What to estimate"
+    heading = "What to estimate"
 
     discount: str | None = option(ValueType("EXPR", "float | str"), "The discount rate. Without it: relative values.")
     at: tuple[str, ...] = option(STATE, "Where to give the value. Default: the most visited states.", default=())
@@ -163,6 +163,7 @@ class ValueFunction(Quantity):
 
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
+        layout.require_held("value")
         self.marking = marking_for(layout, options[MarkingOptions], self.intervals.seed)
         self.items = layout.rewards
         self.state = layout.state if options[ValueOptions].at or layout.state_columns else None

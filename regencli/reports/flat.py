@@ -32,7 +32,7 @@ COLUMNS = (
     ),
 )
 #: These follow the quantiles and a command's own fields, so that no earlier column moves.
-LATER_COLUMNS = ("method", "kind", "warmup", "ess", "rhat", "mean_tavc_covariance")
+LATER_COLUMNS = ("method", "kind", "warmup", "ess", "rhat", "mean_tavc_covariance", "unit")
 
 
 def measure_records(report: ResultSet) -> tuple[list[str], list[dict[str, Any]]]:

@@ -9,7 +9,7 @@ from regencli.options import OUTPUT_PATH, Record, one_of, option
 
 @dataclass(frozen=True)
 class OutputOptions(Record):
-    section = "Output"
+    heading = "Output"
 
     format: str | None = option(
         one_of("table", "json", "csv", "markdown", "junit"), "Default: table, or what the name after -o suggests."

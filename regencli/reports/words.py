@@ -94,7 +94,8 @@ def weighting(measure: Measure) -> str:
         return "ratio of totals"
     if measure.kind in ("impulse", "counter"):
         return "rate per time unit" if by_time else "rate per row"
-    return ("share of " if measure.kind == "share" else "mean over ") + ("time" if by_time else "rows")
+    unit = f", in {plain(measure.unit)}" if measure.unit else ""
+    return ("share of " if measure.kind == "share" else "mean over ") + ("time" if by_time else "rows") + unit
 
 
 def advice(measures: tuple[Measure, ...]) -> str | None:

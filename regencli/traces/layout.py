@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -70,7 +71,7 @@ class Layout:
         self.where = None if options.where is None else self._filter(options.where)
         if self.time is None:
             for name in ("end_time", "hold", "ties", "split_on_reset", "resumed"):
-                if getattr(options, name) != getattr(TraceOptions, name):
+                if getattr(options, name) not in (getattr(TraceOptions, name), "after"):
                     raise ColumnError(f"{flag(name)} needs a clock. Name one with --time. {self.header.describe()}")
 
     def _named(self, option: str) -> str | None:
@@ -78,7 +79,7 @@ class Layout:
         return None if typed is None else self.header.require(typed, flag(option))
 
     def _default(self, names: tuple[str, ...]) -> str | None:
-        taken = {*self.by, self.cycle_id, self._given_time, *self._given_state}
+        taken = {*self.by, self.cycle_id, self._given_time, *self._given_state, *self.metadata.variables}
         return next((found for name in names if (found := self.header.find(name)) and found not in taken), None)
 
     def _likely_run(self) -> str | None:
@@ -89,7 +90,7 @@ class Layout:
         return name if 2 * len(np.unique(labels)) <= len(labels) else None
 
     def _filter(self, text: str) -> Expression:
-        expression = parse(text, self._resolve, self.header.describe())
+        expression = parse(self.coded(text), self._resolve, self.header.describe())
         if expression.node.uses("shift") or expression.node.uses("dt"):
             raise UsageError("--where judges each row alone, so it cannot use prev(), next() or dt.", "bad-expression")
         return expression
@@ -99,6 +100,8 @@ class Layout:
         """The columns that could be the state."""
         if self._given_state:
             return list(self._given_state)
+        if self.metadata.variables:
+            return self.measurable_columns
         if self.has_named_state:
             return [self.header.require("state", "")]
         header, options = self.header, self._options
@@ -135,7 +138,7 @@ class Layout:
         return None if found is None else Node("column", value=found)
 
     def _resolve(self, name: str) -> Node | None:
-        if name.strip() == "state":
+        if name.strip() == "state" and not (self.metadata.variables and not self._given_state and self._column(name)):
             return self._state_node()
         if found := self._column(name):
             return found
@@ -143,9 +146,19 @@ class Layout:
 
     def expression(self, text: str, *, marks: bool = False) -> Expression:
         """Parse `text` and have its columns read. `marks` says that it matters on a run's closing row too."""
-        expression = parse(text, self._resolve, self.header.describe())
+        expression = replace(parse(self.coded(text), self._resolve, self.header.describe()), text=text.strip())
         self._expressions.append((expression, marks or expression.node.reach[1] > 0))
         return expression
+
+    def coded(self, text: str) -> str:
+        """With the numbers that the file has for any quoted labels."""
+        for number, label in (pair for codes in self.metadata.codes.values() for pair in codes.items()):
+            text = text.replace(f"'{label}'", str(number)).replace(f'"{label}"', str(number))
+        return text
+
+    def require_held(self, what: str) -> None:
+        if self._options.hold == "linear":
+            raise UsageError(f"{what} needs values that hold from row to row, and these are linear. Give --hold after.")
 
     def optional(self, text: str | None) -> Expression | None:
         return None if text is None else self.expression(text)
@@ -202,11 +215,8 @@ class Layout:
 
     @property
     def has_named_state(self) -> bool:
-        return bool(self._given_state) or self.header.find("state") not in (
-            None,
-            self.time,
-            *self.metadata.not_measures,
-        )
+        named = self.header.find("state") not in (None, self.time, *self.metadata.not_measures)
+        return bool(self._given_state) or (named and not self.metadata.variables)
 
     @property
     def has_given_clock(self) -> bool:
@@ -228,6 +238,8 @@ class Layout:
     def measurable_columns(self) -> list[str]:
         """Those that play no other part, and are not named like a clock, a step or an id."""
         taken = {self.time, self.run, *self.by, self.cycle_id, *self.header.unnamed, *self.metadata.not_measures}
+        if self.metadata.variables:
+            return [name for name in self.metadata.variables if name not in taken]
         return [name for name in self.header.names if name not in taken and not NO_MEASURE.fullmatch(folded(name))]
 
     def named_column(self, typed: str, option: str) -> Expression:
@@ -340,7 +352,7 @@ class Layout:
 
     def unneeded_when_closing(self) -> set[str]:
         """Numeric columns that may be blank on a timed run's last row, which holds for no time."""
-        if self.time is None:
+        if self.time is None or self._options.hold == "linear":
             return set()
         needed = {self.time, self.run, *self.by, self.sort, self.cycle_id}
         needed = needed.union(*(expression.node.columns for expression, marks in self._expressions if marks))
@@ -354,8 +366,6 @@ class Layout:
             notes.append(
                 f"Rows were put in the order of {quoted(self.sort)}. To keep the file's order, give --discrete."
             )
-        if self.by and not self._options.by:
-            notes.append("The file names parameters, so each setting has its own result.")
         if self.metadata.observations and not self.has_given_clock and not self.metadata.repeated:
             notes.append(
                 "The file says that these are observations, so each counts equally. To weight by time, give --time."

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import shlex
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 from regencli.columns.values import format_value, identity_of, leaves, sort_key
 from regencli.errors import ColumnError, NotEnoughDataError, UsageError, listed, quoted
@@ -14,7 +16,7 @@ from regencli.formats.header import ENTITY_NAME, SERIES_NAME, folded
 from regencli.traces.layout import Layout
 from regencli.traces.options import MeasureOptions
 from regencli.traces.reward import Reward, RewardKind, increments
-from regencli.traces.samples import ColumnSample
+from regencli.traces.samples import TOTAL_NAME, ColumnSample
 from regencli.traces.visits import VisitCounts
 from regencli.traces.window import Window
 
@@ -52,7 +54,7 @@ class MeasurePlan:
             else ()
         ):
             layout.named_column(name, "")
-        if (self._unknown or options.observation) and not layout.impatient:
+        if (self._unknown or options.observation) and not (layout.impatient or layout.metadata.variables):
             layout.order_by_arrival()
         self._strict = layout.named_columns - layout.metadata.sparse
         self._by_entity = bool(self._unknown) and layout.time is not None and layout.has_a_row_per_entity
@@ -64,6 +66,10 @@ class MeasurePlan:
     def _by_default(self, layout: Layout) -> None:
         if declared := layout.metadata.measures:
             self.named = [Reward(name, layout.named_column(name, "")) for name in declared]
+        elif layout.metadata.variables and not layout.has_named_state:
+            self._find(layout, layout.spare_columns)
+        elif layout.state_columns and layout.state_columns[0] in layout.metadata.codes:
+            self._find(layout, list(layout.state_columns))
         elif layout.has_default_reward and (layout.has_named_state or layout.header.find("reward")):
             self.named = list(layout.rewards)
         elif layout.has_named_state and len(layout.state_columns) == 1:
@@ -77,7 +83,10 @@ class MeasurePlan:
         taken = {reward.name for reward in self.named} | {column.text for column, _ in self._labels}
         for name in (name for name in columns if name not in taken):
             labelling = SERIES_NAME.fullmatch(folded(name)) or ENTITY_NAME.fullmatch(folded(name))
-            if (kind := layout.kind(name)) == "number" and not labelling:
+            labelling = None if name in self._metadata.variables else labelling
+            if name in self._metadata.codes:
+                self._labels.append((layout.named_column(name, ""), True))
+            elif (kind := layout.kind(name)) == "number" and not labelling:
                 self._unknown.append(layout.found_column(name))
             elif kind == "text" and layout.has_few_labels(name, FOUND_LABELS) and not labelling:
                 self._labels.append((layout.found_column(name), False))
@@ -101,7 +110,11 @@ class MeasurePlan:
 
     def rewards(self, pilot: list[Window]) -> tuple[Reward, ...]:
         samples = {column: ColumnSample.of(column.text, column, pilot) for column in self._unknown}
-        measures = {column: own for column, own in samples.items() if not own.says_when()}
+        measures = {
+            column: own
+            for column, own in samples.items()
+            if column.text in self._metadata.variables or not own.says_when()
+        }
         if len(samples) > 1 and not (measures or self.named or self._labels):
             first, last = (shlex.quote(column.text) for column in (self._unknown[0], self._unknown[-1]))
             raise NotEnoughDataError(
@@ -133,6 +146,8 @@ class MeasurePlan:
         name, gaps = column.text, column.node.columns - self._strict
         if name in self._metadata.kinds or name in self._metadata.repeated:
             return self._as_declared(Reward(name, column, found=True, gaps=gaps))
+        if name in self._metadata.variables and not (TOTAL_NAME.search(folded(name)) and sample.is_running_total()):
+            return self._as_declared(Reward(name, column, found=True, gaps=gaps))
         if sample.is_running_total():
             return Reward(name, increments(column), "counter", found=True, gaps=gaps)
         observed = sample.has_uneven_clock() and (entities or sample.is_named_like_a_duration())
@@ -154,9 +169,13 @@ class MeasurePlan:
                 "average, "
                 "as in --reward \"state == 'busy'\"."
             )
+        codes: Mapping[Any, str] = self._metadata.codes.get(column.text, {})
+        labels = sorted({*labels, *codes}, key=sort_key)
         known = tuple(map(identity_of, labels))
         rules = {
-            format_value(label) or "(blank)": Node("==", (column.node, Node("constant", value=label)))
+            codes.get(label) or format_value(label) or "(blank)": Node(
+                "==", (column.node, Node("constant", value=label))
+            )
             for label in labels
         }
         rules |= {f"\0{slot}": Node("new label", (column.node,), (known, slot)) for slot in range(LABEL_SLOTS)}

@@ -35,7 +35,7 @@ class Restarts:
         first = self._first[block.runs[np.searchsorted(block.edges, rows, "right") - 1]]
         resumed = block.rows.array(CLOCK)[rows] - first > NEAR_START * (above - first)
         if self._doubtful is None and (odd := resumed != self._options.resumed).mean() > 0.5:
-            self._doubtful = f"{block.rows.unit} {block.rows.lines[rows[odd.argmax()]]}"
+            self._doubtful = block.rows.place(rows[odd.argmax()])
         return bool(resumed[0])
 
     def new_rows(self, block: RunRows) -> Array:

@@ -46,7 +46,7 @@ class SuspectValues:
         elif isinstance(column, np.ndarray) and column.dtype.kind in "if":
             if self._clock is None:  # on a timed trace, a row of totals has no time and is refused for that
                 count, total = self._totals.get(name, (0, 0.0))[:2]
-                last = float(column[-1]), f"{rows.unit} {rows.lines[-1]}"
+                last = float(column[-1]), rows.place(-1)
                 self._totals[name] = count + len(column), total + float(column.sum(dtype=float)), *last
             low, high = float(column.min()), float(column.max())
             largest = max(-low, high)
@@ -56,7 +56,7 @@ class SuspectValues:
                 marked = np.isin(column, SENTINELS) | ((sizes >= HUGE) & (len(huge) > 0 and huge.min() == huge.max()))
                 row = int(np.where(marked, sizes, 0).argmax())
                 if sizes[row] > abs(self._sentinel.get(name, (0, ""))[0]):
-                    self._sentinel[name] = column[row].item(), f"{rows.unit} {rows.lines[row]}"
+                    self._sentinel[name] = column[row].item(), rows.place(row)
                 largest = float(sizes[~marked].max(initial=0))
             self._largest_other[name] = max(largest, self._largest_other.get(name, 0))
 

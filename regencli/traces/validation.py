@@ -134,7 +134,7 @@ class Validator:
         if matters and holes.any():
             row = int(holes.argmax())
             text = column.text(row) if isinstance(column, Labels) else str(value_at(column, row))
-            count, first = self._holes.get(name, (0, f"{rows.unit} {rows.lines[row]}, {quoted(text)}"))
+            count, first = self._holes.get(name, (0, f"{rows.place(row)}, {quoted(text)}"))
             self._holes[name] = count + int(holes.sum()), first
         self.suspects.see(name, values[~holes], rows[~holes])
         return np.where(holes, np.nan, values)
@@ -151,7 +151,12 @@ class Validator:
     def _surely_inside_run(self, missing: Array, rows: Rows) -> bool:
         layout = self.layout
         one_run = not (layout.run or layout.by or layout.cycle_id or layout.sort or self.options.split_on_reset)
-        return one_run and self.options.ties == "keep" and self.options.hold == "after" and bool(missing[:-1].any())
+        return (
+            one_run
+            and self.options.ties == "keep"
+            and self.options.hold in (None, "after")
+            and bool(missing[:-1].any())
+        )
 
     def _settled(self, column: Column, name: str) -> tuple[Column, Array | None]:
         """The column in its kind, and its missing rows (None if there are none), which hold arbitrary values."""

@@ -50,7 +50,7 @@ class CycleMeans(Method):
             findings.notes.append(
                 f"With {len(self.cutter.runs):,} runs the estimate is Tin's, which corrects their bias."
             )
-        if cycles.marker.closes_runs:
+        if cycles.marker.closes_runs and not cycles.marker.lacks_tails:
             findings.notes.append(_GENERATED)
 
     def allow_for_the_clock(self, ranges: tuple[float, ...]) -> None:

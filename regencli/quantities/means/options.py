@@ -10,7 +10,7 @@ from regencli.options import EXPRESSION, MOMENT, NAMED_EXPRESSION, PROBABILITY, 
 
 @dataclass(frozen=True)
 class MeanOptions(Record):
-    section = "What to estimate"
+    heading = "What to estimate"
 
     derive: tuple[str, ...] = option(
         NAMED_EXPRESSION, "A smooth function of other measures, as in wait=n/arrivals.", default=()

@@ -58,7 +58,7 @@ class Means(Quantity):
         self.plan = MeasurePlan(layout, options[MeasureOptions])
         super().__init__(layout, options)
         self.own, marking = options[MeanOptions], options[MarkingOptions]
-        self._has_rule = marking != MarkingOptions()
+        self._has_rule = marking != MarkingOptions() or (layout.metadata.listed_cycles and self.own.method == "auto")
         self.method = "regenerative" if self._has_rule else self.own.method
         self.marking = None
         if self.method == "regenerative" or (self.method == "auto" and layout.state_columns):
@@ -66,6 +66,8 @@ class Means(Quantity):
         self.per = layout.optional(options[RatioOptions].per)
         self._whole_runs = self.method == "replications" or (self.method == "auto" and layout.has_a_row_per_run)
         layout.runs_end_in_turn = self._whole_runs and layout.impatient
+        if self.own.quantile:
+            layout.require_held("--quantile")
         if self.own.quantile and self.plan.has_only_lumps:
             raise UsageError("--quantile needs a --reward: an impulse or a counter has no level to take quantiles of.")
 
