@@ -215,8 +215,9 @@ class Layout:
 
     @property
     def has_named_state(self) -> bool:
-        named = self.header.find("state") not in (None, self.time, *self.metadata.not_measures)
-        return bool(self._given_state) or (named and not self.metadata.variables)
+        if self._given_state or self.metadata.variables:
+            return bool(self._given_state)
+        return self.header.find("state") not in (None, self.time, *self.metadata.not_measures)
 
     @property
     def has_given_clock(self) -> bool:

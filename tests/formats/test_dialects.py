@@ -200,7 +200,7 @@ def test_a_column_may_stop_being_integer_late(tmp_path, separator, late):
         (text("{},{},1", "time,a,b"), ["'a', 'b'", "--state"]),
         ("Just a note about the runs.\nNothing more to say.\n", ["does not look like a table"]),
         (bytes(range(256)) * 50, ["binary"]),
-        (b"PK\x03\x04" + bytes(50), ["Excel"]),
+        (b"PK\x03\x04" + bytes(50), ["workbook"]),
         (b"PAR1" + bytes(range(100)), ["Parquet", "damaged"]),
     ],
 )
