@@ -43,7 +43,7 @@ class Header:
     def __init__(self, written: list[str] | None, width: int = 0) -> None:
         self.absent = written is None
         written = [""] * width if written is None else [name.strip() for name in written]
-        self._counts = Counter(written)
+        self._written, self._counts = written, Counter(written)
         self._by_fold: dict[str, list[str]] = defaultdict(list)
         self._exact: dict[str, str] = {}
         self.names: list[str] = []
@@ -57,6 +57,11 @@ class Header:
                 self._by_fold[folded(name)].append(unique)
             if not self.absent and _UNNAMED.fullmatch(folded(name)):
                 self.unnamed.add(unique)
+
+    def with_more(self, names: list[str]) -> Header:
+        more = Header([*self._written, *names])
+        more.absent, more.unnamed = self.absent, self.unnamed
+        return more
 
     def find(self, typed: str) -> str | None:
         """The column that `typed` names: exactly, else whatever the case, else by position."""

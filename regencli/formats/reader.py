@@ -58,6 +58,8 @@ class Expectations:
     every_series: bool = False
     #: It was found in a folder under a name that does not say what it is, so it may be settings or a summary.
     doubtful: bool = False
+    #: The words of the options. What a path says becomes a column only if it is among them.
+    words: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,16 @@ _NO_PARAMETER = re.compile(
 )
 
 
+def labels_runs(name: str) -> bool:
+    """Whether a column's name says that it tells replications apart, and is no parameter."""
+    return bool(
+        re.fullmatch(
+            r"(?s).*(?:seed|rng).*|s|r|rep(?:lication|licate|etition)?|iter(?:ation)?|trial|chain|run.?(?:id)?",
+            folded(name),
+        )
+    )
+
+
 def constant_columns(reader: Reader, names: list[str], labels: list[str]) -> list[str]:
     """Those of `names` that may be parameters, going by the sample."""
     names = [name for name in names if not _NO_PARAMETER.fullmatch(folded(name))][:MOST_WATCHED]

@@ -64,6 +64,10 @@ class Runs:
                 self._end(self._open[over] - 1, at_end_time=True)
                 self._open[over] = 0
 
+    def labels(self, count: int) -> list[str]:
+        """Of the first runs; empty where no column labels them."""
+        return [self._book.label(run) if self._layout.run else "" for run in range(count)]
+
     def _require_turns(self, block: RunRows, order: Array | None) -> None:
         if order is not None or (np.diff(block.runs, prepend=len(self._open.all) - 1) < 0).any():
             raise UsageError("--stop with replications needs each run's rows together. Write one run after another.")
