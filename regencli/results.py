@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NotRequired, Protocol, TypeAlias, TypedDict
 
+from regencli.stretches import Stretches
 from regencli.version import __version__
 
 if TYPE_CHECKING:
@@ -131,6 +132,8 @@ class Gate:
     message: str
     #: For an undecided gate, about how many times as long the run must be.
     run_factor: float | None = None
+    #: That of a check.
+    limit: float | None = None
 
 
 def worst_outcome(gates: Iterable[Gate]) -> str | None:
@@ -204,6 +207,11 @@ class Result:
     #: Why that method was used.
     method_reason: str | None = None
     parameters: Parameters = field(default_factory=dict)
+    #: In a ranking: whether it may be the best.
+    contender: bool | None = None
+    #: How many cycles in effect carry the variance; and for matching it with others. Neither is part of the JSON.
+    effective_cycles: float = field(default=math.inf, repr=False, compare=False)
+    stretches: Stretches | None = field(default=None, repr=False, compare=False)
 
     @property
     def title(self) -> str:
@@ -216,7 +224,9 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         plain = ("source", "group", "rows", "runs", "cycles", "weighting", "regeneration", "reading", "span", "notes")
-        found = _strict({name: getattr(self, name) for name in (*plain, "baseline", "stopped", "interrupted")})
+        found = _strict(
+            {name: getattr(self, name) for name in (*plain, "baseline", "stopped", "interrupted", "contender")}
+        )
         found |= {"method": self.method, "method_reason": self.method_reason, "parameters": _strict(self.parameters)}
         found["error"] = self.error and {"code": self.error.code, "message": self.error.message}
         found["warnings"] = [asdict(warning) for warning in self.warnings]
@@ -244,7 +254,13 @@ class ResultSet:
     def exit_code(self) -> int:
         """The command line's exit code: the first of 2, 3, 1, 4 and 130 that applies, else 0."""
         codes = {result.error.exit_code for result in self.results if result.error}
-        codes |= {{"pass": 0, "fail": 1, "undecided": 4}[gate.outcome] for r in self.results for gate in r.gates}
+        gates = [gate for result in self.results if result.contender is not False for gate in result.gates]
+        if ranked := [result for result in self.results if result.contender is not None]:
+            # Checks are then constraints, and it is enough that one system meets them.
+            outcomes = {worst_outcome(gate for gate in each.gates if gate.kind == "check") for each in ranked}
+            codes.add(1 if outcomes == {"fail"} else 0 if outcomes & {"pass", None} else 4)
+            gates = [gate for gate in gates if gate.kind != "check"]
+        codes |= {{"pass": 0, "fail": 1, "undecided": 4}[gate.outcome] for gate in gates}
         codes |= {130 for result in self.results if result.interrupted}
         return next((code for code in (2, 3, 1, 4, 130) if code in codes), 0)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from regencli.options import Record, one_of, option, real_number, whole_number
+from regencli.options import SWITCH, Record, one_of, option, real_number, whole_number
 
 MAX_CONFIDENCE = 0.999999
 _LEVEL = real_number(
@@ -26,6 +26,7 @@ class IntervalOptions(Record):
         "See [Intervals](methods.md#intervals).",
         default="calibrated",
     )
+    joint: bool = option(SWITCH, "Widen a result's intervals so that they hold all together.")
     run_ends: str = option(
         one_of("time", "cycles"),
         "Runs ended at a time (default), or after a set number of cycles.",

@@ -7,6 +7,7 @@ inputs can be brought to one length, and then cover the same stretches.
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Self
@@ -17,6 +18,7 @@ from regencli.columns.arrow import Array
 from regencli.columns.per_run import PerRun, changes, edges_of, places_within
 from regencli.errors import InputError, NotEnoughDataError
 from regencli.estimators.blocks import BlockSeries
+from regencli.stretches import Stretches
 from regencli.sums.cutter import Absorb
 from regencli.sums.means import weights
 from regencli.sums.rewards import Rewards
@@ -59,6 +61,11 @@ class Blocks:
 
     def series(self, at: int) -> BlockSeries:
         return BlockSeries(self.sums["y"][at], weights(self.sums, at), self.sizes)
+
+    def stretches(self, measures: Mapping[str, tuple[float, Array]]) -> Stretches:
+        rows, y = self.table.settled(), self.sums["y"]
+        tau = np.broadcast_to(self.sums.get("per", self.sums["length"]), y.shape)
+        return Stretches(self.length, rows.runs, rows.places, y, tau, measures)
 
 
 @dataclass(frozen=True)
