@@ -27,6 +27,7 @@ __all__ = [
     "gradient",
     "hitting",
     "moments",
+    "rank",
     "spectrum",
     "states",
     "value",
@@ -51,9 +52,14 @@ def states(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.StatesKe
 
 
 def compare(*traces: Trace | Report | Sequence[Trace | Report], **options: Unpack[keywords.CompareKeywords]) -> Report:
-    """Differences and ratios against a baseline. The first TRACE is the baseline; any may be a result saved as JSON.
-    Assumes independent runs."""
+    """Differences and ratios against a baseline. The first TRACE is the baseline; any may be a result saved as JSON."""
     return call("compare", traces, options)
+
+
+def rank(*traces: Trace | Report | Sequence[Trace | Report], **options: Unpack[keywords.RankKeywords]) -> Report:
+    """Which of several systems may be the best. A system is a TRACE or a group. A --check is a constraint: a system
+    that fails it is no contender."""
+    return call("rank", traces, options)
 
 
 def spectrum(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.SpectrumKeywords]) -> Report:

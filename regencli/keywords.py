@@ -94,6 +94,7 @@ class _FormatOptions(TypedDict, total=False):
 class _IntervalOptions(TypedDict, total=False):
     confidence: float | str
     interval: Literal["calibrated", "normal", "jackknife", "bootstrap"]
+    joint: bool
     run_ends: Literal["time", "cycles"]
     seed: int
 
@@ -108,6 +109,7 @@ class _GateOptions(TypedDict, total=False):
 class _InputOptions(TypedDict, total=False):
     pool: bool
     concat: bool
+    name_pattern: str
     jobs: int
     scheduler: str
 
@@ -123,6 +125,15 @@ class _ChartOptions(TypedDict, total=False):
 
 class _StatesOptions(TypedDict, total=False):
     top: int
+
+
+class _PairingOptions(TypedDict, total=False):
+    paired: bool
+
+
+class _RankingOptions(TypedDict, total=False):
+    minimize: str
+    maximize: str
 
 
 class _SpectrumOptions(TypedDict, total=False):
@@ -176,7 +187,10 @@ class CyclesKeywords(_Shared): ...
 class StatesKeywords(_Shared, _StatesOptions): ...
 
 
-class CompareKeywords(_Shared, _MeasureOptions, _RatioOptions, _MeanOptions): ...
+class CompareKeywords(_Shared, _MeasureOptions, _RatioOptions, _MeanOptions, _PairingOptions): ...
+
+
+class RankKeywords(_Shared, _MeasureOptions, _RatioOptions, _MeanOptions, _RankingOptions, _PairingOptions): ...
 
 
 class SpectrumKeywords(_Shared, _SpectrumOptions): ...

@@ -268,3 +268,13 @@ def tilted_cycles(rng, cycles, level):
     states = np.append(paths[np.arange(paths.shape[1]) < ends[:, None]], 0)
     steps = np.append(np.diff(states), 0)
     return pa.table({"state": states, "log_weight": np.where((states > 0) & (states < level), -steps * math.log(2), 0)})
+
+
+def shared_queues(rng, customers, load, slowdowns):
+    """M/M/1 waits on one set of random numbers, with the service times multiplied by each slowdown."""
+    services, gaps = rng.exponential(1, customers), rng.exponential(1 / load, customers)
+    return [pa.table({"wait": reflected(slowdown * services - gaps)}) for slowdown in slowdowns]
+
+
+def shared_wait(load, slowdown):
+    return load * slowdown**2 / (1 - load * slowdown)

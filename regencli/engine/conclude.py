@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Mapping
 from dataclasses import replace
 
 from regencli.engine.scan import InputSums, ScanSettings, scan
 from regencli.engine.sources import named_source
 from regencli.errors import InputError, NotEnoughDataError, RegenError
-from regencli.quantities.base import Choices, Companion, Findings
+from regencli.estimators.joint import joint_level
+from regencli.quantities.base import Choices, Companion, Findings, Quantity
 from regencli.results import Failure, Measure, Result
 
 
@@ -30,7 +32,23 @@ def findings_of(summary: InputSums) -> Findings:
         raise summary.failure or NotEnoughDataError("no rows were read. Run longer.")
     if (companion := summary.quantity.companion()) is not None:
         _read_companion(summary, companion, summary.quantity.choices)
-    return summary.quantity.conclude()
+    findings = summary.quantity.conclude()
+    return _joint(summary.quantity, findings) if summary.quantity.intervals.joint else findings
+
+
+def _joint(quantity: Quantity, findings: Findings) -> Findings:
+    """With the intervals formed again, at the level at which they hold together."""
+    nominal, bounded = quantity.intervals, [each for each in findings.measures if each.ci is not None]
+    if (count := sum(1 + len(each.quantiles) for each in bounded)) < 2:
+        return findings
+    influences = [findings.influences[each.label] for each in bounded if each.label in findings.influences]
+    level = joint_level(nominal.confidence, influences, count - len(influences), nominal.seed)
+    wider = copy.copy(quantity)
+    wider.intervals = replace(nominal, confidence=level)
+    pairs = zip(findings.measures, wider.conclude().measures, strict=True)
+    findings.measures = [replace(own, ci=wide.ci, quantiles=wide.quantiles) for own, wide in pairs]
+    findings.notes.append(f"The {count} intervals hold all together with {100 * nominal.confidence:g}% confidence.")
+    return findings
 
 
 def result_of(summary: InputSums, findings: Findings) -> Result:
@@ -56,6 +74,8 @@ def result_of(summary: InputSums, findings: Findings) -> Result:
         method=findings.method,
         parameters=summary.parameters,
         method_reason=findings.method_reason,
+        effective_cycles=findings.effective_cycles,
+        stretches=findings.stretches and replace(findings.stretches, labels=tuple(summary.run_labels)),
     )
 
 

@@ -49,11 +49,11 @@ def judged(result: Result, options: GateOptions) -> Result:
     measures = tuple(
         replace(measure, run_length=advise(measure, options.precision, runs)) for measure in result.measures
     )
-    targets = list(_with_quantiles(measures))
+    targets = list(with_quantiles(measures))
     gates = [
         _check(check, measure, runs)
         for check in map(Check.parse, options.check)
-        for measure in _named(check, targets, result)
+        for measure in named(check.name, targets, result, f"--check {quoted(check.text)}")
     ]
     if options.precision is not None:
         gates += [_precision(options.precision, measure, runs) for measure in targets]
@@ -63,7 +63,7 @@ def judged(result: Result, options: GateOptions) -> Result:
     return replace(result, measures=measures, gates=tuple(gates))
 
 
-def _with_quantiles(measures: tuple[Measure, ...]) -> Iterator[Measure]:
+def with_quantiles(measures: tuple[Measure, ...]) -> Iterator[Measure]:
     for measure in measures:
         yield measure
         for quantile in measure.quantiles:
@@ -71,19 +71,21 @@ def _with_quantiles(measures: tuple[Measure, ...]) -> Iterator[Measure]:
             yield Measure(name, quantile.estimate, quantile.ci, measure.confidence, measure.interval)
 
 
-def _named(check: Check, measures: list[Measure], result: Result) -> list[Measure]:
+def named(name: str, measures: list[Measure], result: Result, given_in: str) -> list[Measure]:
     """By full label; else all that share the name, whatever their `at` and reward; else whatever the letter case."""
     state = result.reading["state"] if result.reading else []
-    names = [check.name]
-    if len(state) == 1 and re.match(r"state(\.|@|$)", check.name):
-        names.append(state[0] + check.name.removeprefix("state"))
+    names = [name]
+    if len(state) == 1 and re.match(r"state(\.|@|$)", name):
+        names.append(state[0] + name.removeprefix("state"))
     for fold in (str, str.casefold):
         for name in names:
             if found := [measure for measure in measures if fold(name) in map(fold, _names_of(measure, name))]:
                 return found
     raise UsageError(
-        f"--check {quoted(check.text)} names no measure. The measures are "
-        f"{listed([measure.label for measure in measures])}. A check has one name and one limit."
+        f"{given_in} names no measure. The measures are "
+        f"{listed([measure.label for measure in measures])}."
+        + " A check has one name and one limit."
+        * given_in.startswith("--check")
     )
 
 
@@ -96,7 +98,7 @@ def _names_of(measure: Measure, typed: str) -> list[str]:
 
 def _check(check: Check, measure: Measure, runs: int | None) -> Gate:
     def gate(outcome: str, message: str, factor: float | None = None) -> Gate:
-        return Gate("check", check.text, measure.label, outcome, message, factor)
+        return Gate("check", check.text, measure.label, outcome, message, factor, check.limit)
 
     if measure.ci is None:
         return gate("undecided", f"there is no interval: {measure.reason or 'it does not vary in the cycles seen'}")
@@ -110,7 +112,7 @@ def _check(check: Check, measure: Measure, runs: int | None) -> Gate:
     if measure.estimate is not None:
         nearer = high if check.limit > measure.estimate else low
         factor = run_factor(measure, abs(nearer - measure.estimate), abs(check.limit - measure.estimate))
-    return gate("undecided", f"{shown} holds {check.limit:g}; {_longer(factor, runs)}", factor)
+    return gate("undecided", f"{shown} holds {check.limit:g}; {_longer(factor, runs, measure)}", factor)
 
 
 def _precision(precision: Precision, measure: Measure, runs: int | None) -> Gate:
@@ -118,11 +120,24 @@ def _precision(precision: Precision, measure: Measure, runs: int | None) -> Gate
     reached = f"±{width / abs(measure.estimate):.2%}" if precision.relative and measure.estimate else f"±{width:.3g}"
     reached = f"the half-width is {reached}" if math.isfinite(width) else "there is no bounded interval"
     factor = None if width <= wanted else run_factor(measure, width, wanted)
-    outcome, message = ("pass", reached) if width <= wanted else ("undecided", f"{reached}; {_longer(factor, runs)}")
+    outcome, message = (
+        ("pass", reached) if width <= wanted else ("undecided", f"{reached}; {_longer(factor, runs, measure)}")
+    )
     return Gate("precision", f"within ±{precision}", measure.label, outcome, message, factor)
 
 
-def _longer(factor: float | None, runs: int | None) -> str:
+def _longer(factor: float | None, runs: int | None, measure: Measure) -> str:
+    """For a comparison, on the side that has the variance. One side alone serves if the other leaves it room."""
+    if "baseline_value" not in measure.extras:
+        return more_data(factor, runs)
+    share = measure.extras.get("baseline_share")
+    if share is None or factor is None or min(share, 1 - share) * factor > 0.5:
+        return f"{more_data(factor, runs)}, on both sides, the baseline included"
+    alone = max(share, 1 - share) / (1 / factor - min(share, 1 - share))
+    return f"for the baseline, {more_data(alone, None)}" if share > 0.5 else f"for this side, {more_data(alone, runs)}"
+
+
+def more_data(factor: float | None, runs: int | None) -> str:
     if runs is not None:
         return "make more runs" if factor is None else f"make about {more_runs(runs, factor):,} more runs"
     return "run longer" if factor is None else f"run about {float(f'{max(factor, 1.1):.2g}'):,.10g} times as long"

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from regencli.columns.types import Column, Labels, value_at
-from regencli.columns.values import format_value
+from regencli.columns.values import format_value, sort_key
 from regencli.results import Parameters, Result
 
 
@@ -33,3 +33,8 @@ def by_what_varies(results: list[Result]) -> list[Result]:
         replace(result, parameters=own, group=group_label(own)) if result.parameters else result
         for result, own in zip(results, kept, strict=True)
     ]
+
+
+def in_order_of_value(results: list[Result]) -> list[Result]:
+    """The groups of one input or pool."""
+    return sorted(results, key=lambda result: [sort_key(value) for value in result.parameters.values()])

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from regencli.engine.conclude import conclude, failed
+from regencli.engine.groups import in_order_of_value
 from regencli.engine.options import InputOptions
 from regencli.engine.scan import InputSums, Scan, ScanSettings, scan
 from regencli.engine.sources import Source
@@ -35,4 +36,7 @@ def work(job: Job) -> list[Result | InputSums]:
             job.source.among_many and error.code == "own-output"
         )
         return [] if skipped else [failed(job.source.name, error)]
-    return [summary if job.options[InputOptions].pool else conclude(summary) for summary in summaries]
+    if job.options[InputOptions].pool:
+        return [*summaries]
+    results = list(map(conclude, summaries))
+    return [*(results if "vector" in results[0].parameters else in_order_of_value(results))]

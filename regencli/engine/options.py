@@ -34,7 +34,12 @@ class GateOptions(Record):
 class InputOptions(Record):
     heading = "Many traces"
 
-    pool: bool = option(SWITCH, "Treat the traces as replications of one model.", excludes=("by",))
+    pool: bool = option(SWITCH, "Treat the traces as replications of one model; with --by, within each group.")
     concat: bool = option(SWITCH, "Treat the files, in natural order, as consecutive parts of one trace.")
+    name_pattern: str | None = option(
+        ValueType("PATTERN", "str"),
+        "Parts of a path become columns, as in 'load{rho}_s{seed}.csv'.",
+        "Parts written `KEY=VALUE` do so without it.",
+    )
     jobs: int | None = option(whole_number(1), "Cores to use. Default: all.")
     scheduler: str | None = option(ValueType("ADDRESS", "str"), "Work on this Dask cluster.")

@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import shlex
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import pairwise
 
 from regencli.engine.conclude import conclude, failed
+from regencli.engine.groups import in_order_of_value
 from regencli.engine.scan import InputSums, Scan, ScanSettings, scan
 from regencli.engine.sources import Source
-from regencli.errors import InputError, NotEnoughDataError, RegenError, UsageError
+from regencli.errors import InputError, NotEnoughDataError, RegenError, UsageError, listed
 from regencli.options import Options
 from regencli.quantities.base import Choices, Quantity, QuantityFactory
 from regencli.results import Result, ResultWarning
+from regencli.traces.constants import labels_runs
 from regencli.traces.window import Window
 
 MAX_PILOTS = 20  # inputs whose start is looked at, if they are short
 
 
 def shared_choices(
-    sources: list[Source], quantity: QuantityFactory, options: Options
+    sources: list[Source], quantity: QuantityFactory, options: Options, rows: int = Quantity.pilot_rows
 ) -> dict[str | None, Choices] | None:
     """One return state, and one of every other choice, from the starts of the first readable inputs."""
     if len(sources) == 1:
@@ -44,10 +47,7 @@ def shared_choices(
             scan(source, options, ScanSettings(quantity), gather)
         except RegenError:
             continue  # reported when the input is read in earnest
-        if (
-            len(templates) == MAX_PILOTS
-            or sum(w.size for pilot in pilots.values() for w in pilot) >= Quantity.pilot_rows
-        ):
+        if len(templates) == MAX_PILOTS or sum(w.size for pilot in pilots.values() for w in pilot) >= rows:
             break
     choices = {}
     for group, pilot in pilots.items():
@@ -63,6 +63,7 @@ def pooled(outcomes: Iterable[Result | InputSums], name: str) -> list[Result]:
     """A result per group for the whole pool, and then the inputs that could not be read."""
     pools: dict[str | None, InputSums] = {}
     failures, times = [], []
+    paths: dict[str | None, list[Mapping[str, str]]] = {}
     for outcome in outcomes:
         if isinstance(outcome, Result):
             failures.append(outcome)
@@ -71,15 +72,30 @@ def pooled(outcomes: Iterable[Result | InputSums], name: str) -> list[Result]:
         else:
             outcome.warnings = [ResultWarning(w.code, f"In {outcome.source}: {w.message}") for w in outcome.warnings]
             times.append(outcome.times)
+            paths.setdefault(outcome.group, []).append(outcome.path_columns)
             if (pool := pools.setdefault(outcome.group, outcome)) is not outcome:
                 try:
                     _add(pool, outcome)
                 except InputError as error:
-                    failures.append(failed(outcome.source, error, outcome.group))
+                    failures.append(
+                        replace(failed(outcome.source, error, outcome.group), parameters=outcome.parameters)
+                    )
     for pool in pools.values() if len(times) > len(pools) and _continue_each_other(times) else ():
         message = "Each file's clock goes on where the last one's ends. If they are parts of one run, give --concat."
         pool.warnings.append(ResultWarning("maybe-parts", message))
-    return [conclude(replace(pool, source=name)) for pool in pools.values()] + failures
+    for group, pool in pools.items():
+        pool.warnings += _of_mixed_paths(paths[group])
+    return in_order_of_value([conclude(replace(pool, source=name)) for pool in pools.values()]) + failures
+
+
+def _of_mixed_paths(paths: list[Mapping[str, str]]) -> Iterator[ResultWarning]:
+    """A key that has another value for every file numbers the runs, whatever its name."""
+    counts = {key: len({each.get(key) for each in paths}) for key in paths[0] if not labels_runs(key)}
+    numbered = any(map(labels_runs, paths[0]))
+    if varying := [key for key, count in counts.items() if count > 1 and (numbered or count < len(paths))]:
+        options = " ".join(f"--by {shlex.quote(key)}" for key in varying)
+        message = f"The paths differ in {listed(varying)}, so runs of different models were pooled. Give {options}."
+        yield ResultWarning("mixed-series", message)
 
 
 def _continue_each_other(times: list[tuple[float, float] | None]) -> bool:
@@ -97,6 +113,7 @@ def _add(pool: InputSums, other: InputSums) -> None:
         )
     pool.quantity.merge(other.quantity)
     pool.rows += other.rows
+    pool.run_labels += other.run_labels
     if pool.constants is not None and other.constants is not None:
         pool.constants.merge(other.constants)
     said = {warning.code for warning in pool.warnings}

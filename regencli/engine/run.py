@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -20,10 +21,12 @@ from regencli.errors import NotEnoughDataError, UsageError
 from regencli.formats.options import FormatOptions
 from regencli.formats.reader import ReadMonitor
 from regencli.options import Options, Trace
-from regencli.quantities.base import Choices, QuantityFactory
+from regencli.quantities.base import Choices, Quantity, QuantityFactory
 from regencli.quantities.command import Command
 from regencli.results import Result
 from regencli.traces.options import TraceOptions
+
+ChoicesByGroup = Mapping[str | None, Choices]
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,8 @@ class Analysis:
     caller: Caller
     #: Whether a folder that holds the chains of one sampler is pooled without being asked.
     pools_chains: bool = False
+    #: Whether the results will be set against each other.
+    matched: bool = False
     skipped: list[str] = field(default_factory=list)
 
     def results(self, traces: Sequence[Trace]) -> list[Result]:
@@ -53,17 +58,17 @@ class Analysis:
         found_alone = self.pools_chains and len(traces) == 1 and len(chains) > 1 and not self.options[InputOptions].pool
         if found_alone and are_chains(chains, self.options[FormatOptions]):
             self.skipped.extend(source.name for source in sources if source.doubtful)
-            return replace(self, options=self.options.changed(pool=True))._results(chains, traces)
-        return self._results(sources, traces)
+            return replace(self, options=self.options.changed(pool=True)).of_sources(chains, traces)
+        return self.of_sources(sources, traces)
 
-    def _results(self, sources: list[Source], traces: Sequence[Trace]) -> list[Result]:
+    def of_sources(self, sources: list[Source], traces: Sequence[Trace]) -> list[Result]:
         if not self.options[InputOptions].pool:
-            results = [outcome for outcome in self._outcomes(sources, None) if isinstance(outcome, Result)]
+            results = [outcome for outcome in self._outcomes(sources, {}) if isinstance(outcome, Result)]
         else:
             name = sources[0].name if len(sources) == 1 else f"{len(sources):,} traces, pooled"
             name = f"{traces[0]}, pooled" if len(traces) == 1 and sources[0].among_many else name
             try:
-                choices = shared_choices(sources, self.quantity, self.options)
+                choices = self._choices(sources)
             except NotEnoughDataError as error:
                 return [failed(name, error)]
             results = pooled(self._outcomes(sources, choices), name)
@@ -71,15 +76,32 @@ class Analysis:
             raise no_traces(self.skipped)
         return results if self.options[TraceOptions].by else by_what_varies(results)
 
+    def _choices(self, sources: list[Source]) -> dict[tuple[str, ...], ChoicesByGroup | None]:
+        """For each setting that the paths name. Of many, each has a shorter pilot run."""
+        settings: dict[tuple[str, ...], list[Source]] = {}
+        for source in sources:
+            settings.setdefault(source.setting(self.options[TraceOptions].by), []).append(source)
+        rows = Quantity.pilot_rows // min(len(settings), 10)
+        choices: dict[tuple[str, ...], ChoicesByGroup | None] = {}
+        for setting, own in settings.items():
+            try:
+                choices[setting] = shared_choices(own, self.quantity, self.options, rows)
+            except NotEnoughDataError:
+                if len(settings) == 1:
+                    raise
+        return choices
+
     def _outcomes(
-        self, sources: list[Source], choices: Mapping[str | None, Choices] | None
+        self, sources: list[Source], choices: Mapping[tuple[str, ...], ChoicesByGroup | None]
     ) -> Iterator[Result | InputSums]:
         """One input reports its progress in bytes; several, in inputs."""
         options, caller, gates = self.options, self.caller, self.options[GateOptions]
         monitor = caller.monitor if len(sources) == 1 else replace(caller.monitor, progress=None)
-        jobs = []
-        for number, source in enumerate(sources):
-            settings = ScanSettings(self.quantity, 1, monitor, choices, number if options[InputOptions].pool else 0)
+        jobs, places = [], Counter[tuple[str, ...]]()
+        for source in sources:
+            setting = source.setting(options[TraceOptions].by)
+            settings = ScanSettings(self.quantity, 1, monitor, choices.get(setting), places[setting], self.matched)
+            places[setting] += options[InputOptions].pool
             jobs.append(
                 Job(source, options, settings, SequentialStop(gates, caller.on_estimate) if gates.stop else None)
             )
@@ -113,7 +135,11 @@ def run(
         command.quantity, options, caller, "pool" not in command.refused and not options[GateOptions].stop
     )
     results = command.drive(analysis, traces) if isinstance(command, Experiment) else analysis.results(traces)
-    return tuple(judged(each, options[GateOptions]) for each in _with_usage_settled(results)), tuple(analysis.skipped)
+    results = [
+        each if each.gates or each.contender is not None else judged(each, options[GateOptions])
+        for each in _with_usage_settled(results)
+    ]
+    return tuple(replace(each, stretches=None) for each in results), tuple(analysis.skipped)
 
 
 def _with_usage_settled(results: list[Result]) -> list[Result]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -12,6 +14,7 @@ from regencli.engine.options import GateOptions, InputOptions
 from regencli.engine.pilot import PilotRun
 from regencli.engine.sources import Source
 from regencli.errors import NotEnoughDataError, UsageError, listed
+from regencli.formats.header import folded
 from regencli.formats.options import FormatOptions
 from regencli.formats.reader import Expectations, Reader, ReadingInterruptedError, ReadMonitor, no_rows
 from regencli.formats.rows import Rows, in_steps
@@ -22,7 +25,7 @@ from regencli.results import Parameters, Reading, ResultWarning
 from regencli.sums.cutter import Absorb
 from regencli.threads import in_order
 from regencli.traces.clock import ticks_of
-from regencli.traces.constants import RunConstants, constant_columns, surveyed_parameters
+from regencli.traces.constants import RunConstants, constant_columns, labels_runs, surveyed_parameters
 from regencli.traces.layout import Layout
 from regencli.traces.logs.opening import as_log
 from regencli.traces.misreadings import misreadings
@@ -32,6 +35,7 @@ from regencli.traces.sorting import in_order_of
 from regencli.traces.validation import Validator
 from regencli.traces.window import Window
 
+_NO_COLUMNS = ("name_pattern", "output", "report", "check", "param", "keep", "config", "command")
 MAX_GROUPS = 10_000  # each keeps its own sums; more than this is a column of measurements, not of labels
 MAX_WINDOW_CELLS = 1 << 21  # rows times a quantity's width: 16 MiB of sums, should every row be a cycle
 
@@ -53,6 +57,10 @@ class InputSums:
     units: Mapping[str, str] = field(default_factory=dict)
     #: The clock on the first row and on the last.
     times: tuple[float, float] | None = None
+    #: What the path says, but for the columns of `--by`.
+    path_columns: Mapping[str, str] = field(default_factory=dict)
+    #: If `matched`: each run's label in its file, and what labels the file in a pool.
+    run_labels: list[tuple[str, str]] = field(default_factory=list)
     stopped: bool = False
     interrupted: bool = False
 
@@ -68,6 +76,8 @@ class ScanSettings:
     choices: Mapping[str | None, Choices] | None = None
     #: The input's place in a pool.
     stream: int = 0
+    #: The result will be set against others, so it keeps its `Stretches`.
+    matched: bool = False
 
 
 class Scan:
@@ -89,7 +99,7 @@ class Scan:
         )
         layout.impatient = self._impatient
         self.template = settings.quantity(layout, options)
-        reader.clock = layout.time
+        reader.clock, self.template.matched = layout.time, settings.matched
         self._constants: list[str] = []
         if layout.run is not None or options[InputOptions].pool:
             taken = {layout.time, layout.run, *layout.by, *reader.header.unnamed}
@@ -146,6 +156,9 @@ class Scan:
                 pilot[group] += runs[group].windows(eager=True)
             if 2 * sum(window.size for windows in pilot.values() for window in windows) >= wanted:
                 break
+        else:
+            for group, own in runs.items():
+                pilot[group] += own.finish()
         return {group: windows for group, windows in pilot.items() if windows}
 
     def _group_of(self, rows: Rows) -> str | None:
@@ -203,6 +216,14 @@ class Scan:
                 self._layout.describe(),
                 [*warnings, *pilot_run.runs.restarts.warnings()],
             )
+            by = set(map(folded, self._layout.by))
+            summary.path_columns = {
+                key: text for key, text in (self._source.columns or {}).items() if folded(key) not in by
+            }
+            if self._settings.matched and summary.quantity is not None:
+                seeds = (text for key, text in summary.path_columns.items() if labels_runs(key))
+                file = " ".join(seeds) or os.path.basename(self._source.name)
+                summary.run_labels = [(label, file) for label in pilot_run.runs.labels(summary.quantity.run_numbers)]
             summary.notes = [*self._layout.notes(), *self._reader.notes, *pilot_run.runs.restarts.notes()]
         return [summary for _, summary in self._groups.values()]
 
@@ -223,6 +244,9 @@ def scan(
         *options[MeasureOptions].observation,
     )
     expected = Expectations(tuple(filter(None, named)), options[GateOptions].stop, options[MeasureOptions].all)
+    if source.columns or source.parts:
+        given = " ".join(str(value) for name, (_, value) in options.given().items() if name not in _NO_COLUMNS)
+        expected = replace(expected, words=frozenset(re.findall(r"[\w.]+", given.casefold())))
     with source.opened(options[FormatOptions], settings.monitor, expected) as file:
         if file.metadata.likely_parameters and not columns.by and source.can_be_read_twice:
             with source.opened(options[FormatOptions], ReadMonitor(), expected) as again:

@@ -6,12 +6,14 @@ import contextlib
 import os
 import re
 import stat
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 from regencli.engine.options import InputOptions
+from regencli.engine.paths import columns_of
 from regencli.errors import InputError, RegenError, UsageError, quoted
+from regencli.formats.constants import WithConstants
 from regencli.formats.opening import STDIN, open_trace
 from regencli.formats.options import FormatOptions
 from regencli.formats.parts import open_parts
@@ -41,15 +43,24 @@ class Source:
     doubtful: bool = False
     #: Under `--concat`: the files that make it up. `trace` is then the first.
     parts: tuple[Source, ...] = ()
+    #: What its path says; None if that does not fit `--name-pattern`.
+    columns: Mapping[str, str] | None = field(default_factory=dict)
 
     @contextlib.contextmanager
     def opened(self, options: FormatOptions, monitor: ReadMonitor, expected: Expectations) -> Iterator[Reader]:
+        if self.columns is None:
+            raise InputError("its name does not fit --name-pattern. Mend the pattern, or move the file.", "not-a-trace")
+        named = {name: text for name, text in self.columns.items() if name.casefold() in expected.words}
         if self.parts:
             opening = open_parts([(part.name, partial(part.opened, options, monitor, expected)) for part in self.parts])
         else:
             opening = open_trace(self.trace, options, monitor, replace(expected, doubtful=self.doubtful))
         with opening as reader:
-            yield reader
+            yield WithConstants(reader, named) if named else reader
+
+    def setting(self, by: tuple[str, ...]) -> tuple[str, ...]:
+        """What its path says of these columns."""
+        return tuple(text for name, text in (self.columns or {}).items() if name.casefold() in map(str.casefold, by))
 
     def absolute(self) -> Source:
         trace = os.path.abspath(self.trace) if isinstance(self.trace, str) else self.trace
@@ -102,7 +113,11 @@ def expand(traces: Sequence[Trace], options: Options) -> tuple[list[Source], lis
                     sources.append(Source(_printable(path), path, among_many=True, doubtful=is_doubtful(path)))
                 else:
                     skipped.append(_printable(path))
-    sources = _distinct(sources)
+    pattern = options[InputOptions].name_pattern
+    sources = [
+        replace(each, columns=columns_of(each.name, pattern)) if isinstance(each.trace, str) else each
+        for each in _distinct(sources)
+    ]
     if not sources:
         raise no_traces(skipped)
     if options[InputOptions].concat and len(sources) > 1:

@@ -27,9 +27,9 @@ STABLE_VARIANCE = 10
 GIVE_UP_ROWS = 20_000_000
 
 
-def is_precise(result: Result, effective_cycles: float) -> bool:
+def is_precise(result: Result) -> bool:
     narrow = all(gate.outcome == "pass" for gate in result.gates if gate.kind == "precision")
-    return narrow and effective_cycles >= STABLE_VARIANCE
+    return narrow and result.effective_cycles >= STABLE_VARIANCE
 
 
 class SequentialStop:
@@ -90,7 +90,7 @@ class SequentialStop:
         result = judged(replace(result_of(summary, findings), rows=self._rows), self._options)
         if self._on_estimate is not None:
             self._on_estimate(result)
-        return is_precise(result, findings.effective_cycles)
+        return is_precise(result)
 
     def _give_up(self, scan: Scan, summary: InputSums) -> None:
         stalled = f"No cycle ended in the last {self._rows_since_cycle:,} rows"

@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 from regencli.engine.conclude import failed
 from regencli.engine.options import InputOptions
 from regencli.engine.run import Analysis, Experiment
-from regencli.engine.saved import saved_results
 from regencli.errors import InputError, UsageError, listed, quoted
-from regencli.estimators.comparison import difference_interval, ratio_interval
-from regencli.estimators.intervals import at_confidence
 from regencli.estimators.options import IntervalOptions
-from regencli.options import Trace
+from regencli.experiments.contrasts import contrasts, matched, plainly_share_random_numbers
+from regencli.experiments.options import PairingOptions
+from regencli.experiments.saved import saved_results
+from regencli.options import Options, Trace
 from regencli.quantities.means import command as means
-from regencli.results import Interval, Measure, Result, ResultSet, ResultWarning
+from regencli.results import Measure, Result, ResultSet, ResultWarning
 
-_INDEPENDENT = "The comparison assumes independent runs. Runs that share a seed usually make it too cautious."
+INDEPENDENT = "The comparison assumes independent runs."
+SHARED = "The runs plainly share random numbers, so this is far too cautious. Give --paired."
+PAIRED = "Runs were matched, so the differences are over the stretches that both systems have, after one warm-up."
 
 
 def _comparisons(analysis: Analysis, traces: Sequence[Trace | ResultSet]) -> list[Result]:
@@ -27,23 +28,30 @@ def _comparisons(analysis: Analysis, traces: Sequence[Trace | ResultSet]) -> lis
         raise UsageError("compare needs a baseline and at least one more trace or saved result.")
     if sum(isinstance(trace, str) and trace == "-" for trace in traces) > 1:
         raise UsageError("Standard input (-) can be read only once.")
+    # The comparisons always hold together, so the levels need not.
+    analysis = replace(analysis, matched=True, options=analysis.options.changed(joint=False))
     sides = [
         list(trace.results) if isinstance(trace, ResultSet) else saved_results(trace) or analysis.results([trace])
         for trace in traces
     ]
     first, others = sides[0], [result for side in sides[1:] for result in side]
+    if (
+        len(sides) == 1
+        and first[0].group is not None
+        and all(each.source == first[0].source or each.error for each in first)
+    ):
+        groups = [replace(first[0], source=first[0].title, group=None, parameters={})]  # the first is the baseline
+        return compared(groups, first[1:], analysis.options)
     if analysis.options[InputOptions].pool:  # files that could not be read stand after their pool
         apart = [result for result in first[1:] if result.error is not None]
     elif len(sides) == 1:  # one directory: its first file is the baseline
         apart = [result for result in first if result.source != first[0].source]
     else:
         apart = []
-    return compared(
-        [result for result in first if result not in apart], apart + others, analysis.options[IntervalOptions]
-    )
+    return compared([result for result in first if result not in apart], apart + others, analysis.options)
 
 
-def compared(first: list[Result], others: list[Result], options: IntervalOptions) -> list[Result]:
+def compared(first: list[Result], others: list[Result], options: Options) -> list[Result]:
     """`first` are the results of the baseline, one per group."""
     baselines = {result.group: result for result in first}
     if len(baselines) < len(first):
@@ -62,10 +70,11 @@ def compared(first: list[Result], others: list[Result], options: IntervalOptions
         ]
     comparisons = sum(len(_common(baseline, other)) for baseline, other in pairs if baseline is not None)
     # Bonferroni: the intervals all hold together with the stated confidence.
-    level = 1 - (1 - options.confidence) / max(comparisons, 1)
-    joint = f"The {comparisons} comparisons hold together with {100 * options.confidence:g}% confidence (Bonferroni)."
-    notes = (joint, _INDEPENDENT) if comparisons > 1 else (_INDEPENDENT,)
-    return [replace(_compare(baseline, other, level, options), notes=notes) for baseline, other in pairs]
+    confidence = options[IntervalOptions].confidence
+    level = 1 - (1 - confidence) / max(comparisons, 1)
+    joint = f"The {comparisons} comparisons hold together with {100 * confidence:g}% confidence (Bonferroni)."
+    results = [_compare(baseline, other, level, options) for baseline, other in pairs]
+    return [replace(result, notes=(*[joint] * (comparisons > 1), *result.notes)) for result in results]
 
 
 def _common(baseline: Result, other: Result) -> list[tuple[Measure, Measure]]:
@@ -73,7 +82,7 @@ def _common(baseline: Result, other: Result) -> list[tuple[Measure, Measure]]:
     return [(by_label[measure.label], measure) for measure in other.measures if measure.label in by_label]
 
 
-def _compare(baseline: Result | None, other: Result, level: float, options: IntervalOptions) -> Result:
+def _compare(baseline: Result | None, other: Result, level: float, options: Options) -> Result:
     if other.error is not None:
         return other
     if baseline is None:
@@ -102,52 +111,32 @@ def _compare(baseline: Result | None, other: Result, level: float, options: Inte
                 "If those are not the same thing, save the baseline again."
             )
             warnings.append(ResultWarning("redefined-measure", message))
-    measures = tuple(measure for pair in common for measure in _difference_and_ratio(*pair, level, options))
+    try:
+        runs = matched(baseline, other) if options[PairingOptions].paired else None
+    except UsageError as error:
+        return failed(other.source, error, other.group)
+    measures = tuple(each for pair in common for each in contrasts(*pair, level, options[IntervalOptions], runs))
+    notes = [
+        PAIRED if runs else SHARED if plainly_share_random_numbers(baseline, other, common[0][0].label) else INDEPENDENT
+    ]
+    notes += (
+        [f"Only {runs.share:.0%} of the longer side has a match, and was used."] if runs and runs.share < 0.9 else []
+    )
     return replace(
-        other, baseline=baseline.title, measures=measures, warnings=(*warnings, *other.warnings), charts=None
+        other,
+        baseline=baseline.title,
+        measures=measures,
+        warnings=(*warnings, *other.warnings),
+        charts=None,
+        notes=tuple(notes),
     )
-
-
-def _offsets(measure: Measure, level: float) -> Interval | None:
-    if measure.ci is None or measure.estimate is None:
-        return None
-    offsets = min(measure.ci[0] - measure.estimate, 0), max(measure.ci[1] - measure.estimate, 0)
-    return at_confidence(offsets, measure.confidence, level)
-
-
-def _difference_and_ratio(base: Measure, own: Measure, level: float, options: IntervalOptions) -> list[Measure]:
-    a, b = own.estimate, base.estimate
-    extras = {"value": a, "baseline_value": b}
-    blank = Measure(
-        own.name,
-        None,
-        None,
-        options.confidence,
-        own.interval,
-        own.at,
-        own.reward,
-        extras=extras,
-        weighting=own.weighting,
-        kind=own.kind,
-    )
-    difference, ratio = replace(blank, name=f"{own.name}.diff"), replace(blank, name=f"{own.name}.ratio")
-    if a is not None and b is not None:
-        difference, ratio = replace(difference, estimate=a - b), replace(ratio, estimate=a / b if b else None)
-    a_offsets, b_offsets = _offsets(own, level), _offsets(base, level)
-    if a is None or b is None or a_offsets is None or b_offsets is None:
-        return [replace(measure, reason="one side has no interval") for measure in (difference, ratio)]
-    errors = own.std_error or 0, base.std_error or 0
-    difference = replace(difference, ci=difference_interval(a, a_offsets, b, b_offsets), std_error=math.hypot(*errors))
-    if (ci := ratio_interval(a, a_offsets, b, b_offsets)) is None:
-        return [difference, replace(ratio, reason="the baseline's interval holds 0, or is open; use the difference")]
-    return [difference, replace(ratio, ci=ci, std_error=math.hypot(errors[0], a / b * errors[1]) / abs(b))]
 
 
 COMMAND = Experiment(
     means.COMMAND.quantity,
-    "The first TRACE is the baseline; any may be a result saved as JSON. Assumes independent runs.",
-    ("compare before.json after.csv --reward n=state --check 'n.ratio < 1.05'",),
-    means.COMMAND.records,
+    "The first TRACE is the baseline; any may be a result saved as JSON.",
+    ("compare before.json after.csv --reward n=state --check 'n.ratio < 1.05'", "compare old/ new/ --pool --paired"),
+    (*means.COMMAND.records, PairingOptions),
     dict.fromkeys(("stop", "quantile", "horizon"), ""),
     drive=_comparisons,
     arguments="Trace | Report",

@@ -49,7 +49,11 @@ def _result(name: str, saved: dict[str, Any]) -> Result:
         weighting=saved["weighting"],
         regeneration=saved.get("regeneration"),
         warnings=tuple(ResultWarning(warning["code"], warning["message"]) for warning in saved["warnings"]),
-        measures=tuple(map(_measure, saved["measures"])),
+        measures=tuple(
+            _measure(each)
+            for each in saved["measures"]
+            if saved.get("contender") is None or not each["name"].endswith(".gap")
+        ),
         reading=saved.get("reading"),
         method=saved.get("method"),
         parameters=saved.get("parameters", {}),
@@ -73,5 +77,6 @@ def _measure(saved: dict[str, Any]) -> Measure:
         reward=saved.get("reward"),
         weighting=saved.get("weighting"),
         std_error=number(saved.get("std_error")),
+        kind=saved.get("kind"),
         extras={"definition": str(saved["definition"])} if "definition" in saved else {},
     )

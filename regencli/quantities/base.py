@@ -15,6 +15,7 @@ from regencli.estimators.options import IntervalOptions
 from regencli.marking.marking import StateChoice
 from regencli.options import Options, Trace
 from regencli.results import CycleRows, Interval, Measure, Regeneration, ResultWarning, Span
+from regencli.stretches import Stretches
 from regencli.sums.cutter import Absorb, Collector, CycleCutter, S
 from regencli.sums.table import CycleTable
 from regencli.traces.layout import Layout
@@ -56,6 +57,9 @@ class Findings:
     cycle_log: CycleRows | None = None
     method: str = "regenerative"
     method_reason: str | None = None
+    stretches: Stretches | None = None
+    #: By measure, each unit's share in its error. The units are the same for all.
+    influences: dict[str, Array] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -89,6 +93,8 @@ class Quantity(ABC):
     pilot_rows = 50_000
     #: Whether reducing a window takes longer than reading it, so that even on two cores it is worth threads.
     costly = False
+    #: Whether its result will be set against others.
+    matched = False
 
     def __init__(self, layout: Layout, options: Options) -> None:
         self.options = options
@@ -101,7 +107,7 @@ class Quantity(ABC):
         self.choices = Choices()
         #: By method, what a sequential stop counts.
         self.milestones: dict[str, Milestones] = {}
-        self._run_numbers = 0  # how many have been used
+        self.run_numbers = 0  # how many have been used
 
     @abstractmethod
     def choose(self, pilot: list[Window]) -> Choices: ...
@@ -141,7 +147,7 @@ class Quantity(ABC):
         steps = [collector.collect(window) for collector in self.collectors]
 
         def absorb() -> None:
-            self._run_numbers = max(self._run_numbers, int(window.runs[-1]) + 1)
+            self.run_numbers = max(self.run_numbers, int(window.runs[-1]) + 1)
             for step in steps:
                 step()
 
@@ -149,8 +155,8 @@ class Quantity(ABC):
 
     def merge(self, other: Self) -> None:
         for mine, theirs in zip(self.collectors, other.collectors, strict=True):
-            mine.merge(theirs, self._run_numbers)
-        self._run_numbers += other._run_numbers
+            mine.merge(theirs, self.run_numbers)
+        self.run_numbers += other.run_numbers
 
     def measure(self, name: str, estimate: float | None, ci: Interval | None, **more: Any) -> Measure:
         more.setdefault("weighting", "time" if self.timed else "row")

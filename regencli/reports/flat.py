@@ -9,7 +9,7 @@ from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 from regencli.errors import UsageError
-from regencli.results import ResultSet, worst_outcome
+from regencli.results import Result, ResultSet, worst_outcome
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,12 +32,15 @@ COLUMNS = (
     ),
 )
 #: These follow the quantiles and a command's own fields, so that no earlier column moves.
-LATER_COLUMNS = ("method", "kind", "warmup", "ess", "rhat", "mean_tavc_covariance", "unit")
+_ALWAYS = ("method", "kind", "warmup", "ess", "rhat", "mean_tavc_covariance", "unit")
+LATER_COLUMNS = (*_ALWAYS, "contender", "value_low", "value_high", "baseline_low", "baseline_high", "baseline_share")
 
 
 def measure_records(report: ResultSet) -> tuple[list[str], list[dict[str, Any]]]:
-    """Column names, and rows. Quantiles and a command's own fields follow the fixed columns."""
-    records = []
+    """Column names, and rows. Quantiles and a command's own fields follow the fixed columns; parameters come last."""
+    records: list[dict[str, Any]] = []
+    origins: list[Result] = []
+    extras = {"warmup"} if any(result.method == "batch-means" for result in report.results) else set()
     for result in report.results:
         shared = {name: getattr(result, name) for name in ("source", "group", "rows", "runs", "cycles", "weighting")}
         shared["warnings"] = " ".join(dict.fromkeys(warning.code for warning in result.warnings)) or None
@@ -49,14 +52,27 @@ def measure_records(report: ResultSet) -> tuple[list[str], list[dict[str, Any]]]
             record |= {"measure": measure.name} | _limits("ci", saved["ci"]) | _limits("tavc", saved["tavc_ci"])
             for quantile, numbers in zip(measure.quantiles, saved["quantiles"], strict=True):
                 record |= {quantile.name: numbers["estimate"]} | _limits(quantile.name, numbers["ci"])
-            record |= {"method": result.method} | {key: saved.get(key) for key in LATER_COLUMNS[1:]}
+            record |= {key: saved.get(key) for key in LATER_COLUMNS} | {
+                "method": result.method,
+                "contender": result.contender,
+            }
             labels = {None, measure.label, *(f"{measure.name}.{quantile.name}" for quantile in measure.quantiles)}
             record["outcome"] = worst_outcome(gate for gate in result.gates if gate.measure in labels)
             records.append(
                 {key: " ".join(value) if isinstance(value, list) else value for key, value in record.items()}
             )
-    own = (key for record in records for key in record if key not in LATER_COLUMNS)
-    return list(dict.fromkeys([*COLUMNS, *own, *LATER_COLUMNS])), records
+        origins += [result] * (len(records) - len(origins))
+    own = dict.fromkeys(key for record in records for key in record if key not in LATER_COLUMNS or key in extras)
+    later = [
+        name for name in LATER_COLUMNS if name in _ALWAYS or any(record.get(name) is not None for record in records)
+    ]
+    names = list(dict.fromkeys([*COLUMNS, *sorted(own, key=lambda key: key == "definition"), *later]))
+    parameters = {
+        key: f"parameter.{key}" if key in names else key for each in report.results for key in each.parameters
+    }
+    for record, result in zip(records, origins, strict=True):
+        record |= {parameters[key]: value for key, value in result.parameters.items()}
+    return [*names, *parameters.values()], records
 
 
 def _limits(stem: str, ci: list[float | None] | None) -> dict[str, float | None]:

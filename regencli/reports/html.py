@@ -6,7 +6,8 @@ import base64
 from collections.abc import Iterable
 from html import escape
 
-from regencli.reports.outline import Block, Heading, Paragraph, blocks
+from regencli.reports.blocks import Block, Heading, Paragraph
+from regencli.reports.outline import blocks
 from regencli.reports.words import plain
 from regencli.results import ResultSet
 from regencli.version import __version__

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 
-from regencli.reports.outline import Heading, Paragraph, blocks
+from regencli.reports.blocks import Heading, Paragraph
+from regencli.reports.outline import blocks
 from regencli.results import ResultSet
 
 _ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}

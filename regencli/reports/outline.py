@@ -1,45 +1,18 @@
-"""A report as a list of headings, tables and paragraphs, which the terminal, Markdown and HTML each draw their way."""
+"""A report as a list of blocks."""
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import takewhile
 
-from regencli.reports import words
+from regencli.reports import many, words
+from regencli.reports.blocks import Block, Heading, Paragraph, Table, gate_paragraphs
 from regencli.reports.words import plain
 from regencli.results import Measure, Result, ResultSet
-
-MAX_LISTED = 20  # gates that did not pass, under a table of many results; the table marks them all
-
-
-@dataclass(frozen=True)
-class Heading:
-    text: str
-
-
-@dataclass(frozen=True)
-class Paragraph:
-    text: str
-    #: Leads the text, and sets its colour: warning, error, pass, fail or undecided.
-    tag: str = ""
-
-
-@dataclass(frozen=True)
-class Table:
-    header: tuple[str, ...] | None
-    rows: list[tuple[str, ...]]
-    #: One letter per column: l for text, r for a number, b for the number that matters most.
-    styles: str
-
-
-Block = Heading | Paragraph | Table
 
 
 def blocks(report: ResultSet) -> Iterator[Block]:
     if len(report.results) > 1 and report.command != "states":
-        yield from _compact(report)
+        yield from many.blocks(report.results)
     else:
         for result in report.results:
             yield from _in_full(result, report.command)
@@ -64,19 +37,13 @@ def _in_full(result: Result, command: str) -> Iterator[Block]:
     ]
     advice = None if command == "states" else words.advice(result.measures)
     yield from (Paragraph(text) for text in (words.status(result), *reasons, advice) if text)
-    yield from _gates(result, "")
+    yield from gate_paragraphs(result, "")
     yield from (Paragraph(plain(f"{warning.code}: {warning.message}"), "warning") for warning in result.warnings)
     yield Heading("How the trace was read")
     yield Table(None, list(words.reading_rows(result)), "ll")
     yield from (Paragraph(plain(note)) for note in result.notes)
     for measure in result.measures:
         yield from _estimators(measure)
-
-
-def _gates(result: Result, prefix: str) -> Iterator[Paragraph]:
-    for gate in result.gates:
-        subject = f" for {gate.measure}" if gate.measure and not gate.gate.startswith(gate.measure) else ""
-        yield Paragraph(plain(f"{prefix}{gate.gate}{subject}: {gate.message}."), gate.outcome)
 
 
 def _estimators(measure: Measure) -> Iterator[Block]:
@@ -113,50 +80,3 @@ def _states(result: Result) -> Iterator[Block]:
             if measure.name == name
         ]
         yield Table(("State", "Entries", "Mean cycle", "TAVC", "Error", "Corr.", "Flags"), rows, "lrrbrrl")
-
-
-def _compact(report: ResultSet) -> Iterator[Block]:
-    results = report.results
-    baseline = next((f" against {result.baseline}" for result in results if result.baseline), "")
-    titles, folder = short_titles(results)
-    yield Heading(plain(f"{len(results):,} results" + (f" in {folder}" if folder else "") + baseline))
-    rows: list[tuple[str, ...]] = []
-    for title, result in zip(titles, results, strict=True):
-        measures = [
-            (*row[:3], words.weighting(each)) for each in result.measures for row in words.measure_rows(each)
-        ] or [("", "-", "", "")]
-        remarks = "error" if result.error else words.remarks(result)
-        rows.append((plain(title), *measures[0], "" if result.error else f"{result.cycles:,}", remarks))
-        rows += [("", *row, "", "") for row in measures[1:]]
-    confidence = next((measure.confidence for result in results for measure in result.measures), 0.95)
-    yield Table(
-        ("Trace", "Measure", "Estimate", f"{words.level(confidence)} interval", "", "Cycles", ""), rows, "llbllrl"
-    )
-    titled = list(zip(titles, results, strict=True))
-    yield from (
-        Paragraph(plain(f"{title}: {result.error.message}"), "error") for title, result in titled if result.error
-    )
-    open_gates = [gate for title, result in titled for gate in _gates(result, f"{title}: ") if gate.tag != "pass"]
-    yield from open_gates[:MAX_LISTED]
-    if len(open_gates) > MAX_LISTED:
-        yield Paragraph(f"{len(open_gates) - MAX_LISTED:,} more gates did not pass; --format json lists them all.")
-    by_code: dict[str, dict[str, str]] = {}
-    for title, result in titled:
-        for warning in result.warnings:
-            by_code.setdefault(warning.code, {}).setdefault(title, warning.message)
-    for code, messages in by_code.items():
-        title, message = next(iter(messages.items()))
-        others = f" and {len(messages) - 1:,} more" if len(messages) > 1 else ""
-        yield Paragraph(plain(f"{code} in {title}{others}: {message}"), "warning")
-    if advice := words.advice(tuple(measure for result in results for measure in result.measures)):
-        yield Paragraph(f"The least precise result: {advice[0].lower()}{advice[1:]}")
-    shared = set.intersection(*(set(result.notes) for result in results if not result.error), set(results[-1].notes))
-    yield from (Paragraph(plain(note)) for note in results[-1].notes if note in shared)
-
-
-def short_titles(results: tuple[Result, ...]) -> tuple[list[str], str]:
-    """The results' titles without the folder that they share, and that folder."""
-    paths = [result.source.split(os.sep)[:-1] for result in results]
-    shared = takewhile(lambda names: len(set(names)) == 1, zip(*paths, strict=False))
-    folder = "".join(names[0] + os.sep for names in shared)
-    return [result.title.removeprefix(folder) for result in results], folder

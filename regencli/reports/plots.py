@@ -14,8 +14,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from regencli.charts import Charts, RewardCharts
+from regencli.columns.values import format_value
 from regencli.reports import words
-from regencli.reports.outline import short_titles
+from regencli.reports.many import short_titles
 from regencli.results import Estimate, Measure, Result, ResultSet
 
 BLUE, ORANGE, GREY = "#2463a8", "#d9731a", "#7b8594"
@@ -47,7 +48,9 @@ def figures(report: ResultSet) -> list[tuple[str, bytes]]:
 
 def _drawings(report: ResultSet) -> Iterator[Drawing]:
     results = tuple(result for result in report.results if result.measures)
-    if len(results) > 1 or (results and report.command == "compare"):
+    if len(results) > 1 and (swept := _swept(results)):
+        yield from _sweeps(results, swept)
+    elif len(results) > 1 or (results and report.command == "compare"):
         yield from _forests(results)
     elif results and results[0].charts is not None:
         yield from _analysis(results[0], results[0].charts)
@@ -168,6 +171,48 @@ def _forests(results: tuple[Result, ...]) -> Iterator[Drawing]:
         yield _forest_figure(
             [(title, Estimate(m.estimate, m.ci)) for title, m in own], label, own[0][1].confidence, mark
         )
+
+
+def _swept(results: tuple[Result, ...]) -> str | None:
+    """The numeric parameter with the most values, if the parameters alone tell the results apart."""
+    if len({result.group for result in results}) < len(results):
+        return None
+    numeric = [
+        name
+        for name in results[0].parameters
+        if all(isinstance(each.parameters.get(name), int | float) for each in results)
+    ]
+    return max(numeric, key=lambda name: len({each.parameters[name] for each in results}), default=None)
+
+
+def _sweeps(results: tuple[Result, ...], swept: str) -> Iterator[Drawing]:
+    lines: dict[str, list[Result]] = {}
+    for result in sorted(results, key=lambda result: result.parameters[swept]):
+        others = (f"{name}={format_value(value)}" for name, value in result.parameters.items() if name != swept)
+        lines.setdefault(", ".join(others), []).append(result)
+    labels = dict.fromkeys(own.label for result in results for own in result.measures if not own.name.endswith(".gap"))
+    for label in list(labels)[:MAX_FORESTS]:
+        figure, axes = _figure(3.2)
+        for name, line in lines.items():
+            points = [
+                (each.parameters[swept], own.estimate, *(own.ci or (None, None)))
+                for each in line
+                for own in each.measures
+                if own.label == label
+            ]
+            x, estimate, low, high = np.array(points, float).reshape(-1, 4).T
+            (drawn,) = axes.plot(x, estimate, "o-", markersize=4, label=_short(name) if len(lines) > 1 else None)
+            axes.fill_between(x, low, high, color=drawn.get_color(), alpha=0.18, linewidth=0)
+        gates = {(gate.gate, gate.limit) for each in results for gate in each.gates if gate.measure == label}
+        for text, limit in sorted(each for each in gates if each[1] is not None):
+            axes.axhline(limit, color=GREY, linestyle="--", linewidth=1, label=_short(text))
+        axes.set(title=_short(label), xlabel=_short(swept))
+        axes.xaxis.set_major_locator(
+            MaxNLocator(integer=all(float(each.parameters[swept]).is_integer() for each in results))
+        )
+        if 0 < len(axes.get_legend_handles_labels()[1]) <= 12:
+            axes.legend()
+        yield f"The estimate at each setting, with its {words.level(results[0].measures[0].confidence)} band.", figure
 
 
 def _by_name(result: Result, command: str) -> Iterator[Drawing]:

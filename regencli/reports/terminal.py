@@ -9,7 +9,8 @@ from rich.padding import Padding
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from regencli.reports.outline import Heading, Paragraph, Table, blocks
+from regencli.reports.blocks import Heading, Paragraph, Table
+from regencli.reports.outline import blocks
 from regencli.results import ResultSet
 
 _COLOURS = {"warning": "yellow", "error": "red", "fail": "red", "undecided": "yellow", "pass": "green"}

@@ -79,10 +79,23 @@ def measure_rows(measure: Measure) -> Iterator[tuple[str, str, str, str]]:
     """Label, estimate, interval and relative half-width: of the measure, and then of its quantiles."""
     parts = [(measure.label, measure.estimate, measure.ci)]
     parts += [(f"{measure.label}.{q.name}", q.estimate, q.ci) for q in measure.quantiles]
+    if measure.name.endswith(".diff") and "value" in (levels := measure.extras):
+        for name, side, value in (("baseline", "baseline", "baseline_value"), ("this", "value", "value")):
+            ci = None if levels[f"{side}_low"] is None else (levels[f"{side}_low"], levels[f"{side}_high"])
+            yield plain(f"{measure.label.replace('.diff', '')}, {name}"), *with_interval(levels[value], ci), ""
     for at, (label, estimate, ci) in enumerate(parts):
         whole = at > 0 and all(x is not None and (math.isinf(x) or x == round(x)) for x in (estimate, *(ci or ())))
-        width = "" if ci is None or ci[0] == ci[1] or label.endswith(".diff") else share((ci[1] - ci[0]) / 2, estimate)
-        yield plain(label), *with_interval(estimate, ci, 10 if whole else None), width and f"±{width}"
+        width = (
+            ""
+            if ci is None or ci[0] == ci[1] or measure.name.endswith((".diff", ".gap"))
+            else share((ci[1] - ci[0]) / 2, estimate)
+        )
+        shown = (
+            (number(estimate), "exact")
+            if ci and ci[0] == ci[1] and not at
+            else with_interval(estimate, ci, 10 if whole else None)
+        )
+        yield plain(label), *shown, width and f"±{width}"
 
 
 def weighting(measure: Measure) -> str:
@@ -151,7 +164,9 @@ def status(result: Result) -> str | None:
 def remarks(result: Result) -> str:
     """A few words for a row of a compact table."""
     codes = dict.fromkeys(warning.code for warning in result.warnings)
-    return ", ".join(filter(None, ["interrupted" * result.interrupted, worst_outcome(result.gates), *codes]))
+    outcome = worst_outcome(gate for gate in result.gates if gate.kind == "check" or result.contender is not False)
+    standing = {None: "", True: "contender", False: "ruled out"}[result.contender]
+    return ", ".join(filter(None, ["error" * bool(result.error), standing, outcome, *codes]))
 
 
 def skipped_note(count: int) -> str:

@@ -95,7 +95,7 @@ def test_compare_by_hand_and_with_simultaneous_intervals():
     (alone,) = regencli.compare(base, other, **options).results
     assert [(own.name, own.estimate) for own in alone.measures] == [("reward.diff", 2), ("reward.ratio", 3)]
     assert alone.measures[0].ci[1] - 2 == pytest.approx(math.sqrt(2) * HALF_WIDTH)
-    assert "independent runs" in alone.notes[0]
+    assert "--paired" in alone.notes[0]
     assert any("In the baseline" in warning.message for warning in alone.warnings)
     first, _ = regencli.compare(base, other, other, **options).results
     assert first.measures[0].ci[1] - 2 == pytest.approx(2.241403 * math.sqrt(0.12))

@@ -5,7 +5,7 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from tests.study import auto, edges, means, methods, workflows
+from tests.study import auto, edges, experiments, means, methods, workflows
 
 SECTIONS = {
     "auto": auto.without_options,
@@ -22,6 +22,9 @@ SECTIONS = {
     "tails": edges.far_quantiles,
     "bias": edges.bias,
     "papers": edges.papers,
+    "paired": experiments.paired,
+    "joint": experiments.joint,
+    "ranking": experiments.ranking,
     "marking": methods.marking,
     "sets": methods.return_set_gains,
     "quantities": methods.quantities,

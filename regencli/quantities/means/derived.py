@@ -31,11 +31,20 @@ class Linearised:
     estimate: float
     influence: Array
     weights: Array
+    #: Its derivative in each reward's centred and scaled mean; and its value where those are all 0, to first order.
+    slopes: Array
+    constant: float
 
     @classmethod
     def of(cls, method: Method, at: int, estimate: float) -> Linearised:
-        fit = method.fit(at)
-        return cls(estimate, fit.z * (method.scales[at] / fit.total), fit.tau / fit.total)
+        fit, slopes = method.fit(at), (np.arange(len(method.scales)) == at) * method.scales[at]
+        return cls(
+            estimate,
+            fit.z * (method.scales[at] / fit.total),
+            fit.tau / fit.total,
+            slopes,
+            fit.centre * method.scales[at],
+        )
 
 
 @dataclass(frozen=True)
@@ -94,7 +103,13 @@ def derived(text: str, method: Method, known: dict[str, Linearised]) -> Measure:
         np.abs(terms).max(), 1e-300
     ):
         return replace(measure, estimate=value, reason="it does not vary")
-    known[name] = own = Linearised(value, influence, np.mean([part.weights for part in parts.values()], axis=0))
+    known[name] = own = Linearised(
+        value,
+        influence,
+        np.mean([part.weights for part in parts.values()], axis=0),
+        slopes @ np.array([part.slopes for part in parts.values()]),
+        value + float(slopes @ [part.constant - part.estimate for part in parts.values()]),
+    )
     residuals = method.errors(RatioFit(0.0, influence / size, own.weights), influence[:0], influence[:0])[0]
     low, high = interval(0.0, residuals, method.resampling)
     return replace(

@@ -145,7 +145,7 @@ class Means(Quantity):
         findings = method.findings
         findings.method_reason = reason
         known: dict[str, Linearised] = {}
-        idle = {}
+        idle, linearised = {}, self.own.derive or self.matched or self.intervals.joint
         for at, item in enumerate(self.rewards.items):
             if item.at is not None and item.at.startswith("\0"):
                 continue
@@ -156,7 +156,7 @@ class Means(Quantity):
             findings.warnings += assumptions.of_quantiles(measure)
             if measure.estimate is not None:
                 findings.warnings += self.opinions.warnings(item, measure)
-                known |= {item.label: Linearised.of(method, at, measure.estimate)} if self.own.derive else {}
+                known |= {item.label: Linearised.of(method, at, measure.estimate)} if linearised else {}
         if not findings.measures:
             raise NotEnoughDataError(
                 "no column varies, so there is nothing to estimate. Check the trace.", "no-measure"
@@ -164,6 +164,11 @@ class Means(Quantity):
         for text in self.own.derive:
             findings.measures.append(
                 replace(derived(text, method, known), kind="derived", warmup=findings.measures[0].warmup)
+            )
+        findings.influences = {label: each.influence for label, each in known.items()}
+        if self.matched and blocks is not None:
+            findings.stretches = blocks.stretches(
+                {label: (each.constant, each.slopes) for label, each in known.items()}
             )
         if self.own.horizon and any(
             each.estimators["meketon_heidelberger"].estimate is None for each in findings.measures if each.estimators

@@ -1,0 +1,1 @@
+"""Commands that set several systems against each other, or start the simulator themselves."""

@@ -1,0 +1,86 @@
+"""Paired comparisons, joint intervals and rankings."""
+
+import numpy as np
+import pyarrow as pa
+
+import regencli
+from tests import models
+from tests.study.harness import covers, first, header, percent, repeat, row
+
+
+def paired(runs):
+    header(
+        "Service 3% slower, ρ=0.7",
+        "Difference",
+        "Ratio",
+        "Width over unpaired",
+        "Found",
+        "Found unpaired",
+        "Pointed out",
+    )
+    slow, fast = (models.shared_wait(0.7, each) for each in (1.03, 1))
+    for count, customers in ((1, 20_000), (1, 100_000), (10, 5000), (40, 1000)):
+
+        def experiment(rng, count=count, customers=customers):
+            sides = zip(*(models.shared_queues(rng, customers, 0.7, (1, 1.03)) for _ in range(count)), strict=True)
+            traces = [models.with_runs(list(side)) for side in sides]
+            own, apart = (first(regencli.compare, traces, paired=each) for each in (True, False))
+            (difference, ratio), unpaired = own.measures, apart.measures[0]
+            return (
+                covers(difference.ci, slow - fast),
+                covers(ratio.ci, slow / fast),
+                np.ptp(difference.ci) / np.ptp(unpaired.ci),
+                difference.ci[0] > 0,
+                unpaired.ci[0] > 0,
+                "--paired" in " ".join(apart.notes),
+            )
+
+        found = repeat(name := f"{count} of {customers:,} customers", runs, experiment).T
+        row(name, *map(percent, found[:2]), f"{np.median(found[2]):.2f}", *map(percent, found[3:]))
+
+
+def joint(runs):
+    header("Eight measures", "All hold", "Without `--joint`", "Width over single")
+    tails = {f"over{k}=state > {k}": 0.5 ** (k + 1) for k in range(7)} | {"state": 1}
+    cases = {
+        "M/M/1 and its tails, time 40,000": (
+            lambda rng: models.mm1(rng, 40_000),
+            {"reward": list(tails)},
+            list(tails.values()),
+        ),
+        "Independent AR(1), 10,000 rows": (
+            lambda rng: pa.table({f"x{k}": models.ar1(rng, 10_000)["x"] for k in range(8)}),
+            {},
+            [0] * 8,
+        ),
+    }
+    for name, (trace_of, options, truths) in cases.items():
+
+        def experiment(rng, trace_of=trace_of, options=options, truths=truths):
+            trace = trace_of(rng)
+            both = [first(regencli.analyze, trace, joint=each, **options).measures for each in (True, False)]
+            held = [all(covers(own.ci, truth) for own, truth in zip(each, truths, strict=True)) for each in both]
+            return *held, np.ptp(both[0][0].ci) / np.ptp(both[1][0].ci)
+
+        found = repeat(name, runs, experiment).T
+        row(name, *map(percent, found[:2]), f"{np.median(found[2]):.2f}")
+
+
+def ranking(runs):
+    header("Five queues, 10,000 customers", "Paired", "The best contends", "Mean contenders")
+    for name, step in (("All tie", 0), ("Each 1% slower", 0.01), ("Each 5% slower", 0.05)):
+        for shared in (False, True) if step else (False,):
+
+            def experiment(rng, step=step, shared=shared):
+                slowdowns = 1 + step * np.arange(5)
+                together = models.shared_queues(rng, 10_000, 0.7, slowdowns)
+                traces = (
+                    together if shared else [models.shared_queues(rng, 10_000, 0.7, [each])[0] for each in slowdowns]
+                )
+                found = regencli.rank(traces, minimize="wait", paired=shared).results
+                return any(each.contender and each.source == "<table 1>" for each in found), sum(
+                    each.contender for each in found
+                )
+
+            found = repeat(f"{name} {shared}", runs, experiment).T
+            row(name, "yes" if shared else "no", percent(found[0]), f"{found[1].mean():.1f}")
