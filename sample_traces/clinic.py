@@ -1,0 +1,30 @@
+"""A walk-in clinic: each patient's wait in minutes, with Poisson arrivals and exponential consultations.
+
+Patients come at 0.35 a minute and take 10 minutes. With 4, 5, 6 and 7 staff the mean wait is 14.8, 2.52, 0.710 and
+0.218.
+"""
+
+import argparse
+import heapq
+import itertools
+import random
+import sys
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--staff", type=int, default=5)
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--patients", type=int, help="Default: it never ends.")
+    arguments = parser.parse_args()
+    draw, now, free_at = random.Random(arguments.seed).expovariate, 0.0, [0.0] * arguments.staff
+    sys.stdout.write("wait\n")
+    for _ in itertools.islice(itertools.count(), arguments.patients):
+        now += draw(0.35)
+        start = max(now, free_at[0])
+        heapq.heapreplace(free_at, start + draw(0.1))
+        sys.stdout.write(f"{start - now:.4f}\n")
+
+
+if __name__ == "__main__":
+    main()
