@@ -1,5 +1,6 @@
 import os
 
+import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -15,3 +16,15 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    from distributed import Client, LocalCluster
+
+    settings = {"dashboard_address": None, "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
+    with (
+        LocalCluster(n_workers=1, host="127.0.0.1", local_directory=tmp_path / "dask", **settings) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client

@@ -8,8 +8,9 @@ import os
 import pickle
 import pkgutil
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
+from functools import partial
 from typing import Any
 
 from regencli.engine.conclude import failed
@@ -32,6 +33,13 @@ _INSTALL = (
 def run_on_cluster(jobs: list[Job], address: str, portable: bool) -> Iterator[list[Result | InputSums]]:
     if not portable:
         raise UsageError("--scheduler needs files that the workers can open, not standard input or a table in memory.")
+    with connected(address) as each_result:
+        yield from each_result([partial(_work_if_seen, job, _files_of(job)) for job in jobs])
+
+
+@contextlib.contextmanager
+def connected(address: str) -> Iterator[Callable[[Sequence[Callable[[], Any]]], Iterator[Any]]]:
+    """Gives a function from tasks to their results, in order. A task that is lost with its worker is run again."""
     try:
         from distributed import Client, KilledWorker
     except ImportError:
@@ -46,11 +54,7 @@ def run_on_cluster(jobs: list[Job], address: str, portable: bool) -> Iterator[li
     with client:
         try:
             _check_workers(client, where)
-            # A task lost with its worker is run again elsewhere by the scheduler; jobs have no side effects.
-            futures = client.map(_task(), [pickle.dumps((job, _files_of(job))) for job in jobs], pure=False)
-            futures.reverse()
-            while futures:
-                yield pickle.loads(_awaited(client, futures.pop()))
+            yield partial(_each_result, client)
         except TimeoutError:
             raise InputError(f"There are no workers at {where}. Start some.", "unreachable-scheduler") from None
         except (OSError, CancelledError, KilledWorker, ImportError, RuntimeError) as error:
@@ -81,11 +85,13 @@ def _task() -> Callable[[bytes], bytes]:
     expected = FINGERPRINT
 
     def regencli_job(payload: bytes) -> bytes:
-        from regencli.engine import cluster, fingerprint
+        import pickle
+
+        from regencli.engine import fingerprint
 
         if expected != fingerprint.FINGERPRINT:
             raise ImportError("a worker has another version of regencli")
-        return cluster.work_on_worker(payload)
+        return pickle.dumps(pickle.loads(payload)())
 
     return regencli_job
 
@@ -98,12 +104,17 @@ def _files_of(job: Job) -> list[str]:
     return [path for path in paths if os.access(path, os.R_OK)]
 
 
-def work_on_worker(payload: bytes) -> bytes:
-    job, files = pickle.loads(payload)
+def _work_if_seen(job: Job, files: list[str]) -> list[Result | InputSums]:
     if unseen := [path for path in files if not os.access(path, os.R_OK)]:
         problem = f"the workers cannot see {quoted(unseen[0], 200)}, though this machine can. Put it on shared storage"
-        return pickle.dumps([failed(job.source.name, InputError(f"{problem}, under the same path.", "unreadable"))])
-    return pickle.dumps(work(job))
+        return [failed(job.source.name, InputError(f"{problem}, under the same path.", "unreadable"))]
+    return work(job)
+
+
+def _each_result(client: Any, tasks: Sequence[Callable[[], Any]]) -> Iterator[Any]:
+    futures = client.map(_task(), list(map(pickle.dumps, tasks)), pure=False)[::-1]
+    while futures:
+        yield pickle.loads(_awaited(client, futures.pop()))
 
 
 def _awaited(client: Any, future: Any) -> bytes:

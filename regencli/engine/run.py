@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -36,6 +37,8 @@ class Caller:
     monitor: ReadMonitor = field(default_factory=ReadMonitor)
     on_estimate: Callable[[Result], None] | None = None
     may_spawn: bool = False
+    #: Gets each setting's result so far, and the seconds that seem to be left.
+    on_round: Callable[[list[Result], float], None] | None = None
 
 
 @dataclass(frozen=True)
@@ -130,7 +133,8 @@ def run(
     """The results, and the files skipped. Faults of single inputs are results; wrong usage is raised."""
     for check in options[GateOptions].check:
         Check.parse(check)
-    refuse_overwriting(traces, options, isinstance(command, Experiment))
+    files = [each for each in traces if os.path.isfile(str(each))] or [os.devnull] if command.starts_program else traces
+    refuse_overwriting(files, options, isinstance(command, Experiment))
     analysis = Analysis(
         command.quantity, options, caller, "pool" not in command.refused and not options[GateOptions].stop
     )

@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 
+import numpy as np
+
 from regencli.engine.declared import with_declared
 from regencli.engine.groups import group_label, parameter_value
 from regencli.engine.options import GateOptions, InputOptions
@@ -200,6 +202,12 @@ class Scan:
             summary.quantity = pilot_run.quantity
             yield summary, window
 
+    @property
+    def is_one_run(self) -> bool:
+        """Whether no column can cut it into runs or groups."""
+        options = self._options
+        return not (self._layout.run or self._layout.by or options.split_on_reset or options.missing == "split")
+
     def warn(self, warning: ResultWarning) -> None:
         self._warnings.append(warning)
 
@@ -259,15 +267,18 @@ def scan(
             else:
                 # On two cores, reading keeps one busy and a plain reduction the other; more only get in the way.
                 threads = settings.threads if settings.threads > 2 or opened.template.costly else 1
-                for absorb in in_order(_reductions(opened), threads):
+                for absorb in in_order(_reductions(opened, source.length), threads):
                     absorb()
             summaries += opened.summaries()
         return summaries
 
 
-def _reductions(opened: Scan) -> Iterator[Callable[[], Absorb]]:
+def _reductions(opened: Scan, length: float | None) -> Iterator[Callable[[], Absorb]]:
     for summary, window in opened.windows():
         assert summary.quantity is not None
+        if length is not None:
+            kept = int(np.searchsorted(window.ages(), length))
+            summary.rows, window = summary.rows - window.size + kept, window.part(0, kept)
         rows = max(MAX_WINDOW_CELLS // max(summary.quantity.width, 1), 1)
         for first in range(0, window.size, rows):
             yield partial(summary.quantity.collect, window.part(first, first + rows))

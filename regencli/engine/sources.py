@@ -45,6 +45,9 @@ class Source:
     parts: tuple[Source, ...] = ()
     #: What its path says; None if that does not fit `--name-pattern`.
     columns: Mapping[str, str] | None = field(default_factory=dict)
+    #: Of a file that is still being written: how many bytes to read, and how much simulated time of them to use.
+    size: int | None = None
+    length: float | None = None
 
     @contextlib.contextmanager
     def opened(self, options: FormatOptions, monitor: ReadMonitor, expected: Expectations) -> Iterator[Reader]:
@@ -54,7 +57,9 @@ class Source:
         if self.parts:
             opening = open_parts([(part.name, partial(part.opened, options, monitor, expected)) for part in self.parts])
         else:
-            opening = open_trace(self.trace, options, monitor, replace(expected, doubtful=self.doubtful))
+            opening = open_trace(
+                self.trace, options, monitor, replace(expected, doubtful=self.doubtful, size=self.size)
+            )
         with opening as reader:
             yield WithConstants(reader, named) if named else reader
 

@@ -41,8 +41,9 @@ def open_trace(trace: Trace, options: FormatOptions, monitor: ReadMonitor, expec
             return
         try:
             file = _standard_input() if trace == STDIN else stack.enter_context(open(trace, "rb", buffering=0))
-            path = trace if trace != STDIN and os.path.isfile(trace) else None
+            path = trace if trace != STDIN and os.path.isfile(trace) and expected.size is None else None
             stream = streams.read_descriptor(file.fileno(), monitor)
+            stream = stream if expected.size is None else streams.first_bytes(stream, expected.size)
             reader = _open_stream(Opening(b"", stream, path, options, expected, monitor, stack))
         except OSError as error:
             advice = "Check the path." if isinstance(error, FileNotFoundError) else "Check the file and its rights."

@@ -60,6 +60,8 @@ class Expectations:
     doubtful: bool = False
     #: The words of the options. What a path says becomes a column only if it is among them.
     words: frozenset[str] = frozenset()
+    #: The file is still being written, and only so many bytes of it count.
+    size: int | None = None
 
 
 @dataclass(frozen=True)

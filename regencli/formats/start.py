@@ -62,3 +62,13 @@ def _refuse_long_lines(start: bytes) -> None:
     for number, line in enumerate(start.splitlines(), 1):
         if len(line) > MAX_LINE_BYTES:
             raise InputError(f"line {number}: {LONG_LINE}")
+
+
+def is_line_by_line_text(start: bytes) -> bool:
+    """Whether the first lines of such a file are a trace of their own: it is not binary, packed or one JSON value."""
+    return not (
+        b"\0" in start
+        or _is_binary(start)
+        or streams.compression_of(start)
+        or re.match(rb"\s*(?:\[\s*\{|\{\s*\n)", start)
+    )

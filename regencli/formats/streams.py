@@ -63,6 +63,13 @@ def read_descriptor(descriptor: int, monitor: ReadMonitor) -> Stream:
     monitor.tick(done, size)  # Ctrl-C also ends the simulator, and that end of input is no complete trace
 
 
+def first_bytes(stream: Stream, count: int) -> Stream:
+    for chunk in stream:
+        yield chunk[:count]
+        if (count := count - len(chunk)) <= 0:
+            return
+
+
 def peek(stream: Stream, enough: Callable[[bytes], bool]) -> tuple[bytes, bool, Stream]:
     """The start of a stream, whether that is all of it, and the stream again from its start."""
     start, ended = b"", False

@@ -32,6 +32,8 @@ class Command:
     refused: Mapping[str, str] = field(default_factory=dict)
     #: Its result is a table of cycles, not measures.
     lists_cycles: bool = False
+    #: Its arguments are a program's command line, not traces.
+    starts_program: bool = False
 
 
 @dataclass(frozen=True)

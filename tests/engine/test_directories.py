@@ -154,18 +154,6 @@ def test_an_unreachable_scheduler_is_a_clear_error(tmp_path):
     assert "Cannot reach the Dask scheduler" in done.stderr
 
 
-@pytest.fixture
-def cluster(tmp_path):
-    from distributed import Client, LocalCluster
-
-    settings = {"dashboard_address": None, "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
-    with (
-        LocalCluster(n_workers=1, host="127.0.0.1", local_directory=tmp_path / "dask", **settings) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
-        yield client
-
-
 def test_an_unfit_cluster_is_explained_and_left_running(tmp_path, cluster):
     def refusal():
         done = cli("analyze", saved(tmp_path, text()), "--scheduler", cluster.scheduler.address)
