@@ -12,7 +12,7 @@ from typing import Unpack
 
 import regencli.keywords as keywords
 from regencli.calling import Report, call
-from regencli.options import Trace
+from regencli.options import Path, Trace
 from regencli.results import Measure, Result
 
 # What follows is written by `make generated`.
@@ -28,6 +28,7 @@ __all__ = [
     "hitting",
     "moments",
     "rank",
+    "run",
     "spectrum",
     "states",
     "value",
@@ -60,6 +61,12 @@ def rank(*traces: Trace | Report | Sequence[Trace | Report], **options: Unpack[k
     """Which of several systems may be the best. A system is a TRACE or a group. A --check is a constraint: a system
     that fails it is no contender."""
     return call("rank", traces, options)
+
+
+def run(*traces: Path | Sequence[Path], **options: Unpack[keywords.RunKeywords]) -> Report:
+    """Start a simulator, until the answer is precise enough. In COMMAND, {seed} is 1, 2, ..., {NAME} a parameter,
+    and {out} a file to write in place of standard output."""
+    return call("run", traces, options)
 
 
 def spectrum(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.SpectrumKeywords]) -> Report:

@@ -52,12 +52,12 @@ def execute(name: str, traces: Sequence[Trace], options: Options, invocation: st
 
 def call(command: str, given: Sequence[Any], keyword_arguments: Mapping[str, Any]) -> Report:
     traces = [trace for item in given for trace in (item if isinstance(item, list | tuple) else [item])]
-    if not traces:
+    if not traces and not command_named(command).starts_program:
         raise UsageError(f"{command}() needs a trace: a path, a pandas DataFrame, or an Arrow table or stream.")
     options = options_for(command, keyword_arguments)
     shown = [_shown(trace) for trace in traces] + [f"{key}={_shown(item)}" for key, item in keyword_arguments.items()]
     report = execute(command, traces, options, f"regencli.{command}({', '.join(shown)})", Caller())
-    is_directory = isinstance(traces[0], str | os.PathLike) and os.path.isdir(traces[0])
+    is_directory = any(isinstance(first, str | os.PathLike) and os.path.isdir(first) for first in traces[:1])
     result = report.results[0]
     if (
         len(report.results) == 1

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from importlib import import_module
 from typing import Any
 
+from regencli.config import ConfigOptions, configured
 from regencli.engine.options import GateOptions, InputOptions
 from regencli.errors import UsageError, quoted
 from regencli.estimators.options import IntervalOptions
@@ -23,6 +24,7 @@ COMMANDS = {
     "states": ("quantities.states", "Rank the states that could serve as the return state."),
     "compare": ("experiments.compare", "Differences and ratios against a baseline."),
     "rank": ("experiments.rank", "Which of several systems may be the best."),
+    "run": ("experiments.running.command", "Start a simulator, until the answer is precise enough."),
     "spectrum": ("quantities.spectrum", "The spectral density: at which time scales a reward varies."),
     "hitting": ("quantities.hitting", "How long until a set of states is first hit."),
     "value": ("quantities.value", "Discounted or relative values of states."),
@@ -31,7 +33,7 @@ COMMANDS = {
 }
 SHARED: tuple[type[Record], ...] = (
     *(RewardOptions, MarkingOptions, TraceOptions, LogOptions, FormatOptions),
-    *(IntervalOptions, GateOptions, InputOptions, OutputOptions, ChartOptions),
+    *(IntervalOptions, GateOptions, InputOptions, ConfigOptions, OutputOptions, ChartOptions),
 )
 
 
@@ -58,6 +60,10 @@ def options_for(name: str, given: Mapping[str, Any]) -> Options:
     """From loosely typed keyword arguments. None means not given."""
     given = {"from_state" if key in ("from", "from_") else key: item for key, item in given.items() if item is not None}
     taken = options_taken(name)
+    if "config" in given:
+        saved = configured(taken["config"].value_of(given["config"]), name, COMMANDS, options_taken)
+        flags = [(taken[key], value) for key, value in given.items() if key in taken and value is not False]
+        given = {key: value for key, value in saved.items() if not _gives_way(taken[key], value, flags)} | given
     for key in given:
         if key not in taken:
             _refuse_unless_idle(name, key, given[key])
@@ -67,6 +73,11 @@ def options_for(name: str, given: Mapping[str, Any]) -> Options:
         if own.required and own.name not in options.given():
             raise UsageError(f"{name} needs {flag(own.name)} {own.type.metavar}. See 'regencli {name} --help'.")
     return options
+
+
+def _gives_way(own: Option, value: Any, flags: list[tuple[Option, Any]]) -> bool:
+    """Whether an option from a config file cannot be used with one of the flags."""
+    return any(flag.name in own.clashes(value) or own.name in flag.clashes(given) for flag, given in flags)
 
 
 def _refuse_unless_idle(name: str, key: str, value: Any) -> None:

@@ -114,6 +114,10 @@ class _InputOptions(TypedDict, total=False):
     scheduler: str
 
 
+class _ConfigOptions(TypedDict, total=False):
+    config: Path
+
+
 class _OutputOptions(TypedDict, total=False):
     format: Literal["table", "json", "csv", "markdown", "junit"]
     output: Path
@@ -134,6 +138,15 @@ class _PairingOptions(TypedDict, total=False):
 class _RankingOptions(TypedDict, total=False):
     minimize: str
     maximize: str
+
+
+class _RunOptions(TypedDict, total=False):
+    command: Iterable[str | Path]
+    param: str | Iterable[str] | Mapping[str, Any]
+    runs: int
+    max_runs: int
+    timeout: float
+    keep: Path
 
 
 class _SpectrumOptions(TypedDict, total=False):
@@ -173,6 +186,7 @@ class _Shared(
     _IntervalOptions,
     _GateOptions,
     _InputOptions,
+    _ConfigOptions,
     _OutputOptions,
     _ChartOptions,
 ): ...
@@ -191,6 +205,11 @@ class CompareKeywords(_Shared, _MeasureOptions, _RatioOptions, _MeanOptions, _Pa
 
 
 class RankKeywords(_Shared, _MeasureOptions, _RatioOptions, _MeanOptions, _RankingOptions, _PairingOptions): ...
+
+
+class RunKeywords(
+    _Shared, _RunOptions, _MeasureOptions, _RatioOptions, _MeanOptions, _RankingOptions, _PairingOptions
+): ...
 
 
 class SpectrumKeywords(_Shared, _SpectrumOptions): ...

@@ -41,6 +41,8 @@ class ValueType:
     read: Callable[[str], Any] = str
     choices: tuple[str, ...] = ()
     may_be_blank: bool = False
+    #: Spells an entry of a mapping.
+    pair: Callable[[str, Any], str] = "{}={}".format
 
 
 SWITCH = ValueType("", "bool")
@@ -51,6 +53,7 @@ STATE = ValueType("STATE", "State")
 MOMENT = ValueType("T", "Moment")
 INPUT_FILE = ValueType("FILE", "Path")
 INPUT_TRACE = ValueType("FILE", "Trace")  # a path, or a table in memory
+ARGUMENTS = ValueType("COMMAND", "Iterable[str | Path]")
 OUTPUT_PATH = ValueType("FILE", "Path")
 
 
@@ -117,10 +120,12 @@ class Option:
             return bool(given)
         if self.type is INPUT_TRACE and not isinstance(given, str | os.PathLike):
             return given
+        if self.type is ARGUMENTS:
+            return tuple(map(str, given if isinstance(given, list | tuple) else [given]))
         if not self.repeatable:
             return self._one_value(given)
         if isinstance(given, Mapping):
-            given = [f"{key}={item}" for key, item in given.items()]
+            given = [self.type.pair(key, item) for key, item in given.items()]
         if self.type in (COLUMN, NAMED_EXPRESSION) and len(getattr(given, "shape", ())):
             raise UsageError(f"{self.name} takes the name of a column, or an expression; not the column's values.")
         several = hasattr(given, "__iter__") and not isinstance(given, str)
@@ -134,6 +139,9 @@ class Option:
             return self.type.read(text)
         except ValueError as error:
             raise UsageError(f"{flag(self.name)} {error}, not {quoted(text)}.") from None
+
+    def clashes(self, value: Any) -> tuple[str, ...]:
+        return self.excludes + self.rules_out.get(str(value), ((), ""))[0]
 
     def is_set(self, value: Any) -> bool:
         return value is not None and (self.default is None or value != self.default)

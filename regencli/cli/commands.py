@@ -29,8 +29,10 @@ class _Command(click.Command):
             return
         name = str(self.name)
         command, taken = command_named(name), options_taken(name)
-        self.help = f"{self.short_help} {command.description}\n\n{_TRACES}\n\n{_examples(command.examples)}"
-        self.params = [click.Argument(["traces"], nargs=-1, type=FileType(), metavar="[TRACE]...")]
+        said, metavar = ("", "-- COMMAND...") if command.starts_program else (f"{_TRACES}\n\n", "[TRACE]...")
+        self.help = f"{self.short_help} {command.description}\n\n{said}{_examples(command.examples)}"
+        self.params = [click.Argument(["traces"], nargs=-1, type=FileType(), metavar=metavar)]
+        taken.pop("command", None)  # which is for config files
         self.params += [
             Flag(own, record.heading) for record in records_of(name) for own in declared(record) if own.name in taken
         ]
@@ -41,7 +43,7 @@ class _Command(click.Command):
             return super().parse_args(ctx, list(args))
         except click.NoSuchOption:
             taken = options_taken(str(self.name))
-            self.params += [Flag(own) for name, own in every_option().items() if name not in taken]
+            self.params += [Flag(own) for name, own in every_option().items() if name not in (*taken, "command")]
             return super().parse_args(ctx, args)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:

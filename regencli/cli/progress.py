@@ -11,6 +11,14 @@ from regencli.reports import words
 from regencli.results import Result
 
 DELAY = 0.5  # seconds; a shorter read is over before a bar could be taken in
+MOST_LINES = 20
+
+
+def _estimate(result: Result) -> str:
+    if not result.measures:
+        return ""
+    label, estimate, ci, width = next(words.measure_rows(result.measures[0]))
+    return f"{label[:20]} = {estimate} ({ci}) {width}"
 
 
 class Display:
@@ -19,6 +27,7 @@ class Display:
         self._began = time.monotonic()
         self._bar: Any = None
         self._task: Any = None
+        self._lines: list[Any] = []
 
     def __enter__(self) -> Self:
         return self
@@ -32,8 +41,17 @@ class Display:
             self._update(completed=done, total=total)
 
     def estimate(self, result: Result) -> None:
-        label, estimate, ci, width = next(words.measure_rows(result.measures[0]))
-        self._update(description=f"{label[:20]} = {estimate} ({ci}) {width}, {result.cycles:,} cycles", refresh=True)
+        self._update(description=f"{_estimate(result)}, {result.rows:,} rows", refresh=True)
+
+    def round(self, results: list[Result], seconds_left: float) -> None:
+        """A line for each setting, below one for the time."""
+        self._update(description=f"About {max(seconds_left, 1):,.0f} s left")
+        for at, result in enumerate(results[:MOST_LINES] if self._bar is not None else ()):
+            said = f"{words.plain(result.setting)[:24]} {_estimate(result)} {words.remarks(result)}"
+            if at == len(self._lines):
+                self._lines.append(self._bar.add_task("", total=1))
+            needed = max((gate.run_factor or 1 for gate in result.gates if gate.kind == "precision"), default=1)
+            self._bar.update(self._lines[at], description=said.strip(), completed=1 / max(needed, 1), refresh=True)
 
     def _update(self, **changes: Any) -> None:
         if not self._wanted:

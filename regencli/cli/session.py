@@ -61,8 +61,10 @@ def _report(command: str, traces: Sequence[str], options: Options) -> ResultSet 
         and (options[GateOptions].stop or list(traces) in ([], ["-"]))
         and not command_named(command).lists_cycles
     )
-    with Display() as display, _first_interrupt_noted(from_pipe) as interrupt:
-        caller = Caller(ReadMonitor(display.progress, interrupt), display.estimate, may_spawn=True)
+    with Display() as display, _first_interrupt_noted(from_pipe or command_named(command).starts_program) as interrupt:
+        caller = Caller(
+            ReadMonitor(display.progress, interrupt), display.estimate, may_spawn=True, on_round=display.round
+        )
         try:
             report = execute(command, traces, options, invocation, caller)
         except ReadingInterruptedError:

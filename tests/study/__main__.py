@@ -25,6 +25,7 @@ SECTIONS = {
     "paired": experiments.paired,
     "joint": experiments.joint,
     "ranking": experiments.ranking,
+    "run": experiments.simulators,
     "marking": methods.marking,
     "sets": methods.return_set_gains,
     "quantities": methods.quantities,

@@ -1,11 +1,18 @@
 """Paired comparisons, joint intervals and rankings."""
 
+import math
+import sys
+
 import numpy as np
 import pyarrow as pa
 
 import regencli
 from tests import models
 from tests.study.harness import covers, first, header, percent, repeat, row
+from tests.support import SAMPLES
+
+_BUSY = 3.5**5 / 120 / 0.3  # Erlang's C formula for 5 staff and a load of 3.5
+CLINIC_WAIT = _BUSY / (_BUSY + sum(3.5**k / math.factorial(k) for k in range(5))) / (0.5 - 0.35)
 
 
 def paired(runs):
@@ -84,3 +91,21 @@ def ranking(runs):
 
             found = repeat(f"{name} {shared}", runs, experiment).T
             row(name, "yes" if shared else "no", percent(found[0]), f"{found[1].mean():.1f}")
+
+
+def simulators(runs):
+    """Each experiment starts processes, so there are fewer of them."""
+    header("`run`, clinic with 5 staff", "Precision", "Coverage", "Median runs", "Median rows")
+    clinic = [sys.executable, "-S", str(SAMPLES / "clinic.py"), "--seed", "{seed}"]
+    for name, more, precision in (
+        ("Endless", [], "10%"),
+        ("Endless", [], "4%"),
+        ("5,000 patients a run", ["--patients", "5000"], "10%"),
+    ):
+
+        def experiment(rng, more=more, precision=precision):
+            found = first(regencli.run, [*clinic, *more], precision=precision, seed=int(rng.integers(2**40)), jobs=1)
+            return covers(found.measures[0].ci, CLINIC_WAIT), found.runs, found.rows
+
+        found = repeat(f"{name} {precision}", max(runs // 2, 1), experiment).T
+        row(name, precision, percent(found[0]), *(f"{np.median(each):,.0f}" for each in found[1:]))
