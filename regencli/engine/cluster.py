@@ -10,6 +10,7 @@ import pkgutil
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -17,6 +18,7 @@ from regencli.engine.conclude import failed
 from regencli.engine.fingerprint import FINGERPRINT
 from regencli.engine.jobs import Job, work
 from regencli.engine.scan import InputSums
+from regencli.engine.splitting import in_pieces, plan_for
 from regencli.errors import InputError, UsageError, quoted
 from regencli.options import INPUT_FILE, INPUT_TRACE
 from regencli.results import Result
@@ -33,13 +35,42 @@ _INSTALL = (
 def run_on_cluster(jobs: list[Job], address: str, portable: bool) -> Iterator[list[Result | InputSums]]:
     if not portable:
         raise UsageError("--scheduler needs files that the workers can open, not standard input or a table in memory.")
-    with connected(address) as each_result:
-        yield from each_result([partial(_work_if_seen, job, _files_of(job)) for job in jobs])
+    with connected(address) as cluster:
+        if len(jobs) > cluster.threads:
+            yield from cluster.each_result([partial(_work_if_seen, job, _files_of(job)) for job in jobs])
+            return
+        plans = [plan_for(job, cluster.threads) for job in jobs]
+        whole = [job for job, plan in zip(jobs, plans, strict=True) if plan.obstacle or not plan.cuts]
+        waiting = cluster.each_result([partial(_work_if_seen, job, _files_of(job)) for job in whole])
+        for job, plan in zip(jobs, plans, strict=True):
+            if plan.obstacle or not plan.cuts:
+                yield [_noted(each, plan.obstacle) for each in next(waiting)]
+                continue
+            unseen = next(cluster.each_result([partial(_unseen, job, _files_of(job))]))
+            if (outcomes := unseen or in_pieces(job, plan, cluster.each_result)) is None:
+                outcomes = [
+                    _noted(each, "the warm-up is too long") for each in next(cluster.each_result([partial(work, job)]))
+                ]
+            yield outcomes
+
+
+def _noted(outcome: Result | InputSums, obstacle: str) -> Result | InputSums:
+    notes = [*outcome.notes, *[f"The trace was not split, and took one task: {obstacle}."] * bool(obstacle)]
+    return replace(outcome, notes=tuple(notes)) if isinstance(outcome, Result) else replace(outcome, notes=notes)
+
+
+class Cluster:
+    def __init__(self, client: Any) -> None:
+        self._client, self.threads = client, sum(client.nthreads().values())
+
+    def each_result(self, tasks: Sequence[Callable[[], Any]]) -> Iterator[Any]:
+        """All start at once, and their results come in order. A task that is lost with its worker is run again."""
+        futures = self._client.map(_task(), list(map(pickle.dumps, tasks)), pure=False)[::-1] if tasks else []
+        return (pickle.loads(_awaited(self._client, futures.pop())) for _ in tasks)
 
 
 @contextlib.contextmanager
-def connected(address: str) -> Iterator[Callable[[Sequence[Callable[[], Any]]], Iterator[Any]]]:
-    """Gives a function from tasks to their results, in order. A task that is lost with its worker is run again."""
+def connected(address: str) -> Iterator[Cluster]:
     try:
         from distributed import Client, KilledWorker
     except ImportError:
@@ -54,7 +85,7 @@ def connected(address: str) -> Iterator[Callable[[Sequence[Callable[[], Any]]], 
     with client:
         try:
             _check_workers(client, where)
-            yield partial(_each_result, client)
+            yield Cluster(client)
         except TimeoutError:
             raise InputError(f"There are no workers at {where}. Start some.", "unreachable-scheduler") from None
         except (OSError, CancelledError, KilledWorker, ImportError, RuntimeError) as error:
@@ -105,16 +136,14 @@ def _files_of(job: Job) -> list[str]:
 
 
 def _work_if_seen(job: Job, files: list[str]) -> list[Result | InputSums]:
+    return _unseen(job, files) or work(job)
+
+
+def _unseen(job: Job, files: list[str]) -> list[Result | InputSums]:
     if unseen := [path for path in files if not os.access(path, os.R_OK)]:
         problem = f"the workers cannot see {quoted(unseen[0], 200)}, though this machine can. Put it on shared storage"
         return [failed(job.source.name, InputError(f"{problem}, under the same path.", "unreadable"))]
-    return work(job)
-
-
-def _each_result(client: Any, tasks: Sequence[Callable[[], Any]]) -> Iterator[Any]:
-    futures = client.map(_task(), list(map(pickle.dumps, tasks)), pure=False)[::-1]
-    while futures:
-        yield pickle.loads(_awaited(client, futures.pop()))
+    return []
 
 
 def _awaited(client: Any, future: Any) -> bytes:

@@ -10,9 +10,11 @@ from functools import partial
 
 import numpy as np
 
+from regencli.columns.types import Labels
 from regencli.engine.declared import with_declared
 from regencli.engine.groups import group_label, parameter_value
 from regencli.engine.options import GateOptions, InputOptions
+from regencli.engine.piece import Piece, Seams
 from regencli.engine.pilot import PilotRun
 from regencli.engine.sources import Source
 from regencli.errors import NotEnoughDataError, UsageError, listed
@@ -34,6 +36,7 @@ from regencli.traces.misreadings import misreadings
 from regencli.traces.options import LogOptions, MeasureOptions, RewardOptions, TraceOptions
 from regencli.traces.runs import Runs
 from regencli.traces.sorting import in_order_of
+from regencli.traces.timeline import MARGIN
 from regencli.traces.validation import Validator
 from regencli.traces.window import Window
 
@@ -80,19 +83,20 @@ class ScanSettings:
     stream: int = 0
     #: The result will be set against others, so it keeps its `Stretches`.
     matched: bool = False
+    piece: Piece | None = None
 
 
 class Scan:
     """An open input. `windows` yields its rows in windows, each with the summary that it belongs to."""
 
     def __init__(self, source: Source, reader: Reader, options: Options, settings: ScanSettings) -> None:
-        self._source, self._reader, self._settings = source, reader, settings
+        self._source, self.reader, self._settings = source, reader, settings
         self._options, self._impatient = options[TraceOptions], options[GateOptions].stop
         marking = options[MarkingOptions]
         source.refuse_own_output(reader.header.names)
         unasked = all(options.records.get(kind) == kind() for kind in (RewardOptions, MeasureOptions, MarkingOptions))
         if log := as_log(reader, options[LogOptions], self._options, unasked=unasked):
-            self._reader = reader = log
+            self.reader = reader = log
             self._options = log.options
         if self._impatient:
             reader.metadata = replace(reader.metadata, parameters=())
@@ -116,6 +120,9 @@ class Scan:
         self._groups: dict[int, tuple[PilotRun, InputSums]] = {}
         self._spelled: dict[str | None, list[tuple[InputSums, Parameters]]] = {}
         self._rows_read = 0
+        self._seams = settings.piece and Seams(settings.piece, max(layout.reach) + MARGIN + 1)
+        if settings.piece and settings.piece.cut:
+            reader.start_at(settings.piece.cut, settings.piece.line)
         self._interrupted = False
 
     def windows(self) -> Iterator[tuple[InputSums, Window]]:
@@ -142,7 +149,9 @@ class Scan:
         if not self._groups:
             raise no_rows()
         for pilot_run, summary in self._groups.values():
-            yield from self._from(pilot_run, summary, pilot_run.finish(complete=not self._interrupted))
+            complete = not self._interrupted and (self._seams is None or self._seams.reached_end)
+            yield from self._from(pilot_run, summary, pilot_run.finish(complete=complete))
+            summary.rows = self._seams.rows if self._seams else summary.rows
 
     def pilot(self) -> dict[str | None, list[Window]]:
         """The first windows of each group, for choices that several inputs will share."""
@@ -170,19 +179,23 @@ class Scan:
         return {name: parameter_value(rows.columns[name]) for name in self._layout.by}
 
     def _validated(self) -> Iterator[Rows]:
-        for rows in self._reader.blocks(self._validator.kinds, self._settings.threads):
+        blocks = self.reader.blocks(self._validator.kinds, self._settings.threads)
+        for rows in self._seams.passing(blocks) if self._seams else blocks:
             self._rows_read += len(rows)
             if len(rows) and len(rows := self._validator(rows)):
                 yield rows
 
     def _new_group(self, key: int, rows: Rows) -> tuple[PilotRun, InputSums]:
-        by, given = self._layout.by, self._settings.choices
+        by, given, piece = self._layout.by, self._settings.choices, self._settings.piece
         if len(self._groups) == MAX_GROUPS:
             raise UsageError(f"--by {listed(list(by))} has more than {MAX_GROUPS:,} values. Name a column of labels.")
         group = self._group_of(rows)
         choices = given.get(group, next(iter(given.values()))) if given else None
         pilot_run = PilotRun(
-            self.template, Runs(self._layout, self._options, self._settings.stream), choices, self._impatient
+            self.template,
+            Runs(self._layout, self._options, self._settings.stream, piece and piece.continued),
+            choices,
+            self._impatient,
         )
         summary = InputSums(
             self._source.name, group, parameters=self._parameters_of(rows), units=self._layout.metadata.units
@@ -196,11 +209,13 @@ class Scan:
             each.group, each.parameters = group_label(parameters), parameters
         return self._groups[key]
 
-    @staticmethod
-    def _from(pilot_run: PilotRun, summary: InputSums, windows: Iterator[Window]) -> Iterator[tuple[InputSums, Window]]:
+    def _from(
+        self, pilot_run: PilotRun, summary: InputSums, windows: Iterator[Window]
+    ) -> Iterator[tuple[InputSums, Window]]:
         for window in windows:
             summary.quantity = pilot_run.quantity
-            yield summary, window
+            if (own := self._seams.own(window) if self._seams else window).size:
+                yield summary, own
 
     @property
     def is_one_run(self) -> bool:
@@ -208,12 +223,22 @@ class Scan:
         options = self._options
         return not (self._layout.run or self._layout.by or options.split_on_reset or options.missing == "split")
 
+    @property
+    def guesses_date_order(self) -> bool:
+        time = self._layout.time
+        is_text = (
+            time is not None
+            and self._layout.kind(time) == "datetime"
+            and isinstance(self.reader.sample([time]).columns[time], Labels)
+        )
+        return is_text and self._options.date_order is None
+
     def warn(self, warning: ResultWarning) -> None:
         self._warnings.append(warning)
 
     def summaries(self) -> list[InputSums]:
         """As they stand."""
-        warnings = [*self._warnings, *self._validator.warnings(), *self._reader.warnings]
+        warnings = [*self._warnings, *self._validator.warnings(), *self.reader.warnings]
         for pilot_run, summary in self._groups.values():
             summary.quantity, summary.failure, summary.interrupted = (
                 pilot_run.quantity,
@@ -232,7 +257,7 @@ class Scan:
                 seeds = (text for key, text in summary.path_columns.items() if labels_runs(key))
                 file = " ".join(seeds) or os.path.basename(self._source.name)
                 summary.run_labels = [(label, file) for label in pilot_run.runs.labels(summary.quantity.run_numbers)]
-            summary.notes = [*self._layout.notes(), *self._reader.notes, *pilot_run.runs.restarts.notes()]
+            summary.notes = [*self._layout.notes(), *self.reader.notes, *pilot_run.runs.restarts.notes()]
         return [summary for _, summary in self._groups.values()]
 
 
@@ -261,7 +286,10 @@ def scan(
                 file.metadata = replace(file.metadata, parameters=surveyed_parameters(again, settings.threads))
         summaries = []
         for reader in file.series():
-            opened = Scan(source, reader, with_declared(reader, options), settings)
+            own = with_declared(reader, options)
+            opened = Scan(
+                source, reader, own.changed(warmup=None) if settings.piece and settings.piece.cut else own, settings
+            )
             if drive is not None:
                 drive(opened)
             else:

@@ -25,6 +25,8 @@ Batches = Callable[[list[int], int], Iterable[pa.RecordBatch]]
 
 
 class ColumnarReader(Reader):
+    first_row = 0
+
     def __init__(
         self, description: str, names: list[str], batches: Batches, rows: int | None, monitor: ReadMonitor
     ) -> None:
@@ -60,7 +62,7 @@ class ColumnarReader(Reader):
             for batch in self._read(list(kinds), reader.BLOCK_ROWS)
             for at in range(0, len(batch), reader.BLOCK_ROWS)
         )
-        done = 0
+        done = self.first_row
         with refusing_damage(self.description):
             # A file decodes on one other thread, ahead of the analysis. A stream may block, so it is read here.
             for batch in _read_ahead(pieces) if threads > 1 and self._rows else pieces:

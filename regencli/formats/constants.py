@@ -24,6 +24,15 @@ class WithConstants(Reader):
     def series(self) -> Iterator[Reader]:
         return (self if each is self._file else WithConstants(each, self._given) for each in self._file.series())
 
+    def cuts(self, pieces: int) -> list[int]:
+        return self._file.cuts(pieces)
+
+    def lines_between(self, start: int, stop: int) -> int:
+        return self._file.lines_between(start, stop)
+
+    def start_at(self, cut: int, line: int) -> None:
+        self._file.start_at(cut, line)
+
     def kind(self, name: str) -> Kind:
         if name not in self._constants:
             return self._file.kind(name)

@@ -45,7 +45,16 @@ class PartsReader(Reader):
     def __init__(self, first: Reader, parts: Sequence[Part]) -> None:
         super().__init__(f"{first.description} in {len(parts):,} parts", first.header)
         self._first, self._parts, self.metadata, self.notes = first, parts, first.metadata, first.notes
-        self._unit = "line"
+        self._unit, self._start = "line", 0
+
+    def cuts(self, pieces: int) -> list[int]:
+        return sorted({len(self._parts) * at // pieces for at in range(pieces)} - {0})
+
+    def lines_between(self, start: int, stop: int) -> int:
+        return stop - start << _LINE_BITS
+
+    def start_at(self, cut: int, line: int) -> None:
+        self._start = cut
 
     def kind(self, name: str) -> Kind:
         return self._first.kind(name)
@@ -54,7 +63,7 @@ class PartsReader(Reader):
         return self._first.sample(names)
 
     def blocks(self, kinds: dict[str, Kind], threads: int) -> Iterator[Rows]:
-        for at, (name, opened) in enumerate(self._parts):
+        for at, (name, opened) in list(enumerate(self._parts))[self._start :]:
             with _within(name):
                 try:
                     with opened() if at else nullcontext(self._first) as part:

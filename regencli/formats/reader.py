@@ -174,6 +174,18 @@ class Reader(ABC):
     def blocks(self, kinds: dict[str, Kind], threads: int) -> Iterator[Rows]:
         """All rows of these columns, once."""
 
+    def cuts(self, pieces: int) -> list[int]:
+        """Positions, in the format's own terms, at which reading can start, for about so many pieces. Or none."""
+        return []
+
+    def lines_between(self, start: int, stop: int) -> int:
+        """By how much the line number grows from one of the cuts, or from 0, to the next."""
+        raise NotImplementedError
+
+    def start_at(self, cut: int, line: int) -> None:
+        """Have `blocks` start there, with this line number."""
+        raise NotImplementedError
+
     def series(self) -> Iterator[Reader]:
         """A reader for each series that is wanted, in turn. Most files have one."""
         yield self

@@ -6,7 +6,7 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Protocol, Self, TypeAlias
+from typing import Any, Protocol, Self, TypeAlias, cast
 
 from regencli.charts import Charts
 from regencli.columns.arrow import Array
@@ -16,7 +16,7 @@ from regencli.marking.marking import StateChoice
 from regencli.options import Options, Trace
 from regencli.results import CycleRows, Interval, Measure, Regeneration, ResultWarning, Span
 from regencli.stretches import Stretches
-from regencli.sums.cutter import Absorb, Collector, CycleCutter, S
+from regencli.sums.cutter import Absorb, Collector, CycleCutter, Joinable, S
 from regencli.sums.table import CycleTable
 from regencli.traces.layout import Layout
 from regencli.traces.reward import Reward
@@ -157,6 +157,15 @@ class Quantity(ABC):
         for mine, theirs in zip(self.collectors, other.collectors, strict=True):
             mine.merge(theirs, self.run_numbers)
         self.run_numbers += other.run_numbers
+
+    @property
+    def joins(self) -> bool:
+        """Whether the pieces of one run can be reduced apart."""
+        return all(isinstance(each, Joinable) and each.joins for each in self.collectors)
+
+    def join(self, later: Self) -> None:
+        for mine, theirs in zip(self.collectors, later.collectors, strict=True):
+            cast(Joinable, mine).join(cast(Joinable, theirs))
 
     def measure(self, name: str, estimate: float | None, ci: Interval | None, **more: Any) -> Measure:
         more.setdefault("weighting", "time" if self.timed else "row")

@@ -180,6 +180,12 @@ class BlockSums:
         self.table.merge(other.table, offset)
         self.rows_per_run.merge(other.rows_per_run, offset)
 
+    joins = True
+
+    def join(self, later: Self) -> None:
+        self.table.merge(later.table, 0)
+        self.rows_per_run.all[:] += later.rows_per_run.all
+
     def blocks(self) -> Blocks:
         """No shorter than about the mean time between rows: shorter ones would show nothing more."""
         if not (rows := int(self.rows_per_run.all.sum())):

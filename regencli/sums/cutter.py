@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Generic, Protocol, Self, TypeAlias, TypeVar
+from typing import Any, Generic, Protocol, Self, TypeAlias, TypeVar, cast, runtime_checkable
 
 import numpy as np
 
@@ -28,6 +28,16 @@ class Collector(Protocol):
 
     def merge(self, other: Self, offset: int) -> None:
         """Take in the runs of another input, whose numbers here start at `offset`."""
+
+
+@runtime_checkable
+class Joinable(Protocol):
+    """Sums over one piece of a run, which can take in those over the next."""
+
+    @property
+    def joins(self) -> bool: ...
+
+    def join(self, later: Self) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -99,15 +109,17 @@ class CycleCutter(Generic[S]):
                     sums[key][..., firsts[goes_on]] = value
             if len(ends := np.flatnonzero(is_open & begins)):
                 each = np.arange(len(ends))
-                self._finish(window, runs[ends], self._open[runs[ends]], each, each + 1, sliced(sums, firsts[ends]))
+                self._finish(
+                    window.book, runs[ends], self._open[runs[ends]], each, each + 1, sliced(sums, firsts[ends])
+                )
             self._regenerated[runs[begins]] = True
             last = sliced(sums, lasts)
             in_cycle = self._regenerated[runs] | (lasts > firsts)
             closed = window.run_ends & (self.marker.closes_runs | (in_cycle & self.statistic.is_decided(last)))
-            self._finish(window, runs, sums, firsts, lasts + closed, last)
+            self._finish(window.book, runs, sums, firsts, lasts + closed, last)
             self._open[runs], self._is_open[runs] = last, ~closed
 
-    def _finish(self, window: Window, runs: Array, sums: Sums, firsts: Array, stops: Array, following: Sums) -> None:
+    def _finish(self, book: RunBook, runs: Array, sums: Sums, firsts: Array, stops: Array, following: Sums) -> None:
         """Hand over each run's stretches from `firsts` up to `stops`, which have ended. Its very first is its head."""
         if (is_head := (stops > firsts) & ~self._regenerated[runs]).any():
             self._head[runs[is_head]], self._regenerated[runs[is_head]] = sliced(sums, firsts[is_head]), True
@@ -123,7 +135,7 @@ class CycleCutter(Generic[S]):
                 cycles[f"previous_{key}"] = shifted = np.roll(cycles[key], 1, axis=-1)
                 shifted[..., edges[:-1]] = self._latest[runs].get(key, 0)
             self._latest[runs] = latest
-        self.sink.take(CycleBatch(cycles, runs, edges, earlier, sliced(following, some), window.book))
+        self.sink.take(CycleBatch(cycles, runs, edges, earlier, sliced(following, some), book))
         self._cycles[runs] = earlier + np.diff(edges)
         self.cycles += int(edges[-1])
 
@@ -143,6 +155,24 @@ class CycleCutter(Generic[S]):
             getattr(self, name).merge(getattr(other, name), offset)
         self.cycles, self.largest_time = self.cycles + other.cycles, max(self.largest_time, other.largest_time)
         self.zero_length_visits += other.zero_length_visits
+
+    @property
+    def joins(self) -> bool:
+        return hasattr(self.sink, "join") and not self.statistic.remembers
+
+    def join(self, later: Self) -> None:
+        """The cycle in progress at the seam is this one's open stretch, and the later piece's head."""
+        run, stretch = np.zeros(1, np.intp), self._open[np.zeros(1, np.intp)]
+        regenerates = later._regenerated[run][0]
+        if head := (later._head if regenerates else later._open)[run]:
+            stretch = self.statistic.join(stretch, head)
+        if regenerates:
+            self._finish(RunBook(0), run, stretch, run, run + 1, stretch)
+            self._regenerated[run], self._is_open[run], stretch = True, later._is_open[run], later._open[run]
+            cast(Any, self.sink).join(later.sink, self.cycles)
+        self._open[run], self._cycles[run] = stretch, self._cycles[run] + later.cycles
+        self.cycles, self.largest_time = self.cycles + later.cycles, max(self.largest_time, later.largest_time)
+        self.zero_length_visits += later.zero_length_visits
 
     # An entry per run that had a row
 

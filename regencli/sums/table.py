@@ -110,6 +110,7 @@ class CycleTable(UnitTable):
         super().__init__(MAX_ROWS)
         self._statistic, self._max_cells = statistic, max_cells
         self.longest = 0.0
+        self._unused = 0  # cycle numbers that were passed over, so that a joined piece starts a row
         self._samples: dict[int, list[Sums]] = {}
 
     def take(self, batch: CycleBatch) -> None:
@@ -118,6 +119,7 @@ class CycleTable(UnitTable):
             self._samples.setdefault(int(batch.runs[at]), []).append(
                 copied(sample, slice(SAMPLED_CYCLES - batch.earlier[at]))
             )
+        batch = replace(batch, earlier=batch.earlier + self._unused) if self._unused else batch
         self.longest = max(self.longest, float(batch.cycles["length"].max()))
         terms, last = self._statistic.terms(batch.cycles), batch.earlier + np.diff(batch.edges) - 1
         width = sum(value.size // value.shape[-1] for value in terms.values())
@@ -141,6 +143,23 @@ class CycleTable(UnitTable):
         super().merge(other, offset)
         self._samples |= {run + offset: cycles for run, cycles in other._samples.items() if run + offset < SAMPLED_RUNS}
         self.longest = max(self.longest, other.longest)
+
+    def join(self, later: Self, cycles: int) -> None:
+        """Take in the next piece of the only run, which has so many `cycles` so far."""
+        if later._parts:
+            rows, first = later.settled(), -(-(cycles + self._unused) >> later.level)
+            self._unused, self.level = (first << later.level) - cycles, max(self.level, later.level)
+            self.reserve(rows.runs[-1:], rows.places[-1:] + first, later.level)
+            self.add(replace(rows, places=rows.places + first))
+            self.longest = max(self.longest, later.longest)
+
+    def shrink(self, share: float, *, keep_sample: bool) -> None:
+        """To the resolution that a piece with this share of the trace will have in the whole, with some to spare."""
+        if self._parts:
+            self.max_rows = max(int(min(2 * share, 1) * self.max_rows), MIN_ROWS)
+            self.reserve(np.zeros(0, np.intp), np.zeros(0, np.intp))
+            self.settled()
+        self._samples = self._samples if keep_sample else {}
 
     def single_cycles(self) -> tuple[Sums, Array]:
         """Ungrouped cycles, and how many of them belong to each run: all if rows are cycles, else the sample."""

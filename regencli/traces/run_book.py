@@ -13,6 +13,8 @@ class RunBook:
         self.stream = stream  # the input's place in a pool
         self.clock = Clock()
         self.count = 0
+        #: If the rows are a later piece of one run: its `origin`, and its `start`, which if discrete is a row's place.
+        self.continued: tuple[float, float] | None = None
         #: The series' labels, in pieces.
         self.labels: list[Column] = []
         #: Its series, and how many runs of that series precede it.

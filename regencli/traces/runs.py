@@ -29,11 +29,14 @@ _NONE = np.zeros(0, np.int64)
 
 
 class Runs:
-    def __init__(self, layout: Layout, options: TraceOptions, stream: int = 0) -> None:
+    def __init__(
+        self, layout: Layout, options: TraceOptions, stream: int = 0, continued: tuple[float, float] | None = None
+    ) -> None:
         """`stream` is the input's place in a pool."""
         self._layout, self._options = layout, options
         self._needed = {*layout.expression_columns, layout.cycle_id, CLOCK}
         self._book = book = RunBook(stream)
+        book.continued = continued
         self._timeline = Timeline(book, layout, options)
         self._series, self.restarts = Numbering(), Restarts(options)
         # Per series: 1 + its open run (0 for none), its runs and rows so far, and of its latest whole row the rest.
@@ -174,6 +177,8 @@ class Runs:
             book.origin[runs] = self._origin[series] = origins
         else:
             book.skipped[runs] = self._rows[series] + offsets
+        if book.continued is not None:
+            book.origin[runs], book.start[runs] = book.continued
         self._runs[series] += within + 1
 
     def _end(self, runs: Array, *, at_end_time: bool) -> None:

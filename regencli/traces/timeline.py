@@ -49,7 +49,7 @@ class Timeline:
         runs, firsts, over = block.runs, block.firsts, self._book.ended[block.runs]
         begins = firsts + self._done[runs]
         stops = np.where(over, block.stops, np.maximum(block.stops - self._ahead, begins))
-        if CLOCK in block.rows.columns and (new := self._index[runs] == 0).any():
+        if CLOCK in block.rows.columns and self._book.continued is None and (new := self._index[runs] == 0).any():
             self._book.start[runs[new]] = block.rows.array(CLOCK)[firsts[new]]
         window = Window(block, begins, stops, self._index[runs], self._book)
         window.hold, window.cycle_id = self._options.hold, self._cycle_id

@@ -328,12 +328,17 @@ class Window:
         begins = ticks[0] if len(self.runs) == 1 else np.repeat(ticks[self.firsts], self.stops - self.firsts)
         return self._in_units(np.subtract(ticks, begins, out=np.empty(self.size), casting="unsafe"))
 
+    @property
+    def beginnings(self) -> tuple[float, float]:
+        """The first run's origin; and its start, or if discrete the rows that `--warmup` took."""
+        return self._origin[0].item(), (self._start if self.timed else self._skipped)[0].item()
+
     def ages(self) -> Array:
         """How long its run has lasted when each row starts, from the end of any `--warmup`."""
         return self.kept("ages", self._ages)
 
     def _ages(self) -> Array:
         if not self.timed:
-            return self.places()[self.live].astype(float)
+            return np.subtract(self.places()[self.live], self._start[0], dtype=float)
         ticks, starts = self.rows.array(CLOCK)[self.live], self._start[self._shown]
         return self._in_units(ticks - (starts[0] if len(starts) == 1 else np.repeat(starts, self.stops - self.firsts)))

@@ -59,7 +59,7 @@ def simulate(analysis: Analysis, arguments: list[str]) -> list[Result]:
         else:
             from regencli.engine.cluster import connected
 
-            simulators = RemoteRuns(analysis, stack.enter_context(connected(scheduler)))
+            simulators = RemoteRuns(analysis, stack.enter_context(connected(scheduler)).each_result)
         _in_rounds(settings, simulators, analysis, shlex.join(template))
         for setting in settings if own.keep is not None else ():
             if not any(result.error and result.error.exit_code != 4 for result in setting.results):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import os
 import re
 from functools import cached_property
 
@@ -12,7 +14,7 @@ import pyarrow.csv
 from regencli.columns.arrow import from_texts, to_numpy, whole
 from regencli.columns.types import Column, Labels, Levels
 from regencli.errors import InputError, RowError
-from regencli.formats import cells
+from regencli.formats import cells, reader
 from regencli.formats.delimited.dialect import NO_SEPARATOR, NOT_A_TABLE, SEPARATOR_NAMES, SPACES, detect
 from regencli.formats.delimited.tidy import Tidier
 from regencli.formats.header import Header
@@ -33,6 +35,8 @@ _TYPES = {
 
 
 class DelimitedReader(TextReader):
+    path: str | None = None  # if the bytes are a file's, as they stand
+
     def __init__(self, start: bytes, stream: Stream, options: FormatOptions, expected: tuple[str, ...]) -> None:
         """`start` is whole lines from the top of `stream`."""
         self.dialect = dialect = detect(start, options, expected)
@@ -47,9 +51,30 @@ class DelimitedReader(TextReader):
         self._marks: dict[str, str | None] = {}
         self._types: dict[str, pa.DataType] = {}
         self.first_line, self.skipped_lines = dialect.skip + 1, max(dialect.skip - (names is not None), 0)
-        top = _offset_of_line(start, dialect.skip)
+        self._top = top = _offset_of_line(start, dialect.skip)
         self.first_lines = start[top : top + _offset_of_line(start[top : top + (1 << 20)], dialect.sampled_lines)]
         self.chunks = whole_lines(_without_first(stream, top), self._keep_back)
+
+    def cuts(self, pieces: int) -> list[int]:
+        """Line starts. A quoted field may hold a line break, so a file with quotes is not cut."""
+        if self.path is None or b'"' in self.first_lines or b"\n" not in self.first_lines:
+            return []
+        with open(self.path, "rb") as file:
+            size, least = os.path.getsize(self.path), self._top + len(self.first_lines) + 3
+            cuts = {file.seek(max(size * at // pieces, least)) + len(file.readline()) for at in range(1, pieces)}
+        return sorted(cut for cut in cuts if cut < size)
+
+    def _bytes(self, start: int, stop: float = math.inf) -> Stream:
+        with open(self.path or "", "rb", buffering=0) as file:
+            file.seek(start)
+            while chunk := file.read(int(min(reader.BLOCK_BYTES, stop - file.tell()))):
+                yield chunk
+
+    def lines_between(self, start: int, stop: int) -> int:
+        return sum(chunk.count(b"\n") for chunk in self._bytes(start, stop))
+
+    def start_at(self, cut: int, line: int) -> None:
+        self.chunks, self.first_line, self.skipped_lines = whole_lines(self._bytes(cut), self._keep_back), line, 0
 
     @cached_property
     def _tidier(self) -> Tidier:
@@ -205,10 +230,11 @@ class DelimitedReader(TextReader):
 
 
 def open_reader(opening: Opening) -> Reader:
-    reader = DelimitedReader(opening.start, opening.stream, opening.options, opening.expected.names)
+    found = DelimitedReader(opening.start, opening.stream, opening.options, opening.expected.names)
+    found.path = opening.path
     if opening.options.sep is None:
-        reader.require_table()
-    return reader
+        found.require_table()
+    return found
 
 
 def _offset_of_line(data: bytes, number: int) -> int:

@@ -32,5 +32,10 @@ class RowMilestones:
         self.completed += len(self.completions(window))
         self._rows += window.size
 
+    joins = True
+
+    def join(self, later: Self) -> None:
+        self.merge(later, 0)
+
     def merge(self, other: Self, offset: int) -> None:
         """Pooled inputs are read to their ends."""

@@ -45,6 +45,11 @@ class NewLabels:
         for slot, labels in found.items():
             self._labels[slot] = set(sorted(self._labels.get(slot, set()) | labels)[: MOST_NAMED + 1])
 
+    joins = True
+
+    def join(self, later: Self) -> None:
+        self.merge(later, 0)
+
     def merge(self, other: Self, offset: int) -> None:
         self._add(other._labels)
 

@@ -101,6 +101,11 @@ class SecondOpinions:
     def _add(self, totals: Array) -> None:
         self._totals += np.nan_to_num(totals)
 
+    joins = True
+
+    def join(self, later: Self) -> None:
+        self.merge(later, 0)
+
     def merge(self, other: Self, offset: int) -> None:
         self._add(other._totals)
 
