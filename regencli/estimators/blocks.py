@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from regencli.columns.arrow import Array
-from regencli.columns.per_run import edges_of, places_within
+from regencli.columns.per_run import changes, edges_of, places_within
 from regencli.estimators.batch_means import mser_truncation
 from regencli.estimators.intervals import Residuals
 
@@ -133,14 +133,19 @@ def unit_starts(series: BlockSeries, memory: float | None = None) -> Array:
     above = totals > np.concatenate([np.zeros(width), totals])[:n]
     crossings = np.flatnonzero(above[1:-1] & ~above[:-2]) + 2
     run = np.searchsorted(edges, crossings, "right")
-    candidates = np.union1d(edges, crossings[edges[run] - crossings >= least / 2])
+    candidates = _distinct(np.concatenate([edges, crossings[edges[run] - crossings >= least / 2]]))
     # From each candidate, the next that is far enough on, or starts a run. Doubling the jumps visits the whole chain.
     ends = edges[np.searchsorted(edges, candidates, "right").clip(max=len(sizes))]
     jump, taken = np.searchsorted(candidates, np.minimum(candidates + least, ends)), np.zeros(1, np.intp)
     while taken[-1] < len(candidates) - 1:
         taken, jump = np.concatenate([taken, jump[taken]]), jump[jump]
-    starts = np.unique(candidates[taken])[:-1]
+    starts = _distinct(candidates[taken])[:-1]
     return starts if len(starts) >= FEWEST_UNITS // 2 else np.union1d(edges[:-1], np.arange(4) * n // 4)
+
+
+def _distinct(values: Array) -> Array:
+    """As `np.unique`, whose first call imports masked arrays, which takes a twentieth of a short run."""
+    return (ordered := np.sort(values))[changes(ordered)[:-1]]
 
 
 def unit_residuals(series: BlockSeries, starts: Array, memory: float | None = None) -> Residuals:

@@ -127,11 +127,10 @@ def bootstrap_shift(residuals: Residuals, seed: int) -> float:
 
     The part of each that is linear in ΣZ* has mean 0, and is left out since it is most of the resampling noise.
     """
-    sum_z, sum_tau = np.array(_grouped(residuals.z, residuals.tau)) @ _resample_counts(
-        min(len(residuals.z), GROUPS), seed
-    )
+    unit, total = float(np.abs(residuals.z).max()) or 1.0, float(residuals.tau.sum())
+    sum_z, sum_tau = _resampled(list(_grouped(residuals.z / unit, residuals.tau / total)), seed)
     seen = sum_tau > 0
-    return -float(np.mean(sum_z[seen] * (1 / sum_tau[seen] - 1 / residuals.tau.sum())))
+    return -float(np.mean(sum_z[seen] * (1 / sum_tau[seen] - 1))) * unit / total
 
 
 def sectioning_shift(residuals: Residuals) -> float | None:
@@ -149,8 +148,10 @@ def sectioning_shift(residuals: Residuals) -> float | None:
 def _grouped(z: Array, tau: Array) -> tuple[Array, Array]:
     if len(z) <= GROUPS:
         return z, tau
-    group = np.arange(len(z)) % GROUPS
-    return np.bincount(group, z), np.bincount(group, tau)
+    padded = np.zeros((2, -(-len(z) // GROUPS) * GROUPS))
+    padded[0, : len(z)], padded[1, : len(z)] = z, tau
+    z, tau = padded.reshape(2, -1, GROUPS).sum(axis=1)
+    return z, tau
 
 
 def _calibrated(residuals: Residuals, method: IntervalOptions, correction: float | None) -> Interval:
@@ -193,7 +194,7 @@ def _bootstrap_t(z: Array, tau: Array, method: IntervalOptions) -> Interval:
     """The limits in standard errors: minus the quantiles of t* = ΣZ*/√Σ(Z* − δ*τ*)², with δ* = ΣZ*/Στ*."""
     z, tau = _grouped(z, tau)
     z, tau = z / (np.linalg.norm(z) or 1.0), tau / tau.sum()
-    sum_z, sum_tau, zz, zt, tt = np.array([z, tau, z * z, z * tau, tau * tau]) @ _resample_counts(len(z), method.seed)
+    sum_z, sum_tau, zz, zt, tt = _resampled([z, tau, z * z, z * tau, tau * tau], method.seed)
     sum_tau = np.maximum(sum_tau, 1e-12)
     shift = sum_z / sum_tau
     t = np.sort(sum_z / np.sqrt(np.maximum(zz - shift * (2 * zt - shift * tt), (LEAST_ERROR * sum_tau) ** 2)))
@@ -203,14 +204,21 @@ def _bootstrap_t(z: Array, tau: Array, method: IntervalOptions) -> Interval:
     return at_confidence(limits, confidence, method.confidence)
 
 
-@lru_cache(maxsize=32)
+def _resampled(terms: list[Array], seed: int) -> Array:
+    """Their sums in each resample. Single precision is twice as quick, and its error is far below the resampling's."""
+    return (_resample_counts(len(terms[0]), seed) @ np.array(terms, np.float32).T).T.astype(float, order="C")
+
+
+@lru_cache(maxsize=16)
 def _resample_counts(units: int, seed: int) -> Array:
-    """How often each unit is drawn in each resample: (units, resamples)."""
-    drawn = (
-        (uniforms(np.arange(units * RESAMPLES), seed_of(seed, units)) * units).astype(np.intp).reshape(units, RESAMPLES)
-    )
-    cells = drawn * RESAMPLES + np.arange(RESAMPLES)
-    return np.bincount(cells.ravel(), minlength=units * RESAMPLES).reshape(units, RESAMPLES).astype(float)
+    """How often each unit is drawn in each resample: (resamples, units)."""
+    counts = np.empty((RESAMPLES, units), np.float32)
+    for first in range(0, RESAMPLES, 100):  # in pieces that stay in the cache
+        counters = np.arange(first, min(first + 100, RESAMPLES))[:, None] + np.arange(units) * RESAMPLES
+        drawn = (uniforms(counters, seed_of(seed, units)) * units).astype(np.intp)
+        drawn += np.arange(len(drawn))[:, None] * units
+        counts[first : first + 100] = np.bincount(drawn.ravel(), minlength=drawn.size).reshape(-1, units)
+    return counts
 
 
 def at_confidence(offsets: Interval, have: float, want: float) -> Interval:

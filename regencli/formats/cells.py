@@ -43,6 +43,8 @@ def classify(cell: str) -> Kind | None:
 
 
 def kind_of(cells: list[str]) -> Kind:
+    if len(distinct := {classify(cell) for cell in set(cells)} - {None}) == 1:
+        return distinct.pop() or "text"
     kinds = [kind for kind in map(classify, cells) if kind is not None]
     for kind in ("number", "datetime"):
         if kinds and kinds.count(kind) >= NUMERIC_SHARE * len(kinds):
@@ -52,7 +54,7 @@ def kind_of(cells: list[str]) -> Kind:
 
 def storage_of(cells: list[str]) -> str:
     """The type that the parser should try first: integer, float, iso, iso-zoned or text."""
-    joined = "\n".join(cell for cell in cells if classify(cell) is not None)
+    joined = "\n".join(cell for cell in dict.fromkeys(cells) if classify(cell) is not None)
     if kind_of(cells) == "datetime":
         first = joined.partition("\n")[0]
         return "text" if not re.fullmatch(ISO, first) else "iso-zoned" if re.search(rf":.*{ZONE}$", first) else "iso"
@@ -63,7 +65,7 @@ def storage_of(cells: list[str]) -> str:
 
 def shown_mark(columns: list[list[str]]) -> str:
     """The decimal mark that these numeric columns show, or "" if they leave it open."""
-    cells = {cell for column in columns for cell in column if "," in cell or "." in cell}
+    cells = {cell for column in columns for cell in set(column) if "," in cell or "." in cell}
     telling = [cell for cell in cells if not _TWO_WAYS.fullmatch(cell)]
     points = sum(1 for cell in telling if _POINT.fullmatch(cell))
     commas = sum(1 for cell in telling if _COMMA.fullmatch(cell))

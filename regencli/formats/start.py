@@ -25,6 +25,8 @@ def first_lines(stream: Stream, options: FormatOptions, expected: Expectations) 
     def enough(start: bytes) -> bool:
         if len(start) > MAX_START_BYTES or _is_binary(start):
             return True
+        if (top := start[: 1 << 16]).count(b"\n") > 2 * wanted and b"#" not in top and b"%" not in top:
+            return True
         rows = re.finditer(rb"[\r\n][ \t]*[^#%\s]", start)
         return sum(1 for _ in itertools.islice(rows, wanted)) == wanted
 

@@ -79,10 +79,17 @@ class BlockGrid:
     #: The share of the row before `cuts[j]` whose holding time lies in block j or later.
     overhang: Array
 
+    @cached_property
+    def _all_apart(self) -> bool:
+        return bool((self.cuts[1:] > self.cuts[:-1]).all())
+
     def summed(self, values: Array, *, spread: bool) -> Array:
         """With `spread`, a row's value is shared among blocks as its holding time is."""
-        sums, filled = np.zeros(len(self.cuts)), self.cuts < np.append(self.cuts[1:], len(values))
-        sums[filled] = np.add.reduceat(values, self.cuts[filled])
+        if self._all_apart and self.cuts[-1] < len(values):
+            sums = np.add.reduceat(values, self.cuts)
+        else:
+            sums, filled = np.zeros(len(self.cuts)), self.cuts < np.append(self.cuts[1:], len(values))
+            sums[filled] = np.add.reduceat(values, self.cuts[filled])
         if spread:
             moved = values[self.cuts - 1] * self.overhang
             sums += moved

@@ -61,7 +61,7 @@ class UnitTable:
         """Rows at any level up to the table's. Those for one place add up."""
         self._parts.append(rows)
         self._stored += len(rows.runs)
-        if self._stored > 2 * max(self._settled, MIN_ROWS):
+        if self._stored > self._settled + min(max(self._settled, MIN_ROWS), MAX_ROWS):
             self.settled()
 
     def settled(self) -> TableRows:

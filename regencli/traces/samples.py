@@ -47,6 +47,11 @@ class ColumnSample:
     def of(cls, name: str, expression: Expression, pilot: list[Window]) -> ColumnSample:
         window = max(pilot, key=len)
         values = window.numbers(expression).astype(float, copy=False)
+        if len(window.edges) == 2 and np.isfinite(values).all():
+            times = window.cached(
+                "times", lambda: window.rows.array(CLOCK) / window.clock.ticks_per_unit if window.timed else None
+            )
+            return cls(folded(name), values, np.diff(values), times)
         present = np.flatnonzero(np.isfinite(values))
         runs = np.searchsorted(window.edges, present, "right")
         times = window.rows.array(CLOCK)[present] / window.clock.ticks_per_unit if window.timed else None
@@ -74,9 +79,12 @@ class ColumnSample:
 
     def is_running_total(self) -> bool:
         """Whether it only rises, at a steady pace unless its name says so, but for rare falls to near 0."""
-        rises, falls, named = int((self.steps > 0).sum()), self.steps[self.steps < 0], TOTAL_NAME.search(self.name)
-        if rises < (2 if named else MIN_STEPS) or len(falls) > max(RESETS * rises, rises >= 4 * MIN_STEPS):
+        rises, named = np.count_nonzero(self.steps > 0), TOTAL_NAME.search(self.name)
+        if rises < (2 if named else MIN_STEPS) or np.count_nonzero(self.steps < 0) > max(
+            RESETS * rises, int(rises >= 4 * MIN_STEPS)
+        ):
             return False
+        falls = self.steps[self.steps < 0]
         if self.values.min() < 0 or (len(falls) and -falls.max() < 10 * np.median(self.steps[self.steps > 0])):
             return False
         return bool(named) or _is_straight(self.steps.clip(min=0), 0.15 + 1 / math.sqrt(rises))

@@ -36,6 +36,9 @@ BRACKETS = r"[(\[](?:[^()\[\]\"]|[(\[](?:[^()\[\]\"]|[(\[][^()\[\]\"]*[)\]])*[)\
 
 _KNOWN_NAMES = {*TIME_NAMES, *RUN_NAMES, "state", "reward", "step", "[step]"}
 _UNIT = re.compile(r"(?i)|[(\[].*[)\]]|-+|%|#|[mnpµu]?s|secs?|seconds?|min|minutes?|h|hours?|d|days?|units?|counts?")
+_PLAIN_HEADER = re.compile(rb"([A-Za-z_]\w*+(?:,[A-Za-z_]\w*+)*+)\r?\n")
+_PLAIN_NUMBER = re.compile(r"-?[01]{1,19}(?:\.[01]++)?(?:e[-+]?[01]++)?")
+_ONES_FOR_DIGITS = bytes.maketrans(b"23456789", b"11111111")
 _HASH_LABEL = re.compile(r'"?#\w+"?(?:[,;\t|]|$)')
 _BLANK = re.compile(r'[\s,;|"]*')
 _COMMENT, _NOT_COMMENT = re.compile(COMMENT), re.compile(NOT_COMMENT)
@@ -64,6 +67,8 @@ class _Line:
 
 def detect(start: bytes, options: FormatOptions, expected: tuple[str, ...]) -> Dialect:
     """The dialect that `start`, whole lines from the top of the file, is written in."""
+    if options.sep is None and not options.skip and not options.no_header and (plain := _plain_csv(start)):
+        return plain
     raw, lines = _sample_lines(start, options.skip or 0)
     separator = _given_separator(options.sep)
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0].text, re.IGNORECASE)):
@@ -80,6 +85,35 @@ def detect(start: bytes, options: FormatOptions, expected: tuple[str, ...]) -> D
     if table.separator == NO_SEPARATOR and not separator and options.decimal is None:
         _refuse_if_pairs(table)
     return table.dialect(raw, options.no_header)
+
+
+def _plain_csv(start: bytes) -> Dialect | None:
+    """Names and then numbers, between commas, as most simulators write. It takes a twentieth of the time to see."""
+    if not (header := _PLAIN_HEADER.match(start)):
+        return None
+    names = header[1].decode().split(",")
+    sample = start[header.end() : header.end() + max(40_000, 1000 * len(names))]
+    lines = sample.replace(b"\r\n", b"\n").translate(_ONES_FOR_DIGITS).split(b"\n", SAMPLE_ROWS - 1)[:-1]
+    if not lines or (len(lines) < SAMPLE_ROWS - 1 and header.end() + len(sample) < len(start) and len(names) < 20):
+        return None
+    cells = b",".join(lines).decode("latin-1").split(",")
+    if len(names) > MAX_COLUMNS or {line.count(b",") for line in lines} != {len(names) - 1}:
+        return None
+    if any(classify(name) != "text" for name in names) or not all(map(_PLAIN_NUMBER.fullmatch, set(cells))):
+        return None
+    columns = [cells[at :: len(names)] for at in range(len(names))]
+    return Dialect(
+        "," if len(names) > 1 else NO_SEPARATOR,
+        False,
+        names,
+        len(names),
+        1,
+        [header[1]],
+        columns,
+        False,
+        len(lines),
+        [],
+    )
 
 
 def _given_separator(text: str | None) -> str | None:

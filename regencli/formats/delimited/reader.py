@@ -92,7 +92,7 @@ class DelimitedReader(TextReader):
     def _holds_pairs(self, name: str) -> bool:
         """Whether its cells are like "0,1" in a file whose other numbers have decimal points."""
         own = self._cells(name)
-        if self._decimal == "," or not any("," in cell for cell in own):
+        if self._decimal == "," or "," not in "".join(own):
             return False
         others = [
             column for column in self.dialect.columns[:100] if column is not own and cells.kind_of(column) == "number"
@@ -224,8 +224,10 @@ class DelimitedReader(TextReader):
     def require_table(self) -> None:
         """Refuse text that is no table at all, such as a README."""
         numeric = any(cells.kind_of(column) != "text" for column in self.dialect.columns[:100])
+        if numeric:
+            return
         repeats = any(2 * len(set(column)) <= len(column) and any(column) for column in self.dialect.columns[:100])
-        if not numeric and not (repeats and len(self.header.names) < 4) and self.header.find("state") is None:
+        if not (repeats and len(self.header.names) < 4) and self.header.find("state") is None:
             raise InputError(NOT_A_TABLE, "not-a-trace")
 
 
