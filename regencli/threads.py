@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
+import gc
 import os
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from threading import Event
 from typing import TypeVar
 
@@ -13,6 +15,7 @@ T = TypeVar("T")
 
 #: Each thread holds a block or two. Past this many, one reader cannot feed them and memory would grow for nothing.
 MAX_THREADS = 8
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
 
 
 def core_count() -> int:
@@ -30,6 +33,8 @@ def in_order(tasks: Iterable[Callable[[], T] | None], threads: int, over: Event 
     if threads <= 1:
         yield from (task() for task in tasks if task is not None)
         return
+    from concurrent.futures import Future, ThreadPoolExecutor
+
     threads = min(threads, MAX_THREADS)
     pending: deque[Future[T]] = deque()
     source = iter(tasks)
@@ -56,3 +61,19 @@ def in_order(tasks: Iterable[Callable[[], T] | None], threads: int, over: Event 
         if over is not None:
             over.set()
         pool.shutdown(cancel_futures=True)
+
+
+def tune_process() -> None:
+    """For a process of our own, once its imports are done: what they made is never garbage, and little else is.
+
+    glibc is told to reuse the memory of one block for the next. Handing it back and faulting it in again costs 5%.
+    """
+    gc.freeze()
+    gc.set_threshold(50_000)
+    gc.enable()
+    if sys.platform == "linux":
+        import ctypes
+
+        with contextlib.suppress(OSError, AttributeError):  # another C library
+            for setting, size in ((_M_TRIM_THRESHOLD, 32 << 20), (_M_MMAP_THRESHOLD, 8 << 20)):
+                ctypes.CDLL(None).mallopt(setting, size)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import io
 import os
 import signal
@@ -34,3 +35,13 @@ def unwind_on_signals() -> None:
     numbers = [number for number in known if signal.getsignal(number) == signal.SIG_DFL]  # nohup has its way
     for number in numbers:
         signal.signal(number, leave)
+
+
+def leave_quickly(code: object) -> None:
+    """Taking the interpreter apart costs a tenth of a short run. It is skipped unless something may need it."""
+    needs_it = {"multiprocessing", "matplotlib", "coverage", "cProfile", "pytest"} & sys.modules.keys()
+    if isinstance(code, int) and code < 128 and not needs_it:
+        with contextlib.suppress(OSError, ValueError):
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(code)

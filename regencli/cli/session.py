@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import errno
-import gc
 import os
 import shlex
 import signal
@@ -20,8 +19,7 @@ from regencli.options import Options
 from regencli.reports.options import OutputOptions
 from regencli.reports.words import plain
 from regencli.results import ResultSet
-
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
+from regencli.threads import tune_process
 
 
 def run_command(command: str, traces: Sequence[str], given: Mapping[str, Any]) -> int:
@@ -52,9 +50,7 @@ def _report(command: str, traces: Sequence[str], options: Options) -> ResultSet 
     from regencli.engine.run import Caller
     from regencli.formats.reader import ReadingInterruptedError, ReadMonitor
 
-    _keep_freed_memory()
-    gc.freeze()
-    gc.enable()
+    tune_process()
     invocation = shlex.join(["regencli", *sys.argv[1:]])
     from_pipe = (
         len(traces) <= 1
@@ -70,16 +66,6 @@ def _report(command: str, traces: Sequence[str], options: Options) -> ResultSet 
         except ReadingInterruptedError:
             return None
     return None if all(result.interrupted and result.error for result in report.results) else report
-
-
-def _keep_freed_memory() -> None:
-    """Have glibc reuse the memory of one block for the next. Handing it back and faulting it in again costs 5%."""
-    if sys.platform == "linux":
-        import ctypes
-
-        with contextlib.suppress(OSError, AttributeError):  # another C library
-            for setting, size in ((_M_TRIM_THRESHOLD, 32 << 20), (_M_MMAP_THRESHOLD, 8 << 20)):
-                ctypes.CDLL(None).mallopt(setting, size)
 
 
 @contextlib.contextmanager

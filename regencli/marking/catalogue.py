@@ -2,26 +2,23 @@
 
 from __future__ import annotations
 
-from regencli.marking.generated import GeneratedCycles, ListedCycles
+from importlib import import_module
+
 from regencli.marking.marking import Marking
-from regencli.marking.matrix import MatrixSplitting
 from regencli.marking.options import MarkingOptions
-from regencli.marking.return_set import ReturnSet
-from regencli.marking.return_state import ReturnState
-from regencli.marking.rule import Rule
-from regencli.marking.splitting import Splitting
 from regencli.traces.layout import Layout
 
-#: The option that asks for each. Without any of them, cycles start in a return state.
-MARKINGS: dict[str, type[Marking]] = {
-    "regen": Rule,
-    "return_set": ReturnSet,
-    "cycle_id": GeneratedCycles,
-    "regen_prob": Splitting,
-    "split_matrix": MatrixSplitting,
+#: The option that asks for each, and its module and class. Without any of them, cycles start in a return state.
+MARKINGS = {
+    "regen": ("rule", "Rule"),
+    "return_set": ("return_set", "ReturnSet"),
+    "cycle_id": ("generated", "GeneratedCycles"),
+    "regen_prob": ("splitting", "Splitting"),
+    "split_matrix": ("matrix", "MatrixSplitting"),
 }
 
 
 def marking_for(layout: Layout, options: MarkingOptions, seed: int) -> Marking:
-    asked = (kind for name, kind in MARKINGS.items() if getattr(options, name) is not None)
-    return next(asked, ListedCycles if layout.metadata.listed_cycles else ReturnState)(layout, options, seed)
+    default = ("generated", "ListedCycles") if layout.metadata.listed_cycles else ("return_state", "ReturnState")
+    module, name = next((kind for key, kind in MARKINGS.items() if getattr(options, key) is not None), default)
+    return getattr(import_module(f"regencli.marking.{module}"), name)(layout, options, seed)

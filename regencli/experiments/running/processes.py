@@ -136,6 +136,8 @@ class Simulation:
         output = os.devnull if self.trial.writes_file else self.path
         with open(output, "ab") as stdout, open(os.path.join(self._folder, "errors"), "ab") as stderr:
             streams: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": stdout, "stderr": stderr}
+            ours = {"REGENCLI_SET", *os.environ.get("REGENCLI_SET", "").split()}
+            streams["env"] = {name: value for name, value in os.environ.items() if name not in ours}
             directory = self.trial.directory if os.path.isdir(self.trial.directory) else None
             try:
                 self._process = subprocess.Popen(
