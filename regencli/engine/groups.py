@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from regencli.columns.types import Column, Labels, value_at
-from regencli.columns.values import format_value, sort_key
+from regencli.columns.values import format_value, parse_value, sort_key
 from regencli.results import Parameters, Result
 
 
@@ -15,6 +15,12 @@ def parameter_value(column: Column, *, spelled: bool = False) -> float | str:
         return column.text(0).strip()
     value = value_at(column, 0)
     return format_value(value) if isinstance(value, tuple) else value
+
+
+def parse_text(text: str) -> float | str:
+    """A parameter's value from a path or a flag: a number if it is one, and else as it is written."""
+    value = parse_value(text)
+    return value if isinstance(value, int | float) and text[-1].isdigit() else text
 
 
 def group_label(parameters: Parameters) -> str | None:

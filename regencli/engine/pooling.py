@@ -8,7 +8,6 @@ from dataclasses import replace
 from itertools import pairwise
 
 from regencli.engine.conclude import conclude, failed
-from regencli.engine.groups import in_order_of_value
 from regencli.engine.scan import InputSums, Scan, ScanSettings, scan
 from regencli.engine.sources import Source
 from regencli.errors import InputError, NotEnoughDataError, RegenError, UsageError, listed
@@ -22,7 +21,7 @@ MAX_PILOTS = 20  # inputs whose start is looked at, if they are short
 
 
 def shared_choices(
-    sources: list[Source], quantity: QuantityFactory, options: Options, rows: int = Quantity.pilot_rows
+    sources: list[Source], quantity: QuantityFactory, options: Options
 ) -> dict[str | None, Choices] | None:
     """One return state, and one of every other choice, from the starts of the first readable inputs."""
     if len(sources) == 1:
@@ -47,7 +46,10 @@ def shared_choices(
             scan(source, options, ScanSettings(quantity), gather)
         except RegenError:
             continue  # reported when the input is read in earnest
-        if len(templates) == MAX_PILOTS or sum(w.size for pilot in pilots.values() for w in pilot) >= rows:
+        if (
+            len(templates) == MAX_PILOTS
+            or sum(w.size for pilot in pilots.values() for w in pilot) >= Quantity.pilot_rows
+        ):
             break
     choices = {}
     for group, pilot in pilots.items():
@@ -85,7 +87,7 @@ def pooled(outcomes: Iterable[Result | InputSums], name: str) -> list[Result]:
         pool.warnings.append(ResultWarning("maybe-parts", message))
     for group, pool in pools.items():
         pool.warnings += _of_mixed_paths(paths[group])
-    return in_order_of_value([conclude(replace(pool, source=name)) for pool in pools.values()]) + failures
+    return [conclude(replace(pool, source=name)) for pool in pools.values()] + failures
 
 
 def _of_mixed_paths(paths: list[Mapping[str, str]]) -> Iterator[ResultWarning]:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import os
-from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
+from regencli.columns.values import Value
 from regencli.engine.conclude import failed
 from regencli.engine.gates import Check, judged
-from regencli.engine.groups import by_what_varies
+from regencli.engine.groups import by_what_varies, group_label, in_order_of_value, parse_text
 from regencli.engine.jobs import Job
 from regencli.engine.options import GateOptions, InputOptions
 from regencli.engine.overwriting import refuse_overwriting
@@ -17,14 +18,16 @@ from regencli.engine.pooling import pooled, shared_choices
 from regencli.engine.scan import InputSums, ScanSettings
 from regencli.engine.sources import Source, are_chains, expand, no_traces
 from regencli.engine.stopping import SequentialStop
-from regencli.engine.workers import run_jobs
+from regencli.engine.workers import in_processes, run_jobs, suit_processes
 from regencli.errors import NotEnoughDataError, UsageError
+from regencli.formats.header import folded
 from regencli.formats.options import FormatOptions
 from regencli.formats.reader import ReadMonitor
 from regencli.options import Options, Trace
-from regencli.quantities.base import Choices, Quantity, QuantityFactory
+from regencli.quantities.base import Choices, QuantityFactory
 from regencli.quantities.command import Command
 from regencli.results import Result
+from regencli.threads import core_count
 from regencli.traces.options import TraceOptions
 
 ChoicesByGroup = Mapping[str | None, Choices]
@@ -66,45 +69,66 @@ class Analysis:
 
     def of_sources(self, sources: list[Source], traces: Sequence[Trace]) -> list[Result]:
         if not self.options[InputOptions].pool:
-            results = [outcome for outcome in self._outcomes(sources, {}) if isinstance(outcome, Result)]
+            results = [outcome for outcome in self._outcomes(sources, None) if isinstance(outcome, Result)]
         else:
             name = sources[0].name if len(sources) == 1 else f"{len(sources):,} traces, pooled"
             name = f"{traces[0]}, pooled" if len(traces) == 1 and sources[0].among_many else name
-            try:
-                choices = self._choices(sources)
-            except NotEnoughDataError as error:
-                return [failed(name, error)]
-            results = pooled(self._outcomes(sources, choices), name)
+            results = self._pooled(sources, name)
         if not results:
             raise no_traces(self.skipped)
         return results if self.options[TraceOptions].by else by_what_varies(results)
 
-    def _choices(self, sources: list[Source]) -> dict[tuple[str, ...], ChoicesByGroup | None]:
-        """For each setting that the paths name. Of many, each has a shorter pilot run."""
-        settings: dict[tuple[str, ...], list[Source]] = {}
+    def _pooled(self, sources: list[Source], name: str) -> list[Result]:
+        """Each setting that the paths name is a pool of its own. Many of them go to the cores whole."""
+        settings: dict[tuple[Value, ...], list[Source]] = {}
         for source in sources:
             settings.setdefault(source.setting(self.options[TraceOptions].by), []).append(source)
-        rows = Quantity.pilot_rows // min(len(settings), 10)
-        choices: dict[tuple[str, ...], ChoicesByGroup | None] = {}
-        for setting, own in settings.items():
-            try:
-                choices[setting] = shared_choices(own, self.quantity, self.options, rows)
-            except NotEnoughDataError:
-                if len(settings) == 1:
-                    raise
-        return choices
+        inputs = self.options[InputOptions]
+        cores = inputs.jobs or core_count()
+        if (
+            len(settings) >= 2 * cores > 2
+            and inputs.scheduler is None
+            and self.caller.may_spawn
+            and suit_processes(sources)
+        ):
+            alone = replace(self, options=self.options.changed(jobs=1), caller=Caller())
+            found = in_processes([partial(alone._pool, own, name) for own in settings.values()], cores, 1)
+        else:
+            found = (self._pool(own, name) for own in settings.values())
+        results: list[Result] = []
+        for done, (own, skipped) in enumerate(found, 1):
+            results += own
+            self.skipped.extend(skipped)
+            if len(settings) > 1 and self.caller.monitor.progress is not None:
+                self.caller.monitor.progress(done, len(settings))
+        return in_order_of_value([each for each in results if each.source == name]) + [
+            each for each in results if each.source != name
+        ]
 
-    def _outcomes(
-        self, sources: list[Source], choices: Mapping[tuple[str, ...], ChoicesByGroup | None]
-    ) -> Iterator[Result | InputSums]:
+    def _pool(self, sources: list[Source], name: str) -> tuple[list[Result], list[str]]:
+        analysis = replace(self, skipped=[])
+        try:
+            choices = shared_choices(sources, self.quantity, self.options)
+        except NotEnoughDataError as error:
+            by = map(folded, self.options[TraceOptions].by)
+            parameters = {
+                key: parse_text(text)
+                for wanted in by
+                for key, text in (sources[0].columns or {}).items()
+                if folded(key) == wanted
+            }
+            return [replace(failed(name, error, group_label(parameters)), parameters=parameters)], []
+        return pooled(analysis._outcomes(sources, choices), name), analysis.skipped
+
+    def _outcomes(self, sources: list[Source], choices: ChoicesByGroup | None) -> Iterator[Result | InputSums]:
         """One input reports its progress in bytes; several, in inputs."""
         options, caller, gates = self.options, self.caller, self.options[GateOptions]
         monitor = caller.monitor if len(sources) == 1 else replace(caller.monitor, progress=None)
-        jobs, places = [], Counter[tuple[str, ...]]()
-        for source in sources:
-            setting = source.setting(options[TraceOptions].by)
-            settings = ScanSettings(self.quantity, 1, monitor, choices.get(setting), places[setting], self.matched)
-            places[setting] += options[InputOptions].pool
+        jobs = []
+        for number, source in enumerate(sources):
+            settings = ScanSettings(
+                self.quantity, 1, monitor, choices, number * options[InputOptions].pool, self.matched
+            )
             jobs.append(
                 Job(source, options, settings, SequentialStop(gates, caller.on_estimate) if gates.stop else None)
             )

@@ -20,7 +20,7 @@ from regencli.engine.sources import Source
 from regencli.errors import NotEnoughDataError, UsageError, listed
 from regencli.formats.header import folded
 from regencli.formats.options import FormatOptions
-from regencli.formats.reader import Expectations, Reader, ReadingInterruptedError, ReadMonitor, no_rows
+from regencli.formats.reader import BLOCK_CELLS, Expectations, Reader, ReadingInterruptedError, ReadMonitor, no_rows
 from regencli.formats.rows import Rows, in_steps
 from regencli.marking.options import MarkingOptions
 from regencli.options import Options
@@ -41,6 +41,7 @@ from regencli.traces.validation import Validator
 from regencli.traces.window import Window
 
 _NO_COLUMNS = ("name_pattern", "output", "report", "check", "param", "keep", "config", "command")
+COSTLY_WIDTH = 48  # such a quantity makes about so many temporary numbers per row
 MAX_GROUPS = 10_000  # each keeps its own sums; more than this is a column of measurements, not of labels
 MAX_WINDOW_CELLS = 1 << 21  # rows times a quantity's width: 16 MiB of sums, should every row be a cycle
 
@@ -116,11 +117,14 @@ class Scan:
             )
             layout.watched |= set(self._constants)
         self._validator = Validator(layout, self._options)
+        self.template.pilot_rows = min(
+            self.template.pilot_rows, max(BLOCK_CELLS // 2 // len(self._validator.kinds), 2000)
+        )
         self._warnings = misreadings(reader, layout, self._validator, self._options)
         self._groups: dict[int, tuple[PilotRun, InputSums]] = {}
         self._spelled: dict[str | None, list[tuple[InputSums, Parameters]]] = {}
         self._rows_read = 0
-        self._seams = settings.piece and Seams(settings.piece, max(layout.reach) + MARGIN + 1)
+        self._seams = Seams(settings.piece, max(layout.reach) + MARGIN + 1) if settings.piece else None
         if settings.piece and settings.piece.cut:
             reader.start_at(settings.piece.cut, settings.piece.line)
         self._interrupted = False
@@ -193,7 +197,7 @@ class Scan:
         choices = given.get(group, next(iter(given.values()))) if given else None
         pilot_run = PilotRun(
             self.template,
-            Runs(self._layout, self._options, self._settings.stream, piece and piece.continued),
+            Runs(self._layout, self._options, self._settings.stream, piece.continued if piece else None),
             choices,
             self._impatient,
         )
@@ -307,6 +311,6 @@ def _reductions(opened: Scan, length: float | None) -> Iterator[Callable[[], Abs
         if length is not None:
             kept = int(np.searchsorted(window.ages(), length))
             summary.rows, window = summary.rows - window.size + kept, window.part(0, kept)
-        rows = max(MAX_WINDOW_CELLS // max(summary.quantity.width, 1), 1)
+        rows = max(MAX_WINDOW_CELLS // max(summary.quantity.width, COSTLY_WIDTH * summary.quantity.costly, 1), 1)
         for first in range(0, window.size, rows):
             yield partial(summary.quantity.collect, window.part(first, first + rows))

@@ -43,7 +43,7 @@ class Plan:
     choices: Choices | None = None
     beginnings: tuple[float, float] = (0, 0)
     timed: bool = True
-    #: The last line that the pilot run needed.
+    #: The last line that any warm-up bears on.
     pilot_line: int = 0
 
 
@@ -71,7 +71,7 @@ def plan_for(job: Job, threads: int) -> Plan:
         elif (first := next(opened.windows(), None)) is not None and (quantity := first[0].quantity) is not None:
             plan.obstacle = "" if quantity.joins else "this command or method needs it whole"
             plan.cuts, plan.choices, plan.timed = cuts, quantity.choices, quantity.timed
-            plan.beginnings, plan.pilot_line = first[1].beginnings, int(first[1].rows.lines[0])
+            plan.beginnings, plan.pilot_line = first[1].beginnings, int(first[1].rows.lines[min(1, len(first[1]) - 1)])
 
     try:
         scan(job.source, job.options, job.settings, look)
@@ -84,7 +84,7 @@ def in_pieces(job: Job, plan: Plan, each_result: EachResult) -> list[Result | In
     """None if the warm-up outlasts the first piece."""
     spans = list(pairwise([0, *plan.cuts]))
     lines = list(accumulate(each_result([partial(_lines_between, job, *span) for span in spans]), initial=1))
-    if plan.pilot_line + 2000 > lines[1] and "warmup" in job.options.given():
+    if plan.pilot_line >= lines[1] and "warmup" in job.options.given():
         return None
     pieces = [Piece(*each) for each in zip([0, *plan.cuts], lines, [*lines[1:], math.inf], strict=True)]
     origin, start = plan.beginnings

@@ -57,11 +57,8 @@ class ColumnarReader(Reader):
         return Rows({name: self._samples[name][:count] for name in names}, range(1, count + 1), "row")
 
     def blocks(self, kinds: dict[str, Kind], threads: int) -> Iterator[Rows]:
-        pieces = (
-            batch[at : at + reader.BLOCK_ROWS]
-            for batch in self._read(list(kinds), reader.BLOCK_ROWS)
-            for at in range(0, len(batch), reader.BLOCK_ROWS)
-        )
+        size = reader.block_rows(len(kinds))
+        pieces = (batch[at : at + size] for batch in self._read(list(kinds), size) for at in range(0, len(batch), size))
         done = self.first_row
         with refusing_damage(self.description):
             # A file decodes on one other thread, ahead of the analysis. A stream may block, so it is read here.

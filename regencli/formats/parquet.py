@@ -49,5 +49,9 @@ def open_reader(opening: Opening) -> ColumnarReader:
     )
     with refusing_damage("Parquet"):
         # With a buffer and without pre-buffering, pages are read as needed, so one huge row group stays on disk.
-        file = pq.ParquetFile(source, buffer_size=1 << 16, pre_buffer=False, page_checksum_verification=True)
+        metadata = pq.ParquetFile(source).metadata
+        buffer = 1 << (20 if metadata.num_columns <= 16 else 16)  # for each column
+        file = pq.ParquetFile(
+            source, metadata=metadata, buffer_size=buffer, pre_buffer=False, page_checksum_verification=True
+        )
         return ParquetReader(file, opening.monitor).with_pandas_index(file.schema_arrow)

@@ -21,6 +21,11 @@ Kind = Literal["number", "datetime", "text"]
 SAMPLE_ROWS = 400  # rows that detection and the guards look at: enough to see a pattern, and read in a millisecond
 BLOCK_BYTES = 2 << 20  # small enough to stay in a core's cache, large enough that Python's share is negligible
 BLOCK_ROWS = 1 << 17  # about as many rows, for formats that count in rows
+BLOCK_CELLS = 1 << 21  # with many columns, a block has fewer rows
+
+
+def block_rows(columns: int) -> int:
+    return max(min(BLOCK_ROWS, BLOCK_CELLS // max(columns, 1)), min(BLOCK_ROWS, 1024))
 
 
 def no_rows() -> InputError:

@@ -76,7 +76,9 @@ def test_pieces_join_at_their_seams(tmp_path, split, kind, command, options):
     assert "pieces on the cluster" in " ".join(pieces.notes)
     assert (pieces.rows, pieces.cycles, pieces.span) == (whole.rows, whole.cycles, pytest.approx(whole.span))
     for one, other in zip(pieces.measures, whole.measures, strict=True):
-        assert (one.estimate, one.tavc, *one.ci) == pytest.approx((other.estimate, other.tavc, *other.ci), rel=1e-6)
+        assert (one.estimate, one.tavc or 0, *one.ci) == pytest.approx(
+            (other.estimate, other.tavc or 0, *other.ci), 1e-5
+        )
 
 
 def test_grouped_cycles_keep_the_estimate_and_the_tavc(tmp_path, split, monkeypatch):

@@ -8,8 +8,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from regencli.columns.values import parse_value
-from regencli.engine.groups import group_label
+from regencli.engine.groups import group_label, parse_text
 from regencli.errors import UsageError
 from regencli.experiments.running.design import Trial
 from regencli.results import Result
@@ -38,14 +37,7 @@ class Setting:
         return (replace(self.first, seed=self.first.seed + at) for at in range(done, self.runs))
 
     def named(self, result: Result, source: str) -> Result:
-        values = {name: parse_value(text) for name, text in self.first.parameters.items()}
-        parameters = {
-            name: value
-            if isinstance(value, int | float) and self.first.parameters[name][-1].isdigit()
-            else self.first.parameters[name]
-            for name, value in values.items()
-        }
-        parameters |= result.parameters
+        parameters = {name: parse_text(text) for name, text in self.first.parameters.items()} | dict(result.parameters)
         return replace(result, source=source, parameters=parameters, group=group_label(parameters))
 
     def grow(self, needed: float, most_runs: int) -> bool:
