@@ -12,6 +12,7 @@ import tempfile
 import time
 from pathlib import Path
 
+ROOT = Path(__file__).parents[2]
 ROWS = 10_000_000
 OURS = shlex.quote(str(Path(sys.executable).with_name("regencli")))
 PEERS = shlex.join([sys.executable, str(Path(__file__).with_name("peers.py"))])
@@ -31,7 +32,7 @@ def run(command):
 
 def race(commands, repeats, ratio_title=None):
     """Prints each command's median time, and the median of its ratio to the first command's in the same round."""
-    rounds = [[run(command) for command in commands.values()] for _ in range(repeats + 1)][1:]  # after a warm-up
+    rounds = [[run(command) for command in commands.values()] for _ in range(repeats)]
     print(f"\n| Case | Seconds | {ratio_title or 'Times the first'} | Peak MiB |\n| --- | ---: | ---: | ---: |")
     for at, name in enumerate(commands):
         seconds = statistics.median(each[at][0] for each in rounds)
@@ -60,39 +61,53 @@ def benchmark(repeats):
         outputs = race(commands, repeats, "regencli's time over this")
         require_agreement(expected, [map(float, output.split()) for output in outputs[1:3]])
     analyze = f"{OURS} analyze --format json"
-    five = "--reward reward --reward state --reward 'state > 0' --reward 'max(state - 1, 0)' --reward 'state ** 2'"
+    for kind in ("csv", "parquet"):
+        commands = {
+            f"With a return state, {kind}": f"{OURS} analyze plain.{kind}",
+            "With none": f"{OURS} analyze stateless.{kind}",
+            "20,000 runs in the file": f"{OURS} analyze runs.{kind}",
+        }
+        race(commands, repeats)
+        race(
+            {
+                f"pyarrow reads 200 columns, {kind}": f"{PEERS} floor wide.{kind}",
+                "All measured": f"{OURS} analyze wide.{kind}",
+            },
+            1,
+        )
+    commands = {"regencli, no return state": f"{OURS} analyze stateless.parquet"}
+    commands |= {f"Polars and {name}": f"{PEERS} {name.lower()} stateless.parquet" for name in ("ArviZ", "pymbar")}
+    race(commands, 1, "regencli's time over this")
     commands = {
         "CSV file": f"{analyze} plain.csv",
         "From a pipe": f"cat plain.csv | {analyze}",
         "Text states": f"{analyze} text.csv --return-state idle",
-        "Five rewards": f"{analyze} plain.csv {five}",
         "Semicolons, decimal commas": f"{analyze} commas.csv",
-        "Parquet, one row group": f"{analyze} one-group.parquet",
-        "Every row a cycle": f"{analyze} plain.csv --regen 1 --on every",
-        "One cycle nearly the whole trace": f"{analyze} plain.csv --regen 'state == 0 and time < 50'",
         "With a quantile": f"{analyze} plain.csv --quantile 0.95",
+        "`--return-set`, all states": f"{analyze} plain.csv --return-set true",
+        "`hitting`": f"{OURS} hitting plain.csv --target 'state >= 10'",
+        "`gradient`": f"{OURS} gradient plain.csv {SCORE}",
+        "`value`": f"{OURS} value plain.csv",
+        "`spectrum`, per frequency": f"{OURS} spectrum plain.csv --frequency 1",
         "100 million rows": f"{analyze} long.csv",
+        "1,000 files of 10,000 rows": f"{OURS} analyze many",
+        "The same, pooled in 50 settings": f"{OURS} analyze sweep --pool --by load",
+        "1,000 rows": f"{OURS} analyze small.csv",
     }
-    require_agreement(expected, map(answer, race(commands, repeats)[:6]))
-    for trace in ("plain.csv", "plain.parquet"):
-        commands = {
-            f"`analyze`, {trace}": "analyze",
-            "`hitting`": "hitting --target 'state >= 10'",
-            "`value`, relative": "value",
-            "`value --discount`": "value --discount 0.1",
-            "`gradient`": f"gradient {SCORE}",
-            "`analyze --return-set`, all states": "analyze --return-set true",
-            "`spectrum`, 1 frequency": "spectrum --frequency 1",
-            "`spectrum`, 5 frequencies": "spectrum " + " ".join(f"--frequency {w}" for w in (0.1, 0.5, 1, 2, 4)),
-        }
-        race({name: f"{OURS} {arguments} {trace}" for name, arguments in commands.items()}, repeats)
+    require_agreement(expected, map(answer, race(commands, min(repeats, 2))[:4]))
+    simulators()
+    subprocess.run([sys.executable, "-m", "tests.benchmark.cluster", os.getcwd()], check=True, cwd=ROOT)
+
+
+def simulators():
+    """Our own work is what `run` takes on one core beyond the simulators' runs alone."""
+    model = shlex.join([sys.executable, str(ROOT / "sample_traces/mm1_simpy.py"), "--length", "150000", "--seed"])
     commands = {
-        "1,000 rows": "analyze small.csv",
-        "`--help`": "--help",
-        "1,000 files of 10,000 rows": "analyze many",
-        "A return set of 10,000 states, 1,000,000 rows": "analyze many-states.parquet --return-set true",
+        "Eight SimPy runs, one after another": f"for seed in 1 2 3 4 5 6 7 8; do {model} $seed > run.tmp; done",
+        "`run --jobs 1`": f"{OURS} run --runs 8 --jobs 1 -- {model} {{seed}}",
+        "`run --jobs 2`": f"{OURS} run --runs 8 --jobs 2 -- {model} {{seed}}",
     }
-    race({name: f"{OURS} {arguments}" for name, arguments in commands.items()}, repeats)
+    race(commands, 1)
 
 
 if __name__ == "__main__":
