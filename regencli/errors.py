@@ -63,3 +63,12 @@ def listed(names: list[str], limit: int = 12) -> str:
     """A list of users' names for a message, cut short."""
     more = f" and {len(names) - limit} more" if len(names) > limit else ""
     return ", ".join(quoted(name, 80) for name in names[:limit]) + more
+
+
+def about(value: float, digits: int = 4) -> str:
+    """A number for a message, without an exponent unless it is vast or tiny."""
+    return f"{float(f'{value:.{digits}g}'):,.15g}" if 1 <= abs(value) < 1e12 else f"{value:.{digits}g}"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"

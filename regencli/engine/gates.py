@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 from regencli.columns.values import identity_of, parse_value
 from regencli.engine.options import GateOptions
-from regencli.errors import UsageError, listed, quoted
+from regencli.errors import UsageError, about, listed, quoted
 from regencli.estimators.options import Precision
 from regencli.estimators.run_length import advise, half_width, more_runs, run_factor
 from regencli.results import Gate, Measure, Result
@@ -103,7 +103,15 @@ def _check(check: Check, measure: Measure, runs: int | None) -> Gate:
     if measure.ci is None:
         return gate("undecided", f"there is no interval: {measure.reason or 'it does not vary in the cycles seen'}")
     low, high = measure.ci
-    shown = f"the interval, {low:.6g} to {high:.6g},"
+    digits = next(
+        (
+            n
+            for n in (4, 6)
+            if f"{check.limit:.{n}g}" not in (f"{low:.{n}g}", f"{high:.{n}g}") and f"{low:.{n}g}" != f"{high:.{n}g}"
+        ),
+        10,
+    )
+    shown = f"the interval, {about(low, digits)} to {about(high, digits)},"
     if check.holds(low) and check.holds(high):
         return gate("pass", f"all of {shown} satisfies it")
     if not check.holds(low) and not check.holds(high):

@@ -51,7 +51,7 @@ def _refuse_interleaved_ids(pilot: list[Window], column: str) -> None:
 
 
 class RowMarker(Marker):
-    rule = "as listed"
+    rule = "on each row of the table"
     closes_runs = lacks_tails = True
 
     def find(self, window: Window) -> Array:

@@ -21,6 +21,11 @@ class Marker(ABC):
     #: Even so, the runs were cut off, and their unfinished cycles left out.
     lacks_tails = False
 
+    @property
+    def cycles(self) -> str:
+        """As messages name them. The rule of a marker without `on` is a phrase."""
+        return f"cycles of {self.rule}" if self.on else f"cycles starting {self.rule}"
+
     def starts(self, window: Window) -> Array:
         """The live rows that start a cycle."""
         return window.own(window.cached(self, lambda: self.find(window)))

@@ -25,9 +25,10 @@ class MarkingOptions(Record):
 
     return_state: str | None = option(
         STATE,
-        "In this state. Default: all zeros, else the commonest.",
+        "Cycles start in this state. Default: all zeros, else the commonest.",
         "All zeros serves if the first 50,000 rows enter it often enough.",
         excludes=("regen_prob", "cycle_id"),
+        everyday=True,
     )
     regen: str | None = option(
         EXPRESSION,

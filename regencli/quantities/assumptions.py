@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from regencli.columns.arrow import Array
-from regencli.errors import quoted
+from regencli.errors import about, quoted
 from regencli.estimators import diagnostics
 from regencli.estimators.intervals import Pooling, Residuals
 from regencli.estimators.mean import RatioFit
@@ -65,9 +65,9 @@ def of_cycles(
     if cutter.cycles < FEW_CYCLES:
         yield ResultWarning(
             "few-cycles",
-            f"There are only {cutter.cycles} cycles of {cutter.marker.rule}, too few to trust the interval. "
-            f"Run at least {np.ceil(FEW_CYCLES / cutter.cycles):.0f} times as long, or find a commoner state with "
-            "'regencli states'.",
+            f"There are only {cutter.cycles} {cutter.marker.cycles}, too few to trust the interval. "
+            f"Run at least {np.ceil(FEW_CYCLES / cutter.cycles):.0f} times as long"
+            + (", or find a commoner state with 'regencli states'." if cutter.marker.on else "."),
         )
     yield from _long_tail(cutter, float(rows["length"].sum()))
     yield from _long_head(cutter, float(rows["length"].sum()))
@@ -84,8 +84,9 @@ def _long_tail(cutter: CycleCutter[CycleTable], in_cycles: float) -> Iterator[Re
     if longest > (LONG_TAIL if longest > LONG_TAIL_SHARE * run_length else RUNAWAY_TAIL) * cutter.sink.longest:
         yield ResultWarning(
             "long-tail",
-            f"{'The' if len(unfinished) == 1 else 'A'} run ends {longest:.4g} into an unfinished cycle, "
-            f"{longest / cutter.sink.longest:.3g} times the longest complete one. Perhaps there is no steady state: "
+            f"{'The' if len(unfinished) == 1 else 'A'} run ends {about(longest)} into an unfinished cycle, "
+            f"{about(longest / cutter.sink.longest, 3)} times the longest complete one. Perhaps there is no "
+            "steady state: "
             "check that the model is stable (arrivals slower than service). If it is, run much longer.",
         )
 
@@ -95,8 +96,8 @@ def _long_head(cutter: CycleCutter[CycleTable], in_cycles: float) -> Iterator[Re
     if heads.max() > LONG_TAIL * cutter.sink.longest and heads.sum() > LONG_HEAD_SHARE * (in_cycles + heads.sum()):
         yield ResultWarning(
             "long-head",
-            f"{heads.sum() / (in_cycles + heads.sum()):.0%} of the trace comes before the first cycle of "
-            f"{cutter.marker.rule}, and is not used. "
+            f"{heads.sum() / (in_cycles + heads.sum()):.0%} of the trace comes before the first of the "
+            f"{cutter.marker.cycles}, and is not used. "
             "If that is a start far from the steady state, say so with --warmup. If the model can get there "
             "again, the run is much too short.",
         )
@@ -115,8 +116,9 @@ def _drift(table: CycleTable, rows: Sums, rewards: dict[str, RatioFit]) -> list[
                 advice = "Check that the model does not change with time; cut a slow start with --warmup."
                 advice = "Pool only runs of one model." if where == "the list of runs" else advice
                 message = (
-                    f"About {change[0]:.0%} of the way through {where}, {name} moves from {centre + change[1]:.4g} to "
-                    f"{centre + change[2]:.4g}, more than chance explains. {advice}"
+                    f"About {change[0]:.0%} of the way through {where}, {name} moves from "
+                    f"{about(centre + change[1])} to "
+                    f"{about(centre + change[2])}, more than chance explains. {advice}"
                 )
                 return [ResultWarning("drift", message)]
     return []
@@ -149,7 +151,7 @@ def dependence(
     yield ResultWarning(
         "dependent-cycles",
         f"{which} are correlated (rank correlation {correlation:+.2f}), so the model probably does not start "
-        f"afresh at {cutter.marker.rule}, and the interval may be wrong. {advice}",
+        f"afresh with the {cutter.marker.cycles}, and the interval may be wrong. {advice}",
     )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.columns.values import parse_value
-from regencli.errors import NotEnoughDataError, quoted
+from regencli.errors import NotEnoughDataError, about, quoted
 from regencli.estimators.distributions import student_multiplier
 from regencli.estimators.renewal import Durations, HittingLaw
 from regencli.marking.catalogue import marking_for
@@ -53,18 +53,23 @@ MAX_MOMENT = 20  # sample moments beyond this are all noise, and their powers ov
 class HittingOptions(Record):
     heading = "What to estimate"
 
-    target: str | None = option(EXPRESSION, "The set to hit (required).", required=True)
-    moments: int = option(whole_number(1, "K", MAX_MOMENT), "How many moments. Default: 2.", default=2)
-    from_state: str | None = option(STATE, "Start here, not at a regeneration.")
-    within: tuple[float, ...] = option(NOT_NEGATIVE, "Also the chance of a hit by this time.", default=())
-    quantile: tuple[float, ...] = option(PROBABILITY, "Also this quantile of the time to the hit.", default=())
+    target: str | None = option(EXPRESSION, "The set to hit (required).", required=True, everyday=True)
+    moments: int = option(whole_number(1, "K", MAX_MOMENT), "How many moments. Default: 2.", default=2, everyday=True)
+    from_state: str | None = option(STATE, "Start here, not at a regeneration.", everyday=True)
+    within: tuple[float, ...] = option(
+        NOT_NEGATIVE, "Also the chance of a hit by this time.", default=(), everyday=True
+    )
+    quantile: tuple[float, ...] = option(
+        PROBABILITY, "Also this quantile of the time to the hit.", default=(), everyday=True
+    )
     importance: Trace | None = option(
-        INPUT_TRACE, "An importance-sampled trace, for a rare target.", needs=("log_weight",)
+        INPUT_TRACE, "An importance-sampled trace, for a rare target.", needs=("log_weight",), everyday=True
     )
     log_weight: str | None = option(
         EXPRESSION,
         "In that trace, the log likelihood ratio of the step from each row to the next.",
         needs=("importance",),
+        everyday=True,
     )
 
 
@@ -169,7 +174,9 @@ class Hitting(Quantity):
             findings.notes.append(f"The chance of a hit comes from {cycles:,} importance-sampled cycles.")
         self._warn(rows, hits, cycles, findings)
         start = "a regeneration" if self.origin is None else f"state {self.own.from_state}"
-        findings.notes.append(f"moment@1 is the mean time to the target from {start}; hit_probability is per cycle.")
+        findings.notes.append(
+            f"Times are from {start if self.origin else 'the start of a cycle'} until {self.target.text} first holds."
+        )
         if not rows["from_all1" if self.origin else "all1"].any():
             findings.notes.append("The start is already in the target. Start elsewhere with --from.")
         if hits:
@@ -217,7 +224,7 @@ class Hitting(Quantity):
         soonest = min(each[2] for each in found)
         early = sum(part.mass[part.times <= soonest].sum() for part in (hits, *(first or ())[:1]))
         if self.sampled is None and early < FEW_HITS <= hits.mass.sum():
-            message = f"Only {early:.0f} cycles hit the target as soon as {soonest:.4g}. Run longer."
+            message = f"Only {early:.0f} cycles hit the target as soon as {about(soonest)}. Run longer."
             findings.warnings.append(ResultWarning("few-hits", message))
 
     def _unseen_chance(self, trials: float) -> float:
@@ -239,7 +246,7 @@ class Hitting(Quantity):
             findings.measures.append(self.blank(name, at=at, reason="no cycle hit the target"))
         message = (
             f"None of the {self.cutter.cycles:,} cycles hit the target, so only a lower bound is known: the mean "
-            f"time is at least {least:.3g}. Check --target; then run longer, or add an --importance trace."
+            f"time is at least {about(least, 3)}. Check --target; then run longer, or add an --importance trace."
         )
         findings.warnings.append(ResultWarning("few-hits", message))
 
@@ -286,7 +293,7 @@ class ImportanceSampled(Hitting):
             raise NotEnoughDataError("the importance-sampled trace never hits the target. Push it harder towards it.")
         require_likelihood_ratios(rows["ratio"], rows["n"], rows["weight"])
         if (chance := rows["weight"].sum() / rows["n"].sum()) > 1 + 1e-9:
-            raise wrong_weights(f"they give a hit a probability of {chance:.4g}")
+            raise wrong_weights(f"they give a hit a probability of {about(chance)}")
         return replace(part, terms={"weight": rows["weight"], "sampled": rows["n"]})
 
 

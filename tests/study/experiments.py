@@ -104,7 +104,7 @@ def simulators(runs):
     ):
 
         def experiment(rng, more=more, precision=precision):
-            found = first(regencli.run, [*clinic, *more], precision=precision, seed=int(rng.integers(2**40)), jobs=1)
+            found = first(regencli.run, [*clinic, *more], precision=precision, seed=int(rng.integers(2**40)))
             return covers(found.measures[0].ci, CLINIC_WAIT), found.runs, found.rows
 
         found = repeat(f"{name} {precision}", max(runs // 2, 1), experiment).T

@@ -10,7 +10,7 @@ import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.columns.per_run import edges_of
-from regencli.errors import NotEnoughDataError, quoted
+from regencli.errors import NotEnoughDataError, about, counted, quoted
 from regencli.estimators.blocks import RUNS_AS_UNITS, BlockSeries, unit_residuals, unit_starts, warmup_blocks
 from regencli.estimators.intervals import Pooling, Residuals
 from regencli.estimators.mean import RatioFit
@@ -39,7 +39,8 @@ class ApproximateCycles(Method):
         self._blocks, self._whole = blocks, [blocks.series(at) for at in range(len(rewards.items))]
         if rows.sum() < FEWEST_ROWS:
             raise NotEnoughDataError(
-                f"there are only {rows.sum()} rows, and an estimate needs {FEWEST_ROWS}. Run longer."
+                f"it has only {counted(int(rows.sum()), 'row')}, and an estimate needs {FEWEST_ROWS}. Run longer. If "
+                "each file is one run's result, give --pool."
             )
         if not any(series.tau.any() for series in self._whole):
             raise NotEnoughDataError(
@@ -70,7 +71,7 @@ class ApproximateCycles(Method):
         name, memories = quoted(self.rewards.items[at].label), len(series.y) / series.memory
 
         def level(centred: float) -> str:
-            return f"{(self.rewards.centres[at] + centred) * self.scales[at]:.4g}"
+            return about((self.rewards.centres[at] + centred) * self.scales[at])
 
         if change := trend(series, self._tests):
             return ResultWarning(

@@ -10,7 +10,7 @@ import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.columns.per_run import places_within
-from regencli.errors import NotEnoughDataError, quoted
+from regencli.errors import NotEnoughDataError, about, quoted
 from regencli.estimators.batch_means import BATCHES, MSER_ROWS, batch_numbers, lag_one_correlation, mser_truncation
 from regencli.estimators.intervals import STUDENT, Pooling, Residuals
 from regencli.estimators.mean import RatioFit
@@ -92,7 +92,8 @@ class BatchMeans(Method):
         )
         warmup = float(self._rows["length"][self._places < cut].sum()) / int((self._places == 0).sum())
         if not self.rewards.items[at].found or not fit.is_constant:
-            self.findings.notes.append(f"{name}: {len(fit.y)} batches, after MSER-5 cut a warm-up of {warmup:.4g}.")
+            cut_off = f"a warm-up of {about(warmup)}" if warmup else "no warm-up"
+            self.findings.notes.append(f"{name} has {len(fit.y)} batches, after the rule MSER-5 cut {cut_off}.")
         measure = self.without_cycles(at, fit.ratio, self.errors(fit, fit.y[:0], fit.y[:0])[0], whole)
         if measure.ci is not None:
             self._judge(at, name, cut)
