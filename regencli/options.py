@@ -109,6 +109,8 @@ class Option:
     #: For a value of this option, the options that make no sense with it, and what to say of the value.
     rules_out: Mapping[str, tuple[tuple[str, ...], str]] = field(default_factory=dict)
     required: bool = False
+    #: It is in the short help.
+    everyday: bool = False
     name: str = ""
 
     @property

@@ -21,6 +21,13 @@ def _examples(examples: tuple[str, ...]) -> str:
     return "\b\nExamples:\n" + "\n".join(f"  regencli {example}" for example in examples)
 
 
+def _help_all(ctx: click.Context, _: click.Parameter, wanted: bool) -> None:
+    if wanted and not ctx.resilient_parsing:
+        ctx.meta["help-all"] = True
+        click.echo(ctx.get_help())
+        ctx.exit()
+
+
 class _Command(click.Command):
     """Its module is imported only when its flags or its help are needed."""
 
@@ -32,6 +39,9 @@ class _Command(click.Command):
         said, metavar = ("", "-- COMMAND...") if command.starts_program else (f"{_TRACES}\n\n", "[TRACE]...")
         self.help = f"{self.short_help} {command.description}\n\n{said}{_examples(command.examples)}"
         self.params = [click.Argument(["traces"], nargs=-1, type=FileType(), metavar=metavar)]
+        self.params.append(
+            click.Option(["--help-all"], is_flag=True, is_eager=True, expose_value=False, callback=_help_all)
+        )
         taken.pop("command", None)  # which is for config files
         self.params += [
             Flag(own, record.heading) for record in records_of(name) for own in declared(record) if own.name in taken
@@ -48,12 +58,19 @@ class _Command(click.Command):
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}
+        everything = ctx.meta.get("help-all")
         for parameter in self.params:
-            if isinstance(parameter, Flag) and (record := parameter.get_help_record(ctx)):
-                sections.setdefault(parameter.section, []).append(record)
+            if (
+                isinstance(parameter, Flag)
+                and (everything or parameter.option.everyday)
+                and (record := parameter.get_help_record(ctx))
+            ):
+                sections.setdefault(parameter.section if everything else "Everyday options", []).append(record)
+        if not everything:
+            sections["Everyday options"].append(("--help-all", "Show every option."))
         for title, records in sections.items():
             with formatter.section(title):
-                formatter.write_dl(records, col_max=23)
+                formatter.write_dl(records, col_max=25)
 
     def invoke(self, ctx: click.Context) -> Any:
         flags = [parameter for parameter in self.params if isinstance(parameter, Flag)]
@@ -90,6 +107,6 @@ cli = click.version_option(__version__, prog_name="regencli", message="%(prog)s 
         help="What is a simulated model's long-run performance, and how sure can you be?\n\n"
         + _examples((*command_named("analyze").examples, "analyze --help")),
         epilog=_EXIT_CODES,
-        context_settings={"help_option_names": ["-h", "--help"]},
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
 )

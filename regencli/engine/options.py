@@ -17,15 +17,19 @@ class GateOptions(Record):
         "Pass only if the whole interval satisfies this (< or >).",
         "See [Gates](automation.md#gates).",
         default=(),
+        everyday=True,
     )
     precision: Precision | None = option(
-        ValueType("WIDTH", "float | str", Precision.parse), "Pass only if every half-width is within this: 2%, or 0.05."
+        ValueType("WIDTH", "float | str", Precision.parse),
+        "Pass only if every half-width is within this: 2%, or 0.05.",
+        everyday=True,
     )
     stop: bool = option(
         SWITCH,
         "End reading once --precision is reached.",
         needs=("precision",),
         excludes=("pool", "by", "sort", "arrival", "scheduler"),
+        everyday=True,
     )
     strict: bool = option(SWITCH, "Pass only if there is no warning.")
 
@@ -34,7 +38,9 @@ class GateOptions(Record):
 class InputOptions(Record):
     heading = "Many traces"
 
-    pool: bool = option(SWITCH, "Treat the traces as replications of one model; with --by, within each group.")
+    pool: bool = option(
+        SWITCH, "Treat the traces as replications of one model; with --by, within each group.", everyday=True
+    )
     concat: bool = option(SWITCH, "Treat the files, in natural order, as consecutive parts of one trace.")
     name_pattern: str | None = option(
         ValueType("PATTERN", "str"),

@@ -19,7 +19,9 @@ _LEVEL = real_number(
 class IntervalOptions(Record):
     heading = "Intervals and gates"
 
-    confidence: float = option(_LEVEL, "Default: 0.95.", "`95%` serves too.", default=0.95)
+    confidence: float = option(
+        _LEVEL, "Of the intervals. Default: 0.95.", "`95%` serves too.", default=0.95, everyday=True
+    )
     interval: str = option(
         one_of("calibrated", "normal", "jackknife", "bootstrap"),
         "Default: calibrated.",

@@ -13,15 +13,19 @@ _NAME = ValueType("NAME", "str")
 class PairingOptions(Record):
     heading = "Experiments"
 
-    paired: bool = option(SWITCH, "The systems share random numbers: match their runs.", excludes=("cycle_id",))
+    paired: bool = option(
+        SWITCH, "The systems share random numbers: match their runs.", excludes=("cycle_id",), everyday=True
+    )
 
 
 @dataclass(frozen=True)
 class RankingOptions(Record):
     heading = "Experiments"
 
-    minimize: str | None = option(_NAME, "The best has the least of this measure or parameter.", excludes=("maximize",))
-    maximize: str | None = option(_NAME, "The best has the most.")
+    minimize: str | None = option(
+        _NAME, "The best has the least of this measure or parameter.", excludes=("maximize",), everyday=True
+    )
+    maximize: str | None = option(_NAME, "The best has the most.", everyday=True)
 
     @property
     def objective(self) -> str | None:

@@ -40,7 +40,7 @@ class Command:
 class ChartOptions(Record):
     heading = "Output"
 
-    report: str | None = option(OUTPUT_PATH, "Also write an HTML page with charts.")
+    report: str | None = option(OUTPUT_PATH, "Also write an HTML page with charts.", everyday=True)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from regencli.columns.arrow import Array
-from regencli.errors import NotEnoughDataError, UsageError, listed, quoted
+from regencli.errors import NotEnoughDataError, UsageError, about, listed, quoted
 from regencli.estimators.semiregenerative import Moments
 from regencli.marking.catalogue import marking_for
 from regencli.marking.options import MarkingOptions
@@ -37,9 +37,10 @@ class GradientOptions(Record):
         "Derivative of the log-likelihood of the step from each row to the next.",
         default=(),
         required=True,
+        everyday=True,
     )
     reward_derivative: tuple[str, ...] = option(
-        NAMED_EXPRESSION, "The reward's own derivative in parameter NAME (or REWARD.NAME).", default=()
+        NAMED_EXPRESSION, "The reward's own derivative in parameter NAME (or REWARD.NAME).", default=(), everyday=True
     )
 
 
@@ -145,7 +146,7 @@ class Gradient(Quantity):
             sums, name = rows["y"][score - 1], self.items[score - 1].name
             if abs(sums.sum()) > SCORE_ERRORS * np.linalg.norm(sums):
                 message = (
-                    f"The score {quoted(name)} averages {sums.sum() / self.cutter.cycles:.3g} per cycle, "
+                    f"The score {quoted(name)} averages {about(sums.sum() / self.cutter.cycles, 3)} per cycle, "
                     f"{abs(sums.sum()) / np.linalg.norm(sums):.0f} standard errors from 0. A true score has mean 0, so "
                     "this one is wrong, and so is the gradient. Check its formula and the parameter's value in it."
                 )

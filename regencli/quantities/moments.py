@@ -36,7 +36,7 @@ class MomentsOptions(Record):
     heading = "What to estimate"
 
     permutations: int | None = option(
-        whole_number(1, "K"), "Give the permuted estimator, from K shuffles; needs --return-set."
+        whole_number(1, "K"), "Give the permuted estimator, from K shuffles; needs --return-set.", everyday=True
     )
 
 

@@ -37,6 +37,7 @@ class SpectrumOptions(Record):
         real_number("W", lambda frequency: frequency >= 0, "radians per time unit, 0 or more"),
         "In radians per time unit. Default: a log grid.",
         default=(),
+        everyday=True,
     )
 
 

@@ -48,7 +48,9 @@ _CELLS = 1 << 17  # per candidate's table, so that a dozen stay within one ordin
 class StatesOptions(Record):
     heading = "What to estimate"
 
-    top: int = option(whole_number(1), "How many of the commonest states to try. Default: 12.", default=12)
+    top: int = option(
+        whole_number(1), "How many of the commonest states to try. Default: 12.", default=12, everyday=True
+    )
 
 
 class States(Quantity):

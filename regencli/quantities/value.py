@@ -35,8 +35,12 @@ FEW_ENTRIES = 30  # cycles that enter a state; fewer give an interval that canno
 class ValueOptions(Record):
     heading = "What to estimate"
 
-    discount: str | None = option(ValueType("EXPR", "float | str"), "The discount rate. Without it: relative values.")
-    at: tuple[str, ...] = option(STATE, "Where to give the value. Default: the most visited states.", default=())
+    discount: str | None = option(
+        ValueType("EXPR", "float | str"), "The discount rate. Without it: relative values.", everyday=True
+    )
+    at: tuple[str, ...] = option(
+        STATE, "Where to give the value. Default: the most visited states.", default=(), everyday=True
+    )
 
 
 class _EntrySums(Statistic):

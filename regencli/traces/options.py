@@ -16,6 +16,7 @@ class RewardOptions(Record):
         "A rate, averaged over time.",
         "Without any measure: see [What is measured](traces.md#what-is-measured).",
         default=(),
+        everyday=True,
     )
     impulse: tuple[str, ...] = option(NAMED_EXPRESSION, "A lump reward, paid once on its row.", default=())
 
@@ -31,6 +32,7 @@ class MeasureOptions(Record):
         "A value per row, such as a customer's wait, averaged per row.",
         "The clock still serves `--warmup` and the marking.",
         default=(),
+        everyday=True,
     )
     counter: tuple[str, ...] = option(
         COLUMN, "A running total: the rate at which it grows.", "A reset is not a fall.", default=()
@@ -43,7 +45,9 @@ class MeasureOptions(Record):
 class TraceOptions(Record):
     heading = "Columns and rows"
 
-    time: str | None = option(COLUMN, "The clock. Default: time, t, timestamp or clock.", excludes=("arrival",))
+    time: str | None = option(
+        COLUMN, "The clock. Default: time, t, timestamp or clock.", excludes=("arrival",), everyday=True
+    )
     discrete: bool = option(
         SWITCH, "Each row is one observation; ignore any clock.", excludes=("time", "arrival", "end_time")
     )
@@ -62,12 +66,13 @@ class TraceOptions(Record):
         },
     )
     end_time: str | None = option(MOMENT, "The last row holds until T.")
-    warmup: str | None = option(MOMENT, "Ignore what precedes T.")
+    warmup: str | None = option(MOMENT, "Ignore what precedes time T.", everyday=True)
     where: str | None = option(EXPRESSION, "Keep only these rows.")
     run: str | None = option(
         COLUMN,
         "Labels replications, to be pooled.",
         "Default: `replication`, `rep`, `run`, `run_id`, `runid`, `[run number]`, `replicate`, `chain` or `seed`.",
+        everyday=True,
     )
     split_on_reset: bool = option(SWITCH, "Time going back starts a new run.")
     resumed: bool = option(
@@ -76,7 +81,7 @@ class TraceOptions(Record):
         "Rows for time already covered are skipped, and counted.",
         excludes=("split_on_reset", "sort", "arrival", "cycle_id"),
     )
-    by: tuple[str, ...] = option(COLUMN, "One result per value.", "Up to 10,000 results.", default=())
+    by: tuple[str, ...] = option(COLUMN, "One result per value.", "Up to 10,000 results.", default=(), everyday=True)
     sort: str | None = option(COLUMN, "Sort each run first (holds the trace in memory).", "The sort is stable.")
     ties: str = option(one_of("keep", "last"), "Of rows with one time, keep all (default) or the last.", default="keep")
     na: tuple[str, ...] = option(

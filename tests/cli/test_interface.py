@@ -64,6 +64,17 @@ def test_heavy_modules_stay_off_the_main_path(tmp_path):
         assert not modules & {"pandas", "scipy", "matplotlib"}
 
 
+def test_the_everyday_help_is_short():
+    short, full = (cli("analyze", flag).stdout for flag in ("--help", "--help-all"))
+    assert len(short.splitlines()) <= 50
+    assert ("--check" in short, "--help-all" in short, "--horizon" in short, "--horizon" in full) == (
+        True,
+        True,
+        False,
+        True,
+    )
+
+
 def test_help_and_version():
     assert cli("--version").stdout == f"regencli {regencli.__version__}\n"
     shown = cli("hitting", "--help").stdout
@@ -97,8 +108,8 @@ def test_records_are_small_and_their_rules_name_real_options():
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_the_help_shows_just_the_flags_that_are_not_refused(command):
-    shown = set(re.findall(r"^  (?:-o, )?(--[a-z-]+)", cli(command, "--help").stdout, re.M))
-    assert shown == set(map(flag, options_taken(command)))
+    shown = set(re.findall(r"^  (?:-o, )?(--[a-z-]+)", cli(command, "--help-all").stdout, re.M))
+    assert shown == set(map(flag, options_taken(command))) - {"--command"}
 
 
 @pytest.mark.parametrize(

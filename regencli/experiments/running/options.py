@@ -34,11 +34,13 @@ class RunOptions(Record):
         "Values for {NAME}: a result per combination.",
         "Write `\\,` for a comma within a value.",
         default=(),
+        everyday=True,
     )
-    runs: int | None = option(whole_number(1), "Runs to start with. Default: 4.")
+    runs: int | None = option(whole_number(1), "Runs to start with. Default: 4.", everyday=True)
     max_runs: int | None = option(whole_number(1), f"The most for one setting. Default: {MAX_RUNS}.")
     timeout: float | None = option(
         real_number("SECONDS", lambda seconds: seconds > 0, "a number of seconds above 0"),
         "The longest that one run may work.",
+        everyday=True,
     )
-    keep: str | None = option(ValueType("DIR", "Path"), "Save the traces in this new or empty folder.")
+    keep: str | None = option(ValueType("DIR", "Path"), "Save the traces in this new or empty folder.", everyday=True)

@@ -26,11 +26,11 @@ def _means(layout: Layout, options: Options) -> Quantity:
 
 COMMAND = Command(
     _means,
-    "Also gives the variance constant (TAVC), bias-corrected estimates and quantiles.",
+    "With no options, it finds what to measure, the warm-up and the method.",
     (
         "analyze trace.csv",
-        "analyze waits.csv --regen 'wait == 0' --reward wait",
-        "analyze runs/ --pool --reward n=state --check 'n < 5'",
+        "analyze trace.csv --reward 'full=beds == 36' --report ward.html",
+        "analyze runs/ --by staff --pool --check 'wait < 5'",
         "analyze - --precision 1% --stop     # at the end of a pipe",
     ),
     (MeasureOptions, RatioOptions, MeanOptions),

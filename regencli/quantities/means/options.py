@@ -30,11 +30,13 @@ class MeanOptions(Record):
         },
     )
     quantile: tuple[float, ...] = option(
-        PROBABILITY, "Also estimate this quantile of each reward.", "Weighted as its mean is.", default=()
+        PROBABILITY,
+        "Also estimate this quantile of each reward.",
+        "Weighted as its mean is.",
+        default=(),
+        everyday=True,
     )
-    horizon: str | None = option(
-        MOMENT, "For Meketon-Heidelberger. Default: where each run's last complete cycle begins."
-    )
+    horizon: str | None = option(MOMENT, "For the Meketon-Heidelberger estimate. Default: near each run's end.")
     log_weight: str | None = option(
         EXPRESSION,
         "Reweight to another parameter value: the log likelihood ratio of the step from each row to the next.",
