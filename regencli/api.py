@@ -36,8 +36,7 @@ __all__ = [
 
 
 def analyze(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.AnalyzeKeywords]) -> Report:
-    """Long-run means, with intervals. Also gives the variance constant (TAVC), bias-corrected estimates and
-    quantiles."""
+    """Long-run means, with intervals. With no options, it finds what to measure, the warm-up and the method."""
     return call("analyze", traces, options)
 
 

@@ -45,7 +45,7 @@ def execute(name: str, traces: Sequence[Trace], options: Options, invocation: st
     command, output, page = command_named(name), options[OutputOptions], options[ChartOptions].report
     check_outputs(output, page, command.lists_cycles)
     results, skipped = run(command, traces, options, caller)
-    report = Report(name, results, skipped, invocation, command.lists_cycles)
+    report = Report(name, results, skipped, invocation, command.lists_cycles, output.verbose)
     write_files(report, output, page)
     return report
 

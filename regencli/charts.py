@@ -25,4 +25,18 @@ class Charts:
     length_counts: Array
     length_edges: Array
     cycles_per_row: int
-    rewards: list[RewardCharts | None]
+    rewards: dict[str, RewardCharts]
+
+
+@dataclass(frozen=True)
+class Course:
+    """A measure over a run of this `length`, as its means over equal stretches. NaN where it has no value."""
+
+    length: float
+    warmup: float
+    #: Of all runs together, in as many stretches as a terminal has room for.
+    outline: list[float]
+    #: For a report, more finely: a row for all runs together, and then for each of the first few if there are several.
+    levels: Array | None = None
+    #: For a report: the shares and the edges of a histogram, and what it is of.
+    distribution: tuple[Array, Array, str] | None = None

@@ -120,6 +120,7 @@ class _ConfigOptions(TypedDict, total=False):
 
 class _OutputOptions(TypedDict, total=False):
     format: Literal["table", "json", "csv", "markdown", "junit"]
+    verbose: bool
     output: Path
 
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NotRequired, Protocol, TypeAlias, TypedDict
 
+from regencli.charts import Course
 from regencli.stretches import Stretches
 from regencli.version import __version__
 
@@ -212,6 +213,8 @@ class Result:
     #: How many cycles in effect carry the variance; and for matching it with others. Neither is part of the JSON.
     effective_cycles: float = field(default=math.inf, repr=False, compare=False)
     stretches: Stretches | None = field(default=None, repr=False, compare=False)
+    #: By measure: how it went over the run.
+    courses: Mapping[str, Course] = field(default_factory=dict, repr=False, compare=False)
 
     @property
     def title(self) -> str:
@@ -249,6 +252,8 @@ class ResultSet:
     invocation: str = ""
     #: The results hold tables of cycles, not measures.
     lists_cycles: bool = False
+    #: It is shown with all its detail.
+    verbose: bool = False
 
     @property
     def exit_code(self) -> int:

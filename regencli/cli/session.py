@@ -117,7 +117,7 @@ def _print(report: ResultSet, options: OutputOptions, lists_cycles: bool) -> Non
 def _table(report: ResultSet) -> bytes:
     import shutil
 
-    from regencli.reports.terminal import render
+    from regencli.reports.terminal import encoded, render
 
     terminal = sys.stdout.isatty()
     colour = terminal and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
@@ -125,10 +125,7 @@ def _table(report: ResultSet) -> bytes:
     text = render(
         report, colour=colour, width=min(max(shutil.get_terminal_size().columns, 60), 120) if terminal else 80
     )
-    try:
-        return text.encode(sys.stdout.encoding)
-    except UnicodeError:
-        return text.replace("±", "+-").encode(sys.stdout.encoding, "backslashreplace")
+    return encoded(text, "ascii" if os.environ.get("TERM") in ("dumb", "linux") and terminal else sys.stdout.encoding)
 
 
 def _say(message: str) -> None:

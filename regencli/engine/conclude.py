@@ -74,6 +74,7 @@ def result_of(summary: InputSums, findings: Findings) -> Result:
         method=findings.method,
         parameters=summary.parameters,
         method_reason=findings.method_reason,
+        courses=findings.courses,
         effective_cycles=findings.effective_cycles,
         stretches=findings.stretches and replace(findings.stretches, labels=tuple(summary.run_labels)),
     )

@@ -128,6 +128,7 @@ def _compare(baseline: Result | None, other: Result, level: float, options: Opti
         measures=measures,
         warnings=(*warnings, *other.warnings),
         charts=None,
+        courses={},
         notes=tuple(notes),
     )
 

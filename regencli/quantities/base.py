@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Protocol, Self, TypeAlias, cast
 
-from regencli.charts import Charts
+from regencli.charts import Charts, Course
 from regencli.columns.arrow import Array
 from regencli.columns.values import Value
 from regencli.estimators.options import IntervalOptions
@@ -58,6 +58,7 @@ class Findings:
     method: str = "regenerative"
     method_reason: str | None = None
     stretches: Stretches | None = None
+    courses: dict[str, Course] = field(default_factory=dict)
     #: By measure, each unit's share in its error. The units are the same for all.
     influences: dict[str, Array] = field(default_factory=dict)
 

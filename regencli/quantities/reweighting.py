@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from regencli.columns.arrow import Array
-from regencli.errors import UsageError
+from regencli.errors import UsageError, about
 from regencli.expressions.parser import Expression
 from regencli.marking.catalogue import marking_for
 from regencli.marking.options import MarkingOptions
@@ -55,7 +55,7 @@ def require_likelihood_ratios(ratios: Array, cycles: Array, used: Array) -> floa
     mean = float(ratios.sum() / cycles.sum())
     error = float(np.linalg.norm(ratios - mean * cycles) / cycles.sum()) + 1e-6  # a formula's constants are rounded
     if mean > LARGEST_MEAN or (mean > 1.01 and mean - 1 > RATIO_ERRORS * error):
-        raise wrong_weights(f"a cycle's likelihood ratio has mean 1, and these average {mean:.4g}")
+        raise wrong_weights(f"a cycle's likelihood ratio has mean 1, and these average {about(mean)}")
     return (mean - 1) / error
 
 
@@ -113,7 +113,8 @@ class Reweighted(Quantity):
         if errors < -RATIO_ERRORS or carrying < min(CARRYING_WEIGHTS, plain) or carrying < UNEVEN * plain:
             message = (
                 f"In effect {carrying:,.0f} of the {self.cutter.cycles:,} cycles carry the weights, which average "
-                f"{rows['ratio'].sum() / self.cutter.cycles:.3g} and should average 1. The run has hardly seen what "
+                f"{about(rows['ratio'].sum() / self.cutter.cycles, 3)} and should average 1. The run has hardly "
+                "seen what "
                 "matters at the other parameter value. Check --log-weight; then simulate nearer to that value."
             )
             findings.warnings.append(ResultWarning("uneven-weights", message))

@@ -25,8 +25,13 @@ class Paragraph:
 class Table:
     header: tuple[str, ...] | None
     rows: list[tuple[str, ...]]
-    #: One letter per column: l for text, r for a number, b for the number that matters most.
+    #: One letter per column: l for text, r for a number, b for the number that matters most, and p for a
+    #: picture in characters, which only the terminal shows.
     styles: str
+
+    def without_pictures(self) -> Table:
+        size = len(styles := self.styles.rstrip("p"))
+        return Table(self.header and self.header[:size], [row[:size] for row in self.rows], styles)
 
 
 Block = Heading | Paragraph | Table

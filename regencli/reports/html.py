@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from html import escape
 
 from regencli.reports.blocks import Block, Heading, Paragraph
+from regencli.reports.methods import methods_text
 from regencli.reports.outline import blocks
 from regencli.reports.words import plain
 from regencli.results import ResultSet
@@ -19,7 +20,11 @@ h1 { font-size: 1.5rem; } h3 { font-size: 1.1rem; margin: 1.8rem 0 .4rem; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { padding: .25rem 1.2rem .25rem 0; border-bottom: 1px solid #e3e7ec; vertical-align: top; }
 th { color: #5b6675; font-weight: 500; }
-figure { margin: 1.2rem 0; } img { width: 100%; } figcaption, footer { color: #5b6675; font-size: .9rem; }
+.table { overflow-x: auto; } .table th, .table td { white-space: nowrap; } .prose td:last-child { white-space: normal; }
+.charts { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(22rem, 100%), 1fr)); gap: 1rem 1.5rem;
+          margin: 1.5rem 0; }
+@media (max-width: 32rem) { body { font-size: 14px; margin-top: 1rem; } th, td { padding-right: .6rem; } }
+figure { margin: 0; } img { width: 100%; } figcaption, footer { color: #5b6675; font-size: .9rem; }
 pre { background: #f3f5f8; padding: .8rem; white-space: pre-wrap; }
 .warning, .undecided, .error, .fail, .pass { border-left: 4px solid #c98500; background: #fff8e8; padding: .6rem; }
 .error, .fail { border-color: #c0392b; background: #fdf0ee; } .pass { border-color: #238551; background: #eef8f2; }
@@ -32,28 +37,28 @@ def fragment(report: ResultSet) -> str:
 
 
 def page(report: ResultSet) -> str:
-    """The answer, the charts, the warnings, the details, and the command."""
-    from regencli.reports.plots import figures
+    """The answer with its warnings, the charts, the details, the command, and words for a paper."""
+    from regencli.reports.plots.images import images
 
     outline = list(blocks(report))
-    warnings = [block for block in outline if isinstance(block, Paragraph) and block.tag == "warning"]
-    outline = [block for block in outline if block not in warnings]
     details = next((at for at, block in enumerate(outline) if at > 0 and isinstance(block, Heading)), len(outline))
-    pointer: list[Block] = [Paragraph("Read the warnings below the charts before quoting these numbers.", "warning")]
     charts = "".join(
-        f'<figure><img alt="{escape(plain(caption))}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
-        f"<figcaption>{escape(plain(caption))}</figcaption></figure>\n"
-        for caption, png in figures(report)
+        f'<figure><img alt="{escape(title)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+        + (f"<figcaption>{escape(plain(caption))}</figcaption>" if caption else "")
+        + "</figure>\n"
+        for title, caption, png in images(report)
     )
+    methods: list[Block] = [Heading("For a methods section"), Paragraph(text)] if (text := methods_text(report)) else []
     return f"""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
 <title>regencli {report.command}: {escape(plain(report.results[0].source))}</title><style>{_STYLE}</style></head>
 <body><h1>regencli {report.command}</h1>
-{_drawn(outline[:details] + (pointer if warnings else []))}
-{charts}
-{_drawn([Heading("Warnings"), *(warnings or [Paragraph("There are none.")]), *outline[details:]])}
+{_drawn(outline[:details])}
+<div class="charts">{charts}</div>
+{_drawn(outline[details:])}
 <h3>Command</h3><pre>{escape(plain(report.invocation), quote=False)}</pre>
+{_drawn(methods)}
 <footer>regencli {__version__}</footer></body></html>
 """
 
@@ -67,8 +72,10 @@ def _drawn(outline: Iterable[Block]) -> str:
             tag = f"<b>{block.tag.upper()}</b> " if block.tag else ""
             parts.append(f'<p class="{block.tag}">{tag}{escape(block.text)}</p>')
         else:
+            block = block.without_pictures()
             rows = [_row("th", block.header, block.styles.replace("b", "r"))] if block.header else []
-            parts.append(f"<table>{''.join(rows + [_row('td', row, block.styles) for row in block.rows])}</table>")
+            body = "".join(rows + [_row("td", row, block.styles) for row in block.rows])
+            parts.append(f'<div class="table{"" if block.header else " prose"}"><table>{body}</table></div>')
     return "\n".join(parts)
 
 

@@ -90,6 +90,8 @@ def _verdict(titled: list[tuple[str, Result]]) -> Iterator[Block]:
     names = ", ".join(title for title, _ in contenders[:MAX_LISTED])
     if not contenders:
         yield Paragraph("No system meets the constraints.", "fail")
+    elif any(result.error for _, result in titled):
+        yield Paragraph(plain(f"Of those without an error, the best may be {names}."))
     elif len(contenders) == 1 and worst_outcome(g for g in contenders[0][1].gates if g.kind == "check") != "undecided":
         yield Paragraph(plain(f"The best is {names}."))
     else:

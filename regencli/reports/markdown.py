@@ -20,6 +20,7 @@ def render(report: ResultSet) -> str:
             text = re.sub(r"^(\s*\d*)([-+.)=])", r"\1\\\2", _escaped(block.text).lstrip())  # no list or underline
             parts.append(f"**{block.tag.upper()}** {text}" if block.tag else text)
         else:
+            block = block.without_pictures()
             rows = [
                 [_escaped(cell) for cell in row] for row in (block.header or ("",) * len(block.styles), *block.rows)
             ]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from regencli.options import OUTPUT_PATH, Record, one_of, option
+from regencli.options import OUTPUT_PATH, SWITCH, Record, one_of, option
 
 
 @dataclass(frozen=True)
@@ -14,4 +14,5 @@ class OutputOptions(Record):
     format: str | None = option(
         one_of("table", "json", "csv", "markdown", "junit"), "Default: table, or what the name after -o suggests."
     )
-    output: str | None = option(OUTPUT_PATH, "Write there, whole or not at all.")
+    verbose: bool = option(SWITCH, "Show every estimator and warning of every measure.", everyday=True)
+    output: str | None = option(OUTPUT_PATH, "Write there, whole or not at all.", everyday=True)

@@ -4,51 +4,98 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from regencli.errors import listed, quoted
 from regencli.reports import many, words
 from regencli.reports.blocks import Block, Heading, Paragraph, Table, gate_paragraphs
+from regencli.reports.sparkline import sparkline
 from regencli.reports.words import plain
 from regencli.results import Measure, Result, ResultSet
 
+_TERMS = (
+    "The ratio is the plain estimate, and those from the jackknife on correct its bias on short runs. Quote the "
+    "interval at "
+    "the top, which allows for skew. A mean over a length T has the variance TAVC/T."
+)
+
 
 def blocks(report: ResultSet) -> Iterator[Block]:
-    if len(report.results) > 1 and report.command != "states":
+    if len(report.results) > 1 and not any(map(_lists_states, report.results)):
         yield from many.blocks(report.results)
+        for result in (each for each in report.results if report.verbose and each.measures):
+            yield Heading(plain(result.title))
+            yield from _details(result, verbose=True)
     else:
         for result in report.results:
-            yield from _in_full(result, report.command)
+            yield from _in_full(result, report.verbose)
     if report.skipped:
         yield Paragraph(words.skipped_note(len(report.skipped)))
 
 
-def _in_full(result: Result, command: str) -> Iterator[Block]:
+def _lists_states(result: Result) -> bool:
+    return any("entries" in measure.extras and "flags" in measure.extras for measure in result.measures)
+
+
+def _in_full(result: Result, verbose: bool) -> Iterator[Block]:
+    """The answer, then what to beware of, then the next step, and last how it was found."""
     yield Heading(plain(result.title + (f" against {result.baseline}" if result.baseline else "")))
     if result.error is not None:
         yield Paragraph(plain(result.error.message), "error")
         return
-    if command == "states":
+    if _lists_states(result):
         yield from _states(result)
     elif result.measures:
-        header = ("Measure", "Estimate", f"{words.level(result.measures[0].confidence)} interval", "", "")
-        rows = [(*row, words.weighting(measure)) for measure in result.measures for row in words.measure_rows(measure)]
-        yield Table(header, list(rows), "lblrl")
+        yield _answer(result)
+    yield from _warnings(result, verbose)
+    yield from gate_paragraphs(result, "")
     reasons = [
         f"{', '.join(plain(measure.label) for measure in result.measures if measure.reason == reason)}: {reason}."
         for reason in dict.fromkeys(measure.reason for measure in result.measures if measure.reason)
     ]
-    advice = None if command == "states" else words.advice(result.measures)
+    advice = None if _lists_states(result) else words.advice(result.measures)
     yield from (Paragraph(text) for text in (words.status(result), *reasons, advice) if text)
-    yield from gate_paragraphs(result, "")
-    yield from (Paragraph(plain(f"{warning.code}: {warning.message}"), "warning") for warning in result.warnings)
+    yield from _details(result, verbose)
+
+
+def _answer(result: Result) -> Table:
+    rows = [
+        (*row, words.weighting(measure), "" if at else sparkline(result.courses.get(measure.label)))
+        for measure in result.measures
+        for at, row in enumerate(words.measure_rows(measure))
+    ]
+    pictures = "".join(row[-1] for row in rows)
+    title = "Warm-up│the run" if "│" in pictures else "Over the run" * bool(pictures)
+    return Table(
+        ("Measure", "Estimate", f"{words.level(result.measures[0].confidence)} interval", "", "", title),
+        list(rows),
+        "lblrlp",
+    )
+
+
+def _warnings(result: Result, verbose: bool) -> Iterator[Paragraph]:
+    """Of three or more that say the same of several measures, the first stands for all."""
+    for code in dict.fromkeys(warning.code for warning in result.warnings):
+        messages = [warning.message for warning in result.warnings if warning.code == code]
+        others = [own.label for own in result.measures if any(quoted(own.label) in each for each in messages[1:])]
+        if len(others) >= len(messages) - 1 > 1 and not verbose:
+            messages = [f"{messages[0]} Likewise for {listed(others, 12)}; --verbose shows each."]
+        yield from (Paragraph(plain(f"{code}: {message}"), "warning") for message in messages)
+
+
+def _details(result: Result, verbose: bool) -> Iterator[Block]:
     yield Heading("How the trace was read")
     yield Table(None, list(words.reading_rows(result)), "ll")
     yield from (Paragraph(plain(note)) for note in result.notes)
-    for measure in result.measures:
+    detailed = [each for each in result.measures if each.estimators and not (each.ci is None and each.tavc == 0)]
+    if len(detailed) > 1 and not verbose:
+        yield Paragraph("--verbose adds each measure's variance and bias-corrected estimates.")
+        return
+    for measure in detailed:
         yield from _estimators(measure)
+    if any(measure.tavc for measure in detailed):
+        yield Paragraph(_TERMS)
 
 
 def _estimators(measure: Measure) -> Iterator[Block]:
-    if not measure.estimators or (measure.ci is None and measure.tavc == 0):
-        return
     yield Heading(f"More on {plain(measure.label)}")
     rows: list[tuple[str, ...]] = []
     for key, found in measure.estimators.items():
@@ -80,3 +127,7 @@ def _states(result: Result) -> Iterator[Block]:
             if measure.name == name
         ]
         yield Table(("State", "Entries", "Mean cycle", "TAVC", "Error", "Corr.", "Flags"), rows, "lrrbrrl")
+    yield Paragraph(
+        "The TAVC is the variance of a mean times the run's length, and Error is its relative standard error. Corr. "
+        "is the correlation of neighbouring cycles, which is near 0 at a true return state."
+    )

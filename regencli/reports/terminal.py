@@ -5,13 +5,18 @@ Columns are padded and lines wrapped here, because importing rich's console take
 
 from __future__ import annotations
 
+import re
 import textwrap
 from collections.abc import Iterator
 
 from regencli.reports.blocks import Block, Heading, Paragraph, Table
 from regencli.reports.outline import blocks
+from regencli.reports.sparkline import BARS
 from regencli.results import ResultSet
 
+#: A flag stays on one line with its value, so that it can be pasted.
+_TO_PASTE = re.compile(r"(?<!\S)--[a-z-]{2,20} (?:'[^']{1,50}'|\S)")
+_IN_ASCII = str.maketrans({"±": "+-", "×": "x", "│": "|", **dict(zip(BARS, "_.,-~=*#", strict=True))})
 _BOLD, _DIM = "1", "2"
 _COLOURS = {"warning": "1;33", "error": "1;31", "fail": "1;31", "undecided": "1;33", "pass": "1;32"}
 
@@ -35,10 +40,21 @@ def render(report: ResultSet, *, colour: bool = False, width: int = 80) -> str:
     return "".join(line.rstrip() + "\n" for line in lines)
 
 
+def encoded(text: str, encoding: str) -> bytes:
+    """For a terminal that may lack some characters."""
+    try:
+        return text.encode(encoding)
+    except UnicodeError:
+        return text.translate(_IN_ASCII).encode(encoding, "backslashreplace")
+
+
 def _wrapped(text: str, width: int) -> list[str]:
     if len(text) <= width:
         return [text]
-    return textwrap.wrap(text, width, break_long_words=False, break_on_hyphens=False) or [""]
+    text = _TO_PASTE.sub(lambda found: found[0].replace(" ", "\0"), text)
+    return [
+        line.replace("\0", " ") for line in textwrap.wrap(text, width, break_long_words=False, break_on_hyphens=False)
+    ] or [""]
 
 
 def _styled(text: str, code: str) -> str:
@@ -63,6 +79,6 @@ def _table(table: Table, colour: bool, width: int) -> Iterator[str]:
         for cell, size, style in zip((*row[:-1], last), widths, table.styles, strict=True):
             code = _DIM if table.header and not number else _BOLD * (style == "b")
             text, padding = _styled(cell, code * colour), " " * (size - _width(cell))
-            cells += [text + padding if style == "l" else padding + text] * bool(size)
+            cells += [text + padding if style in "lp" else padding + text] * bool(size)
         yield "  " + "  ".join(cells)
         yield from (" " * indent + line for line in more)

@@ -6,7 +6,8 @@ import math
 import re
 from collections.abc import Iterator
 
-from regencli.results import Interval, Measure, Result, worst_outcome
+from regencli.errors import about, counted, listed
+from regencli.results import Interval, Measure, Regeneration, Result, worst_outcome
 
 ESTIMATOR_NAMES = {
     "ratio": "Ratio",
@@ -18,6 +19,20 @@ ESTIMATOR_NAMES = {
     "standard": "Standard",
     "semi_regenerative": "Semi-regenerative",
     "permuted": "Permuted",
+}
+_METHODS = {
+    "regenerative": "from independent cycles",
+    "approximate": "from nearly independent stretches",
+    "replications": "from one value per run",
+    "batch-means": "from equal batches",
+}
+_OF_HITS = {
+    "moment@1": "mean time to the hit",
+    "sd": "its standard deviation",
+    "hit_probability": "chance of a hit in one cycle",
+    "moment": "mean of this power of the time",
+    "probability": "chance of a hit by this time",
+    "quantile": "quantile of the time",
 }
 _WHEN = {"enter": "on entering", "exit": "on leaving", "every": "on every row with", None: ""}
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
@@ -101,6 +116,8 @@ def measure_rows(measure: Measure) -> Iterator[tuple[str, str, str, str]]:
 def weighting(measure: Measure) -> str:
     """How the measure was weighted, in a few words."""
     by_time, per = measure.weighting == "time", " per " in measure.extras.get("definition", "")
+    if measure.extras.get("definition", "").startswith("until "):
+        return _OF_HITS.get(measure.label) or _OF_HITS.get(measure.name, "")
     if measure.kind is None or measure.kind == "derived":
         return measure.kind or ""
     if per:
@@ -122,6 +139,8 @@ def advice(measures: tuple[Measure, ...]) -> str | None:
     relative = not measure.name.endswith(".diff") and run.half_width < abs(measure.estimate or 0)
     target = share(run.half_width, measure.estimate) if relative else f"{run.half_width:.2g}"
     which = f" on {plain(measure.label)}" if len(measures) > 1 else ""
+    if measure.extras.get("baseline_value") is not None:
+        which += " (both sides)"
     if run.more_runs is not None:
         return f"For ±{target}{which}, make about {run.more_runs:,} more runs."
     return f"For ±{target}{which}, run about {float(f'{run.factor:.2g}'):,.10g} times as long."
@@ -129,30 +148,40 @@ def advice(measures: tuple[Measure, ...]) -> str | None:
 
 def reading_rows(result: Result) -> Iterator[tuple[str, str]]:
     """How the trace was read, a topic per row."""
+    timed = result.reading["time"] is not None if result.reading else result.weighting == "time"
+    unit = "time units" if timed else "rows"
     if reading := result.reading:
-        skipped = f"; {count:,} other lines skipped" if (count := reading["skipped_lines"]) else ""
+        skipped = f"; {counted(count, 'other line')} skipped" if (count := reading["skipped_lines"]) else ""
         runs = f" in {result.runs:,} runs" if result.runs > 1 else ""
-        yield "Input", plain(f"{reading['format']}, {result.rows:,} rows{runs}{skipped}")
-        parts = {"time": reading["time"], "state": ", ".join(reading["state"]), "run": reading["run"]}
-        yield "Columns", plain("; ".join(f"{part}: {name}" for part, name in parts.items() if name) or "as named")
+        yield "Input", plain(f"{reading['format']}, {counted(result.rows, 'row')}{runs}{skipped}")
+        clock, run = ([name] if name else [] for name in (reading["time"], reading["run"]))
+        parts = {"the clock": clock, "the state": reading["state"], "the runs' labels": run}
+        if named := [f"{listed(names)} as {part}" for part, names in parts.items() if names]:
+            yield "Columns", plain(", ".join(named))
     if result.method_reason is not None:
-        yield "Method", plain(f"{result.method}: {result.method_reason}")
+        reason = "" if result.method_reason == "as asked" else f": {result.method_reason}"
+        yield "Method", plain(f"{result.method} ({_METHODS.get(result.method or '')}){reason}")
     if not any(measure.kind for measure in result.measures):
         yield "Weighting", "by how long each row holds" if result.weighting == "time" else "each row counts once"
     if result.regeneration is not None:
-        found = result.regeneration
-        reference = f" (a return set, with reference state {found['reference']})" if "reference" in found else ""
-        start = f"{_WHEN[found['on']]} {found['rule']}".strip()
-        yield "Cycles", plain(f"{result.cycles:,}, starting {start}{reference}")
+        yield "Cycles", plain(f"{result.cycles:,} fresh starts of the model, {where_cycles_start(result.regeneration)}")
     if result.method == "approximate":
-        warmup, unit = result.measures[0].warmup, "time units" if reading and reading["time"] else "rows"
-        yield "Warm-up", f"the first {warmup:,.6g} {unit} were cut" if warmup else "none was needed"
-    elif result.span is not None:
-        head, tail = result.span["head"], result.span["tail"]
-        total = head + result.span["cycles"] + tail
-        unit = "time units" if result.weighting == "time" else "rows"
-        whole = f"{total:,.0f}" if total >= 1000 else f"{total:.4g}"
-        yield "Left out", f"head {head:.4g} and tail {tail:.4g} of {whole} {unit} ({share(head + tail, total)})"
+        warmup = max(measure.warmup or 0 for measure in result.measures)
+        each = " of each run" * (result.runs > 1)
+        yield "Warm-up", f"the first {about(warmup, 6)} {unit}{each} were cut" if warmup else "none was needed"
+    elif result.span is not None and (outside := result.span["head"] + result.span["tail"]):
+        total = outside + result.span["cycles"]
+        yield (
+            "Left out",
+            f"{about(outside)} of {about(total, 6)} {unit} ({share(outside, total)}), in no complete cycle",
+        )
+
+
+def where_cycles_start(found: Regeneration) -> str:
+    if "reference" in found:
+        members = "any state" if found["rule"].casefold() in ("true", "1") else f"a state with {found['rule']}"
+        return f"at each visit to {members} (the reference state is {found['reference']})"
+    return f"{_WHEN[found['on']]} {found['rule']}".strip()
 
 
 def status(result: Result) -> str | None:

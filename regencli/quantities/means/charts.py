@@ -46,12 +46,16 @@ class TraceStart:
 
 
 def charts_of(
-    start: TraceStart, table: CycleTable, rows: Sums, fits: list[RatioFit], method: IntervalOptions
+    start: TraceStart, table: CycleTable, rows: Sums, fits: dict[str, RatioFit], method: IntervalOptions
 ) -> Charts:
     lengths = table.single_cycles()[0]["length"]
     whole = lengths.max() <= POINTS and (lengths == lengths.round()).all()
     counts, edges = np.histogram(lengths, np.arange(0.5, lengths.max() + 1) if whole else POINTS, (0, lengths.max()))
-    rewards = [None if fit.is_constant else _reward_charts(fit, rows["length"], method) for fit in fits]
+    rewards = {
+        label: _reward_charts(fit, rows["length"], method)
+        for label, fit in fits.items()
+        if fit.total and not fit.is_constant
+    }
     return Charts(start.rows, start.reward.name, counts, edges, table.cycles_per_row, rewards)
 
 

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from regencli.columns.arrow import Array
-from regencli.errors import NotEnoughDataError, quoted
+from regencli.errors import NotEnoughDataError, about, quoted
 from regencli.estimators.intervals import Pooling, Residuals, corrected, interval, variance_interval
 from regencli.estimators.mean import RatioFit
 from regencli.estimators.options import IntervalOptions
@@ -95,7 +95,8 @@ class CycleMeans(Method):
         measure = self.headline(at, fit.ratio, residuals, pooling)
         if fit.tavc <= 0:
             message = (
-                f"The one-dependent TAVC of {quoted(name)} comes out zero or negative ({fit.tavc:.3g}), as it can "
+                f"The one-dependent TAVC of {quoted(name)} comes out zero or negative ({about(fit.tavc, 3)}), as "
+                "it can "
                 "on a short run, so the interval rests on blocks of cycles. Run longer."
             )
             self.findings.warnings.append(ResultWarning("few-cycles", message))

@@ -22,6 +22,7 @@ from regencli.quantities.means import auto
 from regencli.quantities.means.approximate import FEWEST_ROWS, ApproximateCycles
 from regencli.quantities.means.batches import BatchMeans, batch_cutter
 from regencli.quantities.means.charts import TraceStart, charts_of
+from regencli.quantities.means.courses import SampledRows, course_of
 from regencli.quantities.means.cycles import CycleMeans
 from regencli.quantities.means.derived import Linearised, derived
 from regencli.quantities.means.method import Method, scaled
@@ -44,6 +45,8 @@ from regencli.traces.layout import Layout
 from regencli.traces.options import MeasureOptions
 from regencli.traces.plan import MeasurePlan
 from regencli.traces.window import Window
+
+MOST_DRAWN, FULLY_DRAWN = 60, 2  # measures with a picture, and with the charts of their cycles too
 
 
 class Means(Quantity):
@@ -108,7 +111,10 @@ class Means(Quantity):
             )
         if self.options[ChartOptions].report and self.cycles is not None:
             self.start = TraceStart(self.cycles.marker, rewards.items[0])
-        self.collectors += filter(None, (self.batches, self.blocks, self.values, self.unpaid, self.start, self.labels))
+        self.sample = SampledRows(rewards) if self.options[ChartOptions].report and self.blocks else None
+        self.collectors += filter(
+            None, (self.batches, self.blocks, self.values, self.unpaid, self.start, self.sample, self.labels)
+        )
         self.collectors += [self.opinions] * bool(choices.doubts)
         if self.method != "regenerative":
             counted = self.milestones["replications" if self._whole_runs else "approximate"] = RowMilestones(
@@ -154,6 +160,11 @@ class Means(Quantity):
                 continue
             findings.measures.append(measure := self._finished(method, blocks, at))
             findings.warnings += assumptions.of_quantiles(measure)
+            if measure.estimate is not None and blocks is not None and len(findings.courses) < MOST_DRAWN:
+                of_runs = findings.method == "replications"
+                findings.courses[measure.label] = course_of(
+                    blocks, at, measure.warmup or 0, self.sample, of_runs=of_runs
+                )
             if measure.estimate is not None:
                 findings.warnings += self.opinions.warnings(item, measure)
                 known |= {item.label: Linearised.of(method, at, measure.estimate)} if linearised else {}
@@ -181,7 +192,10 @@ class Means(Quantity):
         findings.notes += self.plan.notes(self.rewards.items)
         findings.warnings += assumptions.of_unpaid(self.unpaid.rows) if self.unpaid else ()
         if self.start is not None and isinstance(method, CycleMeans):
-            fits = [method.fit(at) for at in range(len(self.rewards.items))]
+            shown = (
+                [own.label for own in findings.measures][:FULLY_DRAWN] if len(findings.measures) <= FULLY_DRAWN else []
+            )
+            fits = {item.label: method.fit(at) for at, item in enumerate(self.rewards.items) if item.label in shown}
             findings.charts = charts_of(self.start, self.cutter.sink, method.rows, fits, self.intervals)
         return findings
 

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from regencli.columns.arrow import Array
-from regencli.errors import InputError, quoted
+from regencli.errors import InputError, about, quoted
 from regencli.formats.header import folded
 from regencli.results import Measure, ResultWarning
 from regencli.sums.cutter import Absorb
@@ -120,6 +120,6 @@ class SecondOpinions:
             argument = shlex.quote(text if text == item.name or option == "--counter" else f"{item.name}={text}")
             yield ResultWarning(
                 code,
-                f"{quoted(item.name)} {looks}. {_READINGS[item.kind]} {own:.4g}, as shown. {_READINGS[other.kind]} "
-                f"{total / weight:.4g}: for that, give {option} {argument}.",
+                f"{quoted(item.name)} {looks}. {_READINGS[item.kind]} {about(own)}, as shown. {_READINGS[other.kind]} "
+                f"{about(total / weight)}: for that, give {option} {argument}.",
             )

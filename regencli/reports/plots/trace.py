@@ -1,0 +1,107 @@
+"""Charts of one trace: each measure over the run, its distribution, and the cycles."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from regencli.charts import Charts, Course, RewardCharts
+from regencli.reports import words
+from regencli.reports.plots.intervals import forest
+from regencli.reports.plots.style import BLUE, GREY, ORANGE, Drawing, legend_below, new_figure, plain_log_labels, short
+from regencli.results import Estimate, Measure, Result
+
+MOST_MEASURES = 24
+
+
+def of_measures(result: Result) -> Iterator[Drawing]:
+    unit = "time since the run's start" if result.reading and result.reading["time"] else "rows"
+    for measure in [each for each in result.measures if each.label in result.courses][:MOST_MEASURES]:
+        course = result.courses[measure.label]
+        if course.levels is not None and course.levels.shape[1] > 1:
+            yield _over_the_run(measure, course, unit, result.runs)
+        if course.distribution is not None:
+            figure, axes = new_figure(2.5)
+            shares, edges, what = course.distribution
+            axes.stairs(shares, edges, fill=True, color=BLUE, alpha=0.75)
+            axes.axvline(measure.estimate, color=ORANGE, label="estimate of the mean")
+            axes.set(title=f"{short(measure.label)}: {what}", xlabel=short(measure.unit or ""), ylabel="share")
+            axes.yaxis.set_major_formatter(PercentFormatter(1))
+            legend_below(figure, axes)
+            yield "", figure
+
+
+def _over_the_run(measure: Measure, course: Course, unit: str, runs: int) -> Drawing:
+    assert course.levels is not None
+    figure, axes = new_figure(2.5)
+    together, *single = course.levels
+    times = (np.arange(len(together)) + 0.5) * course.length / len(together)
+    if course.warmup:
+        axes.axvspan(0, course.warmup, color=ORANGE, alpha=0.18, linewidth=0, label="warm-up")
+    for at, levels in enumerate(single):
+        label = "each run" if len(single) == runs else f"{len(single)} of the runs"
+        axes.plot(times, levels, color=GREY, alpha=0.45, linewidth=0.6, label=None if at else label)
+    axes.plot(times, together, color=BLUE, linewidth=1, label="all runs" if single else "local mean")
+    axes.axhline(measure.estimate, color=ORANGE, linewidth=1, label="estimate")
+    axes.set(
+        title=f"{short(measure.label)} over the run",
+        xlabel=unit,
+        ylabel=short(measure.unit or ""),
+        xlim=(0, course.length),
+    )
+    legend_below(figure, axes)
+    return "", figure
+
+
+def of_cycles(result: Result, charts: Charts) -> Iterator[Drawing]:
+    unit = "time" if result.weighting == "time" else "rows"
+    figure, axes = new_figure(2.5)
+    times, values, starts = charts.start
+    axes.step(times, values, where="post", color=BLUE, linewidth=0.8)
+    if starts.any():
+        axes.plot(times[starts > 0], values[starts > 0], "o", color=ORANGE, markersize=3, label="a cycle starts")
+    axes.set(title="The start of the trace", xlabel=unit, ylabel=short(charts.start_name))
+    legend_below(figure, axes)
+    yield "Check that cycles start where the model starts afresh.", figure
+    figure, axes = new_figure(2.5)
+    axes.stairs(charts.length_counts, charts.length_edges, fill=True, color=BLUE)
+    axes.set(title="Cycle lengths", xlabel=f"length ({unit})", ylabel="cycles", yscale="log", ylim=(0.6, None))
+    plain_log_labels(axes.yaxis)
+    sampled = " These are the first cycles only." if charts.cycles_per_row > 1 else ""
+    yield f"A long right tail means that rare cycles matter, and a long run is needed.{sampled}", figure
+    for measure in (each for each in result.measures if each.label in charts.rewards):
+        yield _convergence(measure, charts.rewards[measure.label], unit)
+        yield _variance_shares(measure, charts.rewards[measure.label], charts.cycles_per_row)
+        figure, axes = new_figure()
+        rows = [("Reported", Estimate(measure.estimate, measure.ci))]
+        rows += [
+            (words.ESTIMATOR_NAMES[key], own) for key, own in measure.estimators.items() if key in words.ESTIMATOR_NAMES
+        ]
+        forest(axes, rows, f"Estimates of {short(measure.label)}", highlight_first=True)
+        yield "Estimates far apart mean a short run.", figure
+
+
+def _convergence(measure: Measure, charts: RewardCharts, unit: str) -> Drawing:
+    figure, axes = new_figure()
+    length, estimate, low, high = charts.convergence
+    axes.fill_between(length, low, high, color=BLUE, alpha=0.18, linewidth=0)
+    axes.plot(length, estimate, color=BLUE)
+    axes.set(title=f"{short(measure.label)} as the run grows", xlabel=f"{unit} in complete cycles")
+    later = np.concatenate([part[len(length) // 8 :] for part in (low, high)])
+    if len(later := later[np.isfinite(later)]) and np.ptp(later):  # the first intervals would flatten the rest
+        axes.set_ylim(later.min() - 0.15 * np.ptp(later), later.max() + 0.15 * np.ptp(later))
+    return f"The estimate inside its {words.level(measure.confidence)} interval.", figure
+
+
+def _variance_shares(measure: Measure, charts: RewardCharts, cycles_per_row: int) -> Drawing:
+    figure, axes = new_figure()
+    unit = "cycles" if cycles_per_row == 1 else f"groups of {cycles_per_row:,} cycles"
+    axes.bar(np.arange(len(charts.variance_shares)) + 1, charts.variance_shares, color=BLUE)
+    axes.set(title=f"Share of the variance of {short(measure.label)}", xlabel=f"{unit}, the largest first")
+    axes.set_xlim(0.4, len(charts.variance_shares) + 0.6)
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    total = f"These {len(charts.variance_shares)} {unit} carry {charts.variance_shares.sum():.0%} of the variance."
+    return f"{total} The fewer carry most of it, the less the interval can be trusted.", figure
