@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test bench coverage-study generated lock
+.PHONY: demo test bench coverage-study generated picture lock
 
 demo: .venv/installed
 	$(BIN)/regencli analyze sample_traces/mm1.csv
@@ -22,6 +22,9 @@ coverage-study: .venv/installed-studies
 
 generated: .venv/installed-dev
 	$(BIN)/python -m tests.generated
+
+picture: .venv/installed-dev
+	$(BIN)/python -m tests.picture
 
 lock: | $(BIN)/python
 	$(BIN)/python -m pip install -q uv
