@@ -102,9 +102,10 @@ class BlockSums:
 
     def __init__(self, rewards: Rewards, first_length: float) -> None:
         self.rewards, self._first_length = rewards, first_length
+        self._has_observations = any(item.kind == "observation" for item in rewards.items)
         width = (2 if rewards.by_time else 3) * len(rewards.items) + 1
         self.table = UnitTable(min(MAX_BLOCKS, 2 * MAX_CELLS // width), MAX_PER_RUN, FEWEST_PER_RUN)
-        self.rows_per_run = PerRun()
+        self.rows_per_run, self._moments = PerRun(), 0  # the latter counts rows with one time as one
 
     def grid(self, window: Window) -> BlockGrid:
         return window.kept((self, "grid"), lambda: self._grid(window))
@@ -177,6 +178,7 @@ class BlockSums:
 
     def _absorb(self, window: Window, rows: TableRows, earlier: list[TableRows]) -> None:
         self.rows_per_run[window.runs] += window.stops - window.firsts
+        self._moments += int(np.count_nonzero(window.dt > 0)) if self._has_observations else window.size
         self.table.level = max(self.table.level, rows.level)
         self.table.reserve(window.runs, rows.places[changes(rows.runs)[1:] - 1], rows.level)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -186,19 +188,24 @@ class BlockSums:
     def merge(self, other: Self, offset: int) -> None:
         self.table.merge(other.table, offset)
         self.rows_per_run.merge(other.rows_per_run, offset)
+        self._moments += other._moments
 
     joins = True
 
     def join(self, later: Self) -> None:
         self.table.merge(later.table, 0)
         self.rows_per_run.all[:] += later.rows_per_run.all
+        self._moments += later._moments
 
     def blocks(self) -> Blocks:
-        """No shorter than about the mean time between rows: shorter ones would show nothing more."""
-        if not (rows := int(self.rows_per_run.all.sum())):
+        """No shorter than about the mean time between rows: shorter ones would show nothing more.
+
+        Observations at one time count once in that, or the empty blocks between them would hide their correlation.
+        """
+        if not self.rows_per_run.all.any():
             raise NotEnoughDataError("no rows are left after --warmup or --hold before. Check them against the trace.")
         with np.errstate(over="ignore", invalid="ignore"):
-            spacing = float(self.table.rows()["length"].sum()) / rows * (1 + 1e-9)
+            spacing = float(self.table.rows()["length"].sum()) / max(self._moments, 1) * (1 + 1e-9)
             table = self.table.coarsened(int(spacing / self._first_length).bit_length() - 1)
             if not all(np.isfinite(sums).all() for sums in table.rows().values()):
                 raise InputError(

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import json
 import re
+import shlex
 from collections.abc import Iterator
 
 import numpy as np
@@ -36,7 +38,7 @@ def misreadings(reader: Reader, layout: Layout, validator: Validator, options: T
     unasked_discrete = layout.time is None and not options.discrete and not reader.metadata.observations
     if layout.moments:  # a log of customers, whose rows make no path
         spare = [name for name in spare if PLACE_NAME.fullmatch(folded(name))]
-    if not spare:
+    if not spare or reader.metadata.repeated:  # the file says that each time has a row per agent
         return []
     try:
         rows = validator.kept(reader.sample(list(dict.fromkeys([*validator.kinds, *spare]))))
@@ -166,8 +168,11 @@ def _are_series(keys: Array, values: Array | None, times: Array | None, named_li
 def _mixed(name: str, column: Column) -> ResultWarning:
     first = np.sort(np.unique(identities(column), return_index=True)[1])
     labels = [format_value(value_at(column, row)) for row in first[:5]]
+    value = value_at(column, first[0])
+    one = f"{name if name.isidentifier() else f'`{name}`'} == {json.dumps(value, ensure_ascii=False)}"
     return ResultWarning(
         "mixed-series",
         f"Column {quoted(name)} seems to label {len(first)} series ({listed(labels, 4)}), which were read as one. "
-        f"Give --by {quoted(name)} for a result each, --where to pick one, or --run if they are replications.",
+        f"Give --by {quoted(name)} for a result each, --where {shlex.quote(one)} for one, or --run if they are "
+        "replications.",
     )
