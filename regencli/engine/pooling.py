@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import shlex
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -31,30 +32,25 @@ def shared_choices(
             "--pool reads the start of each input twice, which a pipe or stream does not allow. Save it first."
         )
     pilots: dict[str | None, list[Window]] = {}
-    templates: list[Quantity] = []
+    templates: dict[str | None, Quantity] = {}
 
     def gather(opened: Scan) -> None:
-        if templates and opened.template.columns != templates[0].columns:
-            return
-        found = opened.pilot()
-        templates.append(opened.template)
-        for group, windows in found.items():
-            pilots.setdefault(group, []).extend(windows)
+        for group, windows in opened.pilot().items():
+            if templates.setdefault(group, opened.template).columns == opened.template.columns:
+                pilots.setdefault(group, []).extend(windows)
 
+    read = 0
     for source in sources:
-        try:
+        with contextlib.suppress(RegenError):  # reported when the input is read in earnest
             scan(source, options, ScanSettings(quantity), gather)
-        except RegenError:
-            continue  # reported when the input is read in earnest
-        if (
-            len(templates) == MAX_PILOTS
-            or sum(w.size for pilot in pilots.values() for w in pilot) >= Quantity.pilot_rows
-        ):
+            read += 1
+        windows = [window for pilot in pilots.values() for window in pilot]
+        if read == MAX_PILOTS or sum(each.size for each in windows) >= Quantity.pilot_rows:
             break
     choices = {}
     for group, pilot in pilots.items():
         try:
-            choices[group] = templates[0].choose(pilot)
+            choices[group] = templates[group].choose(pilot)
         except NotEnoughDataError:
             if len(pilots) == 1:
                 raise
@@ -115,6 +111,11 @@ def _add(pool: InputSums, other: InputSums) -> None:
         )
     pool.quantity.merge(other.quantity)
     pool.rows += other.rows
+    if other.section != pool.section:
+        message = f"Section {pool.section} of {pool.source} is pooled with section {other.section} of {other.source}."
+        other.warnings.append(ResultWarning("mixed-series", f"{message} Choose one for all with --section."))
+    first = f"In {pool.source}: "  # a note with counts of its own is about one file
+    pool.notes = [note if note in other.notes or note.startswith(first) else first + note for note in pool.notes]
     pool.run_labels += other.run_labels
     if pool.constants is not None and other.constants is not None:
         pool.constants.merge(other.constants)

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-from regencli.columns.values import Value
 from regencli.engine.conclude import failed
 from regencli.engine.gates import Check, judged
 from regencli.engine.groups import by_what_varies, group_label, in_order_of_value, parse_text
@@ -80,7 +79,7 @@ class Analysis:
 
     def _pooled(self, sources: list[Source], name: str) -> list[Result]:
         """Each setting that the paths name is a pool of its own. Many of them go to the cores whole."""
-        settings: dict[tuple[Value, ...], list[Source]] = {}
+        settings: dict[tuple[str, ...], list[Source]] = {}
         for source in sources:
             settings.setdefault(source.setting(self.options[TraceOptions].by), []).append(source)
         inputs = self.options[InputOptions]

@@ -61,6 +61,7 @@ class InputSums:
     notes: list[str] = field(default_factory=list)
     constants: RunConstants | None = None
     units: Mapping[str, str] = field(default_factory=dict)
+    section: int | None = None
     #: The clock on the first row and on the last.
     times: tuple[float, float] | None = None
     #: What the path says, but for the columns of `--by`.
@@ -194,7 +195,13 @@ class Scan:
         if len(self._groups) == MAX_GROUPS:
             raise UsageError(f"--by {listed(list(by))} has more than {MAX_GROUPS:,} values. Name a column of labels.")
         group = self._group_of(rows)
-        choices = given.get(group, next(iter(given.values()))) if given else None
+        columns = set(self._layout.header.names)
+        fitting = (
+            own
+            for own in (given or {}).values()
+            if all(each.expression.node.columns <= columns for each in own.rewards)
+        )
+        choices = given.get(group, next(fitting, next(iter(given.values())) if not by else None)) if given else None
         pilot_run = PilotRun(
             self.template,
             Runs(self._layout, self._options, self._settings.stream, piece.continued if piece else None),
@@ -204,6 +211,7 @@ class Scan:
         summary = InputSums(
             self._source.name, group, parameters=self._parameters_of(rows), units=self._layout.metadata.units
         )
+        summary.section = self.reader.section
         summary.constants = RunConstants(self._constants, self._layout.run)
         self._groups[key] = pilot_run, summary
         # Labels that differ only as text, such as 1.1 and 1.10, keep their spellings.

@@ -10,8 +10,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-from regencli.columns.values import Value
-from regencli.engine.groups import parse_text
 from regencli.engine.options import InputOptions
 from regencli.engine.paths import columns_of
 from regencli.errors import InputError, RegenError, UsageError, quoted
@@ -65,11 +63,9 @@ class Source:
         with opening as reader:
             yield WithConstants(reader, named) if named else reader
 
-    def setting(self, by: tuple[str, ...]) -> tuple[Value, ...]:
-        """What its path says of these columns."""
-        return tuple(
-            parse_text(text) for name, text in (self.columns or {}).items() if name.casefold() in map(str.casefold, by)
-        )
+    def setting(self, by: tuple[str, ...]) -> tuple[str, ...]:
+        """What its path says of these columns, as it is spelled."""
+        return tuple(text for name, text in (self.columns or {}).items() if name.casefold() in map(str.casefold, by))
 
     def absolute(self) -> Source:
         trace = os.path.abspath(self.trace) if isinstance(self.trace, str) else self.trace

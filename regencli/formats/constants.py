@@ -19,7 +19,7 @@ class WithConstants(Reader):
         self._constants = {name: text for name, text in constants.items() if file.header.find(name) is None}
         super().__init__(file.description, file.header.with_more(list(self._constants)))
         self.metadata = replace(file.metadata, not_measures=file.metadata.not_measures | set(self._constants))
-        self.warnings, self.notes = file.warnings, file.notes
+        self.warnings, self.notes, self.section = file.warnings, file.notes, file.section
 
     def series(self) -> Iterator[Reader]:
         return (self if each is self._file else WithConstants(each, self._given) for each in self._file.series())

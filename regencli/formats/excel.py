@@ -45,6 +45,7 @@ def open_reader(opening: Opening) -> Reader:
     reader = delimited.DelimitedReader(whole_start(start, ended), stream, options, opening.expected.names)
     reader.require_table()
     reader.description, reader.notes, reader.unit = f"workbook, sheet {sheets[at].title}", notes, "row"
+    reader.section = at + 1
     return reader
 
 

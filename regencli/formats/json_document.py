@@ -68,21 +68,20 @@ def _frame(text: bytes) -> Any:
 
     try:
         document = json.loads(decoded(text))
-        lists = {key: value for key, value in document.items() if isinstance(value, list | dict)}
-        if isinstance(rows := lists.get("data"), list) and rows and isinstance(rows[0], list | dict):
-            return pd.DataFrame(rows, columns=lists.get("columns"))
-        if (
-            len(lists) == 1
-            and isinstance(rows := next(iter(lists.values())), list)
-            and rows
-            and isinstance(rows[0], dict)
-        ):
-            return pd.DataFrame(rows)
+        lists = {key: value for key, value in document.items() if isinstance(value, list) and value}
+        if isinstance(lists.get("data", [0])[0], list):
+            return pd.DataFrame(lists["data"], lists.get("index"), lists.get("columns"))
+        if records := [value for value in lists.values() if isinstance(value[0], dict)]:
+            return pd.DataFrame(max(records, key=len))
         if len({len(value) for value in lists.values()}) > 1:
             sizes = ", ".join(f"{key!r} has {len(value):,}" for key, value in list(lists.items())[:5])
-            raise InputError(f"its columns differ in length ({sizes}). {NO_TRACE.capitalize()}", "not-a-trace")
+            raise InputError(f"its columns differ in length ({sizes}), so {NO_TRACE}", "not-a-trace")
         if lists:
-            return pd.DataFrame(lists).reset_index(drop=True)
+            return pd.DataFrame(lists)
+        frame = pd.DataFrame({key: value for key, value in document.items() if isinstance(value, dict)})
+        for own in (frame, frame.T.infer_objects()):  # the row labels are numbers, which may be a clock
+            if len(own) and (labels := pd.to_numeric(own.index, errors="coerce")).notna().all():
+                return own.set_axis(labels)
     except json.JSONDecodeError as error:
         raise InputError(f"line {error.lineno}: {error.msg}, so {NO_TRACE}", "not-a-trace") from None
     except (ValueError, TypeError, AttributeError, RecursionError):

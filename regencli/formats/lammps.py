@@ -26,7 +26,7 @@ _TOP = re.compile(
     rb"\n(?:(?:Per MPI rank memory|Memory usage per processor).*+\n(?:WARNING.*+\n)*+(?P<plain>%b)"
     rb"|(?P<bare>(?= *+Step )%b)|keywords: \[(?P<yaml>.*)\]|(?=-++ Step +\d))" % (_NAMES, _NAMES)
 )
-_END = re.compile(rb"\n(?:Loop time of|ERROR)")
+_END = re.compile(rb"\n(?:Loop time of|ERROR|LAMMPS \(\d|Per MPI rank memory|Memory usage per proc| *+Step +[A-Za-z])")
 _NO_VARIABLES = {"Step", "Time", "Elapsed", "Elaplong", "Dt", "CPU", "T/CPU", "S/CPU", "CPULeft", "Part", "TimeoutLeft"}
 #: Of the styles that have them: temperature, energy, pressure, volume and density.
 _UNITS = {"real": ("K", "kcal/mol", "atm", "Å³", "g/cm³"), "metal": ("K", "eV", "bar", "Å³", "g/cm³")}
@@ -70,8 +70,8 @@ class _Table:
 
 def _tables(text: mmap.mmap) -> list[_Table]:
     tables, at = [], 0
-    while top := _TOP.search(text, at):
-        at = end.start() + 1 if (end := _END.search(text, top.end() - 1)) else len(text)
+    while top := _TOP.search(text, max(at - 1, 0)):
+        at = max(end.start() + 1, top.start() + 2) if (end := _END.search(text, top.end() - 1)) else len(text)
         names = re.findall(r"[^\s,'\"]+", decoded(top["plain"] or top["bare"] or top["yaml"] or b""))
         kind = YamlTable if top["yaml"] else NumberTable if names else MultiLineTable
         if not names:
@@ -98,7 +98,7 @@ def open_reader(opening: Opening) -> Reader:
     found = table.kind(f"LAMMPS log, run {at + 1}", table.names, table.chunks(text), first_line, other)
     style = re.findall(rb"\nunits\s+(\w+)", text[: min(table.start, 1 << 20)])
     known = list(zip(_QUANTITIES, _UNITS.get(decoded(style[-1]) if style else "", ()), strict=False))
-    names, found.notes = found.header.names, notes
+    names, found.notes, found.section = found.header.names, notes, at + 1
     found.metadata = FileMetadata(
         clock=next((name for name in ("Step", "Time") if name in names), None),
         variables=tuple(name for name in names if name not in _NO_VARIABLES),

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from regencli.errors import InputError, RegenError, listed
+from regencli.errors import InputError, RegenError, UsageError, listed
 from regencli.formats.reader import Kind, Reader
 from regencli.formats.rows import Rows
 
@@ -29,6 +29,8 @@ def open_parts(parts: Sequence[Part]) -> Iterator[Reader]:
                     if error.code == "empty" and at + 1 < len(parts):
                         continue
                     raise
+            if first.metadata.model is not None:
+                raise UsageError(f"{name} is a sampler's chain, and no part of a longer one. Give --pool for --concat.")
             yield PartsReader(first, parts[at:])
             return
 

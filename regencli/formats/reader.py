@@ -156,6 +156,8 @@ class Reader(ABC):
     """
 
     metadata = FileMetadata()
+    #: Which of several tables it reads, from 1.
+    section: int | None = None
 
     def __init__(self, description: str, header: Header) -> None:
         self.description = description

@@ -77,8 +77,12 @@ LAYOUTS = {
     "other units": (text(header="time,state\nmin,jobs"), {}, "jobs"),
     "JSON array": (json.dumps(RECORDS), {}, None),
     "JSON array, indented": (json.dumps(RECORDS, indent=2), {}, None),
-    "JSON columns": (json.dumps({"seed": 3, "time": TIMES, "state": STATES}, indent=1), {}, None),
-    **{f"JSON {way}": (worked().to_pandas().to_json(orient=way), {}, None) for way in ("columns", "split", "table")},
+    "JSON, nested": (json.dumps({"params": {"load": 1}, "seeds": [1], "trace": RECORDS}), {}, None),
+    "JSON columns": (json.dumps({"params": {"seed": 3}, "time": TIMES, "state": STATES}, indent=1), {}, None),
+    **{
+        f"JSON {way}": (worked().to_pandas().to_json(orient=way), {}, None)
+        for way in ("columns", "index", "split", "table")
+    },
 }
 
 
@@ -313,3 +317,31 @@ def test_a_table_of_cycles_gives_what_its_trace_gives(tmp_path, runs, name):
         for key in ("ratio", "tin", "jackknife"):
             assert one.estimators[key].estimate == pytest.approx(other.estimators[key].estimate)
         assert one.estimators["glynn"].estimate is None
+
+
+def test_a_json_index_that_is_a_clock_is_pointed_out(tmp_path):
+    frame = models.mm1(np.random.default_rng(0), 500).to_pandas().set_index("time")
+    for way in ("split", "columns"):
+        assert "unused-clock" in codes(result(saved(tmp_path, frame.to_json(orient=way))))
+
+
+def test_each_vector_is_pooled_over_files(tmp_path):
+    for name in "ab":
+        saved(tmp_path, VEC + vec(), f"{name}.vec")
+    found = regencli.analyze(tmp_path, all=True, pool=True).results
+    assert [(each.measures[0].name, each.runs) for each in found] == [('len "x"', 2), ("wait", 2)]
+
+
+def test_grace_sets_are_not_joined(tmp_path):
+    top = '@ title "x"\n@ s0 legend "A"\n@ s1 legend "B"\n'
+    path = saved(tmp_path, top + text("{} 1{}", None) + "&\n" + text("{} {}", None) + "&\n")
+    assert "--section" in refusal(regencli.InputError, path)
+    assert_worked(found := result(path, section=2))
+    assert found.measures[0].name == "B"
+
+
+def test_a_killed_lammps_run_ends_at_the_next_table_and_pooled_sections_must_agree(tmp_path):
+    whole = LAYOUTS["LAMMPS"][0]
+    assert_worked(result(saved(tmp_path, whole.replace(LOOP, "", 1), "a.log")))
+    saved(tmp_path, f"LAMMPS (2 Aug 2023)\n{MEMORY}Step Temp\n" + text("{} {}", None), "b.log")
+    assert "mixed-series" in codes(result(tmp_path, pool=True))
