@@ -57,6 +57,8 @@ class Quantile:
     ci: Interval | None
     #: How many cycles go beyond it, if they are too few to rely on.
     beyond: int | None = None
+    #: The pooled correction, in half-widths of the interval.
+    correction: float = 0.0
 
     @property
     def name(self) -> str:
@@ -213,6 +215,8 @@ class Result:
     #: How many cycles in effect carry the variance; and for matching it with others. Neither is part of the JSON.
     effective_cycles: float = field(default=math.inf, repr=False, compare=False)
     stretches: Stretches | None = field(default=None, repr=False, compare=False)
+    #: For a comparison: the baseline's own result.
+    against: Result | None = field(default=None, repr=False, compare=False)
     #: By measure: how it went over the run.
     courses: Mapping[str, Course] = field(default_factory=dict, repr=False, compare=False)
 

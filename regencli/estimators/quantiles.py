@@ -53,6 +53,7 @@ class Distribution:
             x = self.inverse(_shifted(p, at[0], at[1]))
             up_to = self._time_where(lambda v: v <= x)
             at = self._error_of(up_to, method) or at
+        corrected_by = abs(at[1] - at[0]) / ((at[2][1] - at[2][0]) / 2 or math.inf) if at else 0.0
         under = self._time_where(lambda v: v < x)
         below, few = self._error_of(under, method), None
         estimate = self.inverse(_shifted(p, at[0], at[1])) if at and at[0] != at[1] else x
@@ -70,7 +71,7 @@ class Distribution:
                 if beyond < FEWEST_BEYOND:
                     low, high = (low, 1.0) if is_upper else (0.0, high)
         limits = self.inverse(low) if low > 0 else -math.inf, self.inverse(high) if high < 1 else math.inf
-        return Quantile(p, estimate, (min(limits[0], estimate), max(limits[1], estimate)), few)
+        return Quantile(p, estimate, (min(limits[0], estimate), max(limits[1], estimate)), few, corrected_by)
 
     def _units_with(self, time: Array) -> int:
         return int(np.logical_or.reduceat((time > _SLACK * self._tau)[: self._complete], self._stretches).sum())

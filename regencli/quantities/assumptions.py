@@ -42,6 +42,9 @@ LARGE_CORRECTION = 3.0
 #: Where unfinished cycles take this share of the time, the longest cycles never fit in a run, and the correction,
 #: which is made from those that do, falls short by about its own size.
 LARGE_TAILS = 0.06
+#: In half-widths. A tail is made of the longest cycles, which a run cuts off most, so its correction falls short
+#: sooner.
+LARGE_QUANTILE_CORRECTION = 0.9
 
 
 def of_marking(cutter: CycleCutter[S], choice: StateChoice) -> Iterator[ResultWarning]:
@@ -187,6 +190,13 @@ def of_unpaid(rows: int) -> Iterator[ResultWarning]:
 
 
 def of_quantiles(measure: Measure) -> Iterator[ResultWarning]:
+    for each in [each for each in measure.quantiles if each.correction > LARGE_QUANTILE_CORRECTION][:1]:
+        yield ResultWarning(
+            "short-runs",
+            f"The runs are so short that the bias correction of the {each.p:g} quantile of {quoted(measure.name)} is "
+            f"{each.correction:.1f} half-widths of its interval, and the bias left may matter. Make fewer, longer "
+            "runs.",
+        )
     if doubtful := [each for each in measure.quantiles if each.beyond is not None]:
         unbounded = any(each.ci is not None and not np.isfinite(each.ci).all() for each in doubtful)
         effect = "too few to bound it on that side" if unbounded else "so the whole interval may fall short of it"

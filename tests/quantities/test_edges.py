@@ -107,3 +107,11 @@ def test_per_with_a_return_set_and_a_gradient(marking):
         math.sqrt(measure(trace, per=ARRIVAL, return_state=0).tavc / 200_000), rel=0.1
     )
     assert_near(result(trace, regencli.gradient, score=f"({ARRIVAL})/0.5 - dt", per=ARRIVAL, **marking).measures[0], 4)
+
+
+def test_many_observations_at_each_time_keep_their_correlation():
+    values = models.ar1(np.random.default_rng(0), 150)["x"].to_numpy()
+    once, repeated = (
+        measure(table(time=np.arange(150).repeat(count), x=values.repeat(count)), observation="x") for count in (1, 30)
+    )
+    assert repeated.ci == pytest.approx(once.ci)

@@ -24,7 +24,7 @@ from regencli.estimators.mean import RatioFit
 from regencli.estimators.options import IntervalOptions
 from regencli.estimators.quantiles import Distribution
 from regencli.quantities.base import Findings
-from regencli.results import Estimate, Interval, Measure, Quantile, ResultWarning
+from regencli.results import Estimate, Interval, Measure, ResultWarning
 from regencli.sums.rewards import Rewards
 from regencli.sums.values import RewardValues
 
@@ -132,5 +132,5 @@ def scaled(measure: Measure, scale: float) -> Measure:
         tavc_ci=limits(measure.tavc_ci, scale * scale) if fits else None,
         extras={key: None if key == "mean_tavc_covariance" else value for key, value in measure.extras.items()},
         estimators={key: Estimate(times(e.estimate), limits(e.ci), e.reason) for key, e in measure.estimators.items()},
-        quantiles=tuple(Quantile(q.p, q.estimate * scale, limits(q.ci), q.beyond) for q in measure.quantiles),
+        quantiles=tuple(replace(q, estimate=q.estimate * scale, ci=limits(q.ci)) for q in measure.quantiles),
     )
