@@ -129,6 +129,7 @@ def _compare(baseline: Result | None, other: Result, level: float, options: Opti
         warnings=(*warnings, *other.warnings),
         charts=None,
         courses={},
+        against=replace(baseline, stretches=None),
         notes=tuple(notes),
     )
 

@@ -20,7 +20,10 @@ PLAINLY_SHARED = ((20, 0.6), (8, 0.35), (4, 0.1))
 
 
 def matched(base: Result, other: Result, *, in_part: bool = False) -> Matched:
-    """By label, or if no label is on both sides, by order. With `in_part`, runs that only one has are left out."""
+    """By label, or if no label is on both sides, by order.
+
+    With `in_part`, one side may have more seeds than the other.
+    """
     if base.stretches is None or other.stretches is None:
         raise UsageError(
             "--paired needs the traces themselves. A saved result does not keep its runs.", "unmatched-runs"
@@ -33,12 +36,12 @@ def matched(base: Result, other: Result, *, in_part: bool = False) -> Matched:
         labels.append([" ".join(filter(None, side.labels[run][: 1 + several])) for run in own])
     distinct = all(max(Counter(own).values()) == 1 for own in labels)
     if distinct and (shared := set(labels[0]) & set(labels[1]) - {""}):
-        if (alone := set(labels[0]) ^ set(labels[1])) and not in_part:
+        if (alone := set(labels[0]) ^ set(labels[1])) and not (in_part and len(shared) == min(map(len, runs))):
             problem = f"only one of {base.title} and {other.title} has the runs {listed(sorted(alone), 5)}"
             raise UsageError(f"--paired: {problem}. Give both the same seeds.", "unmatched-runs")
         numbers = [dict(zip(*each, strict=True)) for each in zip(labels, runs, strict=True)]
         runs = [[own[label] for label in labels[0] if label in shared] for own in numbers]
-    elif len(runs[0]) != len(runs[1]) and not in_part:
+    elif len(runs[0]) != len(runs[1]) and not (in_part and min(map(len, runs)) == 1):
         problem = f"{base.title} has {len(runs[0]):,} runs and {other.title} has {len(runs[1]):,}"
         raise UsageError(f"--paired: {problem}. Give both the same seeds.", "unmatched-runs")
     count = min(map(len, runs))
@@ -47,6 +50,9 @@ def matched(base: Result, other: Result, *, in_part: bool = False) -> Matched:
 
 
 def plainly_share_random_numbers(base: Result, other: Result, label: str) -> bool:
+    """Runs that differ among themselves, or drift, are alike for that reason."""
+    if any(each.code in ("mixed-series", "runs-disagree", "drift") for each in (*base.warnings, *other.warnings)):
+        return False
     try:
         pair = matched(base, other).pair(label, 0)
     except UsageError:
@@ -67,7 +73,7 @@ def contrasts(
     for side, measure in (("value", own), ("baseline", base)):
         extras |= dict(zip((f"{side}_low", f"{side}_high"), measure.ci or (None, None), strict=True))
     blank = Measure(own.name, None, None, options.confidence, own.interval, own.at, own.reward, extras=extras)
-    blank = replace(blank, weighting=own.weighting, kind=own.kind)
+    blank = replace(blank, weighting=own.weighting, kind=own.kind, warmup=own.warmup)
     difference, ratio = replace(blank, name=f"{own.name}.diff"), replace(blank, name=f"{own.name}.ratio")
     if a is not None and b is not None:
         difference, ratio = replace(difference, estimate=a - b), replace(ratio, estimate=a / b if b else None)

@@ -51,10 +51,10 @@ def _ranking(analysis: Analysis, traces: Sequence[Trace | ResultSet]) -> list[Re
     return ranked(results, options, paired=options[PairingOptions].paired)
 
 
-def ranked(results: list[Result], options: Options, *, paired: bool, in_part: bool = False) -> list[Result]:
+def ranked(results: list[Result], options: Options, *, paired: bool) -> list[Result]:
     """Contenders first, each with its gates and its gap; then the others; then the inputs that could not be read."""
     systems = [judged(result, options[GateOptions]) for result in results if result.error is None]
-    ranking = Ranking(systems, options, paired, in_part)
+    ranking = Ranking(systems, options, paired)
     places = sorted(
         range(len(systems)), key=lambda at: (not ranking.contends(at), ranking.fails(at), ranking.score(at))
     )
@@ -65,9 +65,9 @@ def ranked(results: list[Result], options: Options, *, paired: bool, in_part: bo
 class Ranking:
     """Signs are turned so that less is better. A system is beaten only by one that surely meets the constraints."""
 
-    def __init__(self, systems: list[Result], options: Options, paired: bool, in_part: bool) -> None:
+    def __init__(self, systems: list[Result], options: Options, paired: bool) -> None:
         self._systems, self._intervals = systems, options[IntervalOptions]
-        self._paired, self._in_part = paired, in_part
+        self._paired = paired
         self._name, self._sign = options[RankingOptions].objective or "", -1 if options[RankingOptions].maximize else 1
         self._outcomes = [worst_outcome(gate for gate in each.gates if gate.kind == "check") for each in systems]
         self._values = list(map(self._objective, systems))
@@ -96,7 +96,7 @@ class Ranking:
         own, base = self._values[at], self._values[other]
         runs = None
         if self._paired and own.interval != "exact":
-            runs = matched(self._systems[other], self._systems[at], in_part=self._in_part)
+            runs = matched(self._systems[other], self._systems[at], in_part=True)
         if (own.ci is None) != (base.ci is None):  # one never varied: it is taken at its value
             own, base = (replace(each, ci=each.ci or (each.estimate or 0,) * 2) for each in (own, base))
         return contrasts(base, own, self._level, self._intervals, runs)[0]
@@ -130,6 +130,7 @@ class Ranking:
                 self._sign * max(estimate, *(high for _, high in cases)),
             )
         )
+        ci = [self._sign * estimate] * 2 if own.interval == "exact" else ci
         error = self._contrast(max(at, others[0]), min(at, others[0])).std_error
         return replace(gap, estimate=self._sign * estimate, ci=(ci[0], ci[1]), std_error=error, reason=None)
 
@@ -150,6 +151,8 @@ class Ranking:
         )
 
     def notes(self, places: list[int]) -> tuple[str, ...]:
+        if self._paired and len({each.runs for each in self._systems}) > 1:
+            return ("Some systems have more runs than others. Each gap is over the seeds that both have.",)
         if self._paired or self._values[places[0]].interval == "exact":
             return ()
         first, second = (self._systems[at] for at in places[:2])

@@ -78,5 +78,6 @@ def _measure(saved: dict[str, Any]) -> Measure:
         weighting=saved.get("weighting"),
         std_error=number(saved.get("std_error")),
         kind=saved.get("kind"),
+        warmup=number(saved.get("warmup")),
         extras={"definition": str(saved["definition"])} if "definition" in saved else {},
     )

@@ -91,6 +91,7 @@ def test_a_failing_setting_is_reported_and_the_others_go_on(code, says):
         (CLINIC, {"param": "staff=4,5"}, "no {staff}"),
         ([*CLINIC, "--staff={staff}"], {}, "--param staff"),
         (python("print('x\\n1\\n2')"), {}, "identical"),
+        (python("print('x\\n1')"), {"precision": "1%"}, "identical"),
         (
             python(
                 "random.seed(0); print('# seed ' + sys.argv[1], 'x', *(random.random() for _ in range(99)), sep='\\n')"
@@ -163,3 +164,17 @@ def test_a_bad_config_file_is_named(tmp_path, content, says):
     message = refusal(regencli.UsageError, saved(tmp_path, text()), config=saved(tmp_path, content + "\n", "a.toml"))
     assert "a.toml" in message
     assert says in message
+
+
+def test_a_setting_whose_runs_agree_by_chance_stays_in_the_ranking(tmp_path):
+    command = python("print('lost'); print(random.randrange(5, 99) * (sys.argv[2] == '5'))", "{beds}")
+    found = regencli.run(command, param="beds=5,20", check="lost < 1", minimize="beds", runs=12).results
+    assert [(each.group, each.contender) for each in found] == [("20", True), ("5", False)]
+
+
+def test_kept_runs_can_be_ranked_again_though_their_numbers_differ(tmp_path):
+    command = python("print('x'); print(random.gauss(float(sys.argv[2]), 0.1))", "{m}")
+    first = regencli.run(command, param="m=1,2", minimize="x", precision="3%", keep=tmp_path).results
+    again = regencli.rank(tmp_path, by="m", pool=True, minimize="x", paired=True).results
+    assert first[0].runs > first[1].runs
+    assert [(each.group, each.contender) for each in again] == [("1", True), ("2", False)]

@@ -24,6 +24,8 @@ from regencli.quantities.means.options import MeanOptions
 from regencli.results import Result
 from regencli.threads import core_count, in_order
 
+FEW_BYTES = 200  # a header and a row or two
+
 
 class LocalRuns:
     def __init__(self, analysis: Analysis, shop: Workshop) -> None:
@@ -80,7 +82,11 @@ class LocalRuns:
             if result.error and result.error.exit_code != 4 and result.source in by_name:
                 error = by_name[result.source].failure(f"wrote what cannot be read: {result.error.message}")
                 return [result if result.error.exit_code == 2 else failed("", error)]
-        if len(simulations) > 1 and all(filecmp.cmp(simulations[0].path, each.path, False) for each in simulations[1:]):
+        same = len(simulations) > 1 and all(
+            filecmp.cmp(simulations[0].path, each.path, False) for each in simulations[1:]
+        )
+        setting.coincide = same and simulations[0].size <= FEW_BYTES
+        if same and not setting.coincide:
             return [failed("", alike("all seeds"))]
         return results
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from regencli.engine.conclude import failed
 from regencli.engine.gates import judged
-from regencli.engine.groups import in_order_of_value
+from regencli.engine.groups import in_order_of_value, parse_text
 from regencli.engine.options import GateOptions, InputOptions
 from regencli.engine.run import Analysis
 from regencli.engine.stopping import STABLE_VARIANCE, is_precise
@@ -23,7 +23,7 @@ from regencli.experiments.running.local import LocalRuns
 from regencli.experiments.running.options import MAX_RUNS, RunOptions
 from regencli.experiments.running.processes import workshop
 from regencli.experiments.running.remote import RemoteRuns
-from regencli.experiments.running.setting import Setting, require_distinct_runs
+from regencli.experiments.running.setting import Setting, alike, require_distinct_runs
 from regencli.options import Options
 from regencli.quantities.means.options import MeanOptions
 from regencli.results import Interval, Measure, Result
@@ -31,9 +31,11 @@ from regencli.results import Interval, Measure, Result
 FIRST_RUNS = 4
 FIRST_BYTES = 1 << 17  # of each run: some thousands of rows, from which the length needed can be told
 #: A setting that has no steady state or no interval after so many bytes is given up; any other, after the second.
-HOPELESS_BYTES, MOST_BYTES = 1 << 27, 1 << 34
+HOPELESS_BYTES, MOST_BYTES = 1 << 26, 1 << 34
 #: A setting is left for being ruled out only at this confidence, since it is looked at again and again.
 SURE = 0.9995
+COINCIDING_RUNS = 30
+PATIENT_ROUNDS = 2  # of growth, after which one that stays ruled out is left even if its variance is unsteady
 
 
 def simulate(analysis: Analysis, arguments: list[str]) -> list[Result]:
@@ -42,11 +44,13 @@ def simulate(analysis: Analysis, arguments: list[str]) -> list[Result]:
     template = tuple(arguments) or own.command or ()
     runs = min(own.runs or FIRST_RUNS, own.max_runs or own.runs or FIRST_RUNS)
     in_part = options[GateOptions].precision and options[MeanOptions].method != "replications" and not scheduler
+    spelled = frozenset(name for name, values in own.param if len(set(map(parse_text, values))) < len(values))
     settings = [
         Setting(
             Trial(template, values, options[IntervalOptions].seed + 1, own.timeout, os.getcwd()),
             runs,
             FIRST_BYTES if in_part else None,
+            spelled,
         )
         for values in settings_of(template, own)
     ]
@@ -65,7 +69,7 @@ def simulate(analysis: Analysis, arguments: list[str]) -> list[Result]:
             if not any(result.error and result.error.exit_code != 4 for result in setting.results):
                 simulators.keep(setting, own.keep or "")
     results = in_order_of_value([result for setting in settings for result in setting.results])
-    return ranked(results, options, paired=True, in_part=True) if options[RankingOptions].objective else results
+    return ranked(results, options, paired=True) if options[RankingOptions].objective else results
 
 
 def _make_empty(folder: str) -> None:
@@ -84,6 +88,7 @@ def _in_rounds(settings: list[Setting], simulators: LocalRuns | RemoteRuns, anal
     while going:
         earlier = {setting: setting.results for setting in going}
         simulators.carry_on(going)
+        _judge_coincidences(going, settings, options)
         for setting in going:
             setting.results = [_checked(setting.named(each, source), options) for each in setting.results]
             if simulators.interrupted():
@@ -100,6 +105,19 @@ def _in_rounds(settings: list[Setting], simulators: LocalRuns | RemoteRuns, anal
         going = further
         if analysis.caller.on_round is not None and going:
             analysis.caller.on_round([result for setting in settings for result in setting.results], left)
+
+
+def _judge_coincidences(going: list[Setting], settings: list[Setting], options: Options) -> None:
+    """Runs of a row or two may be equal by chance, as when an event is rare.
+
+    Other settings or more seeds can show it.
+    """
+    if all(setting.coincide for setting in settings):
+        for setting in going:
+            if options[GateOptions].precision is None or setting.runs >= min(
+                COINCIDING_RUNS, options[RunOptions].max_runs or MAX_RUNS
+            ):
+                setting.results = [failed("", alike("all seeds", " If that may be chance, give more --runs."))]
 
 
 def _checked(result: Result, options: Options) -> Result:
@@ -148,14 +166,14 @@ def _ruled_out(settings: list[Setting], options: Options) -> set[str | None]:
     if options[RankingOptions].objective is None:
         return set()
     results = [each for setting in settings for each in setting.results if each.error is None]
+    patient = {each.group for setting in settings if setting.rounds >= PATIENT_ROUNDS for each in setting.results}
     sure = [replace(each, measures=tuple(map(_surer, each.measures))) for each in results]
-    ranking = ranked(
-        sure, options.changed(confidence=max(SURE, options[IntervalOptions].confidence)), paired=True, in_part=True
-    )
+    ranking = ranked(sure, options.changed(confidence=max(SURE, options[IntervalOptions].confidence)), paired=True)
     return {
         each.group
         for each in ranking
-        if not each.contender and (each.effective_cycles >= STABLE_VARIANCE / 2 or _is_exact(each))
+        if not each.contender
+        and (each.effective_cycles >= STABLE_VARIANCE / 2 or _is_exact(each) or each.group in patient)
     }
 
 

@@ -27,21 +27,29 @@ class Setting:
     runs: int
     #: How many bytes of each run count; None for all.
     target: int | None
+    #: Parameters that are kept as text, since some of their values are one number: 1.1 and 1.10.
+    spelled: frozenset[str] = frozenset()
     results: list[Result] = field(default_factory=list)
     #: Whether some run has more than was read; and the bytes and the simulators' seconds so far.
     goes_on: bool = False
     bytes: int = 0
+    rounds: int = 0
+    #: All its runs wrote the same few bytes.
+    coincide: bool = False
     seconds: float = 0.0
 
     def trials(self, done: int) -> Iterator[Trial]:
         return (replace(self.first, seed=self.first.seed + at) for at in range(done, self.runs))
 
     def named(self, result: Result, source: str) -> Result:
-        parameters = {name: parse_text(text) for name, text in self.first.parameters.items()} | dict(result.parameters)
+        parameters = {
+            name: text if name in self.spelled else parse_text(text) for name, text in self.first.parameters.items()
+        } | dict(result.parameters)
         return replace(result, source=source, parameters=parameters, group=group_label(parameters))
 
     def grow(self, needed: float, most_runs: int) -> bool:
         """Read on if the runs go on, and else add seeds. False at the limit."""
+        self.rounds += 1
         growth = min(max(needed * MARGIN, LEAST_GROWTH), MOST_GROWTH)
         if self.goes_on and self.target is not None:
             self.target = math.ceil(self.target * growth)
@@ -50,11 +58,11 @@ class Setting:
         return self.runs > before
 
 
-def alike(which: str) -> UsageError:
+def alike(which: str, more: str = "") -> UsageError:
     message = (
         f"the runs of {which} came out identical, so the interval would be false. Make the simulator use {{seed}}."
     )
-    return UsageError(message, "identical-runs")
+    return UsageError(message + more, "identical-runs")
 
 
 def require_distinct_runs(result: Result) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -66,6 +67,11 @@ class Means(Quantity):
         self.marking = None
         if self.method == "regenerative" or (self.method == "auto" and layout.state_columns):
             self.marking = marking_for(layout, marking, self.intervals.seed)
+        asked = [own for name, (_, own) in options.given().items() if name in ("check", "minimize", "maximize")]
+        #: Columns that a gate or a ranking names stay measures even if they never vary.
+        self._gated = {
+            re.split("[<>]", text)[0].strip(" `").casefold() for own in asked for text in np.atleast_1d(own).tolist()
+        }
         self.per = layout.optional(options[RatioOptions].per)
         self._whole_runs = self.method == "replications" or (self.method == "auto" and layout.has_a_row_per_run)
         layout.runs_end_in_turn = self._whole_runs and layout.impatient
@@ -155,7 +161,12 @@ class Means(Quantity):
         for at, item in enumerate(self.rewards.items):
             if item.at is not None and item.at.startswith("\0"):
                 continue
-            if item.found and blocks is not None and (why := self._why_no_measure(blocks, at)):
+            if (
+                item.found
+                and item.name.casefold() not in self._gated
+                and blocks is not None
+                and (why := self._why_no_measure(blocks, at))
+            ):
                 idle[item.name] = why
                 continue
             findings.measures.append(measure := self._finished(method, blocks, at))
@@ -187,7 +198,7 @@ class Means(Quantity):
             findings.effective_cycles = 0  # a sequential stop then reads on until the cycle at the horizon has ended
         if idle:
             findings.notes.append(
-                "No measures: " + "; ".join(f"{quoted(name)} {why}" for name, why in list(idle.items())[:12]) + "."
+                "Not measured: " + "; ".join(f"{quoted(name)} {why}" for name, why in list(idle.items())[:12]) + "."
             )
         findings.notes += self.plan.notes(self.rewards.items)
         findings.warnings += assumptions.of_unpaid(self.unpaid.rows) if self.unpaid else ()
