@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from itertools import takewhile
 
 from regencli.columns.values import format_value
+from regencli.errors import about
 from regencli.reports import words
 from regencli.reports.blocks import Block, Heading, Paragraph, Table, gate_paragraphs
 from regencli.reports.words import plain
@@ -48,11 +49,17 @@ def blocks(results: Sequence[Result]) -> Iterator[Block]:
         title, message = next(iter(messages.items()))
         others = f" and {len(messages) - 1:,} more" if len(messages) > 1 else ""
         yield Paragraph(plain(f"{code} in {title}{others}: {message}"), "warning")
-    yield from (Paragraph(text) for text in dict.fromkeys(filter(None, map(words.status, results))))
+    yield from (Paragraph(text) for text in sorted(set(filter(None, map(words.status, results))))[:1])
     sound = [result for result in results if result.measures]
     is_ranking = any(result.contender is not None for result in results)
-    if not is_ranking and (advice := words.advice(tuple(measure for result in sound for measure in result.measures))):
+    if not is_ranking and (advice := words.advice(sound)):
         yield Paragraph(f"The least precise result: {advice[0].lower()}{advice[1:]}")
+    if warmup := words.longest_warmup(sound):
+        unit = "time units" if sound[0].reading and sound[0].reading["time"] else "rows"
+        yield Paragraph(f"Warm-ups of up to {about(warmup, 6)} {unit} were cut.")
+    alike = len({tuple(own.label for own in result.measures) for result in sound}) == 1 < len(sound)
+    if alike and not is_ranking and not baseline and all(result.runs == 1 and not result.group for result in sound):
+        yield Paragraph("If these are runs of one model, give --pool for one result.")
     for note in list(dict.fromkeys(note for result in sound for note in result.notes))[:MAX_LISTED]:
         if (
             all(note in result.notes for result in sound)
@@ -74,7 +81,7 @@ def _table(results: Sequence[Result]) -> Table:
         values = (format_value(result.parameters.get(name, "")) for name in parameters)
         which = tuple(map(plain, (*[source] * named, *values)))
         first, *others = [
-            (*row, words.weighting(each)) for each in result.measures for row in words.measure_rows(each)
+            row for each in result.measures if each.interval != "exact" for row in words.described_rows(each)
         ] or [("", "-", "", "", "")]
         rows.append((*which, *first, words.remarks(result)))
         rows += [(*[""] * len(which), *row, "") for row in others]
@@ -87,7 +94,7 @@ def _verdict(titled: list[tuple[str, Result]]) -> Iterator[Block]:
     if all(result.contender is None for _, result in titled):
         return
     contenders = [(title, result) for title, result in titled if result.contender]
-    names = ", ".join(title for title, _ in contenders[:MAX_LISTED])
+    names = "; ".join(title for title, _ in contenders[:MAX_LISTED])
     if not contenders:
         yield Paragraph("No system meets the constraints.", "fail")
     elif any(result.error for _, result in titled):
@@ -96,4 +103,5 @@ def _verdict(titled: list[tuple[str, Result]]) -> Iterator[Block]:
         yield Paragraph(plain(f"The best is {names}."))
     else:
         yield Paragraph(plain(f"{len(contenders):,} may be the best: {names}. Any others are ruled out."))
-    yield Paragraph("A gap is a system's difference from the best of the others.")
+    if any(own.name.endswith(".gap") and own.interval != "exact" for _, result in titled for own in result.measures):
+        yield Paragraph("A gap is a system's difference from the best of the others.")

@@ -21,14 +21,20 @@ def methods_text(report: ResultSet) -> str | None:
         return None
     first, measure = results[0], results[0].measures[0]
     data = counted(first.runs, "simulation run") + f" ({counted(first.rows, 'row')})"
-    if len(results) == 1:
+    if len(results) == 1 and first.against is None:
         sentences = [f"We analysed {data} with regencli {__version__}.", _method(first)]
     else:
+        results += {each.against.title: each.against for each in results if each.against}.values()
         methods = " or the ".join(dict.fromkeys(result.method or "regenerative" for result in results))
         runs = counted(sum(result.runs for result in results), "simulation run")
         sentences = [
             f"We analysed {runs}, in {len(results):,} sets, with regencli {__version__}, by the {methods} method."
         ]
+        if warmup := words.longest_warmup(results):
+            sentences.append(
+                f"A warm-up of up to {about(warmup, 6)} {_unit(first)} was discarded from each run, by a rule "
+                "based on MSER."
+            )
     together = " that hold together" if any("together" in note for note in first.notes) else ""
     sentences.append(
         f"We report {words.level(measure.confidence)} confidence intervals{together}; they are "
@@ -38,13 +44,16 @@ def methods_text(report: ResultSet) -> str | None:
         paired = any(note.startswith("Runs were matched") for note in first.notes)
         sentences[-1] = sentences[-1][:-1] + f", for differences between {'matched' if paired else 'independent'} runs."
     if first.contender is not None:
-        sentences.append("Systems were ranked by multiple comparisons with the best.")
+        sentences[0] = sentences[0][:-1] + ", and ranked them by multiple comparisons with the best."
     return words.plain(" ".join(sentences))
 
 
+def _unit(result: Result) -> str:
+    return "time units" if result.reading and result.reading["time"] else "rows"
+
+
 def _method(result: Result) -> str:
-    unit = "time units" if result.reading and result.reading["time"] else "rows"
-    warmup = max(measure.warmup or 0 for measure in result.measures)
+    unit, warmup = _unit(result), words.longest_warmup([result])
     each = " from each run" * (result.runs > 1)
     cut = f"the first {about(warmup, 6)} {unit} were discarded{each} as warm-up" if warmup else "no warm-up was found"
     if result.method == "replications":

@@ -12,9 +12,8 @@ from regencli.reports.words import plain
 from regencli.results import Measure, Result, ResultSet
 
 _TERMS = (
-    "The ratio is the plain estimate, and those from the jackknife on correct its bias on short runs. Quote the "
-    "interval at "
-    "the top, which allows for skew. A mean over a length T has the variance TAVC/T."
+    "Quote the interval at the top; these are cross-checks. The ratio is total over length. The jackknife and any "
+    "named estimates correct its bias on short runs. A mean over a length T has the variance TAVC/T."
 )
 
 
@@ -51,16 +50,16 @@ def _in_full(result: Result, verbose: bool) -> Iterator[Block]:
         f"{', '.join(plain(measure.label) for measure in result.measures if measure.reason == reason)}: {reason}."
         for reason in dict.fromkeys(measure.reason for measure in result.measures if measure.reason)
     ]
-    advice = None if _lists_states(result) else words.advice(result.measures)
+    advice = None if _lists_states(result) else words.advice([result])
     yield from (Paragraph(text) for text in (words.status(result), *reasons, advice) if text)
     yield from _details(result, verbose)
 
 
 def _answer(result: Result) -> Table:
     rows = [
-        (*row, words.weighting(measure), "" if at else sparkline(result.courses.get(measure.label)))
+        (*row, "" if at else sparkline(result.courses.get(measure.label)))
         for measure in result.measures
-        for at, row in enumerate(words.measure_rows(measure))
+        for at, row in enumerate(words.described_rows(measure))
     ]
     pictures = "".join(row[-1] for row in rows)
     title = "Warm-up│the run" if "│" in pictures else "Over the run" * bool(pictures)
@@ -87,7 +86,7 @@ def _details(result: Result, verbose: bool) -> Iterator[Block]:
     yield from (Paragraph(plain(note)) for note in result.notes)
     detailed = [each for each in result.measures if each.estimators and not (each.ci is None and each.tavc == 0)]
     if len(detailed) > 1 and not verbose:
-        yield Paragraph("--verbose adds each measure's variance and bias-corrected estimates.")
+        yield Paragraph("For each measure's variance and bias-corrected estimates, give --verbose.")
         return
     for measure in detailed:
         yield from _estimators(measure)
@@ -102,6 +101,9 @@ def _estimators(measure: Measure) -> Iterator[Block]:
         if found.reason == "it needs regenerative cycles" or key not in words.ESTIMATOR_NAMES:
             continue
         estimate, ci = words.with_interval(found.estimate, found.ci, measure.std_error)
+        if key == "time_average" and measure.warmup:
+            rows.append(("With the warm-up left in", estimate, ""))
+            continue
         rows.append((words.ESTIMATOR_NAMES[key], estimate, found.reason or (ci if found.ci else "")))
     if measure.tavc is not None:
         rows.append(("Standard error", words.number(measure.std_error, measure.std_error), ""))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from regencli.errors import about, counted, listed
 from regencli.results import Interval, Measure, Regeneration, Result, worst_outcome
@@ -113,6 +113,13 @@ def measure_rows(measure: Measure) -> Iterator[tuple[str, str, str, str]]:
         yield plain(label), *shown, width and f"±{width}"
 
 
+def described_rows(measure: Measure) -> Iterator[tuple[str, ...]]:
+    """`measure_rows`, each with what it is."""
+    for label, *numbers in measure_rows(measure):
+        is_quantile = any(label == plain(f"{measure.label}.{each.name}") for each in measure.quantiles)
+        yield label, *numbers, weighting(measure).replace("mean", "quantile" if is_quantile else "mean", 1)
+
+
 def weighting(measure: Measure) -> str:
     """How the measure was weighted, in a few words."""
     by_time, per = measure.weighting == "time", " per " in measure.extras.get("definition", "")
@@ -128,9 +135,14 @@ def weighting(measure: Measure) -> str:
     return ("share of " if measure.kind == "share" else "mean over ") + ("time" if by_time else "rows") + unit
 
 
-def advice(measures: tuple[Measure, ...]) -> str | None:
-    """How much longer to run, for the measure that is known least well."""
+def advice(results: Sequence[Result]) -> str | None:
+    """How much longer to run, for the measure that is known least well. One that may be 0 comes last, since no share
+    of it can be reached; and where something drifts, that warning is the next step."""
+    if any(warning.code == "drift" for result in results for warning in result.warnings):
+        return None
+    measures = [measure for result in results for measure in result.measures]
     advised = [(measure, measure.run_length) for measure in measures if measure.run_length is not None]
+    advised = [pair for pair in advised if pair[0].ci and pair[0].ci[0] * pair[0].ci[1] > 0] or advised
     if not advised:
         return None
     measure, run = max(
@@ -166,7 +178,7 @@ def reading_rows(result: Result) -> Iterator[tuple[str, str]]:
     if result.regeneration is not None:
         yield "Cycles", plain(f"{result.cycles:,} fresh starts of the model, {where_cycles_start(result.regeneration)}")
     if result.method == "approximate":
-        warmup = max(measure.warmup or 0 for measure in result.measures)
+        warmup = longest_warmup([result])
         each = " of each run" * (result.runs > 1)
         yield "Warm-up", f"the first {about(warmup, 6)} {unit}{each} were cut" if warmup else "none was needed"
     elif result.span is not None and (outside := result.span["head"] + result.span["tail"]):
@@ -175,6 +187,16 @@ def reading_rows(result: Result) -> Iterator[tuple[str, str]]:
             "Left out",
             f"{about(outside)} of {about(total, 6)} {unit} ({share(outside, total)}), in no complete cycle",
         )
+    if (base := result.against) is not None:
+        cut = f", after a warm-up of {about(warmup, 6)} {unit}" if (warmup := longest_warmup([base])) else ""
+        yield (
+            "Baseline",
+            f"{counted(base.rows, 'row')} in {counted(base.runs, 'run')}; {base.method or 'regenerative'}{cut}",
+        )
+
+
+def longest_warmup(results: Iterable[Result]) -> float:
+    return max((measure.warmup or 0 for result in results for measure in result.measures), default=0)
 
 
 def where_cycles_start(found: Regeneration) -> str:

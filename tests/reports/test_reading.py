@@ -60,3 +60,11 @@ def test_a_sweep_is_a_curve_for_each_second_parameter(tmp_path):
     trace = table(staff=np.repeat([4, 5, 6] * 2, 500), policy=np.repeat(["a", "b"], 1500), **noise(["wait"], 3000))
     ((_, figure),) = sweeps(regencli.analyze(trace, by=["staff", "policy"], check="wait < 6").results, "staff")
     assert figure.axes[0].get_legend_handles_labels()[1] == ["policy=a", "policy=b", "wait < 6"]
+
+
+def test_a_comparison_tells_of_both_warm_ups(tmp_path):
+    settled = table(x=noise("ab")["b"])
+    started_far = table(x=noise("x")["x"] + 40 * np.exp(-np.arange(4000) / 50))
+    assert "none was needed" not in repr(regencli.compare(settled, started_far))
+    assert "after a warm-up of" in repr(regencli.compare(started_far, settled, report=tmp_path / "page.html"))
+    assert all(words in (tmp_path / "page.html").read_text() for words in ("2 simulation runs", "A warm-up of up to"))

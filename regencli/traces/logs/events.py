@@ -116,6 +116,7 @@ class EventLog(LogReader):
             durations=frozenset(names[::2]),
         )
         self._seen: set[str] = set()
+        self.notes.append("Each span gives its mean duration, and as .count the mean number who are in it.")
         self._latest = math.nan
 
     def _usual_spans(self) -> list[Span]:
@@ -184,6 +185,9 @@ class EventLog(LogReader):
             starting, relevant = starting | starts, relevant | starts | ends
         return block.with_rows(Rows(columns | {_STARTS: starting}, rows.lines, rows.unit)).at(np.flatnonzero(relevant))
 
+    def _some_were_overtaken(self, span: Span) -> bool:
+        return bool(self.labels) or bool((self._latest - span.ticks > 1.1 * span.longest).any())
+
     def _report(self) -> None:
         for span in self._spans:
             name, asked = quoted(span.name), f"{','.join(span.starts)}:{','.join(span.ends)}"
@@ -195,7 +199,8 @@ class EventLog(LogReader):
                 )
             stuck = 0 if self.labels else int((self._latest - span.ticks > 2 * span.longest).sum())
             others = sorted(self._seen - {each for other in self._spans for each in (*other.starts, *other.ends)})
-            if stuck or (others and len(span.keys) > math.sqrt(span.finished)):
+            # Those in a growing queue are the last to have started. Those who left another way are from all along.
+            if stuck or (others and len(span.keys) > math.sqrt(span.finished) and self._some_were_overtaken(span)):
                 example = shlex.quote(f"{span.name}={asked},{others[0] if others else 'OTHER'}")
                 message = (
                     f"{len(span.keys):,} entities start {name} and never end it, so they are in no mean of it, "

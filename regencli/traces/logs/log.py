@@ -84,7 +84,9 @@ class LogReader(Reader):
         if unfinished > math.sqrt(finished):
             self.warnings.append(
                 ResultWarning(
-                    "unfinished", f"{text} They tend to be the long ones, so that mean is too low. Run longer."
+                    "unfinished",
+                    f"{text} They tend to be the long ones, so that mean is too low. If the model is stable, run "
+                    "longer, or on until all have ended.",
                 )
             )
         elif unfinished:
