@@ -12,10 +12,8 @@ from regencli.errors import INTERRUPTED
 
 def main() -> None:
     # The matrices here are tiny, and starting a BLAS thread per core costs more than it could save.
-    # Arrow's own allocator keeps 30 MiB more, and is no quicker. A simulator that we start gets neither setting.
-    wanted = {"OPENBLAS_NUM_THREADS": "1", "ARROW_DEFAULT_MEMORY_POOL": "system"}
-    ours = {name: value for name, value in wanted.items() if name not in os.environ}
-    os.environ.update(ours, REGENCLI_SET=" ".join(ours))
+    if "OPENBLAS_NUM_THREADS" not in os.environ:  # the second variable keeps this from a simulator that we start
+        os.environ.update(OPENBLAS_NUM_THREADS="1", REGENCLI_SET="OPENBLAS_NUM_THREADS")
     gc.disable()  # until the imports are done: collecting during them frees nothing
     mend_streams()
     unwind_on_signals()

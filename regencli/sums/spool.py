@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import tempfile
 import weakref
 from collections.abc import Iterable, Iterator
 from typing import Any, Self
@@ -21,6 +20,8 @@ class Spool:
     """Records come back in the order of their numbers, then as added. The nameless file goes with the object."""
 
     def __init__(self) -> None:
+        import tempfile
+
         self._file = tempfile.SpooledTemporaryFile(IN_MEMORY, prefix="regencli-")  # noqa: SIM115
         weakref.finalize(self, self._file.close)
         #: Each record's number, and for each of its arrays the offset, type and shape.

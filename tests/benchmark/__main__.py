@@ -73,7 +73,7 @@ def benchmark(repeats):
                 f"pyarrow reads 200 columns, {kind}": f"{PEERS} floor wide.{kind}",
                 "All measured": f"{OURS} analyze wide.{kind}",
             },
-            1,
+            3,
         )
     commands = {"regencli, no return state": f"{OURS} analyze stateless.parquet"}
     commands |= {f"Polars and {name}": f"{PEERS} {name.lower()} stateless.parquet" for name in ("ArviZ", "pymbar")}
@@ -101,9 +101,10 @@ def benchmark(repeats):
 
 def simulators():
     """Our own work is what `run` takes on one core beyond the simulators' runs alone."""
-    model = shlex.join([sys.executable, str(ROOT / "sample_traces/mm1_simpy.py"), "--length", "150000", "--seed"])
+    model = shlex.join([sys.executable, str(ROOT / "sample_traces/mm1_simpy.py"), "--length", "300000", "--seed"])
     commands = {
         "Eight SimPy runs, one after another": f"for seed in 1 2 3 4 5 6 7 8; do {model} $seed > run.tmp; done",
+        "The same, two at a time": f"seq 8 | xargs -P 2 -n 1 {model} > run.tmp",
         "`run --jobs 1`": f"{OURS} run --runs 8 --jobs 1 -- {model} {{seed}}",
         "`run --jobs 2`": f"{OURS} run --runs 8 --jobs 2 -- {model} {{seed}}",
     }

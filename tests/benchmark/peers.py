@@ -25,6 +25,7 @@ if library in ("arviz", "pymbar"):  # they know no clock, so they get the rows a
     if library == "arviz":
         print(values.mean(), __import__("arviz").mcse(values))
     else:
+        __import__("logging").disable()
         from pymbar.timeseries import statistical_inefficiency
 
         print(values.mean(), np.sqrt(values.var() * statistical_inefficiency(values) / len(values)))
