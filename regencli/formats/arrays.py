@@ -10,6 +10,7 @@ import pyarrow as pa
 from regencli.columns.arrow import Array, from_numpy, from_texts, to_numpy
 from regencli.columns.per_run import edges_of
 from regencli.columns.types import Column, Labels, Levels
+from regencli.columns.values import parse_value
 from regencli.errors import InputError, quoted
 from regencli.formats.reader import Kind
 
@@ -41,8 +42,9 @@ def from_spelled(texts: pa.Array, name: str, *types: pa.DataType) -> Column:
 
 
 def constant_column(text: str, name: str, rows: int, kind: Kind) -> Column:
-    texts = from_texts([text])
-    return (from_spelled(texts, name) if kind == "number" else from_arrow(texts, name))[np.zeros(rows, np.intp)]
+    if kind == "number" and isinstance(value := parse_value(text), int | float):
+        return np.full(rows, value)
+    return Labels(np.zeros(rows, np.int32), Levels(from_texts([text])), name)
 
 
 def _numbers(array: pa.Array) -> Column | None:

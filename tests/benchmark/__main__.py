@@ -101,14 +101,14 @@ def benchmark(repeats):
 
 def simulators():
     """Our own work is what `run` takes on one core beyond the simulators' runs alone."""
-    model = shlex.join([sys.executable, str(ROOT / "sample_traces/mm1_simpy.py"), "--length", "300000", "--seed"])
+    model = shlex.join([sys.executable, str(ROOT / "sample_traces/mm1_simpy.py"), "--length", "200000", "--seed"])
     commands = {
         "Eight SimPy runs, one after another": f"for seed in 1 2 3 4 5 6 7 8; do {model} $seed > run.tmp; done",
         "The same, two at a time": f"seq 8 | xargs -P 2 -n 1 {model} > run.tmp",
         "`run --jobs 1`": f"{OURS} run --runs 8 --jobs 1 -- {model} {{seed}}",
         "`run --jobs 2`": f"{OURS} run --runs 8 --jobs 2 -- {model} {{seed}}",
     }
-    race(commands, 1)
+    race(commands, 3)
 
 
 if __name__ == "__main__":

@@ -19,7 +19,8 @@ from regencli.experiments.running.design import TRACE, Trial
 from regencli.formats.start import is_line_by_line_text
 from regencli.formats.streams import decoded
 
-POLL_SECONDS = 0.004
+#: Between looks at the simulators: a share of the time since one was last ready, so that neither side waits much.
+POLL_SHARE, SHORTEST_POLL, LONGEST_POLL = 0.02, 0.002, 0.04
 MAX_BYTES = 4 << 30  # of one run that is read to its end: one that never ends must not fill the disk
 _ERROR_LINES = 8
 #: A process that outlives us by a moment if we are killed outright: it ends the groups still listed, and clears up.
@@ -134,7 +135,7 @@ class Simulation:
             return
         os.mkdir(self._folder)
         output = os.devnull if self.trial.writes_file else self.path
-        with open(output, "ab") as stdout, open(os.path.join(self._folder, "errors"), "ab") as stderr:
+        with open(output, "wb") as stdout, open(os.path.join(self._folder, "errors"), "ab") as stderr:
             streams: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": stdout, "stderr": stderr}
             ours = {"REGENCLI_SET", *os.environ.get("REGENCLI_SET", "").split()}
             streams["env"] = {name: value for name, value in os.environ.items() if name not in ours}
@@ -201,6 +202,7 @@ def advance(tasks: list[tuple[list[Simulation], int | None]], jobs: int, interru
     waiting = deque((each, group, target) for group, target in tasks for each in group)
     working: list[tuple[Simulation, list[Simulation], int | None]] = []
     lost: set[int] = set()
+    since = time.monotonic()
     while (waiting or working) and not interrupted():
         while waiting and len(working) < jobs:
             simulation, group, target = task = waiting.popleft()
@@ -213,4 +215,7 @@ def advance(tasks: list[tuple[list[Simulation], int | None]], jobs: int, interru
             simulation.pause()
             lost |= {id(group)} if simulation.problem else set()
         working = [task for task in working if all(task is not each for each in ready)]
-        time.sleep(0 if ready else POLL_SECONDS)
+        if ready:
+            since = time.monotonic()
+        else:
+            time.sleep(min(max(POLL_SHARE * (time.monotonic() - since), SHORTEST_POLL), LONGEST_POLL))
