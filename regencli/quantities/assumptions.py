@@ -44,7 +44,7 @@ LARGE_CORRECTION = 3.0
 LARGE_TAILS = 0.06
 #: In half-widths. A tail is made of the longest cycles, which a run cuts off most, so its correction falls short
 #: sooner.
-LARGE_QUANTILE_CORRECTION = 0.9
+LARGE_QUANTILE_CORRECTION = 0.5
 
 
 def of_marking(cutter: CycleCutter[S], choice: StateChoice) -> Iterator[ResultWarning]:

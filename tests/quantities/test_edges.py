@@ -115,3 +115,9 @@ def test_many_observations_at_each_time_keep_their_correlation():
         measure(table(time=np.arange(150).repeat(count), x=values.repeat(count)), observation="x") for count in (1, 30)
     )
     assert repeated.ci == pytest.approx(once.ci)
+
+
+def test_a_quantile_of_many_short_runs_is_warned_of():
+    rng, options = np.random.default_rng(0), {"regen": "wait == 0", "reward": "wait"}
+    pooled = models.with_runs([table(wait=models.waits(rng, 500, 0.8)) for _ in range(300)])
+    assert any("0.95 quantile" in each.message for each in result(pooled, quantile=0.95, **options).warnings)
