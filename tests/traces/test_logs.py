@@ -89,7 +89,7 @@ def test_spans_by_hand(rows):
         found = result(events(), **SPANS)
     assert averages(found) == pytest.approx({"wait": 5 / 3, "wait.count": 5 / 8, "stay": 10 / 3, "stay.count": 10 / 8})
     assert [each.weighting for each in found.measures] == ["row", "time"] * 2
-    assert "1 of 4 spans of 'wait' were cut off" in found.notes[0]
+    assert "1 of 4 spans of 'wait' were cut off" in " ".join(found.notes)
 
 
 @pytest.mark.parametrize("method", ["auto", "batch-means"])

@@ -88,7 +88,7 @@ def test_values_count_for_more_than_names():
 def test_a_doubtful_reading_is_obeyed_and_the_other_is_given(trace, options, code, other, option):
     found = result(trace, **options)
     (message,) = (each.message for each in found.warnings if each.code == code)
-    assert all(part in message for part in (f"{other:.4g}", f"{average(found.measures[0]):.4g}", option))
+    assert all(part in message for part in (f"{other:,.4g}", f"{average(found.measures[0]):,.4g}", option))
 
 
 def test_a_counters_reset_is_not_a_fall():
