@@ -28,6 +28,10 @@ from regencli.sums.table import CycleTable
 from regencli.traces.reward import Reward
 from regencli.traces.window import Window
 
+#: A run with this share of the usual length counts in full in the pooled correction, whatever cycles it happened to
+#: have. The usual length is weighted by length, so that many stubs do not lower it.
+ORDINARY_RUN = 0.25
+
 
 class RegenerativeCycles:
     """A statistic's sums over the cycles of any marking. A quantity holds one, and adds `collectors` to its own.
@@ -155,9 +159,10 @@ def pooled_runs(cutter: CycleCutter[CycleTable], timed: bool, intervals: Interva
         return 1
     rows, tails = cutter.sink.settled(), cutter.tails()["length"]
     spans = np.bincount(rows.runs, rows.sums["length"], cutter.runs[-1] + 1)[cutter.runs] + tails
+    whole = spans + cutter.heads()["length"]
     spans -= not timed and not cutter.marker.lacks_tails
     shares = run_weights(cutter.sink.single_cycles()[0]["length"], spans.clip(min=0))
-    total = float(shares @ cutter.regenerated)
+    total = float(np.where(whole * whole.sum() >= ORDINARY_RUN * (whole @ whole), 1, shares * cutter.regenerated).sum())
     return total if total > 1 + 1e-9 else 1
 
 

@@ -121,3 +121,9 @@ def test_a_quantile_of_many_short_runs_is_warned_of():
     rng, options = np.random.default_rng(0), {"regen": "wait == 0", "reward": "wait"}
     pooled = models.with_runs([table(wait=models.waits(rng, 500, 0.8)) for _ in range(300)])
     assert any("0.95 quantile" in each.message for each in result(pooled, quantile=0.95, **options).warnings)
+
+
+def test_runs_of_one_length_all_count_in_the_correction():
+    # The third run has no cycle. The others give ΣZτ/T² = 10/400.
+    runs = models.with_runs([worked(), worked(), table(time=[0, 14], state=[1, 2])])
+    assert measure(runs, return_state=0).estimate == pytest.approx(1 + 3 * 10 / 400)
