@@ -60,6 +60,16 @@ class Residuals:
     #: doubles.
     order: int = 1
 
+    @classmethod
+    def of_whole_units(cls, z: Array, tau: Array, total: float) -> Residuals:
+        """For batches and whole runs, whose standard error has the divisor n − 1: √(ΣZ²·n/(n − 1))/T."""
+        return cls(z, tau, float(np.linalg.norm(z)) * math.sqrt(len(z) / max(len(z) - 1, 1)) / total)
+
+    @property
+    def effective_units(self) -> float:
+        """How many units in effect carry the variance."""
+        return effective_number((self.z / np.abs(self.z).max()) ** 2)
+
     @property
     def tavc(self) -> float:
         return self.std_error**2 * float(self.tau.sum())
@@ -250,3 +260,9 @@ def variance_interval(variance: float, z: Array, confidence: float) -> Interval:
     n, shares = len(z), squares / squares.sum()
     error = math.sqrt(max(float(shares @ shares) - 1 / n, 2 / (n - 1)))
     return log_interval(variance, variance * error, student_multiplier(confidence, n - 1))
+
+
+def effective_number(weights: Array) -> float:
+    """(Σw)²/Σw²: how many equal weights would be as even."""
+    weights = weights / weights.max()
+    return float(weights.sum() ** 2 / (weights @ weights))

@@ -56,7 +56,7 @@ class Pair:
         if np.abs(z).max() <= _ROUNDING * np.abs(parts).max():
             return None
         if self.whole_runs:
-            return Residuals(z, tau, float(np.linalg.norm(z)) * math.sqrt(len(z) / max(len(z) - 1, 1)))
+            return Residuals.of_whole_units(z, tau, 1.0)
         series = BlockSeries(z, tau, self.sizes)
         memory = max(BlockSeries(each, tau, self.sizes).memory for each in (z, *parts))
         return unit_residuals(series, unit_starts(series, memory), memory)

@@ -220,7 +220,7 @@ def constant_reward(name: str, value: float, cycles: int) -> ResultWarning:
 def judge_residuals(findings: Findings, label: str, residuals: Residuals, pooling: Pooling | None) -> None:
     """Warn, once per code, if one cycle carries a measure's variance or if pooled runs are too short."""
     squares = (residuals.z / np.abs(residuals.z).max()) ** 2
-    findings.effective_cycles = min(findings.effective_cycles, float(squares.sum() ** 2 / (squares @ squares)))
+    findings.effective_cycles = min(findings.effective_cycles, residuals.effective_units)
     said = {warning.code for warning in findings.warnings}
     if (share := 1 / float(squares.sum())) > DOMINANT_SHARE and len(squares) >= 10 and "dominant-cycle" not in said:
         message = (
@@ -242,11 +242,9 @@ def judge_residuals(findings: Findings, label: str, residuals: Residuals, poolin
 
 def judge_products(findings: Findings, label: str, residuals: Residuals) -> None:
     """Warn, once, if an estimate that rests on the rare long cycles has seen too few of them."""
-    squares = (residuals.z / np.abs(residuals.z).max()) ** 2
-    carried_by_few = squares.sum() ** 2 / (squares @ squares) < CARRYING_PRODUCTS
     if (
         findings.cycles < CYCLES_FOR_PRODUCTS
-        and carried_by_few
+        and residuals.effective_units < CARRYING_PRODUCTS
         and all(each.code != "few-cycles" for each in findings.warnings)
     ):
         message = (

@@ -13,6 +13,7 @@ from regencli.columns.arrow import Array
 from regencli.columns.values import parse_value
 from regencli.errors import NotEnoughDataError, about, quoted
 from regencli.estimators.distributions import student_multiplier
+from regencli.estimators.intervals import effective_number
 from regencli.estimators.renewal import Durations, HittingLaw
 from regencli.marking.catalogue import marking_for
 from regencli.marking.options import MarkingOptions
@@ -31,7 +32,7 @@ from regencli.options import (
 from regencli.quantities.base import Choices, Companion, Findings, Quantity
 from regencli.quantities.command import ONLY_INDEPENDENT_CYCLES, Command
 from regencli.quantities.regenerative import RegenerativeCycles, pooled_runs, require_cycles
-from regencli.quantities.reweighting import effective_number, require_likelihood_ratios, wrong_weights
+from regencli.quantities.reweighting import require_likelihood_ratios, wrong_weights
 from regencli.quantities.smooth import CycleTerms, SmoothMeasures
 from regencli.results import Measure, ResultWarning
 from regencli.sums.cutter import CycleCutter

@@ -10,6 +10,7 @@ import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.errors import UsageError, about
+from regencli.estimators.intervals import effective_number
 from regencli.expressions.parser import Expression
 from regencli.marking.catalogue import marking_for
 from regencli.marking.options import MarkingOptions
@@ -33,12 +34,6 @@ RATIO_ERRORS, LARGEST_MEAN = 4.0, 10.0
 CARRYING_WEIGHTS = 200
 #: Nor does it where reweighting leaves under this share of those that carry Στ: L then has hardly a finite variance.
 UNEVEN = 0.1
-
-
-def effective_number(weights: Array) -> float:
-    """(Σw)²/Σw²: how many equal weights would be as even."""
-    weights = weights / weights.max()
-    return float(weights.sum() ** 2 / (weights @ weights))
 
 
 def wrong_weights(why: str) -> UsageError:

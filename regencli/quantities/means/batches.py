@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 from functools import partial
 
@@ -79,8 +78,7 @@ class BatchMeans(Method):
         return self._fit(at, max(self._cuts))
 
     def errors(self, fit: RatioFit, tail_y: Array, tail_tau: Array) -> tuple[Residuals, Pooling | None]:
-        error = float(np.linalg.norm(fit.z)) * math.sqrt(len(fit.z) / max(len(fit.z) - 1, 1)) / fit.total
-        return Residuals(fit.z, fit.tau, error), None
+        return Residuals.of_whole_units(fit.z, fit.tau, fit.total), None
 
     def mean(self, at: int) -> Measure:
         cut, name = self._cuts[at], quoted(self.rewards.items[at].label)

@@ -5,8 +5,6 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from dataclasses import replace
 
-import numpy as np
-
 from regencli.columns.arrow import Array
 from regencli.errors import quoted
 from regencli.estimators.distributions import student_multiplier
@@ -85,10 +83,7 @@ class Method(ABC):
         estimators["time_average"] = Estimate(whole.ratio, around(whole.ratio, textbook))
         estimators["jackknife"] = Estimate(ratio + shift, around(ratio + shift, half_width))
         estimators |= resampled_corrections(ratio, residuals, textbook, self.intervals.seed)
-        squares = (residuals.z / np.abs(residuals.z).max()) ** 2
-        self.findings.effective_cycles = min(
-            self.findings.effective_cycles, float(squares.sum() ** 2 / (squares @ squares))
-        )
+        self.findings.effective_cycles = min(self.findings.effective_cycles, residuals.effective_units)
         return replace(
             self.blank(at),
             estimate=ratio,

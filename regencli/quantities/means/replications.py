@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 from functools import partial
 
@@ -51,8 +50,7 @@ class Replications(Method):
         return RatioFit(self.rewards.centres[at], means * (tau > 0), (tau > 0) + 0.0)
 
     def errors(self, fit: RatioFit, tail_y: Array, tail_tau: Array) -> tuple[Residuals, Pooling | None]:
-        z, tau = fit.z[fit.tau > 0], fit.tau[fit.tau > 0]
-        return Residuals(z, tau, float(np.linalg.norm(z)) * math.sqrt(len(z) / max(len(z) - 1, 1)) / fit.total), None
+        return Residuals.of_whole_units(fit.z[fit.tau > 0], fit.tau[fit.tau > 0], fit.total), None
 
     def mean(self, at: int) -> Measure:
         fit, whole = self.fit(at), self._blocks.series(at)
