@@ -128,10 +128,7 @@ def _task() -> Callable[[bytes], bytes]:
 
 
 def _files_of(job: Job) -> list[str]:
-    paths = [
-        *(str(each.trace) for each in job.source.parts or [job.source]),
-        *job.options.paths(INPUT_FILE, INPUT_TRACE).values(),
-    ]
+    paths = [*job.source.paths, *job.options.paths(INPUT_FILE, INPUT_TRACE).values()]
     return [path for path in paths if os.access(path, os.R_OK)]
 
 

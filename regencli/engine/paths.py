@@ -8,7 +8,8 @@ from urllib.parse import unquote
 
 from regencli.errors import UsageError, quoted
 
-_SUFFIXES = r"(?:\.[A-Za-z][A-Za-z0-9]{0,6})?(?:\.(?:gz|bz2|zst|zstd|xz))?"
+COMPRESSED = r"(?:\.(?:gz|bz2|zst|zstd|xz))?"
+_SUFFIXES = r"(?:\.[A-Za-z][A-Za-z0-9]{0,6})?" + COMPRESSED
 #: A number ends where it stops being one; other text, before the word that has the next equals sign.
 _PAIR = re.compile(
     r"([^\W\d_][\w.]*+)=([-+]?\d++(?:\.\d++)?(?:[eE][-+]?\d++)?(?=[-_,;& ]|$)|[^=]*?(?=[-_,;& ][^-_,;& =]++=|$))"

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from regencli.engine.options import InputOptions
-from regencli.engine.paths import columns_of
+from regencli.engine.paths import COMPRESSED, columns_of
 from regencli.errors import InputError, RegenError, UsageError, quoted
 from regencli.formats.constants import WithConstants
 from regencli.formats.opening import STDIN, open_trace
@@ -22,9 +22,8 @@ from regencli.options import INPUT_FILE, INPUT_TRACE, OUTPUT_PATH, Options, Trac
 
 _RESULTS_HEADER = ["source", "group", "measure"]
 _CYCLES_HEADERS = (["source", "group", "run"], ["run", "start", "length"])
-_COMPRESSED = r"(?:\.(?:gz|bz2|zst|zstd|xz))?$"
 _TRACE = re.compile(
-    r"\.(?:csv|tsv|psv|parquet|pq|arrows?|feather|ipc|jsonl|ndjson|vec|xvg)" + _COMPRESSED, re.IGNORECASE
+    r"\.(?:csv|tsv|psv|parquet|pq|arrows?|feather|ipc|jsonl|ndjson|vec|xvg)" + COMPRESSED + "$", re.IGNORECASE
 )
 _NO_TRACE = re.compile(
     r"(?:^_(?:success|(?:common_)?metadata|(?:committed|started)_.*)|^(?:readme|licen[cs]e|makefile|changelog)(?:\.\w+)?|~|\.(?:md|rst|html?|xml|pdf|png|jpe?g|gif|svg|py|pyc|ipynb"
@@ -66,6 +65,11 @@ class Source:
     def setting(self, by: tuple[str, ...]) -> tuple[str, ...]:
         """What its path says of these columns, as it is spelled."""
         return tuple(text for name, text in (self.columns or {}).items() if name.casefold() in map(str.casefold, by))
+
+    @property
+    def paths(self) -> list[str]:
+        """Its file, or under `--concat` all of them."""
+        return [str(each.trace) for each in self.parts or [self]]
 
     def absolute(self) -> Source:
         trace = os.path.abspath(self.trace) if isinstance(self.trace, str) else self.trace

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import os
 from collections import deque
@@ -49,7 +50,7 @@ class Plan:
 
 def plan_for(job: Job, threads: int) -> Plan:
     """An input that is small, or that has a fault at its start, stays whole without a word."""
-    plan, paths = Plan(), [str(each.trace) for each in job.source.parts or [job.source]]
+    plan, paths = Plan(), job.source.paths
     size = sum(os.path.getsize(path) for path in paths if os.path.isfile(path))
     pieces = max(min(PIECES_PER_THREAD * threads, size // SMALLEST_PIECE), -(-size // LARGEST_PIECE))
     if pieces < 2:
@@ -114,10 +115,8 @@ def in_pieces(job: Job, plan: Plan, each_result: EachResult) -> list[Result | In
 
 def _opened(job: Job, ask: Callable[[Scan], int]) -> int:
     answers = [0]
-    try:
+    with contextlib.suppress(RegenError, OSError):  # the piece's own task reports it
         scan(job.source, job.options, job.settings, lambda opened: answers.append(ask(opened)))
-    except (RegenError, OSError):
-        return answers[-1]  # the piece's own task reports it
     return answers[-1]
 
 
