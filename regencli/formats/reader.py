@@ -44,8 +44,11 @@ class ReadMonitor:
     progress: Callable[[int, int | None], None] | None = None
     interrupt: threading.Event | None = None
 
+    def interrupted(self) -> bool:
+        return self.interrupt is not None and self.interrupt.is_set()
+
     def tick(self, done: int, total: int | None) -> None:
-        if self.interrupt is not None and self.interrupt.is_set():
+        if self.interrupted():
             raise ReadingInterruptedError
         if self.progress is not None:
             self.progress(done, total)

@@ -29,14 +29,11 @@ FEW_BYTES = 200  # a header and a row or two
 
 class LocalRuns:
     def __init__(self, analysis: Analysis, shop: Workshop) -> None:
-        self._interrupt, self._shop = analysis.caller.monitor.interrupt, shop
+        self.interrupted, self._shop = analysis.caller.monitor.interrupted, shop
         self._analysis = replace(analysis, caller=Caller())
         self._simulations: dict[Setting, list[Simulation]] = {}
         self._sizes: dict[Simulation, int | None] = {}
         self.jobs = analysis.options[InputOptions].jobs or core_count()
-
-    def interrupted(self) -> bool:
-        return self._interrupt is not None and self._interrupt.is_set()
 
     def carry_on(self, settings: list[Setting]) -> None:
         for setting in settings:

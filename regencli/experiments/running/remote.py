@@ -51,9 +51,7 @@ class RemoteRuns:
     def __init__(self, analysis: Analysis, each_result: Callable[[Sequence[Callable[[], Any]]], Iterator[Any]]) -> None:
         self._analysis, self._each_result = analysis, each_result
         self._outcomes: dict[Setting, list[_Outcome]] = {}
-
-    def interrupted(self) -> bool:
-        return (interrupt := self._analysis.caller.monitor.interrupt) is not None and interrupt.is_set()
+        self.interrupted = analysis.caller.monitor.interrupted
 
     def carry_on(self, settings: list[Setting]) -> None:
         self._gather([(each, next(each.trials(0))) for each in settings if each not in self._outcomes])
