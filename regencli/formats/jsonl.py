@@ -60,7 +60,8 @@ class JsonLinesReader(TextReader):
         data = as_bytes(lines)
         if len(self._seen) < 50 and data.count(b'":') == sum(data.count(b'"%b":' % key) for key in self._seen):
             return
-        for key in sorted(_keys_in(data) - self._seen)[:20]:
+        new = _keys_in(data) - self._seen
+        for key in sorted(new)[:20]:
             at = data.count(b"\n", 0, data.index(b'"%b"' % key))
             record, name = record_of(lines[at].as_py()) or {}, decoded(key)
             late = f"The key {quoted(name)} is not among those of the first {SAMPLE_ROWS} {self.unit}s"
@@ -69,7 +70,7 @@ class JsonLinesReader(TextReader):
             if name in record and not self.warnings:
                 advice = "so it is not read. If it matters, write it from the start, as null if need be."
                 self.warnings.append(ResultWarning("missing-values", f"{late}, {advice}"))
-        self._seen = self._seen | _keys_in(data)
+        self._seen = self._seen | new
 
     def _typed(self, lines: pa.Array, names: list[str]) -> list[pa.Array] | None:
         """The columns in the sample's types, or with floats for integers; None if the chunk fits neither."""
