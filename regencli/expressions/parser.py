@@ -245,3 +245,8 @@ class _Parser:
             f"In the expression {quoted(self.text)}: there is no column {quoted(name)}. {self.known} "
             "If it is a label, put it in quotes."
         )
+
+
+def spelled_name(column: str) -> str:
+    """As an expression must write it."""
+    return column if column.isidentifier() else f"`{column}`"

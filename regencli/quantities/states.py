@@ -12,7 +12,7 @@ import numpy as np
 from regencli.columns.values import Value, format_value, identity_of, parse_value
 from regencli.errors import NotEnoughDataError
 from regencli.estimators.intervals import Pooling, corrected, interval
-from regencli.expressions.parser import Expression, Node
+from regencli.expressions.parser import Expression, Node, spelled_name
 from regencli.marking.markers import shown
 from regencli.marking.marking import NO_REGENERATION_ADVICE
 from regencli.marking.options import MARKING, MarkingOptions
@@ -103,7 +103,7 @@ class States(Quantity):
             label, asking = format_value(state), f"--return-state {shlex.quote(format_value(state))}"
             if self.plan:
                 name = self.sources[at].text
-                label = marker.rule = f"{name if name.isidentifier() else f'`{name}`'} == 0"
+                label = marker.rule = f"{spelled_name(name)} == 0"
                 asking = f"--regen {shlex.quote(label)}"
             asking += f" --on {self.on}" * (self.marking.on is not None)
             self.candidates.append((label, asking, CycleCutter(marker, sums, CycleTable(sums, _CELLS))))

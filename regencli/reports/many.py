@@ -55,7 +55,7 @@ def blocks(results: Sequence[Result]) -> Iterator[Block]:
     if not is_ranking and (advice := words.advice(sound)):
         yield Paragraph(f"The least precise result: {advice[0].lower()}{advice[1:]}")
     if warmup := words.longest_warmup(sound):
-        unit = "time units" if sound[0].reading and sound[0].reading["time"] else "rows"
+        unit = words.clock_unit(sound[0])
         yield Paragraph(f"Warm-ups of up to {about(warmup, 6)} {unit} were cut.")
     alike = len({tuple(own.label for own in result.measures) for result in sound}) == 1 < len(sound)
     if alike and not is_ranking and not baseline and all(result.runs == 1 and not result.group for result in sound):

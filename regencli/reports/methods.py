@@ -32,7 +32,8 @@ def methods_text(report: ResultSet) -> str | None:
         ]
         if warmup := words.longest_warmup(results):
             sentences.append(
-                f"A warm-up of up to {about(warmup, 6)} {_unit(first)} was discarded from each run, by a rule "
+                f"A warm-up of up to {about(warmup, 6)} {words.clock_unit(first)} was discarded from each run, by "
+                "a rule "
                 "based on MSER."
             )
     together = " that hold together" if any("together" in note for note in first.notes) else ""
@@ -48,12 +49,8 @@ def methods_text(report: ResultSet) -> str | None:
     return words.plain(" ".join(sentences))
 
 
-def _unit(result: Result) -> str:
-    return "time units" if result.reading and result.reading["time"] else "rows"
-
-
 def _method(result: Result) -> str:
-    unit, warmup = _unit(result), words.longest_warmup([result])
+    unit, warmup = words.clock_unit(result), words.longest_warmup([result])
     each = " from each run" * (result.runs > 1)
     cut = f"the first {about(warmup, 6)} {unit} were discarded{each} as warm-up" if warmup else "no warm-up was found"
     if result.method == "replications":

@@ -195,6 +195,10 @@ def reading_rows(result: Result) -> Iterator[tuple[str, str]]:
         )
 
 
+def clock_unit(result: Result) -> str:
+    return "time units" if result.reading and result.reading["time"] else "rows"
+
+
 def longest_warmup(results: Iterable[Result]) -> float:
     return max((measure.warmup or 0 for result in results for measure in result.measures), default=0)
 

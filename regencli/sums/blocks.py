@@ -6,7 +6,6 @@ inputs can be brought to one length, and then cover the same stretches.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -21,7 +20,7 @@ from regencli.estimators.blocks import BlockSeries
 from regencli.stretches import Stretches
 from regencli.sums.cutter import Absorb
 from regencli.sums.means import weights
-from regencli.sums.rewards import Rewards
+from regencli.sums.rewards import Rewards, power_of_two
 from regencli.sums.statistic import Sums
 from regencli.sums.table import MAX_CELLS, TableRows, UnitTable
 from regencli.traces.window import Window
@@ -31,15 +30,10 @@ MAX_BLOCKS = 1 << 18  # of all runs together
 FEWEST_PER_RUN = 16  # however many runs there are, so that a warm-up can still be cut
 
 
-def _power_of_two(value: float) -> float:
-    """The largest that is not above it."""
-    return 2.0 ** (math.frexp(value)[1] - 1)
-
-
 def first_block_length(pilot: list[Window]) -> float:
     """Well under the mean time between rows, so that the final length does not depend on the pilot run."""
     spacing = sum(float(window.dt.sum()) for window in pilot) / sum(window.size for window in pilot)
-    return _power_of_two(spacing) / 4 if spacing and pilot[0].timed else 1.0
+    return power_of_two(spacing) / 4 if spacing and pilot[0].timed else 1.0
 
 
 @dataclass(frozen=True)

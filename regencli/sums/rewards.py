@@ -124,12 +124,17 @@ class Rewards:
         return totals, moments
 
 
+def power_of_two(value: float) -> float:
+    """The largest that is not above it."""
+    return 2.0 ** (math.frexp(value)[1] - 1)
+
+
 def provisional_scales(items: tuple[Reward, ...], pilot: list[Window]) -> tuple[float, ...]:
     """1; or for a reward whose fourth power might overflow or vanish, a power of two near its size."""
     raw, scales = Rewards(items, (0.0,) * len(items)), []
     for at in range(len(items)):
         size = max(float(max(values.max(), -values.min())) for values, _ in (raw.values(w, at) for w in pilot))
-        scales.append(1.0 if not size or 1 / _EXTREME < size < _EXTREME else 2.0 ** (math.frexp(size)[1] - 1))
+        scales.append(1.0 if not size or 1 / _EXTREME < size < _EXTREME else power_of_two(size))
     return tuple(scales)
 
 

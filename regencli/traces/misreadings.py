@@ -15,6 +15,7 @@ from regencli.columns.datetimes import DateTimeReader
 from regencli.columns.types import Column, Labels, as_numbers, identities, value_at
 from regencli.columns.values import format_value
 from regencli.errors import RegenError, RowError, listed, quoted
+from regencli.expressions.parser import spelled_name
 from regencli.formats.cells import MISSING_LABELS, NUMERIC_SHARE
 from regencli.formats.header import PLACE_NAME, SERIES_NAME, folded
 from regencli.formats.reader import Reader
@@ -169,7 +170,7 @@ def _mixed(name: str, column: Column) -> ResultWarning:
     first = np.sort(np.unique(identities(column), return_index=True)[1])
     labels = [format_value(value_at(column, row)) for row in first[:5]]
     value = value_at(column, first[0])
-    one = f"{name if name.isidentifier() else f'`{name}`'} == {json.dumps(value, ensure_ascii=False)}"
+    one = f"{spelled_name(name)} == {json.dumps(value, ensure_ascii=False)}"
     return ResultWarning(
         "mixed-series",
         f"Column {quoted(name)} seems to label {len(first)} series ({listed(labels, 4)}), which were read as one. "

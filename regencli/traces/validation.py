@@ -13,7 +13,7 @@ from regencli.columns.datetimes import DateTimeReader
 from regencli.columns.numbers import TWO_WAYS
 from regencli.columns.types import MISSING, Column, Labels, as_numbers, value_at
 from regencli.columns.values import identity_of, parse_value
-from regencli.errors import RowError, quoted
+from regencli.errors import RowError, counted, quoted
 from regencli.expressions.evaluate import evaluate_numbers, require_finite
 from regencli.expressions.parser import Node
 from regencli.formats.cells import MISSING_LABELS, MISSING_NUMBER
@@ -144,7 +144,7 @@ class Validator:
         for name, (count, first) in self._holes.items():
             yield ResultWarning(
                 "missing-values",
-                f"Column {quoted(name)} has no number on {count:,} row{'s' * (count > 1)} (the first: {first}). It is "
+                f"Column {quoted(name)} has no number on {counted(count, 'row')} (the first: {first}). It is "
                 "averaged over the others, which is right only if those rows do not apply or are missing at random.",
             )
 

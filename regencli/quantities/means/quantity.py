@@ -203,9 +203,7 @@ class Means(Quantity):
         findings.notes += self.plan.notes(self.rewards.items)
         findings.warnings += assumptions.of_unpaid(self.unpaid.rows) if self.unpaid else ()
         if self.start is not None and isinstance(method, CycleMeans):
-            shown = (
-                [own.label for own in findings.measures][:FULLY_DRAWN] if len(findings.measures) <= FULLY_DRAWN else []
-            )
+            shown = [own.label for own in findings.measures] if len(findings.measures) <= FULLY_DRAWN else []
             fits = {item.label: method.fit(at) for at, item in enumerate(self.rewards.items) if item.label in shown}
             findings.charts = charts_of(self.start, self.cutter.sink, method.rows, fits, self.intervals)
         return findings
