@@ -1,9 +1,10 @@
 """Steady-state estimates with honest confidence intervals, from simulation traces.
 
-Each command is a function: `regencli.analyze("trace.csv", return_state=0)`. See `regencli.api`.
+Each command is a function: `regencli.analyze("trace.csv", return_state=0)`. See `regencli.api.functions`.
 """
 
 from importlib import import_module
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 from regencli.errors import InputError as InputError
@@ -13,17 +14,20 @@ from regencli.errors import UsageError as UsageError
 from regencli.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from regencli.api import *  # noqa: F403
+    from regencli.api.functions import *  # noqa: F403
 else:
 
     def __getattr__(name: str) -> Any:
         """Import on first use, so that `regencli --help` loads none of it."""
         if name == "__all__":
             errors = ["InputError", "NotEnoughDataError", "RegenError", "UsageError"]
-            return [*errors, "__version__", *import_module("regencli.api").__all__]
-        if name.startswith("_") or name not in (api := import_module("regencli.api")).__all__:
-            raise AttributeError(f"module 'regencli' has no attribute {name!r}")
-        return getattr(api, name)
+            return [*errors, "__version__", *import_module("regencli.api.functions").__all__]
+        # `from regencli import thresholds` asks here first, and must not load the commands.
+        if name.isidentifier() and not name.startswith("_") and find_spec(f"regencli.{name}") is None:
+            functions = import_module("regencli.api.functions")
+            if name in functions.__all__:
+                return getattr(functions, name)
+        raise AttributeError(f"module 'regencli' has no attribute {name!r}")
 
     def __dir__() -> list[str]:
         return __getattr__("__all__")

@@ -2,17 +2,35 @@
 
 from __future__ import annotations
 
-INTERRUPTED = 130  # the exit code after Ctrl-C: 128 + SIGINT, as shells report it
+from collections.abc import Sequence
+from typing import Final
+
+
+class ExitCode:
+    """The exit codes of the command line."""
+
+    FINE: Final = 0
+    CHECK_FAILED: Final = 1
+    USAGE: Final = 2
+    INPUT: Final = 3
+    NOT_ENOUGH_DATA: Final = 4
+    #: After Ctrl-C. It is 128 + SIGINT, as shells report it.
+    INTERRUPTED: Final = 130
 
 
 class RegenError(Exception):
-    """Base of every error that regencli raises on purpose. `code` is the `error.code` of the JSON."""
+    """Base of every error that regencli raises on purpose.
 
-    exit_code = 3
+    `code` is the `error.code` of the JSON. `options` are the words to add to the command line to follow the message's
+    advice, such as ("--time", "clock"), and are empty if no option would help.
+    """
+
+    exit_code: int = ExitCode.INPUT
     code = "error"
 
-    def __init__(self, message: str, code: str | None = None) -> None:
+    def __init__(self, message: str, code: str | None = None, options: Sequence[str] = ()) -> None:
         super().__init__(message)
+        self.options = tuple(options)
         if code is not None:
             self.code = code
 
@@ -20,21 +38,21 @@ class RegenError(Exception):
 class UsageError(RegenError):
     """Wrong options, a bad expression or an unknown column."""
 
-    exit_code = 2
+    exit_code = ExitCode.USAGE
     code = "usage"
 
 
 class InputError(RegenError):
     """A trace could not be read."""
 
-    exit_code = 3
+    exit_code = ExitCode.INPUT
     code = "bad-input"
 
 
 class NotEnoughDataError(RegenError):
     """The trace was read but holds too little to estimate from."""
 
-    exit_code = 4
+    exit_code = ExitCode.NOT_ENOUGH_DATA
     code = "too-few-cycles"
 
 
@@ -47,8 +65,9 @@ class ColumnError(UsageError):
 class RowError(Exception):
     """A fault at an index of an array. `Rows.locating` turns it into an `InputError` that names the line."""
 
-    def __init__(self, index: int, problem: str, column: str | None = None) -> None:
+    def __init__(self, index: int, problem: str, column: str | None = None, options: Sequence[str] = ()) -> None:
         super().__init__(problem)
+        self.options = tuple(options)
         self.index = int(index)
         self.column = column
 

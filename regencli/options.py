@@ -37,7 +37,7 @@ class ValueType:
     """`read` takes the value as text, and raises `ValueError` with the words that follow the flag in a message."""
 
     metavar: str
-    annotation: str  # of the Python keyword, in the names of `regencli.keywords`
+    annotation: str  # of the Python keyword, in the names of `regencli.api.keywords`
     read: Callable[[str], Any] = str
     choices: tuple[str, ...] = ()
     may_be_blank: bool = False
@@ -109,6 +109,9 @@ class Option:
     #: For a value of this option, the options that make no sense with it, and what to say of the value.
     rules_out: Mapping[str, tuple[tuple[str, ...], str]] = field(default_factory=dict)
     required: bool = False
+    #: Whether a trace that is read with this option cannot be split into pieces for a cluster. That is so if the option
+    #: needs all earlier rows, or may drop any number of rows at the seam between two pieces.
+    needs_whole_trace: bool = False
     #: It is in the short help.
     everyday: bool = False
     name: str = ""

@@ -6,7 +6,7 @@ import sys
 import textwrap
 from pathlib import Path
 
-from regencli.commands import COMMANDS, SHARED, command_named, records_of
+from regencli.api.commands import COMMANDS, SHARED, command_named, records_of
 from regencli.options import NAMED_EXPRESSION, declared, flag
 
 ROOT = Path(__file__).parents[1]
@@ -63,8 +63,8 @@ def tables():
 def contents():
     """Each file as it should be: its own text up to the mark, and then the generated part."""
     for name, parts in (
-        ("regencli/keywords.py", keywords),
-        ("regencli/api.py", functions),
+        ("regencli/api/keywords.py", keywords),
+        ("regencli/api/functions.py", functions),
         ("docs/options.md", tables),
     ):
         path = ROOT / name

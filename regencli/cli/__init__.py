@@ -7,7 +7,7 @@ import os
 import sys
 
 from regencli.cli.process import leave_quickly, mend_streams, unwind_on_signals
-from regencli.errors import INTERRUPTED
+from regencli.errors import ExitCode
 
 
 def main() -> None:
@@ -22,7 +22,7 @@ def main() -> None:
 
         cli(prog_name="regencli")
     except KeyboardInterrupt:
-        sys.exit(INTERRUPTED)
+        sys.exit(ExitCode.INTERRUPTED)
     except SystemExit as leaving:
         leave_quickly(leaving.code)
         raise

@@ -7,9 +7,9 @@ from typing import Any
 
 import click
 
+from regencli.api.commands import COMMANDS, command_named, every_option, options_taken, records_of
 from regencli.cli.flags import FileType, Flag
-from regencli.commands import COMMANDS, command_named, every_option, options_taken, records_of
-from regencli.errors import INTERRUPTED
+from regencli.errors import ExitCode
 from regencli.options import declared
 from regencli.version import __version__
 
@@ -80,7 +80,7 @@ class _Command(click.Command):
 
             sys.exit(run_command(str(self.name), ctx.params["traces"], given))
         except KeyboardInterrupt:  # click would exit with 1, which here means that a check failed
-            sys.exit(INTERRUPTED)
+            sys.exit(ExitCode.INTERRUPTED)
 
 
 class _Group(click.Group):

@@ -12,9 +12,9 @@ import threading
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from regencli.commands import command_named, options_for
+from regencli.api.commands import command_named, options_for
 from regencli.engine.options import GateOptions
-from regencli.errors import INTERRUPTED, RegenError
+from regencli.errors import ExitCode, RegenError
 from regencli.options import Options
 from regencli.reports.options import OutputOptions
 from regencli.reports.words import plain
@@ -27,7 +27,7 @@ def run_command(command: str, traces: Sequence[str], given: Mapping[str, Any]) -
         options = options_for(command, given)
         report = _report(command, traces, options)
         if report is None:
-            return INTERRUPTED
+            return ExitCode.INTERRUPTED
         _print(report, options[OutputOptions], command_named(command).lists_cycles)
     except RegenError as error:
         _say(f"error: {error}")
@@ -45,7 +45,7 @@ def run_command(command: str, traces: Sequence[str], given: Mapping[str, Any]) -
 
 def _report(command: str, traces: Sequence[str], options: Options) -> ResultSet | None:
     """None if Ctrl-C came before there was anything to report."""
-    from regencli.calling import execute
+    from regencli.api.calling import execute
     from regencli.cli.progress import Display
     from regencli.engine.run import Caller
     from regencli.formats.reader import ReadingInterruptedError, ReadMonitor

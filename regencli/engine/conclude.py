@@ -11,11 +11,11 @@ from regencli.engine.sources import named_source
 from regencli.errors import InputError, NotEnoughDataError, RegenError
 from regencli.estimators.joint import joint_level
 from regencli.quantities.base import Choices, Companion, Findings, Quantity
-from regencli.results import Failure, Measure, Result
+from regencli.results import Failure, Measure, Result, weightiest_first
 
 
 def failed(source: str, error: RegenError, group: str | None = None) -> Result:
-    return Result(source, group, Failure(error.code, str(error), error.exit_code))
+    return Result(source, group, Failure(error.code, str(error), error.exit_code, error.options))
 
 
 def conclude(summary: InputSums) -> Result:
@@ -47,12 +47,14 @@ def _joint(quantity: Quantity, findings: Findings) -> Findings:
     wider.intervals = replace(nominal, confidence=level)
     pairs = zip(findings.measures, wider.conclude().measures, strict=True)
     findings.measures = [replace(own, ci=wide.ci, quantiles=wide.quantiles) for own, wide in pairs]
+    findings.joint = True
     findings.notes.append(f"The {count} intervals hold all together with {100 * nominal.confidence:g}% confidence.")
     return findings
 
 
 def result_of(summary: InputSums, findings: Findings) -> Result:
     assert summary.quantity is not None
+    warnings = (*summary.warnings, *(summary.constants.warnings() if summary.constants else ()), *findings.warnings)
     weightings = {measure.weighting for measure in findings.measures}
     return Result(
         summary.source,
@@ -62,7 +64,7 @@ def result_of(summary: InputSums, findings: Findings) -> Result:
         cycles=findings.cycles,
         weighting="time" if summary.quantity.timed and weightings != {"row"} else "row",
         regeneration=findings.regeneration,
-        warnings=(*summary.warnings, *(summary.constants.warnings() if summary.constants else ()), *findings.warnings),
+        warnings=weightiest_first(warnings),
         measures=tuple(_with_unit(measure, summary.units) for measure in findings.measures),
         notes=(*summary.notes, *findings.notes),
         reading=summary.reading,
@@ -71,19 +73,24 @@ def result_of(summary: InputSums, findings: Findings) -> Result:
         interrupted=summary.interrupted,
         charts=findings.charts,
         cycle_log=findings.cycle_log,
-        method=findings.method,
+        method=findings.method.name,
+        method_info=findings.method,
+        method_was_named=findings.method_was_named,
+        bias_correction=findings.bias_correction,
+        joint=findings.joint,
+        warmup=summary.warmup,
+        mixes_series=any(warning.code == "mixed-series" for warning in warnings),
         parameters=summary.parameters,
         method_reason=findings.method_reason,
-        courses=findings.courses,
-        effective_cycles=findings.effective_cycles,
+        trajectories=findings.trajectories,
+        diagnostics=findings.diagnostics,
         stretches=findings.stretches and replace(findings.stretches, labels=tuple(summary.run_labels)),
     )
 
 
 def _with_unit(measure: Measure, units: Mapping[str, str]) -> Measure:
     """The mean of a column has the column's unit."""
-    column = measure.extras.get("definition", "").removeprefix("observation ")
-    return replace(measure, unit=units[column]) if column in units and measure.estimators else measure
+    return replace(measure, unit=units.get(measure.column or "")) if measure.estimators else measure
 
 
 def _read_companion(summary: InputSums, companion: Companion, choices: Choices) -> None:

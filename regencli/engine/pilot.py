@@ -10,20 +10,20 @@ from regencli.quantities.base import Choices, Quantity
 from regencli.traces.runs import Runs
 from regencli.traces.window import Window
 
-IMPATIENT_PILOT_ROWS = 200  # under --stop the stream may be slow, so the choices are made on less
+SEQUENTIAL_PILOT_ROWS = 200  # under --stop the stream may be slow, so the choices are made on less
 
 
 class PilotRun:
     """Holds back the first windows until the quantity has made its choices from them, and then lets all through."""
 
-    def __init__(self, template: Quantity, runs: Runs, choices: Choices | None, impatient: bool) -> None:
+    def __init__(self, template: Quantity, runs: Runs, choices: Choices | None, sequential: bool) -> None:
         self._template, self.runs = template, runs
         self.quantity = None if choices is None else template.started(choices)
         self.failure: NotEnoughDataError | None = None
         self.pilot: list[Window] = []
         self._early: list[Rows] = []
-        self._eager = impatient
-        self._step = IMPATIENT_PILOT_ROWS if self._eager else template.pilot_rows
+        self._eager = sequential
+        self._step = SEQUENTIAL_PILOT_ROWS if self._eager else template.pilot_rows
 
     def push(self, rows: Rows) -> Iterator[Window]:
         if self.failure is None and self.quantity is None:
@@ -63,14 +63,14 @@ class PilotRun:
             if final or not self._can_wait():
                 self.failure = error
             return
-        if not final and choices.state.warning is not None and self._can_wait():
+        if not final and choices.state.is_guess and self._can_wait():
             return  # the all-zero state may yet turn out to be common
         self.quantity = self._template.started(choices)
         pilot, self.pilot = self.pilot, []
         yield from pilot
 
     def _can_wait(self) -> bool:
-        """Whether an impatient pilot could still grow; it doubles, up to the usual size."""
+        """Whether a sequential pilot could still grow; it doubles, up to the usual size."""
         if self._step >= self._template.pilot_rows // 8:
             return False
         self._step *= 2

@@ -12,7 +12,7 @@ import numpy as np
 
 from regencli.columns.types import Labels
 from regencli.engine.declared import with_declared
-from regencli.engine.groups import group_label, parameter_value
+from regencli.engine.groups import group_label, parameter_value, parse_text
 from regencli.engine.options import GateOptions, InputOptions
 from regencli.engine.piece import Piece, Seams
 from regencli.engine.pilot import PilotRun
@@ -68,6 +68,8 @@ class InputSums:
     path_columns: Mapping[str, str] = field(default_factory=dict)
     #: If `matched`: each run's label in its file, and what labels the file in a pool.
     run_labels: list[tuple[str, str]] = field(default_factory=list)
+    #: The warm-up that was given.
+    warmup: float | str | None = None
     stopped: bool = False
     interrupted: bool = False
 
@@ -93,19 +95,19 @@ class Scan:
 
     def __init__(self, source: Source, reader: Reader, options: Options, settings: ScanSettings) -> None:
         self._source, self.reader, self._settings = source, reader, settings
-        self._options, self._impatient = options[TraceOptions], options[GateOptions].stop
+        self._options, self._sequential = options[TraceOptions], options[GateOptions].stop
         marking = options[MarkingOptions]
         source.refuse_own_output(reader.header.names)
         unasked = all(options.records.get(kind) == kind() for kind in (RewardOptions, MeasureOptions, MarkingOptions))
         if log := as_log(reader, options[LogOptions], self._options, unasked=unasked):
             self.reader = reader = log
             self._options = log.options
-        if self._impatient:
+        if self._sequential:
             reader.metadata = replace(reader.metadata, parameters=())
         self._layout = layout = Layout(
             reader, self._options, options[RewardOptions], marking.cycle_id, marking.return_state
         )
-        layout.impatient = self._impatient
+        layout.sequential = self._sequential
         self.template = settings.quantity(layout, options)
         reader.clock, self.template.matched = layout.time, settings.matched
         self._constants: list[str] = []
@@ -206,12 +208,13 @@ class Scan:
             self.template,
             Runs(self._layout, self._options, self._settings.stream, piece.continued if piece else None),
             choices,
-            self._impatient,
+            self._sequential,
         )
         summary = InputSums(
             self._source.name, group, parameters=self._parameters_of(rows), units=self._layout.metadata.units
         )
         summary.section = self.reader.section
+        summary.warmup = None if self._options.warmup is None else parse_text(self._options.warmup.strip())
         summary.constants = RunConstants(self._constants, self._layout.run)
         self._groups[key] = pilot_run, summary
         # Labels that differ only as text, such as 1.1 and 1.10, keep their spellings.

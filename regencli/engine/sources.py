@@ -210,7 +210,7 @@ def are_chains(sources: list[Source], options: FormatOptions) -> bool:
     models: set[str | None] = set()
     for source in sources:
         try:
-            with source.opened(options, ReadMonitor(), Expectations(impatient=True)) as reader:
+            with source.opened(options, ReadMonitor(), Expectations(sequential=True)) as reader:
                 models.add(reader.metadata.model)
         except RegenError:
             continue

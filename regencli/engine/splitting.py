@@ -27,11 +27,6 @@ from regencli.sums.table import CycleTable
 #: A piece has a fixed cost of about as long as reading the smaller size takes; the larger is a few seconds' work.
 SMALLEST_PIECE, LARGEST_PIECE = 1 << 19, 1 << 29
 PIECES_PER_THREAD = 2  # so that a slow worker holds up little
-#: These need all earlier rows, or may drop any number of rows at a seam.
-_WHOLE = (
-    *("sort", "where", "ties", "resumed", "arrival", "event", "cycle_id", "regen_prob", "split_matrix", "return_set"),
-    *("one_dependent", "lag", "horizon", "quantile", "within", "permutations", "report", "all"),
-)
 EachResult = Callable[[Sequence[Callable[[], Any]]], Iterator[Any]]
 
 
@@ -56,7 +51,11 @@ def plan_for(job: Job, threads: int) -> Plan:
     if pieces < 2:
         return plan
     given = job.options.given()
-    if names := [name for name in _WHOLE if name in given and (name != "all" or paths[0].endswith(".vec"))]:
+    if names := [
+        name
+        for name, (own, _) in given.items()
+        if own.needs_whole_trace or (name == "all" and paths[0].endswith(".vec"))
+    ]:
         return Plan(f"{flag(names[0])} needs it whole")
 
     def look(opened: Scan) -> None:

@@ -11,25 +11,16 @@ from regencli.engine.gates import judged
 from regencli.engine.options import GateOptions
 from regencli.engine.scan import InputSums, Scan
 from regencli.errors import NotEnoughDataError
+from regencli.methods.catalogue import METHODS
 from regencli.quantities.base import Quantity
-from regencli.results import Result, ResultWarning
+from regencli.results import MethodInfo, Result, ResultWarning
+from regencli.thresholds import FIRST_TEST, FIRST_TEST_OF_RUNS, GIVE_UP_ROWS, TEST_GROWTH
 from regencli.traces.window import Window
-
-FIRST_TEST = 100  # cycles; twice what it takes not to be warned of few cycles
-FIRST_TEST_OF_RUNS = 20
-#: Each test comes this much later than the last. More frequent tests would catch more lucky dips in the variance
-#: estimate; rarer ones overshoot the run length.
-GROWTH = 1.2
-#: No stop until this many cycles in effect carry the variance, which puts its relative error under a third. A run that
-#: has not yet met its extreme cycles looks precise, and those early stops are the ones that miss.
-STABLE_VARIANCE = 10
-#: An endless stream on which the model has run away would otherwise be read for ever.
-GIVE_UP_ROWS = 20_000_000
 
 
 def is_precise(result: Result) -> bool:
     narrow = all(gate.outcome == "pass" for gate in result.gates if gate.kind == "precision")
-    return narrow and result.effective_cycles >= STABLE_VARIANCE
+    return narrow and result.diagnostics.allows_stop
 
 
 class SequentialStop:
@@ -40,7 +31,9 @@ class SequentialStop:
 
     def __init__(self, options: GateOptions, on_estimate: Callable[[Result], None] | None) -> None:
         self._options, self._on_estimate = options, on_estimate
-        self._next_test = {"regenerative": FIRST_TEST, "approximate": FIRST_TEST, "replications": FIRST_TEST_OF_RUNS}
+        self._next_test = {
+            method: FIRST_TEST_OF_RUNS if method.one_value_per_run else FIRST_TEST for method in METHODS.values()
+        }
         self._rows = self._rows_since_cycle = 0
         self._adrift = False
 
@@ -58,7 +51,7 @@ class SequentialStop:
                 self._give_up(scan, summary)
                 return
 
-    def _rows_to_next_test(self, quantity: Quantity, window: Window) -> tuple[int, list[str]]:
+    def _rows_to_next_test(self, quantity: Quantity, window: Window) -> tuple[int, list[MethodInfo]]:
         """Up to and including the row of the next test, if that is in this window; and whose test it is."""
         rows = {}
         for method, milestones in quantity.milestones.items():
@@ -75,16 +68,14 @@ class SequentialStop:
         self._rows += window.size
         self._rows_since_cycle = self._rows_since_cycle + window.size if stalled else 0
 
-    def _is_precise(self, scan: Scan, summary: InputSums, due: list[str]) -> bool:
-        self._next_test |= {method: math.ceil(self._next_test[method] * GROWTH) for method in due}
+    def _is_precise(self, scan: Scan, summary: InputSums, due: list[MethodInfo]) -> bool:
+        self._next_test |= {method: math.ceil(self._next_test[method] * TEST_GROWTH) for method in due}
         scan.summaries()
         try:
             findings = findings_of(summary)
         except NotEnoughDataError:
             return False
-        self._adrift = (
-            any(warning.code == "drift" for warning in findings.warnings) and findings.method != "regenerative"
-        )
+        self._adrift = findings.diagnostics.drifts and not findings.method.marks_cycles
         if findings.method not in due:
             return False
         result = judged(replace(result_of(summary, findings), rows=self._rows), self._options)

@@ -12,7 +12,7 @@ from regencli.columns.arrow import Array
 from regencli.estimators.distributions import normal_multiplier, student_multiplier
 from regencli.estimators.draws import seed_of, uniforms
 from regencli.estimators.options import IntervalOptions
-from regencli.results import Interval
+from regencli.results import ConfidenceInterval, Interval
 
 RESAMPLES = 1999  # puts the noise of a 95% limit near 3% of its distance from the estimate
 GROUPS = 256  # units are dealt to this many groups, which are resampled; a dominant unit still dominates its group
@@ -26,24 +26,25 @@ LEAST_ERROR = 0.1
 GUARD_UNITS, MAX_GUARD = 4.0, 1.5
 #: The kind of interval for batches and whole runs whose standard error has the divisor n − 1.
 STUDENT = "student"
+BATCH_MEANS = "batch-means"
 SECTIONS = 10  # of the sectioning estimator: each must still hold many cycles
 FEW_UNITS = 10  # below this the resamples are too alike, and no side is let be shorter than Student's
 
 
 @dataclass(frozen=True)
-class Pooling:
+class BiasCorrection:
     """The bias correction of several runs, which has been estimated from the same cycles."""
 
-    correction: float
+    amount: float
     runs: float
 
     @classmethod
-    def of(cls, runs: float, bias_per_run: float) -> Pooling | None:
+    def of(cls, runs: float, bias_per_run: float) -> BiasCorrection | None:
         return cls(runs * bias_per_run, runs) if runs > 1 else None
 
 
-def corrected(estimate: float, pooling: Pooling | None) -> float:
-    return estimate if pooling is None else estimate + pooling.correction
+def corrected(estimate: float, correction: BiasCorrection | None) -> float:
+    return estimate if correction is None else estimate + correction.amount
 
 
 @dataclass(frozen=True)
@@ -59,11 +60,21 @@ class Residuals:
     #: 2 where Z is a product of two of a cycle's totals. Its records then outgrow each other faster, so the guard
     #: doubles.
     order: int = 1
+    #: Whether the units are so few that the textbook interval is Student's, not the normal one.
+    uses_student: bool = False
+    #: Whether the units are the batches of the method of batch means, which always forms Student's interval.
+    are_batches: bool = False
+
+    def interval_kind(self, asked: str) -> str:
+        """The kind of interval that is formed from these residuals when the kind `asked` is wanted."""
+        if self.are_batches:
+            return BATCH_MEANS
+        return STUDENT if asked == "normal" and self.uses_student else asked
 
     @classmethod
     def of_whole_units(cls, z: Array, tau: Array, total: float) -> Residuals:
         """For batches and whole runs, whose standard error has the divisor n − 1: √(ΣZ²·n/(n − 1))/T."""
-        return cls(z, tau, float(np.linalg.norm(z)) * math.sqrt(len(z) / max(len(z) - 1, 1)) / total)
+        return cls(z, tau, float(np.linalg.norm(z)) * math.sqrt(len(z) / max(len(z) - 1, 1)) / total, uses_student=True)
 
     @property
     def effective_units(self) -> float:
@@ -92,23 +103,30 @@ def around(estimate: float, half_width: float) -> Interval:
 
 
 def interval(
-    estimate: float, residuals: Residuals, method: IntervalOptions, pooling: Pooling | None = None
-) -> Interval:
+    estimate: float, residuals: Residuals, options: IntervalOptions, correction: BiasCorrection | None = None
+) -> ConfidenceInterval:
     """The interval of the plain `estimate`, or for pooled runs, of the corrected one."""
-    centre = corrected(estimate, pooling)
+    kind = residuals.interval_kind(options.interval)
+    return ConfidenceInterval(*_limits(estimate, residuals, replace(options, interval=kind), correction), kind)
+
+
+def _limits(
+    estimate: float, residuals: Residuals, method: IntervalOptions, correction: BiasCorrection | None = None
+) -> Interval:
+    centre = corrected(estimate, correction)
     if method.interval == "normal":
         return around(centre, normal_multiplier(method.confidence) * residuals.std_error)
-    if method.interval == STUDENT:
+    if method.interval in (STUDENT, BATCH_MEANS):
         return around(centre, student_multiplier(method.confidence, len(residuals.z) - 1) * residuals.std_error)
     if method.interval == "jackknife":
         shift, half_width = jackknife(residuals, method.confidence)
-        return around(estimate + shift if pooling is None else centre, half_width)
-    if pooling is not None:
-        residuals = _with_error_of_correction(residuals, pooling.runs)
+        return around(estimate + shift if correction is None else centre, half_width)
+    if correction is not None:
+        residuals = _with_error_of_correction(residuals, correction.runs)
     if method.interval == "bootstrap":
         low, high = _bootstrap_t(residuals.z, residuals.tau, method)
         return centre + low * residuals.std_error, centre + high * residuals.std_error
-    low, high = _calibrated(residuals, method, None if pooling is None else pooling.correction)
+    low, high = _calibrated(residuals, method, None if correction is None else correction.amount)
     return min(estimate + low, centre), max(estimate + high, centre)
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from regencli.columns.arrow import Array
 from regencli.columns.per_run import edges_of, places_within
 from regencli.estimators.distributions import normal_multiplier
-from regencli.estimators.intervals import Pooling, Residuals, corrected, interval, log_interval
+from regencli.estimators.intervals import BiasCorrection, Residuals, corrected, interval, log_interval
 from regencli.estimators.options import IntervalOptions
 from regencli.results import Interval
 
@@ -130,14 +130,16 @@ class RatioFit:
         """
         error = self.tavc_error / self.tavc
         residuals = Residuals(self.tavc_terms * self.total, self.tau, error, order=2)
-        pooling = Pooling.of(runs, residuals.bias_per_run) if runs >= TAVC_POOLED_RUNS else None
-        pooling = pooling if pooling and pooling.correction > error / 4 else None
-        tavc = self.tavc * corrected(1.0, pooling)
+        correction = BiasCorrection.of(runs, residuals.bias_per_run) if runs >= TAVC_POOLED_RUNS else None
+        correction = correction if correction and correction.amount > error / 4 else None
+        tavc = self.tavc * corrected(1.0, correction)
         if method.interval in ("normal", "jackknife") or error <= ROUNDING_OF_CENTRED:
             return tavc, log_interval(tavc, self.tavc_error, normal_multiplier(method.confidence))
         residuals = residuals if self.lagged is None else replace(residuals.in_blocks(), std_error=error)
-        low, high = interval(1.0, residuals, method, pooling) if residuals.z.any() else (1.0, 1.0)
-        floor = corrected(1.0, pooling) * math.exp(2 * (low / corrected(1.0, pooling) - 1))  # keeps the limit above 0
+        low, high = interval(1.0, residuals, method, correction).limits if residuals.z.any() else (1.0, 1.0)
+        floor = corrected(1.0, correction) * math.exp(
+            2 * (low / corrected(1.0, correction) - 1)
+        )  # keeps the limit above 0
         return tavc, (self.tavc * max(low, floor), self.tavc * high)
 
     @property

@@ -14,7 +14,7 @@ from regencli.columns.arrow import Array
 from regencli.columns.per_run import changes, places_within
 from regencli.estimators.blocks import BlockSeries, unit_residuals, unit_starts, warmup_blocks
 from regencli.estimators.intervals import Residuals
-from regencli.stretches import Stretches
+from regencli.results.stretches import Stretches
 
 _ROUNDING = 1e-9  # of each side's own error: a difference that varies less is the same in every stretch
 

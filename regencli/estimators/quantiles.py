@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from regencli.columns.arrow import Array
-from regencli.estimators.intervals import Pooling, Residuals, corrected, interval
+from regencli.estimators.intervals import BiasCorrection, Residuals, corrected, interval
 from regencli.estimators.mean import RatioFit
 from regencli.estimators.options import IntervalOptions
 from regencli.results import Interval, Quantile
@@ -16,7 +16,7 @@ from regencli.results import Interval, Quantile
 #: Yields chunks of values, holding times and unit numbers, the same on every call.
 Replay = Callable[[], Iterator[tuple[Array, Array, Array]]]
 #: From a fit, and the totals and weights of the tails, to residuals over independent units and any pooled correction.
-Errors = Callable[[RatioFit, Array, Array], tuple[Residuals, Pooling | None]]
+Errors = Callable[[RatioFit, Array, Array], tuple[Residuals, BiasCorrection | None]]
 
 SORTED_IN_MEMORY = 1 << 20  # rows; more are first narrowed down by histograms
 FEWEST_BEYOND = 8  # cycles that must go past a quantile; with fewer, its limit would be about the largest value seen
@@ -82,10 +82,10 @@ class Distribution:
         fit = RatioFit(0.0, y[:n], self._tau[:n])
         if fit.is_constant:
             return None
-        residuals, pooling = self._errors(fit, y[n:], self._tau[n:])
+        residuals, correction = self._errors(fit, y[n:], self._tau[n:])
         if not residuals.z.any():
             return None
-        return fit.ratio, corrected(fit.ratio, pooling), interval(fit.ratio, residuals, method, pooling)
+        return fit.ratio, corrected(fit.ratio, correction), interval(fit.ratio, residuals, method, correction).limits
 
     def _time_where(self, event: Callable[[Array], Array | bool]) -> Array:
         totals = np.zeros(self._units)

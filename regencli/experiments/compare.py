@@ -128,7 +128,10 @@ def _compare(baseline: Result | None, other: Result, level: float, options: Opti
         measures=measures,
         warnings=(*warnings, *other.warnings),
         charts=None,
-        courses={},
+        trajectories={},
+        paired=runs is not None,
+        joint=True,
+        key_notes=tuple(note for note in notes if note == SHARED),
         against=replace(baseline, stretches=None),
         notes=tuple(notes),
     )

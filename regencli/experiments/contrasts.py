@@ -10,7 +10,7 @@ import numpy as np
 
 from regencli.errors import UsageError, listed
 from regencli.estimators.comparison import difference_interval, ratio_interval
-from regencli.estimators.intervals import STUDENT, at_confidence, interval
+from regencli.estimators.intervals import BATCH_MEANS, at_confidence, interval
 from regencli.estimators.options import IntervalOptions
 from regencli.estimators.paired import Matched, Pair
 from regencli.results import Interval, Measure, Result
@@ -73,8 +73,11 @@ def contrasts(
     for side, measure in (("value", own), ("baseline", base)):
         extras |= dict(zip((f"{side}_low", f"{side}_high"), measure.ci or (None, None), strict=True))
     blank = Measure(own.name, None, None, options.confidence, own.interval, own.at, own.reward, extras=extras)
-    blank = replace(blank, weighting=own.weighting, kind=own.kind, warmup=own.warmup)
-    difference, ratio = replace(blank, name=f"{own.name}.diff"), replace(blank, name=f"{own.name}.ratio")
+    blank = replace(blank, weighting=own.weighting, kind=own.kind, subject=own.label, warmup=own.warmup)
+    difference, ratio = (
+        replace(blank, name=f"{own.name}.diff", contrast="diff"),
+        replace(blank, name=f"{own.name}.ratio", contrast="ratio"),
+    )
     if a is not None and b is not None:
         difference, ratio = replace(difference, estimate=a - b), replace(ratio, estimate=a / b if b else None)
     a_offsets, b_offsets = _offsets(own, level), _offsets(base, level)
@@ -107,6 +110,7 @@ def _independent(blank: Measure, ci: Interval, own_error: float, base_error: flo
 def _paired(blank: Measure, pair: Pair, value: float, slopes: tuple[float, float], method: IntervalOptions) -> Measure:
     if (residuals := pair.residuals(*slopes)) is None:
         return replace(blank, estimate=value, ci=(value, value), std_error=0.0)
-    if blank.interval == "batch-means" or method.interval == "normal":
-        method = replace(method, interval=STUDENT)
-    return replace(blank, estimate=value, ci=interval(value, residuals, method), std_error=residuals.std_error)
+    residuals = replace(residuals, uses_student=True, are_batches=blank.interval == BATCH_MEANS)
+    return replace(blank, estimate=value, std_error=residuals.std_error).with_interval(
+        interval(value, residuals, method)
+    )

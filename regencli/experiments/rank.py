@@ -116,7 +116,18 @@ class Ranking:
         over one of the contenders."""
         own, others = self._values[at], [other for other in self._feasible if other != at]
         gap = replace(own, name=f"{own.name}.gap", estimate=None, ci=None, std_error=None, tavc=None, tavc_ci=None)
-        gap = replace(gap, estimators={}, quantiles=(), run_length=None, extras={}, kind=None, ess=None, rhat=None)
+        gap = replace(
+            gap,
+            estimators={},
+            quantiles=(),
+            run_length=None,
+            extras={},
+            kind=None,
+            ess=None,
+            rhat=None,
+            contrast="gap",
+            subject=own.label,
+        )
         if not others or own.estimate is None:
             return replace(gap, reason="no other system meets the constraints" if others == [] else own.reason)
         estimate = self._excess(at, others[0])[1]
@@ -147,7 +158,12 @@ class Ranking:
                 f"To tell {system.setting or system.source} from the leader, if they differ as they seem to, {advice}.",
             )
         return replace(
-            system, measures=(*system.measures, gap), contender=self.contends(at), notes=(*system.notes, *notes)
+            system,
+            measures=(*system.measures, gap),
+            contender=self.contends(at),
+            notes=(*system.notes, *notes),
+            key_notes=tuple(note for note in notes if note != INDEPENDENT),
+            paired=self._paired,
         )
 
     def notes(self, places: list[int]) -> tuple[str, ...]:

@@ -9,6 +9,7 @@ from typing import Any
 
 from regencli.engine.conclude import failed
 from regencli.errors import InputError
+from regencli.methods.catalogue import METHODS, REGENERATIVE
 from regencli.options import Trace
 from regencli.results import SCHEMA, Measure, Result, ResultWarning
 
@@ -56,6 +57,8 @@ def _result(name: str, saved: dict[str, Any]) -> Result:
         ),
         reading=saved.get("reading"),
         method=saved.get("method"),
+        method_info=METHODS.get(saved.get("method") or REGENERATIVE.name),
+        warmup=saved.get("warmup"),
         parameters=saved.get("parameters", {}),
     )
 

@@ -61,7 +61,7 @@ class Expectations:
     #: Names that it will look for. A line that holds one of them is likely the header.
     names: tuple[str, ...] = ()
     #: The stream may be slow, so detection makes do with few lines.
-    impatient: bool = False
+    sequential: bool = False
     #: Of a file with many series, all are wanted.
     every_series: bool = False
     #: It was found in a folder under a name that does not say what it is, so it may be settings or a summary.

@@ -14,13 +14,13 @@ from regencli.formats.reader import SAMPLE_ROWS, Expectations
 from regencli.formats.streams import Stream
 
 MAX_START_BYTES = 16 << 20  # the most that is held for detection, however long the lines or the preamble
-IMPATIENT_LINES = 40  # what detection makes do with under --stop, where the stream may be slow
+SEQUENTIAL_LINES = 40  # what detection makes do with under --stop, where the stream may be slow
 _CONTROL_BYTES = bytes(set(range(32)) - set(b"\t\n\v\f\r\x1a\x1b"))
 
 
 def first_lines(stream: Stream, options: FormatOptions, expected: Expectations) -> tuple[bytes, bool, Stream]:
     """Enough text for detection, whether that is all, and the stream again."""
-    wanted = (IMPATIENT_LINES if expected.impatient else SAMPLE_ROWS + 50) + (options.skip or 0)
+    wanted = (SEQUENTIAL_LINES if expected.sequential else SAMPLE_ROWS + 50) + (options.skip or 0)
 
     def enough(start: bytes) -> bool:
         if len(start) > MAX_START_BYTES or _is_binary(start):

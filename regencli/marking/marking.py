@@ -26,6 +26,8 @@ class StateChoice:
     warning: ResultWarning | None = None
     #: How often the pilot run enters it, if it was chosen for being entered most.
     entries: int = 0
+    #: Whether it was taken for being entered most, since no state was named and the all-zero state is rare or absent.
+    is_guess: bool = False
 
 
 class Marking(ABC):

@@ -45,30 +45,35 @@ class MarkingOptions(Record):
         ValueType("EXPR", "float | str"),
         "At random, with this probability (splitting).",
         excludes=("split_matrix", "cycle_id", "return_set"),
+        needs_whole_trace=True,
     )
     lag: int = option(
         whole_number(1, "M"),
         "Split only every M rows; above 1 implies --one-dependent.",
         default=1,
         needs=("regen_prob",),
+        needs_whole_trace=True,
     )
-    one_dependent: bool = option(SWITCH, "Allow for dependence between neighbouring cycles.")
+    one_dependent: bool = option(SWITCH, "Allow for dependence between neighbouring cycles.", needs_whole_trace=True)
     split_matrix: str | None = option(
         INPUT_FILE,
         "Split around --return-state, given a CSV of from,to,probability.",
         needs=("return_state",),
         excludes=("cycle_id", "return_set"),
+        needs_whole_trace=True,
     )
     cycle_id: str | None = option(
         COLUMN,
         "At each new value: independently generated cycles.",
         excludes=("return_set", "end_time", "warmup", "horizon", "one_dependent"),
+        needs_whole_trace=True,
     )
     return_set: str | None = option(
         EXPRESSION,
         "At any state for which this holds (semi-regenerative).",
         "`--return-state` names the reference state; default the one entered most.",
         excludes=("one_dependent",),
+        needs_whole_trace=True,
     )
 
     @property

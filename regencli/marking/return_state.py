@@ -48,7 +48,9 @@ class ReturnState(Marking):
             f"being entered most ({best[0].entries:,} times at the start). That holds only if the model forgets its "
             "past there. Compare states with 'regencli states', then give --return-state."
         )
-        return StateChoice(best[0].state, warning=ResultWarning("auto-return-state", message), entries=best[0].entries)
+        return StateChoice(
+            best[0].state, warning=ResultWarning("auto-return-state", message), entries=best[0].entries, is_guess=True
+        )
 
     def marker(self, choice: StateChoice) -> Marker:
         assert choice.return_state is not None

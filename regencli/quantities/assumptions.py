@@ -12,7 +12,7 @@ import numpy as np
 from regencli.columns.arrow import Array
 from regencli.errors import about, quoted
 from regencli.estimators import diagnostics
-from regencli.estimators.intervals import Pooling, Residuals
+from regencli.estimators.intervals import BiasCorrection, Residuals
 from regencli.estimators.mean import RatioFit
 from regencli.marking.marking import StateChoice
 from regencli.marking.options import MarkingOptions
@@ -217,7 +217,7 @@ def constant_reward(name: str, value: float, cycles: int) -> ResultWarning:
     )
 
 
-def judge_residuals(findings: Findings, label: str, residuals: Residuals, pooling: Pooling | None) -> None:
+def judge_residuals(findings: Findings, label: str, residuals: Residuals, correction: BiasCorrection | None) -> None:
     """Warn, once per code, if one cycle carries a measure's variance or if pooled runs are too short."""
     squares = (residuals.z / np.abs(residuals.z).max()) ** 2
     findings.effective_cycles = min(findings.effective_cycles, residuals.effective_units)
@@ -228,13 +228,13 @@ def judge_residuals(findings: Findings, label: str, residuals: Residuals, poolin
             "extreme cycles. Run several times as long."
         )
         findings.warnings.append(ResultWarning("dominant-cycle", message))
-    if pooling is None or "short-runs" in said:
+    if correction is None or "short-runs" in said:
         return
     tails = findings.span["tail"] / (findings.span["tail"] + findings.span["cycles"]) if findings.span else 0
-    errors = abs(pooling.correction) / residuals.std_error
+    errors = abs(correction.amount) / residuals.std_error
     if errors > LARGE_CORRECTION or (errors > 1 and tails > LARGE_TAILS) or (errors > 0.3 and tails > 2 * LARGE_TAILS):
         message = (
-            f"The runs are so short that the bias correction of {quoted(label)}, {pooling.correction:+.3g}, is "
+            f"The runs are so short that the bias correction of {quoted(label)}, {correction.amount:+.3g}, is "
             f"{errors:.1f} standard errors, and the bias left may exceed the interval. Make fewer, longer runs."
         )
         findings.warnings.append(ResultWarning("short-runs", message))

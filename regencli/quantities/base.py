@@ -8,14 +8,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Protocol, Self, TypeAlias, cast
 
-from regencli.charts import Charts, Course
 from regencli.columns.arrow import Array
 from regencli.columns.values import Value
 from regencli.estimators.options import IntervalOptions
 from regencli.marking.marking import StateChoice
+from regencli.methods.catalogue import REGENERATIVE
 from regencli.options import Options, Trace
-from regencli.results import CycleRows, Interval, Measure, Regeneration, ResultWarning, Span
-from regencli.stretches import Stretches
+from regencli.results import CycleRows, Diagnostics, Interval, Measure, MethodInfo, Regeneration, ResultWarning, Span
+from regencli.results.charts import Charts, Trajectory
+from regencli.results.stretches import Stretches
 from regencli.sums.cutter import Absorb, Collector, CycleCutter, Joinable, S
 from regencli.sums.table import CycleTable
 from regencli.traces.layout import Layout
@@ -55,12 +56,22 @@ class Findings:
     effective_cycles: float = float("inf")
     charts: Charts | None = None
     cycle_log: CycleRows | None = None
-    method: str = "regenerative"
+    method: MethodInfo = REGENERATIVE
+    method_was_named: bool = False
+    joint: bool = False
+    bias_correction: str | None = None
     method_reason: str | None = None
     stretches: Stretches | None = None
-    courses: dict[str, Course] = field(default_factory=dict)
+    trajectories: dict[str, Trajectory] = field(default_factory=dict)
     #: By measure, each unit's share in its error. The units are the same for all.
     influences: dict[str, Array] = field(default_factory=dict)
+
+    @property
+    def diagnostics(self) -> Diagnostics:
+        codes = {warning.code for warning in self.warnings}
+        return Diagnostics(
+            self.effective_cycles, False, "drift" in codes, "long-tail" in codes, "runs-disagree" in codes
+        )
 
 
 @dataclass(frozen=True)
@@ -107,7 +118,7 @@ class Quantity(ABC):
         self.collectors: list[Collector] = []
         self.choices = Choices()
         #: By method, what a sequential stop counts.
-        self.milestones: dict[str, Milestones] = {}
+        self.milestones: dict[MethodInfo, Milestones] = {}
         self.run_numbers = 0  # how many have been used
 
     @abstractmethod
@@ -126,7 +137,7 @@ class Quantity(ABC):
         return self.measure(name, None, None, **more)
 
     def add_cycles(self, cutter: CycleCutter[CycleTable], collectors: list[Collector]) -> None:
-        self.cutter, self.milestones["regenerative"] = cutter, cutter
+        self.cutter, self.milestones[REGENERATIVE] = cutter, cutter
         self.collectors += collectors
 
     def companion(self) -> Companion | None:

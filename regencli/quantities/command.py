@@ -1,4 +1,4 @@
-"""What a command is made of. A quantity's module ends with one, and `regencli.commands` lists them."""
+"""What a command is made of. A quantity's module ends with one, and `regencli.api.commands` lists them."""
 
 from __future__ import annotations
 
@@ -40,7 +40,9 @@ class Command:
 class ChartOptions(Record):
     heading = "Output"
 
-    report: str | None = option(OUTPUT_PATH, "Also write an HTML page with charts.", everyday=True)
+    report: str | None = option(
+        OUTPUT_PATH, "Also write an HTML page with charts.", everyday=True, needs_whole_trace=True
+    )
 
 
 @dataclass(frozen=True)

@@ -58,10 +58,10 @@ class HittingOptions(Record):
     moments: int = option(whole_number(1, "K", MAX_MOMENT), "How many moments. Default: 2.", default=2, everyday=True)
     from_state: str | None = option(STATE, "Start here, not at a regeneration.", everyday=True)
     within: tuple[float, ...] = option(
-        NOT_NEGATIVE, "Also the chance of a hit by this time.", default=(), everyday=True
+        NOT_NEGATIVE, "Also the chance of a hit by this time.", default=(), everyday=True, needs_whole_trace=True
     )
     quantile: tuple[float, ...] = option(
-        PROBABILITY, "Also this quantile of the time to the hit.", default=(), everyday=True
+        PROBABILITY, "Also this quantile of the time to the hit.", default=(), everyday=True, needs_whole_trace=True
     )
     importance: Trace | None = option(
         INPUT_TRACE, "An importance-sampled trace, for a rare target.", needs=("log_weight",), everyday=True

@@ -36,7 +36,10 @@ class MomentsOptions(Record):
     heading = "What to estimate"
 
     permutations: int | None = option(
-        whole_number(1, "K"), "Give the permuted estimator, from K shuffles; needs --return-set.", everyday=True
+        whole_number(1, "K"),
+        "Give the permuted estimator, from K shuffles; needs --return-set.",
+        everyday=True,
+        needs_whole_trace=True,
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.estimators.delta import NOISE, Functional, linearise, residuals_of
-from regencli.estimators.intervals import Pooling, Residuals, corrected, interval
+from regencli.estimators.intervals import BiasCorrection, Residuals, corrected, interval
 from regencli.estimators.options import IntervalOptions
 from regencli.quantities import assumptions
 from regencli.quantities.regenerative import RegenerativeCycles
@@ -64,18 +64,20 @@ class SmoothMeasures:
         influence = np.concatenate([own.z / own.tau.sum() for own in each])
         residuals = residuals_of(influence, np.concatenate([own.tau / own.tau.sum() for own in each]))
         residuals = replace(residuals, order=order)
-        pooling = Pooling(sum(pooled), max(part.runs for part in parts)) if pooled else None
-        if pooling is not None and power != 1 and value > 0:  # the same to first order, and keeps the value positive
-            pooling = replace(pooling, correction=value * math.expm1(min(pooling.correction / value, 1)))
-        assumptions.judge_residuals(self.findings, blank.label, residuals, pooling)
+        correction = BiasCorrection(sum(pooled), max(part.runs for part in parts)) if pooled else None
+        if correction is not None and power != 1 and value > 0:  # the same to first order, and keeps the value positive
+            correction = replace(correction, amount=value * math.expm1(min(correction.amount / value, 1)))
+        assumptions.judge_residuals(self.findings, blank.label, residuals, correction)
         if order > 1:
             assumptions.judge_products(self.findings, blank.label, residuals)
         if power == 1 or self.intervals.interval in ("normal", "jackknife") or value <= 0:
-            ci = interval(value, residuals, self.intervals, pooling)
+            ci = interval(value, residuals, self.intervals, correction).limits
         else:
-            ci = _interval_of_power(value, residuals, self.intervals, pooling, power)
-        extras = {**blank.extras} | ({} if pooling is None else {"pooled_correction": pooling.correction})
-        return replace(blank, estimate=corrected(value, pooling), ci=ci, std_error=residuals.std_error, extras=extras)
+            ci = _interval_of_power(value, residuals, self.intervals, correction, power)
+        extras = {**blank.extras} | ({} if correction is None else {"pooled_correction": correction.amount})
+        return replace(
+            blank, estimate=corrected(value, correction), ci=ci, std_error=residuals.std_error, extras=extras
+        )
 
     def refined(self, standard: Measure, value: float, influence: Array, lengths: Array, noise: float = 0) -> Measure:
         """The `standard` measure, estimated anew over a return set from the same cycles of the reference state.
@@ -92,7 +94,7 @@ class SmoothMeasures:
         unguarded = self.intervals.interval == "calibrated" and batches == BATCHES
         method = replace(self.intervals, interval="bootstrap") if unguarded else self.intervals
         ci = interval(estimate, replace(residuals, std_error=error), method)
-        return replace(standard, estimate=estimate, ci=ci, std_error=error, reason=None)
+        return replace(standard, estimate=estimate, std_error=error, reason=None).with_interval(ci)
 
 
 def moved(measure: Measure, by: float) -> Measure:
@@ -101,11 +103,11 @@ def moved(measure: Measure, by: float) -> Measure:
 
 
 def _interval_of_power(
-    value: float, residuals: Residuals, method: IntervalOptions, pooling: Pooling | None, power: float
+    value: float, residuals: Residuals, method: IntervalOptions, correction: BiasCorrection | None, power: float
 ) -> Interval:
     """For a negative power. The work is on (x/value)^power, which is 1 at the estimate."""
     slope = power / value
     scaled = replace(residuals, z=residuals.z * slope, std_error=residuals.std_error * abs(slope))
-    pooling = pooling and replace(pooling, correction=(1 + pooling.correction / value) ** power - 1)
-    low, high = interval(1.0, scaled, method, pooling)
+    correction = correction and replace(correction, amount=(1 + correction.amount / value) ** power - 1)
+    low, high = interval(1.0, scaled, method, correction).limits
     return value * high ** (1 / power), value * low ** (1 / power) if low > 0 else math.inf

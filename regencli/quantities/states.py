@@ -11,7 +11,7 @@ import numpy as np
 
 from regencli.columns.values import Value, format_value, identity_of, parse_value
 from regencli.errors import NotEnoughDataError
-from regencli.estimators.intervals import Pooling, corrected, interval
+from regencli.estimators.intervals import BiasCorrection, corrected, interval
 from regencli.expressions.parser import Expression, Node, spelled_name
 from regencli.marking.markers import shown
 from regencli.marking.marking import NO_REGENERATION_ADVICE
@@ -164,15 +164,15 @@ class States(Quantity):
         for at, item in enumerate(self.items):
             if not (fit := corrections.fit(at)).total:
                 continue
-            pooling = Pooling.of(corrections.runs, fit.bias_per_run)
+            correction = BiasCorrection.of(corrections.runs, fit.bias_per_run)
             measure = self.measure(
-                item.name, corrected(fit.ratio, pooling), None, at=state, tavc=fit.tavc, extras=extras
+                item.name, corrected(fit.ratio, correction), None, at=state, tavc=fit.tavc, extras=extras
             )
             if not fit.is_constant:
                 residuals = fit.residuals(corrections.tails["y"][at], weights(corrections.tails, at))
                 measure = replace(
                     measure,
-                    ci=interval(fit.ratio, residuals, self.intervals, pooling),
+                    ci=interval(fit.ratio, residuals, self.intervals, correction).limits,
                     std_error=residuals.std_error,
                     tavc_ci=fit.tavc_estimate(self.intervals, 1)[1],
                     extras=extras | {"tavc_relative_error": fit.tavc_error / fit.tavc},

@@ -57,7 +57,7 @@ def _in_full(result: Result, verbose: bool) -> Iterator[Block]:
 
 def _answer(result: Result) -> Table:
     rows = [
-        (*row, "" if at else sparkline(result.courses.get(measure.label)))
+        (*row, "" if at else sparkline(result.trajectories.get(measure.label)))
         for measure in result.measures
         for at, row in enumerate(words.described_rows(measure))
     ]

@@ -17,7 +17,7 @@ from regencli.columns.arrow import Array
 from regencli.columns.per_run import PerRun, changes, edges_of, places_within
 from regencli.errors import InputError, NotEnoughDataError
 from regencli.estimators.blocks import BlockSeries
-from regencli.stretches import Stretches
+from regencli.results.stretches import Stretches
 from regencli.sums.cutter import Absorb
 from regencli.sums.means import weights
 from regencli.sums.rewards import Rewards, power_of_two

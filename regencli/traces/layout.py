@@ -45,13 +45,13 @@ class Layout:
         self.found: set[str] = set()
         #: Columns of times beside the clock; columns whose missing values become NaN; and columns that are only
         #: watched.
-        self.moments, self.may_be_blank, self.watched = set[str](), set[str](), set[str]()
+        self.timestamp_columns, self.may_be_blank, self.watched = set[str](), set[str](), set[str]()
         #: Columns of labels beside those of runs and groups.
         self.labels: set[str] = set()
         #: Whether a run must be over when the next begins.
         self.runs_end_in_turn = False
         #: Whether rows are wanted as they come, for a sequential stop.
-        self.impatient = False
+        self.sequential = False
         self.sort = self._named("sort")
         self.by = tuple(dict.fromkeys(self.header.require(name, "--by") for name in options.by))
         self.by = self.by or self.metadata.parameters
@@ -274,7 +274,7 @@ class Layout:
             if (
                 isinstance(times, np.ndarray)
                 and (np.diff(times) < 0).any()
-                and ColumnSample(folded(name), times + 0.0, np.diff(times) + 0.0, None).says_when()
+                and ColumnSample(folded(name), times + 0.0, np.diff(times) + 0.0, None).is_timestamp()
             ):
                 self.sort = name
 
@@ -318,7 +318,7 @@ class Layout:
     def kind(self, name: str) -> Kind:
         if name not in self._kinds:
             kind = self._reader.kind(name)
-            if name in (self.time, *self.moments):
+            if name in (self.time, *self.timestamp_columns):
                 kind = "number" if kind == "text" else kind
             elif name in self.forced_text or (not self._reader.metadata.typed and self._holds_labels(name)):
                 kind = "text"

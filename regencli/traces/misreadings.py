@@ -37,7 +37,7 @@ def misreadings(reader: Reader, layout: Layout, validator: Validator, options: T
     playing = {layout.time, layout.run, *layout.by, layout.cycle_id, *layout.named_columns}
     spare = [name for name in reader.header.names if name not in playing][:MAX_SPARE_COLUMNS]
     unasked_discrete = layout.time is None and not options.discrete and not reader.metadata.observations
-    if layout.moments:  # a log of customers, whose rows make no path
+    if layout.timestamp_columns:  # a log of customers, whose rows make no path
         spare = [name for name in spare if PLACE_NAME.fullmatch(folded(name))]
     if not spare or reader.metadata.repeated:  # the file says that each time has a row per agent
         return []
@@ -47,7 +47,7 @@ def misreadings(reader: Reader, layout: Layout, validator: Validator, options: T
         return []
     if len(rows) < MIN_ROWS:
         return []
-    if layout.moments:
+    if layout.timestamp_columns:
         return [_mixed(name, rows.columns[name]) for name in spare if np.ptp(identities(rows.columns[name]))]
     labels = [name for name in (*layout.by, layout.run, layout.cycle_id) if name]
     rows = max((part for _, part in rows.partition(labels)), key=len)

@@ -67,7 +67,7 @@ class TraceOptions(Record):
     )
     end_time: str | None = option(MOMENT, "The last row holds until T.")
     warmup: str | None = option(MOMENT, "Ignore what precedes time T.", everyday=True)
-    where: str | None = option(EXPRESSION, "Keep only these rows.")
+    where: str | None = option(EXPRESSION, "Keep only these rows.", needs_whole_trace=True)
     run: str | None = option(
         COLUMN,
         "Labels replications, to be pooled.",
@@ -80,10 +80,18 @@ class TraceOptions(Record):
         "Time going back is a restart from a checkpoint.",
         "Rows for time already covered are skipped, and counted.",
         excludes=("split_on_reset", "sort", "arrival", "cycle_id"),
+        needs_whole_trace=True,
     )
     by: tuple[str, ...] = option(COLUMN, "One result per value.", "Up to 10,000 results.", default=(), everyday=True)
-    sort: str | None = option(COLUMN, "Sort each run first (holds the trace in memory).", "The sort is stable.")
-    ties: str = option(one_of("keep", "last"), "Of rows with one time, keep all (default) or the last.", default="keep")
+    sort: str | None = option(
+        COLUMN, "Sort each run first (holds the trace in memory).", "The sort is stable.", needs_whole_trace=True
+    )
+    ties: str = option(
+        one_of("keep", "last"),
+        "Of rows with one time, keep all (default) or the last.",
+        default="keep",
+        needs_whole_trace=True,
+    )
     na: tuple[str, ...] = option(
         ValueType("TEXT", "float | str", may_be_blank=True), "Also read this as missing.", default=()
     )
@@ -103,6 +111,7 @@ class LogOptions(Record):
         "With --departure: count the customers present, from a row for each.",
         needs=("departure",),
         excludes=("split_on_reset", "event", "sort", "cycle_id"),
+        needs_whole_trace=True,
     )
     departure: str | None = option(
         COLUMN, "See --arrival (holds the trace in memory).", "Empty means still present.", needs=("arrival",)
@@ -116,6 +125,7 @@ class LogOptions(Record):
         COLUMN,
         "What happened, in a log of time, entity and event.",
         excludes=("split_on_reset", "resumed", "discrete", "cycle_id", "ties"),
+        needs_whole_trace=True,
     )
     span: tuple[str, ...] = option(
         ValueType("NAME=START:END", "str"),

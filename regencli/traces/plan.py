@@ -54,7 +54,7 @@ class MeasurePlan:
             else ()
         ):
             layout.named_column(name, "")
-        if (self._unknown or options.observation) and not (layout.impatient or layout.metadata.variables):
+        if (self._unknown or options.observation) and not (layout.sequential or layout.metadata.variables):
             layout.order_by_arrival()
         self._strict = layout.named_columns - layout.metadata.sparse
         self._by_entity = bool(self._unknown) and layout.time is not None and layout.has_a_row_per_entity
@@ -113,7 +113,7 @@ class MeasurePlan:
         measures = {
             column: own
             for column, own in samples.items()
-            if column.text in self._metadata.variables or not own.says_when()
+            if column.text in self._metadata.variables or not own.is_timestamp()
         }
         if len(samples) > 1 and not (measures or self.named or self._labels):
             first, last = (shlex.quote(column.text) for column in (self._unknown[0], self._unknown[-1]))

@@ -61,7 +61,7 @@ class ColumnSample:
     def is_whole(self) -> bool:
         return bool((self.values == np.floor(self.values)).all())
 
-    def says_when(self) -> bool:
+    def is_timestamp(self) -> bool:
         """Whether it is a count of rows, a serial number or a moment in time, rather than something to average."""
         steps = self.steps
         if len(steps) < MIN_STEPS or steps.sum() <= NET_RISE * np.abs(steps).sum():

@@ -51,7 +51,7 @@ class Validator:
     def __init__(self, layout: Layout, options: TraceOptions) -> None:
         self.layout, self.options = layout, options
         self.kinds = layout.columns_to_read()
-        self.suspects = SuspectValues(layout.expression_columns - layout.moments, layout.time)
+        self.suspects = SuspectValues(layout.expression_columns - layout.timestamp_columns, layout.time)
         self._lenient = layout.unneeded_when_closing()
         self._dates = {name: DateTimeReader(options.date_order) for name in self.kinds}
         self._na_values = [parse_value(text) for text in options.na]
@@ -84,7 +84,7 @@ class Validator:
                         columns[name] = np.where(
                             missing, np.array("NaT", column.dtype) if column.dtype.kind in "mM" else np.nan, column
                         )
-                elif self._splits and name not in (self.layout.run, *self.layout.by, *self.layout.moments):
+                elif self._splits and name not in (self.layout.run, *self.layout.by, *self.layout.timestamp_columns):
                     gaps[missing] = np.maximum(
                         gaps[missing], GAP_WITHOUT_TIME if name == self.layout.time else GAP_AT_TIME
                     )
@@ -93,7 +93,9 @@ class Validator:
                         missing, np.nan, as_numbers(columns[name])
                     )  # `Timeline` knows which rows close a run
                 else:
-                    raise _missing(rows.columns[name], missing, name, self._splits or bool(self.layout.moments))
+                    raise _missing(
+                        rows.columns[name], missing, name, self._splits or bool(self.layout.timestamp_columns)
+                    )
         return Rows(columns | ({GAP: gaps} if self._splits else {}), rows.lines, rows.unit)
 
     def kept(self, rows: Rows) -> Rows:

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import regencli
-from regencli.commands import COMMANDS, every_option, options_taken, records_of
+from regencli.api.commands import COMMANDS, every_option, options_taken, records_of
 from regencli.options import flag
 from tests import generated
 from tests.support import STATES, TIMES, assert_worked, cli, cli_json, refusal, result, saved, text, worked

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import regencli
-from regencli.commands import options_taken
+from regencli.api.commands import options_taken
 from regencli.options import flag
 from tests.support import ROOT
 

@@ -18,7 +18,7 @@ from regencli.engine.run import Analysis, Caller
 from regencli.engine.scan import Scan, ScanSettings, scan
 from regencli.engine.sources import Source
 from regencli.errors import NotEnoughDataError, RegenError
-from regencli.experiments.running.processes import Simulation, Workshop, advance
+from regencli.experiments.running.processes import Simulation, SimulatorPool, advance
 from regencli.experiments.running.setting import Setting, alike
 from regencli.quantities.means.options import MeanOptions
 from regencli.results import Result
@@ -28,7 +28,7 @@ FEW_BYTES = 200  # a header and a row or two
 
 
 class LocalRuns:
-    def __init__(self, analysis: Analysis, shop: Workshop) -> None:
+    def __init__(self, analysis: Analysis, shop: SimulatorPool) -> None:
         self.interrupted, self._shop = analysis.caller.monitor.interrupted, shop
         self._analysis = replace(analysis, caller=Caller())
         self._simulations: dict[Setting, list[Simulation]] = {}

@@ -41,7 +41,7 @@ if os.path.exists(sys.argv[1]):
 _OWN_GROUP: dict[str, Any] = {"creationflags": 0x200} if sys.platform == "win32" else {"process_group": 0}
 
 
-class Workshop:
+class SimulatorPool:
     """A temporary folder, and the simulations in it. Leaving the block ends them all, with their descendants."""
 
     def __init__(self, folder: str, guard: subprocess.Popen[bytes] | None) -> None:
@@ -58,14 +58,14 @@ class Workshop:
 
 
 @contextlib.contextmanager
-def workshop() -> Iterator[Workshop]:
+def simulator_pool() -> Iterator[SimulatorPool]:
     with contextlib.ExitStack() as stack:
         folder, guard = tempfile.mkdtemp(prefix="regencli-"), None
         if sys.platform != "win32":
             arguments = [sys.executable, "-I", "-S", "-c", _GUARD, folder]
             guard = stack.enter_context(subprocess.Popen(arguments, 0, stdin=subprocess.PIPE, **_OWN_GROUP))
         stack.callback(shutil.rmtree, folder, ignore_errors=True)
-        shop = Workshop(folder, guard)
+        shop = SimulatorPool(folder, guard)
         try:
             yield shop
         finally:
@@ -74,7 +74,7 @@ def workshop() -> Iterator[Workshop]:
 
 
 class Simulation:
-    def __init__(self, trial: Trial, folder: str, shop: Workshop) -> None:
+    def __init__(self, trial: Trial, folder: str, shop: SimulatorPool) -> None:
         self.trial, self._folder, self._shop = trial, folder, shop
         self._process: subprocess.Popen[bytes] | None = None
         self._since: float | None = None

@@ -18,7 +18,7 @@ from regencli.engine.sources import Source
 from regencli.errors import NotEnoughDataError
 from regencli.experiments.running.design import Trial
 from regencli.experiments.running.options import RunOptions
-from regencli.experiments.running.processes import advance, workshop
+from regencli.experiments.running.processes import advance, simulator_pool
 from regencli.experiments.running.setting import Setting
 from regencli.options import Options
 from regencli.results import Result
@@ -28,7 +28,7 @@ _Outcome = tuple[ChoicesByGroup | None, list[Result | InputSums], float]
 
 def _on_worker(trial: Trial, options: Options, settings: ScanSettings) -> _Outcome:
     """A setting's first run makes the choices that its others share."""
-    with workshop() as shop:
+    with simulator_pool() as shop:
         advance([([simulation := shop.add(trial)], None)], 1, lambda: False)
         if simulation.problem or not simulation.size:
             return None, [failed("", simulation.failure(simulation.problem or "wrote no trace"))], 0

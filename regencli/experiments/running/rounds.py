@@ -12,7 +12,7 @@ from regencli.engine.gates import judged
 from regencli.engine.groups import in_order_of_value, parse_text
 from regencli.engine.options import GateOptions, InputOptions
 from regencli.engine.run import Analysis
-from regencli.engine.stopping import STABLE_VARIANCE, is_precise
+from regencli.engine.stopping import is_precise
 from regencli.errors import UsageError, quoted
 from regencli.estimators.intervals import at_confidence
 from regencli.estimators.options import IntervalOptions
@@ -21,7 +21,7 @@ from regencli.experiments.rank import ranked
 from regencli.experiments.running.design import Trial, settings_of
 from regencli.experiments.running.local import LocalRuns
 from regencli.experiments.running.options import MAX_RUNS, RunOptions
-from regencli.experiments.running.processes import workshop
+from regencli.experiments.running.processes import simulator_pool
 from regencli.experiments.running.remote import RemoteRuns
 from regencli.experiments.running.setting import Setting, alike, require_distinct_runs
 from regencli.options import Options
@@ -59,7 +59,7 @@ def simulate(analysis: Analysis, arguments: list[str]) -> list[Result]:
     with contextlib.ExitStack() as stack:
         simulators: LocalRuns | RemoteRuns
         if scheduler is None:
-            simulators = LocalRuns(analysis, stack.enter_context(workshop()))
+            simulators = LocalRuns(analysis, stack.enter_context(simulator_pool()))
         else:
             from regencli.engine.cluster import connected
 
@@ -172,8 +172,7 @@ def _ruled_out(settings: list[Setting], options: Options) -> set[str | None]:
     return {
         each.group
         for each in ranking
-        if not each.contender
-        and (each.effective_cycles >= STABLE_VARIANCE / 2 or _is_exact(each) or each.group in patient)
+        if not each.contender and (each.diagnostics.allows_ruling_out or _is_exact(each) or each.group in patient)
     }
 
 

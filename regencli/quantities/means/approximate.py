@@ -12,11 +12,12 @@ from regencli.columns.arrow import Array
 from regencli.columns.per_run import edges_of
 from regencli.errors import NotEnoughDataError, about, counted, quoted
 from regencli.estimators.blocks import RUNS_AS_UNITS, BlockSeries, unit_residuals, unit_starts, warmup_blocks
-from regencli.estimators.intervals import Pooling, Residuals
+from regencli.estimators.intervals import BiasCorrection, Residuals
 from regencli.estimators.mean import RatioFit
 from regencli.estimators.mixing import run_means, runs_disagree, trend
 from regencli.estimators.options import IntervalOptions
 from regencli.estimators.quantiles import Distribution
+from regencli.methods.catalogue import METHODS
 from regencli.quantities.base import Findings
 from regencli.quantities.means.method import Method
 from regencli.results import Measure, ResultWarning
@@ -35,7 +36,9 @@ class ApproximateCycles(Method):
 
     def __init__(self, blocks: Blocks, intervals: IntervalOptions) -> None:
         rewards, rows = blocks.rewards, blocks.rows_per_run
-        super().__init__(rewards, intervals, Findings(0, int(np.count_nonzero(rows)), None, method="approximate"))
+        super().__init__(
+            rewards, intervals, Findings(0, int(np.count_nonzero(rows)), None, method=METHODS["approximate"])
+        )
         self._blocks, self._whole = blocks, [blocks.series(at) for at in range(len(rewards.items))]
         if rows.sum() < FEWEST_ROWS:
             raise NotEnoughDataError(
@@ -131,7 +134,7 @@ class ApproximateCycles(Method):
 
     def errors(
         self, fit: RatioFit, tail_y: Array, tail_tau: Array, least_memory: float = 1
-    ) -> tuple[Residuals, Pooling | None]:
+    ) -> tuple[Residuals, BiasCorrection | None]:
         series = BlockSeries(fit.y, fit.tau, self.kept[0].sizes)
         memory = max(series.memory, least_memory)
         apart = len(series.sizes) > 1 and runs_disagree(series)

@@ -31,7 +31,7 @@ def candidate(marking: ReturnState, pilot: list[Window]) -> StateChoice:
         choice = marking.choose(pilot)
     except NotEnoughDataError:
         return StateChoice()
-    rare = choice.warning is not None and choice.entries < FEWEST_ENTRIES
+    rare = choice.is_guess and choice.entries < FEWEST_ENTRIES
     return StateChoice() if rare and sum(window.size for window in pilot) >= TOO_SHORT_TO_JUDGE else choice
 
 

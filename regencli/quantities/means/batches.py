@@ -11,11 +11,12 @@ from regencli.columns.arrow import Array
 from regencli.columns.per_run import places_within
 from regencli.errors import NotEnoughDataError, about, quoted
 from regencli.estimators.batch_means import BATCHES, MSER_ROWS, batch_numbers, lag_one_correlation, mser_truncation
-from regencli.estimators.intervals import STUDENT, Pooling, Residuals
+from regencli.estimators.intervals import STUDENT, BiasCorrection, Residuals
 from regencli.estimators.mean import RatioFit
 from regencli.estimators.options import IntervalOptions
 from regencli.estimators.quantiles import Distribution
 from regencli.marking.markers import Marker
+from regencli.methods.catalogue import METHODS
 from regencli.quantities.base import Findings
 from regencli.quantities.means.method import Method
 from regencli.results import Measure
@@ -53,7 +54,7 @@ class BatchMeans(Method):
     """One cut for all runs, chosen on their sum; then a Student interval on batches of the rest."""
 
     def __init__(self, cutter: CycleCutter[CycleTable], rewards: Rewards, intervals: IntervalOptions) -> None:
-        findings = Findings(0, len(cutter.runs), None, method="batch-means")
+        findings = Findings(0, len(cutter.runs), None, method=METHODS["batch-means"])
         super().__init__(rewards, replace(intervals, interval="batch-means"), findings)
         self.resampling = replace(intervals, interval=STUDENT)
         if cutter.cycles < 4 or not weights(cutter.sink.rows(), 0).sum() > 0:
@@ -77,7 +78,7 @@ class BatchMeans(Method):
     def fit(self, at: int) -> RatioFit:
         return self._fit(at, max(self._cuts))
 
-    def errors(self, fit: RatioFit, tail_y: Array, tail_tau: Array) -> tuple[Residuals, Pooling | None]:
+    def errors(self, fit: RatioFit, tail_y: Array, tail_tau: Array) -> tuple[Residuals, BiasCorrection | None]:
         return Residuals.of_whole_units(fit.z, fit.tau, fit.total), None
 
     def mean(self, at: int) -> Measure:

@@ -7,12 +7,12 @@ from typing import Self
 
 import numpy as np
 
-from regencli.charts import Charts, RewardCharts
 from regencli.columns.arrow import Array
 from regencli.estimators.intervals import interval
 from regencli.estimators.mean import RatioFit
 from regencli.estimators.options import IntervalOptions
 from regencli.marking.markers import Marker
+from regencli.results.charts import Charts, RewardCharts
 from regencli.sums.cutter import Absorb
 from regencli.sums.statistic import Sums
 from regencli.sums.table import CycleTable
@@ -67,6 +67,6 @@ def _reward_charts(fit: RatioFit, lengths: Array, method: IntervalOptions) -> Re
             residuals = part.residuals(np.zeros(0), np.zeros(0))
             residuals = residuals if fit.lagged is None else residuals.in_blocks()
             if residuals.z.any():
-                points.append([lengths[:end].sum(), part.ratio, *interval(part.ratio, residuals, method)])
+                points.append([lengths[:end].sum(), part.ratio, *interval(part.ratio, residuals, method).limits])
     squares = np.sort(fit.z**2)[::-1]
     return RewardCharts(np.array(points).reshape(-1, 4).T, squares[:TOP_CYCLES] / squares.sum())

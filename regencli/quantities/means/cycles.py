@@ -10,7 +10,7 @@ import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.errors import NotEnoughDataError, about, quoted
-from regencli.estimators.intervals import Pooling, Residuals, corrected, interval, variance_interval
+from regencli.estimators.intervals import BiasCorrection, Residuals, corrected, interval, variance_interval
 from regencli.estimators.mean import RatioFit
 from regencli.estimators.options import IntervalOptions
 from regencli.estimators.quantiles import Distribution
@@ -47,6 +47,7 @@ class CycleMeans(Method):
         self.runs = cycles.pooled_runs
         findings.warnings += cycles.mismatched_ends() if timed else ()
         if self.runs > 1:
+            findings.bias_correction = "tin"
             findings.notes.append(
                 f"With {len(self.cutter.runs):,} runs the estimate is Tin's, which corrects their bias."
             )
@@ -63,10 +64,10 @@ class CycleMeans(Method):
     def fit(self, at: int) -> RatioFit:
         return self.corrections.fit(at)
 
-    def errors(self, fit: RatioFit, tail_y: Array, tail_tau: Array) -> tuple[Residuals, Pooling | None]:
+    def errors(self, fit: RatioFit, tail_y: Array, tail_tau: Array) -> tuple[Residuals, BiasCorrection | None]:
         residuals = fit.residuals(tail_y, tail_tau)
         residuals = residuals.in_blocks() if self._dependent else residuals
-        return residuals, Pooling.of(self.runs, residuals.bias_per_run)
+        return residuals, BiasCorrection.of(self.runs, residuals.bias_per_run)
 
     def distribution(self, at: int, values: RewardValues) -> Distribution:
         replay, rows = partial(values.replay, at, "cycles", partial(among_cycles, self.cutter)), count(self.rows)
@@ -89,10 +90,10 @@ class CycleMeans(Method):
         if fit.is_constant:
             return self.constant(at, fit, estimators)
         residuals = fit.residuals(corrections.tails["y"][at], weights(corrections.tails, at))
-        pooling = Pooling.of(self.runs, fit.bias_per_run)
+        correction = BiasCorrection.of(self.runs, fit.bias_per_run)
         if fit.lagged is not None:
             residuals = self._allowing_for_dependence(residuals, fit)
-        measure = self.headline(at, fit.ratio, residuals, pooling)
+        measure = self.headline(at, fit.ratio, residuals, correction)
         if fit.tavc <= 0:
             message = (
                 f"The one-dependent TAVC of {quoted(name)} comes out zero or negative ({about(fit.tavc, 3)}), as "
@@ -117,12 +118,14 @@ class CycleMeans(Method):
             return replace(blocks, std_error=residuals.std_error)
         return replace(blocks, std_error=max(blocks.std_error, residuals.std_error))
 
-    def headline(self, at: int, ratio: float, residuals: Residuals, pooling: Pooling | None) -> Measure:
+    def headline(self, at: int, ratio: float, residuals: Residuals, correction: BiasCorrection | None) -> Measure:
         if not residuals.z.any():
             return replace(
-                self.blank(at), estimate=corrected(ratio, pooling), reason="the blocks of cycles do not differ"
+                self.blank(at), estimate=corrected(ratio, correction), reason="the blocks of cycles do not differ"
             )
-        assumptions.judge_residuals(self.findings, self.rewards.items[at].label, residuals, pooling)
+        assumptions.judge_residuals(self.findings, self.rewards.items[at].label, residuals, correction)
         return replace(
-            self.blank(at), estimate=corrected(ratio, pooling), ci=interval(ratio, residuals, self.intervals, pooling)
+            self.blank(at),
+            estimate=corrected(ratio, correction),
+            ci=interval(ratio, residuals, self.intervals, correction).limits,
         )

@@ -111,7 +111,7 @@ def derived(text: str, method: Method, known: dict[str, Linearised]) -> Measure:
         value + float(slopes @ [part.constant - part.estimate for part in parts.values()]),
     )
     residuals = method.errors(RatioFit(0.0, influence / size, own.weights), influence[:0], influence[:0])[0]
-    low, high = interval(0.0, residuals, method.resampling)
+    low, high = interval(0.0, residuals, method.resampling).limits
     return replace(
         measure, estimate=value, ci=(value + low * size, value + high * size), std_error=residuals.std_error * size
     )

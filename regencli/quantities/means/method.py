@@ -9,7 +9,7 @@ from regencli.columns.arrow import Array
 from regencli.errors import quoted
 from regencli.estimators.distributions import student_multiplier
 from regencli.estimators.intervals import (
-    Pooling,
+    BiasCorrection,
     Residuals,
     around,
     bootstrap_shift,
@@ -49,7 +49,7 @@ class Method(ABC):
         """Its warnings go to `findings`."""
 
     @abstractmethod
-    def errors(self, fit: RatioFit, tail_y: Array, tail_tau: Array) -> tuple[Residuals, Pooling | None]:
+    def errors(self, fit: RatioFit, tail_y: Array, tail_tau: Array) -> tuple[Residuals, BiasCorrection | None]:
         """For any other ratio over the same rows: its residuals over independent units, and any pooled correction."""
 
     @abstractmethod
@@ -87,7 +87,7 @@ class Method(ABC):
         return replace(
             self.blank(at),
             estimate=ratio,
-            ci=interval(ratio, residuals, self.resampling),
+            ci=interval(ratio, residuals, self.resampling).limits,
             std_error=error,
             tavc=tavc,
             tavc_ci=variance_interval(tavc, residuals.z, confidence),

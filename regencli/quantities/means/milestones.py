@@ -9,9 +9,8 @@ import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.sums.cutter import Absorb
+from regencli.thresholds import ROWS_PER_MILESTONE
 from regencli.traces.window import Window
-
-ROWS_PER_MILESTONE = 10  # so that the first test, at 100, comes when a short memory can be seen
 
 
 class RowMilestones:

@@ -35,8 +35,11 @@ class MeanOptions(Record):
         "Weighted as its mean is.",
         default=(),
         everyday=True,
+        needs_whole_trace=True,
     )
-    horizon: str | None = option(MOMENT, "For the Meketon-Heidelberger estimate. Default: near each run's end.")
+    horizon: str | None = option(
+        MOMENT, "For the Meketon-Heidelberger estimate. Default: near each run's end.", needs_whole_trace=True
+    )
     log_weight: str | None = option(
         EXPRESSION,
         "Reweight to another parameter value: the log likelihood ratio of the step from each row to the next.",

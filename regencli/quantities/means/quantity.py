@@ -15,6 +15,7 @@ from regencli.marking.marking import Marking, StateChoice
 from regencli.marking.options import MarkingOptions
 from regencli.marking.return_set import MemberMarker, SetMarker
 from regencli.marking.return_state import ReturnState
+from regencli.methods.catalogue import APPROXIMATE, REPLICATIONS
 from regencli.options import Options
 from regencli.quantities import assumptions
 from regencli.quantities.base import Choices, Findings, Quantity
@@ -23,7 +24,6 @@ from regencli.quantities.means import auto
 from regencli.quantities.means.approximate import FEWEST_ROWS, ApproximateCycles
 from regencli.quantities.means.batches import BatchMeans, batch_cutter
 from regencli.quantities.means.charts import TraceStart, charts_of
-from regencli.quantities.means.courses import SampledRows, course_of
 from regencli.quantities.means.cycles import CycleMeans
 from regencli.quantities.means.derived import Linearised, derived
 from regencli.quantities.means.method import Method, scaled
@@ -33,6 +33,7 @@ from regencli.quantities.means.options import MeanOptions
 from regencli.quantities.means.replications import Replications
 from regencli.quantities.means.return_set import SemiRegenerative
 from regencli.quantities.means.second_opinions import SecondOpinions, other_readings
+from regencli.quantities.means.trajectories import SampledRows, trajectory_of
 from regencli.quantities.regenerative import RegenerativeCycles
 from regencli.results import Measure
 from regencli.sums.blocks import Blocks, BlockSums, first_block_length
@@ -74,7 +75,7 @@ class Means(Quantity):
         }
         self.per = layout.optional(options[RatioOptions].per)
         self._whole_runs = self.method == "replications" or (self.method == "auto" and layout.has_a_row_per_run)
-        layout.runs_end_in_turn = self._whole_runs and layout.impatient
+        layout.runs_end_in_turn = self._whole_runs and layout.sequential
         if self.own.quantile:
             layout.require_held("--quantile")
         if self.own.quantile and self.plan.has_only_lumps:
@@ -123,7 +124,7 @@ class Means(Quantity):
         )
         self.collectors += [self.opinions] * bool(choices.doubts)
         if self.method != "regenerative":
-            counted = self.milestones["replications" if self._whole_runs else "approximate"] = RowMilestones(
+            counted = self.milestones[REPLICATIONS if self._whole_runs else APPROXIMATE] = RowMilestones(
                 self._whole_runs
             )
             self.collectors.append(counted)
@@ -155,7 +156,7 @@ class Means(Quantity):
         blocks = self.blocks.blocks() if self.blocks else None
         method, reason = self._method(blocks)
         findings = method.findings
-        findings.method_reason = reason
+        findings.method_reason, findings.method_was_named = reason, self.own.method != "auto" and not self._has_rule
         known: dict[str, Linearised] = {}
         idle, linearised = {}, self.own.derive or self.matched or self.intervals.joint
         for at, item in enumerate(self.rewards.items):
@@ -171,9 +172,9 @@ class Means(Quantity):
                 continue
             findings.measures.append(measure := self._finished(method, blocks, at))
             findings.warnings += assumptions.of_quantiles(measure)
-            if measure.estimate is not None and blocks is not None and len(findings.courses) < MOST_DRAWN:
-                of_runs = findings.method == "replications"
-                findings.courses[measure.label] = course_of(
+            if measure.estimate is not None and blocks is not None and len(findings.trajectories) < MOST_DRAWN:
+                of_runs = findings.method.one_value_per_run
+                findings.trajectories[measure.label] = trajectory_of(
                     blocks, at, measure.warmup or 0, self.sample, of_runs=of_runs
                 )
             if measure.estimate is not None:
@@ -239,7 +240,7 @@ class Means(Quantity):
         return method
 
     def _by_the_better(self, blocks: Blocks, rows: int) -> tuple[Method, str]:
-        rule, is_zero = self.cutter.marker.rule, self.choices.state.warning is None
+        rule, is_zero = self.cutter.marker.rule, not self.choices.state.is_guess
         try:
             exact = self._by_cycles()
         except NotEnoughDataError:
@@ -293,6 +294,9 @@ class Means(Quantity):
         measure = replace(measure, weighting=weighting, kind=kind, warmup=measure.warmup or 0.0)
         measure = replace(measure, extras={"mean_tavc_covariance": None, **measure.extras})
         measure = measure.defined(item.definition(self.per))
+        node = item.expression.node
+        is_plain = node.op == "column" and item.kind in ("level", "observation") and self.per is None
+        measure = replace(measure, per=self.per.text if self.per else None, column=node.value if is_plain else None)
         return scaled(measure, self.choices.scales[at])
 
     def _with_mixing(self, measure: Measure, blocks: Blocks, at: int) -> Measure:

@@ -9,11 +9,12 @@ import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.errors import NotEnoughDataError, quoted
-from regencli.estimators.intervals import STUDENT, Pooling, Residuals
+from regencli.estimators.intervals import STUDENT, BiasCorrection, Residuals
 from regencli.estimators.mean import RatioFit
 from regencli.estimators.mixing import run_means
 from regencli.estimators.options import IntervalOptions
 from regencli.estimators.quantiles import Distribution
+from regencli.methods.catalogue import METHODS
 from regencli.quantities.base import Findings
 from regencli.quantities.means.method import Method
 from regencli.results import Measure
@@ -28,7 +29,7 @@ class Replications(Method):
 
     def __init__(self, blocks: Blocks, intervals: IntervalOptions) -> None:
         self._blocks, self._sizes = blocks, blocks.sizes
-        super().__init__(blocks.rewards, intervals, Findings(0, len(self._sizes), None, method="replications"))
+        super().__init__(blocks.rewards, intervals, Findings(0, len(self._sizes), None, method=METHODS["replications"]))
         self.resampling = replace(intervals, interval=STUDENT) if intervals.interval == "normal" else intervals
         if len(self._sizes) < 2:
             raise NotEnoughDataError(
@@ -49,7 +50,7 @@ class Replications(Method):
         means, tau = run_means(self._blocks.series(at))
         return RatioFit(self.rewards.centres[at], means * (tau > 0), (tau > 0) + 0.0)
 
-    def errors(self, fit: RatioFit, tail_y: Array, tail_tau: Array) -> tuple[Residuals, Pooling | None]:
+    def errors(self, fit: RatioFit, tail_y: Array, tail_tau: Array) -> tuple[Residuals, BiasCorrection | None]:
         return Residuals.of_whole_units(fit.z[fit.tau > 0], fit.tau[fit.tau > 0], fit.total), None
 
     def mean(self, at: int) -> Measure:

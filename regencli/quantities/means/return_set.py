@@ -9,7 +9,7 @@ import numpy as np
 
 from regencli.errors import NotEnoughDataError
 from regencli.estimators.distributions import student_multiplier
-from regencli.estimators.intervals import Pooling, Residuals, log_interval
+from regencli.estimators.intervals import BiasCorrection, Residuals, log_interval
 from regencli.estimators.options import IntervalOptions
 from regencli.estimators.semiregenerative import Moments
 from regencli.quantities.means.corrections import BiasCorrections
@@ -55,13 +55,13 @@ class SemiRegenerative(CycleMeans):
         estimators["ratio"] = self.corrections.textbook(ratio, tavc, total)
         if fit.is_constant or tavc <= 0:
             return self.constant(at, fit, estimators)
-        pooling = None
+        correction = None
         if self.runs > 1:
             if reference is None or (tin := estimators["tin"].estimate) is None:
                 raise NotEnoughDataError("pooling needs cycles of the reference state. Leave out --return-state.")
-            pooling, total = Pooling(tin - ratio, self.runs), reference.fit(at).total
+            correction, total = BiasCorrection(tin - ratio, self.runs), reference.fit(at).total
         error, batches = math.sqrt(tavc / total), len(self._influences[at])
-        measure = self.headline(at, ratio, Residuals(fit.z, fit.tau, error), pooling)
+        measure = self.headline(at, ratio, Residuals(fit.z, fit.tau, error), correction)
         spread = float(np.std(self._influences[at], ddof=1)) * math.sqrt(batches) if batches > 1 else math.inf
         tavc_ci = log_interval(tavc, spread, student_multiplier(self.intervals.confidence, max(batches - 1, 1)))
         return replace(measure, std_error=error, tavc=tavc, tavc_ci=tavc_ci, estimators=estimators)

@@ -33,7 +33,7 @@ def _drawings(report: ResultSet) -> Iterator[Drawing]:
         yield from intervals.sweeps(results, swept)
     elif len(results) > 1 or first.baseline:
         yield from intervals.forests(results)
-    elif first.courses or first.charts:
+    elif first.trajectories or first.charts:
         yield from trace.of_measures(first)
         yield from trace.of_cycles(first, first.charts) if first.charts else ()
     elif report.command in ("spectrum", "value"):

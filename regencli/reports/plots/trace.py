@@ -7,24 +7,24 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from regencli.charts import Charts, Course, RewardCharts
 from regencli.reports import words
 from regencli.reports.plots.intervals import forest
 from regencli.reports.plots.style import BLUE, GREY, ORANGE, Drawing, legend_below, new_figure, plain_log_labels, short
 from regencli.results import Estimate, Measure, Result
+from regencli.results.charts import Charts, RewardCharts, Trajectory
 
 MOST_MEASURES = 24
 
 
 def of_measures(result: Result) -> Iterator[Drawing]:
     unit = "time since the run's start" if result.reading and result.reading["time"] else "rows"
-    for measure in [each for each in result.measures if each.label in result.courses][:MOST_MEASURES]:
-        course = result.courses[measure.label]
-        if course.levels is not None and course.levels.shape[1] > 1:
-            yield _over_the_run(measure, course, unit, result.runs)
-        if course.distribution is not None:
+    for measure in [each for each in result.measures if each.label in result.trajectories][:MOST_MEASURES]:
+        trajectory = result.trajectories[measure.label]
+        if trajectory.levels is not None and trajectory.levels.shape[1] > 1:
+            yield _over_the_run(measure, trajectory, unit, result.runs)
+        if trajectory.distribution is not None:
             figure, axes = new_figure(2.5)
-            shares, edges, what = course.distribution
+            shares, edges, what = trajectory.distribution
             axes.stairs(shares, edges, fill=True, color=BLUE, alpha=0.75)
             axes.axvline(measure.estimate, color=ORANGE, label="estimate of the mean")
             axes.set(title=f"{short(measure.label)}: {what}", xlabel=short(measure.unit or ""), ylabel="share")
@@ -33,13 +33,13 @@ def of_measures(result: Result) -> Iterator[Drawing]:
             yield "", figure
 
 
-def _over_the_run(measure: Measure, course: Course, unit: str, runs: int) -> Drawing:
-    assert course.levels is not None
+def _over_the_run(measure: Measure, trajectory: Trajectory, unit: str, runs: int) -> Drawing:
+    assert trajectory.levels is not None
     figure, axes = new_figure(2.5)
-    together, *single = course.levels
-    times = (np.arange(len(together)) + 0.5) * course.length / len(together)
-    if course.warmup:
-        axes.axvspan(0, course.warmup, color=ORANGE, alpha=0.18, linewidth=0, label="warm-up")
+    together, *single = trajectory.levels
+    times = (np.arange(len(together)) + 0.5) * trajectory.length / len(together)
+    if trajectory.warmup:
+        axes.axvspan(0, trajectory.warmup, color=ORANGE, alpha=0.18, linewidth=0, label="warm-up")
     for at, levels in enumerate(single):
         label = "each run" if len(single) == runs else f"{len(single)} of the runs"
         axes.plot(times, levels, color=GREY, alpha=0.45, linewidth=0.6, label=None if at else label)
@@ -49,7 +49,7 @@ def _over_the_run(measure: Measure, course: Course, unit: str, runs: int) -> Dra
         title=f"{short(measure.label)} over the run",
         xlabel=unit,
         ylabel=short(measure.unit or ""),
-        xlim=(0, course.length),
+        xlim=(0, trajectory.length),
     )
     legend_below(figure, axes)
     return "", figure

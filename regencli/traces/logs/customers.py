@@ -41,7 +41,7 @@ class CustomerLog(LogReader):
         layout = self.layout
         self._arrival = layout.named_column(own.arrival or "", "--arrival").text
         self._departure = layout.named_column(own.departure or "", "--departure").text
-        layout.moments |= {self._arrival, self._departure}
+        layout.timestamp_columns |= {self._arrival, self._departure}
         layout.may_be_blank.add(self._departure)
         self._entity = own.entity and layout.named_column(own.entity, "--entity").text
         ids = (name for name in log.header.names if ENTITY_NAME.fullmatch(folded(name)))

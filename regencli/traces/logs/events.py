@@ -99,7 +99,7 @@ class EventLog(LogReader):
         self._clock, self._entity = layout.time, layout.named_column(entity, "--entity").text
         self._event = layout.named_column(event, "--event").text
         layout.forced_text.add(self._event)
-        layout.moments.add(self._clock)
+        layout.timestamp_columns.add(self._clock)
         self._spans = list(map(Span.parse, own.span)) or self._usual_spans()
         names = [name for span in self._spans for name in (span.name, f"{span.name}.count")]
         if len({*map(folded, (*names, *self.labels)), "time"}) <= len(names) + len(self.labels):

@@ -29,7 +29,7 @@ class Charts:
 
 
 @dataclass(frozen=True)
-class Course:
+class Trajectory:
     """A measure over a run of this `length`, as its means over equal stretches. NaN where it has no value."""
 
     length: float

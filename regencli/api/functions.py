@@ -10,8 +10,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Unpack
 
-import regencli.keywords as keywords
-from regencli.calling import Report, call
+from regencli.api import keywords
+from regencli.api.calling import Report, call
 from regencli.options import Path, Trace
 from regencli.results import Measure, Result
 

@@ -6,7 +6,7 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from regencli.commands import command_named, options_for
+from regencli.api.commands import command_named, options_for
 from regencli.engine.options import InputOptions
 from regencli.engine.run import Caller, run
 from regencli.errors import InputError, NotEnoughDataError, UsageError
@@ -66,7 +66,7 @@ def call(command: str, given: Sequence[Any], keyword_arguments: Mapping[str, Any
         and (options[InputOptions].pool or options[InputOptions].concat or not is_directory)
     ):
         error = NotEnoughDataError if result.error.exit_code == NotEnoughDataError.exit_code else InputError
-        raise error(f"{result.source}: {result.error.message}", result.error.code)
+        raise error(f"{result.source}: {result.error.message}", result.error.code, result.error.options)
     return report
 
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from importlib import import_module
 from typing import Any
 
-from regencli.config import ConfigOptions, configured
+from regencli.api.config import ConfigOptions, configured
 from regencli.engine.options import GateOptions, InputOptions
 from regencli.errors import UsageError, quoted
 from regencli.estimators.options import IntervalOptions

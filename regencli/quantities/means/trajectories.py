@@ -8,11 +8,11 @@ from typing import Self
 
 import numpy as np
 
-from regencli.charts import Course
 from regencli.columns.arrow import Array
 from regencli.columns.per_run import edges_of
 from regencli.estimators.draws import seed_of, uniforms
 from regencli.estimators.mixing import run_means
+from regencli.results.charts import Trajectory
 from regencli.sums.blocks import Blocks
 from regencli.sums.cutter import Absorb
 from regencli.sums.rewards import Rewards
@@ -57,7 +57,7 @@ class SampledRows:
         return rows[2 + at], rows[2 + len(self._rewards.items) + at]
 
 
-def course_of(blocks: Blocks, at: int, warmup: float, sample: SampledRows | None, *, of_runs: bool) -> Course:
+def trajectory_of(blocks: Blocks, at: int, warmup: float, sample: SampledRows | None, *, of_runs: bool) -> Trajectory:
     """With a `sample`, in the detail that a report needs. `of_runs` says that the measure is one value per run."""
     series, rewards = blocks.series(at), blocks.rewards
     places, count, scale = series.places, int(series.sizes.max()), rewards.scales[at]
@@ -71,7 +71,7 @@ def course_of(blocks: Blocks, at: int, warmup: float, sample: SampledRows | None
 
     length, outline = count * blocks.length, means(OUTLINE, slice(None)).tolist()
     if sample is None:
-        return Course(length, warmup, outline)
+        return Trajectory(length, warmup, outline)
     edges = edges_of(series.sizes)[: OVERLAID_RUNS + 1].tolist() if len(series.sizes) > 1 else []
     levels = np.array([means(DETAIL, slice(None)), *(means(DETAIL, slice(*run)) for run in pairwise(edges))])
     if of_runs:
@@ -86,7 +86,9 @@ def course_of(blocks: Blocks, at: int, warmup: float, sample: SampledRows | None
             "its rate over short stretches",
         )
         weights = np.isfinite(values)
-    return Course(length, warmup, outline, levels, _histogram(values[weights > 0], weights[weights > 0] + 0.0, what))
+    return Trajectory(
+        length, warmup, outline, levels, _histogram(values[weights > 0], weights[weights > 0] + 0.0, what)
+    )
 
 
 def _histogram(values: Array, weights: Array, what: str) -> tuple[Array, Array, str] | None:

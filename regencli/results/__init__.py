@@ -1,0 +1,36 @@
+"""What a command found, as plain frozen data. The table, the JSON, the gates and the exit code are made from it.
+
+Every fact is a typed field. Prose is written last, from those fields, and is never read back.
+"""
+
+from regencli.results.diagnostics import Diagnostics
+from regencli.results.measure import ConfidenceInterval, Contrast, Estimate, Interval, Measure, Quantile, RunLength
+from regencli.results.messages import Failure, Gate, ResultWarning, weightiest_first, worst_outcome
+from regencli.results.method import MethodInfo
+from regencli.results.result import CycleRows, Parameters, Reading, Regeneration, Result, Span
+from regencli.results.result_set import SCHEMA, ResultSet
+
+__all__ = [
+    "SCHEMA",
+    "ConfidenceInterval",
+    "Contrast",
+    "CycleRows",
+    "Diagnostics",
+    "Estimate",
+    "Failure",
+    "Gate",
+    "Interval",
+    "Measure",
+    "MethodInfo",
+    "Parameters",
+    "Quantile",
+    "Reading",
+    "Regeneration",
+    "Result",
+    "ResultSet",
+    "ResultWarning",
+    "RunLength",
+    "Span",
+    "weightiest_first",
+    "worst_outcome",
+]

@@ -1,0 +1,168 @@
+"""A measure: one estimated number, with its confidence interval and everything else that is known of it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, Literal, TypeAlias
+
+from regencli.results.json_values import json_value
+
+#: A lower and an upper limit. A side that the data cannot bound is infinite here, and null in the JSON.
+Interval: TypeAlias = tuple[float, float]
+#: How one system is set against another: their difference, their ratio, or the gap to the best of the others.
+Contrast: TypeAlias = Literal["diff", "ratio", "gap"]
+
+
+@dataclass(frozen=True)
+class ConfidenceInterval:
+    """The limits of a confidence interval, with the name of the method that formed them."""
+
+    low: float
+    high: float
+    kind: str
+
+    @property
+    def limits(self) -> Interval:
+        return self.low, self.high
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The value that one estimator gives for a measure, or the reason why it gives none."""
+
+    estimate: float | None
+    ci: Interval | None = None
+    reason: str | None = None
+
+
+@dataclass(frozen=True)
+class Quantile:
+    """An estimate of the quantile at probability `p` of a measure's distribution."""
+
+    p: float
+    estimate: float
+    ci: Interval | None
+    #: How many cycles go beyond the quantile, if they are too few to rely on.
+    beyond: int | None = None
+    #: The size of the bias correction for pooled runs, in half-widths of the interval.
+    correction: float = 0.0
+
+    @property
+    def name(self) -> str:
+        """The quantile's short name, such as p95."""
+        return f"p{100 * self.p:.10g}"
+
+
+@dataclass(frozen=True)
+class RunLength:
+    """Advice on run length: to reach `half_width`, simulate `factor` times as long."""
+
+    half_width: float
+    factor: float
+    #: For replications, the same advice as a number of runs to add.
+    more_runs: int | None = None
+
+
+@dataclass(frozen=True)
+class Measure:
+    """One estimated number with its confidence interval, such as the long-run mean of a column."""
+
+    name: str
+    estimate: float | None
+    ci: Interval | None
+    confidence: float
+    #: The kind of interval that `ci` is. Where there is none, this is the kind that was asked for.
+    interval: str
+    #: Where the measure is taken, if its name alone does not say: a label, a state, a frequency or a time.
+    at: float | str | None = None
+    #: The reward that the measure belongs to, for commands that give several measures of each.
+    reward: str | None = None
+    std_error: float | None = None
+    #: The time-average variance constant: a mean over a run of length T has the variance tavc/T.
+    tavc: float | None = None
+    tavc_ci: Interval | None = None
+    #: Other estimators of the same number, such as the bias-corrected ones.
+    estimators: Mapping[str, Estimate] = field(default_factory=dict)
+    quantiles: tuple[Quantile, ...] = ()
+    run_length: RunLength | None = None
+    #: Why the estimate or its interval is missing.
+    reason: str | None = None
+    #: Fields that only one command has, such as `density`. In the JSON they stand beside the others.
+    extras: Mapping[str, Any] = field(default_factory=dict)
+    #: "time" if each row counts for as long as it holds, and "row" if each counts once.
+    weighting: str | None = None
+    #: How its rows were read: level, observation, impulse, counter, share or derived.
+    kind: str | None = None
+    #: What was cut from the start of each run without being asked, in clock units or rows.
+    warmup: float | None = None
+    #: The effective sample size: how many independent observations would give this standard error.
+    ess: float | None = None
+    #: The rank-normalised split R̂ of the runs, or None for a single run.
+    rhat: float | None = None
+    #: The unit of measurement, as the file gives it.
+    unit: str | None = None
+    #: For a ratio of totals, the expression in the denominator.
+    per: str | None = None
+    #: For a measure that sets one system against another, how it does so.
+    contrast: Contrast | None = None
+    #: For a contrast or a quantile, the label of the measure that it is about.
+    subject: str | None = None
+    #: For a quantile that stands as a measure of its own, its probability. It is not part of the JSON.
+    p: float | None = None
+    #: The column that was averaged, if the measure is the plain mean of one. It is not part of the JSON.
+    column: str | None = None
+    #: What the measure is, in a few words, if it is no mean. It is not part of the JSON.
+    description: str | None = None
+
+    @property
+    def label(self) -> str:
+        """The full name, as `--check` takes it: [REWARD.]NAME[@AT]."""
+        label = f"{self.reward}.{self.name}" if self.reward else self.name
+        if self.at is None:
+            return label
+        if isinstance(self.at, float):
+            return f"{label}@{self.at:g}"
+        return f"{label}@{self.at}"
+
+    @property
+    def definition(self) -> str | None:
+        """A statement of what was estimated. It tells a saved measure from another of the same name."""
+        return self.extras.get("definition")
+
+    def defined(self, definition: str) -> Measure:
+        """Return the measure with this `definition`."""
+        return replace(self, extras={**self.extras, "definition": definition})
+
+    def with_interval(self, interval: ConfidenceInterval) -> Measure:
+        """Return the measure with the interval's limits, and with the interval's own name for its kind."""
+        return replace(self, ci=interval.limits, interval=interval.kind)
+
+    def with_its_quantiles(self) -> Iterator[Measure]:
+        """Yield the measure, and then each of its quantiles as a measure named like `wait.p95`.
+
+        Whatever compares, ranks or judges estimates takes them from here, and so need not know about quantiles.
+        """
+        yield self
+        for quantile in self.quantiles:
+            yield Measure(
+                f"{self.name}.{quantile.name}",
+                quantile.estimate,
+                quantile.ci,
+                self.confidence,
+                self.interval,
+                weighting=self.weighting,
+                kind=self.kind,
+                warmup=self.warmup,
+                unit=self.unit,
+                subject=self.label,
+                p=quantile.p,
+            )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The measure as it stands in the JSON."""
+        fields = asdict(self)
+        for internal in ("p", "column", "description"):
+            del fields[internal]
+        extras = fields.pop("extras")
+        return json_value(fields | extras)

@@ -1,0 +1,172 @@
+"""A result: the measures of one input, and the facts about how they were found."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Any, NotRequired, Protocol, TypeAlias, TypedDict
+
+from regencli.results.charts import Charts, Trajectory
+from regencli.results.diagnostics import Diagnostics
+from regencli.results.json_values import json_value
+from regencli.results.measure import Measure
+from regencli.results.messages import Failure, Gate, ResultWarning
+from regencli.results.method import MethodInfo
+from regencli.results.stretches import Stretches
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+#: The value of each column that tells a group from the others.
+Parameters: TypeAlias = Mapping[str, float | str]
+
+
+class Regeneration(TypedDict):
+    """Where cycles start. A return set also has a reference state, and a count of the states visited."""
+
+    rule: str
+    on: str | None
+    reference: NotRequired[str]
+    states: NotRequired[int]
+
+
+class Reading(TypedDict):
+    """How the file was read: its format, and which column played which part."""
+
+    format: str
+    time: str | None
+    state: list[str]
+    run: str | None
+    skipped_lines: int
+
+
+class Span(TypedDict):
+    """How much of the trace lies before the first regeneration, in complete cycles, and after the last regeneration.
+
+    The three are in clock units, or in rows for a trace without a clock.
+    """
+
+    head: float
+    cycles: float
+    tail: float
+
+
+class CycleRows(Protocol):
+    """A table with a row per cycle: `run`, `start`, `length`, and the totals of the rewards in `names`."""
+
+    names: list[str]
+
+    def batches(self, label: Callable[[str], str] = str) -> Iterator[pa.RecordBatch]: ...
+
+    def table(self) -> pa.Table: ...
+
+
+def _internal(**default: Any) -> Any:
+    """A field that later stages of the program use. It is not part of the JSON, and results may differ in it."""
+    return field(repr=False, compare=False, **default)
+
+
+@dataclass(frozen=True)
+class Result:
+    """The measures of one input, of one `--by` group in it, or of one pool of inputs."""
+
+    source: str
+    group: str | None = None
+    error: Failure | None = None
+    rows: int = 0
+    runs: int = 0
+    #: How many independent units the intervals rest on, if those are cycles or stretches of a run.
+    cycles: int = 0
+    weighting: str | None = None
+    regeneration: Regeneration | None = None
+    #: The weightiest warning comes first.
+    warnings: tuple[ResultWarning, ...] = ()
+    measures: tuple[Measure, ...] = ()
+    gates: tuple[Gate, ...] = ()
+    #: Remarks for the reader that are no reason to doubt the result.
+    notes: tuple[str, ...] = ()
+    reading: Reading | None = None
+    span: Span | None = None
+    #: For a comparison, the title of the baseline.
+    baseline: str | None = None
+    #: Whether reading or simulating ended because the wanted precision was reached.
+    stopped: bool = False
+    interrupted: bool = False
+    #: The arrays behind the charts of the cycles in `--report`.
+    charts: Charts | None = _internal(default=None)
+    #: The rows that `regencli cycles` lists.
+    cycle_log: CycleRows | None = _internal(default=None)
+    method: str | None = None
+    #: Why that method was used.
+    method_reason: str | None = None
+    parameters: Parameters = field(default_factory=dict)
+    #: In a ranking, whether this system may be the best.
+    contender: bool | None = None
+    #: The warm-up that was given: a number in clock units or rows, or a duration or date as it was written.
+    warmup: float | str | None = None
+    #: Whether the intervals were widened so that they hold all together.
+    joint: bool = False
+    #: In a comparison or a ranking, whether the systems' runs were matched.
+    paired: bool | None = None
+    #: "tin" if the estimates include Tin's correction for the unfinished cycles of several runs.
+    bias_correction: str | None = None
+    #: The facts about `method`.
+    method_info: MethodInfo | None = _internal(default=None)
+    #: Whether the user asked for that method by name.
+    method_was_named: bool = _internal(default=False)
+    #: How well the trace bears out the method's assumptions.
+    diagnostics: Diagnostics = _internal(default_factory=Diagnostics)
+    #: Whether the rows seem to come from several different series or models.
+    mixes_series: bool = _internal(default=False)
+    #: Those of the `notes` that bear on a decision, so that even a table of many results shows them.
+    key_notes: tuple[str, ...] = _internal(default=())
+    #: The totals by which this result is matched with another system's.
+    stretches: Stretches | None = _internal(default=None)
+    #: For a comparison, the baseline's own result.
+    against: Result | None = _internal(default=None)
+    #: How each measure went over the run, by the measure's label.
+    trajectories: Mapping[str, Trajectory] = _internal(default_factory=dict)
+
+    @property
+    def title(self) -> str:
+        """The source, followed by the group if there is one."""
+        return self.source if self.group is None else f"{self.source} [{self.setting}]"
+
+    @property
+    def setting(self) -> str:
+        """The group, with the name of its column."""
+        if len(self.parameters) == 1:
+            (name,) = self.parameters
+            return f"{name}={self.group}"
+        return self.group or ""
+
+    @property
+    def estimates(self) -> list[Measure]:
+        """Everything that has an estimate and an interval: each measure, followed by its quantiles."""
+        return [each for measure in self.measures for each in measure.with_its_quantiles()]
+
+    @property
+    def has_one_value_per_run(self) -> bool:
+        """Whether more precision takes more runs, rather than longer ones."""
+        return self.method_info is not None and self.method_info.one_value_per_run
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as it stands in the JSON."""
+        found = {name: json_value(getattr(self, name)) for name in _PLAIN_JSON_FIELDS}
+        found["error"] = None
+        if self.error is not None:
+            error = self.error
+            found["error"] = {"code": error.code, "message": error.message, "options": list(error.options)}
+        found["warnings"] = [json_value(asdict(warning)) for warning in self.warnings]
+        found["measures"] = [measure.to_dict() for measure in self.measures]
+        found["gates"] = [json_value(asdict(gate)) for gate in self.gates]
+        if self.cycle_log is not None:
+            found["cycle_table"] = self.cycle_log.table().to_pydict()
+        return found
+
+
+_PLAIN_JSON_FIELDS = (
+    *("source", "group", "rows", "runs", "cycles", "weighting", "regeneration", "reading", "span", "notes"),
+    *("baseline", "stopped", "interrupted", "contender", "method", "method_reason", "parameters"),
+    *("warmup", "joint", "paired", "bias_correction"),
+)
