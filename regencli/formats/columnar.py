@@ -14,7 +14,7 @@ from regencli.columns.arrow import from_numpy, to_numpy
 from regencli.columns.types import Column, Labels
 from regencli.errors import InputError, quoted
 from regencli.formats import reader
-from regencli.formats.arrays import by_key, entries_of, from_arrow
+from regencli.formats.arrays import entries_of, from_arrow, maps_as_structs
 from regencli.formats.cells import kind_of
 from regencli.formats.header import Header
 from regencli.formats.reader import SAMPLE_ROWS, Kind, Reader, ReadMonitor, no_rows
@@ -22,24 +22,38 @@ from regencli.formats.rows import Rows
 
 #: Yields record batches of the columns at the given positions, of about the given number of rows.
 Batches = Callable[[list[int], int], Iterable[pa.RecordBatch]]
+#: An unsigned clock that starts here or later may outgrow int64, so it stays unsigned and loses no tick.
+_LARGE_UNSIGNED_CLOCK = 2**62
+#: So many batches are decoded ahead of the analysis: enough to keep it busy, and few enough to keep memory flat.
+_BATCHES_AHEAD = 2
+#: The name under which pandas stores an index that has none.
+UNNAMED_INDEX = "__index_level_0__"
 
 
 class ColumnarReader(Reader):
+    """Reads a table whose columns have types, such as Parquet or a DataFrame. Only the columns in use are decoded."""
+
+    #: How many rows of the table come before the first one that `blocks` yields.
     first_row = 0
 
     def __init__(
         self, description: str, names: list[str], batches: Batches, rows: int | None, monitor: ReadMonitor
     ) -> None:
         super().__init__(description, Header(names))
-        self._batches, self._rows, self._monitor = batches, rows, monitor
+        self._batches = batches
+        self._row_count = rows
+        self._monitor = monitor
         self._samples: dict[str, Column] = {}
-        self._keys: dict[str, pa.Array] = {}
-        self._unsigned: bool | None = None
+        self._map_keys: dict[str, pa.Array] = {}
+        self._clock_is_unsigned: bool | None = None
+        #: The columns' types, if they are known_type without reading any rows.
         self.types: list[pa.DataType] | None = None
 
     def kind(self, name: str) -> Kind:
-        known = self.types and self.types[self.header.names.index(name)]
-        if known and (pa.types.is_integer(known) or pa.types.is_floating(known) or pa.types.is_boolean(known)):
+        known_type = self.types and self.types[self.header.names.index(name)]
+        if known_type and (
+            pa.types.is_integer(known_type) or pa.types.is_floating(known_type) or pa.types.is_boolean(known_type)
+        ):
             return "number"
         column = self.sample([name]).columns[name]
         if isinstance(column, Labels):
@@ -47,7 +61,8 @@ class ColumnarReader(Reader):
         return "datetime" if isinstance(column, np.ndarray) and column.dtype.kind in "mM" else "number"
 
     def sample(self, names: list[str]) -> Rows:
-        if wanted := [name for name in names if name not in self._samples]:
+        wanted = [name for name in names if name not in self._samples]
+        if wanted:
             with refusing_damage(self.description):
                 batch = next((batch for batch in self._read(wanted, SAMPLE_ROWS) if len(batch)), None)
                 if batch is None:
@@ -58,12 +73,13 @@ class ColumnarReader(Reader):
 
     def blocks(self, kinds: dict[str, Kind], threads: int) -> Iterator[Rows]:
         size = reader.block_rows(len(kinds))
-        pieces = (batch[at : at + size] for batch in self._read(list(kinds), size) for at in range(0, len(batch), size))
+        batches = self._read(list(kinds), size)
+        pieces = (batch[start : start + size] for batch in batches for start in range(0, len(batch), size))
         done = self.first_row
         with refusing_damage(self.description):
             # A file decodes on one other thread, ahead of the analysis. A stream may block, so it is read here.
-            for batch in _read_ahead(pieces) if threads > 1 and self._rows else pieces:
-                self._monitor.tick(done, self._rows)
+            for batch in _read_ahead(pieces) if threads > 1 and self._row_count else pieces:
+                self._monitor.tick(done, self._row_count)
                 yield Rows(self._columns(batch, kinds), range(done + 1, done + 1 + len(batch)), "row")
                 done += len(batch)
 
@@ -71,43 +87,46 @@ class ColumnarReader(Reader):
         columns: dict[str, Column] = {}
         for (name, kind), array in zip(kinds.items(), batch.columns, strict=True):
             if pa.types.is_map(array.type):
-                array = by_key(array, self._keys_of(name), name)
-            if name == self.clock and array.type == pa.uint64() and not array.null_count:
-                self._unsigned = to_numpy(array)[0] >= 2**62 if self._unsigned is None else self._unsigned
-                if self._unsigned:
-                    columns[name] = to_numpy(array)
-                    continue
-            columns[name] = from_arrow(array, name, kind == "text")
+                array = maps_as_structs(array, self._keys_of(name), name)
+            if name == self.clock and self._stays_unsigned(array):
+                columns[name] = to_numpy(array)
+            else:
+                columns[name] = from_arrow(array, name, as_labels=kind == "text")
         return columns
 
+    def _stays_unsigned(self, clock: pa.Array) -> bool:
+        """Tell whether the clock is kept as uint64. Its first value decides for all blocks."""
+        if clock.type != pa.uint64() or clock.null_count:
+            return False
+        if self._clock_is_unsigned is None:
+            self._clock_is_unsigned = bool(to_numpy(clock)[0] >= _LARGE_UNSIGNED_CLOCK)
+        return self._clock_is_unsigned
+
     def _keys_of(self, name: str) -> pa.Array:
-        """Those of the first block, in order."""
-        if name not in self._keys:
+        """Return the keys of a column of maps, sorted. They are those that occur in the first block."""
+        if name not in self._map_keys:
             maps = next(batch for batch in self._read([name], reader.BLOCK_ROWS) if len(batch)).column(0)
-            self._keys[name] = entries_of(maps)[1].field(0).unique().sort()
-        return self._keys[name]
+            self._map_keys[name] = entries_of(maps)[1].field(0).unique().sort()
+        return self._map_keys[name]
 
     def with_pandas_index(self, schema: pa.Schema) -> Self:
-        """pandas stores a range index as a note, and an unnamed index of date-times under a name of its own."""
+        """Make the index that pandas saved a column: a named range, or unnamed date-times, which become `time`."""
         try:
             indices = list((schema.pandas_metadata or {}).get("index_columns", ()))
         except (ValueError, AttributeError, TypeError):
             return self
-        names, stored = list(schema.names), self._batches
-        if indices == ["__index_level_0__"] and indices[0] in names and "time" not in names:
-            kind = schema.field(at := names.index(indices[0])).type
-            names[at] = "time" if pa.types.is_timestamp(kind) or pa.types.is_duration(kind) else names[at]
-        elif len(indices) == 1 and isinstance(index := indices[0], dict) and index.get("name") not in (None, *names):
+        names = list(schema.names)
+        index = indices[0] if len(indices) == 1 else None
+        if index == UNNAMED_INDEX and UNNAMED_INDEX in names and "time" not in names:
+            position = names.index(UNNAMED_INDEX)
+            index_type = schema.field(position).type
+            if pa.types.is_timestamp(index_type) or pa.types.is_duration(index_type):
+                names[position] = "time"
+        elif isinstance(index, dict) and index.get("name") not in (None, *names):
+            self._batches = _with_range_index(self._batches, index, index_position=len(names))
             names.append(str(index["name"]))
-
-            def batches(positions: list[int], rows: int) -> Iterator[pa.RecordBatch]:
-                done, last = 0, len(names) - 1
-                for batch in stored([at * (at < last) for at in positions], rows):
-                    counted = from_numpy(index["start"] + index["step"] * np.arange(done, done := done + len(batch)))
-                    arrays = [own if at < last else counted for at, own in zip(positions, batch.columns, strict=True)]
-                    yield pa.RecordBatch.from_arrays(arrays, list(map(str, positions)))
-
-            self._batches, self.types = batches, self.types and [*self.types, pa.int64()]
+            if self.types:
+                self.types = [*self.types, pa.int64()]
         self.header = Header(names)
         return self
 
@@ -115,11 +134,31 @@ class ColumnarReader(Reader):
         return self._batches([self.header.names.index(name) for name in names], rows)
 
 
+def _with_range_index(stored: Batches, index: dict[str, Any], index_position: int) -> Batches:
+    """Add a column for a pandas range index, of which a file stores only the start and the step."""
+
+    def batches(positions: list[int], rows: int) -> Iterator[pa.RecordBatch]:
+        # The first stored column is read in the index's place, so that a batch has a length even if it has no other.
+        stored_positions = [0 if position == index_position else position for position in positions]
+        done = 0
+        for batch in stored(stored_positions, rows):
+            index_values = from_numpy(index["start"] + index["step"] * np.arange(done, done + len(batch)))
+            done += len(batch)
+            arrays = [
+                index_values if position == index_position else array
+                for position, array in zip(positions, batch.columns, strict=True)
+            ]
+            yield pa.RecordBatch.from_arrays(arrays, list(map(str, positions)))
+
+    return batches
+
+
 def _read_ahead(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    """Yield the batches in order, while another thread decodes the next ones."""
     from concurrent.futures import ThreadPoolExecutor
 
     with ThreadPoolExecutor(1) as pool:
-        queue = [pool.submit(next, batches, None) for _ in range(2)]
+        queue = [pool.submit(next, batches, None) for _ in range(_BATCHES_AHEAD)]
         while (batch := queue.pop(0).result()) is not None:
             queue.append(pool.submit(next, batches, None))
             yield batch
@@ -127,6 +166,7 @@ def _read_ahead(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
 
 @contextmanager
 def refusing_damage(description: str) -> Iterator[None]:
+    """Turn Arrow's exceptions into a clear error about data of the format that `description` names."""
     try:
         yield
     except (pa.ArrowException, OSError, UnicodeError) as error:
@@ -137,14 +177,18 @@ def refusing_damage(description: str) -> Iterator[None]:
 
 
 def open_batch_stream(stream: pa.RecordBatchReader, description: str, monitor: ReadMonitor) -> ColumnarReader:
-    """A stream can be read once, so its first batches are kept for the sample."""
+    """Open a stream of record batches. It can be read only once, so its first batches are kept for the sample."""
     first: list[pa.RecordBatch] = []
     with refusing_damage(description):
-        while sum(map(len, first)) < SAMPLE_ROWS and (batch := next(iter(stream), None)) is not None:
+        for batch in stream:
             first.append(batch)
-        first = pa.Table.from_batches(first, stream.schema).combine_chunks().to_batches() if len(first) > 1 else first
+            if sum(map(len, first)) >= SAMPLE_ROWS:
+                break
+        if len(first) > 1:
+            first = pa.Table.from_batches(first, stream.schema).combine_chunks().to_batches()
 
     def batches(positions: list[int], rows: int) -> Iterator[pa.RecordBatch]:
         return (batch.select(positions) for batch in itertools.chain(first, stream))
 
-    return ColumnarReader(description, stream.schema.names, batches, None, monitor).with_pandas_index(stream.schema)
+    table = ColumnarReader(description, stream.schema.names, batches, rows=None, monitor=monitor)
+    return table.with_pandas_index(stream.schema)

@@ -11,7 +11,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import Any, BinaryIO
 
 from regencli.errors import InputError, quoted
 from regencli.formats.delimited import reader as delimited
@@ -20,36 +20,48 @@ from regencli.formats.sections import chosen_section
 from regencli.formats.start import first_lines, whole_start
 from regencli.formats.streams import Stream
 
-MAX_UNPACKED_BYTES = 1 << 30  # a full sheet of a million rows and twenty columns
+#: A small archive can unpack to any size. This is enough for a full sheet of a million rows and twenty columns.
+MAX_UNPACKED_BYTES = 1 << 30
+#: So many rows are turned into text at a time, which keeps memory flat.
 _ROWS_PER_CHUNK = 5000
 
 
 def open_reader(opening: Opening) -> Reader:
+    """Open the sheet that `--section` names, or else the longest."""
     file = opening.seekable()
-    if not zipfile.is_zipfile(file):
-        raise InputError("this zip archive or workbook is damaged or cut short. Save it again.", "not-a-trace")
     with _refusing_damage():
-        members = zipfile.ZipFile(file).infolist()
-        if all(member.filename != "xl/workbook.xml" for member in members):
-            raise InputError("this is a zip archive, and no .xlsx workbook. Unpack it.", "not-a-trace")
-        if sum(member.file_size for member in members) > MAX_UNPACKED_BYTES:
-            raise InputError(f"it unpacks to over {MAX_UNPACKED_BYTES >> 20:,} MiB. Save the sheet as CSV.")
-        sheets = _workbook(file, opening).worksheets
+        _require_workbook(file)
+        sheets = _load_workbook(file, opening).worksheets
         for sheet in sheets:
             sheet.reset_dimensions()  # some writers state them wrongly
-        several = len(sheets) > 1 and opening.options.section is None
-        rows = [sum(map(bool, sheet.values)) if several else 0 for sheet in sheets]
-        at, notes = chosen_section(opening.options.section, [sheet.title for sheet in sheets], rows)
+        row_counts = [0] * len(sheets)
+        if len(sheets) > 1 and opening.options.section is None:  # counting is slow, so it is done only to choose
+            row_counts = [sum(1 for row in sheet.values if row) for sheet in sheets]
+        index, notes = chosen_section(opening.options.section, [sheet.title for sheet in sheets], row_counts)
     options = replace(opening.options, sep=",", decimal=opening.options.decimal or ".")
-    start, ended, stream = first_lines(_as_text(sheets[at]), options, opening.expected)
+    start, ended, stream = first_lines(_as_csv(sheets[index]), options, opening.expected)
     reader = delimited.DelimitedReader(whole_start(start, ended), stream, options, opening.expected.names)
     reader.require_table()
-    reader.description, reader.notes, reader.unit = f"workbook, sheet {sheets[at].title}", notes, "row"
-    reader.section = at + 1
+    reader.description = f"workbook, sheet {sheets[index].title}"
+    reader.notes = notes
+    reader.unit = "row"
+    reader.section = index + 1
     return reader
 
 
-def _workbook(file: Any, opening: Opening) -> Any:
+def _require_workbook(file: BinaryIO) -> None:
+    """Raise unless the file is a whole zip archive that holds a workbook of a size that can be read."""
+    if not zipfile.is_zipfile(file):
+        raise InputError("this zip archive or workbook is damaged or cut short. Save it again.", "not-a-trace")
+    members = zipfile.ZipFile(file).infolist()
+    if all(member.filename != "xl/workbook.xml" for member in members):
+        raise InputError("this is a zip archive, and no .xlsx workbook. Unpack it.", "not-a-trace")
+    if sum(member.file_size for member in members) > MAX_UNPACKED_BYTES:
+        raise InputError(f"it unpacks to over {MAX_UNPACKED_BYTES >> 20:,} MiB. Save the sheet as CSV.")
+
+
+def _load_workbook(file: BinaryIO, opening: Opening) -> Any:
+    """Open the workbook with openpyxl, so that a formula's cell gives the value last saved in it."""
     try:
         import openpyxl
     except ImportError:
@@ -62,23 +74,27 @@ def _workbook(file: Any, opening: Opening) -> Any:
     return workbook
 
 
-def _as_text(sheet: Any) -> Stream:
-    """A line for each row, so that line numbers are the sheet's. Empty cells at a row's end are not stored."""
-    rows, width = sheet.values, 0
+def _as_csv(sheet: Any) -> Stream:
+    """Yield the sheet as CSV, with one line for each row, so that errors can give the sheet's row numbers."""
+    rows = sheet.values
+    width = 0
     with _refusing_damage():
         while chunk := list(itertools.islice(rows, _ROWS_PER_CHUNK)):
             width = width or max(map(len, chunk[:SAMPLE_ROWS]))
             text = io.StringIO()
-            csv.writer(text).writerows([*map(_cell, row), *[None] * (width - len(row))] for row in chunk)
+            csv.writer(text).writerows(_cells(row, width) for row in chunk)
             yield text.getvalue().encode(errors="replace")
 
 
-def _cell(value: object) -> object:
-    return " ".join(value.splitlines()) if isinstance(value, str) else value
+def _cells(row: tuple[object, ...], width: int) -> list[object]:
+    """Return a row's cells without line breaks, and with the empty ones at its end, which a workbook leaves out."""
+    cells = [" ".join(value.splitlines()) if isinstance(value, str) else value for value in row]
+    return cells + [None] * (width - len(row))
 
 
 @contextmanager
 def _refusing_damage() -> Iterator[None]:
+    """Turn the many exceptions that a damaged workbook can cause into one clear error."""
     try:
         yield
     except (zipfile.BadZipFile, zlib.error, SyntaxError, LookupError, ValueError, TypeError, EOFError) as error:

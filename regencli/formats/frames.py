@@ -9,11 +9,12 @@ import pyarrow as pa
 
 from regencli.columns.arrow import whole
 from regencli.errors import UsageError
-from regencli.formats.columnar import ColumnarReader, open_batch_stream
+from regencli.formats.columnar import UNNAMED_INDEX, ColumnarReader, open_batch_stream
 from regencli.formats.reader import ReadMonitor
 
 
 def open_object(trace: Any, monitor: ReadMonitor) -> ColumnarReader:
+    """Open a pandas DataFrame or Series, or any object that can give an Arrow stream, such as a Polars frame."""
     if hasattr(trace, "iloc") and hasattr(trace, "reset_index"):
         return _open_frame(trace.to_frame() if trace.ndim == 1 else trace, monitor)
     if hasattr(trace, "__arrow_c_stream__"):
@@ -22,13 +23,14 @@ def open_object(trace: Any, monitor: ReadMonitor) -> ColumnarReader:
 
 
 def _open_frame(frame: Any, monitor: ReadMonitor) -> ColumnarReader:
-    """Only the columns in use are converted, so the others may hold anything."""
+    """Open a DataFrame with its index. Only the columns in use are converted, so others may hold anything."""
     if frame.index.dtype.kind in "mM" and frame.index.name is None:
         frame = frame.rename_axis("time")
-    elif frame.index.dtype.kind == "f" and frame.index.name is None:  # perhaps a clock: let the guard see it
-        frame = frame.rename_axis("__index_level_0__")
-    if named := [name for name in frame.index.names if name is not None and name not in frame.columns]:
-        frame = frame.reset_index(named)
+    elif frame.index.dtype.kind == "f" and frame.index.name is None:  # it may be a clock, which is warned of
+        frame = frame.rename_axis(UNNAMED_INDEX)
+    index_names = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    if index_names:
+        frame = frame.reset_index(index_names)
 
     def convert(series: Any) -> pa.Array:
         try:
@@ -38,7 +40,7 @@ def _open_frame(frame: Any, monitor: ReadMonitor) -> ColumnarReader:
 
     def batches(positions: list[int], rows: int) -> Iterator[pa.RecordBatch]:
         for first in range(0, len(frame), rows):
-            arrays = [convert(frame.iloc[first : first + rows, at]) for at in positions]
-            yield pa.RecordBatch.from_arrays(arrays, [str(at) for at in positions])
+            arrays = [convert(frame.iloc[first : first + rows, position]) for position in positions]
+            yield pa.RecordBatch.from_arrays(arrays, [str(position) for position in positions])
 
     return ColumnarReader("DataFrame", [str(name) for name in frame.columns], batches, len(frame), monitor)

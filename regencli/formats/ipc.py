@@ -1,4 +1,4 @@
-"""Arrow IPC, as a file (Feather) or as a stream."""
+"""Reads Arrow IPC, as a file (Feather) or as a stream."""
 
 from __future__ import annotations
 
@@ -17,8 +17,8 @@ _NAME = "Arrow IPC"
 
 
 def open_reader(opening: Opening) -> ColumnarReader:
-    """A file is mapped and its pages are given back as they are passed, so even one huge batch takes little memory."""
-    is_stream = opening.start.startswith(b"\xff")
+    """Map the file into memory. Pages are given back once they are read, so even one huge batch takes little room."""
+    is_stream = opening.start.startswith(b"\xff")  # a file starts with ARROW1 instead
     with refusing_damage(_NAME):
         if is_stream and opening.path is None:
             stream = pa.ipc.open_stream(io.BufferedReader(StreamFile(opening.stream)))
@@ -28,12 +28,17 @@ def open_reader(opening: Opening) -> ColumnarReader:
         schema = open_mapped().schema
 
     def batches(positions: list[int], rows: int) -> Iterator[pa.RecordBatch]:
-        source, passed = open_mapped(), 0
-        for batch in source if is_stream else map(source.get_batch, range(source.num_record_batches)):
-            for at in range(0, len(batch), rows):
-                yield (piece := batch[at : at + rows]).select(positions)
-                if (passed := passed + len(piece)) >= rows and hasattr(mmap, "MADV_DONTNEED"):
+        source = open_mapped()
+        stored_batches = source if is_stream else map(source.get_batch, range(source.num_record_batches))
+        rows_in_memory = 0
+        for batch in stored_batches:
+            for start in range(0, len(batch), rows):
+                piece = batch[start : start + rows]
+                yield piece.select(positions)
+                rows_in_memory += len(piece)
+                if rows_in_memory >= rows and hasattr(mmap, "MADV_DONTNEED"):
                     mapped.madvise(mmap.MADV_DONTNEED)
-                    passed = 0
+                    rows_in_memory = 0
 
-    return ColumnarReader(_NAME, schema.names, batches, None, opening.monitor).with_pandas_index(schema)
+    reader = ColumnarReader(_NAME, schema.names, batches, rows=None, monitor=opening.monitor)
+    return reader.with_pandas_index(schema)

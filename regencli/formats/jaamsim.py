@@ -9,14 +9,17 @@ from regencli.formats.delimited.reader import DelimitedReader
 from regencli.formats.lines import whole_lines
 from regencli.formats.reader import Opening, Reader
 
+#: A summary row has a scenario's number and then an empty cell.
 _SUMMARY = re.compile(rb"(?<=[\r\n])\d++\t\t[^\r\n]*+")
 
 
 def _without_summaries(text: bytes) -> bytes:
+    """Replace each summary row with a comment, so that the other lines keep their numbers."""
     return _SUMMARY.sub(b"#", b"\n" + text)[1:]
 
 
 def open_reader(opening: Opening) -> Reader:
+    """Open the file as tab-separated text whose columns are the scenario, the replication and then the outputs."""
     stream = map(_without_summaries, whole_lines(opening.stream))
     options = replace(opening.options, sep="tab")
     reader = DelimitedReader(_without_summaries(opening.start), stream, options, ("Scenario",))

@@ -14,76 +14,112 @@ from regencli.formats.reader import SAMPLE_ROWS, Opening, Reader
 from regencli.formats.start import first_lines, whole_start
 from regencli.formats.streams import Stream, decoded
 
-FEWEST_DOUBTFUL_ROWS = 20  # a shorter document in a folder of traces is a list of settings or a summary
+#: In a folder of traces, a JSON document with fewer rows than this is taken for a list of settings or a summary.
+FEWEST_DOUBTFUL_ROWS = 20
+#: A result that regencli saved shows its keys `schema` and `results` within so many bytes.
+_SAVED_RESULT_BYTES = 4096
 
 
 def open_reader(opening: Opening) -> Reader:
+    """Open JSON as an array of objects, as JSON Lines or as one object, whichever its first bytes show it to be."""
     start = opening.start
-    if b'"schema"' in start[:4096] and b'"results"' in start[:4096]:
+    top = start[:_SAVED_RESULT_BYTES]
+    if b'"schema"' in top and b'"results"' in top:
         raise InputError("this is a saved result, not a trace. 'regencli compare' takes those.", "own-output")
     reader: Reader
     if start.lstrip().startswith(b"["):
         start, ended, stream = first_lines(_records_as_lines(opening.stream), opening.options, opening.expected)
         reader = JsonLinesReader(whole_start(start, ended), stream)
-        reader.description, reader.unit = "JSON array", "record"
-    elif _is_line_by_line(start):
-        return JsonLinesReader(whole_start(start, len(start.splitlines()) < SAMPLE_ROWS), opening.stream)
+        reader.description = "JSON array"
+        reader.unit = "record"
+    elif _is_json_lines(start):
+        ended = len(start.splitlines()) < SAMPLE_ROWS
+        return JsonLinesReader(whole_start(start, ended), opening.stream)
     else:
-        reader = open_object(_frame(b"".join(opening.stream)), opening.monitor)
+        reader = open_object(_read_frame(b"".join(opening.stream)), opening.monitor)
         reader.description = "JSON object"
     if opening.expected.doubtful and len(reader.sample(reader.header.names[:1])) < FEWEST_DOUBTFUL_ROWS:
         raise InputError(NO_TRACE, "not-a-trace")
     return reader
 
 
-def _is_line_by_line(start: bytes) -> bool:
+def _is_json_lines(start: bytes) -> bool:
+    """Tell JSON Lines from one object: several lines, and over a quarter of them, are whole objects, not indented."""
     lines = [line for line in start.splitlines()[:SAMPLE_ROWS] if line.strip()]
-    return sum(line.startswith((b"{", b" {")) and record_of(line) is not None for line in lines) > max(
-        len(lines) // 4, 1
-    )
+    objects = sum(line.startswith((b"{", b" {")) and record_of(line) is not None for line in lines)
+    return objects > max(len(lines) // 4, 1)
 
 
 def _records_as_lines(stream: Stream) -> Stream:
-    """Outside strings, the commas between the array's items become line ends, and its own brackets spaces."""
-    depth, in_string, rest = 0, 0, b""
-    for chunk in stream:
-        chunk, rest = (chunk := rest + chunk).rstrip(b"\\"), chunk[len(chunk.rstrip(b"\\")) :]
+    """Rewrite a JSON array so that each item has one line, by following the depth of brackets outside strings."""
+    depth = 0
+    in_string = 0
+    backslashes = b""  # those that end a chunk wait for the character that they escape
+    for arrived in stream:
+        joined = backslashes + arrived
+        chunk = joined.rstrip(b"\\")
+        backslashes = joined[len(chunk) :]
         if not chunk:
             yield b""
             continue
-        data = np.frombuffer(chunk.replace(b"\\\\", b"__").replace(b'\\"', b"__"), np.uint8)
-        outside = (np.cumsum(data == ord('"'), dtype=np.uint8) + in_string) & 1 == 0
-        opens, closes = (((data | 0x20) == ord(bracket)) & outside for bracket in "{}")  # the bit makes [ into {
+        # With the escapes masked, every quote opens or closes a string.
+        masked = np.frombuffer(chunk.replace(b"\\\\", b"__").replace(b'\\"', b"__"), np.uint8)
+        quotes_so_far = np.cumsum(masked == ord('"'), dtype=np.uint8) + in_string
+        outside_strings = (quotes_so_far & 1) == 0
+        as_braces = masked | 0x20  # this bit turns [ and ] into { and }
+        opens = (as_braces == ord("{")) & outside_strings
+        closes = (as_braces == ord("}")) & outside_strings
         depths = depth + np.cumsum(opens.view(np.int8) - closes.view(np.int8), dtype=np.int32)
+
+        between_items = depths == 1
+        line_ends = (masked == ord("\n")) | (masked == ord("\r"))
+        item_ends = (outside_strings & (masked == ord(",")) & between_items) | (closes & (depths == 0))
         text = np.frombuffer(chunk, np.uint8).copy()
-        text[(data == 10) | (data == 13) | (opens & (depths == 1))] = ord(" ")
-        text[(outside & (data == ord(",")) & (depths == 1)) | (closes & (depths == 0))] = ord("\n")
-        depth, in_string = int(depths[-1]), int(not outside[-1])
+        text[line_ends | (opens & between_items)] = ord(" ")
+        text[item_ends] = ord("\n")
+
+        depth = int(depths[-1])
+        in_string = int(not outside_strings[-1])
         yield text[(depths > 1) | (text != ord(" "))].tobytes()
 
 
-def _frame(text: bytes) -> Any:
-    """Lists by name; or as pandas writes a table: columns by row label, or the rows under `data`."""
-    import pandas as pd
-
+def _read_frame(text: bytes) -> Any:
+    """Return the table in a JSON object as a DataFrame, or raise if it holds none."""
     try:
-        document = json.loads(decoded(text))
-        lists = {key: value for key, value in document.items() if isinstance(value, list) and value}
-        if isinstance(lists.get("data", [0])[0], list):
-            return pd.DataFrame(lists["data"], lists.get("index"), lists.get("columns"))
-        if records := [value for value in lists.values() if isinstance(value[0], dict)]:
-            return pd.DataFrame(max(records, key=len))
-        if len({len(value) for value in lists.values()}) > 1:
-            sizes = ", ".join(f"{key!r} has {len(value):,}" for key, value in list(lists.items())[:5])
-            raise InputError(f"its columns differ in length ({sizes}), so {NO_TRACE}", "not-a-trace")
-        if lists:
-            return pd.DataFrame(lists)
-        frame = pd.DataFrame({key: value for key, value in document.items() if isinstance(value, dict)})
-        for own in (frame, frame.T.infer_objects()):  # the row labels are numbers, which may be a clock
-            if len(own) and (labels := pd.to_numeric(own.index, errors="coerce")).notna().all():
-                return own.set_axis(labels)
+        frame = _table_in(json.loads(decoded(text)))
     except json.JSONDecodeError as error:
         raise InputError(f"line {error.lineno}: {error.msg}, so {NO_TRACE}", "not-a-trace") from None
     except (ValueError, TypeError, AttributeError, RecursionError):
-        pass
-    raise InputError(NO_TRACE, "not-a-trace")
+        frame = None
+    if frame is None:
+        raise InputError(NO_TRACE, "not-a-trace")
+    return frame
+
+
+def _table_in(document: dict[str, Any]) -> Any:
+    """Return a DataFrame from the first of these layouts that fits, or None if none does.
+
+    1. Rows as lists under `data`, as pandas writes them with `orient="split"`.
+    2. A list of objects under any key. Of several, the longest is the trace.
+    3. A list for each column.
+    4. An object for each column or for each row, as pandas writes them with `orient="columns"` or `"index"`.
+    """
+    import pandas as pd
+
+    lists = {key: value for key, value in document.items() if isinstance(value, list) and value}
+    if "data" in lists and isinstance(lists["data"][0], list):
+        return pd.DataFrame(lists["data"], index=lists.get("index"), columns=lists.get("columns"))
+    lists_of_objects = [value for value in lists.values() if isinstance(value[0], dict)]
+    if lists_of_objects:
+        return pd.DataFrame(max(lists_of_objects, key=len))
+    if len({len(value) for value in lists.values()}) > 1:
+        sizes = ", ".join(f"{key!r} has {len(value):,}" for key, value in list(lists.items())[:5])
+        raise InputError(f"its columns differ in length ({sizes}), so {NO_TRACE}", "not-a-trace")
+    if lists:
+        return pd.DataFrame(lists)
+    by_column = pd.DataFrame({key: value for key, value in document.items() if isinstance(value, dict)})
+    for frame in (by_column, by_column.T.infer_objects()):
+        row_labels = pd.to_numeric(frame.index, errors="coerce")
+        if len(frame) and row_labels.notna().all():  # the labels of rows are numbers, which may be a clock
+            return frame.set_axis(row_labels)
+    return None

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.json
 
-from regencli.columns.arrow import from_texts, matches, whole
+from regencli.columns.arrow import Array, from_texts, matches, whole
 from regencli.columns.types import Column
 from regencli.errors import InputError, RowError, quoted
 from regencli.formats.arrays import from_arrow
@@ -23,11 +23,19 @@ from regencli.formats.text import Parsed, TextReader
 from regencli.results import ResultWarning
 
 NO_TRACE = "this JSON is no trace. A trace is one object per line, an array of objects, or an object of columns."
+#: A JSON string, and the colon after it if it is a key.
 _KEY = re.compile(rb'"((?:[^"\\]|\\.)*+)"(\s*+:)?')
+#: An escaped backslash, a pair of surrogates, or (in the group) a surrogate that stands alone.
 _ESCAPES = re.compile(rb"(?i)\\\\|\\ud[89ab]\w\w\\ud[c-f]\w\w|(\\ud[89a-f]\w\w)")
+#: With fewer keys than this, counting each one is quicker than listing all the keys of a chunk.
+_FEW_KEYS = 50
+#: Only so many new keys of a chunk are examined, since each costs a search through it.
+_MAX_NEW_KEYS = 20
 
 
 class JsonLinesReader(TextReader):
+    """Reads one JSON object from each line. The keys in the first lines are the columns, and fix their types."""
+
     def __init__(self, start: bytes, stream: Stream) -> None:
         lines = _without_lone_surrogates(start).splitlines(keepends=True)[:SAMPLE_ROWS]
         records = [record for record in map(record_of, lines) if record is not None]
@@ -36,50 +44,61 @@ class JsonLinesReader(TextReader):
         keys = list(dict.fromkeys(key for record in records for key in record))
         super().__init__("JSON Lines", Header(keys))
         self._keys = dict(zip(self.header.names, keys, strict=True))
-        self._values = {name: [record.get(key) for record in records] for name, key in self._keys.items()}
+        self._sample_values = {name: [record.get(key) for record in records] for name, key in self._keys.items()}
         self._types: dict[str, pa.DataType] = {}
-        self.first_lines, self.chunks = b"".join(lines), whole_lines(stream)
-        self._seen = _keys_in(self.first_lines)
+        self.first_lines = b"".join(lines)
+        self.chunks = whole_lines(stream)
+        self._known_keys = _keys_in(self.first_lines)
 
     def kind(self, name: str) -> Kind:
-        return kind_of([_spelled(value) for value in self._values[name]])
+        return kind_of([_as_text(value) for value in self._sample_values[name]])
 
     def parse(self, chunk: bytes, kinds: dict[str, Kind]) -> Parsed:
         every_line = split_lines(_without_lone_surrogates(chunk))
         wanted = ~matches(every_line, r"^\s*(?:#|//|$)")
-        lines, numbers = selected(every_line, wanted), np.flatnonzero(wanted)
-        self._notice_new_keys(lines, numbers, kinds)
-        arrays = self._typed(lines, list(kinds)) or self._spelled_out(lines, numbers, list(kinds))
+        lines = selected(every_line, wanted)
+        line_indices = np.flatnonzero(wanted)
+        self._notice_new_keys(lines, line_indices, kinds)
+        arrays = self._parse_with_arrow(lines, list(kinds)) or self._parse_line_by_line(
+            lines, line_indices, list(kinds)
+        )
         columns: dict[str, Column] = {
             name: from_arrow(array, name, kinds[name] == "text") for name, array in zip(kinds, arrays, strict=True)
         }
-        return Parsed(columns, len(every_line), numbers, len(every_line) - len(lines))
+        return Parsed(columns, line_count=len(every_line), lines=line_indices, skipped=len(every_line) - len(lines))
 
-    def _notice_new_keys(self, lines: pa.Array, numbers: Any, kinds: dict[str, Kind]) -> None:
-        """A new column cannot be read, and is warned of. A new part of a state would make states merge."""
+    def _notice_new_keys(self, lines: pa.Array, line_indices: Array, kinds: dict[str, Kind]) -> None:
+        """Warn of a column that the first lines lack, and refuse a new part of a state, since states would merge."""
         data = as_bytes(lines)
-        if len(self._seen) < 50 and data.count(b'":') == sum(data.count(b'"%b":' % key) for key in self._seen):
-            return
-        new = _keys_in(data) - self._seen
-        for key in sorted(new)[:20]:
-            at = data.count(b"\n", 0, data.index(b'"%b"' % key))
-            record, name = record_of(lines[at].as_py()) or {}, decoded(key)
+        if len(self._known_keys) < _FEW_KEYS:
+            uses_of_known_keys = sum(data.count(b'"%b":' % key) for key in self._known_keys)
+            if uses_of_known_keys == data.count(b'":'):
+                return
+        new_keys = _keys_in(data) - self._known_keys
+        for key in sorted(new_keys)[:_MAX_NEW_KEYS]:
+            index = data.count(b"\n", 0, data.index(b'"%b"' % key))
+            record = record_of(lines[index].as_py()) or {}
+            name = decoded(key)
             late = f"The key {quoted(name)} is not among those of the first {SAMPLE_ROWS} {self.unit}s"
-            if any(isinstance(part := record.get(self._keys[each]), dict) and name in part for each in kinds):
-                raise RowError(numbers[at], f"{late}, so the state has a new part. Write every part from the start.")
+            values_in_use = [record.get(self._keys[column]) for column in kinds]
+            if any(isinstance(value, dict) and name in value for value in values_in_use):
+                raise RowError(
+                    line_indices[index], f"{late}, so the state has a new part. Write every part from the start."
+                )
             if name in record and not self.warnings:
                 advice = "so it is not read. If it matters, write it from the start, as null if need be."
                 self.warnings.append(ResultWarning("missing-values", f"{late}, {advice}"))
-        self._seen = self._seen | new
+        self._known_keys = self._known_keys | new_keys
 
-    def _typed(self, lines: pa.Array, names: list[str]) -> list[pa.Array] | None:
-        """The columns in the sample's types, or with floats for integers; None if the chunk fits neither."""
+    def _parse_with_arrow(self, lines: pa.Array, names: list[str]) -> list[pa.Array] | None:
+        """Return the columns in the sample's types, or with floats for integers, or None if neither fits the lines."""
         data = as_bytes(lines)
         for name in names:
             if name not in self._types:
-                self._types[name] = _type_of(self._values[name])
+                self._types[name] = _type_of(self._sample_values[name])
         types = [self._types[name] for name in names]
-        for attempt in (types, [pa.float64() if kind == pa.int64() else kind for kind in types]):
+        with_floats = [pa.float64() if kind == pa.int64() else kind for kind in types]
+        for attempt in (types, with_floats):
             schema = pa.schema(zip([self._keys[name] for name in names], attempt, strict=True))
             try:
                 table = pyarrow.json.read_json(
@@ -92,30 +111,34 @@ class JsonLinesReader(TextReader):
             return [whole(column) for column in table.columns] if table.num_rows == len(lines) else None
         return None
 
-    def _spelled_out(self, lines: pa.Array, numbers: Any, names: list[str]) -> list[pa.Array]:
-        """Line by line, for a chunk that Arrow refuses: the only way to name the line, or to take mixed types."""
+    def _parse_line_by_line(self, lines: pa.Array, line_indices: Array, names: list[str]) -> list[pa.Array]:
+        """Return the columns as text, for lines that Arrow refuses. This takes mixed types, and names a bad line."""
         records = [record_of(line) for line in lines.to_pylist()]
         if None in records:
-            at = records.index(None)
-            text = decoded(lines[at].as_py()).strip()
+            index = records.index(None)
+            text = decoded(lines[index].as_py()).strip()
             error = ShortLineError if text.startswith("{") else RowError
-            raise error(numbers[at], f"{quoted(text)} is not one JSON object. Mend or remove the line.")
+            raise error(line_indices[index], f"{quoted(text)} is not one JSON object. Mend or remove the line.")
         return [
-            from_texts([_spelled((record or {}).get(self._keys[name]), self._types[name]) for record in records])
+            from_texts([_as_text((record or {}).get(self._keys[name]), self._types[name]) for record in records])
             for name in names
         ]
 
 
 def _keys_in(text: bytes) -> set[bytes]:
+    """Return the keys of all objects in the text, at any depth."""
     return {key for key, colon in set(_KEY.findall(text)) if colon}
 
 
 def _without_lone_surrogates(text: bytes) -> bytes:
-    """JSON can spell half a character, which no encoding can hold. It is kept as the text of its escape."""
-    return _ESCAPES.sub(lambda found: b"\\" + found[0] if found[1] else found[0], text) if b"\\u" in text else text
+    """Keep the escape of half a character as plain text. JSON can spell one, but no encoding can hold it."""
+    if b"\\u" not in text:
+        return text
+    return _ESCAPES.sub(lambda escape: b"\\" + escape[0] if escape[1] else escape[0], text)
 
 
 def record_of(line: bytes) -> dict[str, Any] | None:
+    """Return the JSON object on a line, or None if the line holds anything else."""
     try:
         record = json.loads(decoded(line))
     except (ValueError, RecursionError):
@@ -123,21 +146,19 @@ def record_of(line: bytes) -> dict[str, Any] | None:
     return record if isinstance(record, dict) else None
 
 
-def _spelled(value: Any, kind: pa.DataType | None = None) -> str:
-    """The parts of an object come in the order of `kind`'s fields, whatever their order on this line."""
+def _as_text(value: Any, kind: pa.DataType | None = None) -> str:
+    """Write a JSON value as a state. An object's parts come in the order of `kind`'s fields, on every line."""
     if isinstance(value, dict) and kind is not None and pa.types.is_struct(kind):
-        return "(" + ", ".join(_spelled(value.get(field.name), field.type) for field in kind) + ")"
+        return "(" + ", ".join(_as_text(value.get(field.name), field.type) for field in kind) + ")"
     if isinstance(value, list | dict):
-        inner = kind.value_type if kind is not None and pa.types.is_list(kind) else None
-        return (
-            "("
-            + ", ".join(_spelled(part, inner) for part in (value.values() if isinstance(value, dict) else value))
-            + ")"
-        )
+        item_type = kind.value_type if kind is not None and pa.types.is_list(kind) else None
+        items = value.values() if isinstance(value, dict) else value
+        return "(" + ", ".join(_as_text(item, item_type) for item in items) + ")"
     return "" if value is None else str(value)
 
 
 def _type_of(values: list[Any]) -> pa.DataType:
+    """Return the Arrow type that holds all these JSON values. Values of mixed types are taken as text."""
     kinds = {type(value) for value in values if value is not None}
     if kinds == {list}:
         return pa.list_(_type_of([item for value in values if value for item in value]))
@@ -146,4 +167,6 @@ def _type_of(values: list[Any]) -> pa.DataType:
         return pa.struct({key: _type_of([value.get(key) for value in values if value]) for key in keys})
     if kinds == {bool}:
         return pa.bool_()
-    return pa.int64() if kinds == {int} else pa.float64() if kinds <= {int, float} else pa.string()
+    if kinds == {int}:
+        return pa.int64()
+    return pa.float64() if kinds <= {int, float} else pa.string()

@@ -1,4 +1,12 @@
-"""BehaviorSpace's spreadsheet, which has the runs side by side. It is read as the table of the same experiment."""
+"""Reads the spreadsheet output of NetLogo's BehaviorSpace as if it were the table output of the same experiment.
+
+A spreadsheet has the runs side by side, each with one column per reporter. The first column holds the labels:
+
+    [run number]    1       1   2       2
+    size            10          20
+    [all run data]  [step]  n   [step]  n
+                    0       5   0       7
+"""
 
 from __future__ import annotations
 
@@ -10,7 +18,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from regencli.columns.arrow import from_numpy, from_texts, matches, whole
+from regencli.columns.arrow import Array, from_numpy, from_texts, matches, whole
 from regencli.errors import InputError
 from regencli.formats.arrays import from_arrow, from_spelled
 from regencli.formats.cells import kind_of
@@ -21,67 +29,106 @@ from regencli.formats.reader import Kind, Opening, Reader
 from regencli.formats.streams import decoded, peek
 from regencli.formats.text import Parsed, TextReader
 
+#: The line that names the reporters, below which the data start.
 _DATA = re.compile(rb'[\r\n]"?\[(?:all run data|final value|initial & final values)\][^\r\n]*+(?:\r\n?+|\n)(?=.)')
+#: A line holds a row of every run, so few lines, and few runs of each, are enough to judge what a column holds.
+_SAMPLE_LINES = 100
+_SAMPLE_RUNS = 20
 
 
 class SpreadsheetReader(TextReader):
+    """Stacks the runs below one another. Its columns are the run number, the settings and then the reporters."""
+
     def __init__(self, opening: Opening) -> None:
         start, _, stream = peek(opening.stream, lambda start: bool(_DATA.search(start)))
-        if (found := _DATA.search(start)) is None:
+        reporter_line = _DATA.search(start)
+        if reporter_line is None:
             raise InputError("this BehaviorSpace spreadsheet has no run data. Let the experiment finish.", "empty")
-        lines = start[: found.end()].splitlines()
-        self._separator = chr(lines[-1].partition(b"]")[2].lstrip(b'"').ljust(1, b",")[0] & 127)
-        top = [row for line in lines for row in self._cells(line) if any(row)] or [[""]]
-        numbers, *settings = itertools.dropwhile(lambda row: row[0] != "[run number]", top)
-        runs, self._columns = list(dict.fromkeys(filter(None, numbers[1:]))), len(top[-1])
-        self._width = max(numbers[1:].count(runs[0]), 1)
-        self._firsts = range(1, min(len(runs) * self._width, self._columns - self._width) + 1, self._width)
-        settings = list(itertools.takewhile(lambda row: not row[0].startswith("["), settings))
-        self._constants = [runs, *([row[at] if at < len(row) else "" for at in self._firsts] for row in settings)]
-        names = ["[run number]", *(row[0] for row in settings), *top[-1][1 : self._width + 1]]
+        top_lines = start[: reporter_line.end()].splitlines()
+        self._separator = _separator_of(top_lines[-1])
+        top_rows = [row for line in top_lines for row in self._cells(line) if any(row)] or [[""]]
+        reporter_row = top_rows[-1]
+        run_row, *later_rows = itertools.dropwhile(lambda row: row[0] != "[run number]", top_rows)
+        setting_rows = list(itertools.takewhile(lambda row: not row[0].startswith("["), later_rows))
+
+        runs = list(dict.fromkeys(filter(None, run_row[1:])))
+        self._cells_per_line = len(reporter_row)
+        self._cells_per_run = max(run_row[1:].count(runs[0]), 1)
+        last_start = min(len(runs) * self._cells_per_run, self._cells_per_line - self._cells_per_run)
+        #: The position on a line of each run's first cell.
+        self._run_starts = range(1, last_start + 1, self._cells_per_run)
+        #: For the run number and then for each setting, its value in every run.
+        self._constants = [runs]
+        for row in setting_rows:
+            self._constants.append([row[position] if position < len(row) else "" for position in self._run_starts])
+
+        names = ["[run number]", *(row[0] for row in setting_rows), *reporter_row[1 : self._cells_per_run + 1]]
         super().__init__("NetLogo spreadsheet", Header(names))
         self.metadata = netlogo_metadata(self.header.names[1 : len(self._constants)])
-        self.first_line, rest = len(lines) + 1, start[found.end() :]
-        self.first_lines = b"".join(rest.splitlines(keepends=True)[: max(len(rest.splitlines()) - 1, 1)][:100])
-        self.chunks = whole_lines(itertools.chain([rest], itertools.islice(stream, 1, None)))
+
+        data = start[reporter_line.end() :]
+        data_lines = data.splitlines(keepends=True)
+        complete_lines = data_lines[:-1] or data_lines  # the last may go on in the next chunk
+        self.first_line = len(top_lines) + 1
+        self.first_lines = b"".join(complete_lines[:_SAMPLE_LINES])
+        self.chunks = whole_lines(itertools.chain([data], itertools.islice(stream, 1, None)))
 
     def _cells(self, text: bytes) -> list[list[str]]:
         return list(csv.reader((decoded(line) for line in text.splitlines()), delimiter=self._separator))
 
     def kind(self, name: str) -> Kind:
-        if (at := self.header.names.index(name)) < len(self._constants):
-            return kind_of(self._constants[at])
+        position = self.header.names.index(name)
+        if position < len(self._constants):
+            return kind_of(self._constants[position])
+        reporter = position - len(self._constants)
         rows = self._cells(self.first_lines)
-        return kind_of([cell for row in rows for cell in row[1 + at - len(self._constants) :: self._width][:20]])
+        return kind_of([cell for row in rows for cell in row[1 + reporter :: self._cells_per_run][:_SAMPLE_RUNS]])
 
     def parse(self, chunk: bytes, kinds: dict[str, Kind]) -> Parsed:
         every_line = split_lines(chunk)
         wanted = ~matches(every_line, r"^\s*$")
-        numbers, names = np.flatnonzero(wanted), [str(at) for at in range(self._columns)]
-        data = decoded(as_bytes(selected(every_line, wanted))).encode() or b"\n"
+        line_indices = np.flatnonzero(wanted)
+        table = self._read_table(selected(every_line, wanted), line_indices)
+
+        def stacked(reporter: int) -> pa.Array:
+            """Return one reporter's cells, run after run."""
+            return pa.concat_arrays([whole(table[start + reporter]) for start in self._run_starts])
+
+        filled = np.flatnonzero(matches(stacked(0), "."))  # a run that has ended leaves its cells empty
+        runs, rows = np.divmod(filled, max(len(table), 1))
+        columns = {}
+        for name, kind in kinds.items():
+            position = self.header.names.index(name)
+            if position < len(self._constants):
+                texts = from_texts(self._constants[position]).take(from_numpy(runs))
+            else:
+                texts = stacked(position - len(self._constants)).take(from_numpy(filled))
+            columns[name] = from_spelled(texts, name) if kind == "number" else from_arrow(texts, name)
+        skipped = len(every_line) - len(table)
+        return Parsed(columns, line_count=len(every_line), lines=line_indices[rows], skipped=skipped)
+
+    def _read_table(self, lines: pa.Array, line_indices: Array) -> pa.Table:
+        """Return all the cells of these lines as text, with the runs still side by side."""
+        names = [str(position) for position in range(self._cells_per_line)]
+        data = decoded(as_bytes(lines)).encode() or b"\n"
         try:
-            table = pyarrow.csv.read_csv(
+            return pyarrow.csv.read_csv(
                 pa.BufferReader(data),
                 pyarrow.csv.ReadOptions(use_threads=False, block_size=len(data) + 1, column_names=names),
                 pyarrow.csv.ParseOptions(delimiter=self._separator),
                 pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
             )
         except pa.ArrowInvalid as error:
-            at = int(row[1]) - 1 if (row := re.search(r"Row #(\d+)", str(error))) else 0
-            raise ShortLineError(numbers[at], f"it lacks the {self._columns} cells of a row. Mend it.") from None
+            row_number = re.search(r"Row #(\d+)", str(error))  # Arrow gives the row only in its message
+            row = int(row_number[1]) - 1 if row_number else 0
+            problem = f"it lacks the {self._cells_per_line} cells of a row. Mend it."
+            raise ShortLineError(line_indices[row], problem) from None
 
-        def unpivoted(at: int) -> pa.Array:
-            return pa.concat_arrays([whole(table[first + at]) for first in self._firsts])
 
-        kept = np.flatnonzero(matches(unpivoted(0), "."))  # a run that has ended leaves its cells empty
-        columns = {}
-        for name, kind in kinds.items():
-            if (at := self.header.names.index(name)) < len(self._constants):
-                texts = from_texts(self._constants[at]).take(from_numpy(kept // max(len(table), 1)))
-            else:
-                texts = unpivoted(at - len(self._constants)).take(from_numpy(kept))
-            columns[name] = from_spelled(texts, name) if kind == "number" else from_arrow(texts, name)
-        return Parsed(columns, len(every_line), numbers[kept % max(len(table), 1)], len(every_line) - len(table))
+def _separator_of(reporter_line: bytes) -> str:
+    """Return the character after the line's label. A spreadsheet program may have saved another than the comma."""
+    after_label = reporter_line.partition(b"]")[2].lstrip(b'"') or b","
+    return chr(after_label[0] & 0x7F)  # Arrow takes only ASCII
 
 
 def open_reader(opening: Opening) -> Reader:

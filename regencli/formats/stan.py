@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 
 from regencli.formats.delimited.reader import DelimitedReader
@@ -12,22 +13,42 @@ from regencli.formats.streams import decoded
 
 
 def open_reader(opening: Opening) -> Reader:
+    """Open one chain. Columns that end in two underscores are the sampler's own, and no values of the model."""
     reader = DelimitedReader(opening.start, opening.stream, opening.options, ("lp__",))
-    pairs = (re.match(r"#\s*+(\w++)\s*+=\s*+(\S*)", decoded(line)) for line in reversed(reader.dialect.preamble))
-    settings = {pair[1]: pair[2] for pair in pairs if pair}  # of two settings named `file`, the first is the data's
-
-    def count(name: str) -> int:
-        return int(value) if re.fullmatch(r"[0-9]{1,12}", value := settings.get(name, "")) else 0
-
-    saved = settings.get("save_warmup", "").lower() in ("1", "true") and settings.get("algorithm") != "fixed_param"
-    rows = math.ceil((count("num_warmup") or count("warmup")) / max(count("thin"), 1)) * saved
-    rows = 1 if settings.get("method") == "variational" else rows  # the mean of the approximation, and no draw
+    settings = _settings(reader.dialect.preamble)
+    warmup_rows = _warmup_rows(settings)
     variables = tuple(name for name in reader.header.names if not name.endswith("__"))
     reader.description = "Stan CSV"
     reader.metadata = replace(
         reader.metadata,
         variables=variables,
-        defaults={"warmup": str(rows)} if rows else {},
+        defaults={"warmup": str(warmup_rows)} if warmup_rows else {},
         model=repr((settings.get("model"), settings.get("file"), settings.get("method"), variables)),
     )
     return reader
+
+
+def _settings(comments: Iterable[bytes]) -> dict[str, str]:
+    """Return the settings in comments of the form `# name = value`."""
+    settings: dict[str, str] = {}
+    for line in comments:
+        setting = re.match(r"#\s*+(\w++)\s*+=\s*+(\S*)", decoded(line))
+        if setting:
+            settings.setdefault(setting[1], setting[2])  # of two settings named `file`, the first is the data's
+    return settings
+
+
+def _warmup_rows(settings: dict[str, str]) -> int:
+    """Return how many rows at the top are not draws. A saved warm-up has ceil(num_warmup / thin) rows."""
+
+    def count(name: str) -> int:
+        value = settings.get(name, "")
+        return int(value) if re.fullmatch(r"[0-9]{1,12}", value) else 0
+
+    if settings.get("method") == "variational":
+        return 1  # the first row is the mean of the approximation
+    is_saved = settings.get("save_warmup", "").lower() in ("1", "true")
+    if not is_saved or settings.get("algorithm") == "fixed_param":
+        return 0
+    iterations = count("num_warmup") or count("warmup")
+    return math.ceil(iterations / max(count("thin"), 1))

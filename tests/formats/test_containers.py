@@ -1,4 +1,4 @@
-"""Compression, typed formats, clocks, and the kinds of state."""
+"""Tests that the hand-worked trace gives the same answer in any compression, typed format, clock or kind of state."""
 
 import bz2
 import datetime
@@ -47,12 +47,14 @@ VECTORS = (
 
 
 def parquet(trace):
+    """Return the bytes of a table saved as Parquet."""
     sink = pa.BufferOutputStream()
     pq.write_table(trace, sink)
     return sink.getvalue().to_pybytes()
 
 
 def arrow(opener):
+    """Return the bytes of the hand-worked trace as an Arrow file or stream, in batches of five rows."""
     sink = pa.BufferOutputStream()
     with opener(sink, worked().schema) as writer:
         writer.write_table(worked(), 5)
@@ -79,9 +81,8 @@ def test_compressed_files_whole_joined_and_cut(tmp_path, name):
     ids=["csv", "parquet", "arrow file", "arrow stream", "gzipped parquet", "zstd"],
 )
 def test_any_format_can_be_piped(content):
-    assert cli_json("analyze", "--return-state", 0, stdin=content)["results"][0]["measures"][0][
-        "tavc"
-    ] == pytest.approx(0.6)
+    report = cli_json("analyze", "--return-state", 0, stdin=content)
+    assert report["results"][0]["measures"][0]["tavc"] == pytest.approx(0.6)
 
 
 def test_a_parquet_column_whose_name_has_a_dot(tmp_path):

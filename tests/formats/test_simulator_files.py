@@ -1,4 +1,4 @@
-"""Simulators' own layouts, and what they say of themselves. Most hold the hand-worked trace."""
+"""Tests of the files that simulators write, and of what those declare. Most hold the hand-worked trace."""
 
 import gzip
 import json
@@ -37,14 +37,18 @@ LAMMPS = f"LAMMPS (2 Aug 2023)\nunits real\n{MEMORY}Step Press\n0 5\n1 7\n2 5\n3
 VEC = "# results\nversion 3\nrun A\nitervar load 0.5\nattr repetition 0\n\n"
 
 
-def vec(attributes="", first=0):
-    declared = f'vector {first} Net.q "len \\"x\\":vector" ETV\n{attributes}vector {first + 1} Net.q wait:vector TV\n'
-    records = text(lambda t, s: f"{first}\t1\t{t}\t{s}\n{first + 1}\t{t}\t{2 * s}", None)
+def vec(attributes="", first_id=0):
+    """Return two OMNeT++ vectors: the hand-worked trace with these attributes, and observations of twice its state."""
+    declared = (
+        f'vector {first_id} Net.q "len \\"x\\":vector" ETV\n{attributes}vector {first_id + 1} Net.q wait:vector TV\n'
+    )
+    records = text(lambda t, s: f"{first_id}\t1\t{t}\t{s}\n{first_id + 1}\t{t}\t{2 * s}", None)
     return f"{declared}attr interpolationmode none\nattr unit s\n{records}"
 
 
 def export(times=TIMES, states=STATES):
-    cells = ",".join(" ".join(map(str, each)) for each in (times, states))
+    """Return one vector as `opp_scavetool export` writes it, below a row that has a line break in a cell."""
+    cells = ",".join(" ".join(map(str, numbers)) for numbers in (times, states))
     rows = [
         'A,config,,,note,"two, ""lines""\n",,',
         f"A,vector,Net.q,len:vector,,,{cells}",
@@ -54,10 +58,11 @@ def export(times=TIMES, states=STATES):
 
 
 RECORDS = [{"time": t, "state": s, "note": 'a "],[" \\'} for t, s in ROWS]
+#: For outcome layout: the file's content, the options that it needs, and the unit that it declares.
 LAYOUTS = {
     "xvg": (XVG, {"state": "Temp"}, "K"),
     "LAMMPS": (
-        LAMMPS + "  Step  Temp \n" + text(lambda t, s: WARNING * (t == 5) + f" {t}  {s} ", None) + LOOP,
+        LAMMPS + "  Step  Temp \n" + text(lambda t, s: (WARNING if t == 5 else "") + f" {t}  {s} ", None) + LOOP,
         {},
         "K",
     ),
@@ -80,8 +85,8 @@ LAYOUTS = {
     "JSON, nested": (json.dumps({"params": {"load": 1}, "seeds": [1], "trace": RECORDS}), {}, None),
     "JSON columns": (json.dumps({"params": {"seed": 3}, "time": TIMES, "state": STATES}, indent=1), {}, None),
     **{
-        f"JSON {way}": (worked().to_pandas().to_json(orient=way), {}, None)
-        for way in ("columns", "index", "split", "table")
+        f"JSON {orient}": (worked().to_pandas().to_json(orient=orient), {}, None)
+        for orient in ("columns", "index", "split", "table")
     },
 }
 
@@ -100,7 +105,7 @@ def test_layouts_however_they_are_saved(tmp_path, name):
 
 def test_grace_legends_name_the_measures_on_a_pipe():
     found = cli_json("analyze", stdin=XVG.encode())["results"][0]
-    assert [(own["name"], own["unit"]) for own in found["measures"]] == [("Temp", "K"), ("Pres", "bar")]
+    assert [(entry["name"], entry["unit"]) for entry in found["measures"]] == [("Temp", "K"), ("Pres", "bar")]
 
 
 def test_errors_name_their_lines(tmp_path):
@@ -119,6 +124,7 @@ def test_sections(tmp_path):
 
 
 def stan(seed, saved_warmup="true"):
+    """Return a Stan chain with five rows of warm-up at 100, and 200 draws in which `t` averages 1.5."""
     top = (
         "# stan_version_major = 2\n# model = m\n# method = sample (Default)\n#   num_warmup = 9\n#   save_warmup = "
         f"{saved_warmup}\n"
@@ -128,15 +134,15 @@ def stan(seed, saved_warmup="true"):
     return top + "#   thin = 2\nlp__,energy__,t,state\n" + "\n".join(rows) + "\n"
 
 
-def averages(found):
-    return {own.label: own.estimators["time_average"].estimate for own in found.measures}
+def time_averages(found):
+    return {entry.label: entry.estimators["time_average"].estimate for entry in found.measures}
 
 
 def test_stan_chains(tmp_path):
     paths = [saved(tmp_path, stan(seed), f"chains/{seed}.csv") for seed in range(3)]
-    assert averages(result(paths[0])) == pytest.approx({"t": 1.5, "state": 3})
+    assert time_averages(result(paths[0])) == pytest.approx({"t": 1.5, "state": 3})
     for found in (result(paths[0], warmup=0), result(saved(tmp_path, stan(0, "0")))):
-        assert averages(found)["t"] == pytest.approx(800 / 205)
+        assert time_averages(found)["t"] == pytest.approx(800 / 205)
     assert [found.runs for found in regencli.analyze(tmp_path / "chains").results] == [3]
     saved(tmp_path, stan(0).replace("model = m", "model = other"), "chains/other.csv")
     assert len(regencli.analyze(tmp_path / "chains").results) == 4
@@ -148,32 +154,32 @@ def test_stan_chains(tmp_path):
 def test_interpolation_modes(tmp_path, mode, hold, total):
     path = saved(tmp_path, VEC + vec(f"attr interpolationmode {mode}\n"))
     for found in (result(path, vector=0), result(worked(), hold=hold)):
-        assert averages(found)["state"] == pytest.approx(total / 14)
+        assert time_averages(found)["state"] == pytest.approx(total / 14)
     assert_worked(result(path, vector=0, hold="after"))
 
 
 def test_linear_values_cross_a_threshold_between_rows():
     trace = table(time=np.arange(0, 402, 2), x=[0, 4] * 100 + [0])
     options = {"hold": "linear", "regen": "x == 0", "reward": ["high=x > 1.6", "square=x**2", "x"]}
-    assert averages(result(trace, **options)) == pytest.approx({"high": 0.6, "square": 16 / 3, "x": 2}, rel=1e-3)
-    assert averages(result(trace, warmup=1, **options))["x"] == pytest.approx(799 / 399)
+    assert time_averages(result(trace, **options)) == pytest.approx({"high": 0.6, "square": 16 / 3, "x": 2}, rel=1e-3)
+    assert time_averages(result(trace, warmup=1, **options))["x"] == pytest.approx(799 / 399)
     assert "--hold after" in refusal(regencli.UsageError, trace, quantile=0.5, **options)
 
 
 def test_an_enumeration_has_labels_and_keeps_its_numbers(tmp_path):
     path = saved(tmp_path, VEC + vec('attr enum "IDLE=0, BUSY=1, FULL=2"\n'))
     expected = {"state@IDLE": 4 / 14, "state@BUSY": 4 / 14, "state@FULL": 6 / 14}
-    assert averages(result(path, vector=0)) == pytest.approx(expected)
+    assert time_averages(result(path, vector=0)) == pytest.approx(expected)
     assert_worked(result(path, vector=0, return_state="IDLE", reward="(state == 1) + 2 * (state == 'FULL')"))
 
 
 def test_runs_and_settings_in_one_vector_file(tmp_path):
     second, third = (f"run {run}\nitervar load {load}\n" for run, load in (("B", 0.5), ("C", 0.9)))
-    path = saved(tmp_path, VEC + vec() + second + vec(first=2) + third + vec())
+    path = saved(tmp_path, VEC + vec() + second + vec(first_id=2) + third + vec())
     for rows in (2, 1000):
         with small_blocks(rows):
             found = regencli.analyze(path, vector="len").results
-        assert [(each.parameters, each.runs, each.rows) for each in found] == [
+        assert [(outcome.parameters, outcome.runs, outcome.rows) for outcome in found] == [
             ({"load": 0.5}, 2, 24),
             ({"load": 0.9}, 1, 12),
         ]
@@ -181,8 +187,8 @@ def test_runs_and_settings_in_one_vector_file(tmp_path):
 
 def test_each_vector_is_measured():
     found = cli_json("analyze", "--all", stdin=(VEC + vec()).encode())["results"]
-    measures = [own for each in found for own in each["measures"]]
-    assert [(own["name"], own["weighting"], own["unit"]) for own in measures] == [
+    measures = [entry for outcome in found for entry in outcome["measures"]]
+    assert [(entry["name"], entry["weighting"], entry["unit"]) for entry in measures] == [
         ('len "x"', "time", None),
         ("wait", "row", "s"),
     ]
@@ -198,7 +204,7 @@ def test_a_netlogo_spreadsheet(tmp_path):
     top += '"[final]","1","1","1","1"\n\n"[all run data]","[step]","n","[step]","n"\n'
     rows = "".join(f',"{k}","{k % 2}",' + (f'"{k}","{k % 4}"\n' if k < 200 else ",\n") for k in range(300))
     found = regencli.analyze(saved(tmp_path, top + rows)).results
-    assert [(each.parameters, each.rows, averages(each)) for each in found] == [
+    assert [(outcome.parameters, outcome.rows, time_averages(outcome)) for outcome in found] == [
         ({"size": 10}, 300, {"n": 0.5}),
         ({"size": 20}, 200, {"n": 1.5}),
     ]
@@ -207,7 +213,7 @@ def test_a_netlogo_spreadsheet(tmp_path):
 def test_beast_counts_iterations_in_state(tmp_path):
     rows = "".join(f"{1000 * k}\t{-(k % 3)}\t{k % 2}\n" for k in range(120))
     found = result(saved(tmp_path, f"# BEAST v1.10\nstate\tposterior\trate\n{rows}"))
-    assert averages(found) == pytest.approx({"posterior": -1, "rate": 0.5})
+    assert time_averages(found) == pytest.approx({"posterior": -1, "rate": 0.5})
 
 
 def test_jaamsim_summary_rows_are_no_replications(tmp_path):
@@ -215,24 +221,25 @@ def test_jaamsim_summary_rows_are_no_replications(tmp_path):
     found = regencli.analyze(
         saved(tmp_path, "Scenario\tReplication\t[Q].Mean\t\n" + "\n".join(blocks), "a.dat")
     ).results
-    assert [(each.group, each.runs, averages(each)) for each in found] == [
+    assert [(outcome.group, outcome.runs, time_averages(outcome)) for outcome in found] == [
         ("1", 3, {"[Q].Mean": 2}),
         ("2", 3, {"[Q].Mean": 4}),
     ]
 
 
 def test_a_workbook(tmp_path, monkeypatch):
-    book = openpyxl.Workbook()
-    book.active.append(["About", "nothing"])
-    sheet = book.create_sheet("Trace")
+    workbook = openpyxl.Workbook()
+    workbook.active.append(["About", "nothing"])
+    sheet = workbook.create_sheet("Trace")
     for row in (["A queue, run 1"], [], ["Time", "State", "Note"], *ROWS):
         sheet.append(row)
-    book.save(path := tmp_path / "a.xlsx")
+    path = tmp_path / "a.xlsx"
+    workbook.save(path)
     for section in (None, 2, "trace"):
         assert_worked(result(path, section=section))
     assert "damaged" in refusal(regencli.InputError, saved(tmp_path, path.read_bytes()[:-30]))
     sheet["B7"] = "many"
-    book.save(path)
+    workbook.save(path)
     assert "row 7" in refusal(regencli.InputError, path)
     monkeypatch.setattr("regencli.formats.excel.MAX_UNPACKED_BYTES", 1000)
     assert "unpacks to over" in refusal(regencli.InputError, path)
@@ -261,7 +268,14 @@ def test_a_pandas_index_survives_saving(tmp_path, index):
             assert (result(trace).weighting, measure(trace).tavc) == ("time", pytest.approx(measure(frame).tavc))
 
 
-MAPS = [[("b", 7), ("a", s)][:: 1 if t % 2 else -1] if s else [("b", 7)] for t, s in ROWS]
+def as_map(time, state):
+    """Return the state as a map whose keys change their order, and which leaves out a part that is 0."""
+    if state == 0:
+        return [("b", 7)]
+    return [("b", 7), ("a", state)] if time % 2 else [("a", state), ("b", 7)]
+
+
+MAPS = [as_map(time, state) for time, state in ROWS]
 
 
 @pytest.mark.parametrize(
@@ -321,22 +335,23 @@ def test_a_table_of_cycles_gives_what_its_trace_gives(tmp_path, runs, name):
 
 def test_a_json_index_that_is_a_clock_is_pointed_out(tmp_path):
     frame = models.mm1(np.random.default_rng(0), 500).to_pandas().set_index("time")
-    for way in ("split", "columns"):
-        assert "unused-clock" in codes(result(saved(tmp_path, frame.to_json(orient=way))))
+    for orient in ("split", "columns"):
+        assert "unused-clock" in codes(result(saved(tmp_path, frame.to_json(orient=orient))))
 
 
 def test_each_vector_is_pooled_over_files(tmp_path):
     for name in "ab":
         saved(tmp_path, VEC + vec(), f"{name}.vec")
     found = regencli.analyze(tmp_path, all=True, pool=True).results
-    assert [(each.measures[0].name, each.runs) for each in found] == [('len "x"', 2), ("wait", 2)]
+    assert [(outcome.measures[0].name, outcome.runs) for outcome in found] == [('len "x"', 2), ("wait", 2)]
 
 
 def test_grace_sets_are_not_joined(tmp_path):
     top = '@ title "x"\n@ s0 legend "A"\n@ s1 legend "B"\n'
     path = saved(tmp_path, top + text("{} 1{}", None) + "&\n" + text("{} {}", None) + "&\n")
     assert "--section" in refusal(regencli.InputError, path)
-    assert_worked(found := result(path, section=2))
+    found = result(path, section=2)
+    assert_worked(found)
     assert found.measures[0].name == "B"
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import mmap
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
@@ -13,64 +14,101 @@ import pyarrow.compute as pc
 from regencli.columns.arrow import from_texts
 from regencli.errors import InputError
 from regencli.formats import reader
-from regencli.formats.omnet.vectors import Piece, Run, Vector, choice_error, matching, readers
+from regencli.formats.omnet.vectors import Records, Run, Vector, choice_error, matching, open_vectors
 from regencli.formats.reader import Opening, Reader
 from regencli.formats.streams import decoded
 
-_CELL = re.compile(rb'(?:"((?:[^"]++|"")*+)"|([^,\n]*+))(?:(,)|\n|\Z)')
+#: One cell, in quotes or bare, and what ends it. The `csv` module would copy cells that hold millions of numbers.
+_CELL = re.compile(rb'(?:"(?P<quoted>(?:[^"]++|"")*+)"|(?P<bare>[^,\n]*+))(?:(?P<comma>,)|\n|\Z)')
+#: A cell of this many bytes is a list of numbers, so it is not searched for line ends.
+_LONG_CELL_BYTES = 9999
 
 
-def _rows(text: mmap.mmap) -> Iterator[tuple[int, list[slice]]]:
-    """Each row's line, and where its cells lie. They may be too long to copy."""
-    at, line, cells = 0, 1, list[slice]()
-    while at < len(text) + bool(cells) and (cell := _CELL.match(text, at)):
-        cells.append(slice(*cell.span(2 if cell.start(1) < 0 else 1)))
-        at = cell.end()
-        if cell.start(3) < 0:
-            yield line, cells
-            line, cells = line + 1 + sum(text[own].count(b"\n") for own in cells if own.stop - own.start < 9999), []
+@dataclass(frozen=True)
+class _VectorRow:
+    """The row of one vector in one run, with where in the file its times and its values lie."""
+
+    vector: Vector
+    line: int
+    times: slice
+    values: slice
 
 
 def open_reader(opening: Opening) -> Reader:
-    text, runs = opening.mapped_text(), dict[str, Run]()
-    rows = (row for row in _rows(text) if len(row[1]) > 1)
-    names = [decoded(text[cell]).strip() for cell in next(rows)[1]]
-    vectors: list[tuple[Vector, int, slice, slice]] = []
-    attributes: dict[tuple[str, ...], dict[str, str]] = {}
+    text = opening.mapped_text()
+    rows = _vector_rows(text)
+
+    def read(vector: Vector, _: Reader) -> Iterator[Records]:
+        for row in rows:
+            if row.vector.title == vector.title:
+                yield from _records(text, row)
+
+    vectors = [row.vector for row in rows]
+    selected = matching(vectors, opening.options.vector)
+    every_series = opening.expected.every_series
+    if not selected or (len(selected) > 1 and not every_series):
+        raise choice_error(vectors, opening.options.vector)
+    return open_vectors(selected, read, every_series=every_series)
+
+
+def _csv_rows(text: mmap.mmap) -> Iterator[tuple[int, list[slice]]]:
+    """Yield each row's line number, and where in the text its cells lie."""
+    offset = 0
+    line = 1
+    cells: list[slice] = []
+    while offset < len(text) or cells:  # after a comma at the very end, there is one more empty cell
+        cell = _CELL.match(text, offset)
+        if cell is None:
+            return
+        is_quoted = cell.start("quoted") >= 0
+        cells.append(slice(*cell.span("quoted" if is_quoted else "bare")))
+        offset = cell.end()
+        if cell["comma"] is None:
+            yield line, cells
+            line += 1 + sum(text[span].count(b"\n") for span in cells if span.stop - span.start < _LONG_CELL_BYTES)
+            cells = []
+
+
+def _vector_rows(text: mmap.mmap) -> list[_VectorRow]:
+    """Return the rows of vectors, with the attributes and iteration variables that the other rows give them."""
+    rows = ((line, cells) for line, cells in _csv_rows(text) if len(cells) > 1)
+    _, header = next(rows)
+    names = [decoded(text[cell]).strip() for cell in header]
+    runs: dict[str, Run] = {}
+    attributes_by_vector: dict[tuple[str, str, str], dict[str, str]] = {}
+    vector_rows: list[_VectorRow] = []
     for line, cells in rows:
         if len(cells) != len(names):
             raise InputError(f"line {line}: it has {len(cells)} cells, and the header {len(names)}. Export it again.")
-        places = dict(zip(names, cells, strict=True))
-        label, kind, module, name, key, value = (
-            decoded(text[places.get(column, slice(0))]).replace('""', '"')
+        spans = dict(zip(names, cells, strict=True))
+        run_label, row_type, module, name, key, value = (
+            decoded(text[spans.get(column, slice(0))]).replace('""', '"')
             for column in ("run", "type", "module", "name", "attrname", "attrvalue")
         )
-        run, own = runs.setdefault(label, Run(len(runs) + 1)), attributes.setdefault((label, module, name), {})
-        if kind == "vector":
-            vectors.append(
-                (Vector(str(len(vectors)), module, name, run, own), line, places["vectime"], places["vecvalue"])
-            )
-        elif kind == "attr":
-            own[key] = value
-        elif kind in ("itervar", "runattr"):
-            run.note(kind, key, value)
+        run = runs.setdefault(run_label, Run(len(runs) + 1))
+        attributes = attributes_by_vector.setdefault((run_label, module, name), {})
+        if row_type == "vector":
+            vector = Vector(id=str(len(vector_rows)), module=module, name=name, run=run, attributes=attributes)
+            vector_rows.append(_VectorRow(vector, line, times=spans["vectime"], values=spans["vecvalue"]))
+        elif row_type == "attr":
+            attributes[key] = value
+        elif row_type in ("itervar", "runattr"):
+            run.declare(row_type, key, value)
+    return vector_rows
 
-    def pieces(wanted: Vector, _: Reader) -> Iterator[Piece]:
-        for vector, line, *cells in (each for each in vectors if each[0].title == wanted.title):
-            times, values = (_words(text, cell) for cell in cells)
-            if len(times) != len(values):
-                raise InputError(
-                    f"line {line}: it has {len(times):,} times but {len(values):,} values. Export it again."
-                )
-            for at in range(0, len(times), size := reader.BLOCK_ROWS):
-                yield vector, (part := times[at : at + size]), values[at : at + size], np.full(len(part), line)
 
-    declared, each = [each[0] for each in vectors], opening.expected.every_series
-    if not (found := matching(declared, opening.options.vector)) or (len(found) > 1 and not each):
-        raise choice_error(declared, opening.options.vector)
-    return readers(found, pieces, each=each)
+def _records(text: mmap.mmap, row: _VectorRow) -> Iterator[Records]:
+    """Yield the records of one row, a block at a time."""
+    times = _words(text, row.times)
+    values = _words(text, row.values)
+    if len(times) != len(values):
+        raise InputError(f"line {row.line}: it has {len(times):,} times but {len(values):,} values. Export it again.")
+    for start in range(0, len(times), reader.BLOCK_ROWS):
+        stop = min(start + reader.BLOCK_ROWS, len(times))
+        yield Records(row.vector, times[start:stop], values[start:stop], np.full(stop - start, row.line))
 
 
 def _words(text: mmap.mmap, cell: slice) -> pa.Array:
+    """Split a cell at its spaces."""
     words = decoded(text[cell]).strip()
     return pc.ascii_split_whitespace(from_texts([words] if words else [])).flatten()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -14,110 +15,152 @@ from regencli.columns.arrow import Array, from_numpy, matches
 from regencli.errors import InputError, quoted
 from regencli.formats import reader
 from regencli.formats.lines import LONG_LINE, LongLineError, split_lines, whole_lines
-from regencli.formats.omnet.vectors import Piece, Run, Vector, choice_error, matching, readers
+from regencli.formats.omnet.vectors import Records, Run, Vector, choice_error, matching, open_vectors
 from regencli.formats.reader import Opening, Reader
 from regencli.formats.streams import Stream, decoded
 
+#: A word of a declaration is either in quotes, with backslash escapes, or bare.
 _WORD = re.compile(r'"((?:[^"\\]|\\.)*+)"|(\S+)')
+_DECLARATION = r"^(?:run|vector|attr|itervar)\s"
+
+
+class Block(NamedTuple):
+    """Consecutive lines of the file that belong to one run."""
+
+    lines: pa.Array
+    first_line: int
 
 
 class VecFile:
-    """Yields stretches of lines that lie in one run, each with its first line's number, noting what they declare."""
+    """One pass through a .vec file. As `blocks` is consumed, `vectors` and `run` follow what has been declared."""
 
     def __init__(self, stream: Stream) -> None:
         self.vectors: list[Vector] = []
-        self.run, self._layouts, self._line, self._whole = Run(0), dict[tuple[int, str], str](), 1, True
-        self.stretches = self._stretches(stream)
+        self.run = Run(0)
+        #: The fields of a record, by run number and vector id: E is the event number, T the time and V the value.
+        self._layouts: dict[tuple[int, str], str] = {}
+        self._last_line_is_complete = True
+        self.blocks = self._read_blocks(stream)
 
-    def _stretches(self, stream: Stream) -> Iterator[tuple[pa.Array, int]]:
+    def _read_blocks(self, stream: Stream) -> Iterator[Block]:
+        first_line = 1
         try:
             for chunk in filter(None, whole_lines(stream)):
-                lines, begun, self._whole = split_lines(chunk), 0, chunk.endswith((b"\n", b"\r"))
-                for at in np.flatnonzero(matches(lines, r"^(?:run|vector|attr|itervar)\s")).tolist():
-                    words = [
-                        bare or re.sub(r"\\(.)", r"\1", text)
-                        for text, bare in _WORD.findall(decoded(lines[at].as_py()))
-                    ]
+                lines = split_lines(chunk)
+                self._last_line_is_complete = chunk.endswith((b"\n", b"\r"))
+                run_start = 0
+                for index in np.flatnonzero(matches(lines, _DECLARATION)).tolist():
+                    words = _words(decoded(lines[index].as_py()))
                     if words[0] == "run" and self.vectors:
-                        yield lines[begun:at], self._line + begun
-                        begun = at
-                    self._declare(*[*words, "", "", "", ""][:5])
-                yield lines[begun:], self._line + begun
-                self._line += len(lines)
+                        yield Block(lines[run_start:index], first_line + run_start)
+                        run_start = index
+                    self._declare(words)
+                yield Block(lines[run_start:], first_line + run_start)
+                first_line += len(lines)
         except LongLineError:
-            raise InputError(f"line {self._line}: {LONG_LINE}") from None
+            raise InputError(f"line {first_line}: {LONG_LINE}") from None
 
-    def _declare(self, kind: str, first: str, second: str, third: str, layout: str) -> None:
-        if kind == "run":
+    def _declare(self, words: list[str]) -> None:
+        """Take in one declaration: `run NAME`, `vector ID MODULE NAME LAYOUT`, or `attr` or `itervar NAME VALUE`."""
+        keyword = words[0]
+        arguments = [*words[1:], "", "", "", ""]  # what is left out counts as empty
+        if keyword == "run":
             self.run = Run(self.run.number + 1)
-        elif kind == "vector" and first.isascii() and first.isdigit():
-            self.vectors.append(Vector(first, second, third, self.run))
-            self._layouts[self.run.number, first] = layout if re.fullmatch("E?TV", layout) else "TV"
-        elif self.vectors and self.vectors[-1].run is self.run:
-            self.vectors[-1].attributes[first] = second
+        elif keyword == "vector" and arguments[0].isascii() and arguments[0].isdigit():
+            vector_id, module, name, layout = arguments[:4]
+            self.vectors.append(Vector(vector_id, module, name, self.run))
+            self._layouts[self.run.number, vector_id] = "ETV" if layout == "ETV" else "TV"
         else:
-            self.run.note(kind, first, second)
+            name, value = arguments[:2]
+            follows_a_vector = self.vectors and self.vectors[-1].run is self.run
+            if follows_a_vector:
+                self.vectors[-1].attributes[name] = value
+            else:
+                self.run.declare(keyword, name, value)
 
-    def records(self, vector: Vector, lines: pa.Array, first: int, reading: Reader) -> Piece:
-        numbers: Array = np.flatnonzero(matches(lines, rf"^{vector.id}\s"))
-        layout = "".join(rf"[ \t]+(?P<{letter}>[!-~]+)" for letter in self._layouts[vector.run.number, vector.id])
-        fields = pc.extract_regex(lines.take(from_numpy(numbers)), rf"^\d+{layout}\s*$")
-        if fields.null_count:
-            at = int(numbers[fields.is_null().to_pylist().index(True)])
-            text = decoded(lines[at].as_py()).strip()
-            if self._whole:
-                raise InputError(f"line {first + at}: {quoted(text)} is not a whole record. Mend or remove it.")
-            reading.warn_truncated(first + at, text)
-            fields, numbers = fields[:-1], numbers[:-1]
-        return vector, fields.field("T").view(pa.string()), fields.field("V").view(pa.string()), numbers + first
-
-    def pieces(self, title: str, stretches: Iterator[tuple[pa.Array, int]], reading: Reader) -> Iterator[Piece]:
-        for lines, first in stretches:
+    def records(self, title: str, blocks: Iterator[Block], reading: Reader) -> Iterator[Records]:
+        """Yield the records of the vectors that have this title, run after run."""
+        for block in blocks:
             for vector in self.vectors:
                 if vector.run is self.run and vector.title == title:
-                    yield self.records(vector, lines, first, reading)
+                    yield self._records_in(block, vector, reading)
 
-    def finished(self) -> list[Vector]:
-        for _ in self.stretches:
+    def _records_in(self, block: Block, vector: Vector, reading: Reader) -> Records:
+        """Return one vector's records in a block. A last line that stops short is left out, with a warning."""
+        indices: Array = np.flatnonzero(matches(block.lines, rf"^{vector.id}\s"))
+        layout = self._layouts[vector.run.number, vector.id]
+        pattern = "".join(rf"[ \t]+(?P<{letter}>[!-~]+)" for letter in layout)
+        fields = pc.extract_regex(block.lines.take(from_numpy(indices)), rf"^\d+{pattern}\s*$")
+        if fields.null_count:
+            index = int(indices[fields.is_null().to_pylist().index(True)])
+            line = block.first_line + index
+            text = decoded(block.lines[index].as_py()).strip()
+            if self._last_line_is_complete:
+                raise InputError(f"line {line}: {quoted(text)} is not a whole record. Mend or remove it.")
+            reading.warn_truncated(line, text)
+            fields, indices = fields[:-1], indices[:-1]
+        times = fields.field("T").view(pa.string())
+        values = fields.field("V").view(pa.string())
+        return Records(vector, times, values, indices + block.first_line)
+
+    def all_vectors(self) -> list[Vector]:
+        """Read to the end of the file, and return every vector that it declares."""
+        for _ in self.blocks:
             pass
         return self.vectors
 
 
+def _words(declaration: str) -> list[str]:
+    """Split a declaration into words, without their quotes and escapes."""
+    return [bare or re.sub(r"\\(.)", r"\1", in_quotes) for in_quotes, bare in _WORD.findall(declaration)]
+
+
 def open_reader(opening: Opening) -> Reader:
-    wanted = opening.options.vector
-    return _each(opening) if opening.expected.every_series else _one(VecFile(opening.stream), wanted)
+    if opening.expected.every_series:
+        return _open_every_vector(opening)
+    return _open_one_vector(VecFile(opening.stream), opening.options.vector)
 
 
-def _one(file: VecFile, wanted: str | None) -> Reader:
-    """A vector is declared before its first record, so nothing earlier need be kept."""
+def _open_one_vector(file: VecFile, wanted: str | None) -> Reader:
+    """Open one vector in a single pass. It is declared before its first record, so nothing earlier need be kept."""
 
-    def has_records(stretch: tuple[pa.Array, int]) -> bool:
-        return bool(found := matching(file.vectors, wanted)) and bool(matches(stretch[0], rf"^{found[0].id}\s").any())
+    def has_records(block: Block) -> bool:
+        selected = matching(file.vectors, wanted)
+        return bool(selected) and bool(matches(block.lines, rf"^{selected[0].id}\s").any())
 
-    def while_unique(stretches: Iterator[tuple[pa.Array, int]]) -> Iterator[tuple[pa.Array, int]]:
-        for stretch in stretches:
+    def blocks_while_unambiguous() -> Iterator[Block]:
+        """Yield the file's blocks, and raise as soon as a second vector that fits is declared."""
+        for block in file.blocks:
             if len(matching(file.vectors, wanted)) > 1:
-                raise choice_error(file.finished(), wanted)
-            yield stretch
+                raise choice_error(file.all_vectors(), wanted)
+            yield block
 
-    stretches = while_unique(file.stretches)
-    first = list(itertools.islice(filter(has_records, stretches), 1))
-    if not (found := matching(file.vectors, wanted)):
+    later_blocks = blocks_while_unambiguous()
+    first_with_records = list(itertools.islice(filter(has_records, later_blocks), 1))
+    selected = matching(file.vectors, wanted)
+    if not selected:
         raise choice_error(file.vectors, wanted)
-    rest = itertools.chain(first, stretches)
-    return readers(found, lambda vector, reading: file.pieces(vector.title, rest, reading), each=False)
+
+    def read(vector: Vector, reading: Reader) -> Iterator[Records]:
+        return file.records(vector.title, itertools.chain(first_with_records, later_blocks), reading)
+
+    return open_vectors(selected, read, every_series=False)
 
 
-def _each(opening: Opening) -> Reader:
-    """The file is gone through once for each vector."""
-    text, size = opening.mapped_text(), reader.BLOCK_BYTES
+def _open_every_vector(opening: Opening) -> Reader:
+    """Open all the selected vectors. The file is read once to list them, and then once for each."""
+    text = opening.mapped_text()
+    size = reader.BLOCK_BYTES
 
-    def opened() -> VecFile:
-        return VecFile(text[at : at + size] for at in range(0, len(text), size))
+    def new_pass() -> VecFile:
+        return VecFile(text[start : start + size] for start in range(0, len(text), size))
 
-    def pieces(vector: Vector, reading: Reader) -> Iterator[Piece]:
-        return (file := opened()).pieces(vector.title, file.stretches, reading)
+    def read(vector: Vector, reading: Reader) -> Iterator[Records]:
+        file = new_pass()
+        return file.records(vector.title, file.blocks, reading)
 
-    if not (found := matching(vectors := opened().finished(), opening.options.vector)):
+    vectors = new_pass().all_vectors()
+    selected = matching(vectors, opening.options.vector)
+    if not selected:
         raise choice_error(vectors, opening.options.vector)
-    return readers(found, pieces, each=True)
+    return open_vectors(selected, read, every_series=True)
