@@ -1,4 +1,4 @@
-"""Arrays between Arrow and NumPy by their buffers.
+"""Converts arrays between Arrow and NumPy by sharing their buffers.
 
 `Array.to_numpy`, `pyarrow.array` and `pyarrow.scalar` import pandas, which takes longer than analysing a small trace.
 """
@@ -16,48 +16,57 @@ Array: TypeAlias = NDArray[Any]
 
 
 def whole(array: pa.Array | pa.ChunkedArray) -> pa.Array:
-    """One contiguous array, without a copy when there is one chunk."""
+    """Return one contiguous array, without a copy when there is one chunk."""
     if isinstance(array, pa.ChunkedArray):
         return array.chunk(0) if array.num_chunks == 1 else array.combine_chunks()
     return array
 
 
 def to_numpy(array: pa.Array, dtype: Any = None) -> Array:
-    """A read-only view of a boolean or fixed-width array. Null slots hold arbitrary values."""
+    """Return a read-only view of a boolean or fixed-width array. Null slots hold arbitrary values."""
     data = array.buffers()[1] or b""
     if pa.types.is_boolean(array.type):
         bits = np.unpackbits(np.frombuffer(data, np.uint8), bitorder="little")
         return bits[array.offset : array.offset + len(array)].view(bool)
     if dtype is None:
-        letter = "f" if pa.types.is_floating(array.type) else "u" if pa.types.is_unsigned_integer(array.type) else "i"
-        dtype = f"{letter}{array.type.bit_width // 8}"
+        dtype = _numpy_type(array.type)
     return np.frombuffer(data, dtype, len(array), array.offset * np.dtype(dtype).itemsize)
 
 
+def _numpy_type(arrow_type: pa.DataType) -> str:
+    """Return the NumPy type with the same bits. Date-times and durations are taken as their integer ticks."""
+    if pa.types.is_floating(arrow_type):
+        return f"float{arrow_type.bit_width}"
+    if pa.types.is_unsigned_integer(arrow_type):
+        return f"uint{arrow_type.bit_width}"
+    return f"int{arrow_type.bit_width}"
+
+
 def from_numpy(values: Array) -> pa.Array:
-    """A boolean or numeric array, without nulls."""
+    """Return booleans or numbers as an Arrow array without nulls."""
     data = np.packbits(values, bitorder="little") if values.dtype == bool else np.ascontiguousarray(values)
     return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, pa.py_buffer(data)])
 
 
 def from_offsets(data: bytes | bytearray, offsets: Array) -> pa.Array:
-    """The pieces `data[offsets[i]:offsets[i + 1]]` as a binary array."""
+    """Return the pieces `data[offsets[i]:offsets[i + 1]]` as a binary array."""
     buffers = [None, pa.py_buffer(offsets.astype(np.int32)), pa.py_buffer(data)]
     return pa.Array.from_buffers(pa.binary(), len(offsets) - 1, buffers)
 
 
 def from_texts(texts: Sequence[str]) -> pa.Array:
-    """A string array."""
+    """Return the texts as an Arrow array of strings."""
     encoded = [text.encode(errors="replace") for text in texts]
     return from_offsets(b"".join(encoded), np.cumsum([0, *map(len, encoded)])).view(pa.string())
 
 
 def matches(texts: pa.Array, pattern: str) -> Array:
-    """Which strings the RE2 pattern is found in."""
+    """Return a boolean for each text that says whether the RE2 pattern is found in it."""
     import pyarrow.compute as pc
 
     return to_numpy(pc.match_substring_regex(texts, pattern))
 
 
 def repeated(text: str, rows: int) -> pa.Array:
+    """Return an Arrow array that holds the same text on each of its rows."""
     return from_texts([text]).take(from_numpy(np.zeros(rows, np.int32)))

@@ -31,18 +31,22 @@ from regencli.errors import RowError, quoted
 #: Up to this many distinct labels, parsing each in Python (with a cache) beats Arrow's kernels and their import.
 FEW_LEVELS = 2048
 _PLAIN_LABEL = r"^[A-Za-z_]([-\w.:/= ]*\w)?$"  # text that `parse_value` leaves as it is
-MISSING = "NA"  # equals NaN, so that a filter can ask for missing numbers
+#: This label equals NaN, so that a filter can ask for missing numbers.
+MISSING = "NA"
+#: Fewer texts than this are copied one by one, which saves importing Arrow's kernels.
+_FEW_TEXTS_TO_COPY = 16
 
 
 @dataclass(frozen=True, eq=False)
 class Levels:
-    """The distinct texts of a `Labels` column, with what has been worked out about them."""
+    """The distinct texts of a `Labels` column, which are its levels. What is computed from them is cached here."""
 
     texts: pa.Array
     decimal: str = "."
 
     @cached_property
     def values(self) -> list[Value]:
+        """Each level as the number, tuple or label that it spells."""
         return [parse_value(text) for text in self.texts.to_pylist()]
 
     @cached_property
@@ -52,7 +56,7 @@ class Levels:
 
     @cached_property
     def matrix(self) -> Array | None:
-        """Many levels that are all flat numeric tuples of one length, as a (levels, components) array."""
+        """The levels as a (levels, components) array if they are many numeric tuples of one length, or else None."""
         if len(self.texts) <= FEW_LEVELS:
             return None
         import pyarrow.compute as pc
@@ -60,7 +64,8 @@ class Levels:
         if not matches(self.texts, rf"^ *[(\[]{NUMBER}(, *{NUMBER})+[)\]] *$").all():
             return None
         parts = pc.split_pattern(pc.replace_substring(pc.ascii_trim(self.texts, "()[] "), " ", ""), ",")
-        if np.ptp(np.diff(to_numpy(parts.offsets))):
+        lengths = np.diff(to_numpy(parts.offsets))
+        if lengths.min() != lengths.max():
             return None
         flat = to_numpy(parts.flatten().cast(pa.float64()))
         return flat.reshape(len(self.texts), -1) if np.abs(flat).max() < EXACT_INTEGERS else None
@@ -69,26 +74,29 @@ class Levels:
     def spellings(self) -> Array:
         """A hash of each text, without its spaces."""
         offsets, data = _text_bytes(self.texts)
-        offsets = edges_of(data != ord(" "))[offsets]
-        data = data[data != ord(" ")]
-        totals = np.cumsum(byte_hash(places_within(np.diff(offsets)).view(np.uint64), data))
-        return mix(np.diff(np.append(np.uint64(0), totals)[offsets]))
+        is_kept = data != ord(" ")
+        offsets = edges_of(is_kept)[offsets]
+        hashes = byte_hash(places_within(np.diff(offsets)).view(np.uint64), data[is_kept])
+        running_totals = np.append(np.uint64(0), np.cumsum(hashes))
+        return mix(np.diff(running_totals[offsets]))
 
     @cached_property
     def identities(self) -> Array:
+        """The identity of each level's value, as `identity_of` gives it. Many levels are hashed as arrays."""
         if self.matrix is not None:
             return combine([identities(part) for part in self.matrix.T])
         if len(self.texts) <= FEW_LEVELS:
             return np.array([identity_of(value) for value in self.values], np.uint64)
         plain = matches(self.texts, _PLAIN_LABEL) & ~matches(self.texts, f"^{BOOLEAN}$")
-        found = np.empty(len(plain), np.uint64)
-        found[plain] = _label_identities(self.texts.filter(from_numpy(plain)))
-        found[~plain] = [identity_of(parse_value(text)) for text in self.texts.filter(from_numpy(~plain)).to_pylist()]
-        return found
+        other_texts = self.texts.filter(from_numpy(~plain)).to_pylist()
+        level_identities = np.empty(len(plain), np.uint64)
+        level_identities[plain] = _plain_label_identities(self.texts.filter(from_numpy(plain)))
+        level_identities[~plain] = [identity_of(parse_value(text)) for text in other_texts]
+        return level_identities
 
 
-def _label_identities(texts: pa.Array) -> Array:
-    """`identity_of` labels that are not empty and are their own values."""
+def _plain_label_identities(texts: pa.Array) -> Array:
+    """Return `identity_of` each text, for labels that are not empty and that `parse_value` leaves as they are."""
     if not len(texts):
         return np.zeros(0, np.uint64)
     offsets, data = _text_bytes(texts)
@@ -97,7 +105,7 @@ def _label_identities(texts: pa.Array) -> Array:
 
 
 def _text_bytes(texts: pa.Array) -> tuple[Array, Array]:
-    """Where each text starts and the last ends, and all their bytes."""
+    """Return where each text starts and the last ends, and all their bytes."""
     offsets = np.frombuffer(texts.buffers()[1], np.int32, len(texts) + 1, 4 * texts.offset).astype(np.int64)
     return offsets - offsets[0], np.frombuffer(texts.buffers()[2] or b"", np.uint8)[offsets[0] : offsets[-1]]
 
@@ -121,8 +129,11 @@ class Labels:
 
     def require(self, level_is_fine: Array, problem: str) -> None:
         """Raise for the first row whose level is not fine. `problem` follows the text found."""
-        if not level_is_fine.all() and not (fine := level_is_fine[self.codes]).all():
-            row = int(fine.argmin())
+        if level_is_fine.all():
+            return
+        row_is_fine = level_is_fine[self.codes]
+        if not row_is_fine.all():
+            row = int(row_is_fine.argmin())
             raise RowError(row, f"{quoted(self.text(row))} {problem}", self.name)
 
     def mapped(self, function: Callable[[Value], Value], problem: str) -> Column:
@@ -158,7 +169,7 @@ Column: TypeAlias = Array | Labels | Vector
 
 
 def as_numbers(column: Column) -> Array:
-    """The column as float64. Date-times count in seconds."""
+    """Return the column as float64. Date-times count in seconds."""
     if isinstance(column, Labels):
         values, fine = column.levels.numbers
         column.require(fine, "is not a number. Compare labels (state == 'busy') or pick a component (state[0]).")
@@ -171,12 +182,12 @@ def as_numbers(column: Column) -> Array:
 
 
 def ticks_per_second(column: Array) -> int:
-    """The resolution of a date-time or duration column."""
+    """Return the resolution of a date-time or duration column."""
     return {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}[np.datetime_data(column.dtype)[0]]
 
 
 def identities(column: Column) -> Array:
-    """`identity_of` every row, as uint64."""
+    """Return `identity_of` each row's value, as uint64. Rows in the same state have the same identity."""
     if isinstance(column, Labels):
         return column.levels.identities[column.codes]
     if isinstance(column, Vector):
@@ -185,18 +196,19 @@ def identities(column: Column) -> Array:
     floats = exact + 0.0  # which also turns -0.0 into 0.0
     bits = floats.view(np.uint64)
     if len(floats) and max(floats.max(), -floats.min()) >= EXACT_INTEGERS:
+        # Integers that a float would merge with their neighbours keep their own bits.
         big = ((exact > EXACT_INTEGERS) | (exact < -EXACT_INTEGERS)) & (np.abs(floats) <= 2.0**63)
         bits[big] = exact[big].astype(np.int64).view(np.uint64) ^ np.uint64(BIG_INTEGER_SALT)
     return bits
 
 
 def label_identities(column: Column) -> Array:
-    """For columns that name runs, groups or entities: text counts as it is spelled, so that 1.1 is not 1.10."""
+    """Return identities for a column that names runs, groups or entities. Spelling counts, so 1.1 is not 1.10."""
     return column.levels.spellings[column.codes] if isinstance(column, Labels) else identities(column)
 
 
 def equals(column: Column, value: Value) -> Array:
-    """Which rows hold `value`."""
+    """Return a boolean for each row that says whether it holds `value`."""
     if isinstance(column, Labels):
         return (column.levels.identities == np.uint64(identity_of(value)))[column.codes]
     if isinstance(column, np.ndarray) and column.dtype.kind in "bif" and isinstance(value, int | float):
@@ -207,7 +219,7 @@ def equals(column: Column, value: Value) -> Array:
 
 
 def value_at(column: Column, row: int) -> Value:
-    """One row's state."""
+    """Return one row's state as a Python value. A date-time comes as text."""
     if isinstance(column, Labels):
         return parse_value(column.text(row))
     if isinstance(column, Vector):
@@ -216,13 +228,14 @@ def value_at(column: Column, row: int) -> Value:
 
 
 def compacted(column: Column) -> Column:
-    """A copy that keeps neither its parent array nor unused levels alive."""
+    """Return a copy that keeps neither its parent array nor unused levels alive."""
     if isinstance(column, Labels):
         used, codes = np.unique(column.codes, return_inverse=True)
         texts = column.levels.texts
-        kept = (
-            from_texts([texts[at].as_py() for at in used.tolist()]) if len(used) < 16 else texts.take(from_numpy(used))
-        )
+        if len(used) < _FEW_TEXTS_TO_COPY:
+            kept = from_texts([texts[level].as_py() for level in used.tolist()])
+        else:
+            kept = texts.take(from_numpy(used))
         return Labels(codes.astype(np.int32), Levels(kept, column.levels.decimal), column.name)
     if isinstance(column, Vector):
         return Vector(tuple(map(compacted, column.parts)))
