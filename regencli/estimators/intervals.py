@@ -1,64 +1,82 @@
-"""Confidence intervals for any estimate whose error is, to first order, ΣZ/Στ over independent units."""
+"""Confidence intervals for any estimate whose error is, to first order, ΣZ/Στ over independent units.
+
+A unit is a cycle, a group of cycles, a batch or a run. Unit i has the length τᵢ and the residual Zᵢ, and T = Στᵢ.
+For the steady-state mean α = ΣYᵢ/T, where Yᵢ is the unit's total reward, the residual is Zᵢ = Yᵢ − ατᵢ. For other
+estimates, Zᵢ/T is the unit's influence by the delta method. docs/methods.md compares the kinds of interval.
+"""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
 
 import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.estimators.distributions import normal_multiplier, student_multiplier
-from regencli.estimators.draws import seed_of, uniforms
 from regencli.estimators.options import IntervalOptions
+from regencli.estimators.resampling import bootstrap_t, in_groups, resampled_sums
 from regencli.results import ConfidenceInterval, Interval
 
-RESAMPLES = 1999  # puts the noise of a 95% limit near 3% of its distance from the estimate
-GROUPS = 256  # units are dealt to this many groups, which are resampled; a dominant unit still dominates its group
-RESOLVED_CONFIDENCE = 0.995  # beyond it, under 5 resamples would lie past a limit
-#: A resample that misses every unit with any variance has a t of infinity. Its standard error is held at this share of
-#: the sample's, which is about what an exact Poisson limit for a single event would need, twice over.
-LEAST_ERROR = 0.1
-#: The guard is a copy of the most extreme unit, weighted by min(MAX_GUARD, GUARD_UNITS/m), where m = (ΣZ²)²/ΣZ⁴ is the
-#: number of units that in effect carry the variance. A full copy when four do; fading as 1/m, the order of the
-#: bootstrap's own error; and up to half more when fewer do, as the next record would exceed the last.
-GUARD_UNITS, MAX_GUARD = 4.0, 1.5
+#: Resampled limits are extrapolated beyond this confidence, where fewer than 5 resamples would lie past a limit.
+MAX_RESAMPLED_CONFIDENCE = 0.995
+#: The calibrated interval's guard is a full copy of the most extreme unit when this many units in effect carry the
+#: variance. With m such units its weight is GUARD_UNITS/m, so it fades as the bootstrap's own error does.
+GUARD_UNITS = 4.0
+#: With fewer such units the guard grows to at most this many copies, as the next record would exceed the last.
+MAX_GUARD_WEIGHT = 1.5
+#: With fewer units than this the resamples are too alike, so neither side of the calibrated interval may be shorter
+#: than that of Student's.
+FEWEST_UNITS_TO_TRUST_RESAMPLING = 10
+#: The sectioning estimator cuts the cycles into this many sections. Each must still hold many cycles.
+SECTIONS = 10
+#: Residuals that differ by less than this share of the largest are equal but for rounding.
+_TIE = 1e-6
+#: The exponential of anything much larger overflows.
+_LARGEST_EXPONENT = 700
+
 #: The kind of interval for batches and whole runs whose standard error has the divisor n − 1.
 STUDENT = "student"
+#: The kind of interval of the method of batch means, which is Student's whatever kind was asked for.
 BATCH_MEANS = "batch-means"
-SECTIONS = 10  # of the sectioning estimator: each must still hold many cycles
-FEW_UNITS = 10  # below this the resamples are too alike, and no side is let be shorter than Student's
 
 
 @dataclass(frozen=True)
 class BiasCorrection:
-    """The bias correction of several runs, which has been estimated from the same cycles."""
+    """The amount that is added to an estimate pooled from several runs, to remove its bias.
+
+    A run that stops at a fixed time drops its unfinished cycle, which is longer than most. More runs shrink the
+    interval but not this bias. Tin's correction for R runs is R·ΣZτ/T², estimated from the same cycles.
+    """
 
     amount: float
     runs: float
 
     @classmethod
     def of(cls, runs: float, bias_per_run: float) -> BiasCorrection | None:
+        """Return the correction for so many runs. A single run gets None, as its bias is small beside its noise."""
         return cls(runs * bias_per_run, runs) if runs > 1 else None
 
 
 def corrected(estimate: float, correction: BiasCorrection | None) -> float:
+    """Return the estimate with its bias correction added, if it has one."""
     return estimate if correction is None else estimate + correction.amount
 
 
 @dataclass(frozen=True)
 class Residuals:
-    """`z` sums to 0 over the units (cycles, or groups of them), whose weights are `tau`."""
+    """What an interval is formed from: each unit's residual and length, and the estimate's standard error."""
 
+    #: The residual Zᵢ of each unit. They sum to 0.
     z: Array
+    #: The length τᵢ of each unit.
     tau: Array
     std_error: float
-    #: The unfinished cycle of each run, centred on the same estimate.
+    #: The residual and the length of each run's unfinished cycle, centred on the same estimate.
     tail_z: Array = field(default_factory=lambda: np.zeros(0))
     tail_tau: Array = field(default_factory=lambda: np.zeros(0))
-    #: 2 where Z is a product of two of a cycle's totals. Its records then outgrow each other faster, so the guard
-    #: doubles.
+    #: This is 2 where Z is a product of two of a cycle's totals, as for the TAVC. Its records then outgrow each other
+    #: faster, so the calibrated interval doubles its guard.
     order: int = 1
     #: Whether the units are so few that the textbook interval is Student's, not the normal one.
     uses_student: bool = False
@@ -66,221 +84,239 @@ class Residuals:
     are_batches: bool = False
 
     def interval_kind(self, asked: str) -> str:
-        """The kind of interval that is formed from these residuals when the kind `asked` is wanted."""
+        """Return the kind of interval that is formed from these residuals when the kind `asked` is wanted."""
         if self.are_batches:
             return BATCH_MEANS
         return STUDENT if asked == "normal" and self.uses_student else asked
 
     @classmethod
     def of_whole_units(cls, z: Array, tau: Array, total: float) -> Residuals:
-        """For batches and whole runs, whose standard error has the divisor n − 1: √(ΣZ²·n/(n − 1))/T."""
-        return cls(z, tau, float(np.linalg.norm(z)) * math.sqrt(len(z) / max(len(z) - 1, 1)) / total, uses_student=True)
+        """Return the residuals of n batches or whole runs, whose standard error is √(ΣZ²·n/(n − 1))/T."""
+        units = len(z)
+        std_error = float(np.linalg.norm(z)) * math.sqrt(units / max(units - 1, 1)) / total
+        return cls(z, tau, std_error, uses_student=True)
 
     @property
     def effective_units(self) -> float:
-        """How many units in effect carry the variance."""
+        """The number of units that in effect carry the variance, m = (ΣZ²)²/ΣZ⁴."""
         return effective_number((self.z / np.abs(self.z).max()) ** 2)
 
     @property
     def tavc(self) -> float:
+        """The time-average variance constant σ², for which the standard error is √(σ²/T)."""
         return self.std_error**2 * float(self.tau.sum())
 
     @property
     def bias_per_run(self) -> float:
-        """ΣZτ/T²: what dropping one run's last, length-biased cycle takes from the estimate."""
+        """What the estimate loses when one run drops its last, length-biased cycle: ΣZτ/T²."""
         return float(self.z @ self.tau) / float(self.tau.sum()) ** 2
 
     def in_blocks(self) -> Residuals:
-        """For one-dependent units: blocks of about n^⅓ neighbours, which are nearly independent."""
-        size = max(min(round(len(self.z) ** (1 / 3)) + 1, len(self.z) // 2), 1)
-        cuts = np.arange(0, len(self.z) - size + 1, size)
-        z, tau = np.add.reduceat(self.z, cuts), np.add.reduceat(self.tau, cuts)
+        """Sum n one-dependent units over blocks of about n^⅓ neighbours, which are nearly independent."""
+        units = len(self.z)
+        wanted_size = round(units ** (1 / 3)) + 1
+        size = max(min(wanted_size, units // 2), 1)  # There must be two blocks, if there are two units.
+        starts = np.arange(0, units - size + 1, size)
+        z = np.add.reduceat(self.z, starts)
+        tau = np.add.reduceat(self.tau, starts)
         return replace(self, z=z, tau=tau, std_error=math.sqrt(z @ z) / float(tau.sum()))
 
 
 def around(estimate: float, half_width: float) -> Interval:
+    """Return the symmetric interval of the given half-width."""
     return estimate - half_width, estimate + half_width
 
 
 def interval(
     estimate: float, residuals: Residuals, options: IntervalOptions, correction: BiasCorrection | None = None
 ) -> ConfidenceInterval:
-    """The interval of the plain `estimate`, or for pooled runs, of the corrected one."""
+    """Form the confidence interval that `options` ask for.
+
+    `estimate` is always the uncorrected one. If a `correction` is given, the interval is that of the corrected one.
+    """
     kind = residuals.interval_kind(options.interval)
-    return ConfidenceInterval(*_limits(estimate, residuals, replace(options, interval=kind), correction), kind)
+    low, high = _limits(kind, estimate, residuals, options, correction)
+    return ConfidenceInterval(low, high, kind)
 
 
 def _limits(
-    estimate: float, residuals: Residuals, method: IntervalOptions, correction: BiasCorrection | None = None
+    kind: str, estimate: float, residuals: Residuals, options: IntervalOptions, correction: BiasCorrection | None
 ) -> Interval:
+    """Return the limits of the given kind of interval."""
     centre = corrected(estimate, correction)
-    if method.interval == "normal":
-        return around(centre, normal_multiplier(method.confidence) * residuals.std_error)
-    if method.interval in (STUDENT, BATCH_MEANS):
-        return around(centre, student_multiplier(method.confidence, len(residuals.z) - 1) * residuals.std_error)
-    if method.interval == "jackknife":
-        shift, half_width = jackknife(residuals, method.confidence)
+    if kind == "normal":
+        return around(centre, normal_multiplier(options.confidence) * residuals.std_error)
+    if kind in (STUDENT, BATCH_MEANS):
+        return around(centre, student_multiplier(options.confidence, len(residuals.z) - 1) * residuals.std_error)
+    if kind == "jackknife":
+        shift, half_width = jackknife(residuals, options.confidence)
+        # The jackknife removes the bias of one run. The correction for several runs takes its place.
         return around(estimate + shift if correction is None else centre, half_width)
     if correction is not None:
         residuals = _with_error_of_correction(residuals, correction.runs)
-    if method.interval == "bootstrap":
-        low, high = _bootstrap_t(residuals.z, residuals.tau, method)
+    if kind == "bootstrap":
+        low, high = _bootstrap_multipliers(residuals.z, residuals.tau, options)
         return centre + low * residuals.std_error, centre + high * residuals.std_error
-    low, high = _calibrated(residuals, method, None if correction is None else correction.amount)
+    low, high = _calibrated_offsets(residuals, options, correction)
     return min(estimate + low, centre), max(estimate + high, centre)
 
 
 def _with_error_of_correction(residuals: Residuals, runs: float) -> Residuals:
-    """Adding R·ΣZτ/T² raises a cycle's influence by the factor 1 + R(τ − Στ²/T)/T, so long cycles count for more."""
-    share = residuals.tau / residuals.tau.sum()
-    z = residuals.z / np.abs(residuals.z).max()
-    factor = float(np.linalg.norm(z * (1 + runs * (share - share @ share))) / np.linalg.norm(z))
+    """Raise the standard error to include the noise of the bias correction for R runs. It is never lowered.
+
+    Adding R·ΣZτ/T² raises a cycle's influence by the factor 1 + R(τ − Στ²/T)/T, so long cycles count for more.
+    """
+    time_share = residuals.tau / residuals.tau.sum()
+    influence = residuals.z / np.abs(residuals.z).max()
+    corrected_influence = influence * (1 + runs * (time_share - time_share @ time_share))
+    factor = float(np.linalg.norm(corrected_influence) / np.linalg.norm(influence))
     return replace(residuals, std_error=residuals.std_error * max(factor, 1.0))
 
 
 def jackknife(residuals: Residuals, confidence: float) -> tuple[float, float]:
-    """What the jackknife adds to the ratio α, and its Student half-width.
+    """Return what the jackknife adds to the ratio α, and the half-width of its Student interval.
 
     The pseudo-value nα − (n−1)(ΣY − Yᵢ)/(T − τᵢ) equals α + (n−1)Zᵢ/(T − τᵢ), which is computed without cancellation.
+    The n units are assumed independent. If one of them holds all the time, the half-width is infinite.
     """
-    n, rest = len(residuals.z), residuals.tau.sum() - residuals.tau
-    if n < 2 or rest.min() <= 0:
+    units = len(residuals.z)
+    time_of_others = residuals.tau.sum() - residuals.tau
+    if units < 2 or time_of_others.min() <= 0:
         return 0.0, math.inf
-    pseudo = (n - 1) * residuals.z / rest
-    return float(pseudo.mean()), student_multiplier(confidence, n - 1) * float(pseudo.std(ddof=1)) / math.sqrt(n)
+    pseudo_values = (units - 1) * residuals.z / time_of_others
+    half_width = student_multiplier(confidence, units - 1) * float(pseudo_values.std(ddof=1)) / math.sqrt(units)
+    return float(pseudo_values.mean()), half_width
 
 
 def bootstrap_shift(residuals: Residuals, seed: int) -> float:
-    """What the bootstrap adds to the ratio α: α less the mean of the resampled ratios.
+    """Return what the bootstrap adds to the ratio α, which is α less the mean of the resampled ratios.
 
-    The part of each that is linear in ΣZ* has mean 0, and is left out since it is most of the resampling noise.
+    A resampled ratio is α + ΣZ*/Στ*. Its linear part ΣZ*/T has mean 0, and is left out since it is most of the
+    resampling noise. The units are assumed independent.
     """
-    unit, total = float(np.abs(residuals.z).max()) or 1.0, float(residuals.tau.sum())
-    sum_z, sum_tau = _resampled(list(_grouped(residuals.z / unit, residuals.tau / total)), seed)
-    seen = sum_tau > 0
-    return -float(np.mean(sum_z[seen] * (1 / sum_tau[seen] - 1))) * unit / total
+    z_scale = float(np.abs(residuals.z).max()) or 1.0
+    total = float(residuals.tau.sum())
+    z, tau = in_groups(residuals.z / z_scale, residuals.tau / total)
+    sum_z, sum_tau = resampled_sums([z, tau], seed)
+    has_length = sum_tau > 0
+    nonlinear_part = sum_z[has_length] * (1 / sum_tau[has_length] - 1)
+    return -float(np.mean(nonlinear_part)) * z_scale / total
 
 
 def sectioning_shift(residuals: Residuals) -> float | None:
-    """What sectioning adds to α: (mα − the mean of m consecutive sections' ratios)/(m − 1) − α.
+    """Return what sectioning adds to the ratio α, or None if there are not two sections or one has no length.
 
-    None if one is empty.
+    The units are cut into m consecutive sections, and the estimate is (mα − the mean of their ratios)/(m − 1). It
+    assumes a bias proportional to 1/T, so that a section has m times the bias of the whole.
     """
-    sections = min(SECTIONS, len(residuals.z))
-    z, tau = (
-        np.add.reduceat(each, np.arange(sections) * len(each) // sections) for each in (residuals.z, residuals.tau)
-    )
-    return -float(np.mean(z / tau)) / (sections - 1) if sections > 1 and tau.min() > 0 else None
+    units = len(residuals.z)
+    sections = min(SECTIONS, units)
+    starts = np.arange(sections) * units // sections
+    z = np.add.reduceat(residuals.z, starts)
+    tau = np.add.reduceat(residuals.tau, starts)
+    if sections > 1 and tau.min() > 0:
+        return -float(np.mean(z / tau)) / (sections - 1)
+    return None
 
 
-def _grouped(z: Array, tau: Array) -> tuple[Array, Array]:
-    if len(z) <= GROUPS:
-        return z, tau
-    padded = np.zeros((2, -(-len(z) // GROUPS) * GROUPS))
-    padded[0, : len(z)], padded[1, : len(z)] = z, tau
-    z, tau = padded.reshape(2, -1, GROUPS).sum(axis=1)
-    return z, tau
+def _calibrated_offsets(residuals: Residuals, options: IntervalOptions, correction: BiasCorrection | None) -> Interval:
+    """Return the limits of the calibrated interval, as offsets from the uncorrected estimate.
 
-
-def _calibrated(residuals: Residuals, method: IntervalOptions, correction: float | None) -> Interval:
-    """Bootstrap-t on the cycles and the unfinished tails, each limit guarded against a cycle not yet seen.
-
+    It is a bootstrap-t on the cycles and the unfinished tails, with each limit guarded against a cycle not yet seen.
     Misses come from runs that happen to lack their share of extreme cycles, which no resampling can invent. So the
-    upper limit is taken from the sample plus a weighted copy of its largest Z, and the lower likewise with its
-    smallest. Returns the limits as offsets from the plain estimate.
+    upper limit is taken from the sample plus a weighted copy of the unit with the largest Z, and the lower limit
+    likewise with the smallest.
     """
+    z_scale = float(np.abs(residuals.z).max())  # Z is divided by this, so that its fourth power cannot overflow.
     has_length = residuals.tail_tau > 0
-    z = np.concatenate([residuals.z, residuals.tail_z[has_length]]) / np.abs(residuals.z).max()
+    z = np.concatenate([residuals.z, residuals.tail_z[has_length]]) / z_scale
     tau = np.concatenate([residuals.tau, residuals.tail_tau[has_length]])
-    unit = float(np.abs(residuals.z).max())
-    # Keeps an exact standard error (from single cycles, or a return set) when the units are coarser.
-    scale = residuals.std_error * float(residuals.tau.sum()) / float(np.linalg.norm(residuals.z / unit))
-    squares = z * z
-    weight = residuals.order * min(MAX_GUARD, GUARD_UNITS * float(squares @ squares) / float(squares.sum()) ** 2)
-    with_tails = unit * float(z.sum() / tau.sum())
-    limits = []
-    # Of units that tie, the first is taken, whatever rounding has done to them.
-    for side, extreme in enumerate(((z <= z.min() + 1e-6).argmax(), (z >= z.max() - 1e-6).argmax())):
-        guarded_z, guarded_tau = np.append(z, weight * z[extreme]), np.append(tau, weight * tau[extreme])
+    # This turns ‖Z‖/T into the given standard error, which may come from finer units: single cycles, or a return set.
+    error_scale = residuals.std_error * float(residuals.tau.sum()) / float(np.linalg.norm(residuals.z / z_scale))
+    guard_weight = residuals.order * _guard_weight(z)
+    least_multiplier = _least_multiplier(len(residuals.z), options.confidence)
+
+    def guarded_offset(is_upper: bool) -> float:
+        is_extreme = z >= z.max() - _TIE if is_upper else z <= z.min() + _TIE
+        extreme = is_extreme.argmax()  # Of units that tie, the first is taken, whatever rounding has done to them.
+        guarded_z = np.append(z, guard_weight * z[extreme])
+        guarded_tau = np.append(tau, guard_weight * tau[extreme])
         shift = float(guarded_z.sum() / guarded_tau.sum())
         guarded_z -= shift * guarded_tau
-        multiple = _bootstrap_t(guarded_z, guarded_tau, method)[side]
-        if (n := len(residuals.z)) < FEW_UNITS:
-            least = student_multiplier(method.confidence, max(n - 1, 1)) * math.sqrt(n / max(n - 1, 1))
-            multiple = max(multiple, least) if side else min(multiple, -least)
-        limit = unit * shift + multiple * scale * float(np.linalg.norm(guarded_z) / guarded_tau.sum())
-        if correction is not None:
-            # The tails and the pooled correction repair one bias, so the correction replaces their shift, unless they
-            # go further the same way: then the limit on that side keeps it.
-            further = (with_tails > correction > 0) if side else (with_tails < correction < 0)
-            limit += 0.0 if further else correction - with_tails
-        limits.append(limit)
-    return limits[0], limits[1]
+        lower, upper = _bootstrap_multipliers(guarded_z, guarded_tau, options)
+        multiplier = max(upper, least_multiplier) if is_upper else min(lower, -least_multiplier)
+        return z_scale * shift + multiplier * error_scale * float(np.linalg.norm(guarded_z) / guarded_tau.sum())
+
+    low = guarded_offset(is_upper=False)
+    high = guarded_offset(is_upper=True)
+    if correction is not None:
+        # Counting the tails and adding the correction repair the same bias, so the correction replaces the shift that
+        # the tails cause. But if the tails go further the same way, the limit on that side keeps their shift.
+        shift_by_tails = z_scale * float(z.sum() / tau.sum())
+        if not shift_by_tails < correction.amount < 0:
+            low += correction.amount - shift_by_tails
+        if not shift_by_tails > correction.amount > 0:
+            high += correction.amount - shift_by_tails
+    return low, high
 
 
-def _bootstrap_t(z: Array, tau: Array, method: IntervalOptions) -> Interval:
-    """The limits in standard errors: minus the quantiles of t* = ΣZ*/√Σ(Z* − δ*τ*)², with δ* = ΣZ*/Στ*."""
-    z, tau = _grouped(z, tau)
-    z, tau = z / (np.linalg.norm(z) or 1.0), tau / tau.sum()
-    sum_z, sum_tau, zz, zt, tt = _resampled([z, tau, z * z, z * tau, tau * tau], method.seed)
-    sum_tau = np.maximum(sum_tau, 1e-12)
-    shift = sum_z / sum_tau
-    t = np.sort(sum_z / np.sqrt(np.maximum(zz - shift * (2 * zt - shift * tt), (LEAST_ERROR * sum_tau) ** 2)))
-    confidence = min(method.confidence, RESOLVED_CONFIDENCE)
-    beyond = max(math.floor((RESAMPLES + 1) * (1 - confidence) / 2 + 1e-9), 1)
-    limits = min(-float(t[-beyond]), 0.0), max(-float(t[beyond - 1]), 0.0)
-    return at_confidence(limits, confidence, method.confidence)
+def _guard_weight(z: Array) -> float:
+    """Return min(MAX_GUARD_WEIGHT, GUARD_UNITS/m), where m = (ΣZ²)²/ΣZ⁴ units in effect carry the variance."""
+    squares = z * z
+    return min(MAX_GUARD_WEIGHT, GUARD_UNITS * float(squares @ squares) / float(squares.sum()) ** 2)
 
 
-def _resampled(terms: list[Array], seed: int) -> Array:
-    """Their sums in each resample. Single precision is twice as quick, and its error is far below the resampling's."""
-    return (_resample_counts(len(terms[0]), seed) @ np.array(terms, np.float32).T).T.astype(float, order="C")
+def _least_multiplier(units: int, confidence: float) -> float:
+    """Return the shortest that a side may be, in standard errors: Student's t·√(n/(n − 1)) for few units, else 0."""
+    if units >= FEWEST_UNITS_TO_TRUST_RESAMPLING:
+        return 0.0
+    freedom = max(units - 1, 1)
+    return student_multiplier(confidence, freedom) * math.sqrt(units / freedom)
 
 
-@lru_cache(maxsize=16)
-def _resample_counts(units: int, seed: int) -> Array:
-    """How often each unit is drawn in each resample: (resamples, units)."""
-    counts = np.empty((RESAMPLES, units), np.float32)
-    for first in range(0, RESAMPLES, 100):  # in pieces that stay in the cache
-        counters = np.arange(first, min(first + 100, RESAMPLES))[:, None] + np.arange(units) * RESAMPLES
-        drawn = (uniforms(counters, seed_of(seed, units)) * units).astype(np.intp)
-        drawn += np.arange(len(drawn))[:, None] * units
-        counts[first : first + 100] = np.bincount(drawn.ravel(), minlength=drawn.size).reshape(-1, units)
-    return counts
+def _bootstrap_multipliers(z: Array, tau: Array, options: IntervalOptions) -> Interval:
+    """Return the bootstrap-t limits in standard errors, extrapolated if the resamples cannot resolve the level."""
+    resolved = min(options.confidence, MAX_RESAMPLED_CONFIDENCE)
+    return at_confidence(bootstrap_t(z, tau, resolved, options.seed), resolved, options.confidence)
 
 
 def at_confidence(offsets: Interval, have: float, want: float) -> Interval:
-    """Limits, as offsets from the estimate, carried to another level.
+    """Carry limits, given as offsets from the estimate, from the confidence level `have` to the level `want`.
 
-    A skewed limit is az + bz² to second order (Cornish–Fisher). The shorter side is scaled by z alone, and the longer
-    side's excess over it by z².
+    A skewed limit is az + bz² to second order (Cornish–Fisher), where z is the normal quantile. The shorter side is
+    scaled by z alone, and the longer side's excess over it by z².
     """
     if have == want:
         return offsets
     ratio = normal_multiplier(want) / normal_multiplier(have)
     below, above = -offsets[0], offsets[1]
-    short = min(below, above)
-    if math.isinf(short):
+    shorter = min(below, above)
+    if math.isinf(shorter):
         return offsets
-    return -(short * ratio + (below - short) * ratio**2), short * ratio + (above - short) * ratio**2
+    new_below = shorter * ratio + (below - shorter) * ratio**2
+    new_above = shorter * ratio + (above - shorter) * ratio**2
+    return -new_below, new_above
 
 
 def log_interval(estimate: float, std_error: float, multiplier: float) -> Interval:
-    """For a positive estimate: symmetric on the log scale."""
-    spread = math.exp(min(multiplier * std_error / estimate, 700))
+    """Return estimate·exp(±multiplier·std_error/estimate), which suits an estimate that must be positive."""
+    spread = math.exp(min(multiplier * std_error / estimate, _LARGEST_EXPONENT))
     return estimate / spread, estimate * spread
 
 
 def variance_interval(variance: float, z: Array, confidence: float) -> Interval:
-    """For a variance that is proportional to Σz² over independent units: on the log scale, never less than for normal
-    z."""
+    """Return a Student interval on the log scale, for a variance that is proportional to ΣZ² over n independent units.
+
+    Its squared relative error is ΣZ⁴/(ΣZ²)² − 1/n, but never less than the 2/(n − 1) that normal residuals would give.
+    """
+    units = len(z)
     squares = (z / np.abs(z).max()) ** 2
-    n, shares = len(z), squares / squares.sum()
-    error = math.sqrt(max(float(shares @ shares) - 1 / n, 2 / (n - 1)))
-    return log_interval(variance, variance * error, student_multiplier(confidence, n - 1))
+    shares = squares / squares.sum()
+    relative_error = math.sqrt(max(float(shares @ shares) - 1 / units, 2 / (units - 1)))
+    return log_interval(variance, variance * relative_error, student_multiplier(confidence, units - 1))
 
 
 def effective_number(weights: Array) -> float:
-    """(Σw)²/Σw²: how many equal weights would be as even."""
+    """Return Kish's effective sample size (Σw)²/Σw², the number of equal weights that would be as even as these."""
     weights = weights / weights.max()
     return float(weights.sum() ** 2 / (weights @ weights))

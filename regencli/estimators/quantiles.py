@@ -1,9 +1,14 @@
-"""Steady-state quantiles from rows that can be read again but need not fit in memory."""
+"""Steady-state quantiles, from rows that can be read again but need not fit in memory.
+
+The distribution function F(x) of a reward V is the steady-state mean of the indicator 1(V ≤ x). So its error is found
+as that of any mean is, and the interval of a quantile is found by inverting the interval of F.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,137 +18,249 @@ from regencli.estimators.mean import RatioFit
 from regencli.estimators.options import IntervalOptions
 from regencli.results import Interval, Quantile
 
-#: Yields chunks of values, holding times and unit numbers, the same on every call.
+#: A function that yields the rows in chunks of values, holding times and unit numbers, the same on every call.
 Replay = Callable[[], Iterator[tuple[Array, Array, Array]]]
-#: From a fit, and the totals and weights of the tails, to residuals over independent units and any pooled correction.
+#: A function that takes a fit, and the totals and lengths of the unfinished cycles. It returns residuals over
+#: independent units, and the bias correction if runs are pooled.
 Errors = Callable[[RatioFit, Array, Array], tuple[Residuals, BiasCorrection | None]]
 
-SORTED_IN_MEMORY = 1 << 20  # rows; more are first narrowed down by histograms
-FEWEST_BEYOND = 8  # cycles that must go past a quantile; with fewer, its limit would be about the largest value seen
-#: With fewer, the runs that do get a limit are mostly those whose estimate is too near the middle.
-RELIABLY_BEYOND = 25
+#: Up to this many rows are sorted in memory. More are first narrowed down by histograms.
+SORTED_IN_MEMORY = 1 << 20
+#: A side has a limit only if this many cycles go past the quantile. With fewer, it would be about the largest value
+#: seen.
+FEWEST_CYCLES_BEYOND_QUANTILE = 8
+#: Fewer cycles past a quantile draw a warning, as the runs that then do get a limit are mostly those whose estimate is
+#: too near the middle.
+RELIABLE_CYCLES_BEYOND_QUANTILE = 25
+#: That warning is spared if this share of all the cycles goes past the quantile, which is then not far out in a tail.
+COMMON_SHARE_BEYOND_QUANTILE = 0.25
+#: Each histogram settles this many of the 64 bits of a value.
 _BIN_BITS = 16
-_SLACK = 1e-12  # a distribution function that reaches p exactly must not miss it by rounding
+#: This relative allowance keeps a distribution function that reaches p exactly from missing it by rounding.
+_SLACK = 1e-12
+_SIGN_BIT = 2**63
+_LARGEST_KEY = 2**64 - 1
+
+
+@dataclass(frozen=True)
+class _TimeShare:
+    """An estimate of the share of time that a condition holds, such as F(x) for the condition V ≤ x."""
+
+    observed: float
+    #: The share after the bias correction for pooled runs. For a single run it equals the observed share.
+    corrected: float
+    low: float
+    high: float
+
+    @property
+    def has_correction(self) -> bool:
+        return self.corrected != self.observed
+
+    @property
+    def correction_in_half_widths(self) -> float:
+        half_width = (self.high - self.low) / 2
+        return abs(self.corrected - self.observed) / half_width if half_width else 0.0
+
+
+@dataclass(frozen=True)
+class _SortedRange:
+    """The rows whose values lie in some range, in order of value."""
+
+    #: The time spent at values below the range.
+    time_below: float
+    keys: Array
+    #: The time spent at or below each key, including `time_below`.
+    cumulative_time: Array
+
+    def holds(self, time: float) -> bool:
+        """Say whether the cumulative time reaches `time` within this range."""
+        return bool(self.time_below < time <= self.cumulative_time[-1])
+
+    def value_at(self, time: float) -> float:
+        """Return the smallest value at which the cumulative time reaches `time`."""
+        index = min(int(np.searchsorted(self.cumulative_time, time)), len(self.keys) - 1)
+        return _from_key(int(self.keys[index]))
 
 
 class Distribution:
-    """The weighted distribution of a reward.
+    """The distribution of a reward, with each row weighted by its holding time.
 
-    Units 0 to `complete` − 1 make it up; `tails` more, the runs' unfinished cycles, only bear on its intervals.
-    `errors` gives the error of a mean over the units. Independent stretches of them begin at `stretches`.
+    Each row belongs to a numbered unit, such as a cycle. Units 0 to `complete` − 1 make up the distribution. `tails`
+    more units, which are the runs' unfinished cycles, only bear on its intervals. `errors` gives the error of a mean
+    over the units. Independent stretches of units begin at the indices `stretches`; for cycles, each is one cycle.
     """
 
     def __init__(self, replay: Replay, complete: int, tails: int, errors: Errors, stretches: Array) -> None:
-        self._replay, self._complete, self._errors, self._stretches = replay, complete, errors, stretches
+        self._replay = replay
+        self._complete = complete
+        self._errors = errors
+        self._stretches = stretches
         self._units = complete + tails
         self._tau = self._time_where(lambda values: True)
         self.total = float(self._tau[:complete].sum())
-        self._sorted: tuple[float, Array, Array] | None = None  # the time below a range, and its keys and sums
+        #: The range that was sorted last. It is kept because a quantile's limits usually lie in it too.
+        self._sorted: _SortedRange | None = None
 
     def quantile(self, p: float, method: IntervalOptions) -> Quantile:
-        """The smallest x with F(x) ≥ p. Its interval inverts that of F, which is a steady-state mean of 1(V ≤ x).
+        """Estimate the smallest x with F(x) ≥ p, with a confidence interval that inverts that of F.
 
-        F's error is taken to scale with the nearer tail's mass, so that a limit stays inside (0, 1). At an atom, the
-        lower limit uses the error of F just below it. With several runs, F carries the pooled correction.
+        At an atom, the lower limit uses the error of F just below x. With several runs, F carries the bias correction.
         """
         x = self.inverse(p)
-        up_to = self._time_where(lambda v: v <= x)
-        at = self._error_of(up_to, method)
-        if at and at[0] != at[1]:  # the correction grows towards the tail, so it is found again where it leads
-            x = self.inverse(_shifted(p, at[0], at[1]))
-            up_to = self._time_where(lambda v: v <= x)
-            at = self._error_of(up_to, method) or at
-        corrected_by = abs(at[1] - at[0]) / ((at[2][1] - at[2][0]) / 2 or math.inf) if at else 0.0
-        under = self._time_where(lambda v: v < x)
-        below, few = self._error_of(under, method), None
-        estimate = self.inverse(_shifted(p, at[0], at[1])) if at and at[0] != at[1] else x
-        lower, upper = below or at, at or below
-        if lower is None or upper is None:
+        time_up_to = self._time_where(lambda values: values <= x)
+        share_up_to = self._share_of(time_up_to, method)
+        if share_up_to is not None and share_up_to.has_correction:
+            # The correction grows towards the tail, so it is estimated again at the value to which it leads.
+            x = self.inverse(_level_to_invert(p, share_up_to.observed, share_up_to.corrected))
+            time_up_to = self._time_where(lambda values: values <= x)
+            share_up_to = self._share_of(time_up_to, method) or share_up_to
+        time_below = self._time_where(lambda values: values < x)
+        share_below = self._share_of(time_below, method)
+        estimate = x
+        if share_up_to is not None and share_up_to.has_correction:
+            estimate = self.inverse(_level_to_invert(p, share_up_to.observed, share_up_to.corrected))
+
+        # At the smallest or the largest value one of the two shares never varies, and the other serves both limits.
+        for_lower = share_below or share_up_to
+        for_upper = share_up_to or share_below
+        if for_lower is None or for_upper is None:
             return Quantile(p, estimate, None)
-        low, high = _shifted(p, lower[0], lower[2][1]), _shifted(p, upper[0], upper[2][0])
-        is_atom = self._units_with(up_to - under) >= FEWEST_BEYOND
-        # A side on which hardly any cycle was seen has no limit, unless x is an atom and there were cycles enough to
-        # have shown anything beyond it.
-        for time_beyond, mass, is_upper in ((under, p, False), (self._tau - up_to, 1 - p, True)):
-            beyond = self._units_with(time_beyond)
-            if beyond < RELIABLY_BEYOND and not (is_atom and mass * len(self._stretches) > FEWEST_BEYOND):
-                few = beyond if beyond < FEWEST_BEYOND or 4 * beyond < len(self._stretches) else few
-                if beyond < FEWEST_BEYOND:
-                    low, high = (low, 1.0) if is_upper else (0.0, high)
-        limits = self.inverse(low) if low > 0 else -math.inf, self.inverse(high) if high < 1 else math.inf
-        return Quantile(p, estimate, (min(limits[0], estimate), max(limits[1], estimate)), few, corrected_by)
+        low_level = _level_to_invert(p, for_lower.observed, for_lower.high)
+        high_level = _level_to_invert(p, for_upper.observed, for_upper.low)
 
-    def _units_with(self, time: Array) -> int:
-        return int(np.logical_or.reduceat((time > _SLACK * self._tau)[: self._complete], self._stretches).sum())
+        is_atom = self._stretches_with(time_up_to - time_below) >= FEWEST_CYCLES_BEYOND_QUANTILE
+        few_below = self._count_if_too_few(time_below, p, is_atom)
+        few_above = self._count_if_too_few(self._tau - time_up_to, 1 - p, is_atom)
+        low = self.inverse(low_level) if low_level > 0 and _allows_limit(few_below) else -math.inf
+        high = self.inverse(high_level) if high_level < 1 and _allows_limit(few_above) else math.inf
+        limits: Interval = min(low, estimate), max(high, estimate)
+        return Quantile(
+            p,
+            estimate,
+            limits,
+            beyond=few_below if few_above is None else few_above,
+            correction=0.0 if share_up_to is None else share_up_to.correction_in_half_widths,
+        )
 
-    def _error_of(self, y: Array, method: IntervalOptions) -> tuple[float, float, Interval] | None:
-        """The share of time that `y` makes up: plain, pooled, and its interval. None if it never varies."""
-        n = self._complete
-        fit = RatioFit(0.0, y[:n], self._tau[:n])
+    def _count_if_too_few(self, time_beyond: Array, probability: float, is_atom: bool) -> int | None:
+        """Count the stretches that go past the quantile on one side, or return None if they are enough to rely on.
+
+        `time_beyond` is each unit's time on that side, and `probability` is the share of time that is due to it.
+        """
+        stretches = len(self._stretches)
+        beyond = self._stretches_with(time_beyond)
+        if beyond >= RELIABLE_CYCLES_BEYOND_QUANTILE:
+            return None
+        if is_atom and probability * stretches > FEWEST_CYCLES_BEYOND_QUANTILE:
+            return None  # There were stretches enough to have shown anything that lies beyond the atom.
+        if beyond >= FEWEST_CYCLES_BEYOND_QUANTILE and beyond >= COMMON_SHARE_BEYOND_QUANTILE * stretches:
+            return None
+        return beyond
+
+    def _stretches_with(self, time: Array) -> int:
+        """Count the independent stretches in which some complete unit has a positive `time`."""
+        has_time = (time > _SLACK * self._tau)[: self._complete]
+        return int(np.logical_or.reduceat(has_time, self._stretches).sum())
+
+    def _share_of(self, time: Array, options: IntervalOptions) -> _TimeShare | None:
+        """Estimate the share of all time that each unit's `time` makes up, or return None if it never varies."""
+        complete = self._complete
+        fit = RatioFit(0.0, time[:complete], self._tau[:complete])
         if fit.is_constant:
             return None
-        residuals, correction = self._errors(fit, y[n:], self._tau[n:])
+        residuals, correction = self._errors(fit, time[complete:], self._tau[complete:])
         if not residuals.z.any():
             return None
-        return fit.ratio, corrected(fit.ratio, correction), interval(fit.ratio, residuals, method, correction).limits
+        low, high = interval(fit.ratio, residuals, options, correction).limits
+        return _TimeShare(observed=fit.ratio, corrected=corrected(fit.ratio, correction), low=low, high=high)
 
-    def _time_where(self, event: Callable[[Array], Array | bool]) -> Array:
+    def _time_where(self, condition: Callable[[Array], Array | bool]) -> Array:
+        """Return the time that each unit spends at values that meet the condition. It takes one pass over the rows."""
         totals = np.zeros(self._units)
-        for values, dt, units in self._replay():
+        for values, holding_times, units in self._replay():
             if len(units):
                 first = int(units.min())
-                sums = np.bincount(units - first, dt * event(values))
+                sums = np.bincount(units - first, holding_times * condition(values))
                 totals[first : first + len(sums)] += sums
         return totals
 
     def inverse(self, p: float) -> float:
-        """The smallest value at which the distribution function reaches p, exactly, in at most five passes."""
-        wanted = min(max(p, _SLACK), 1.0) * self.total * (1 - _SLACK)
-        low, high, passed = 0, 2**64 - 1, 0.0
-        while self._sorted is None or not self._sorted[0] < wanted <= self._sorted[2][-1]:
-            shift = max((high - low).bit_length() - _BIN_BITS, 0)
-            histogram, count = np.zeros(1 << _BIN_BITS), 0
-            kept: list[tuple[Array, Array]] = []
-            for keys, dt in self._within(low, high):
-                count += len(keys)
-                bins = ((keys - np.uint64(low)) >> np.uint64(shift)).view(np.int64)
-                sums = np.bincount(bins, dt)
-                histogram[: len(sums)] += sums
-                kept = [*kept, (keys, dt)] if count <= SORTED_IN_MEMORY else []
-            if kept:
-                keys, dt = (np.concatenate(parts) for parts in zip(*kept, strict=True))
+        """Return the smallest value at which the observed distribution function reaches p, exactly.
+
+        Values are mapped to 64-bit keys in the same order. Each pass over the rows makes a histogram of the keys in a
+        range, and narrows the range to the bin that holds the answer. That ends, within five passes, when the range is
+        a single key or its rows are few enough to sort.
+        """
+        wanted_time = min(max(p, _SLACK), 1.0) * self.total * (1 - _SLACK)
+        if self._sorted is not None and self._sorted.holds(wanted_time):
+            return self._sorted.value_at(wanted_time)
+        low, high = 0, _LARGEST_KEY
+        time_below = 0.0
+        while True:
+            bits_per_bin = max((high - low).bit_length() - _BIN_BITS, 0)
+            histogram, chunks = self._scan(low, high, bits_per_bin)
+            if chunks:
+                keys, holding_times = (np.concatenate(parts) for parts in zip(*chunks, strict=True))
                 order = np.argsort(keys)
-                self._sorted = passed, keys[order], passed + np.cumsum(dt[order])
-                break
-            cumulative = passed + np.cumsum(histogram)
-            at = min(int(np.searchsorted(cumulative, wanted)), int(np.flatnonzero(histogram)[-1]))
-            passed, low = float(cumulative[at] - histogram[at]), low + (at << shift)
-            high = low + (1 << shift) - 1
-            if shift == 0:
+                self._sorted = _SortedRange(time_below, keys[order], time_below + np.cumsum(holding_times[order]))
+                return self._sorted.value_at(wanted_time)
+            cumulative_time = time_below + np.cumsum(histogram)
+            last_occupied_bin = int(np.flatnonzero(histogram)[-1])
+            chosen_bin = min(int(np.searchsorted(cumulative_time, wanted_time)), last_occupied_bin)
+            time_below = float(cumulative_time[chosen_bin] - histogram[chosen_bin])
+            low += chosen_bin << bits_per_bin
+            high = low + (1 << bits_per_bin) - 1
+            if bits_per_bin == 0:
                 return _from_key(low)
-        _, keys, cumulative = self._sorted
-        return _from_key(int(keys[min(int(np.searchsorted(cumulative, wanted)), len(keys) - 1)]))
 
-    def _within(self, low: int, high: int) -> Iterator[tuple[Array, Array]]:
-        for values, dt, units in self._replay():
+    def _scan(self, low: int, high: int, bits_per_bin: int) -> tuple[Array, list[tuple[Array, Array]]]:
+        """Pass over the rows of complete units whose keys are from `low` to `high`.
+
+        Return the histogram of their time, and their keys and holding times in chunks. No chunks are returned if the
+        rows are too many to sort.
+        """
+        histogram = np.zeros(1 << _BIN_BITS)
+        chunks: list[tuple[Array, Array]] = []
+        rows = 0
+        for values, holding_times, units in self._replay():
             keys = _to_keys(values)
-            wanted = (units < self._complete) & (dt > 0) & (keys >= np.uint64(low)) & (keys <= np.uint64(high))
-            yield keys[wanted], dt[wanted]
+            in_range = (keys >= np.uint64(low)) & (keys <= np.uint64(high))
+            wanted = in_range & (units < self._complete) & (holding_times > 0)
+            keys, wanted_times = keys[wanted], holding_times[wanted]
+            bins = ((keys - np.uint64(low)) >> np.uint64(bits_per_bin)).view(np.int64)
+            sums = np.bincount(bins, wanted_times)
+            histogram[: len(sums)] += sums
+            rows += len(keys)
+            if rows <= SORTED_IN_MEMORY:
+                chunks.append((keys, wanted_times))
+            else:
+                chunks.clear()
+        return histogram, chunks
 
 
-def _shifted(p: float, seen: float, true: float) -> float:
-    """The level at which to invert the observed F so that the true one reaches p, if F is `true` where `seen` was."""
-    if seen > 0.5:
-        return 1 - (1 - p) * (1 - seen) / (1 - true) if true < 1 else _SLACK
-    return p * seen / true if true > 0 else 1 - _SLACK
+def _allows_limit(few_beyond: int | None) -> bool:
+    """Say whether a side gets a confidence limit, given what `Distribution._count_if_too_few` returned for it."""
+    return few_beyond is None or few_beyond >= FEWEST_CYCLES_BEYOND_QUANTILE
+
+
+def _level_to_invert(p: float, observed: float, true: float) -> float:
+    """Return the level of the observed F at which the true F reaches p, if F is `true` where `observed` was seen.
+
+    The error of F is taken to be proportional to the mass of the nearer tail, so that a limit stays inside (0, 1).
+    """
+    if observed > 0.5:
+        return 1 - (1 - p) * (1 - observed) / (1 - true) if true < 1 else _SLACK
+    return p * observed / true if true > 0 else 1 - _SLACK
 
 
 def _to_keys(values: Array) -> Array:
-    """Unsigned integers in the order of the floats."""
-    bits = (values + 0.0).view(np.int64)
-    return (bits ^ ((bits >> 63) | np.int64(-(2**63)))).view(np.uint64)
+    """Map floats to unsigned integers in the same order, by flipping the sign bit, or all bits of a negative value."""
+    bits = (values + 0.0).view(np.int64)  # Adding 0 turns −0 into 0.
+    bits_to_flip = (bits >> 63) | np.int64(-_SIGN_BIT)
+    return (bits ^ bits_to_flip).view(np.uint64)
 
 
 def _from_key(key: int) -> float:
-    bits = key ^ 2**63 if key >> 63 else ~key & (2**64 - 1)
+    """Return the float that `_to_keys` maps to this key."""
+    bits = key ^ _SIGN_BIT if key & _SIGN_BIT else ~key & _LARGEST_KEY
     return float(np.array(bits, np.uint64).view(float))
