@@ -1,1 +1,1 @@
-"""The expression language: text to a tree, and a tree to an array."""
+"""The expression language of options such as --reward: `parser` reads text into a tree, and `evaluate` computes it."""

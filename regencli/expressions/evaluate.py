@@ -1,4 +1,7 @@
-"""A tree of `Node`s to an array, one NumPy operation per node.
+"""Computes an expression on a block of rows, with one NumPy operation for each node of its tree.
+
+The value of a node is either a column (an array, `Labels` or a `Vector`) or one constant that stands for every row. The
+helpers raise TypeError for a value of the wrong kind, and the user sees that as an error in the expression.
 
 An undefined value (0/0, the log of a negative number) stays NaN through comparisons and logic, so that it is reported
 rather than counted as false. `where`, `and` and `or` can guard it, as in Python.
@@ -33,8 +36,12 @@ _ARITHMETIC: dict[str, Callable[..., Any]] = {
 }
 _ORDER = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
 _FOLDS: dict[str, Callable[..., Any]] = {"min": np.minimum, "max": np.maximum, "sum": np.add}
-LABEL_SLOTS = 4  # measures kept ready for labels that the start of a trace does not show
+#: What min, max and sum give for a state that has no parts.
 _NOTHING_TO_FOLD = {"min": np.nan, "max": np.nan, "sum": 0.0}
+#: NumPy's codes for the kinds of array that are told apart here.
+_BOOLEAN, _INTEGER, _FLOAT, _DATE_TIME, _DURATION = "b", "i", "f", "M", "m"
+#: This many measures are kept ready for labels that the start of a trace does not show.
+LABEL_SLOTS = 4
 
 
 class Scope(Protocol):
@@ -42,48 +49,56 @@ class Scope(Protocol):
 
     def __len__(self) -> int: ...
 
-    def column(self, name: str) -> Column: ...
+    def column(self, name: str) -> Column:
+        """Return the named column's value on each row."""
 
-    def holding_times(self) -> Array: ...
+    def holding_times(self) -> Array:
+        """Return how long each row lasts, which expressions call dt."""
 
     def neighbours(self, shift: int) -> Array:
-        """For each row, the index of the row `shift` further on, stopping at the ends of its run."""
+        """Return for each row the index of the row `shift` further on, stopping at the ends of its run."""
 
 
 def evaluate(expression: Expression, scope: Scope) -> Column:
-    """The expression's value on every row."""
-    return _run(expression, scope, lambda value: _broadcast(value, len(scope)))
+    """Return the expression's value on every row, which may be a number, a label or a vector."""
+    return _evaluate_and_convert(expression, scope, lambda value: _broadcast(value, len(scope)))
 
 
 def evaluate_numbers(expression: Expression, scope: Scope) -> Array:
-    """The value on every row as bool or float64. It may hold NaN or infinity: see `require_finite`."""
+    """Return the value on every row as bool or float64. It may hold NaN or infinity: see `require_finite`."""
 
-    def finish(value: Any) -> Array:
-        return value if _is_boolean(value) and np.ndim(value) else np.broadcast_to(_numbers(value), len(scope))
+    def to_numbers(value: Any) -> Array:
+        if _is_boolean(value) and np.ndim(value) > 0:
+            return value
+        return np.broadcast_to(_numbers(value), len(scope))
 
-    return _run(expression, scope, finish)
+    return _evaluate_and_convert(expression, scope, to_numbers)
 
 
 def require_finite(values: Array, expression: Expression) -> None:
-    """Raise for the first row on which the expression is undefined."""
-    if values.dtype != bool and not (finite := np.isfinite(values)).all():
-        row = int(finite.argmin())
+    """Raise an error for the first row on which the expression's value is undefined or infinite, if there is one."""
+    if values.dtype == bool:
+        return
+    is_finite = np.isfinite(values)
+    if not is_finite.all():
+        row = int(is_finite.argmin())
         raise RowError(
             row,
             f"{quoted(expression.text)} is {values[row]} here. Guard it, as in where(x > 0, log(x), 0).",
         )
 
 
-def _run(expression: Expression, scope: Scope, finish: Callable[[Any], Any]) -> Any:
+def _evaluate_and_convert(expression: Expression, scope: Scope, convert: Callable[[Any], Any]) -> Any:
+    """Compute the expression and convert its value. A value of the wrong kind, in either step, is the user's error."""
     try:
         with np.errstate(all="ignore"):
-            return finish(_value(expression.node, scope, {}))
+            return convert(_value(expression.node, scope, {}))
     except TypeError as error:
         raise UsageError(f"In the expression {quoted(expression.text)}: {error}.", "bad-expression") from None
 
 
 def _value(node: Node, scope: Scope, shared: dict[Node, Any]) -> Any:
-    """A column, or one value that stands for every row."""
+    """Compute a node, as a column or as a constant. `shared` keeps the values of the nodes that are used again."""
     op = node.op
     if op == "constant":
         return node.value
@@ -111,51 +126,63 @@ def _value(node: Node, scope: Scope, shared: dict[Node, Any]) -> Any:
     if op == "component":
         return _component(args[0], node.value)
     if op == "new label":
-        return new_label_slots(args[0], node.value[0]) == node.value[1]
+        known_labels, slot = node.value
+        return new_label_slots(args[0], known_labels) == slot
     if op == "shift":
         return args[0][scope.neighbours(node.value)] if _is_column(args[0]) else args[0]
+    # What is left is a comparison. It is undefined where an operand was computed to be NaN.
     computed = [arg for arg, source in zip(args, node.args, strict=True) if source.op not in ("column", "constant")]
     return _undefined_where_nan(_compare(node, args, len(scope)), computed)
 
 
 def new_label_slots(column: Column, known: tuple[int, ...]) -> Array:
-    """−1 for the rows whose identity is `known`.
+    """Return for each row the slot of its label, or −1 if the label's identity is among the `known` ones.
 
-    Any other label falls to one of `LABEL_SLOTS`, the same in any input.
+    The slot is one of `LABEL_SLOTS`. It follows from a hash of the label, so it is the same in any input.
     """
     keys = column.levels.identities if isinstance(column, Labels) else identities(column)
-    slots = np.where(
-        np.isin(keys, np.array(known, np.uint64)), -1, (mix(keys) % np.uint64(LABEL_SLOTS)).astype(np.int8)
-    )
+    is_known = np.isin(keys, np.array(known, np.uint64))
+    slots = np.where(is_known, -1, (mix(keys) % np.uint64(LABEL_SLOTS)).astype(np.int8))
     return slots[column.codes] if isinstance(column, Labels) else slots
 
 
 def _compare(node: Node, args: list[Any], rows: int) -> Any:
+    """Compute a comparison, or a test of membership in a list of constants."""
     if node.op == "in":
         wanted = np.array([identity_of(item) for item in node.value], np.uint64)
         return np.isin(identities(_broadcast(args[0], rows)), wanted)
-    left, right = (_as_time_of(other, one) for one, other in (args, args[::-1]))
+    left = _date_time_if_needed(args[0], compared_with=args[1])
+    right = _date_time_if_needed(args[1], compared_with=args[0])
     if node.op in _ORDER:
-        if all(isinstance(side, int) or _kind(side) in ("i", "M") for side in (left, right)) and (
-            (_kind(left) == "M") == (_kind(right) == "M")
-        ):
-            return _ORDER[node.op](left, right)  # without a detour through floats, which would blur 64-bit ticks
+        if _can_order_exactly(left, right):
+            return _ORDER[node.op](left, right)
         return _ORDER[node.op](_numbers(left), _numbers(right))
+    is_equal = _equal(left, right, rows)
+    return is_equal if node.op == "==" else ~is_equal
+
+
+def _can_order_exactly(left: Any, right: Any) -> bool:
+    """Say whether both sides are integers or both are date-times. Turning those into floats would blur 64-bit ticks."""
+    both_integers = all(isinstance(side, int) or _kind(side) == _INTEGER for side in (left, right))
+    return both_integers or _kind(left) == _kind(right) == _DATE_TIME
+
+
+def _equal(left: Any, right: Any, rows: int) -> Any:
+    """Return where the two sides have the same value, however it is spelled: 0, 0.0 and FALSE are all equal."""
     if not _is_column(left):
         left, right = right, left
-    if _kind(left) == _kind(right) == "M":
-        same = left == right
-    elif _is_column(right):
-        same = identities(left) == identities(right)
-    else:
-        left = as_numbers(left) if _kind(left) in ("m", "M") else _broadcast(left, rows)
-        same = equals(left, right.item() if isinstance(right, np.generic | np.ndarray) else right)
-    return same if node.op == "==" else ~same
+    if _kind(left) == _kind(right) == _DATE_TIME:
+        return left == right
+    if _is_column(right):
+        return identities(left) == identities(right)
+    column = as_numbers(left) if _kind(left) in (_DURATION, _DATE_TIME) else _broadcast(left, rows)
+    constant = right.item() if isinstance(right, np.generic | np.ndarray) else right
+    return equals(column, constant)
 
 
-def _as_time_of(other: Any, value: Any) -> Any:
-    """`value` as a date-time, if it is text and is compared with a date-time column."""
-    if isinstance(value, str) and _kind(other) == "M":
+def _date_time_if_needed(value: Any, compared_with: Any) -> Any:
+    """Read `value` as a date-time if it is text that is compared with a date-time column. Otherwise leave it be."""
+    if isinstance(value, str) and _kind(compared_with) == _DATE_TIME:
         try:
             return np.datetime64(value.removesuffix("Z"))
         except ValueError:
@@ -164,11 +191,12 @@ def _as_time_of(other: Any, value: Any) -> Any:
 
 
 def _kind(value: Any) -> str:
+    """Return NumPy's code for the kind of the value, or an empty string if it is not a NumPy value."""
     return value.dtype.kind if isinstance(value, np.ndarray | np.generic) else ""
 
 
 def _is_boolean(value: Any) -> bool:
-    return _kind(value) == "b"
+    return _kind(value) == _BOOLEAN
 
 
 def _is_column(value: Any) -> bool:
@@ -176,6 +204,7 @@ def _is_column(value: Any) -> bool:
 
 
 def _numbers(value: Any) -> Any:
+    """Convert a column or a constant to floats."""
     if _is_column(value):
         return as_numbers(value)
     if isinstance(value, str | tuple):
@@ -184,6 +213,7 @@ def _numbers(value: Any) -> Any:
 
 
 def _broadcast(value: Any, rows: int) -> Column:
+    """Return the value as a column, repeating a constant on every row."""
     if _is_column(value):
         return value
     return _constant_labels(value, rows) if isinstance(value, str | tuple) else np.full(rows, value)
@@ -193,17 +223,20 @@ def _constant_labels(value: Value, rows: int) -> Labels:
     return Labels(np.zeros(rows, np.int32), Levels(from_texts([format_value(value)])))
 
 
-def _undefined_where_nan(truth: Any, operands: list[Any]) -> Any:
+def _undefined_where_nan(result: Any, operands: list[Any]) -> Any:
+    """Set the result to NaN on the rows where any operand, or any part of a vector operand, is NaN."""
     for operand in operands:
         if isinstance(operand, Vector):
-            truth = _undefined_where_nan(truth, list(operand.parts))
-        elif _kind(operand) == "f" and (undefined := np.isnan(operand)).any():
-            truth = np.where(undefined, np.nan, truth)
-    return truth
+            result = _undefined_where_nan(result, list(operand.parts))
+        elif _kind(operand) == _FLOAT:
+            is_undefined = np.isnan(operand)
+            if is_undefined.any():
+                result = np.where(is_undefined, np.nan, result)
+    return result
 
 
 def _truth(value: Any) -> Any:
-    """Booleans; or 0, 1 and NaN where some rows are undefined."""
+    """Return whether the value is nonzero, as booleans. If some rows are undefined, return 0, 1 and NaN instead."""
     if _is_boolean(value):
         return value
     numbers = _numbers(value)
@@ -215,38 +248,57 @@ def _negated(truth: Any) -> Any:
 
 
 def _logic(op: str, left: Any, right: Any) -> Any:
+    """Compute `and` or `or`. One false side decides `and`, and one true side `or`, even if the other is undefined."""
     if _is_boolean(left) and _is_boolean(right):
         return left & right if op == "and" else left | right
-    decisive = op == "or"
-    return np.where((left == decisive) | (right == decisive), float(decisive), _numbers(left) * _numbers(right))
+    deciding_value = op == "or"
+    is_decided = (left == deciding_value) | (right == deciding_value)
+    # On the other rows both sides are equal or one is NaN, so their product is the answer.
+    return np.where(is_decided, float(deciding_value), _numbers(left) * _numbers(right))
 
 
-def _choose(condition: Any, yes: Any, no: Any, rows: int) -> Any:
-    if all(isinstance(side, str | Labels) for side in (yes, no)) and _is_boolean(condition):
-        both = concatenate([_broadcast(yes, rows), _broadcast(no, rows)])
-        return both[np.arange(rows) + rows * ~condition]
-    return _undefined_where_nan(np.where(condition, _numbers(yes), _numbers(no)), [condition])
+def _choose(condition: Any, if_true: Any, if_false: Any, rows: int) -> Any:
+    """Compute where(condition, if_true, if_false). The result is labels if both choices are, and otherwise numbers."""
+    are_labels = isinstance(if_true, str | Labels) and isinstance(if_false, str | Labels)
+    if are_labels and _is_boolean(condition):
+        both = concatenate([_broadcast(if_true, rows), _broadcast(if_false, rows)])
+        return both[np.arange(rows) + np.where(condition, 0, rows)]
+    return _undefined_where_nan(np.where(condition, _numbers(if_true), _numbers(if_false)), [condition])
 
 
 def _component(vector: Any, index: int) -> Any:
-    if isinstance(vector, Labels) and vector.levels.matrix is None:
-        return vector.mapped(lambda value: (value if isinstance(value, tuple) else ())[index], f"has no part {index}.")
+    """Compute vector[index]. A single number counts as a vector of one part."""
     if isinstance(vector, Labels):
-        matrix = vector.levels.matrix
-        assert matrix is not None
-        vector.require(np.full(len(matrix), -matrix.shape[1] <= index < matrix.shape[1]), f"has no part {index}.")
-        return matrix[:, index][vector.codes]
-    parts = vector.parts if isinstance(vector, Vector) else vector if isinstance(vector, tuple) else (vector,)
+        return _component_of_labels(vector, index)
+    if isinstance(vector, Vector):
+        parts = vector.parts
+    elif isinstance(vector, tuple):
+        parts = vector
+    else:
+        parts = (vector,)
     if not -len(parts) <= index < len(parts):
         raise TypeError(f"[{index}] is past the end of a state of {len(parts)}; the first part is [0]")
     return parts[index]
 
 
+def _component_of_labels(labels: Labels, index: int) -> Any:
+    """Take one part of states that are written as text, such as "(1, 2)"."""
+    problem = f"has no part {index}."
+    matrix = labels.levels.matrix  # Many distinct numeric states of one length are held as the rows of a matrix.
+    if matrix is None:
+        return labels.mapped(lambda value: (value if isinstance(value, tuple) else ())[index], problem)
+    states, width = matrix.shape
+    labels.require(np.full(states, -width <= index < width), problem)
+    return matrix[:, index][labels.codes]
+
+
 def _fold(op: str, value: Any) -> Any:
-    """`min`, `max` or `sum` over the parts of one argument."""
+    """Compute `min`, `max` or `sum` over the parts of one argument, such as the queue lengths that make up a state."""
     if isinstance(value, Vector | tuple):
         parts = value.parts if isinstance(value, Vector) else value
-        return reduce(_FOLDS[op], [_fold(op, part) for part in parts]) if parts else _NOTHING_TO_FOLD[op]
+        if not parts:
+            return _NOTHING_TO_FOLD[op]
+        return reduce(_FOLDS[op], [_fold(op, part) for part in parts])
     if not isinstance(value, Labels):
         return _numbers(value)
     if value.levels.matrix is not None:

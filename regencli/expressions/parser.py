@@ -1,4 +1,4 @@
-"""Text to a tree of `Node`s whose names are resolved to a trace's columns.
+"""Parses the text of an expression into a tree of `Node`s, whose names are resolved to a trace's columns.
 
 Python's `ast` module does the parsing. Only the node types handled here get through, and nothing is ever run.
 """
@@ -17,27 +17,55 @@ from typing import Any, NoReturn
 from regencli.columns.values import parse_value
 from regencli.errors import ColumnError, UsageError, quoted
 
-MAX_LENGTH = 4000  # characters: room for a rule over a hundred columns
-MAX_DEPTH = 100  # operations inside one another: well short of Python's recursion limit
-MAX_SHIFT = 1000  # rows that prev() and next() reach; that many are carried from block to block
+#: An expression may have this many characters, which is room for a rule over a hundred columns.
+MAX_LENGTH = 4000
+#: Operations may be nested this deep, which is well short of Python's recursion limit.
+MAX_DEPTH = 100
+#: prev() and next() reach at most this many rows, because that many are carried from one block of rows to the next.
+MAX_SHIFT = 1000
+#: A number must be smaller than this to fit a float.
+_FLOAT_LIMIT = 1e308
+#: Whole numbers below this stay exact as 64-bit integers. Larger ones become floats.
+_INTEGER_LIMIT = 2**63
 
 _BINARY = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.FloorDiv: "//", ast.Mod: "%", ast.Pow: "**"}
 _COMPARE = {ast.Eq: "==", ast.NotEq: "!=", ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">="}
+#: The fewest and the most arguments that each function takes.
 _ARITY = {
     **dict.fromkeys(("abs", "sqrt", "exp", "log"), (1, 1)),
     **dict.fromkeys(("min", "max", "sum"), (1, MAX_LENGTH)),
     **dict.fromkeys(("prev", "next"), (1, 2)),
     "where": (3, 3),
 }
-_NAMES_AND_STRINGS = re.compile(r"""('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")|`([^`]*)`|(#\d*)""")
+#: This finds the column names that Python cannot parse: `in backquotes`, or by position as in #2. It also matches
+#: strings, so that what is inside them is left alone.
+_NAMES_AND_STRINGS = re.compile(
+    r"""(?P<string>'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")|`(?P<backquoted>[^`]*)`|(?P<position>#\d*)"""
+)
+#: While Python parses the text, each such name is replaced by this prefix and a number.
 _PLACEHOLDER = "_backquoted_"
+#: This matches NAME=EXPR. The name has no quotes or signs of comparison, and the = is not the start of ==.
+_NAMED_EXPRESSION = re.compile(r"""(?P<name>[^=<>!`'"]++)=(?!=)(?P<expression>.*)""", re.DOTALL)
+#: This finds an = that is no part of a comparison.
+_LONE_EQUALS_SIGN = re.compile(r"(?<![=<>!])=(?!=)")
 
 
 @dataclass(frozen=True, eq=False)
 class Node:
-    """One operation. `value` is a constant's value, a column's name, a component's index or a shift's rows.
+    """One operation of an expression, applied to the nodes in `args`.
 
-    In `a < x < b` two comparisons have one `x`, under a node "shared". Nothing may visit that once per path to it.
+    `op` is an operator such as "+", "==" or "and", a function such as "sqrt" or "where", or one of these:
+
+    - "constant" is the constant in `value`, and "column" is the column that `value` names.
+    - "dt" is each row's holding time.
+    - "tuple" joins its arguments into a vector, and "component" takes the part of a vector at the index `value`.
+    - "shift" takes its argument from `value` rows further on. That is negative for prev().
+    - "in" tests whether its argument is among the constants in `value`.
+    - "new label" tests for a label that the start of the trace did not show. See `evaluate.new_label_slots`.
+    - "shared" marks an argument that several nodes use, as both comparisons in `a < x < b` use `x`.
+
+    Code that walks a tree must visit a shared node only once, or nested comparisons would take exponential time. That
+    is why the properties here are cached, and why nodes are compared by their digests.
     """
 
     op: str
@@ -46,6 +74,7 @@ class Node:
 
     @cached_property
     def digest(self) -> bytes:
+        """A hash of the whole tree from this node down, which is the same for equal trees."""
         return hashlib.sha256(ascii((self.op, self.value, [arg.digest for arg in self.args])).encode()).digest()
 
     def __eq__(self, other: object) -> bool:
@@ -61,8 +90,9 @@ class Node:
 
     @cached_property
     def columns(self) -> frozenset[str]:
-        own = {self.value} if self.op == "column" else set()
-        return frozenset(own.union(*(arg.columns for arg in self.args)))
+        """The names of all the columns that the expression reads."""
+        names = {self.value} if self.op == "column" else set()
+        return frozenset(names.union(*(arg.columns for arg in self.args)))
 
     @cached_property
     def reach(self) -> tuple[int, int]:
@@ -74,10 +104,12 @@ class Node:
 
     @property
     def is_of_step(self) -> bool:
-        """Whether it describes the step into a row: it looks back, and not ahead."""
-        return self.reach[0] > 0 and not self.reach[1]
+        """Whether the expression describes the step into a row, because it looks back and not ahead."""
+        behind, ahead = self.reach
+        return behind > 0 and ahead == 0
 
     def uses(self, op: str) -> bool:
+        """Say whether the operation occurs anywhere in the expression."""
         return self.op == op or any(part.op == op for part in self.parts)
 
     @property
@@ -94,45 +126,82 @@ class Expression:
     node: Node
 
 
-#: Finds the node for a column name or `state`; returns None if there is no such column.
+#: A function that returns the node for a column name or for `state`, or None if there is no such column.
 Resolver = Callable[[str], Node | None]
 
 
 def parse(text: str, resolve: Resolver, known: str = "") -> Expression:
-    """Parse `text`. A bare column name works whatever its characters. `known` lists the columns for messages."""
-    if (column := resolve(text)) is not None:
+    """Parse `text`, or raise an error that says what is wrong with it.
+
+    A column name on its own works whatever its characters. `known` is a sentence that lists the columns, for messages.
+    """
+    column = resolve(text)
+    if column is not None:
         return Expression(text.strip(), column)
     return Expression(text.strip(), _Parser(text.strip(), resolve, known).parse())
 
 
 def split_name(text: str, resolve: Resolver) -> tuple[str, str]:
-    """`NAME=EXPR` as (NAME, EXPR). NAME defaults to EXPR."""
-    named = re.fullmatch(r"""([^=<>!`'"]++)=(?!=)(.*)""", text.lstrip(), re.DOTALL)
-    return (named[1].strip(), named[2]) if named and resolve(text) is None else (text.strip(), text)
+    """Split `NAME=EXPR` into the name and the expression.
+
+    Text without a name is its own name. So is the name of a column, even if it has an = in it.
+    """
+    named = _NAMED_EXPRESSION.fullmatch(text.lstrip())
+    if named and resolve(text) is None:
+        return named["name"].strip(), named["expression"]
+    return text.strip(), text
 
 
 def _shared(node: Node) -> Node:
+    """Mark a node that is used more than once, so that it is computed once. Columns and constants need no mark."""
     return Node("shared", (node,)) if node.args else node
 
 
+def _number(number: float) -> Node:
+    """Return the node of a number as written. True and False become 1 and 0."""
+    if isinstance(number, int) and abs(number) < _INTEGER_LIMIT:
+        return Node("constant", value=int(number))
+    return Node("constant", value=float(number))
+
+
+def _tuple(parts: tuple[Node, ...]) -> Node:
+    """Return the node of a tuple, which is a constant if all its parts are."""
+    if all(part.op == "constant" for part in parts):
+        return Node("constant", value=tuple(part.value for part in parts))
+    return Node("tuple", parts)
+
+
+def _signed(sign: int, operand: Node) -> Node:
+    """Return the node of +x or −x. A signed number stays a constant, so that it can be an index or in a list."""
+    if operand.op == "constant" and isinstance(operand.value, int | float):
+        return Node("constant", value=sign * operand.value)
+    return Node("*", (Node("constant", value=sign), operand))
+
+
 class _Parser:
+    """Translates Python's syntax tree of one expression into `Node`s, and refuses what the language does not have."""
+
     def __init__(self, text: str, resolve: Resolver, known: str) -> None:
-        self.text, self.resolve, self.known = text, resolve, known
-        self.backquoted: dict[str, str] = {}
+        self.text = text
+        self.resolve = resolve
+        self.known = known
+        #: The column name for which each placeholder stands.
+        self.hidden_names: dict[str, str] = {}
 
     def fail(self, problem: str) -> NoReturn:
         raise UsageError(f"In the expression {quoted(self.text)}: {problem}", "bad-expression")
 
     def parse(self) -> Node:
+        """Return the root of the expression's tree."""
         if len(self.text) > MAX_LENGTH:
             self.fail(f"it is longer than {MAX_LENGTH} characters. Have the simulator log the value as a column.")
         source = _NAMES_AND_STRINGS.sub(self._hide_name, self.text).replace("\n", " ").strip()
         try:
             with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
+                warnings.simplefilter("ignore")  # Python's warnings about its own syntax would only confuse.
                 tree = ast.parse(source, mode="eval")
         except (SyntaxError, ValueError):
-            hint = "Compare with ==, not =." if re.search(r"(?<![=<>!])=(?!=)", source) else self.known
+            hint = "Compare with ==, not =." if _LONE_EQUALS_SIGN.search(source) else self.known
             self.fail(
                 f"it is not valid. Put `backquotes` around names with spaces or signs, or like class. {hint}".strip()
             )
@@ -144,13 +213,15 @@ class _Parser:
         return node
 
     def _hide_name(self, match: re.Match[str]) -> str:
-        if match[1] is not None:
-            return match[1]
-        placeholder = f"{_PLACEHOLDER}{len(self.backquoted)}"
-        self.backquoted[placeholder] = match[3] or match[2]
+        """Replace a column name that Python cannot parse by a placeholder that it can."""
+        if match["string"] is not None:
+            return match["string"]
+        placeholder = f"{_PLACEHOLDER}{len(self.hidden_names)}"
+        self.hidden_names[placeholder] = match["position"] or match["backquoted"]
         return f" {placeholder} "
 
     def node(self, tree: ast.expr, depth: int) -> Node:
+        """Translate a part of Python's tree that lies `depth` operations below the root."""
         if depth > MAX_DEPTH:
             self.fail(f"it is nested more than {MAX_DEPTH} deep. For a long sum, write sum(a, b, c).")
 
@@ -160,22 +231,16 @@ class _Parser:
         match tree:
             case ast.Constant(value=str() as text):
                 return Node("constant", value=parse_value(text))
-            case ast.Constant(value=int() | float() as number) if abs(number) < 1e308:
-                return Node("constant", value=number + 0 if abs(number) < 2**63 else float(number))
+            case ast.Constant(value=int() | float() as number) if abs(number) < _FLOAT_LIMIT:
+                return _number(number)
             case ast.Name() | ast.Attribute():
                 return self.name(tree)
             case ast.Tuple(elts=items) | ast.List(elts=items) | ast.Set(elts=items):
-                parts = nodes(*items)
-                if all(part.op == "constant" for part in parts):
-                    return Node("constant", value=tuple(part.value for part in parts))
-                return Node("tuple", parts)
+                return _tuple(nodes(*items))
             case ast.UnaryOp(op=ast.Not(), operand=operand):
                 return Node("not", nodes(operand))
             case ast.UnaryOp(op=ast.UAdd() | ast.USub() as sign, operand=operand):
-                (inner,), factor = nodes(operand), -1 if isinstance(sign, ast.USub) else 1
-                if inner.op == "constant" and isinstance(inner.value, int | float):
-                    return Node("constant", value=factor * inner.value)
-                return Node("*", (Node("constant", value=factor), inner))
+                return _signed(-1 if isinstance(sign, ast.USub) else 1, self.node(operand, depth + 1))
             case ast.BinOp(left=left, op=op, right=right) if type(op) in _BINARY:
                 return Node(_BINARY[type(op)], nodes(left, right))
             case ast.BinOp() | ast.UnaryOp():
@@ -183,10 +248,7 @@ class _Parser:
             case ast.BoolOp(op=logic, values=values):
                 return Node("and" if isinstance(logic, ast.And) else "or", nodes(*values))
             case ast.Compare(left=left, ops=ops, comparators=rest):
-                first, *inner_sides, last = nodes(left, *rest)
-                sides = first, *map(_shared, inner_sides), last
-                links = tuple(self.comparison(op, sides[at], sides[at + 1]) for at, op in enumerate(ops))
-                return links[0] if len(links) == 1 else Node("and", links)
+                return self.chain_of_comparisons(ops, nodes(left, *rest))
             case ast.IfExp(test=test, body=body, orelse=otherwise):
                 return Node("where", nodes(test, body, otherwise))
             case ast.Subscript(value=vector, slice=index):
@@ -197,12 +259,21 @@ class _Parser:
                 self.fail(f"the functions are {', '.join(_ARITY)}, with positional arguments. {self.known}".strip())
         return self.fail("only arithmetic, comparisons, and/or/not, in, strings, indices and functions are allowed.")
 
+    def chain_of_comparisons(self, operators: list[ast.cmpop], operands: tuple[Node, ...]) -> Node:
+        """Translate one comparison, or a chain such as `a < x < b`, which means `a < x and x < b`."""
+        first, *middle, last = operands
+        sides = (first, *map(_shared, middle), last)
+        links = tuple(self.comparison(op, sides[index], sides[index + 1]) for index, op in enumerate(operators))
+        return links[0] if len(links) == 1 else Node("and", links)
+
     def comparison(self, op: ast.cmpop, left: Node, right: Node) -> Node:
+        """Translate one comparison. `x in (a, b)` becomes `x == a or x == b`, unless a and b are constants."""
         if type(op) in _COMPARE:
             return Node(_COMPARE[type(op)], (left, right))
         if not isinstance(op, ast.In | ast.NotIn):
             self.fail("compare with == or !=, not with 'is'.")
-        right = right.args[0] if right.op == "shared" else right
+        if right.op == "shared":
+            right = right.args[0]
         if right.op == "tuple":
             member = Node("or", tuple(Node("==", (_shared(left), item)) for item in right.args))
         elif isinstance(right.value, tuple):
@@ -212,6 +283,7 @@ class _Parser:
         return member if isinstance(op, ast.In) else Node("not", (member,))
 
     def call(self, function: str, args: tuple[Node, ...]) -> Node:
+        """Translate a call of one of the language's functions."""
         fewest, most = _ARITY[function]
         if not fewest <= len(args) <= most:
             self.fail(f"{function}() cannot take {len(args)} arguments.")
@@ -223,19 +295,22 @@ class _Parser:
         return Node("shift", args[:1], rows if function == "next" else -rows)
 
     def whole_number(self, node: Node, role: str) -> int:
+        """Return the value of a node that must be a whole number. `role` says what it is for, in the message."""
         if node.op != "constant" or not isinstance(node.value, int):
             self.fail(f"{role} must be a whole number, written out.")
         return node.value
 
     def name(self, tree: ast.expr) -> Node:
+        """Translate a name, which may have dots in it, as `queue.size` has. A column wins over dt, true and false."""
         words: list[str] = []
         while isinstance(tree, ast.Attribute):
             words.insert(0, tree.attr)
             tree = tree.value
         if not isinstance(tree, ast.Name):
             self.fail("values have no attributes.")
-        name = ".".join([self.backquoted.get(tree.id, tree.id), *words])
-        if (column := self.resolve(name)) is not None:
+        name = ".".join([self.hidden_names.get(tree.id, tree.id), *words])
+        column = self.resolve(name)
+        if column is not None:
             return column
         if name == "dt":
             return Node("dt")
@@ -248,5 +323,5 @@ class _Parser:
 
 
 def spelled_name(column: str) -> str:
-    """As an expression must write it."""
+    """Return a column's name as an expression must write it, which is in backquotes unless it is a plain word."""
     return column if column.isidentifier() else f"`{column}`"

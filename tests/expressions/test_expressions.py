@@ -1,3 +1,5 @@
+"""The expression language: the values that it gives, the errors that it raises, and how it matches states."""
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -21,8 +23,8 @@ TRACE = table(
 
 
 def values(expression, trace=TRACE):
-    """The expression on each row but the closing one: every row is made a cycle."""
-    if "prev(" in expression:  # as an impulse, it would be paid a row earlier
+    """Return the expression's value on each row but the closing one, by making every row a cycle."""
+    if "prev(" in expression:  # As an impulse, it would be paid a row earlier.
         cycles = regencli.cycles(trace, regen="1", on="every", reward=expression).to_frame()
         return (cycles.iloc[:, -1] / cycles["length"]).tolist()
     return regencli.cycles(trace, regen="1", on="every", impulse=expression).to_frame().iloc[:, -1].tolist()
@@ -63,7 +65,7 @@ def test_values(expression, expected):
 
 
 @pytest.mark.parametrize(
-    ("expression", "says"),
+    ("expression", "message"),
     [
         ("__import__('os').getpid()", "the functions are"),
         ("x.__class__", "no column"),
@@ -84,8 +86,8 @@ def test_values(expression, expected):
         ("", "empty"),
     ],
 )
-def test_bad_expressions_are_usage_errors(expression, says):
-    assert says in refusal(regencli.UsageError, TRACE, regen="1", reward=expression)
+def test_bad_expressions_are_usage_errors(expression, message):
+    assert message in refusal(regencli.UsageError, TRACE, regen="1", reward=expression)
 
 
 @pytest.mark.parametrize(
@@ -152,6 +154,7 @@ FORMS += ["not {}", "-{}", "({}, {})", "where({}, {}, x)", "where(x, {}, {})", "
 
 @st.composite
 def trees(draw, depth=3):
+    """Draw the text of an expression that has valid syntax, but need not make sense."""
     if depth == 0 or draw(st.integers(0, 4)) == 0:
         return draw(ATOMS)
     return f"({draw(st.sampled_from(FORMS)).format(draw(trees(depth - 1)), draw(trees(depth - 1)))})"
