@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from regencli.options import SWITCH, Record, one_of, option, real_number, whole_number
 
+#: The highest confidence level that may be asked for. No simulation supports a claim of under one miss in a million.
 MAX_CONFIDENCE = 0.999999
 _LEVEL = real_number(
     "LEVEL",
@@ -17,6 +18,8 @@ _LEVEL = real_number(
 
 @dataclass(frozen=True)
 class IntervalOptions(Record):
+    """The user's choices of the level and the kind of confidence intervals, and of what they may assume."""
+
     heading = "Intervals and gates"
 
     confidence: float = option(
@@ -45,17 +48,19 @@ class IntervalOptions(Record):
 
 @dataclass(frozen=True)
 class Precision:
-    """A wanted half-width: a share of the estimate, or an absolute one."""
+    """The half-width that an interval should reach, as a share of the estimate if `relative`, or else in its units."""
 
     amount: float
     relative: bool
 
     @classmethod
     def parse(cls, text: str) -> Precision:
+        """Read a relative half-width such as 2%, or an absolute one such as 0.05."""
         width = real_number("", lambda width: width > 0, "a half-width above 0, such as 2% or 0.05", percent=True)
-        return cls(width.read(text), text.strip().endswith("%"))
+        return cls(amount=width.read(text), relative=text.strip().endswith("%"))
 
     def half_width(self, estimate: float) -> float:
+        """Return the wanted half-width in the units of this estimate."""
         return self.amount * abs(estimate) if self.relative else self.amount
 
     def __str__(self) -> str:

@@ -1,8 +1,9 @@
 """The semi-regenerative method: moments per cycle of a reference state, from the pieces between visits to a set.
 
-Piece j goes from xⱼ to yⱼ and earns Uⱼ. The potential g_U solves Σ_{j: xⱼ=x} (Uⱼ + g(yⱼ) − g(x)) = 0 for every x but
-the reference, where g = 0: it is the mean reward from x until the reference is reached. It assumes that the process
-forgets its past at each state of the set.
+Piece j goes from the state xⱼ of the return set to the state yⱼ, and earns Uⱼ. The potential g_U(x) is the mean reward
+from x until the reference state is reached. It is 0 at the reference, and for every other x it solves
+Σ (Uⱼ + g(yⱼ) − g(x)) = 0, summed over the pieces that start in x. The method assumes that the process forgets its past
+at each state of the set.
 """
 
 from __future__ import annotations
@@ -15,121 +16,179 @@ import numpy as np
 
 from regencli.columns.arrow import Array
 
-DENSE_STATES = 400  # up to here a dense inverse is quicker than importing SciPy
-#: Chains that mix fast need few GMRES steps but fill a sparse factorisation; slow ones are the other way round.
-GMRES_RESTART, GMRES_CYCLES = 60, 4
-STEP = 1e-3  # the extra weight on one batch, to find its influence
+#: Up to this many states, inverting a dense matrix is quicker than importing SciPy's sparse solvers.
+DENSE_STATES = 400
+#: GMRES is given this many steps between restarts, and this many restarts, before a sparse factorisation takes over.
+#: Chains that mix fast need few GMRES steps but fill a factorisation, and slow ones are the other way round.
+GMRES_RESTART = 60
+GMRES_CYCLES = 4
+#: The relative residual at which GMRES stops. It is far below any statistical error.
+GMRES_TOLERANCE = 1e-8
+#: A batch's influence is found by raising its weight by this share: little enough for the response to be linear, and
+#: far above the solver's tolerance.
+INFLUENCE_STEP = 1e-3
 
 
 @dataclass(frozen=True)
 class Cells:
-    """One entry per pair of states and batch that occurred."""
+    """Sums over pieces, with one cell for each combination of origin, destination and batch that occurred."""
 
+    #: Each cell's starting and ending state, as indices into `states`.
     origin: Array
     destination: Array
     batch: Array
-    #: Row 0 counts pieces; the sums of the variables follow (length first), then those of their `products`.
+    #: A column for each cell. Row 0 counts the pieces. The sums of the variables follow, the length first, and then the
+    #: sums of their `products`.
     sums: Array
+    #: The pairs of variables whose products are summed.
     products: list[tuple[int, int]]
-    states: Array  # the identity of each state number
+    #: The identity of each state.
+    states: Array
 
 
 @dataclass(frozen=True)
 class Moments:
-    """Sums per pair of states, with the potentials. A variable is a vector of coefficients over (τ, Y₁, Y₂, …)."""
+    """Sums for each transition, which is a pair of origin and destination, and the potentials that follow from them.
+
+    The variables are a piece's length and rewards (τ, Y₁, Y₂, …). An argument of type int is the index of one, and an
+    array is the coefficients of a linear combination of them.
+    """
 
     origin: Array
     destination: Array
+    #: The number of pieces that make each transition.
     counts: Array
-    firsts: Array  # (variables, pairs)
+    #: The sums of the variables, with shape (variables, transitions).
+    firsts: Array
+    #: For a pair of variables, the sum of their product over all pieces.
     seconds: dict[tuple[int, int], float]
-    potentials: Array  # (variables, states)
+    #: The potential of each variable, with shape (variables, states).
+    potentials: Array
     reference: int
 
     def unit(self, variable: int) -> Array:
+        """Return the coefficients that select this variable alone."""
         return np.eye(len(self.firsts))[variable]
 
     def total(self, variable: int) -> float:
+        """Return the variable's sum over all pieces."""
         return float(self.firsts[variable].sum())
 
     def centred(self, variable: int, per: int = 0) -> Array:
-        """Z = Y − ατ, where τ is the variable `per`."""
-        return self.unit(variable) - self.total(variable) / self.total(per) * self.unit(per)
+        """Return the coefficients of Z = Y − ατ, where Y is `variable`, τ is the variable `per`, and α = ΣY/Στ."""
+        ratio = self.total(variable) / self.total(per)
+        return self.unit(variable) - ratio * self.unit(per)
 
     @property
     def cycles(self) -> float:
+        """The number of cycles of the reference state."""
         return float(self.counts[self.origin == self.reference].sum())
 
     def _within_pieces(self, u: Array, v: Array) -> float:
+        """Return ΣUⱼVⱼ over all pieces."""
         pairs = [(a, b) for a in np.flatnonzero(u).tolist() for b in np.flatnonzero(v).tolist()]
         return sum(u[a] * v[b] * self.seconds[min(a, b), max(a, b)] for a, b in pairs)
 
     def mixed(self, u: Array, v: Array) -> float:
-        """Σⱼ (UⱼVⱼ + Uⱼ·g_V(yⱼ) + Vⱼ·g_U(yⱼ)): E[UV] per reference cycle, times the number of cycles."""
-        g_u, g_v = (u @ self.potentials)[self.destination], (v @ self.potentials)[self.destination]
-        return self._within_pieces(u, v) + float((u @ self.firsts) @ g_v + (v @ self.firsts) @ g_u)
+        """Return Σ(UⱼVⱼ + Uⱼ·g_V(yⱼ) + Vⱼ·g_U(yⱼ)), which estimates E[UV] per reference cycle, times `cycles`."""
+        u_still_to_come = (u @ self.potentials)[self.destination]
+        v_still_to_come = (v @ self.potentials)[self.destination]
+        between_pieces = float((u @ self.firsts) @ v_still_to_come + (v @ self.firsts) @ u_still_to_come)
+        return self._within_pieces(u, v) + between_pieces
 
     def tavc(self, variable: int, per: int = 0) -> float:
-        """σ² = Σ(Zⱼ + g(yⱼ) − g(xⱼ))²/T."""
+        """Return the time-average variance constant σ² = Σ(Zⱼ + g(yⱼ) − g(xⱼ))²/T, where g is the potential of Z."""
         z = self.centred(variable, per)
-        g = z @ self.potentials
-        step = g[self.destination] - g[self.origin]
-        return (self._within_pieces(z, z) + float((2 * (z @ self.firsts) + self.counts * step) @ step)) / self.total(
-            per
-        )
+        potential = z @ self.potentials
+        change = potential[self.destination] - potential[self.origin]
+        terms_with_potential = float((2 * (z @ self.firsts) + self.counts * change) @ change)
+        return (self._within_pieces(z, z) + terms_with_potential) / self.total(per)
 
 
 class Chain:
-    """The observed chain on the return set. `reference` is the identity of the reference state."""
+    """The Markov chain that was observed on the return set. `reference` is the identity of the reference state."""
 
     def __init__(self, cells: Cells, reference: int) -> None:
-        self._cells, self._size = cells, len(cells.states)
-        pairs, self._pair = np.unique(cells.origin * self._size + cells.destination, return_inverse=True)
-        self._origin, self._destination = np.divmod(pairs, self._size)
+        self._cells = cells
+        self._size = len(cells.states)
+        transitions, self._transition_of_cell = np.unique(
+            cells.origin * self._size + cells.destination, return_inverse=True
+        )
+        self._origin, self._destination = np.divmod(transitions, self._size)
         self._reference = int(np.flatnonzero(cells.states == np.uint64(reference))[0])
         self._variables = len(cells.sums) - 1 - len(cells.products)
-        self._sums: Array = np.array([np.bincount(self._pair, row) for row in cells.sums])
-        #: A run may end among states from which it never got back. They have no equation, and g = 0 there.
-        self._free = self._reaching_reference()
-        self._free[self._reference] = False
+        #: The cells' sums, added over the batches, with a column for each transition.
+        self._sums: Array = np.array([np.bincount(self._transition_of_cell, row) for row in cells.sums])
+        #: The states whose potentials are solved for. A run may end among states from which it never got back to the
+        #: reference. They have no equation, and g = 0 there.
+        self._is_unknown = self._reaching_reference()
+        self._is_unknown[self._reference] = False
         self._solve = self._solver()
+        # The first Newton step, from 0, solves the equations. The second removes what the solver left of the error.
         self._potentials = np.zeros((self._variables, self._size))
         self._potentials = self._moments(self._sums).potentials
         self.moments = self._moments(self._sums)
 
     @property
     def stranded_share(self) -> float:
-        """The share of pieces that start where the reference was never reached from."""
-        stranded = ~self._free[self._origin] & (self._origin != self._reference)
-        return float(self._sums[0][stranded].sum() / self._sums[0].sum())
+        """The share of pieces that start in a state from which the reference was never reached."""
+        counts = self._sums[0]
+        stranded = ~self._is_unknown[self._origin] & (self._origin != self._reference)
+        return float(counts[stranded].sum() / counts.sum())
 
     def influences(self, function: Callable[[Moments], Array]) -> tuple[Array, Array, Array]:
-        """The function's values, each batch's influence on them (values, batches), and the batches' lengths."""
-        values, changes, lengths = function(self.moments), [], []
+        """Return the function's values, each batch's influence on them as (values, batches), and the batches' lengths.
+
+        A batch's influence is the derivative of the values in that batch's weight, found by a finite difference. The
+        batches are assumed independent.
+
+        This is the delta method, but it is separate from delta.py, which differentiates in each sum. That suits a few
+        sums. Here there are several for each of what may be thousands of transitions, and every evaluation solves a
+        linear system. Differentiating along each batch takes only one evaluation per batch.
+        """
+        values = function(self.moments)
+        influences = []
+        lengths = []
         for batch in np.unique(self._cells.batch):
-            own = np.flatnonzero(self._cells.batch == batch)
+            cells = np.flatnonzero(self._cells.batch == batch)
             sums = self._sums.copy()
-            sums[:, self._pair[own]] += STEP * self._cells.sums[:, own]
-            changes.append((function(self._moments(sums)) - values) / STEP)
-            lengths.append(self._cells.sums[1, own].sum())
-        return values, np.array(changes).T, np.array(lengths)
+            sums[:, self._transition_of_cell[cells]] += INFLUENCE_STEP * self._cells.sums[:, cells]
+            influences.append((function(self._moments(sums)) - values) / INFLUENCE_STEP)
+            lengths.append(self._cells.sums[1, cells].sum())
+        return values, np.array(influences).T, np.array(lengths)
 
     def _moments(self, sums: Array) -> Moments:
-        """One Newton step from the potentials at hand, which is exact to first order in a change of the sums."""
-        counts, firsts = sums[0], sums[1 : 1 + self._variables]
+        """Return the moments for these sums, with potentials found by one Newton step from the stored ones.
+
+        That reuses the solver of the observed chain, and is exact to first order in a change of the sums.
+        """
+        counts = sums[0]
+        firsts = sums[1 : 1 + self._variables]
+        product_totals = sums[1 + self._variables :].sum(axis=1).tolist()
         potentials = self._potentials.copy()
-        for g, first in zip(potentials, firsts, strict=True):
-            left = np.bincount(self._origin, first + counts * (g[self._destination] - g[self._origin]), self._size)
-            g[self._free] += self._solve(left[self._free])
-        seconds = dict(zip(self._cells.products, sums[1 + self._variables :].sum(axis=1).tolist(), strict=True))
-        return Moments(self._origin, self._destination, counts, firsts, seconds, potentials, self._reference)
+        for potential, rewards in zip(potentials, firsts, strict=True):
+            change = potential[self._destination] - potential[self._origin]
+            imbalance = np.bincount(self._origin, rewards + counts * change, minlength=self._size)
+            potential[self._is_unknown] += self._solve(imbalance[self._is_unknown])
+        return Moments(
+            origin=self._origin,
+            destination=self._destination,
+            counts=counts,
+            firsts=firsts,
+            seconds=dict(zip(self._cells.products, product_totals, strict=True)),
+            potentials=potentials,
+            reference=self._reference,
+        )
 
     def _reaching_reference(self) -> Array:
+        """Return, for each state, whether the observed transitions lead from it to the reference."""
         reaches = np.arange(self._size) == self._reference
         if self._size <= DENSE_STATES:
-            while (new := reaches[self._destination] & ~reaches[self._origin]).any():
-                reaches[self._origin[new]] = True
-            return reaches
+            while True:
+                leads_in = reaches[self._destination] & ~reaches[self._origin]
+                if not leads_in.any():
+                    return reaches
+                reaches[self._origin[leads_in]] = True
         from scipy import sparse
         from scipy.sparse.csgraph import breadth_first_order
 
@@ -138,29 +197,50 @@ class Chain:
         return reaches
 
     def _solver(self) -> Callable[[Array], Array]:
-        """Solves (I − Q)g = b/n on the free states, for the observed transition matrix Q and visit counts n."""
-        free, number = self._free, np.cumsum(self._free) - 1
-        size, visits = int(free.sum()), np.bincount(self._origin, self._sums[0], self._size)
-        inner = free[self._origin] & free[self._destination]
-        at = number[self._origin[inner]], number[self._destination[inner]]
-        chances = self._sums[0][inner] / visits[self._origin[inner]]
-        if size <= DENSE_STATES:
-            matrix = np.eye(size)
-            matrix[at] -= chances
-            inverse = np.linalg.inv(matrix)
-            return lambda left: inverse @ (left / visits[free])
-        from scipy import sparse
-        from scipy.sparse.linalg import gmres, splu
+        """Return a function that takes b and solves (I − Q)g = b/n for the unknown potentials g.
 
-        system = sparse.identity(size, format="csr") - sparse.csr_matrix((chances, at), (size, size))
-        factors: list[Any] = []
+        Q holds the observed transition probabilities among their states, and n counts the visits to each.
+        """
+        counts = self._sums[0]
+        is_unknown = self._is_unknown
+        unknowns = int(is_unknown.sum())
+        equation_of_state = np.cumsum(is_unknown) - 1
+        visits = np.bincount(self._origin, counts, minlength=self._size)
+        among_unknowns = is_unknown[self._origin] & is_unknown[self._destination]
+        origin = self._origin[among_unknowns]
+        destination = self._destination[among_unknowns]
+        entries = equation_of_state[origin], equation_of_state[destination]
+        probabilities = counts[among_unknowns] / visits[origin]
+        make_solver = _dense_solver if unknowns <= DENSE_STATES else _sparse_solver
+        solve = make_solver(unknowns, entries, probabilities)
+        return lambda right_side: solve(right_side / visits[is_unknown])
 
-        def solve(left: Array) -> Array:
-            if not factors:
-                g, failed = gmres(system, left / visits[free], rtol=1e-8, restart=GMRES_RESTART, maxiter=GMRES_CYCLES)
-                if not failed:
-                    return g
-                factors.append(splu(system.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0))
-            return factors[0].solve(left / visits[free])
 
-        return solve
+def _dense_solver(size: int, entries: tuple[Array, Array], probabilities: Array) -> Callable[[Array], Array]:
+    """Return a solver of (I − Q)g = b by the inverse matrix. Q has the `probabilities` at these rows and columns."""
+    matrix = np.eye(size)
+    matrix[entries] -= probabilities
+    inverse = np.linalg.inv(matrix)
+    return lambda right_side: inverse @ right_side
+
+
+def _sparse_solver(size: int, entries: tuple[Array, Array], probabilities: Array) -> Callable[[Array], Array]:
+    """Return a solver of the same system by GMRES. Once that fails to converge, it uses an LU factorisation instead."""
+    from scipy import sparse
+    from scipy.sparse.linalg import gmres, splu
+
+    matrix = sparse.identity(size, format="csr") - sparse.csr_matrix((probabilities, entries), (size, size))
+    factorisation: Any = None
+
+    def solve(right_side: Array) -> Array:
+        nonlocal factorisation
+        if factorisation is None:
+            solution, failed = gmres(
+                matrix, right_side, rtol=GMRES_TOLERANCE, restart=GMRES_RESTART, maxiter=GMRES_CYCLES
+            )
+            if not failed:
+                return solution
+            factorisation = splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0)
+        return factorisation.solve(right_side)
+
+    return solve
