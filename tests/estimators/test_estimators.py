@@ -8,15 +8,17 @@ import pytest
 from scipy import stats
 
 import regencli
-from regencli.estimators.distributions import student_multiplier
+from regencli.estimators.intervals import jackknife
+from regencli.estimators.mean import RatioFit, glynn, rows_to_horizon
 from tests import models
 from tests.support import STATES, TIMES, assert_near, assert_worked, codes, measure, refusal, result, table, worked
 
-Z = 1.959963984540054
+NORMAL_95 = stats.norm.ppf(0.975)
 
 
-def estimates(found):
-    return {name: own.estimate for name, own in found.estimators.items()}
+def estimates(measured):
+    """Return each estimator's value for a measure, by the estimator's name."""
+    return {name: estimator.estimate for name, estimator in measured.estimators.items()}
 
 
 def test_ratio_tavc_and_edges():
@@ -24,12 +26,12 @@ def test_ratio_tavc_and_edges():
     assert_worked(found)
     assert found.span == {"head": 1, "cycles": 10, "tail": 3}
     assert found.measures[0].std_error == pytest.approx(math.sqrt(0.06))
-    assert found.measures[0].ci == pytest.approx((1 - Z * math.sqrt(0.06), 1 + Z * math.sqrt(0.06)))
+    assert found.measures[0].ci == pytest.approx((1 - NORMAL_95 * math.sqrt(0.06), 1 + NORMAL_95 * math.sqrt(0.06)))
 
 
 def test_tavc_interval():
     # ΣZτ = 5, so λ = 1, and Z² − 0.6τ − Z = 0.2, 0.8, −1.
-    spread = math.exp(Z * math.sqrt(1.68) / 10 / 0.6)
+    spread = math.exp(NORMAL_95 * math.sqrt(1.68) / 10 / 0.6)
     assert measure(worked(), return_state=0, interval="normal").tavc_ci == pytest.approx((0.6 / spread, 0.6 * spread))
 
 
@@ -116,21 +118,55 @@ def test_mm1_mean_and_tavc():
     assert not codes(found)
 
 
+def estimates_by_formulas(trace, horizon):
+    """Apply the estimators' functions to a queue that starts empty, as if its run had ended at the horizon.
+
+    Only Meketon–Heidelberger sees the rest of the trace. This is many times quicker than a whole analysis.
+    """
+    times, states = trace["time"].to_numpy(), trace["state"].to_numpy()[:-1]
+    starts = np.flatnonzero(states == 0)
+    last = np.count_nonzero(times[starts] < horizon) - 1  # The cycle that is in progress at the horizon.
+
+    lengths, rewards = np.add.reduceat([np.diff(times), states * np.diff(times)], starts, axis=1)
+    is_taken, _ = rows_to_horizon(lengths, np.array([len(lengths)]), np.array([horizon]), extra=0)
+    fit = RatioFit(0.0, rewards[:last], lengths[:last])
+    # ∫s·V ds over a cycle is ∫t·V dt less the cycle's starting time times its reward.
+    moments = np.add.reduceat(states * np.diff(times**2) / 2, starts) - times[starts] * rewards
+    total_reward = states @ np.diff(np.minimum(times, horizon))
+    tail = np.array([total_reward - fit.y.sum()]), np.array([horizon - fit.total])
+    return {
+        "time_average": total_reward / horizon,
+        "ratio": fit.ratio,
+        "jackknife": fit.ratio + jackknife(fit.residuals(*tail), 0.95)[0],
+        "tin": fit.ratio + fit.bias_per_run,
+        "glynn": glynn(fit, moments[:last].sum(), fit.tau @ fit.tau, *tail, runs=1),
+        "meketon_heidelberger": rewards[is_taken].sum() / lengths[is_taken].sum(),
+    }
+
+
 def test_each_correction_cuts_the_bias_of_the_ratio():
     """Each run is cut at time 60; the time average, whose bias is known, serves as a control variate."""
-    rng, names = np.random.default_rng(2), ("ratio", "jackknife", "tin", "glynn", "meketon_heidelberger")
-    errors = []
-    while len(errors) < 1200:
+    rng = np.random.default_rng(2)
+    runs = []
+    while len(runs) < 1200:
         long = models.mm1(rng, 600)
         short = long.slice(0, int(np.searchsorted(long["time"], 60)))
-        if np.count_nonzero(short["state"].to_numpy() == 0) > 2:
-            found = estimates(measure(short, return_state=0, end_time=60, interval="normal"))
-            found[names[-1]] = estimates(measure(long, return_state=0, horizon=60, interval="normal"))[names[-1]]
-            errors.append([found[name] - found["time_average"] for name in names])
-    # From empty, the time average is off by w(0)/t = −4/60.
-    ratio, *corrected = np.mean(errors, axis=0) - 4 / 60
-    assert ratio < -0.07
-    assert all(abs(bias) < 0.8 * abs(ratio) for bias in corrected)
+        if np.count_nonzero(short["state"].to_numpy() == 0) <= 2:
+            continue
+        runs.append(estimates_by_formulas(long, 60))
+        if len(runs) % 40 == 0:  # The numbers under test are those that a whole analysis reports.
+            reported = estimates(measure(short, return_state=0, end_time=60, interval="normal"))
+            past_horizon = estimates(measure(long, return_state=0, horizon=60, interval="normal"))
+            reported["meketon_heidelberger"] = past_horizon["meketon_heidelberger"]
+            assert {name: reported[name] for name in runs[-1]} == pytest.approx(runs[-1])
+
+    def bias(name):
+        # From empty, the time average is off by w(0)/t = −4/60.
+        return np.mean([run[name] - run["time_average"] for run in runs]) - 4 / 60
+
+    assert bias("ratio") < -0.07
+    for name in ("jackknife", "tin", "glynn", "meketon_heidelberger"):
+        assert abs(bias(name)) < 0.8 * abs(bias("ratio")), name
 
 
 def test_sums_stay_exact_when_cycles_are_grouped():
@@ -153,14 +189,6 @@ def test_a_wild_start_does_not_cost_the_tavc_its_digits():
     assert measure(trace, return_state=0).tavc == pytest.approx(plain.tavc, rel=1e-4)
     with mock.patch("regencli.sums.table.MAX_ROWS", 3000):
         assert measure(trace, return_state=0).tavc == pytest.approx(plain.tavc, rel=0.2)
-
-
-@pytest.mark.parametrize("freedom", [1, 2, 3, 4, 19, 500, 2000, 2001, 60_000])
-@pytest.mark.parametrize("confidence", [0.5, 0.95, 0.999])
-def test_student_quantiles_agree_with_scipy(confidence, freedom):
-    assert student_multiplier(confidence, freedom) == pytest.approx(
-        stats.t.ppf((1 + confidence) / 2, freedom), rel=1e-8
-    )
 
 
 def test_values_too_large_to_square_have_all_but_a_tavc():
