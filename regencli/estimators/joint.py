@@ -1,4 +1,4 @@
-"""The confidence at which each of several intervals must be formed for all to hold together."""
+"""The confidence at which each of several intervals must be formed for all of them to hold together."""
 
 from __future__ import annotations
 
@@ -8,25 +8,52 @@ import numpy as np
 
 from regencli.columns.arrow import Array
 
-DRAWS = 40_000  # the 95% point of the largest |t| is then right to about 0.3%
-#: Neighbouring units are added into so many batches, in which whatever depends on its neighbours has died out.
+#: With this many draws, the 95% point of the largest |t| is right to about 0.3%.
+DRAWS = 40_000
+#: Neighbouring units are added into at most this many batches. Dependence between neighbours then stays in a batch.
 MOST_BATCHES = 64
+#: Above this confidence too few draws lie beyond the quantile, so the measures are treated as independent.
+HIGHEST_SIMULATED_CONFIDENCE = 0.995
+#: The draws are made for this many measures at a time, which bounds the memory that they take.
+_MEASURES_AT_A_TIME = 50
 
 
 def joint_level(confidence: float, influences: list[Array], others: int, seed: int) -> float:
-    """From the quantile of the largest |t| under shared resamples, in which each batch gets a normal multiplier.
+    """Return the level at which to form each interval, so that all hold together with `confidence`.
 
-    `others` counts further intervals, which are taken as independent: the worst case for normal errors (Šidák).
+    `influences` has an array for each measure, with each unit's contribution to that measure's error. The units are
+    the same for all, so the arrays show how the errors are correlated. `others` counts further intervals, for which
+    that is not known.
+
+    For m independent intervals the level is confidence^(1/m), which is Šidák's. With normal errors that is the worst
+    case, so it is used for the `others`. Correlated measures need less: their level is 2Φ(q) − 1, where q is the
+    quantile of the largest |t| among them.
     """
-    independent = confidence ** (1 / max(len(influences) + others, 1))
-    if len(influences) < 2 or confidence > 0.995:
-        return independent
-    size = len(influences[0])
-    cuts = np.unique(np.arange(MOST_BATCHES) * size // MOST_BATCHES)
-    batches = np.add.reduceat([each / np.abs(each).max() for each in influences], cuts, axis=1)
+    sidak_level = confidence ** (1 / max(len(influences) + others, 1))
+    if len(influences) < 2 or confidence > HIGHEST_SIMULATED_CONFIDENCE:
+        return sidak_level
+    confidence_of_correlated = confidence / sidak_level**others
+    quantile = float(np.quantile(_draws_of_largest_t(influences, seed), confidence_of_correlated))
+    level = math.erf(quantile / math.sqrt(2))
+    # One level serves all the intervals, so where there are `others` it cannot be below theirs.
+    lowest_level = max(confidence, sidak_level) if others else confidence
+    return min(max(level, lowest_level), sidak_level)
+
+
+def _draws_of_largest_t(influences: list[Array], seed: int) -> Array:
+    """Draw the largest |t| of the measures by the multiplier bootstrap.
+
+    In each draw, batch j gets one standard normal multiplier gⱼ, which all measures share. A measure whose batches
+    have the influences Zⱼ then has t = Σ gⱼZⱼ / √ΣZⱼ².
+    """
+    units = len(influences[0])
+    batch_starts = np.unique(np.arange(MOST_BATCHES) * units // MOST_BATCHES)
+    scaled = [influence / np.abs(influence).max() for influence in influences]
+    batches = np.add.reduceat(scaled, batch_starts, axis=1)
     batches /= np.linalg.norm(batches, axis=1, keepdims=True).clip(min=1e-300)
-    normals, largest = np.random.default_rng(seed).standard_normal((len(cuts), DRAWS)), np.zeros(DRAWS)
-    for first in range(0, len(batches), 50):
-        largest = np.maximum(largest, np.abs(batches[first : first + 50] @ normals).max(axis=0))
-    level = math.erf(float(np.quantile(largest, confidence / independent**others)) / math.sqrt(2))
-    return min(max(level, confidence, independent * bool(others)), independent)
+    multipliers = np.random.default_rng(seed).standard_normal((len(batch_starts), DRAWS))
+    largest = np.zeros(DRAWS)
+    for first in range(0, len(batches), _MEASURES_AT_A_TIME):
+        t = batches[first : first + _MEASURES_AT_A_TIME] @ multipliers
+        largest = np.maximum(largest, np.abs(t).max(axis=0))
+    return largest

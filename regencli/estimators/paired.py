@@ -1,6 +1,8 @@
-"""Two systems that share random numbers, set against each other over the same stretches of matched runs.
+"""The paired comparison of two systems that share random numbers.
 
-Cycles do not match, since two systems regenerate apart. So the differences are a series for approximate cycles.
+Their cycles cannot be matched, since two systems regenerate at different moments. So both are cut into the same
+stretches of matched runs. The differences between those stretches form one series, whose variance is estimated from
+approximate cycles. Where each run gives one value, the runs themselves are the units.
 """
 
 from __future__ import annotations
@@ -16,93 +18,146 @@ from regencli.estimators.blocks import BlockSeries, unit_residuals, unit_starts,
 from regencli.estimators.intervals import Residuals
 from regencli.results.stretches import Stretches
 
-_ROUNDING = 1e-9  # of each side's own error: a difference that varies less is the same in every stretch
+#: A difference that varies by less than this share of the systems' own variation is constant, but for rounding.
+_ROUNDING = 1e-9
+#: The warm-up takes at most this share of the longest matched run, so that something is left to compare.
+LONGEST_PAIRED_WARMUP_SHARE = 0.7
+#: A stretch's key has the number of its pair of runs above this many bits, and its position in the run below.
+_POSITION_BITS = 32
 
 
 @dataclass(frozen=True)
-class Side:
-    """A measure over some units: its value, and each unit's share in its error and in its denominator."""
+class LinearisedMeasure:
+    """One system's measure over the matched stretches, with its error expanded to first order."""
 
     value: float
+    #: Each stretch's contribution to the error of the value. These sum to 0.
     influence: Array
+    #: Each stretch's share of the denominator. These sum to 1.
     weights: Array
 
     @classmethod
-    def of(cls, y: Array, tau: Array, constant: float, slopes: Array) -> Side:
-        y, tau, slopes = (each[slopes != 0] for each in (y, tau, slopes))
+    def of(cls, y: Array, tau: Array, constant: float, slopes: Array) -> LinearisedMeasure:
+        """Linearise the measure c + Σₖ bₖrₖ, where rₖ = Σyₖ/Στₖ is the mean of reward k.
+
+        `y` and `tau` have the shape (rewards, stretches), c is `constant`, and b is `slopes`. By the delta method,
+        stretch j has the influence Σₖ bₖ(yₖⱼ − rₖτₖⱼ)/Στₖ. The value is not finite if a reward has no denominator.
+        """
+        used = slopes != 0
+        y, tau, slopes = y[used], tau[used], slopes[used]
         with np.errstate(all="ignore"):
-            totals = tau.sum(axis=1, keepdims=True)
-            ratios = y.sum(axis=1, keepdims=True) / totals
+            denominators = tau.sum(axis=1, keepdims=True)
+            means = y.sum(axis=1, keepdims=True) / denominators
             return cls(
-                constant + float(slopes @ ratios[:, 0]),
-                slopes @ ((y - ratios * tau) / totals),
-                (tau / totals).mean(axis=0),
+                value=constant + float(slopes @ means[:, 0]),
+                influence=slopes @ ((y - means * tau) / denominators),
+                weights=(tau / denominators).mean(axis=0),
             )
 
 
 @dataclass(frozen=True)
-class Pair:
-    """One measure of the baseline and of the other system, over the same units. `sizes` counts each run's."""
+class PairedMeasure:
+    """One measure of the baseline and of the other system, over the same stretches."""
 
-    base: Side
-    other: Side
-    sizes: Array
+    baseline: LinearisedMeasure
+    other: LinearisedMeasure
+    stretches_per_run: Array
+    #: Whether each run is a single stretch, which makes the stretches independent.
     whole_runs: bool
 
-    def residuals(self, base_slope: float, other_slope: float) -> Residuals | None:
-        """Of a function with these derivatives in the two values; None if it is the same throughout."""
-        parts = base_slope * self.base.influence, other_slope * self.other.influence
-        z, tau = parts[0] + parts[1], (self.base.weights + self.other.weights) / 2
+    def residuals(self, baseline_slope: float, other_slope: float) -> Residuals | None:
+        """Return the residuals of a function of the two values, given its derivative in each.
+
+        For the difference the derivatives are −1 and 1. A stretch's residual is the sum of its two influences, each
+        times its derivative. None is returned if the function has the same value in every stretch.
+        """
+        parts = baseline_slope * self.baseline.influence, other_slope * self.other.influence
+        z = parts[0] + parts[1]
+        tau = (self.baseline.weights + self.other.weights) / 2
         if np.abs(z).max() <= _ROUNDING * np.abs(parts).max():
             return None
         if self.whole_runs:
             return Residuals.of_whole_units(z, tau, 1.0)
-        series = BlockSeries(z, tau, self.sizes)
-        memory = max(BlockSeries(each, tau, self.sizes).memory for each in (z, *parts))
-        return unit_residuals(series, unit_starts(series, memory), memory)
+        series = BlockSeries(z, tau, self.stretches_per_run)
+        # Noise can hide slow dependence in the difference, so the longest of the three relaxation times is taken.
+        relaxation_time = max(BlockSeries(values, tau, self.stretches_per_run).memory for values in (z, *parts))
+        return unit_residuals(series, unit_starts(series, relaxation_time), relaxation_time)
 
 
-class Matched:
-    """`runs` has the numbers of the matched runs, a row for each side."""
+class MatchedRuns:
+    """The totals of a baseline and another system over those stretches that both have.
+
+    `sides` holds the baseline's stretches and then the other system's. `runs` has a row for each side and a column
+    for each pair of runs, and holds the runs' numbers. With `whole_runs`, each run is one stretch, and all runs weigh
+    the same.
+    """
 
     def __init__(self, sides: tuple[Stretches, Stretches], runs: Array, *, whole_runs: bool) -> None:
-        self._sides, self._whole_runs, length = sides, whole_runs, max(side.length for side in sides)
-        keys = []
-        for side, own in zip(sides, runs, strict=True):
-            number = np.full(max(side.runs.max(), own.max()) + 1, -1)
-            number[own] = np.arange(len(own))
-            keys.append(number[side.runs] << 32 | (0 if whole_runs else side.places // round(length / side.length)))
-        common = np.intersect1d(keys[0][keys[0] >= 0], keys[1])
-        self.sizes = np.diff(changes(common >> 32))
-        #: The share of the side with more that has a match.
-        self.share = len(common) / max(len(np.unique(own)) for own in keys)
-        self._sums = []
-        for side, own in zip(sides, keys, strict=True):
-            at = np.where(np.isin(own, common), np.searchsorted(common, own), len(common))
-            y, tau = (
-                np.array([np.bincount(at, row, len(common) + 1)[:-1] for row in each]) for each in (side.y, side.tau)
-            )
-            self._sums.append(
-                (np.divide(y, tau, out=np.zeros_like(y), where=tau > 0), (tau > 0) + 0.0) if whole_runs else (y, tau)
-            )
-        self._length = length
+        self._sides = sides
+        self._whole_runs = whole_runs
+        self._stretch_length = max(side.length for side in sides)
+        keys = [self._keys(side, side_runs) for side, side_runs in zip(sides, runs, strict=True)]
+        common_keys = np.intersect1d(keys[0][keys[0] >= 0], keys[1])
+        self._stretches_per_run = np.diff(changes(common_keys >> _POSITION_BITS))
+        self._totals = [
+            self._totals_by_key(side, side_keys, common_keys) for side, side_keys in zip(sides, keys, strict=True)
+        ]
+        #: The share of the longer side's stretches that have a match.
+        self.matched_share = len(common_keys) / max(len(np.unique(side_keys)) for side_keys in keys)
 
-    def pair(self, label: str, warmup: float) -> Pair | None:
-        """After `warmup`, or any longer one that either side or their difference needs. None if a side has no value."""
-        if any(label not in side.measures for side in self._sides) or (pair := self._after(label, 0)) is None:
-            return None
+    def _keys(self, side: Stretches, paired_runs: Array) -> Array:
+        """Give each stretch a key that its match on the other side shares. It is negative in an unmatched run.
+
+        If this side has the shorter stretches, several neighbours get the same key.
+        """
+        pair_of_run = np.full(max(side.runs.max(), paired_runs.max()) + 1, -1)
+        pair_of_run[paired_runs] = np.arange(len(paired_runs))
+        keys: Array = pair_of_run[side.runs] << _POSITION_BITS
         if self._whole_runs:
-            return pair
-        series = pair.base.influence, pair.other.influence, pair.other.influence - pair.base.influence
-        cut = max(warmup_blocks(BlockSeries(each, pair.base.weights, self.sizes), 3) for each in series)
-        return self._after(label, min(max(cut, math.ceil(warmup / self._length)), int(0.7 * self.sizes.max())))
+            return keys
+        return keys | (side.places // round(self._stretch_length / side.length))
 
-    def _after(self, label: str, cut: int) -> Pair | None:
-        kept = places_within(self.sizes) >= cut
-        base, other = (
-            Side.of(y[:, kept], tau[:, kept], *side.measures[label])
-            for side, (y, tau) in zip(self._sides, self._sums, strict=True)
-        )
-        if kept.sum() < 2 or not math.isfinite(base.value + other.value):
+    def _totals_by_key(self, side: Stretches, keys: Array, common_keys: Array) -> tuple[Array, Array]:
+        """Add up the side's y and τ for each common key. For whole runs, y becomes the run's mean and τ becomes 1."""
+        count = len(common_keys)
+        # Stretches without a match go to one further bin, which is dropped.
+        bins = np.where(np.isin(keys, common_keys), np.searchsorted(common_keys, keys), count)
+        y = np.array([np.bincount(bins, reward, count + 1)[:-1] for reward in side.y])
+        tau = np.array([np.bincount(bins, reward, count + 1)[:-1] for reward in side.tau])
+        if not self._whole_runs:
+            return y, tau
+        has_value = tau > 0
+        return np.divide(y, tau, out=np.zeros_like(y), where=has_value), has_value.astype(float)
+
+    def measure(self, label: str, warmup: float) -> PairedMeasure | None:
+        """Return the measure `label` of both systems, after one warm-up that serves both.
+
+        That is `warmup`, or a longer one if either system or their difference needs it. None is returned if a side
+        has no value for the measure.
+        """
+        if any(label not in side.measures for side in self._sides):
             return None
-        return Pair(base, other, self.sizes[self.sizes > cut] - cut, self._whole_runs)
+        uncut = self._measure_after(label, 0)
+        if uncut is None or self._whole_runs:
+            return uncut
+        baseline, other = uncut.baseline, uncut.other
+        influences = baseline.influence, other.influence, other.influence - baseline.influence
+        detected = max(
+            warmup_blocks(BlockSeries(influence, baseline.weights, self._stretches_per_run), len(influences))
+            for influence in influences
+        )
+        given = math.ceil(warmup / self._stretch_length)
+        longest = int(LONGEST_PAIRED_WARMUP_SHARE * self._stretches_per_run.max())
+        return self._measure_after(label, min(max(detected, given), longest))
+
+    def _measure_after(self, label: str, cut: int) -> PairedMeasure | None:
+        """Return the measure without the first `cut` stretches of each run, or None if that leaves too little."""
+        sizes = self._stretches_per_run
+        kept = places_within(sizes) >= cut
+        baseline, other = (
+            LinearisedMeasure.of(y[:, kept], tau[:, kept], *side.measures[label])
+            for side, (y, tau) in zip(self._sides, self._totals, strict=True)
+        )
+        if kept.sum() < 2 or not math.isfinite(baseline.value + other.value):
+            return None
+        return PairedMeasure(baseline, other, sizes[sizes > cut] - cut, self._whole_runs)

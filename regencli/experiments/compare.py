@@ -1,4 +1,4 @@
-"""`compare`: each result against the first."""
+"""The command `compare`, which sets each system against the first, the baseline."""
 
 from __future__ import annotations
 
@@ -10,131 +10,200 @@ from regencli.engine.options import InputOptions
 from regencli.engine.run import Analysis, Experiment
 from regencli.errors import InputError, UsageError, listed, quoted
 from regencli.estimators.options import IntervalOptions
-from regencli.experiments.contrasts import contrasts, matched, plainly_share_random_numbers
+from regencli.experiments.contrasts import contrasts
 from regencli.experiments.options import PairingOptions
+from regencli.experiments.pairing import INDEPENDENT_NOTE, SHARED_NOTE, match_runs, plainly_share_random_numbers
 from regencli.experiments.saved import saved_results
 from regencli.options import Options, Trace
 from regencli.quantities.means import command as means
 from regencli.results import Measure, Result, ResultSet, ResultWarning
 
-INDEPENDENT = "The comparison assumes independent runs."
-SHARED = "The runs plainly share random numbers, so this is far too cautious. Give --paired."
-PAIRED = "Runs were matched, so the differences are over the stretches that both systems have, after one warm-up."
+#: If less than this share of the longer side has a match, the reader is told. Runs of about equal length lose less.
+NOTED_MATCHED_SHARE = 0.9
+
+_PAIRED_NOTE = "Runs were matched, so the differences are over the stretches that both systems have, after one warm-up."
+_TOO_FEW_SYSTEMS = "compare needs a baseline and at least one more trace or saved result."
 
 
-def _comparisons(analysis: Analysis, traces: Sequence[Trace | ResultSet]) -> list[Result]:
-
+def _compare_traces(analysis: Analysis, traces: Sequence[Trace | ResultSet]) -> list[Result]:
+    """Analyse each argument, or read its saved results, and compare them all with the baseline."""
     if not traces:
-        raise UsageError("compare needs a baseline and at least one more trace or saved result.")
+        raise UsageError(_TOO_FEW_SYSTEMS)
     if sum(isinstance(trace, str) and trace == "-" for trace in traces) > 1:
         raise UsageError("Standard input (-) can be read only once.")
-    # The comparisons always hold together, so the levels need not.
-    analysis = replace(analysis, matched=True, options=analysis.options.changed(joint=False))
-    sides = [
-        list(trace.results) if isinstance(trace, ResultSet) else saved_results(trace) or analysis.results([trace])
-        for trace in traces
-    ]
-    first, others = sides[0], [result for side in sides[1:] for result in side]
-    if (
-        len(sides) == 1
-        and first[0].group is not None
-        and all(each.source == first[0].source or each.error for each in first)
-    ):
-        groups = [replace(first[0], source=first[0].title, group=None, parameters={})]  # the first is the baseline
-        return compared(groups, first[1:], analysis.options)
-    if analysis.options[InputOptions].pool:  # files that could not be read stand after their pool
-        apart = [result for result in first[1:] if result.error is not None]
-    elif len(sides) == 1:  # one directory: its first file is the baseline
-        apart = [result for result in first if result.source != first[0].source]
+    # The comparisons are made to hold together below, so the systems' own intervals need not be widened.
+    options = analysis.options.changed(joint=False)
+    analysis = replace(analysis, matched=True, options=options)
+
+    first, baseline_is_saved = _results_of(traces[0], analysis)
+    later = [result for trace in traces[1:] for result in _results_of(trace, analysis)[0]]
+    pooled = options[InputOptions].pool
+    baselines, others = _split_first_argument(first, is_only_argument=len(traces) == 1, pooled=pooled)
+    if len({result.group for result in baselines}) < len(baselines):
+        message = "The baseline holds several results. Give one trace, or pool a directory of them with --pool."
+        raise UsageError(message, options=() if baseline_is_saved or pooled else ("--pool",))
+    if baseline_is_saved:
+        baselines = [_without_options(baseline) for baseline in baselines]
+    return _compare_results(baselines, others + later, options)
+
+
+def _results_of(argument: Trace | ResultSet, analysis: Analysis) -> tuple[list[Result], bool]:
+    """Return the argument's results, and whether they were made earlier rather than analysed now."""
+    if isinstance(argument, ResultSet):
+        return list(argument.results), True
+    saved = saved_results(argument)
+    if saved:
+        return saved, True
+    return analysis.results([argument]), False
+
+
+def _without_options(baseline: Result) -> Result:
+    """Drop the options that a saved baseline advises. It is not analysed again, so no option could help it."""
+    warnings = tuple(replace(warning, options=()) for warning in baseline.warnings)
+    error = None if baseline.error is None else replace(baseline.error, options=())
+    return replace(baseline, warnings=warnings, error=error)
+
+
+def _split_first_argument(
+    results: list[Result], *, is_only_argument: bool, pooled: bool
+) -> tuple[list[Result], list[Result]]:
+    """Split the first argument's results into the baseline's, one per group, and those that are not the baseline."""
+    first = results[0]
+    has_one_source = all(result.source == first.source or result.error for result in results)
+    if is_only_argument and first.group is not None and has_one_source:
+        # The groups of one trace are compared with its first group.
+        return [replace(first, source=first.title, group=None, parameters={})], results[1:]
+    if pooled:
+        # The files that could not be read stand after their pool, and are reported apart.
+        others = [result for result in results[1:] if result.error is not None]
+    elif is_only_argument:
+        # The files of one directory are compared with its first file.
+        others = [result for result in results if result.source != first.source]
     else:
-        apart = []
-    return compared([result for result in first if result not in apart], apart + others, analysis.options)
+        others = []
+    return [result for result in results if result not in others], others
 
 
-def compared(first: list[Result], others: list[Result], options: Options) -> list[Result]:
-    """`first` are the results of the baseline, one per group."""
-    baselines = {result.group: result for result in first}
-    if len(baselines) < len(first):
-        raise UsageError("The baseline holds several results. Give one trace, or pool a directory of them with --pool.")
+def _compare_results(baselines: list[Result], others: list[Result], options: Options) -> list[Result]:
+    """Compare each of `others` with the baseline of its group, or with the one baseline that has no groups.
+
+    There is a comparison for each measure of each system. With m of them, each interval is formed at the level
+    1 − α/m, so that by Bonferroni's inequality all hold together with the confidence 1 − α.
+    """
     if not others:
-        raise UsageError("compare needs a baseline and at least one more trace or saved result.")
-    whole = baselines.get(None)
-    pairs = [(baselines.get(other.group, whole), other) for other in others]
-    present = {(other.source, other.group) for other in others}
-    for source in dict.fromkeys(other.source for other in others if other.group is not None):
-        lacking = InputError(
-            "only the baseline has this group, so it was not compared. Check the trace.", "missing-group"
-        )
-        pairs += [
-            (None, failed(source, lacking, group)) for group in baselines if group and (source, group) not in present
-        ]
-    comparisons = sum(len(_common(baseline, other)) for baseline, other in pairs if baseline is not None)
-    # Bonferroni: the intervals all hold together with the stated confidence.
+        raise UsageError(_TOO_FEW_SYSTEMS)
+    baseline_of = {result.group: result for result in baselines}
+    pairs = [(baseline_of.get(other.group, baseline_of.get(None)), other) for other in others]
+    count = sum(len(_common_measures(baseline, other)) for baseline, other in pairs if baseline is not None)
     confidence = options[IntervalOptions].confidence
-    level = 1 - (1 - confidence) / max(comparisons, 1)
-    joint = f"The {comparisons} comparisons hold together with {100 * confidence:g}% confidence (Bonferroni)."
+    level = 1 - (1 - confidence) / max(count, 1)
     results = [_compare(baseline, other, level, options) for baseline, other in pairs]
-    return [replace(result, notes=(*[joint] * (comparisons > 1), *result.notes)) for result in results]
+    results += _missing_groups(baselines, others)
+    if count <= 1:
+        return results
+    note = f"The {count} comparisons hold together with {100 * confidence:g}% confidence (Bonferroni)."
+    return [replace(result, notes=(note, *result.notes), joint=result.error is None) for result in results]
 
 
-def _common(baseline: Result, other: Result) -> list[tuple[Measure, Measure]]:
+def _missing_groups(baselines: list[Result], others: list[Result]) -> list[Result]:
+    """Return an error for each group that the baseline has and another grouped trace lacks."""
+    present = {(other.source, other.group) for other in others}
+    grouped_sources = dict.fromkeys(other.source for other in others if other.group is not None)
+    error = InputError("only the baseline has this group, so it was not compared. Check the trace.", "missing-group")
+    return [
+        failed(source, error, baseline.group)
+        for source in grouped_sources
+        for baseline in baselines
+        if baseline.group and (source, baseline.group) not in present
+    ]
+
+
+def _common_measures(baseline: Result, other: Result) -> list[tuple[Measure, Measure]]:
+    """Return the baseline's measure and the other system's, for each label that both have."""
     by_label = {measure.label: measure for measure in baseline.measures}
     return [(by_label[measure.label], measure) for measure in other.measures if measure.label in by_label]
 
 
 def _compare(baseline: Result | None, other: Result, level: float, options: Options) -> Result:
+    """Return the result of one system against its baseline, or the error that keeps them from being compared."""
     if other.error is not None:
         return other
     if baseline is None:
-        return failed(
-            other.source, InputError("the baseline has no such group. Use the same --by for both."), other.group
-        )
+        message = "the baseline has no such group. Use the same --by for both."
+        return failed(other.source, InputError(message), other.group)
     if baseline.error is not None:
-        error = replace(baseline.error, message=f"in the baseline {baseline.title}, {baseline.error.message}")
-        return Result(other.source, other.group, error)
-    if not (common := _common(baseline, other)) or baseline.weighting != other.weighting:
-        ours, theirs = (listed([measure.label for measure in result.measures]) for result in (other, baseline))
-        problem = (
-            f"it has {ours}, weighted by {other.weighting}, and the baseline has {theirs}, weighted by "
-            f"{baseline.weighting}. Analyse both with the same options, and name rewards with --reward NAME=EXPR."
-        )
-        return failed(other.source, UsageError(problem, "unlike-results"), other.group)
-    warnings = [ResultWarning(warning.code, f"In the baseline: {warning.message}") for warning in baseline.warnings]
-    if lacking := [measure.label for measure in other.measures if all(measure is not own for _, own in common)]:
-        message = f"The baseline has no {quoted(lacking[0])}, so it is not compared. Save the baseline again with it."
-        warnings.append(ResultWarning("missing-measure", message))
-    for pair in common:
-        before, now = (measure.extras.get("definition") for measure in pair)
-        if before and now and "".join(before.casefold().split()) != "".join(now.casefold().split()):
-            message = (
-                f"{quoted(pair[0].label)} is {quoted(before)} in the baseline but {quoted(now)} here. "
-                "If those are not the same thing, save the baseline again."
-            )
-            warnings.append(ResultWarning("redefined-measure", message))
+        message = f"in the baseline {baseline.title}, {baseline.error.message}"
+        return Result(other.source, other.group, replace(baseline.error, message=message))
+    common = _common_measures(baseline, other)
+    if not common or baseline.weighting != other.weighting:
+        return failed(other.source, _unlike_results(baseline, other), other.group)
     try:
-        runs = matched(baseline, other) if options[PairingOptions].paired else None
+        matched = match_runs(baseline, other) if options[PairingOptions].paired else None
     except UsageError as error:
         return failed(other.source, error, other.group)
-    measures = tuple(each for pair in common for each in contrasts(*pair, level, options[IntervalOptions], runs))
-    notes = [
-        PAIRED if runs else SHARED if plainly_share_random_numbers(baseline, other, common[0][0].label) else INDEPENDENT
-    ]
-    notes += (
-        [f"Only {runs.share:.0%} of the longer side has a match, and was used."] if runs and runs.share < 0.9 else []
-    )
+
+    measures: list[Measure] = []
+    for baseline_measure, other_measure in common:
+        measures += contrasts(baseline_measure, other_measure, level, options[IntervalOptions], matched)
+
+    notes: list[str] = []
+    key_notes: list[str] = []
+    if matched is not None:
+        notes.append(_PAIRED_NOTE)
+        if matched.matched_share < NOTED_MATCHED_SHARE:
+            key_notes.append(f"Only {matched.matched_share:.0%} of the longer side has a match, and was used.")
+    elif plainly_share_random_numbers(baseline, other, common[0][0].label):
+        key_notes.append(SHARED_NOTE)
+    else:
+        notes.append(INDEPENDENT_NOTE)
+
     return replace(
         other,
         baseline=baseline.title,
-        measures=measures,
-        warnings=(*warnings, *other.warnings),
+        against=replace(baseline, stretches=None),
+        measures=tuple(measures),
+        warnings=(*_warnings_about_baseline(baseline, other), *other.warnings),
+        notes=(*notes, *key_notes),
+        key_notes=tuple(key_notes),
+        paired=matched is not None,
+        joint=False,
+        contender=None,
         charts=None,
         trajectories={},
-        paired=runs is not None,
-        joint=True,
-        key_notes=tuple(note for note in notes if note == SHARED),
-        against=replace(baseline, stretches=None),
-        notes=tuple(notes),
     )
+
+
+def _unlike_results(baseline: Result, other: Result) -> UsageError:
+    other_labels = listed([measure.label for measure in other.measures])
+    baseline_labels = listed([measure.label for measure in baseline.measures])
+    message = (
+        f"it has {other_labels}, weighted by {other.weighting}, and the baseline has {baseline_labels}, weighted by "
+        f"{baseline.weighting}. Analyse both with the same options, and name rewards with --reward NAME=EXPR."
+    )
+    return UsageError(message, "unlike-results")
+
+
+def _warnings_about_baseline(baseline: Result, other: Result) -> list[ResultWarning]:
+    """Return the baseline's own warnings, and warn of measures that it lacks or defines differently."""
+    warnings = [replace(warning, message=f"In the baseline: {warning.message}") for warning in baseline.warnings]
+    baseline_labels = {measure.label for measure in baseline.measures}
+    lacking = [measure.label for measure in other.measures if measure.label not in baseline_labels]
+    if lacking:
+        message = f"The baseline has no {quoted(lacking[0])}, so it is not compared. Save the baseline again with it."
+        warnings.append(ResultWarning("missing-measure", message, measure=lacking[0]))
+    for baseline_measure, measure in _common_measures(baseline, other):
+        before, now = baseline_measure.definition, measure.definition
+        if before and now and _without_case_or_spaces(before) != _without_case_or_spaces(now):
+            message = (
+                f"{quoted(measure.label)} is {quoted(before)} in the baseline but {quoted(now)} here. "
+                "If those are not the same thing, save the baseline again."
+            )
+            warnings.append(ResultWarning("redefined-measure", message, measure=measure.label))
+    return warnings
+
+
+def _without_case_or_spaces(definition: str) -> str:
+    return "".join(definition.casefold().split())
 
 
 COMMAND = Experiment(
@@ -143,6 +212,6 @@ COMMAND = Experiment(
     ("compare before.json after.csv --reward n=state --check 'n.ratio < 1.05'", "compare old/ new/ --pool --paired"),
     (*means.COMMAND.records, PairingOptions),
     dict.fromkeys(("stop", "quantile", "horizon"), ""),
-    drive=_comparisons,
+    drive=_compare_traces,
     arguments="Trace | Report",
 )

@@ -11,6 +11,8 @@ _NAME = ValueType("NAME", "str")
 
 @dataclass(frozen=True)
 class PairingOptions(Record):
+    """Whether the systems were simulated with common random numbers."""
+
     heading = "Experiments"
 
     paired: bool = option(
@@ -20,6 +22,8 @@ class PairingOptions(Record):
 
 @dataclass(frozen=True)
 class RankingOptions(Record):
+    """What makes a system the best."""
+
     heading = "Experiments"
 
     minimize: str | None = option(
@@ -29,4 +33,5 @@ class RankingOptions(Record):
 
     @property
     def objective(self) -> str | None:
+        """The name of the measure or parameter to rank by, or None if no ranking was asked for."""
         return self.minimize or self.maximize

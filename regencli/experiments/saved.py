@@ -1,4 +1,4 @@
-"""Results saved with `--format json`, read back for `compare`."""
+"""Results that were saved with `--format json`, read back so that they can be compared or ranked."""
 
 from __future__ import annotations
 
@@ -13,74 +13,110 @@ from regencli.methods.catalogue import METHODS, REGENERATIVE
 from regencli.options import Trace
 from regencli.results import SCHEMA, Measure, Result, ResultWarning
 
+#: A saved result names one of its top-level fields within this many bytes of its start.
+_START_BYTES = 4096
+_BYTE_ORDER_MARKS_AND_SPACE = b"\xef\xbb\xbf\xff\xfe \t\r\n"
+#: The results of these commands hold no estimates of a single system.
+_UNUSABLE_COMMANDS = ("compare", "cycles", "states")
 
-def saved_results(trace: Trace) -> list[Result] | None:
-    """The results that `trace` holds, or None if it is no saved report."""
-    if not isinstance(trace, str | os.PathLike) or not os.path.isfile(trace):
+
+def saved_results(argument: Trace) -> list[Result] | None:
+    """Return the results in a saved JSON file, or None if the argument is a trace to be analysed.
+
+    A saved file that cannot be used gives one result, which holds the error.
+    """
+    if not isinstance(argument, str | os.PathLike) or not os.path.isfile(argument):
         return None
-    path = os.fspath(trace)
+    path = os.fspath(argument)
     try:
         with open(path, "rb") as file:
-            start = file.read(4096).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-            if not start.startswith(b"{") or not any(key in start for key in (b'"schema"', b'"results"')):
+            if not _starts_like_a_result(file.read(_START_BYTES)):
                 return None
             file.seek(0)
             document = json.loads(file.read())
-        if document["schema"] > SCHEMA:
-            return [failed(path, InputError("a newer regencli wrote this result. Upgrade to read it.", "bad-result"))]
-        if document["command"] in ("compare", "cycles", "states"):
-            problem = f"this is a result of {document['command']}. Save one of analyze to compare with."
-            return [failed(path, InputError(problem, "bad-result"))]
-        several = len({result.get("source") for result in document["results"]}) > 1
-        return [_result(f"{path}: {result['source']}" if several else path, result) for result in document["results"]]
+        return _results(path, document)
     except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
-        problem = f"this is not a whole result of regencli ({error}). Save it again with --format json."
-        return [failed(path, InputError(problem, "bad-result"))]
+        return [_unusable(path, f"this is not a whole result of regencli ({error}). Save it again with --format json.")]
 
 
-def _result(name: str, saved: dict[str, Any]) -> Result:
+def _starts_like_a_result(start: bytes) -> bool:
+    """Tell a saved result from a trace. Zero bytes are ignored, since PowerShell saves output as UTF-16."""
+    text = start.replace(b"\0", b"").lstrip(_BYTE_ORDER_MARKS_AND_SPACE)
+    return text.startswith(b"{") and (b'"schema"' in text or b'"results"' in text)
+
+
+def _unusable(source: str, problem: str) -> Result:
+    return failed(source, InputError(problem, "bad-result"))
+
+
+def _results(path: str, document: dict[str, Any]) -> list[Result]:
+    if document["schema"] > SCHEMA:
+        return [_unusable(path, "a newer regencli wrote this result. Upgrade to read it.")]
+    if document["command"] in _UNUSABLE_COMMANDS:
+        return [_unusable(path, f"this is a result of {document['command']}. Save one of analyze to compare with.")]
+    saved_results = document["results"]
+    if len({saved.get("source") for saved in saved_results}) > 1:
+        return [_result(f"{path}: {saved['source']}", saved) for saved in saved_results]
+    return [_result(path, saved) for saved in saved_results]
+
+
+def _result(source: str, saved: dict[str, Any]) -> Result:
+    """Read one result. The fields that are read with `get` are absent from the files of some releases."""
     if saved.get("error"):
-        return failed(name, InputError(f"the saved result is an error: {saved['error']['message']}", "bad-result"))
+        return _unusable(source, f"the saved result is an error: {saved['error']['message']}")
+    measures = saved["measures"]
+    if saved.get("contender") is not None:
+        # The last measure of a ranked system is its gap, which means nothing outside that ranking.
+        measures = measures[:-1]
     return Result(
-        name,
+        source,
         saved.get("group"),
         rows=saved["rows"],
         runs=saved["runs"],
         cycles=saved["cycles"],
         weighting=saved["weighting"],
         regeneration=saved.get("regeneration"),
-        warnings=tuple(ResultWarning(warning["code"], warning["message"]) for warning in saved["warnings"]),
-        measures=tuple(
-            _measure(each)
-            for each in saved["measures"]
-            if saved.get("contender") is None or not each["name"].endswith(".gap")
-        ),
+        warnings=tuple(_warning(warning) for warning in saved["warnings"]),
+        measures=tuple(_measure(measure) for measure in measures),
         reading=saved.get("reading"),
         method=saved.get("method"),
         method_info=METHODS.get(saved.get("method") or REGENERATIVE.name),
         warmup=saved.get("warmup"),
+        joint=bool(saved.get("joint")),
+        bias_correction=saved.get("bias_correction"),
         parameters=saved.get("parameters", {}),
     )
 
 
-def _measure(saved: dict[str, Any]) -> Measure:
-    def number(value: Any, otherwise: Any = None) -> Any:
-        return otherwise if value is None else float(value)
+def _warning(saved: dict[str, Any]) -> ResultWarning:
+    options = tuple(str(word) for word in saved.get("options") or ())
+    return ResultWarning(saved["code"], saved["message"], options, saved.get("measure"))
 
-    ci = saved["ci"] and (number(saved["ci"][0], -math.inf), number(saved["ci"][1], math.inf))
+
+def _measure(saved: dict[str, Any]) -> Measure:
     if not 0 < saved["confidence"] < 1:
         raise ValueError("a confidence is not between 0 and 1")
-    return Measure(
-        str(saved["name"]),
-        number(saved["estimate"]),
-        ci,
-        saved["confidence"],
-        saved["interval"],
+    ci = None
+    if saved["ci"]:
+        # JSON has no infinity, so an open limit was saved as null.
+        low, high = saved["ci"]
+        ci = (-math.inf if low is None else float(low), math.inf if high is None else float(high))
+    measure = Measure(
+        name=str(saved["name"]),
+        estimate=_number(saved["estimate"]),
+        ci=ci,
+        confidence=saved["confidence"],
+        interval=saved["interval"],
         at=saved.get("at"),
         reward=saved.get("reward"),
         weighting=saved.get("weighting"),
-        std_error=number(saved.get("std_error")),
+        std_error=_number(saved.get("std_error")),
         kind=saved.get("kind"),
-        warmup=number(saved.get("warmup")),
-        extras={"definition": str(saved["definition"])} if "definition" in saved else {},
+        warmup=_number(saved.get("warmup")),
+        per=saved.get("per"),
     )
+    return measure.defined(str(saved["definition"])) if "definition" in saved else measure
+
+
+def _number(value: Any) -> float | None:
+    return None if value is None else float(value)

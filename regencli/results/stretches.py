@@ -1,4 +1,8 @@
-"""A result's totals over equal stretches of each run, which can be matched with another system's."""
+"""A result's totals over equal stretches of each run.
+
+Two systems regenerate at different moments, so their cycles cannot be matched. Equal stretches of the clock can, and
+a paired comparison is made from these.
+"""
 
 from __future__ import annotations
 
@@ -12,15 +16,19 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Stretches:
-    """Stretch j is number `places[j]` of run `runs[j]`, and lasts `length` unless it is the run's last."""
+    """The totals of each reward over consecutive stretches of each run."""
 
+    #: How long each stretch lasts, in clock units or rows. The last stretch of a run may be shorter.
     length: float
+    #: For each stretch, the number of its run.
     runs: Array
+    #: For each stretch, its position within its run, counted from 0.
     places: Array
-    #: Per reward: the totals, centred and scaled, and their denominators.
+    #: The rewards' totals, centred and scaled, with the shape (rewards, stretches).
     y: Array
+    #: The denominators of those totals, in the same shape. A reward's mean is Σy/Στ.
     tau: Array
-    #: Per measure, to first order: a constant, and a coefficient for each reward's Σy/Στ.
+    #: For each measure's label, its linearisation (c, b): to first order the measure is c + Σₖ bₖ·(mean of reward k).
     measures: Mapping[str, tuple[float, Array]]
-    #: Per run: its label in its file, and its file's.
+    #: For each run, the label that it has within its file, and the label of that file.
     labels: tuple[tuple[str, str], ...] = ()

@@ -1,4 +1,4 @@
-"""The command `run`. Light, so that its help is quick."""
+"""The declaration of the command `run`. It imports the rest only when it is called, so that `--help` is quick."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from regencli.results import Result
 def _run(analysis: Analysis, arguments: Sequence[Trace]) -> list[Result]:
     from regencli.experiments.running.rounds import simulate
 
-    return simulate(analysis, [str(each) for each in arguments])
+    return simulate(analysis, [str(argument) for argument in arguments])
 
 
 COMMAND = Experiment(

@@ -1,8 +1,9 @@
-"""What to start: a command line for each setting and seed."""
+"""The design of an experiment: the combinations of parameter values, and the command line of each run."""
 
 from __future__ import annotations
 
 import itertools
+import math
 import os
 import re
 import shlex
@@ -13,64 +14,91 @@ from urllib.parse import quote
 from regencli.errors import UsageError, quoted
 from regencli.experiments.running.options import RunOptions
 
+#: A larger sweep is most likely a slip, and its settings alone would take much memory.
 MAX_SETTINGS = 10_000
-_PLACE = re.compile(r"\{(\w+)\}")
-TRACE = "trace"  # how the name of each run's output starts
+#: The name of the file that holds a run's output, without its suffix.
+TRACE = "trace"
+
+_PLACEHOLDER = re.compile(r"\{(\w+)\}")
+#: An argument that is nothing but a placeholder, as in `{staff}` or `--staff={staff}`.
+_LONE_PLACEHOLDER = re.compile(r"(?:[-\w]++=)?\{(\w+)\}")
 
 
 @dataclass(frozen=True)
 class Trial:
-    """One run of the simulator. No shell sees its arguments."""
+    """One run of the simulator, for one setting and one seed. Its arguments never pass through a shell."""
 
+    #: The program and its arguments, with their placeholders.
     template: tuple[str, ...]
     parameters: Mapping[str, str]
     seed: int
     timeout: float | None
+    #: The working directory of the simulator.
     directory: str
 
     @property
     def writes_file(self) -> bool:
+        """Whether the simulator writes its trace to the file {out}, and not to standard output."""
         return any("{out}" in argument for argument in self.template)
 
     def arguments(self, folder: str) -> list[str]:
-        """Other braces are the simulator's own. `{out}` ends in .csv unless the argument goes on with a suffix."""
-        values = {**self.parameters, "seed": str(self.seed)}
+        """Return the command with its placeholders filled in. Braces around any other name are left as they are.
 
-        def value(place: re.Match[str]) -> str:
-            if place[1] != "out":
-                return values.get(place[1], place[0])
-            return os.path.join(folder, TRACE + ("" if place.string[place.end() :].startswith(".") else ".csv"))
+        {out} becomes a file in `folder`. It ends in .csv, unless the argument goes on with a suffix of its own.
+        """
+        values = self.columns
 
-        return [_PLACE.sub(value, argument) for argument in self.template]
+        def fill(placeholder: re.Match[str]) -> str:
+            name = placeholder[1]
+            if name != "out":
+                return values.get(name, placeholder[0])
+            has_suffix = placeholder.string[placeholder.end() :].startswith(".")
+            return os.path.join(folder, TRACE if has_suffix else f"{TRACE}.csv")
+
+        return [_PLACEHOLDER.sub(fill, argument) for argument in self.template]
 
     @property
     def command_line(self) -> str:
+        """The command as the user would type it to repeat this run."""
         return shlex.join(self.arguments(""))
 
     @property
     def columns(self) -> dict[str, str]:
+        """The parameters and the seed, which expressions can use as columns of the trace."""
         return {**self.parameters, "seed": str(self.seed)}
 
     @property
     def kept_name(self) -> str:
-        """Values are quoted as in a URL, so that none can lead out of the folder or be cut when read again."""
+        """The run's path within the `--keep` folder, without a suffix, such as staff=4/seed=1.
+
+        The values are quoted as in a URL, so that none can lead out of the folder or be cut when it is read again.
+        """
         return os.path.join(*(f"{key}={quote(text, safe='')}" for key, text in self.columns.items()))
 
 
-def settings_of(template: tuple[str, ...], options: RunOptions) -> list[dict[str, str]]:
+def parameter_combinations(template: tuple[str, ...], options: RunOptions) -> list[dict[str, str]]:
+    """Return every combination of the `--param` values, after checking that the command fits them."""
+    names = [name for name, _ in options.param]
+    _check_placeholders(template, names)
+    value_lists = [values for _, values in options.param]
+    if math.prod(len(values) for values in value_lists) > MAX_SETTINGS:
+        raise UsageError(f"--param gives more than {MAX_SETTINGS:,} settings. Sweep fewer.")
+    return [dict(zip(names, values, strict=True)) for values in itertools.product(*value_lists)]
+
+
+def _check_placeholders(template: tuple[str, ...], names: list[str]) -> None:
+    """Raise an error unless the command takes the seed and each parameter, and each placeholder has a value."""
     if not template:
         raise UsageError("run needs a command after --, as in: regencli run -- python model.py --seed {seed}")
-    names, used = [name for name, _ in options.param], {name for each in template for name in _PLACE.findall(each)}
+    used = {name for argument in template for name in _PLACEHOLDER.findall(argument)}
     if "seed" not in used:
         raise UsageError("The command has no {seed}, so its runs could be alike and the interval false. Pass it one.")
     if len(set(names)) < len(names):
         raise UsageError("Two --param have one name. List its values together, as in staff=4,5,6.")
-    for name in (name for name in names if name not in used):
-        raise UsageError(f"The command has no {{{name}}}, so all its settings would be alike. Pass it on.")
+    for name in names:
+        if name not in used:
+            raise UsageError(f"The command has no {{{name}}}, so all its settings would be alike. Pass it on.")
     for argument in template:
-        if (alone := re.fullmatch(r"(?:[-\w]++=)?\{(\w+)\}", argument)) and alone[1] not in (*names, "seed", "out"):
-            raise UsageError(f"{quoted(argument)} has no value. Give --param {alone[1]}=V1,V2.")
-    combinations = list(itertools.islice(itertools.product(*(values for _, values in options.param)), MAX_SETTINGS + 1))
-    if len(combinations) > MAX_SETTINGS:
-        raise UsageError(f"--param gives more than {MAX_SETTINGS:,} settings. Sweep fewer.")
-    return [dict(zip(names, values, strict=True)) for values in combinations]
+        placeholder = _LONE_PLACEHOLDER.fullmatch(argument)
+        if placeholder and placeholder[1] not in (*names, "seed", "out"):
+            raise UsageError(f"{quoted(argument)} has no value. Give --param {placeholder[1]}=V1,V2.")

@@ -17,78 +17,94 @@ from regencli.engine.options import InputOptions
 from regencli.engine.run import Analysis, Caller
 from regencli.engine.scan import Scan, ScanSettings, scan
 from regencli.engine.sources import Source
-from regencli.errors import NotEnoughDataError, RegenError
+from regencli.errors import ExitCode, NotEnoughDataError, RegenError
+from regencli.experiments.running.identical import identical_runs_error
 from regencli.experiments.running.processes import Simulation, SimulatorPool, advance
-from regencli.experiments.running.setting import Setting, alike
-from regencli.quantities.means.options import MeanOptions
+from regencli.experiments.running.setting import Setting, needs_whole_runs
 from regencli.results import Result
 from regencli.threads import core_count, in_order
 
-FEW_BYTES = 200  # a header and a row or two
+#: Output of up to this many bytes is a header and a row or two, so that runs can be equal by chance.
+CHANCE_COINCIDENCE_BYTES = 200
 
 
 class LocalRuns:
-    def __init__(self, analysis: Analysis, shop: SimulatorPool) -> None:
-        self.interrupted, self._shop = analysis.caller.monitor.interrupted, shop
+    """The runs of all settings, as processes on this machine."""
+
+    def __init__(self, analysis: Analysis, pool: SimulatorPool) -> None:
+        self.interrupted = analysis.caller.monitor.interrupted
+        self._pool = pool
         self._analysis = replace(analysis, caller=Caller())
         self._simulations: dict[Setting, list[Simulation]] = {}
+        #: How many bytes of each run were analysed, or None for all of them.
         self._sizes: dict[Simulation, int | None] = {}
         self.jobs = analysis.options[InputOptions].jobs or core_count()
 
-    def carry_on(self, settings: list[Setting]) -> None:
+    def simulate_round(self, settings: list[Setting]) -> None:
+        """Let each setting's runs write as much as is planned, and give it the results of all its runs pooled."""
         for setting in settings:
-            own = self._simulations.setdefault(setting, [])
-            own += map(self._shop.add, setting.trials(len(own)))
-        advance([(self._simulations[each], each.target) for each in settings], self.jobs, self.interrupted)
+            simulations = self._simulations.setdefault(setting, [])
+            simulations += map(self._pool.add, setting.trials(len(simulations)))
+        advance(
+            [(self._simulations[setting], setting.bytes_per_run) for setting in settings], self.jobs, self.interrupted
+        )
         for setting in settings:
             simulations = self._simulations[setting]
             if self.interrupted():
-                simulations = self._so_far(setting)
-            setting.seconds = sum(each.seconds for each in simulations)
+                simulations = self._usable_runs(setting)
+            setting.seconds = sum(run.seconds for run in simulations)
             setting.results = self._results(setting, simulations)
 
-    def _so_far(self, setting: Setting) -> list[Simulation]:
-        """In seed order, since the runs that finish first are the ones with few events."""
+    def _usable_runs(self, setting: Setting) -> list[Simulation]:
+        """End the setting's runs after an interruption, and return those that can be used.
+
+        They are taken in seed order up to the first that cannot. The runs that finish first have few events, so
+        taking whichever had finished would bias the result.
+        """
         self.finish(setting)
         simulations = self._simulations[setting]
-        whole = list(itertools.takewhile(lambda each: each.finished or each.problem, simulations))
-        if (whole and setting.target is None) or self._analysis.options[MeanOptions].method == "replications":
+        whole = list(itertools.takewhile(lambda run: run.finished or run.problem, simulations))
+        if (whole and setting.bytes_per_run is None) or needs_whole_runs(self._analysis.options):
             return whole
-        return list(itertools.takewhile(lambda each: each.finished or each.whole_lines(setting.target), simulations))
+        return list(
+            itertools.takewhile(lambda run: run.finished or run.whole_lines(setting.bytes_per_run), simulations)
+        )
 
     def _results(self, setting: Setting, simulations: list[Simulation]) -> list[Result]:
-        for simulation in (each for each in simulations if each.problem or not each.size):
-            return [failed("", simulation.failure(simulation.problem or "wrote no trace"))]
+        """Analyse the runs as one pool, with those that have not ended cut to the same simulated length."""
+        for simulation in simulations:
+            if simulation.problem or not simulation.size:
+                return [failed("", simulation.failure(simulation.problem or "wrote no trace"))]
         if not simulations:
             return [failed("", NotEnoughDataError("it was interrupted before a run had written enough."))]
-        self._sizes |= {each: each.whole_lines(setting.target) for each in simulations}
+        self._sizes |= {run: run.whole_lines(setting.bytes_per_run) for run in simulations}
         sources = [
-            Source(f"seed {each.trial.seed}", each.path, columns=each.trial.columns, size=self._sizes[each])
-            for each in simulations
+            Source(f"seed {run.trial.seed}", run.path, columns=run.trial.columns, size=self._sizes[run])
+            for run in simulations
         ]
         unfinished = [source for source in sources if source.size is not None]
-        setting.bytes = sum(self._sizes[each] or each.size for each in simulations)
-        setting.goes_on = bool(unfinished)
-        if (
-            length := min(in_order((partial(self._length, each) for each in unfinished), self.jobs), default=math.inf)
-        ) < math.inf:
+        setting.bytes_read = sum(self._sizes[run] or run.size for run in simulations)
+        setting.has_unfinished_runs = bool(unfinished)
+        lengths = in_order((partial(self._length, source) for source in unfinished), self.jobs)
+        length = min(lengths, default=math.inf)
+        if length < math.inf:
             sources = [replace(source, length=length) for source in sources]
         results = self._analysis.of_sources(sources, [])
-        by_name = {source.name: each for source, each in zip(sources, simulations, strict=True)}
+        by_name = {source.name: run for source, run in zip(sources, simulations, strict=True)}
         for result in results:
-            if result.error and result.error.exit_code != 4 and result.source in by_name:
+            if result.error and result.error.exit_code != ExitCode.NOT_ENOUGH_DATA and result.source in by_name:
                 error = by_name[result.source].failure(f"wrote what cannot be read: {result.error.message}")
-                return [result if result.error.exit_code == 2 else failed("", error)]
+                return [result if result.error.exit_code == ExitCode.USAGE else failed("", error)]
         same = len(simulations) > 1 and all(
-            filecmp.cmp(simulations[0].path, each.path, False) for each in simulations[1:]
+            filecmp.cmp(simulations[0].path, run.path, False) for run in simulations[1:]
         )
-        setting.coincide = same and simulations[0].size <= FEW_BYTES
-        if same and not setting.coincide:
-            return [failed("", alike("all seeds"))]
+        setting.runs_coincide = same and simulations[0].size <= CHANCE_COINCIDENCE_BYTES
+        if same and not setting.runs_coincide:
+            return [failed("", identical_runs_error("all seeds"))]
         return results
 
     def _length(self, source: Source) -> float:
-        """The simulated time in its bytes; infinite where that means nothing, or they cannot be read."""
+        """Return the simulated time that the source covers. It is infinite unless that is one run, and can be read."""
         length = math.inf
 
         def measure(opened: Scan) -> None:
@@ -101,9 +117,11 @@ class LocalRuns:
         return length
 
     def finish(self, setting: Setting) -> None:
+        """End the setting's simulators."""
         for simulation in self._simulations[setting]:
             simulation.end()
 
     def keep(self, setting: Setting, folder: str) -> None:
+        """Save in `folder` as much of each run as was analysed."""
         for simulation in filter(self._sizes.__contains__, self._simulations[setting]):
             simulation.keep(folder, self._sizes[simulation])

@@ -8,10 +8,14 @@ from typing import Any
 
 from regencli.options import ARGUMENTS, Record, ValueType, option, real_number, whole_number
 
+#: A setting starts with this many runs: enough to see whether they agree, and few enough for each to be long.
+FIRST_RUNS = 4
+#: A setting gets at most this many runs, so that a precision that is out of reach does not start simulators for ever.
 MAX_RUNS = 1000
 
 
-def _parameter(text: str) -> tuple[str, tuple[str, ...]]:
+def _parse_parameter(text: str) -> tuple[str, tuple[str, ...]]:
+    """Split NAME=V1,V2 into the name and its distinct values. A comma after a backslash is part of a value."""
     name, _, listed = text.partition("=")
     values = tuple(value.replace("\\,", ",") for value in re.split(r"(?<!\\),", listed))
     if not name.isidentifier() or name in ("seed", "out") or not all(values) or "\0" in listed:
@@ -19,24 +23,28 @@ def _parameter(text: str) -> tuple[str, tuple[str, ...]]:
     return name, tuple(dict.fromkeys(values))
 
 
-def _spelled(name: str, values: Any) -> str:
-    several = hasattr(values, "__iter__") and not isinstance(values, str)
-    return f"{name}=" + ",".join(str(value).replace(",", "\\,") for value in (values if several else [values]))
+def _spell_parameter(name: str, values: Any) -> str:
+    """Write a name and its value or values, as Python or a config file gives them, in the form NAME=V1,V2."""
+    if isinstance(values, str) or not hasattr(values, "__iter__"):
+        values = [values]
+    return f"{name}=" + ",".join(str(value).replace(",", "\\,") for value in values)
 
 
 @dataclass(frozen=True)
 class RunOptions(Record):
+    """What to simulate, how often, and where to save the traces."""
+
     heading = "Experiments"
 
     command: tuple[str, ...] | None = option(ARGUMENTS, "For a config file: the program and its arguments, as a list.")
     param: tuple[tuple[str, tuple[str, ...]], ...] = option(
-        ValueType("NAME=V1,V2", "str", _parameter, pair=_spelled),
+        ValueType("NAME=V1,V2", "str", _parse_parameter, pair=_spell_parameter),
         "Values for {NAME}: a result per combination.",
         "Write `\\,` for a comma within a value.",
         default=(),
         everyday=True,
     )
-    runs: int | None = option(whole_number(1), "Runs to start with. Default: 4.", everyday=True)
+    runs: int | None = option(whole_number(1), f"Runs to start with. Default: {FIRST_RUNS}.", everyday=True)
     max_runs: int | None = option(whole_number(1), f"The most for one setting. Default: {MAX_RUNS}.")
     timeout: float | None = option(
         real_number("SECONDS", lambda seconds: seconds > 0, "a number of seconds above 0"),

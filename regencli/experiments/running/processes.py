@@ -52,6 +52,7 @@ class SimulatorPool:
         return self.simulations[-1]
 
     def toggle(self, group: int) -> None:
+        """Tell the guard that a process group has started, or if it was told so before, that it has ended."""
         if self._guard is not None and self._guard.stdin is not None:
             with contextlib.suppress(OSError):
                 self._guard.stdin.write(b"%d\n" % group)
@@ -65,17 +66,19 @@ def simulator_pool() -> Iterator[SimulatorPool]:
             arguments = [sys.executable, "-I", "-S", "-c", _GUARD, folder]
             guard = stack.enter_context(subprocess.Popen(arguments, 0, stdin=subprocess.PIPE, **_OWN_GROUP))
         stack.callback(shutil.rmtree, folder, ignore_errors=True)
-        shop = SimulatorPool(folder, guard)
+        pool = SimulatorPool(folder, guard)
         try:
-            yield shop
+            yield pool
         finally:
-            for simulation in shop.simulations:
+            for simulation in pool.simulations:
                 simulation.end()
 
 
 class Simulation:
-    def __init__(self, trial: Trial, folder: str, shop: SimulatorPool) -> None:
-        self.trial, self._folder, self._shop = trial, folder, shop
+    """The process of one run. It can be paused and continued, and its output is a file in its own folder."""
+
+    def __init__(self, trial: Trial, folder: str, pool: SimulatorPool) -> None:
+        self.trial, self._folder, self._pool = trial, folder, pool
         self._process: subprocess.Popen[bytes] | None = None
         self._since: float | None = None
         #: Seconds of work so far; whether it came to its own end; and what went wrong.
@@ -112,9 +115,10 @@ class Simulation:
         if self._process is not None and (code := self._process.poll()) is not None:
             self.end()
             self.finished = code == 0
-            self.problem = (
-                "" if code == 0 else f"failed with exit code {code}" if code > 0 else f"was ended by signal {-code}"
-            )
+            if code > 0:
+                self.problem = f"failed with exit code {code}"
+            elif code < 0:
+                self.problem = f"was ended by signal {-code}"
         if self.finished or self.problem:
             return True
         working = self.seconds + (0 if self._since is None else time.monotonic() - self._since)
@@ -129,6 +133,7 @@ class Simulation:
         return bool(self.problem)
 
     def go_on(self) -> None:
+        """Start the process, or continue it if it is paused."""
         self._since = time.monotonic()
         if self._process is not None:
             self._signal("SIGCONT")
@@ -144,12 +149,12 @@ class Simulation:
                 self._process = subprocess.Popen(
                     self.trial.arguments(self._folder), cwd=directory, **streams, **_OWN_GROUP
                 )
-                self._shop.toggle(self._process.pid)
+                self._pool.toggle(self._process.pid)
             except (OSError, ValueError) as error:
                 self.problem = f"cannot be started: {getattr(error, 'strerror', None) or error}"
 
     def pause(self) -> None:
-        """Windows cannot, so there it runs on."""
+        """Pause the process. Windows cannot do that, so there it keeps running."""
         self._signal("SIGSTOP")
         if self._since is not None:
             self.seconds, self._since = self.seconds + time.monotonic() - self._since, None
@@ -164,7 +169,7 @@ class Simulation:
         process.kill()
         process.wait()
         self._process = None
-        self._shop.toggle(process.pid)
+        self._pool.toggle(process.pid)
 
     def _signal(self, name: str) -> None:
         if self._process is not None and sys.platform != "win32":
@@ -172,15 +177,17 @@ class Simulation:
                 os.killpg(self._process.pid, getattr(signal, name))
 
     def failure(self, problem: str) -> InputError:
-        said = ""
+        stderr_tail = ""
         with contextlib.suppress(OSError), open(os.path.join(self._folder, "errors"), "rb") as file:
             file.seek(max(os.fstat(file.fileno()).st_size - 1000, 0))
-            said = " | ".join(filter(None, map(str.strip, decoded(file.read()).splitlines()[-_ERROR_LINES:])))
-        said = f"Its standard error ends: {said}" if said else "Its standard error is empty. Try it by hand."
-        return InputError(f"`{self.trial.command_line}` {problem.rstrip('.')}. {said}", "simulator-failed")
+            stderr_tail = " | ".join(filter(None, map(str.strip, decoded(file.read()).splitlines()[-_ERROR_LINES:])))
+        stderr_tail = (
+            f"Its standard error ends: {stderr_tail}" if stderr_tail else "Its standard error is empty. Try it by hand."
+        )
+        return InputError(f"`{self.trial.command_line}` {problem.rstrip('.')}. {stderr_tail}", "simulator-failed")
 
     def keep(self, folder: str, size: int | None) -> None:
-        """Under a suffix that fits its contents."""
+        """Move the trace into `folder`, cut to `size` bytes, with a suffix that fits its contents."""
         with open(self.path, "rb") as file:
             start = file.read(4)
         suffix = ".parquet" if start == b"PAR1" else ".jsonl" if start[:1] == b"{" else os.path.splitext(self.path)[1]
@@ -213,7 +220,8 @@ def advance(tasks: list[tuple[list[Simulation], int | None]], jobs: int, interru
         ready = [task for task in working if id(task[1]) in lost or task[0].is_ready(task[2])]
         for simulation, group, _ in ready:
             simulation.pause()
-            lost |= {id(group)} if simulation.problem else set()
+            if simulation.problem:
+                lost.add(id(group))
         working = [task for task in working if all(task is not each for each in ready)]
         if ready:
             since = time.monotonic()

@@ -1,11 +1,11 @@
-"""Runs on a Dask cluster. Each goes to its end on a worker, and only its sums come back."""
+"""Runs on a Dask cluster. A worker takes each run to its end and reads it, and sends back only its sums."""
 
 from __future__ import annotations
 
 import copy
 import os
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -15,7 +15,7 @@ from regencli.engine.pooling import pooled, shared_choices
 from regencli.engine.run import Analysis, ChoicesByGroup
 from regencli.engine.scan import InputSums, ScanSettings
 from regencli.engine.sources import Source
-from regencli.errors import NotEnoughDataError
+from regencli.errors import ExitCode, NotEnoughDataError, RegenError
 from regencli.experiments.running.design import Trial
 from regencli.experiments.running.options import RunOptions
 from regencli.experiments.running.processes import advance, simulator_pool
@@ -23,68 +23,98 @@ from regencli.experiments.running.setting import Setting
 from regencli.options import Options
 from regencli.results import Result
 
-_Outcome = tuple[ChoicesByGroup | None, list[Result | InputSums], float]
+
+@dataclass(frozen=True)
+class _FinishedRun:
+    """What a worker sends back about one run."""
+
+    #: The sums of each group in the trace, or a result that holds an error.
+    outcomes: list[Result | InputSums]
+    #: The choices by which the trace was read, such as the return state.
+    choices: ChoicesByGroup | None = None
+    seconds: float = 0.0
+
+    @classmethod
+    def of_error(cls, error: RegenError) -> _FinishedRun:
+        return cls([failed("", error)])
 
 
-def _on_worker(trial: Trial, options: Options, settings: ScanSettings) -> _Outcome:
-    """A setting's first run makes the choices that its others share."""
-    with simulator_pool() as shop:
-        advance([([simulation := shop.add(trial)], None)], 1, lambda: False)
+def _run_on_worker(trial: Trial, options: Options, settings: ScanSettings) -> _FinishedRun:
+    """Simulate one run and sum its trace. If `settings` holds no choices yet, they are made from this run."""
+    with simulator_pool() as pool:
+        simulation = pool.add(trial)
+        advance([([simulation], None)], jobs=1, interrupted=lambda: False)
         if simulation.problem or not simulation.size:
-            return None, [failed("", simulation.failure(simulation.problem or "wrote no trace"))], 0
+            return _FinishedRun.of_error(simulation.failure(simulation.problem or "wrote no trace"))
         source = Source(f"seed {trial.seed}", simulation.path, columns=trial.columns)
         try:
+            # The source is given twice, so that the choices are those for a pool of several runs.
             choices = settings.choices or shared_choices([source, source], settings.quantity, options)
         except NotEnoughDataError as error:
-            return None, [failed("", error)], 0
+            return _FinishedRun.of_error(error)
         outcomes = work(Job(source, options, replace(settings, choices=choices)))
-        if isinstance(first := outcomes[0], Result) and first.error and first.error.exit_code == 3:
-            outcomes = [failed("", simulation.failure(f"wrote what cannot be read: {first.error.message}"))]
-        elif (folder := options[RunOptions].keep) is not None:
-            simulation.keep(os.path.join(trial.directory, folder), None)
-        return choices, outcomes, simulation.seconds
+        failure = outcomes[0].error if isinstance(outcomes[0], Result) else None
+        keep_folder = options[RunOptions].keep
+        if failure is not None and failure.exit_code == ExitCode.INPUT:
+            outcomes = [failed("", simulation.failure(f"wrote what cannot be read: {failure.message}"))]
+        elif keep_folder is not None:
+            simulation.keep(os.path.join(trial.directory, keep_folder), None)
+        return _FinishedRun(outcomes, choices, simulation.seconds)
 
 
 class RemoteRuns:
+    """The runs of all settings on a cluster. `each_result` sends tasks there, and yields their values in order."""
+
+    #: The number of workers is not known, so the time left is estimated as for one.
     jobs = 1
 
     def __init__(self, analysis: Analysis, each_result: Callable[[Sequence[Callable[[], Any]]], Iterator[Any]]) -> None:
-        self._analysis, self._each_result = analysis, each_result
-        self._outcomes: dict[Setting, list[_Outcome]] = {}
+        self._analysis = analysis
+        self._each_result = each_result
+        self._finished: dict[Setting, list[_FinishedRun]] = {}
         self.interrupted = analysis.caller.monitor.interrupted
 
-    def carry_on(self, settings: list[Setting]) -> None:
-        self._gather([(each, next(each.trials(0))) for each in settings if each not in self._outcomes])
-        sound = [each for each in settings if each in self._outcomes and not self._failures(each)]
-        self._gather([(each, trial) for each in sound for trial in each.trials(len(self._outcomes[each]))])
+    def simulate_round(self, settings: list[Setting]) -> None:
+        """Make the runs that each setting still lacks, and give it the results of all its runs pooled."""
+        # A setting's first run makes the choices that its other runs share, so it goes ahead of them.
+        self._run([(setting, setting.first_trial) for setting in settings if setting not in self._finished])
+        sound = [setting for setting in settings if setting in self._finished and not self._failures(setting)]
+        self._run([(setting, trial) for setting in sound for trial in setting.trials(len(self._finished[setting]))])
         for setting in settings:
-            outcomes = self._outcomes.get(setting, [])
-            setting.seconds = sum(seconds for *_, seconds in outcomes)
-            sums = copy.deepcopy([each for _, own, _ in outcomes for each in own])
-            setting.results = (
-                self._failures(setting)[:1]
-                or pooled(sums, "")
-                or [failed("", NotEnoughDataError("it was interrupted."))]
-            )
+            setting.seconds = sum(run.seconds for run in self._finished.get(setting, []))
+            setting.results = self._results(setting)
+
+    def _outcomes(self, setting: Setting) -> list[Result | InputSums]:
+        return [outcome for run in self._finished.get(setting, []) for outcome in run.outcomes]
 
     def _failures(self, setting: Setting) -> list[Result]:
-        return [each for _, own, _ in self._outcomes.get(setting, []) for each in own if isinstance(each, Result)]
+        return [outcome for outcome in self._outcomes(setting) if isinstance(outcome, Result)]
 
-    def _gather(self, trials: list[tuple[Setting, Trial]]) -> None:
+    def _results(self, setting: Setting) -> list[Result]:
+        failures = self._failures(setting)
+        if failures:
+            return failures[:1]
+        # Pooling changes the sums, and the next round needs them again.
+        results = pooled(copy.deepcopy(self._outcomes(setting)), "")
+        return results or [failed("", NotEnoughDataError("it was interrupted."))]
+
+    def _run(self, trials: list[tuple[Setting, Trial]]) -> None:
+        """Send the trials to the cluster, and collect what comes back until all are done or the user interrupts."""
+        if self.interrupted():
+            return
         tasks = []
-        for setting, trial in trials if not self.interrupted() else ():
-            choices = self._outcomes[setting][0][0] if setting in self._outcomes else None
-            settings = ScanSettings(
-                self._analysis.quantity, choices=choices, stream=trial.seed - setting.first.seed, matched=True
-            )
-            tasks.append(partial(_on_worker, trial, self._analysis.options, settings))
-        for (setting, _), outcome in zip(trials, self._each_result(tasks), strict=False):
-            self._outcomes.setdefault(setting, []).append(outcome)
+        for setting, trial in trials:
+            choices = self._finished[setting][0].choices if setting in self._finished else None
+            run_index = trial.seed - setting.first_trial.seed
+            settings = ScanSettings(self._analysis.quantity, choices=choices, stream=run_index, matched=True)
+            tasks.append(partial(_run_on_worker, trial, self._analysis.options, settings))
+        for (setting, _), run in zip(trials, self._each_result(tasks), strict=False):
+            self._finished.setdefault(setting, []).append(run)
             if self.interrupted():
                 return
 
     def finish(self, setting: Setting) -> None:
-        """Its runs have all ended."""
+        """Do nothing, since every run on a cluster has already ended."""
 
     def keep(self, setting: Setting, folder: str) -> None:
-        """The workers have kept them."""
+        """Do nothing, since the workers have already saved the traces."""

@@ -1,4 +1,8 @@
-"""Simulate in rounds. After each, the settings that are precise enough, ruled out or at their limit are left."""
+"""Simulating in rounds.
+
+Each round simulates the active settings and analyses all that they have written. A setting then stays active unless
+it is precise enough, is ruled out, has failed, or has reached its limit.
+"""
 
 from __future__ import annotations
 
@@ -14,48 +18,39 @@ from regencli.engine.options import GateOptions, InputOptions
 from regencli.engine.run import Analysis
 from regencli.engine.stopping import is_precise
 from regencli.errors import UsageError, quoted
-from regencli.estimators.intervals import at_confidence
 from regencli.estimators.options import IntervalOptions
 from regencli.experiments.options import RankingOptions
-from regencli.experiments.rank import ranked
-from regencli.experiments.running.design import Trial, settings_of
+from regencli.experiments.ranking import ranked
+from regencli.experiments.running.design import Trial, parameter_combinations
+from regencli.experiments.running.identical import identical_runs_error, require_distinct_runs
 from regencli.experiments.running.local import LocalRuns
-from regencli.experiments.running.options import MAX_RUNS, RunOptions
+from regencli.experiments.running.needs import needed_factors
+from regencli.experiments.running.options import FIRST_RUNS, MAX_RUNS, RunOptions
 from regencli.experiments.running.processes import simulator_pool
 from regencli.experiments.running.remote import RemoteRuns
-from regencli.experiments.running.setting import Setting, alike, require_distinct_runs
+from regencli.experiments.running.setting import Setting, has_failed_for_good, lacks_data, needs_whole_runs
 from regencli.options import Options
-from regencli.quantities.means.options import MeanOptions
-from regencli.results import Interval, Measure, Result
+from regencli.results import Result
 
-FIRST_RUNS = 4
-FIRST_BYTES = 1 << 17  # of each run: some thousands of rows, from which the length needed can be told
-#: A setting that has no steady state or no interval after so many bytes is given up; any other, after the second.
-HOPELESS_BYTES, MOST_BYTES = 1 << 26, 1 << 34
-#: A setting is left for being ruled out only at this confidence, since it is looked at again and again.
-SURE = 0.9995
-COINCIDING_RUNS = 30
-PATIENT_ROUNDS = 2  # of growth, after which one that stays ruled out is left even if its variance is unsteady
+#: The first round reads this much of each run. That is some thousands of rows, enough to estimate the length needed.
+FIRST_ROUND_BYTES = 1 << 17
+#: Runs of a row or two can be equal by chance, as when an event is rare. When this many are, the seed is blamed.
+MOST_COINCIDING_RUNS = 30
+_LONGEST_PATH_SHOWN = 200
 
 
 def simulate(analysis: Analysis, arguments: list[str]) -> list[Result]:
-    options, scheduler = analysis.options.changed(pool=True, scheduler=None), analysis.options[InputOptions].scheduler
-    own, analysis = options[RunOptions], replace(analysis, options=options, matched=True)
-    template = tuple(arguments) or own.command or ()
-    runs = min(own.runs or FIRST_RUNS, own.max_runs or own.runs or FIRST_RUNS)
-    in_part = options[GateOptions].precision and options[MeanOptions].method != "replications" and not scheduler
-    spelled = frozenset(name for name, values in own.param if len(set(map(parse_text, values))) < len(values))
-    settings = [
-        Setting(
-            Trial(template, values, options[IntervalOptions].seed + 1, own.timeout, os.getcwd()),
-            runs,
-            FIRST_BYTES if in_part else None,
-            spelled,
-        )
-        for values in settings_of(template, own)
-    ]
-    if own.keep is not None:
-        _make_empty(own.keep)
+    """Run the simulator's command for every setting, and return the results, ranked if there is an objective."""
+    scheduler = analysis.options[InputOptions].scheduler
+    # The runs of a setting are pooled. A cluster runs the simulators, so the analysis itself does not use it.
+    options = analysis.options.changed(pool=True, scheduler=None)
+    analysis = replace(analysis, options=options, matched=True)
+    template = tuple(arguments) or options[RunOptions].command or ()
+    settings = _settings(template, options, on_cluster=bool(scheduler))
+    keep_folder = options[RunOptions].keep
+    if keep_folder is not None:
+        _make_empty_folder(keep_folder)
+
     with contextlib.ExitStack() as stack:
         simulators: LocalRuns | RemoteRuns
         if scheduler is None:
@@ -64,63 +59,101 @@ def simulate(analysis: Analysis, arguments: list[str]) -> list[Result]:
             from regencli.engine.cluster import connected
 
             simulators = RemoteRuns(analysis, stack.enter_context(connected(scheduler)).each_result)
-        _in_rounds(settings, simulators, analysis, shlex.join(template))
-        for setting in settings if own.keep is not None else ():
-            if not any(result.error and result.error.exit_code != 4 for result in setting.results):
-                simulators.keep(setting, own.keep or "")
-    results = in_order_of_value([result for setting in settings for result in setting.results])
-    return ranked(results, options, paired=True) if options[RankingOptions].objective else results
+        _simulate_in_rounds(settings, simulators, analysis, shlex.join(template))
+        if keep_folder is not None:
+            for setting in settings:
+                if not any(has_failed_for_good(result) for result in setting.results):
+                    simulators.keep(setting, keep_folder)
+
+    results = in_order_of_value(_results_of(settings))
+    if options[RankingOptions].objective:
+        # Every setting gets the same seeds, so the runs can always be matched.
+        return ranked(results, options, paired=True)
+    return results
 
 
-def _make_empty(folder: str) -> None:
+def _settings(template: tuple[str, ...], options: Options, *, on_cluster: bool) -> list[Setting]:
+    """Return a setting for each combination of the parameters' values, planned for the first round."""
+    run_options = options[RunOptions]
+    runs = run_options.runs or FIRST_RUNS
+    if run_options.max_runs:
+        runs = min(runs, run_options.max_runs)
+    can_stop_within_a_run = options[GateOptions].precision and not needs_whole_runs(options) and not on_cluster
+    bytes_per_run = FIRST_ROUND_BYTES if can_stop_within_a_run else None
+    text_parameters = frozenset(
+        name for name, values in run_options.param if len({parse_text(value) for value in values}) < len(values)
+    )
+    first_seed = options[IntervalOptions].seed + 1
+    settings = []
+    for parameters in parameter_combinations(template, run_options):
+        trial = Trial(template, parameters, seed=first_seed, timeout=run_options.timeout, directory=os.getcwd())
+        settings.append(Setting(trial, runs, bytes_per_run, text_parameters))
+    return settings
+
+
+def _make_empty_folder(folder: str) -> None:
+    shown = quoted(folder, _LONGEST_PATH_SHOWN)
     try:
         os.makedirs(folder, exist_ok=True)
-        if os.listdir(folder):
-            raise UsageError(
-                f"--keep: {quoted(folder, 200)} is not empty, and old runs would mix with new. Name another."
-            )
+        contents = os.listdir(folder)
     except OSError as error:
-        raise UsageError(f"--keep: {quoted(folder, 200)} cannot be made: {error.strerror}. Name another.") from None
+        raise UsageError(f"--keep: {shown} cannot be made: {error.strerror}. Name another.") from None
+    if contents:
+        raise UsageError(f"--keep: {shown} is not empty, and old runs would mix with new. Name another.")
 
 
-def _in_rounds(settings: list[Setting], simulators: LocalRuns | RemoteRuns, analysis: Analysis, source: str) -> None:
-    options, going = analysis.options, settings
-    while going:
-        earlier = {setting: setting.results for setting in going}
-        simulators.carry_on(going)
-        _judge_coincidences(going, settings, options)
-        for setting in going:
-            setting.results = [_checked(setting.named(each, source), options) for each in setting.results]
+def _results_of(settings: list[Setting]) -> list[Result]:
+    return [result for setting in settings for result in setting.results]
+
+
+def _simulate_in_rounds(
+    settings: list[Setting], simulators: LocalRuns | RemoteRuns, analysis: Analysis, source: str
+) -> None:
+    """Simulate until no setting is active. Each setting is left holding its final results."""
+    options = analysis.options
+    max_runs = options[RunOptions].max_runs or max(MAX_RUNS, options[RunOptions].runs or 0)
+    active = settings
+    while active:
+        previous_results = {setting: setting.results for setting in active}
+        simulators.simulate_round(active)
+        _refuse_coinciding_runs(active, settings, options)
+        for setting in active:
+            setting.results = [_judged(setting.labelled(result, source), options) for result in setting.results]
             if simulators.interrupted():
-                lacking = any(each.error and each.error.exit_code == 4 for each in setting.results)
-                results = (lacking and earlier[setting]) or setting.results
-                setting.results = [replace(each, interrupted=True) for each in results]
-        needs = {} if simulators.interrupted() else _needs(going, settings, options)
-        most = options[RunOptions].max_runs or max(MAX_RUNS, options[RunOptions].runs or 0)
-        left = sum(setting.seconds * (need - 1) for setting, need in needs.items()) / simulators.jobs
-        further = [setting for setting, need in needs.items() if setting.grow(need, most)]
-        for setting in (each for each in going if each not in further):
+                setting.results = _interrupted(setting.results, previous_results[setting])
+
+        factors = {} if simulators.interrupted() else needed_factors(active, settings, options)
+        seconds_left = sum(setting.seconds * (factor - 1) for setting, factor in factors.items()) / simulators.jobs
+        still_active = []
+        for setting in active:
+            if setting in factors and setting.grow(factors[setting], max_runs):
+                still_active.append(setting)
+                continue
             simulators.finish(setting)
-            setting.results = [_with_ending(each, setting, setting in needs, options) for each in setting.results]
-        going = further
-        if analysis.caller.on_round is not None and going:
-            analysis.caller.on_round([result for setting in settings for result in setting.results], left)
+            if setting in factors:
+                setting.results = [_stopped_at_limit(result, setting.runs) for result in setting.results]
+            else:
+                setting.results = [_finished(result, options) for result in setting.results]
+        active = still_active
+        if active and analysis.caller.on_round is not None:
+            analysis.caller.on_round(_results_of(settings), seconds_left)
 
 
-def _judge_coincidences(going: list[Setting], settings: list[Setting], options: Options) -> None:
-    """Runs of a row or two may be equal by chance, as when an event is rare.
+def _refuse_coinciding_runs(active: list[Setting], settings: list[Setting], options: Options) -> None:
+    """Fail the settings whose short runs are all equal, unless that may yet prove to be chance.
 
-    Other settings or more seeds can show it.
+    One setting whose runs differ shows that the simulator uses its seed. With `--precision`, so may further seeds.
     """
-    if all(setting.coincide for setting in settings):
-        for setting in going:
-            if options[GateOptions].precision is None or setting.runs >= min(
-                COINCIDING_RUNS, options[RunOptions].max_runs or MAX_RUNS
-            ):
-                setting.results = [failed("", alike("all seeds", " If that may be chance, give more --runs."))]
+    if not all(setting.runs_coincide for setting in settings):
+        return
+    enough_runs = min(MOST_COINCIDING_RUNS, options[RunOptions].max_runs or MAX_RUNS)
+    for setting in active:
+        if options[GateOptions].precision is None or setting.runs >= enough_runs:
+            setting.results = [failed("", identical_runs_error("all seeds", may_be_chance=True))]
 
 
-def _checked(result: Result, options: Options) -> Result:
+def _judged(result: Result, options: Options) -> Result:
+    """Return the result with the outcomes of its gates, or an error if two of its runs are identical."""
     try:
         require_distinct_runs(result)
     except UsageError as error:
@@ -128,68 +161,19 @@ def _checked(result: Result, options: Options) -> Result:
     return judged(result, options[GateOptions])
 
 
-def _with_ending(result: Result, setting: Setting, at_limit: bool, options: Options) -> Result:
-    if at_limit:
-        return replace(
-            result, notes=(*result.notes, f"It stopped at {setting.runs:,} runs. For more, raise --max-runs.")
-        )
-    return replace(
-        result,
-        stopped=bool(options[GateOptions].precision and result.gates and is_precise(result) and not result.interrupted),
-    )
+def _interrupted(results: list[Result], previous_results: list[Result]) -> list[Result]:
+    """Mark a round's results as interrupted. If it got too little data, the previous round's results stand in."""
+    if previous_results and any(lacks_data(result) for result in results):
+        results = previous_results
+    return [replace(result, interrupted=True) for result in results]
 
 
-def _needs(going: list[Setting], settings: list[Setting], options: Options) -> dict[Setting, float]:
-    """For the settings that are still undecided: about how many times as much each needs."""
-    if options[GateOptions].precision is None:
-        return {}
-    ruled_out, needs = _ruled_out(settings, options), {}
-    for setting in going:
-        if any(each.error and each.error.exit_code != 4 for each in setting.results) or setting.bytes > MOST_BYTES:
-            continue
-        undecided = [
-            each for each in setting.results if each.error or not (is_precise(each) or each.group in ruled_out)
-        ]
-        factors = [
-            gate.run_factor
-            for each in undecided
-            for gate in each.gates
-            if gate.kind == "precision" and gate.outcome != "pass"
-        ]
-        adrift = any(each.error or {"drift", "long-tail"} & {own.code for own in each.warnings} for each in undecided)
-        if undecided and not ((adrift or None in factors) and setting.bytes > HOPELESS_BYTES):
-            needs[setting] = max((factor or 2.0 for factor in factors), default=1.5 if not adrift else 2.0)
-    return needs
+def _stopped_at_limit(result: Result, runs: int) -> Result:
+    note = f"It stopped at {runs:,} runs. For more, raise --max-runs."
+    return replace(result, notes=(*result.notes, note), key_notes=(*result.key_notes, note))
 
 
-def _ruled_out(settings: list[Setting], options: Options) -> set[str | None]:
-    if options[RankingOptions].objective is None:
-        return set()
-    results = [each for setting in settings for each in setting.results if each.error is None]
-    patient = {each.group for setting in settings if setting.rounds >= PATIENT_ROUNDS for each in setting.results}
-    sure = [replace(each, measures=tuple(map(_surer, each.measures))) for each in results]
-    ranking = ranked(sure, options.changed(confidence=max(SURE, options[IntervalOptions].confidence)), paired=True)
-    return {
-        each.group
-        for each in ranking
-        if not each.contender and (each.diagnostics.allows_ruling_out or _is_exact(each) or each.group in patient)
-    }
-
-
-def _is_exact(result: Result) -> bool:
-    """Whether it is ruled out by its parameter's value alone, so that its own noise does not matter."""
-    gap = result.measures[-1]
-    return gap.interval == "exact" and all(gate.outcome != "fail" for gate in result.gates)
-
-
-def _surer(measure: Measure) -> Measure:
-    def widened(estimate: float | None, ci: Interval | None) -> Interval | None:
-        if ci is None or estimate is None or measure.confidence >= SURE:
-            return ci
-        low, high = at_confidence((min(ci[0] - estimate, 0), max(ci[1] - estimate, 0)), measure.confidence, SURE)
-        return estimate + low, estimate + high
-
-    quantiles = tuple(replace(each, ci=widened(each.estimate, each.ci)) for each in measure.quantiles)
-    return replace(
-        measure, ci=widened(measure.estimate, measure.ci), quantiles=quantiles, confidence=max(measure.confidence, SURE)
-    )
+def _finished(result: Result, options: Options) -> Result:
+    """Record whether the simulation ended because the wanted precision was reached."""
+    reached = options[GateOptions].precision and result.gates and is_precise(result) and not result.interrupted
+    return replace(result, stopped=bool(reached))

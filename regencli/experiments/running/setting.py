@@ -1,4 +1,4 @@
-"""One combination of parameter values: how much of it to simulate, and what is known of it so far."""
+"""A setting is one combination of parameter values. This module tracks how much of it is to be simulated."""
 
 from __future__ import annotations
 
@@ -6,74 +6,89 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
 from regencli.engine.groups import group_label, parse_text
-from regencli.errors import UsageError
+from regencli.errors import ExitCode
 from regencli.experiments.running.design import Trial
+from regencli.methods.catalogue import METHODS
+from regencli.options import Options
+from regencli.quantities.means.options import MeanOptions
 from regencli.results import Result
 
-#: Each round has at least this much more than the last: more frequent tests would catch lucky dips in the variance.
-#: And at most so much, since an early estimate of what is needed is rough.
-LEAST_GROWTH, MOST_GROWTH = 1.25, 4.0
-MARGIN = 1.1  # on the estimate of what is needed, so that one more round is usually the last
-#: Two runs whose totals agree on so many varying stretches had the same random numbers.
-_ALIKE_STRETCHES = 12
+#: Each round has at least this many times the data of the last. More frequent tests would catch lucky dips in the
+#: variance estimate.
+LEAST_ROUND_GROWTH = 1.25
+#: Each round has at most this many times the data of the last, since an early estimate of what is needed is rough.
+MOST_ROUND_GROWTH = 4.0
+#: The estimate of what is needed is raised by this factor, so that the next round is usually the last.
+ROUND_GROWTH_MARGIN = 1.1
 
 
 @dataclass(eq=False)
 class Setting:
-    first: Trial
+    """One combination of parameter values, with the plan for its next round and what its last round gave."""
+
+    #: The run with the first seed. The others differ from it only in their seeds.
+    first_trial: Trial
+    #: How many runs it is to have.
     runs: int
-    #: How many bytes of each run count; None for all.
-    target: int | None
-    #: Parameters that are kept as text, since some of their values are one number: 1.1 and 1.10.
-    spelled: frozenset[str] = frozenset()
+    #: How many bytes of each run's output are analysed, or None if each run is read to its end.
+    bytes_per_run: int | None
+    #: The parameters that stay text, because two of their values would be the same number, as 1.1 and 1.10 are.
+    text_parameters: frozenset[str] = frozenset()
+    #: The results of the last round. There are several if `--by` splits the trace further.
     results: list[Result] = field(default_factory=list)
-    #: Whether some run has more than was read; and the bytes and the simulators' seconds so far.
-    goes_on: bool = False
-    bytes: int = 0
+    #: Whether some run has more output than was analysed.
+    has_unfinished_runs: bool = False
+    #: The bytes that were analysed, over all runs.
+    bytes_read: int = 0
+    #: How many times it has been found to need more data.
     rounds: int = 0
-    #: All its runs wrote the same few bytes.
-    coincide: bool = False
+    #: Whether all its runs wrote the same few bytes, which may be chance.
+    runs_coincide: bool = False
+    #: How long its simulators have worked, all added up.
     seconds: float = 0.0
 
-    def trials(self, done: int) -> Iterator[Trial]:
-        return (replace(self.first, seed=self.first.seed + at) for at in range(done, self.runs))
+    def trials(self, started: int) -> Iterator[Trial]:
+        """Yield the runs that remain to be started after the first `started`."""
+        for index in range(started, self.runs):
+            yield replace(self.first_trial, seed=self.first_trial.seed + index)
 
-    def named(self, result: Result, source: str) -> Result:
+    def labelled(self, result: Result, source: str) -> Result:
+        """Return the result with `source`, and with this setting's parameters before any of its own."""
         parameters = {
-            name: text if name in self.spelled else parse_text(text) for name, text in self.first.parameters.items()
-        } | dict(result.parameters)
+            name: text if name in self.text_parameters else parse_text(text)
+            for name, text in self.first_trial.parameters.items()
+        }
+        parameters.update(result.parameters)
         return replace(result, source=source, parameters=parameters, group=group_label(parameters))
 
-    def grow(self, needed: float, most_runs: int) -> bool:
-        """Read on if the runs go on, and else add seeds. False at the limit."""
+    def grow(self, needed_factor: float, max_runs: int) -> bool:
+        """Plan a round with about `needed_factor` times the data, and return whether that was possible.
+
+        Runs that have not ended are continued. If all have ended, seeds are added, up to `max_runs`.
+        """
         self.rounds += 1
-        growth = min(max(needed * MARGIN, LEAST_GROWTH), MOST_GROWTH)
-        if self.goes_on and self.target is not None:
-            self.target = math.ceil(self.target * growth)
+        growth = min(max(needed_factor * ROUND_GROWTH_MARGIN, LEAST_ROUND_GROWTH), MOST_ROUND_GROWTH)
+        if self.has_unfinished_runs and self.bytes_per_run is not None:
+            self.bytes_per_run = math.ceil(self.bytes_per_run * growth)
             return True
-        before, self.target, self.runs = self.runs, None, min(math.ceil(self.runs * growth), most_runs)
-        return self.runs > before
+        runs_before = self.runs
+        self.bytes_per_run = None
+        self.runs = min(math.ceil(runs_before * growth), max_runs)
+        return self.runs > runs_before
 
 
-def alike(which: str, more: str = "") -> UsageError:
-    message = (
-        f"the runs of {which} came out identical, so the interval would be false. Make the simulator use {{seed}}."
-    )
-    return UsageError(message + more, "identical-runs")
+def needs_whole_runs(options: Options) -> bool:
+    """Tell whether the method that was asked for takes one value from each run, so that part of a run is no use."""
+    method = METHODS.get(options[MeanOptions].method or "")
+    return method is not None and method.one_value_per_run
 
 
-def require_distinct_runs(result: Result) -> None:
-    """By their values, since a file may print a seed that the model then ignores."""
-    if (stretches := result.stretches) is None or not stretches.measures:
-        return
-    used = np.any([slopes != 0 for _, slopes in stretches.measures.values()], axis=0)
-    totals, runs = stretches.y[used].sum(axis=0), stretches.runs
-    varied = np.bincount(runs[1:], (totals[1:] != totals[:-1]) & (runs[1:] == runs[:-1]), runs[-1] + 1)
-    marks = np.bincount(runs, totals * np.sin(stretches.places + 1.0))
-    marks[varied < _ALIKE_STRETCHES] = np.nan
-    order = np.argsort(marks, kind="stable")
-    if len(same := np.flatnonzero(marks[order][1:] == marks[order][:-1])):
-        raise alike("seeds " + " and ".join(stretches.labels[run][1] for run in order[same[0] : same[0] + 2]))
+def lacks_data(result: Result) -> bool:
+    """Tell whether the result failed only for want of data, so that more simulation may mend it."""
+    return result.error is not None and result.error.exit_code == ExitCode.NOT_ENOUGH_DATA
+
+
+def has_failed_for_good(result: Result) -> bool:
+    """Tell whether the result failed in a way that more simulation cannot mend."""
+    return result.error is not None and not lacks_data(result)
