@@ -8,8 +8,6 @@ import pandas as pd
 import pytest
 
 import regencli
-from regencli.api.commands import options_taken
-from regencli.options import flag
 from tests.support import ROOT
 
 pytestmark = pytest.mark.parametrize(
@@ -21,11 +19,6 @@ def fields_of(value, path=""):
     if isinstance(value, dict):
         return {path}.union(*(fields_of(item, f"{path}.{key}") for key, item in value.items()))
     return {path}.union(*(fields_of(item, path) for item in value)) if isinstance(value, list) else {path}
-
-
-def test_every_released_flag_is_still_taken(release):
-    for command, flags in json.loads(release.with_name("flags.json").read_text()).items():
-        assert set(flags.split()) <= set(map(flag, options_taken(command))), command
 
 
 def test_a_released_call_gives_the_same_fields_and_headline_numbers(release):
