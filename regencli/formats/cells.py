@@ -1,4 +1,4 @@
-"""What sampled cells show: numbers, date-times, missing values, and the file's decimal mark."""
+"""Judge from sampled cells whether a column holds numbers, date-times or text, and which decimal mark it uses."""
 
 from __future__ import annotations
 
@@ -15,27 +15,28 @@ MISSING_NUMBER = r"(?i:|na|n/a|#n/a|-?nan|null|none|nat|<na>|\?)"
 #: A column is numeric if this share of its sampled values is. The rest is then junk to report, not more states.
 NUMERIC_SHARE = 0.7
 
-_POINT, _COMMA = re.compile(grammar("."), re.ASCII), re.compile(grammar(","), re.ASCII)
+_POINT_NUMBER = re.compile(grammar("."), re.ASCII)
+_COMMA_NUMBER = re.compile(grammar(","), re.ASCII)
 _OTHER_NUMBER = re.compile(rf"{BOOLEAN}|[+-]?(?i:inf|infinity)")
 _DATE = re.compile(f"{DATE_TIME}|{DURATION}|{WITH_UNIT}", re.ASCII)
 _SMALL_TRIPLE = re.compile(r"\d\d?\D\d\d?\D\d|\d+ \d+ \d+")  # states such as 0-0-1, not dates
 _TOO_MANY_DIGITS = re.compile(r"\d{20,}")  # bit strings and keys, which floats would merge
 _MISSING = re.compile(MISSING_NUMBER)
-_TWO_WAYS = re.compile(TWO_WAYS)
+_TWO_WAYS = re.compile(TWO_WAYS)  # such as 1,234, whose mark may start decimals or group thousands
 _ONES_FOR_DIGITS = str.maketrans("23456789\u2212", "11111111-")
 
 
 def shape_of(cell: str) -> str:
-    """The cell with every non-zero digit as 1. Cells share few shapes, which makes caching worthwhile."""
+    """Return the cell with every non-zero digit as 1. Cells share few shapes, which makes caching worthwhile."""
     return cell.translate(_ONES_FOR_DIGITS)
 
 
 @lru_cache(maxsize=1 << 14)
 def classify(cell: str) -> Kind | None:
-    """A stripped cell's kind, or None if it is missing."""
+    """Return a stripped cell's kind, or None if it is missing."""
     if _TOO_MANY_DIGITS.fullmatch(cell):
         return "text"
-    if _POINT.fullmatch(cell) or _COMMA.fullmatch(cell) or _OTHER_NUMBER.fullmatch(cell):
+    if _POINT_NUMBER.fullmatch(cell) or _COMMA_NUMBER.fullmatch(cell) or _OTHER_NUMBER.fullmatch(cell):
         return "number"
     if _MISSING.fullmatch(cell):
         return None
@@ -43,7 +44,9 @@ def classify(cell: str) -> Kind | None:
 
 
 def kind_of(cells: list[str]) -> Kind:
-    if len(distinct := {classify(cell) for cell in set(cells)} - {None}) == 1:
+    """Return the kind that at least `NUMERIC_SHARE` of a column's cells have, apart from missing ones, or else text."""
+    distinct = {classify(cell) for cell in set(cells)} - {None}
+    if len(distinct) == 1:
         return distinct.pop() or "text"
     kinds = [kind for kind in map(classify, cells) if kind is not None]
     for kind in ("number", "datetime"):
@@ -53,38 +56,48 @@ def kind_of(cells: list[str]) -> Kind:
 
 
 def storage_of(cells: list[str]) -> str:
-    """The type that the parser should try first: integer, float, iso, iso-zoned or text."""
+    """Return the type that the parser should try first: integer, float, iso, iso-zoned or text."""
     joined = "\n".join(cell for cell in dict.fromkeys(cells) if classify(cell) is not None)
-    if kind_of(cells) == "datetime":
+    kind = kind_of(cells)
+    if kind == "datetime":
         first = joined.partition("\n")[0]
-        return "text" if not re.fullmatch(ISO, first) else "iso-zoned" if re.search(rf":.*{ZONE}$", first) else "iso"
-    if kind_of(cells) == "text" or re.match(BOOLEAN, joined):
+        if not re.fullmatch(ISO, first):
+            return "text"
+        return "iso-zoned" if re.search(rf":.*{ZONE}$", first) else "iso"
+    if kind == "text" or re.match(BOOLEAN, joined):
         return "text"
     return "integer" if re.fullmatch(r"[-0-9\n]*", joined) else "float"
 
 
 def shown_mark(columns: list[list[str]]) -> str:
-    """The decimal mark that these numeric columns show, or "" if they leave it open."""
+    """Return the decimal mark that these numeric columns show, or "" if they leave it open."""
     cells = {cell for column in columns for cell in set(column) if "," in cell or "." in cell}
-    telling = [cell for cell in cells if not _TWO_WAYS.fullmatch(cell)]
-    points = sum(1 for cell in telling if _POINT.fullmatch(cell))
-    commas = sum(1 for cell in telling if _COMMA.fullmatch(cell))
-    return "" if not points and not commas else "." if points >= commas else ","
+    unambiguous = [cell for cell in cells if not _TWO_WAYS.fullmatch(cell)]
+    points = sum(1 for cell in unambiguous if _POINT_NUMBER.fullmatch(cell))
+    commas = sum(1 for cell in unambiguous if _COMMA_NUMBER.fullmatch(cell))
+    if not points and not commas:
+        return ""
+    return "." if points >= commas else ","
 
 
 def decimal_mark(used: list[list[str]], others: list[list[str]], separator: str) -> str | None:
-    """The decimal mark; "" if nothing yet depends on it; None if values read two ways and the user must say.
+    """Return the decimal mark, or "" if nothing yet depends on it, or None if the user must say which it is.
 
     The columns in use decide if they can, since junk in the others must not matter. `1,234` alone is a decimal in a
     semicolon file and `1.234` in any other, unless another column shows the opposite.
     """
-    if mark := shown_mark(used):
-        return mark
-    elsewhere, usual = shown_mark(others), "," if separator == ";" else "."
-    elsewhere = "" if elsewhere == separator else elsewhere  # a quoted "1,2" among commas may be a list
-    marks = {cell[-4] for column in used for cell in column if _TWO_WAYS.fullmatch(cell)}
-    if not marks:
-        return elsewhere
-    if marks == {elsewhere or usual}:
-        return elsewhere or usual
-    return elsewhere if elsewhere == usual else None
+    mark_in_use = shown_mark(used)
+    if mark_in_use:
+        return mark_in_use
+    usual_mark = "," if separator == ";" else "."
+    mark_elsewhere = shown_mark(others)
+    if mark_elsewhere == separator:  # A quoted "1,2" among commas may be a list, and shows nothing.
+        mark_elsewhere = ""
+    # In a number that reads two ways, the mark stands before the last three digits.
+    ambiguous_marks = {cell[-4] for column in used for cell in column if _TWO_WAYS.fullmatch(cell)}
+    if not ambiguous_marks:
+        return mark_elsewhere
+    likely_mark = mark_elsewhere or usual_mark
+    if ambiguous_marks == {likely_mark} or mark_elsewhere == usual_mark:
+        return likely_mark
+    return None

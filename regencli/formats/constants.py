@@ -1,4 +1,4 @@
-"""A reader with further columns, each the same on every row."""
+"""Add constant columns to a reader, such as the parameter values that stand in a file's path."""
 
 from __future__ import annotations
 
@@ -12,17 +12,21 @@ from regencli.formats.rows import Rows
 
 
 class WithConstants(Reader):
-    """A column of the file's own goes before a constant of its name."""
+    """Wraps a file's reader and adds constant columns. If the file has a column of the same name, that one is kept."""
 
     def __init__(self, file: Reader, constants: Mapping[str, str]) -> None:
-        self._file, self._given = file, constants
+        self._file = file
+        self._given = constants
         self._constants = {name: text for name, text in constants.items() if file.header.find(name) is None}
         super().__init__(file.description, file.header.with_more(list(self._constants)))
         self.metadata = replace(file.metadata, not_measures=file.metadata.not_measures | set(self._constants))
-        self.warnings, self.notes, self.section = file.warnings, file.notes, file.section
+        self.warnings = file.warnings
+        self.notes = file.notes
+        self.section = file.section
 
     def series(self) -> Iterator[Reader]:
-        return (self if each is self._file else WithConstants(each, self._given) for each in self._file.series())
+        for series in self._file.series():
+            yield self if series is self._file else WithConstants(series, self._given)
 
     def cuts(self, pieces: int) -> list[int]:
         return self._file.cuts(pieces)
@@ -38,19 +42,23 @@ class WithConstants(Reader):
             return self._file.kind(name)
         return "number" if kind_of([self._constants[name]]) == "number" else "text"
 
-    def _own(self, names: Iterable[str]) -> list[str]:
+    def _file_columns(self, names: Iterable[str]) -> list[str]:
+        """Return which of these columns to read from the file. At least one is needed to count the rows."""
         return [name for name in names if name not in self._constants] or self._file.header.names[:1]
 
-    def _completed(self, rows: Rows, names: Iterable[str]) -> Rows:
-        for name in filter(self._constants.__contains__, names):
-            rows = rows.with_column(name, constant_column(self._constants[name], name, len(rows), self.kind(name)))
+    def _with_constants(self, rows: Rows, names: Iterable[str]) -> Rows:
+        for name in names:
+            if name in self._constants:
+                column = constant_column(self._constants[name], name, len(rows), self.kind(name))
+                rows = rows.with_column(name, column)
         return rows
 
     def sample(self, names: list[str]) -> Rows:
-        return self._completed(self._file.sample(self._own(names)), names)
+        return self._with_constants(self._file.sample(self._file_columns(names)), names)
 
     def blocks(self, kinds: dict[str, Kind], threads: int) -> Iterator[Rows]:
         self._file.clock = self.clock
-        for rows in self._file.blocks({name: kinds.get(name, "text") for name in self._own(kinds)}, threads):
+        file_kinds = {name: kinds.get(name, "text") for name in self._file_columns(kinds)}
+        for rows in self._file.blocks(file_kinds, threads):
             self.skipped_lines = self._file.skipped_lines
-            yield self._completed(rows, kinds)
+            yield self._with_constants(rows, kinds)

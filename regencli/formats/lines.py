@@ -1,8 +1,9 @@
-"""Lines of a text stream: whole ones per chunk, as arrays, and joined where a quoted field spans several."""
+"""Tools for the lines of a text: cut a stream at line ends, hold lines as arrays, and see which a quote joins."""
 
 from __future__ import annotations
 
 import re
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
@@ -17,6 +18,9 @@ MAX_LINE_BYTES = 4 << 20  # 200,000 full-precision numbers: well above any real 
 MAX_FIELD_LINES = 200  # a quote still open after this many lines is a stray one, not a note with line breaks
 LONG_LINE = f"it is longer than {MAX_LINE_BYTES >> 20} MiB. Check the file's line ends and format."
 
+_SPACE = ord(" ")
+_LINE_FEED = ord("\n")
+
 
 class LongLineError(Exception):
     """The line after those handed over so far is past `MAX_LINE_BYTES`."""
@@ -27,7 +31,7 @@ class ShortLineError(RowError):
 
 
 def whole_lines(stream: Stream, keep_back: Callable[[bytes], int] | None = None) -> Stream:
-    """Chunks that end at a line end, but for an unfinished last line, which comes as a chunk of its own.
+    """Yield chunks that end at a line end. An unfinished last line comes as a chunk of its own.
 
     `keep_back` says how many bytes at the end of a chunk belong with the next one.
     """
@@ -35,99 +39,117 @@ def whole_lines(stream: Stream, keep_back: Callable[[bytes], int] | None = None)
     for chunk in stream:
         # A CR at the very end may be the first half of a CRLF.
         cut = chunk.rfind(b"\n") + 1 or chunk.rfind(b"\r", 0, -1) + 1
-        if len(rest) + (chunk.find(b"\n") if cut else len(chunk)) > MAX_LINE_BYTES:
+        first_line_bytes = len(rest) + (chunk.find(b"\n") if cut else len(chunk))
+        if first_line_bytes > MAX_LINE_BYTES:
             raise LongLineError
         if not cut:
             rest += chunk
             yield b""
             continue
-        lines, rest = b"".join((rest, memoryview(chunk)[:cut])), chunk[cut:]
-        if keep_back is not None and (kept := keep_back(lines)):
-            lines, rest = lines[:-kept], lines[-kept:] + rest
+        lines = b"".join((rest, memoryview(chunk)[:cut]))
+        rest = chunk[cut:]
+        kept_bytes = 0 if keep_back is None else keep_back(lines)
+        if kept_bytes:
+            rest = lines[-kept_bytes:] + rest
+            lines = lines[:-kept_bytes]
         yield lines
     cut = max(rest.rfind(b"\n"), rest.rfind(b"\r")) + 1
     yield from (rest[:cut], rest[cut:])
 
 
 def with_line_feeds(chunk: bytes) -> bytes:
-    """Every line, the last too, ended by LF alone."""
+    """Return the chunk with every line, the last one too, ended by LF alone."""
     if b"\r" in chunk:
         chunk = chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return chunk if chunk.endswith(b"\n") else chunk + b"\n"
 
 
 def line_offsets(chunk: bytes) -> Array:
-    """Where each LF-ended line starts, and where the last ends."""
-    return np.concatenate([[0], np.flatnonzero(np.frombuffer(chunk, np.uint8) == ord("\n")) + 1])
+    """Return where each LF-ended line starts, and where the last one ends."""
+    return np.concatenate([[0], np.flatnonzero(np.frombuffer(chunk, np.uint8) == _LINE_FEED) + 1])
 
 
 def count_per_line(chunk: bytes, offsets: Array, character: str) -> Array:
-    return np.diff(np.searchsorted(np.flatnonzero(np.frombuffer(chunk, np.uint8) == ord(character)), offsets))
+    """Count a character in each line, given the chunk's `line_offsets`."""
+    positions = np.flatnonzero(np.frombuffer(chunk, np.uint8) == ord(character))
+    return np.diff(np.searchsorted(positions, offsets))
 
 
 def split_lines(chunk: bytes) -> pa.Array:
-    """The lines of a chunk, each with its LF."""
+    """Return the lines of a chunk as an array, each with its LF."""
     chunk = with_line_feeds(chunk)
     return from_offsets(chunk, line_offsets(chunk))
 
 
 def selected(lines: pa.Array, wanted: Array) -> pa.Array:
+    """Return the lines for which `wanted` is true, without a copy if that is all of them."""
     return lines if wanted.all() else lines.filter(from_numpy(wanted))
 
 
 def as_bytes(lines: pa.Array) -> bytes:
-    """The lines, end to end."""
+    """Join an array of lines into one chunk, straight from Arrow's buffers."""
     if not len(lines):
         return b""
-    offsets = to_numpy(
-        pa.Array.from_buffers(pa.int32(), len(lines) + 1, [None, lines.buffers()[1]], offset=lines.offset)
-    )
-    return lines.buffers()[2][int(offsets[0]) : int(offsets[-1])].to_pybytes()
+    _, offsets_buffer, text_buffer = lines.buffers()
+    offsets = to_numpy(pa.Array.from_buffers(pa.int32(), len(lines) + 1, [None, offsets_buffer], offset=lines.offset))
+    return text_buffer[int(offsets[0]) : int(offsets[-1])].to_pybytes()
 
 
 def single_spaced(chunk: bytes) -> bytes:
-    """Runs of spaces and tabs as one space, and none at either end of a line."""
+    """Replace each run of spaces and tabs by one space, and remove those at either end of a line."""
     data = np.frombuffer(with_line_feeds(chunk).replace(b"\t", b" "), np.uint8)
-    data = data[(data != 32) | np.concatenate([[False], (data[:-1] != 32) & (data[:-1] != 10)])]
-    return data[(data != 32) | np.concatenate([data[1:] != 10, [False]])].tobytes()
+    follows_text = np.concatenate([[False], (data[:-1] != _SPACE) & (data[:-1] != _LINE_FEED)])
+    data = data[(data != _SPACE) | follows_text]
+    precedes_text = np.concatenate([data[1:] != _LINE_FEED, [False]])
+    return data[(data != _SPACE) | precedes_text].tobytes()
 
 
 @dataclass
 class Quoting:
-    """What the lines with an odd number of quotes mean."""
+    """What the unbalanced quotes of a chunk mean. Lines are numbered from 0 within the chunk."""
 
-    continuations: list[int] = field(default_factory=list)  # lines that go on with a field opened above
-    strays: list[int] = field(default_factory=list)  # lines that open a quote that nothing closes
-    unsettled: int | None = None  # the first such line that lines yet to come could still close
+    #: The lines that continue a quoted field from the line above.
+    continuations: list[int] = field(default_factory=list)
+    #: The lines that open a quote that nothing closes.
+    strays: list[int] = field(default_factory=list)
+    #: The stray, if there is one, that the next chunk could still close.
+    unsettled: int | None = None
 
 
 def read_quoting(
-    chunk: bytes, offsets: Sequence[int] | Array, odd: list[int], separators: str, is_row: Callable[[bytes], bool]
+    chunk: bytes,
+    offsets: Sequence[int] | Array,
+    unbalanced: list[int],
+    separators: str,
+    is_row: Callable[[bytes], bool],
 ) -> Quoting:
     """Tell notes with line breaks from stray quotes, which would swallow the rows up to the next quote.
 
     A field spans lines only if it opens at a field's start, closes at a field's end, and the line after its opening
-    does not look like a row. The loop is over the lines in `odd` alone.
+    does not look like a row. The loop visits only the `unbalanced` lines, which have an odd number of quotes.
     """
-    edge = re.escape(separators).encode()
-    opens = re.compile(rb'(?!\s*#)(?:.*[%b](?<!  ))? *+"(?:[^"]|"")*\Z' % edge, re.DOTALL)
-    closes = re.compile(rb'(?:[^"]|"")*" *[%b\r\n]' % edge)
-    found, at, count = Quoting(), 0, len(offsets) - 1
+    escaped = re.escape(separators).encode()
+    opens_field = re.compile(rb'(?!\s*#)(?:.*[%b](?<!  ))? *+"(?:[^"]|"")*\Z' % escaped, re.DOTALL)
+    closes_field = re.compile(rb'(?:[^"]|"")*" *[%b\r\n]' % escaped)
+    line_count = len(offsets) - 1
 
     def line(number: int) -> bytes:
         return chunk[offsets[number] : offsets[number + 1]]
 
-    while at < len(odd):
-        first, last = odd[at], odd[at + 1] if at + 1 < len(odd) else None
-        at += 1
-        if not opens.match(line(first)):
+    quoting = Quoting()
+    pending = deque(unbalanced)
+    while pending:
+        opening = pending.popleft()
+        if not opens_field.match(line(opening)):
             continue
-        before_row = first + 1 < count and is_row(line(first + 1))
-        if not before_row and last is not None and last - first <= MAX_FIELD_LINES and closes.match(line(last)):
-            found.continuations += range(first + 1, last + 1)
-            at += 1
+        row_follows = opening + 1 < line_count and is_row(line(opening + 1))
+        if row_follows:
+            quoting.strays.append(opening)
+        elif pending and pending[0] - opening <= MAX_FIELD_LINES and closes_field.match(line(pending[0])):
+            closing = pending.popleft()
+            quoting.continuations += range(opening + 1, closing + 1)
         else:
-            found.strays.append(first)
-            if last is None and not before_row and count - first <= MAX_FIELD_LINES:
-                found.unsettled = first
-    return found
+            quoting.strays.append(opening)
+            if not pending and line_count - opening <= MAX_FIELD_LINES:
+                quoting.unsettled = opening
+    return quoting

@@ -1,4 +1,4 @@
-"""Tables of numbers between spaces, amid other lines, whose columns the format itself names."""
+"""The reader for tables of space-separated numbers within other text, as in LAMMPS logs and Grace plots."""
 
 from __future__ import annotations
 
@@ -11,20 +11,28 @@ from regencli.errors import quoted
 from regencli.formats.arrays import from_spelled
 from regencli.formats.header import Header
 from regencli.formats.lines import ShortLineError, selected, split_lines, whole_lines
-from regencli.formats.reader import SAMPLE_ROWS, Kind
+from regencli.formats.reader import MAX_SAMPLE_BYTES, SAMPLE_ROWS, Kind
 from regencli.formats.streams import Stream, decoded, peek
 from regencli.formats.text import Parsed, TextReader
 
 
 class NumberTable(TextReader):
-    def __init__(self, description: str, names: list[str], stream: Stream, first_line: int, other: str) -> None:
-        """`other` is the pattern of the lines that are no rows."""
+    """Reads rows of numbers whose column names the format has already supplied."""
+
+    def __init__(
+        self, description: str, names: list[str], stream: Stream, first_line: int, non_row_pattern: str
+    ) -> None:
+        """`stream` starts at line `first_line` of the file. Lines that match `non_row_pattern` are skipped."""
         super().__init__(description, Header(names))
         start, _, stream = peek(stream, lambda start: len(start.splitlines()) > SAMPLE_ROWS)
-        self.first_lines = b"".join(start[: 1 << 20].splitlines(keepends=True)[:-1][:SAMPLE_ROWS])
-        self.first_line, self.chunks, self._other = first_line, whole_lines(stream, self.keep_back), other
+        complete_lines = start[:MAX_SAMPLE_BYTES].splitlines(keepends=True)[:-1]
+        self.first_lines = b"".join(complete_lines[:SAMPLE_ROWS])
+        self.first_line = first_line
+        self.chunks = whole_lines(stream, self.keep_back)
+        self._non_row_pattern = non_row_pattern
 
     def keep_back(self, chunk: bytes) -> int:
+        """Return how many bytes at the chunk's end belong with the next chunk, for rows of several lines."""
         return 0
 
     def kind(self, name: str) -> Kind:
@@ -32,17 +40,21 @@ class NumberTable(TextReader):
 
     def parse(self, chunk: bytes, kinds: dict[str, Kind]) -> Parsed:
         every_line = split_lines(chunk)
-        wanted = ~matches(every_line, self._other)
-        lines, numbers, width = selected(every_line, wanted), np.flatnonzero(wanted), len(self.header.names)
-        cells = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(self.bare(lines).view(pa.string())))
-        if len(odd := np.flatnonzero(to_numpy(pc.list_value_length(cells)) != width)):
-            text = quoted(decoded(lines[int(odd[0])].as_py()).strip())
+        is_row = ~matches(every_line, self._non_row_pattern)
+        rows = selected(every_line, is_row)
+        line_numbers = np.flatnonzero(is_row)
+        width = len(self.header.names)
+        cells = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(self.bare(rows).view(pa.string())))
+        faulty_rows = np.flatnonzero(to_numpy(pc.list_value_length(cells)) != width)
+        if len(faulty_rows):
+            row = int(faulty_rows[0])
+            text = quoted(decoded(rows[row].as_py()).strip())
             raise ShortLineError(
-                numbers[odd[0]], f"{text} does not have the {width} values of a row. Mend or remove it."
+                line_numbers[row], f"{text} does not have the {width} values of a row. Mend or remove it."
             )
         columns = {name: from_spelled(pc.list_element(cells, self.header.names.index(name)), name) for name in kinds}
-        return Parsed(columns, len(every_line), numbers, len(every_line) - len(lines))
+        return Parsed(columns, len(every_line), line_numbers, skipped=len(every_line) - len(rows))
 
     def bare(self, lines: pa.Array) -> pa.Array:
-        """The rows with only spaces between their values."""
+        """Return the rows with only spaces between their values. A subclass removes its format's punctuation."""
         return lines

@@ -13,7 +13,7 @@ from typing import Any
 
 from regencli.errors import InputError, UsageError
 from regencli.formats import streams
-from regencli.formats.catalogue import BINARY_FORMATS, PARTICULAR_OPTIONS, TEXT_FORMATS
+from regencli.formats.catalogue import BINARY_FORMATS, PARTICULAR_OPTIONS, TEXT_FORMATS, Format
 from regencli.formats.conventions import with_conventions
 from regencli.formats.options import FormatOptions
 from regencli.formats.reader import Expectations, Opening, Reader, ReadMonitor
@@ -21,7 +21,9 @@ from regencli.formats.start import first_lines, whole_start
 from regencli.options import Trace, flag
 
 STDIN = "-"
+SIGNATURE_BYTES = 16  # enough to recognise every compression and binary format
 
+#: The first bytes of formats that are not read, each with what to tell the user.
 _REFUSED = {
     b"\xd0\xcf\x11\xe0": "an old Excel workbook. Save it as .xlsx or CSV.",
     b"SQLite format": "an SQLite database. Export the table as CSV.",
@@ -31,7 +33,7 @@ _REFUSED = {
 
 @contextmanager
 def open_trace(trace: Trace, options: FormatOptions, monitor: ReadMonitor, expected: Expectations) -> Iterator[Reader]:
-    """A reader for a path, `-`, or a table in memory. Leaving the block closes the file."""
+    """Open a reader for a path, `-`, or a table in memory. Leaving the block closes the file."""
     with ExitStack() as stack:
         if not isinstance(trace, str):
             from regencli.formats.frames import open_object
@@ -41,10 +43,20 @@ def open_trace(trace: Trace, options: FormatOptions, monitor: ReadMonitor, expec
             return
         try:
             file = _standard_input() if trace == STDIN else stack.enter_context(open(trace, "rb", buffering=0))
-            path = trace if trace != STDIN and os.path.isfile(trace) and expected.size is None else None
+            can_be_reopened = trace != STDIN and os.path.isfile(trace) and expected.size is None
             stream = streams.read_descriptor(file.fileno(), monitor)
-            stream = stream if expected.size is None else streams.first_bytes(stream, expected.size)
-            reader = _open_stream(Opening(b"", stream, path, options, expected, monitor, stack))
+            if expected.size is not None:
+                stream = streams.first_bytes(stream, expected.size)
+            opening = Opening(
+                start=b"",
+                stream=stream,
+                path=trace if can_be_reopened else None,
+                options=options,
+                expected=expected,
+                monitor=monitor,
+                resources=stack,
+            )
+            reader = _open_stream(opening)
         except OSError as error:
             advice = "Check the path." if isinstance(error, FileNotFoundError) else "Check the file and its rights."
             raise InputError(f"it cannot be read: {error.strerror or error}. {advice}", "unreadable") from None
@@ -56,9 +68,10 @@ def _with_conventions(reader: Reader) -> Reader:
     return reader
 
 
-def _refuse_particular_options(options: FormatOptions, taken: tuple[str, ...]) -> None:
+def _refuse_particular_options(options: FormatOptions, accepted: tuple[str, ...]) -> None:
+    """Refuse an option that is for other formats than this one, so that it is not ignored in silence."""
     for name, advice in PARTICULAR_OPTIONS.items():
-        if getattr(options, name) is not None and name not in taken:
+        if getattr(options, name) is not None and name not in accepted:
             raise UsageError(f"{flag(name)} {advice}.")
 
 
@@ -69,20 +82,45 @@ def _standard_input() -> Any:
 
 
 def _open_stream(opening: Opening) -> Reader:
-    start, _, stream = streams.peek(opening.stream, lambda start: len(start) >= 16)
-    if compression := streams.compression_of(start):
-        start, _, stream = streams.peek(streams.decompressed(stream, compression), lambda start: len(start) >= 16)
-        opening = replace(opening, path=None)
-    found = next((each for each in BINARY_FORMATS if re.match(each.signature, start)), None)
-    if found is None:
-        for magic, what in _REFUSED.items():
-            if start.startswith(magic):
-                raise InputError(f"this is {what}", "not-a-trace")
-        if encoding := opening.options.encoding or streams.wide_encoding_of(start):
-            stream, opening = streams.transcoded(stream, encoding), replace(opening, path=None)
-        start, ended, stream = first_lines(stream, opening.options, opening.expected)
-        plain = opening.options.sep or opening.options.skip is not None or opening.options.no_header
-        found = next(each for each in TEXT_FORMATS if re.match(each.signature, start) and not (plain and each.tabular))
-        start = start if found.long_lines else whole_start(start, ended)
-    _refuse_particular_options(opening.options, found.options)
-    return import_module(f"regencli.formats.{found.module}").open_reader(replace(opening, start=start, stream=stream))
+    """Decompress the stream if need be, recognise its format, and open that format's reader."""
+    opening = _with_signature(opening)
+    compression = streams.compression_of(opening.start)
+    if compression:
+        opening = _with_signature(replace(opening, stream=streams.decompressed(opening.stream, compression), path=None))
+    file_format = _binary_format(opening.start)
+    if file_format is None:
+        file_format, opening = _text_format(opening)
+    _refuse_particular_options(opening.options, file_format.options)
+    return import_module(f"regencli.formats.{file_format.module}").open_reader(opening)
+
+
+def _with_signature(opening: Opening) -> Opening:
+    """Read enough of the stream into `start` to recognise a compression or a binary format."""
+    start, _, stream = streams.peek(opening.stream, lambda start: len(start) >= SIGNATURE_BYTES)
+    return replace(opening, start=start, stream=stream)
+
+
+def _binary_format(start: bytes) -> Format | None:
+    """Return the binary format that these first bytes show, if any. Refuse those that are known but not read."""
+    for file_format in BINARY_FORMATS:
+        if re.match(file_format.signature, start):
+            return file_format
+    for signature, explanation in _REFUSED.items():
+        if start.startswith(signature):
+            raise InputError(f"this is {explanation}", "not-a-trace")
+    return None
+
+
+def _text_format(opening: Opening) -> tuple[Format, Opening]:
+    """Return the format of a text, and the opening with that text in UTF-8 and its first lines in `start`."""
+    options = opening.options
+    encoding = options.encoding or streams.wide_encoding_of(opening.start)
+    if encoding:
+        opening = replace(opening, stream=streams.transcoded(opening.stream, encoding), path=None)
+    start, ended, stream = first_lines(opening.stream, options, opening.expected)
+    layout_is_given = options.sep or options.skip is not None or options.no_header
+    candidates = [candidate for candidate in TEXT_FORMATS if not (layout_is_given and candidate.tabular)]
+    file_format = next(candidate for candidate in candidates if re.match(candidate.signature, start))
+    if not file_format.long_lines:
+        start = whole_start(start, ended)
+    return file_format, replace(opening, start=start, stream=stream)

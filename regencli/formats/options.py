@@ -9,6 +9,8 @@ from regencli.options import SWITCH, Record, ValueType, one_of, option, whole_nu
 
 @dataclass(frozen=True)
 class FormatOptions(Record):
+    """What the user says about a file's format. Whatever is not given is detected from the file."""
+
     heading = "File format (detected unless given)"
 
     sep: str | None = option(

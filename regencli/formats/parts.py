@@ -1,4 +1,4 @@
-"""`--concat`: files that are consecutive parts of one trace."""
+"""Read several files as consecutive parts of one trace, as `--concat` asks."""
 
 from __future__ import annotations
 
@@ -12,48 +12,58 @@ from regencli.errors import InputError, RegenError, UsageError, listed
 from regencli.formats.reader import Kind, Reader
 from regencli.formats.rows import Rows
 
-_LINE_BITS = 40  # a row's number holds its part above these
+#: A row's number is its part's index times this, plus its line in that part. No file has so many lines.
+_LINES_PER_PART = 1 << 40
+#: A part is its name and a function that opens it.
 Part = tuple[str, Callable[[], AbstractContextManager[Reader]]]
 
 
 @contextmanager
 def open_parts(parts: Sequence[Part]) -> Iterator[Reader]:
-    """Each part has a name, and a way to open it. One without rows is passed over, as Spark writes such."""
-    for at, (name, opened) in enumerate(parts):
+    """Open one reader for all the parts. Parts without rows, which Spark often writes, are passed over."""
+    for index, (name, open_part) in enumerate(parts):
         with ExitStack() as stack:
-            with _within(name):
+            with _naming_part(name):
                 try:
-                    first = stack.enter_context(opened())
+                    first = stack.enter_context(open_part())
                     first.sample(first.header.names[:1])
                 except InputError as error:
-                    if error.code == "empty" and at + 1 < len(parts):
+                    if error.code == "empty" and index + 1 < len(parts):
                         continue
                     raise
             if first.metadata.model is not None:
                 raise UsageError(f"{name} is a sampler's chain, and no part of a longer one. Give --pool for --concat.")
-            yield PartsReader(first, parts[at:])
+            yield PartsReader(first, parts[index:])
             return
 
 
 @contextmanager
-def _within(name: str) -> Iterator[None]:
+def _naming_part(name: str) -> Iterator[None]:
+    """Put the part's name before the message of any error."""
     try:
         yield
     except RegenError as error:
-        raise type(error)(f"{name}, {error}", error.code) from None
+        raise type(error)(f"{name}, {error}", error.code, error.options) from None
 
 
 class PartsReader(Reader):
+    """Reads the parts in turn, with one open at a time. The first part decides the columns and their kinds."""
+
     def __init__(self, first: Reader, parts: Sequence[Part]) -> None:
         super().__init__(f"{first.description} in {len(parts):,} parts", first.header)
-        self._first, self._parts, self.metadata, self.notes = first, parts, first.metadata, first.notes
-        self._unit, self._start = "line", 0
+        self.metadata = first.metadata
+        self.notes = first.notes
+        self._first = first
+        self._parts = parts
+        self._unit = "line"
+        self._start = 0
 
     def cuts(self, pieces: int) -> list[int]:
-        return sorted({len(self._parts) * at // pieces for at in range(pieces)} - {0})
+        """Return the indices of the parts with which the later pieces start."""
+        return sorted({len(self._parts) * piece // pieces for piece in range(pieces)} - {0})
 
     def lines_between(self, start: int, stop: int) -> int:
-        return stop - start << _LINE_BITS
+        return (stop - start) * _LINES_PER_PART
 
     def start_at(self, cut: int, line: int) -> None:
         self._start = cut
@@ -65,32 +75,45 @@ class PartsReader(Reader):
         return self._first.sample(names)
 
     def blocks(self, kinds: dict[str, Kind], threads: int) -> Iterator[Rows]:
-        for at, (name, opened) in list(enumerate(self._parts))[self._start :]:
-            with _within(name):
+        for index, (name, open_part) in list(enumerate(self._parts))[self._start :]:
+            with _naming_part(name):
                 try:
-                    with opened() if at else nullcontext(self._first) as part:
-                        yield from self._rows_of(part, at, kinds, threads)
+                    with nullcontext(self._first) if index == 0 else open_part() as part:
+                        yield from self._rows_of(part, index, kinds, threads)
                 except InputError as error:
                     if error.code != "empty":
                         raise
 
-    def _rows_of(self, part: Reader, number: int, kinds: dict[str, Kind], threads: int) -> Iterator[Rows]:
-        """A part without a header has the columns of the first, as after the command `split`."""
-        names = {name: name for name in kinds}
-        if part.header.absent and len(part.header.names) == len(self.header.names):
-            names = {name: part.header.names[self.header.names.index(name)] for name in kinds}
-        if lacking := [name for name, own in names.items() if own not in part.header.names]:
-            raise InputError(f"it lacks {listed(lacking)}, so it is no part of the same trace. Move it elsewhere.")
+    def _rows_of(self, part: Reader, index: int, kinds: dict[str, Kind], threads: int) -> Iterator[Rows]:
+        """Yield one part's rows under the trace's column names, numbered so that messages can name the part."""
+        names_in_part = self._names_in(part, list(kinds))
         part.clock = self.clock
-        for rows in part.blocks({names[name]: kind for name, kind in kinds.items()}, threads):
-            self._unit = rows.unit if isinstance(rows.unit, str) else self._unit
-            lines, shift = rows.lines, number << _LINE_BITS
-            lines = range(lines.start + shift, lines.stop + shift) if isinstance(lines, range) else np.add(lines, shift)
-            yield Rows({name: rows.columns[own] for name, own in names.items()}, lines, self._place)
+        offset = index * _LINES_PER_PART
+        for rows in part.blocks({names_in_part[name]: kind for name, kind in kinds.items()}, threads):
+            if isinstance(rows.unit, str):
+                self._unit = rows.unit
+            columns = {name: rows.columns[names_in_part[name]] for name in kinds}
+            if isinstance(rows.lines, range):
+                yield Rows(columns, range(rows.lines.start + offset, rows.lines.stop + offset), self._place)
+            else:
+                yield Rows(columns, np.add(rows.lines, offset), self._place)
         self.skipped_lines += part.skipped_lines
-        self.warnings += [
-            replace(each, message=f"In {self._parts[number][0]}: {each.message}") for each in part.warnings
-        ]
+        part_name, _ = self._parts[index]
+        self.warnings += [replace(warning, message=f"In {part_name}: {warning.message}") for warning in part.warnings]
 
-    def _place(self, number: int) -> str:
-        return f"{self._parts[number >> _LINE_BITS][0]}, {self._unit} {number % (1 << _LINE_BITS)}"
+    def _names_in(self, part: Reader, names: list[str]) -> dict[str, str]:
+        """Return what a part calls each of these columns.
+
+        A part without a header, as the command `split` leaves them, has the columns of the first part in their order.
+        """
+        if part.header.absent and len(part.header.names) == len(self.header.names):
+            return {name: part.header.names[self.header.names.index(name)] for name in names}
+        lacking = [name for name in names if name not in part.header.names]
+        if lacking:
+            raise InputError(f"it lacks {listed(lacking)}, so it is no part of the same trace. Move it elsewhere.")
+        return {name: name for name in names}
+
+    def _place(self, row_number: int) -> str:
+        index, line = divmod(row_number, _LINES_PER_PART)
+        part_name, _ = self._parts[index]
+        return f"{part_name}, {self._unit} {line}"

@@ -1,4 +1,4 @@
-"""What every format's reader provides."""
+"""The interface of a format's reader: what it is given when a trace is opened, and what it provides."""
 
 from __future__ import annotations
 
@@ -19,21 +19,26 @@ from regencli.results import ResultWarning
 Kind = Literal["number", "datetime", "text"]
 
 SAMPLE_ROWS = 400  # rows that detection and the guards look at: enough to see a pattern, and read in a millisecond
+MAX_SAMPLE_BYTES = 1 << 20  # a sample of very wide rows has fewer of them, so that it stays quick to parse
 BLOCK_BYTES = 2 << 20  # small enough to stay in a core's cache, large enough that Python's share is negligible
 BLOCK_ROWS = 1 << 17  # about as many rows, for formats that count in rows
 BLOCK_CELLS = 1 << 21  # with many columns, a block has fewer rows
+LEAST_BLOCK_ROWS = 1024  # but no fewer than this, or the work per column would outweigh the work per row
 
 
 def block_rows(columns: int) -> int:
-    return max(min(BLOCK_ROWS, BLOCK_CELLS // max(columns, 1)), min(BLOCK_ROWS, 1024))
+    """Return how many rows a block of so many columns should have."""
+    rows_that_fit = BLOCK_CELLS // max(columns, 1)
+    return min(BLOCK_ROWS, max(rows_that_fit, LEAST_BLOCK_ROWS))
 
 
 def no_rows() -> InputError:
+    """Return the error for a trace without rows."""
     return InputError("there are no rows. Check that the simulator wrote its output.", "empty")
 
 
 class ReadingInterruptedError(Exception):
-    """`ReadMonitor.interrupt` was set: report on what has been read."""
+    """Raised when `ReadMonitor.interrupt` is set. The caller should report on what has been read so far."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,7 @@ class ReadMonitor:
         return self.interrupt is not None and self.interrupt.is_set()
 
     def tick(self, done: int, total: int | None) -> None:
+        """Report progress, or raise `ReadingInterruptedError` if the caller has asked to stop."""
         if self.interrupted():
             raise ReadingInterruptedError
         if self.progress is not None:
@@ -58,36 +64,37 @@ class ReadMonitor:
 class Expectations:
     """What the caller knows that helps to open a trace."""
 
-    #: Names that it will look for. A line that holds one of them is likely the header.
+    #: The column names that the caller will look for. A line that holds one of them is likely the header.
     names: tuple[str, ...] = ()
-    #: The stream may be slow, so detection makes do with few lines.
+    #: Whether a stopping rule watches the stream. It may then be slow, so detection makes do with few lines.
     sequential: bool = False
-    #: Of a file with many series, all are wanted.
+    #: Whether all series of a file that has several are wanted.
     every_series: bool = False
-    #: It was found in a folder under a name that does not say what it is, so it may be settings or a summary.
+    #: Whether the file was found in a folder under a name that does not mark a trace. It may be settings or a summary.
     doubtful: bool = False
-    #: The words of the options. What a path says becomes a column only if it is among them.
+    #: The words in the user's options. A value in the file's path becomes a column only if its name is among them.
     words: frozenset[str] = frozenset()
-    #: The file is still being written, and only so many bytes of it count.
+    #: For a file that is still being written, the number of bytes to read.
     size: int | None = None
 
 
 @dataclass(frozen=True)
 class Opening:
-    """What a format's `open_reader` gets."""
+    """A trace that is being opened, with all that a format's `open_reader` needs."""
 
-    #: The first bytes; of text, whole lines. `stream` gives them again.
+    #: The first bytes, which for text are whole lines. `stream` yields them again.
     start: bytes
     stream: Iterator[bytes]
-    path: str | None  # if the bytes are a file's, as they stand
+    #: The path of a file that holds exactly the stream's bytes. It is None for a pipe, or after decompressing.
+    path: str | None
     options: FormatOptions
     expected: Expectations
     monitor: ReadMonitor
-    #: Closed when the reading is over.
+    #: What a reader adds to this stack is closed when the reading is over.
     resources: ExitStack
 
     def seekable(self) -> BinaryIO:
-        """For formats that keep their index at the end. A pipe is copied to a file that has no name to leave behind."""
+        """Return the bytes as a file with random access. A pipe is first copied to a nameless temporary file."""
         if self.path is not None:
             return self.resources.enter_context(open(self.path, "rb", buffering=0))
         import tempfile
@@ -98,15 +105,18 @@ class Opening:
         return cast(BinaryIO, copy)
 
     def mapped_text(self) -> mmap.mmap:
-        """For text that must be gone through twice. Its lines end in LF."""
-        return mmap.mmap(replace(self, path=None, stream=_with_line_feeds(self.stream)).seekable().fileno(), 0)
+        """Return a memory-mapped copy of the text with LF line ends, for formats that need two passes."""
+        copy = replace(self, path=None, stream=_with_line_feeds(self.stream)).seekable()
+        return mmap.mmap(copy.fileno(), 0)
 
 
 def _with_line_feeds(stream: Iterator[bytes]) -> Iterator[bytes]:
+    """Convert every line end to LF, also a CRLF that is split between two chunks."""
     after_return = False
     for chunk in filter(None, stream):
-        yield chunk[after_return and chunk[0] == 10 :].replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        after_return = chunk[-1] == 13
+        text = chunk.removeprefix(b"\n") if after_return else chunk
+        yield text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        after_return = chunk.endswith(b"\r")
 
 
 @dataclass(frozen=True)
@@ -125,7 +135,7 @@ class FileMetadata:
     #: The columns to measure if none is named; and columns that are no measures.
     measures: tuple[str, ...] = ()
     not_measures: frozenset[str] = frozenset()
-    #: For a column: "level" or "observation".
+    #: For each column, whether it is a level that holds until the next row or a separate observation.
     kinds: Mapping[str, Literal["level", "observation"]] = field(default_factory=dict)
     #: Columns that are NaN on the rows to which they do not apply.
     sparse: frozenset[str] = frozenset()
@@ -134,7 +144,7 @@ class FileMetadata:
     durations: frozenset[str] = frozenset()
     #: What to call the clock, if it was made from other columns.
     clock_source: str | None = None
-    #: Columns that are the model's parameters as far as they are the same throughout each run.
+    #: Columns that count as the model's parameters if they turn out to be constant within each run.
     likely_parameters: tuple[str, ...] = ()
     #: Columns whose value is repeated on all the rows of one time.
     repeated: frozenset[str] = frozenset()
@@ -145,7 +155,7 @@ class FileMetadata:
     codes: Mapping[str, Mapping[int, str]] = field(default_factory=dict)
     #: Values for options that the user does not give.
     defaults: Mapping[str, object] = field(default_factory=dict)
-    #: Files with the same one are chains of one sampler.
+    #: The name of a sampler's model. Files with the same name are chains of one sampler.
     model: str | None = None
     #: Each row is a complete cycle.
     listed_cycles: bool = False
@@ -174,33 +184,38 @@ class Reader(ABC):
 
     @abstractmethod
     def kind(self, name: str) -> Kind:
-        """What the column holds, judged once from the start of the trace."""
+        """Return what the column holds, judged once from the start of the trace."""
 
     @abstractmethod
     def sample(self, names: list[str]) -> Rows:
-        """The first rows of these columns. They come again from `blocks`."""
+        """Return the first rows of these columns. They come again from `blocks`."""
 
     @abstractmethod
     def blocks(self, kinds: dict[str, Kind], threads: int) -> Iterator[Rows]:
-        """All rows of these columns, once."""
+        """Yield all rows of these columns, in blocks. This can be done only once."""
 
     def cuts(self, pieces: int) -> list[int]:
-        """Positions, in the format's own terms, at which reading can start, for about so many pieces. Or none."""
+        """Return positions that split the trace into about so many pieces, to be read in parallel.
+
+        A position means something only to this reader's `lines_between` and `start_at`. The list is empty if the trace
+        can only be read from its start.
+        """
         return []
 
     def lines_between(self, start: int, stop: int) -> int:
-        """By how much the line number grows from one of the cuts, or from 0, to the next."""
+        """Return by how much the line number grows from one of the cuts, or from 0, to the next."""
         raise NotImplementedError
 
     def start_at(self, cut: int, line: int) -> None:
-        """Have `blocks` start there, with this line number."""
+        """Make `blocks` start at one of the cuts, whose line has this number."""
         raise NotImplementedError
 
     def series(self) -> Iterator[Reader]:
-        """A reader for each series that is wanted, in turn. Most files have one."""
+        """Yield a reader for each series that is wanted, in turn. Most files have one."""
         yield self
 
     def warn_truncated(self, line: int, text: str) -> None:
+        """Warn that the last line was left out because it is unfinished."""
         message = (
             f"Line {line} ({text[:40]!r}) stops short and was left out; the simulator may have been killed. "
             "If it should have run on, run it again."

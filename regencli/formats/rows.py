@@ -16,18 +16,22 @@ from regencli.columns.values import combine
 from regencli.errors import InputError, RowError, quoted
 
 # Columns that the stages add. No header can hold these names.
-CLOCK = "\0clock"  # int64 ticks or float64
-GAP = "\0gap"  # under --missing split: 0 for a whole row, else one of the next two
-GAP_AT_TIME, GAP_WITHOUT_TIME = 1, 2
+#: The time of each row, as int64 ticks or float64.
+CLOCK = "\0clock"
+#: Under `--missing split`, this is 0 for a complete row, and one of the next two codes for a row with a missing value.
+GAP = "\0gap"
+GAP_AT_TIME = 1
+GAP_WITHOUT_TIME = 2
 
 
 @dataclass(frozen=True)
 class Rows:
-    """Columns of one length. `lines` numbers the rows from 1; `unit` is "line" in a text file and "row" otherwise."""
+    """A block of rows, held as columns of one length, with each row's place in the input for use in messages."""
 
     columns: dict[str, Column]
+    #: The number of each row in the input, from 1.
     lines: Array | range
-    #: Or what puts such a number into words.
+    #: What those numbers count, such as "line" or "row", or a function that puts one of them into words.
     unit: str | Callable[[int], str] = "line"
 
     def __len__(self) -> int:
@@ -41,7 +45,7 @@ class Rows:
         return self.columns[name]
 
     def array(self, name: str) -> Array:
-        """A column that is known to be numbers or date-times."""
+        """Return a column that is known to be numbers or date-times."""
         column = self.columns[name]
         assert isinstance(column, np.ndarray)
         return column
@@ -50,16 +54,21 @@ class Rows:
         return Rows(self.columns | {name: column}, self.lines, self.unit)
 
     def detached(self) -> Rows:
-        """A copy that does not keep the block it was cut from alive."""
-        return Rows(
-            {name: compacted(column) for name, column in self.columns.items()}, copy.copy(self.lines), self.unit
-        )
+        """Return a copy, so that the larger block from which these rows were cut can be freed."""
+        columns = {name: compacted(column) for name, column in self.columns.items()}
+        return Rows(columns, copy.copy(self.lines), self.unit)
 
     def place(self, row: int) -> str:
-        return f"{self.unit} {self.lines[row]}" if isinstance(self.unit, str) else self.unit(int(self.lines[row]))
+        """Say where a row stands in the input, such as "line 12"."""
+        if isinstance(self.unit, str):
+            return f"{self.unit} {self.lines[row]}"
+        return self.unit(int(self.lines[row]))
 
     def fault(self, row: int, problem: str, column: str | None = None) -> InputError:
-        place = self.place(row) + ("" if column is None else f", column {quoted(column)}")
+        """Return an error that states the problem after the row's place and, if given, the column."""
+        place = self.place(row)
+        if column is not None:
+            place += f", column {quoted(column)}"
         return InputError(f"{place}: {problem}")
 
     @contextmanager
@@ -71,33 +80,34 @@ class Rows:
             raise self.fault(error.index, str(error), error.column) from None
 
     def keys(self, names: Sequence[str]) -> Array:
-        """Equal for the rows that have the same labels in these columns."""
-        return (
-            combine([label_identities(self.columns[name]) for name in names])
-            if names
-            else np.zeros(len(self), np.uint64)
-        )
+        """Return a key for each row, which is equal for rows that have the same labels in these columns."""
+        if not names:
+            return np.zeros(len(self), np.uint64)
+        return combine([label_identities(self.columns[name]) for name in names])
 
     def partition(self, names: Sequence[str]) -> Iterator[tuple[int, Rows]]:
-        """The rows of each distinct key, with that key, in order of first appearance. Without columns, all rows."""
+        """Yield each distinct key with its rows, in order of first appearance. Without names, all rows share a key."""
         if not names:
             yield 0, self
             return
         keys = self.keys(names)
-        changes = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1]])
-        if len(np.unique(keys[changes])) == len(changes):
-            for first, last in zip(changes, [*changes[1:], len(self)], strict=True):
-                yield int(keys[first]), self[first:last]
+        starts = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1]])
+        if len(np.unique(keys[starts])) == len(starts):  # The rows of each key stand together, so slices will do.
+            for start, stop in pairwise([*starts, len(self)]):
+                yield int(keys[start]), self[start:stop]
             return
         order = np.argsort(keys, kind="stable")
-        gathered, keys = self[order], keys[order]
-        edges = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1], True])
-        for at in np.argsort(order[edges[:-1]]):
-            yield int(keys[edges[at]]), gathered[edges[at] : edges[at + 1]]
+        sorted_rows = self[order]
+        sorted_keys = keys[order]
+        edges = np.flatnonzero(np.r_[True, sorted_keys[1:] != sorted_keys[:-1], True])
+        first_appearances = order[edges[:-1]]
+        for group in np.argsort(first_appearances):
+            start, stop = edges[group : group + 2]
+            yield int(sorted_keys[start]), sorted_rows[start:stop]
 
 
 def joined(blocks: Sequence[Rows]) -> Rows:
-    """One block from several with the same columns."""
+    """Join blocks that have the same columns."""
     blocks = [block for block in blocks if len(block)] or blocks[:1]
     if len(blocks) == 1:
         return blocks[0]
@@ -113,7 +123,7 @@ def _as_array(lines: Array | range) -> Array:
 
 
 def in_steps(blocks: Iterator[Rows], size: int) -> Iterator[Rows]:
-    """The same rows in blocks of exactly `size`, but for the last."""
+    """Yield the same rows in blocks of exactly `size` rows, except that the last block may be shorter."""
     waiting: list[Rows] = []
     for block in blocks:
         waiting.append(block)

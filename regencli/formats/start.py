@@ -1,4 +1,4 @@
-"""The start of a text, from which its format and dialect are detected."""
+"""Read the start of a text, from which its format and dialect are detected."""
 
 from __future__ import annotations
 
@@ -15,20 +15,40 @@ from regencli.formats.streams import Stream
 
 MAX_START_BYTES = 16 << 20  # the most that is held for detection, however long the lines or the preamble
 SEQUENTIAL_LINES = 40  # what detection makes do with under --stop, where the stream may be slow
+PREAMBLE_LINES = 50  # read beyond the sample's rows, to allow for titles and a header above them
+QUICK_LOOK_BYTES = 1 << 16  # line ends are counted in so many bytes, which nearly always settles the question
+#: In a text of more lines than this, a last line without a line end is left out of detection as a possible fragment.
+FEW_LINES = 3
+#: Whether a file is binary is judged from so many bytes at its start.
+BINARY_SAMPLE_BYTES = 4096
+#: Random bytes are a tenth control characters. Text has up to half that share, or a stray few, in a column of junk.
+TEXT_CONTROL_SHARE = 0.05
+TEXT_CONTROL_COUNT = 2
+#: Text with more control characters must start with a printable line, of which so many bytes are checked.
+PRINTABLE_START_BYTES = 64
+#: That line must also end soon, and the text must use at most half of all byte values.
+FIRST_LINE_END_BYTES = 200
+TEXT_DISTINCT_BYTES = 128
+
 _CONTROL_BYTES = bytes(set(range(32)) - set(b"\t\n\v\f\r\x1a\x1b"))
 
 
 def first_lines(stream: Stream, options: FormatOptions, expected: Expectations) -> tuple[bytes, bool, Stream]:
-    """Enough text for detection, whether that is all, and the stream again."""
-    wanted = (SEQUENTIAL_LINES if expected.sequential else SAMPLE_ROWS + 50) + (options.skip or 0)
+    """Return enough text for detection, whether that is all of it, and the stream again from its start.
+
+    A byte-order mark is removed, and binary or empty files are refused.
+    """
+    wanted_lines = SEQUENTIAL_LINES if expected.sequential else SAMPLE_ROWS + PREAMBLE_LINES
+    wanted_lines += options.skip or 0
 
     def enough(start: bytes) -> bool:
         if len(start) > MAX_START_BYTES or _is_binary(start):
             return True
-        if (top := start[: 1 << 16]).count(b"\n") > 2 * wanted and b"#" not in top and b"%" not in top:
+        top = start[:QUICK_LOOK_BYTES]
+        if top.count(b"\n") > 2 * wanted_lines and b"#" not in top and b"%" not in top:
             return True
-        rows = re.finditer(rb"[\r\n][ \t]*[^#%\s]", start)
-        return sum(1 for _ in itertools.islice(rows, wanted)) == wanted
+        uncommented_lines = re.finditer(rb"[\r\n][ \t]*[^#%\s]", start)
+        return sum(1 for _ in itertools.islice(uncommented_lines, wanted_lines)) == wanted_lines
 
     start, ended, stream = streams.peek(stream, enough)
     if start.startswith(codecs.BOM_UTF8):
@@ -36,28 +56,31 @@ def first_lines(stream: Stream, options: FormatOptions, expected: Expectations) 
         stream = itertools.chain([start], itertools.islice(stream, 1, None))
     if _is_binary(start):
         raise InputError("this is a binary file of no format read here. Export it as CSV or Parquet.", "not-a-trace")
-    if not start[:4096].strip() and not start.strip():
+    if not start or start.isspace():
         raise InputError("it is empty. Check that the simulator wrote its output.", "empty")
     return start, ended, stream
 
 
 def whole_start(start: bytes, ended: bool) -> bytes:
+    """Return `start` without a last line that may be a fragment. `ended` says that it is the whole text."""
     if len(start) > MAX_LINE_BYTES:
         _refuse_long_lines(start)
     last_end = max(start.rfind(b"\n"), start.rfind(b"\r")) + 1
-    if not ended or start.count(b"\n", 0, 1 << 16) > 3:  # the last line may be a fragment
+    if not ended or start.count(b"\n", 0, QUICK_LOOK_BYTES) > FEW_LINES:
         start = start[:last_end]
     return start
 
 
 def _is_binary(start: bytes) -> bool:
-    """Random bytes are a tenth control characters. Text has the odd one, in a column of junk."""
-    sample = start[:4096]
-    return len(sample) - len(sample.translate(None, _CONTROL_BYTES)) > max(0.05 * len(sample), 2) and (
-        not sample[:64].partition(b"\n")[0].strip().replace(b"\t", b" ").decode("latin-1").isprintable()
-        or b"\n" not in sample[:200]
-        or len(set(sample)) > 128
-    )
+    """Tell binary data from text, which may hold control characters in a column of junk."""
+    sample = start[:BINARY_SAMPLE_BYTES]
+    control_count = len(sample) - len(sample.translate(None, _CONTROL_BYTES))
+    if control_count <= max(TEXT_CONTROL_SHARE * len(sample), TEXT_CONTROL_COUNT):
+        return False
+    first_line = sample[:PRINTABLE_START_BYTES].partition(b"\n")[0].strip()
+    is_printable = first_line.replace(b"\t", b" ").decode("latin-1").isprintable()
+    starts_like_text = is_printable and b"\n" in sample[:FIRST_LINE_END_BYTES]
+    return not starts_like_text or len(set(sample)) > TEXT_DISTINCT_BYTES
 
 
 def _refuse_long_lines(start: bytes) -> None:
@@ -67,10 +90,8 @@ def _refuse_long_lines(start: bytes) -> None:
 
 
 def is_line_by_line_text(start: bytes) -> bool:
-    """Whether the first lines of such a file are a trace of their own: it is not binary, packed or one JSON value."""
-    return not (
-        b"\0" in start
-        or _is_binary(start)
-        or streams.compression_of(start)
-        or re.match(rb"\s*(?:\[\s*\{|\{\s*\n)", start)
-    )
+    """Tell whether a file's first lines are a trace of their own: it is not binary, compressed or one JSON value."""
+    if b"\0" in start or _is_binary(start) or streams.compression_of(start):
+        return False
+    is_one_json_value = re.match(rb"\s*(?:\[\s*\{|\{\s*\n)", start)
+    return not is_one_json_value

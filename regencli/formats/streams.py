@@ -1,4 +1,4 @@
-"""Bytes, in chunks: from a file or a pipe, decompressed and in one encoding.
+"""Read a file or a pipe in chunks of bytes, decompress them, and convert them to UTF-8.
 
 A stream is an iterator of `bytes`. An empty chunk means that a pipe is idle, not that it has ended.
 """
@@ -23,8 +23,14 @@ from regencli.formats.reader import ReadMonitor
 
 Stream: TypeAlias = Iterator[bytes]
 
-PATIENCE = 0.1  # seconds that a slow pipe gets to fill a block before what has come is passed on
+BLOCK_WAIT_SECONDS = 0.1  # the time that a slow pipe gets to fill a block before what has come is passed on
 PIPE_BYTES = 1 << 20  # the most that Linux grants without privileges; its default of 64 KiB costs many more wake-ups
+DECOMPRESSION_STEP_BYTES = 1 << 18  # asked for at a time, so that the clock is checked while a block fills
+#: UTF-16 without a byte-order mark is recognised in so many bytes at the start.
+UTF16_SAMPLE_BYTES = 2000
+#: A trace is mostly ASCII, so most high bytes of UTF-16 are zero, and hardly any low ones are.
+UTF16_HIGH_ZERO_SHARE = 0.7
+UTF16_LOW_ZERO_SHARE = 0.02
 
 _COMPRESSION = {b"\x1f\x8b": "gzip", b"\x28\xb5\x2f\xfd": "zstd", b"\xfd7zXZ\0": "xz"}
 _COMPRESSION |= {b"BZh%d%b" % (level, mark): "bzip2" for level in range(1, 10) for mark in (b"1AY&SY", b"\x17rE8P")}
@@ -37,41 +43,55 @@ _BYTE_ORDER_MARKS = {
 
 
 def read_descriptor(descriptor: int, monitor: ReadMonitor) -> Stream:
-    """The chunks of an open file or pipe."""
+    """Yield the chunks of an open file or pipe, and keep the monitor informed of the progress."""
     status = os.fstat(descriptor)
     size = status.st_size if stat.S_ISREG(status.st_mode) else None
-    waits = size is None and sys.platform != "win32"  # there, select() takes only sockets
+    may_be_idle = size is None and sys.platform != "win32"  # On Windows, select() takes only sockets.
     if stat.S_ISFIFO(status.st_mode) and sys.platform == "linux":
         import fcntl
 
         with contextlib.suppress(OSError):
             fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, PIPE_BYTES)
-    done, ended = 0, False
+    bytes_read = 0
+    ended = False
     while not ended:
-        monitor.tick(done, size)
-        pieces, room, deadline = [], reader.BLOCK_BYTES, time.monotonic() + PATIENCE
-        while room > 0 and not ended and (left := deadline - time.monotonic()) > 0:
-            if waits and not select.select([descriptor], [], [], left)[0]:
-                break
-            pieces.append(os.read(descriptor, room))
-            room -= len(pieces[-1])
-            ended = not pieces[-1]
-        done += reader.BLOCK_BYTES - room
-        yield b"".join(pieces)
-        if room > 0 and not ended:
+        monitor.tick(bytes_read, size)
+        block, ended = _read_block(descriptor, may_be_idle)
+        bytes_read += len(block)
+        yield block
+        if len(block) < reader.BLOCK_BYTES and not ended:
             yield b""
-    monitor.tick(done, size)  # Ctrl-C also ends the simulator, and that end of input is no complete trace
+    monitor.tick(bytes_read, size)  # Ctrl-C also ends the simulator, and that end of input is no complete trace.
+
+
+def _read_block(descriptor: int, may_be_idle: bool) -> tuple[bytes, bool]:
+    """Read until a block is full or its time is up. Return the bytes, and whether the input has ended."""
+    pieces: list[bytes] = []
+    room = reader.BLOCK_BYTES
+    deadline = time.monotonic() + BLOCK_WAIT_SECONDS
+    while room > 0:
+        seconds_left = deadline - time.monotonic()
+        if seconds_left <= 0 or (may_be_idle and not select.select([descriptor], [], [], seconds_left)[0]):
+            break
+        piece = os.read(descriptor, room)
+        if not piece:
+            return b"".join(pieces), True
+        pieces.append(piece)
+        room -= len(piece)
+    return b"".join(pieces), False
 
 
 def first_bytes(stream: Stream, count: int) -> Stream:
+    """Yield only the first `count` bytes of the stream."""
     for chunk in stream:
         yield chunk[:count]
-        if (count := count - len(chunk)) <= 0:
+        count -= len(chunk)
+        if count <= 0:
             return
 
 
 def peek(stream: Stream, enough: Callable[[bytes], bool]) -> tuple[bytes, bool, Stream]:
-    """The start of a stream, whether that is all of it, and the stream again from its start."""
+    """Read until `enough` is true. Return what was read, whether that is all of it, and the whole stream again."""
     start, ended = b"", False
     while not enough(start) and not ended:
         chunk = next(stream, None)
@@ -81,27 +101,30 @@ def peek(stream: Stream, enough: Callable[[bytes], bool]) -> tuple[bytes, bool, 
 
 
 def compression_of(start: bytes) -> str | None:
+    """Return the name of the compression that these first bytes announce, or None."""
     return next((name for magic, name in _COMPRESSION.items() if start.startswith(magic)), None)
 
 
 class StreamFile(io.RawIOBase):
-    """A stream as a file object, for libraries that pull."""
+    """Presents a stream as a file object, for libraries that call `read`."""
 
     def __init__(self, stream: Stream) -> None:
         self._chunks = filter(None, stream)
-        self._left = memoryview(b"")
+        self._unread = memoryview(b"")
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        self._left = self._left or memoryview(next(self._chunks, b""))
-        taken, self._left = self._left[: len(buffer)], self._left[len(buffer) :]
+        self._unread = self._unread or memoryview(next(self._chunks, b""))
+        taken = self._unread[: len(buffer)]
+        self._unread = self._unread[len(buffer) :]
         buffer[: len(taken)] = taken
         return len(taken)
 
 
 def decompressed(stream: Stream, compression: str) -> Stream:
+    """Yield the decompressed bytes in blocks, or in smaller chunks when they come slowly."""
     import bz2
     import gzip
     import lzma
@@ -111,15 +134,18 @@ def decompressed(stream: Stream, compression: str) -> Stream:
 
     source: Any = StreamFile(stream)
     openers: dict[str, Any] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
-    read = (
-        pa.CompressedInputStream(source, "zstd").read if compression == "zstd" else openers[compression](source).read1
-    )
+    if compression == "zstd":
+        read = pa.CompressedInputStream(source, "zstd").read
+    else:
+        read = openers[compression](source).read1
     try:
         ended = False
         while not ended:
-            pieces, room, deadline = [], reader.BLOCK_BYTES, time.monotonic() + PATIENCE
+            pieces = []
+            room = reader.BLOCK_BYTES
+            deadline = time.monotonic() + BLOCK_WAIT_SECONDS
             while room > 0 and not ended and time.monotonic() < deadline:
-                pieces.append(read(min(room, 1 << 18)))
+                pieces.append(read(min(room, DECOMPRESSION_STEP_BYTES)))
                 room -= len(pieces[-1])
                 ended = not pieces[-1]
             yield b"".join(pieces)
@@ -130,19 +156,20 @@ def decompressed(stream: Stream, compression: str) -> Stream:
 
 
 def wide_encoding_of(start: bytes) -> str | None:
-    """UTF-16 or UTF-32, from a byte-order mark or from the zero bytes of digits and separators."""
+    """Recognise UTF-16 or UTF-32 by a byte-order mark, or by the zero bytes of digits. Return None for other text."""
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if start.startswith(mark):
             return encoding
-    even, odd = start[0:2000:2], start[1:2000:2]
+    even = start[0:UTF16_SAMPLE_BYTES:2]
+    odd = start[1:UTF16_SAMPLE_BYTES:2]
     for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
-        if high.count(0) > 0.7 * len(high) and low.count(0) <= 0.02 * len(low):
+        if high.count(0) > UTF16_HIGH_ZERO_SHARE * len(high) and low.count(0) <= UTF16_LOW_ZERO_SHARE * len(low):
             return encoding
     return None
 
 
 def transcoded(stream: Stream, encoding: str) -> Stream:
-    """The stream as UTF-8. Bytes that do not decode become U+FFFD, which is an error only in a column that is used."""
+    """Yield the stream as UTF-8. Bytes that do not decode become U+FFFD, an error only in a column that is used."""
     try:
         b"0".decode(encoding, "replace")  # refuses codecs that are no text encoding
         decoder = codecs.getincrementaldecoder(encoding)("replace")
@@ -156,7 +183,7 @@ def transcoded(stream: Stream, encoding: str) -> Stream:
 
 
 def decoded(text: bytes) -> str:
-    """UTF-8, else Windows-1252, the commonest legacy code page. Numbers read the same in all of them."""
+    """Decode as UTF-8, or else as Windows-1252, the commonest legacy code page. Numbers read the same in them all."""
     try:
         return text.decode()
     except UnicodeDecodeError:

@@ -21,42 +21,48 @@ from regencli.threads import in_order
 
 @dataclass(frozen=True)
 class Parsed:
-    """One chunk's rows. `lines` counts from the chunk's first line, and is None if every line is a row."""
+    """The rows of one chunk, before it is known on which line of the file the chunk starts."""
 
     columns: dict[str, Column]
     line_count: int
+    #: The line of the chunk, from 0, on which each row starts. It is None if every line is a row.
     lines: Array | None = None
+    #: The number of lines that are no rows, such as comments.
     skipped: int = 0
 
     def rows(self, first_line: int, unit: str) -> Rows:
+        """Number the rows by their lines in the file, given the number of the chunk's first line."""
         if self.lines is None:
             return Rows(self.columns, range(first_line, first_line + self.line_count), unit)
         return Rows(self.columns, self.lines + first_line, unit)
 
 
 class TextReader(Reader):
-    """Subclasses set `chunks` (from `whole_lines`), `first_line` and `first_lines`, and parse one chunk."""
+    """A reader of text that can be parsed chunk by chunk. A subclass sets the attributes and implements `parse`."""
 
+    #: The text from the first row on, as `whole_lines` yields it.
     chunks: Stream
-    unit = "line"  # what its lines are to the user
+    #: What messages call a line of this text.
+    unit = "line"
+    #: The number of the line on which `chunks` starts.
     first_line = 1
-    first_lines = b""  # the sample
+    #: The first lines of `chunks`, from which `sample` takes its rows.
+    first_lines = b""
 
     @abstractmethod
     def parse(self, chunk: bytes, kinds: dict[str, Kind]) -> Parsed:
-        """Raises `RowError` with the index of a line that is no row. Runs on any thread."""
+        """Parse whole lines, on any thread. Raise `RowError` with the index in the chunk of a faulty line."""
 
     def is_cut_short(self, line: bytes, parsed: Parsed, kinds: dict[str, Kind]) -> bool:
-        """Whether a last line that has no line end, yet parses, lacks part of a value."""
+        """Tell whether a last line that has no line end, yet parses, lacks part of a value."""
         return False
 
     def sample(self, names: list[str]) -> Rows:
         try:
-            return self.parse(self.first_lines, {name: self.kind(name) for name in names}).rows(
-                self.first_line, self.unit
-            )
-        except RowError:  # `blocks` reports it
+            parsed = self.parse(self.first_lines, {name: self.kind(name) for name in names})
+        except RowError:  # `blocks` will meet the same line, and report it.
             return Rows({name: np.zeros(0) for name in names}, np.zeros(0, int))
+        return parsed.rows(self.first_line, self.unit)
 
     def blocks(self, kinds: dict[str, Kind], threads: int) -> Iterator[Rows]:
         tasks = (partial(self._parse_or_drop, chunk, kinds) if chunk else None for chunk in self.chunks)
@@ -75,11 +81,13 @@ class TextReader(Reader):
             raise InputError(f"{self.unit} {line}: {LONG_LINE}") from None
 
     def _parse_or_drop(self, chunk: bytes, kinds: dict[str, Kind]) -> Parsed | bytes:
-        """The chunk's rows; or the chunk itself, if it is a last line that stops short."""
+        """Return the chunk's rows, or the chunk itself if it is a last line that stops short."""
         if chunk.endswith((b"\n", b"\r")):
             return self.parse(chunk, kinds)
         try:
             parsed = self.parse(chunk, kinds)
         except ShortLineError:
             return chunk
-        return chunk if not parsed.skipped and self.is_cut_short(chunk, parsed, kinds) else parsed
+        if not parsed.skipped and self.is_cut_short(chunk, parsed, kinds):
+            return chunk
+        return parsed

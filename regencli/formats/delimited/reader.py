@@ -1,7 +1,8 @@
-"""CSV and its relatives. A clean chunk goes straight to Arrow's parser; any other is tidied first."""
+"""The reader of CSV and its relatives. A clean chunk goes straight to Arrow's parser; any other is tidied first."""
 
 from __future__ import annotations
 
+import codecs
 import math
 import os
 import re
@@ -15,14 +16,22 @@ from regencli.columns.arrow import from_texts, to_numpy, whole
 from regencli.columns.types import Column, Labels, Levels
 from regencli.errors import InputError, RowError
 from regencli.formats import cells, reader
-from regencli.formats.delimited.dialect import NO_SEPARATOR, NOT_A_TABLE, SEPARATOR_NAMES, SPACES, detect
+from regencli.formats.delimited.detection import detect
+from regencli.formats.delimited.dialect import NO_SEPARATOR, NOT_A_TABLE, SEPARATOR_NAMES, SPACES
 from regencli.formats.delimited.tidy import Tidier
 from regencli.formats.header import Header
 from regencli.formats.lines import single_spaced, split_lines, whole_lines, with_line_feeds
 from regencli.formats.options import FormatOptions
-from regencli.formats.reader import FileMetadata, Kind, Opening, Reader
+from regencli.formats.reader import MAX_SAMPLE_BYTES, FileMetadata, Kind, Opening, Reader
 from regencli.formats.streams import Stream, decoded
 from regencli.formats.text import Parsed, TextReader
+
+#: Questions about the file as a whole look at so many columns, which keeps very wide files quick.
+INSPECTED_COLUMNS = 100
+#: Text without numbers or a state column passes as a table only up to this width. Wider, it is more likely prose.
+MOST_LABEL_COLUMNS = 3
+#: From here on, float64 no longer holds every whole number.
+_FIRST_INEXACT_INTEGER = 2.0**53
 
 _LABELS = pa.dictionary(pa.int32(), pa.binary())
 _TYPES = {
@@ -35,10 +44,13 @@ _TYPES = {
 
 
 class DelimitedReader(TextReader):
-    path: str | None = None  # if the bytes are a file's, as they stand
+    """Reads a delimited text file in the dialect that its first lines show."""
+
+    #: The file's path, if it can be read again from any position: it is no pipe, and not compressed or transcoded.
+    path: str | None = None
 
     def __init__(self, start: bytes, stream: Stream, options: FormatOptions, expected: tuple[str, ...]) -> None:
-        """`start` is whole lines from the top of `stream`."""
+        """Detect the dialect from `start`, which is whole lines from the top of `stream`."""
         self.dialect = dialect = detect(start, options, expected)
         name = SEPARATOR_NAMES.get(dialect.separator, repr(dialect.separator))
         description = "one-column text" if dialect.separator == NO_SEPARATOR else f"{name}-separated text"
@@ -46,35 +58,49 @@ class DelimitedReader(TextReader):
         super().__init__(description, Header(names, len(dialect.columns)))
         units = zip(self.header.names, dialect.units, strict=False)
         self.metadata = FileMetadata(typed=False, units={name: unit for name, unit in units if unit})
-        self._positions = {name: at for at, name in enumerate(self.header.names)}
-        self._decimal = options.decimal
-        self._marks: dict[str, str | None] = {}
+        self._positions = {name: index for index, name in enumerate(self.header.names)}
+        self._given_decimal = options.decimal
+        self._decimal_marks: dict[str, str | None] = {}
         self._types: dict[str, pa.DataType] = {}
-        self.first_line, self.skipped_lines = dialect.skip + 1, max(dialect.skip - (names is not None), 0)
-        self._top = top = _offset_of_line(start, dialect.skip)
-        self.first_lines = start[top : top + _offset_of_line(start[top : top + (1 << 20)], dialect.sampled_lines)]
-        self.chunks = whole_lines(_without_first(stream, top), self._keep_back)
+        self.first_line = dialect.skip + 1
+        header_lines = 0 if names is None else 1
+        self.skipped_lines = max(dialect.skip - header_lines, 0)
+        self._rows_offset = _offset_of_line(start, dialect.skip)
+        rows = start[self._rows_offset : self._rows_offset + MAX_SAMPLE_BYTES]
+        self.first_lines = rows[: _offset_of_line(rows, dialect.sampled_lines)]
+        self.chunks = whole_lines(_without_first(stream, self._rows_offset), self._keep_back)
 
     def cuts(self, pieces: int) -> list[int]:
-        """Line starts. A quoted field may hold a line break, so a file with quotes is not cut."""
+        """Return byte offsets of line starts. A quoted field may hold a line break, so a file with quotes has none."""
         if self.path is None or b'"' in self.first_lines or b"\n" not in self.first_lines:
             return []
+        size = os.path.getsize(self.path)
+        # Offsets were counted without the byte-order mark that the file may have.
+        sample_end = len(codecs.BOM_UTF8) + self._rows_offset + len(self.first_lines)
+        cuts = set()
         with open(self.path, "rb") as file:
-            size, least = os.path.getsize(self.path), self._top + len(self.first_lines) + 3
-            cuts = {file.seek(max(size * at // pieces, least)) + len(file.readline()) for at in range(1, pieces)}
+            for piece in range(1, pieces):
+                file.seek(max(size * piece // pieces, sample_end))
+                file.readline()
+                cuts.add(file.tell())
         return sorted(cut for cut in cuts if cut < size)
 
-    def _bytes(self, start: int, stop: float = math.inf) -> Stream:
+    def _read_range(self, start: int, stop: float = math.inf) -> Stream:
         with open(self.path or "", "rb", buffering=0) as file:
             file.seek(start)
-            while chunk := file.read(int(min(reader.BLOCK_BYTES, stop - file.tell()))):
+            while True:
+                chunk = file.read(int(min(reader.BLOCK_BYTES, stop - file.tell())))
+                if not chunk:
+                    return
                 yield chunk
 
     def lines_between(self, start: int, stop: int) -> int:
-        return sum(chunk.count(b"\n") for chunk in self._bytes(start, stop))
+        return sum(chunk.count(b"\n") for chunk in self._read_range(start, stop))
 
     def start_at(self, cut: int, line: int) -> None:
-        self.chunks, self.first_line, self.skipped_lines = whole_lines(self._bytes(cut), self._keep_back), line, 0
+        self.chunks = whole_lines(self._read_range(cut), self._keep_back)
+        self.first_line = line
+        self.skipped_lines = 0
 
     @cached_property
     def _tidier(self) -> Tidier:
@@ -83,44 +109,54 @@ class DelimitedReader(TextReader):
     def _keep_back(self, chunk: bytes) -> int:
         return self._tidier.keep_back(chunk) if b'"' in chunk else 0
 
-    def _cells(self, name: str) -> list[str]:
+    def _sampled_cells(self, name: str) -> list[str]:
         return self.dialect.columns[self._positions[name]]
 
     def kind(self, name: str) -> Kind:
-        return "text" if self._holds_pairs(name) else cells.kind_of(self._cells(name))
+        return "text" if self._holds_pairs(name) else cells.kind_of(self._sampled_cells(name))
 
     def _holds_pairs(self, name: str) -> bool:
-        """Whether its cells are like "0,1" in a file whose other numbers have decimal points."""
-        own = self._cells(name)
-        if self._decimal == "," or "," not in "".join(own):
+        """Tell whether the column's cells are pairs like "0,1", in a file whose numbers have decimal points."""
+        sample = self._sampled_cells(name)
+        if self._given_decimal == "," or "," not in "".join(sample):
             return False
-        others = [
-            column for column in self.dialect.columns[:100] if column is not own and cells.kind_of(column) == "number"
-        ]
-        return (
-            cells.shown_mark([own]) == ","
-            and all("," in cell for cell in own if cell)
-            and (self._decimal or cells.shown_mark(others)) == "."
-        )
+        if cells.shown_mark([sample]) != "," or not all("," in cell for cell in sample if cell):
+            return False
+        inspected = self.dialect.columns[:INSPECTED_COLUMNS]
+        others = [column for column in inspected if column is not sample and cells.kind_of(column) == "number"]
+        return (self._given_decimal or cells.shown_mark(others)) == "."
 
     def decimal_mark(self, kinds: dict[str, Kind]) -> str | None:
+        """Return the decimal mark for reading these columns: the user's, or else that of `cells.decimal_mark`."""
         key = "\0".join(kinds)
-        if key not in self._marks:
-            used = [self._cells(name) for name in kinds if kinds[name] == "number"]
-            spare = [self._cells(name) for name in self.header.names[:100] if name not in kinds]
-            others = [column for column in spare if cells.kind_of(column) == "number"]
-            self._marks[key] = self._decimal or cells.decimal_mark(used, others, self.dialect.separator)
-        return self._marks[key]
+        if key not in self._decimal_marks:
+            used = [self._sampled_cells(name) for name in kinds if kinds[name] == "number"]
+            unused = [self._sampled_cells(name) for name in self.header.names[:INSPECTED_COLUMNS] if name not in kinds]
+            others = [column for column in unused if cells.kind_of(column) == "number"]
+            self._decimal_marks[key] = self._given_decimal or cells.decimal_mark(used, others, self.dialect.separator)
+        return self._decimal_marks[key]
 
     def parse(self, chunk: bytes, kinds: dict[str, Kind]) -> Parsed:
         decimal = self.decimal_mark(kinds) or ""
         if self.dialect.separator == SPACES:
             chunk = single_spaced(chunk)
-        if self._looks_clean(chunk, kinds) and (table := self._typed_table(chunk, kinds, decimal)) is not None:
-            swallowed = b'"' in chunk and table.num_rows != _line_count(chunk)
-            columns = self._columns(table, kinds, decimal)
-            if not swallowed and not self._holds_other_lines(columns):
-                return Parsed(columns, table.num_rows)
+        return self._parse_clean(chunk, kinds, decimal) or self._parse_untidy(chunk, kinds, decimal)
+
+    def _parse_clean(self, chunk: bytes, kinds: dict[str, Kind], decimal: str) -> Parsed | None:
+        """Parse a chunk in which every line is a regular row. Return None if there is any doubt of that."""
+        if not self._looks_clean(chunk, kinds):
+            return None
+        table = self._typed_table(chunk, kinds, decimal)
+        if table is None:
+            return None
+        quotes_joined_lines = b'"' in chunk and table.num_rows != _line_count(chunk)
+        columns = self._columns(table, kinds, decimal)
+        if quotes_joined_lines or self._holds_other_lines(columns):
+            return None
+        return Parsed(columns, table.num_rows)
+
+    def _parse_untidy(self, chunk: bytes, kinds: dict[str, Kind], decimal: str) -> Parsed:
+        """Tidy a chunk and parse it. If a value does not fit its type, keep the text for validation to report."""
         tidied = self._tidier.tidy(chunk)
         if not len(tidied.lines):
             return Parsed({name: np.zeros(0) for name in kinds}, tidied.line_count, tidied.lines, tidied.skipped)
@@ -129,22 +165,25 @@ class DelimitedReader(TextReader):
             try:
                 table = self._table(tidied.data, dict.fromkeys(kinds, _LABELS), decimal)
             except pa.ArrowInvalid as error:
-                row = re.search(r"Row #(\d+)", str(error))
-                at = tidied.lines[min(int(row[1]), len(tidied.lines)) - 1 if row else 0]
-                raise RowError(at, "this row cannot be cut into the file's columns. Check its quotes.") from None
+                match = re.search(r"Row #(\d+)", str(error))  # Arrow gives the row only in its message.
+                row_number = min(int(match[1]), len(tidied.lines)) if match else 1
+                line = tidied.lines[row_number - 1]
+                raise RowError(line, "this row cannot be cut into the file's columns. Check its quotes.") from None
         if table.num_rows != len(tidied.lines):
             raise RowError(tidied.lines[0], "from here on, a quote is left open and joins rows. Close or remove it.")
         return Parsed(self._columns(table, kinds, decimal), tidied.line_count, tidied.lines, tidied.skipped)
 
     def _looks_clean(self, chunk: bytes, kinds: dict[str, Kind]) -> bool:
-        """Whether a line that is no row would make Arrow's parser fail, so that its success can be trusted."""
+        """Tell whether a line that is no row would make Arrow's parser fail, so that its success can be trusted."""
         if self.dialect.brackets:
             return False
-        first_is_number = kinds.get(self.header.names[0], "text") != "text"
-        return first_is_number or (not any(mark in chunk for mark in (b"#", b"%", b"`")) and not _has_slashes(chunk))
+        if kinds.get(self.header.names[0], "text") != "text":
+            return True  # A comment would not parse as the first column's value.
+        may_hold_comments = any(mark in chunk for mark in (b"#", b"%", b"`")) or _has_slashes(chunk)
+        return not may_hold_comments
 
     def _holds_other_lines(self, columns: dict[str, Column]) -> bool:
-        """With only text columns in use, a blank line or a repeated header parses like a row."""
+        """Tell whether a blank line, comment or header may have passed as a row, as it can if only text is read."""
         labels = [column for column in columns.values() if isinstance(column, Labels)]
         if len(labels) < len(columns):
             return False
@@ -152,30 +191,34 @@ class DelimitedReader(TextReader):
         return "" in texts or any(text.endswith(labels[0].name or "") or text[0] in "#%/`" for text in texts)
 
     def _typed_table(self, data: bytes, kinds: dict[str, Kind], decimal: str) -> pa.Table | None:
-        """The columns in the types that the sample suggests, or with floats for integers; None if neither fits."""
+        """Parse in the types that the sample suggests, or else with floats for integers. Return None if both fail."""
         if self.decimal_mark(kinds) is None:
             return None
         types = {name: _LABELS if kinds[name] == "text" else self._type(name) for name in kinds}
         widened = {name: pa.float64() if kind == pa.int64() else kind for name, kind in types.items()}
-        attempts = [types] if widened == types else [types, widened]
-        for attempt in attempts if decimal or self.dialect.separator != ";" else attempts[:1]:
+        attempts = [types]
+        # Between semicolons, a first fraction may have either decimal mark, so it is left to be read as text.
+        if widened != types and (decimal or self.dialect.separator != ";"):
+            attempts.append(widened)
+        for attempt in attempts:
             try:
                 table = self._table(data, attempt, decimal)
             except pa.ArrowInvalid:
                 continue
-            if attempt is widened and any(_blurred(table[name]) for name in types if types[name] != attempt[name]):
+            if attempt is widened and any(_loses_digits(table[name]) for name in types if types[name] != attempt[name]):
                 return None
             return table
         return None
 
     def _type(self, name: str) -> pa.DataType:
         if name not in self._types:
-            self._types[name] = _TYPES[cells.storage_of(self._cells(name))]
+            self._types[name] = _TYPES[cells.storage_of(self._sampled_cells(name))]
         return self._types[name]
 
     def _table(self, data: bytes, types: dict[str, pa.DataType], decimal: str) -> pa.Table:
+        """Run Arrow's parser. It raises `ArrowInvalid` if a line does not fit the columns or their types."""
         named = self.header.names
-        spare = [f"\0{at}" for at in range(len(named), self.dialect.width)]  # after trailing separators
+        spare = [f"\0{index}" for index in range(len(named), self.dialect.width)]  # after trailing separators
         quote = '"' if b'"' in data else False  # Arrow's parser is quicker when it need not look for one
         table = pyarrow.csv.read_csv(
             pa.BufferReader(data),
@@ -190,62 +233,75 @@ class DelimitedReader(TextReader):
         )
         for name in spare:
             if any(text.strip() for text in whole(table[name]).dictionary.to_pylist()):
-                row = next(at for at, text in enumerate(table[name].to_pylist()) if text.strip())
+                row = next(index for index, text in enumerate(table[name].to_pylist()) if text.strip())
                 raise pa.ArrowInvalid(f"Row #{row + 1} has a value after the last column")
         return table
 
     def _columns(self, table: pa.Table, kinds: dict[str, Kind], decimal: str) -> dict[str, Column]:
+        """Convert Arrow's columns to arrays or labels. Numbers parsed as text become an array if all are valid."""
         columns: dict[str, Column] = {}
         for name, kind in kinds.items():
             array = whole(table[name])
             if not pa.types.is_dictionary(array.type):
                 columns[name] = to_numpy(array, "M8[ns]" if pa.types.is_timestamp(array.type) else None)
                 continue
-            columns[name] = labels = Labels(to_numpy(array.indices), Levels(_as_text(array.dictionary), decimal), name)
-            if kind == "number" and labels.levels.numbers[1].all():
-                columns[name] = labels.levels.numbers[0][labels.codes]
+            labels = Labels(to_numpy(array.indices), Levels(_as_text(array.dictionary), decimal), name)
+            columns[name] = labels
+            if kind == "number":
+                values, is_number = labels.levels.numbers
+                if is_number.all():
+                    columns[name] = values[labels.codes]
         return columns
 
     def is_cut_short(self, line: bytes, parsed: Parsed, kinds: dict[str, Kind]) -> bool:
-        always_full = all(self.dialect.columns[-1][:-1]) and not self.dialect.brackets
-        line = single_spaced(line) if self.dialect.separator == SPACES else line
-        if always_full and self._tidier.field_counts(split_lines(line))[0] < len(self.dialect.columns):
+        if self.dialect.separator == SPACES:
+            line = single_spaced(line)
+        rows_have_every_field = all(self.dialect.columns[-1][:-1]) and not self.dialect.brackets
+        if rows_have_every_field and self._tidier.field_counts(split_lines(line))[0] < len(self.dialect.columns):
             return True
-        last = self.header.names[min(len(self.header.names), self._tidier.least_fields + 1) - 1 :]
-        for name in set(last).intersection(kinds):
-            if isinstance(column := parsed.columns[name], Labels):
-                text = column.text(0).strip()
-                opened = text.count("(") + text.count("[") > text.count(")") + text.count("]")
-                blank = not text and all(self._cells(name))
-                if opened or blank or re.fullmatch(r"[-+]|[-+]?[0-9.,]+[eE][-+]?", text):
-                    return True
+        first_optional = min(self._tidier.least_fields, len(self.header.names) - 1)
+        for name in set(self.header.names[first_optional:]).intersection(kinds):
+            column = parsed.columns[name]
+            if isinstance(column, Labels) and self._is_unfinished(column.text(0).strip(), name):
+                return True
         return False
+
+    def _is_unfinished(self, text: str, name: str) -> bool:
+        """Tell whether a cell stops within a tuple or a number, or is blank in a column that otherwise never is."""
+        if not text:
+            return all(self._sampled_cells(name))
+        has_open_bracket = text.count("(") + text.count("[") > text.count(")") + text.count("]")
+        return has_open_bracket or re.fullmatch(r"[-+]|[-+]?[0-9.,]+[eE][-+]?", text) is not None
 
     def require_table(self) -> None:
         """Refuse text that is no table at all, such as a README."""
-        numeric = any(cells.kind_of(column) != "text" for column in self.dialect.columns[:100])
-        if numeric:
+        columns = self.dialect.columns[:INSPECTED_COLUMNS]
+        if any(cells.kind_of(column) != "text" for column in columns):
             return
-        repeats = any(2 * len(set(column)) <= len(column) and any(column) for column in self.dialect.columns[:100])
-        if not (repeats and len(self.header.names) < 4) and self.header.find("state") is None:
+        labels_recur = any(2 * len(set(column)) <= len(column) and any(column) for column in columns)
+        if labels_recur and len(self.header.names) <= MOST_LABEL_COLUMNS:
+            return
+        if self.header.find("state") is None:
             raise InputError(NOT_A_TABLE, "not-a-trace")
 
 
 def open_reader(opening: Opening) -> Reader:
-    found = DelimitedReader(opening.start, opening.stream, opening.options, opening.expected.names)
-    found.path = opening.path
+    """Open delimited text. A user who gives `--sep` is trusted that it is a table."""
+    delimited = DelimitedReader(opening.start, opening.stream, opening.options, opening.expected.names)
+    delimited.path = opening.path
     if opening.options.sep is None:
-        found.require_table()
-    return found
+        delimited.require_table()
+    return delimited
 
 
 def _offset_of_line(data: bytes, number: int) -> int:
-    """Where line `number` (from 0) starts, or the end of the last whole line if there are fewer."""
+    """Return where line `number` (from 0) starts, or the end of the last whole line if there are fewer."""
     lines = re.compile(rb"(?:[^\r\n]*+(?:\r\n?+|\n)){0,%d}" % number).match(data)
     return lines.end() if lines else 0
 
 
 def _without_first(stream: Stream, count: int) -> Stream:
+    """Yield the stream without its first `count` bytes."""
     for chunk in stream:
         yield chunk[count:]
         count = max(count - len(chunk), 0)
@@ -259,12 +315,13 @@ def _line_count(chunk: bytes) -> int:
     return int(np.count_nonzero(np.frombuffer(with_line_feeds(chunk), np.uint8) == ord("\n")))
 
 
-def _blurred(column: pa.ChunkedArray) -> bool:
-    """Whether floats have taken the place of integers too large for them."""
-    return bool(np.abs(to_numpy(whole(column))).max() >= 2.0**53)
+def _loses_digits(column: pa.ChunkedArray) -> bool:
+    """Tell whether a column of whole numbers, read as floats, has one too large for a float to hold exactly."""
+    return bool(np.abs(to_numpy(whole(column))).max() >= _FIRST_INEXACT_INTEGER)
 
 
 def _as_text(levels: pa.Array) -> pa.Array:
+    """Decode an array of bytes, without a copy if it is valid UTF-8."""
     text = levels.view(pa.string())
     try:
         text.validate(full=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import re
 from dataclasses import dataclass
 
@@ -13,6 +14,7 @@ from regencli.errors import RowError, quoted
 from regencli.formats.cells import kind_of
 from regencli.formats.delimited.dialect import BRACKETS, COMMENT, NOT_COMMENT, Dialect
 from regencli.formats.lines import (
+    Quoting,
     ShortLineError,
     as_bytes,
     count_per_line,
@@ -23,86 +25,108 @@ from regencli.formats.lines import (
 )
 from regencli.formats.streams import decoded
 
+#: The pattern of a row covers at most so many fields. They tell a row from a note, and keep the pattern small.
+PATTERN_FIELDS = 50
+
 
 @dataclass(frozen=True)
 class Tidied:
-    data: bytes  # rows of exactly the dialect's width
-    lines: Array  # the line of the chunk, from 0, on which each row starts
+    """A chunk after tidying, and where its rows stood."""
+
+    #: The rows, each with exactly the dialect's number of fields.
+    data: bytes
+    #: The line of the chunk, from 0, on which each row starts.
+    lines: Array
+    #: How many lines the chunk had, and how many of them were left out because they are no rows.
     line_count: int
     skipped: int
 
 
 class Tidier:
+    """Removes the lines that are no rows, repairs quotes, and evens out trailing separators, for one dialect."""
+
     def __init__(self, dialect: Dialect) -> None:
         self.dialect = dialect
+        #: The separator, escaped for use in a regular expression.
         self.separator = rf"\x{ord(dialect.separator):02x}"
         numeric = [kind_of(column) != "text" for column in dialect.columns]
         #: A row may leave out trailing text columns, such as notes. Leaving out a number would shift the others.
-        self.least_fields = max((at + 1 for at, is_numeric in enumerate(numeric) if is_numeric), default=1)
+        self.least_fields = max((count for count, is_numeric in enumerate(numeric, 1) if is_numeric), default=1)
         self.numbers_first = numeric[0]
         any_field = f"[^{self.separator}]*"
         fields = [' *"?[-+.0-9]' + any_field if is_numeric else any_field for is_numeric in numeric]
-        self.row_pattern = "^" + self.separator.join(fields[: min(self.least_fields, 50)]) if any(numeric) else "^$"
-        self._is_row = re.compile(self.row_pattern.encode()).match
+        leading_fields = fields[: min(self.least_fields, PATTERN_FIELDS)]
+        row_pattern = "^" + self.separator.join(leading_fields) if any(numeric) else "^$"
+        self._row_pattern = re.compile(row_pattern.encode())
 
     def keep_back(self, chunk: bytes) -> int:
-        """How many bytes at the chunk's end lie in a row whose quoted field is still open."""
+        """Return how many bytes at the chunk's end lie in a row whose quoted field is still open."""
         if np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord('"')) % 2 == 0:
             return 0
         chunk = chunk if b"\n" in chunk else chunk.replace(b"\r", b"\n")
         offsets = line_offsets(chunk)
-        odd = np.flatnonzero(count_per_line(chunk, offsets, '"') % 2).tolist()
-        unsettled = read_quoting(chunk, offsets, odd, self.dialect.separator, self.is_row).unsettled
+        unsettled = self._quoting(chunk, offsets).unsettled
         return 0 if unsettled is None else len(chunk) - int(offsets[unsettled])
 
     def is_row(self, line: bytes) -> bool:
-        return self._is_row(line) is not None
+        """Tell whether a line starts as the rows do, with numbers in the same fields."""
+        return self._row_pattern.match(line) is not None
+
+    def _quoting(self, chunk: bytes, offsets: Array) -> Quoting:
+        if b'"' not in chunk:
+            return Quoting()
+        unbalanced = np.flatnonzero(count_per_line(chunk, offsets, '"') % 2).tolist()
+        return read_quoting(chunk, offsets, unbalanced, self.dialect.separator, self.is_row)
 
     def tidy(self, chunk: bytes) -> Tidied:
-        """Raises `RowError` with the index of a line that has too many or too few fields."""
+        """Return the chunk's rows in regular form. Raise `RowError` for a line with too many or too few fields."""
         import pyarrow.compute as pc
 
-        chunk = with_line_feeds(chunk).replace(b"\xef\xbb\xbf", b"").replace(b"\x1a\n", b"\n")
+        # Files that were joined bring byte-order marks and the end-of-file marks of DOS into the middle.
+        chunk = with_line_feeds(chunk).replace(codecs.BOM_UTF8, b"").replace(b"\x1a\n", b"\n")
         offsets = line_offsets(chunk)
-        count = len(offsets) - 1
-        numbers = np.arange(count)
-        if b'"' in chunk and (odd := np.flatnonzero(count_per_line(chunk, offsets, '"') % 2).tolist()):
-            quoting = read_quoting(chunk, offsets, odd, self.dialect.separator, self.is_row)
-            data = np.frombuffer(chunk, np.uint8).copy()
-            data[np.repeat(np.isin(numbers, quoting.strays), np.diff(offsets)) & (data == ord('"'))] = ord(" ")
-            data[offsets[quoting.continuations] - 1] = ord("\v")  # a line break within a field, until it is parsed
-            chunk = data.tobytes()
-            offsets, numbers = np.delete(offsets, quoting.continuations), np.delete(numbers, quoting.continuations)
+        line_count = len(offsets) - 1
+        line_numbers = np.arange(line_count)
+        quoting = self._quoting(chunk, offsets)
+        if quoting.strays or quoting.continuations:
+            chunk = _with_quotes_repaired(chunk, offsets, quoting)
+            offsets = np.delete(offsets, quoting.continuations)
+            line_numbers = np.delete(line_numbers, quoting.continuations)
         lines = from_offsets(chunk, offsets)
-        wanted = ~self._are_not_rows(lines)
-        lines, numbers = selected(lines, wanted), numbers[wanted]
+        skipped = self._are_not_rows(lines)
+        lines = selected(lines, ~skipped)
+        line_numbers = line_numbers[~skipped]
         if self.dialect.brackets:
             lines = pc.replace_substring_regex(lines, BRACKETS, r'"\0"')
-        if b' "' in chunk or self.dialect.brackets:
+        if b' "' in chunk or self.dialect.brackets:  # Arrow sees a quote only at the very start of a field.
             lines = pc.replace_substring_regex(lines, f'(^|{self.separator}) +"', r'\1"')
-        return Tidied(self._evened(lines, numbers), numbers, count, int((~wanted).sum()))
+        return Tidied(self._evened(lines, line_numbers), line_numbers, line_count, int(skipped.sum()))
 
     def _are_not_rows(self, lines: pa.Array) -> Array:
-        """Blank lines, comments, and repeats of the header or the preamble."""
+        """Mark blank lines, comments, and repeats of the header or the preamble."""
         import pyarrow.compute as pc
 
-        empty = rf"^[\s\x00{self.separator}]*$" if self.dialect.width == 1 else rf'^(?:[\s\x00{self.separator}]|"")*$'
-        found = matches(lines, f"{empty}|{COMMENT}")
-        if found.any():
-            data = matches(lines, NOT_COMMENT)
+        # In a single column, a line of "" is a row with a missing value.
+        blank = rf"^[\s\x00{self.separator}]*$" if self.dialect.width == 1 else rf'^(?:[\s\x00{self.separator}]|"")*$'
+        skipped = matches(lines, f"{blank}|{COMMENT}")
+        if skipped.any():
+            rows_with_hash = matches(lines, NOT_COMMENT)
             if self.dialect.hash_labels and not self.numbers_first:
-                data |= matches(lines, r'^"?#\w')
-            found = found & ~data
-        if repeated := [line + b"\n" for line in self.dialect.preamble if line.strip()]:
-            known = from_offsets(b"".join(repeated), np.cumsum([0, *map(len, repeated)]))
-            found = found | to_numpy(pc.is_in(lines, value_set=known))
+                rows_with_hash |= matches(lines, r'^"?#\w')
+            skipped = skipped & ~rows_with_hash
+        preamble = [line + b"\n" for line in self.dialect.preamble if line.strip()]
+        if preamble:
+            preamble_array = from_offsets(b"".join(preamble), np.cumsum([0, *map(len, preamble)]))
+            skipped = skipped | to_numpy(pc.is_in(lines, value_set=preamble_array))
         # A preamble that comes again may have other values, but its lines start with the same words.
-        words = {word[0].decode() for line in self.dialect.preamble[:-1] if (word := re.match(b"[A-Za-z]{3,}", line))}
-        if words and self.numbers_first:
-            found = found | matches(lines, rf"^(?:{'|'.join(words)})\b")
-        return found
+        word_matches = (re.match(b"[A-Za-z]{3,}", line) for line in self.dialect.preamble[:-1])
+        first_words = {match[0].decode() for match in word_matches if match}
+        if first_words and self.numbers_first:
+            skipped = skipped | matches(lines, rf"^(?:{'|'.join(first_words)})\b")
+        return skipped
 
     def field_counts(self, lines: pa.Array) -> Array:
+        """Count the fields of each line. A separator within quotes does not count."""
         import pyarrow.compute as pc
 
         chunk = as_bytes(lines)
@@ -110,24 +134,37 @@ class Tidier:
             chunk = as_bytes(pc.replace_substring_regex(lines, f'(^|{self.separator})"(?:[^"]|"")*"', r"\1"))
         return count_per_line(chunk, line_offsets(chunk), self.dialect.separator) + 1
 
-    def _evened(self, lines: pa.Array, numbers: Array) -> bytes:
-        """The lines with trailing separators added or removed, so that each has the dialect's width."""
+    def _evened(self, lines: pa.Array, line_numbers: Array) -> bytes:
+        """Add or remove trailing separators, so that each line has the dialect's width."""
         import pyarrow.compute as pc
 
         width = self.dialect.width
-        fields = self.field_counts(lines)
-        if (fields == width).all():
+        written_fields = self.field_counts(lines)
+        if (written_fields == width).all():
             return as_bytes(lines)
         trimmed = pc.replace_substring_regex(lines, f'(?:{self.separator} *(?:"")?)+\n', "\n")
-        lines = pc.if_else(from_numpy(fields > width), trimmed, lines)
-        before, fields = fields, self.field_counts(lines)
-        if (wrong := (fields > width) | (before < self.least_fields)).any():
-            at = int(wrong.argmax())
-            text = quoted(decoded(lines[at].as_py()).strip())
-            found = f"{text} has {before[at]} fields, not {len(self.dialect.columns)}."
-            if fields[at] > width:
-                raise RowError(numbers[at], f"{found} Quote fields that hold the separator (decimal commas too).")
-            raise ShortLineError(numbers[at], f"{found} Mend the line, or start it with # if it is no row.")
+        lines = pc.if_else(from_numpy(written_fields > width), trimmed, lines)
+        fields = self.field_counts(lines)
+        faulty = (fields > width) | (written_fields < self.least_fields)
+        if faulty.any():
+            row = int(faulty.argmax())
+            text = quoted(decoded(lines[row].as_py()).strip())
+            problem = f"{text} has {written_fields[row]} fields, not {len(self.dialect.columns)}."
+            if fields[row] > width:
+                raise RowError(
+                    line_numbers[row], f"{problem} Quote fields that hold the separator (decimal commas too)."
+                )
+            raise ShortLineError(line_numbers[row], f"{problem} Mend the line, or start it with # if it is no row.")
         chunk = as_bytes(lines)
-        ends = np.repeat(line_offsets(chunk)[1:] - 1, width - fields)
-        return np.insert(np.frombuffer(chunk, np.uint8), ends, ord(self.dialect.separator)).tobytes()
+        insertion_points = np.repeat(line_offsets(chunk)[1:] - 1, width - fields)
+        return np.insert(np.frombuffer(chunk, np.uint8), insertion_points, ord(self.dialect.separator)).tobytes()
+
+
+def _with_quotes_repaired(chunk: bytes, offsets: Array, quoting: Quoting) -> bytes:
+    """Turn stray quotes into spaces, and line breaks within a field into vertical tabs. No byte changes its place."""
+    data = np.frombuffer(chunk, np.uint8).copy()
+    line_has_stray = np.isin(np.arange(len(offsets) - 1), quoting.strays)
+    in_line_with_stray = np.repeat(line_has_stray, np.diff(offsets))
+    data[in_line_with_stray & (data == ord('"'))] = ord(" ")
+    data[offsets[quoting.continuations] - 1] = ord("\v")
+    return data.tobytes()

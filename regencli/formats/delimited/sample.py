@@ -1,0 +1,89 @@
+"""The first lines of a delimited file, prepared for detection before its separator is known."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, replace
+
+from regencli.formats.delimited.dialect import COMMENT, NOT_COMMENT
+from regencli.formats.lines import line_offsets, read_quoting, with_line_feeds
+from regencli.formats.reader import SAMPLE_ROWS
+from regencli.formats.streams import decoded
+
+#: So many lines at the end of the sample decide the separator, since they are past any preamble.
+JUDGED_LINES = 24
+#: A sample of very wide rows ends early, at about this size, to keep detection quick.
+WIDE_SAMPLE_BYTES = 200_000
+#: Lines like "#12,0.5,1" are rows if they exceed this share and this number: more than anyone comments out by hand.
+HASH_LABEL_SHARE = 0.05
+HASH_LABEL_COUNT = 2
+
+_HASH_LABEL = re.compile(r'"?#\w+"?(?:[,;\t|]|$)')
+_BLANK = re.compile(r'[\s,;|"]*')
+_COMMENT = re.compile(COMMENT)
+_NOT_COMMENT = re.compile(NOT_COMMENT)
+
+
+@dataclass(frozen=True)
+class Line:
+    """A line of the sample that is not blank. `number` is its position in the file, from 0."""
+
+    number: int
+    text: str
+    is_comment: bool
+
+
+def first_raw_lines(start: bytes, skip: int) -> list[bytes]:
+    """Return lines from the top of the file, without their line ends, until they hold enough rows for detection."""
+    raw_lines: list[bytes] = []
+    rows = size = 0
+    for number, match in enumerate(re.finditer(rb"[^\r\n]*(?:\r\n?|\n|\Z)", start)):
+        line = match[0].rstrip(b"\r\n")
+        raw_lines.append(line)
+        if number >= skip and line.strip()[:1] not in (b"", b"#", b"%"):
+            rows += 1
+            size += len(line)
+        if rows >= SAMPLE_ROWS or (rows >= 2 * JUDGED_LINES and size > WIDE_SAMPLE_BYTES):
+            break
+    return raw_lines
+
+
+def prepared_lines(raw_lines: list[bytes], skip: int) -> list[Line]:
+    """Decode the lines after the first `skip`, drop blank ones, mark comments, and join quoted line breaks."""
+    continuations = _continuations(raw_lines, skip)
+    lines: list[Line] = []
+    for number, text in enumerate(map(decoded, raw_lines[skip:]), skip):
+        if number in continuations and lines:
+            lines[-1] = replace(lines[-1], text=f"{lines[-1].text} {text}")
+        elif not _BLANK.fullmatch(text):
+            is_comment = bool(_COMMENT.match(text)) and not _NOT_COMMENT.match(text)
+            lines.append(Line(number, text, is_comment))
+    if _labels_start_with_hash(lines):
+        return [replace(line, is_comment=False) if _HASH_LABEL.match(line.text) else line for line in lines]
+    return lines
+
+
+def _continuations(raw_lines: list[bytes], skip: int) -> set[int]:
+    """Return the numbers of the lines that continue a quoted field from the line above."""
+    unbalanced = [number for number, line in enumerate(raw_lines) if number >= skip and line.count(b'"') % 2]
+    if not unbalanced:
+        return set()
+    chunk = with_line_feeds(b"\n".join(raw_lines) + b"\n")
+    quoting = read_quoting(chunk, line_offsets(chunk), unbalanced, ",;|\t ", _starts_like_row)
+    return set(quoting.continuations)
+
+
+def _starts_like_row(line: bytes) -> bool:
+    return re.match(rb'[-0-9.]+[,;\t|]|"[^",;]*"[,;\t|]', line) is not None
+
+
+def _labels_start_with_hash(lines: list[Line]) -> bool:
+    """Tell whether lines like "#12,0.5,1" are rows.
+
+    They are comments if they are few, if they stand only at the top, or if other rows start with a number.
+    """
+    later_half = lines[len(lines) // 2 :]
+    count = sum(bool(_HASH_LABEL.match(line.text)) for line in later_half)
+    if count <= max(HASH_LABEL_SHARE * len(later_half), HASH_LABEL_COUNT):
+        return False
+    return not any(re.match(r'"?[-0-9]', line.text) for line in later_half)
