@@ -32,9 +32,12 @@ JAAMSIM = "".join(f"Simulation\t{key}\t{n}\t-\n" for n, key in enumerate("ABCDEF
 
 
 def amid(*lines, line="{},{}", header="time,state"):
-    return text(line, header, rows=ROWS[:5]) + "".join(f"{each}\n" for each in lines) + text(line, None, rows=ROWS[5:])
+    """Return the hand-worked trace with further lines after its fifth row, which is from line 7 on."""
+    inserted = "".join(f"{extra}\n" for extra in lines)
+    return text(line, header, rows=ROWS[:5]) + inserted + text(line, None, rows=ROWS[5:])
 
 
+#: The hand-worked trace as various programs and people write it.
 ORDINARY = {
     "tabs": text("{}\t{}", "time\tstate"),
     "pipes": text("{} | {}", "time | state"),
@@ -178,7 +181,7 @@ def test_a_column_may_stop_being_integer_late(tmp_path, separator, late):
 
 
 @pytest.mark.parametrize(
-    ("content", "says"),
+    ("content", "expected_words"),
     [
         ("", ["empty"]),
         ("time,state\n", ["no rows"]),
@@ -204,10 +207,10 @@ def test_a_column_may_stop_being_integer_late(tmp_path, separator, late):
         (b"PAR1" + bytes(range(100)), ["Parquet", "damaged"]),
     ],
 )
-def test_bad_files_say_where_and_why(tmp_path, content, says):
+def test_bad_files_say_where_and_why(tmp_path, content, expected_words):
     path = saved(tmp_path, content)
     message = refusal(regencli.InputError, path, return_state=0)
-    assert all(words in message for words in [str(path), *says]), message
+    assert all(words in message for words in [str(path), *expected_words]), message
 
 
 @pytest.mark.parametrize("rows_before", [0, 2000])
@@ -234,7 +237,9 @@ def test_two_columns_of_one_name_are_told_apart_by_position(tmp_path):
 def test_line_numbers_hold_across_blocks(tmp_path, end):
     lines = ["time,state,note"]
     for n in range(1500):
-        lines += [f"{n},{n % 3}," + ('"a\nb"' if n % 7 == 0 else "c"), *["", "# note"] * (n % 50 == 0)]
+        lines += [f"{n},{n % 3}," + ('"a\nb"' if n % 7 == 0 else "c")]
+        if n % 50 == 0:
+            lines += ["", "# note"]
     content = "\n".join([*lines, "1500,bad,c", ""]).replace("\n", end)
     with small_blocks(11):
         assert f"line {content.count(end)}," in refusal(regencli.InputError, saved(tmp_path, content))
@@ -282,15 +287,17 @@ def test_any_dialect_reads_like_its_clean_twin(
         max_size=4,
     ),
 )
-def test_any_damage_gives_a_result_or_a_clean_error(tmp_path_factory, name, edits):
+def test_any_damage_gives_a_finite_result_or_an_error_that_names_the_file(tmp_path_factory, name, edits):
     content = ORDINARY[name].encode() if isinstance(ORDINARY[name], str) else ORDINARY[name]
     for place, inserted, removed in edits:
-        at = int(place * len(content))
-        content = content[:at] + inserted + content[at + removed**2 // 30 :]
+        position = int(place * len(content))
+        removed_bytes = removed**2 // 30  # Squaring makes short cuts the commonest.
+        content = content[:position] + inserted + content[position + removed_bytes :]
+    path = saved(tmp_path_factory.getbasetemp(), content)
     try:
-        found = measure(saved(tmp_path_factory.getbasetemp(), content), jobs=1)
+        found = measure(path, jobs=1)
     except regencli.RegenError as error:
-        assert str(error)
+        assert str(path) in str(error)
     else:
         assert np.isfinite(found.estimate)
 
