@@ -1,4 +1,4 @@
-"""`--hold linear`: numbers run straight from one row to the next."""
+"""Averages expressions under `--hold linear`, where numbers run straight from one row to the next."""
 
 from __future__ import annotations
 
@@ -11,24 +11,25 @@ from regencli.columns.types import Column
 from regencli.expressions.evaluate import Scope, evaluate_numbers
 from regencli.expressions.parser import Expression
 
-#: Of the midpoint rule. It is exact for a sum of columns, and finds where a threshold is crossed to 1% of a step.
-POINTS = 50
+#: With this many points, the midpoint rule finds where a threshold is crossed to within 1% of a step.
+MIDPOINTS_PER_STEP = 50
 
 
 @dataclass(frozen=True)
 class _PartWay:
+    """The rows as an expression sees them at a `fraction` of the way from each row to the `following` one."""
     rows: Scope
     following: Array
-    share: float
+    fraction: float
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def column(self, name: str) -> Column:
-        own = self.rows.column(name)
-        if not isinstance(own, np.ndarray) or own.dtype.kind not in "if":
-            return own
-        return own + self.share * (own[self.following] - own)
+        values = self.rows.column(name)
+        if not isinstance(values, np.ndarray) or values.dtype.kind not in "if":
+            return values  # only numbers are interpolated
+        return values + self.fraction * (values[self.following] - values)
 
     def holding_times(self) -> Array:
         return self.rows.holding_times()
@@ -38,7 +39,14 @@ class _PartWay:
 
 
 def mean_between_rows(expression: Expression, rows: Scope) -> Array:
-    points, following, total = 1 if expression.node.op == "column" else POINTS, rows.neighbours(1), np.zeros(len(rows))
+    """Return the mean of an expression f over the step from each row x to the next row y.
+
+    The midpoint rule with m points gives (1/m) Σ f(x + (k + ½)/m · (y − x)), over k from 0 to m − 1. That is exact if
+    f is linear in the columns, so one point is enough for a plain column.
+    """
+    points = 1 if expression.node.op == "column" else MIDPOINTS_PER_STEP
+    following = rows.neighbours(1)
+    total = np.zeros(len(rows))
     for point in range(points):
-        total += evaluate_numbers(expression, _PartWay(rows, following, (point + 0.5) / points))
+        total += evaluate_numbers(expression, _PartWay(rows, following, fraction=(point + 0.5) / points))
     return total / points

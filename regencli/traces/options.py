@@ -9,6 +9,7 @@ from regencli.options import COLUMN, EXPRESSION, MOMENT, NAMED_EXPRESSION, SWITC
 
 @dataclass(frozen=True)
 class RewardOptions(Record):
+    """The rates and lump rewards to estimate, for every command that takes rewards."""
     heading = "What to estimate"
 
     reward: tuple[str, ...] = option(
@@ -23,7 +24,7 @@ class RewardOptions(Record):
 
 @dataclass(frozen=True)
 class MeasureOptions(Record):
-    """Measures that only have a mean, and are no reward for the other commands."""
+    """Further measures, which have a long-run mean but cannot serve as rewards for the other commands."""
 
     heading = "What to estimate"
 
@@ -43,6 +44,7 @@ class MeasureOptions(Record):
 
 @dataclass(frozen=True)
 class TraceOptions(Record):
+    """Which columns are the clock, the state and the labels, and which rows count for how long."""
     heading = "Columns and rows"
 
     time: str | None = option(
@@ -104,6 +106,7 @@ class TraceOptions(Record):
 
 @dataclass(frozen=True)
 class LogOptions(Record):
+    """How to turn a log with a row for each customer or event into a trace."""
     heading = "Logs of customers or events"
 
     arrival: str | None = option(

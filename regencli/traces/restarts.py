@@ -1,4 +1,7 @@
-"""Time that goes back: a new run starts near the first one's start, and a run resumed from a checkpoint does not."""
+"""Tells why time goes back in a trace, and skips the rows that a resumed run repeats.
+
+A new run starts near the time at which the first one did. A run that is resumed from a checkpoint starts later.
+"""
 
 from __future__ import annotations
 
@@ -13,47 +16,70 @@ from regencli.results import ResultWarning
 from regencli.traces.options import TraceOptions
 from regencli.traces.run_rows import RunRows
 
-NEAR_START = 0.25  # of the way from a series' first time to where time went back; a first event seldom comes later
+#: Time that goes back to within this first fraction of the time covered looks like a new run, because a run's first
+#: event seldom comes later.
+NEW_RUN_START_FRACTION = 0.25
+#: The user's option is doubted if more than this share of a block's restarts look like the other kind. One odd restart
+#: among many may be chance.
+DOUBTFUL_RESTART_SHARE = 0.5
 
 
 class Restarts:
+    """Follows the clock of each series, which is all the rows that have one run label."""
     def __init__(self, options: TraceOptions) -> None:
         self._options = options
-        self._seen, self._first, self._latest, self._replaying = PerRun(bool), PerRun(), PerRun(), PerRun(bool)
+        self._seen = PerRun(bool)
+        self._first_tick = PerRun()
+        self._latest_tick = PerRun()
+        #: Whether the series' last row repeated time that was already covered.
+        self._replaying = PerRun(bool)
         self._skipped = 0
-        self._doubtful: str | None = None  # the first place where time goes back in the other option's way
+        #: The first line on which time goes back in a way that does not fit the user's option.
+        self._doubtful_place: str | None = None
 
     def see(self, block: RunRows) -> None:
-        """Note where new series start."""
-        if (new := ~self._seen[block.runs]).any():
-            runs = block.runs[new]
-            self._seen[runs], self._first[runs] = True, block.rows.array(CLOCK)[block.firsts[new]]
-            self._latest[runs] = self._first[runs]
+        """Record the first time of each series that is new in this block."""
+        is_new = ~self._seen[block.runs]
+        if is_new.any():
+            series = block.runs[is_new]
+            self._seen[series] = True
+            self._first_tick[series] = block.rows.array(CLOCK)[block.firsts[is_new]]
+            self._latest_tick[series] = self._first_tick[series]
 
-    def judge(self, block: RunRows, rows: Array, above: Array) -> bool:
-        """Whether the first of these rows, at which time goes back from `above`, looks resumed from a checkpoint."""
-        first = self._first[block.runs[np.searchsorted(block.edges, rows, "right") - 1]]
-        resumed = block.rows.array(CLOCK)[rows] - first > NEAR_START * (above - first)
-        if self._doubtful is None and (odd := resumed != self._options.resumed).mean() > 0.5:
-            self._doubtful = block.rows.place(rows[odd.argmax()])
-        return bool(resumed[0])
+    def judge(self, block: RunRows, rows: Array, previous_ticks: Array) -> bool:
+        """Judge the rows on which time goes back, and return whether the first looks resumed from a checkpoint.
+
+        If most of them do not fit the user's option, that is remembered for `warnings`.
+        """
+        first_ticks = self._first_tick[block.runs[block.positions_of(rows)]]
+        since_start = block.rows.array(CLOCK)[rows] - first_ticks
+        looks_resumed = since_start > NEW_RUN_START_FRACTION * (previous_ticks - first_ticks)
+        contradicts_option = looks_resumed != self._options.resumed
+        if self._doubtful_place is None and contradicts_option.mean() > DOUBTFUL_RESTART_SHARE:
+            self._doubtful_place = block.rows.place(rows[contradicts_option.argmax()])
+        return bool(looks_resumed[0])
 
     def new_rows(self, block: RunRows) -> Array:
-        """For `--resumed`: the rows that are not for time already covered."""
+        """Return the rows that `--resumed` keeps, which are those that do not repeat time already covered."""
         self.see(block)
-        ticks, latest = block.rows.array(CLOCK), self._latest[block.runs]
-        above = np.roll(ticks, 1).astype(np.result_type(ticks, latest))
-        above[block.firsts] = latest
+        ticks = block.rows.array(CLOCK)
+        latest_ticks = self._latest_tick[block.runs]
+        previous_ticks = np.roll(ticks, 1).astype(np.result_type(ticks, latest_ticks))
+        previous_ticks[block.firsts] = latest_ticks
+        goes_back = np.logical_or.reduceat(ticks < previous_ticks, block.firsts)
         keep = np.ones(len(ticks), bool)
-        for at in np.flatnonzero(np.logical_or.reduceat(ticks < above, block.firsts) | self._replaying[block.runs]):
-            own, run = slice(block.edges[at], block.edges[at + 1]), block.runs[at : at + 1]
-            # A row at the very time reached is replayed if the last row at another time was.
-            signs = np.append(1 - 2 * self._replaying[run], np.sign(ticks[own] - np.maximum.accumulate(above[own])))
-            keep[own] = signs[np.maximum.accumulate(np.arange(len(signs)) * (signs != 0))][1:] > 0
-            if len(backs := np.flatnonzero(~keep[own] & np.append(~self._replaying[run], keep[own][:-1])) + own.start):
-                self.judge(block, backs, above[backs])
-            self._replaying[run] = ~keep[own.stop - 1]
-        self._latest[block.runs] = np.maximum(latest, np.maximum.reduceat(ticks, block.firsts))
+        for position in np.flatnonzero(goes_back | self._replaying[block.runs]):
+            rows = slice(block.edges[position], block.edges[position + 1])
+            series = block.runs[position : position + 1]
+            was_replaying = bool(self._replaying[series][0])
+            replayed = _replayed(ticks[rows], previous_ticks[rows], was_replaying)
+            keep[rows] = ~replayed
+            follows_replayed = np.append(was_replaying, replayed[:-1])
+            restarts = rows.start + np.flatnonzero(replayed & ~follows_replayed)
+            if len(restarts):
+                self.judge(block, restarts, previous_ticks[restarts])
+            self._replaying[series] = replayed[-1]
+        self._latest_tick[block.runs] = np.maximum(latest_ticks, np.maximum.reduceat(ticks, block.firsts))
         self._skipped += int((~keep).sum())
         return np.flatnonzero(keep)
 
@@ -61,15 +87,28 @@ class Restarts:
         return [f"{self._skipped:,} rows for time already covered were skipped (--resumed)."] if self._skipped else []
 
     def warnings(self) -> Iterator[ResultWarning]:
-        if self._doubtful and self._options.resumed:
+        """Warn if the restarts do not fit the option. The advice replaces an option, so it has no `options`."""
+        if self._doubtful_place and self._options.resumed:
             message = (
-                f"At {self._doubtful} time goes back to its start. If a new run begins there, give --split-on-reset "
+                f"At {self._doubtful_place} time goes back to its start. If a new run begins there, give --split-on-reset "
                 "instead of --resumed."
             )
             yield ResultWarning("mixed-series", message)
-        elif self._doubtful:
+        elif self._doubtful_place:
             message = (
-                f"At {self._doubtful} time goes back only part of the way. If the run was resumed from a checkpoint, "
+                f"At {self._doubtful_place} time goes back only part of the way. If the run was resumed from a checkpoint, "
                 "the overlap counts twice: give --resumed instead of --split-on-reset."
             )
             yield ResultWarning("maybe-resumed", message)
+
+
+def _replayed(ticks: Array, previous_ticks: Array, was_replaying: bool) -> Array:
+    """Mark the rows of one series that repeat time already covered.
+
+    A row at exactly the latest time reached is judged like the last row at another time. If there is no such row
+    here, `was_replaying` decides.
+    """
+    time_reached = np.maximum.accumulate(previous_ticks)
+    signs = np.append(-1 if was_replaying else 1, np.sign(ticks - time_reached))
+    last_decisive = np.maximum.accumulate(np.where(signs != 0, np.arange(len(signs)), 0))
+    return signs[last_decisive][1:] < 0

@@ -1,4 +1,4 @@
-"""Something to average, and how its rows are weighted."""
+"""Rewards: the quantities whose long-run averages are estimated."""
 
 from __future__ import annotations
 
@@ -13,22 +13,24 @@ RewardKind: TypeAlias = Literal["level", "impulse", "observation", "counter"]
 
 @dataclass(frozen=True)
 class Reward:
+    """A named expression to average, with the rules for how its rows are weighted and which of them count."""
     name: str
     expression: Expression
     kind: RewardKind = "level"
-    #: Nobody named it, so it is passed over if it turns out to be constant.
+    #: Whether it was found among the columns, not named by the user. If so, it is skipped when it is constant.
     found: bool = False
-    #: For a share: its label.
+    #: For a share of time, the label whose share it is.
     at: str | None = None
     #: Columns in which NaN marks a row that does not count for this reward.
     gaps: frozenset[str] = frozenset()
-    #: For an observation: a column of how long before its row it began.
+    #: For an observation, the column that says how long before its row it began.
     lag: str | None = None
-    #: Of rows with one time, only the first counts.
+    #: Whether only the first of several rows with the same time counts.
     once_per_tick: bool = False
 
     @property
     def impulse(self) -> bool:
+        """Whether its values are amounts, which are added up without regard to holding times."""
         return self.kind in ("impulse", "counter")
 
     @property
@@ -37,19 +39,33 @@ class Reward:
 
     @property
     def counts_all_time(self) -> bool:
+        """Whether it is averaged over all of the time, not over rows or the times when it is known."""
         return self.kind in ("level", "impulse") and not self.gaps
 
     def definition(self, per: Expression | None) -> str:
-        """What is averaged, so that a saved result can be told from another of the same name."""
-        texts = [own.node.value if own.node.op == "column" else own.text for own in (self.expression, per) if own]
-        return ("" if self.kind == "level" else f"{self.kind} ") + " per ".join(texts)
+        """State what is averaged, so that a saved result can be told from another of the same name."""
+        text = _as_written(self.expression)
+        if per is not None:
+            text = f"{text} per {_as_written(per)}"
+        return text if self.kind == "level" else f"{self.kind} {text}"
+
+
+def _as_written(expression: Expression) -> str:
+    return expression.node.value if expression.node.op == "column" else expression.text
 
 
 def column_expression(name: str) -> Expression:
+    """Return the expression that reads one column, whatever characters its name has."""
     return Expression(name, Node("column", value=name))
 
 
 def increments(total: Expression) -> Expression:
-    """What a running total gains from each row to the next. After a fall, it has been counted from 0."""
-    now, following = total.node, Node("shift", (total.node,), 1)
-    return Expression(total.text, Node("where", (Node("<", (following, now)), following, Node("-", (following, now)))))
+    """Return the expression for what a running total gains from each row to the next.
+
+    A total that falls is assumed to have been reset to 0, so its gain is then the whole of its next value.
+    """
+    current = total.node
+    following = Node("shift", (current,), 1)
+    was_reset = Node("<", (following, current))
+    gain = Node("-", (following, current))
+    return Expression(total.text, Node("where", (was_reset, following, gain)))

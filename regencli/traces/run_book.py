@@ -1,4 +1,4 @@
-"""What is known of each run of one input."""
+"""The register of one input's runs: their labels, and when each starts and ends."""
 
 from __future__ import annotations
 
@@ -9,30 +9,50 @@ from regencli.traces.clock import Clock
 
 
 class RunBook:
+    """What is known so far of each run of one input. `Runs` and `Timeline` fill it in as the rows are read."""
+
     def __init__(self, stream: int) -> None:
-        self.stream = stream  # the input's place in a pool
+        #: The input's place among the inputs that are pooled.
+        self.stream = stream
         self.clock = Clock()
+        #: How many runs have begun.
         self.count = 0
-        #: If the rows are a later piece of one run: its `origin`, and its `start`, which if discrete is a row's place.
+        #: If the rows are a later piece of one run, these are that run's `origin` and `start`. Without a clock, the
+        #: start is a row's place.
         self.continued: tuple[float, float] | None = None
-        #: The series' labels, in pieces.
+        #: The labels of the series in order, with one column for each block that brought new ones.
         self.labels: list[Column] = []
-        #: Its series, and how many runs of that series precede it.
-        self.series, self.segment = PerRun(), PerRun()
-        #: The tick that its times are counted from; or if discrete, the rows of its series before its first.
-        self.origin, self.skipped = PerRun(), PerRun()
+
+        # The rest have an entry for each run.
+        #: The series that the run belongs to, which is all the rows that have its label.
+        self.series = PerRun()
+        #: How many runs of the same series precede it.
+        self.segment = PerRun()
+        #: The tick that its times are counted from.
+        self.origin = PerRun()
+        #: Without a clock, how many rows of its series precede its first row that counts.
+        self.skipped = PerRun()
         #: The tick of its first row that counts.
         self.start = PerRun()
-        #: Whether it is over, and then whether its last row holds until the tick `end`, or only closes it.
-        self.ended, self.has_end, self.end = PerRun(bool), PerRun(bool), PerRun()
-        #: Its first row was logged before the warm-up ended, so that row's impulses are past.
+        self.ended = PerRun(bool)
+        #: Whether its last row holds until the tick `end`. If not, that row only closes the run.
+        self.has_end = PerRun(bool)
+        self.end = PerRun()
+        #: Whether its first row was logged before the warm-up ended, so that the row's impulses do not count.
         self.carried = PerRun(bool)
 
     def label(self, run: int) -> str:
-        """Its series' label, with its own number if it is not the first of that series."""
-        series, segment, label = int(self.series.all[run]), int(self.segment.all[run]), ""
-        for piece in self.labels:
-            if 0 <= series < len(piece):
-                label = format_value(value_at(piece, series))
-            series -= len(piece)
-        return ".".join(filter(None, [label, str(segment + 1) * (segment > 0 or not label)]))
+        """Return a run's label, such as "a" for the first run of series a and "a.2" for its second."""
+        series_label = self._series_label(int(self.series.all[run]))
+        number = int(self.segment.all[run]) + 1
+        if not series_label:
+            return str(number)
+        return series_label if number == 1 else f"{series_label}.{number}"
+
+    def _series_label(self, series: int) -> str:
+        index = series
+        for column in self.labels:
+            if index < len(column):
+                return format_value(value_at(column, index))
+            index -= len(column)
+        return ""

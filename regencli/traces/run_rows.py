@@ -1,4 +1,4 @@
-"""Rows of many runs in one block, and rows set aside until their run goes on."""
+"""Blocks of rows that are grouped by run, and a store for rows that must wait until their run goes on."""
 
 from __future__ import annotations
 
@@ -14,7 +14,10 @@ from regencli.formats.rows import Rows, joined
 
 @dataclass(frozen=True)
 class RunRows:
-    """Run `runs[i]` has the rows from `edges[i]` up to `edges[i + 1]`. No run is empty or comes twice."""
+    """A block in which run `runs[i]` has the rows from `edges[i]` up to `edges[i + 1]`.
+
+    No run is empty or comes twice.
+    """
 
     rows: Rows
     runs: Array
@@ -28,17 +31,25 @@ class RunRows:
     def stops(self) -> Array:
         return self.edges[1:]
 
+    def positions_of(self, indices: Array) -> Array:
+        """Return, for each of these rows, the position of its run in `runs`."""
+        return np.searchsorted(self.edges, indices, "right") - 1
+
     def between(self, firsts: Array, stops: Array) -> RunRows:
-        """Of each run, the rows from one index up to another."""
+        """Keep the rows from `firsts[i]` up to `stops[i]` of each run, and drop the runs that this leaves empty."""
         sizes = np.maximum(stops - firsts, 0)
         return RunRows(self.rows[ranges(firsts, stops)], self.runs[sizes > 0], edges_of(sizes[sizes > 0]))
 
+    def only(self, wanted: Array) -> RunRows:
+        """Keep the runs that the mask `wanted` marks."""
+        return self.between(self.firsts, np.where(wanted, self.stops, self.firsts))
+
     def last_rows(self, wanted: Array) -> RunRows:
-        """The last row of each run that is wanted."""
-        return self.between(self.stops - wanted, self.stops)
+        """Keep the last row of each run that the mask `wanted` marks."""
+        return self.between(np.where(wanted, self.stops - 1, self.stops), self.stops)
 
     def at(self, indices: Array) -> RunRows:
-        """The rows at these sorted indices."""
+        """Keep the rows at these sorted indices."""
         sizes = np.diff(np.searchsorted(indices, self.edges))
         return RunRows(self.rows[indices], self.runs[sizes > 0], edges_of(sizes[sizes > 0]))
 
@@ -47,57 +58,71 @@ class RunRows:
 
 
 def gathered(parts: list[RunRows]) -> RunRows | None:
-    """One block, in the order of the runs' numbers. Each run's rows keep their order. None if there are no rows."""
-    if not (parts := [part for part in parts if len(part.runs)]):
+    """Join blocks into one that is sorted by run, or return None if all are empty. A run's rows keep their order."""
+    parts = [part for part in parts if len(part.runs)]
+    if not parts:
         return None
-    rows, runs = joined([part.rows for part in parts]), np.concatenate([part.runs for part in parts])
+    rows = joined([part.rows for part in parts])
+    runs = np.concatenate([part.runs for part in parts])
     edges = edges_of(np.concatenate([part.stops - part.firsts for part in parts]))
     if (runs[1:] < runs[:-1]).any():
         order = np.argsort(runs, kind="stable")
         firsts, stops = edges[order], edges[order + 1]
-        rows, runs, edges = rows[ranges(firsts, stops)], runs[order], edges_of(stops - firsts)
-    distinct = changes(runs)
-    return RunRows(rows, runs[distinct[:-1]], edges[distinct])
+        rows = rows[ranges(firsts, stops)]
+        runs = runs[order]
+        edges = edges_of(stops - firsts)
+    run_changes = changes(runs)
+    return RunRows(rows, runs[run_changes[:-1]], edges[run_changes])
 
 
 def by_label(rows: Rows, names: Sequence[str], numbering: Numbering) -> tuple[RunRows, Array | None, Array]:
-    """The rows grouped by their labels' numbers; where each stood, if they were reordered; and new labels' first
-    rows."""
+    """Group rows by their labels in the columns `names`, which `numbering` turns into the block's `runs`.
+
+    Return the block, the original index of each of its rows (None if they were grouped already), and the original
+    index of the first row of each label that is new.
+    """
     if not names:
-        return RunRows(rows, np.zeros(1, np.int64), np.array([0, len(rows)])), None, np.zeros(0, np.int64)
-    edges = changes(keys := rows.keys(names))
+        one_run = RunRows(rows, runs=np.zeros(1, np.int64), edges=np.array([0, len(rows)]))
+        return one_run, None, np.zeros(0, np.int64)
+    keys = rows.keys(names)
+    edges = changes(keys)
     numbers, new = numbering.numbers(keys[edges[:-1]])
     if (numbers[1:] > numbers[:-1]).all():
         return RunRows(rows, numbers, edges), None, edges[new]
-    numbers = np.repeat(numbers, np.diff(edges))
-    order = np.argsort(numbers, kind="stable")
-    grouped = changes(numbers[order])
-    return RunRows(rows[order], numbers[order[grouped[:-1]]], grouped), order, edges[new]
+    row_numbers = np.repeat(numbers, np.diff(edges))
+    order = np.argsort(row_numbers, kind="stable")
+    sorted_edges = changes(row_numbers[order])
+    return RunRows(rows[order], row_numbers[order[sorted_edges[:-1]]], sorted_edges), order, edges[new]
 
 
 class HeldBack:
-    """A few rows for each of any number of runs."""
+    """Stores a few rows for each of any number of runs, until the run gets more rows or ends."""
 
     def __init__(self) -> None:
         self._blocks: dict[int, RunRows] = {}
-        self._block_of = PerRun()  # 0 for none
+        self._block_of = PerRun()  # the key in `_blocks` of each run's rows, or 0 if it has none
         self._count = 0
 
     def put(self, block: RunRows) -> None:
+        """Store a copy of these rows. Their runs must have none stored already."""
         if len(block.runs):
             self._count += 1
             self._blocks[self._count] = block.with_rows(block.rows.detached())
             self._block_of[block.runs] = self._count
 
     def before(self, block: RunRows | None, ended: Array) -> RunRows | None:
-        """The block, after the rows held back for its runs and for those that have `ended`. They are held no more."""
+        """Release the rows stored for the block's runs and for the `ended` runs, and return them with the block."""
         runs = ended if block is None else np.concatenate([block.runs, ended])
-        numbers, parts = set(self._block_of[runs].tolist()) - {0}, []
+        block_numbers = set(self._block_of[runs].tolist()) - {0}
         self._block_of[runs] = 0
-        for number in numbers:
+        parts = []
+        for number in block_numbers:
             held = self._blocks.pop(number)
-            if (stays := self._block_of[held.runs] == number).any():
-                self._blocks[number] = held.between(held.firsts, held.stops * stays)
-                held = held.between(held.firsts, held.stops * ~stays)
+            still_waiting = self._block_of[held.runs] == number
+            if still_waiting.any():
+                self._blocks[number] = held.only(still_waiting)
+                held = held.only(~still_waiting)
             parts.append(held)
-        return gathered(parts if block is None else [*parts, block])
+        if block is not None:
+            parts.append(block)
+        return gathered(parts)

@@ -6,13 +6,14 @@ The rows under one run label are a *series*. Gaps and resets cut a series into r
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.columns.per_run import Numbering, PerRun, changes, places_within
 from regencli.columns.types import compacted, identities
-from regencli.errors import UsageError
+from regencli.errors import InputError, UsageError
 from regencli.formats import reader
 from regencli.formats.rows import CLOCK, GAP, GAP_AT_TIME, Rows
 from regencli.traces.clock import Clock, ticks_of
@@ -24,195 +25,281 @@ from regencli.traces.run_rows import RunRows, by_label, gathered
 from regencli.traces.timeline import Timeline
 from regencli.traces.window import Window
 
-ROWS_PER_WINDOW = 2048  # fewer rows wait for more, as a window has a fixed cost
+#: Fewer rows than this wait for more, because each window has a fixed cost.
+ROWS_PER_WINDOW = 2048
 _NONE = np.zeros(0, np.int64)
+_NO_RUN = -1
+
+
+@dataclass(frozen=True)
+class _Stretches:
+    """A block of rows, cut wherever a series changes, time goes back, or a gap starts or ends.
+
+    Stretch i has the rows from `edges[i]` up to `edges[i + 1]`. The other arrays have an entry for each stretch.
+    """
+
+    edges: Array
+    series: Array
+    #: How many rows of its series precede it in the block.
+    offsets: Array
+    is_gap: Array
+    #: Whether time goes back on its first row.
+    is_reset: Array
+
+    @property
+    def firsts(self) -> Array:
+        return self.edges[:-1]
+
+    @classmethod
+    def of(cls, block: RunRows, resets: Array, is_gap: Array | None) -> _Stretches:
+        """Cut a block that is grouped by series. `is_gap` marks its gaps, or is None if it has none."""
+        edges = block.edges
+        if len(resets):
+            edges = np.union1d(edges, resets)
+        if is_gap is not None:
+            edges = np.union1d(edges, changes(is_gap))
+        firsts = edges[:-1]
+        positions = block.positions_of(firsts)
+        return cls(
+            edges=edges,
+            series=block.runs[positions],
+            offsets=firsts - block.firsts[positions],
+            is_gap=np.zeros(len(firsts), bool) if is_gap is None else is_gap[firsts],
+            is_reset=np.isin(firsts, resets) if len(resets) else np.zeros(len(firsts), bool),
+        )
 
 
 class Runs:
+    """Takes one input's validated rows with `push`, and hands them on as windows in which each row has its run."""
     def __init__(
         self, layout: Layout, options: TraceOptions, stream: int = 0, continued: tuple[float, float] | None = None
     ) -> None:
-        """`stream` is the input's place in a pool."""
-        self._layout, self._options = layout, options
-        self._needed = {*layout.expression_columns, layout.cycle_id, CLOCK}
-        self._book = book = RunBook(stream)
-        book.continued = continued
-        self._timeline = Timeline(book, layout, options)
-        self._series, self.restarts = Numbering(), Restarts(options)
-        # Per series: 1 + its open run (0 for none), its runs and rows so far, and of its latest whole row the rest.
-        self._open, self._runs, self._rows = PerRun(), PerRun(), PerRun()
-        self._tick, self._cycle, self._origin = PerRun(), PerRun(np.uint64), PerRun()
+        """`stream` and `continued` are described in `RunBook`."""
+        self._layout = layout
+        self._options = options
+        self._needed_columns = {*layout.expression_columns, layout.cycle_id, CLOCK}
+        self._book = RunBook(stream)
+        self._book.continued = continued
+        self._timeline = Timeline(self._book, layout, options)
+        self._series = Numbering()
+        self.restarts = Restarts(options)
+
+        # These have an entry for each series.
+        self._open_run = PerRun()  # 1 + the number of its run that has not ended, or 0 if there is none
+        self._run_count = PerRun()
+        self._row_count = PerRun()
+        self._origin = PerRun()
+        self._last_tick = PerRun()  # of its latest row that is no gap
+        self._last_cycle_id = PerRun(np.uint64)  # of the same row
+
+        # The rows that wait for the next window, and the runs that have ended since the last.
         self._pending: list[RunRows] = []
         self._ended: list[Array] = [_NONE]
 
     def push(self, rows: Rows) -> None:
-        if (time := self._layout.time) is not None:
-            self._book.clock = Clock.of(rows.array(time))
-            rows = rows.with_column(CLOCK, ticks_of(rows.array(time)))
-        if len(rows):
-            run = self._layout.run
-            block, order, new = by_label(rows, [run] if run else [], self._series)
-            if run and len(new):
-                self._book.labels.append(compacted(rows.columns[run][new]))
-            if self._options.resumed:
-                kept = self.restarts.new_rows(block)
-                block, order = block.at(kept), kept if order is None else order[kept]
-                if not len(kept):
-                    return
-            if self._layout.runs_end_in_turn:
-                self._require_turns(block, order)
-            self._cut(block, order)
-            if self._layout.runs_end_in_turn:
-                over = np.flatnonzero(self._open.all[:-1])
-                self._end(self._open[over] - 1, at_end_time=True)
-                self._open[over] = 0
+        """Assign the next rows of the input to runs."""
+        if self._layout.time is not None:
+            times = rows.array(self._layout.time)
+            self._book.clock = Clock.of(times)
+            rows = rows.with_column(CLOCK, ticks_of(times))
+        if not len(rows):
+            return
+        run_column = self._layout.run
+        block, file_order, new_label_rows = by_label(rows, [run_column] if run_column else [], self._series)
+        if run_column and len(new_label_rows):
+            self._book.labels.append(compacted(rows.columns[run_column][new_label_rows]))
+        if self._options.resumed:
+            kept = self.restarts.new_rows(block)
+            if not len(kept):
+                return
+            block = block.at(kept)
+            file_order = kept if file_order is None else file_order[kept]
+        if self._layout.runs_end_in_turn:
+            self._require_runs_in_turn(block, file_order)
+        self._cut(block, file_order)
+        if self._layout.runs_end_in_turn:
+            earlier_series = np.flatnonzero(self._open_run.all[:-1])
+            self._end(self._open_run[earlier_series] - 1, at_end_time=True)
+            self._open_run[earlier_series] = 0
 
     def labels(self, count: int) -> list[str]:
-        """Of the first runs; empty where no column labels them."""
+        """Return the labels of the first `count` runs. They are empty if no column labels runs."""
         return [self._book.label(run) if self._layout.run else "" for run in range(count)]
 
-    def _require_turns(self, block: RunRows, order: Array | None) -> None:
-        if order is not None or (np.diff(block.runs, prepend=len(self._open.all) - 1) < 0).any():
+    def _require_runs_in_turn(self, block: RunRows, file_order: Array | None) -> None:
+        latest_series = len(self._open_run.all) - 1
+        returns_to_earlier_series = (np.diff(block.runs, prepend=latest_series) < 0).any()
+        if file_order is not None or returns_to_earlier_series:
             raise UsageError("--stop with replications needs each run's rows together. Write one run after another.")
 
     def windows(self, *, eager: bool = False) -> Iterator[Window]:
-        """A window over the rows pushed so far, if enough are waiting or `eager` is set."""
-        if eager or sum(len(block.rows) for block in self._pending) >= ROWS_PER_WINDOW:
-            block, ended = gathered(self._pending), np.concatenate(self._ended)
-            self._pending, self._ended = [], [_NONE]
-            if (window := self._timeline.window(block, ended)) is not None:
-                yield window
+        """Yield a window over the rows pushed so far, if enough are waiting or `eager` is set."""
+        if not eager and sum(len(block.rows) for block in self._pending) < ROWS_PER_WINDOW:
+            return
+        block = gathered(self._pending)
+        ended = np.concatenate(self._ended)
+        self._pending = []
+        self._ended = [_NONE]
+        window = self._timeline.window(block, ended)
+        if window is not None:
+            yield window
 
     def finish(self, *, complete: bool = True) -> Iterator[Window]:
-        """The last windows. A trace that is not `complete` has not reached its `--end-time`."""
-        runs = np.sort(self._open.all[self._open.all > 0] - 1)
+        """End all runs and yield the last windows. A trace that is not `complete` never reached `--end-time`."""
+        runs = np.sort(self._open_run.all[self._open_run.all > 0] - 1)
         for first in range(0, max(len(runs), 1), reader.BLOCK_ROWS):
             self._end(runs[first : first + reader.BLOCK_ROWS], at_end_time=complete)
             yield from self.windows(eager=True)
 
-    def _cut(self, block: RunRows, order: Array | None) -> None:
-        """Cut each series into stretches of whole rows or of gaps, and give the former their runs."""
-        rows, book = block.rows, self._book
-        gaps = rows.array(GAP) if GAP in rows.columns and rows.array(GAP).any() else None
-        whole = None if gaps is None else np.flatnonzero(gaps == 0)
-        sound = block if whole is None else block.at(whole)
-        resets = self._resets(sound) if whole is None else whole[self._resets(sound)]
-        edges = block.edges
-        if len(resets) or gaps is not None:
-            edges = np.unique(np.concatenate([edges, resets, _NONE if gaps is None else changes(gaps > 0)]))
-        firsts = edges[:-1]
-        place = np.searchsorted(block.edges, firsts, "right") - 1
-        series, leads = block.runs[place], block.firsts[place] == firsts
-        is_gap = np.zeros(len(firsts), bool) if gaps is None else gaps[firsts] > 0
-        is_reset = np.isin(firsts, resets) if len(resets) else np.zeros(len(firsts), bool)
-        runs = np.where(leads & ~is_gap & ~is_reset, self._open[series] - 1, -1)
-        if len(new := np.flatnonzero((runs < 0) & ~is_gap)):
-            runs[new[np.argsort(firsts[new] if order is None else order[firsts[new]])]] = book.count + np.arange(
-                len(new)
-            )
-            offsets = firsts[new] - block.firsts[place[new]]
-            self._begin(runs[new], series[new], is_reset[new], rows[firsts[new]], offsets)
-        before = np.where(leads, self._open[series] - 1, np.concatenate([[-1], runs[:-1]]))
-        self._end(before[is_reset & (before >= 0)], at_end_time=True)
-        if len(cut_off := np.flatnonzero(is_gap & (before >= 0))):
-            self._end_at_gaps(before[cut_off], rows, firsts[cut_off], series[cut_off], leads[cut_off])
-        self._open[series] = runs + 1  # of a series' stretches, the last is written last
-        self._rows[block.runs] += block.stops - block.firsts
-        if CLOCK in rows.columns and len(sound.runs):
-            self._tick[sound.runs] = sound.rows.array(CLOCK)[sound.stops - 1]
-            if self._layout.cycle_id is not None:
-                self._cycle[sound.runs] = identities(sound.rows.columns[self._layout.cycle_id][sound.stops - 1])
-        needed = Rows(
-            {name: rows.columns[name] for name in rows.columns if name in self._needed}, rows.lines, rows.unit
-        )
-        stretches = RunRows(needed, runs, edges)
-        self._pending.append(stretches if gaps is None else stretches.between(firsts, edges[1:] * ~is_gap))
-        self._require_before_end_time(self._pending[-1])
+    def _cut(self, block: RunRows, file_order: Array | None) -> None:
+        """Cut a block that is grouped by series into runs, and queue their rows for the next window."""
+        rows = block.rows
+        if GAP in rows.columns and rows.array(GAP).any():
+            is_gap = rows.array(GAP) > 0
+            complete_rows = np.flatnonzero(~is_gap)
+            without_gaps = block.at(complete_rows)
+            stretches = _Stretches.of(block, complete_rows[self._resets(without_gaps)], is_gap)
+        else:
+            without_gaps = block
+            stretches = _Stretches.of(block, self._resets(block), None)
+
+        runs = self._assign_runs(stretches, rows, file_order)
+        self._row_count[block.runs] += block.stops - block.firsts
+        self._remember_last_rows(without_gaps)
+
+        needed = {name: column for name, column in rows.columns.items() if name in self._needed_columns}
+        by_run = RunRows(Rows(needed, rows.lines, rows.unit), runs, stretches.edges)
+        if stretches.is_gap.any():
+            by_run = by_run.only(~stretches.is_gap)
+        self._pending.append(by_run)
+        self._require_before_end_time(by_run)
+
+    def _assign_runs(self, stretches: _Stretches, rows: Rows, file_order: Array | None) -> Array:
+        """Return the run of each stretch (`_NO_RUN` for a gap), and record which runs begin and end here."""
+        series, is_gap, is_reset = stretches.series, stretches.is_gap, stretches.is_reset
+        leads_series = stretches.offsets == 0
+        open_runs = self._open_run[series] - 1
+        runs = np.where(leads_series & ~is_gap & ~is_reset, open_runs, _NO_RUN)
+
+        new = np.flatnonzero((runs == _NO_RUN) & ~is_gap)
+        if len(new):
+            first_rows = stretches.firsts[new]
+            places_in_file = first_rows if file_order is None else file_order[first_rows]
+            runs[new[np.argsort(places_in_file)]] = self._book.count + np.arange(len(new))
+            self._begin(runs[new], series[new], is_reset[new], rows[first_rows], stretches.offsets[new])
+
+        previous_runs = np.where(leads_series, open_runs, np.concatenate([[_NO_RUN], runs[:-1]]))
+        follows_run = previous_runs != _NO_RUN
+        self._end(previous_runs[is_reset & follows_run], at_end_time=True)
+        gaps = np.flatnonzero(is_gap & follows_run)
+        if len(gaps):
+            self._end_at_gaps(previous_runs[gaps], rows, stretches.firsts[gaps], series[gaps], leads_series[gaps])
+        # Where a series has several stretches, the last assignment wins, and that is the run that stays open.
+        self._open_run[series] = runs + 1
+        return runs
+
+    def _remember_last_rows(self, block: RunRows) -> None:
+        """Keep each series' last time and cycle id, to compare with its first row in the next block."""
+        if CLOCK not in block.rows.columns or not len(block.runs):
+            return
+        last_rows = block.stops - 1
+        self._last_tick[block.runs] = block.rows.array(CLOCK)[last_rows]
+        if self._layout.cycle_id is not None:
+            self._last_cycle_id[block.runs] = identities(block.rows.columns[self._layout.cycle_id][last_rows])
 
     def _resets(self, block: RunRows) -> Array:
-        """The rows whose time is before that of the row above. A new `--cycle-id` may start its clock anywhere."""
+        """Return the rows on which time goes back. Without `--split-on-reset`, such a row is an error."""
         if CLOCK not in block.rows.columns or not len(block.runs):
             return _NONE
-        ticks, last = block.rows.array(CLOCK), self._tick[block.runs]
         self.restarts.see(block)
-        back = np.empty(len(ticks), bool)
-        np.less(ticks[1:], ticks[:-1], out=back[1:])
-        back[block.firsts] = (self._runs[block.runs] > 0) & (ticks[block.firsts] < last)
+        ticks = block.rows.array(CLOCK)
+        last_ticks = self._last_tick[block.runs]
+        goes_back = np.empty(len(ticks), bool)
+        np.less(ticks[1:], ticks[:-1], out=goes_back[1:])
+        goes_back[block.firsts] = (self._run_count[block.runs] > 0) & (ticks[block.firsts] < last_ticks)
         if self._layout.cycle_id is not None:
+            # A new cycle may start its clock anywhere.
             ids = identities(block.rows.columns[self._layout.cycle_id])
-            above = np.roll(ids, 1)
-            above[block.firsts] = self._cycle[block.runs]
-            back &= ids == above
-        if not back.any():
+            previous_ids = np.roll(ids, 1)
+            previous_ids[block.firsts] = self._last_cycle_id[block.runs]
+            goes_back &= ids == previous_ids
+        if not goes_back.any():
             return _NONE
-        rows = np.flatnonzero(back)
-        places = np.searchsorted(block.edges, rows, "right") - 1
-        above_ticks = np.where(rows == block.firsts[places], last[places], ticks[rows - 1])
-        from_checkpoint = self.restarts.judge(block, rows, above_ticks)
-        if self._options.split_on_reset:
-            return rows
-        row, above_tick = int(rows[0]), above_ticks[0]
-        earlier, later = (self._book.clock.show(tick.item()) for tick in (above_tick, ticks[row]))
-        causes = [
-            "If a new run starts here, give --split-on-reset, or --run with the column that labels runs.",
-            "If the run was resumed from a checkpoint, give --resumed, or the overlap would count twice.",
-        ]
-        advice = " ".join(causes[::-1] if from_checkpoint else causes)
+
+        resets = np.flatnonzero(goes_back)
+        positions = block.positions_of(resets)
+        previous_ticks = np.where(resets == block.firsts[positions], last_ticks[positions], ticks[resets - 1])
+        looks_resumed = self.restarts.judge(block, resets, previous_ticks)
+        if not self._options.split_on_reset:
+            raise self._time_goes_back(block.rows, int(resets[0]), previous_ticks[0].item(), looks_resumed)
+        return resets
+
+    def _time_goes_back(self, rows: Rows, row: int, previous_tick: float, looks_resumed: bool) -> InputError:
+        """Return the error for a row on which time goes back, with the likelier cause first."""
+        before = self._book.clock.show(previous_tick)
+        after = self._book.clock.show(rows.array(CLOCK)[row].item())
+        if_new = "If a new run starts here, give --split-on-reset, or --run with the column that labels runs."
+        if_resumed = "If the run was resumed from a checkpoint, give --resumed, or the overlap would count twice."
+        advice = f"{if_resumed} {if_new}" if looks_resumed else f"{if_new} {if_resumed}"
         problem = (
-            f"time goes back from {earlier} to {later}. {advice} For several series, give --by; for rows out of "
+            f"time goes back from {before} to {after}. {advice} For several series, give --by; for rows out of "
             "order, --sort."
         )
-        raise block.rows.fault(row, problem, self._layout.time)
+        return rows.fault(row, problem, self._layout.time)
 
     def _begin(self, runs: Array, series: Array, is_reset: Array, first_rows: Rows, offsets: Array) -> None:
-        """New runs, series by series. `offsets` are how many rows of its series precede each in the block."""
-        book, within = self._book, places_within(np.diff(changes(series)))
+        """Record new runs, which are grouped by series. `offsets` is as in `_Stretches`."""
+        book = self._book
+        earlier_in_block = places_within(np.diff(changes(series)))
         book.count += len(runs)
-        book.series[runs], book.segment[runs] = series, self._runs[series] + within
+        book.series[runs] = series
+        book.segment[runs] = self._run_count[series] + earlier_in_block
         if CLOCK in first_rows.columns:
-            # An origin is kept across gaps, so that times on either side are on one scale.
-            fresh = is_reset | (book.segment[runs] == 0)
-            origins = np.where(fresh, book.clock.origins(first_rows.array(CLOCK)), self._origin[series])
-            origins = origins[np.maximum.accumulate(np.where(fresh | (within == 0), np.arange(len(runs)), 0))]
-            book.origin[runs] = self._origin[series] = origins
+            # A run that follows a gap inherits the origin before it, so that times on either side are on one scale.
+            new_origin = is_reset | (book.segment[runs] == 0)
+            origins = np.where(new_origin, book.clock.origins(first_rows.array(CLOCK)), self._origin[series])
+            is_settled = new_origin | (earlier_in_block == 0)
+            latest_settled = np.maximum.accumulate(np.where(is_settled, np.arange(len(runs)), 0))
+            book.origin[runs] = self._origin[series] = origins[latest_settled]
         else:
-            book.skipped[runs] = self._rows[series] + offsets
+            book.skipped[runs] = self._row_count[series] + offsets
         if book.continued is not None:
             book.origin[runs], book.start[runs] = book.continued
-        self._runs[series] += within + 1
+        self._run_count[series] += earlier_in_block + 1
 
     def _end(self, runs: Array, *, at_end_time: bool) -> None:
+        """Record that these runs have ended. With `at_end_time`, their last rows hold until any `--end-time`."""
+        if not len(runs):
+            return
         book = self._book
-        if len(runs):
-            book.ended[runs] = True
-            self._ended.append(runs)
-            if at_end_time and (end := self._options.end_time) is not None:
-                book.has_end[runs], book.end[runs] = True, book.clock.ticks(end, "--end-time", book.origin[runs])
+        book.ended[runs] = True
+        self._ended.append(runs)
+        if at_end_time and self._options.end_time is not None:
+            book.has_end[runs] = True
+            book.end[runs] = book.clock.ticks(self._options.end_time, "--end-time", book.origin[runs])
 
-    def _end_at_gaps(self, runs: Array, rows: Rows, gaps: Array, series: Array, leads: Array) -> None:
-        """The value before a gap holds until the gap starts, if that time is known."""
+    def _end_at_gaps(self, runs: Array, rows: Rows, gap_rows: Array, series: Array, leads_series: Array) -> None:
+        """End runs that gaps cut off. The value before a gap holds until the gap starts, if that time is known."""
         if self._layout.cycle_id is not None:
-            raise rows.fault(int(gaps[0]), "a gap cuts a cycle short. Leave out the whole cycle, or mend the row.")
+            raise rows.fault(int(gap_rows[0]), "a gap cuts a cycle short. Leave out the whole cycle, or mend the row.")
         self._end(runs, at_end_time=False)
         if CLOCK in rows.columns:
             ticks = rows.array(CLOCK)
-            follows = ticks[gaps] >= np.where(leads, self._tick[series], ticks[gaps - 1])
-            self._book.has_end[runs], self._book.end[runs] = (
-                follows & (rows.array(GAP)[gaps] == GAP_AT_TIME),
-                ticks[gaps],
-            )
+            previous_ticks = np.where(leads_series, self._last_tick[series], ticks[gap_rows - 1])
+            has_time = rows.array(GAP)[gap_rows] == GAP_AT_TIME
+            self._book.has_end[runs] = has_time & (ticks[gap_rows] >= previous_ticks)
+            self._book.end[runs] = ticks[gap_rows]
 
     def _require_before_end_time(self, block: RunRows) -> None:
-        if (end_time := self._options.end_time) is None or not len(block.runs):
+        end_time = self._options.end_time
+        if end_time is None or not len(block.runs):
             return
-        ends, ticks = (
-            self._book.clock.ticks(end_time, "--end-time", self._book.origin[block.runs]),
-            block.rows.array(CLOCK),
-        )
-        if (ticks[block.stops - 1] > ends).any():
-            raise block.rows.fault(
-                int((ticks > np.repeat(ends, np.diff(block.edges))).argmax()),
+        ticks = block.rows.array(CLOCK)
+        end_ticks = self._book.clock.ticks(end_time, "--end-time", self._book.origin[block.runs])
+        if (ticks[block.stops - 1] > end_ticks).any():
+            too_late = ticks > np.repeat(end_ticks, np.diff(block.edges))
+            problem = (
                 f"this row comes after --end-time {end_time}. Give the time at which the simulation stopped, or cut "
-                "the trace with --where.",
-                self._layout.time,
+                "the trace with --where."
             )
+            raise block.rows.fault(int(too_late.argmax()), problem, self._layout.time)

@@ -1,4 +1,4 @@
-"""`--sort`, which needs the whole trace in memory."""
+"""Sorts a trace for `--sort`, which needs the whole of it in memory."""
 
 from __future__ import annotations
 
@@ -10,29 +10,38 @@ from regencli.columns.arrow import Array
 from regencli.columns.per_run import Numbering
 from regencli.columns.types import Labels, as_numbers
 from regencli.formats import reader
-from regencli.formats.rows import GAP, Rows, joined
+from regencli.formats.rows import GAP, GAP_WITHOUT_TIME, Rows, joined
 from regencli.traces.layout import Layout
 
 
 def in_order_of(blocks: Iterator[Rows], layout: Layout) -> Iterator[Rows]:
-    """Each run's rows sorted by the layout's `sort` column, if it has one."""
+    """Yield the rows with each run stably sorted by the `--sort` column, or unchanged if there is none."""
     if layout.sort is None:
         yield from blocks
-    elif gathered := list(blocks):
-        rows = joined(gathered)
-        del gathered
-        runs = Numbering().numbers(rows.keys([name for name in (*layout.by, layout.run) if name]))[0]
-        order = np.lexsort((_sort_keys(rows, layout.sort), runs))
-        yield from (rows[order[at : at + reader.BLOCK_ROWS]] for at in range(0, len(order), reader.BLOCK_ROWS))
+        return
+    all_blocks = list(blocks)
+    if not all_blocks:
+        return
+    rows = joined(all_blocks)
+    del all_blocks  # frees the memory of the unjoined copy
+    label_columns = [name for name in (*layout.by, layout.run) if name]
+    runs, _ = Numbering().numbers(rows.keys(label_columns))
+    order = np.lexsort((_sort_keys(rows, layout.sort), runs))
+    for first in range(0, len(order), reader.BLOCK_ROWS):
+        yield rows[order[first : first + reader.BLOCK_ROWS]]
 
 
 def _sort_keys(rows: Rows, name: str) -> Array:
-    keys = rows.columns[name]
-    if GAP in rows.columns and (unplaced := rows.array(GAP) > 1).any():
-        raise rows.fault(int(unplaced.argmax()), "a gap without a time cannot be sorted. Mend or remove the row.")
-    if isinstance(keys, Labels):
-        numeric = keys.levels.numbers[1][keys.codes].all()
-        ranks = np.unique(np.array(keys.levels.texts.to_pylist(), object), return_inverse=True)[1]
-        keys = as_numbers(keys) if numeric else ranks[keys.codes]
-    assert isinstance(keys, np.ndarray)
-    return keys
+    """Return an array that sorts like the column. Labels sort as numbers if all are numbers, and else as text."""
+    if GAP in rows.columns:
+        lacks_time = rows.array(GAP) == GAP_WITHOUT_TIME
+        if lacks_time.any():
+            raise rows.fault(int(lacks_time.argmax()), "a gap without a time cannot be sorted. Mend or remove the row.")
+    column = rows.columns[name]
+    if not isinstance(column, Labels):
+        return rows.array(name)
+    _, is_number = column.levels.numbers
+    if is_number[column.codes].all():
+        return as_numbers(column)
+    _, ranks = np.unique(np.array(column.levels.texts.to_pylist(), object), return_inverse=True)
+    return ranks[column.codes]

@@ -1,6 +1,8 @@
-"""Runs' rows to windows: ties, the holding convention, the warm-up, and the context that windows share."""
+"""Turns the rows of runs into windows, applying `--ties`, `--hold` and `--warmup` on the way."""
 
 from __future__ import annotations
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -15,107 +17,159 @@ from regencli.traces.run_rows import HeldBack, RunRows
 from regencli.traces.validation import MISSING_ADVICE
 from regencli.traces.window import Window
 
-#: Context beyond what expressions reach: one row for `dt`, one for comparing a rule with its neighbour's.
+#: Rows of context beyond those that expressions reach: one for `dt`, and one to compare a rule with its neighbour's.
 MARGIN = 2
 
 
 class Timeline:
-    """Each step may hold back a run's last rows until the run goes on or ends."""
+    """Passes blocks of rows through the steps that the options ask for, and adds each window's context.
+
+    A step that cannot judge a run's last row without the next holds it back until the run goes on or ends.
+    """
 
     def __init__(self, book: RunBook, layout: Layout, options: TraceOptions) -> None:
-        self._book, self._options, self._cycle_id = book, options, layout.cycle_id
-        self._behind, self._ahead = (reach + MARGIN for reach in layout.reach)
-        self._lenient = layout.unneeded_when_closing()  # columns that may be NaN on closing rows
-        self._steps = [
-            (step, HeldBack())
-            for step, wanted in (
-                (self._without_ties, options.ties == "last"),
-                (self._held_before, options.hold == "before"),
-                (self._after_warmup, options.warmup is not None),
-            )
-            if wanted
-        ]
+        self._book = book
+        self._options = options
+        self._cycle_id = layout.cycle_id
+        self._rows_behind, self._rows_ahead = (reach + MARGIN for reach in layout.reach)
+        self._optional_when_closing = layout.unneeded_when_closing()
+        self._steps: list[tuple[Callable[[RunRows, HeldBack], RunRows], HeldBack]] = []
+        if options.ties == "last":
+            self._steps.append((self._without_ties, HeldBack()))
+        if options.hold == "before":
+            self._steps.append((self._held_before, HeldBack()))
+        if options.warmup is not None:
+            self._steps.append((self._after_warmup, HeldBack()))
+        self._past_warmup = PerRun(bool)
+        #: Each run's last rows, with which its next window begins.
         self._context = HeldBack()
-        self._warm = PerRun(bool)
-        self._index = PerRun()  # of the context's first row in its run
-        self._done = PerRun()  # context rows that an earlier window owned
+        #: The place in its run of the first of those rows.
+        self._context_place = PerRun()
+        #: How many of those rows were live in an earlier window.
+        self._already_counted = PerRun()
 
     def window(self, block: RunRows | None, ended: Array) -> Window | None:
-        """A window over new rows and those of the runs that have just `ended`, but for open runs' last few."""
+        """Return a window over new rows and the last rows of runs that have just `ended`, or None if no row is ready.
+
+        The last few rows of a run that has not ended are only context here. They become live in its next window.
+        """
         for step, held in self._steps:
-            block = None if (block := held.before(block, ended)) is None else step(block, held)
-        if (block := self._context.before(block, ended)) is None:
+            block = held.before(block, ended)
+            if block is not None:
+                block = step(block, held)
+        block = self._context.before(block, ended)
+        if block is None:
             return None
-        runs, firsts, over = block.runs, block.firsts, self._book.ended[block.runs]
-        begins = firsts + self._done[runs]
-        stops = np.where(over, block.stops, np.maximum(block.stops - self._ahead, begins))
-        if CLOCK in block.rows.columns and self._book.continued is None and (new := self._index[runs] == 0).any():
-            self._book.start[runs[new]] = block.rows.array(CLOCK)[firsts[new]]
-        window = Window(block, begins, stops, self._index[runs], self._book)
-        window.hold, window.cycle_id = self._options.hold, self._cycle_id
-        kept = np.maximum(stops - self._behind, firsts)
-        self._context.put(block.between(kept, block.stops * ~over))
-        self._index[runs] += kept - firsts
-        self._done[runs] = stops - kept
-        self._refuse_holes(window)
+
+        runs, firsts = block.runs, block.firsts
+        has_ended = self._book.ended[runs]
+        live_begins = firsts + self._already_counted[runs]
+        live_stops = np.where(has_ended, block.stops, np.maximum(block.stops - self._rows_ahead, live_begins))
+        if CLOCK in block.rows.columns and self._book.continued is None:
+            is_new = self._context_place[runs] == 0
+            if is_new.any():
+                self._book.start[runs[is_new]] = block.rows.array(CLOCK)[firsts[is_new]]
+        window = Window(block, live_begins, live_stops, self._context_place[runs], self._book)
+        window.hold = self._options.hold
+        window.cycle_id = self._cycle_id
+
+        context_firsts = np.maximum(live_stops - self._rows_behind, firsts)
+        self._context.put(block.between(context_firsts, np.where(has_ended, context_firsts, block.stops)))
+        self._context_place[runs] += context_firsts - firsts
+        self._already_counted[runs] = live_stops - context_firsts
+        self._refuse_missing_values(window)
         return window if window.size else None
 
     def _without_ties(self, block: RunRows, held: HeldBack) -> RunRows:
-        ticks, over = block.rows.array(CLOCK), self._book.ended[block.runs]
+        """Apply `--ties last`: of the rows of one run and cycle that have the same time, keep the last."""
+        ticks = block.rows.array(CLOCK)
+        has_ended = self._book.ended[block.runs]
         keep = np.append(ticks[1:] != ticks[:-1], True)
         if self._cycle_id is not None:
             keep[:-1] |= np.diff(identities(block.rows.columns[self._cycle_id])) != 0
-        keep[block.stops - 1] = over
-        held.put(block.last_rows(~over))
+        keep[block.stops - 1] = has_ended
+        held.put(block.last_rows(~has_ended))
         return block.at(np.flatnonzero(keep))
 
     def _held_before(self, block: RunRows, held: HeldBack) -> RunRows:
-        """Each row moved to the time of the one before. A run's first row only opens it."""
-        ticks, book = block.rows.array(CLOCK), self._book
-        book.has_end[block.runs], book.end[block.runs] = book.ended[block.runs], ticks[block.stops - 1]
-        held.put(block.last_rows(~book.ended[block.runs]))
-        return block.with_rows(block.rows.with_column(CLOCK, np.roll(ticks, 1))).between(block.firsts + 1, block.stops)
+        """Apply `--hold before`: move each row to the time of the row before. A run's first row only opens it."""
+        ticks = block.rows.array(CLOCK)
+        has_ended = self._book.ended[block.runs]
+        self._book.has_end[block.runs] = has_ended
+        self._book.end[block.runs] = ticks[block.stops - 1]
+        held.put(block.last_rows(~has_ended))
+        moved = block.with_rows(block.rows.with_column(CLOCK, np.roll(ticks, 1)))
+        return moved.between(block.firsts + 1, block.stops)
 
     def _after_warmup(self, block: RunRows, held: HeldBack) -> RunRows:
-        runs, firsts, sizes, book = block.runs, block.firsts, np.diff(block.edges), self._book
-        if not (cold := ~self._warm[runs]).any():
+        """Apply `--warmup`: drop the start of each run."""
+        warming_up = ~self._past_warmup[block.runs]
+        if not warming_up.any():
             return block
-        warmups = book.clock.ticks(self._options.warmup or "", "--warmup", book.origin[runs])
-        if CLOCK not in block.rows.columns:  # discrete: the warm-up counts rows
-            dropped = (np.ceil(warmups) - book.skipped[runs]).clip(0, sizes).astype(int) * cold
-            book.skipped[runs] += dropped
-            self._warm[runs] = dropped < sizes
-            return block.between(firsts + dropped, block.stops)
+        warmup_ends = self._book.clock.ticks(self._options.warmup or "", "--warmup", self._book.origin[block.runs])
+        if CLOCK in block.rows.columns:
+            return self._after_warmup_time(block, held, warming_up, warmup_ends)
+        return self._after_warmup_rows(block, warming_up, warmup_ends)
+
+    def _after_warmup_rows(self, block: RunRows, warming_up: Array, warmup_rows: Array) -> RunRows:
+        """Drop the warm-up of a trace without a clock, where it is a number of rows."""
+        sizes = np.diff(block.edges)
+        remaining = np.ceil(warmup_rows) - self._book.skipped[block.runs]
+        dropped = np.where(warming_up, remaining.clip(0, sizes).astype(int), 0)
+        self._book.skipped[block.runs] += dropped
+        self._past_warmup[block.runs] = dropped < sizes
+        return block.between(block.firsts + dropped, block.stops)
+
+    def _after_warmup_time(self, block: RunRows, held: HeldBack, warming_up: Array, warmup_ends: Array) -> RunRows:
+        """Drop the rows before the warm-up's end. The row that holds at that moment is carried over, to start then."""
+        book, runs = self._book, block.runs
+        sizes = np.diff(block.edges)
         ticks = block.rows.array(CLOCK)
-        early = np.add.reduceat(ticks < np.repeat(warmups, sizes), firsts, dtype=int) * cold
-        waits = (early == sizes) & ~(book.has_end[runs] & (book.end[runs] > warmups))
-        held.put(block.last_rows(waits & ~book.ended[runs]))
-        self._warm[runs] = ~waits
-        # The last early row holds on from the warm-up's end, unless another starts just then.
-        carried = ~waits & (early > 0) & (ticks[np.minimum(firsts + early, block.stops - 1)] != warmups)
+        is_early = ticks < np.repeat(warmup_ends, sizes)
+        early_counts = np.where(warming_up, np.add.reduceat(is_early, block.firsts, dtype=int), 0)
+        last_row_outlasts_warmup = book.has_end[runs] & (book.end[runs] > warmup_ends)
+        still_warming_up = (early_counts == sizes) & ~last_row_outlasts_warmup
+        held.put(block.last_rows(still_warming_up & ~book.ended[runs]))
+        self._past_warmup[runs] = ~still_warming_up
+
+        first_late = block.firsts + early_counts
+        last_early = first_late - 1
+        row_starts_at_end = ticks[np.minimum(first_late, block.stops - 1)] == warmup_ends
+        carried = ~still_warming_up & (early_counts > 0) & ~row_starts_at_end
+        # Under `--hold before` the carried row was logged after the warm-up, so its impulses do count.
         book.carried[runs[carried]] = self._options.hold != "before"
         if self._options.hold == "linear":
-            block = _moved_along(block, (firsts + early - 1)[inside := carried & (early < sizes)], warmups[inside])
-        ticks = ticks.astype(np.result_type(ticks, warmups))
-        ticks[(firsts + early - 1)[carried]] = warmups[carried]
-        return block.with_rows(block.rows.with_column(CLOCK, ticks)).between(firsts + early - carried, block.stops)
+            has_next_row = carried & (early_counts < sizes)
+            block = _interpolated(block, last_early[has_next_row], warmup_ends[has_next_row])
+        ticks = ticks.astype(np.result_type(ticks, warmup_ends))
+        ticks[last_early[carried]] = warmup_ends[carried]
+        moved = block.with_rows(block.rows.with_column(CLOCK, ticks))
+        return moved.between(np.where(carried, last_early, first_late), block.stops)
 
-    def _refuse_holes(self, window: Window) -> None:
-        for name in self._lenient:
+    def _refuse_missing_values(self, window: Window) -> None:
+        """Finish validating the columns that may be missing on closing rows, now that those rows are known."""
+        for name in self._optional_when_closing:
             values = window.rows.array(name)
-            if values.dtype.kind == "f" and (holes := np.isnan(values)).any():
-                holes[window.closing] = False
-                if (holes := holes[window.live]).any():
-                    problem = f"the value is missing (empty, NA or NaN). {MISSING_ADVICE}"
-                    raise window.fault(int(holes.argmax()), problem, name)
+            if values.dtype.kind != "f":
+                continue
+            missing = np.isnan(values)
+            if not missing.any():
+                continue
+            missing[window.closing] = False
+            missing = missing[window.live]
+            if missing.any():
+                problem = f"the value is missing (empty, NA or NaN). {MISSING_ADVICE}"
+                raise window.fault(int(missing.argmax()), problem, name)
 
 
-def _moved_along(block: RunRows, rows: Array, times: Array) -> RunRows:
-    """With the numbers of these rows as they are at those times, on the way to the next rows'."""
-    ticks, moved = block.rows.array(CLOCK), block.rows
-    share = (times - ticks[rows]) / (ticks[rows + 1] - ticks[rows])
+def _interpolated(block: RunRows, indices: Array, times: Array) -> RunRows:
+    """Replace the numbers on the rows at `indices` by their values at `times`, on straight lines to the next rows."""
+    ticks = block.rows.array(CLOCK)
+    fraction = (times - ticks[indices]) / (ticks[indices + 1] - ticks[indices])
+    rows = block.rows
     for name, column in block.rows.columns.items():
         if name != CLOCK and isinstance(column, np.ndarray) and column.dtype.kind in "if":
-            moved = moved.with_column(name, column := column.astype(float))
-            column[rows] += share * (column[rows + 1] - column[rows])
-    return block.with_rows(moved)
+            values = column.astype(float)
+            values[indices] += fraction * (values[indices + 1] - values[indices])
+            rows = rows.with_column(name, values)
+    return block.with_rows(rows)

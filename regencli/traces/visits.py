@@ -1,4 +1,4 @@
-"""Which states the start of a trace visits, and which of them should be the return state."""
+"""Counts the states that the start of a trace visits, so that a return state can be chosen among them."""
 
 from __future__ import annotations
 
@@ -13,61 +13,96 @@ from regencli.columns.values import Value, format_value, leaves
 from regencli.expressions.parser import Expression
 from regencli.traces.window import Window
 
-#: The all-zero state is preferred because in a queue it is the one return state that needs no Markov property. It
-#: serves if it is entered this often; or, in a short trace, thrice and a tenth as often as the commonest state.
-OFTEN_ENOUGH = 20
+#: The all-zero state is preferred as the return state, because in a queue it is the one that needs no Markov
+#: property. It is taken if the pilot enters it this often, since the whole trace then has cycles enough.
+ZERO_STATE_AMPLE_ENTRIES = 20
+#: In a short trace fewer entries will do, if the commonest state has at most this many times as many.
+ZERO_STATE_MAX_RARITY = 10
+#: Even then it needs this many entries, which make the two cycles that a variance needs.
+ZERO_STATE_MIN_ENTRIES = 3
+#: Only so many of the commonest states are searched for it, because each is decoded in Python.
+ZERO_STATE_SEARCH_DEPTH = 5000
+#: A message lists this many states, each cut to this many characters, so that it stays readable.
 LISTED_STATES = 10
-_ZERO_SEARCH = 5000  # how far down the ranking to look for it
+_LISTED_STATE_WIDTH = 40
 
 
 @dataclass(frozen=True)
 class Visits:
+    """A state, and how many times it was entered."""
     state: Value
     entries: int
 
 
 class VisitCounts:
-    """Entries into each state. With `within`, only the visits whose live rows it gives count."""
+    """The states of the pilot (the first windows of a trace), ranked by how often each is entered.
+
+    `on` is the value of `--on`: under "every", each row counts as an entry. If `within` is given, it returns a window's
+    live rows that start a cycle, and only the visits that those rows mark are counted.
+    """
 
     def __init__(
         self, pilot: list[Window], state: Expression, on: str, within: Callable[[Window], Array] | None = None
     ) -> None:
-        self._pilot, self._state = pilot, state
-        keys, rows = [np.zeros(0, np.uint64)], [np.zeros(0, int)]
+        self._pilot = pilot
+        self._state = state
+        entered_states = [np.zeros(0, np.uint64)]
+        entry_rows = []
         for window in pilot:
             states = identities(window.values(state))
-            if within is not None:
-                entries = window.among_all(within(window)) - (on == "exit")
+            if within is None:
+                is_entry = window.differs(states, at_first=True) | (on == "every")
+                rows = window.among_all(window.own(np.flatnonzero(is_entry)))
             else:
-                entered = window.differs(states, at_first=True) | (on == "every")
-                entries = window.among_all(window.own(np.flatnonzero(entered)))
-            keys.append(states[entries])
-            rows.append(entries)
-        self._ends = np.cumsum([len(part) for part in rows[1:]])
-        self._rows = np.concatenate(rows)
-        _, first, counts = np.unique(np.concatenate(keys), return_index=True, return_counts=True)
-        order = np.lexsort((first, -counts))
-        self._first, self._counts = first[order], counts[order]
+                rows = window.among_all(within(window))
+                if on == "exit":
+                    rows = rows - 1  # the cycle starts on the row after the visit
+            entered_states.append(states[rows])
+            entry_rows.append(rows)
+        # Entries are numbered through the whole pilot. These two give the window and the row of each.
+        self._window_stops = np.cumsum([len(rows) for rows in entry_rows])
+        self._entry_rows = np.concatenate([np.zeros(0, int), *entry_rows])
+
+        _, first_entries, counts = np.unique(np.concatenate(entered_states), return_index=True, return_counts=True)
+        ranking = np.lexsort((first_entries, -counts))
+        self._first_entries = first_entries[ranking]
+        self._counts = counts[ranking]
 
     def __len__(self) -> int:
         return len(self._counts)
 
     def _visits(self, rank: int) -> Visits:
-        at = self._first[rank]
-        window = self._pilot[int(np.searchsorted(self._ends, at, side="right"))]
-        return Visits(value_at(window.values(self._state), int(self._rows[at])), int(self._counts[rank]))
+        entry = self._first_entries[rank]
+        window = self._pilot[int(np.searchsorted(self._window_stops, entry, side="right"))]
+        state = value_at(window.values(self._state), int(self._entry_rows[entry]))
+        return Visits(state, int(self._counts[rank]))
 
     def most_entered(self, count: int) -> list[Visits]:
+        """Return up to `count` states, the commonest first. Of two equally common, the earlier seen comes first."""
         return [self._visits(rank) for rank in range(min(count, len(self)))]
 
     def describe(self) -> str:
-        states = ", ".join(f"{format_value(v.state)[:40]} ({v.entries:,}×)" for v in self.most_entered(LISTED_STATES))
+        """Return a sentence that lists the commonest states, or an empty string if none was entered."""
+        if not len(self):
+            return ""
+        states = ", ".join(
+            f"{format_value(visits.state)[:_LISTED_STATE_WIDTH]} ({visits.entries:,}×)"
+            for visits in self.most_entered(LISTED_STATES)
+        )
         more = f" and {len(self) - LISTED_STATES:,} more" if len(self) > LISTED_STATES else ""
-        return f"The states entered at the start of the trace are {states}{more}." if states else ""
+        return f"The states entered at the start of the trace are {states}{more}."
 
     def zero_state(self) -> Visits | None:
-        """The all-zero state, if it is entered often enough to cut cycles by."""
-        enough = min(OFTEN_ENOUGH, max(3, self._counts[0] / 10)) if len(self) else 0
-        enough = min(enough, self._counts[0]) if len(self) and self._counts[0] > 1 else enough
-        ranks = range(min(int((self._counts >= enough).sum()), _ZERO_SEARCH))
-        return next((v for v in map(self._visits, ranks) if all(leaf == 0 for leaf in leaves(v.state))), None)
+        """Return the all-zero state if it is entered often enough to cut cycles by, and otherwise None."""
+        if not len(self):
+            return None
+        most_entries = self._counts[0]
+        needed = min(ZERO_STATE_AMPLE_ENTRIES, max(ZERO_STATE_MIN_ENTRIES, most_entries / ZERO_STATE_MAX_RARITY))
+        if most_entries > 1:
+            needed = min(needed, most_entries)  # being the commonest state is enough, if it recurs at all
+        candidates = int((self._counts >= needed).sum())
+        for rank in range(min(candidates, ZERO_STATE_SEARCH_DEPTH)):
+            visits = self._visits(rank)
+            if all(part == 0 for part in leaves(visits.state)):
+                return visits
+        return None

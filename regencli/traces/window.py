@@ -1,4 +1,9 @@
-"""Stretches of some runs, with enough rows around each that `prev`, `next` and `dt` are right at its edges."""
+"""A window: the stretch of a trace that is in memory, and that all later stages work on.
+
+A window holds consecutive rows of one or more runs. Its *live* rows are the ones that it accounts for, and each row
+of the trace is live in exactly one window. Around them it has a few rows of *context*, so that `prev`, `next` and
+`dt` are right at its edges.
+"""
 
 from __future__ import annotations
 
@@ -23,88 +28,117 @@ from regencli.traces.run_rows import RunRows
 
 T = TypeVar("T")
 _NO_ROWS = np.zeros(0, np.intp)
+#: The relative rounding error allowed for when an observation's duration is compared with the age of its run.
+_DURATION_ROUNDING = 1e-12
 
 
 class Window:
-    """`rows[live]` are this window's own; the rest is context that other windows own.
+    """Consecutive rows of some runs, of which `rows[live]` count and the rest are context.
 
-    Over all rows: `edges`, `holding_times`, and what `column`, `values`, `numbers` and `condition` return. Over live
-    rows: all else. Run `runs[i]` has the live rows from `firsts[i]` on.
+    There are two ways to index a window. `edges`, `holding_times`, `column`, `values`, `numbers` and `condition` cover
+    all rows. `firsts`, `stops`, `dt`, `amounts`, `readings` and `times` cover the live rows only: run `runs[i]` has the
+    live rows from `firsts[i]` up to `stops[i]`. `own` and `among_all` convert indices from one way to the other.
     """
 
-    def __init__(self, block: RunRows, begins: Array, stops: Array, index: Array, book: RunBook) -> None:
-        """Each run is live from its `begins` up to its `stops`. `index` is the place of its first row in the run."""
-        self.rows, self.edges, self._runs, self._index = block.rows, block.edges, block.runs, index
-        self.book, self.clock, self.timed = book, book.clock, CLOCK in block.rows.columns
-        # The book moves on while other threads work on this window, so what matters is copied now.
-        self._ended, self._has_end, self._end = book.ended[block.runs], book.has_end[block.runs], book.end[block.runs]
-        self._origin, self._skipped, self._start = (
-            book.origin[block.runs],
-            book.skipped[block.runs],
-            book.start[block.runs],
-        )
-        self._carried, self._coin_keys = book.carried[block.runs], (book.series[block.runs], book.segment[block.runs])
+    def __init__(self, block: RunRows, begins: Array, stops: Array, first_places: Array, book: RunBook) -> None:
+        """The arrays have an entry for each run of the block.
+
+        A run's live rows are those from `begins` up to `stops`. `first_places` counts its rows before the block.
+        """
+        runs = block.runs
+        self.rows = block.rows
+        self.edges = block.edges
+        self.book = book
+        self.clock = book.clock
+        #: Whether the trace has a clock. Without one, each row lasts for one unit of time.
+        self.timed = CLOCK in block.rows.columns
+        #: The values of `--hold` and `--cycle-id`.
         self.hold: str | None = None
         self.cycle_id: str | None = None
+        self._runs = runs
+        self._first_places = first_places
+
+        # The reader updates `book` while other threads work on this window, so what matters is copied now.
+        self._ended = book.ended[runs]
+        self._has_end = book.has_end[runs]
+        self._end = book.end[runs]
+        self._origin = book.origin[runs]
+        self._skipped = book.skipped[runs]
+        self._start = book.start[runs]
+        self._carried = book.carried[runs]
+        self._coin_keys = (book.series[runs], book.segment[runs])
+
         self._cache: dict[Hashable, Any] = {}
         self._make_live(begins, stops)
-        self._owned = self.live  # stays as it is in the window's parts, which share what is cached about these rows
+        # Parts of the window share its cache, so cached values are checked on the live rows of the whole window.
+        self._live_in_whole = self.live
 
     def _make_live(self, begins: Array, stops: Array) -> None:
-        self._begins, self._stops, self._offsets = begins, stops, edges_of(stops - begins)
-        self._shown = np.flatnonzero(stops > begins)
-        self.live, self.size = ranges(begins, stops), int(self._offsets[-1])
-        self._kept: dict[Hashable, Any] = {}
-        self.runs, self.firsts = self._runs[self._shown], self._offsets[self._shown]
+        """Make each run's rows from `begins` up to `stops` the live ones."""
+        self._begins, self._stops = begins, stops
+        self._offsets = edges_of(stops - begins)
+        self._live_runs = np.flatnonzero(stops > begins)
+        self._live_cache: dict[Hashable, Any] = {}
+        self.live = ranges(begins, stops)
+        self.size = int(self._offsets[-1])
+        self.runs = self._runs[self._live_runs]
+        self.firsts = self._offsets[self._live_runs]
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def part(self, first: int, last: int) -> Window:
-        """The window of live rows `first` to `last`, the latter excluded."""
+        """Return a window over the same rows, in which only live rows `first` to `last - 1` remain live."""
         if first == 0 and last >= self.size:
             return self
-        part, sizes = copy.copy(self), self._stops - self._begins
-        part._make_live(*(self._begins + (at - self._offsets[:-1]).clip(0, sizes) for at in (first, last)))
+        sizes = self._stops - self._begins
+        begins = self._begins + (first - self._offsets[:-1]).clip(0, sizes)
+        stops = self._begins + (last - self._offsets[:-1]).clip(0, sizes)
+        part = copy.copy(self)
+        part._make_live(begins, stops)
         return part
 
     def cached(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """For values over all rows, which parts of this window share."""
+        """Compute a value over all rows once, and share it with the parts of this window."""
         if key not in self._cache:
             self._cache[key] = compute()
         return self._cache[key]
 
     def kept(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """For values over the live rows."""
-        if key not in self._kept:
-            self._kept[key] = compute()
-        return self._kept[key]
+        """Compute a value over the live rows once. Each part of the window computes its own."""
+        if key not in self._live_cache:
+            self._live_cache[key] = compute()
+        return self._live_cache[key]
 
-    # What expressions see
+    # What expressions see of the rows
 
     def column(self, name: str) -> Column:
         return self.rows.columns[name]
 
     def holding_times(self) -> Array:
+        """Return how long each row holds, in the user's units of time. Expressions call this `dt`."""
         return self.cached("dt", self._holding_times)
 
     def _holding_times(self) -> Array:
         if not self.timed:
             return np.ones(len(self))
-        ticks, lasts, dt = self.rows.array(CLOCK), self.edges[1:] - 1, np.empty(len(self))
+        ticks = self.rows.array(CLOCK)
+        last_rows = self.edges[1:] - 1
+        dt = np.empty(len(self))
         np.subtract(ticks[1:], ticks[:-1], out=dt[:-1], casting="unsafe")
-        dt[lasts] = np.where(self._has_end, self._end - ticks[lasts], 0)
+        dt[last_rows] = np.where(self._has_end, self._end - ticks[last_rows], 0)
         dt[self.id_changes - 1] = 0
         return self._in_units(dt)
 
     def neighbours(self, shift: int) -> Array:
+        """Return the index of the row `shift` rows after each, without leaving its run or its `--cycle-id`."""
         wanted = np.arange(shift, len(self) + shift)
         edges = self.edges if self.cycle_id is None else np.union1d(self.edges, self.id_changes)
         if len(edges) == 2:
             return wanted.clip(0, len(self) - 1)
         return wanted.clip(np.repeat(edges[:-1], np.diff(edges)), np.repeat(edges[1:] - 1, np.diff(edges)))
 
-    # Over all rows
+    # Values and indices over all rows
 
     @property
     def id_changes(self) -> Array:
@@ -116,75 +150,85 @@ class Window:
         return _NO_ROWS if self.cycle_id is None else self.cached("id changes", find)
 
     def differs(self, values: Array, *, at_first: bool) -> Array:
-        """Which rows' values differ from the row above. `at_first` is the answer where the run has none above."""
-        found = np.empty(len(values), bool)
-        np.not_equal(values[1:], values[:-1], out=found[1:])
-        found[self.edges[:-1]] = at_first
-        return found
+        """Mark the rows whose value differs from the row above. Each run's first row here gets `at_first`."""
+        changed = np.empty(len(values), bool)
+        np.not_equal(values[1:], values[:-1], out=changed[1:])
+        changed[self.edges[:-1]] = at_first
+        return changed
 
     @property
     def run_starts(self) -> Array:
         """The rows that are the first of their runs."""
-        return self.edges[:-1][self._index == 0]
+        return self.edges[:-1][self._first_places == 0]
 
     def near_run_ends(self, behind: int, ahead: int) -> slice | Array:
-        """The rows that lack so many rows before or after them in their run."""
+        """Return the rows that have fewer than `behind` rows before them in their run, or than `ahead` after them."""
         firsts, stops = self.edges[:-1], self.edges[1:]
-        inner = (firsts + behind - self._index).clip(firsts, stops), np.maximum(stops - ahead * self._ended, firsts)
-        return ranges(np.concatenate([firsts, inner[1]]), np.concatenate([inner[0], stops]))
+        head_stops = (firsts + behind - self._first_places).clip(firsts, stops)
+        tail_firsts = np.maximum(np.where(self._ended, stops - ahead, stops), firsts)
+        return ranges(np.concatenate([firsts, tail_firsts]), np.concatenate([head_stops, stops]))
 
     @property
     def closing(self) -> Array:
         """The rows that only close a run or a cycle: they hold for no time and earn nothing."""
         if not self.timed:
             return _NO_ROWS
-        lasts = self.edges[1:][self._ended & ~self._has_end]
-        return (lasts if self.cycle_id is None else np.union1d(self.id_changes, lasts)) - 1
+        stops = self.edges[1:][self._ended & ~self._has_end]
+        if self.cycle_id is not None:
+            stops = np.union1d(self.id_changes, stops)
+        return stops - 1
 
     def places(self) -> Array:
-        """Each row's place in its run, from 0."""
-        return np.arange(len(self)) + np.repeat(self._index - self.edges[:-1], np.diff(self.edges))
+        """Return each row's place in its run, counted from 0."""
+        return np.arange(len(self)) + np.repeat(self._first_places - self.edges[:-1], np.diff(self.edges))
 
     def coins(self, seed: int) -> Array:
-        """A uniform draw for each row, which depends only on the seed, the run and the row's place in it."""
-        return uniforms(
-            self.places(), np.repeat(seed_of(seed, self.book.stream, *self._coin_keys), np.diff(self.edges))
-        )
+        """Return a uniform draw for each row, which depends only on the seed, the run and the row's place in it."""
+        run_seeds = seed_of(seed, self.book.stream, *self._coin_keys)
+        return uniforms(self.places(), np.repeat(run_seeds, np.diff(self.edges)))
 
     def values(self, expression: Expression) -> Column:
+        """Evaluate an expression on each row. The values may be numbers, labels or vectors."""
         with self.rows.locating():
             return self.cached(("values", expression.node), lambda: evaluate(expression, self))
 
     def numbers(self, expression: Expression) -> Array:
+        """Evaluate an expression that must give a number on each row."""
         with self.rows.locating():
             return self.cached(("numbers", expression.node), lambda: evaluate_numbers(expression, self))
 
     def levels(self, expression: Expression) -> Array:
-        """The mean of an expression over each row's holding time."""
+        """Return the mean of an expression over each row's holding time."""
         if self.hold != "linear":
             return self.numbers(expression)
         with self.rows.locating():
             return self.cached(("levels", expression.node), lambda: mean_between_rows(expression, self))
 
     def condition(self, expression: Expression) -> Array:
-        """The value of a rule or a probability; 0 on rows where it would have to look beyond the run."""
+        """Evaluate a rule or a probability. It is 0 on the rows where it would have to look beyond the run."""
         values = self.numbers(expression)
         if any(expression.node.reach):
             values = values.copy()
             values[self.near_run_ends(*expression.node.reach)] = 0
-        if values.dtype != bool and (row := self.first_owned(~np.isfinite(values))) is not None:
-            with self.rows[row:].locating():
-                require_finite(values[row:], expression)
+        if values.dtype != bool:
+            bad_row = self.first_owned(~np.isfinite(values))
+            if bad_row is not None:
+                with self.rows[bad_row:].locating():
+                    require_finite(values[bad_row:], expression)
         return values
 
     def first_owned(self, marked: Array) -> int | None:
-        """The first marked row that is no context, if there is one."""
-        return int(np.arange(len(self))[self._owned][own.argmax()]) if (own := marked[self._owned]).any() else None
+        """Return the index of the first marked row that is not mere context, or None if there is no such row."""
+        marked_live = marked[self._live_in_whole]
+        if not marked_live.any():
+            return None
+        live_rows = np.arange(len(self))[self._live_in_whole]
+        return int(live_rows[marked_live.argmax()])
 
-    # Over live rows
+    # Values and indices over the live rows
 
     def own(self, rows: Array) -> Array:
-        """Of sorted indices over all rows, the live ones, counted from the first live row."""
+        """Convert sorted indices over all rows to indices over the live rows, and drop those of context."""
         if isinstance(self.live, slice):
             first, last = np.searchsorted(rows, (self.live.start, self.live.stop))
             return rows[first:last] - self.live.start
@@ -192,84 +236,110 @@ class Window:
         return rows[ranges(firsts, stops)] + np.repeat(self._offsets[:-1] - self._begins, stops - firsts)
 
     def among_all(self, rows: Array) -> Array:
-        """The reverse of `own`."""
+        """Convert indices over the live rows to indices over all rows."""
         return rows + self.live.start if isinstance(self.live, slice) else self.live[rows]
 
     def fault(self, row: int, problem: str, column: str | None = None) -> InputError:
+        """Return an error that names the line of this live row."""
         return self.rows.fault(int(self.among_all(np.array(row))), problem, column)
 
     @property
     def stops(self) -> Array:
-        """The live row after each run's last."""
-        return self._offsets[self._shown + 1]
+        """For each of `runs`, the index that follows its last live row."""
+        return self._offsets[self._live_runs + 1]
 
     @property
     def run_ends(self) -> Array:
-        """Which of `runs` end with their last live row."""
-        return (self._ended & (self._stops == self.edges[1:]))[self._shown]
+        """For each of `runs`, whether it ends with its last live row."""
+        return (self._ended & (self._stops == self.edges[1:]))[self._live_runs]
 
     @property
     def dt(self) -> Array:
+        """The holding time of each live row."""
         return self.kept("dt", lambda: self.holding_times()[self.live])
 
     def amounts(self, expression: Expression, *, lump: bool = False) -> Array:
-        """A reward's finite value on each row; 0 on closing rows. A `lump` is also 0 on a carried row.
+        """Return a reward's value on each live row: a rate, or with `lump` an impulse. Closing rows earn nothing.
 
-        A lump that looks back belongs to the step that led to its row, so it is moved to the row before.
+        An impulse that looks back with `prev` belongs to the step that led to its row, so it is moved to the row before.
+        Any other impulse is 0 on a row carried over from the warm-up, because it was paid during the warm-up.
         """
         values = self.numbers(expression) if lump else self.levels(expression)
-        if stepped := lump and expression.node.is_of_step:
+        belongs_to_step = lump and expression.node.is_of_step
+        if belongs_to_step:
             values = np.roll(values, -1)
             values[self.edges[1:] - 1] = 0
         values = values[self.live]
-        if len(idle := self._idle(closing=True, carried=lump and not stepped)):
+        unpaid = self._boundary_rows(closing=True, carried=lump and not belongs_to_step)
+        if len(unpaid):
             values = values.astype(float)
-            values[idle] = 0
+            values[unpaid] = 0
         return self._finite(values, expression)
 
     def pays_late(self, lump: Expression) -> bool:
-        """Whether it is paid at the end of its row's holding time."""
+        """Return whether an impulse is paid at the end of its row's holding time, not at the start."""
         return self.hold == "before" or lump.node.is_of_step
 
     @property
     def largest_time(self) -> float:
-        ticks = self.rows.array(CLOCK) if self.timed else _NO_ROWS
-        return float(np.abs(ticks[self.edges[1:] - 1]).max()) if ticks.dtype.kind == "f" else 0.0
+        """The largest magnitude of a run's last time here, as a scale for rounding errors. It is 0 for exact clocks."""
+        if not self.timed:
+            return 0.0
+        ticks = self.rows.array(CLOCK)
+        if ticks.dtype.kind != "f":
+            return 0.0
+        return float(np.abs(ticks[self.edges[1:] - 1]).max())
 
     def readings(self, reward: Reward) -> tuple[Array, Array | None]:
-        """A reward's values, and which rows count for it if not all do. The others' values are 0.
+        """Return a reward's value on each live row, and a mask of the rows that count for it.
 
-        A level does not count on a closing row, nor an observation that began before the warm-up's end. A counter's
-        gain is known only up to its run's last row.
+        The mask is None if all rows count. Rows that do not count have the value 0.
         """
-        values = (self.levels if reward.kind == "level" else self.numbers)(reward.expression)[self.live]
-        values = values.astype(float, copy=False)
-        idle = [self._idle(closing=reward.kind != "observation", carried=reward.kind != "level")]
-        needs_next = reward.kind == "counter" or (reward.kind == "level" and self.hold == "linear")
-        for name in reward.gaps:
-            if (column := self.rows.array(name)).dtype.kind == "f" and np.isnan(column.sum()):
-                missing = np.isnan(column)
-                idle.append(np.flatnonzero((missing | np.roll(missing, -1) if needs_next else missing)[self.live]))
-        if reward.kind == "counter":
-            idle.append(self.own(np.arange(len(self))[self.near_run_ends(0, 1)]))
-        if reward.lag is not None:
-            idle.append(np.flatnonzero(self.rows.array(reward.lag)[self.live] > self.ages() * (1 + 1e-12)))
-        if reward.once_per_tick:
-            idle.append(np.flatnonzero(~self.differs(self.rows.array(CLOCK), at_first=True)[self.live]))
-        if not any(map(len, idle)):
+        evaluate_reward = self.levels if reward.kind == "level" else self.numbers
+        values = evaluate_reward(reward.expression)[self.live].astype(float, copy=False)
+        excluded = self._excluded_rows(reward)
+        if not len(excluded):
             return self._finite(values, reward.expression), None
         counts = np.ones(self.size, bool)
-        counts[np.concatenate(idle)] = False
+        counts[excluded] = False
         return self._finite(np.where(counts, values, 0), reward.expression), counts
 
-    def _idle(self, *, closing: bool, carried: bool) -> Array:
-        def find() -> Array:
-            firsts = self.edges[:-1][self._carried & (self._index == 0) & carried]
-            return np.concatenate([self.own(self.closing if closing else _NO_ROWS), self.own(firsts)])
+    def _excluded_rows(self, reward: Reward) -> Array:
+        """Return the live rows that do not count for a reward, in no order and possibly repeated."""
+        excluded = [self._boundary_rows(closing=reward.kind != "observation", carried=reward.kind != "level")]
+        needs_next_row = reward.kind == "counter" or (reward.kind == "level" and self.hold == "linear")
+        for name in reward.gaps:
+            column = self.rows.array(name)
+            if column.dtype.kind == "f" and np.isnan(column.sum()):
+                missing = np.isnan(column)
+                if needs_next_row:
+                    missing = missing | np.roll(missing, -1)
+                excluded.append(np.flatnonzero(missing[self.live]))
+        if reward.kind == "counter":
+            # What a counter gains after its run's last row is unknown.
+            last_rows = np.arange(len(self))[self.near_run_ends(0, 1)]
+            excluded.append(self.own(last_rows))
+        if reward.lag is not None:
+            durations = self.rows.array(reward.lag)[self.live]
+            began_in_warmup = durations > self.ages() * (1 + _DURATION_ROUNDING)
+            excluded.append(np.flatnonzero(began_in_warmup))
+        if reward.once_per_tick:
+            repeats_time = ~self.differs(self.rows.array(CLOCK), at_first=True)
+            excluded.append(np.flatnonzero(repeats_time[self.live]))
+        return np.concatenate(excluded)
 
-        return self.kept(("idle", closing, carried), find)
+    def _boundary_rows(self, *, closing: bool, carried: bool) -> Array:
+        """Return the live rows that only close a run or cycle, those carried over from the warm-up, or both."""
+
+        def find() -> Array:
+            closing_rows = self.closing if closing else _NO_ROWS
+            carried_rows = self.edges[:-1][self._carried & (self._first_places == 0)] if carried else _NO_ROWS
+            return np.concatenate([self.own(closing_rows), self.own(carried_rows)])
+
+        return self.kept(("boundary rows", closing, carried), find)
 
     def _finite(self, values: Array, expression: Expression) -> Array:
+        """Return the live rows' values as floats, or raise an error that names the first that is not finite."""
         if expression.node.op != "column":  # columns have been validated
             try:
                 require_finite(values, expression)
@@ -278,48 +348,56 @@ class Window:
         return values.astype(float, copy=False)
 
     def _of_run(self, per_run: Array, rows: Array) -> Array:
-        """For each of these live rows, its run's entry."""
-        shown = per_run[self._shown]
-        return shown if len(shown) == 1 else shown[np.searchsorted(self.firsts, rows, "right") - 1]
+        """Return the entry of each live row's run. If only one run is live, its single entry is left to broadcast."""
+        entries = per_run[self._live_runs]
+        if len(entries) == 1:
+            return entries
+        return entries[np.searchsorted(self.firsts, rows, "right") - 1]
 
     def _in_units(self, ticks: Array) -> Array:
         return ticks.astype(float, copy=False) if self.clock.ticks_per_unit == 1 else ticks / self.clock.ticks_per_unit
 
     def times(self, rows: Array) -> Array:
-        """When these rows start, since their runs' origins. The difference is taken before the conversion to floats."""
+        """Return when these live rows start, counted from the origins of their runs."""
+        indices = self.among_all(rows)
         if not self.timed:
-            return self.among_all(rows) + self._of_run(self._index + self._skipped - self.edges[:-1], rows).astype(
-                float
-            )
-        return self._in_units(self.rows.array(CLOCK)[self.among_all(rows)] - self._of_run(self._origin, rows))
+            offsets = self._first_places + self._skipped - self.edges[:-1]
+            return indices + self._of_run(offsets, rows).astype(float)
+        # Subtracting before the conversion to floats keeps the digits of large integer times.
+        return self._in_units(self.rows.array(CLOCK)[indices] - self._of_run(self._origin, rows))
 
     def moment(self, text: str, flag: str, rows: Array) -> Array:
-        """The moment that an option names, on the scale of `times` for these rows."""
-        return self._of_run(self._in_units(self.clock.ticks(text, flag, self._origin) - self._origin), rows)
+        """Return the moment that option `flag` gives as `text`, on the scale of `times` for these live rows."""
+        ticks_since_origin = self.clock.ticks(text, flag, self._origin) - self._origin
+        return self._of_run(self._in_units(ticks_since_origin), rows)
 
     def shown_times(self, rows: Array) -> Array:
-        """`times` as the trace shows them; date-times stay seconds since the origin."""
-        return self.times(rows) + (
-            0 if self.clock.dated else self._of_run(self._in_units(self._origin) + self.clock.zero, rows)
-        )
+        """Return these live rows' times as the trace shows them. Date-times stay seconds since the origin."""
+        if self.clock.dated:
+            return self.times(rows)
+        origins = self._in_units(self._origin) + self.clock.zero
+        return self.times(rows) + self._of_run(origins, rows)
 
     def lengths(self, cuts: Array) -> Array:
-        """How long the stretches last that begin at these rows, which include `firsts`."""
+        """Cut the live rows before each of `cuts`, which must include `firsts`, and return how long each piece lasts."""
         if not self.timed:
             return np.diff(cuts, append=self.size).astype(float)
         if self.cycle_id is not None:
             return np.add.reduceat(self.dt, cuts)
-        ticks, lengths = self.rows.array(CLOCK), np.empty(len(cuts))
-        begins, lasts = ticks[self.among_all(cuts)], self.among_all(self.stops - 1)
-        final = np.searchsorted(cuts, self.stops) - 1
-        np.subtract(begins[1:], begins[:-1], out=lengths[:-1], casting="unsafe")
-        lengths[final] = ticks[lasts] - begins[final]
+        ticks = self.rows.array(CLOCK)
+        start_ticks = ticks[self.among_all(cuts)]
+        lengths = np.empty(len(cuts))
+        np.subtract(start_ticks[1:], start_ticks[:-1], out=lengths[:-1], casting="unsafe")
+        # Each run's last piece lasts until the run's last live row stops holding.
+        last_rows = self.among_all(self.stops - 1)
+        last_pieces = np.searchsorted(cuts, self.stops) - 1
+        lengths[last_pieces] = ticks[last_rows] - start_ticks[last_pieces]
         lengths = self._in_units(lengths)
-        lengths[final] += self.holding_times()[lasts]
+        lengths[last_pieces] += self.holding_times()[last_rows]
         return lengths
 
     def elapsed(self) -> Array:
-        """When each row starts, on a scale on which differences within a run are durations."""
+        """Return when each live row starts, on a scale on which differences within a run are durations."""
         if not self.timed:
             return np.arange(self.size, dtype=float)
         if self.cycle_id is not None:
@@ -330,15 +408,19 @@ class Window:
 
     @property
     def beginnings(self) -> tuple[float, float]:
-        """The first run's origin; and its start, or if discrete the rows that `--warmup` took."""
-        return self._origin[0].item(), (self._start if self.timed else self._skipped)[0].item()
+        """The first run's origin and start, in ticks. Without a clock, the start is the number of rows skipped."""
+        starts = self._start if self.timed else self._skipped
+        return self._origin[0].item(), starts[0].item()
 
     def ages(self) -> Array:
-        """How long its run has lasted when each row starts, from the end of any `--warmup`."""
+        """Return how long each live row's run has lasted when the row starts, from the end of any `--warmup`."""
         return self.kept("ages", self._ages)
 
     def _ages(self) -> Array:
         if not self.timed:
             return np.subtract(self.places()[self.live], self._start[0], dtype=float)
-        ticks, starts = self.rows.array(CLOCK)[self.live], self._start[self._shown]
-        return self._in_units(ticks - (starts[0] if len(starts) == 1 else np.repeat(starts, self.stops - self.firsts)))
+        ticks = self.rows.array(CLOCK)[self.live]
+        starts = self._start[self._live_runs]
+        if len(starts) == 1:
+            return self._in_units(ticks - starts[0])
+        return self._in_units(ticks - np.repeat(starts, self.stops - self.firsts))
