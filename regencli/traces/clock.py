@@ -25,6 +25,7 @@ _NANOSECONDS_PER_SECOND = 10**9
 @dataclass(frozen=True)
 class Clock:
     """Converts between ticks and the user's units of time, which for date-times and durations are seconds."""
+
     ticks_per_unit: int = 1
     #: Whether the times are date-times. If so, the user's numbers are seconds since each run's first row.
     dated: bool = False

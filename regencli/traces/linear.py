@@ -18,6 +18,7 @@ MIDPOINTS_PER_STEP = 50
 @dataclass(frozen=True)
 class _PartWay:
     """The rows as an expression sees them at a `fraction` of the way from each row to the `following` one."""
+
     rows: Scope
     following: Array
     fraction: float

@@ -10,6 +10,7 @@ from regencli.options import COLUMN, EXPRESSION, MOMENT, NAMED_EXPRESSION, SWITC
 @dataclass(frozen=True)
 class RewardOptions(Record):
     """The rates and lump rewards to estimate, for every command that takes rewards."""
+
     heading = "What to estimate"
 
     reward: tuple[str, ...] = option(
@@ -45,6 +46,7 @@ class MeasureOptions(Record):
 @dataclass(frozen=True)
 class TraceOptions(Record):
     """Which columns are the clock, the state and the labels, and which rows count for how long."""
+
     heading = "Columns and rows"
 
     time: str | None = option(
@@ -107,6 +109,7 @@ class TraceOptions(Record):
 @dataclass(frozen=True)
 class LogOptions(Record):
     """How to turn a log with a row for each customer or event into a trace."""
+
     heading = "Logs of customers or events"
 
     arrival: str | None = option(

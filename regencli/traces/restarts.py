@@ -26,6 +26,7 @@ DOUBTFUL_RESTART_SHARE = 0.5
 
 class Restarts:
     """Follows the clock of each series, which is all the rows that have one run label."""
+
     def __init__(self, options: TraceOptions) -> None:
         self._options = options
         self._seen = PerRun(bool)
@@ -87,17 +88,17 @@ class Restarts:
         return [f"{self._skipped:,} rows for time already covered were skipped (--resumed)."] if self._skipped else []
 
     def warnings(self) -> Iterator[ResultWarning]:
-        """Warn if the restarts do not fit the option. The advice replaces an option, so it has no `options`."""
+        """Warn if the restarts do not fit the user's option. Adding an option would not help, so none is given."""
         if self._doubtful_place and self._options.resumed:
             message = (
-                f"At {self._doubtful_place} time goes back to its start. If a new run begins there, give --split-on-reset "
-                "instead of --resumed."
+                f"At {self._doubtful_place} time goes back to its start. If a new run begins there, give "
+                "--split-on-reset instead of --resumed."
             )
             yield ResultWarning("mixed-series", message)
         elif self._doubtful_place:
             message = (
-                f"At {self._doubtful_place} time goes back only part of the way. If the run was resumed from a checkpoint, "
-                "the overlap counts twice: give --resumed instead of --split-on-reset."
+                f"At {self._doubtful_place} time goes back only part of the way. If the run was resumed from a "
+                "checkpoint, the overlap counts twice: give --resumed instead of --split-on-reset."
             )
             yield ResultWarning("maybe-resumed", message)
 

@@ -14,6 +14,7 @@ RewardKind: TypeAlias = Literal["level", "impulse", "observation", "counter"]
 @dataclass(frozen=True)
 class Reward:
     """A named expression to average, with the rules for how its rows are weighted and which of them count."""
+
     name: str
     expression: Expression
     kind: RewardKind = "level"

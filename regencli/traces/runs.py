@@ -71,6 +71,7 @@ class _Stretches:
 
 class Runs:
     """Takes one input's validated rows with `push`, and hands them on as windows in which each row has its run."""
+
     def __init__(
         self, layout: Layout, options: TraceOptions, stream: int = 0, continued: tuple[float, float] | None = None
     ) -> None:

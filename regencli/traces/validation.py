@@ -1,4 +1,4 @@
-"""Judge the values in use: apply `--where`, convert what came as text, and find junk, gaps and sentinels."""
+"""Validates the values in use. It applies `--where`, converts text, and finds missing and impossible values."""
 
 from __future__ import annotations
 
@@ -24,10 +24,12 @@ from regencli.traces.options import TraceOptions
 from regencli.traces.suspects import SuspectValues
 
 MISSING_ADVICE = "Mend the row, or give --missing split to treat it as a gap that ends the run."
+_INFINITY = r"(?i)[+-]?inf(inity)?"
+_ASCII_PUNCTUATION = r"([!-/:-@\[-`{-~])"
 
 
 class _RowScope:
-    """Rows as `--where` sees them, each alone."""
+    """The rows as `--where` sees them: each on its own, without a holding time or neighbours."""
 
     def __init__(self, rows: Rows) -> None:
         self._rows = rows
@@ -46,167 +48,232 @@ class _RowScope:
 
 
 class Validator:
-    """After this stage a column of numbers or date-times is a finite array, and a column of text is `Labels`."""
+    """Turns a block of rows as read into a block that later stages can trust, or raises an error.
+
+    Afterwards a column of text is `Labels`, and a column of numbers or date-times is a finite array. The exceptions are
+    columns that are allowed to lack values, which hold NaN or NaT there.
+    """
 
     def __init__(self, layout: Layout, options: TraceOptions) -> None:
-        self.layout, self.options = layout, options
+        self.layout = layout
+        self.options = options
         self.kinds = layout.columns_to_read()
         self.suspects = SuspectValues(layout.expression_columns - layout.timestamp_columns, layout.time)
-        self._lenient = layout.unneeded_when_closing()
-        self._dates = {name: DateTimeReader(options.date_order) for name in self.kinds}
+        self._splits_at_gaps = options.missing == "split"
+        self._optional_when_closing = layout.unneeded_when_closing()
+        self._date_readers = {name: DateTimeReader(options.date_order) for name in self.kinds}
         self._na_values = [parse_value(text) for text in options.na]
-        playing = {*layout.named_columns, layout.sort, *(layout.where.node.columns if layout.where else ())}
-        self._found = layout.found - playing
-        self._unjudged = layout.metadata.sparse | (layout.watched - layout.expression_columns - playing)
-        #: For each of those with values that are missing or no numbers: how many, and the first.
-        self._holes: dict[str, tuple[int, str]] = {}
-        self._splits = options.missing == "split"
+        self._na_numbers = [value for value in self._na_values if isinstance(value, int | float)]
+
+        where_columns = layout.where.node.columns if layout.where else ()
+        required = {*layout.named_columns, layout.sort, *where_columns}
+        only_watched = layout.watched - layout.expression_columns - required
+        #: The columns that are measured without the user having named them.
+        self._unnamed_measures = layout.found - required
+        #: The columns in which a bad value is no error.
+        self._tolerant = self._unnamed_measures | layout.metadata.sparse | only_watched
+        #: For each unnamed measure that lacks numbers, how many it lacks and where the first is.
+        self._lacking: dict[str, tuple[int, str]] = {}
 
     def __call__(self, rows: Rows) -> Rows:
+        """Return the validated rows. Under `--missing split` they gain the column `GAP`."""
         rows = self.kept(rows)
-        gaps = np.zeros(len(rows) if self._splits else 0, np.int8)
-        columns = {}
+        gaps = np.zeros(len(rows) if self._splits_at_gaps else 0, np.int8)
+        columns: dict[str, Column] = {}
         with rows.locating():
-            for name in self.kinds:
-                if name in self._found or name in self._unjudged:
-                    as_it_is = name in self.layout.metadata.sparse or self.kinds[name] == "text"
-                    columns[name] = (
-                        rows.columns[name] if as_it_is else self._with_holes(rows, name, name in self._found)
-                    )
-                    continue
-                columns[name], missing = self._settled(rows.columns[name], name)
-                if missing is None:
-                    self.suspects.see(name, columns[name], rows)
-                    continue
-                self.suspects.see(name, columns[name][~missing], rows[~missing])
-                if name in self.layout.may_be_blank:
-                    if isinstance(column := columns[name], np.ndarray):
-                        columns[name] = np.where(
-                            missing, np.array("NaT", column.dtype) if column.dtype.kind in "mM" else np.nan, column
-                        )
-                elif self._splits and name not in (self.layout.run, *self.layout.by, *self.layout.timestamp_columns):
-                    gaps[missing] = np.maximum(
-                        gaps[missing], GAP_WITHOUT_TIME if name == self.layout.time else GAP_AT_TIME
-                    )
-                elif name in self._lenient and not self._surely_inside_run(missing, rows):
-                    columns[name] = np.where(
-                        missing, np.nan, as_numbers(columns[name])
-                    )  # `Timeline` knows which rows close a run
+            for name, kind in self.kinds.items():
+                if name not in self._tolerant:
+                    columns[name] = self._required_column(rows, name, gaps)
+                elif name in self.layout.metadata.sparse or kind == "text":
+                    columns[name] = rows.columns[name]
                 else:
-                    raise _missing(
-                        rows.columns[name], missing, name, self._splits or bool(self.layout.timestamp_columns)
-                    )
-        return Rows(columns | ({GAP: gaps} if self._splits else {}), rows.lines, rows.unit)
+                    columns[name] = self._numbers_or_nan(rows, name)
+        if self._splits_at_gaps:
+            columns[GAP] = gaps
+        return Rows(columns, rows.lines, rows.unit)
+
+    def _required_column(self, rows: Rows, name: str, gaps: Array) -> Column:
+        """Convert a column that the result depends on. Missing values that end a run are marked in `gaps`."""
+        layout = self.layout
+        column, missing = self._converted(rows.columns[name], name)
+        if missing is None:
+            self.suspects.see(name, column, rows)
+            return column
+        self.suspects.see(name, column[~missing], rows[~missing])
+        if name in layout.may_be_blank:
+            if not isinstance(column, np.ndarray):
+                return column
+            blank = np.array("NaT", column.dtype) if column.dtype.kind in "mM" else np.nan
+            return np.where(missing, blank, column)
+        can_be_gap = name not in (layout.run, *layout.by, *layout.timestamp_columns)
+        if self._splits_at_gaps and can_be_gap:
+            kind_of_gap = GAP_WITHOUT_TIME if name == layout.time else GAP_AT_TIME
+            gaps[missing] = np.maximum(gaps[missing], kind_of_gap)
+            return column
+        if name in self._optional_when_closing and not self._surely_inside_run(missing):
+            # `Timeline` finishes this check, because it knows which rows close a run.
+            return np.where(missing, np.nan, as_numbers(column))
+        advise_where = self._splits_at_gaps or bool(layout.timestamp_columns)
+        raise self._missing_value(rows.columns[name], missing, name, advise_where=advise_where)
 
     def kept(self, rows: Rows) -> Rows:
-        """The rows that `--where` keeps. Under `--missing split` those include the gaps in its own columns."""
+        """Return the rows that `--where` keeps. Under `--missing split` they include the gaps in its own columns."""
         where = self.layout.where
         if where is None or not len(rows):
             return rows
+        converted = rows
+        is_gap = np.zeros(len(rows), bool)
         with rows.locating():
-            judged, gaps = rows, np.zeros(len(rows), bool)
             for name in where.node.columns:
-                column, missing = self._settled(rows.columns[name], name)
-                judged = judged.with_column(name, column)
+                column, missing = self._converted(rows.columns[name], name)
+                converted = converted.with_column(name, column)
                 if missing is None or isinstance(column, Labels):  # a blank label compares like any other
                     continue
                 if _asks_for_missing(where.node):
-                    judged = judged.with_column(name, np.where(missing, np.nan, as_numbers(column)))
-                elif self._splits:
-                    gaps |= missing
+                    converted = converted.with_column(name, np.where(missing, np.nan, as_numbers(column)))
+                elif self._splits_at_gaps:
+                    is_gap |= missing
                 else:
-                    raise _missing(rows.columns[name], missing, name, False)
-            keep = np.where(gaps, True, evaluate_numbers(where, _RowScope(judged)))
+                    raise self._missing_value(rows.columns[name], missing, name, advise_where=False)
+            keep = np.where(is_gap, True, evaluate_numbers(where, _RowScope(converted)))
             require_finite(keep, where)
         return rows if keep.all() else rows[np.flatnonzero(keep)]
 
-    def _with_holes(self, rows: Rows, name: str, matters: bool) -> Column:
-        """A column that nobody named, with NaN for whatever is no finite number."""
+    def _numbers_or_nan(self, rows: Rows, name: str) -> Column:
+        """Convert a column that the user did not name, with NaN for whatever is not a finite number."""
         column = rows.columns[name]
         if isinstance(column, Labels):
-            values, fine = column.levels.numbers
-            values = np.where(fine, values, np.nan)[column.codes]
+            numbers, is_number = column.levels.numbers
+            values = np.where(is_number, numbers, np.nan)[column.codes]
         else:
             assert isinstance(column, np.ndarray)
             values = column.view(np.int64) if column.dtype.kind in "mM" else column
-        if (values.dtype.kind != "f" or np.isfinite(values).all()) and not self.options.na:
+        if not self.options.na and _all_finite(values):
             self.suspects.see(name, values, rows)
             return values
-        holes = ~np.isfinite(values) | np.isin(values, [na for na in self._na_values if isinstance(na, int | float)])
-        if matters and holes.any():
-            row = int(holes.argmax())
-            text = column.text(row) if isinstance(column, Labels) else str(value_at(column, row))
-            count, first = self._holes.get(name, (0, f"{rows.place(row)}, {quoted(text)}"))
-            self._holes[name] = count + int(holes.sum()), first
-        self.suspects.see(name, values[~holes], rows[~holes])
-        return np.where(holes, np.nan, values)
+        lacking = ~np.isfinite(values) | np.isin(values, self._na_numbers)
+        if name in self._unnamed_measures and lacking.any():
+            row = int(lacking.argmax())
+            count, first = self._lacking.get(name, (0, f"{rows.place(row)}, {quoted(_text_at(column, row))}"))
+            self._lacking[name] = (count + int(lacking.sum()), first)
+        self.suspects.see(name, values[~lacking], rows[~lacking])
+        return np.where(lacking, np.nan, values)
 
     def warnings(self) -> Iterator[ResultWarning]:
+        """Yield the warnings about all the rows validated so far."""
         yield from self.suspects.warnings()
-        for name, (count, first) in self._holes.items():
-            yield ResultWarning(
-                "missing-values",
+        for name, (count, first) in self._lacking.items():
+            message = (
                 f"Column {quoted(name)} has no number on {counted(count, 'row')} (the first: {first}). It is "
-                "averaged over the others, which is right only if those rows do not apply or are missing at random.",
+                "averaged over the others, which is right only if those rows do not apply or are missing at random."
             )
+            yield ResultWarning("missing-values", message, measure=name)
 
-    def _surely_inside_run(self, missing: Array, rows: Rows) -> bool:
-        layout = self.layout
-        one_run = not (layout.run or layout.by or layout.cycle_id or layout.sort or self.options.split_on_reset)
-        return (
-            one_run
-            and self.options.ties == "keep"
-            and self.options.hold in (None, "after")
-            and bool(missing[:-1].any())
-        )
+    def _surely_inside_run(self, missing: Array) -> bool:
+        """Return whether a value is missing on a row that cannot close a run, whatever rows follow."""
+        layout, options = self.layout, self.options
+        if layout.run or layout.by or layout.cycle_id or layout.sort or options.split_on_reset:
+            return False
+        rows_stay_in_place = options.ties == "keep" and options.hold in (None, "after")
+        return rows_stay_in_place and bool(missing[:-1].any())
 
-    def _settled(self, column: Column, name: str) -> tuple[Column, Array | None]:
-        """The column in its kind, and its missing rows (None if there are none), which hold arbitrary values."""
+    def _converted(self, column: Column, name: str) -> tuple[Column, Array | None]:
+        """Convert a column to its kind. Return it with a mask of its missing rows, or with None if there are none.
+
+        The missing rows hold arbitrary values.
+        """
+        missing: Array | None
         if isinstance(column, Labels):
             column, missing = self._from_text(column, name)
-            return column, missing if missing is not None and missing.any() else None
-        assert isinstance(column, np.ndarray)
-        if column.dtype.kind in "mM":
-            missing = np.isnat(column)
-            self._dates[name].durations = column.dtype.kind == "m"
-            return column, missing if missing.any() else None
-        if not self.options.na and (column.dtype.kind != "f" or np.isfinite(column).all()):
+        else:
+            assert isinstance(column, np.ndarray)
+            if column.dtype.kind in "mM":
+                self._date_readers[name].durations = column.dtype.kind == "m"
+                missing = np.isnat(column)
+            else:
+                column, missing = self._from_numbers(column, name)
+        if missing is None or not missing.any():
+            return column, None
+        return column, missing
+
+    def _from_numbers(self, column: Array, name: str) -> tuple[Array, Array | None]:
+        """Find NaN and the `--na` values among numbers, and refuse any other infinity."""
+        if not self.options.na and _all_finite(column):
             return column, None
         missing = np.isnan(column)
-        for text in self.options.na:
-            if re.fullmatch(r"(?i)[+-]?inf(inity)?", text.strip()):
+        for text, value in zip(self.options.na, self._na_values, strict=True):
+            if re.fullmatch(_INFINITY, text.strip()):
                 missing |= column == float(text)
-            elif isinstance(value := parse_value(text), int | float):
+            elif isinstance(value, int | float):
                 missing |= column == value
-        if (infinite := np.isinf(column) & ~missing).any():
-            raise RowError(int(infinite.argmax()), _not_a_number(str(column[infinite.argmax()]), name, False), name)
-        return (np.where(missing, 0, column), missing) if missing.any() else (column, None)
+        infinite = np.isinf(column) & ~missing
+        if infinite.any():
+            row = int(infinite.argmax())
+            raise RowError(row, _not_a_number(str(column[row]), name, could_be_label=False), name)
+        if not missing.any():
+            return column, None
+        return np.where(missing, 0, column), missing
 
     def _from_text(self, column: Labels, name: str) -> tuple[Column, Array | None]:
+        """Convert a column that was read as text. Each distinct text is judged once, and `codes` maps it to rows."""
         levels, kind = column.levels, self.kinds[name]
         if kind == "text":
             spellings = ("",) if name in self.layout.forced_text else MISSING_LABELS
-            wanted = np.array([identity_of(value) for value in (*spellings, *self._na_values)], np.uint64)
-            blank = (levels.identities[:, None] == wanted).any(axis=1)
-            return column, blank[column.codes] if blank.any() else None
-        spelled = "|".join([MISSING_NUMBER, *(re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", na) for na in self.options.na)])
-        blank = matches(levels.texts, rf"^\s*(?:{spelled})\s*$")
+            missing_ids = np.array([identity_of(value) for value in (*spellings, *self._na_values)], np.uint64)
+            is_missing = np.isin(levels.identities, missing_ids)
+            return column, (is_missing[column.codes] if is_missing.any() else None)
+
+        na_patterns = [re.sub(_ASCII_PUNCTUATION, r"\\\1", text) for text in self.options.na]
+        missing_pattern = "|".join([MISSING_NUMBER, *na_patterns])
+        is_missing = matches(levels.texts, rf"^\s*(?:{missing_pattern})\s*$")
         if kind == "datetime":
-            return self._dates[name].read(column, blank), blank[column.codes]
-        values, fine = levels.numbers
-        blank = blank | (fine & np.isin(values, [na for na in self._na_values if isinstance(na, int | float)]))
-        if not (fine := (fine | blank)[column.codes]).all():
-            row = int(fine.argmin())
+            return self._date_readers[name].read(column, is_missing), is_missing[column.codes]
+
+        numbers, is_number = levels.numbers
+        is_missing = is_missing | (is_number & np.isin(numbers, self._na_numbers))
+        readable = (is_number | is_missing)[column.codes]
+        if not readable.all():
+            row = int(readable.argmin())
             could_be_label = name in self.layout.expression_columns and name != self.layout.time
-            raise RowError(row, _not_a_number(column.text(row), name, could_be_label), name)
-        return values[column.codes], blank[column.codes]
+            raise RowError(row, _not_a_number(column.text(row), name, could_be_label=could_be_label), name)
+        return numbers[column.codes], is_missing[column.codes]
+
+    def _missing_value(self, column: Column, missing: Array, name: str, *, advise_where: bool) -> RowError:
+        """Return the error for a column's first missing value. It advises `--where` or `--missing split`."""
+        row = int(missing.argmax())
+        text = _text_at(column, row)
+        if not isinstance(column, Labels):
+            text = text.replace("nan", "NaN")
+        options: tuple[str, ...] = ()
+        if advise_where:
+            condition = f"`{name}` != '{MISSING}'"
+            advice = f'Mend the row, or leave it out with --where "{condition}".'
+            if self.layout.where is None:
+                options = ("--where", condition)
+        else:
+            advice = MISSING_ADVICE
+            labels_rows = name in (self.layout.run, *self.layout.by)
+            if not (labels_rows or self.layout.cycle_id or self.layout.timestamp_columns):
+                options = ("--missing", "split")
+        shown = quoted(text) if text.strip() else "empty"
+        return RowError(row, f"the value is missing ({shown}). {advice}", name, options)
+
+
+def _all_finite(numbers: Array) -> bool:
+    return numbers.dtype.kind != "f" or bool(np.isfinite(numbers).all())
+
+
+def _text_at(column: Column, row: int) -> str:
+    return column.text(row) if isinstance(column, Labels) else str(value_at(column, row))
 
 
 def _asks_for_missing(node: Node) -> bool:
+    """Return whether an expression mentions the missing value, as `x != 'NA'` does."""
     return any(part.op == "constant" and part.value == MISSING for part in (node, *node.parts))
 
 
-def _not_a_number(text: str, name: str, could_be_label: bool) -> str:
+def _not_a_number(text: str, name: str, *, could_be_label: bool) -> str:
+    """Say why a cell could not be read as a number, and what to do about it."""
     if re.fullmatch(TWO_WAYS, text.strip()):
         return (
             f"{quoted(text)} may be a decimal or grouped thousands. Give the decimal mark: --decimal . or --decimal ,"
@@ -218,10 +285,3 @@ def _not_a_number(text: str, name: str, could_be_label: bool) -> str:
         f"{quoted(text)} is not a finite number. Mend the row, or treat it as a gap with "
         f"--na {quoted(text)} --missing split.{labels}"
     )
-
-
-def _missing(column: Column, missing: Array, name: str, splits: bool) -> RowError:
-    row = int(missing.argmax())
-    text = column.text(row) if isinstance(column, Labels) else str(value_at(column, row)).replace("nan", "NaN")
-    advice = f"Mend the row, or leave it out with --where \"`{name}` != '{MISSING}'\"." if splits else MISSING_ADVICE
-    return RowError(row, f"the value is missing ({quoted(text) if text.strip() else 'empty'}). {advice}", name)

@@ -30,6 +30,7 @@ _LISTED_STATE_WIDTH = 40
 @dataclass(frozen=True)
 class Visits:
     """A state, and how many times it was entered."""
+
     state: Value
     entries: int
 

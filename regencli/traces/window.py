@@ -261,7 +261,7 @@ class Window:
     def amounts(self, expression: Expression, *, lump: bool = False) -> Array:
         """Return a reward's value on each live row: a rate, or with `lump` an impulse. Closing rows earn nothing.
 
-        An impulse that looks back with `prev` belongs to the step that led to its row, so it is moved to the row before.
+        An impulse that looks back with `prev` belongs to the step that led to its row, so it moves to the row before.
         Any other impulse is 0 on a row carried over from the warm-up, because it was paid during the warm-up.
         """
         values = self.numbers(expression) if lump else self.levels(expression)
@@ -379,7 +379,7 @@ class Window:
         return self.times(rows) + self._of_run(origins, rows)
 
     def lengths(self, cuts: Array) -> Array:
-        """Cut the live rows before each of `cuts`, which must include `firsts`, and return how long each piece lasts."""
+        """Cut the live rows before each of `cuts`, which must include `firsts`, and return each piece's duration."""
         if not self.timed:
             return np.diff(cuts, append=self.size).astype(float)
         if self.cycle_id is not None:

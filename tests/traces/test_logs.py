@@ -26,6 +26,7 @@ SPANS = {"entity": "patient", "event": "event", "span": ["wait=arrive:seen", "st
 
 
 def averages(found):
+    """Return the plain average of each measure over the whole trace, by label."""
     return {each.label: each.estimators["time_average"].estimate for each in found.measures}
 
 
@@ -34,6 +35,7 @@ def events(rows=EVENTS):
 
 
 def clinic(seed, patients=4000):
+    """Simulate a two-server queue. Return its event log, and when each patient came, was seen and left."""
     came, began, left = hard_models.servers_queue(np.random.default_rng(seed), patients, 2, 1.2)
     frame = pd.DataFrame({"time": np.r_[came, began, left], "patient": np.tile(np.arange(patients), 3)})
     frame["event"] = np.repeat(["arrive", "seen", "leave"], patients)
@@ -42,7 +44,8 @@ def clinic(seed, patients=4000):
 
 def test_an_empty_departure_means_still_present():
     trace = table(came=[0, 1, 2, 3, 4, 5, 6, 8], left=[1, None, 3, 4, 5, 6, 7, None])
-    assert averages(found := result(trace, **LOG)) == {"state": pytest.approx((6 + 7) / 8)}
+    found = result(trace, **LOG)
+    assert averages(found) == {"state": pytest.approx((6 + 7) / 8)}
     assert "2 customers have no departure" in found.notes[0]
     assert averages(result(trace, **LOG, end_time=10)) == {"state": pytest.approx((6 + 9 + 2) / 10)}
 
@@ -65,6 +68,7 @@ def test_an_entity_counts_once():
     assert averages(result(trace, **LOG, entity="id")) == {"state": pytest.approx(6 / 8)}
     (warning,) = (each for each in result(trace, **LOG).warnings if each.code == "repeated-entity")
     assert "--entity id" in warning.message
+    assert warning.options == ("--entity", "id")
     in_turn = table(id=[1, 2, 2, 3, 4, 5], came=[0, 1, 2, 4, 6, 8], left=[2, 2, 3, 5, 7, 9])
     assert "repeated-entity" not in codes(result(in_turn, **LOG))
 
@@ -124,6 +128,7 @@ def test_those_who_leave_another_way_are_pointed_out():
     log.loc[(log.patient % 20 == 0) & (log.event == "seen"), "event"] = "Renege"
     found = result(log, **SPANS)
     assert any(each.code == "unfinished" and "wait=arrive:seen,renege" in each.message for each in found.warnings)
+    assert {warning.measure for warning in found.warnings if warning.code == "unfinished"} == {"wait", "stay"}
     assert not result(log, span="wait=arrive:seen,renege").warnings
     assert "The events are 'arrive', 'leave'" in refusal(regencli.NotEnoughDataError, log, span="arrive:gone")
 
@@ -146,6 +151,7 @@ def test_logs_read_alike_however_they_are_saved(tmp_path, dated):
 
 
 def sweep(rows=200):
+    """Return the run, the parameter and the value of each row, for six runs that alternate between two settings."""
     rng = np.random.default_rng(5)
     runs = np.repeat(np.arange(6), rows)
     return runs, 10 * (1 + runs % 2), rng.normal(size=6 * rows) + 10 * (1 + runs % 2)
@@ -176,14 +182,16 @@ def test_a_netlogo_table_has_a_result_per_setting():
 def test_mesas_model_values_count_once_a_step():
     runs, size, x = sweep()
     steps, agents = np.arange(1200) % 200, 1 + 3 * (x > size)
-    each = np.repeat(np.arange(1200), agents)
-    frame = pd.DataFrame({"RunId": runs, "iteration": runs // 2, "Step": steps, "size": size, "x": x}).iloc[each]
-    frame = frame.assign(AgentID=frame.groupby(["RunId", "Step"]).cumcount().to_numpy(), wealth=x[each]).reset_index(
-        drop=True
-    )
+    step_of_row = np.repeat(np.arange(1200), agents)
+    frame = pd.DataFrame({"RunId": runs, "iteration": runs // 2, "Step": steps, "size": size, "x": x}).iloc[step_of_row]
+    frame = frame.assign(
+        AgentID=frame.groupby(["RunId", "Step"]).cumcount().to_numpy(), wealth=x[step_of_row]
+    ).reset_index(drop=True)
     first = regencli.analyze(frame).results[0]
     assert first.parameters == {"size": 10}
-    assert averages(first) == pytest.approx({"x": x[size == 10].mean(), "wealth": x[each][size[each] == 10].mean()})
+    assert averages(first) == pytest.approx(
+        {"x": x[size == 10].mean(), "wealth": x[step_of_row][size[step_of_row] == 10].mean()}
+    )
     named = regencli.analyze(frame, reward="x", warmup=50).results[0]
     assert averages(named) == pytest.approx({"x": x[(size == 10) & (steps >= 50)].mean()})
     assert regencli.analyze(frame[frame.Step == 199]).results[0].method == "replications"

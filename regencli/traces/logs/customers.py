@@ -1,4 +1,4 @@
-"""`--arrival` and `--departure`: from a row per customer to the number present, as column `state`."""
+"""Turns a log with a row for each customer (`--arrival`, `--departure`) into a trace of the number present."""
 
 from __future__ import annotations
 
@@ -22,168 +22,249 @@ from regencli.traces.clock import Clock, ticks_of
 from regencli.traces.logs.log import LogReader
 from regencli.traces.options import LogOptions, TraceOptions
 
-#: What a log lacks of those still present at its end matters from this many standard errors of the mean number present.
-#: The end is then left out until the rest lacks a third as much.
-LACKING_ERRORS = 0.3
+#: A log that lacks the customers still present at its end is cut short if the bias in the mean number present exceeds
+#: this many standard errors. A smaller bias costs a 95% interval about one point of coverage at most.
+LOG_END_BIAS_LIMIT = 0.3
+#: The cut is then made long enough to bring the bias down to this, well under the limit.
+LOG_END_BIAS_TARGET = 0.1
+#: No more than this share of the median run is cut, so that enough remains to estimate from.
+LOG_END_MAX_CUT_SHARE = 0.5
+#: A stay's chance of being logged is taken to be at least this, so that no one stay dominates the estimate of the bias.
+LOGGED_STAY_MIN_CHANCE = 0.1
+#: How many evenly spaced cuts are tried. That places the cut to within 2% of the run.
+_CANDIDATE_CUTS = 33
+#: Stands in for a run length of 0 in a denominator.
+_TINY_LENGTH = 1e-300
+#: A hidden column of the trace that is 1 on the rows of arrivals, and NaN on those of departures.
 _ARRIVES = "\0arrives"
 
 
 class CustomerLog(LogReader):
-    """A row per arrival and per departure, up to each run's last arrival.
+    """Presents a row for each arrival and each departure, with the number present as the column `state`.
 
-    The log's other columns stand on the former.
+    A run ends at its last arrival, because the log does not say who arrives after that. The log's other columns become
+    observations on the rows of arrivals. The whole log is held in memory.
     """
 
-    def __init__(self, log: Reader, options: TraceOptions, own: LogOptions) -> None:
+    def __init__(self, log: Reader, options: TraceOptions, log_options: LogOptions) -> None:
         if any(folded(name) != "state" for name in options.state):
             raise UsageError("With --arrival and --departure, the state is the number present. Leave out --state.")
         super().__init__(log, replace(options, discrete=True))
         layout = self.layout
-        self._arrival = layout.named_column(own.arrival or "", "--arrival").text
-        self._departure = layout.named_column(own.departure or "", "--departure").text
+        self._arrival = layout.named_column(log_options.arrival or "", "--arrival").text
+        self._departure = layout.named_column(log_options.departure or "", "--departure").text
         layout.timestamp_columns |= {self._arrival, self._departure}
         layout.may_be_blank.add(self._departure)
-        self._entity = own.entity and layout.named_column(own.entity, "--entity").text
-        ids = (name for name in log.header.names if ENTITY_NAME.fullmatch(folded(name)))
-        self._likely_entity = None if self._entity else next(ids, None)
-        layout.watched |= {self._likely_entity} if self._likely_entity else set()
-        layout.labels |= {self._entity} if self._entity else set()
-        others = [
-            n for n in log.header.names if folded(n) not in ("time", "state", "reward") and n not in log.header.unnamed
+
+        self._entity: str | None = None
+        #: Without `--entity`, a column that is named like one. It is read only to warn of customers who count twice.
+        self._likely_entity: str | None = None
+        if log_options.entity:
+            self._entity = layout.named_column(log_options.entity, "--entity").text
+            layout.labels |= {self._entity}
+        else:
+            entity_columns = (name for name in log.header.names if ENTITY_NAME.fullmatch(folded(name)))
+            self._likely_entity = next(entity_columns, None)
+            if self._likely_entity:
+                layout.watched |= {self._likely_entity}
+
+        #: The columns that describe a customer, which the trace offers as observations.
+        self._attributes = [
+            name
+            for name in log.header.names
+            if folded(name) not in ("time", "state", "reward")
+            and name not in log.header.unnamed
+            and name not in self.labels
+            and not name.startswith("#")
         ]
-        self._own = [name for name in others if name not in self.labels and not name.startswith("#")]
+        numeric_attributes = [name for name in self._attributes if layout.kind(name) != "text"]
         self.present(
-            ["state", *self.labels, *self._own, _ARRIVES],
+            ["state", *self.labels, *self._attributes, _ARRIVES],
             clock_source=f"{self._arrival} and {self._departure}",
             measures=("state",),
             not_measures=frozenset({self._arrival, self._departure, _ARRIVES}),
-            kinds={"state": "level"} | dict.fromkeys(self._own, "observation"),
-            sparse=frozenset({_ARRIVES, *(name for name in self._own if layout.kind(name) != "text")}),
+            kinds={"state": "level"} | dict.fromkeys(self._attributes, "observation"),
+            sparse=frozenset({_ARRIVES, *numeric_attributes}),
             observed_on=frozenset({_ARRIVES}),
         )
 
     def kind(self, name: str) -> Kind:
         if name == "time":
             return self.layout.kind(self._arrival)
-        return "text" if name in self._own and self.layout.kind(name) == "text" else super().kind(name)
+        if name in self._attributes and self.layout.kind(name) == "text":
+            return "text"
+        return super().kind(name)
 
     def sample(self, names: list[str]) -> Rows:
-        return self.log.sample(names) if set(names) <= set(self._own) else super().sample(names)
+        if set(names) <= set(self._attributes):
+            return self.log.sample(names)
+        return super().sample(names)
 
     def blocks(self, kinds: dict[str, Kind], threads: int) -> Iterator[Rows]:
-        passed = [self.layout.named_column(name, "").text for name in kinds if name in self._own]
-        self.layout.may_be_blank |= set(passed) - {self._arrival}
+        """Yield the trace, one `--by` group after another."""
+        attributes = [self.layout.named_column(name, "").text for name in kinds if name in self._attributes]
+        self.layout.may_be_blank |= set(attributes) - {self._arrival}
+        log_blocks = list(self.log_rows(threads))
+        if not log_blocks:
+            return
         unfinished = finished = 0
-        gathered = list(self.log_rows(threads))
-        for _, group in joined(gathered).partition(self.layout.by) if gathered else ():
+        for _, group in joined(log_blocks).partition(self.layout.by):
             customers = self._customers(group)
-            left = int(np.count_nonzero(customers.array(self._departure) == customers.array(self._departure)))
-            unfinished, finished = unfinished + len(customers) - left, finished + left
-            rows = self._events(customers, passed, complete=left < len(customers))
-            yield from (rows[at : at + reader.BLOCK_ROWS] for at in range(0, len(rows), reader.BLOCK_ROWS))
-        if passed:
+            still_present = int(np.isnan(customers.array(self._departure)).sum())  # isnan also finds NaT
+            unfinished += still_present
+            finished += len(customers) - still_present
+            rows = self._events(customers, attributes, lists_unfinished=still_present > 0)
+            for first in range(0, len(rows), reader.BLOCK_ROWS):
+                yield rows[first : first + reader.BLOCK_ROWS]
+        if attributes:
             self.report_unfinished("stays", unfinished, finished)
         elif unfinished:
             self.notes.append(f"{unfinished:,} customers have no departure, and count as present to the end.")
 
     def _customers(self, rows: Rows) -> Rows:
-        """A row for each, with the first arrival and all else from the record that ends last."""
+        """Return a row for each customer.
+
+        Under `--entity`, an entity's rows are merged. It keeps its first arrival, and all else comes from the row
+        that ends last.
+        """
+        self._require_departures_after_arrivals(rows)
+        entity = self._entity or self._likely_entity
+        if entity is None:
+            return rows
+        keys = rows.keys([*self.labels, entity])
+        order = np.lexsort((rows.array(self._departure), keys))  # a missing departure sorts last
+        keys = keys[order]
+        edges = changes(keys)
+        if len(edges) - 1 == len(rows):  # each entity has one row
+            return rows
+        arrivals = rows.array(self._arrival)[order]
+        departures = rows.array(self._departure)[order]
+        merged = rows[order[edges[1:] - 1]].with_column(self._arrival, np.minimum.reduceat(arrivals, edges[:-1]))
+        if self._entity:
+            return merged[np.argsort(merged.lines)]
+        overlaps_previous = (keys[1:] == keys[:-1]) & (arrivals[1:] < departures[:-1])
+        if overlaps_previous.any():
+            self._warn_of_overlaps(entity, int(overlaps_previous.sum()), rows, merged)
+        return rows
+
+    def _require_departures_after_arrivals(self, rows: Rows) -> None:
         arrivals, departures = rows.array(self._arrival), rows.array(self._departure)
         if (arrivals.dtype.kind in "mM") != (departures.dtype.kind in "mM"):
             raise rows.fault(0, "arrivals and departures are not on one clock. Name two columns of times.")
-        if (early := departures < arrivals).any():
-            row = int(early.argmax())
-            raise rows.fault(
-                row,
+        too_early = departures < arrivals
+        if too_early.any():
+            row = int(too_early.argmax())
+            problem = (
                 f"the departure, {departures[row]}, precedes the arrival in {quoted(self._arrival)}, {arrivals[row]}. "
-                "Name the column of departure times, not of durations.",
-                self._departure,
+                "Name the column of departure times, not of durations."
             )
-        if (entity := self._entity or self._likely_entity) is None:
-            return rows
-        keys = rows.keys([*self.labels, entity])
-        order = np.lexsort((departures, keys))  # a missing departure sorts last
-        edges = changes(keys[order])
-        if len(edges) > len(rows):
-            return rows
-        merged = rows[order[edges[1:] - 1]].with_column(self._arrival, np.minimum.reduceat(arrivals[order], edges[:-1]))
-        if self._entity:
-            return merged[np.argsort(merged.lines)]
-        same = keys[order][1:] == keys[order][:-1]
-        if overlaps := int((same & (arrivals[order][1:] < departures[order][:-1])).sum()):
-            span = float(np.ptp(as_numbers(arrivals))) * len(np.unique(rows.keys(self.labels))) or 1.0
-            twice, once = (np.nansum(self._stays(each)) / span for each in (rows, merged))
-            message = (
-                f"{overlaps:,} rows overlap an earlier one with the same {quoted(entity)}, as after pre-emption, "
-                "and count twice. "
-                f"That makes about {twice:.3g} present, against {once:.3g} if each counts once: for that, give "
-                f"--entity {shlex.quote(entity)}."
-            )
-            self.warnings.append(ResultWarning("repeated-entity", message))
-        return rows
+            raise rows.fault(row, problem, self._departure)
+
+    def _warn_of_overlaps(self, entity: str, overlaps: int, rows: Rows, merged: Rows) -> None:
+        """Warn that entities count twice. By Little's law, the mean number present is total stay over total time."""
+        run_count = len(np.unique(rows.keys(self.labels)))
+        total_time = float(np.ptp(as_numbers(rows.array(self._arrival)))) * run_count or 1.0
+        present_as_logged = np.nansum(self._stays(rows)) / total_time
+        present_if_merged = np.nansum(self._stays(merged)) / total_time
+        message = (
+            f"{overlaps:,} rows overlap an earlier one with the same {quoted(entity)}, as after pre-emption, "
+            f"and count twice. That makes about {present_as_logged:.3g} present, against {present_if_merged:.3g} "
+            f"if each counts once: for that, give --entity {shlex.quote(entity)}."
+        )
+        self.warnings.append(ResultWarning("repeated-entity", message, options=("--entity", entity)))
 
     def _stays(self, rows: Rows) -> Array:
         return _as_floats(rows.array(self._departure) - rows.array(self._arrival))
 
-    def _events(self, rows: Rows, passed: list[str], *, complete: bool) -> Rows:
-        arrivals, departures = rows.array(self._arrival), rows.array(self._departure)
-        runs, times = Numbering().numbers(rows.keys(self.labels))[0], np.concatenate([departures, arrivals])
-        kept = np.flatnonzero(self._within_runs(rows, runs, complete))
+    def _events(self, customers: Rows, attributes: list[str], *, lists_unfinished: bool) -> Rows:
+        """Return the arrivals and departures of each run in order of time, with the number present after each."""
+        count = len(customers)
+        arrivals, departures = customers.array(self._arrival), customers.array(self._departure)
+        runs, _ = Numbering().numbers(customers.keys(self.labels))
+        # Event i is the departure of customer i, and event count + i is that customer's arrival.
+        times = np.concatenate([departures, arrivals])
+        kept = np.flatnonzero(self._within_runs(customers, runs, lists_unfinished))
         # At one time departures go first, but one who stays for no time must arrive before leaving.
-        rank = np.concatenate([2 * (departures == arrivals), np.ones(len(rows), int)])
-        order = kept[np.lexsort((rank[kept], times[kept], np.tile(runs, 2)[kept]))]
-        arrives, source = order >= len(rows), order % len(rows)
-        counts, edges = edges_of(2 * arrives - 1), changes(runs[source])
-        events = Rows({name: rows.columns[name] for name in (*self.labels, *passed)}, rows.lines, rows.unit)[source]
-        columns = events.columns | {
-            "time": times[order],
-            "state": counts[1:] - np.repeat(counts[edges[:-1]], np.diff(edges)),
-        }
-        for name in set(passed) & self.metadata.sparse:
-            columns[name] = np.where(arrives, _as_floats(events.array(name)), np.nan)
-        return Rows(columns | {_ARRIVES: np.where(arrives, 1, np.nan)}, events.lines, events.unit)
+        tie_order = np.concatenate([np.where(departures == arrivals, 2, 0), np.ones(count, int)])
+        events = kept[np.lexsort((tie_order[kept], times[kept], np.tile(runs, 2)[kept]))]
+        is_arrival = events >= count
+        customer_of_event = events % count
 
-    def _within_runs(self, rows: Rows, runs: Array, complete: bool) -> Array:
-        """Which departures, and then which arrivals, come before the log's knowledge ends."""
-        arrivals, departures = rows.array(self._arrival), rows.array(self._departure)
-        order = np.argsort(runs, kind="stable")
-        starts = changes(runs[order])[:-1]
-        first, last = (extreme.reduceat(arrivals[order], starts) for extreme in (np.minimum, np.maximum))
-        came, left = (_as_floats(times - first[runs]) for times in (arrivals, departures))
-        ends, spans = _as_floats(last - first), np.fmax.reduceat(left[order], starts)
-        if (end_time := self.options.end_time) is not None:
-            clock, ticks = Clock.of(first), ticks_of(first)
-            ends = spans = (clock.ticks(end_time, "--end-time", clock.origins(ticks)) - ticks) / clock.ticks_per_unit
-        cut = 0.0 if complete else self._biased_end(left - came, spans[runs], float(np.median(spans - ends)))
-        if cut and end_time is None:
-            return np.concatenate([left, came]) <= np.tile(np.minimum(ends, spans - cut)[runs], 2)
-        return np.concatenate([left <= ends[runs], np.ones(len(rows), bool)])
+        net_arrivals = edges_of(np.where(is_arrival, 1, -1))
+        run_edges = changes(runs[customer_of_event])
+        present = net_arrivals[1:] - np.repeat(net_arrivals[run_edges[:-1]], np.diff(run_edges))
 
-    def _biased_end(self, stays: Array, spans: Array, gap: float) -> float:
-        """How much to leave out before the end, if the log may lack those who were still present then; else 0.
+        wanted = {name: customers.columns[name] for name in (*self.labels, *attributes)}
+        rows = Rows(wanted, customers.lines, customers.unit)[customer_of_event]
+        columns = rows.columns | {"time": times[events], "state": present}
+        for name in set(attributes) & self.metadata.sparse:
+            columns[name] = np.where(is_arrival, _as_floats(rows.array(name)), np.nan)
+        columns[_ARRIVES] = np.where(is_arrival, 1, np.nan)
+        return Rows(columns, rows.lines, rows.unit)
 
-        With arrival rate λ and stays S, the time that such customers spend up to w before the end is λ·E[(S − w)₊²]/2.
-        The total time present has a standard error of at least √ΣS². A long stay is seen less often, and weighs more.
+    def _within_runs(self, customers: Rows, runs: Array, lists_unfinished: bool) -> Array:
+        """Mark the departures, and after them the arrivals, that happen while the number present is still known.
+
+        That is until `--end-time`, or else the run's last arrival. It may be sooner if the log lists no one who has yet
+        to leave, since it has then probably omitted them.
         """
-        weights = 1 / np.maximum(1 - stays / np.maximum(spans, 1e-300), 0.1)
-        error, rates = math.sqrt(stays * stays @ weights), weights / np.maximum(spans, 1e-300)
+        arrivals, departures = customers.array(self._arrival), customers.array(self._departure)
+        order = np.argsort(runs, kind="stable")
+        run_firsts = changes(runs[order])[:-1]
+        first_arrivals = np.minimum.reduceat(arrivals[order], run_firsts)
+        # From here on, times are counted from each run's first arrival.
+        arrived = _as_floats(arrivals - first_arrivals[runs])
+        departed = _as_floats(departures - first_arrivals[runs])
+        end_time = self.options.end_time
+        if end_time is None:
+            run_ends = _as_floats(np.maximum.reduceat(arrivals[order], run_firsts) - first_arrivals)
+            log_ends = np.fmax.reduceat(departed[order], run_firsts)
+        else:
+            clock, first_ticks = Clock.of(first_arrivals), ticks_of(first_arrivals)
+            end_ticks = clock.ticks(end_time, "--end-time", clock.origins(first_ticks))
+            run_ends = log_ends = (end_ticks - first_ticks) / clock.ticks_per_unit
 
-        def lacking(before_end: float) -> float:
-            return float(np.maximum(stays - before_end, 0) ** 2 @ rates) / 2
+        if not lists_unfinished:
+            already_cut = float(np.median(log_ends - run_ends))
+            cut = self._biased_end(departed - arrived, log_ends[runs], already_cut)
+            if cut and end_time is None:
+                run_ends = np.minimum(run_ends, log_ends - cut)
+                return np.concatenate([departed, arrived]) <= np.tile(run_ends[runs], 2)
+        return np.concatenate([departed <= run_ends[runs], np.ones(len(customers), bool)])
 
-        if lacking(gap) <= LACKING_ERRORS * error:
+    def _biased_end(self, stays: Array, log_lengths: Array, already_cut: float) -> float:
+        """Return how much to cut from the end of a log that lacks those still present then, and warn of it.
+
+        Return 0 if the bias is too small to matter. The inputs are each customer's stay S, the length T of the log of
+        that customer's run, and how much of the end is left out anyway.
+
+        Arrivals are assumed to come at a steady rate λ. The omitted customers then spend a total time of
+        λ·E[(S − w)₊²]/2 in the system earlier than w before the end. A stay is logged with chance 1 − S/T, so each is
+        weighted by the inverse of that. The total time present has a standard error of at least √ΣS².
+        """
+        lengths = np.maximum(log_lengths, _TINY_LENGTH)
+        weights = 1 / np.maximum(1 - stays / lengths, LOGGED_STAY_MIN_CHANCE)
+        std_error = math.sqrt((stays * stays) @ weights)
+        rates = weights / lengths
+
+        def omitted_time(cut: float) -> float:
+            return float(np.maximum(stays - cut, 0) ** 2 @ rates) / 2
+
+        if omitted_time(already_cut) <= LOG_END_BIAS_LIMIT * std_error:
             return 0.0
-        cuts = np.linspace(gap, max(float(np.median(spans)) / 2, gap), 33)
-        cut = float(next((each for each in cuts if lacking(each) <= LACKING_ERRORS / 3 * error), cuts[-1]))
-        done = (
-            f"The last {cut:.4g} time units of each run were left out."
-            if self.options.end_time is None
-            else "Leave out --end-time to have that end cut."
-        )
+        longest_cut = max(LOG_END_MAX_CUT_SHARE * float(np.median(log_lengths)), already_cut)
+        candidates = np.linspace(already_cut, longest_cut, _CANDIDATE_CUTS)
+        long_enough = (cut for cut in candidates if omitted_time(cut) <= LOG_END_BIAS_TARGET * std_error)
+        cut = float(next(long_enough, longest_cut))
+
+        if self.options.end_time is None:
+            remedy = f"The last {cut:.4g} time units of each run were left out."
+        else:
+            remedy = "Leave out --end-time to have that end cut."
+        relative_bias = omitted_time(already_cut) / float(stays.sum())
         message = (
             "Every customer in the log has left, so it probably lacks those who were still present at its end. "
-            "That would make the "
-            f"number present about {lacking(gap) / float(stays.sum()):.0%} too low. {done} To use the whole run, "
+            f"That would make the number present about {relative_bias:.0%} too low. {remedy} To use the whole run, "
             "log those customers with an empty departure."
         )
         self.warnings.append(ResultWarning("unfinished", message))
@@ -191,5 +272,7 @@ class CustomerLog(LogReader):
 
 
 def _as_floats(values: Array) -> Array:
-    """Date-times and durations in seconds, with NaN for NaT."""
-    return np.where(np.isnat(values), np.nan, as_numbers(values)) if values.dtype.kind in "mM" else values.astype(float)
+    """Return the values as floats. Date-times and durations become seconds, with NaN for NaT."""
+    if values.dtype.kind in "mM":
+        return np.where(np.isnat(values), np.nan, as_numbers(values))
+    return values.astype(float)

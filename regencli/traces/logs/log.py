@@ -22,17 +22,17 @@ from regencli.traces.validation import Validator
 
 
 class LogReader(Reader):
-    """The options that pick and read the log's rows apply here. `options` are what is left for the trace."""
+    """Reads a log through the file's own reader, and looks to later stages like the reader of a trace.
+
+    The options that select and read the log's rows are applied here, with `layout` describing the log's columns. The
+    attribute `options` holds those that are left to apply to the trace.
+    """
 
     def __init__(self, log: Reader, options: TraceOptions) -> None:
-        self.log, self._options = log, options
-        self.layout = Layout(
-            log,
-            replace(options, state=(), end_time=None, hold=TraceOptions.hold, ties="keep"),
-            RewardOptions(),
-            None,
-            None,
-        )
+        self.log = log
+        self._file_options = options
+        reading_options = replace(options, state=(), end_time=None, hold=None, ties="keep")
+        self.layout = Layout(log, reading_options, RewardOptions(), None, None)
         self.options = TraceOptions(
             state=options.state,
             hold=options.hold,
@@ -46,7 +46,7 @@ class LogReader(Reader):
         super().__init__(log.description, log.header)
 
     def present(self, names: list[str], **declared: Any) -> None:
-        """Set the trace's columns, and what is known of them."""
+        """Give the trace the columns "time" and `names`. `declared` are further fields of its metadata."""
         self.header = Header(["time", *names])
         self.metadata = FileMetadata(clock="time", run=self.layout.run, parameters=self.layout.by, **declared)
 
@@ -54,49 +54,60 @@ class LogReader(Reader):
         return self.layout.kind(name) if name in self.labels else "number"
 
     def sample(self, names: list[str]) -> Rows:
+        """Return no rows. The trace's columns are declared, so nothing need be guessed from a sample."""
         return Rows({name: np.zeros(0) for name in names}, np.zeros(0, int))
 
     def log_rows(self, threads: int) -> Iterator[Rows]:
-        """The rows that `--where` keeps, validated and sorted."""
-        validator = Validator(self.layout, self._options)
-        self.warnings += misreadings(self.log, self.layout, validator, self._options)
-        read = kept = 0
-        for rows in in_order_of(map(validator, filter(len, self.log.blocks(validator.kinds, threads))), self.layout):
-            if GAP in rows.columns and (gaps := rows.array(GAP) > 0).any():
-                raise rows.fault(
-                    int(gaps.argmax()), "a log cannot have gaps. Mend the row, or leave it out with --where."
-                )
-            read, kept = 1, kept + len(rows)
+        """Yield the log's rows that `--where` keeps, validated and sorted."""
+        validator = Validator(self.layout, self._file_options)
+        self.warnings += misreadings(self.log, self.layout, validator, self._file_options)
+        blocks = filter(len, self.log.blocks(validator.kinds, threads))
+        any_read = any_kept = False
+        for rows in in_order_of(map(validator, blocks), self.layout):
+            any_read = True
+            if GAP in rows.columns and rows.array(GAP).any():
+                first_gap = int(np.flatnonzero(rows.array(GAP))[0])
+                raise rows.fault(first_gap, "a log cannot have gaps. Mend the row, or leave it out with --where.")
             if len(rows):
+                any_kept = True
                 yield rows
-        if not kept and (read or self.layout.sort) and self.layout.where:
+        # Sorting yields no empty blocks, so under `--sort` rows may have been read although none arrived here.
+        if self.layout.where and not any_kept and (any_read or self.layout.sort):
             raise NotEnoughDataError("--where keeps none of the rows. Check it.", "no-rows")
         self.warnings += [*validator.warnings(), *self.log.warnings]
         self.notes += self.log.notes
         self.skipped_lines = self.log.skipped_lines
 
-    def report_unfinished(self, what: str, unfinished: int, finished: int) -> None:
-        """They are the longer ones. Over √n of them can move a mean of n by about its standard error."""
+    def report_unfinished(self, what: str, unfinished: int, finished: int, measure: str | None = None) -> None:
+        """Tell the user of durations that a run's end cut off: in a warning if they matter, and else in a note.
+
+        Unfinished durations tend to be long, so the mean of the finished ones is too low.
+        """
         text = (
             f"{unfinished:,} of {unfinished + finished:,} {what} were cut off by the end of a run, and are in no mean "
             "of durations."
         )
-        if unfinished > math.sqrt(finished):
-            self.warnings.append(
-                ResultWarning(
-                    "unfinished",
-                    f"{text} They tend to be the long ones, so that mean is too low. If the model is stable, run "
-                    "longer, or on until all have ended.",
-                )
+        if could_bias_mean(unfinished, finished):
+            message = (
+                f"{text} They tend to be the long ones, so that mean is too low. If the model is stable, run "
+                "longer, or on until all have ended."
             )
+            self.warnings.append(ResultWarning("unfinished", message, measure=measure))
         elif unfinished:
             self.notes.append(text)
 
 
+def could_bias_mean(left_out: int, counted: int) -> bool:
+    """Return whether so many durations are left out of a mean that they could move it by its standard error.
+
+    Leaving out k values that are each about σ too long moves a mean of n by kσ/n, which exceeds σ/√n once k > √n.
+    """
+    return left_out > math.sqrt(counted)
+
+
 def likely_columns(log: Reader) -> tuple[str | None, str | None]:
-    """The columns named like an entity and like an event."""
+    """Return the first column named like an entity, and the first column of text named like an event."""
     names = log.header.names
-    entity = next((name for name in names if ENTITY_NAME.fullmatch(folded(name))), None)
-    return entity, next(
-        (name for name in names if EVENT_NAME.fullmatch(folded(name)) and log.kind(name) == "text"), None
-    )
+    entities = (name for name in names if ENTITY_NAME.fullmatch(folded(name)))
+    events = (name for name in names if EVENT_NAME.fullmatch(folded(name)) and log.kind(name) == "text")
+    return next(entities, None), next(events, None)

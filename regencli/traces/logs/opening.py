@@ -1,4 +1,4 @@
-"""Whether a file is to be read as a log."""
+"""Decides whether a file is to be read as a log of customers or events."""
 
 from __future__ import annotations
 
@@ -9,20 +9,28 @@ from regencli.traces.logs.log import LogReader, likely_columns
 from regencli.traces.options import LogOptions, TraceOptions
 
 
-def as_log(reader: Reader, own: LogOptions, columns: TraceOptions, *, unasked: bool) -> LogReader | None:
-    """A log of customers or events, if the options say so; or if no measure is asked of what is plainly an event
-    log."""
-    if own.arrival is not None:
-        if own.span:
+def as_log(reader: Reader, log_options: LogOptions, options: TraceOptions, *, unasked: bool) -> LogReader | None:
+    """Return a reader that presents the file's log as a trace, or None if the file is no log.
+
+    It is a log if the options say so. If the user asked for no measure (`unasked`), an evident event log is one too.
+    """
+    if log_options.arrival is not None:
+        if log_options.span:
             raise UsageError("--span is for a log of events, and --arrival for one of customers. Leave one out.")
         from regencli.traces.logs.customers import CustomerLog
 
-        return CustomerLog(reader, columns, own)
-    names = set(map(folded, reader.header.names))
-    unasked = unasked and not (columns.state or columns.discrete or names & {"state", "reward"})
-    timed = columns.time is not None or not names.isdisjoint(TIME_NAMES)
-    if own != LogOptions() or (unasked and timed and all(likely_columns(reader))):
+        return CustomerLog(reader, options, log_options)
+    if log_options != LogOptions() or (unasked and _looks_like_event_log(reader, options)):
         from regencli.traces.logs.events import EventLog
 
-        return EventLog(reader, columns, own)
+        return EventLog(reader, options, log_options)
     return None
+
+
+def _looks_like_event_log(reader: Reader, options: TraceOptions) -> bool:
+    """Return whether the file has a clock, an entity and an event, and neither a state nor a reward."""
+    names = {folded(name) for name in reader.header.names}
+    if options.state or options.discrete or names & {"state", "reward"}:
+        return False
+    has_clock = options.time is not None or not names.isdisjoint(TIME_NAMES)
+    return has_clock and all(likely_columns(reader))
