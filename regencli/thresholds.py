@@ -5,6 +5,160 @@ decide no such thing, and stand beside the code that uses them.
 """
 
 # ---------------------------------------------------------------------------------------------------------------------
+# Tests of the assumptions in general
+# ---------------------------------------------------------------------------------------------------------------------
+
+#: Each statistical test raises a false alarm this often, so that all of them together stay near 1% of healthy runs.
+FALSE_ALARM = 0.003
+#: A rank test needs this many pairs or groups before its normal approximation can be trusted.
+FEWEST_FOR_A_RANK_TEST = 20
+
+# ---------------------------------------------------------------------------------------------------------------------
+# Regenerative cycles
+# ---------------------------------------------------------------------------------------------------------------------
+
+#: With fewer cycles, even the calibrated interval has too little to tell the skewness from.
+FEW_CYCLES = 50
+#: On a very long run a test detects anything. A rank correlation below this changes no interval noticeably.
+NEGLIGIBLE_CORRELATION = 0.03
+#: An unfinished cycle is a length-biased draw, so it is often among the longest. One that is this many times the
+#: longest complete cycle is no chance. The same goes for the stretch before the first regeneration.
+LONG_TAIL = 2.0
+#: An unfinished cycle that takes less than this share of a run moves no estimate much...
+LONG_TAIL_SHARE = 0.05
+#: ...and then draws a warning only if it is this many times the longest complete cycle.
+RUNAWAY_TAIL = 10.0
+#: If less than this share of the trace comes before the first regeneration, that is an ordinary warm-up.
+LONG_HEAD_SHARE = 0.2
+#: Fewer runs than this may all end on a regeneration by chance.
+RUNS_ENDING_ALIKE = 8
+#: Visits that last no time may be this share of the cycles. The odd one comes from rounding the clock, and is harmless.
+ZERO_LENGTH_VISIT_SHARE = 0.01
+#: If more than this share of a return set's pieces never lead back to the reference state, too much of its chain has
+#: no equation for the solution to mean anything.
+STRANDED_SHARE = 0.25
+#: A cycle with this share of the variance outweighs all the others twice over. At a half, 6 to 9% of healthy runs of
+#: busy queues would be warned.
+DOMINANT_SHARE = 0.7
+#: Among fewer cycles than this, one often dominates by chance, and the warning of few cycles says enough.
+FEWEST_FOR_A_DOMINANT_CYCLE = 10
+#: Estimates that rest on products of a cycle's totals, such as gradients, cover under 90% on a queue when there are
+#: fewer cycles than this...
+CYCLES_FOR_PRODUCTS = 250
+#: ...and fewer than this many of them carry the variance.
+EFFECTIVE_CYCLES_FOR_PRODUCTS = 20
+
+# ---------------------------------------------------------------------------------------------------------------------
+# Pooled runs
+# ---------------------------------------------------------------------------------------------------------------------
+
+#: Runs are too short if, for any of these pairs, the bias correction exceeds the first number, in standard errors,
+#: while unfinished cycles take at least the second number's share of the time. The correction removes the bias to first
+#: order. About a fifth of it remains on runs of some tens of cycles, which costs coverage from three standard errors
+#: on. Where unfinished cycles take much of the time, the longest cycles never fit in a run, and the correction, which
+#: is made from those that do, falls short by about its own size.
+LARGE_CORRECTIONS = ((3.0, 0.0), (1.0, 0.06), (0.3, 0.12))
+#: The same limit for a quantile, in half-widths. A tail is made of the longest cycles, which the end of a run cuts off
+#: most often, so its correction falls short sooner.
+LARGE_QUANTILE_CORRECTION = 0.5
+#: A run with this share of the usual length counts in full in the correction, whatever cycles it happened to have.
+ORDINARY_RUN_SHARE = 0.25
+
+# ---------------------------------------------------------------------------------------------------------------------
+# Approximate cycles
+# ---------------------------------------------------------------------------------------------------------------------
+
+#: Fewer rows cannot show even a relaxation time of one row.
+FEWEST_ROWS = 8
+#: A run that spans fewer relaxation times underestimates its own relaxation time, and so its variance. Most random
+#: walks seem to span under 30.
+ENOUGH_RELAXATION_TIMES = 40
+#: A series that spans fewer, or twice as many after the longest warm-up, is no different from a random walk.
+SETTLED_RELAXATION_TIMES = 15
+#: A unit is at least this many relaxation times long. Neighbouring units then share a few per cent of their variance at
+#: most, and less where the cuts fall between excursions.
+UNIT_RELAXATION_TIMES = 4
+#: However long the relaxation time seems, there are about this many units. With fewer, an interval says next to
+#: nothing.
+FEWEST_UNITS = 8
+#: More units would narrow no interval, and longer ones are safer against a faint, slow component.
+MOST_UNITS = 256
+#: From this many runs on, each run may be a unit, because runs are independent whatever the relaxation time.
+RUNS_AS_UNITS = 10
+#: This many runs give as steady a variance as any cuts would. Fewer runs are cut into units, provided that each spans
+#: this many relaxation times.
+AMPLE_UNITS = 40
+#: The warm-up is this many times MSER's cut. MSER stops where the transient sinks into the noise, and what is left of
+#: it there would still bias the mean.
+WARMUP_FACTOR = 2
+#: Averaged runs have less noise but the same slow remainder, and their narrower interval bears less bias.
+WARMUP_FACTOR_OF_RUNS = 3
+#: A warm-up takes at most this share of a run, so that enough is left to estimate the variance from.
+LONGEST_WARMUP = 0.5
+#: Where whole runs are the units a warm-up costs none of them, and it may take this share.
+LONGEST_WARMUP_OF_RUNS = 0.7
+#: Among n measures, some start is likely to be the most extreme by chance. A start is unusual only if it lies beyond
+#: the later range by this share of that range, times log n.
+UNUSUAL_START_MARGIN = 0.03
+#: A trend is not looked for in fewer blocks, since the noise about it could not be estimated.
+FEWEST_BLOCKS_FOR_A_TREND = 16
+#: A trend or a step would be real at this many standard errors, were its noise known. Fitting the better of the two
+#: shapes, with the step at its best place, reaches 3.5 by chance.
+TREND_ERRORS = 4.5
+#: With n measures, that limit grows by this times log n, which keeps the chance of any false alarm about the same.
+TREND_ERRORS_PER_LOG_TEST = 0.25
+#: The noise is estimated from what the fit leaves, which is too little on a short run. The limit therefore grows by the
+#: factor 1 + this/m, where m is the number of relaxation times that the run spans.
+TREND_SHORTNESS = 60
+#: With R runs the limit grows by the factor 1 + this/R, about as Student's quantile exceeds the normal one that far
+#: out.
+TREND_FEW_RUNS = 5
+#: The runs' means may vary this many times as much as their own noise explains, since short runs understate that noise.
+RUN_VARIANCE_RATIO = 3.0
+#: With fewer blocks to a run, the noise within runs cannot be estimated, and their means are not compared.
+FEWEST_BLOCKS_TO_COMPARE_RUNS = 8
+#: The limit of Vehtari and others for R̂. Below it, no disagreement between runs is of consequence.
+RHAT_LIMIT = 1.01
+
+# ---------------------------------------------------------------------------------------------------------------------
+# The automatic choice of a method
+# ---------------------------------------------------------------------------------------------------------------------
+
+#: From fewer rows, approximate cycles can tell nothing about a return state, so the return state is believed.
+FEWEST_ROWS_TO_JUDGE_A_STATE = 100
+#: A guessed return state must be entered this often in the pilot run. Rounded measurements recur a few times by chance.
+FEWEST_ENTRIES = 20
+#: The variance that approximate cycles find may be this many times that of the true cycles. An interval that is too
+#: narrow by that much still covers 92%.
+VARIANCE_RATIO = 1.25
+#: The all-zero state is given up only if the whole interval of the approximate variance, at this confidence, is too
+#: high. An empty system is a regeneration in most models, so it gets the benefit of the doubt.
+DOUBT_OF_THE_ZERO_STATE = 0.99
+#: Any other state may be a mere projection of the model's state, and is judged at this lower confidence.
+DOUBT_OF_A_GUESSED_STATE = 0.8
+#: Groups of a guessed state's cycles may have this share more or less variance than the cycles in them...
+SHARED_VARIANCE = 0.03
+#: ...or differ by this many standard errors. That gives up a true return state once in twenty times, at little cost.
+SHARED_VARIANCE_ERRORS = 2.3
+#: With n measures, that limit grows by this times log n, which keeps the chance of any false alarm about the same.
+SHARED_VARIANCE_ERRORS_PER_LOG_TEST = 0.3
+
+# ---------------------------------------------------------------------------------------------------------------------
+# Batch means and replications
+# ---------------------------------------------------------------------------------------------------------------------
+
+#: Batches a quarter as long are tested for correlation, because 20 are too few to show any. The run must have at least
+#: this many groups of five rows to make them from.
+SUB_BATCHES = 80
+#: If those correlate by more than this, which is 3.5 standard errors, the full batches still understate the variance
+#: by a tenth or more.
+SUB_BATCH_CORRELATION = 0.4
+#: MSER looks no further than halfway, so a cut beyond this share of the run means that it found no settled part.
+UNSETTLED_WARMUP_SHARE = 0.45
+#: Fewer replications cannot show how skewed the runs' values are.
+FEW_RUNS = 10
+
+# ---------------------------------------------------------------------------------------------------------------------
 # Sequential stops: --stop, and run --precision
 # ---------------------------------------------------------------------------------------------------------------------
 

@@ -1,4 +1,4 @@
-"""Batch means with MSER warm-up deletion, for traces that never regenerate and as a cross-check."""
+"""The parts of the method of batch means: MSER's rule for the warm-up, and batches of equal length."""
 
 from __future__ import annotations
 
@@ -6,30 +6,39 @@ import numpy as np
 
 from regencli.columns.arrow import Array
 
-MSER_ROWS = 5  # the 5 of MSER-5
-BATCHES = 20  # past 20 to 30, more batches narrow the interval little and only risk being correlated
+#: The rows are first summed in groups of this many, which is the 5 of MSER-5.
+MSER_ROWS = 5
+#: Past 20 to 30, more batches narrow the interval little, and only risk being correlated.
+BATCHES = 20
 
 
 def mser_truncation(y: Array, tau: Array) -> int:
-    """The d, up to halfway, that minimises the squared standard error Σ(Y − α_d·τ)²/(Στ)² of the rows from d on.
+    """How many units to cut from the start, by the marginal standard error rule (MSER).
 
-    With equal τ this is the marginal standard error rule.
+    Unit i has the total y[i] and the weight tau[i]. The rule takes the d, up to halfway, that minimises
+    Σ(Y − α·τ)²/(Στ)² over the units from d on, where α is their mean ΣY/Στ. That would be the squared standard error
+    of α if the units were independent.
     """
-    late = slice(len(y) // 2, None)
-    y = y - y[late].sum() / (tau[late].sum() or 1.0) * tau
-    sum_y, sum_t, yy, yt, tt = (
-        np.cumsum(terms[::-1])[::-1][: len(y) // 2 + 1] for terms in (y, tau, y * y, y * tau, tau * tau)
-    )
-    sum_t = np.maximum(sum_t, 1e-150)
-    mean = sum_y / sum_t
-    return int(np.argmin(np.maximum(yy - mean * (2 * yt - mean * tt), 0) / sum_t**2))
+    half = len(y) // 2
+    # Centring on the later half keeps the sums of squares below from cancelling.
+    y = y - y[half:].sum() / (tau[half:].sum() or 1.0) * tau
+
+    def from_each_cut_on(terms: Array) -> Array:
+        return np.cumsum(terms[::-1])[::-1][: half + 1]
+
+    weight = np.maximum(from_each_cut_on(tau), 1e-150)  # Its square must not vanish.
+    mean = from_each_cut_on(y) / weight
+    squares = from_each_cut_on(y * y) - mean * (2 * from_each_cut_on(y * tau) - mean * from_each_cut_on(tau * tau))
+    return int(np.argmin(np.maximum(squares, 0) / weight**2))
 
 
 def batch_numbers(lengths: Array, batches: int) -> Array:
-    """For rows of these lengths, which of up to `batches` stretches of about equal length each falls in."""
+    """Deal consecutive units of these lengths to at most `batches` batches of about equal length, numbered from 0."""
     middles = np.cumsum(lengths) - lengths / 2
-    return np.unique(np.minimum(middles * batches // (lengths.sum() or 1.0), batches - 1), return_inverse=True)[1]
+    stretches = np.minimum(middles * batches // (lengths.sum() or 1.0), batches - 1)
+    return np.unique(stretches, return_inverse=True)[1]
 
 
 def lag_one_correlation(z: Array) -> float:
+    """The correlation of neighbouring values, for values that are centred on 0."""
     return float(z[1:] @ z[:-1] / (z @ z or 1.0))

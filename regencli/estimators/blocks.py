@@ -1,6 +1,7 @@
 """Approximate cycles: from a reward's totals over blocks of equal length to units that are nearly independent.
 
-It assumes that, after a warm-up, the series is stationary and its correlations die out within a small part of the run.
+The method assumes that, after a warm-up, the series is stationary, and that its correlations die out within a small
+part of the run. The *relaxation time* says how long they last.
 """
 
 from __future__ import annotations
@@ -8,37 +9,30 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from regencli import thresholds
 from regencli.columns.arrow import Array
-from regencli.columns.per_run import changes, edges_of, places_within
+from regencli.columns.per_run import edges_of, places_within
 from regencli.estimators.batch_means import mser_truncation
 from regencli.estimators.intervals import Residuals
 
-#: A unit is at least this many memories long. Neighbouring units then share a few per cent of their variance at most,
-#: and less where the cuts fall between excursions.
-UNIT_MEMORIES = 4
-#: However long the memory seems, there are about this many units; with fewer, the interval says next to nothing.
-FEWEST_UNITS = 8
-MOST_UNITS = 256  # more would narrow no interval, and longer units are safer against a faint, slow component
-#: From this many runs on, each may be a unit: they are independent whatever the memory.
-RUNS_AS_UNITS = 10
-#: So many runs give a variance as steady as any cut would. Fewer are cut, if each is as many memories long.
-AMPLE = 40
-#: MSER stops where the transient sinks into the noise, and what is left of it would still bias the mean. Averaged runs
-#: have less noise but the same slow remainder, and their narrower interval bears less bias.
-WARMUP_FACTOR, WARMUP_FACTOR_OF_RUNS = 2, 3
-#: A warm-up takes at most half a run; or this share where runs are the units, since it then costs none of them.
-LONGEST_WARMUP_OF_RUNS = 0.7
-#: A blind cut through a series loses about M·σ² of its variance, and one at a crossing about this share of that.
+#: A blind cut through a series loses about M·σ² of its variance, where M is the relaxation time and σ² the TAVC. A cut
+#: where the series crosses its mean loses about this share of that.
 LOST_AT_A_CUT = 0.5
-_MEMORY_BLOCKS = 1 << 15  # enough to estimate a memory from
+#: This many blocks are plenty to estimate a relaxation time from.
+MOST_BLOCKS_FOR_AUTOCORRELATION = 1 << 15
+#: A start is judged only over stretches of which the run holds this many, so that their range means something.
+FEWEST_LATER_STRETCHES = 32
+#: Where crossings give too few units, the series is cut blindly into this many.
+BLIND_UNITS = 4
 
 
 @dataclass(frozen=True)
 class BlockSeries:
-    """Totals `y` and weights `tau` per block, run after run. `sizes` counts each run's blocks."""
+    """A reward's total `y` and weight `tau` in each block, run after run. `sizes` counts the blocks of each run."""
 
     y: Array
     tau: Array
@@ -46,112 +40,170 @@ class BlockSeries:
 
     @cached_property
     def places(self) -> Array:
+        """The number of each block within its run, from 0."""
         return places_within(self.sizes)
+
+    @property
+    def run_starts(self) -> Array:
+        """The index of each run's first block."""
+        return edges_of(self.sizes)[:-1]
 
     @cached_property
     def z(self) -> Array:
-        """Y − ατ, scaled so that its squares can neither overflow nor vanish."""
+        """The residuals Y − ατ about the overall mean α, scaled so that their squares neither overflow nor vanish."""
         z = self.y - self.y.sum() / (self.tau.sum() or 1.0) * self.tau
         return z / (np.abs(z).max() or 1.0)
 
+    @cached_property
+    def relaxation_time(self) -> float:
+        """How many blocks the series takes to forget its past."""
+        return autocorrelation(self.z).relaxation_time
+
+    def run_totals(self, values: Array) -> Array:
+        """Sum a value per block over each run."""
+        return np.add.reduceat(values, self.run_starts)
+
+    def run_means(self) -> tuple[Array, Array]:
+        """Each run's mean Σy/Στ, which is 0 if it has no weight, and each run's weight Στ."""
+        y, tau = self.run_totals(self.y), self.run_totals(self.tau)
+        return y / np.where(tau > 0, tau, 1), tau
+
     def after(self, cut: int) -> BlockSeries:
-        """Without each run's first blocks."""
+        """The series without the first `cut` blocks of each run."""
+        if not cut:
+            return self
         kept = self.places >= cut
-        return BlockSeries(self.y[kept], self.tau[kept], self.sizes[self.sizes > cut] - cut) if cut else self
+        return BlockSeries(self.y[kept], self.tau[kept], self.sizes[self.sizes > cut] - cut)
 
     def averaged(self) -> BlockSeries:
-        """The runs added up block by block, as far as half of them reach."""
+        """One series in which the runs are added up block by block, as far as half of them reach."""
         if len(self.sizes) == 1:
             return self
         reach = int(np.sort(self.sizes)[len(self.sizes) // 2])
-        y, tau = (np.bincount(self.places, values)[:reach] for values in (self.y, self.tau))
-        return BlockSeries(y, tau, np.array([reach]))
-
-    @cached_property
-    def memory(self) -> float:
-        return correlation_sums(self.z)[0]
+        y, tau = np.bincount(self.places, self.y), np.bincount(self.places, self.tau)
+        return BlockSeries(y[:reach], tau[:reach], np.array([reach]))
 
 
-def correlation_sums(z: Array) -> tuple[float, float]:
-    """The memory M in blocks, and the sum of all autocovariances, by Geyer's initial positive sequence.
+class Autocorrelation(NamedTuple):
+    """Two summaries of a series' autocovariances cₖ."""
 
-    M = 2·Σk·cₖ/(c₀ + 2Σcₖ), twice the mean lag, is the relaxation time if the correlations fall exponentially.
+    #: M = 2·Σk·cₖ/(c₀ + 2Σcₖ), in blocks and at least 1. It is the time constant if the cₖ fall exponentially.
+    relaxation_time: float
+    #: c₀ + 2Σcₖ. A mean over n blocks has about this variance, divided by n.
+    long_run_variance: float
+
+
+def autocorrelation(z: Array) -> Autocorrelation:
+    """Summarise the autocovariances of a stationary series that is centred on 0.
+
+    They are summed as far as the sums of neighbouring pairs stay positive (Geyer's initial positive sequence).
     """
-    n = len(z := z[:_MEMORY_BLOCKS])
-    spectrum = np.fft.rfft(z, size := 1 << (2 * n - 1).bit_length())
-    covariances = np.fft.irfft(spectrum.real**2 + spectrum.imag**2, size)[:n] / n
-    positive = np.append(covariances[0 : n - 1 : 2] + covariances[1:n:2] > 0, False)
-    covariances = covariances[: 2 * max(int(positive.argmin()), 1)]
+    z = z[:MOST_BLOCKS_FOR_AUTOCORRELATION]
+    count = len(z)
+    padded_size = 1 << (2 * count - 1).bit_length()
+    spectrum = np.fft.rfft(z, padded_size)
+    covariances = np.fft.irfft(spectrum.real**2 + spectrum.imag**2, padded_size)[:count] / count
+    pair_is_positive = np.append(covariances[0 : count - 1 : 2] + covariances[1:count:2] > 0, False)
+    covariances = covariances[: 2 * max(int(pair_is_positive.argmin()), 1)]
     total = float(2 * covariances.sum() - covariances[0])
-    lags = 2 * float(np.arange(len(covariances)) @ covariances)
-    return max(lags / max(total, covariances[0], 1e-300), 1.0), max(total, 0.0)
+    weighted_by_lag = 2 * float(np.arange(len(covariances)) @ covariances)
+    relaxation_time = weighted_by_lag / max(total, covariances[0], 1e-300)
+    return Autocorrelation(max(relaxation_time, 1.0), max(total, 0.0))
 
 
 def warmup_blocks(series: BlockSeries, tests: int = 1) -> int:
-    """A multiple of the MSER cut of the averaged runs, up to a limit; 0 if the start is not unusual.
+    """How many blocks to cut from the start of each run: a multiple of MSER's cut of the averaged runs, up to a limit.
 
-    `tests` is how many series share the warm-up, so that the chance of some unusual start does not grow with them.
+    MSER also cuts where a steady run merely begins with an excursion, so nothing is cut unless the start is unusual.
+    The exception is a single measure of several runs, whose average has little noise. `tests` is the number of series
+    that share the warm-up, so that the chance of some unusual start does not grow with them.
     """
-    level = series.averaged()
-    if (n := len(level.y)) < 4 or not level.z.any():
+    averaged, runs = series.averaged(), len(series.sizes)
+    blocks = len(averaged.y)
+    if blocks < 4 or not averaged.z.any():  # MSER needs two halves of two blocks each.
         return 0
-    factor = WARMUP_FACTOR if len(series.sizes) == 1 else WARMUP_FACTOR_OF_RUNS
-    cut = min(
-        factor * mser_truncation(level.z, level.tau / level.tau.max()),
-        int(n * (LONGEST_WARMUP_OF_RUNS if len(series.sizes) >= RUNS_AS_UNITS else 0.5)),
-    )
-    return cut if cut and ((len(series.sizes) > 1 and tests == 1) or _starts_unusually(level, cut, tests)) else 0
+    factor = thresholds.WARMUP_FACTOR if runs == 1 else thresholds.WARMUP_FACTOR_OF_RUNS
+    longest = thresholds.LONGEST_WARMUP_OF_RUNS if runs >= thresholds.RUNS_AS_UNITS else thresholds.LONGEST_WARMUP
+    cut = min(factor * mser_truncation(averaged.z, averaged.tau / averaged.tau.max()), int(blocks * longest))
+    if not cut or (runs > 1 and tests == 1):
+        return cut
+    return cut if _starts_unusually(averaged, cut, tests) else 0
 
 
-def _starts_unusually(level: BlockSeries, cut: int, tests: int) -> bool:
-    """Whether the mean of the first 1, 4, 16, … blocks lies beyond those of all later stretches of that length."""
-    z, tau = (np.concatenate([[0], np.cumsum(values)]) for values in (level.z, level.tau))
-    width, margin = 1, 0.03 * math.log(tests)
-    while width <= max(min(cut, len(level.z) // 32), 1):
-        weights = tau[width:] - tau[:-width]
-        means = np.divide(z[width:] - z[:-width], weights, out=np.full(len(weights), np.nan), where=weights > 0)
-        if len(later := means[cut:][weights[cut:] > 0]):
-            low, high = later.min(), later.max()
-            if means[0] < low - margin * (high - low) or means[0] > high + margin * (high - low):
+def _starts_unusually(series: BlockSeries, cut: int, tests: int) -> bool:
+    """Whether the mean of the first 1, 4, 16, … blocks lies beyond the means of all such stretches after the cut."""
+    z_so_far = np.concatenate([[0], np.cumsum(series.z)])
+    tau_so_far = np.concatenate([[0], np.cumsum(series.tau)])
+    widest = max(min(cut, len(series.z) // FEWEST_LATER_STRETCHES), 1)
+    width = 1
+    while width <= widest:
+        totals, weights = z_so_far[width:] - z_so_far[:-width], tau_so_far[width:] - tau_so_far[:-width]
+        means = np.divide(totals, weights, out=np.full(len(weights), np.nan), where=weights > 0)
+        later = means[cut:][weights[cut:] > 0]
+        if len(later):
+            margin = thresholds.UNUSUAL_START_MARGIN * math.log(tests) * np.ptp(later)
+            if means[0] < later.min() - margin or means[0] > later.max() + margin:
                 return True
         width *= 4
     return False
 
 
-def unit_starts(series: BlockSeries, memory: float | None = None) -> Array:
-    """The blocks at which units start: the runs' first, and where a moving average crosses the mean upwards.
+def unit_starts(series: BlockSeries, relaxation_time: float | None = None) -> Array:
+    """The blocks at which units start: the first of each run, and where a moving average crosses the mean upwards.
 
     Whole excursions then stay in one unit, as they do in true cycles. A crossing too soon after the last is skipped.
     """
-    sizes, edges, n = series.sizes, edges_of(series.sizes), len(series.y)
-    memory = memory or series.memory
-    many_alike = len(sizes) >= RUNS_AS_UNITS and sizes.max() <= 2 * n / RUNS_AS_UNITS
-    if many_alike and (len(sizes) >= AMPLE or sizes.max() < AMPLE * memory):
-        return edges[:-1]
-    least = max(min(UNIT_MEMORIES * memory, n / FEWEST_UNITS), n / MOST_UNITS)
-    totals, width = np.cumsum(series.z), max(int(memory / 4), 1)
-    above = totals > np.concatenate([np.zeros(width), totals])[:n]
-    crossings = np.flatnonzero(above[1:-1] & ~above[:-2]) + 2
-    run = np.searchsorted(edges, crossings, "right")
-    candidates = _distinct(np.concatenate([edges, crossings[edges[run] - crossings >= least / 2]]))
-    # From each candidate, the next that is far enough on, or starts a run. Doubling the jumps visits the whole chain.
-    ends = edges[np.searchsorted(edges, candidates, "right").clip(max=len(sizes))]
-    jump, taken = np.searchsorted(candidates, np.minimum(candidates + least, ends)), np.zeros(1, np.intp)
-    while taken[-1] < len(candidates) - 1:
-        taken, jump = np.concatenate([taken, jump[taken]]), jump[jump]
-    starts = _distinct(candidates[taken])[:-1]
-    return starts if len(starts) >= FEWEST_UNITS // 2 else np.union1d(edges[:-1], np.arange(4) * n // 4)
+    relaxation_time = relaxation_time or series.relaxation_time
+    if _runs_serve_as_units(series, relaxation_time):
+        return series.run_starts
+    blocks = len(series.y)
+    wanted = thresholds.UNIT_RELAXATION_TIMES * relaxation_time
+    shortest = max(min(wanted, blocks / thresholds.FEWEST_UNITS), blocks / thresholds.MOST_UNITS)
+    crossings = _upward_crossings(series.z, width=max(int(relaxation_time / 4), 1))
+    starts = _spaced_apart(crossings, edges_of(series.sizes), shortest)
+    if len(starts) >= BLIND_UNITS:
+        return starts
+    return np.union1d(series.run_starts, np.arange(BLIND_UNITS) * blocks // BLIND_UNITS)
 
 
-def _distinct(values: Array) -> Array:
-    """As `np.unique`, whose first call imports masked arrays, which takes a twentieth of a short run."""
-    return (ordered := np.sort(values))[changes(ordered)[:-1]]
+def _runs_serve_as_units(series: BlockSeries, relaxation_time: float) -> bool:
+    """Whether there are many runs, none of them dominant, which cutting would not improve on."""
+    runs, longest = len(series.sizes), series.sizes.max()
+    if runs < thresholds.RUNS_AS_UNITS or longest > 2 * len(series.y) / thresholds.RUNS_AS_UNITS:
+        return False
+    return bool(runs >= thresholds.AMPLE_UNITS or longest < thresholds.AMPLE_UNITS * relaxation_time)
 
 
-def unit_residuals(series: BlockSeries, starts: Array, memory: float | None = None) -> Residuals:
-    """The units' residuals. Their standard error is √(ΣZ²)/T, with back what the cuts within runs have lost."""
+def _upward_crossings(z: Array, width: int) -> Array:
+    """The blocks just after the moving sum of the last `width` residuals has turned positive."""
+    totals = np.cumsum(z)
+    is_above = totals > np.concatenate([np.zeros(width), totals])[: len(z)]
+    return np.flatnonzero(is_above[1:-1] & ~is_above[:-2]) + 2
+
+
+def _spaced_apart(crossings: Array, run_edges: Array, shortest: float) -> Array:
+    """Each run's first block, and then again and again the first crossing that lies `shortest` blocks further on."""
+    to_run_end = run_edges[np.searchsorted(run_edges, crossings, "right")] - crossings
+    candidates = np.unique(np.concatenate([run_edges, crossings[to_run_end >= shortest / 2]]))
+    run_ends = run_edges[np.searchsorted(run_edges, candidates, "right").clip(max=len(run_edges) - 1)]
+    successor = np.searchsorted(candidates, np.minimum(candidates + shortest, run_ends))
+    # Follow the chain of successors from the first candidate. Doubling the jump doubles the part visited at each step.
+    visited = np.zeros(1, np.intp)
+    while visited[-1] < len(candidates) - 1:
+        visited = np.concatenate([visited, successor[visited]])
+        successor = successor[successor]
+    return np.unique(candidates[visited])[:-1]  # The last is the end of the series.
+
+
+def unit_residuals(series: BlockSeries, starts: Array, relaxation_time: float | None = None) -> Residuals:
+    """The residuals Z = Y − ατ of the units that begin at `starts`, with the standard error of the mean α.
+
+    That error is √(ΣZ²)/Στ, enlarged to put back the covariance that each cut within a run has lost.
+    """
     y, tau = np.add.reduceat(series.y, starts), np.add.reduceat(series.tau, starts)
     z = y - y.sum() / tau.sum() * tau
     cuts = len(starts) - len(series.sizes)
-    lost = LOST_AT_A_CUT * ((memory or series.memory) - 1) * cuts / len(series.y) if cuts > 0 else 0.0
+    lost = 0.0
+    if cuts > 0:
+        lost = LOST_AT_A_CUT * ((relaxation_time or series.relaxation_time) - 1) * cuts / len(series.y)
     return Residuals(z, tau, float(np.linalg.norm(z)) * math.sqrt(1 + lost) / float(tau.sum()))

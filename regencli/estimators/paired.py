@@ -80,7 +80,9 @@ class PairedMeasure:
             return Residuals.of_whole_units(z, tau, 1.0)
         series = BlockSeries(z, tau, self.stretches_per_run)
         # Noise can hide slow dependence in the difference, so the longest of the three relaxation times is taken.
-        relaxation_time = max(BlockSeries(values, tau, self.stretches_per_run).memory for values in (z, *parts))
+        relaxation_time = max(
+            BlockSeries(values, tau, self.stretches_per_run).relaxation_time for values in (z, *parts)
+        )
         return unit_residuals(series, unit_starts(series, relaxation_time), relaxation_time)
 
 

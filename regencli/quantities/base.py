@@ -1,23 +1,23 @@
-"""What every command's quantity provides to the engine."""
+"""What the engine needs of a quantity, which is whatever one command estimates: means, hitting times, a spectrum."""
 
 from __future__ import annotations
 
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any, Protocol, Self, TypeAlias, cast
+from dataclasses import dataclass, field, replace
+from typing import Any, Self, TypeAlias, cast
 
-from regencli.columns.arrow import Array
 from regencli.columns.values import Value
 from regencli.estimators.options import IntervalOptions
-from regencli.marking.marking import StateChoice
+from regencli.marking.marking import Marking, StateChoice
 from regencli.methods.catalogue import REGENERATIVE
+from regencli.methods.findings import Findings as Findings
+from regencli.methods.milestones import Milestones
 from regencli.options import Options, Trace
-from regencli.results import CycleRows, Diagnostics, Interval, Measure, MethodInfo, Regeneration, ResultWarning, Span
-from regencli.results.charts import Charts, Trajectory
-from regencli.results.stretches import Stretches
-from regencli.sums.cutter import Absorb, Collector, CycleCutter, Joinable, S
+from regencli.results import Interval, Measure, MethodInfo
+from regencli.sums.cutter import Absorb, Collector, CycleCutter, Joinable
+from regencli.sums.rewards import provisional_centres
 from regencli.sums.table import CycleTable
 from regencli.traces.layout import Layout
 from regencli.traces.reward import Reward
@@ -26,136 +26,117 @@ from regencli.traces.window import Window
 
 @dataclass(frozen=True)
 class Choices:
-    """What is decided from the start of a trace. Inputs that are pooled share one."""
+    """What is decided from the pilot run, which is the start of a trace. Inputs that are pooled share their choices."""
 
     state: StateChoice = field(default_factory=StateChoice)
+    #: A provisional mean of each reward, which is taken off its values so that their squares keep their digits.
     centres: tuple[float, ...] = ()
+    #: What each reward is divided by, so that its fourth power fits in a float. It is nearly always 1.
     scales: tuple[float, ...] = ()
-    #: What to measure, where that is found from the values.
+    #: What to measure, where that depends on the values.
     rewards: tuple[Reward, ...] = ()
-    #: Other readings of some of them, which the values suggest.
+    #: Other readings of some of the rewards, which their values suggest.
     doubts: tuple[Reward, ...] = ()
+    #: The length of the first blocks of time.
     block_length: float = 1.0
+    #: For each reward, how much an error of one clock unit could change a cycle's total.
     ranges: tuple[float, ...] = ()
+    #: For a spectrum, where it is estimated.
     frequencies: tuple[float, ...] = ()
+    #: For commands that give a measure per state, those states.
     states: tuple[Value, ...] = ()
 
 
-@dataclass
-class Findings:
-    """The part of a `Result` that comes from the cycles."""
+def cycle_choices(marking: Marking, rewards: tuple[Reward, ...], pilot: list[Window]) -> Choices:
+    """The choices of a quantity that needs only a return state and centres for its rewards."""
+    return Choices(marking.choose(pilot), provisional_centres(rewards, None, pilot))
 
-    cycles: int
-    runs: int
-    regeneration: Regeneration | None
-    span: Span | None = None
-    measures: list[Measure] = field(default_factory=list)
-    warnings: list[ResultWarning] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    #: The fewest cycles that in effect carry any measure's variance: (ΣZ²)²/ΣZ⁴.
-    effective_cycles: float = float("inf")
-    charts: Charts | None = None
-    cycle_log: CycleRows | None = None
-    method: MethodInfo = REGENERATIVE
-    method_was_named: bool = False
-    joint: bool = False
-    bias_correction: str | None = None
-    method_reason: str | None = None
-    stretches: Stretches | None = None
-    trajectories: dict[str, Trajectory] = field(default_factory=dict)
-    #: By measure, each unit's share in its error. The units are the same for all.
-    influences: dict[str, Array] = field(default_factory=dict)
 
-    @property
-    def diagnostics(self) -> Diagnostics:
-        codes = {warning.code for warning in self.warnings}
-        return Diagnostics(
-            self.effective_cycles, False, "drift" in codes, "long-tail" in codes, "runs-disagree" in codes
-        )
+def uncentred(choices: Choices, first: int = 0) -> Choices:
+    """The choices with no centre for the rewards from index `first` on, for formulas that need their own size."""
+    return replace(choices, centres=choices.centres[:first] + (0.0,) * (len(choices.centres) - first))
 
 
 @dataclass(frozen=True)
 class Companion:
-    """A second trace of a quantity: how to read it, and whom to hand its sums to. It shares the first's choices."""
+    """A second trace that a quantity needs, such as an importance-sampled one. It is read with the first's choices."""
 
+    #: What an error message calls the trace.
     title: str
     trace: Trace
     options: Options
     quantity: QuantityFactory
+    #: Takes the second trace's sums once it has been read.
     deliver: Callable[[Quantity], None]
 
 
-class Milestones(Protocol):
-    """Things that are completed as a trace is read: cycles, rows or runs."""
-
-    @property
-    def completed(self) -> int: ...
-
-    def completions(self, window: Window) -> Array:
-        """The live rows of the next window at which one will be complete."""
-
-
 class Quantity(ABC):
-    """Built from a trace's layout, then `choose`, `started`, `collect` per window, and `conclude`.
+    """What one command estimates from a trace.
 
-    A started quantity holds only sums, so it can be sent between processes and merged with others.
+    The engine builds a quantity from the trace's layout, and has it `choose` from the pilot run. It then takes a
+    `started` copy, has that `collect` every window, and asks it to `conclude`. A started quantity holds only sums, so
+    it can be sent between processes and merged with others.
     """
 
-    #: Rows that `choose` looks at: thousands of cycles of a moderate queue, and a few milliseconds of work.
+    #: The rows in the pilot run. They hold thousands of cycles of a moderate queue, and take a few milliseconds.
     pilot_rows = 50_000
-    #: Whether reducing a window takes longer than reading it, so that even on two cores it is worth threads.
+    #: Whether reducing a window takes longer than reading it, so that threads pay even on two cores.
     costly = False
-    #: Whether its result will be set against others.
+    #: Whether the result will be set against other systems' results.
     matched = False
 
     def __init__(self, layout: Layout, options: Options) -> None:
         self.options = options
+        self.intervals = options[IntervalOptions]
         self.timed = layout.time is not None
-        #: Inputs can be pooled if these agree, and can share one head if their `columns` agree too.
+        #: Inputs can be pooled only if their signatures agree, and can share a pilot run if their `columns` agree too.
         self.signature = layout.signature()
         self.columns = tuple(layout.header.names)
-        self.intervals = options[IntervalOptions]
-        self.collectors: list[Collector] = []
         self.choices = Choices()
-        #: By method, what a sequential stop counts.
+        self.collectors: list[Collector] = []
+        #: What a sequential stop counts, for each method that may be used.
         self.milestones: dict[MethodInfo, Milestones] = {}
-        self.run_numbers = 0  # how many have been used
+        #: How many run numbers have been used so far.
+        self.run_numbers = 0
 
     @abstractmethod
-    def choose(self, pilot: list[Window]) -> Choices: ...
+    def choose(self, pilot: list[Window]) -> Choices:
+        """Make the choices that depend on the values, from the first windows of the trace."""
 
     @abstractmethod
     def begin(self) -> None:
-        """Set up `collectors` for `choices`."""
+        """Set up the `collectors` for the `choices`."""
 
     @abstractmethod
     def conclude(self) -> Findings:
-        """May be called between windows. Raises `NotEnoughDataError`."""
-
-    def blank(self, name: str, **more: Any) -> Measure:
-        """A measure that has no numbers yet."""
-        return self.measure(name, None, None, **more)
-
-    def add_cycles(self, cutter: CycleCutter[CycleTable], collectors: list[Collector]) -> None:
-        self.cutter, self.milestones[REGENERATIVE] = cutter, cutter
-        self.collectors += collectors
+        """Estimate from the sums so far, or raise `NotEnoughDataError`. More windows may be collected afterwards."""
 
     def companion(self) -> Companion | None:
-        """A second trace that must be read before `conclude`, if there is one still to read."""
+        """A second trace that has yet to be read before `conclude`, if there is one."""
         return None
-
-    def started(self, choices: Choices) -> Self:
-        fresh = copy.copy(self)
-        fresh.choices, fresh.collectors, fresh.milestones = choices, [], {}
-        fresh.begin()
-        return fresh
 
     @property
     def width(self) -> int:
-        """About how many numbers `collect` makes per cycle. Wide quantities get their windows in parts."""
+        """About how many numbers `collect` makes per cycle. A wide quantity gets its windows in parts."""
         return 1
 
+    def started(self, choices: Choices) -> Self:
+        """A copy that is ready to collect, with these choices and empty sums."""
+        fresh = copy.copy(self)
+        fresh.choices = choices
+        fresh.collectors = []
+        fresh.milestones = {}
+        fresh.begin()
+        return fresh
+
+    def add_cycles(self, cutter: CycleCutter[CycleTable], collectors: list[Collector]) -> None:
+        """Have `collectors` take in the trace, and have a sequential stop count the cycles of `cutter`."""
+        self.cutter = cutter
+        self.milestones[REGENERATIVE] = cutter
+        self.collectors += collectors
+
     def collect(self, window: Window) -> Absorb:
+        """Reduce a window, on any thread. The function returned adds it to the sums, and is called in order."""
         steps = [collector.collect(window) for collector in self.collectors]
 
         def absorb() -> None:
@@ -166,27 +147,29 @@ class Quantity(ABC):
         return absorb
 
     def merge(self, other: Self) -> None:
+        """Take in the runs of another input that was read with the same choices."""
         for mine, theirs in zip(self.collectors, other.collectors, strict=True):
             mine.merge(theirs, self.run_numbers)
         self.run_numbers += other.run_numbers
 
     @property
     def joins(self) -> bool:
-        """Whether the pieces of one run can be reduced apart."""
-        return all(isinstance(each, Joinable) and each.joins for each in self.collectors)
+        """Whether the pieces of one run can be reduced apart, and joined afterwards."""
+        return all(isinstance(collector, Joinable) and collector.joins for collector in self.collectors)
 
     def join(self, later: Self) -> None:
+        """Take in the next piece of the same run."""
         for mine, theirs in zip(self.collectors, later.collectors, strict=True):
             cast(Joinable, mine).join(cast(Joinable, theirs))
 
-    def measure(self, name: str, estimate: float | None, ci: Interval | None, **more: Any) -> Measure:
-        more.setdefault("weighting", "time" if self.timed else "row")
-        return Measure(name, estimate, ci, self.intervals.confidence, self.intervals.interval, **more)
+    def measure(self, name: str, estimate: float | None, ci: Interval | None, **fields: Any) -> Measure:
+        """A measure at the confidence that was asked for. `fields` are any other fields of `Measure`."""
+        fields.setdefault("weighting", "time" if self.timed else "row")
+        return Measure(name, estimate, ci, self.intervals.confidence, self.intervals.interval, **fields)
 
-
-def span_of(cutter: CycleCutter[S], in_cycles: float) -> Span:
-    head, tail = (float(edge["length"].sum()) for edge in (cutter.heads(), cutter.tails()))
-    return {"head": head, "cycles": in_cycles, "tail": tail}
+    def blank(self, name: str, **fields: Any) -> Measure:
+        """A measure that has no numbers yet."""
+        return self.measure(name, None, None, **fields)
 
 
 QuantityFactory: TypeAlias = Callable[[Layout, Options], Quantity]

@@ -12,10 +12,10 @@ from regencli.errors import NotEnoughDataError, UsageError, about, listed, quote
 from regencli.estimators.semiregenerative import Moments
 from regencli.marking.catalogue import marking_for
 from regencli.marking.options import MarkingOptions
+from regencli.methods.cycles import RegenerativeCycles
 from regencli.options import NAMED_EXPRESSION, Options, Record, option
-from regencli.quantities.base import Choices, Findings, Quantity
+from regencli.quantities.base import Choices, Findings, Quantity, cycle_choices, uncentred
 from regencli.quantities.command import NO_DEPENDENT_CYCLES, Command, RatioOptions
-from regencli.quantities.regenerative import RegenerativeCycles, cycle_choices, uncentred
 from regencli.quantities.smooth import SmoothMeasures
 from regencli.results import ResultWarning
 from regencli.sums.rewards import ProductSums, Rewards
@@ -150,7 +150,7 @@ class Gradient(Quantity):
                     f"{abs(sums.sum()) / np.linalg.norm(sums):.0f} standard errors from 0. A true score has mean 0, so "
                     "this one is wrong, and so is the gradient. Check its formula and the parameter's value in it."
                 )
-                findings.warnings.append(ResultWarning("score-mean", message))
+                findings.warn(ResultWarning("score-mean", message))
 
 
 COMMAND = Command(

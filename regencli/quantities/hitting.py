@@ -17,6 +17,7 @@ from regencli.estimators.intervals import effective_number
 from regencli.estimators.renewal import Durations, HittingLaw
 from regencli.marking.catalogue import marking_for
 from regencli.marking.options import MarkingOptions
+from regencli.methods.cycles import RegenerativeCycles, pooled_runs, require_cycles
 from regencli.options import (
     EXPRESSION,
     INPUT_TRACE,
@@ -31,7 +32,6 @@ from regencli.options import (
 )
 from regencli.quantities.base import Choices, Companion, Findings, Quantity
 from regencli.quantities.command import ONLY_INDEPENDENT_CYCLES, Command
-from regencli.quantities.regenerative import RegenerativeCycles, pooled_runs, require_cycles
 from regencli.quantities.reweighting import require_likelihood_ratios, wrong_weights
 from regencli.quantities.smooth import CycleTerms, SmoothMeasures
 from regencli.results import Measure, ResultWarning
@@ -160,7 +160,8 @@ class Hitting(Quantity):
         self.cycles.require_one_start()
         smooth = SmoothMeasures(self.cycles, self.intervals, self.timed)
         findings, unfinished = smooth.findings, self.cutter.tails()["length"] > 0
-        findings.warnings = [each for each in findings.warnings if each.code != "no-tails"]
+        if findings.diagnostics.cycles is not None:  # Runs that stop at a hit are allowed for, so they need no warning.
+            findings.diagnostics.cycles = replace(findings.diagnostics.cycles, corrected_without_tails=False)
         parts = [self.part(smooth.rows, unfinished & (len(unfinished) > 1 and unfinished.sum() < FEW_UNFINISHED))]
         rows = parts[0].terms
         if self.origin is not None and not rows["entered"].any():
@@ -226,7 +227,7 @@ class Hitting(Quantity):
         early = sum(part.mass[part.times <= soonest].sum() for part in (hits, *(first or ())[:1]))
         if self.sampled is None and early < FEW_HITS <= hits.mass.sum():
             message = f"Only {early:.0f} cycles hit the target as soon as {about(soonest)}. Run longer."
-            findings.warnings.append(ResultWarning("few-hits", message))
+            findings.warn(ResultWarning("few-hits", message))
 
     def _unseen_chance(self, trials: float) -> float:
         """The largest chance of an event that fits its not happening in so many trials."""
@@ -249,7 +250,7 @@ class Hitting(Quantity):
             f"None of the {self.cutter.cycles:,} cycles hit the target, so only a lower bound is known: the mean "
             f"time is at least {about(least, 3)}. Check --target; then run longer, or add an --importance trace."
         )
-        findings.warnings.append(ResultWarning("few-hits", message))
+        findings.warn(ResultWarning("few-hits", message))
 
     def _warn(self, rows: Sums, hits: int, cycles: int, findings: Findings) -> None:
         if 0 < hits < FEW_HITS:
@@ -257,11 +258,9 @@ class Hitting(Quantity):
             advice = "Run longer, or add an --importance trace."
             if self.sampled is not None:
                 counted, advice = f"the weights are so uneven that in effect {counted}", "Sample more, or tilt less."
-            findings.warnings.append(ResultWarning("few-hits", f"Few hits: {counted}. {advice}"))
+            findings.warn(ResultWarning("few-hits", f"Few hits: {counted}. {advice}"))
         if self.origin is not None and (entries := int(rows["entered"].sum())) < FEW_HITS:
-            findings.warnings.append(
-                ResultWarning("few-hits", f"Only {entries} cycles enter the --from state. Run longer.")
-            )
+            findings.warn(ResultWarning("few-hits", f"Only {entries} cycles enter the --from state. Run longer."))
 
 
 class ImportanceSampled(Hitting):

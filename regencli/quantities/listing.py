@@ -5,11 +5,10 @@ from __future__ import annotations
 from regencli.estimators.options import IntervalOptions
 from regencli.marking.catalogue import marking_for
 from regencli.marking.options import MarkingOptions
+from regencli.methods.cycles import marking_warnings, regeneration_of, require_cycles, span_of
 from regencli.options import Options
-from regencli.quantities import assumptions
-from regencli.quantities.base import Choices, Findings, Quantity, span_of
+from regencli.quantities.base import Choices, Findings, Quantity
 from regencli.quantities.command import Command
-from regencli.quantities.regenerative import regeneration_of, require_cycles
 from regencli.sums.cutter import CycleCutter
 from regencli.sums.log import CycleLog, ListedTotals
 from regencli.sums.rewards import Rewards
@@ -37,7 +36,7 @@ class CycleList(Quantity):
         require_cycles(cutter, choice)
         span = span_of(cutter, cutter.sink.total_length)
         findings = Findings(cutter.cycles, len(cutter.runs), regeneration_of(cutter.marker, choice), span)
-        findings.warnings += assumptions.of_marking(cutter, choice)
+        findings.warn(*marking_warnings(cutter, choice))
         findings.cycle_log = cutter.sink
         return findings
 

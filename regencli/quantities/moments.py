@@ -16,11 +16,11 @@ from regencli.estimators.permutation import permuted_moments
 from regencli.estimators.semiregenerative import Moments
 from regencli.marking.catalogue import marking_for
 from regencli.marking.options import MarkingOptions
+from regencli.methods.cycles import RegenerativeCycles
+from regencli.methods.warnings import constant_reward
 from regencli.options import Options, Record, option, whole_number
-from regencli.quantities import assumptions
-from regencli.quantities.base import Choices, Findings, Quantity
+from regencli.quantities.base import Choices, Findings, Quantity, cycle_choices, uncentred
 from regencli.quantities.command import NO_DEPENDENT_CYCLES, Command
-from regencli.quantities.regenerative import RegenerativeCycles, cycle_choices, uncentred
 from regencli.quantities.smooth import SmoothMeasures
 from regencli.results import Estimate, Measure
 from regencli.sums.cutter import CycleCutter
@@ -81,7 +81,7 @@ class MixedMoments(Quantity):
             found["standard"].append(smooth.measure(blank, lambda sums: sums["uv"] / sums["n"], evidence))
         for at, item in enumerate(self.items):
             if not rows["y"][at].any():
-                findings.warnings.append(assumptions.constant_reward(item.name, 0, self.cutter.cycles))
+                findings.warn(constant_reward(item.name, 0, self.cutter.cycles))
         if self.cycles.pieces is not None:
             found |= self._over_return_set(smooth, found["standard"])
         for at, best in enumerate(list(found.values())[-1]):

@@ -14,10 +14,10 @@ from regencli.estimators.intervals import effective_number
 from regencli.expressions.parser import Expression
 from regencli.marking.catalogue import marking_for
 from regencli.marking.options import MarkingOptions
+from regencli.methods.cycles import RegenerativeCycles
 from regencli.options import Options
 from regencli.quantities.base import Choices, Findings, Quantity
 from regencli.quantities.command import RatioOptions
-from regencli.quantities.regenerative import RegenerativeCycles
 from regencli.quantities.smooth import SmoothMeasures, moved
 from regencli.results import Estimate, ResultWarning
 from regencli.sums.hits import likelihood_ratios
@@ -112,5 +112,5 @@ class Reweighted(Quantity):
                 "seen what "
                 "matters at the other parameter value. Check --log-weight; then simulate nearer to that value."
             )
-            findings.warnings.append(ResultWarning("uneven-weights", message))
+            findings.warn(ResultWarning("uneven-weights", message))
         return findings

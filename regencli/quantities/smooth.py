@@ -8,11 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from regencli.columns.arrow import Array
+from regencli.diagnostics.variance import diagnose_variance
 from regencli.estimators.delta import NOISE, Functional, linearise, residuals_of
 from regencli.estimators.intervals import BiasCorrection, Residuals, corrected, interval
 from regencli.estimators.options import IntervalOptions
-from regencli.quantities import assumptions
-from regencli.quantities.regenerative import RegenerativeCycles
+from regencli.methods.cycles import RegenerativeCycles
+from regencli.methods.warnings import constant_reward
 from regencli.results import Interval, Measure
 from regencli.sums.pairs import BATCHES
 from regencli.sums.statistic import Sums
@@ -43,7 +44,7 @@ class SmoothMeasures:
     def warn_of_constants(self) -> None:
         for name, fit in self.cycles.fits(self.rows, self._watched).items():
             if fit.is_constant:
-                self.findings.warnings.append(assumptions.constant_reward(name, fit.ratio, self.cycles.cutter.cycles))
+                self.findings.warn(constant_reward(name, fit.ratio, self.cycles.cutter.cycles))
 
     def measure(
         self, blank: Measure, function: Functional, *parts: CycleTerms, power: float = 1, order: int = 1
@@ -67,9 +68,8 @@ class SmoothMeasures:
         correction = BiasCorrection(sum(pooled), max(part.runs for part in parts)) if pooled else None
         if correction is not None and power != 1 and value > 0:  # the same to first order, and keeps the value positive
             correction = replace(correction, amount=value * math.expm1(min(correction.amount / value, 1)))
-        assumptions.judge_residuals(self.findings, blank.label, residuals, correction)
-        if order > 1:
-            assumptions.judge_products(self.findings, blank.label, residuals)
+        variance = diagnose_variance(blank.label, residuals, correction, self.findings.span)
+        self.findings.diagnostics.variances.append(variance)
         if power == 1 or self.intervals.interval in ("normal", "jackknife") or value <= 0:
             ci = interval(value, residuals, self.intervals, correction).limits
         else:

@@ -13,10 +13,10 @@ from regencli.columns.arrow import Array
 from regencli.errors import UsageError
 from regencli.marking.catalogue import marking_for
 from regencli.marking.options import MarkingOptions
+from regencli.methods.cycles import RegenerativeCycles
 from regencli.options import Options, Record, option, real_number
-from regencli.quantities.base import Choices, Findings, Quantity
+from regencli.quantities.base import Choices, Findings, Quantity, cycle_choices
 from regencli.quantities.command import ONLY_INDEPENDENT_CYCLES, Command
-from regencli.quantities.regenerative import RegenerativeCycles, cycle_choices
 from regencli.quantities.smooth import SmoothMeasures
 from regencli.sums.rewards import Rewards
 from regencli.sums.statistic import Statistic, Sums, segment_sums, since_segment_start

@@ -10,6 +10,8 @@ from typing import cast
 import numpy as np
 
 from regencli.columns.values import Value, format_value, identity_of, parse_value
+from regencli.diagnostics.cycles import cycle_dependence
+from regencli.diagnostics.return_state import compare_tavcs
 from regencli.errors import NotEnoughDataError
 from regencli.estimators.intervals import BiasCorrection, corrected, interval
 from regencli.expressions.parser import Expression, Node, spelled_name
@@ -17,20 +19,20 @@ from regencli.marking.markers import shown
 from regencli.marking.marking import NO_REGENERATION_ADVICE
 from regencli.marking.options import MARKING, MarkingOptions
 from regencli.marking.return_state import StateMarker
+from regencli.methods.approximate import ApproximateCycles
+from regencli.methods.corrections import CycleEstimators
+from regencli.methods.cycles import pooled_runs
+from regencli.methods.warnings import constant_reward
 from regencli.options import Options, Record, option, whole_number
-from regencli.quantities import assumptions
 from regencli.quantities.base import Choices, Findings, Quantity
 from regencli.quantities.command import Command
-from regencli.quantities.means.approximate import ApproximateCycles
-from regencli.quantities.means.auto import TOO_SHORT_TO_JUDGE, disagreement
-from regencli.quantities.means.corrections import BiasCorrections
-from regencli.quantities.regenerative import pooled_runs
 from regencli.results import Measure, ResultWarning
 from regencli.sums.blocks import BlockSums, first_block_length
 from regencli.sums.cutter import CycleCutter
 from regencli.sums.means import MeanSums, weights
 from regencli.sums.rewards import Rewards, provisional_centres
 from regencli.sums.table import CycleTable
+from regencli.thresholds import FEW_CYCLES, FEWEST_ROWS_TO_JUDGE_A_STATE
 from regencli.traces.layout import Layout
 from regencli.traces.options import MeasureOptions
 from regencli.traces.plan import MeasurePlan
@@ -114,7 +116,7 @@ class States(Quantity):
         usable = [each for each in self.candidates if each[2].cycles >= 2 and each[2].sink.longest > 0]
         if not usable:
             raise NotEnoughDataError(f"no state has 2 complete cycles. Run longer. {NO_REGENERATION_ADVICE}")
-        enough = (blocks := self.blocks.blocks()).rows_per_run.sum() >= TOO_SHORT_TO_JUDGE
+        enough = (blocks := self.blocks.blocks()).rows_per_run.sum() >= FEWEST_ROWS_TO_JUDGE_A_STATE
         self.approximate = ApproximateCycles(blocks, self.intervals) if enough else None
         by_state = [self._assess(*candidate) for candidate in usable]
         findings = Findings(0, len(usable[0][2].runs), None)
@@ -125,9 +127,7 @@ class States(Quantity):
             ranked = sorted(_with_disagreement(own), key=_rank)
             findings.measures += ranked
             if ranked[0].tavc == 0:
-                findings.warnings.append(
-                    assumptions.constant_reward(ranked[0].name, ranked[0].estimate or 0, usable[0][2].cycles)
-                )
+                findings.warn(constant_reward(ranked[0].name, ranked[0].estimate or 0, usable[0][2].cycles))
         if not findings.measures:
             raise NotEnoughDataError("no column varies between cycles. Check the trace.")
         first = [measure for measure in findings.measures if measure.name == findings.measures[0].name]
@@ -140,7 +140,7 @@ class States(Quantity):
         }
         if best.at not in flagged:
             findings.notes.append(f"To use the best, give analyze: {best.extras['option']}")
-        findings.warnings += _unless_some_state_serves(best)
+        findings.warn(*_unless_some_state_serves(best))
         findings.notes.append(
             "These checks can show that a state is no regeneration, but only the model can show that it is one."
         )
@@ -148,9 +148,10 @@ class States(Quantity):
 
     def _assess(self, state: str, asking: str, cutter: CycleCutter[CycleTable]) -> list[Measure]:
         rows = cutter.sink.rows()
-        corrections = BiasCorrections(cutter, rows, self.intervals, pooled_runs(cutter, self.timed, self.intervals))
-        correlation, dependent = assumptions.rank_dependence(cutter.sink, len(self.items))
-        flags = ["few-cycles"] * (cutter.cycles < assumptions.FEW_CYCLES) + ["dependent-cycles"] * dependent
+        corrections = CycleEstimators(cutter, rows, self.intervals, pooled_runs(cutter, self.timed, self.intervals))
+        dependence = cycle_dependence(cutter.sink, len(self.items))
+        correlation, dependent = dependence.correlation, dependence.is_real
+        flags = ["few-cycles"] * (cutter.cycles < FEW_CYCLES) + ["dependent-cycles"] * dependent
         extras = {
             "entries": cutter.cycles + int(cutter.regenerated.sum()),
             "cycles": cutter.cycles,
@@ -177,9 +178,10 @@ class States(Quantity):
                     tavc_ci=fit.tavc_estimate(self.intervals, 1)[1],
                     extras=extras | {"tavc_relative_error": fit.tavc_error / fit.tavc},
                 )
-                settled = self.approximate and not self.approximate.fault(at) and "few-cycles" not in flags
-                if self.approximate and settled and disagreement(fit.tavc, self.approximate.units(at), believed=True):
-                    measure = _disagreeing(measure)
+                settled = self.approximate and self.approximate.is_sound(at) and "few-cycles" not in flags
+                if self.approximate and settled:
+                    tavcs = compare_tavcs(fit.tavc, self.approximate.units(at), is_guess=False)
+                    measure = _disagreeing(measure) if tavcs and tavcs.cycles_understate else measure
             measures.append(measure)
         return measures
 

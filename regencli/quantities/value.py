@@ -15,10 +15,10 @@ from regencli.errors import UsageError, quoted
 from regencli.expressions.parser import Expression
 from regencli.marking.catalogue import marking_for
 from regencli.marking.options import MarkingOptions
+from regencli.methods.cycles import RegenerativeCycles
 from regencli.options import STATE, Options, Record, ValueType, option
-from regencli.quantities.base import Choices, Findings, Quantity
+from regencli.quantities.base import Choices, Findings, Quantity, cycle_choices, uncentred
 from regencli.quantities.command import ONLY_INDEPENDENT_CYCLES, Command
-from regencli.quantities.regenerative import RegenerativeCycles, cycle_choices, uncentred
 from regencli.quantities.smooth import SmoothMeasures, moved
 from regencli.results import ResultWarning
 from regencli.sums.rewards import Rewards
@@ -217,9 +217,7 @@ class ValueFunction(Quantity):
         names = self.options[ValueOptions].at or [format_value(state) for state in self.choices.states]
         entries = rows["entered"].sum(axis=-1)
         if rare := [f"{quoted(name)} ({n:.0f})" for name, n in zip(names, entries, strict=True) if n < FEW_ENTRIES]:
-            findings.warnings.append(
-                ResultWarning("few-hits", f"Few cycles enter {', '.join(rare)}. Check --at, or run longer.")
-            )
+            findings.warn(ResultWarning("few-hits", f"Few cycles enter {', '.join(rare)}. Check --at, or run longer."))
         for which, centre in enumerate(self.choices.centres):
             if self.rate is None:
                 terms = {"y": rows["y"][which], "m": rows["m"][which], "tt": rows["tt"], "length": rows["length"]}

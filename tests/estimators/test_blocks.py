@@ -1,10 +1,13 @@
 """Warm-up, memory, units and mixing, on series whose answers are known."""
 
+from dataclasses import astuple
+
 import numpy as np
 import pytest
 
+from regencli.diagnostics.rhat import split_rhat
+from regencli.diagnostics.series import runs_disagree, trend
 from regencli.estimators.blocks import BlockSeries, unit_residuals, unit_starts, warmup_blocks
-from regencli.estimators.mixing import runs_disagree, split_rhat, trend
 from tests.hard_models import autoregressive
 
 
@@ -14,7 +17,9 @@ def blocks(*runs):
 
 def test_the_memory_is_the_relaxation_time():
     # For weight a, 2·Σk·aᵏ/(1 + 2Σaᵏ) = 2a/(1 − a²).
-    assert blocks(autoregressive(np.random.default_rng(0), 30_000, 0.9)).memory == pytest.approx(9.47, rel=0.25)
+    assert blocks(autoregressive(np.random.default_rng(0), 30_000, 0.9)).relaxation_time == pytest.approx(
+        9.47, rel=0.25
+    )
 
 
 def test_a_far_start_is_cut_and_an_ordinary_one_is_not():
@@ -25,8 +30,8 @@ def test_a_far_start_is_cut_and_an_ordinary_one_is_not():
 
 def test_units_start_at_upward_crossings_and_keep_their_distance():
     wave = np.tile([1.0, 1, -1, -1], 50)
-    assert unit_starts(blocks(wave), memory=2).tolist() == [0, *range(9, 197, 8)]
-    assert unit_starts(blocks(*[wave] * 12), memory=20).tolist() == list(range(0, 2400, 200))
+    assert unit_starts(blocks(wave), relaxation_time=2).tolist() == [0, *range(9, 197, 8)]
+    assert unit_starts(blocks(*[wave] * 12), relaxation_time=20).tolist() == list(range(0, 2400, 200))
 
 
 def test_the_units_give_the_variance_constant():
@@ -47,7 +52,7 @@ def test_split_rhat_by_hand():
 def test_trends_steps_and_stuck_runs_are_found_and_noise_is_not():
     rng = np.random.default_rng(3)
     noise = [autoregressive(rng, 3000, 0.8) for _ in range(4)]
-    assert trend(blocks(noise[0] + np.linspace(0, 2, 3000))) == pytest.approx((0.5, 1.5), abs=0.25)
-    assert trend(blocks(noise[0] + 2 * (np.arange(3000) > 2500))) == pytest.approx((0, 2), abs=0.4)
+    assert astuple(trend(blocks(noise[0] + np.linspace(0, 2, 3000)))) == pytest.approx((0.5, 1.5), abs=0.25)
+    assert astuple(trend(blocks(noise[0] + 2 * (np.arange(3000) > 2500)))) == pytest.approx((0, 2), abs=0.4)
     assert runs_disagree(blocks(*noise[:3], noise[3] + 1))
     assert not runs_disagree(blocks(*noise)) and all(trend(blocks(run)) is None for run in noise)

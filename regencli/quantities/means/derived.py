@@ -1,4 +1,4 @@
-"""`--derive`: smooth functions of other measures, by the delta method."""
+"""`--derive`: smooth functions of other measures, with intervals by the delta method."""
 
 from __future__ import annotations
 
@@ -12,44 +12,48 @@ import numpy as np
 from regencli.columns.arrow import Array
 from regencli.columns.types import Column
 from regencli.errors import UsageError, listed, quoted
-from regencli.estimators.delta import NOISE
+from regencli.estimators.delta import NOISE, value_and_slopes
 from regencli.estimators.intervals import interval
 from regencli.estimators.mean import RatioFit
 from regencli.expressions.evaluate import evaluate_numbers
-from regencli.expressions.parser import Node, parse, split_name
+from regencli.expressions.parser import Expression, Node, parse, split_name
 from regencli.formats.header import Header
-from regencli.quantities.means.method import Method
-from regencli.results import Measure
+from regencli.methods.method import MeanEstimator
+from regencli.results import ConfidenceInterval, Measure
 
-STEP = 1e-3  # of the central differences, in standard errors of the measure that is varied
+#: An estimate is moved by no less than about a thousand of its last digits, so that rounding does not swamp the slope.
+LEAST_RELATIVE_ERROR = 1e-9
 
 
 @dataclass(frozen=True)
 class Linearised:
-    """An estimate, and each row's share in its error and in its denominator."""
+    """A measure to first order: its estimate, and how each row of the sums and each reward's mean bears on it."""
 
     estimate: float
+    #: Each row's share in the estimate's error, and in its denominator.
     influence: Array
     weights: Array
-    #: Its derivative in each reward's centred and scaled mean; and its value where those are all 0, to first order.
+    #: The measure is about `constant` plus `slopes` times the rewards' centred and scaled means.
     slopes: Array
     constant: float
 
     @classmethod
-    def of(cls, method: Method, at: int, estimate: float) -> Linearised:
-        fit, slopes = method.fit(at), (np.arange(len(method.scales)) == at) * method.scales[at]
-        return cls(
-            estimate,
-            fit.z * (method.scales[at] / fit.total),
-            fit.tau / fit.total,
-            slopes,
-            fit.centre * method.scales[at],
-        )
+    def of(cls, estimator: MeanEstimator, index: int, estimate: float) -> Linearised:
+        """The linearised mean of one reward."""
+        fit, scale = estimator.fit(index), estimator.scales[index]
+        slopes = np.zeros(len(estimator.scales))
+        slopes[index] = scale
+        return cls(estimate, fit.z * (scale / fit.total), fit.tau / fit.total, slopes, fit.centre * scale)
+
+    @property
+    def rough_error(self) -> float:
+        """An upper bound on the standard error that needs no squares, which might overflow."""
+        return float(np.abs(self.influence).max()) * math.sqrt(len(self.influence))
 
 
 @dataclass(frozen=True)
-class _Variants:
-    """The measures as columns, with a row for each set of values."""
+class _MeasuresAsColumns:
+    """Lets an expression be evaluated on measures: each is a column, with a row for each value that is tried."""
 
     columns: Mapping[str, Array]
 
@@ -66,52 +70,63 @@ class _Variants:
         raise TypeError("prev() and next() are for rows, not for measures")
 
 
-def derived(text: str, method: Method, known: dict[str, Linearised]) -> Measure:
-    """f(α₁, α₂, …), whose error is to first order Σ ∂f/∂αₖ times that of αₖ.
+def derived_measure(text: str, estimator: MeanEstimator, known: dict[str, Linearised]) -> Measure:
+    """Estimate the measure NAME=EXPR, a function f of the `known` measures α₁, α₂, …, and add it to those.
 
-    It joins `known`, for later ones to use.
+    To first order, the error of f is Σ ∂f/∂αₖ times the error of αₖ. That is again a sum over the rows, so the method
+    forms its interval as it does a mean's. This assumes that f is smooth within the errors of its arguments.
     """
-    header = Header(list(known))
+    name, expression = _parsed(text, list(known))
+    measure = replace(
+        estimator.blank(0), name=name, at=None, kind="derived", warmup=estimator.findings.measures[0].warmup
+    )
+    measure = measure.defined(f"derived {expression.text}")
+    arguments = {label: known[label] for label in sorted(expression.node.columns)}
+
+    def function(values: Mapping[str, Array]) -> Array:
+        return evaluate_numbers(expression, _MeasuresAsColumns(values)).astype(float)
+
+    point = {label: argument.estimate for label, argument in arguments.items()}
+    errors = {
+        label: max(argument.rough_error, LEAST_RELATIVE_ERROR * abs(argument.estimate)) if argument.rough_error else 0.0
+        for label, argument in arguments.items()
+    }
+    value, slopes = value_and_slopes(function, point, errors)
+    if not all(map(math.isfinite, (value, *slopes.values()))):
+        return replace(measure, reason="it is undefined at the estimates, or very near them")
+
+    terms = np.array([slopes[label] * argument.influence for label, argument in arguments.items()])
+    influence = terms.sum(axis=0)
+    if not arguments or np.abs(influence).max() <= NOISE * np.abs(terms).max():
+        return replace(measure, estimate=value, reason="it does not vary")
+    known[name] = Linearised(
+        estimate=value,
+        influence=influence,
+        weights=np.mean([argument.weights for argument in arguments.values()], axis=0),
+        slopes=np.sum([slopes[label] * argument.slopes for label, argument in arguments.items()], axis=0),
+        constant=value + sum(slopes[label] * (each.constant - each.estimate) for label, each in arguments.items()),
+    )
+    return _with_interval(replace(measure, estimate=value), known[name], estimator)
+
+
+def _parsed(text: str, labels: list[str]) -> tuple[str, Expression]:
+    header = Header(labels)
 
     def resolve(name: str) -> Node | None:
-        return Node("column", value=found) if (found := header.find(name)) else None
+        label = header.find(name)
+        return Node("column", value=label) if label else None
 
     name, source = split_name(text, lambda _: None)
-    if name in known:
+    if name in labels:
         raise UsageError(f"--derive: there is already a measure {quoted(name)}. Name the new one with NAME=EXPR.")
-    expression = parse(source, resolve, f"--derive takes measures, and they are {listed(list(known))}.")
-    parts = {key: known[key] for key in sorted(expression.node.columns)}
-    steps = np.array(
-        [STEP * float(np.abs(part.influence).max()) * math.sqrt(len(part.influence)) for part in parts.values()]
-    )
-    moves = np.hstack([np.zeros((len(parts), 1)), np.diag(steps), -np.diag(steps)])
-    values = (
-        evaluate_numbers(
-            expression, _Variants({key: parts[key].estimate + move for key, move in zip(parts, moves, strict=True)})
-        )
-        + 0.0
-    )
-    measure = replace(method.blank(0), name=name, at=None, extras={"definition": f"derived {expression.text}"})
-    if not np.isfinite(values).all():
-        return replace(measure, reason="it is undefined at the estimates, or very near them")
-    value, slopes = (
-        float(values[0]),
-        (values[1 : len(parts) + 1] - values[len(parts) + 1 :]) / (2 * np.where(steps > 0, steps, 1)),
-    )
-    terms = [slope * part.influence for slope, part in zip(slopes, parts.values(), strict=True)]
-    if not terms or (size := float(np.abs(influence := np.sum(terms, axis=0)).max())) <= NOISE * max(
-        np.abs(terms).max(), 1e-300
-    ):
-        return replace(measure, estimate=value, reason="it does not vary")
-    known[name] = own = Linearised(
-        value,
-        influence,
-        np.mean([part.weights for part in parts.values()], axis=0),
-        slopes @ np.array([part.slopes for part in parts.values()]),
-        value + float(slopes @ [part.constant - part.estimate for part in parts.values()]),
-    )
-    residuals = method.errors(RatioFit(0.0, influence / size, own.weights), influence[:0], influence[:0])[0]
-    low, high = interval(0.0, residuals, method.resampling).limits
-    return replace(
-        measure, estimate=value, ci=(value + low * size, value + high * size), std_error=residuals.std_error * size
-    )
+    return name, parse(source, resolve, f"--derive takes measures, and they are {listed(labels)}.")
+
+
+def _with_interval(measure: Measure, linearised: Linearised, estimator: MeanEstimator) -> Measure:
+    """The work is done in units of the largest influence, so that no square overflows."""
+    unit = float(np.abs(linearised.influence).max())
+    residuals, _ = estimator.errors(RatioFit(0.0, linearised.influence / unit, linearised.weights))
+    offsets = interval(0.0, residuals, estimator.intervals)
+    low, high = linearised.estimate + offsets.low * unit, linearised.estimate + offsets.high * unit
+    measure = replace(measure, std_error=residuals.std_error * unit)
+    return measure.with_interval(ConfidenceInterval(low, high, offsets.kind))

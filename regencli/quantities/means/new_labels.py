@@ -53,6 +53,11 @@ class NewLabels:
     def merge(self, other: Self, offset: int) -> None:
         self._add(other._labels)
 
+    @staticmethod
+    def is_unused(reward: Reward) -> bool:
+        """Whether the reward is the share of a slot that no label fell into, so that it still has its placeholder."""
+        return reward.at is not None and reward.at.startswith("\0")
+
     def named(self, item: Reward) -> Reward:
         """A slot that stayed empty keeps its placeholder, which starts with a zero byte."""
         if item.expression.node.op != "new label" or not (

@@ -5,7 +5,25 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from regencli.marking.options import MARKING
+from regencli.methods.catalogue import METHODS
 from regencli.options import EXPRESSION, MOMENT, NAMED_EXPRESSION, PROBABILITY, Record, one_of, option
+from regencli.results import MethodInfo
+
+
+def _ruled_out_by(method: MethodInfo) -> tuple[tuple[str, ...], str]:
+    """The options that make no sense with a method, and the clause that says why."""
+    options: list[str] = []
+    reasons = []
+    if not method.marks_cycles:
+        options += [*MARKING, "horizon", "log_weight"]
+        reasons.append("marks no cycles")
+    if method.has_own_interval:
+        options.append("interval")
+        reasons.append("has its own interval")
+    if not method.can_stop:
+        options.append("stop")
+        reasons.append("cannot stop early")
+    return tuple(options), f", which {' and '.join(reasons)}"
 
 
 @dataclass(frozen=True)
@@ -16,18 +34,11 @@ class MeanOptions(Record):
         NAMED_EXPRESSION, "A smooth function of other measures, as in wait=n/arrivals.", default=()
     )
     method: str = option(
-        one_of("auto", "regenerative", "approximate", "batch-means", "replications"),
+        one_of("auto", *METHODS),
         "Default: auto, which is regenerative where that holds, and else approximate.",
         "See [Which method](methods.md#which-method).",
         default="auto",
-        rules_out={
-            "approximate": ((*MARKING, "horizon", "log_weight"), ", which marks no cycles"),
-            "replications": ((*MARKING, "horizon", "log_weight"), ", which marks no cycles"),
-            "batch-means": (
-                (*MARKING, "horizon", "log_weight", "stop", "interval"),
-                ", which marks no cycles and has its own interval",
-            ),
-        },
+        rules_out={name: _ruled_out_by(method) for name, method in METHODS.items()},
     )
     quantile: tuple[float, ...] = option(
         PROBABILITY,

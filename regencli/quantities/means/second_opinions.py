@@ -83,6 +83,9 @@ class SecondOpinions:
         self._others = Rewards(others, (0.0,) * len(others))
         self._totals = np.zeros((2, len(others)))
 
+    def __bool__(self) -> bool:
+        return bool(self._others.items)
+
     def collect(self, window: Window) -> Absorb:
         others, each = self._others, range(len(self._others.items))
         try:
@@ -117,9 +120,11 @@ class SecondOpinions:
                 continue  # nothing says which is meant, but it hardly matters
             code, looks, option = _DOUBTS[item.kind, other.kind]
             text = other.expression.text
-            argument = shlex.quote(text if text == item.name or option == "--counter" else f"{item.name}={text}")
+            argument = text if text == item.name or option == "--counter" else f"{item.name}={text}"
             yield ResultWarning(
                 code,
                 f"{quoted(item.name)} {looks}. {_READINGS[item.kind]} {about(own)}, as shown. {_READINGS[other.kind]} "
-                f"{about(total / weight)}: for that, give {option} {argument}.",
+                f"{about(total / weight)}: for that, give {option} {shlex.quote(argument)}.",
+                options=(option, argument),
+                measure=item.label,
             )

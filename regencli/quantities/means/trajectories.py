@@ -11,7 +11,6 @@ import numpy as np
 from regencli.columns.arrow import Array
 from regencli.columns.per_run import edges_of
 from regencli.estimators.draws import seed_of, uniforms
-from regencli.estimators.mixing import run_means
 from regencli.results.charts import Trajectory
 from regencli.sums.blocks import Blocks
 from regencli.sums.cutter import Absorb
@@ -75,7 +74,7 @@ def trajectory_of(blocks: Blocks, at: int, warmup: float, sample: SampledRows | 
     edges = edges_of(series.sizes)[: OVERLAID_RUNS + 1].tolist() if len(series.sizes) > 1 else []
     levels = np.array([means(DETAIL, slice(None)), *(means(DETAIL, slice(*run)) for run in pairwise(edges))])
     if of_runs:
-        values, weights = run_means(series)
+        values, weights = series.run_means()
         values, weights, what = (values + rewards.centres[at]) * scale, weights > 0, "the runs' means"
     elif rewards.is_average(at):
         (values, weights), what = sample.after(warmup, at), "its values"

@@ -1,0 +1,148 @@
+"""The method of approximate cycles, for a model that never returns to a state that anyone can name.
+
+Each run is summed over blocks of equal length. After a warm-up, neighbouring blocks are joined into units that are long
+enough to be nearly independent, and those are treated like cycles. `regencli.estimators.blocks` has the rules.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from regencli import thresholds
+from regencli.columns.arrow import Array
+from regencli.diagnostics.series import diagnose_series, runs_disagree
+from regencli.errors import NotEnoughDataError, counted
+from regencli.estimators.blocks import BlockSeries, unit_residuals, unit_starts, warmup_blocks
+from regencli.estimators.intervals import BiasCorrection, Residuals
+from regencli.estimators.mean import RatioFit
+from regencli.estimators.options import IntervalOptions
+from regencli.estimators.quantiles import Distribution
+from regencli.methods.findings import Findings
+from regencli.methods.method import NO_TAILS, MeanEstimator, Method
+from regencli.results import Measure
+from regencli.results.diagnostics import SeriesDiagnostics
+from regencli.sums.blocks import Blocks
+from regencli.sums.values import RewardValues
+
+
+class ApproximateCycles(MeanEstimator):
+    """Means over the blocks that follow the warm-up.
+
+    All rewards get the same warm-up, the longest that any settled one needs, so that shares add up to 1 and derived
+    measures are consistent.
+    """
+
+    def __init__(self, blocks: Blocks, intervals: IntervalOptions) -> None:
+        super().__init__(blocks.rewards, intervals, Findings(cycles=0, runs=int(np.count_nonzero(blocks.rows_per_run))))
+        self._blocks = blocks
+        self._whole = [blocks.series(index) for index in range(len(self.rewards.items))]
+        self._require_data()
+
+        # Each reward is tested after the warm-up that it needs itself.
+        tests = max(sum(bool(series.y.any()) for series in self._whole), 1)
+        own_cuts = [warmup_blocks(series, tests) for series in self._whole]
+        after_own_cut = [series.after(cut) for series, cut in zip(self._whole, own_cuts, strict=True)]
+        self._diagnostics = [
+            self._diagnose(index, series, own_cuts[index], tests) for index, series in enumerate(after_own_cut)
+        ]
+
+        settled_cuts = [
+            cut for index, cut in enumerate(own_cuts) if not self._drifts(index) and self._whole[index].y.any()
+        ]
+        #: The warm-up, in blocks.
+        self.cut = max(settled_cuts or own_cuts)
+        #: Each reward's blocks after the warm-up.
+        self.kept = [
+            after_own_cut[index] if cut == self.cut else self._whole[index].after(self.cut)
+            for index, cut in enumerate(own_cuts)
+        ]
+        self._is_kept = self._whole[0].places >= self.cut
+        lengths = blocks.sums["length"]
+        head, kept = float(lengths @ ~self._is_kept), float(lengths @ self._is_kept)
+        self.findings.span = {"head": head, "cycles": kept, "tail": 0.0}
+        self._units: dict[int, Residuals] = {}
+
+    def _require_data(self) -> None:
+        rows = int(self._blocks.rows_per_run.sum())
+        if rows < thresholds.FEWEST_ROWS:
+            raise NotEnoughDataError(
+                f"it has only {counted(rows, 'row')}, and an estimate needs {thresholds.FEWEST_ROWS}. Run longer. If "
+                "each file is one run's result, give --pool."
+            )
+        if any(series.tau.any() for series in self._whole):
+            return
+        if self.rewards.per:
+            raise NotEnoughDataError("the total of --per is 0. Check it, or run longer.")
+        raise NotEnoughDataError(
+            "the clock never advances. Check --time; if each row is one observation, give --discrete.",
+            options=("--discrete",),
+        )
+
+    def _diagnose(self, index: int, series: BlockSeries, cut: int, tests: int) -> SeriesDiagnostics | None:
+        """Test a reward's series. A series without values, or a constant one, has nothing to test."""
+        centre = self.rewards.centres[index]
+        if not series.tau.any() or RatioFit(centre, series.y, series.tau).is_constant:
+            return None
+        return diagnose_series(self.rewards.items[index].label, series, cut, tests, centre, self.scales[index])
+
+    def _drifts(self, index: int) -> bool:
+        diagnostics = self._diagnostics[index]
+        return diagnostics is not None and diagnostics.drifts
+
+    def is_sound(self, index: int) -> bool:
+        """Whether a reward's series has settled and is long enough for its variance to be trusted."""
+        diagnostics = self._diagnostics[index]
+        return diagnostics is None or diagnostics.is_sound
+
+    def fit(self, index: int) -> RatioFit:
+        return RatioFit(self.rewards.centres[index], self.kept[index].y, self.kept[index].tau)
+
+    def units(self, index: int) -> Residuals:
+        """A reward's residuals over its approximate cycles. Runs that disagree are each one unit."""
+        if index not in self._units:
+            series, diagnostics = self.kept[index], self._diagnostics[index]
+            starts = series.run_starts if diagnostics and diagnostics.runs_disagree else unit_starts(series)
+            self._units[index] = unit_residuals(series, starts)
+        return self._units[index]
+
+    def mean(self, index: int) -> Measure:
+        fit, whole = self.fit(index), self._whole[index]
+        if not fit.total > 0:
+            return replace(self.blank(index), reason="it has no value after the warm-up")
+        units = self.units(index)
+        measure = self.mean_without_cycles(index, fit.ratio, units, RatioFit(fit.centre, whole.y, whole.tau))
+        diagnostics = self._diagnostics[index]
+        if diagnostics is not None:
+            self.findings.diagnostics.series.append(diagnostics)
+        if measure.ci is not None:  # The result states the fewest units that any interval rests on.
+            self.findings.cycles = min(self.findings.cycles or len(units.z), len(units.z))
+        return replace(measure, warmup=self.cut * self._blocks.length)
+
+    def errors(
+        self, fit: RatioFit, tail_y: Array = NO_TAILS, tail_tau: Array = NO_TAILS, least_relaxation_time: float = 1
+    ) -> tuple[Residuals, BiasCorrection | None]:
+        series = BlockSeries(fit.y, fit.tau, self.kept[0].sizes)
+        relaxation_time = max(series.relaxation_time, least_relaxation_time)
+        starts = series.run_starts if runs_disagree(series) else unit_starts(series, relaxation_time)
+        return unit_residuals(series, starts, relaxation_time), None
+
+    def distribution(self, index: int, values: RewardValues) -> Distribution:
+        series = self.kept[index]
+        kept_number_of_block = np.where(self._is_kept, np.cumsum(self._is_kept) - 1, -1)
+
+        def kept_numbers(runs: Array, places: Array, level: int) -> Array:
+            return kept_number_of_block[self._blocks.table.row_of(runs, places, level)]
+
+        # An excursion lasts one or two relaxation times, so stretches of two stand in for cycles in counting them.
+        stretch_blocks = max(round(2 * series.relaxation_time - 1), 1)
+        stretch_starts = np.flatnonzero(series.places % stretch_blocks == 0)
+        # The indicator of a rare value seems to forget faster than the series does, so the series sets the least.
+        errors = partial(self.errors, least_relaxation_time=series.relaxation_time)
+        replay = partial(values.replay, index, "blocks", kept_numbers)
+        return Distribution(replay, len(series.y), 0, errors, stretch_starts)
+
+
+METHOD = Method(lambda sums, intervals: ApproximateCycles(sums.blocks, intervals))

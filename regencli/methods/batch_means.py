@@ -1,0 +1,139 @@
+"""The textbook method of batch means: MSER-5 cuts a warm-up, and the rest gives 20 batches and a Student interval.
+
+It assumes that the batches are long enough for their means to be independent and normal.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from regencli import thresholds
+from regencli.columns.arrow import Array
+from regencli.columns.per_run import places_within
+from regencli.errors import NotEnoughDataError, about, quoted
+from regencli.estimators.batch_means import BATCHES, MSER_ROWS, batch_numbers, lag_one_correlation, mser_truncation
+from regencli.estimators.intervals import BiasCorrection, Residuals
+from regencli.estimators.mean import RatioFit
+from regencli.estimators.options import IntervalOptions
+from regencli.estimators.quantiles import Distribution
+from regencli.marking.markers import Marker
+from regencli.methods.findings import Findings
+from regencli.methods.gathering import MeanSetup, OwnSums, TraceSums
+from regencli.methods.method import NO_TAILS, MeanEstimator, Method
+from regencli.results import Measure
+from regencli.results.diagnostics import BatchDiagnostics
+from regencli.sums.cutter import CycleCutter
+from regencli.sums.means import MeanSums, weights
+from regencli.sums.table import CycleTable
+from regencli.sums.values import RewardValues
+from regencli.traces.window import Window
+
+#: MSER may cut half of the groups, and a variance needs two of those that are left.
+FEWEST_GROUPS = 4
+
+
+class GroupMarker(Marker):
+    """Starts a new group every five rows."""
+
+    closes_runs = True
+    rule = f"every {MSER_ROWS} rows"
+
+    def find(self, window: Window) -> Array:
+        starts = np.flatnonzero(window.places() % MSER_ROWS == 0)
+        return np.setdiff1d(starts, window.closing, assume_unique=True)
+
+
+class GroupSums(OwnSums):
+    """The rewards' totals over groups of five rows, which are cut and summed as if they were cycles."""
+
+    def __init__(self, setup: MeanSetup) -> None:
+        statistic = MeanSums(setup.rewards)
+        self.marker = GroupMarker()
+        self.cutter = CycleCutter(self.marker, statistic, CycleTable(statistic))
+        self.collectors = [self.cutter]
+
+
+class BatchMeans(MeanEstimator):
+    """Means over batches of groups. Each reward has one warm-up for all runs, which is chosen on the runs' sum."""
+
+    def __init__(self, sums: TraceSums, intervals: IntervalOptions) -> None:
+        cutter = sums[GroupSums].cutter
+        super().__init__(sums.setup.rewards, intervals, Findings(cycles=0, runs=len(cutter.runs)))
+        if cutter.cycles < FEWEST_GROUPS or not weights(cutter.sink.rows(), 0).sum() > 0:
+            raise NotEnoughDataError(
+                f"batch means need at least {FEWEST_GROUPS * MSER_ROWS} rows that span some time. Run longer."
+            )
+        self._table = cutter.sink
+        self._groups = cutter.sink.rows()
+        #: The number of each group within its run.
+        self._places = places_within(cutter.sink.rows_per_run())
+        #: Each reward's warm-up, in groups.
+        self._cuts = [
+            mser_truncation(np.bincount(self._places, totals), np.bincount(self._places, weights(self._groups, index)))
+            for index, totals in enumerate(self._groups["y"])
+        ]
+
+    def _batch_of_group(self, cut: int, batches: int = BATCHES) -> Array:
+        """The number of each group's batch, or −1 for a group in the warm-up."""
+        numbers = np.full(len(self._places), -1)
+        is_kept = self._places >= cut
+        numbers[is_kept] = batch_numbers(self._groups["length"][is_kept], batches)
+        return numbers
+
+    def _fit_of_batches(self, index: int, cut: int, batches: int = BATCHES) -> RatioFit:
+        bins = self._batch_of_group(cut, batches) + 1  # Bin 0 takes the warm-up.
+        y = np.bincount(bins, self._groups["y"][index])[1:]
+        tau = np.bincount(bins, weights(self._groups, index))[1:]
+        return RatioFit(self.rewards.centres[index], y, tau)
+
+    def fit(self, index: int) -> RatioFit:
+        """The batches after the longest warm-up, so that all rewards have the same ones."""
+        return self._fit_of_batches(index, max(self._cuts))
+
+    def errors(
+        self, fit: RatioFit, tail_y: Array = NO_TAILS, tail_tau: Array = NO_TAILS
+    ) -> tuple[Residuals, BiasCorrection | None]:
+        return replace(Residuals.of_whole_units(fit.z, fit.tau, fit.total), are_batches=True), None
+
+    def mean(self, index: int) -> Measure:
+        reward, cut = self.rewards.items[index], self._cuts[index]
+        group_weights = weights(self._groups, index)
+        if not group_weights[self._places >= cut].sum() > 0:
+            raise NotEnoughDataError("nothing is left after the warm-up. Run longer.")
+        fit = self._fit_of_batches(index, cut)
+        runs = int((self._places == 0).sum())
+        warmup = float(self._groups["length"][self._places < cut].sum()) / runs
+        if not reward.found or not fit.is_constant:
+            cut_off = f"a warm-up of {about(warmup)}" if warmup else "no warm-up"
+            note = f"{quoted(reward.label)} has {len(fit.y)} batches, after the rule MSER-5 cut {cut_off}."
+            self.findings.notes.append(note)
+        residuals, _ = self.errors(fit)
+        whole = RatioFit(fit.centre, self._groups["y"][index], group_weights)
+        measure = self.mean_without_cycles(index, fit.ratio, residuals, whole)
+        if measure.ci is not None:
+            self.findings.diagnostics.batches.append(self._diagnose(index, cut))
+        return replace(measure, warmup=warmup, extras={"batches": len(fit.y), "warmup": warmup})
+
+    def _diagnose(self, index: int, cut: int) -> BatchDiagnostics:
+        return BatchDiagnostics(
+            measure=self.rewards.items[index].label,
+            groups=int((self._places >= cut).sum()),
+            warmup_share=float(cut / (self._places.max() + 1)),
+            correlation=lag_one_correlation(self._fit_of_batches(index, cut, thresholds.SUB_BATCHES).z),
+        )
+
+    def distribution(self, index: int, values: RewardValues) -> Distribution:
+        batch_of_group = self._batch_of_group(self._cuts[index])
+        batches = int(batch_of_group.max()) + 1
+
+        def batch_numbers_of(runs: Array, places: Array, level: int) -> Array:
+            return batch_of_group[self._table.row_of(runs, places, level).clip(max=len(batch_of_group) - 1)]
+
+        replay = partial(values.replay, index, "cycles", batch_numbers_of)
+        return Distribution(replay, batches, 0, self.errors, np.arange(batches))
+
+
+METHOD = Method(BatchMeans, GroupSums)

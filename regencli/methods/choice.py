@@ -1,0 +1,137 @@
+"""`--method auto`: take the method that the trace bears out.
+
+If each run has one value, the runs are replications. Otherwise a return state is tried, if any recurs often. Its cycles
+are used unless the evidence speaks against them, and approximate cycles are used in every other case.
+"""
+
+from __future__ import annotations
+
+from enum import Enum
+
+import numpy as np
+
+from regencli import thresholds
+from regencli.diagnostics.return_state import ReturnStateEvidence, measure_evidence
+from regencli.errors import NotEnoughDataError
+from regencli.estimators.options import IntervalOptions
+from regencli.marking.marking import StateChoice
+from regencli.marking.return_state import ReturnState
+from regencli.methods.approximate import ApproximateCycles
+from regencli.methods.catalogue import APPROXIMATE, REGENERATIVE, REPLICATIONS
+from regencli.methods.cycle_means import CycleMeans
+from regencli.methods.gathering import TraceSums
+from regencli.methods.method import MeanEstimator
+from regencli.methods.regenerative import CycleSums, estimate_from_cycles
+from regencli.methods.replications import Replications
+from regencli.results import MethodInfo
+from regencli.traces.window import Window
+
+
+class Objection(Enum):
+    """A reason not to use the cycles of a return state, with the words that explain it."""
+
+    MOSTLY_OUTSIDE = "most of the trace lies outside the cycles of {rule}"
+    DEPENDENT = "the cycles of {rule} are not independent"
+    TOO_FEW = "{rule} gives only {cycles} cycles"
+    UNDERSTATE = "the cycles of {rule} understate the variance"
+    OVERSTATE = "the cycles of {rule} overstate the variance"
+
+
+def candidate_state(marking: ReturnState, pilot: list[Window]) -> StateChoice:
+    """The return state to try. The choice is empty if no state recurs often enough in the pilot run."""
+    try:
+        choice = marking.choose(pilot)
+    except NotEnoughDataError:
+        return StateChoice()
+    is_rare = choice.is_guess and choice.entries < thresholds.FEWEST_ENTRIES
+    can_judge = sum(window.size for window in pilot) >= thresholds.FEWEST_ROWS_TO_JUDGE_A_STATE
+    return StateChoice() if is_rare and can_judge else choice
+
+
+def choose_estimator(sums: TraceSums, intervals: IntervalOptions) -> MeanEstimator:
+    """Estimate by the method that suits the trace. The findings say which that is, and why."""
+    rows_per_run = sums.blocks.rows_per_run
+    if np.count_nonzero(rows_per_run) > 1:
+        if rows_per_run.max() == 1:
+            return _chosen(Replications(sums.blocks, intervals), REPLICATIONS, "each run has one row")
+        if not sums.blocks.sums["length"].any():
+            return _chosen(Replications(sums.blocks, intervals), REPLICATIONS, "each run has one time")
+    if CycleSums in sums:
+        return _cycles_unless_refuted(sums, intervals)
+    reason = "no state recurs often" if sums.setup.marking else "no column is the model's state"
+    return _chosen(ApproximateCycles(sums.blocks, intervals), APPROXIMATE, reason)
+
+
+def _chosen(estimator: MeanEstimator, method: MethodInfo, reason: str) -> MeanEstimator:
+    estimator.findings.method = method
+    estimator.findings.method_reason = reason
+    return estimator
+
+
+def _cycles_unless_refuted(sums: TraceSums, intervals: IntervalOptions) -> MeanEstimator:
+    rule, state = sums[CycleSums].cycles.cutter.marker.rule, sums.setup.state
+    rows = int(sums.blocks.rows_per_run.sum())
+    try:
+        by_cycles = estimate_from_cycles(sums, intervals)
+    except NotEnoughDataError:
+        if rows < thresholds.FEWEST_ROWS:
+            raise
+        return _chosen(ApproximateCycles(sums.blocks, intervals), APPROXIMATE, f"{rule} gives too few cycles")
+    if rows < thresholds.FEWEST_ROWS_TO_JUDGE_A_STATE:
+        return _chosen(by_cycles, REGENERATIVE, f"{rule} recurs")
+
+    approximate = ApproximateCycles(sums.blocks, intervals)
+    evidence = _evidence(by_cycles, approximate, state.is_guess)
+    objection = objection_to(evidence)
+    if objection is None:
+        if state.is_guess:
+            by_cycles.vouching_units = approximate.units
+        if state.warning is not None:  # It says that the state was not checked, which is no longer so.
+            by_cycles.findings.other_warnings.remove(state.warning)
+        return _chosen(by_cycles, REGENERATIVE, f"the cycles of {rule} pass the checks")
+
+    if not state.is_guess:
+        approximate.findings.diagnostics.rejected_cycles = evidence.cycles
+        if sums.setup.timed and evidence.cycles.dependence.is_real:
+            approximate.findings.notes.append(
+                "If this is a queue whose clocks are not exponential, --on exit is exact."
+            )
+    return _chosen(approximate, APPROXIMATE, objection.value.format(rule=rule, cycles=evidence.cycles.cycles))
+
+
+def _evidence(by_cycles: CycleMeans, approximate: ApproximateCycles, is_guess: bool) -> ReturnStateEvidence:
+    measures = []
+    for index in range(len(by_cycles.rewards.items)):
+        over_blocks = approximate.fit(index)
+        if over_blocks.total and not over_blocks.is_constant:
+            units, is_sound = approximate.units(index), approximate.is_sound(index)
+            measures.append(measure_evidence(by_cycles.fit(index), units, blocks_are_sound=is_sound, is_guess=is_guess))
+    assert by_cycles.findings.diagnostics.cycles is not None
+    return ReturnStateEvidence(by_cycles.findings.diagnostics.cycles, is_guess, tuple(measures))
+
+
+def objection_to(evidence: ReturnStateEvidence) -> Objection | None:
+    """Why the cycles of a return state are not to be used, or None if they are.
+
+    An empty system is a regeneration in most models, so the all-zero state stands unless the trace speaks against it.
+    Any other state may be a mere projection of the model's state, and stands only if the trace speaks for it.
+    """
+    cycles, measures, is_guess = evidence.cycles, evidence.measures, evidence.is_guess
+    if cycles.in_cycles < cycles.in_heads + cycles.in_tails:
+        return Objection.MOSTLY_OUTSIDE
+    if not cycles.are_few and not any(measure.varies_between_cycles for measure in measures):
+        return None  # The trace is periodic, and its blocks differ only by where they happen to cut it.
+    shares_variance = any(shared.is_real(len(measures)) for measure in measures for shared in measure.shared_variances)
+    if cycles.dependence.is_real or (is_guess and (cycles.drift is not None or shares_variance)):
+        return Objection.DEPENDENT
+    approximate_units = min((measure.approximate_units for measure in measures), default=0)
+    if cycles.are_few and (is_guess or approximate_units > cycles.cycles):
+        return Objection.TOO_FEW
+    for measure in measures:
+        if measure.tavcs is None or not (is_guess or measure.blocks_are_sound):
+            continue
+        if measure.tavcs.cycles_understate:
+            return Objection.UNDERSTATE
+        if measure.tavcs.cycles_overstate:
+            return Objection.OVERSTATE
+    return None

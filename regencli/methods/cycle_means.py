@@ -1,0 +1,150 @@
+"""Means from regenerative cycles: the ratio estimate, its TAVC, and their intervals."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from regencli.columns.arrow import Array
+from regencli.diagnostics.variance import diagnose_variance
+from regencli.errors import NotEnoughDataError
+from regencli.estimators.intervals import BiasCorrection, Residuals, corrected, interval, variance_interval
+from regencli.estimators.mean import RatioFit
+from regencli.estimators.options import IntervalOptions
+from regencli.estimators.quantiles import Distribution
+from regencli.methods.corrections import CycleEstimators
+from regencli.methods.cycles import RegenerativeCycles
+from regencli.methods.method import NO_TAILS, MeanEstimator
+from regencli.methods.warnings import constant_reward
+from regencli.results import Estimate, Measure
+from regencli.sums.means import weights
+from regencli.sums.statistic import count
+from regencli.sums.values import RewardValues, among_cycles
+
+#: Cycles whose lengths differ by less than this share differ only by the digits to which the clock was written. No
+#: random model has cycles that are so alike.
+CLOCK_ROUNDING = 1e-6
+_GENERATED_CYCLES_NOTE = (
+    "The cycles were generated independently. If they start and end in different states, the variance constant given "
+    "is right for these intervals but is not the model's TAVC: with end states chosen in advance, it is at least that."
+)
+
+
+class CycleMeans(MeanEstimator):
+    """Estimates each mean by α = ΣYᵢ/Στᵢ, where cycle i has the total reward Yᵢ and the length τᵢ.
+
+    With the residuals Zᵢ = Yᵢ − ατᵢ and T = Στᵢ, the TAVC is σ² = ΣZᵢ²/T and the standard error is √(σ²/T). This
+    assumes that the cycles are independent and alike, or with `--one-dependent` that only neighbours are dependent.
+    With several runs, the estimate includes Tin's correction for the unfinished cycle that each of them drops.
+    """
+
+    #: For a guessed return state: the residuals of each reward over the approximate cycles that vouch for the state.
+    #: Its TAVC is known no better than theirs, so the TAVC's interval is widened to include theirs.
+    vouching_units: Callable[[int], Residuals] | None = None
+
+    def __init__(self, cycles: RegenerativeCycles, intervals: IntervalOptions, timed: bool) -> None:
+        findings, self.rows = cycles.findings(timed, intervals)
+        super().__init__(cycles.rewards, intervals, findings)
+        self.cutter = cycles.cutter
+        self.pooled_runs = cycles.pooled_runs
+        self._one_dependent = cycles.marking.options.dependent_cycles
+        if cycles.pieces or self._one_dependent:
+            cycles.require_digits(self.rows)
+        if self.rewards.per and not weights(self.rows, 0).sum() > 0:
+            raise NotEnoughDataError("the total of --per is 0 over the complete cycles. Check it, or run longer.")
+        self.estimators = CycleEstimators(self.cutter, self.rows, intervals, self.pooled_runs)
+        if timed:
+            findings.warn(*cycles.mismatched_ends())
+        if self.pooled_runs > 1:
+            findings.bias_correction = "tin"
+            findings.notes.append(f"With {findings.runs:,} runs the estimate is Tin's, which corrects their bias.")
+        if cycles.marker.closes_runs and not cycles.marker.lacks_tails:
+            findings.notes.append(_GENERATED_CYCLES_NOTE)
+
+    def allow_for_clock_rounding(self, ranges: tuple[float, ...]) -> None:
+        """Have rewards count as constant if their cycles differ by no more than the rounding of the clock explains.
+
+        `ranges` say how much an error of one clock unit could change each reward's total.
+        """
+        if not self.cutter.largest_time:
+            return
+        mean_length = float(self.rows["length"].sum()) / self.cutter.cycles
+        rounding = max(CLOCK_ROUNDING * mean_length, 8 * math.ulp(self.cutter.largest_time))
+        self.estimators.clock_noises = [rounding * math.sqrt(self.cutter.cycles) * size for size in ranges]
+
+    def fit(self, index: int) -> RatioFit:
+        return self.estimators.fit(index)
+
+    def errors(
+        self, fit: RatioFit, tail_y: Array = NO_TAILS, tail_tau: Array = NO_TAILS
+    ) -> tuple[Residuals, BiasCorrection | None]:
+        residuals = fit.residuals(tail_y, tail_tau)
+        if self._one_dependent:
+            residuals = residuals.in_blocks()
+        return residuals, BiasCorrection.of(self.pooled_runs, residuals.bias_per_run)
+
+    def distribution(self, index: int, values: RewardValues) -> Distribution:
+        replay = partial(values.replay, index, "cycles", partial(among_cycles, self.cutter))
+        rows = count(self.rows)
+        return Distribution(replay, rows, len(self.cutter.runs), self.errors, np.arange(rows))
+
+    def mean(self, index: int) -> Measure:
+        fit = self.fit(index)
+        if not fit.total > 0:
+            return replace(self.blank(index), reason="it has no value in the complete cycles")
+        estimators = self.estimators.estimators(index, fit, fit.tavc, fit.bias_per_run)
+        if fit.is_constant:
+            return self.constant(index, fit, estimators)
+
+        tails = self.estimators.tails
+        residuals = fit.residuals(tails["y"][index], weights(tails, index))
+        if self._one_dependent:
+            residuals = self._allowing_for_dependence(residuals, fit)
+        measure = self.headline(index, fit.ratio, residuals, BiasCorrection.of(self.pooled_runs, fit.bias_per_run))
+        measure = replace(measure, estimators=estimators)
+        if fit.tavc <= 0:
+            self.findings.diagnostics.negative_tavcs[measure.label] = fit.tavc
+            return replace(measure, reason="the TAVC estimate is not positive")
+        return self._with_tavc(measure, index, fit)
+
+    def _with_tavc(self, measure: Measure, index: int, fit: RatioFit) -> Measure:
+        tavc, (low, high) = fit.tavc_estimate(self.intervals, self.pooled_runs)
+        units = self.vouching_units(index) if self.vouching_units else None
+        if units is not None and units.z.any():
+            their_low, their_high = variance_interval(units.tavc, units.z, self.intervals.confidence)
+            low, high = min(low, their_low), max(high, their_high)
+        extras = {} if self._one_dependent else {"mean_tavc_covariance": fit.mean_tavc_covariance}
+        std_error = math.sqrt(fit.tavc / fit.total)
+        return replace(measure, std_error=std_error, tavc=tavc, tavc_ci=(low, high), extras=extras)
+
+    def _allowing_for_dependence(self, residuals: Residuals, fit: RatioFit) -> Residuals:
+        """Join one-dependent cycles into blocks, which are nearly independent.
+
+        The standard error of the one-dependent formula can come out near 0 on a short run. The textbook interval keeps
+        it, and the others take the larger of it and that of the blocks.
+        """
+        blocks = residuals.in_blocks()
+        if self.intervals.interval == "normal" and fit.tavc > 0:
+            return replace(blocks, std_error=residuals.std_error)
+        return replace(blocks, std_error=max(blocks.std_error, residuals.std_error))
+
+    def constant(self, index: int, fit: RatioFit, estimators: dict[str, Estimate]) -> Measure:
+        """The measure of a reward that has the same mean in every cycle."""
+        reward = self.rewards.items[index]
+        if not reward.found:
+            self.findings.warn(constant_reward(reward.label, fit.ratio * self.scales[index], self.cutter.cycles))
+        reason = "it does not vary between the cycles seen"
+        return replace(self.blank(index), estimate=fit.ratio, tavc=0.0, estimators=estimators, reason=reason)
+
+    def headline(self, index: int, ratio: float, residuals: Residuals, correction: BiasCorrection | None) -> Measure:
+        """The measure with the estimate and the interval that are to be quoted."""
+        measure = replace(self.blank(index), estimate=corrected(ratio, correction))
+        if not residuals.z.any():
+            return replace(measure, reason="the blocks of cycles do not differ")
+        variance = diagnose_variance(measure.label, residuals, correction, self.findings.span)
+        self.findings.diagnostics.variances.append(variance)
+        return measure.with_interval(interval(ratio, residuals, self.intervals, correction))

@@ -1,0 +1,46 @@
+"""What has been estimated from a trace's sums, before the engine adds how the trace was read."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from regencli.columns.arrow import Array
+from regencli.methods.catalogue import REGENERATIVE
+from regencli.methods.warnings import warnings_of
+from regencli.results import CycleRows, Diagnostics, Measure, MethodInfo, Regeneration, ResultWarning, Span
+from regencli.results.charts import Charts, Trajectory
+from regencli.results.stretches import Stretches
+
+
+@dataclass
+class Findings:
+    """The statistical part of a `Result`, which is filled in step by step. `Result` describes the fields."""
+
+    cycles: int
+    runs: int
+    regeneration: Regeneration | None = None
+    span: Span | None = None
+    measures: list[Measure] = field(default_factory=list)
+    diagnostics: Diagnostics = field(default_factory=Diagnostics)
+    #: The warnings that do not follow from the `diagnostics`.
+    other_warnings: list[ResultWarning] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    charts: Charts | None = None
+    cycle_log: CycleRows | None = None
+    method: MethodInfo = REGENERATIVE
+    method_was_named: bool = False
+    method_reason: str | None = None
+    joint: bool = False
+    bias_correction: str | None = None
+    stretches: Stretches | None = None
+    trajectories: dict[str, Trajectory] = field(default_factory=dict)
+    #: For each measure's label, every unit's share in that measure's error. The units are the same for all measures.
+    influences: dict[str, Array] = field(default_factory=dict)
+
+    def warn(self, *warnings: ResultWarning) -> None:
+        self.other_warnings += warnings
+
+    @property
+    def warnings(self) -> tuple[ResultWarning, ...]:
+        """All the warnings. They are written last, and nothing is decided by them."""
+        return (*warnings_of(self.diagnostics), *self.other_warnings)

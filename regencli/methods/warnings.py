@@ -1,0 +1,260 @@
+"""The warnings about a method's assumptions. Each says what was seen, and what to do about it."""
+
+from __future__ import annotations
+
+import math
+import shlex
+from collections.abc import Iterator
+
+from regencli import thresholds
+from regencli.errors import about, quoted
+from regencli.estimators.batch_means import MSER_ROWS
+from regencli.results import Diagnostics, Measure, ResultWarning
+from regencli.results.diagnostics import (
+    BatchDiagnostics,
+    CycleDiagnostics,
+    CycleDrift,
+    SeriesDiagnostics,
+    VarianceDiagnostics,
+)
+
+
+def warnings_of(diagnostics: Diagnostics) -> Iterator[ResultWarning]:
+    """Yield the warnings that follow from what the tests found."""
+    tried_cycles = diagnostics.cycles or diagnostics.rejected_cycles
+    if tried_cycles is not None and diagnostics.has_long_tail:
+        yield _long_tail(tried_cycles)
+    if diagnostics.cycles is not None:
+        yield from _of_cycles(diagnostics.cycles)
+        yield from _of_variances(diagnostics.variances, diagnostics.cycles)
+    for label, tavc in diagnostics.negative_tavcs.items():
+        message = (
+            f"The one-dependent TAVC of {quoted(label)} comes out zero or negative ({about(tavc, 3)}), as it can on a "
+            "short run, so the interval rests on blocks of cycles. Run longer."
+        )
+        yield ResultWarning("few-cycles", message, measure=label)
+    yield from (_of_series(series) for series in diagnostics.series if not series.is_sound)
+    for batches in diagnostics.batches:
+        yield from _of_batches(batches)
+    if diagnostics.replications is not None and diagnostics.has_few_replications:
+        message = (
+            f"There are only {diagnostics.replications} runs, too few to trust the interval. Make "
+            f"{thresholds.FEW_RUNS - diagnostics.replications} more at least."
+        )
+        yield ResultWarning("few-cycles", message)
+
+
+def _of_cycles(cycles: CycleDiagnostics) -> Iterator[ResultWarning]:
+    if cycles.are_few:
+        alternative = ", or find a commoner state with 'regencli states'" if cycles.rule.on else ""
+        yield ResultWarning(
+            "few-cycles",
+            f"There are only {cycles.cycles} {cycles.rule.name}, too few to trust the interval. "
+            f"Run at least {math.ceil(thresholds.FEW_CYCLES / cycles.cycles)} times as long{alternative}.",
+        )
+    if cycles.has_long_head:
+        yield ResultWarning(
+            "long-head",
+            f"{cycles.head_share:.0%} of the trace comes before the first of the {cycles.rule.name}, and is not used. "
+            "If that is a start far from the steady state, say so with --warmup. If the model can get there "
+            "again, the run is much too short.",
+        )
+    if cycles.drift is not None:
+        yield _cycle_drift(cycles.drift)
+    if cycles.dependence.is_real:
+        yield _dependent_cycles(cycles)
+    if cycles.runs_end_on_regenerations:
+        yield ResultWarning(
+            "no-tails",
+            f"All {cycles.runs:,} runs end on a regeneration, but the pooled correction is for runs cut off at a "
+            "fixed time. If these stop at a cycle's end by design, it adds a bias: give --run-ends cycles.",
+            options=("--run-ends", "cycles"),
+        )
+
+
+def _long_tail(cycles: CycleDiagnostics) -> ResultWarning:
+    return ResultWarning(
+        "long-tail",
+        f"{'The' if cycles.runs == 1 else 'A'} run ends {about(cycles.longest_unfinished)} into an unfinished cycle, "
+        f"{about(cycles.longest_unfinished / cycles.longest_cycle, 3)} times the longest complete one. Perhaps there "
+        "is no steady state: check that the model is stable (arrivals slower than service). If it is, run much longer.",
+    )
+
+
+def _cycle_drift(drift: CycleDrift) -> ResultWarning:
+    where = {"single run": "the run", "within runs": "each run", "across runs": "the list of runs"}[drift.order]
+    subject = "the mean cycle length" if drift.measure is None else quoted(drift.measure)
+    if drift.order == "across runs":
+        advice = "Pool only runs of one model."
+    else:
+        advice = "Check that the model does not change with time; cut a slow start with --warmup."
+    message = (
+        f"About {drift.position:.0%} of the way through {where}, {subject} moves from {about(drift.change.before)} to "
+        f"{about(drift.change.after)}, more than chance explains. {advice}"
+    )
+    return ResultWarning("drift", message, measure=drift.measure)
+
+
+def _dependent_cycles(cycles: CycleDiagnostics) -> ResultWarning:
+    """Which remedy is right depends on the model, not on anything in the trace, so the warning carries no options."""
+    rule = cycles.rule
+    if rule.one_dependent:
+        which = "Cycles two apart"
+        advice = "Raise --lag, or use --method approximate."
+    else:
+        which = "Neighbouring cycles"
+        on_exit = "try --on exit, which suits clocks that are not exponential; " if rule.on == "enter" else ""
+        advice = f"Choose another rule; {on_exit}if only neighbours are dependent, give --one-dependent."
+    if rule.impulses:
+        advice += (
+            f" If {quoted(rule.impulses[0])} is for the step that led to its row, it goes to the wrong cycle: give "
+            f"--impulse {shlex.quote(f'next({rule.impulses[0]})')}."
+        )
+    return ResultWarning(
+        "dependent-cycles",
+        f"{which} are correlated (rank correlation {cycles.dependence.correlation:+.2f}), so the model probably does "
+        f"not start afresh with the {rule.name}, and the interval may be wrong. {advice}",
+    )
+
+
+def _of_variances(variances: list[VarianceDiagnostics], cycles: CycleDiagnostics) -> Iterator[ResultWarning]:
+    """Each fault is reported for the first measure that has it, since one remedy serves them all."""
+    dominated = [variance for variance in variances if variance.has_dominant_unit]
+    if dominated:
+        first = dominated[0]
+        message = (
+            f"One cycle carries {first.largest_share:.0%} of the variance of {quoted(first.measure)}, so the run has "
+            "hardly sampled its extreme cycles. Run several times as long."
+        )
+        yield ResultWarning("dominant-cycle", message, measure=first.measure)
+    biased = [variance for variance in variances if variance.runs_are_too_short]
+    if biased:
+        first = biased[0]
+        message = (
+            f"The runs are so short that the bias correction of {quoted(first.measure)}, {first.correction:+.3g}, is "
+            f"{first.correction_in_errors:.1f} standard errors, and the bias left may exceed the interval. Make "
+            "fewer, longer runs."
+        )
+        yield ResultWarning("short-runs", message, measure=first.measure)
+    lacking = [variance for variance in variances if variance.lacks_long_cycles(cycles.cycles)]
+    if lacking and not cycles.are_few:
+        factor = math.ceil(2 * thresholds.CYCLES_FOR_PRODUCTS / cycles.cycles)
+        message = (
+            f"{quoted(lacking[0].measure)} rests on the rare long cycles, and {cycles.cycles:,} cycles hold too few of "
+            f"those to trust its interval. Run at least {factor} times as long."
+        )
+        yield ResultWarning("few-cycles", message, measure=lacking[0].measure)
+
+
+def _of_series(series: SeriesDiagnostics) -> ResultWarning:
+    """The gravest thing that is wrong with a series of blocks."""
+    name = quoted(series.measure)
+    longer = f"at least {math.ceil(2 * thresholds.ENOUGH_RELAXATION_TIMES / series.relaxation_times)} times as long"
+    if series.trend is not None:
+        code = "drift"
+        message = (
+            f"{name} moves from about {about(series.trend.before)} to {about(series.trend.after)}, after any warm-up, "
+            "so it has no steady state in this run and its interval means nothing. Check that the model is stable and "
+            "does not change with time, and run longer. For runs that end by themselves, give --method replications."
+        )
+    elif series.disagreeing_run_means is not None:
+        lowest, highest = series.disagreeing_run_means
+        code = "runs-disagree"
+        message = (
+            f"The runs' means of {name} range from {about(lowest)} to {about(highest)}, far more than their own noise "
+            "explains, so each run was taken as one unit. Run each longer; if they are of different models, give --by "
+            "with the column that tells them apart."
+        )
+    elif series.wanders:
+        code = "drift"
+        message = f"{name} wanders and never settles. It has no steady state, or needs a run {longer}."
+    else:
+        code = "few-cycles"
+        message = (
+            f"The run is too short for the memory of {name}, which takes about 1/{series.relaxation_times:.0f} of it "
+            f"to forget its past, so the interval may be too narrow. Run {longer}."
+        )
+    return ResultWarning(code, message, measure=series.measure)
+
+
+def _of_batches(batches: BatchDiagnostics) -> Iterator[ResultWarning]:
+    name = quoted(batches.measure)
+    if batches.are_too_small:
+        message = f"The batches hold only about {MSER_ROWS * batches.groups} rows. Run longer."
+        yield ResultWarning("few-cycles", message, measure=batches.measure)
+    if batches.drifts:
+        message = (
+            f"MSER-5 cut {batches.warmup_share:.0%} of the run for {name}, about the most it may, so the run has not "
+            "settled. Check that the model is stable, and run longer."
+        )
+        yield ResultWarning("drift", message, measure=batches.measure)
+    if batches.are_correlated:
+        message = (
+            f"Neighbouring stretches of {name} are correlated ({batches.correlation:+.2f}), so the batches are too "
+            "short and the interval too narrow. Run at least 4 times as long."
+        )
+        yield ResultWarning("dependent-cycles", message, measure=batches.measure)
+
+
+def of_quantiles(measure: Measure) -> Iterator[ResultWarning]:
+    """Yield the warnings about a measure's quantiles."""
+    name = quoted(measure.name)
+    biased = [quantile for quantile in measure.quantiles if quantile.correction > thresholds.LARGE_QUANTILE_CORRECTION]
+    if biased:
+        message = (
+            f"The runs are so short that the bias correction of the {biased[0].p:g} quantile of {name} is "
+            f"{biased[0].correction:.1f} half-widths of its interval, and the bias left may matter. Make fewer, "
+            "longer runs."
+        )
+        yield ResultWarning("short-runs", message, measure=measure.label)
+    rarely_passed = [quantile for quantile in measure.quantiles if quantile.beyond is not None]
+    if rarely_passed:
+        fewest = min(quantile.beyond or 0 for quantile in rarely_passed)
+        probabilities = " and ".join(f"{quantile.p:g}" for quantile in rarely_passed)
+        is_unbounded = any(math.isinf(limit) for quantile in rarely_passed for limit in quantile.ci or ())
+        effect = "too few to bound it on that side" if is_unbounded else "so the whole interval may fall short of it"
+        message = (
+            f"Only {fewest} separate stretches of the run go beyond the {probabilities} quantile of {name}, {effect}. "
+            "Run longer."
+        )
+        yield ResultWarning("few-hits", message, measure=measure.label)
+
+
+def constant_reward(label: str, value: float, cycles: int | None = None) -> ResultWarning:
+    """The warning for a measure that does not vary. Give the number of `cycles` if the units are true cycles."""
+    if cycles is None:
+        message = f"{quoted(label)} averages {value:.6g} throughout. Check it; if it is a rare event, run longer."
+    else:
+        # By the rule of three, an event that was not seen in n trials may still have a chance of 3/n.
+        message = (
+            f"{quoted(label)} averages {value:.6g} in each of the {cycles:,} cycles, so they give no interval. An "
+            f"event not seen in them may still come as often as once in {max(cycles // 3, 1):,} cycles. Check the "
+            "expression; if the event is rare, run longer."
+        )
+    return ResultWarning("constant-reward", message, measure=label)
+
+
+def zero_length_visits(visits: int, rule: str) -> ResultWarning:
+    return ResultWarning(
+        "zero-length-visits",
+        f"{visits:,} visits to {rule}, or away from it, last no time, yet start cycles. If they only come from the "
+        "order in which simultaneous events are logged, give --ties last.",
+        options=("--ties", "last"),
+    )
+
+
+def start_end_mismatch(gap: float) -> ResultWarning:
+    return ResultWarning(
+        "start-end-mismatch",
+        f"Cycles start and end in differently distributed states (the distributions differ by up to {gap:.0%}), so "
+        "the estimate is not the steady-state mean. Draw each start from the distribution of the ends, and log "
+        "the end state on each cycle's last row.",
+    )
+
+
+def unpaid_impulses(rows: int) -> ResultWarning:
+    return ResultWarning(
+        "unpaid-impulse",
+        f"{rows:,} rows that only close a cycle have an impulse or --per count, which was not counted. If it "
+        "belongs to the step into the row, write it for the row before: next(cost), or next(state) < state.",
+    )
