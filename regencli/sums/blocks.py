@@ -1,7 +1,8 @@
-"""Rewards summed over blocks of equal length, which double as the trace grows.
+"""Rewards summed over blocks of equal length, which double in length as the trace grows.
 
 A run's blocks are counted from its own start, and their length is a power of two. So the blocks of any two runs or
-inputs can be brought to one length, and then cover the same stretches.
+inputs can be brought to one length, and then cover the same stretches. A block's *place* is its number within its run,
+and the *level* is how many times the length has doubled.
 """
 
 from __future__ import annotations
@@ -22,185 +23,240 @@ from regencli.sums.cutter import Absorb
 from regencli.sums.means import weights
 from regencli.sums.rewards import Rewards, power_of_two
 from regencli.sums.statistic import Sums
-from regencli.sums.table import MAX_CELLS, TableRows, UnitTable
+from regencli.sums.table import MAX_CELLS, TableRows, UnitTable, row_keys
 from regencli.traces.window import Window
 
-MAX_PER_RUN = 1 << 12  # fine enough to place a warm-up, and to resolve a memory wherever it matters
-MAX_BLOCKS = 1 << 18  # of all runs together
-FEWEST_PER_RUN = 16  # however many runs there are, so that a warm-up can still be cut
+#: A run has at most this many blocks. That is fine enough to place a warm-up, and to resolve any relaxation time that
+#: is long enough to matter.
+MAX_BLOCKS_PER_RUN = 1 << 12
+#: All runs together have at most this many blocks, which bounds the memory used.
+MAX_BLOCKS = 1 << 18
+#: However many runs there are, each may have this many blocks, so that a warm-up can still be cut.
+GUARANTEED_BLOCKS_PER_RUN = 16
+#: The first blocks are this many times shorter than the pilot run suggests, since blocks can only grow.
+_FIRST_LENGTH_MARGIN = 4
+#: A mean time between rows that falls short of a power of two only by rounding counts as that power.
+_SPACING_ROUNDING = 1e-9
 
 
 def first_block_length(pilot: list[Window]) -> float:
-    """Well under the mean time between rows, so that the final length does not depend on the pilot run."""
+    """Return the length at which blocks start, which is one row for a discrete trace.
+
+    For a timed trace it is well under the mean time between rows, so that the final length does not depend on the
+    pilot run.
+    """
     spacing = sum(float(window.dt.sum()) for window in pilot) / sum(window.size for window in pilot)
-    return power_of_two(spacing) / 4 if spacing and pilot[0].timed else 1.0
+    if spacing and pilot[0].timed:
+        return power_of_two(spacing) / _FIRST_LENGTH_MARGIN
+    return 1.0
 
 
 @dataclass(frozen=True)
 class Blocks:
-    """A trace's blocks as they stand, each `length` long but for each run's last."""
+    """The blocks of all that has been read of a trace. Each is `length` long, except for the last of each run."""
 
     rewards: Rewards
     table: UnitTable
     length: float
+    #: How many rows of the trace each run has.
     rows_per_run: Array
 
     @property
     def sums(self) -> Sums:
+        """The sums of each block, run after run, under the keys that `BlockSums` describes."""
         return self.table.settled().sums
 
     @cached_property
     def sizes(self) -> Array:
+        """How many blocks each run has."""
         return self.table.rows_per_run()
 
-    def series(self, at: int) -> BlockSeries:
-        return BlockSeries(self.sums["y"][at], weights(self.sums, at), self.sizes)
+    def series(self, index: int) -> BlockSeries:
+        """Return the totals and the denominators of reward `index`, block by block."""
+        return BlockSeries(self.sums["y"][index], weights(self.sums, index), self.sizes)
 
     def stretches(self, measures: Mapping[str, tuple[float, Array]]) -> Stretches:
-        rows, y = self.table.settled(), self.sums["y"]
-        tau = np.broadcast_to(self.sums.get("per", self.sums["length"]), y.shape)
-        return Stretches(self.length, rows.runs, rows.places, y, tau, measures)
+        """Return the blocks in the form in which a result keeps them."""
+        rows = self.table.settled()
+        totals = self.sums["y"]
+        denominators = np.broadcast_to(self.sums.get("per", self.sums["length"]), totals.shape)
+        return Stretches(self.length, rows.runs, rows.places, totals, denominators, measures)
 
 
 @dataclass(frozen=True)
 class BlockGrid:
-    """The blocks that a window reaches. Block j has the rows that start from `cuts[j]` on, and may have none."""
+    """The blocks that a window reaches, and how its rows fall into them."""
 
+    #: Each block's run, and its place in that run at this `level`.
     runs: Array
     places: Array
     level: int
+    #: Block j has the live rows from `cuts[j]` up to the next cut. It may have none.
     cuts: Array
-    #: The share of the row before `cuts[j]` whose holding time lies in block j or later.
+    #: The share of the holding time of the row before `cuts[j]` that lies in block j or later.
     overhang: Array
 
     @cached_property
-    def _all_apart(self) -> bool:
+    def _cuts_are_distinct(self) -> bool:
         return bool((self.cuts[1:] > self.cuts[:-1]).all())
 
     def summed(self, values: Array, *, spread: bool) -> Array:
-        """With `spread`, a row's value is shared among blocks as its holding time is."""
-        if self._all_apart and self.cuts[-1] < len(values):
+        """Return the sum of the rows' values in each block.
+
+        A row counts in the block in which it starts. With `spread`, it is shared among blocks as its holding time is.
+        """
+        if self._cuts_are_distinct and self.cuts[-1] < len(values):
             sums = np.add.reduceat(values, self.cuts)
         else:
-            sums, filled = np.zeros(len(self.cuts)), self.cuts < np.append(self.cuts[1:], len(values))
-            sums[filled] = np.add.reduceat(values, self.cuts[filled])
+            has_rows = self.cuts < np.append(self.cuts[1:], len(values))
+            sums = np.zeros(len(self.cuts))
+            sums[has_rows] = np.add.reduceat(values, self.cuts[has_rows])
         if spread:
-            moved = values[self.cuts - 1] * self.overhang
-            sums += moved
-            sums[:-1] -= moved[1:]
+            carried_over = values[self.cuts - 1] * self.overhang
+            sums += carried_over
+            sums[:-1] -= carried_over[1:]
         return sums
 
 
 class BlockSums:
-    """Per block: its `length`, and per reward the total `y`, the denominator `per` and the sum of `squares`."""
+    """A collector that sums the rewards over blocks.
+
+    With V a reward less its centre, and w a row's weight, the keys of the sums are:
+
+    - "length": the time that the block covers, or its rows if the trace is discrete;
+    - "y": each reward's total, Σ V·w;
+    - "squares": each reward's Σ V²·w, or 0 for a rate of impulses or a ratio of totals;
+    - "per": each reward's denominator, Σ w. It is left out if every denominator is the length.
+    """
+
+    #: Pieces of one run can be summed apart and then joined. See `Joinable`.
+    joins = True
 
     def __init__(self, rewards: Rewards, first_length: float) -> None:
-        self.rewards, self._first_length = rewards, first_length
-        self._has_observations = any(item.kind == "observation" for item in rewards.items)
-        width = (2 if rewards.by_time else 3) * len(rewards.items) + 1
-        self.table = UnitTable(min(MAX_BLOCKS, 2 * MAX_CELLS // width), MAX_PER_RUN, FEWEST_PER_RUN)
-        self.rows_per_run, self._moments = PerRun(), 0  # the latter counts rows with one time as one
+        self.rewards = rewards
+        self._first_length = first_length
+        self._has_observations = any(reward.kind == "observation" for reward in rewards.items)
+        sums_per_reward = 2 if rewards.by_time else 3
+        sums_per_block = sums_per_reward * len(rewards.items) + 1
+        max_blocks = min(MAX_BLOCKS, 2 * MAX_CELLS // sums_per_block)
+        self.table = UnitTable(max_blocks, MAX_BLOCKS_PER_RUN, GUARANTEED_BLOCKS_PER_RUN)
+        self.rows_per_run = PerRun()
+        #: The number of rows so far. If there are observations, rows that share a time count as one.
+        self._steps = 0
 
     def grid(self, window: Window) -> BlockGrid:
+        """Return the blocks that the window reaches. They are worked out once for each window."""
         return window.kept((self, "grid"), lambda: self._grid(window))
 
     def _grid(self, window: Window) -> BlockGrid:
-        ages, dt, lasts = window.ages(), window.dt, window.stops - 1
-        # The last block is the one in which the last row starts, or its holding time ends.
-        reached = np.maximum(
-            np.ceil((ages[lasts] + dt[lasts]) / self._first_length) - 1, ages[lasts] // self._first_length
-        )
+        ages = window.ages()
+        last_rows = window.stops - 1
+        # A run's last block is the one in which its last row starts, or in which that row's holding time ends.
+        starting_block = ages[last_rows] // self._first_length
+        ending_block = np.ceil((ages[last_rows] + window.dt[last_rows]) / self._first_length) - 1
+        last_blocks = np.maximum(ending_block, starting_block)
+
         # Any level up to the final one serves, so it does not matter how far other threads have raised the table's.
-        level = max(self.table.level, int(reached.max() // MAX_PER_RUN).bit_length())
+        level = max(self.table.level, int(last_blocks.max() // MAX_BLOCKS_PER_RUN).bit_length())
         length = self._first_length * 2.0**level
         first_places = (ages[window.firsts] // length).astype(np.int64)
-        sizes = (reached // 2.0**level).astype(np.int64) - first_places + 1
-        edges, within = edges_of(sizes), places_within(sizes)
-        places = np.repeat(first_places, sizes) + within
-        if len(sizes) == 1:
+        blocks_per_run = (last_blocks // 2.0**level).astype(np.int64) - first_places + 1
+        steps_from_first = places_within(blocks_per_run)
+        places = np.repeat(first_places, blocks_per_run) + steps_from_first
+
+        if len(blocks_per_run) == 1:
             cuts = np.searchsorted(ages, places * length)
         else:
-            blocks = (ages / length).astype(np.int64) + np.repeat(
-                edges[:-1] - first_places, window.stops - window.firsts
-            )
-            cuts = np.searchsorted(blocks, np.arange(len(places)))
-        held = dt[cuts - 1]
-        beyond = (ages[cuts - 1] + held - places * length) * (within > 0)
-        overhang = np.divide(beyond, held, out=np.zeros(len(cuts)), where=held > 0).clip(0, 1)
-        return BlockGrid(np.repeat(window.runs, sizes), places, level, cuts, overhang)
+            run_offsets = edges_of(blocks_per_run)[:-1] - first_places
+            block_of_row = (ages / length).astype(np.int64) + np.repeat(run_offsets, window.stops - window.firsts)
+            cuts = np.searchsorted(block_of_row, np.arange(len(places)))
+
+        holding_times = window.dt[cuts - 1]
+        time_past_edge = ages[cuts - 1] + holding_times - places * length
+        time_past_edge[steps_from_first == 0] = 0  # The row before a run's first block is not of this run and window.
+        overhang = np.divide(time_past_edge, holding_times, out=np.zeros(len(cuts)), where=holding_times > 0)
+        return BlockGrid(np.repeat(window.runs, blocks_per_run), places, level, cuts, overhang.clip(0, 1))
 
     def collect(self, window: Window) -> Absorb:
-        grid, rewards = self.grid(window), self.rewards
+        grid = self.grid(window)
+        rewards = self.rewards
 
-        def summed(values: Array, at: int) -> Array:
-            return grid.summed(
-                values, spread=window.timed and (rewards.items[at].kind != "observation" or bool(rewards.per))
-            )
+        def summed(values: Array, index: int) -> Array:
+            accrues_over_time = rewards.items[index].kind != "observation" or bool(rewards.per)
+            return grid.summed(values, spread=window.timed and accrues_over_time)
 
         shape = len(rewards.items), len(grid.cuts)
         sums = {"length": grid.summed(window.dt, spread=window.timed), "y": np.empty(shape), "squares": np.zeros(shape)}
-        with np.errstate(over="ignore", invalid="ignore"):  # the estimators report sums that are not finite
-            for at in range(len(rewards.items)):
-                sums["y"][at] = summed(earned := rewards.earned(window, at), at)
-                if rewards.is_average(at):
-                    sums["squares"][at] = summed(earned * rewards.centred(window, at), at)
+        with np.errstate(over="ignore", invalid="ignore"):  # `blocks` reports sums that are not finite.
+            for index in range(len(rewards.items)):
+                earned = rewards.earned(window, index)
+                sums["y"][index] = summed(earned, index)
+                if rewards.is_average(index):
+                    sums["squares"][index] = summed(earned * rewards.centred(window, index), index)
             if not rewards.by_time:
                 sums["per"] = rewards.denominators(window, summed)
-        earlier = [
-            self._moved_back(window, grid, sums, at)
-            for at, item in enumerate(rewards.items)
-            if item.lag and not rewards.per
+        backdated = [
+            self._backdate(window, grid, sums, index)
+            for index, reward in enumerate(rewards.items)
+            if reward.lag and not rewards.per
         ]
-        return partial(self._absorb, window, TableRows(grid.runs, grid.places, grid.level, sums), earlier)
+        return partial(self._absorb, window, TableRows(grid.runs, grid.places, grid.level, sums), backdated)
 
-    def _moved_back(self, window: Window, grid: BlockGrid, sums: Sums, at: int) -> TableRows:
-        """Durations are taken out of the blocks in which they end, and go to those in which they began."""
-        rewards = self.rewards
-        rows = np.flatnonzero(rewards.weights(window, at))
-        began = window.ages()[rows] - window.rows.array(rewards.items[at].lag or "")[window.live][rows]
-        places = (began.clip(min=0) // (self._first_length * 2.0**grid.level)).astype(np.int64)
-        keys, cells = np.unique(
-            window.runs[np.searchsorted(window.firsts, rows, "right") - 1] << 32 | places, return_inverse=True
-        )
-        moved, earned = (
-            {key: np.zeros((*each.shape[:-1], len(keys))) for key, each in sums.items()},
-            rewards.earned(window, at)[rows],
-        )
-        for key, values in (("y", earned), ("squares", earned * earned), ("per", None)):
-            sums[key][at], moved[key][at] = 0, np.bincount(cells, values, len(keys))
-        return TableRows(keys >> 32, keys & 0xFFFF_FFFF, grid.level, moved)
+    def _backdate(self, window: Window, grid: BlockGrid, sums: Sums, index: int) -> TableRows:
+        """Move the durations of reward `index` from the blocks in which they end to those in which they began.
 
-    def _absorb(self, window: Window, rows: TableRows, earlier: list[TableRows]) -> None:
+        The reward is cleared from `sums`, and its sums are returned as rows of their own.
+        """
+        rows = np.flatnonzero(self.rewards.weights(window, index))
+        durations = window.rows.array(self.rewards.items[index].lag or "")[window.live][rows]
+        start_times = (window.ages()[rows] - durations).clip(min=0)
+        places = (start_times // (self._first_length * 2.0**grid.level)).astype(np.int64)
+        runs = window.runs[np.searchsorted(window.firsts, rows, "right") - 1]
+        keys, block_of_row = np.unique(row_keys(runs, places), return_inverse=True)
+
+        earned = self.rewards.earned(window, index)[rows]
+        moved = {name: np.zeros((*values.shape[:-1], len(keys))) for name, values in sums.items()}
+        moved["y"][index] = np.bincount(block_of_row, earned, len(keys))
+        moved["squares"][index] = np.bincount(block_of_row, earned * earned, len(keys))
+        moved["per"][index] = np.bincount(block_of_row, minlength=len(keys))
+        for name in ("y", "squares", "per"):
+            sums[name][index] = 0
+        return TableRows.from_keys(keys, grid.level, moved)
+
+    def _absorb(self, window: Window, rows: TableRows, backdated: list[TableRows]) -> None:
         self.rows_per_run[window.runs] += window.stops - window.firsts
-        self._moments += int(np.count_nonzero(window.dt > 0)) if self._has_observations else window.size
+        self._steps += int(np.count_nonzero(window.dt > 0)) if self._has_observations else window.size
         self.table.level = max(self.table.level, rows.level)
-        self.table.reserve(window.runs, rows.places[changes(rows.runs)[1:] - 1], rows.level)
+        last_places = rows.places[changes(rows.runs)[1:] - 1]
+        self.table.reserve(window.runs, last_places, rows.level)
         with np.errstate(over="ignore", invalid="ignore"):
-            for each in (rows, *earlier):
-                self.table.add(each)
+            for part in (rows, *backdated):
+                self.table.add(part)
 
     def merge(self, other: Self, offset: int) -> None:
         self.table.merge(other.table, offset)
         self.rows_per_run.merge(other.rows_per_run, offset)
-        self._moments += other._moments
-
-    joins = True
+        self._steps += other._steps
 
     def join(self, later: Self) -> None:
+        """Take in the sums over the next piece of the same run."""
         self.table.merge(later.table, 0)
         self.rows_per_run.all[:] += later.rows_per_run.all
-        self._moments += later._moments
+        self._steps += later._steps
 
     def blocks(self) -> Blocks:
-        """No shorter than about the mean time between rows: shorter ones would show nothing more.
+        """Return the blocks so far, no shorter than about the mean time between rows. Shorter ones show nothing more.
 
-        Observations at one time count once in that, or the empty blocks between them would hide their correlation.
+        Observations that share a time count as one row here, or the empty blocks between them would hide their
+        correlation.
         """
         if not self.rows_per_run.all.any():
             raise NotEnoughDataError("no rows are left after --warmup or --hold before. Check them against the trace.")
         with np.errstate(over="ignore", invalid="ignore"):
-            spacing = float(self.table.rows()["length"].sum()) / max(self._moments, 1) * (1 + 1e-9)
-            table = self.table.coarsened(int(spacing / self._first_length).bit_length() - 1)
+            total_length = float(self.table.rows()["length"].sum())
+            spacing = total_length / max(self._steps, 1) * (1 + _SPACING_ROUNDING)
+            level_of_spacing = int(spacing / self._first_length).bit_length() - 1
+            table = self.table.coarsened(level_of_spacing)
             if not all(np.isfinite(sums).all() for sums in table.rows().values()):
                 raise InputError(
                     "the sums overflow: some values are vastly larger than those at the start. Check them."

@@ -1,4 +1,4 @@
-"""What generated cycles are checked by: the states at their two ends, and impulses on their closing rows."""
+"""The data for two checks of generated cycles: the states at their ends, and impulses on their closing rows."""
 
 from __future__ import annotations
 
@@ -15,20 +15,25 @@ from regencli.sums.cutter import Absorb, CycleBatch
 from regencli.sums.statistic import Statistic, Sums, copied, segment_ends, stacked
 from regencli.traces.window import Window
 
-KEPT_ENDS = 1 << 16  # cycles per run: enough to see a difference of one in a hundred
+#: The end states of this many cycles are kept for each run. That is enough to see a difference of one in a hundred.
+KEPT_ENDS = 1 << 16
 
 
 class UnpaidImpulses:
-    """Counts the closing rows that have a lump, which such rows do not earn."""
+    """A collector that counts the closing rows with an impulse. Such a row only ends its cycle, and earns nothing."""
 
     def __init__(self, impulses: list[Expression], per: Expression | None) -> None:
-        self._lumps = [lump for lump in (*impulses, per) if lump is not None and not lump.node.is_of_step]
+        candidates = impulses if per is None else [*impulses, per]
+        # An impulse that belongs to the step into a row is paid on the row before, so it is never lost.
+        self._impulses = [impulse for impulse in candidates if not impulse.node.is_of_step]
         self.rows = 0
 
     def collect(self, window: Window) -> Absorb:
         closing = window.among_all(window.own(window.closing))
-        lumps = [np.nan_to_num(window.numbers(lump)[closing]) != 0 for lump in self._lumps]
-        return partial(self._count, int(np.any(lumps, axis=0).sum()) if lumps else 0)
+        is_unpaid = np.zeros(len(closing), bool)
+        for impulse in self._impulses:
+            is_unpaid |= np.nan_to_num(window.numbers(impulse)[closing]) != 0
+        return partial(self._count, int(is_unpaid.sum()))
 
     def _count(self, rows: int) -> None:
         self.rows += rows
@@ -38,7 +43,10 @@ class UnpaidImpulses:
 
 
 class EndStates(Statistic):
-    """The state on each cycle's first row and on its last, as keys that sort numbers by size."""
+    """The state on each cycle's first row and on its last, under the keys "first" and "last".
+
+    A numeric state stands as itself, so that it sorts by size. Any other state stands as its identity.
+    """
 
     of_first_row = ("first",)
 
@@ -57,7 +65,7 @@ class EndStates(Statistic):
 
 
 class FirstCycles:
-    """A sink that keeps each run's first cycles."""
+    """A sink that keeps the first `KEPT_ENDS` cycles of each run."""
 
     def __init__(self) -> None:
         self._kept: list[Sums] = []

@@ -1,4 +1,4 @@
-"""What each cycle gathers until a target is hit: time, rewards and the log of a likelihood ratio."""
+"""What each cycle gathers until it hits a target: time, rewards, and the log of a likelihood ratio."""
 
 from __future__ import annotations
 
@@ -18,14 +18,32 @@ from regencli.sums.rewards import Rewards
 from regencli.sums.statistic import Statistic, Sums, first_at_or_after, segment_ends
 from regencli.traces.window import Window
 
-#: A duration's bin is its float without so many last bits. That leaves 8, so whole numbers up to 512 have their own.
+#: A duration's bin is its float without this many last bits. That leaves 8 bits of the fraction, so that each whole
+#: number up to 512 has a bin of its own.
 _DROPPED_BITS = 44
+#: A stretch is of one of four kinds: it starts with its cycle or at the origin, and it hits the target or misses it.
+_STRETCH_KINDS = 4
+#: Likelihood ratios are capped at e¹⁵⁰, or about 10⁶⁵, so that wrong ones can be reported and do not overflow.
+_MAX_LOG_RATIO = 150
 
 
 class HitSums(Statistic):
-    """Per cycle: whether it `hit`, and what it `gathered` until then or until its end: time, then each reward.
+    """The sums over cycles from which the time to hit a target is estimated.
 
-    With an `origin` state, the same from the first entry into that. A `log_weight` is gathered last.
+    For each cycle, "hit" says whether it reaches the target. "gathered" is what it gathers until then, or until its end
+    if it misses: the time T, then each reward, and last the `log_weight` if there is one. With an `origin` state,
+    "entered" says whether the cycle enters it, and "from_hit" and "from_gathered" count from the first entry.
+
+    The keys of the terms are:
+
+    - "length", and "hits", which is 1 for a cycle that hits;
+    - "all1", "all2", …: the powers of T up to `order`;
+    - "miss1", "miss2", …: the powers of T below `order`, for the cycles that miss;
+    - "reward0", "reward1", …: the rewards gathered;
+    - with an origin, "entered", the last three with the prefix "from_", and "from_miss0", which counts the misses.
+
+    With a `log_weight` they are only "length", "hits", "all1", the likelihood "ratio", and "weight", which is that
+    ratio for the cycles that hit.
     """
 
     def __init__(
@@ -36,95 +54,141 @@ class HitSums(Statistic):
         origin: tuple[Expression, Value] | None = None,
         log_weight: Expression | None = None,
     ) -> None:
-        self.target, self.order, self.rewards = target, order, rewards
-        self.origin, self.log_weight = origin, log_weight
+        self.target = target
+        self.order = order
+        self.rewards = rewards
+        self.origin = origin
+        self.log_weight = log_weight
 
     def segments(self, window: Window, cuts: Array) -> Sums:
-        inside, ends = window.condition(self.target)[window.live].astype(bool, copy=False), segment_ends(window, cuts)
-        amounts = [window.dt, *(self.rewards.earned(window, at) for at in range(len(self.rewards.items)))]
-        amounts += [window.amounts(self.log_weight, lump=True)] if self.log_weight else []
+        in_target = window.condition(self.target)[window.live].astype(bool, copy=False)
+        ends = segment_ends(window, cuts)
+        running_totals = self._running_totals(window)
+
+        def until_hit(starts: Array, prefix: str) -> Sums:
+            hit_rows = first_at_or_after(in_target, starts, ends)
+            hit = hit_rows >= 0
+            gathered = running_totals[:, np.where(hit, hit_rows, ends)] - running_totals[:, starts]
+            return {f"{prefix}hit": hit, f"{prefix}gathered": gathered}
+
+        sums = until_hit(cuts, "")
+        if self.origin is not None:
+            state, origin_state = self.origin
+            in_origin = equals(window.values(state), origin_state)[window.live]
+            entry_rows = first_at_or_after(in_origin, cuts, ends)
+            entered = entry_rows >= 0
+            sums |= until_hit(np.where(entered, entry_rows, ends), "from_")
+            sums["entered"] = entered
+        return sums
+
+    def _running_totals(self, window: Window) -> Array:
+        """Return the total of each quantity in "gathered" before each live row, and after the last."""
+        amounts = [window.dt, *(self.rewards.earned(window, index) for index in range(len(self.rewards.items)))]
+        if self.log_weight:
+            amounts.append(window.amounts(self.log_weight, lump=True))
         totals = np.zeros((len(amounts), window.size + 1))
         for total, amount in zip(totals, amounts, strict=True):
             np.cumsum(amount, out=total[1:])
-
-        def stretch(starts: Array, prefix: str) -> Sums:
-            hits = first_at_or_after(inside, starts, ends)
-            gathered = totals[:, np.where(hits >= 0, hits, ends)] - totals[:, starts]
-            return {f"{prefix}hit": hits >= 0, f"{prefix}gathered": gathered}
-
-        if self.origin is None:
-            return stretch(cuts, "")
-        entries = first_at_or_after(equals(window.values(self.origin[0]), self.origin[1])[window.live], cuts, ends)
-        return stretch(cuts, "") | stretch(np.where(entries >= 0, entries, ends), "from_") | {"entered": entries >= 0}
+        return totals
 
     def join(self, earlier: Sums, later: Sums) -> Sums:
         def continued(prefix: str) -> Sums:
-            hit = earlier[f"{prefix}hit"]
-            gathered = earlier[f"{prefix}gathered"] + ~hit * later["gathered"]
-            return {f"{prefix}hit": hit | later["hit"], f"{prefix}gathered": gathered}
+            """Go on gathering through the later segment, unless the earlier one has hit already."""
+            has_hit = earlier[f"{prefix}hit"]
+            gathered = earlier[f"{prefix}gathered"] + ~has_hit * later["gathered"]
+            return {f"{prefix}hit": has_hit | later["hit"], f"{prefix}gathered": gathered}
 
         joined = {"length": earlier["length"] + later["length"]} | continued("")
         if self.origin is not None:
-            joined |= {key: np.where(earlier["entered"], own, later[key]) for key, own in continued("from_").items()}
+            for key, values in continued("from_").items():
+                joined[key] = np.where(earlier["entered"], values, later[key])
             joined["entered"] = earlier["entered"] | later["entered"]
         return joined
 
     def is_decided(self, cycles: Sums) -> Array:
-        return cycles["hit"] if self.origin is None else cycles["hit"] & (cycles["from_hit"] | ~cycles["entered"])
+        if self.origin is None:
+            return cycles["hit"]
+        return cycles["hit"] & (cycles["from_hit"] | ~cycles["entered"])
 
     def terms(self, cycles: Sums) -> Sums:
         terms = {"length": cycles["length"], "hits": cycles["hit"].astype(float)}
         if self.log_weight is not None:
             ratio = likelihood_ratios(cycles["gathered"][-1])
             return terms | {"weight": ratio * cycles["hit"], "ratio": ratio, "all1": cycles["gathered"][0]}
-        terms |= self._powers("", cycles["gathered"], ~cycles["hit"])
+        terms |= self._rewards_and_powers("", cycles["gathered"], ~cycles["hit"])
         if self.origin is not None:
             missed = cycles["entered"] & ~cycles["from_hit"]
             terms |= {"entered": cycles["entered"].astype(float), "from_miss0": missed.astype(float)}
-            terms |= self._powers("from_", cycles["from_gathered"], missed)
+            terms |= self._rewards_and_powers("from_", cycles["from_gathered"], missed)
         return terms
 
-    def _powers(self, prefix: str, gathered: Array, missed: Array) -> Sums:
-        terms, power = {f"{prefix}reward{at}": own for at, own in enumerate(gathered[1:])}, gathered[0]
-        for k in range(1, self.order + 1):
-            terms[f"{prefix}all{k}"] = power
-            if k < self.order:
-                terms[f"{prefix}miss{k}"], power = power * missed, power * gathered[0]
+    def _rewards_and_powers(self, prefix: str, gathered: Array, missed: Array) -> Sums:
+        times = gathered[0]
+        terms = {f"{prefix}reward{index}": totals for index, totals in enumerate(gathered[1:])}
+        power = times
+        for exponent in range(1, self.order + 1):
+            terms[f"{prefix}all{exponent}"] = power
+            if exponent < self.order:
+                terms[f"{prefix}miss{exponent}"] = power * missed
+                power = power * times
         return terms
 
 
 def likelihood_ratios(logs: Array) -> Array:
-    """Capped at 10⁶⁵, so that wrong ones can be reported and do not overflow."""
-    return np.exp(np.minimum(logs, 150))
+    """Return the likelihood ratios that have these logarithms, capped so that they do not overflow."""
+    return np.exp(np.minimum(logs, _MAX_LOG_RATIO))
+
+
+def _stretch_kind(hit: Array | bool, from_origin: bool) -> Array | int:
+    """Number the kinds of stretch from 0 to 3."""
+    return 2 * from_origin + hit
 
 
 class HitDurations:
-    """A sink for `HitSums`: histograms of the stretches that hit and that miss, for each of `BATCHES` batches."""
+    """A sink for `HitSums` that keeps histograms of the times gathered by the cycles that hit and by those that miss.
+
+    Cycles are dealt in turn to `BATCHES` batches, each with its own histograms. If `weighted`, a cycle's mass is its
+    likelihood ratio, and otherwise it is 1.
+    """
 
     def __init__(self, weighted: bool) -> None:
         self._weighted = weighted
-        self._keys, self._sums = np.zeros(0, np.int64), np.zeros((2, 0))
-        self._cycles = np.zeros(BATCHES)
+        #: Each cell that has occurred, as one integer that packs its bin, its kind of stretch and its batch.
+        self._keys = np.zeros(0, np.int64)
+        #: For each cell, its mass and its total of mass × time.
+        self._sums = np.zeros((2, 0))
+        self._cycles_per_batch = np.zeros(BATCHES)
 
     def take(self, batch: CycleBatch) -> None:
-        cycles, sizes = batch.cycles, np.diff(batch.edges)
-        batches = (places_within(sizes) + np.repeat(batch.earlier + batch.runs + batch.book.stream, sizes)) % BATCHES
-        self._cycles += np.bincount(batches, minlength=BATCHES)
-        weights = likelihood_ratios(cycles["gathered"][-1]) if self._weighted else np.ones(len(batches))
-        for kind, prefix in enumerate(("", "from_")[: 1 + ("entered" in cycles)]):
-            times, mass = np.abs(cycles[f"{prefix}gathered"][0]), weights * cycles["entered"] if kind else weights
-            keys = ((times.view(np.int64) >> _DROPPED_BITS) * 4 + 2 * kind + cycles[f"{prefix}hit"]) * BATCHES + batches
-            self._add(keys, np.array([mass, mass * times]))
+        cycles = batch.cycles
+        cycles_per_run = np.diff(batch.edges)
+        # Each run and input starts dealing at a different batch, so that short runs fill all the batches.
+        first_turns = batch.earlier + batch.runs + batch.book.stream
+        batches = (places_within(cycles_per_run) + np.repeat(first_turns, cycles_per_run)) % BATCHES
+        self._cycles_per_batch += np.bincount(batches, minlength=BATCHES)
+        mass = likelihood_ratios(cycles["gathered"][-1]) if self._weighted else np.ones(len(batches))
+        self._count(cycles["gathered"][0], _stretch_kind(cycles["hit"], from_origin=False), batches, mass)
+        if "entered" in cycles:
+            kinds = _stretch_kind(cycles["from_hit"], from_origin=True)
+            self._count(cycles["from_gathered"][0], kinds, batches, mass * cycles["entered"])
+
+    def _count(self, times: Array, kinds: Array | int, batches: Array, mass: Array) -> None:
+        times = np.abs(times)  # The sign bit of −0.0 would spoil its bin.
+        bins = times.view(np.int64) >> _DROPPED_BITS
+        self._add((bins * _STRETCH_KINDS + kinds) * BATCHES + batches, np.array([mass, mass * times]))
 
     def _add(self, keys: Array, sums: Array) -> None:
         self._keys, cells = np.unique(np.concatenate([self._keys, keys]), return_inverse=True)
         self._sums = np.array([np.bincount(cells, row) for row in np.hstack([self._sums, sums])])
 
     def merge(self, other: Self, offset: int) -> None:
-        self._cycles += other._cycles
+        self._cycles_per_batch += other._cycles_per_batch
         self._add(other._keys, other._sums)
 
     def durations(self, *, hit: bool, from_origin: bool = False) -> Durations:
-        own = (self._keys // BATCHES % 4 == 2 * from_origin + hit) & (self._sums[0] > 0)
-        mass, total = self._sums[:, own]
-        return Durations(total / mass, mass, self._keys[own] % BATCHES, self._cycles)
+        """Return the histogram of one kind of stretch. Each cell stands at the mean of its times."""
+        kinds = self._keys // BATCHES % _STRETCH_KINDS
+        wanted = (kinds == _stretch_kind(hit, from_origin)) & (self._sums[0] > 0)
+        mass, total_time = self._sums[:, wanted]
+        batches = self._keys[wanted] % BATCHES
+        return Durations(total_time / mass, mass, batches, self._cycles_per_batch)

@@ -1,4 +1,4 @@
-"""Every cycle, one by one."""
+"""The list of all cycles, one by one, as the `cycles` command writes it."""
 
 from __future__ import annotations
 
@@ -14,11 +14,12 @@ from regencli.sums.spool import Spool
 from regencli.sums.statistic import Sums, count
 from regencli.traces.window import Window
 
+#: The list has these columns of its own. A reward with one of these names gets the suffix "_total".
 FIXED_COLUMNS = ("source", "group", "run", "start", "length")
 
 
 class ListedTotals(RewardTotals):
-    """Each cycle's Y, and when it starts."""
+    """Each cycle's totals under the key "y", and the time at which it starts under the key "start"."""
 
     of_first_row = ("start",)
 
@@ -27,7 +28,7 @@ class ListedTotals(RewardTotals):
 
 
 class CycleLog:
-    """A sink that keeps each cycle in a temporary file. `names` are those of the rewards in field `y`."""
+    """A sink that keeps each cycle in a temporary file. `names` are those of the rewards under the key "y"."""
 
     def __init__(self, names: list[str]) -> None:
         self.names = [f"{name}_total" if name in FIXED_COLUMNS else name for name in names]
@@ -37,9 +38,9 @@ class CycleLog:
 
     def take(self, batch: CycleBatch) -> None:
         self.total_length += float(batch.cycles["length"].sum())
-        for at, run in enumerate(batch.runs.tolist()):
+        for index, run in enumerate(batch.runs.tolist()):
             self._labels[run] = batch.book.label(run)
-            self.spool.add(run, batch.of_run(at))
+            self.spool.add(run, batch.of_run(index))
 
     def merge(self, other: Self, offset: int) -> None:
         self._labels |= {run + offset: label for run, label in other._labels.items()}
@@ -47,10 +48,12 @@ class CycleLog:
         self.spool.merge(other.spool, offset)
 
     def batches(self, label: Callable[[str], str] = str) -> Iterator[pa.RecordBatch]:
+        """Yield the cycles run after run. `label` turns a run's label into the text of the "run" column."""
         for run, cycles in self.spool.records():
             numbers = [from_numpy(column) for column in (cycles["start"], cycles["length"], *cycles["y"])]
             labels = repeated(label(self._labels[run]), count(cycles))
             yield pa.RecordBatch.from_arrays([labels, *numbers], ["run", "start", "length", *self.names])
 
     def table(self) -> pa.Table:
+        """Return all the cycles as one table in memory."""
         return pa.Table.from_batches(list(self.batches()))

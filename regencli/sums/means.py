@@ -1,4 +1,4 @@
-"""The sums behind a steady-state mean and its bias corrections."""
+"""The sums behind a steady-state mean, its variance and its bias corrections."""
 
 from __future__ import annotations
 
@@ -9,18 +9,36 @@ from regencli.traces.window import Window
 
 
 class MeanSums(Statistic):
-    """Per cycle: Y, M (if `moments`), and τ, which is the length unless there is a `per` for each reward."""
+    """The sums over cycles from which the ratio ΣY/Στ is estimated.
 
+    Y is a cycle's total of a centred reward V, and τ is its denominator. The keys of the terms are:
+
+    - "y": Y, for each reward;
+    - "length": the cycle's length, which is τ unless there is a "per";
+    - "per": τ for each reward, if some denominator is not the length;
+    - "yy", "yt", "tt": Y², Yτ and τ², which give the variance;
+    - "m": M = ∫ s·V ds, with s the time since the cycle began. It needs `moments`, independent cycles and no "per";
+    - "yy1", "yt1", "tt1": Y·Y₋, Y·τ₋ + τ·Y₋ and τ·τ₋, with Y₋ and τ₋ those of the cycle before. They need `lagged`;
+    - "y_due", "t_due": Y and τ of the cycles that the Meketon–Heidelberger estimator takes. They need a `horizon`.
+    """
+
+    #: "due" says whether a cycle began by the horizon.
     of_first_row = ("due",)
 
     def __init__(self, rewards: Rewards, *, moments: bool = False, lagged: bool = False, horizon: str | None = None):
-        self.rewards, self.lagged, self.horizon = rewards, lagged, horizon
+        self.rewards = rewards
+        self.lagged = lagged
+        self.horizon = horizon
         self.moments = moments and rewards.by_time and not lagged
-        self.remembers = ("y", "length", *["per"] * (not rewards.by_time)) * lagged + ("due",) * (horizon is not None)
+        if lagged:
+            self.remembers += ("y", "length") if rewards.by_time else ("y", "length", "per")
+        if horizon is not None:
+            self.remembers += ("due",)
 
     def segments(self, window: Window, cuts: Array) -> Sums:
         if self.moments:
-            sums = dict(zip("ym", self.rewards.totals_and_moments(window, cuts, each=False), strict=True))
+            totals, moments = self.rewards.totals_and_moments(window, cuts, per_segment=False)
+            sums = {"y": totals, "m": moments}
         else:
             sums = {"y": self.rewards.totals(window, cuts)}
         if not self.rewards.by_time:
@@ -32,28 +50,35 @@ class MeanSums(Statistic):
     def join(self, earlier: Sums, later: Sums) -> Sums:
         joined = super().join(earlier, later)
         if self.moments:
+            # In the later segment, the time since the cycle began is longer by the earlier segment's length.
             joined["m"] += earlier["length"] * later["y"]
         return joined
 
     def terms(self, cycles: Sums) -> Sums:
         terms = super().terms(cycles)
-        y, tau = cycles["y"], cycles.get("per", cycles["length"])
+        y = cycles["y"]
+        tau = cycles.get("per", cycles["length"])
         terms |= {"yy": y * y, "yt": y * tau, "tt": tau * tau}
         if self.lagged:
-            y_before, tau_before = cycles["previous_y"], cycles.get("previous_per", cycles["previous_length"])
+            y_before = cycles["previous_y"]
+            tau_before = cycles.get("previous_per", cycles["previous_length"])
             terms |= {"yy1": y * y_before, "yt1": y * tau_before + tau * y_before, "tt1": tau * tau_before}
         if self.horizon is not None:
-            # Meketon–Heidelberger takes a run's first cycle, those begun by the horizon, and if lagged one more.
-            due = (cycles["number"] <= self.lagged) | cycles["previous_due" if self.lagged else "due"]
-            terms |= {"y_due": y * due, "t_due": tau * due}
+            # Meketon–Heidelberger takes a run's first cycle and those begun by the horizon. If neighbouring cycles are
+            # dependent, it takes one more.
+            if self.lagged:
+                is_taken = (cycles["number"] <= 1) | cycles["previous_due"]
+            else:
+                is_taken = (cycles["number"] == 0) | cycles["due"]
+            terms |= {"y_due": y * is_taken, "t_due": tau * is_taken}
         return terms
 
 
-def weights(sums: Sums, at: int) -> Array:
-    """τ: the denominator of reward `at`."""
-    return sums["per"][at] if "per" in sums else sums["length"]
+def weights(sums: Sums, index: int) -> Array:
+    """Return τ, the denominator of reward `index`, for each cycle or block."""
+    return sums["per"][index] if "per" in sums else sums["length"]
 
 
-def of_reward(field: Array, at: int) -> Array:
-    """A field that has a row for each reward only where their denominators differ."""
-    return field[at] if field.ndim > 1 else field
+def of_reward(field: Array, index: int) -> Array:
+    """Return reward `index`'s part of a field such as "tt", which all rewards share if they have one denominator."""
+    return field[index] if field.ndim > 1 else field

@@ -1,4 +1,8 @@
-"""Sums over the pieces between visits to a return set, per pair of states: what the semi-regenerative method needs."""
+"""The sums that the semi-regenerative method needs, for each pair of states of a return set.
+
+A *piece* runs from one visit to the set to the next. The *anchor* is the state of the set that is entered most, and its
+cycles are dealt in turn to batches. A *cell* holds the pieces with one origin, one destination and one batch.
+"""
 
 from __future__ import annotations
 
@@ -15,75 +19,100 @@ from regencli.sums.rewards import Rewards
 from regencli.sums.statistic import Statistic, Sums, segment_sums
 from regencli.traces.window import Window
 
-MAX_STATES = 100_000  # the solve and its 33 repeats then take minutes at worst
-MAX_CELLS = 20_000_000  # of (pair, batch): about a gigabyte
+#: A return set may hold this many states. The linear system and its 33 repeats then take minutes at worst.
+MAX_RETURN_SET_STATES = 100_000
+#: This many cells take about a gigabyte.
+MAX_RETURN_SET_CELLS = 20_000_000
 #: The anchor state's cycles are dealt in turn to this many batches, which are then independent. Their spread gives the
-#: error of whatever is solved for; 32 cost 4% in width against infinitely many.
+#: error of whatever is solved for; 32 cost 4% in width against infinitely many. It must be a power of two.
 BATCHES = 32
+#: The number of every state is below this, so that a pair of states can be packed into one key.
 _STATE_RANGE = 1 << 20
-_Part: TypeAlias = tuple[Array, Array]  # the keys of some cells, and their sums
-_DENSE_CELLS = 1 << 18  # up to here, counting into a full array beats sorting
+#: Counting into a full array beats sorting up to this many possible cells, and up to this many for each piece.
+_DENSE_CELLS = 1 << 18
+_DENSE_CELLS_PER_PIECE = 8
+
+#: The keys of some cells, and their sums, with a column for each cell.
+_Part: TypeAlias = tuple[Array, Array]
 
 
 class Pieces(Statistic):
-    """In `y`, the rewards and any denominators of their own; and the state that each piece starts from."""
+    """The statistic of each piece.
+
+    The key "y" holds its totals of the rewards, followed by their denominators unless those are all its length. The
+    key "from" holds the identity of the state from which it starts.
+    """
 
     of_first_row = ("from",)
 
     def __init__(self, rewards: Rewards, marker: SetMarker) -> None:
-        self._rewards, self._marker = rewards, marker
+        self._rewards = rewards
+        self._marker = marker
 
     def segments(self, window: Window, cuts: Array) -> Sums:
         totals = self._rewards.totals(window, cuts)
         if not self._rewards.by_time:
-            totals = np.vstack([totals, self._rewards.denominators(window, lambda each, _: segment_sums(each, cuts))])
+            denominators = self._rewards.denominators(window, lambda weights, _: segment_sums(weights, cuts))
+            totals = np.vstack([totals, denominators])
         return {"y": totals, "from": self._marker.visited(window, window.among_all(cuts))}
 
 
 class PairSums:
-    """A sink. Variable 0 is a piece's length, and variables 1, 2, … are the rows of its `y`.
+    """A sink for `Pieces` that keeps, for each cell, the number of pieces and the sums of variables and `products`.
 
-    If `closed`, only the pieces within complete cycles of the anchor count; a run's later ones wait for its next visit.
+    Variable 0 is a piece's length, and variables 1, 2, … are the rows of its "y". If `closed`, only the pieces within
+    complete cycles of the anchor count, so a run's latest pieces wait until it visits the anchor again.
     """
 
     def __init__(self, products: list[tuple[int, int]], anchor: int, closed: bool) -> None:
-        self._products, self._anchor, self._closed = products, np.uint64(anchor), closed
-        self._waiting: dict[int, list[_Part]] = {}
+        self._products = products
+        self._anchor = np.uint64(anchor)
+        self._closed = closed
+        #: The identity of each state, by its number, and the order that sorts those identities.
         self._states = np.zeros(0, np.uint64)
         self._order = np.zeros(0, np.intp)
+        #: For each run, its visits to the anchor so far, and the pieces that wait for the next.
         self._anchor_visits: dict[int, int] = {}
+        self._waiting: dict[int, list[_Part]] = {}
         self._parts: list[_Part] = []
-        self._settled = 0
+        self._settled_cells = 0
 
     def take(self, batch: CycleBatch) -> None:
-        for at, run in enumerate(batch.runs.tolist()):
-            self._add(run, batch.book.stream, batch.of_run(at), batch.following["from"][at : at + 1])
+        for index, run in enumerate(batch.runs.tolist()):
+            self._add(run, batch.book.stream, batch.of_run(index), batch.following["from"][index : index + 1])
 
-    def _add(self, run: int, stream: int, cycles: Sums, following: Array) -> None:
-        visited = np.concatenate([cycles["from"], following])  # piece j goes from visited[j] to visited[j + 1]
-        numbers, variables = self._numbers(visited), [cycles["length"], *cycles["y"]]
-        visits = np.cumsum(visited == self._anchor) + self._anchor_visits.get(run, 0)
-        self._anchor_visits[run] = int(visits[-2])
-        batches = (visits[:-1] + run + stream) & (BATCHES - 1)
+    def _add(self, run: int, stream: int, pieces: Sums, last_state: Array) -> None:
+        visited = np.concatenate([pieces["from"], last_state])  # Piece j goes from visited[j] to visited[j + 1].
+        state_numbers = self._state_numbers(visited)
+        variables = [pieces["length"], *pieces["y"]]
+        anchor_visits = np.cumsum(visited == self._anchor) + self._anchor_visits.get(run, 0)
+        self._anchor_visits[run] = int(anchor_visits[-2])  # The last state is counted with the piece that it starts.
+        batches = (anchor_visits[:-1] + run + stream) & (BATCHES - 1)  # The mask is a quicker `% BATCHES`.
 
-        def part(first: int, last: int) -> list[_Part]:
-            own = [variable[first:last] for variable in variables]
-            return [self._summed(numbers[first : last + 1], batches[first:last], own)] if first < last else []
+        def summed(first: int, stop: int) -> list[_Part]:
+            if first >= stop:
+                return []
+            chosen = [variable[first:stop] for variable in variables]
+            return [self._cell_sums(state_numbers[first : stop + 1], batches[first:stop], chosen)]
 
         if not self._closed:
-            self._store(part(0, len(batches)))
+            self._store(summed(0, len(batches)))
             return
-        first, last = (int(np.searchsorted(visits, number)) for number in (1, max(visits[-1], 1)))
-        if last < len(visited) and visited[last] == self._anchor:
-            self._store(self._waiting.pop(run, []) + part(first, last))
-        if waiting := self._waiting.get(run, []) + part(last, len(batches)):
+        first_visit = int(np.searchsorted(anchor_visits, 1))
+        last_visit = int(np.searchsorted(anchor_visits, max(anchor_visits[-1], 1)))
+        if last_visit < len(visited) and visited[last_visit] == self._anchor:
+            self._store(self._waiting.pop(run, []) + summed(first_visit, last_visit))
+        waiting = self._waiting.get(run, []) + summed(last_visit, len(batches))
+        if waiting:
             self._waiting[run] = [_added(waiting)]
 
-    def _summed(self, numbers: Array, batches: Array, variables: list[Array]) -> _Part:
-        size = len(self._states)
-        keys = (numbers[:-1] * size + numbers[1:]) * BATCHES + batches
-        terms = [None, *variables, *(variables[a] * variables[b] for a, b in self._products)]
-        if size * size * BATCHES <= min(_DENSE_CELLS, 8 * len(keys)):
+    def _cell_sums(self, state_numbers: Array, batches: Array, variables: list[Array]) -> _Part:
+        """Sum consecutive pieces by cell. `state_numbers` has one entry more, for where the last piece ends."""
+        states = len(self._states)
+        keys = (state_numbers[:-1] * states + state_numbers[1:]) * BATCHES + batches
+        products = (variables[a] * variables[b] for a, b in self._products)
+        terms = [None, *variables, *products]  # With None for its weights, np.bincount counts the pieces.
+        if states * states * BATCHES <= min(_DENSE_CELLS, _DENSE_CELLS_PER_PIECE * len(keys)):
             sums = np.array([np.bincount(keys, term) for term in terms], float)
             keys = np.flatnonzero(sums[0])
             sums = sums[:, keys]
@@ -91,51 +120,60 @@ class PairSums:
             keys, cells = np.unique(keys, return_inverse=True)
             sums = np.array([np.bincount(cells, term) for term in terms], float)
         pairs, batches = np.divmod(keys, BATCHES)
-        return _key(pairs // size, pairs % size, batches), sums
+        return _cell_keys(pairs // states, pairs % states, batches), sums
 
     def _store(self, parts: list[_Part]) -> None:
         self._parts += parts
-        if sum(len(keys) for keys, _ in self._parts) > 2 * self._settled + _DENSE_CELLS:
+        stored_cells = sum(len(keys) for keys, _ in self._parts)
+        if stored_cells > 2 * self._settled_cells + _DENSE_CELLS:
             self._settle()
 
     def _settle(self) -> None:
-        self._parts = [_added(self._parts)]
-        self._settled = len(self._parts[0][0])
-        if self._settled > MAX_CELLS:
+        """Add up the stored parts into one."""
+        keys, sums = _added(self._parts)
+        self._parts = [(keys, sums)]
+        self._settled_cells = len(keys)
+        if self._settled_cells > MAX_RETURN_SET_CELLS:
             raise UsageError("--return-set holds too many pairs of states to keep sums for. Choose a smaller set.")
 
-    def _numbers(self, visited: Array) -> Array:
-        """Each state's number, in order of being met."""
-        ordered = self._states[self._order]
-        at = np.searchsorted(ordered, visited).clip(max=max(len(ordered) - 1, 0))
-        if len(ordered) and (ordered[at] == visited).all():
-            return self._order[at]
-        self._states = np.concatenate([self._states, np.setdiff1d(visited, ordered)])
+    def _state_numbers(self, visited: Array) -> Array:
+        """Return the number of each visited state. States that are new get the next free numbers."""
+        known = self._states[self._order]
+        if len(known):
+            positions = np.searchsorted(known, visited).clip(max=len(known) - 1)
+            if (known[positions] == visited).all():
+                return self._order[positions]
+        self._states = np.concatenate([self._states, np.setdiff1d(visited, known)])
         self._order = np.argsort(self._states)
-        if len(self._states) > MAX_STATES:
+        if len(self._states) > MAX_RETURN_SET_STATES:
             raise UsageError(
-                f"--return-set holds more than {MAX_STATES:,} distinct states. Choose fewer, that are visited often."
+                f"--return-set holds more than {MAX_RETURN_SET_STATES:,} distinct states. "
+                "Choose fewer, that are visited often."
             )
-        return self._numbers(visited)
+        return self._state_numbers(visited)
 
     def merge(self, other: Self, offset: int) -> None:
         if other._parts:
             cells = other.cells()
-            numbers = self._numbers(cells.states)
-            self._store([(_key(numbers[cells.origin], numbers[cells.destination], cells.batch), cells.sums)])
+            numbers = self._state_numbers(cells.states)
+            self._store([(_cell_keys(numbers[cells.origin], numbers[cells.destination], cells.batch), cells.sums)])
 
     def cells(self) -> Cells:
+        """Return the sums of every cell that has occurred."""
         self._settle()
         keys, sums = self._parts[0]
         pairs, batches = np.divmod(keys, BATCHES)
-        return Cells(pairs // _STATE_RANGE, pairs % _STATE_RANGE, batches, sums, self._products, self._states)
+        origins, destinations = np.divmod(pairs, _STATE_RANGE)
+        return Cells(origins, destinations, batches, sums, self._products, self._states)
 
 
-def _key(origins: Array, destinations: Array, batches: Array) -> Array:
+def _cell_keys(origins: Array, destinations: Array, batches: Array) -> Array:
     return (origins * _STATE_RANGE + destinations) * BATCHES + batches
 
 
 def _added(parts: list[_Part]) -> _Part:
+    """Combine several parts into one, adding the sums of cells that have the same key."""
     keys, cells = np.unique(np.concatenate([keys for keys, _ in parts]), return_inverse=True)
-    terms = (np.concatenate([sums[row] for _, sums in parts]) for row in range(len(parts[0][1])))
+    _, first_sums = parts[0]
+    terms = (np.concatenate([sums[row] for _, sums in parts]) for row in range(len(first_sums)))
     return keys, np.array([np.bincount(cells, term) for term in terms])

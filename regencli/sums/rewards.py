@@ -1,4 +1,7 @@
-"""Rewards per row, centred on a provisional mean so that 10⁹ plus noise keeps its variance."""
+"""What each row earns of each reward, and the totals of that over segments.
+
+Rewards are centred on a provisional mean before they are summed, so that 10⁹ plus noise keeps its variance.
+"""
 
 from __future__ import annotations
 
@@ -16,47 +19,66 @@ from regencli.sums.statistic import Statistic, Sums, segment_sums
 from regencli.traces.reward import Reward
 from regencli.traces.window import Window
 
-_EXTREME = 1e40
-_CENTRE_ROWS = 2000  # any value within a few standard deviations of the mean serves
+#: A reward larger than this, or smaller than its inverse, is rescaled, since its fourth power might overflow or vanish.
+_EXTREME_SIZE = 1e40
+#: A centre is the median of about this many rows. Any value within a few standard deviations of the mean would serve.
+_CENTRE_ROWS = 2000
 
 
 @dataclass(eq=False)
 class Rewards:
-    """Each is counted in multiples of its scale, less its centre. With `per`, a lump count is every denominator."""
+    """The rewards of one analysis. Methods take a reward by its `index` in `items`, and work on a window's live rows.
+
+    A reward's mean is estimated as scale·(centre + Σ earned / Σ weights).
+    """
 
     items: tuple[Reward, ...]
+    #: Each reward's provisional mean, in multiples of its scale.
     centres: tuple[float, ...]
+    #: The count that `--per` names, which is then the denominator of every reward.
     per: Expression | None = None
+    #: What each reward is divided by. If this is empty, none is rescaled.
     scales: tuple[float, ...] = ()
 
     @cached_property
     def by_time(self) -> bool:
-        """Whether every denominator is the length."""
-        return self.per is None and all(item.counts_all_time for item in self.items)
+        """Whether the denominator of every reward is the length of the cycle or block."""
+        return self.per is None and all(reward.counts_all_time for reward in self.items)
 
-    def values(self, window: Window, at: int) -> tuple[Array, Array | None]:
-        """Reward `at` on each row, and the rows that count if not all do. The others' values are 0."""
-        return window.kept((self, "values", at), lambda: self._values(window, at))
+    def values(self, window: Window, index: int) -> tuple[Array, Array | None]:
+        """Return the reward's scaled value on each row, and which rows count, or None if all do.
 
-    def _values(self, window: Window, at: int) -> tuple[Array, Array | None]:
-        reward, counts = self.items[at], None
+        The value is 0 on a row that does not count.
+        """
+        return window.kept((self, "values", index), lambda: self._values(window, index))
+
+    def _values(self, window: Window, index: int) -> tuple[Array, Array | None]:
+        reward = self.items[index]
+        counted = None
         if reward.counts_all_time:
             values = window.amounts(reward.expression, lump=reward.impulse)
         else:
-            values, counts = window.readings(reward)
-        return values / self.scales[at] if self.scales and self.scales[at] != 1 else values, counts
+            values, counted = window.readings(reward)
+        if self.scales and self.scales[index] != 1:
+            values = values / self.scales[index]
+        return values, counted
 
-    def shares(self, window: Window, at: int) -> Array:
-        """Each row's weight in the distribution of reward `at`: its holding time, or 1 for an observation."""
-        counts = self.values(window, at)[1]
-        plain = window.kept("ones", lambda: np.ones(window.size)) if self.items[at].kind == "observation" else window.dt
-        return plain if counts is None else plain * counts
+    def shares(self, window: Window, index: int) -> Array:
+        """Return each row's weight in the reward's distribution: its holding time, or 1 for an observation."""
+        _, counted = self.values(window, index)
+        if self.items[index].kind == "observation":
+            shares = window.kept("ones", lambda: np.ones(window.size))
+        else:
+            shares = window.dt
+        return shares if counted is None else shares * counted
 
-    def weights(self, window: Window, at: int) -> Array:
-        """What each row adds to the denominator of reward `at`."""
-        return self.shares(window, at) if self.per is None else window.kept(self.per, lambda: self._per(window))
+    def weights(self, window: Window, index: int) -> Array:
+        """Return what each row adds to the reward's denominator."""
+        if self.per is None:
+            return self.shares(window, index)
+        return window.kept(self.per, lambda: self._per_counts(window))
 
-    def _per(self, window: Window) -> Array:
+    def _per_counts(self, window: Window) -> Array:
         assert self.per is not None
         counts = window.amounts(self.per, lump=True)
         if counts.min() < 0:
@@ -64,106 +86,147 @@ class Rewards:
             raise window.fault(int(counts.argmin()), problem)
         return counts
 
-    def is_average(self, at: int) -> bool:
-        """Whether its mean is that of a distribution of values, rather than a rate of lumps."""
-        return not self.items[at].impulse and self.per is None
+    def is_average(self, index: int) -> bool:
+        """Say whether the reward's mean is an average of values, rather than a rate of impulses or a ratio."""
+        return not self.items[index].impulse and self.per is None
 
-    def earned(self, window: Window, at: int) -> Array:
-        """What each row earns of reward `at`, less its centre times the row's weight."""
-        return window.kept((self, "earned", at), lambda: self._earned(window, at))
+    def earned(self, window: Window, index: int) -> Array:
+        """Return what each row earns of the reward, less the centre times the row's weight."""
+        return window.kept((self, "earned", index), lambda: self._earned(window, index))
 
-    def _earned(self, window: Window, at: int) -> Array:
-        (values, counts), centre = self.values(window, at), self.centres[at]
-        if self.is_average(at):
-            centred = self.centred(window, at)
-            return centred * self.shares(window, at) if window.timed or counts is not None else centred
-        total = values if self.items[at].impulse else values * self.shares(window, at)
-        return total - centre * self.weights(window, at) if centre else total
+    def _earned(self, window: Window, index: int) -> Array:
+        values, counted = self.values(window, index)
+        if self.is_average(index):
+            centred = self.centred(window, index)
+            all_shares_are_one = not window.timed and counted is None
+            return centred if all_shares_are_one else centred * self.shares(window, index)
+        amounts = values if self.items[index].impulse else values * self.shares(window, index)
+        centre = self.centres[index]
+        return amounts - centre * self.weights(window, index) if centre else amounts
 
-    def centred(self, window: Window, at: int) -> Array:
-        values, centre = self.values(window, at)[0], self.centres[at]
-        return window.kept((self, "centred", at), lambda: values - centre) if centre else values
+    def centred(self, window: Window, index: int) -> Array:
+        """Return the reward's value on each row, less its centre."""
+        values, _ = self.values(window, index)
+        centre = self.centres[index]
+        if not centre:
+            return values
+        return window.kept((self, "centred", index), lambda: values - centre)
 
     def denominators(self, window: Window, summed: Callable[[Array, int], Array]) -> Array:
-        """`summed` of each reward's weights, worked out once for those that share them."""
-        weights = [self.weights(window, at) for at in range(len(self.items))]
-        sums = {key: summed(weights[at], at) for key, at in {id(each): at for at, each in enumerate(weights)}.items()}
-        return np.array([sums[id(each)] for each in weights])
+        """Return `summed(weights, index)` for each reward. Rewards that share an array of weights share the work."""
+        weights = [self.weights(window, index) for index in range(len(self.items))]
+        index_by_array = {id(array): index for index, array in enumerate(weights)}
+        sums_by_array = {array_id: summed(weights[index], index) for array_id, index in index_by_array.items()}
+        return np.array([sums_by_array[id(array)] for array in weights])
 
-    def denominator_variable(self, at: int) -> int:
-        """Its number among a piece's variables: the length, the rewards, then any denominators of their own."""
-        return 0 if self.by_time else len(self.items) + 1 + at
+    def denominator_variable(self, index: int) -> int:
+        """Return the number of the reward's denominator among the variables of `PairSums`.
+
+        Those are the length, then the rewards, and then the rewards' own denominators if they have any.
+        """
+        return 0 if self.by_time else len(self.items) + 1 + index
 
     def totals(self, window: Window, cuts: Array) -> Array:
-        """Y for each reward and segment."""
-        totals = [segment_sums(self.earned(window, at), cuts) for at in range(len(self.items))]
+        """Return Y, the sum of what is earned, with a row for each reward and a column for each segment."""
+        totals = [segment_sums(self.earned(window, index), cuts) for index in range(len(self.items))]
         return np.array(totals).reshape(len(self.items), len(cuts))
 
-    def totals_and_moments(self, window: Window, cuts: Array, *, each: bool = True) -> tuple[Array, Array]:
-        """Y, and M = ∫ s·V ds with s the time since the segment began.
+    def totals_and_moments(self, window: Window, cuts: Array, *, per_segment: bool = True) -> tuple[Array, Array]:
+        """Return Y as `totals` does, and M = ∫ s·V ds, with V the centred reward and s the time into the segment.
 
-        Unless `each` M is needed, the inner segments, which are all complete cycles, have their sum put on the first of
-        them. That takes a dot product, which is many times quicker than a sum per segment.
+        A row that starts at time t, holds for dt and earns e at an even rate adds e·(t − t₀) + e·dt/2 to the M of a
+        segment that starts at t₀.
+
+        Without `per_segment`, the inner segments, which are all complete cycles, may have the sum of their M put on the
+        first of them. That takes a dot product, which is many times quicker than a sum for each segment.
         """
-        elapsed, dt = window.elapsed(), window.dt
-        begins = elapsed[cuts]
-        totals, moments = np.empty((len(self.items), len(cuts))), np.zeros((len(self.items), len(cuts)))
-        for at, reward in enumerate(self.items):
-            earned = spread = self.earned(window, at)
-            totals[at] = segment_sums(earned, cuts)
-            if reward.impulse:  # paid at an end of the row's holding time, not spread over it
-                lumps = self.values(window, at)[0]
-                spread = earned + lumps if window.pays_late(reward.expression) else earned - lumps
-            if each or len(window.runs) > 1:
-                moments[at] = segment_sums(earned * elapsed + 0.5 * spread * dt, cuts) - begins * totals[at]
+        elapsed = window.elapsed()
+        dt = window.dt
+        start_times = elapsed[cuts]
+        totals = np.empty((len(self.items), len(cuts)))
+        moments = np.zeros((len(self.items), len(cuts)))
+        for index in range(len(self.items)):
+            earned = self.earned(window, index)
+            spread = self._as_if_spread(window, index)
+            totals[index] = segment_sums(earned, cuts)
+            if per_segment or len(window.runs) > 1:
+                moments[index] = segment_sums(earned * elapsed + 0.5 * spread * dt, cuts) - start_times * totals[index]
                 continue
-            for first, last in pairwise(sorted({0, 1, len(cuts) - 1, len(cuts)})):
-                rows = slice(cuts[first], cuts[last] if last < len(cuts) else None)
+            # There are up to three groups: the first segment, the inner ones, and the last.
+            for first, stop in pairwise(sorted({0, 1, len(cuts) - 1, len(cuts)})):
+                rows = slice(cuts[first], cuts[stop] if stop < len(cuts) else None)
                 moment = earned[rows] @ elapsed[rows] + 0.5 * (spread[rows] @ dt[rows])
-                moments[at, first] = moment - begins[first:last] @ totals[at, first:last]
+                moments[index, first] = moment - start_times[first:stop] @ totals[index, first:stop]
         return totals, moments
+
+    def _as_if_spread(self, window: Window, index: int) -> Array:
+        """Return the amounts that, if spread evenly over each row's holding time, would have the row's true moment.
+
+        An impulse is paid at one end of the holding time. It counts twice if that is the end, and else not at all.
+        """
+        reward = self.items[index]
+        earned = self.earned(window, index)
+        if not reward.impulse:
+            return earned
+        impulses, _ = self.values(window, index)
+        return earned + impulses if window.pays_late(reward.expression) else earned - impulses
 
 
 def power_of_two(value: float) -> float:
-    """The largest that is not above it."""
+    """Return the largest power of two that is not above a positive value."""
     return 2.0 ** (math.frexp(value)[1] - 1)
 
 
 def provisional_scales(items: tuple[Reward, ...], pilot: list[Window]) -> tuple[float, ...]:
-    """1; or for a reward whose fourth power might overflow or vanish, a power of two near its size."""
-    raw, scales = Rewards(items, (0.0,) * len(items)), []
-    for at in range(len(items)):
-        size = max(float(max(values.max(), -values.min())) for values, _ in (raw.values(w, at) for w in pilot))
-        scales.append(1.0 if not size or 1 / _EXTREME < size < _EXTREME else power_of_two(size))
+    """Return each reward's scale. It is 1, or for a vast or tiny reward a power of two near its largest size."""
+    unscaled = Rewards(items, centres=(0.0,) * len(items))
+    scales = []
+    for index in range(len(items)):
+        values_per_window = (unscaled.values(window, index)[0] for window in pilot)
+        size = max(float(max(values.max(), -values.min())) for values in values_per_window)
+        is_ordinary = size == 0 or 1 / _EXTREME_SIZE < size < _EXTREME_SIZE
+        scales.append(1.0 if is_ordinary else power_of_two(size))
     return tuple(scales)
 
 
 def provisional_centres(
     items: tuple[Reward, ...], per: Expression | None, pilot: list[Window], scales: tuple[float, ...] = ()
 ) -> tuple[float, ...]:
-    """A value's median, which is exact for a constant; else the ratio of totals. Both pass over a wild first half."""
-    raw = Rewards(items, (0.0,) * len(items), per, scales)
+    """Return a rough mean of each reward, from the later half of the pilot run, since its start may be far off.
 
-    def later_half(parts: list[Array]) -> Array:
-        rows = np.concatenate(parts)
-        return rows[len(rows) // 2 :]
-
+    For an average it is the median, which is exact for a constant. Otherwise it is the ratio of totals.
+    """
+    uncentred = Rewards(items, centres=(0.0,) * len(items), per=per, scales=scales)
     centres = []
-    for at in range(len(items)):
-        if raw.is_average(at):
-            readings = (raw.values(window, at) for window in pilot)
-            values = later_half([values if counts is None else values[counts] for values, counts in readings])
-            values = np.sort(values[:: max(len(values) // _CENTRE_ROWS, 1)])
-            centres.append(float(values[len(values) // 2]) if len(values) else 0.0)
-        else:
-            weight = later_half([raw.weights(window, at) for window in pilot]).sum()
-            total = later_half([raw.earned(window, at) for window in pilot]).sum()
-            centres.append(float(total / weight) if weight > 0 else 0.0)
+    for index in range(len(items)):
+        rough_mean = _later_median if uncentred.is_average(index) else _later_ratio
+        centres.append(rough_mean(uncentred, index, pilot))
     return tuple(centres)
 
 
+def _later_half(parts: list[Array]) -> Array:
+    rows = np.concatenate(parts)
+    return rows[len(rows) // 2 :]
+
+
+def _later_median(rewards: Rewards, index: int, pilot: list[Window]) -> float:
+    readings = (rewards.values(window, index) for window in pilot)
+    values = _later_half([values if counted is None else values[counted] for values, counted in readings])
+    if not len(values):
+        return 0.0
+    stride = max(len(values) // _CENTRE_ROWS, 1)
+    sample = np.sort(values[::stride])
+    return float(sample[len(sample) // 2])  # Unlike np.median, this is always one of the values.
+
+
+def _later_ratio(rewards: Rewards, index: int, pilot: list[Window]) -> float:
+    weight = _later_half([rewards.weights(window, index) for window in pilot]).sum()
+    total = _later_half([rewards.earned(window, index) for window in pilot]).sum()
+    return float(total / weight) if weight > 0 else 0.0
+
+
 class RewardTotals(Statistic):
-    """Each cycle's Y, and nothing else."""
+    """The simplest statistic: under the key "y", each cycle's total of each reward."""
 
     def __init__(self, rewards: Rewards) -> None:
         self.rewards = rewards
@@ -173,7 +236,10 @@ class RewardTotals(Statistic):
 
 
 class ProductSums(RewardTotals):
-    """Each cycle's Y, and products of pairs of its length (variable 0) and rewards (variables 1, 2, …)."""
+    """Each cycle's totals, and under the key "a*b" the product of its variables a and b, for each pair in `products`.
+
+    Variable 0 is the cycle's length, and variables 1, 2, … are its totals of the rewards.
+    """
 
     def __init__(self, rewards: Rewards, products: list[tuple[int, int]]) -> None:
         super().__init__(rewards)
@@ -185,18 +251,19 @@ class ProductSums(RewardTotals):
 
 
 def ranges_of(rewards: Rewards, pilot: list[Window]) -> tuple[float, ...]:
-    """How much of each reward a time unit more or less may make: a level's range, or the rate of lumps."""
-    window, sizes = pilot[0], []
-    for at, item in enumerate(rewards.items):
-        values = rewards.values(window, at)[0]
-        rate = float(np.abs(values).sum()) / (float(window.dt.sum()) or math.inf)
-        sizes.append(
-            0.0
-            if item.kind == "observation" or rewards.per
-            else rate
-            if item.impulse
-            else float(np.ptp(values[window.dt > 0]))
-            if window.dt.any()
-            else 0.0
-        )
-    return tuple(sizes)
+    """Return how much each reward's total can change if the clock is off by one time unit.
+
+    This is judged from the first window. It is the range of a level and the rate of impulses, and it is 0 for a reward
+    whose denominator is not time.
+    """
+    return tuple(_change_per_time_unit(rewards, index, pilot[0]) for index in range(len(rewards.items)))
+
+
+def _change_per_time_unit(rewards: Rewards, index: int, window: Window) -> float:
+    reward = rewards.items[index]
+    values, _ = rewards.values(window, index)
+    if reward.kind == "observation" or rewards.per or not window.dt.any():
+        return 0.0
+    if reward.impulse:
+        return float(np.abs(values).sum()) / float(window.dt.sum())
+    return float(np.ptp(values[window.dt > 0]))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import weakref
 from collections.abc import Iterable, Iterator
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
@@ -13,51 +13,61 @@ from regencli.columns.arrow import Array
 from regencli.errors import InputError
 from regencli.sums.statistic import Sums
 
-IN_MEMORY = 1 << 20  # bytes before a file is opened: a directory of small traces then needs none
+#: A file is opened only beyond this many bytes, so that a directory of small traces needs none.
+BYTES_IN_MEMORY = 1 << 20
+
+#: Where an array lies in the file: its offset in bytes, its type and its shape.
+_Location: TypeAlias = tuple[int, Any, tuple[int, ...]]
 
 
 class Spool:
-    """Records come back in the order of their numbers, then as added. The nameless file goes with the object."""
+    """A store of numbered records, each a set of named arrays. Its file is deleted when the spool is."""
 
     def __init__(self) -> None:
         import tempfile
 
-        self._file = tempfile.SpooledTemporaryFile(IN_MEMORY, prefix="regencli-")  # noqa: SIM115
+        self._file = tempfile.SpooledTemporaryFile(BYTES_IN_MEMORY, prefix="regencli-")  # noqa: SIM115
         weakref.finalize(self, self._file.close)
-        #: Each record's number, and for each of its arrays the offset, type and shape.
-        self._index: list[tuple[int, dict[str, tuple[int, Any, tuple[int, ...]]]]] = []
+        #: Each record's number, and the location of each of its arrays.
+        self._index: list[tuple[int, dict[str, _Location]]] = []
         self._size = 0
 
     def add(self, number: int, record: Sums) -> None:
-        """An array that stands under several keys is written once."""
-        places, written = {}, {}
+        """Write a record. An array that stands under several keys is written once."""
+        locations = {}
+        written = {}
         try:
             self._file.seek(self._size)
             for key, value in record.items():
                 if id(value) not in written:
                     written[id(value)] = self._size, value.dtype, value.shape
                     self._size += self._file.write(value.tobytes())
-                places[key] = written[id(value)]
+                locations[key] = written[id(value)]
         except OSError as error:
             raise InputError(f"a temporary file cannot be written: {error.strerror}. Set TMPDIR elsewhere.") from None
-        self._index.append((number, places))
+        self._index.append((number, locations))
 
     def records(self, keys: Iterable[str] | None = None) -> Iterator[tuple[int, Sums]]:
-        """With only these arrays, or with all."""
-        for number, places in sorted(self._index, key=lambda entry: entry[0]):
-            read = {place: self._read(*place) for place in {places[key] for key in keys or places}}
-            yield number, {key: read[places[key]] for key in keys or places}
+        """Yield each record with its number, in the order of the numbers and then in the order added.
+
+        If `keys` are given, only those arrays are read.
+        """
+        for number, locations in sorted(self._index, key=lambda entry: entry[0]):
+            wanted = {key: locations[key] for key in keys or locations}
+            arrays = {location: self._read(*location) for location in set(wanted.values())}
+            yield number, {key: arrays[location] for key, location in wanted.items()}
 
     def _read(self, offset: int, dtype: Any, shape: tuple[int, ...]) -> Array:
         self._file.seek(offset)
         return np.frombuffer(self._file.read(dtype.itemsize * math.prod(shape)), dtype).reshape(shape)
 
     def merge(self, other: Self, offset: int) -> None:
+        """Copy in the records of another spool, with `offset` added to their numbers."""
         for number, record in other.records():
             self.add(number + offset, record)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """To another process it goes with its contents."""
+        """Pickle the records themselves, since an open file cannot be sent to another process."""
         return _refilled, (list(self.records()),)
 
 

@@ -6,6 +6,7 @@ from regencli.sums.table import TableRows, UnitTable
 
 
 def filled(units_per_run, max_rows, order=slice(None)):
+    """Build a table one unit at a time, in the given order. Unit u of run r, both from 0, has Y = 10^r·(u + 1)."""
     table = UnitTable(max_rows)
     for run, unit in [(run, unit) for run, count in enumerate(units_per_run) for unit in range(count)][order]:
         runs, units = np.array([run]), np.array([unit])
