@@ -1,4 +1,4 @@
-"""The list of markings."""
+"""The list of the ways to mark cycles, and the choice among them from the options."""
 
 from __future__ import annotations
 
@@ -19,6 +19,16 @@ MARKINGS = {
 
 
 def marking_for(layout: Layout, options: MarkingOptions, seed: int) -> Marking:
-    default = ("generated", "ListedCycles") if layout.metadata.listed_cycles else ("return_state", "ReturnState")
-    module, name = next((kind for key, kind in MARKINGS.items() if getattr(options, key) is not None), default)
-    return getattr(import_module(f"regencli.marking.{module}"), name)(layout, options, seed)
+    """Build the marking that the options ask for. Only its own module is imported."""
+    module, class_name = _module_and_class(layout, options)
+    marking_class = getattr(import_module(f"regencli.marking.{module}"), class_name)
+    return marking_class(layout, options, seed)
+
+
+def _module_and_class(layout: Layout, options: MarkingOptions) -> tuple[str, str]:
+    for option_name, location in MARKINGS.items():
+        if getattr(options, option_name) is not None:
+            return location
+    if layout.metadata.listed_cycles:
+        return "generated", "ListedCycles"
+    return "return_state", "ReturnState"

@@ -1,4 +1,4 @@
-"""`--cycle-id`: cycles that were generated independently, each under its own number."""
+"""Cycles that the input marks itself: those generated under `--cycle-id`, and those listed one to a row."""
 
 from __future__ import annotations
 
@@ -14,6 +14,8 @@ from regencli.traces.window import Window
 
 
 class CycleIdMarker(Marker):
+    """Starts a cycle on each run's first row, and wherever the cycle id changes."""
+
     closes_runs = True
 
     def __init__(self, column: str) -> None:
@@ -24,6 +26,8 @@ class CycleIdMarker(Marker):
 
 
 class GeneratedCycles(Marking):
+    """The marking for `--cycle-id`. The trace names its cycles, which need not all start in the same state."""
+
     def read_columns(self, layout: Layout) -> None:
         self.column = layout.cycle_id or ""
         self.starting_state = layout.state if layout.state_columns else None
@@ -37,13 +41,15 @@ class GeneratedCycles(Marking):
 
 
 def _refuse_interleaved_ids(pilot: list[Window], column: str) -> None:
+    """Raise an error if, within a window of the pilot run, a run goes back to a cycle id that it has used before."""
     for window in pilot:
         firsts = np.union1d(window.edges[:-1], window.id_changes)
         runs = np.searchsorted(window.edges, firsts, "right").astype(np.uint64)
-        distinct = np.unique(combine([runs, identities(window.column(column))[firsts]]), return_index=True)[1]
-        if len(distinct) < len(firsts):
+        cycle_ids = identities(window.column(column))[firsts]
+        _, first_uses = np.unique(combine([runs, cycle_ids]), return_index=True)
+        if len(first_uses) < len(firsts):
             raise window.rows.fault(
-                int(np.delete(firsts, distinct)[0]),
+                int(np.delete(firsts, first_uses)[0]),
                 "this cycle id was used further up. If cycles are interleaved, add --sort with the same column; "
                 "if ids restart with each replication, add --run.",
                 column,
@@ -51,15 +57,18 @@ def _refuse_interleaved_ids(pilot: list[Window], column: str) -> None:
 
 
 class RowMarker(Marker):
+    """Makes each row a cycle of its own."""
+
     rule = "on each row of the table"
-    closes_runs = lacks_tails = True
+    closes_runs = True
+    lacks_tails = True
 
     def find(self, window: Window) -> Array:
         return np.arange(len(window))
 
 
 class ListedCycles(Marking):
-    """The table that `cycles` writes: each row is one."""
+    """The marking for a table that the `cycles` command wrote, in which each row is a cycle."""
 
     def read_columns(self, layout: Layout) -> None:
         pass

@@ -14,28 +14,30 @@ from regencli.traces.window import Window
 class Marker(ABC):
     """Finds the rows that start a cycle. A marker keeps nothing between windows, so any thread can run it."""
 
+    #: Where cycles start, for messages: a condition such as "state == 0" if there is an `on`, and else a phrase.
     rule: str
+    #: Which rows of a visit to the condition start a cycle: "enter", "exit" or "every".
     on: str | None = None
-    #: The end of a run completes its last cycle.
+    #: Whether the end of a run completes its last cycle.
     closes_runs = False
-    #: Even so, the runs were cut off, and their unfinished cycles left out.
+    #: Whether the runs were cut off, and their unfinished cycles left out, before the input was written.
     lacks_tails = False
 
     @property
     def cycles(self) -> str:
-        """As messages name them. The rule of a marker without `on` is a phrase."""
+        """The name that messages give to these cycles, such as "cycles of state == 0"."""
         return f"cycles of {self.rule}" if self.on else f"cycles starting {self.rule}"
 
     def starts(self, window: Window) -> Array:
-        """The live rows that start a cycle."""
+        """Return the live rows that start a cycle, counted from the first live row."""
         return window.own(window.cached(self, lambda: self.find(window)))
 
     @abstractmethod
     def find(self, window: Window) -> Array:
-        """The sorted starts over all rows of the window. Those among its context rows may be wrong."""
+        """Return the sorted starts among all rows of the window. Those among its context rows may be wrong."""
 
     def zero_length_visits(self, window: Window) -> int:
-        """How many visits to the regeneration condition, or absences from it, lasted no time."""
+        """Count how many visits to the regeneration condition, or absences from it, lasted no time."""
         return 0
 
 
@@ -43,9 +45,11 @@ class ConditionMarker(Marker):
     """Starts a cycle on entering, on leaving, or on every row of a stretch where a condition holds."""
 
     @abstractmethod
-    def condition(self, window: Window) -> Array: ...
+    def condition(self, window: Window) -> Array:
+        """Return whether the condition holds on each of the window's rows."""
 
     def holds(self, window: Window) -> Array:
+        """Return the `condition`, which is worked out once for each window."""
         return window.cached((self, "holds"), lambda: self.condition(window))
 
     def find(self, window: Window) -> Array:
@@ -59,10 +63,12 @@ class ConditionMarker(Marker):
     def zero_length_visits(self, window: Window) -> int:
         if not window.timed or window.dt.min() > 0:
             return 0
-        turns = window.differs(self.holds(window), at_first=False)
-        return len(window.own(np.flatnonzero(turns[:-1] & turns[1:] & (window.holding_times()[:-1] == 0))))
+        changes = window.differs(self.holds(window), at_first=False)
+        lasts_one_row = changes[:-1] & changes[1:]
+        takes_no_time = window.holding_times()[:-1] == 0
+        return len(window.own(np.flatnonzero(lasts_one_row & takes_no_time)))
 
 
 def shown(value: Value) -> str:
-    """A state as an expression would spell it."""
+    """Write a state as an expression would spell it, with text in quotes."""
     return repr(value) if any(isinstance(leaf, str) for leaf in leaves(value)) else format_value(value)

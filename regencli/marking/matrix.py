@@ -1,4 +1,4 @@
-"""`--split-matrix`: splitting with the probabilities that a known transition matrix gives."""
+"""With `--split-matrix`, cycles start by splitting, with the probabilities that a known transition matrix gives."""
 
 from __future__ import annotations
 
@@ -21,13 +21,17 @@ from regencli.marking.return_state import ReturnState
 from regencli.marking.splitting import CoinMarker
 from regencli.traces.window import Window
 
-ROW_SUM_TOLERANCE = 1e-5  # lets thirds be written to six digits, and catches any missing entry that matters
+#: The probabilities out of a state must sum to 1 within this. It lets thirds be written to six digits, and catches any
+#: missing entry that matters.
+ROW_SUM_TOLERANCE = 1e-5
 
 _COLUMNS = ("from", "to", "probability")
 
 
 @dataclass(frozen=True)
 class Transitions:
+    """A transition matrix as its file lists it, with one transition on each row."""
+
     source: str
     rows: Rows
     origins: Column
@@ -35,59 +39,75 @@ class Transitions:
     probabilities: Array
 
     def fault(self, row: int, problem: str) -> InputError:
+        """Return an error that names the file and this row's line."""
         return InputError(f"in {self.source}, {self.rows.fault(row, problem)}", "bad-matrix")
 
 
 def read_transitions(path: str) -> Transitions:
+    """Read a matrix from the columns from, to and probability, or else from a file's only three named columns."""
     try:
         with open_trace(path, FormatOptions(), ReadMonitor(), Expectations()) as reader:
             header = reader.header
-            names = [name for wanted in _COLUMNS if (name := header.find(wanted))]
-            if len(names) < 3:
+            names = [name for name in map(header.find, _COLUMNS) if name]
+            if len(names) < len(_COLUMNS):
                 names = [name for name in header.names if name not in header.unnamed]
-            if len(names) != 3:
+            if len(names) != len(_COLUMNS):
                 raise InputError(f"it needs the columns from, to and probability. {header.describe()}")
-            blocks = reader.blocks({names[0]: "text", names[1]: "text", names[2]: "text"}, 1)
+            origin, destination, probability = names
+            blocks = reader.blocks({origin: "text", destination: "text", probability: "text"}, 1)
             rows = joined([block for block in blocks if len(block)])
         with rows.locating():
-            probabilities = as_numbers(rows.columns[names[2]])
+            probabilities = as_numbers(rows.columns[probability])
     except InputError as error:
         raise InputError(f"in {path}, {error}", "bad-matrix") from None
-    matrix = Transitions(path, rows, rows.columns[names[0]], rows.columns[names[1]], probabilities)
-    if (outside := (probabilities < 0) | (probabilities > 1)).any():
-        raise matrix.fault(int(outside.argmax()), "this probability is outside [0, 1]. Mend it.")
+    matrix = Transitions(path, rows, rows.columns[origin], rows.columns[destination], probabilities)
+    out_of_range = (probabilities < 0) | (probabilities > 1)
+    if out_of_range.any():
+        raise matrix.fault(int(out_of_range.argmax()), "this probability is outside [0, 1]. Mend it.")
     return matrix
 
 
 @dataclass(frozen=True)
-class _Split:
-    states: Array  # sorted identities
-    pairs: Array  # sorted from·len(states) + to, of the possible transitions
-    probabilities: Array  # of a regeneration, per pair
+class _SplitChain:
+    """The possible transitions of a chain, each with the probability that it is a regeneration."""
+
+    #: The sorted identities of the states. A state's number is its position here.
+    states: Array
+    #: The sorted transitions, each as origin·len(states) + destination.
+    pairs: Array
+    probabilities: Array
 
 
 class MatrixMarker(CoinMarker):
-    """Splitting around state z of a known chain: φ = P(z,·), λ(x) = min P(x,y)/P(z,y), w(x,y) = λ(x)P(z,y)/P(x,y).
+    """Starts cycles by splitting a known chain P around one state z.
 
-    The minimum is over the y with P(z,y) > 0. Every step out of z regenerates, and so may others.
+    With φ = P(z,·), and λ(x) the minimum of P(x,y)/φ(y) over the y with φ(y) > 0, the step from x to y is a
+    regeneration with probability λ(x)φ(y)/P(x,y). Every step out of z regenerates, and so may others.
     """
 
     def __init__(self, state: Expression, matrix: Transitions, around: Value, seed: int) -> None:
         super().__init__(seed)
-        self.state, self.source = state, matrix.source
+        self.state = state
+        self.source = matrix.source
         self.rule = f"by splitting around state {shown(around)}"
-        self.split = _split(matrix, around)
+        self._chain = _split_chain(matrix, around)
 
     def probabilities(self, window: Window) -> Array:
-        split, column = self.split, window.values(self.state)
-        states = _positions(split.states, identities(column))
-        pairs = _positions(split.pairs, states[:-1] * len(split.states) + states[1:])
-        steps = np.concatenate([[True], (pairs >= 0) & (states[:-1] >= 0)])
-        probabilities = np.concatenate([[0], split.probabilities[pairs]])
-        steps[window.edges[:-1]], probabilities[window.edges[:-1]] = True, 0
-        if (row := window.first_owned(~steps | (states < 0))) is not None:
-            here, before = shown(value_at(column, row)), shown(value_at(column, max(row - 1, 0)))
-            problem = f"has no state {here}" if states[row] < 0 else f"forbids the step from {before} to {here}"
+        chain = self._chain
+        column = window.values(self.state)
+        states = _positions(chain.states, identities(column))
+        pairs = _positions(chain.pairs, states[:-1] * len(chain.states) + states[1:])
+        is_possible = np.concatenate([[True], (pairs >= 0) & (states[:-1] >= 0)])
+        probabilities = np.concatenate([[0], chain.probabilities[pairs]])
+        # No step leads to the first row of a run.
+        is_possible[window.edges[:-1]] = True
+        probabilities[window.edges[:-1]] = 0
+
+        row = window.first_owned(~is_possible | (states < 0))
+        if row is not None:
+            state = shown(value_at(column, row))
+            previous = shown(value_at(column, max(row - 1, 0)))
+            problem = f"has no state {state}" if states[row] < 0 else f"forbids the step from {previous} to {state}"
             raise window.rows.fault(
                 row, f"{self.source} {problem}. Give the matrix of the chain that wrote this trace."
             )
@@ -95,40 +115,54 @@ class MatrixMarker(CoinMarker):
 
 
 def _positions(ordered: Array, wanted: Array) -> Array:
-    """Where each wanted value is in `ordered`, or -1."""
-    at = np.searchsorted(ordered, wanted).clip(max=len(ordered) - 1)
-    return np.where(ordered[at] == wanted, at, -1)
+    """Return the position of each wanted value in a sorted array, or −1 if it is not there."""
+    positions = np.searchsorted(ordered, wanted).clip(max=len(ordered) - 1)
+    return np.where(ordered[positions] == wanted, positions, -1)
 
 
-def _split(matrix: Transitions, around: Value) -> _Split:
+def _split_chain(matrix: Transitions, around: Value) -> _SplitChain:
+    """Check the matrix, and work out the probabilities of regeneration by the formula in `MatrixMarker`."""
     states = np.unique(np.concatenate([identities(matrix.origins), identities(matrix.destinations)]))
-    x, y = (_positions(states, identities(column)) for column in (matrix.origins, matrix.destinations))
-    pairs, first, repeats = np.unique(x * len(states) + y, return_index=True, return_counts=True)
+    origins = _positions(states, identities(matrix.origins))
+    destinations = _positions(states, identities(matrix.destinations))
+    pairs, rows, repeats = np.unique(origins * len(states) + destinations, return_index=True, return_counts=True)
     if (repeats > 1).any():
-        raise matrix.fault(int(first[repeats.argmax()]), "this transition is listed again below. List each once.")
-    totals = np.bincount(x, matrix.probabilities)
-    if (wrong := np.abs(totals[x] - 1) > ROW_SUM_TOLERANCE).any():
-        row = int(wrong.argmax())
-        origin = shown(value_at(matrix.origins, row))
-        raise matrix.fault(
-            row, f"the probabilities from state {origin} sum to {totals[x[row]]:.8g}. Make them sum to 1."
-        )
-    possible = matrix.probabilities[first] > 0
-    pairs, first = pairs[possible], first[possible]
-    x, y, p = x[first], y[first], matrix.probabilities[first]
+        raise matrix.fault(int(rows[repeats.argmax()]), "this transition is listed again below. List each once.")
+    _check_row_sums(matrix, origins)
+
+    is_possible = matrix.probabilities[rows] > 0
+    rows = rows[is_possible]
+    x = origins[rows]
+    y = destinations[rows]
+    p = matrix.probabilities[rows]
     from_z = states[x] == np.uint64(identity_of(around))
     if not from_z.any():
         raise UsageError(f"--return-state {shown(around)} has no row in {matrix.source}. Name one of its states.")
     phi = np.zeros(len(states))
     phi[y[from_z]] = p[from_z]
-    shared = phi[y] > 0
-    minorant = np.full(len(states), np.inf)
-    np.minimum.at(minorant, x[shared], p[shared] / phi[y[shared]])
-    minorant[np.bincount(x[shared], minlength=len(states)) < from_z.sum()] = 0
-    return _Split(states, pairs, minorant[x] * phi[y] / p)
+
+    in_support = phi[y] > 0
+    minorant = np.full(len(states), np.inf)  # This is λ.
+    np.minimum.at(minorant, x[in_support], p[in_support] / phi[y[in_support]])
+    # Transitions of probability 0 are not listed, so λ is set to 0 for the states that cannot go everywhere z can.
+    lacks_a_destination = np.bincount(x[in_support], minlength=len(states)) < from_z.sum()
+    minorant[lacks_a_destination] = 0
+    return _SplitChain(states, pairs[is_possible], minorant[x] * phi[y] / p)
+
+
+def _check_row_sums(matrix: Transitions, origins: Array) -> None:
+    """Raise an error unless the probabilities out of each state sum to 1."""
+    totals = np.bincount(origins, matrix.probabilities)[origins]
+    is_wrong = np.abs(totals - 1) > ROW_SUM_TOLERANCE
+    if is_wrong.any():
+        row = int(is_wrong.argmax())
+        origin = shown(value_at(matrix.origins, row))
+        raise matrix.fault(row, f"the probabilities from state {origin} sum to {totals[row]:.8g}. Make them sum to 1.")
 
 
 class MatrixSplitting(ReturnState):
+    """The marking for `--split-matrix`, which splits around the state that `--return-state` names."""
+
     def marker(self, choice: StateChoice) -> Marker:
         assert choice.return_state is not None
         matrix = read_transitions(self.options.split_matrix or "")

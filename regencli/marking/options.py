@@ -21,6 +21,8 @@ from regencli.options import (
 
 @dataclass(frozen=True)
 class MarkingOptions(Record):
+    """The options that choose a marking and adjust it."""
+
     heading = "Where cycles start"
 
     return_state: str | None = option(
@@ -82,4 +84,5 @@ class MarkingOptions(Record):
         return self.one_dependent or self.lag > 1
 
 
-MARKING = tuple(own.name for own in declared(MarkingOptions))
+#: The names of all these options.
+MARKING = tuple(declaration.name for declaration in declared(MarkingOptions))

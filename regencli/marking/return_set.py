@@ -1,4 +1,4 @@
-"""`--return-set`: pieces that start at any state of a set."""
+"""With `--return-set`, the trace is cut into pieces that start at any state of a set."""
 
 from __future__ import annotations
 
@@ -20,29 +20,40 @@ class SetMarker(Marker):
     """Starts a piece at every visit to a state for which a rule holds."""
 
     def __init__(self, state: Expression, members: Expression, on: str) -> None:
-        self.state, self.members, self.on = state, members, on
+        self.state = state
+        self.members = members
+        self.on = on
         self.rule = members.text
 
     def _identities(self, window: Window) -> Array:
         return window.cached(("identities", self.state), lambda: identities(window.values(self.state)))
 
     def find(self, window: Window) -> Array:
-        inside, states = window.condition(self.members).astype(bool), self._identities(window)
+        inside = window.condition(self.members).astype(bool)
+        states = self._identities(window)
         if self.on == "exit":
             return np.flatnonzero(inside[:-1] & window.differs(states, at_first=False)[1:]) + 1
-        return np.flatnonzero(inside & window.differs(states, at_first=True) if self.on == "enter" else inside)
+        if self.on == "enter":
+            return np.flatnonzero(inside & window.differs(states, at_first=True))
+        return np.flatnonzero(inside)
 
     def visited(self, window: Window, rows: Array) -> Array:
-        """The identity of the state whose visit starts a piece at each of these rows, counted among all."""
-        return self._identities(window)[rows - (self.on == "exit")]
+        """Return the identity of the state whose visit starts a piece at each of these rows.
+
+        The rows are counted among all of the window's. With `--on exit`, the state is that of the row before.
+        """
+        visit_rows = rows - 1 if self.on == "exit" else rows
+        return self._identities(window)[visit_rows]
 
 
 class MemberMarker(Marker):
-    """Those starts of a `SetMarker` that belong to one state."""
+    """Starts a cycle wherever a `SetMarker` starts a piece at one given state of its set."""
 
     def __init__(self, pieces: SetMarker, value: Value) -> None:
-        self.pieces, self.identity = pieces, np.uint64(identity_of(value))
-        self.rule, self.on = f"state == {shown(value)}", pieces.on
+        self.pieces = pieces
+        self.identity = np.uint64(identity_of(value))
+        self.rule = f"state == {shown(value)}"
+        self.on = pieces.on
 
     def find(self, window: Window) -> Array:
         starts = window.cached(self.pieces, lambda: self.pieces.find(window))
@@ -50,10 +61,13 @@ class MemberMarker(Marker):
 
 
 class ReturnSet(Marking):
+    """The marking for `--return-set`. Its anchor is the state of the set that the pilot run enters most."""
+
     rule: Expression
 
     def read_columns(self, layout: Layout) -> None:
-        self.rule, self.state = layout.condition(self.options.return_set or "", "return_set"), layout.state
+        self.rule = layout.condition(self.options.return_set or "", "return_set")
+        self.state = layout.state
 
     def choose(self, pilot: list[Window]) -> StateChoice:
         named = self.named_state
@@ -66,7 +80,8 @@ class ReturnSet(Marking):
                 "Check the rule, or name a state of the set with --return-state.",
                 "never-visited",
             )
-        return StateChoice(anchor if named is None else named, anchor, counts.describe())
+        reference = anchor if named is None else named
+        return StateChoice(return_state=reference, anchor=anchor, seen=counts.describe())
 
     def marker(self, choice: StateChoice) -> Marker:
         return SetMarker(self.state, self.rule, self.on)

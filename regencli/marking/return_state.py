@@ -1,4 +1,4 @@
-"""Cycles that start in one state, named or chosen."""
+"""Cycles that start in one return state, which the user names or the pilot run suggests."""
 
 from __future__ import annotations
 
@@ -14,10 +14,17 @@ from regencli.traces.layout import Layout
 from regencli.traces.visits import VisitCounts
 from regencli.traces.window import Window
 
+#: A state must be entered twice in the pilot run to show that it recurs at all.
+MIN_ENTRIES_OF_GUESSED_STATE = 2
+
 
 class StateMarker(ConditionMarker):
+    """Starts cycles at the visits to one state."""
+
     def __init__(self, state: Expression, value: Value, on: str) -> None:
-        self.state, self.value, self.on = state, value, on
+        self.state = state
+        self.value = value
+        self.on = on
         self.rule = f"state == {shown(value)}"
 
     def condition(self, window: Window) -> Array:
@@ -25,32 +32,40 @@ class StateMarker(ConditionMarker):
 
 
 class ReturnState(Marking):
+    """The default marking, in which every cycle starts in the same state."""
+
     def read_columns(self, layout: Layout) -> None:
         self.state = layout.state
 
     def choose(self, pilot: list[Window]) -> StateChoice:
+        """Take the state that the user named, else all zeros if that is common, and else the state entered most."""
         named = self.named_state
-        if named is not None and any(len(StateMarker(self.state, named, "every").starts(w)) for w in pilot):
+        if named is not None and self._is_visited(named, pilot):
             return StateChoice(named)
         counts = VisitCounts(pilot, self.state, self.on)
         if named is not None:
             return StateChoice(named, seen=counts.describe())
-        if zero := counts.zero_state():
+        zero = counts.zero_state()
+        if zero:
             return StateChoice(zero.state)
-        best = counts.most_entered(1)
-        if not best or best[0].entries < 2:
+        most_entered = counts.most_entered(1)
+        if not most_entered or most_entered[0].entries < MIN_ENTRIES_OF_GUESSED_STATE:
+            rows = sum(window.size for window in pilot)
             raise NotEnoughDataError(
-                f"no state recurs at the start of the trace ({sum(w.size for w in pilot):,} rows). Run longer, or give "
+                f"no state recurs at the start of the trace ({rows:,} rows). Run longer, or give "
                 f"a rule with --regen. {NO_REGENERATION_ADVICE}"
             )
+        best = most_entered[0]
         message = (
-            f"No return state was given and the all-zero state is rare or absent, so {shown(best[0].state)} was taken, "
-            f"being entered most ({best[0].entries:,} times at the start). That holds only if the model forgets its "
+            f"No return state was given and the all-zero state is rare or absent, so {shown(best.state)} was taken, "
+            f"being entered most ({best.entries:,} times at the start). That holds only if the model forgets its "
             "past there. Compare states with 'regencli states', then give --return-state."
         )
-        return StateChoice(
-            best[0].state, warning=ResultWarning("auto-return-state", message), entries=best[0].entries, is_guess=True
-        )
+        warning = ResultWarning("auto-return-state", message)
+        return StateChoice(best.state, warning=warning, entries=best.entries, is_guess=True)
+
+    def _is_visited(self, state: Value, pilot: list[Window]) -> bool:
+        return any(len(StateMarker(self.state, state, "every").starts(window)) for window in pilot)
 
     def marker(self, choice: StateChoice) -> Marker:
         assert choice.return_state is not None

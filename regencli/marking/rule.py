@@ -1,4 +1,4 @@
-"""`--regen`: cycles that start where a rule holds."""
+"""With `--regen`, cycles start where a rule holds."""
 
 from __future__ import annotations
 
@@ -13,8 +13,12 @@ from regencli.traces.window import Window
 
 
 class RuleMarker(ConditionMarker):
+    """Starts cycles at the stretches of rows on which the user's rule holds."""
+
     def __init__(self, rule: Expression, on: str) -> None:
-        self.expression, self.rule, self.on = rule, rule.text, on
+        self.expression = rule
+        self.rule = rule.text
+        self.on = on
 
     def condition(self, window: Window) -> Array:
         return window.condition(self.expression).astype(bool, copy=False)
@@ -22,12 +26,16 @@ class RuleMarker(ConditionMarker):
     def find(self, window: Window) -> Array:
         starts = super().find(window)
         # Where the rule would have to look past the run's end, it has not been seen to stop holding.
-        if ahead := self.expression.node.reach[1]:
-            return np.setdiff1d(starts, np.arange(len(window))[window.near_run_ends(0, ahead)])
+        _, rows_ahead = self.expression.node.reach
+        if rows_ahead:
+            undecided_rows = np.arange(len(window))[window.near_run_ends(0, rows_ahead)]
+            return np.setdiff1d(starts, undecided_rows)
         return starts
 
 
 class Rule(Marking):
+    """The marking for `--regen`."""
+
     rule: Expression
 
     def read_columns(self, layout: Layout) -> None:

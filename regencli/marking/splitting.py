@@ -13,38 +13,54 @@ from regencli.marking.marking import Marking, StateChoice
 from regencli.traces.layout import Layout
 from regencli.traces.window import Window
 
-ROUNDING = 1e-9  # how far outside [0, 1] arithmetic alone can put a probability
+#: Rounding alone can put a probability this far outside [0, 1].
+PROBABILITY_ROUNDING = 1e-9
 
 
 class CoinMarker(Marker):
+    """Tosses a coin on every `lag`-th row of a run, and starts a cycle where it shows heads."""
+
     def __init__(self, seed: int, lag: int = 1) -> None:
-        self.seed, self.lag = seed, lag
+        self.seed = seed
+        self.lag = lag
 
     @abstractmethod
-    def probabilities(self, window: Window) -> Array: ...
+    def probabilities(self, window: Window) -> Array:
+        """Return the probability that each of the window's rows starts a cycle."""
 
     def find(self, window: Window) -> Array:
         heads = window.coins(self.seed) < self.probabilities(window)
-        return np.flatnonzero(heads if self.lag == 1 else heads & (window.places() % self.lag == 0))
+        if self.lag > 1:
+            heads &= window.places() % self.lag == 0
+        return np.flatnonzero(heads)
 
 
 class ProbabilityMarker(CoinMarker):
-    """With Pᵐ(x,·) ≥ λ(x)φ(·), row k starts a cycle with probability λ(X_{k−m})·φ(dX_k)/Pᵐ(X_{k−m}, dX_k)."""
+    """Starts cycles with the probability that the user's expression gives.
+
+    It assumes that the chain's m-step transitions, with m the lag, satisfy Pᵐ(x,·) ≥ λ(x)φ(·), and that on row k the
+    expression is λ(X_{k−m})·φ(dX_k)/Pᵐ(X_{k−m}, dX_k). Every cycle then starts with the distribution φ.
+    """
 
     def __init__(self, probability: Expression, seed: int, lag: int) -> None:
         super().__init__(seed, lag)
         self.probability = probability
-        self.rule = f"with probability {probability.text}" + (f", every {lag} rows" if lag > 1 else "")
+        self.rule = f"with probability {probability.text}"
+        if lag > 1:
+            self.rule += f", every {lag} rows"
 
     def probabilities(self, window: Window) -> Array:
         values = window.condition(self.probability)
-        if (row := window.first_owned((values < -ROUNDING) | (values > 1 + ROUNDING))) is not None:
+        row = window.first_owned((values < -PROBABILITY_ROUNDING) | (values > 1 + PROBABILITY_ROUNDING))
+        if row is not None:
             problem = f"--regen-prob is {values[row]:.10g} here, which is outside [0, 1]. Check its formula."
             raise window.rows.fault(row, problem)
         return values
 
 
 class Splitting(Marking):
+    """The marking for `--regen-prob`."""
+
     rule: Expression
 
     def read_columns(self, layout: Layout) -> None:
