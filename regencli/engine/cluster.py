@@ -16,61 +16,91 @@ from typing import Any
 
 from regencli.engine.conclude import failed
 from regencli.engine.fingerprint import FINGERPRINT
+from regencli.engine.input_sums import InputSums
 from regencli.engine.jobs import Job, work
-from regencli.engine.scan import InputSums
-from regencli.engine.splitting import in_pieces, plan_for
+from regencli.engine.splitting import Plan, in_pieces, plan_for
 from regencli.errors import InputError, UsageError, quoted
 from regencli.options import INPUT_FILE, INPUT_TRACE
 from regencli.results import Result
 from regencli.version import __version__
 
-CONNECT_SECONDS = 5  # a scheduler that is up answers within a fraction of this
-WORKER_SECONDS = 5  # for a first worker
-RESTART_SECONDS = 60  # for the next, if all have gone in the middle of the work
+#: How long to wait for the scheduler. One that is up answers within a fraction of this.
+CONNECT_SECONDS = 5
+#: How long to wait for a first worker.
+WORKER_SECONDS = 5
+#: How long to wait for a new worker, if all have gone in the middle of the work.
+RESTART_SECONDS = 60
 _INSTALL = (
     f"Install this very regencli ({__version__}) on every worker, with pip install '.[cluster]', and restart them."
 )
 
 
 def run_on_cluster(jobs: list[Job], address: str, portable: bool) -> Iterator[list[Result | InputSums]]:
+    """Yield the outcomes of each job, in order. `portable` says whether all the inputs are files.
+
+    If the jobs are too few to fill the cluster, long traces are split into pieces.
+    """
     if not portable:
         raise UsageError("--scheduler needs files that the workers can open, not standard input or a table in memory.")
     with connected(address) as cluster:
         if len(jobs) > cluster.threads:
-            yield from cluster.each_result([partial(_work_if_seen, job, _files_of(job)) for job in jobs])
+            yield from cluster.each_result([_as_one_task(job) for job in jobs])
             return
-        plans = [plan_for(job, cluster.threads) for job in jobs]
-        whole = [job for job, plan in zip(jobs, plans, strict=True) if plan.obstacle or not plan.cuts]
-        waiting = cluster.each_result([partial(_work_if_seen, job, _files_of(job)) for job in whole])
-        for job, plan in zip(jobs, plans, strict=True):
-            if plan.obstacle or not plan.cuts:
-                yield [_noted(each, plan.obstacle) for each in next(waiting)]
-                continue
-            unseen = next(cluster.each_result([partial(_unseen, job, _files_of(job))]))
-            if (outcomes := unseen or in_pieces(job, plan, cluster.each_result)) is None:
-                outcomes = [
-                    _noted(each, "the warm-up is too long") for each in next(cluster.each_result([partial(work, job)]))
-                ]
-            yield outcomes
+        planned = [(job, plan_for(job, cluster.threads)) for job in jobs]
+        unsplit = cluster.each_result([_as_one_task(job) for job, plan in planned if not plan.splits])
+        for job, plan in planned:
+            if plan.splits:
+                yield _run_in_pieces(cluster, job, plan)
+            else:
+                yield _with_obstacle(next(unsplit), plan.obstacle)
 
 
-def _noted(outcome: Result | InputSums, obstacle: str) -> Result | InputSums:
-    notes = [*outcome.notes, *[f"The trace was not split, and took one task: {obstacle}."] * bool(obstacle)]
-    return replace(outcome, notes=tuple(notes)) if isinstance(outcome, Result) else replace(outcome, notes=notes)
+def _run_in_pieces(cluster: Cluster, job: Job, plan: Plan) -> list[Result | InputSums]:
+    """Run one job as the plan splits it, or as one task if that turns out to be impossible."""
+    failures = next(cluster.each_result([partial(_failure_if_unseen, job, _files_of(job))]))
+    if failures:
+        return failures
+    outcomes = in_pieces(job, plan, cluster.each_result)
+    if outcomes is not None:
+        return outcomes
+    return _with_obstacle(next(cluster.each_result([partial(work, job)])), "the warm-up is too long")
+
+
+def _with_obstacle(outcomes: list[Result | InputSums], obstacle: str) -> list[Result | InputSums]:
+    """Add a note on why the trace was not split, if there is a reason to give."""
+    if not obstacle:
+        return outcomes
+    note = f"The trace was not split, and took one task: {obstacle}."
+    noted: list[Result | InputSums] = []
+    for outcome in outcomes:
+        if isinstance(outcome, Result):
+            noted.append(replace(outcome, notes=(*outcome.notes, note)))
+        else:
+            noted.append(replace(outcome, notes=[*outcome.notes, note]))
+    return noted
 
 
 class Cluster:
+    """A connection to a Dask cluster whose workers have been checked."""
+
     def __init__(self, client: Any) -> None:
-        self._client, self.threads = client, sum(client.nthreads().values())
+        self._client = client
+        #: How many tasks the cluster can run at once.
+        self.threads = sum(client.nthreads().values())
 
     def each_result(self, tasks: Sequence[Callable[[], Any]]) -> Iterator[Any]:
-        """All start at once, and their results come in order. A task that is lost with its worker is run again."""
-        futures = self._client.map(_task(), list(map(pickle.dumps, tasks)), pure=False)[::-1] if tasks else []
+        """Start all the tasks at once, and give their results in order. A task lost with its worker is run again."""
+        if not tasks:
+            return iter(())
+        futures = self._client.map(_task_runner(), [pickle.dumps(task) for task in tasks], pure=False)
+        # Each future is dropped as soon as it is read, so that the cluster can free its result.
+        futures.reverse()
         return (pickle.loads(_awaited(self._client, futures.pop())) for _ in tasks)
 
 
 @contextlib.contextmanager
 def connected(address: str) -> Iterator[Cluster]:
+    """Connect to the scheduler. Faults of the cluster, now or during the work, become errors with advice."""
     try:
         from distributed import Client, KilledWorker
     except ImportError:
@@ -94,25 +124,38 @@ def connected(address: str) -> Iterator[Cluster]:
 
 
 def _check_workers(client: Any, where: str) -> None:
-    """Only functions of the standard library are sent, since a worker shuts down on a task that it cannot unpickle."""
+    """Raise `InputError` unless every worker has this very regencli and the same minor version of Python."""
+
+    def ask_workers(name: str) -> dict[str, Any]:
+        # Only a function of the standard library is sent, since a worker shuts down on a task that it cannot unpickle.
+        return client.run(pkgutil.resolve_name, name, on_error="return")
+
     client.wait_for_workers(1, timeout=WORKER_SECONDS)
-    asked = "regencli:__version__", "regencli.engine.fingerprint:FINGERPRINT", "sys:hexversion"
-    versions, codes, pythons = (client.run(pkgutil.resolve_name, name, on_error="return") for name in asked)
+    versions = ask_workers("regencli:__version__")
+    fingerprints = ask_workers("regencli.engine.fingerprint:FINGERPRINT")
+    pythons = ask_workers("sys:hexversion")
     for worker, version in versions.items():
         if isinstance(version, Exception):
             fault = "lacks regencli"
-        elif version != __version__ or codes.get(worker, FINGERPRINT) != FINGERPRINT:
+        elif version != __version__ or fingerprints.get(worker, FINGERPRINT) != FINGERPRINT:
             fault = f"has another version of regencli ({quoted(version)})"
-        elif pythons.get(worker, sys.hexversion) >> 16 != sys.hexversion >> 16:
+        elif _major_and_minor(pythons.get(worker, sys.hexversion)) != _major_and_minor(sys.hexversion):
             fault = "runs another version of Python"
         else:
             continue
         raise InputError(f"The worker {worker} of {where} {fault}. {_INSTALL}", "cluster-failed")
 
 
-def _task() -> Callable[[bytes], bytes]:
-    """A nested function travels as code, and jobs and results as bytes. So the scheduler needs no regencli, and a
-    worker that joins later without it reports an error."""
+def _major_and_minor(hexversion: int) -> int:
+    return hexversion >> 16
+
+
+def _task_runner() -> Callable[[bytes], bytes]:
+    """Return the function that runs a pickled task on a worker, and pickles its result.
+
+    It is a nested function, so that it travels as code, while tasks and results travel as bytes. The scheduler then
+    needs no regencli, and a worker that joins later without it reports an error.
+    """
     expected = FINGERPRINT
 
     def regencli_job(payload: bytes) -> bytes:
@@ -122,28 +165,40 @@ def _task() -> Callable[[bytes], bytes]:
 
         if expected != fingerprint.FINGERPRINT:
             raise ImportError("a worker has another version of regencli")
-        return pickle.dumps(pickle.loads(payload)())
+        task = pickle.loads(payload)
+        return pickle.dumps(task())
 
     return regencli_job
 
 
+def _as_one_task(job: Job) -> Callable[[], list[Result | InputSums]]:
+    return partial(_work_if_seen, job, _files_of(job))
+
+
 def _files_of(job: Job) -> list[str]:
+    """Return the job's files that this machine can read. A worker must be able to read them too."""
     paths = [*job.source.paths, *job.options.paths(INPUT_FILE, INPUT_TRACE).values()]
     return [path for path in paths if os.access(path, os.R_OK)]
 
 
 def _work_if_seen(job: Job, files: list[str]) -> list[Result | InputSums]:
-    return _unseen(job, files) or work(job)
+    return _failure_if_unseen(job, files) or work(job)
 
 
-def _unseen(job: Job, files: list[str]) -> list[Result | InputSums]:
-    if unseen := [path for path in files if not os.access(path, os.R_OK)]:
-        problem = f"the workers cannot see {quoted(unseen[0], 200)}, though this machine can. Put it on shared storage"
-        return [failed(job.source.name, InputError(f"{problem}, under the same path.", "unreadable"))]
+def _failure_if_unseen(job: Job, files: list[str]) -> list[Result | InputSums]:
+    """On a worker, return a failed result if one of the files cannot be read there, and otherwise nothing."""
+    for path in files:
+        if not os.access(path, os.R_OK):
+            message = (
+                f"the workers cannot see {quoted(path, 200)}, though this machine can. "
+                "Put it on shared storage, under the same path."
+            )
+            return [failed(job.source.name, InputError(message, "unreadable"))]
     return []
 
 
 def _awaited(client: Any, future: Any) -> bytes:
+    """Wait for a task's result for as long as the cluster has workers."""
     while True:
         with contextlib.suppress(TimeoutError):
             return future.result(timeout=CONNECT_SECONDS)

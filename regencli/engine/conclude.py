@@ -1,4 +1,4 @@
-"""From an input's sums to its `Result`."""
+"""The last step for an input: from its sums to its `Result`."""
 
 from __future__ import annotations
 
@@ -6,7 +6,8 @@ import copy
 from collections.abc import Mapping
 from dataclasses import replace
 
-from regencli.engine.scan import InputSums, ScanSettings, scan
+from regencli.engine.input_sums import InputSums
+from regencli.engine.scan import ScanSettings, scan
 from regencli.engine.sources import named_source
 from regencli.errors import InputError, NotEnoughDataError, RegenError
 from regencli.estimators.joint import joint_level
@@ -15,92 +16,126 @@ from regencli.results import Failure, Measure, Result, weightiest_first
 
 
 def failed(source: str, error: RegenError, group: str | None = None) -> Result:
+    """Return the result of an input that this error left without measures."""
     return Result(source, group, Failure(error.code, str(error), error.exit_code, error.options))
 
 
-def conclude(summary: InputSums) -> Result:
+def conclude(sums: InputSums) -> Result:
+    """Return the result of these sums. If they give no estimate, it holds the error and what is known of the input."""
     try:
-        return result_of(summary, findings_of(summary))
+        return result_of(sums, findings_of(sums))
     except RegenError as error:
-        result = replace(failed(summary.source, error, summary.group), interrupted=summary.interrupted)
-        result = replace(result, parameters=summary.parameters)
-        return replace(result, rows=summary.rows, reading=summary.reading, warnings=tuple(summary.warnings))
+        return replace(
+            failed(sums.source, error, sums.group),
+            parameters=sums.parameters,
+            rows=sums.rows,
+            reading=sums.reading,
+            warnings=weightiest_first(sums.warnings),
+            interrupted=sums.interrupted,
+        )
 
 
-def findings_of(summary: InputSums) -> Findings:
-    if summary.quantity is None:
-        raise summary.failure or NotEnoughDataError("no rows were read. Run longer.")
-    if (companion := summary.quantity.companion()) is not None:
-        _read_companion(summary, companion, summary.quantity.choices)
-    findings = summary.quantity.conclude()
-    return _joint(summary.quantity, findings) if summary.quantity.intervals.joint else findings
-
-
-def _joint(quantity: Quantity, findings: Findings) -> Findings:
-    """With the intervals formed again, at the level at which they hold together."""
-    nominal, bounded = quantity.intervals, [each for each in findings.measures if each.ci is not None]
-    if (count := sum(1 + len(each.quantiles) for each in bounded)) < 2:
-        return findings
-    influences = [findings.influences[each.label] for each in bounded if each.label in findings.influences]
-    level = joint_level(nominal.confidence, influences, count - len(influences), nominal.seed)
-    wider = copy.copy(quantity)
-    wider.intervals = replace(nominal, confidence=level)
-    pairs = zip(findings.measures, wider.conclude().measures, strict=True)
-    findings.measures = [replace(own, ci=wide.ci, quantiles=wide.quantiles) for own, wide in pairs]
-    findings.joint = True
-    findings.notes.append(f"The {count} intervals hold all together with {100 * nominal.confidence:g}% confidence.")
+def findings_of(sums: InputSums) -> Findings:
+    """Have the quantity form its estimates and intervals. This raises `NotEnoughDataError` if it cannot."""
+    quantity = sums.quantity
+    if quantity is None:
+        raise sums.failure or NotEnoughDataError("no rows were read. Run longer.")
+    companion = quantity.companion()
+    if companion is not None:
+        _read_companion(sums, companion, quantity.choices)
+    findings = quantity.conclude()
+    if quantity.intervals.joint:
+        _make_joint(quantity, findings)
     return findings
 
 
-def result_of(summary: InputSums, findings: Findings) -> Result:
-    assert summary.quantity is not None
-    warnings = (*summary.warnings, *(summary.constants.warnings() if summary.constants else ()), *findings.warnings)
+def _make_joint(quantity: Quantity, findings: Findings) -> None:
+    """Widen the intervals so that they hold all together with the confidence that was asked for.
+
+    `joint_level` gives the confidence that each interval then needs. It allows for the correlation between the measures
+    whose influences are known, and takes nothing for granted about the rest, which include the quantiles. The intervals
+    are formed again at that level, so each keeps its own kind. The estimates stay as they are.
+    """
+    nominal = quantity.intervals
+    measures = [measure for measure in findings.measures if measure.ci is not None]
+    estimates = [estimate for measure in measures for estimate in measure.with_its_quantiles()]
+    if len(estimates) < 2:
+        return
+    influences = [findings.influences[measure.label] for measure in measures if measure.label in findings.influences]
+    level = joint_level(nominal.confidence, influences, len(estimates) - len(influences), nominal.seed)
+
+    at_joint_level = copy.copy(quantity)
+    at_joint_level.intervals = replace(nominal, confidence=level)
+    pairs = zip(findings.measures, at_joint_level.conclude().measures, strict=True)
+    findings.measures = [replace(measure, ci=wider.ci, quantiles=wider.quantiles) for measure, wider in pairs]
+    findings.joint = True
+    percent = 100 * nominal.confidence
+    findings.notes.append(f"The {len(estimates)} intervals hold all together with {percent:g}% confidence.")
+
+
+def result_of(sums: InputSums, findings: Findings) -> Result:
+    """Put what is known of the reading together with what the quantity found."""
+    assert sums.quantity is not None
+    reading_warnings = list(sums.warnings)
+    if sums.constants is not None:
+        reading_warnings += sums.constants.warnings()
+    # The checks of the reading give their verdict only as a warning, so this one fact is taken from a code.
+    reading_mixes_series = any(warning.code == "mixed-series" for warning in reading_warnings)
+
     weightings = {measure.weighting for measure in findings.measures}
+    is_weighted_by_time = sums.quantity.timed and weightings != {"row"}
+    stretches = findings.stretches
+    if stretches is not None:
+        stretches = replace(stretches, labels=tuple(sums.run_labels))
     return Result(
-        summary.source,
-        summary.group,
-        rows=summary.rows,
+        sums.source,
+        sums.group,
+        parameters=sums.parameters,
+        rows=sums.rows,
+        reading=sums.reading,
+        warmup=sums.warmup,
+        stopped=sums.stopped,
+        interrupted=sums.interrupted,
+        mixes_series=sums.mixes_series or reading_mixes_series,
+        warnings=weightiest_first([*reading_warnings, *findings.warnings]),
+        notes=(*sums.notes, *findings.notes),
+        measures=tuple(_with_unit(measure, sums.units) for measure in findings.measures),
+        weighting="time" if is_weighted_by_time else "row",
         runs=findings.runs,
         cycles=findings.cycles,
-        weighting="time" if summary.quantity.timed and weightings != {"row"} else "row",
         regeneration=findings.regeneration,
-        warnings=weightiest_first(warnings),
-        measures=tuple(_with_unit(measure, summary.units) for measure in findings.measures),
-        notes=(*summary.notes, *findings.notes),
-        reading=summary.reading,
         span=findings.span,
-        stopped=summary.stopped,
-        interrupted=summary.interrupted,
-        charts=findings.charts,
-        cycle_log=findings.cycle_log,
         method=findings.method.name,
         method_info=findings.method,
         method_was_named=findings.method_was_named,
+        method_reason=findings.method_reason,
         bias_correction=findings.bias_correction,
         joint=findings.joint,
-        warmup=summary.warmup,
-        mixes_series=any(warning.code == "mixed-series" for warning in warnings),
-        parameters=summary.parameters,
-        method_reason=findings.method_reason,
-        trajectories=findings.trajectories,
         diagnostics=findings.diagnostics,
-        stretches=findings.stretches and replace(findings.stretches, labels=tuple(summary.run_labels)),
+        charts=findings.charts,
+        cycle_log=findings.cycle_log,
+        trajectories=findings.trajectories,
+        stretches=stretches,
     )
 
 
 def _with_unit(measure: Measure, units: Mapping[str, str]) -> Measure:
-    """The mean of a column has the column's unit."""
-    return replace(measure, unit=units.get(measure.column or "")) if measure.estimators else measure
+    """Give the mean of a column that column's unit. Only means have other `estimators`."""
+    if not measure.estimators:
+        return measure
+    return replace(measure, unit=units.get(measure.column or ""))
 
 
-def _read_companion(summary: InputSums, companion: Companion, choices: Choices) -> None:
+def _read_companion(sums: InputSums, companion: Companion, choices: Choices) -> None:
+    """Read the second trace that a quantity needs, with the first one's choices, and hand it the same group's sums."""
     source = named_source(companion.trace)
-    settings = ScanSettings(companion.quantity, choices={summary.group: choices})
+    settings = ScanSettings(companion.quantity, choices={sums.group: choices})
     try:
-        found = [each for each in scan(source, companion.options, settings) if each.group == summary.group]
-        if not found or found[0].quantity is None:
-            raise InputError(f"there is no group {summary.group}. Give a trace with the same groups.")
+        groups = scan(source, companion.options, settings)
+        same_group = next((other for other in groups if other.group == sums.group), None)
+        if same_group is None or same_group.quantity is None:
+            raise InputError(f"there is no group {sums.group}. Give a trace with the same groups.")
     except RegenError as error:
-        raise type(error)(f"in {companion.title} {source.name}, {error}", error.code) from None
-    companion.deliver(found[0].quantity)
-    summary.warnings += found[0].warnings
+        raise type(error)(f"in {companion.title} {source.name}, {error}", error.code, error.options) from None
+    companion.deliver(same_group.quantity)
+    sums.warnings += same_group.warnings

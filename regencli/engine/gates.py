@@ -1,10 +1,9 @@
-"""`--check`, `--precision` and `--strict`: each passes, fails, or is undecided."""
+"""The gates `--check`, `--precision` and `--strict`. Each passes, fails, or is undecided."""
 
 from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from regencli.columns.values import identity_of, parse_value
@@ -14,9 +13,18 @@ from regencli.estimators.options import Precision
 from regencli.estimators.run_length import advise, half_width, more_runs, run_factor
 from regencli.results import Gate, Measure, Result
 
+_CHECK = re.compile(r"(?P<name>.*\S)\s*+(?P<comparison>[<>]=?)\s*+(?P<limit>[^\s<>=%]++)(?P<percent>%?)", re.DOTALL)
+#: Advice never asks for less than this many times the run length, since "1 times as long" would say nothing.
+SMALLEST_ADVISED_FACTOR = 1.1
+#: One side of a comparison is advised to run on alone only if the other side's variance is at most this share of the
+#: variance that is wanted. Nearer to 1, the one side would have to run almost for ever.
+LARGEST_SHARE_OF_RESTING_SIDE = 0.5
+
 
 @dataclass(frozen=True)
 class Check:
+    """One `--check`, such as `wait < 5`."""
+
     text: str
     name: str
     comparison: str
@@ -24,128 +32,172 @@ class Check:
 
     @classmethod
     def parse(cls, text: str) -> Check:
-        found = re.fullmatch(r"(.*\S)\s*+([<>]=?)\s*+([^\s<>=%]++)(%?)", text.strip(), re.DOTALL)
+        """Read a check as the user wrote it. A limit such as 5% is a share."""
+        malformed = UsageError(
+            f"--check needs a measure's name, < or >, and a number, as in 'wait < 5'; not {quoted(text)}."
+        )
+        match = _CHECK.fullmatch(text.strip())
+        if match is None:
+            raise malformed
         try:
-            limit = float(found[3]) / (100 if found[4] else 1) if found else math.nan
+            limit = float(match["limit"])
         except ValueError:
-            limit = math.nan
-        if found is None or not math.isfinite(limit):
-            raise UsageError(
-                f"--check needs a measure's name, < or >, and a number, as in 'wait < 5'; not {quoted(text)}."
-            )
-        return cls(text.strip(), found[1].replace("`", ""), found[2], limit)
+            raise malformed from None
+        if not math.isfinite(limit):
+            raise malformed
+        if match["percent"]:
+            limit /= 100
+        return cls(text.strip(), match["name"].replace("`", ""), match["comparison"], limit)
 
     def holds(self, value: float) -> bool:
+        """Whether this value satisfies the check."""
         if value == self.limit:
-            return self.comparison.endswith("=")
-        return (value < self.limit) == self.comparison.startswith("<")
+            return self.comparison in ("<=", ">=")
+        if self.comparison in ("<", "<="):
+            return value < self.limit
+        return not value < self.limit
 
 
 def judged(result: Result, options: GateOptions) -> Result:
-    """The result with its gates' outcomes and its advice on run length. Raises if a check names no measure."""
+    """Return the result with its gates' outcomes and its advice on run length.
+
+    A check that names no measure raises `UsageError`.
+    """
     if result.error is not None:
         return result
-    runs = result.runs if result.method == "replications" else None
-    measures = tuple(
-        replace(measure, run_length=advise(measure, options.precision, runs)) for measure in result.measures
-    )
-    targets = list(with_quantiles(measures))
-    gates = [
-        _check(check, measure, runs)
-        for check in map(Check.parse, options.check)
-        for measure in named(check.name, targets, result, f"--check {quoted(check.text)}")
-    ]
+    # Where each run gives one value, advice is a number of runs to add. Otherwise it is a factor on the run length.
+    runs = result.runs if result.has_one_value_per_run else None
+    measures = [replace(measure, run_length=advise(measure, options.precision, runs)) for measure in result.measures]
+    result = replace(result, measures=tuple(measures))
+    estimates = result.estimates
+
+    gates = []
+    for check in map(Check.parse, options.check):
+        given_in = f"--check {quoted(check.text)}"
+        checked = named(check.name, estimates, result, given_in, hint="A check has one name and one limit.")
+        gates += [_check_gate(check, measure, runs) for measure in checked]
     if options.precision is not None:
-        gates += [_precision(options.precision, measure, runs) for measure in targets]
+        gates += [_precision_gate(options.precision, measure, runs) for measure in estimates]
     if options.strict:
-        codes = ", ".join(dict.fromkeys(warning.code for warning in result.warnings))
-        gates.append(Gate("strict", "no warnings", None, "undecided" if codes else "pass", codes or "there are none"))
-    return replace(result, measures=measures, gates=tuple(gates))
+        gates.append(_strict_gate(result))
+    return replace(result, gates=tuple(gates))
 
 
-def with_quantiles(measures: tuple[Measure, ...]) -> Iterator[Measure]:
-    for measure in measures:
-        yield measure
-        for quantile in measure.quantiles:
-            name = f"{measure.name}.{quantile.name}"
-            yield Measure(name, quantile.estimate, quantile.ci, measure.confidence, measure.interval)
+def named(name: str, measures: list[Measure], result: Result, given_in: str, hint: str = "") -> list[Measure]:
+    """Return the measures that the user means by `name`.
 
-
-def named(name: str, measures: list[Measure], result: Result, given_in: str) -> list[Measure]:
-    """By full label; else all that share the name, whatever their `at` and reward; else whatever the letter case."""
-    state = result.reading["state"] if result.reading else []
-    names = [name]
-    if len(state) == 1 and re.match(r"state(\.|@|$)", name):
-        names.append(state[0] + name.removeprefix("state"))
+    A full label picks one measure, and a name without its reward or its `@` picks all that share it. `state` also
+    stands for the only state column. Letter case is ignored if nothing matches otherwise. If there is still no match,
+    the `UsageError` begins with `given_in`, the option that held the name, and ends with `hint`.
+    """
+    spellings = [name]
+    state_columns = result.reading["state"] if result.reading else []
+    if len(state_columns) == 1 and re.match(r"state(\.|@|$)", name):
+        spellings.append(state_columns[0] + name.removeprefix("state"))
     for fold in (str, str.casefold):
-        for name in names:
-            if found := [measure for measure in measures if fold(name) in map(fold, _names_of(measure, name))]:
-                return found
-    raise UsageError(
-        f"{given_in} names no measure. The measures are "
-        f"{listed([measure.label for measure in measures])}."
-        + " A check has one name and one limit."
-        * given_in.startswith("--check")
-    )
+        for spelling in spellings:
+            matches = [measure for measure in measures if fold(spelling) in map(fold, _names_of(measure, spelling))]
+            if matches:
+                return matches
+    labels = listed([measure.label for measure in measures])
+    raise UsageError(f"{given_in} names no measure. The measures are {labels}. {hint}".rstrip())
 
 
 def _names_of(measure: Measure, typed: str) -> list[str]:
-    stems = [measure.name.replace("`", ""), *([f"{measure.reward}.{measure.name}"] if measure.reward else [])]
-    at = typed.rpartition("@")[2]
-    same_place = measure.at is not None and identity_of(parse_value(at)) == identity_of(parse_value(str(measure.at)))
-    return [measure.label, *stems, *(f"{stem}@{at}" for stem in stems if same_place)]
+    """Return the names that a measure answers to. What was typed after `@` counts by its value, so 1.0 matches 1."""
+    stems = [measure.name.replace("`", "")]
+    if measure.reward:
+        stems.append(f"{measure.reward}.{measure.name}")
+    names = [measure.label, *stems]
+    place = typed.rpartition("@")[2]
+    if measure.at is not None and identity_of(parse_value(place)) == identity_of(parse_value(str(measure.at))):
+        names += [f"{stem}@{place}" for stem in stems]
+    return names
 
 
-def _check(check: Check, measure: Measure, runs: int | None) -> Gate:
+def _check_gate(check: Check, measure: Measure, runs: int | None) -> Gate:
+    """Pass if the whole interval satisfies the check, fail if none of it does, and otherwise advise on run length."""
+
     def gate(outcome: str, message: str, factor: float | None = None) -> Gate:
-        return Gate("check", check.text, measure.label, outcome, message, factor, check.limit)
+        return Gate("check", check.text, measure.label, outcome, message, run_factor=factor, limit=check.limit)
 
     if measure.ci is None:
         return gate("undecided", f"there is no interval: {measure.reason or 'it does not vary in the cycles seen'}")
     low, high = measure.ci
-    digits = next(
-        (
-            n
-            for n in (4, 6)
-            if f"{check.limit:.{n}g}" not in (f"{low:.{n}g}", f"{high:.{n}g}") and f"{low:.{n}g}" != f"{high:.{n}g}"
-        ),
-        10,
-    )
-    shown = f"the interval, {about(low, digits)} to {about(high, digits)},"
+    digits = _digits_to_tell_apart(low, high, check.limit)
+    interval = f"the interval, {about(low, digits)} to {about(high, digits)},"
     if check.holds(low) and check.holds(high):
-        return gate("pass", f"all of {shown} satisfies it")
+        return gate("pass", f"all of {interval} satisfies it")
     if not check.holds(low) and not check.holds(high):
-        return gate("fail", f"none of {shown} satisfies it")
+        return gate("fail", f"none of {interval} satisfies it")
     factor = None
     if measure.estimate is not None:
-        nearer = high if check.limit > measure.estimate else low
-        factor = run_factor(measure, abs(nearer - measure.estimate), abs(check.limit - measure.estimate))
-    return gate("undecided", f"{shown} holds {check.limit:g}; {_longer(factor, runs, measure)}", factor)
+        # If the estimate stays where it is, the side of the interval that reaches past the limit must shrink to it.
+        end_past_limit = high if check.limit > measure.estimate else low
+        factor = run_factor(measure, abs(end_past_limit - measure.estimate), abs(check.limit - measure.estimate))
+    return gate("undecided", f"{interval} holds {check.limit:g}; {_advice(factor, runs, measure)}", factor)
 
 
-def _precision(precision: Precision, measure: Measure, runs: int | None) -> Gate:
-    width, wanted = half_width(measure.ci), precision.half_width(measure.estimate or 0)
-    reached = f"±{width / abs(measure.estimate):.2%}" if precision.relative and measure.estimate else f"±{width:.3g}"
-    reached = f"the half-width is {reached}" if math.isfinite(width) else "there is no bounded interval"
-    factor = None if width <= wanted else run_factor(measure, width, wanted)
-    outcome, message = (
-        ("pass", reached) if width <= wanted else ("undecided", f"{reached}; {_longer(factor, runs, measure)}")
-    )
-    return Gate("precision", f"within ±{precision}", measure.label, outcome, message, factor)
+def _digits_to_tell_apart(*numbers: float) -> int:
+    """Return how many significant digits to print, so that different numbers do not look the same."""
+    for digits in (4, 6):
+        if len({f"{number:.{digits}g}" for number in numbers}) == len(numbers):
+            return digits
+    return 10
 
 
-def _longer(factor: float | None, runs: int | None, measure: Measure) -> str:
-    """For a comparison, on the side that has the variance. One side alone serves if the other leaves it room."""
-    if "baseline_value" not in measure.extras:
+def _precision_gate(precision: Precision, measure: Measure, runs: int | None) -> Gate:
+    """Pass if the half-width is within the wanted one. The gate never fails, since more data could still pass it."""
+    width = half_width(measure.ci)
+    wanted = precision.half_width(measure.estimate or 0)
+    if not math.isfinite(width):
+        reached = "there is no bounded interval"
+    elif precision.relative and measure.estimate:
+        reached = f"the half-width is ±{width / abs(measure.estimate):.2%}"
+    else:
+        reached = f"the half-width is ±{width:.3g}"
+    title = f"within ±{precision}"
+    if width <= wanted:
+        return Gate("precision", title, measure.label, "pass", reached)
+    factor = run_factor(measure, width, wanted)
+    message = f"{reached}; {_advice(factor, runs, measure)}"
+    return Gate("precision", title, measure.label, "undecided", message, run_factor=factor)
+
+
+def _strict_gate(result: Result) -> Gate:
+    """Pass if the result has no warnings."""
+    if not result.warnings:
+        return Gate("strict", "no warnings", None, "pass", "there are none")
+    codes = dict.fromkeys(warning.code for warning in result.warnings)
+    return Gate("strict", "no warnings", None, "undecided", ", ".join(codes))
+
+
+def _advice(factor: float | None, runs: int | None, measure: Measure) -> str:
+    """Say how to get `factor` times as much data. For a comparison, also say on which side.
+
+    Two independent sides have the shares s ≤ S of the variance, with s + S = 1, and the variance must fall to 1/factor.
+    If only the noisier side is run k times as long, then s + S/k = 1/factor, so k = S / (1/factor - s).
+    """
+    if measure.contrast not in ("diff", "ratio"):
         return more_data(factor, runs)
-    share = measure.extras.get("baseline_share")
-    if share is None or factor is None or min(share, 1 - share) * factor > 0.5:
-        return f"{more_data(factor, runs)}, on both sides, the baseline included"
-    alone = max(share, 1 - share) / (1 / factor - min(share, 1 - share))
-    return f"for the baseline, {more_data(alone, None)}" if share > 0.5 else f"for this side, {more_data(alone, runs)}"
+    on_both_sides = f"{more_data(factor, runs)}, on both sides, the baseline included"
+    baseline_share = measure.extras.get("baseline_share")
+    if baseline_share is None or factor is None:
+        return on_both_sides
+    smaller_share, larger_share = sorted((baseline_share, 1 - baseline_share))
+    if smaller_share * factor > LARGEST_SHARE_OF_RESTING_SIDE:
+        return on_both_sides
+    factor_alone = larger_share / (1 / factor - smaller_share)
+    if baseline_share > smaller_share:
+        return f"for the baseline, {more_data(factor_alone, None)}"
+    return f"for this side, {more_data(factor_alone, runs)}"
 
 
 def more_data(factor: float | None, runs: int | None) -> str:
+    """Word the advice to get `factor` times as much data: as more runs if `runs` is given, and else as a longer run."""
     if runs is not None:
         return "make more runs" if factor is None else f"make about {more_runs(runs, factor):,} more runs"
-    return "run longer" if factor is None else f"run about {float(f'{max(factor, 1.1):.2g}'):,.10g} times as long"
+    if factor is None:
+        return "run longer"
+    rounded = float(f"{max(factor, SMALLEST_ADVISED_FACTOR):.2g}")
+    return f"run about {rounded:,.10g} times as long"

@@ -3,40 +3,58 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 from regencli.engine.conclude import conclude, failed
 from regencli.engine.groups import in_order_of_value
+from regencli.engine.input_sums import InputSums
 from regencli.engine.options import InputOptions
-from regencli.engine.scan import InputSums, Scan, ScanSettings, scan
+from regencli.engine.scan import Scan, ScanSettings, scan
 from regencli.engine.sources import Source
 from regencli.errors import InputError, RegenError
 from regencli.options import Options
 from regencli.results import Result
 
-_NO_TRACE = ("not-a-trace", "missing-column", "unknown-column")
+#: The errors which show that a file of unknown kind is no trace at all.
+_ERRORS_OF_OTHER_FILES = ("not-a-trace", "missing-column", "unknown-column")
 
 
 @dataclass(frozen=True)
 class Job:
+    """One input, with everything that is needed to read it. The fields are the arguments of `scan`."""
+
     source: Source
     options: Options
     settings: ScanSettings
     drive: Callable[[Scan], None] | None = None
 
+    def with_settings(self, **changes: Any) -> Job:
+        """Return the job with these fields of its settings changed."""
+        return replace(self, settings=replace(self.settings, **changes))
+
 
 def work(job: Job) -> list[Result | InputSums]:
-    """A result per group; when pooling, the sums instead. Nothing for a file that turns out to be no trace."""
+    """Read the job's input, and return a result for each group. Under `--pool`, return the sums instead.
+
+    A fault in the input becomes a failed result. The list is empty for a file that is to be skipped.
+    """
     try:
-        summaries = scan(job.source, job.options, job.settings, job.drive)
+        groups = scan(job.source, job.options, job.settings, job.drive)
     except OSError as error:
         return [failed(job.source.name, InputError(f"reading failed: {error}. Check the file.", "unreadable"))]
     except RegenError as error:
-        skipped = (job.source.doubtful and error.code in _NO_TRACE) or (
-            job.source.among_many and error.code == "own-output"
-        )
-        return [] if skipped else [failed(job.source.name, error)]
+        return [] if _is_skipped(job.source, error) else [failed(job.source.name, error)]
     if job.options[InputOptions].pool:
-        return [*summaries]
-    results = list(map(conclude, summaries))
-    return [*(results if "vector" in results[0].parameters else in_order_of_value(results))]
+        return [*groups]
+    results = [conclude(sums) for sums in groups]
+    if "vector" in results[0].parameters:  # the vectors of an OMNeT++ file stay in the file's order
+        return [*results]
+    return [*in_order_of_value(results)]
+
+
+def _is_skipped(source: Source, error: RegenError) -> bool:
+    """Whether the error only shows that a folder or a pattern took in a file that is no trace."""
+    is_other_file = source.doubtful and error.code in _ERRORS_OF_OTHER_FILES
+    is_earlier_output = source.among_many and error.code == "own-output"
+    return is_other_file or is_earlier_output

@@ -10,6 +10,8 @@ from regencli.options import SWITCH, Record, ValueType, option, whole_number
 
 @dataclass(frozen=True)
 class GateOptions(Record):
+    """What a result must show for the command to pass, and whether reading stops once it does."""
+
     heading = "Intervals and gates"
 
     check: tuple[str, ...] = option(
@@ -36,6 +38,8 @@ class GateOptions(Record):
 
 @dataclass(frozen=True)
 class InputOptions(Record):
+    """How several inputs belong together, and where they are read."""
+
     heading = "Many traces"
 
     pool: bool = option(

@@ -13,37 +13,55 @@ from regencli.formats.options import FormatOptions
 from regencli.formats.reader import Expectations, ReadMonitor
 from regencli.options import INPUT_FILE, INPUT_TRACE, Options, Trace
 
-#: The start of a report in any format but the tables, which are known by their columns.
+#: The file descriptor of standard input, which the shell may have connected to a file.
+_STDIN_DESCRIPTOR = 0
+#: How many bytes of a file are searched for the start of a report.
+_REPORT_START_BYTES = 4096
+#: An empty file, or the start of a report as JSON, XML, HTML or text. Tables are known by their columns instead.
 _REPORT = re.compile(
     rb'(?i)\Z|\{\s*"schema"|<\?xml|<!doctype html|(?:.*\n){0,6}?[ |]*(?:error:|(?:measure|state)[ |]++[^\n]*% interval)'
 )
 
 
 def refuse_overwriting(traces: Sequence[Trace], options: Options, reads_results: bool) -> None:
-    """An earlier result that a folder or a pattern takes in is not read, and may be replaced."""
-    if not (outputs := output_identities(options)):
+    """Raise `UsageError` if an output is also an input.
+
+    An earlier report that a folder or a pattern takes in is not read, and so may be replaced. `reads_results` says that
+    the command does read reports, as `compare` does, so that every file named is an input.
+    """
+    outputs = output_identities(options)
+    if not outputs:
         return
     for path, among_many in _inputs(traces, options, reads_results):
-        if identity(path) in outputs and not (among_many and _holds_no_trace(str(path), options)):
-            name = "Standard input" if path == 0 else quoted(path, 200)
-            raise UsageError(f"{name} is both an input and an output. Write the output elsewhere.")
+        if identity(path) not in outputs:
+            continue
+        if among_many and _holds_no_trace(str(path), options):
+            continue
+        name = "Standard input" if path == _STDIN_DESCRIPTOR else quoted(path, 200)
+        raise UsageError(f"{name} is both an input and an output. Write the output elsewhere.")
 
 
 def _inputs(traces: Sequence[Trace], options: Options, reads_results: bool) -> Iterator[tuple[str | int, bool]]:
-    yield from ((path, False) for path in options.paths(INPUT_FILE, INPUT_TRACE).values())
-    for trace in (os.fspath(each) for each in traces or [STDIN] if isinstance(each, str | os.PathLike)):
-        if trace == STDIN:
-            yield 0, False
-        elif os.path.isdir(trace):
-            yield from ((path, True) for path, wanted in walk(trace) if wanted)
+    """Yield each file that the call may read, and whether a folder or a pattern may have taken it in by chance."""
+    for path in options.paths(INPUT_FILE, INPUT_TRACE).values():
+        yield path, False
+    for trace in traces or [STDIN]:
+        if not isinstance(trace, str | os.PathLike):
+            continue
+        path = os.fspath(trace)
+        if path == STDIN:
+            yield _STDIN_DESCRIPTOR, False
+        elif os.path.isdir(path):
+            yield from ((entry, True) for entry, may_be_trace in walk(path) if may_be_trace)
         else:
-            yield trace, len(traces) > 1 and not reads_results
+            yield path, len(traces) > 1 and not reads_results
 
 
 def _holds_no_trace(path: str, options: Options) -> bool:
+    """Whether the file is one of regencli's own outputs, or is no trace by its content and by its name."""
     try:
         with open(path, "rb") as file:
-            if _REPORT.match(file.read(4096)):
+            if _REPORT.match(file.read(_REPORT_START_BYTES)):
                 return True
         with open_trace(path, options[FormatOptions], ReadMonitor(), Expectations()) as reader:
             Source(path, path, among_many=True).refuse_own_output(reader.header.names)

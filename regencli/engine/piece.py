@@ -1,7 +1,7 @@
-"""One piece of a run that is reduced apart from the others.
+"""One piece of a long run, which is reduced to sums apart from the others.
 
-A piece needs a few rows on either side as context. So it leaves its first rows to the piece before, and reads on into
-the next to take over that one's. Nothing before its own start need be read.
+A row can only be evaluated with a few rows on either side as context. So a piece leaves its first rows to the piece
+before it, and reads on into the next piece to take over that one's first rows. Nothing before its start need be read.
 """
 
 from __future__ import annotations
@@ -19,46 +19,67 @@ from regencli.traces.window import Window
 
 @dataclass(frozen=True)
 class Piece:
-    #: Where the reader starts, which is 0 for the first; that line's number; and the next piece's.
+    """Where a piece lies in its trace."""
+
+    #: The position at which the reader starts, as `Reader.cuts` gave it. It is 0 for the first piece.
     cut: int
+    #: The number of the line at that position.
     line: int
+    #: The number of the next piece's first line. It is infinite for the last piece.
     stop_line: float
-    #: As `RunBook.continued`.
+    #: For a later piece, the origin and the start of the run that it continues.
     continued: tuple[float, float] | None = None
+
+    @property
+    def is_first(self) -> bool:
+        return not self.cut
 
 
 class Seams:
-    """Finds, as the rows pass, the lines from and up to which they are a piece's own."""
+    """Finds, as the rows pass, the two lines between which a piece sums them.
+
+    The seams lie `context` rows after the piece's own cut, and `context` rows after the next piece's.
+    """
 
     def __init__(self, piece: Piece, context: int) -> None:
-        self._piece, self._context = piece, context
-        self._first, self._stop = math.inf if piece.cut else 0, math.inf
-        self.rows, self.reached_end = 0, True
+        self._piece = piece
+        self._context = context
+        self._first_line = 0 if piece.is_first else math.inf
+        self._stop_line = math.inf
+        #: How many rows lie between the piece's cut and the next.
+        self.rows = 0
+        #: Whether the reading went on to the end of the trace.
+        self.reached_end = True
 
     def passing(self, blocks: Iterator[Rows]) -> Iterator[Rows]:
-        seen = beyond = 0
+        """Yield the blocks, as far as the context that the piece's last row needs."""
+        context = self._context
+        rows_seen = 0
+        rows_past_cut = 0
         for rows in blocks:
-            own = (
-                int(np.searchsorted(rows.lines, self._piece.stop_line))
-                if len(rows) and rows.lines[-1] >= self._piece.stop_line
-                else len(rows)
-            )
-            if self._piece.cut and seen <= self._context < seen + len(rows):
-                self._first = rows.lines[self._context - seen]
-            if beyond <= self._context < beyond + len(rows) - own:
-                self._stop = rows.lines[own + self._context - beyond]
-            wanted = own + 2 * self._context + 1 - beyond
-            seen, beyond, self.rows = seen + len(rows), beyond + len(rows) - own, self.rows + own
-            if len(rows) > wanted:
+            inside = self._rows_before_next_cut(rows)
+            outside = len(rows) - inside
+            if not self._piece.is_first and rows_seen <= context < rows_seen + len(rows):
+                self._first_line = rows.lines[context - rows_seen]
+            if rows_past_cut <= context < rows_past_cut + outside:
+                self._stop_line = rows.lines[inside + context - rows_past_cut]
+            needed = inside + 2 * context + 1 - rows_past_cut
+            rows_seen += len(rows)
+            rows_past_cut += outside
+            self.rows += inside
+            if len(rows) > needed:
                 self.reached_end = False
-                yield rows[:wanted]
+                yield rows[:needed]
                 return
             yield rows
 
-    def own(self, window: Window) -> Window:
-        lines = (
-            window.rows.lines[window.live]
-            if isinstance(window.live, slice)
-            else np.asarray(window.rows.lines)[window.live]
-        )
-        return window.part(bisect_left(lines, self._first), bisect_left(lines, self._stop))
+    def trim(self, window: Window) -> Window:
+        """Return the part of the window that lies between the seams."""
+        all_lines = window.rows.lines
+        lines = all_lines[window.live] if isinstance(window.live, slice) else np.asarray(all_lines)[window.live]
+        return window.part(bisect_left(lines, self._first_line), bisect_left(lines, self._stop_line))
+
+    def _rows_before_next_cut(self, rows: Rows) -> int:
+        if len(rows) and rows.lines[-1] >= self._piece.stop_line:
+            return int(np.searchsorted(rows.lines, self._piece.stop_line))
+        return len(rows)

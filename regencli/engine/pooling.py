@@ -1,15 +1,20 @@
-"""`--pool`: inputs as replications of one model."""
+"""`--pool`: several inputs as replications of one model.
+
+Sums can be added only if all the inputs made the same choices, such as the return state. So `shared_choices` looks at
+the starts of the first inputs, every input is then read with those choices, and `pooled` adds up the sums.
+"""
 
 from __future__ import annotations
 
 import contextlib
 import shlex
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import pairwise
 
 from regencli.engine.conclude import conclude, failed
-from regencli.engine.scan import InputSums, Scan, ScanSettings, scan
+from regencli.engine.input_sums import InputSums
+from regencli.engine.scan import Scan, ScanSettings, scan
 from regencli.engine.sources import Source
 from regencli.errors import InputError, NotEnoughDataError, RegenError, UsageError, listed
 from regencli.options import Options
@@ -18,13 +23,20 @@ from regencli.results import Result, ResultWarning
 from regencli.traces.constants import labels_runs
 from regencli.traces.window import Window
 
-MAX_PILOTS = 20  # inputs whose start is looked at, if they are short
+#: If the inputs are too short to fill a pilot, no more than this many are read for it.
+MAX_PILOTS = 20
+#: Files look like parts of one run if each gap between their clocks is under this share of the earlier file's span.
+#: Separate runs that are stamped by a wall clock seldom follow each other so closely.
+LARGEST_GAP_BETWEEN_PARTS = 0.1
 
 
 def shared_choices(
     sources: list[Source], quantity: QuantityFactory, options: Options
 ) -> dict[str | None, Choices] | None:
-    """One return state, and one of every other choice, from the starts of the first readable inputs."""
+    """Make each group's choices for the whole pool, from the starts of the first readable inputs.
+
+    None means that there is nothing to share, and that the inputs choose for themselves.
+    """
     if len(sources) == 1:
         return None
     if not all(source.can_be_read_twice for source in sources):
@@ -36,17 +48,19 @@ def shared_choices(
 
     def gather(opened: Scan) -> None:
         for group, windows in opened.pilot().items():
-            if templates.setdefault(group, opened.template).columns == opened.template.columns:
+            template = templates.setdefault(group, opened.template)
+            if template.columns == opened.template.columns:
                 pilots.setdefault(group, []).extend(windows)
 
-    read = 0
+    inputs_read = 0
     for source in sources:
-        with contextlib.suppress(RegenError):  # reported when the input is read in earnest
+        with contextlib.suppress(RegenError):  # it is reported when the input is read in full
             scan(source, options, ScanSettings(quantity), gather)
-            read += 1
-        windows = [window for pilot in pilots.values() for window in pilot]
-        if read == MAX_PILOTS or sum(each.size for each in windows) >= Quantity.pilot_rows:
+            inputs_read += 1
+        rows = sum(window.size for pilot in pilots.values() for window in pilot)
+        if inputs_read == MAX_PILOTS or rows >= Quantity.pilot_rows:
             break
+
     choices = {}
     for group, pilot in pilots.items():
         try:
@@ -58,66 +72,117 @@ def shared_choices(
 
 
 def pooled(outcomes: Iterable[Result | InputSums], name: str) -> list[Result]:
-    """A result per group for the whole pool, and then the inputs that could not be read."""
-    pools: dict[str | None, InputSums] = {}
-    failures, times = [], []
-    paths: dict[str | None, list[Mapping[str, str]]] = {}
+    """Add up the inputs' sums. Return a result for each group, and then the inputs that could not be pooled."""
+    pools: dict[str | None, _Pool] = {}
+    failures: list[Result] = []
+    clock_ranges = []
     for outcome in outcomes:
         if isinstance(outcome, Result):
             failures.append(outcome)
-        elif outcome.quantity is None:
+            continue
+        if outcome.quantity is None:
             failures.append(conclude(outcome))
-        else:
-            outcome.warnings = [ResultWarning(w.code, f"In {outcome.source}: {w.message}") for w in outcome.warnings]
-            times.append(outcome.times)
-            paths.setdefault(outcome.group, []).append(outcome.path_columns)
-            if (pool := pools.setdefault(outcome.group, outcome)) is not outcome:
-                try:
-                    _add(pool, outcome)
-                except InputError as error:
-                    failures.append(
-                        replace(failed(outcome.source, error, outcome.group), parameters=outcome.parameters)
-                    )
-    for pool in pools.values() if len(times) > len(pools) and _continue_each_other(times) else ():
+            continue
+        outcome.warnings = [
+            replace(warning, message=f"In {outcome.source}: {warning.message}") for warning in outcome.warnings
+        ]
+        clock_ranges.append(outcome.times)
+        if outcome.group not in pools:
+            pools[outcome.group] = _Pool(outcome)
+            continue
+        try:
+            pools[outcome.group].add(outcome)
+        except InputError as error:
+            failures.append(replace(failed(outcome.source, error, outcome.group), parameters=outcome.parameters))
+
+    if len(clock_ranges) > len(pools) and _continue_each_other(clock_ranges):
         message = "Each file's clock goes on where the last one's ends. If they are parts of one run, give --concat."
-        pool.warnings.append(ResultWarning("maybe-parts", message))
-    for group, pool in pools.items():
-        pool.warnings += _of_mixed_paths(paths[group])
-    return [conclude(replace(pool, source=name)) for pool in pools.values()] + failures
+        for pool in pools.values():
+            pool.sums.warnings.append(ResultWarning("maybe-parts", message, ("--concat",)))
+    return [pool.result(name) for pool in pools.values()] + failures
 
 
-def _of_mixed_paths(paths: list[Mapping[str, str]]) -> Iterator[ResultWarning]:
-    """A key that has another value for every file numbers the runs, whatever its name."""
-    counts = {key: len({each.get(key) for each in paths}) for key in paths[0] if not labels_runs(key)}
-    numbered = any(map(labels_runs, paths[0]))
-    if varying := [key for key, count in counts.items() if count > 1 and (numbered or count < len(paths))]:
-        options = " ".join(f"--by {shlex.quote(key)}" for key in varying)
-        message = f"The paths differ in {listed(varying)}, so runs of different models were pooled. Give {options}."
-        yield ResultWarning("mixed-series", message)
+class _Pool:
+    """The inputs of one group. The sums of the later ones are added into those of the first."""
+
+    def __init__(self, first: InputSums) -> None:
+        self.sums = first
+        self._paths = [first.path_columns]
+        #: The first input's notes that every other input has too.
+        self._common_notes = set(first.notes)
+
+    def add(self, other: InputSums) -> None:
+        """Add another input's sums, or raise `InputError` if it was read in another way."""
+        sums = self.sums
+        assert sums.quantity is not None and other.quantity is not None
+        self._paths.append(other.path_columns)
+        if other.quantity.signature != sums.quantity.signature or other.quantity.choices != sums.quantity.choices:
+            raise InputError(
+                f"it cannot be pooled with {sums.source}: one has a clock and the other none, or their state or reward "
+                "columns differ. Name the columns with --time, --state and --reward.",
+                "unlike-traces",
+            )
+        sums.quantity.merge(other.quantity)
+        sums.rows += other.rows
+        sums.run_labels += other.run_labels
+        if sums.constants is not None and other.constants is not None:
+            sums.constants.merge(other.constants)
+        self._common_notes.intersection_update(other.notes)
+
+        warnings = list(other.warnings)
+        if other.section != sums.section:
+            sums.mixes_series = True
+            message = (
+                f"Section {sums.section} of {sums.source} is pooled with section {other.section} of {other.source}. "
+                "Choose one for all with --section."
+            )
+            warnings.append(ResultWarning("mixed-series", message))
+        sums.add_new_warnings(warnings)
+
+    def result(self, name: str) -> Result:
+        """Conclude the pool, under this name."""
+        first = self.sums
+        # A note that the inputs do not share, such as one with counts, is about the first input alone.
+        notes = [note if note in self._common_notes else f"In {first.source}: {note}" for note in first.notes]
+        sums = replace(first, source=name, notes=notes)
+        parameters = _varying_parameters(self._paths)
+        if parameters:
+            sums.mixes_series = True
+            sums.warnings.append(_warning_of_mixed_paths(parameters))
+        return conclude(sums)
 
 
-def _continue_each_other(times: list[tuple[float, float] | None]) -> bool:
-    """With gaps under a tenth of their spans, which runs that are stamped by a wall clock seldom have."""
-    return all(one and other and 0 <= other[0] - one[1] < (one[1] - one[0]) / 10 for one, other in pairwise(times))
+def _varying_parameters(paths: list[Mapping[str, str]]) -> list[str]:
+    """Return the keys in the inputs' paths that vary as a model's parameter does, and not as a run's number does.
+
+    Unless some key is named like a seed, a key that has another value in every path is taken to number the runs.
+    """
+    has_run_label = any(map(labels_runs, paths[0]))
+    parameters = []
+    for key in paths[0]:
+        values = {path.get(key) for path in paths}
+        numbers_runs = labels_runs(key) or (not has_run_label and len(values) == len(paths))
+        if len(values) > 1 and not numbers_runs:
+            parameters.append(key)
+    return parameters
 
 
-def _add(pool: InputSums, other: InputSums) -> None:
-    assert pool.quantity is not None and other.quantity is not None
-    if other.quantity.signature != pool.quantity.signature or other.quantity.choices != pool.quantity.choices:
-        raise InputError(
-            f"it cannot be pooled with {pool.source}: one has a clock and the other none, or their state or reward "
-            "columns differ. Name the columns with --time, --state and --reward.",
-            "unlike-traces",
-        )
-    pool.quantity.merge(other.quantity)
-    pool.rows += other.rows
-    if other.section != pool.section:
-        message = f"Section {pool.section} of {pool.source} is pooled with section {other.section} of {other.source}."
-        other.warnings.append(ResultWarning("mixed-series", f"{message} Choose one for all with --section."))
-    first = f"In {pool.source}: "  # a note with counts of its own is about one file
-    pool.notes = [note if note in other.notes or note.startswith(first) else first + note for note in pool.notes]
-    pool.run_labels += other.run_labels
-    if pool.constants is not None and other.constants is not None:
-        pool.constants.merge(other.constants)
-    said = {warning.code for warning in pool.warnings}
-    pool.warnings += [warning for warning in other.warnings if warning.code not in said]
+def _warning_of_mixed_paths(parameters: list[str]) -> ResultWarning:
+    options = tuple(word for name in parameters for word in ("--by", name))
+    message = (
+        f"The paths differ in {listed(parameters)}, so runs of different models were pooled. "
+        f"Give {shlex.join(options)}."
+    )
+    return ResultWarning("mixed-series", message, options)
+
+
+def _continue_each_other(clock_ranges: list[tuple[float, float] | None]) -> bool:
+    """Whether each input's clock starts just where the clock of the one before it ends."""
+    for earlier, later in pairwise(clock_ranges):
+        if earlier is None or later is None:
+            return False
+        start, end = earlier
+        gap = later[0] - end
+        if not 0 <= gap < LARGEST_GAP_BETWEEN_PARTS * (end - start):
+            return False
+    return True

@@ -1,4 +1,4 @@
-"""One command from start to finish: inputs, work, gates, report."""
+"""One command from start to finish: find its inputs, have them read, and judge the results by the gates."""
 
 from __future__ import annotations
 
@@ -10,42 +10,48 @@ from functools import partial
 from regencli.engine.conclude import failed
 from regencli.engine.gates import Check, judged
 from regencli.engine.groups import by_what_varies, group_label, in_order_of_value, parse_text
+from regencli.engine.input_sums import InputSums
 from regencli.engine.jobs import Job
 from regencli.engine.options import GateOptions, InputOptions
 from regencli.engine.overwriting import refuse_overwriting
 from regencli.engine.pooling import pooled, shared_choices
-from regencli.engine.scan import InputSums, ScanSettings
+from regencli.engine.scan import ScanSettings
 from regencli.engine.sources import Source, are_chains, expand, no_traces
 from regencli.engine.stopping import SequentialStop
 from regencli.engine.workers import in_processes, run_jobs, suit_processes
-from regencli.errors import NotEnoughDataError, UsageError
+from regencli.errors import ExitCode, NotEnoughDataError, UsageError
 from regencli.formats.header import folded
 from regencli.formats.options import FormatOptions
 from regencli.formats.reader import ReadMonitor
 from regencli.options import Options, Trace
 from regencli.quantities.base import Choices, QuantityFactory
 from regencli.quantities.command import Command
-from regencli.results import Result
+from regencli.results import Parameters, Result
 from regencli.threads import core_count
 from regencli.traces.options import TraceOptions
 
 ChoicesByGroup = Mapping[str | None, Choices]
 
+#: Whole pools are handed to other processes if there are at least this many per core, so that no core stands idle long.
+FEWEST_POOLS_PER_CORE = 2
+
 
 @dataclass(frozen=True)
 class Caller:
-    """What the command line adds to a call: ways to follow it, and leave to start processes."""
+    """What the command line adds to a call: ways to follow its progress, and permission to start processes."""
 
     monitor: ReadMonitor = field(default_factory=ReadMonitor)
+    #: Under `--stop`, this is called with the result of each test.
     on_estimate: Callable[[Result], None] | None = None
+    #: Whether new processes can import the main module safely. A user's script may not allow that.
     may_spawn: bool = False
-    #: Gets each setting's result so far, and the seconds that seem to be left.
+    #: After each round of `run`, this is called with each setting's result so far and an estimate of the seconds left.
     on_round: Callable[[list[Result], float], None] | None = None
 
 
 @dataclass(frozen=True)
 class Analysis:
-    """One call's way from traces to results. `skipped` gathers the files that turned out to be no traces."""
+    """Turns traces into results, for one quantity and one set of options."""
 
     quantity: QuantityFactory
     options: Options
@@ -54,130 +60,170 @@ class Analysis:
     pools_chains: bool = False
     #: Whether the results will be set against each other.
     matched: bool = False
+    #: The files that turned out to be no traces. They are added as they are met.
     skipped: list[str] = field(default_factory=list)
 
     def results(self, traces: Sequence[Trace]) -> list[Result]:
-        sources, passed_over = expand(traces, self.options)
-        self.skipped.extend(passed_over)
+        """Analyse the files, folders and tables that the user named."""
+        sources, skipped = expand(traces, self.options)
+        self.skipped.extend(skipped)
         chains = [source for source in sources if not source.doubtful]
-        found_alone = self.pools_chains and len(traces) == 1 and len(chains) > 1 and not self.options[InputOptions].pool
-        if found_alone and are_chains(chains, self.options[FormatOptions]):
+        is_one_folder = len(traces) == 1 and len(chains) > 1
+        may_pool_unasked = self.pools_chains and is_one_folder and not self.options[InputOptions].pool
+        if may_pool_unasked and are_chains(chains, self.options[FormatOptions]):
             self.skipped.extend(source.name for source in sources if source.doubtful)
-            return replace(self, options=self.options.changed(pool=True)).of_sources(chains, traces)
+            pooling = replace(self, options=self.options.changed(pool=True))
+            return pooling.of_sources(chains, traces)
         return self.of_sources(sources, traces)
 
     def of_sources(self, sources: list[Source], traces: Sequence[Trace]) -> list[Result]:
-        if not self.options[InputOptions].pool:
-            results = [outcome for outcome in self._outcomes(sources, None) if isinstance(outcome, Result)]
+        """Analyse inputs that have been found already. `traces`, as the user named them, serve to name a pool."""
+        if self.options[InputOptions].pool:
+            results = self._pool_each_setting(sources, _name_of_pool(sources, traces))
         else:
-            name = sources[0].name if len(sources) == 1 else f"{len(sources):,} traces, pooled"
-            name = f"{traces[0]}, pooled" if len(traces) == 1 and sources[0].among_many else name
-            results = self._pooled(sources, name)
+            results = [outcome for outcome in self._read(sources, None) if isinstance(outcome, Result)]
         if not results:
             raise no_traces(self.skipped)
         return results if self.options[TraceOptions].by else by_what_varies(results)
 
-    def _pooled(self, sources: list[Source], name: str) -> list[Result]:
-        """Each setting that the paths name is a pool of its own. Many of them go to the cores whole."""
+    def _pool_each_setting(self, sources: list[Source], name: str) -> list[Result]:
+        """Make a pool of each setting that the paths name. The pools come first, and then the inputs that failed."""
         settings: dict[tuple[str, ...], list[Source]] = {}
         for source in sources:
             settings.setdefault(source.setting(self.options[TraceOptions].by), []).append(source)
+
         inputs = self.options[InputOptions]
         cores = inputs.jobs or core_count()
-        if (
-            len(settings) >= 2 * cores > 2
-            and inputs.scheduler is None
-            and self.caller.may_spawn
-            and suit_processes(sources)
-        ):
-            alone = replace(self, options=self.options.changed(jobs=1), caller=Caller())
-            found = in_processes([partial(alone._pool, own, name) for own in settings.values()], cores, 1)
+        fills_the_cores = cores > 1 and len(settings) >= FEWEST_POOLS_PER_CORE * cores
+        if fills_the_cores and inputs.scheduler is None and self.caller.may_spawn and suit_processes(sources):
+            on_one_core = replace(self, options=self.options.changed(jobs=1), caller=Caller())
+            tasks = [partial(on_one_core._pool, members, name) for members in settings.values()]
+            pools = in_processes(tasks, cores, per_message=1)
         else:
-            found = (self._pool(own, name) for own in settings.values())
+            pools = (self._pool(members, name) for members in settings.values())
+
         results: list[Result] = []
-        for done, (own, skipped) in enumerate(found, 1):
-            results += own
+        for done, (pool_results, skipped) in enumerate(pools, 1):
+            results += pool_results
             self.skipped.extend(skipped)
-            if len(settings) > 1 and self.caller.monitor.progress is not None:
-                self.caller.monitor.progress(done, len(settings))
-        return in_order_of_value([each for each in results if each.source == name]) + [
-            each for each in results if each.source != name
-        ]
+            self._report_progress(done, len(settings))
+        of_pools = [result for result in results if result.source == name]
+        of_failed_inputs = [result for result in results if result.source != name]
+        return in_order_of_value(of_pools) + of_failed_inputs
 
     def _pool(self, sources: list[Source], name: str) -> tuple[list[Result], list[str]]:
-        analysis = replace(self, skipped=[])
+        """Return one pool's results and its skipped files. It changes nothing here, so another process can do it."""
         try:
             choices = shared_choices(sources, self.quantity, self.options)
         except NotEnoughDataError as error:
-            by = map(folded, self.options[TraceOptions].by)
-            parameters = {
-                key: parse_text(text)
-                for wanted in by
-                for key, text in (sources[0].columns or {}).items()
-                if folded(key) == wanted
-            }
+            parameters = _parameters_in_path(sources[0], self.options[TraceOptions].by)
             return [replace(failed(name, error, group_label(parameters)), parameters=parameters)], []
-        return pooled(analysis._outcomes(sources, choices), name), analysis.skipped
+        analysis = replace(self, skipped=[])
+        results = pooled(analysis._read(sources, choices), name)
+        return results, analysis.skipped
 
-    def _outcomes(self, sources: list[Source], choices: ChoicesByGroup | None) -> Iterator[Result | InputSums]:
-        """One input reports its progress in bytes; several, in inputs."""
-        options, caller, gates = self.options, self.caller, self.options[GateOptions]
-        monitor = caller.monitor if len(sources) == 1 else replace(caller.monitor, progress=None)
+    def _read(self, sources: list[Source], choices: ChoicesByGroup | None) -> Iterator[Result | InputSums]:
+        """Read the inputs, and yield in their order the results, or under `--pool` the sums."""
+        monitor = self.caller.monitor
+        if len(sources) != 1:
+            monitor = replace(monitor, progress=None)  # progress is then counted in inputs, and not in bytes
+        gates = self.options[GateOptions]
         jobs = []
-        for number, source in enumerate(sources):
+        for index, source in enumerate(sources):
+            stream = index if self.options[InputOptions].pool else 0
             settings = ScanSettings(
-                self.quantity, 1, monitor, choices, number * options[InputOptions].pool, self.matched
+                self.quantity, monitor=monitor, choices=choices, stream=stream, matched=self.matched
             )
-            jobs.append(
-                Job(source, options, settings, SequentialStop(gates, caller.on_estimate) if gates.stop else None)
-            )
-        for done, (source, outcomes) in enumerate(
-            zip(sources, run_jobs(jobs, options, caller.may_spawn), strict=True), 1
-        ):
-            if len(sources) > 1 and caller.monitor.progress is not None:
-                caller.monitor.progress(done, len(sources))
+            stop = SequentialStop(gates, self.caller.on_estimate) if gates.stop else None
+            jobs.append(Job(source, self.options, settings, stop))
+
+        finished = zip(sources, run_jobs(jobs, self.options, self.caller.may_spawn), strict=True)
+        for done, (source, outcomes) in enumerate(finished, 1):
+            self._report_progress(done, len(sources))
             if not outcomes:
                 self.skipped.append(source.name)
             yield from outcomes
 
+    def _report_progress(self, done: int, total: int) -> None:
+        if total > 1 and self.caller.monitor.progress is not None:
+            self.caller.monitor.progress(done, total)
+
+
+def _name_of_pool(sources: list[Source], traces: Sequence[Trace]) -> str:
+    if len(traces) == 1 and sources[0].among_many:
+        return f"{traces[0]}, pooled"
+    if len(sources) == 1:
+        return sources[0].name
+    return f"{len(sources):,} traces, pooled"
+
+
+def _parameters_in_path(source: Source, by: tuple[str, ...]) -> Parameters:
+    """Return the values that the source's path gives for the `--by` columns, in the order of those."""
+    parameters = {}
+    for wanted in by:
+        for name, text in (source.columns or {}).items():
+            if folded(name) == folded(wanted):
+                parameters[name] = parse_text(text)
+    return parameters
+
 
 @dataclass(frozen=True)
 class Experiment(Command):
-    """A command that does more with its arguments than give a result for each."""
+    """A command that does more with its arguments than give a result for each, such as `compare`."""
 
+    #: The function that makes the results from the arguments.
     drive: Callable[[Analysis, Sequence[Trace]], list[Result]] = Analysis.results
-    #: Their type in the Python API.
+    #: The type of the arguments in the Python API.
     arguments: str = "Trace"
 
 
 def run(
     command: Command, traces: Sequence[Trace], options: Options, caller: Caller
 ) -> tuple[tuple[Result, ...], tuple[str, ...]]:
-    """The results, and the files skipped. Faults of single inputs are results; wrong usage is raised."""
-    for check in options[GateOptions].check:
-        Check.parse(check)
-    files = [each for each in traces if os.path.isfile(str(each))] or [os.devnull] if command.starts_program else traces
-    refuse_overwriting(files, options, isinstance(command, Experiment))
-    analysis = Analysis(
-        command.quantity, options, caller, "pool" not in command.refused and not options[GateOptions].stop
-    )
-    results = command.drive(analysis, traces) if isinstance(command, Experiment) else analysis.results(traces)
-    results = [
-        each if each.gates or each.contender is not None else judged(each, options[GateOptions])
-        for each in _with_usage_settled(results)
-    ]
-    return tuple(replace(each, stretches=None) for each in results), tuple(analysis.skipped)
+    """Carry out a command, and return its results and the files that were skipped.
+
+    A fault in a single input becomes a failed result. Wrong usage raises `UsageError`.
+    """
+    gates = options[GateOptions]
+    for check in gates.check:
+        Check.parse(check)  # a malformed check is refused before any work is done
+    refuse_overwriting(_files_to_protect(command, traces), options, reads_results=isinstance(command, Experiment))
+
+    pools_chains = "pool" not in command.refused and not gates.stop
+    analysis = Analysis(command.quantity, options, caller, pools_chains)
+    drive = command.drive if isinstance(command, Experiment) else Analysis.results
+    results = []
+    for result in _with_usage_settled(drive(analysis, traces)):
+        was_judged = bool(result.gates) or result.contender is not None
+        if not was_judged:
+            result = judged(result, gates)
+        results.append(replace(result, stretches=None))  # they were needed only to match systems
+    return tuple(results), tuple(analysis.skipped)
+
+
+def _files_to_protect(command: Command, traces: Sequence[Trace]) -> Sequence[Trace]:
+    """Return the arguments that no output may replace. Of a simulator's command line, those are the files in it."""
+    if not command.starts_program:
+        return traces
+    files = [word for word in traces if os.path.isfile(str(word))]
+    return files or [os.devnull]  # an empty list would mean standard input
 
 
 def _with_usage_settled(results: list[Result]) -> list[Result]:
-    """Options that fit no input are wrong usage. If they fit some, the others are inputs that could not be read."""
-    misfits = [result for result in results if result.error is not None and result.error.exit_code == 2]
-    if misfits and all(result.error is not None and result.error.exit_code != 4 for result in results):
-        assert misfits[0].error is not None
-        raise UsageError(f"{misfits[0].title}: {misfits[0].error.message}", misfits[0].error.code)
-    return [
-        replace(result, error=replace(result.error, exit_code=3))
-        if result.error and result.error.exit_code == 2
-        else result
-        for result in results
-    ]
+    """Settle whose fault it is when the options do not fit an input.
+
+    Options that fit no input are wrong usage, which is raised. If they fit some input, even one with too little data,
+    the others count as inputs that could not be read.
+    """
+    options_fit_some = any(
+        result.error is None or result.error.exit_code == ExitCode.NOT_ENOUGH_DATA for result in results
+    )
+    settled = []
+    for result in results:
+        error = result.error
+        if error is not None and error.exit_code == ExitCode.USAGE:
+            if not options_fit_some:
+                raise UsageError(f"{result.title}: {error.message}", error.code, error.options)
+            result = replace(result, error=replace(error, exit_code=ExitCode.INPUT))
+        settled.append(result)
+    return settled

@@ -1,9 +1,12 @@
-"""One pass over one input: from its bytes to sums."""
+"""One pass over one input, from its bytes to its sums.
+
+The reader gives blocks of rows. They are validated, sorted if that was asked for, and parted into `--by` groups. Each
+group's rows are cut into runs and windows, and the group's quantity reduces each window to sums.
+"""
 
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -12,10 +15,12 @@ import numpy as np
 
 from regencli.columns.types import Labels
 from regencli.engine.declared import with_declared
+from regencli.engine.expectations import expectations_of
 from regencli.engine.groups import group_label, parameter_value, parse_text
-from regencli.engine.options import GateOptions, InputOptions
+from regencli.engine.input_sums import InputSums
+from regencli.engine.options import InputOptions
 from regencli.engine.piece import Piece, Seams
-from regencli.engine.pilot import PilotRun
+from regencli.engine.pilot import PilotRun, is_enough_for_pilot
 from regencli.engine.sources import Source
 from regencli.errors import NotEnoughDataError, UsageError, listed
 from regencli.formats.header import folded
@@ -24,8 +29,8 @@ from regencli.formats.reader import BLOCK_CELLS, Expectations, Reader, ReadingIn
 from regencli.formats.rows import Rows, in_steps
 from regencli.marking.options import MarkingOptions
 from regencli.options import Options
-from regencli.quantities.base import Choices, Quantity, QuantityFactory
-from regencli.results import Parameters, Reading, ResultWarning
+from regencli.quantities.base import Choices, QuantityFactory
+from regencli.results import Parameters, ResultWarning
 from regencli.sums.cutter import Absorb
 from regencli.threads import in_order
 from regencli.traces.clock import ticks_of
@@ -40,288 +45,338 @@ from regencli.traces.timeline import MARGIN
 from regencli.traces.validation import Validator
 from regencli.traces.window import Window
 
-_NO_COLUMNS = ("name_pattern", "output", "report", "check", "param", "keep", "config", "command")
-COSTLY_WIDTH = 48  # such a quantity makes about so many temporary numbers per row
-MAX_GROUPS = 10_000  # each keeps its own sums; more than this is a column of measurements, not of labels
-MAX_WINDOW_CELLS = 1 << 21  # rows times a quantity's width: 16 MiB of sums, should every row be a cycle
+__all__ = ["InputSums", "Scan", "ScanSettings", "scan"]
 
-
-@dataclass
-class InputSums:
-    """All that is left of one input or group after reading it: sums, and how it was read."""
-
-    source: str
-    group: str | None
-    quantity: Quantity | None = None
-    failure: NotEnoughDataError | None = None
-    parameters: Parameters = field(default_factory=dict)
-    rows: int = 0
-    reading: Reading | None = None
-    warnings: list[ResultWarning] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    constants: RunConstants | None = None
-    units: Mapping[str, str] = field(default_factory=dict)
-    section: int | None = None
-    #: The clock on the first row and on the last.
-    times: tuple[float, float] | None = None
-    #: What the path says, but for the columns of `--by`.
-    path_columns: Mapping[str, str] = field(default_factory=dict)
-    #: If `matched`: each run's label in its file, and what labels the file in a pool.
-    run_labels: list[tuple[str, str]] = field(default_factory=list)
-    #: The warm-up that was given.
-    warmup: float | str | None = None
-    stopped: bool = False
-    interrupted: bool = False
+#: Each group keeps its own sums. A column with more values than this holds measurements, not labels.
+MAX_GROUPS = 10_000
+#: The most rows times sums per row that are reduced at once. That is 16 MiB of sums, should every row be a cycle.
+MAX_WINDOW_CELLS = 1 << 21
+#: A costly quantity makes about this many temporary numbers per row.
+COSTLY_WIDTH = 48
+#: The pilot of a wide trace is shortened to save memory, but not below this, so that it still shows many cycles.
+FEWEST_PILOT_ROWS = 2000
 
 
 @dataclass(frozen=True)
 class ScanSettings:
-    """How to read one input."""
+    """How to read one input, apart from the user's options."""
 
     quantity: QuantityFactory
     threads: int = 1
     monitor: ReadMonitor = field(default_factory=ReadMonitor)
-    #: Choices already made, by group; a group not listed takes the first.
+    #: The choices that were made beforehand, by group. Without them, each group makes its own from a pilot.
     choices: Mapping[str | None, Choices] | None = None
-    #: The input's place in a pool.
+    #: The input's place in a pool, which gives it random numbers of its own.
     stream: int = 0
-    #: The result will be set against others, so it keeps its `Stretches`.
+    #: Whether the result will be set against others, so that it must keep its `Stretches`.
     matched: bool = False
+    #: The part of the trace to read, if it is not the whole.
     piece: Piece | None = None
 
 
+@dataclass
+class _Group:
+    """One `--by` group while it is being read. A trace without groups has one."""
+
+    pilot_run: PilotRun
+    sums: InputSums
+    #: The group's parameters as the file spells them.
+    spelling: Parameters
+
+
 class Scan:
-    """An open input. `windows` yields its rows in windows, each with the summary that it belongs to."""
+    """An open input, whose rows can be gone through once: by `windows` in full, or by `pilot` at the start."""
 
-    def __init__(self, source: Source, reader: Reader, options: Options, settings: ScanSettings) -> None:
-        self._source, self.reader, self._settings = source, reader, settings
-        self._options, self._sequential = options[TraceOptions], options[GateOptions].stop
-        marking = options[MarkingOptions]
+    def __init__(
+        self, source: Source, reader: Reader, options: Options, settings: ScanSettings, expected: Expectations
+    ) -> None:
         source.refuse_own_output(reader.header.names)
-        unasked = all(options.records.get(kind) == kind() for kind in (RewardOptions, MeasureOptions, MarkingOptions))
-        if log := as_log(reader, options[LogOptions], self._options, unasked=unasked):
-            self.reader = reader = log
-            self._options = log.options
-        if self._sequential:
-            reader.metadata = replace(reader.metadata, parameters=())
-        self._layout = layout = Layout(
-            reader, self._options, options[RewardOptions], marking.cycle_id, marking.return_state
-        )
-        layout.sequential = self._sequential
-        self.template = settings.quantity(layout, options)
-        reader.clock, self.template.matched = layout.time, settings.matched
-        self._constants: list[str] = []
-        if layout.run is not None or options[InputOptions].pool:
-            taken = {layout.time, layout.run, *layout.by, *reader.header.unnamed}
-            taken = taken.union(*(reward.expression.node.columns for reward in layout.given_rewards))
-            labels = [name for name in (*layout.by, layout.run) if name]
-            self._constants = constant_columns(
-                reader, [name for name in reader.header.names if name not in taken], labels
-            )
-            layout.watched |= set(self._constants)
-        self._validator = Validator(layout, self._options)
-        self.template.pilot_rows = min(
-            self.template.pilot_rows, max(BLOCK_CELLS // 2 // len(self._validator.kinds), 2000)
-        )
-        self._warnings = misreadings(reader, layout, self._validator, self._options)
-        self._groups: dict[int, tuple[PilotRun, InputSums]] = {}
-        self._spelled: dict[str | None, list[tuple[InputSums, Parameters]]] = {}
+        self._source = source
+        self._settings = settings
+        self.reader, self._options = _as_trace(reader, options)
+        self._layout = self._lay_out(options, expected)
+
+        #: The quantity before it has made its choices. Each group starts a copy of it.
+        self.template = settings.quantity(self._layout, options)
+        self.template.matched = settings.matched
+        self.reader.clock = self._layout.time
+
+        # The quantity has now asked for its columns, so it is known which ones are left to watch and to validate.
+        self._constant_columns: list[str] = []
+        if self._layout.run is not None or options[InputOptions].pool:
+            self._constant_columns = self._find_constant_columns()
+            self._layout.watched |= set(self._constant_columns)
+        self._validator = Validator(self._layout, self._options)
+        rows_in_half_block = BLOCK_CELLS // 2 // len(self._validator.kinds)
+        self.template.pilot_rows = min(self.template.pilot_rows, max(rows_in_half_block, FEWEST_PILOT_ROWS))
+        self._warnings = misreadings(self.reader, self._layout, self._validator, self._options)
+
+        self._groups: dict[int, _Group] = {}
+        self._groups_by_label: dict[str | None, list[_Group]] = {}
         self._rows_read = 0
-        self._seams = Seams(settings.piece, max(layout.reach) + MARGIN + 1) if settings.piece else None
-        if settings.piece and settings.piece.cut:
-            reader.start_at(settings.piece.cut, settings.piece.line)
         self._interrupted = False
+        self._seams: Seams | None = None
+        if settings.piece is not None:
+            self._seams = Seams(settings.piece, context=max(self._layout.reach) + MARGIN + 1)
+            if not settings.piece.is_first:
+                self.reader.start_at(settings.piece.cut, settings.piece.line)
 
-    def windows(self) -> Iterator[tuple[InputSums, Window]]:
-        by = self._layout.by
-        try:
-            for rows in in_order_of(self._validated(), self._layout):
-                for key, part in rows.partition(by):
-                    pilot_run, summary = self._groups.get(key) or self._new_group(key, part)
-                    summary.rows += len(part)
-                    if self._layout.time is not None:
-                        first, last = ticks_of(part.array(self._layout.time))[[0, -1]].tolist()
-                        summary.times = (summary.times or (first,))[0], last
-                    if summary.constants is not None:
-                        summary.constants.see(part)
-                    yield from self._from(pilot_run, summary, pilot_run.push(part))
-                    if not by and pilot_run.failure is not None:
-                        return
-        except ReadingInterruptedError:
-            self._interrupted = True
-        if not self._groups and self._interrupted:
-            raise ReadingInterruptedError
-        if not self._groups and self._rows_read:
-            raise NotEnoughDataError(f"--where keeps none of the {self._rows_read:,} rows. Check it.", "no-rows")
-        if not self._groups:
-            raise no_rows()
-        for pilot_run, summary in self._groups.values():
-            complete = not self._interrupted and (self._seams is None or self._seams.reached_end)
-            yield from self._from(pilot_run, summary, pilot_run.finish(complete=complete))
-            summary.rows = self._seams.rows if self._seams else summary.rows
+    def _lay_out(self, options: Options, expected: Expectations) -> Layout:
+        """Decide which column plays which part."""
+        if expected.sequential:
+            # A stop is decided on one result, so the file's own parameters make no groups.
+            self.reader.metadata = replace(self.reader.metadata, parameters=())
+        marking = options[MarkingOptions]
+        layout = Layout(self.reader, self._options, options[RewardOptions], marking.cycle_id, marking.return_state)
+        layout.sequential = expected.sequential
+        return layout
 
-    def pilot(self) -> dict[str | None, list[Window]]:
-        """The first windows of each group, for choices that several inputs will share."""
-        by, wanted = self._layout.by, self.template.pilot_rows
-        runs: dict[str | None, Runs] = {}
-        pilot: dict[str | None, list[Window]] = {}
-        for rows in in_steps(in_order_of(self._validated(), self._layout), wanted):
-            for _, part in rows.partition(by):
-                group = self._group_of(part)
-                if group not in runs:
-                    runs[group], pilot[group] = Runs(self._layout, self._options), []
-                runs[group].push(part)
-                pilot[group] += runs[group].windows(eager=True)
-            if 2 * sum(window.size for windows in pilot.values() for window in windows) >= wanted:
-                break
-        else:
-            for group, own in runs.items():
-                pilot[group] += own.finish()
-        return {group: windows for group, windows in pilot.items() if windows}
-
-    def _group_of(self, rows: Rows) -> str | None:
-        return group_label(self._parameters_of(rows))
-
-    def _parameters_of(self, rows: Rows) -> Parameters:
-        return {name: parameter_value(rows.columns[name]) for name in self._layout.by}
-
-    def _validated(self) -> Iterator[Rows]:
-        blocks = self.reader.blocks(self._validator.kinds, self._settings.threads)
-        for rows in self._seams.passing(blocks) if self._seams else blocks:
-            self._rows_read += len(rows)
-            if len(rows) and len(rows := self._validator(rows)):
-                yield rows
-
-    def _new_group(self, key: int, rows: Rows) -> tuple[PilotRun, InputSums]:
-        by, given, piece = self._layout.by, self._settings.choices, self._settings.piece
-        if len(self._groups) == MAX_GROUPS:
-            raise UsageError(f"--by {listed(list(by))} has more than {MAX_GROUPS:,} values. Name a column of labels.")
-        group = self._group_of(rows)
-        columns = set(self._layout.header.names)
-        fitting = (
-            own
-            for own in (given or {}).values()
-            if all(each.expression.node.columns <= columns for each in own.rewards)
-        )
-        choices = given.get(group, next(fitting, next(iter(given.values())) if not by else None)) if given else None
-        pilot_run = PilotRun(
-            self.template,
-            Runs(self._layout, self._options, self._settings.stream, piece.continued if piece else None),
-            choices,
-            self._sequential,
-        )
-        summary = InputSums(
-            self._source.name, group, parameters=self._parameters_of(rows), units=self._layout.metadata.units
-        )
-        summary.section = self.reader.section
-        summary.warmup = None if self._options.warmup is None else parse_text(self._options.warmup.strip())
-        summary.constants = RunConstants(self._constants, self._layout.run)
-        self._groups[key] = pilot_run, summary
-        # Labels that differ only as text, such as 1.1 and 1.10, keep their spellings.
-        alike = self._spelled.setdefault(group, [])
-        alike.append((summary, {name: parameter_value(rows.columns[name], spelled=True) for name in by}))
-        for each, parameters in alike if len(alike) > 1 else ():
-            each.group, each.parameters = group_label(parameters), parameters
-        return self._groups[key]
-
-    def _from(
-        self, pilot_run: PilotRun, summary: InputSums, windows: Iterator[Window]
-    ) -> Iterator[tuple[InputSums, Window]]:
-        for window in windows:
-            summary.quantity = pilot_run.quantity
-            if (own := self._seams.own(window) if self._seams else window).size:
-                yield summary, own
+    def _find_constant_columns(self) -> list[str]:
+        """Return the unused columns that are constant within each run of the sample, and so may be parameters."""
+        layout, header = self._layout, self.reader.header
+        used = {layout.time, layout.run, *layout.by, *header.unnamed}
+        for reward in layout.given_rewards:
+            used.update(reward.expression.node.columns)
+        unused = [name for name in header.names if name not in used]
+        label_columns = [name for name in (*layout.by, layout.run) if name]
+        return constant_columns(self.reader, unused, label_columns)
 
     @property
     def is_one_run(self) -> bool:
-        """Whether no column can cut it into runs or groups."""
-        options = self._options
-        return not (self._layout.run or self._layout.by or options.split_on_reset or options.missing == "split")
+        """Whether nothing can cut the input into several runs or groups."""
+        has_labels = self._layout.run or self._layout.by
+        splits_itself = self._options.split_on_reset or self._options.missing == "split"
+        return not (has_labels or splits_itself)
 
     @property
     def guesses_date_order(self) -> bool:
-        time = self._layout.time
-        is_text = (
-            time is not None
-            and self._layout.kind(time) == "datetime"
-            and isinstance(self.reader.sample([time]).columns[time], Labels)
-        )
+        """Whether the clock is dates written as text, whose order of day and month is inferred from the rows."""
+        clock = self._layout.time
+        if clock is None or self._layout.kind(clock) != "datetime":
+            return False
+        is_text = isinstance(self.reader.sample([clock]).columns[clock], Labels)
         return is_text and self._options.date_order is None
 
+    def windows(self) -> Iterator[tuple[InputSums, Window]]:
+        """Yield all the rows in windows, each with the sums of its group. The caller adds the window to those."""
+        by = self._layout.by
+        try:
+            for rows in self._ordered_rows():
+                for key, group_rows in rows.partition(by):
+                    group = self._groups.get(key) or self._start_group(key, group_rows)
+                    self._record(group.sums, group_rows)
+                    yield from self._with_sums(group, group.pilot_run.push(group_rows))
+                    if not by and group.pilot_run.failure is not None:
+                        return
+        except ReadingInterruptedError:
+            self._interrupted = True
+        self._require_rows()
+        reached_end = not self._interrupted and (self._seams is None or self._seams.reached_end)
+        for group in self._groups.values():
+            yield from self._with_sums(group, group.pilot_run.finish(complete=reached_end))
+            if self._seams is not None:
+                group.sums.rows = self._seams.rows
+
+    def pilot(self) -> dict[str | None, list[Window]]:
+        """Return the first windows of each group, for choices that the inputs of a pool will share.
+
+        This is not done with `PilotRun`, because the two gather differently. A `PilotRun` fills one group's pilot,
+        chooses at once and reads on. Here all the groups share one allowance of rows, so that a rare group cannot make
+        every input be read to its end twice, and nothing is chosen until several inputs' pilots have been put together.
+        """
+        wanted_rows = self.template.pilot_rows
+        runs: dict[str | None, Runs] = {}
+        pilots: dict[str | None, list[Window]] = {}
+        for rows in in_steps(self._ordered_rows(), wanted_rows):
+            for _, group_rows in rows.partition(self._layout.by):
+                label = group_label(self._parameters_of(group_rows))
+                if label not in runs:
+                    runs[label] = Runs(self._layout, self._options)
+                    pilots[label] = []
+                runs[label].push(group_rows)
+                pilots[label] += runs[label].windows(eager=True)
+            if is_enough_for_pilot((window for pilot in pilots.values() for window in pilot), wanted_rows):
+                break
+        else:
+            # The input has ended, so its last rows can be had too.
+            for label, group_runs in runs.items():
+                pilots[label] += group_runs.finish()
+        return {label: windows for label, windows in pilots.items() if windows}
+
     def warn(self, warning: ResultWarning) -> None:
+        """Add a warning to the results of all the groups."""
         self._warnings.append(warning)
 
     def summaries(self) -> list[InputSums]:
-        """As they stand."""
+        """Bring each group's sums up to date with what has been read so far, and return them."""
         warnings = [*self._warnings, *self._validator.warnings(), *self.reader.warnings]
-        for pilot_run, summary in self._groups.values():
-            summary.quantity, summary.failure, summary.interrupted = (
-                pilot_run.quantity,
-                pilot_run.failure,
-                self._interrupted,
-            )
-            summary.reading, summary.warnings = (
-                self._layout.describe(),
-                [*warnings, *pilot_run.runs.restarts.warnings()],
-            )
-            by = set(map(folded, self._layout.by))
-            summary.path_columns = {
-                key: text for key, text in (self._source.columns or {}).items() if folded(key) not in by
-            }
-            if self._settings.matched and summary.quantity is not None:
-                seeds = (text for key, text in summary.path_columns.items() if labels_runs(key))
-                file = " ".join(seeds) or os.path.basename(self._source.name)
-                summary.run_labels = [(label, file) for label in pilot_run.runs.labels(summary.quantity.run_numbers)]
-            summary.notes = [*self._layout.notes(), *self.reader.notes, *pilot_run.runs.restarts.notes()]
-        return [summary for _, summary in self._groups.values()]
+        by = set(map(folded, self._layout.by))
+        path_columns = {name: text for name, text in (self._source.columns or {}).items() if folded(name) not in by}
+        for group in self._groups.values():
+            sums, runs = group.sums, group.pilot_run.runs
+            sums.quantity = group.pilot_run.quantity
+            sums.failure = group.pilot_run.failure
+            sums.interrupted = self._interrupted
+            sums.reading = self._layout.describe()
+            sums.warnings = [*warnings, *runs.restarts.warnings()]
+            sums.notes = [*self._layout.notes(), *self.reader.notes, *runs.restarts.notes()]
+            sums.path_columns = path_columns
+            if self._settings.matched and sums.quantity is not None:
+                seeds = [text for name, text in path_columns.items() if labels_runs(name)]
+                file_label = " ".join(seeds) or os.path.basename(self._source.name)
+                sums.run_labels = [(label, file_label) for label in runs.labels(sums.quantity.run_numbers)]
+        return [group.sums for group in self._groups.values()]
+
+    def _ordered_rows(self) -> Iterator[Rows]:
+        return in_order_of(self._valid_rows(), self._layout)
+
+    def _valid_rows(self) -> Iterator[Rows]:
+        """Yield the reader's blocks, checked and filtered. Blocks that are left empty are dropped."""
+        blocks = self.reader.blocks(self._validator.kinds, self._settings.threads)
+        if self._seams is not None:
+            blocks = self._seams.passing(blocks)
+        for rows in blocks:
+            self._rows_read += len(rows)
+            if len(rows):
+                rows = self._validator(rows)
+            if len(rows):
+                yield rows
+
+    def _require_rows(self) -> None:
+        """Raise the fitting error if the reading ended without a row to analyse."""
+        if self._groups:
+            return
+        if self._interrupted:
+            raise ReadingInterruptedError
+        if self._rows_read:
+            raise NotEnoughDataError(f"--where keeps none of the {self._rows_read:,} rows. Check it.", "no-rows")
+        raise no_rows()
+
+    def _record(self, sums: InputSums, rows: Rows) -> None:
+        """Count a group's next rows, and follow its clock and its constant columns."""
+        sums.rows += len(rows)
+        if self._layout.time is not None:
+            first, last = ticks_of(rows.array(self._layout.time))[[0, -1]].tolist()
+            start = first if sums.times is None else sums.times[0]
+            sums.times = (start, last)
+        if sums.constants is not None:
+            sums.constants.see(rows)
+
+    def _with_sums(self, group: _Group, windows: Iterator[Window]) -> Iterator[tuple[InputSums, Window]]:
+        """Pair each window with its group's sums, leaving out rows that belong to a neighbouring piece."""
+        for window in windows:
+            group.sums.quantity = group.pilot_run.quantity
+            if self._seams is not None:
+                window = self._seams.trim(window)
+            if window.size:
+                yield group.sums, window
+
+    def _parameters_of(self, rows: Rows, *, spelled: bool = False) -> Parameters:
+        return {name: parameter_value(rows.columns[name], spelled=spelled) for name in self._layout.by}
+
+    def _start_group(self, key: int, rows: Rows) -> _Group:
+        """Set up the group whose first rows these are."""
+        if len(self._groups) == MAX_GROUPS:
+            by = listed(list(self._layout.by))
+            raise UsageError(f"--by {by} has more than {MAX_GROUPS:,} values. Name a column of labels.")
+        parameters = self._parameters_of(rows)
+        label = group_label(parameters)
+        piece, warmup = self._settings.piece, self._options.warmup
+        runs = Runs(self._layout, self._options, self._settings.stream, piece.continued if piece else None)
+        pilot_run = PilotRun(self.template, runs, self._given_choices(label), sequential=self._layout.sequential)
+        sums = InputSums(
+            self._source.name,
+            label,
+            parameters=parameters,
+            units=self._layout.metadata.units,
+            section=self.reader.section,
+            warmup=None if warmup is None else parse_text(warmup.strip()),
+            constants=RunConstants(self._constant_columns, self._layout.run),
+        )
+        group = _Group(pilot_run, sums, self._parameters_of(rows, spelled=True))
+        self._groups[key] = group
+
+        # Labels that are equal as numbers but differ as text, such as 1.1 and 1.10, keep their spellings.
+        namesakes = self._groups_by_label.setdefault(label, [])
+        namesakes.append(group)
+        if len(namesakes) > 1:
+            for namesake in namesakes:
+                namesake.sums.parameters = namesake.spelling
+                namesake.sums.group = group_label(namesake.spelling)
+        return group
+
+    def _given_choices(self, label: str | None) -> Choices | None:
+        """Return the choices made beforehand for a group, or None if it is to make its own.
+
+        A group that no pilot saw borrows the first choices whose rewards this input has the columns for.
+        """
+        given = self._settings.choices
+        if not given:
+            return None
+        if label in given:
+            return given[label]
+        columns = set(self._layout.header.names)
+        for choices in given.values():
+            if all(reward.expression.node.columns <= columns for reward in choices.rewards):
+                return choices
+        return None if self._layout.by else next(iter(given.values()))
+
+
+def _as_trace(reader: Reader, options: Options) -> tuple[Reader, TraceOptions]:
+    """Return a reader of the trace, with its options. A log of customers or events is turned into a trace first."""
+    kinds = (RewardOptions, MeasureOptions, MarkingOptions)
+    nothing_is_named = all(options.records.get(kind) == kind() for kind in kinds)
+    log = as_log(reader, options[LogOptions], options[TraceOptions], unasked=nothing_is_named)
+    if log is None:
+        return reader, options[TraceOptions]
+    return log, log.options
 
 
 def scan(
     source: Source, options: Options, settings: ScanSettings, drive: Callable[[Scan], None] | None = None
 ) -> list[InputSums]:
-    """Read one input to its end, or until `drive` returns. There is a summary per group."""
-    columns, cycle_id = options[TraceOptions], options[MarkingOptions].cycle_id
-    named = (
-        columns.time,
-        columns.run,
-        *columns.by,
-        options[LogOptions].arrival,
-        *columns.state,
-        cycle_id,
-        *options[RewardOptions].reward,
-        *options[MeasureOptions].observation,
-    )
-    expected = Expectations(tuple(filter(None, named)), options[GateOptions].stop, options[MeasureOptions].all)
-    if source.columns or source.parts:
-        given = " ".join(str(value) for name, (_, value) in options.given().items() if name not in _NO_COLUMNS)
-        expected = replace(expected, words=frozenset(re.findall(r"[\w.]+", given.casefold())))
+    """Read one input, and return the sums of each of its groups.
+
+    The input is read to its end, unless `drive` is given. That is handed the open `Scan`, and reads as far as it likes.
+    """
+    expected = expectations_of(source, options)
     with source.opened(options[FormatOptions], settings.monitor, expected) as file:
-        if file.metadata.likely_parameters and not columns.by and source.can_be_read_twice:
-            with source.opened(options[FormatOptions], ReadMonitor(), expected) as again:
-                file.metadata = replace(file.metadata, parameters=surveyed_parameters(again, settings.threads))
+        if file.metadata.likely_parameters and not options[TraceOptions].by and source.can_be_read_twice:
+            # Only a pass over the whole file can tell which of these columns are the parameters of a sweep.
+            with source.opened(options[FormatOptions], ReadMonitor(), expected) as survey:
+                file.metadata = replace(file.metadata, parameters=surveyed_parameters(survey, settings.threads))
         summaries = []
         for reader in file.series():
-            own = with_declared(reader, options)
-            opened = Scan(
-                source, reader, own.changed(warmup=None) if settings.piece and settings.piece.cut else own, settings
-            )
-            if drive is not None:
-                drive(opened)
+            series_options = with_declared(reader, options)
+            if settings.piece is not None and not settings.piece.is_first:
+                series_options = series_options.changed(warmup=None)  # the warm-up lies within the first piece
+            opened = Scan(source, reader, series_options, settings, expected)
+            if drive is None:
+                _read_to_end(opened, settings.threads, source.length)
             else:
-                # On two cores, reading keeps one busy and a plain reduction the other; more only get in the way.
-                threads = settings.threads if settings.threads > 2 or opened.template.costly else 1
-                for absorb in in_order(_reductions(opened, source.length), threads):
-                    absorb()
+                drive(opened)
             summaries += opened.summaries()
         return summaries
 
 
+def _read_to_end(opened: Scan, threads: int, length: float | None) -> None:
+    """Reduce the windows, on several threads where that pays, and add their sums up in the order of the trace."""
+    if threads <= 2 and not opened.template.costly:
+        threads = 1  # on two cores, reading keeps one busy and a plain reduction the other
+    for absorb in in_order(_reductions(opened, length), threads):
+        absorb()
+
+
 def _reductions(opened: Scan, length: float | None) -> Iterator[Callable[[], Absorb]]:
-    for summary, window in opened.windows():
-        assert summary.quantity is not None
+    """Yield tasks that each reduce some rows to sums. With `length`, only so much simulated time is used."""
+    for sums, window in opened.windows():
+        quantity = sums.quantity
+        assert quantity is not None
         if length is not None:
-            kept = int(np.searchsorted(window.ages(), length))
-            summary.rows, window = summary.rows - window.size + kept, window.part(0, kept)
-        rows = max(MAX_WINDOW_CELLS // max(summary.quantity.width, COSTLY_WIDTH * summary.quantity.costly, 1), 1)
-        for first in range(0, window.size, rows):
-            yield partial(summary.quantity.collect, window.part(first, first + rows))
+            kept_rows = int(np.searchsorted(window.ages(), length))
+            sums.rows -= window.size - kept_rows
+            window = window.part(0, kept_rows)
+        numbers_per_row = max(quantity.width, COSTLY_WIDTH if quantity.costly else 1)
+        rows_per_task = max(MAX_WINDOW_CELLS // numbers_per_row, 1)
+        for first in range(0, window.size, rows_per_task):
+            yield partial(quantity.collect, window.part(first, first + rows_per_task))

@@ -1,4 +1,4 @@
-"""From the traces that were named to a list of inputs, in a stable order."""
+"""The inputs of a call: from the files, folders and tables that were named to a list of sources in a stable order."""
 
 from __future__ import annotations
 
@@ -20,39 +20,55 @@ from regencli.formats.parts import open_parts
 from regencli.formats.reader import Expectations, Reader, ReadMonitor
 from regencli.options import INPUT_FILE, INPUT_TRACE, OUTPUT_PATH, Options, Trace
 
+#: The first columns of the tables that regencli itself writes.
 _RESULTS_HEADER = ["source", "group", "measure"]
 _CYCLES_HEADERS = (["source", "group", "run"], ["run", "start", "length"])
+#: Names that say that a file is a trace.
 _TRACE = re.compile(
     r"\.(?:csv|tsv|psv|parquet|pq|arrows?|feather|ipc|jsonl|ndjson|vec|xvg)" + COMPRESSED + "$", re.IGNORECASE
 )
+#: Names that say that it is none: markers of data tools, documents, backups, pictures, source code and settings.
 _NO_TRACE = re.compile(
-    r"(?:^_(?:success|(?:common_)?metadata|(?:committed|started)_.*)|^(?:readme|licen[cs]e|makefile|changelog)(?:\.\w+)?|~|\.(?:md|rst|html?|xml|pdf|png|jpe?g|gif|svg|py|pyc|ipynb"
+    r"(?:^_(?:success|(?:common_)?metadata|(?:committed|started)_.*)"
+    r"|^(?:readme|licen[cs]e|makefile|changelog)(?:\.\w+)?"
+    r"|~"
+    r"|\.(?:md|rst|html?|xml|pdf|png|jpe?g|gif|svg|py|pyc|ipynb"
     r"|r|sh|c|cc|cpp|h|java|toml|ya?ml|ini|cfg|ned|sca|vci|lock|bak|tmp|crc))$",
     re.IGNORECASE,
 )
+#: Files and folders whose names start like this are hidden, or are other programs' working space.
+_HIDDEN_PREFIXES = (".", "~$", "__MACOSX", "__pycache__", "_temporary", "_delta_log")
+#: The file descriptors of standard output and standard error, which the shell may have connected to files.
+_OUTPUT_DESCRIPTORS = (1, 2)
 
 
 @dataclass(frozen=True)
 class Source:
+    """One input: a file, standard input, a table in memory, or several files that make up one trace."""
+
+    #: The name by which results and messages call it.
     name: str
-    trace: Trace  # a path is a str here, and so is STDIN
-    #: One of many, as from a directory or a pattern: skipped if it turns out to be an earlier output of this program.
+    #: A path is always a `str` here, as `STDIN` is.
+    trace: Trace
+    #: Whether a folder or a pattern took it in. It is then skipped if it is an earlier output of this program.
     among_many: bool = False
-    #: Found under a name that does not say what it is: skipped if it is no table with the columns needed.
+    #: Whether it was found under a name that does not say what it is. It is then skipped if it is no fitting table.
     doubtful: bool = False
-    #: Under `--concat`: the files that make it up. `trace` is then the first.
+    #: Under `--concat`, the files that make it up. `trace` is then the first of them.
     parts: tuple[Source, ...] = ()
-    #: What its path says; None if that does not fit `--name-pattern`.
+    #: The columns that its path gives, or None if the path does not fit `--name-pattern`.
     columns: Mapping[str, str] | None = field(default_factory=dict)
-    #: Of a file that is still being written: how many bytes to read, and how much simulated time of them to use.
+    #: For a file that is still being written, how many of its bytes to read.
     size: int | None = None
+    #: For such a file, how much simulated time to use.
     length: float | None = None
 
     @contextlib.contextmanager
     def opened(self, options: FormatOptions, monitor: ReadMonitor, expected: Expectations) -> Iterator[Reader]:
+        """Open the source. Those columns of its path that the options mention are added to its own."""
         if self.columns is None:
             raise InputError("its name does not fit --name-pattern. Mend the pattern, or move the file.", "not-a-trace")
-        named = {name: text for name, text in self.columns.items() if name.casefold() in expected.words}
+        mentioned = {name: text for name, text in self.columns.items() if name.casefold() in expected.words}
         if self.parts:
             opening = open_parts([(part.name, partial(part.opened, options, monitor, expected)) for part in self.parts])
         else:
@@ -60,28 +76,33 @@ class Source:
                 self.trace, options, monitor, replace(expected, doubtful=self.doubtful, size=self.size)
             )
         with opening as reader:
-            yield WithConstants(reader, named) if named else reader
+            yield WithConstants(reader, mentioned) if mentioned else reader
 
     def setting(self, by: tuple[str, ...]) -> tuple[str, ...]:
-        """What its path says of these columns, as it is spelled."""
+        """Return the values that the path gives for these columns, as they are spelled there."""
         return tuple(text for name, text in (self.columns or {}).items() if name.casefold() in map(str.casefold, by))
 
     @property
     def paths(self) -> list[str]:
-        """Its file, or under `--concat` all of them."""
-        return [str(each.trace) for each in self.parts or [self]]
+        """The path of its file, or under `--concat` those of all its parts."""
+        return [str(part.trace) for part in self.parts or [self]]
 
     def absolute(self) -> Source:
+        """Return the source with absolute paths, under the same name."""
         trace = os.path.abspath(self.trace) if isinstance(self.trace, str) else self.trace
         return replace(self, trace=trace, parts=tuple(part.absolute() for part in self.parts))
 
     def refuse_own_output(self, columns: list[str]) -> None:
-        """A table of cycles that is named alone is meant: it can be analysed again."""
+        """Raise `InputError` if these are the columns of a table that regencli wrote.
+
+        A table of cycles that the user named alone is let through, since it can be analysed again.
+        """
         if columns[:3] == _RESULTS_HEADER or (self.among_many and columns[:3] in _CYCLES_HEADERS):
             raise InputError("this is a table that regencli wrote. Name the trace that it came from.", "own-output")
 
     @property
     def can_be_read_twice(self) -> bool:
+        """Whether it is no pipe or stream. A missing file passes, so that opening it gives the error."""
         if self.parts:
             return all(part.can_be_read_twice for part in self.parts)
         if isinstance(self.trace, str):
@@ -90,7 +111,7 @@ class Source:
 
 
 def named_source(trace: Trace) -> Source:
-    """One file, standard input, or table in memory."""
+    """Return the source for one file, for standard input, or for a table in memory."""
     trace = os.fspath(trace) if isinstance(trace, os.PathLike) else trace
     if not isinstance(trace, str):
         return Source("<table>", trace)
@@ -98,119 +119,146 @@ def named_source(trace: Trace) -> Source:
 
 
 def expand(traces: Sequence[Trace], options: Options) -> tuple[list[Source], list[str]]:
-    """The inputs, each once, and the files skipped."""
+    """Return the inputs that these traces stand for, each once, and the names of the files that were skipped."""
     traces = [os.fspath(trace) if isinstance(trace, os.PathLike) else trace for trace in traces] or [STDIN]
+    listed_sources, skipped = _list_sources(traces, options)
+    sources = []
+    for source in _distinct(listed_sources):
+        if isinstance(source.trace, str):
+            source = replace(source, columns=columns_of(source.name, options[InputOptions].name_pattern))
+        sources.append(source)
+    if not sources:
+        raise no_traces(skipped)
+    if not options[InputOptions].concat or len(sources) == 1:
+        return sources, skipped
+
+    # A file of unknown kind is taken as a part only if no file's name says that it is a trace.
+    parts = sorted((source for source in sources if not source.doubtful), key=lambda part: _natural_key(part.name))
+    if parts:
+        skipped += [source.name for source in sources if source.doubtful]
+    else:
+        parts = sources
+    name = _printable(str(traces[0])) if len(traces) == 1 else f"{parts[0].name} to {parts[-1].name}"
+    return [Source(name, parts[0].trace, parts=tuple(parts))], skipped
+
+
+def _list_sources(traces: Sequence[Trace], options: Options) -> tuple[list[Source], list[str]]:
+    """Return a source for each trace and for each likely trace in a folder, and the names of the other files."""
     outputs = output_identities(options)
-    aids = {identity(path) for path in options.paths(INPUT_FILE, INPUT_TRACE).values()} - {None}
+    files_of_options = {identity(path) for path in options.paths(INPUT_FILE, INPUT_TRACE).values()} - {None}
+    has_other_use = outputs | files_of_options
+    are_several = len(traces) > 1
     sources: list[Source] = []
     skipped: list[str] = []
     for number, trace in enumerate(traces, 1):
         if not isinstance(trace, str):
-            sources.append(Source("<table>" if len(traces) == 1 else f"<table {number}>", trace))
+            sources.append(Source(f"<table {number}>" if are_several else "<table>", trace))
         elif trace == STDIN:
-            if any(source.name == "<stdin>" for source in sources):
+            if any(isinstance(source.trace, str) and source.trace == STDIN for source in sources):
                 raise UsageError("Standard input (-) can be read only once.")
             sources.append(named_source(trace))
-        elif not os.path.isdir(trace):
-            if identity(trace) not in outputs and not (len(traces) > 1 and _is_marker(trace)):
-                sources.append(replace(named_source(trace), among_many=len(traces) > 1))
-            else:
-                skipped.append(_printable(trace))
-        else:
-            for path, wanted in walk(trace):
-                if wanted and identity(path) not in outputs | aids:
+        elif os.path.isdir(trace):
+            for path, may_be_trace in walk(trace):
+                if may_be_trace and identity(path) not in has_other_use:
                     sources.append(Source(_printable(path), path, among_many=True, doubtful=is_doubtful(path)))
                 else:
                     skipped.append(_printable(path))
-    pattern = options[InputOptions].name_pattern
-    sources = [
-        replace(each, columns=columns_of(each.name, pattern)) if isinstance(each.trace, str) else each
-        for each in _distinct(sources)
-    ]
-    if not sources:
-        raise no_traces(skipped)
-    if options[InputOptions].concat and len(sources) > 1:
-        parts = sorted((each for each in sources if not each.doubtful), key=lambda each: _natural(each.name))
-        skipped += [each.name for each in sources if each.doubtful and parts]
-        parts = parts or sources
-        name = _printable(str(traces[0])) if len(traces) == 1 else f"{parts[0].name} to {parts[-1].name}"
-        sources = [Source(name, parts[0].trace, parts=tuple(parts))]
+        elif identity(trace) in outputs or (are_several and _is_marker(trace)):
+            skipped.append(_printable(trace))
+        else:
+            sources.append(replace(named_source(trace), among_many=are_several))
     return sources, skipped
 
 
 def no_traces(skipped: list[str]) -> InputError:
-    why = (
-        f"Name a skipped file, such as {quoted(skipped[0], 200)}, to see why." if skipped else "The directory is empty."
-    )
-    return InputError(f"No traces were found. {why}", "empty")
+    """Return the error for a call that is left without any input."""
+    if not skipped:
+        return InputError("No traces were found. The directory is empty.", "empty")
+    advice = f"Name a skipped file, such as {quoted(skipped[0], 200)}, to see why."
+    return InputError(f"No traces were found. {advice}", "empty")
 
 
 def walk(directory: str, ancestors: tuple[str, ...] = ()) -> Iterator[tuple[str, bool]]:
-    """Every entry below `directory`, and whether it may be a trace. What cannot be listed is left to fail when read."""
-    real = os.path.realpath(directory)
-    if real in ancestors:  # a link back up the tree
+    """Yield every entry below `directory` in natural order, and whether it may be a trace.
+
+    A folder that cannot be listed is yielded as a trace, so that the attempt to read it reports the fault.
+    """
+    real_path = os.path.realpath(directory)
+    if real_path in ancestors:  # a link leads back up the tree
         return
     try:
-        names = sorted(os.listdir(directory), key=_natural)
+        names = sorted(os.listdir(directory), key=_natural_key)
     except OSError:
         yield directory, True
         return
     for name in names:
         path = os.path.join(directory, name)
-        if name.startswith((".", "~$", "__MACOSX", "__pycache__", "_temporary", "_delta_log")):
+        if name.startswith(_HIDDEN_PREFIXES):
             yield path, False
         elif os.path.isdir(path):
-            yield from walk(path, (*ancestors, real))
+            yield from walk(path, (*ancestors, real_path))
         else:
-            special = os.path.exists(path) and not os.path.isfile(path)
-            marker = "." not in name and os.path.isfile(path) and not os.path.getsize(path)  # such as _SUCCESS
-            yield path, not (special or marker or _NO_TRACE.search(name))
+            is_pipe_or_device = os.path.exists(path) and not os.path.isfile(path)
+            is_empty_marker = "." not in name and os.path.isfile(path) and not os.path.getsize(path)  # such as DONE
+            yield path, not (is_pipe_or_device or is_empty_marker or _NO_TRACE.search(name))
 
 
-def _natural(name: str) -> tuple[list[str | int], str]:
-    """Sorts run2 before run10."""
-    return [int(part) if at % 2 else part for at, part in enumerate(re.split(r"([0-9]+)", name))], name
+def _natural_key(name: str) -> tuple[list[str | int], str]:
+    """Return a key that sorts run2 before run10."""
+    parts = re.split(r"([0-9]+)", name)  # text and digits take turns
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)], name
 
 
 def _is_marker(path: str) -> bool:
-    return (name := os.path.basename(path)).startswith("_") and bool(_NO_TRACE.search(name))
+    """Whether the file is one like _SUCCESS, which data tools leave beside their output."""
+    name = os.path.basename(path)
+    return name.startswith("_") and bool(_NO_TRACE.search(name))
 
 
 def is_doubtful(path: str) -> bool:
+    """Whether the file's name fails to say that it is a trace."""
     return not _TRACE.search(path)
 
 
 def identity(path: str | int) -> object:
-    """The same for every name of one regular file; None for anything else. Some file systems number no files."""
+    """Return a value that is the same for every name and descriptor of one regular file, or None for anything else."""
     with contextlib.suppress(OSError, ValueError):
         status = os.stat(path)
-        if stat.S_ISREG(status.st_mode):
-            return (status.st_dev, status.st_ino) if status.st_ino or isinstance(path, int) else os.path.realpath(path)
+        if not stat.S_ISREG(status.st_mode):
+            return None
+        if status.st_ino or isinstance(path, int):
+            return status.st_dev, status.st_ino
+        return os.path.realpath(path)  # some file systems do not number their files
     return None
 
 
 def output_identities(options: Options) -> set[object]:
-    return {*map(identity, options.paths(OUTPUT_PATH).values()), identity(1), identity(2)} - {None}
+    """Return the identities of the existing files that the call will write to."""
+    outputs: list[str | int] = [*options.paths(OUTPUT_PATH).values(), *_OUTPUT_DESCRIPTORS]
+    return {identity(output) for output in outputs} - {None}
 
 
 def _distinct(sources: list[Source]) -> list[Source]:
-    """A file that is named twice would otherwise be pooled with itself."""
-    first: dict[str, Source] = {}
+    """Keep only the first mention of each file, which would otherwise be pooled with itself."""
+    first_mentions: dict[str, Source] = {}
     for source in sources:
-        first.setdefault(os.path.realpath(source.trace) if isinstance(source.trace, str) else source.name, source)
-    return list(first.values())
+        key = os.path.realpath(source.trace) if isinstance(source.trace, str) else source.name
+        first_mentions.setdefault(key, source)
+    return list(first_mentions.values())
 
 
 def _printable(path: str) -> str:
+    """Replace the bytes of a path that are not valid text."""
     return os.fsencode(path).decode(errors="replace")
 
 
 def are_chains(sources: list[Source], options: FormatOptions) -> bool:
-    """Whether all say that they come from one sampler on one model."""
+    """Whether all the readable files say that they come from one sampler on one model."""
+    first_lines_only = Expectations(sequential=True)
     models: set[str | None] = set()
     for source in sources:
         try:
-            with source.opened(options, ReadMonitor(), Expectations(sequential=True)) as reader:
+            with source.opened(options, ReadMonitor(), first_lines_only) as reader:
                 models.add(reader.metadata.model)
         except RegenError:
             continue

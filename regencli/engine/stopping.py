@@ -1,4 +1,10 @@
-"""`--stop`: read until every interval is narrow enough."""
+"""`--stop`: read a trace only until every interval is narrow enough.
+
+The `run` command has a stopping loop of its own, and the two share their rule, `is_precise`. They are two loops because
+they control different things. This one is handed a single stream, cannot go back in it, and adds to one set of sums, so
+it can test often and stop at an exact row. `run` decides how much each of many simulations is to produce next, and
+pools them anew in each of a few rounds.
+"""
 
 from __future__ import annotations
 
@@ -8,8 +14,9 @@ from dataclasses import replace
 
 from regencli.engine.conclude import findings_of, result_of
 from regencli.engine.gates import judged
+from regencli.engine.input_sums import InputSums
 from regencli.engine.options import GateOptions
-from regencli.engine.scan import InputSums, Scan
+from regencli.engine.scan import Scan
 from regencli.errors import NotEnoughDataError
 from regencli.methods.catalogue import METHODS
 from regencli.quantities.base import Quantity
@@ -19,75 +26,108 @@ from regencli.traces.window import Window
 
 
 def is_precise(result: Result) -> bool:
-    narrow = all(gate.outcome == "pass" for gate in result.gates if gate.kind == "precision")
-    return narrow and result.diagnostics.allows_stop
+    """Whether a judged result is good enough to stop at. Only its gates and its diagnostics decide.
+
+    Narrow intervals are not enough. A variance estimate that happens to be low gives narrow intervals too, and stopping
+    just then would lower the coverage. So the diagnostics must also show that the variance estimate is steady.
+    """
+    is_narrow = all(gate.outcome == "pass" for gate in result.gates if gate.kind == "precision")
+    return is_narrow and result.diagnostics.allows_stop
 
 
 class SequentialStop:
-    """Tests at milestones whose numbers are fixed beforehand, so the outcome depends on the trace alone.
+    """Drives a scan, and ends it at the first test that finds the result precise.
 
-    Each method that may be used has its own milestones, and can stop only at those.
+    A milestone is a completed cycle, row or run, depending on the method. The tests come after numbers of milestones
+    that are fixed beforehand and grow geometrically, so the outcome depends on the trace alone, and not on how fast or
+    in what blocks it arrives. Each method that may be chosen has its own tests, and can stop only at those.
     """
 
     def __init__(self, options: GateOptions, on_estimate: Callable[[Result], None] | None) -> None:
-        self._options, self._on_estimate = options, on_estimate
+        self._options = options
+        self._on_estimate = on_estimate
+        #: For each method, the number of milestones at which its next test comes.
         self._next_test = {
             method: FIRST_TEST_OF_RUNS if method.one_value_per_run else FIRST_TEST for method in METHODS.values()
         }
-        self._rows = self._rows_since_cycle = 0
-        self._adrift = False
+        self._rows = 0
+        self._rows_since_milestone = 0
+        #: Whether the latest test found neither cycles to use nor a steady level.
+        self._lacks_steady_state = False
 
     def __call__(self, scan: Scan) -> None:
-        for summary, window in scan.windows():
-            assert summary.quantity is not None
+        for sums, window in scan.windows():
+            assert sums.quantity is not None
             while window.size:
-                taken, due = self._rows_to_next_test(summary.quantity, window)
-                self._take(summary.quantity, window.part(0, taken))
-                window = window.part(taken, window.size)
-                if due and self._is_precise(scan, summary, due):
-                    summary.stopped, summary.rows = True, self._rows
+                rows, methods_due = self._rows_to_next_test(sums.quantity, window)
+                self._add(sums.quantity, window.part(0, rows))
+                window = window.part(rows, window.size)
+                if methods_due and self._test(scan, sums, methods_due):
+                    sums.stopped = True
+                    sums.rows = self._rows
                     return
-            if self._rows_since_cycle > GIVE_UP_ROWS or (self._adrift and self._rows > GIVE_UP_ROWS):
-                self._give_up(scan, summary)
+            if self._is_hopeless:
+                scan.warn(self._warning_of_giving_up())
+                sums.rows = self._rows
                 return
 
     def _rows_to_next_test(self, quantity: Quantity, window: Window) -> tuple[int, list[MethodInfo]]:
-        """Up to and including the row of the next test, if that is in this window; and whose test it is."""
-        rows = {}
+        """Return how many of the window's rows come before the next test, and the methods whose test that is.
+
+        If no test falls within the window, these are all of its rows and no methods.
+        """
+        rows_to_test = {}
         for method, milestones in quantity.milestones.items():
-            ends, needed = milestones.completions(window), max(self._next_test[method] - milestones.completed, 1)
-            if needed <= len(ends):
-                rows[method] = int(ends[needed - 1]) + 1
-        taken = min(rows.values(), default=window.size)
-        return taken, [method for method, row in rows.items() if row == taken]
+            completing_rows = milestones.completions(window)
+            needed = max(self._next_test[method] - milestones.completed, 1)
+            if needed <= len(completing_rows):
+                rows_to_test[method] = int(completing_rows[needed - 1]) + 1
+        fewest = min(rows_to_test.values(), default=window.size)
+        return fewest, [method for method, rows in rows_to_test.items() if rows == fewest]
 
-    def _take(self, quantity: Quantity, window: Window) -> None:
-        before = sum(milestones.completed for milestones in quantity.milestones.values())
-        quantity.collect(window)()
-        stalled = sum(milestones.completed for milestones in quantity.milestones.values()) == before
+    def _add(self, quantity: Quantity, window: Window) -> None:
+        """Add the window to the sums, and count its rows."""
+        completed_before = _completed_milestones(quantity)
+        absorb = quantity.collect(window)
+        absorb()
         self._rows += window.size
-        self._rows_since_cycle = self._rows_since_cycle + window.size if stalled else 0
+        if _completed_milestones(quantity) == completed_before:
+            self._rows_since_milestone += window.size
+        else:
+            self._rows_since_milestone = 0
 
-    def _is_precise(self, scan: Scan, summary: InputSums, due: list[MethodInfo]) -> bool:
-        self._next_test |= {method: math.ceil(self._next_test[method] * TEST_GROWTH) for method in due}
-        scan.summaries()
+    def _test(self, scan: Scan, sums: InputSums, methods_due: list[MethodInfo]) -> bool:
+        """Estimate from the rows so far, schedule the next tests, and return whether to stop here."""
+        for method in methods_due:
+            self._next_test[method] = math.ceil(self._next_test[method] * TEST_GROWTH)
+        scan.summaries()  # this brings `sums` up to date
         try:
-            findings = findings_of(summary)
+            findings = findings_of(sums)
         except NotEnoughDataError:
             return False
-        self._adrift = findings.diagnostics.drifts and not findings.method.marks_cycles
-        if findings.method not in due:
+        self._lacks_steady_state = findings.diagnostics.drifts and not findings.method.marks_cycles
+        if findings.method not in methods_due:
             return False
-        result = judged(replace(result_of(summary, findings), rows=self._rows), self._options)
+        result = judged(replace(result_of(sums, findings), rows=self._rows), self._options)
         if self._on_estimate is not None:
             self._on_estimate(result)
         return is_precise(result)
 
-    def _give_up(self, scan: Scan, summary: InputSums) -> None:
-        stalled = f"No cycle ended in the last {self._rows_since_cycle:,} rows"
-        message = (
-            f"{f'There is no steady state after {self._rows:,} rows' if self._adrift else stalled}, so reading was "
-            "given up. Check that the model is stable, and that any rule can hold."
-        )
-        scan.warn(ResultWarning("long-tail", message))
-        summary.rows = self._rows
+    @property
+    def _is_hopeless(self) -> bool:
+        """Whether reading on is unlikely ever to end, as with an unstable model that writes without end."""
+        has_stalled = self._rows_since_milestone > GIVE_UP_ROWS
+        keeps_drifting = self._lacks_steady_state and self._rows > GIVE_UP_ROWS
+        return has_stalled or keeps_drifting
+
+    def _warning_of_giving_up(self) -> ResultWarning:
+        if self._lacks_steady_state:
+            cause = f"There is no steady state after {self._rows:,} rows"
+        else:
+            cause = f"No cycle ended in the last {self._rows_since_milestone:,} rows"
+        advice = "Check that the model is stable, and that any rule can hold."
+        return ResultWarning("long-tail", f"{cause}, so reading was given up. {advice}")
+
+
+def _completed_milestones(quantity: Quantity) -> int:
+    return sum(milestones.completed for milestones in quantity.milestones.values())

@@ -11,9 +11,9 @@ from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
+from regencli.engine.input_sums import InputSums
 from regencli.engine.jobs import Job, work
 from regencli.engine.options import GateOptions, InputOptions
-from regencli.engine.scan import InputSums
 from regencli.engine.sources import Source
 from regencli.errors import InputError
 from regencli.formats.reader import ReadMonitor
@@ -24,61 +24,77 @@ from regencli.threads import core_count, in_order, tune_process
 #: Small traces keep the interpreter busy, so they need processes to use more cores. Starting those takes about as long
 #: as this many traces do.
 FEWEST_FOR_PROCESSES = 48
-#: Bytes. Larger files spend their time outside the interpreter, and may have many rows to send back.
+#: In bytes. Larger files spend their time outside the interpreter, and may have many rows to send back.
 LARGEST_FOR_PROCESSES = 16 << 20
+#: In bytes. A smaller file is read as one block, so threads would have nothing to share.
+SMALLEST_FOR_THREADS = 1 << 18
+#: Small jobs are sent to a process several at a time, since each message has a cost.
 JOBS_PER_MESSAGE = 8
+#: Windows can wait for no more processes than this.
+MAX_PROCESSES = 61
+
 T = TypeVar("T")
-MAX_PROCESSES = 61  # the most that Windows can wait for
 
 
 def run_jobs(jobs: list[Job], options: Options, may_spawn: bool) -> Iterator[list[Result | InputSums]]:
-    """`may_spawn` says that new processes can import the main module safely, as the command line's can."""
-    cores = options[InputOptions].jobs or core_count()
-    portable = all(isinstance(job.source.trace, str) and job.source.can_be_read_twice for job in jobs)
-    if (scheduler := options[InputOptions].scheduler) is not None:
+    """Run the jobs in the way that suits their number and size, and yield the outcomes of each.
+
+    `may_spawn` says that new processes can import the main module safely, as the command line's can.
+    """
+    inputs = options[InputOptions]
+    cores = inputs.jobs or core_count()
+    if inputs.scheduler is not None:
         from regencli.engine.cluster import run_on_cluster
 
-        yield from run_on_cluster([_detached(job) for job in jobs], scheduler, portable)
+        portable = all(_is_portable(job.source) for job in jobs)
+        yield from run_on_cluster([_detached(job) for job in jobs], inputs.scheduler, portable)
     elif len(jobs) < cores or cores == 1 or options[GateOptions].stop:
-        yield from (
-            work(replace(job, settings=replace(job.settings, threads=1 if _is_tiny(job.source) else cores)))
-            for job in jobs
-        )
+        # The jobs take turns, and each may use all the cores.
+        for job in jobs:
+            yield work(job.with_settings(threads=1 if _is_tiny(job.source) else cores))
     elif may_spawn and suit_processes([job.source for job in jobs]):
         yield from in_processes([partial(work, _detached(job)) for job in jobs], cores, JOBS_PER_MESSAGE)
     else:
+        # Each job gets one thread. They share an event by which they are told to give up.
         monitor = ReadMonitor(interrupt=threading.Event())
-        tasks = (partial(work, replace(job, settings=replace(job.settings, monitor=monitor))) for job in jobs)
+        tasks = (partial(work, job.with_settings(monitor=monitor)) for job in jobs)
         yield from in_order(tasks, cores, monitor.interrupt)
 
 
-def _is_tiny(source: Source) -> bool:
-    """Whether it is one block, for which threads would only have to be started."""
-    path = source.trace
-    return isinstance(path, str) and not source.parts and os.path.isfile(path) and os.path.getsize(path) < 1 << 18
-
-
 def suit_processes(sources: list[Source]) -> bool:
-    def is_small(source: Source) -> bool:
-        path = source.trace
-        return (
-            isinstance(path, str)
-            and source.can_be_read_twice
-            and (not os.path.isfile(path) or os.path.getsize(path) <= LARGEST_FOR_PROCESSES)
-        )
+    """Whether the inputs are so many and so small that processes read them faster than threads do."""
+    return len(sources) >= FEWEST_FOR_PROCESSES and all(map(_is_small_file, sources))
 
-    return len(sources) >= FEWEST_FOR_PROCESSES and all(map(is_small, sources))
+
+def _is_portable(source: Source) -> bool:
+    """Whether another process could open the source by its path."""
+    return isinstance(source.trace, str) and source.can_be_read_twice
+
+
+def _is_small_file(source: Source) -> bool:
+    if not _is_portable(source):
+        return False
+    path = str(source.trace)
+    return not os.path.isfile(path) or os.path.getsize(path) <= LARGEST_FOR_PROCESSES
+
+
+def _is_tiny(source: Source) -> bool:
+    """Whether the source is a single file that is too small to be worth threads."""
+    path = source.trace
+    if not isinstance(path, str) or source.parts:
+        return False
+    return os.path.isfile(path) and os.path.getsize(path) < SMALLEST_FOR_THREADS
 
 
 def _detached(job: Job) -> Job:
-    """The job for another process, which cannot report to this one and may have another working directory."""
-
+    """Fit the job for another process, which cannot report to this one and may have another working directory."""
     paths = job.options.paths(INPUT_FILE, INPUT_TRACE)
     options = job.options.changed(**{name: os.path.abspath(path) for name, path in paths.items()})
     return Job(job.source.absolute(), options, replace(job.settings, monitor=ReadMonitor()))
 
 
 def in_processes(tasks: Sequence[Callable[[], T]], cores: int, per_message: int) -> Iterator[T]:
+    """Run the tasks in new processes, sending `per_message` at a time, and yield their results in order."""
     import multiprocessing
     from concurrent.futures import ProcessPoolExecutor
     from concurrent.futures.process import BrokenProcessPool
@@ -99,14 +115,15 @@ def in_processes(tasks: Sequence[Callable[[], T]], cores: int, per_message: int)
 
 
 def _start_worker() -> None:
-    """Ctrl-C is for the parent to act on. A worker ends with its parent, even if that is killed outright."""
+    """Set up a worker process. It leaves Ctrl-C to its parent, and ends with it even if that is killed outright."""
     import multiprocessing
 
-    def watch() -> None:
-        if (parent := multiprocessing.parent_process()) is not None:
+    def end_with_parent() -> None:
+        parent = multiprocessing.parent_process()
+        if parent is not None:
             parent.join()
             os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     tune_process()
-    threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=end_with_parent, daemon=True).start()
