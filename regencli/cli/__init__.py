@@ -1,4 +1,4 @@
-"""The command line: options to one call of the API, and its report to output and an exit code."""
+"""The command line. It turns the options into one call of the API, and the results into output and an exit code."""
 
 from __future__ import annotations
 
@@ -11,8 +11,10 @@ from regencli.errors import ExitCode
 
 
 def main() -> None:
+    """Prepare the process, run the command in `sys.argv`, and exit with its code."""
     # The matrices here are tiny, and starting a BLAS thread per core costs more than it could save.
-    if "OPENBLAS_NUM_THREADS" not in os.environ:  # the second variable keeps this from a simulator that we start
+    # REGENCLI_SET records that the setting is ours, so that it is not passed on to a simulator that we start.
+    if "OPENBLAS_NUM_THREADS" not in os.environ:
         os.environ.update(OPENBLAS_NUM_THREADS="1", REGENCLI_SET="OPENBLAS_NUM_THREADS")
     gc.disable()  # until the imports are done: collecting during them frees nothing
     mend_streams()

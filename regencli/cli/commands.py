@@ -15,9 +15,12 @@ from regencli.version import __version__
 
 _TRACES = "A TRACE is a file, a directory or '-'; with none, standard input is read."
 _EXIT_CODES = "Exit codes: 0 fine; 1 a check failed; 2 wrong usage; 3 unreadable input; 4 not enough data."
+#: This option has no flag: on the command line, the simulator's command follows `--`.
+_ONLY_IN_CONFIG_FILES = "command"
 
 
 def _examples(examples: tuple[str, ...]) -> str:
+    """Lay out examples for the help. The leading backspace tells click not to wrap them."""
     return "\b\nExamples:\n" + "\n".join(f"  regencli {example}" for example in examples)
 
 
@@ -29,48 +32,53 @@ def _help_all(ctx: click.Context, _: click.Parameter, wanted: bool) -> None:
 
 
 class _Command(click.Command):
-    """Its module is imported only when its flags or its help are needed."""
+    """One of regencli's commands. Its module is imported only when its flags or its help are needed."""
 
     def load(self) -> None:
+        """Build the help text and the flags from the command's declared options, unless that has been done."""
         if self.params:
             return
         name = str(self.name)
-        command, taken = command_named(name), options_taken(name)
-        said, metavar = ("", "-- COMMAND...") if command.starts_program else (f"{_TRACES}\n\n", "[TRACE]...")
-        self.help = f"{self.short_help} {command.description}\n\n{said}{_examples(command.examples)}"
-        self.params = [click.Argument(["traces"], nargs=-1, type=FileType(), metavar=metavar)]
-        self.params.append(
-            click.Option(["--help-all"], is_flag=True, is_eager=True, expose_value=False, callback=_help_all)
-        )
-        taken.pop("command", None)  # which is for config files
-        self.params += [
-            Flag(own, record.heading) for record in records_of(name) for own in declared(record) if own.name in taken
+        command = command_named(name)
+        paragraphs = [f"{self.short_help} {command.description}"]
+        if not command.starts_program:
+            paragraphs.append(_TRACES)
+        self.help = "\n\n".join([*paragraphs, _examples(command.examples)])
+
+        metavar = "-- COMMAND..." if command.starts_program else "[TRACE]..."
+        self.params = [
+            click.Argument(["traces"], nargs=-1, type=FileType(), metavar=metavar),
+            click.Option(["--help-all"], is_flag=True, is_eager=True, expose_value=False, callback=_help_all),
         ]
+        taken = set(options_taken(name)) - {_ONLY_IN_CONFIG_FILES}
+        for record in records_of(name):
+            self.params += [Flag(option, record.heading) for option in declared(record) if option.name in taken]
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         self.load()
         try:
             return super().parse_args(ctx, list(args))
         except click.NoSuchOption:
-            taken = options_taken(str(self.name))
-            self.params += [Flag(own) for name, own in every_option().items() if name not in (*taken, "command")]
+            # The flag may be another command's. Accept those too, so that the refusal can say why it does not apply.
+            known = {*options_taken(str(self.name)), _ONLY_IN_CONFIG_FILES}
+            self.params += [Flag(option) for name, option in every_option().items() if name not in known]
             return super().parse_args(ctx, args)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """List the everyday options, or under --help-all every option, section by section."""
         sections: dict[str, list[tuple[str, str]]] = {}
-        everything = ctx.meta.get("help-all")
+        shows_all = ctx.meta.get("help-all")
         for parameter in self.params:
-            if (
-                isinstance(parameter, Flag)
-                and (everything or parameter.option.everyday)
-                and (record := parameter.get_help_record(ctx))
-            ):
-                sections.setdefault(parameter.section if everything else "Everyday options", []).append(record)
-        if not everything:
+            if not isinstance(parameter, Flag):
+                continue
+            entry = parameter.get_help_record(ctx)
+            if entry and (shows_all or parameter.option.everyday):
+                sections.setdefault(parameter.section if shows_all else "Everyday options", []).append(entry)
+        if not shows_all:
             sections["Everyday options"].append(("--help-all", "Show every option."))
-        for title, records in sections.items():
+        for title, entries in sections.items():
             with formatter.section(title):
-                formatter.write_dl(records, col_max=25)
+                formatter.write_dl(entries, col_max=25)
 
     def invoke(self, ctx: click.Context) -> Any:
         flags = [parameter for parameter in self.params if isinstance(parameter, Flag)]
@@ -84,6 +92,8 @@ class _Command(click.Command):
 
 
 class _Group(click.Group):
+    """The `regencli` program, which builds a command only when it is asked for."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 

@@ -11,7 +11,7 @@ from regencli.options import SWITCH, Option, flag
 
 
 class FileType(click.ParamType):  # type: ignore[type-arg, unused-ignore]
-    """Completes as a path, and leaves judging it to the code that opens it."""
+    """A value that the shell completes as a path. Judging it is left to the code that opens it."""
 
     name = "file"
 
@@ -19,24 +19,34 @@ class FileType(click.ParamType):  # type: ignore[type-arg, unused-ignore]
         return [CompletionItem(incomplete, type="file")]
 
 
+def _value_settings(option: Option) -> dict[str, Any]:
+    """Tell click what kind of value the option takes."""
+    if option.type is SWITCH:
+        return {"is_flag": True}
+    # Every flag collects all its values, so that one given twice can be refused rather than overridden.
+    if option.type.choices:
+        return {"type": click.Choice(option.type.choices), "multiple": True}
+    value_type = FileType() if option.type.metavar == "FILE" else None
+    return {"type": value_type, "metavar": option.type.metavar, "multiple": True}
+
+
 class Flag(click.Option):
-    """A flag with no `section` is hidden: the command refuses it, and takes it only to give the reason."""
+    """The flag for one declared option.
+
+    A flag with no `section` of the help is hidden. The command refuses it, and takes it only to give the reason.
+    """
 
     def __init__(self, option: Option, section: str = "") -> None:
-        choices, metavar = option.type.choices, option.type.metavar
-        settings: dict[str, Any] = {"is_flag": True}
-        if option.type is not SWITCH:
-            kind = click.Choice(choices) if choices else FileType() if metavar == "FILE" else None
-            # Every flag collects all its values, so that one given twice can be refused rather than overridden.
-            settings = {"type": kind, "metavar": None if choices else metavar, "multiple": True}
-        spellings = [*["-o"] * (option.name == "output"), flag(option.name), option.name]
-        super().__init__(
-            spellings, help=option.help + " Repeatable." * option.repeatable, hidden=not section, **settings
-        )
-        self.option, self.section = option, section
+        spellings = [flag(option.name), option.name]
+        if option.name == "output":
+            spellings.insert(0, "-o")
+        help_text = f"{option.help} Repeatable." if option.repeatable else option.help
+        super().__init__(spellings, help=help_text, hidden=not section, **_value_settings(option))
+        self.option = option
+        self.section = section
 
     def value_of(self, given: Any) -> Any:
-        """The keyword argument for what click collected; None if the flag is absent."""
+        """Turn what click collected into the API's keyword argument, which is None if the flag is absent."""
         if not self.multiple or self.option.repeatable or not given:
             return given or None
         if len(set(given)) > 1:

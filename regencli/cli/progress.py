@@ -8,20 +8,32 @@ import time
 from typing import Any, Self
 
 from regencli.reports import words
+from regencli.reports.measure_rows import measure_rows
 from regencli.results import Result
 
 DELAY = 0.5  # seconds; a shorter read is over before a bar could be taken in
-MOST_LINES = 20
+MOST_LINES = 20  # of settings; more would not fit on a screen
 
 
 def _estimate(result: Result) -> str:
+    """Show the first measure's estimate and interval in a few characters."""
     if not result.measures:
         return ""
-    label, estimate, ci, width = next(words.measure_rows(result.measures[0]))
-    return f"{label[:20]} = {estimate} ({ci}) {width}"
+    row = next(measure_rows(result.measures[0]))
+    return f"{row.label[:20]} = {row.estimate} ({row.interval}) {row.precision}"
+
+
+def _setting_line(result: Result) -> str:
+    """Sum up a setting by its first measure, with the warnings about that measure or about the whole result."""
+    subjects = {None, *(measure.label for measure in result.measures[:1])}
+    codes = dict.fromkeys(warning.code for warning in result.warnings if warning.measure in subjects)
+    remarks = ", ".join([*words.standing(result), *codes])
+    return f"{words.plain(result.setting)[:24]} {_estimate(result)} {remarks}".strip()
 
 
 class Display:
+    """The live display on standard error. It appears at its first update, and is wiped when the work is done."""
+
     def __init__(self) -> None:
         self._wanted = sys.stderr is not None and sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
         self._began = time.monotonic()
@@ -37,21 +49,25 @@ class Display:
             self._bar.stop()
 
     def progress(self, done: int, total: int | None) -> None:
+        """Show how much of the input has been read."""
         if self._bar is not None or time.monotonic() - self._began > DELAY:
             self._update(completed=done, total=total)
 
     def estimate(self, result: Result) -> None:
+        """Show the estimate from the rows read so far."""
         self._update(description=f"{_estimate(result)}, {result.rows:,} rows", refresh=True)
 
     def round(self, results: list[Result], seconds_left: float) -> None:
-        """A line for each setting, below one for the time."""
+        """Show the time left, and a line for each setting with a bar for its share of the data that it needs."""
         self._update(description=f"About {max(seconds_left, 1):,.0f} s left")
-        for at, result in enumerate(results[:MOST_LINES] if self._bar is not None else ()):
-            said = f"{words.plain(result.setting)[:24]} {_estimate(result)} {words.remarks(result)}"
-            if at == len(self._lines):
+        if self._bar is None:
+            return
+        for index, result in enumerate(results[:MOST_LINES]):
+            if index == len(self._lines):
                 self._lines.append(self._bar.add_task("", total=1))
-            needed = max((gate.run_factor or 1 for gate in result.gates if gate.kind == "precision"), default=1)
-            self._bar.update(self._lines[at], description=said.strip(), completed=1 / max(needed, 1), refresh=True)
+            run_factors = [gate.run_factor or 1 for gate in result.gates if gate.kind == "precision"]
+            share_done = 1 / max([1, *run_factors])
+            self._bar.update(self._lines[index], description=_setting_line(result), completed=share_done, refresh=True)
 
     def _update(self, **changes: Any) -> None:
         if not self._wanted:

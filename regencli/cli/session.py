@@ -21,8 +21,14 @@ from regencli.reports.words import plain
 from regencli.results import ResultSet
 from regencli.threads import tune_process
 
+#: Prose is wrapped to the terminal's width, kept within these limits so that it stays easy to read.
+_NARROWEST, _WIDEST = 60, 120
+#: The width of prose that goes to a pipe or a file.
+_PIPED_WIDTH = 80
+
 
 def run_command(command: str, traces: Sequence[str], given: Mapping[str, Any]) -> int:
+    """Run a command with the `given` options, print its report or its error, and return the exit code."""
     try:
         options = options_for(command, given)
         report = _report(command, traces, options)
@@ -34,17 +40,17 @@ def run_command(command: str, traces: Sequence[str], given: Mapping[str, Any]) -
         return error.exit_code
     except MemoryError:
         _say("error: out of memory. Leave out --sort, --arrival or --permutations, or use fewer --jobs.")
-        return 3
+        return ExitCode.INPUT
     except Exception as error:
         if os.environ.get("REGENCLI_DEBUG"):
             raise
         _say(f"error: regencli has a bug: {error!r}. Set REGENCLI_DEBUG=1 to see where, and please report it.")
-        return 3
+        return ExitCode.INPUT
     return report.exit_code
 
 
 def _report(command: str, traces: Sequence[str], options: Options) -> ResultSet | None:
-    """None if Ctrl-C came before there was anything to report."""
+    """Do the work under a progress display. Return None if Ctrl-C came before there was anything to report."""
     from regencli.api.calling import execute
     from regencli.cli.progress import Display
     from regencli.engine.run import Caller
@@ -52,15 +58,9 @@ def _report(command: str, traces: Sequence[str], options: Options) -> ResultSet 
 
     tune_process()
     invocation = shlex.join(["regencli", *sys.argv[1:]])
-    from_pipe = (
-        len(traces) <= 1
-        and (options[GateOptions].stop or list(traces) in ([], ["-"]))
-        and not command_named(command).lists_cycles
-    )
-    with Display() as display, _first_interrupt_noted(from_pipe or command_named(command).starts_program) as interrupt:
-        caller = Caller(
-            ReadMonitor(display.progress, interrupt), display.estimate, may_spawn=True, on_round=display.round
-        )
+    with Display() as display, _first_interrupt_noted(_reports_when_interrupted(command, traces, options)) as interrupt:
+        monitor = ReadMonitor(display.progress, interrupt)
+        caller = Caller(monitor, display.estimate, may_spawn=True, on_round=display.round)
         try:
             report = execute(command, traces, options, invocation, caller)
         except ReadingInterruptedError:
@@ -68,9 +68,19 @@ def _report(command: str, traces: Sequence[str], options: Options) -> ResultSet 
     return None if all(result.interrupted and result.error for result in report.results) else report
 
 
+def _reports_when_interrupted(command: str, traces: Sequence[str], options: Options) -> bool:
+    """Whether the input may be endless, so that Ctrl-C asks for the estimates so far instead of giving up."""
+    if command_named(command).starts_program:
+        return True
+    if len(traces) > 1 or command_named(command).lists_cycles:
+        return False
+    reads_standard_input = list(traces) in ([], ["-"])
+    return reads_standard_input or options[GateOptions].stop
+
+
 @contextlib.contextmanager
 def _first_interrupt_noted(wanted: bool) -> Iterator[threading.Event | None]:
-    """Ctrl-C sets the event, so that reading ends between two blocks. A second one interrupts as usual."""
+    """Yield an event that Ctrl-C sets, so that reading can end between blocks. A second one interrupts as usual."""
     if not wanted or threading.current_thread() is not threading.main_thread():
         yield None
         return
@@ -88,9 +98,11 @@ def _first_interrupt_noted(wanted: bool) -> Iterator[threading.Event | None]:
 
 
 def _print(report: ResultSet, options: OutputOptions, lists_cycles: bool) -> None:
+    """Write the report to standard output, and to standard error whatever the user would otherwise miss."""
     from regencli.reports.output import format_of, write
 
-    chosen, to_screen = format_of(options, lists_cycles), options.output in (None, "-")
+    chosen = format_of(options, lists_cycles)
+    to_screen = options.output in (None, "-")
     only_an_error = len(report.results) == 1 and report.results[0].error is not None
     try:
         if to_screen and chosen != "table":
@@ -103,29 +115,33 @@ def _print(report: ResultSet, options: OutputOptions, lists_cycles: bool) -> Non
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         if error.errno not in (errno.EPIPE, errno.EBADF, errno.EINVAL):  # the last is a closed pipe on Windows
             raise RegenError(f"the output cannot be written: {error.strerror}. Free some space.") from None
-    on_one_screen = (
-        to_screen and chosen == "table" and not only_an_error and sys.stdout.isatty() and sys.stderr.isatty()
-    )
+    printed_table = to_screen and chosen == "table" and not only_an_error
+    errors_were_seen = printed_table and sys.stdout.isatty() and sys.stderr.isatty()
     for result in report.results:
-        if result.error is not None and not on_one_screen:
+        if result.error is not None and not errors_were_seen:
             _say(f"error: {result.title}: {result.error.message}")
-        if lists_cycles and chosen != "json":  # whose table has no place for them
+        if lists_cycles and chosen != "json":  # A table of cycles has no place for warnings.
             for warning in result.warnings:
                 _say(f"warning: {result.title}: {warning.code}: {warning.message}")
 
 
 def _table(report: ResultSet) -> bytes:
+    """Draw the report with the width, the colours and the characters that standard output can take."""
     import shutil
 
     from regencli.reports.terminal import encoded, render
 
-    terminal = sys.stdout.isatty()
-    colour = terminal and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
-    colour = colour and (sys.platform != "win32" or "WT_SESSION" in os.environ)  # older consoles print the codes
-    text = render(
-        report, colour=colour, width=min(max(shutil.get_terminal_size().columns, 60), 120) if terminal else 80
-    )
-    return encoded(text, "ascii" if os.environ.get("TERM") in ("dumb", "linux") and terminal else sys.stdout.encoding)
+    if not sys.stdout.isatty():
+        return encoded(render(report, width=_PIPED_WIDTH), sys.stdout.encoding)
+    width = min(max(shutil.get_terminal_size().columns, _NARROWEST), _WIDEST)
+    encoding = "ascii" if os.environ.get("TERM") in ("dumb", "linux") else sys.stdout.encoding
+    return encoded(render(report, colour=_terminal_takes_colour(), width=width), encoding)
+
+
+def _terminal_takes_colour() -> bool:
+    if os.environ.get("NO_COLOR") or os.environ.get("TERM") == "dumb":
+        return False
+    return sys.platform != "win32" or "WT_SESSION" in os.environ  # Older Windows consoles print the codes.
 
 
 def _say(message: str) -> None:

@@ -104,6 +104,18 @@ def _reward(at: int, sums: Mapping[str, Array]) -> Array:
     return (sums[f"from_reward{at}"] + sums["from_miss0"] * fresh) / sums["entered"] if "entered" in sums else fresh
 
 
+def _described(measure: Measure) -> Measure:
+    """Return one of the hitting time's own measures with the words that a report shows beside it."""
+    descriptions = {
+        "moment": "mean time to the hit" if measure.at == 1 else "mean of this power of the time",
+        "sd": "its standard deviation",
+        "hit_probability": "chance of a hit in one cycle",
+        "probability": "chance of a hit by this time",
+        "quantile": "quantile of the time",
+    }
+    return replace(measure, description=descriptions[measure.name])
+
+
 class Hitting(Quantity):
     #: The importance-sampled trace's sums, which the engine supplies before `conclude`.
     sampled: ImportanceSampled | None = None
@@ -188,6 +200,7 @@ class Hitting(Quantity):
         until = f"until {self.target.text}" + (f" from {start}" if self.origin else "")
         named = {item.name: f"{item.definition(None)} " for item in self.rewards.items}
         findings.measures = [each.defined(named.get(each.name, "") + until) for each in findings.measures]
+        findings.measures = [each if each.name in named else _described(each) for each in findings.measures]
         return findings
 
     def _estimate(self, smooth: SmoothMeasures, parts: list[CycleTerms], cycles: int) -> None:

@@ -1,1 +1,1 @@
-"""From a report to text and files. The only package that knows about presentation."""
+"""Turns results into text and files. This is the only package that knows about presentation."""

@@ -9,70 +9,80 @@ from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 from regencli.errors import UsageError
-from regencli.results import Result, ResultSet, worst_outcome
+from regencli.results import Measure, Result, ResultSet, worst_outcome
 
 if TYPE_CHECKING:
     import pandas as pd
     import pyarrow as pa
 
+#: Every table starts with these columns. Their order is part of the released interface.
 COLUMNS = (
     *("source", "group", "measure", "at", "reward", "estimate", "ci_low", "ci_high", "confidence", "interval"),
-    *(
-        "std_error",
-        "tavc",
-        "tavc_low",
-        "tavc_high",
-        "rows",
-        "runs",
-        "cycles",
-        "weighting",
-        "outcome",
-        "warnings",
-        "error",
-    ),
+    *("std_error", "tavc", "tavc_low", "tavc_high", "rows", "runs", "cycles", "weighting"),
+    *("outcome", "warnings", "error"),
 )
-#: These follow the quantiles and a command's own fields, so that no earlier column moves.
-_ALWAYS = ("method", "kind", "warmup", "ess", "rhat", "mean_tavc_covariance", "unit")
-LATER_COLUMNS = (*_ALWAYS, "contender", "value_low", "value_high", "baseline_low", "baseline_high", "baseline_share")
+#: These follow the quantiles and a command's own fields, so that no earlier column moves. The second set is left out
+#: where no row has a value.
+_LATER_ALWAYS = ("method", "kind", "warmup", "ess", "rhat", "mean_tavc_covariance", "unit")
+_LATER_IF_USED = ("contender", "value_low", "value_high", "baseline_low", "baseline_high", "baseline_share")
+LATER_COLUMNS = (*_LATER_ALWAYS, *_LATER_IF_USED)
+
+#: One row of the table, by column name.
+Row = dict[str, Any]
 
 
-def measure_records(report: ResultSet) -> tuple[list[str], list[dict[str, Any]]]:
-    """Column names, and rows. Quantiles and a command's own fields follow the fixed columns; parameters come last."""
-    records: list[dict[str, Any]] = []
-    origins: list[Result] = []
-    extras = {"warmup"} if any(result.method == "batch-means" for result in report.results) else set()
-    for result in report.results:
-        shared = {name: getattr(result, name) for name in ("source", "group", "rows", "runs", "cycles", "weighting")}
-        shared["warnings"] = " ".join(dict.fromkeys(warning.code for warning in result.warnings)) or None
-        if result.error is not None:
-            records.append(shared | {"error": result.error.message})
-        for measure in result.measures:
-            saved = measure.to_dict()
-            record = shared | {key: saved[key] for key in (*COLUMNS, *measure.extras) if saved.get(key) is not None}
-            record |= {"measure": measure.name} | _limits("ci", saved["ci"]) | _limits("tavc", saved["tavc_ci"])
-            for quantile, numbers in zip(measure.quantiles, saved["quantiles"], strict=True):
-                record |= {quantile.name: numbers["estimate"]} | _limits(quantile.name, numbers["ci"])
-            record |= {key: saved.get(key) for key in LATER_COLUMNS} | {
-                "method": result.method,
-                "contender": result.contender,
-            }
-            labels = {None, measure.label, *(f"{measure.name}.{quantile.name}" for quantile in measure.quantiles)}
-            record["outcome"] = worst_outcome(gate for gate in result.gates if gate.measure in labels)
-            records.append(
-                {key: " ".join(value) if isinstance(value, list) else value for key, value in record.items()}
-            )
-        origins += [result] * (len(records) - len(origins))
-    own = dict.fromkeys(key for record in records for key in record if key not in LATER_COLUMNS or key in extras)
-    later = [
-        name for name in LATER_COLUMNS if name in _ALWAYS or any(record.get(name) is not None for record in records)
-    ]
-    names = list(dict.fromkeys([*COLUMNS, *sorted(own, key=lambda key: key == "definition"), *later]))
-    parameters = {
-        key: f"parameter.{key}" if key in names else key for each in report.results for key in each.parameters
-    }
-    for record, result in zip(records, origins, strict=True):
-        record |= {parameters[key]: value for key, value in result.parameters.items()}
-    return [*names, *parameters.values()], records
+def measure_records(report: ResultSet) -> tuple[list[str], list[Row]]:
+    """Return the column names, and a row for each measure or failed input. The parameters are the last columns."""
+    rows_by_result = [_rows_of_result(result) for result in report.results]
+    records = [row for rows in rows_by_result for row in rows]
+    names = _column_names(report, records)
+
+    parameter_columns = {}
+    for result, rows in zip(report.results, rows_by_result, strict=True):
+        for parameter, value in result.parameters.items():
+            column = f"parameter.{parameter}" if parameter in names else parameter
+            parameter_columns[parameter] = column
+            for row in rows:
+                row[column] = value
+    return [*names, *parameter_columns.values()], records
+
+
+def _rows_of_result(result: Result) -> list[Row]:
+    shared = {name: getattr(result, name) for name in ("source", "group", "rows", "runs", "cycles", "weighting")}
+    shared["warnings"] = " ".join(dict.fromkeys(warning.code for warning in result.warnings)) or None
+    rows = [shared | _measure_fields(measure, result) for measure in result.measures]
+    if result.error is not None:
+        rows.insert(0, shared | {"error": result.error.message})
+    return rows
+
+
+def _measure_fields(measure: Measure, result: Result) -> Row:
+    """Flatten a measure's JSON: an interval becomes two columns, and a list becomes words with spaces between."""
+    saved = measure.to_dict()
+    fields = {key: saved[key] for key in (*COLUMNS, *measure.extras) if saved.get(key) is not None}
+    fields["measure"] = measure.name
+    fields |= _limits("ci", saved["ci"])
+    fields |= _limits("tavc", saved["tavc_ci"])
+    for quantile, saved_quantile in zip(measure.quantiles, saved["quantiles"], strict=True):
+        fields[quantile.name] = saved_quantile["estimate"]
+        fields |= _limits(quantile.name, saved_quantile["ci"])
+    fields |= {key: saved.get(key) for key in LATER_COLUMNS}
+    fields["method"] = result.method
+    fields["contender"] = result.contender
+    labels = {estimated.label for estimated in measure.with_its_quantiles()}
+    fields["outcome"] = worst_outcome(gate for gate in result.gates if gate.measure is None or gate.measure in labels)
+    return {key: " ".join(value) if isinstance(value, list) else value for key, value in fields.items()}
+
+
+def _column_names(report: ResultSet, records: list[Row]) -> list[str]:
+    """Order the columns: the fixed ones, then quantiles and the command's own fields, and then `LATER_COLUMNS`."""
+    placed_later = set(LATER_COLUMNS)
+    if any(result.method_info and result.method_info.has_own_interval for result in report.results):
+        placed_later.remove("warmup")  # Such a method's tables were released with it among their own fields.
+    used = dict.fromkeys(key for record in records for key in record)
+    middle = sorted((key for key in used if key not in placed_later), key=lambda key: key == "definition")
+    optional = [name for name in _LATER_IF_USED if any(record.get(name) is not None for record in records)]
+    return list(dict.fromkeys([*COLUMNS, *middle, *_LATER_ALWAYS, *optional]))
 
 
 def _limits(stem: str, ci: list[float | None] | None) -> dict[str, float | None]:
@@ -86,10 +96,14 @@ def inert(cell: Any) -> Any:
 
 
 def _csv_bytes(rows: list[list[Any]]) -> bytes:
-    """The writer quotes only the line ends that it uses itself, so it gets both, and each row's own is cut down."""
+    """Return rows as CSV with LF line ends.
+
+    Python's writer quotes a cell only for the line-end characters that it uses itself. So it is left to end rows with
+    CRLF, which makes it quote both, and each row's ending is replaced afterwards.
+    """
     lines: list[str] = []
     csv.writer(SimpleNamespace(write=lines.append)).writerows([inert(cell) for cell in row] for row in rows)
-    return "".join(line[:-2] + "\n" for line in lines).encode(errors="replace")
+    return "".join(line.removesuffix("\r\n") + "\n" for line in lines).encode(errors="replace")
 
 
 def write_measures(report: ResultSet, file: BinaryIO) -> None:
@@ -98,7 +112,7 @@ def write_measures(report: ResultSet, file: BinaryIO) -> None:
 
 
 def cycle_batches(report: ResultSet, label: Callable[[str], str] = str) -> Iterator[pa.RecordBatch]:
-    """With several results, each row also says which it belongs to. `label` is applied to all text."""
+    """Yield the cycles, with `label` applied to all text. With several results, each row names its own."""
     import pyarrow as pa
 
     from regencli.columns.arrow import repeated
@@ -107,9 +121,9 @@ def cycle_batches(report: ResultSet, label: Callable[[str], str] = str) -> Itera
     if len({tuple(log.names) for _, log in logs}) > 1:
         raise UsageError("The traces' rewards have different names. Give one for all: --reward NAME=EXPR.")
     for result, log in logs:
-        origin = (
-            {"source": result.source, "group": result.group or ""} if len(report.results) > 1 or result.group else {}
-        )
+        origin = {}
+        if len(report.results) > 1 or result.group:
+            origin = {"source": result.source, "group": result.group or ""}
         for batch in log.batches(label):
             columns = [repeated(label(text), len(batch)) for text in origin.values()] + batch.columns
             yield pa.RecordBatch.from_arrays(columns, [*origin, *batch.schema.names])
@@ -122,7 +136,7 @@ def write_cycles_csv(report: ResultSet, file: BinaryIO) -> None:
     from regencli.columns.arrow import matches
 
     for number, batch in enumerate(cycle_batches(report, inert)):
-        if not number:
+        if number == 0:
             file.write(_csv_bytes([batch.schema.names]))
         labels = (column for column in batch.columns if pa.types.is_string(column.type))
         quoting = "needed" if any(matches(column, '[,"\r\n]').any() for column in labels) else "none"
@@ -135,7 +149,8 @@ def write_cycles_parquet(report: ResultSet, file: BinaryIO) -> None:
     import pyarrow.parquet as pq
 
     batches = cycle_batches(report)
-    if (first := next(batches, None)) is not None:
+    first = next(batches, None)
+    if first is not None:
         with pq.ParquetWriter(file, first.schema) as writer:
             writer.write_batch(first)
             for batch in batches:
@@ -143,6 +158,7 @@ def write_cycles_parquet(report: ResultSet, file: BinaryIO) -> None:
 
 
 def to_frame(report: ResultSet) -> pd.DataFrame:
+    """Return the table that the CSV holds, as a pandas DataFrame."""
     import pandas as pd
     import pyarrow as pa
 

@@ -6,7 +6,7 @@ import base64
 from collections.abc import Iterable
 from html import escape
 
-from regencli.reports.blocks import Block, Heading, Paragraph
+from regencli.reports.blocks import Block, Heading, Paragraph, Table
 from regencli.reports.methods import methods_text
 from regencli.reports.outline import blocks
 from regencli.reports.words import plain
@@ -33,22 +33,21 @@ _CELL = {"l": "text-align:left", "r": "text-align:right", "b": "text-align:right
 
 
 def fragment(report: ResultSet) -> str:
+    """Return the report without charts or a page around it, for a notebook."""
     return f"<div>{_drawn(blocks(report))}</div>"
 
 
 def page(report: ResultSet) -> str:
-    """The answer with its warnings, the charts, the details, the command, and words for a paper."""
+    """Return a page with the answer and its warnings, the charts, the details, the command, and words for a paper."""
     from regencli.reports.plots.images import images
 
     outline = list(blocks(report))
-    details = next((at for at, block in enumerate(outline) if at > 0 and isinstance(block, Heading)), len(outline))
-    charts = "".join(
-        f'<figure><img alt="{escape(title)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
-        + (f"<figcaption>{escape(plain(caption))}</figcaption>" if caption else "")
-        + "</figure>\n"
-        for title, caption, png in images(report)
-    )
-    methods: list[Block] = [Heading("For a methods section"), Paragraph(text)] if (text := methods_text(report)) else []
+    # The charts go between the answer and the details, which start at the second heading.
+    headings = [index for index, block in enumerate(outline) if isinstance(block, Heading)]
+    details = headings[1] if len(headings) > 1 else len(outline)
+    charts = "".join(_figure(title, caption, png) for title, caption, png in images(report))
+    sentences = methods_text(report)
+    methods: list[Block] = [Heading("For a methods section"), Paragraph(sentences)] if sentences else []
     return f"""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
@@ -63,7 +62,14 @@ def page(report: ResultSet) -> str:
 """
 
 
+def _figure(title: str, caption: str, png: bytes) -> str:
+    image = f'<img alt="{escape(title)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+    below = f"<figcaption>{escape(plain(caption))}</figcaption>" if caption else ""
+    return f"<figure>{image}{below}</figure>\n"
+
+
 def _drawn(outline: Iterable[Block]) -> str:
+    """Turn blocks into HTML, with all their text escaped."""
     parts = []
     for block in outline:
         if isinstance(block, Heading):
@@ -72,11 +78,16 @@ def _drawn(outline: Iterable[Block]) -> str:
             tag = f"<b>{block.tag.upper()}</b> " if block.tag else ""
             parts.append(f'<p class="{block.tag}">{tag}{escape(block.text)}</p>')
         else:
-            block = block.without_pictures()
-            rows = [_row("th", block.header, block.styles.replace("b", "r"))] if block.header else []
-            body = "".join(rows + [_row("td", row, block.styles) for row in block.rows])
-            parts.append(f'<div class="table{"" if block.header else " prose"}"><table>{body}</table></div>')
+            parts.append(_table(block.without_pictures()))
     return "\n".join(parts)
+
+
+def _table(table: Table) -> str:
+    rows = [_row("td", row, table.styles) for row in table.rows]
+    if table.header:
+        rows.insert(0, _row("th", table.header, table.styles.replace("b", "r")))
+    classes = "table" if table.header else "table prose"
+    return f'<div class="{classes}"><table>{"".join(rows)}</table></div>'
 
 
 def _row(tag: str, cells: tuple[str, ...], styles: str) -> str:

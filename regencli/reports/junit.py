@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from regencli.reports import words
+from regencli.reports.measure_rows import measure_rows
 from regencli.reports.words import plain
 from regencli.results import Result, ResultSet
 
@@ -30,9 +30,11 @@ def _suite(result: Result) -> Element:
         element = case(gate.gate if gate.measure is None else f"{gate.measure}: {gate.gate}")
         if gate.outcome != "pass":
             SubElement(element, "failure", type=gate.outcome, message=plain(f"{gate.outcome}: {gate.message}"))
-    for measure in () if result.gates else result.measures:
-        case(measure.label)
-    lines = ["{}: {} ({})".format(*row[:3]) for measure in result.measures for row in words.measure_rows(measure)]
+    if not result.gates:
+        for measure in result.measures:
+            case(measure.label)
+    rows = [row for measure in result.measures for row in measure_rows(measure)]
+    lines = [f"{row.label}: {row.estimate} ({row.interval})" for row in rows]
     lines += [plain(f"warning {warning.code}: {warning.message}") for warning in result.warnings]
     SubElement(suite, "system-out").text = "\n".join(lines)
     _count(suite)
@@ -40,5 +42,6 @@ def _suite(result: Result) -> Element:
 
 
 def _count(element: Element) -> None:
+    """Record on an element how many tests, failures and errors it holds."""
     for attribute, tag in (("tests", "testcase"), ("failures", "failure"), ("errors", "error")):
         element.set(attribute, str(len(list(element.iter(tag)))))

@@ -1,69 +1,132 @@
-"""What was done to a trace, in sentences for a paper's methods section."""
+"""What was done to a trace, in sentences for a paper's methods section.
+
+People paste this text into what they publish, so each statement comes from a typed field of the results.
+"""
 
 from __future__ import annotations
 
-from regencli.errors import about, counted
-from regencli.reports import words
+from collections.abc import Sequence
+
+from regencli.errors import counted
+from regencli.reports.reading import where_cycles_start
+from regencli.reports.rounding import level
+from regencli.reports.warmup import automatic_warmup, given_warmup, warmup_rules
+from regencli.reports.words import plain
 from regencli.results import Result, ResultSet
 from regencli.version import __version__
 
-_INTERVALS = {
+#: A kind of interval that is not listed here goes by its own name.
+_INTERVAL_NAMES = {
     "calibrated": "bootstrap-t intervals, widened against extreme values not yet seen",
     "bootstrap": "bootstrap-t intervals",
-    "jackknife": "jackknife intervals",
     "normal": "normal-theory intervals",
-    "batch-means": "Student intervals",
+    "student": "Student intervals",
 }
 
 
 def methods_text(report: ResultSet) -> str | None:
-    if not (results := [result for result in report.results if result.measures]):
+    """Describe the data, the warm-up, the method and the intervals. Return None if nothing was estimated."""
+    results = [result for result in report.results if result.measures]
+    if not results:
         return None
-    first, measure = results[0], results[0].measures[0]
-    data = counted(first.runs, "simulation run") + f" ({counted(first.rows, 'row')})"
-    if len(results) == 1 and first.against is None:
-        sentences = [f"We analysed {data} with regencli {__version__}.", _method(first)]
-    else:
-        results += {each.against.title: each.against for each in results if each.against}.values()
-        methods = " or the ".join(dict.fromkeys(result.method or "regenerative" for result in results))
-        runs = counted(sum(result.runs for result in results), "simulation run")
-        sentences = [
-            f"We analysed {runs}, in {len(results):,} sets, with regencli {__version__}, by the {methods} method."
-        ]
-        if warmup := words.longest_warmup(results):
-            sentences.append(
-                f"A warm-up of up to {about(warmup, 6)} {words.clock_unit(first)} was discarded from each run, by "
-                "a rule "
-                "based on MSER."
-            )
-    together = " that hold together" if any("together" in note for note in first.notes) else ""
-    sentences.append(
-        f"We report {words.level(measure.confidence)} confidence intervals{together}; they are "
-        f"{_INTERVALS.get(measure.interval, 'bootstrap-t intervals')}."
-    )
-    if first.baseline:
-        paired = any(note.startswith("Runs were matched") for note in first.notes)
-        sentences[-1] = sentences[-1][:-1] + f", for differences between {'matched' if paired else 'independent'} runs."
-    if first.contender is not None:
-        sentences[0] = sentences[0][:-1] + ", and ranked them by multiple comparisons with the best."
-    return words.plain(" ".join(sentences))
+    baselines = {result.against.title: result.against for result in results if result.against is not None}
+    analysed = [*results, *baselines.values()]
+    sentences = [
+        _data(analysed),
+        _given_warmup(analysed),
+        _automatic_warmup(analysed),
+        _method_of_one(analysed[0]) if len(analysed) == 1 else _methods_of_many(analysed),
+        _bias_correction(analysed),
+        _contrasts(results[0]),
+        _intervals(results),
+    ]
+    return plain(" ".join(sentence for sentence in sentences if sentence))
 
 
-def _method(result: Result) -> str:
-    unit, warmup = words.clock_unit(result), words.longest_warmup([result])
-    each = " from each run" * (result.runs > 1)
-    cut = f"the first {about(warmup, 6)} {unit} were discarded{each} as warm-up" if warmup else "no warm-up was found"
-    if result.method == "replications":
-        return "Each run gave one value, its own average, and the runs were taken as independent replications."
-    if result.method == "batch-means":
-        return f"By the MSER-5 rule {cut}, and the variance was estimated by batch means."
-    if result.method == "approximate" or result.regeneration is None:
-        return (
-            f"By a rule based on MSER {cut}, and the variance was estimated from {result.cycles:,} or more stretches "
-            "that were taken as independent."
-        )
-    pooled = ", with Tin's correction for the runs' unfinished cycles" * any("Tin's" in note for note in result.notes)
-    return (
-        f"We used the regenerative method on {counted(result.cycles, 'cycle')}, starting "
-        f"{words.where_cycles_start(result.regeneration)}{pooled}."
-    )
+def _data(results: Sequence[Result]) -> str:
+    """Say how many runs each result rests on. They are never added up, since groups may share the same runs."""
+    fewest = min(result.runs for result in results)
+    most = max(result.runs for result in results)
+    runs = counted(most, "simulation run")
+    if len(results) == 1:
+        return f"We analysed {runs} ({counted(results[0].rows, 'row')}) with regencli {__version__}."
+    if fewest < most:
+        runs = f"{fewest:,} to {runs}"
+    noun = "groups" if all(result.group is not None for result in results) else "data sets"
+    return f"We analysed {len(results):,} {noun}, each from {runs}, with regencli {__version__}."
+
+
+def _given_warmup(results: Sequence[Result]) -> str | None:
+    given = given_warmup(results)
+    if given is None:
+        return None
+    with_warmup = [result for result in results if result.warmup is not None]
+    return f"We discarded the start of each run, {given}, as warm-up{_in_how_many(with_warmup, results)}."
+
+
+def _automatic_warmup(results: Sequence[Result]) -> str | None:
+    rules = " or ".join(warmup_rules(results))
+    if not rules:
+        return None
+    warmup = "further warm-up" if given_warmup(results) else "warm-up"
+    length = automatic_warmup(results)
+    if length is None:
+        return f"By {rules}, no {warmup} was found."
+    return f"By {rules}, a {warmup} of {length} was discarded from each run."
+
+
+def _method_of_one(result: Result) -> str | None:
+    method = result.method_info
+    if method is None:
+        return None
+    opening = f"We used the {method.name} method"
+    if method.one_value_per_run:
+        return f"{opening}: each run gave one value, its own average, and the runs were taken as independent."
+    if method.marks_cycles and result.regeneration is not None:
+        return f"{opening} on {counted(result.cycles, 'cycle')}, starting {where_cycles_start(result.regeneration)}."
+    how_many = f" ({result.cycles:,} or more)" if result.cycles else ""
+    return f"{opening}, which estimates the variance from {method.units}{how_many}."
+
+
+def _methods_of_many(results: Sequence[Result]) -> str | None:
+    methods = dict.fromkeys(result.method_info for result in results if result.method_info is not None)
+    if not methods:
+        return None
+    described = [f"the {method.name} method (variance from {method.units})" for method in methods]
+    return f"We used {' or '.join(described)}."
+
+
+def _bias_correction(results: Sequence[Result]) -> str | None:
+    corrected = [result for result in results if result.bias_correction == "tin"]
+    if not corrected:
+        return None
+    return f"The estimates include Tin's correction for the runs' unfinished cycles{_in_how_many(corrected, results)}."
+
+
+def _in_how_many(some: Sequence[Result], results: Sequence[Result]) -> str:
+    """Qualify a statement that holds for only some of the results."""
+    return "" if len(some) == len(results) else f" (in {len(some):,} of the {len(results):,})"
+
+
+def _contrasts(result: Result) -> str | None:
+    runs = "matched runs" if result.paired else "independent runs"
+    if result.contender is not None:
+        return f"We ranked the systems by multiple comparisons with the best, from {runs}."
+    if result.baseline:
+        return f"Differences from the baseline, and ratios to it, are between {runs}."
+    return None
+
+
+def _intervals(results: Sequence[Result]) -> str:
+    measures = [measure for result in results for measure in result.measures]
+    estimated = [measure for measure in measures if measure.ci is not None and measure.interval != "exact"]
+    if not estimated:
+        return "We report no confidence intervals."
+    kinds = dict.fromkeys(measure.interval for measure in estimated)
+    names = ", or ".join(_INTERVAL_NAMES.get(kind, f"{kind} intervals") for kind in kinds)
+    together = ""
+    if all(result.joint for result in results):
+        together = " that hold together"
+        if len(results) > 1 and not results[0].baseline:  # Only a comparison widens intervals across results.
+            together += " within each result"
+    return f"We report {level(estimated[0].confidence)} confidence intervals{together}; they are {names}."

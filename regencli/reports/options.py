@@ -9,6 +9,8 @@ from regencli.options import OUTPUT_PATH, SWITCH, Record, one_of, option
 
 @dataclass(frozen=True)
 class OutputOptions(Record):
+    """The format of a report, its level of detail, and the file that it goes to."""
+
     heading = "Output"
 
     format: str | None = option(

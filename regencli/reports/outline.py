@@ -1,135 +1,180 @@
-"""A report as a list of blocks."""
+"""What a report says and in which order, as blocks that the terminal, Markdown and HTML then draw."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 
-from regencli.errors import listed, quoted
+from regencli.errors import listed
 from regencli.reports import many, words
+from regencli.reports.advice import run_length_advice
 from regencli.reports.blocks import Block, Heading, Paragraph, Table, gate_paragraphs
-from regencli.reports.sparkline import sparkline
+from regencli.reports.measure_rows import measure_rows
+from regencli.reports.reading import reading_rows
+from regencli.reports.rounding import level, number, share, with_interval
+from regencli.reports.sparkline import WARMUP_MARK, sparkline
 from regencli.reports.words import plain
-from regencli.results import Measure, Result, ResultSet
+from regencli.results import Measure, Result, ResultSet, ResultWarning
 
-_TERMS = (
+#: When so many measures have the same warning, one message stands for them all. Two are short enough to show.
+_FEWEST_WARNINGS_TO_FOLD = 3
+_ESTIMATORS_EXPLAINED = (
     "Quote the interval at the top; these are cross-checks. The ratio is total over length. The jackknife and any "
-    "named estimates correct its bias on short runs. A mean over a length T has the variance TAVC/T."
+    "named estimates correct its bias on short runs. The TAVC is not the variance of the values: a mean over a length "
+    "T has the variance TAVC/T."
+)
+_STATES_EXPLAINED = (
+    "The TAVC is the variance of a mean times the run's length, and Error is its relative standard error. Corr. "
+    "is the correlation of neighbouring cycles, which is near 0 at a true return state."
 )
 
 
 def blocks(report: ResultSet) -> Iterator[Block]:
-    if len(report.results) > 1 and not any(map(_lists_states, report.results)):
-        yield from many.blocks(report.results)
-        for result in (each for each in report.results if report.verbose and each.measures):
-            yield Heading(plain(result.title))
-            yield from _details(result, verbose=True)
-    else:
+    """Yield the whole report. Several results share one table, unless each is a list of return states."""
+    estimated = [result for result in report.results if result.measures]
+    lists_states = report.command == "states" and bool(estimated)
+    if len(report.results) == 1 or lists_states:
         for result in report.results:
-            yield from _in_full(result, report.verbose)
+            yield from _in_full(result, report.verbose, lists_states)
+    elif report.results:
+        yield from many.blocks(report.results)
+        if report.verbose:
+            for result in estimated:
+                yield Heading(plain(result.title))
+                yield from _details(result, verbose=True)
     if report.skipped:
         yield Paragraph(words.skipped_note(len(report.skipped)))
 
 
-def _lists_states(result: Result) -> bool:
-    return any("entries" in measure.extras and "flags" in measure.extras for measure in result.measures)
-
-
-def _in_full(result: Result, verbose: bool) -> Iterator[Block]:
-    """The answer, then what to beware of, then the next step, and last how it was found."""
-    yield Heading(plain(result.title + (f" against {result.baseline}" if result.baseline else "")))
+def _in_full(result: Result, verbose: bool, lists_states: bool) -> Iterator[Block]:
+    """Yield the answer, then what to beware of, then the next step, and last how the answer was found."""
+    against = f" against {result.baseline}" if result.baseline else ""
+    yield Heading(plain(result.title + against))
     if result.error is not None:
         yield Paragraph(plain(result.error.message), "error")
         return
-    if _lists_states(result):
+    if lists_states:
         yield from _states(result)
     elif result.measures:
         yield _answer(result)
     yield from _warnings(result, verbose)
     yield from gate_paragraphs(result, "")
-    reasons = [
-        f"{', '.join(plain(measure.label) for measure in result.measures if measure.reason == reason)}: {reason}."
-        for reason in dict.fromkeys(measure.reason for measure in result.measures if measure.reason)
-    ]
-    advice = None if _lists_states(result) else words.advice([result])
-    yield from (Paragraph(text) for text in (words.status(result), *reasons, advice) if text)
+    advice = None if lists_states else run_length_advice([result])
+    for text in (words.status(result), *_why_missing(result), advice):
+        if text:
+            yield Paragraph(text)
     yield from _details(result, verbose)
 
 
 def _answer(result: Result) -> Table:
-    rows = [
-        (*row, "" if at else sparkline(result.trajectories.get(measure.label)))
-        for measure in result.measures
-        for at, row in enumerate(words.described_rows(measure))
-    ]
+    """Lay out the estimates, with a small picture of each measure over the run."""
+    rows = []
+    for measure in result.measures:
+        picture = sparkline(result.trajectories.get(measure.label))
+        for row in measure_rows(measure):
+            rows.append((*row.cells, picture))
+            picture = ""
+
     pictures = "".join(row[-1] for row in rows)
-    title = "Warm-up│the run" if "│" in pictures else "Over the run" * bool(pictures)
-    return Table(
-        ("Measure", "Estimate", f"{words.level(result.measures[0].confidence)} interval", "", "", title),
-        list(rows),
-        "lblrlp",
-    )
+    picture_title = ""
+    if WARMUP_MARK in pictures:
+        picture_title = f"Warm-up{WARMUP_MARK}the run"
+    elif pictures:
+        picture_title = "Over the run"
+    header = ("Measure", "Estimate", f"{level(result.measures[0].confidence)} interval", "", "", picture_title)
+    return Table(header, rows, "lblrlp")
+
+
+def _why_missing(result: Result) -> list[str]:
+    """Give each reason for a missing estimate or interval once, after the measures that it applies to."""
+    labels_by_reason: dict[str, list[str]] = {}
+    for measure in result.measures:
+        if measure.reason:
+            labels_by_reason.setdefault(measure.reason, []).append(measure.label)
+    return [plain(f"{', '.join(labels)}: {reason}.") for reason, labels in labels_by_reason.items()]
 
 
 def _warnings(result: Result, verbose: bool) -> Iterator[Paragraph]:
-    """Of three or more that say the same of several measures, the first stands for all."""
-    for code in dict.fromkeys(warning.code for warning in result.warnings):
-        messages = [warning.message for warning in result.warnings if warning.code == code]
-        others = [own.label for own in result.measures if any(quoted(own.label) in each for each in messages[1:])]
-        if len(others) >= len(messages) - 1 > 1 and not verbose:
-            messages = [f"{messages[0]} Likewise for {listed(others, 12)}; --verbose shows each."]
-        yield from (Paragraph(plain(f"{code}: {message}"), "warning") for message in messages)
+    warnings_by_code: dict[str, list[ResultWarning]] = {}
+    for warning in result.warnings:
+        warnings_by_code.setdefault(warning.code, []).append(warning)
+    for code, warnings in warnings_by_code.items():
+        messages = [warning.message for warning in warnings] if verbose else _folded(warnings)
+        for message in messages:
+            yield Paragraph(plain(f"{code}: {message}"), "warning")
+
+
+def _folded(warnings: list[ResultWarning]) -> list[str]:
+    """Return the messages of warnings of one code. If many measures have one, the first stands for the others."""
+    of_measures = [warning for warning in warnings if warning.measure is not None]
+    labels = list(dict.fromkeys(str(warning.measure) for warning in of_measures))
+    if len(labels) < _FEWEST_WARNINGS_TO_FOLD:
+        return [warning.message for warning in warnings]
+    of_whole_result = [warning.message for warning in warnings if warning.measure is None]
+    return [*of_whole_result, f"{of_measures[0].message} Likewise for {listed(labels[1:])}; --verbose shows each."]
 
 
 def _details(result: Result, verbose: bool) -> Iterator[Block]:
+    """Tell how the trace was read, and give the other estimators of a single measure, or of all if `verbose`."""
     yield Heading("How the trace was read")
-    yield Table(None, list(words.reading_rows(result)), "ll")
-    yield from (Paragraph(plain(note)) for note in result.notes)
-    detailed = [each for each in result.measures if each.estimators and not (each.ci is None and each.tavc == 0)]
+    yield Table(None, reading_rows(result), "ll")
+    for note in result.notes:
+        yield Paragraph(plain(note))
+
+    detailed = [measure for measure in result.measures if measure.estimators and not _is_constant(measure)]
     if len(detailed) > 1 and not verbose:
-        yield Paragraph("For each measure's variance and bias-corrected estimates, give --verbose.")
+        yield Paragraph("For each measure's standard error and other estimators, give --verbose.")
         return
+    has_cycles = result.method_info is None or result.method_info.marks_cycles
     for measure in detailed:
-        yield from _estimators(measure)
+        yield Heading(f"More on {plain(measure.label)}")
+        yield _estimators(measure, has_cycles)
     if any(measure.tavc for measure in detailed):
-        yield Paragraph(_TERMS)
+        yield Paragraph(_ESTIMATORS_EXPLAINED)
 
 
-def _estimators(measure: Measure) -> Iterator[Block]:
-    yield Heading(f"More on {plain(measure.label)}")
+def _is_constant(measure: Measure) -> bool:
+    return measure.ci is None and measure.tavc == 0
+
+
+def _estimators(measure: Measure, has_cycles: bool) -> Table:
+    """Lay out a measure's other estimators. Those that need cycles are left out where the method has none."""
     rows: list[tuple[str, ...]] = []
-    for key, found in measure.estimators.items():
-        if found.reason == "it needs regenerative cycles" or key not in words.ESTIMATOR_NAMES:
+    for key, estimator in measure.estimators.items():
+        applies = has_cycles or estimator.estimate is not None
+        if not applies or key not in words.ESTIMATOR_NAMES:
             continue
-        estimate, ci = words.with_interval(found.estimate, found.ci, measure.std_error)
+        estimate, interval = with_interval(estimator.estimate, estimator.ci, measure.std_error)
         if key == "time_average" and measure.warmup:
             rows.append(("With the warm-up left in", estimate, ""))
             continue
-        rows.append((words.ESTIMATOR_NAMES[key], estimate, found.reason or (ci if found.ci else "")))
+        if estimator.ci is None:
+            interval = ""
+        rows.append((words.ESTIMATOR_NAMES[key], estimate, estimator.reason or interval))
     if measure.tavc is not None:
-        rows.append(("Standard error", words.number(measure.std_error, measure.std_error), ""))
-        rows.append(("Variance constant (TAVC)", *words.with_interval(measure.tavc, measure.tavc_ci)))
+        rows.append(("Standard error", number(measure.std_error, measure.std_error), ""))
+        rows.append(("Variance constant (TAVC)", *with_interval(measure.tavc, measure.tavc_ci)))
     kind = "Textbook " if "ratio" in measure.estimators else ""
-    yield Table(("", "Estimate", f"{kind}{words.level(measure.confidence)} interval"), rows, "lrl")
+    return Table(("", "Estimate", f"{kind}{level(measure.confidence)} interval"), rows, "lrl")
 
 
 def _states(result: Result) -> Iterator[Block]:
+    """Yield a table of the candidate return states for each reward."""
     for name in dict.fromkeys(measure.name for measure in result.measures):
         yield Paragraph(f"Return states for {plain(name)}, the most precise TAVC first:")
-        rows: list[tuple[str, ...]] = [
-            (
-                plain(measure.at),
-                f"{measure.extras['entries']:,}",
-                f"{measure.extras['mean_cycle_length']:.3g}",
-                words.with_interval(measure.tavc, measure.tavc_ci)[0],
-                "-" if (error := measure.extras["tavc_relative_error"]) is None else words.share(error, 1),
-                f"{measure.extras['dependence']:+.2f}",
-                ", ".join(measure.extras["flags"]),
-            )
-            for measure in result.measures
-            if measure.name == name
-        ]
+        rows = [_state_row(measure) for measure in result.measures if measure.name == name]
         yield Table(("State", "Entries", "Mean cycle", "TAVC", "Error", "Corr.", "Flags"), rows, "lrrbrrl")
-    yield Paragraph(
-        "The TAVC is the variance of a mean times the run's length, and Error is its relative standard error. Corr. "
-        "is the correlation of neighbouring cycles, which is near 0 at a true return state."
+    yield Paragraph(_STATES_EXPLAINED)
+
+
+def _state_row(measure: Measure) -> tuple[str, ...]:
+    tavc, _ = with_interval(measure.tavc, measure.tavc_ci)
+    relative_error = measure.extras["tavc_relative_error"]
+    return (
+        plain(measure.at),
+        f"{measure.extras['entries']:,}",
+        f"{measure.extras['mean_cycle_length']:.3g}",
+        tavc,
+        "-" if relative_error is None else share(relative_error, 1),
+        f"{measure.extras['dependence']:+.2f}",
+        ", ".join(measure.extras["flags"]),
     )

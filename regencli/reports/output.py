@@ -21,11 +21,12 @@ _BY_SUFFIX = {
     ".parquet": "parquet",
     ".pq": "parquet",
 }
+#: A name like these asks for a format that -o does not write, so it is refused rather than filled with a table.
 _NOT_WRITTEN = (".html", ".htm", ".xlsx", ".xls", ".pdf", ".png", ".gz", ".bz2", ".zst", ".xz", ".zip", ".tsv")
 
 
 def format_of(options: OutputOptions, lists_cycles: bool) -> str:
-    """`--format`, else what the name of the output file suggests, else the command's default."""
+    """Return `--format`, else what the name of the output file suggests, else the command's default."""
     suffix = os.path.splitext(options.output or "")[1].lower()
     if suffix in _NOT_WRITTEN and options.format is None:
         advice = (
@@ -51,21 +52,32 @@ def check_outputs(options: OutputOptions, page: str | None, lists_cycles: bool) 
             "--report needs matplotlib, which comes with the extra regencli[plot]. "
             "In regencli's checkout, run: pip install '.[plot]'"
         )
-    paths = [path for path in (options.output, page) if path not in (None, "-")]
+    paths = [path for path in (options.output, page) if path is not None and path != "-"]
     if len({os.path.realpath(path) for path in paths if path}) < len(paths):
         raise UsageError("-o and --report each need a file name of their own.")
-    for path in filter(None, paths):
-        folder = os.path.dirname(os.path.realpath(path))
-        if os.path.isdir(path) or not (_is_device(path) or (os.path.isdir(folder) and os.access(folder, os.W_OK))):
+    for path in paths:
+        if not _can_be_written(path):
             raise UsageError(f"{quoted(path, 200)} cannot be written. Name a file in a directory that exists.")
 
 
+def _can_be_written(path: str) -> bool:
+    if os.path.isdir(path):
+        return False
+    folder = os.path.dirname(os.path.realpath(path))
+    return _is_device(path) or (os.path.isdir(folder) and os.access(folder, os.W_OK))
+
+
 def write(report: ResultSet, chosen: str, file: BinaryIO) -> None:
+    """Write the report in the `chosen` format. Only that format's module is imported, to keep the start quick."""
     if chosen in ("csv", "parquet"):
         from regencli.reports import flat
 
-        for_cycles = flat.write_cycles_csv if chosen == "csv" else flat.write_cycles_parquet
-        (for_cycles if report.lists_cycles else flat.write_measures)(report, file)
+        if not report.lists_cycles:
+            flat.write_measures(report, file)
+        elif chosen == "csv":
+            flat.write_cycles_csv(report, file)
+        else:
+            flat.write_cycles_parquet(report, file)
     elif chosen == "json":
         file.write(json.dumps(report.to_dict(), indent=2, allow_nan=False).encode() + b"\n")
     else:
@@ -74,7 +86,7 @@ def write(report: ResultSet, chosen: str, file: BinaryIO) -> None:
 
 
 def write_files(report: ResultSet, options: OutputOptions, page: str | None) -> None:
-    """`-o` and `--report`. A reader that has closed its pipe wants no more, which is no fault."""
+    """Write `-o` and `--report`. A reader that has closed its pipe wants no more, which is no fault."""
     chosen = format_of(options, report.lists_cycles)
     nothing_to_list = report.lists_cycles and all(result.error for result in report.results)
     if options.output not in (None, "-") and not (nothing_to_list and chosen != "json"):
@@ -93,7 +105,7 @@ def _is_device(path: str) -> bool:
 
 @contextlib.contextmanager
 def replacing(path: str) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` once it is complete. A device or a pipe is written directly."""
+    """Open a file that takes the place of `path` once it is complete. A device or a pipe is written directly."""
     target = os.path.realpath(path)
     draft = os.path.join(os.path.dirname(target), f".regencli-{os.urandom(6).hex()}.tmp")
     try:

@@ -8,20 +8,28 @@ from itertools import pairwise
 from regencli.results.charts import Trajectory
 
 BARS = "▁▂▃▄▅▆▇█"
-NOISE_STEPS = 8  # the full height is at least so many typical steps, so that noise looks small and drift large
+#: What stands left of this mark was cut as warm-up.
+WARMUP_MARK = "│"
+#: The full height is at least so many typical steps between bars, so that noise looks small and drift looks large.
+NOISE_STEPS = 8
+#: Fewer bars than this show no shape.
+_FEWEST_BARS = 4
 
 
 def sparkline(trajectory: Trajectory | None) -> str:
-    """What stands left of │ was cut as warm-up."""
-    if (
-        trajectory is None
-        or len(levels := trajectory.outline) < 4
-        or not (known := [x for x in levels if math.isfinite(x)])
-    ):
+    """Draw a bar for each stretch of the run, and a space where the measure has no value."""
+    if trajectory is None or len(trajectory.outline) < _FEWEST_BARS:
         return ""
-    steps = sorted(abs(b - a) for a, b in pairwise(known)) or [0.0]
-    size = max(max(known) - min(known), NOISE_STEPS * steps[len(steps) // 2]) or 1.0
-    low = (min(known) + max(known) - size) / 2
-    bars = "".join(BARS[round((x - low) / size * (len(BARS) - 1))] if math.isfinite(x) else " " for x in levels)
-    cut = math.ceil(trajectory.warmup / trajectory.length * len(bars))
-    return f"{bars[:cut]}│{bars[cut:]}" if cut else bars
+    known = [mean for mean in trajectory.outline if math.isfinite(mean)]
+    if not known:
+        return ""
+    steps = sorted(abs(after - before) for before, after in pairwise(known))
+    typical_step = steps[len(steps) // 2] if steps else 0.0
+    height = max(max(known) - min(known), NOISE_STEPS * typical_step) or 1.0
+    bottom = (min(known) + max(known) - height) / 2
+
+    bars = ""
+    for mean in trajectory.outline:
+        bars += BARS[round((mean - bottom) / height * (len(BARS) - 1))] if math.isfinite(mean) else " "
+    bars_cut = math.ceil(trajectory.warmup / trajectory.length * len(bars))
+    return bars[:bars_cut] + WARMUP_MARK + bars[bars_cut:] if bars_cut else bars

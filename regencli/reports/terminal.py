@@ -1,84 +1,122 @@
-"""The report as lines of text. Users' text has no control characters by now, and nothing here reads markup.
+"""The report as text for a terminal, drawn by rich.
 
-Columns are padded and lines wrapped here, because importing rich's console takes a tenth of a short run.
+Everything is handed to rich as `Text`, never as a string, so a column named `[bold]` is not taken for markup.
 """
 
 from __future__ import annotations
 
+import io
 import re
 import textwrap
-from collections.abc import Iterator
+
+import rich.table
+from rich.cells import cell_len
+from rich.console import Console
+from rich.text import Text
 
 from regencli.reports.blocks import Block, Heading, Paragraph, Table
 from regencli.reports.outline import blocks
-from regencli.reports.sparkline import BARS
+from regencli.reports.sparkline import BARS, WARMUP_MARK
 from regencli.results import ResultSet
 
 #: A flag stays on one line with its value, so that it can be pasted.
-_TO_PASTE = re.compile(r"(?<!\S)--[a-z-]{2,20} (?:'[^']{1,50}'|\S)")
-_IN_ASCII = str.maketrans({"±": "+-", "×": "x", "│": "|", **dict(zip(BARS, "_.,-~=*#", strict=True))})
-_BOLD, _DIM = "1", "2"
-_COLOURS = {"warning": "1;33", "error": "1;31", "fail": "1;31", "undecided": "1;33", "pass": "1;32"}
+_FLAG_WITH_VALUE = re.compile(r"(?<!\S)--[a-z-]{2,20} (?:'[^']{1,50}'|\S)")
+_IN_ASCII = str.maketrans({"±": "+-", "×": "x", WARMUP_MARK: "|", **dict(zip(BARS, "_.,-~=*#", strict=True))})
+_TAG_STYLES = {
+    "warning": "bold yellow",
+    "undecided": "bold yellow",
+    "error": "bold red",
+    "fail": "bold red",
+    "pass": "bold green",
+}
+#: The spaces before each column of a table.
+_COLUMN_GAP = 2
+#: A column of prose is never wrapped narrower than this, however little room is left.
+_NARROWEST_PROSE = 30
+#: rich would squeeze a table into the console, breaking names and numbers. This console is wide enough for any.
+_CONSOLE_SIZE = 1_000_000
 
 
 def render(report: ResultSet, *, colour: bool = False, width: int = 80) -> str:
-    """Text is wrapped between words, to `width`. A table's rows are never wrapped, but for a last column of prose."""
-    lines: list[str] = []
+    """Draw the report. Prose is wrapped between words to `width`, and rows of numbers are never wrapped."""
+    output = io.StringIO()
+    console = Console(
+        file=output,
+        width=_CONSOLE_SIZE,
+        height=_CONSOLE_SIZE,
+        color_system="standard" if colour else None,
+        no_color=not colour,
+        force_terminal=colour,
+        force_jupyter=False,
+        legacy_windows=False,
+    )
     previous: Block | None = None
     for block in blocks(report):
-        short = all(isinstance(one, Paragraph) and len(one.tag + one.text) < width for one in (previous, block))
-        if previous is not None and not short and not (isinstance(previous, Heading) and isinstance(block, Table)):
-            lines.append("")
+        if previous is not None and _needs_blank_line(previous, block, width):
+            console.line()
         if isinstance(block, Heading):
-            lines += (_styled(line, _BOLD * colour) for line in _wrapped(block.text, width))
+            console.print(Text.assemble((_wrapped(block.text, width), "bold")))
         elif isinstance(block, Paragraph):
-            first, *rest = _wrapped(f"{block.tag.upper()} {block.text}".strip(), width)
-            lines += [_styled(block.tag.upper(), _COLOURS.get(block.tag, "") * colour) + first[len(block.tag) :], *rest]
-        else:
-            lines += _table(block, colour, width)
+            console.print(_paragraph(block, width))
+        elif block.rows or block.header:
+            console.print(_table(block, width))
         previous = block
-    return "".join(line.rstrip() + "\n" for line in lines)
+    return "\n".join(line.rstrip() for line in output.getvalue().split("\n"))
 
 
 def encoded(text: str, encoding: str) -> bytes:
-    """For a terminal that may lack some characters."""
+    """Encode the text, with plain stand-ins for any characters that the terminal lacks."""
     try:
         return text.encode(encoding)
     except UnicodeError:
         return text.translate(_IN_ASCII).encode(encoding, "backslashreplace")
 
 
-def _wrapped(text: str, width: int) -> list[str]:
+def _needs_blank_line(previous: Block, block: Block, width: int) -> bool:
+    """A table stays with its heading, and paragraphs of one line stay together. All else is set apart."""
+    if isinstance(previous, Heading) and isinstance(block, Table):
+        return False
+    if isinstance(previous, Paragraph) and isinstance(block, Paragraph):
+        return any(len(paragraph.tag + paragraph.text) >= width for paragraph in (previous, block))
+    return True
+
+
+def _wrapped(text: str, width: int) -> str:
+    """Break text into lines. Unlike rich's own wrapping, this never parts a flag from its value."""
     if len(text) <= width:
-        return [text]
-    text = _TO_PASTE.sub(lambda found: found[0].replace(" ", "\0"), text)
-    return [
-        line.replace("\0", " ") for line in textwrap.wrap(text, width, break_long_words=False, break_on_hyphens=False)
-    ] or [""]
+        return text
+    glued = _FLAG_WITH_VALUE.sub(lambda match: match[0].replace(" ", "\0"), text)
+    return textwrap.fill(glued, width, break_long_words=False, break_on_hyphens=False).replace("\0", " ")
 
 
-def _styled(text: str, code: str) -> str:
-    return f"\x1b[{code}m{text}\x1b[0m" if code and text else text
+def _paragraph(paragraph: Paragraph, width: int) -> Text:
+    text = Text(_wrapped(f"{paragraph.tag.upper()} {paragraph.text}".strip(), width))
+    if paragraph.tag:
+        text.stylize(_TAG_STYLES[paragraph.tag], 0, len(paragraph.tag))
+    return text
 
 
-def _width(text: str) -> int:
-    if text.isascii() or max(text) < "\u0300":
-        return len(text)
-    from rich.cells import cell_len
+def _table(table: Table, width: int) -> rich.table.Table:
+    """Build a table without rules. Empty columns are left out, and one with no header ends in wrapped prose."""
+    columns = [list(column) for column in zip(*table.rows, strict=True)] or [[] for _ in table.styles]
+    if table.header is None:
+        indent = _COLUMN_GAP + sum(max(map(cell_len, column)) + _COLUMN_GAP for column in columns[:-1])
+        prose_width = max(width - indent, _NARROWEST_PROSE)
+        columns[-1] = [_wrapped(cell, prose_width) for cell in columns[-1]]
 
-    return cell_len(text)
-
-
-def _table(table: Table, colour: bool, width: int) -> Iterator[str]:
-    rows = [*filter(None, [table.header]), *table.rows]
-    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
-    indent = 2 + sum(each + 2 for each in widths[:-1] if each)
-    for number, row in enumerate(rows):
-        last, *more = _wrapped(row[-1], max(width - indent, 30)) if table.header is None else [row[-1]]
-        cells = []
-        for cell, size, style in zip((*row[:-1], last), widths, table.styles, strict=True):
-            code = _DIM if table.header and not number else _BOLD * (style == "b")
-            text, padding = _styled(cell, code * colour), " " * (size - _width(cell))
-            cells += [text + padding if style in "lp" else padding + text] * bool(size)
-        yield "  " + "  ".join(cells)
-        yield from (" " * indent + line for line in more)
+    drawn = rich.table.Table(box=None, padding=(0, 0, 0, _COLUMN_GAP), show_header=bool(table.header), header_style="")
+    drawn_columns = []
+    titles = table.header or ("",) * len(columns)
+    for title, cells, style in zip(titles, columns, table.styles, strict=True):
+        # Giving the width saves rich from measuring each cell, which is slow in a table of thousands.
+        column_width = max(cell_len(line) for cell in (title, *cells) for line in cell.split("\n"))
+        if column_width == 0:
+            continue
+        is_number = style in ("r", "b")
+        drawn.add_column(
+            Text.assemble((title, "dim")), justify="right" if is_number else "left", width=column_width, no_wrap=True
+        )
+        drawn_columns.append([Text(cell, style="bold" if style == "b" else "") for cell in cells])
+    for row in zip(*drawn_columns, strict=True):
+        drawn.add_row(*row)
+    return drawn

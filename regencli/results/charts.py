@@ -11,32 +11,41 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class RewardCharts:
-    #: Rows of: time in cycles so far, the ratio, and its interval's limits.
+    """How the estimate of one reward's mean rests on the cycles."""
+
+    #: Four rows: the time in complete cycles so far, the estimate from those cycles, and its lower and upper limits.
     convergence: Array
-    #: The largest shares of the variance, in falling order.
+    #: The largest shares that single cycles have of the variance, in falling order.
     variance_shares: Array
 
 
 @dataclass(frozen=True)
 class Charts:
-    #: The first rows of the first run: times, the values of `start_name`, and which rows start a cycle.
+    """What the HTML report draws of a trace's regenerative cycles."""
+
+    #: The beginning of the first run, in three rows: the times, the values, and whether a cycle starts there.
     start: Array
+    #: The name of what the values in `start` are of.
     start_name: str
+    #: The counts and the bin edges of a histogram of the cycles' lengths.
     length_counts: Array
     length_edges: Array
+    #: How many neighbouring cycles were added together to keep memory flat. It is 1 unless the trace is long.
     cycles_per_row: int
+    #: The charts of each reward, by its measure's label.
     rewards: dict[str, RewardCharts]
 
 
 @dataclass(frozen=True)
 class Trajectory:
-    """A measure over a run of this `length`, as its means over equal stretches. NaN where it has no value."""
+    """A measure over the run, as its means over equal stretches. A mean is NaN where the measure has no value."""
 
+    #: The length of the run, and of the warm-up that was cut from it unasked, in clock units or rows.
     length: float
     warmup: float
-    #: Of all runs together, in as many stretches as a terminal has room for.
+    #: The means of all runs together, in as many stretches as a terminal has room for.
     outline: list[float]
-    #: For a report, more finely: a row for all runs together, and then for each of the first few if there are several.
+    #: Finer means for the HTML report: a row for all runs together, and then one for each of the first few of several.
     levels: Array | None = None
-    #: For a report: the shares and the edges of a histogram, and what it is of.
+    #: A histogram for the HTML report: its shares, its bin edges, and words for what was counted.
     distribution: tuple[Array, Array, str] | None = None

@@ -67,4 +67,6 @@ def test_a_comparison_tells_of_both_warm_ups(tmp_path):
     started_far = table(x=noise("x")["x"] + 40 * np.exp(-np.arange(4000) / 50))
     assert "none was needed" not in repr(regencli.compare(settled, started_far))
     assert "after a warm-up of" in repr(regencli.compare(started_far, settled, report=tmp_path / "page.html"))
-    assert all(words in (tmp_path / "page.html").read_text() for words in ("2 simulation runs", "A warm-up of up to"))
+    assert all(
+        words in (tmp_path / "page.html").read_text() for words in ("each from 1 simulation run", "a warm-up of up to")
+    )

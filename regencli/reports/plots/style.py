@@ -27,6 +27,7 @@ Drawing = tuple[str, Figure]
 
 
 def new_figure(height: float = 2.3) -> tuple[Figure, Any]:
+    """Return a figure of the usual width and this height in inches, and its axes."""
     figure = Figure((WIDTH, height), layout="constrained")
     axes = figure.subplots()
     axes.xaxis.set_major_locator(MaxNLocator(5))
@@ -34,17 +35,18 @@ def new_figure(height: float = 2.3) -> tuple[Figure, Any]:
 
 
 def short(text: object) -> str:
+    """Make users' text fit a chart's label, by leaving out the middle of a long one."""
     shown = words.plain(text)
     return shown if len(shown) <= 30 else f"{shown[:13]}…{shown[-16:]}"
 
 
 def legend_below(figure: Figure, axes: Any) -> None:
-    """Of what has been drawn with a label, if anything."""
+    """Put a legend below the chart, if anything has been drawn with a label."""
     if axes.get_legend_handles_labels()[1]:
         figure.legend(loc="outside lower center", ncols=4, columnspacing=1.2, handlelength=1.4)
 
 
 def plain_log_labels(axis: Any) -> None:
-    """Matplotlib's own labels for a log axis are mathematical text, which is turned off."""
+    """Label a log axis with plain numbers. Matplotlib's own labels are mathematical text, which is turned off."""
     axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter("")

@@ -1,0 +1,53 @@
+"""The next step that a report suggests: how much more to simulate."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from regencli.reports.rounding import share, significant
+from regencli.reports.words import plain
+from regencli.results import Measure, Result, RunLength
+
+
+def run_length_advice(results: Sequence[Result]) -> str | None:
+    """Say how much more to simulate, for the measure that is known least well.
+
+    There is no advice where a level drifts: a longer run would not help, and the warning gives the next step.
+    """
+    baselines = [result.against for result in results if result.against is not None]
+    if any(result.diagnostics.drifts for result in (*results, *baselines)):
+        return None
+    measures = [measure for result in results for measure in result.measures]
+    candidates = [(measure, measure.run_length) for measure in measures if measure.run_length is not None]
+    if not candidates:
+        return None
+    # No share of 0 can be reached, so a measure that may be 0 is chosen only if there is no other.
+    away_from_zero = [(measure, run_length) for measure, run_length in candidates if _excludes_zero(measure)]
+    measure, run_length = max(away_from_zero or candidates, key=lambda pair: _imprecision(*pair))
+
+    goal = f"±{_target(measure, run_length)}"
+    if len(measures) > 1:
+        goal += f" on {plain(measure.label)}"
+    if measure.contrast in ("diff", "ratio"):
+        goal += " (both sides)"
+    if run_length.more_runs is not None:
+        return f"For {goal}, make about {run_length.more_runs:,} more runs."
+    return f"For {goal}, run about {significant(run_length.factor, 2):,.10g} times as long."
+
+
+def _excludes_zero(measure: Measure) -> bool:
+    return measure.ci is not None and measure.ci[0] * measure.ci[1] > 0
+
+
+def _imprecision(measure: Measure, run_length: RunLength) -> tuple[float, float]:
+    """Order measures by their relative target, and those with the same target by how far off it is."""
+    relative_target = run_length.half_width / abs(measure.estimate) if measure.estimate else math.inf
+    return significant(relative_target, 3), run_length.factor
+
+
+def _target(measure: Measure, run_length: RunLength) -> str:
+    """Give the half-width to aim for: as a percentage where that means something, and else in the measure's units."""
+    if measure.contrast != "diff" and run_length.half_width < abs(measure.estimate or 0):
+        return share(run_length.half_width, measure.estimate)
+    return f"{run_length.half_width:.2g}"

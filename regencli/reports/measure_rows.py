@@ -1,0 +1,94 @@
+"""The rows that a measure takes up in a table of results."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from regencli.reports.rounding import number, share, with_interval
+from regencli.reports.words import plain
+from regencli.results import Measure
+
+#: Numbers are rounded to the second digit of their error, so this error rounds them to whole numbers.
+_ERROR_FOR_WHOLE_NUMBERS = 10
+
+
+@dataclass(frozen=True)
+class MeasureRow:
+    """One estimate, as text that is ready to show."""
+
+    label: str
+    estimate: str
+    interval: str
+    #: The half-width as a share of the estimate, such as ±2.3%. It is empty where that would say nothing.
+    precision: str
+    #: What kind of number the estimate is, such as "mean over time".
+    description: str
+    #: The measure or quantile that the row shows. It is None for the level of one side of a comparison.
+    measure: Measure | None = None
+
+    @property
+    def cells(self) -> tuple[str, ...]:
+        return self.label, self.estimate, self.interval, self.precision, self.description
+
+
+def measure_rows(measure: Measure) -> Iterator[MeasureRow]:
+    """Yield a row for the measure and for each of its quantiles. A difference is preceded by its two sides' levels."""
+    if measure.contrast == "diff":
+        yield _side_row(measure, "baseline", "baseline_value", "baseline_low", "baseline_high")
+        yield _side_row(measure, "this", "value", "value_low", "value_high")
+    for estimated in measure.with_its_quantiles():
+        estimate, interval = _estimate_and_interval(estimated)
+        label = plain(estimated.label)
+        yield MeasureRow(label, estimate, interval, _precision(estimated), _description(estimated), estimated)
+
+
+def _side_row(difference: Measure, side: str, *keys: str) -> MeasureRow:
+    """Show one side of a comparison. The `keys` name its value and its two limits in the measure's extras."""
+    value, low, high = (difference.extras.get(key) for key in keys)
+    estimate, interval = with_interval(value, None if low is None or high is None else (low, high))
+    return MeasureRow(plain(f"{difference.subject}, {side}"), estimate, interval, "", _description(difference))
+
+
+def _estimate_and_interval(measure: Measure) -> tuple[str, str]:
+    is_quantile = measure.p is not None and measure.contrast is None
+    if is_quantile:
+        # The quantiles of a count are whole numbers, and decimals would suggest otherwise.
+        values = (measure.estimate, *(measure.ci or ()))
+        if all(value is not None and (math.isinf(value) or value == round(value)) for value in values):
+            return with_interval(measure.estimate, measure.ci, _ERROR_FOR_WHOLE_NUMBERS)
+    elif measure.ci is not None and measure.ci[0] == measure.ci[1]:
+        return number(measure.estimate), "exact"
+    return with_interval(measure.estimate, measure.ci)
+
+
+def _precision(measure: Measure) -> str:
+    """Return the relative half-width. A difference has none, since it may well be near 0."""
+    if measure.ci is None or measure.contrast in ("diff", "gap"):
+        return ""
+    low, high = measure.ci
+    relative = share((high - low) / 2, measure.estimate)
+    return f"±{relative}" if relative and low != high else ""
+
+
+def _description(measure: Measure) -> str:
+    """Say in a few words what the measure is, and how the rows were weighted."""
+    if measure.description is not None:
+        return plain(measure.description)
+    if measure.kind is None:
+        return ""
+    if measure.kind == "derived":
+        return "derived"
+    if measure.per is not None:
+        return "ratio of totals"
+    by_time = measure.weighting == "time"
+    if measure.kind in ("impulse", "counter"):
+        return "rate per time unit" if by_time else "rate per row"
+
+    weights = "time" if by_time else "rows"
+    unit = f", in {plain(measure.unit)}" if measure.unit else ""
+    if measure.kind == "share":
+        return f"share of {weights}{unit}"
+    statistic = "mean" if measure.p is None else "quantile"
+    return f"{statistic} over {weights}{unit}"

@@ -1,0 +1,55 @@
+"""Phrases about what was cut from the start of the runs.
+
+There are two cuts. The user may give one (`Result.warmup`), and a method may then cut more by its own rule
+(`Measure.warmup`). A report must tell of both.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+from regencli.errors import about
+from regencli.results import Result
+
+
+def has_clock(result: Result) -> bool:
+    if result.reading is None:
+        return result.weighting == "time"
+    return result.reading["time"] is not None
+
+
+def clock_unit(result: Result) -> str:
+    return "time units" if has_clock(result) else "rows"
+
+
+def given_warmup(results: Iterable[Result]) -> str | None:
+    """Say where the warm-up that the user gave ends, as in "up to time 600". Return None if none was given."""
+    ends = dict.fromkeys(_end_of_given_warmup(result) for result in results if result.warmup is not None)
+    return f"up to {' or '.join(ends)}" if ends else None
+
+
+def _end_of_given_warmup(result: Result) -> str:
+    if not isinstance(result.warmup, int | float):  # It is a duration or a date, as the user wrote it.
+        return str(result.warmup)
+    return f"{'time' if has_clock(result) else 'row'} {result.warmup:,.15g}"
+
+
+def automatic_warmup(results: Sequence[Result]) -> str | None:
+    """Say how much was cut unasked, as in "120 rows", or "up to 120 rows" if measures differ. None means nothing."""
+    cuts = [(measure.warmup, result) for result in results for measure in result.measures if measure.warmup is not None]
+    longest_by_unit: dict[str, float] = {}
+    for cut, result in cuts:
+        if cut:
+            unit = clock_unit(result)
+            longest_by_unit[unit] = max(cut, longest_by_unit.get(unit, 0))
+    if not longest_by_unit:
+        return None
+    lengths = " or ".join(f"{about(cut, 6)} {unit}" for unit, cut in longest_by_unit.items())
+    all_equal = len({cut for cut, _ in cuts}) == 1
+    return lengths if all_equal else f"up to {lengths}"
+
+
+def warmup_rules(results: Iterable[Result]) -> list[str]:
+    """List the rules by which the results' methods look for a warm-up."""
+    methods = [result.method_info for result in results if result.method_info is not None]
+    return list(dict.fromkeys(method.warmup_rule for method in methods if method.warmup_rule))
