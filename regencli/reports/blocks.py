@@ -27,7 +27,7 @@ class Paragraph:
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of cells. A table without a header is a list of topics, and its last column is prose."""
+    """Rows of cells. A table without a header has two columns: a topic, and prose about it."""
 
     header: tuple[str, ...] | None
     rows: list[tuple[str, ...]]
