@@ -12,6 +12,7 @@ from regencli.methods.catalogue import METHODS
 from regencli.reports.methods import methods_text
 from regencli.reports.terminal import render
 from regencli.results import Diagnostics, Measure, MethodInfo, Result, ResultSet, ResultWarning, RunLength
+from regencli.results.diagnostics import LevelChange, SeriesDiagnostics
 from tests.support import ROOT, SAMPLES, table
 
 RUNS, GROUPS, ROWS = 4, 3, 400
@@ -117,7 +118,8 @@ def test_like_warnings_are_folded_by_their_measures():
 def test_drift_withholds_the_advice_to_run_longer():
     result = Result("a.csv", measures=(measure("x", run_length=RunLength(0.5, 4.0)),))
     assert "For ±10%, run about 4 times as long." in shown(result)
-    assert "times as long" not in shown(replace(result, diagnostics=Diagnostics(drifts=True)))
+    rising = SeriesDiagnostics("x", blocks=100, runs=1, relaxation_times=100, trend=LevelChange(4.0, 6.0))
+    assert "times as long" not in shown(replace(result, diagnostics=Diagnostics(series=[rising])))
 
 
 def test_a_table_of_many_shows_shared_notes_and_key_notes():
