@@ -86,8 +86,13 @@ def listed(names: list[str], limit: int = 12) -> str:
 
 def about(value: float, digits: int = 4) -> str:
     """A number for a message, without an exponent unless it is vast or tiny."""
-    return f"{float(f'{value:.{digits}g}'):,.15g}" if 1 <= abs(value) < 1e12 else f"{value:.{digits}g}"
+    rounded = f"{value:.{digits}g}"
+    if 1 <= abs(value) < 1e12:
+        return f"{float(rounded):,.15g}"
+    return rounded
 
 
 def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    """A number with its noun for a message, such as "1 cycle" or "1,200 cycles"."""
+    ending = "" if number == 1 else "s"
+    return f"{number:,} {noun}{ending}"

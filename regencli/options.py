@@ -34,7 +34,10 @@ Trace: TypeAlias = Path | ArrowStream | Frame
 
 @dataclass(frozen=True, eq=False)
 class ValueType:
-    """`read` takes the value as text, and raises `ValueError` with the words that follow the flag in a message."""
+    """A kind of value that options take, such as a column's name or a probability.
+
+    `read` takes the value as text, and raises `ValueError` with the words that follow the flag in a message.
+    """
 
     metavar: str
     annotation: str  # of the Python keyword, in the names of `regencli.api.keywords`
@@ -97,6 +100,8 @@ PROBABILITY = real_number("P", lambda p: 0 < p < 1, "a probability between 0 and
 
 @dataclass(frozen=True)
 class Option:
+    """The declaration of one option: its type, its help, and how it goes with other options."""
+
     type: ValueType
     help: str
     #: What the manual says beyond the help.
@@ -121,6 +126,7 @@ class Option:
         return self.default == ()
 
     def value_of(self, given: Any) -> Any:
+        """Convert what the user gave to the typed value, or raise a `UsageError` that says what is needed."""
         if self.type is SWITCH:
             return bool(given)
         if self.type is INPUT_TRACE and not isinstance(given, str | os.PathLike):
@@ -146,14 +152,16 @@ class Option:
             raise UsageError(f"{flag(self.name)} {error}, not {quoted(text)}.") from None
 
     def clashes(self, value: Any) -> tuple[str, ...]:
+        """Return the names of the options that cannot be used when this one has the given value."""
         return self.excludes + self.rules_out.get(str(value), ((), ""))[0]
 
     def is_set(self, value: Any) -> bool:
+        """Say whether the value was given and differs from the default."""
         return value is not None and (self.default is None or value != self.default)
 
 
 def option(type: ValueType, help: str, more: str = "", **rules: Any) -> Any:
-    """A field of a record. `rules` are the other fields of `Option`."""
+    """Declare an option as a field of a record. `rules` are the other fields of `Option`."""
     rules.setdefault("default", False if type is SWITCH else None)
     declared = Option(type, help, more, **rules)
     return field(default=declared.default, metadata={"option": declared})
@@ -173,12 +181,14 @@ _declared: dict[type[Record], tuple[Option, ...]] = {}
 
 
 def declared(record: type[Record]) -> tuple[Option, ...]:
+    """Return a record's options, each with its name filled in."""
     if record not in _declared:
         _declared[record] = tuple(replace(each.metadata["option"], name=each.name) for each in fields(record))
     return _declared[record]
 
 
 def flag(name: str) -> str:
+    """Return the command line's spelling of an option's name."""
     return "--from" if name == "from_state" else "--" + name.replace("_", "-")
 
 
@@ -194,38 +204,60 @@ class Options:
 
     @classmethod
     def build(cls, records: Iterable[type[Record]], given: Mapping[str, Any]) -> Options:
-        """From keyword arguments that `records` declare."""
+        """Build the records from the keyword arguments that `records` declare."""
         built = {
-            record: record(**{own.name: own.value_of(given[own.name]) for own in declared(record) if own.name in given})
+            record: record(
+                **{
+                    declaration.name: declaration.value_of(given[declaration.name])
+                    for declaration in declared(record)
+                    if declaration.name in given
+                }
+            )
             for record in records
         }
         return cls(built)
 
     def given(self) -> dict[str, tuple[Option, Any]]:
-        """The options that are not at their defaults."""
-        values = ((own, getattr(built, own.name)) for kind, built in self.records.items() for own in declared(kind))
-        return {own.name: (own, value) for own, value in values if own.is_set(value)}
+        """Return the declaration and the value of each option that is not at its default, by name."""
+        given = {}
+        for record_type, record in self.records.items():
+            for declaration in declared(record_type):
+                value = getattr(record, declaration.name)
+                if declaration.is_set(value):
+                    given[declaration.name] = (declaration, value)
+        return given
 
     def require_consistent(self) -> None:
+        """Raise a `UsageError` if two options exclude each other, or if one lacks another that it needs."""
         given = self.given()
-        for name, (own, value) in given.items():
-            for other in filter(given.__contains__, own.excludes):
-                raise UsageError(f"{flag(name)} and {flag(other)} cannot be used together. Leave one out.")
-            if lacking := [other for other in own.needs if other not in given]:
-                raise UsageError(f"{flag(name)} needs {flag(lacking[0])}.")
-            names, why = own.rules_out.get(value, ((), "")) if own.rules_out else ((), "")
-            for other in filter(given.__contains__, names):
-                raise UsageError(f"{flag(other)} does not apply with {flag(name)} {value}{why}. Leave it out.")
+        for name, (declaration, value) in given.items():
+            for other in declaration.excludes:
+                if other in given:
+                    raise UsageError(f"{flag(name)} and {flag(other)} cannot be used together. Leave one out.")
+            for other in declaration.needs:
+                if other not in given:
+                    raise UsageError(f"{flag(name)} needs {flag(other)}.")
+            if declaration.rules_out and value in declaration.rules_out:
+                ruled_out, why = declaration.rules_out[value]
+                for other in ruled_out:
+                    if other in given:
+                        raise UsageError(f"{flag(other)} does not apply with {flag(name)} {value}{why}. Leave it out.")
 
     def changed(self, **values: Any) -> Options:
-        return Options(
-            {
-                kind: replace(built, **{own.name: values[own.name] for own in declared(kind) if own.name in values})
-                for kind, built in self.records.items()
+        """Return a copy in which the named options have these values, which must already be typed."""
+        records = {}
+        for record_type, record in self.records.items():
+            changes = {
+                declaration.name: values[declaration.name]
+                for declaration in declared(record_type)
+                if declaration.name in values
             }
-        )
+            records[record_type] = replace(record, **changes)
+        return Options(records)
 
     def paths(self, *types: ValueType) -> dict[str, str]:
-        """The files that options of these types name."""
+        """Return the files that options of these types name."""
         named = self.given().items()
-        return {name: value for name, (own, value) in named if own.type in types and isinstance(value, str)}
+        return {
+            name: value for name, (declaration, value) in named if declaration.type in types and isinstance(value, str)
+        }

@@ -51,7 +51,8 @@ def in_order(tasks: Iterable[Callable[[], T] | None], threads: int, over: Event 
                 break
             if task is not None:
                 pending.append(pool.submit(task))
-            while len(pending) > (0 if task is None else threads):
+            most_pending = 0 if task is None else threads
+            while len(pending) > most_pending:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
@@ -64,8 +65,9 @@ def in_order(tasks: Iterable[Callable[[], T] | None], threads: int, over: Event 
 
 
 def tune_process() -> None:
-    """For a process of our own, once its imports are done: what they made is never garbage, and little else is.
+    """Tune memory management for speed. Call this only in a process that regencli owns, once its imports are done.
 
+    The garbage collector is told to skip what the imports made and to run seldom, since there is little to collect.
     glibc is told to reuse the memory of one block for the next. Handing it back and faulting it in again costs 5%.
     """
     gc.freeze()

@@ -42,7 +42,9 @@ class Report(ResultSet):
 
 def execute(name: str, traces: Sequence[Trace], options: Options, invocation: str, caller: Caller) -> Report:
     """Run a command and write the files that it asks for. The command line enters here."""
-    command, output, page = command_named(name), options[OutputOptions], options[ChartOptions].report
+    command = command_named(name)
+    output = options[OutputOptions]
+    page = options[ChartOptions].report
     check_outputs(output, page, command.lists_cycles)
     results, skipped = run(command, traces, options, caller)
     report = Report(name, results, skipped, invocation, command.lists_cycles, output.verbose)
@@ -51,30 +53,36 @@ def execute(name: str, traces: Sequence[Trace], options: Options, invocation: st
 
 
 def call(command: str, given: Sequence[Any], keyword_arguments: Mapping[str, Any]) -> Report:
+    """Run a command on the traces in `given`, which may hold lists of them. The Python functions enter here."""
     traces = [trace for item in given for trace in (item if isinstance(item, list | tuple) else [item])]
     if not traces and not command_named(command).starts_program:
         raise UsageError(f"{command}() needs a trace: a path, a pandas DataFrame, or an Arrow table or stream.")
     options = options_for(command, keyword_arguments)
     shown = [_shown(trace) for trace in traces] + [f"{key}={_shown(item)}" for key, item in keyword_arguments.items()]
     report = execute(command, traces, options, f"regencli.{command}({', '.join(shown)})", Caller())
-    is_directory = any(isinstance(first, str | os.PathLike) and os.path.isdir(first) for first in traces[:1])
-    result = report.results[0]
-    if (
-        len(report.results) == 1
-        and result.error
-        and result.group is None
-        and (options[InputOptions].pool or options[InputOptions].concat or not is_directory)
-    ):
-        error = NotEnoughDataError if result.error.exit_code == NotEnoughDataError.exit_code else InputError
-        raise error(f"{result.source}: {result.error.message}", result.error.code, result.error.options)
+    _raise_if_only_result_failed(report, traces, options[InputOptions])
     return report
 
 
+def _raise_if_only_result_failed(report: Report, traces: Sequence[Trace], inputs: InputOptions) -> None:
+    """Raise the error of a call that was meant to give one result.
+
+    Groups, and the files of a directory, keep their errors in their results, even if there happens to be only one.
+    """
+    result = report.results[0]
+    if len(report.results) > 1 or not result.error or result.group is not None:
+        return
+    is_directory = any(isinstance(first, str | os.PathLike) and os.path.isdir(first) for first in traces[:1])
+    if is_directory and not (inputs.pool or inputs.concat):
+        return
+    error = NotEnoughDataError if result.error.exit_code == NotEnoughDataError.exit_code else InputError
+    raise error(f"{result.source}: {result.error.message}", result.error.code, result.error.options)
+
+
 def _shown(argument: Any) -> str:
+    """Spell an argument for the report's record of the call. A table is shown only by its type."""
     if isinstance(argument, os.PathLike):
         return repr(os.fspath(argument))
-    return (
-        repr(argument)
-        if isinstance(argument, str | int | float | list | tuple | dict)
-        else f"<{type(argument).__name__}>"
-    )
+    if isinstance(argument, str | int | float | list | tuple | dict):
+        return repr(argument)
+    return f"<{type(argument).__name__}>"

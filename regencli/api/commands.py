@@ -1,4 +1,4 @@
-"""The list of commands, and from what was given for one to its options."""
+"""Lists the commands, and turns the arguments given to one of them into its checked options."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from regencli.errors import UsageError, quoted
 from regencli.estimators.options import IntervalOptions
 from regencli.formats.options import FormatOptions
 from regencli.marking.options import MarkingOptions
+from regencli.methods.catalogue import REGENERATIVE
 from regencli.options import Option, Options, Record, declared, flag
 from regencli.quantities.command import ChartOptions, Command
 from regencli.reports.options import OutputOptions
@@ -42,22 +43,27 @@ def command_named(name: str) -> Command:
 
 
 def records_of(name: str) -> tuple[type[Record], ...]:
-    """In the order of the help."""
+    """Return the records of options that a command has, in the order of its help."""
     return SHARED[0], *command_named(name).records, *SHARED[1:]
 
 
 def options_taken(name: str) -> dict[str, Option]:
     refused = command_named(name).refused
-    return {own.name: own for record in records_of(name) for own in declared(record) if own.name not in refused}
+    return {
+        declaration.name: declaration
+        for record in records_of(name)
+        for declaration in declared(record)
+        if declaration.name not in refused
+    }
 
 
 def every_option() -> dict[str, Option]:
-    """This imports every command."""
-    return {key: own for name in reversed(COMMANDS) for key, own in options_taken(name).items()}
+    """Return the options of all commands, by name. This is slow, since it imports every command."""
+    return {key: declaration for name in reversed(COMMANDS) for key, declaration in options_taken(name).items()}
 
 
 def options_for(name: str, given: Mapping[str, Any]) -> Options:
-    """From loosely typed keyword arguments. None means not given."""
+    """Return a command's options from loosely typed keyword arguments, in which None means not given."""
     given = {"from_state" if key in ("from", "from_") else key: item for key, item in given.items() if item is not None}
     taken = options_taken(name)
     if "config" in given:
@@ -66,25 +72,35 @@ def options_for(name: str, given: Mapping[str, Any]) -> Options:
         given = {key: value for key, value in saved.items() if not _gives_way(taken[key], value, flags)} | given
     for key in given:
         if key not in taken:
-            _refuse_unless_idle(name, key, given[key])
+            _refuse_unless_default(name, key, given[key])
     options = Options.build(records_of(name), {key: given[key] for key in given if key in taken})
     options.require_consistent()
-    for own in taken.values():
-        if own.required and own.name not in options.given():
-            raise UsageError(f"{name} needs {flag(own.name)} {own.type.metavar}. See 'regencli {name} --help'.")
+    for declaration in taken.values():
+        if declaration.required and declaration.name not in options.given():
+            raise UsageError(
+                f"{name} needs {flag(declaration.name)} {declaration.type.metavar}. See 'regencli {name} --help'."
+            )
     return options
 
 
-def _gives_way(own: Option, value: Any, flags: list[tuple[Option, Any]]) -> bool:
+def _gives_way(declaration: Option, value: Any, flags: list[tuple[Option, Any]]) -> bool:
     """Whether an option from a config file cannot be used with one of the flags."""
-    return any(flag.name in own.clashes(value) or own.name in flag.clashes(given) for flag, given in flags)
+    return any(
+        flag.name in declaration.clashes(value) or declaration.name in flag.clashes(given) for flag, given in flags
+    )
 
 
-def _refuse_unless_idle(name: str, key: str, value: Any) -> None:
-    """Another command's option passes at its default, so that one set of options can serve several commands."""
-    if (own := every_option().get(key)) is None:
+def _refuse_unless_default(name: str, key: str, value: Any) -> None:
+    """Refuse an option that the command does not take, unless it is another command's and is at its default.
+
+    The exception lets one set of options serve several commands.
+    """
+    declaration = every_option().get(key)
+    if declaration is None:
         raise UsageError(f"There is no option {quoted(key)}. The options are the flags, with _ for -.")
-    if own.is_set(own.value_of(value)) and (key, value) != ("method", "regenerative"):  # which all others use
+    # The commands that have no --method all use the regenerative one, so asking for that changes nothing.
+    is_implied = key == "method" and value == REGENERATIVE.name
+    if declaration.is_set(declaration.value_of(value)) and not is_implied:
         takers = ", ".join(other for other in COMMANDS if key in options_taken(other))
         reason = command_named(name).refused.get(key) or f"it is for {takers}"
         raise UsageError(f"{flag(key)} does not apply to {name}; {reason}.")

@@ -23,8 +23,9 @@ class ConfigOptions(Record):
 def configured(
     path: str, command: str, commands: Collection[str], taken_by: Callable[[str], Mapping[str, Option]]
 ) -> dict[str, Any]:
-    """The values for `command`. A key at the top that only other commands take is left to those."""
-    document, taken = _document(path), taken_by(command)
+    """Return the file's values for `command`. A key at the top that only other commands take is left to those."""
+    document = _document(path)
+    taken = taken_by(command)
     tables = {name: document.pop(name) for name in commands if isinstance(document.get(name), dict)}
     if not document.keys() <= taken.keys():
         _refuse_unknown(path, document, {*commands, *(key for name in commands for key in taken_by(name))}, "")
@@ -32,19 +33,31 @@ def configured(
         _refuse_unknown(path, table, taken_by(name), f" for {name}")
     values = {}
     for key, value in (document | tables.get(command, {})).items():
-        if (own := taken.get(key)) is None:
-            continue
-        if isinstance(value, bool) != (own.type is SWITCH) and own.type.metavar not in ("EXPR", "STATE"):
-            raise UsageError(f"In {path}: {key} takes {'true or false' if own.type is SWITCH else own.type.metavar}.")
-        if isinstance(value, list | dict) and not own.repeatable and own.type.metavar not in ("STATE", "COMMAND"):
-            raise UsageError(f"In {path}: {key} takes one value.")
-        is_path = own.type.metavar in ("FILE", "DIR") and value != "-"
-        values[key] = os.path.join(os.path.dirname(path), str(value)) if is_path else value
-        try:
-            own.value_of(values[key])
-        except UsageError as error:
-            raise UsageError(f"In {path}: {error}") from None
+        if key in taken:
+            values[key] = _checked_value(path, taken[key], value)
     return values
+
+
+def _checked_value(path: str, declaration: Option, value: Any) -> Any:
+    """Check that a value from the file at `path` fits its option, and return it. Paths are relative to that file."""
+    is_switch = declaration.type is SWITCH
+    if isinstance(value, bool) != is_switch and declaration.type.metavar not in ("EXPR", "STATE"):
+        raise UsageError(
+            f"In {path}: {declaration.name} takes {'true or false' if is_switch else declaration.type.metavar}."
+        )
+    if (
+        isinstance(value, list | dict)
+        and not declaration.repeatable
+        and declaration.type.metavar not in ("STATE", "COMMAND")
+    ):
+        raise UsageError(f"In {path}: {declaration.name} takes one value.")
+    if declaration.type.metavar in ("FILE", "DIR") and value != "-":
+        value = os.path.join(os.path.dirname(path), str(value))
+    try:
+        declaration.value_of(value)
+    except UsageError as error:
+        raise UsageError(f"In {path}: {error}") from None
+    return value
 
 
 def _document(path: str) -> dict[str, Any]:
@@ -60,8 +73,11 @@ def _document(path: str) -> dict[str, Any]:
 
 
 def _refuse_unknown(path: str, table: Mapping[str, Any], known: Collection[str], where: str) -> None:
+    """Raise an error for the first key that is no option, and suggest the option that is spelled most like it."""
     import difflib
 
-    for key in (key for key in table if key not in known or key == "config"):
-        nearest = difflib.get_close_matches(key[:100].replace("-", "_"), set(known) - {"config"}, 1, 0)[0]
+    for key in table:
+        if key in known and key != "config":
+            continue
+        nearest = difflib.get_close_matches(key[:100].replace("-", "_"), set(known) - {"config"}, n=1, cutoff=0)[0]
         raise UsageError(f"In {path}: there is no option {quoted(key)}{where}. The nearest is {quoted(nearest)}.")

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from regencli.quantities.base import QuantityFactory
 
 _DEPENDENT = "it needs independent cycles, and these are not. Mark with a return state, or split at lag 1"
-#: For `Command.refused`.
+#: These two are values of `Command.refused`, for commands that assume independent cycles.
 NO_DEPENDENT_CYCLES = dict.fromkeys(("lag", "one_dependent"), _DEPENDENT)
 ONLY_INDEPENDENT_CYCLES = NO_DEPENDENT_CYCLES | {
     "return_set": "it needs independent cycles, and the pieces between the states of a set are not. "
@@ -22,6 +22,8 @@ ONLY_INDEPENDENT_CYCLES = NO_DEPENDENT_CYCLES | {
 
 @dataclass(frozen=True)
 class Command:
+    """Describes one command: the quantity that it estimates, its help, and the options that it takes."""
+
     quantity: QuantityFactory
     #: What the help says after the command's summary.
     description: str

@@ -1,4 +1,4 @@
-"""`cycles`: the marked cycles, a row each."""
+"""The command `cycles` lists the marked cycles, with one row for each."""
 
 from __future__ import annotations
 
@@ -17,6 +17,8 @@ from regencli.traces.window import Window
 
 
 class CycleList(Quantity):
+    """Records the length and the reward totals of every complete cycle. It estimates nothing."""
+
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
         self.marking = marking_for(layout, options[MarkingOptions], options[IntervalOptions].seed)
@@ -32,7 +34,8 @@ class CycleList(Quantity):
         self.collectors.append(self.listed)
 
     def conclude(self) -> Findings:
-        cutter, choice = self.listed, self.choices.state
+        cutter = self.listed
+        choice = self.choices.state
         require_cycles(cutter, choice)
         span = span_of(cutter, cutter.sink.total_length)
         findings = Findings(cutter.cycles, len(cutter.runs), regeneration_of(cutter.marker, choice), span)

@@ -1,4 +1,4 @@
-"""`moments`: E[UV] per cycle for every pair of rewards."""
+"""The command `moments` estimates E[UV], where U and V are the totals of two rewards over a cycle."""
 
 from __future__ import annotations
 
@@ -44,13 +44,20 @@ class MomentsOptions(Record):
 
 
 class MixedMoments(Quantity):
-    #: Every piece, for the permuted estimator.
+    """Estimates E[UV] for every pair of rewards, assuming independent cycles.
+
+    The standard estimator is ΣUV/n over the n cycles. With a return set, the semi-regenerative and the permuted
+    estimator also use the ways in which the pieces between the set's states could have been put in another order.
+    """
+
+    #: This keeps every piece between visits to the return set, for the permuted estimator.
     path: CycleCutter[CycleLog] | None = None
 
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
         self.marking = marking_for(layout, options[MarkingOptions], self.intervals.seed)
         self.items = layout.rewards
+        #: The pairs of rewards. They are numbered from 1, since 0 stands for the length of the cycle.
         self.products = list(combinations_with_replacement(range(1, len(self.items) + 1), 2))
 
     def choose(self, pilot: list[Window]) -> Choices:
@@ -74,32 +81,39 @@ class MixedMoments(Quantity):
     def conclude(self) -> Findings:
         smooth = SmoothMeasures(self.cycles, self.intervals, self.timed)
         findings, rows = smooth.findings, smooth.rows
-        found: dict[str, list[Measure]] = {"standard": []}
+        by_estimator: dict[str, list[Measure]] = {"standard": []}
         for a, b in self.products:
             blank = self.blank(f"{self.items[a - 1].name}*{self.items[b - 1].name}")
-            evidence = smooth.terms(uv=rows[f"{a}*{b}"], n=rows["n"])
-            found["standard"].append(smooth.measure(blank, lambda sums: sums["uv"] / sums["n"], evidence))
-        for at, item in enumerate(self.items):
-            if not rows["y"][at].any():
+            terms = smooth.terms(uv=rows[f"{a}*{b}"], n=rows["n"])
+            by_estimator["standard"].append(smooth.measure(blank, lambda sums: sums["uv"] / sums["n"], terms))
+        for index, item in enumerate(self.items):
+            if not rows["y"][index].any():
                 findings.warn(constant_reward(item.name, 0, self.cutter.cycles))
         if self.cycles.pieces is not None:
-            found |= self._over_return_set(smooth, found["standard"])
-        for at, best in enumerate(list(found.values())[-1]):
+            by_estimator |= self._over_return_set(smooth, by_estimator["standard"])
+        most_refined = list(by_estimator.values())[-1]
+        for index, best in enumerate(most_refined):
             estimators = {
                 "standard": Estimate(None),
                 "semi_regenerative": Estimate(None, reason="it needs --return-set"),
                 "permuted": Estimate(None, reason="it needs --return-set and --permutations"),
-            } | {key: Estimate(measures[at].estimate, measures[at].ci) for key, measures in found.items()}
+            } | {key: Estimate(measures[index].estimate, measures[index].ci) for key, measures in by_estimator.items()}
             findings.measures.append(replace(best, estimators=estimators))
         return findings
 
     def _over_return_set(self, smooth: SmoothMeasures, standard: list[Measure]) -> dict[str, list[Measure]]:
-        """The permuted estimator has the plug-in's error to first order, plus that of drawing few shuffles."""
+        """Return the measures of the estimators that need a return set, by the estimator's name.
+
+        To first order, the permuted estimator has the error of the semi-regenerative one. Drawing only K shuffles
+        adds an independent error: their standard deviation divided by √K.
+        """
         values, influences, lengths = self.cycles.chain(smooth.findings).influences(self._plug_in)
         estimates = {"semi_regenerative": (values, np.zeros(len(values)))}
-        if (permutations := self.options[MomentsOptions].permutations) and self.choices.state.return_state is not None:
+        permutations = self.options[MomentsOptions].permutations
+        if permutations and self.choices.state.return_state is not None:
             reference = identity_of(self.choices.state.return_state)
-            path, pairs = self._closed_path(np.uint64(reference)), [(a - 1, b - 1) for a, b in self.products]
+            path = self._closed_path(np.uint64(reference))
+            pairs = [(a - 1, b - 1) for a, b in self.products]
             drawn = permuted_moments(
                 path["from"], path["y"], reference, pairs, permutations, self.options[IntervalOptions].seed
             )
@@ -107,24 +121,26 @@ class MixedMoments(Quantity):
             estimates["permuted"] = drawn.mean(axis=0), spread / math.sqrt(permutations)
         return {
             key: [
-                smooth.refined(measure, float(numbers[at]), influences[at], lengths, float(noise[at]))
-                for at, measure in enumerate(standard)
+                smooth.refined(measure, float(numbers[index]), influences[index], lengths, float(noise[index]))
+                for index, measure in enumerate(standard)
             ]
             for key, (numbers, noise) in estimates.items()
         }
 
     def _plug_in(self, moments: Moments) -> Array:
+        """Return the semi-regenerative estimate of E[UV] for each pair of rewards."""
         return np.array([moments.mixed(moments.unit(a), moments.unit(b)) for a, b in self.products]) / moments.cycles
 
     def _closed_path(self, reference: np.uint64) -> Sums:
-        """The pieces of the reference state's complete cycles, run after run."""
+        """Return the pieces of the reference state's complete cycles, run after run."""
         assert self.path is not None
         following = dict(zip(self.path.runs.tolist(), self.path.tails()["from"], strict=True))
         paths = []
         for run, records in itertools.groupby(self.path.sink.spool.records(), lambda record: record[0]):
             pieces = stacked([record for _, record in records])
             visits = np.flatnonzero(np.append(pieces["from"], following[run]) == reference)
-            paths += [sliced(pieces, slice(visits[0], visits[-1]))] if len(visits) > 1 else []
+            if len(visits) > 1:
+                paths.append(sliced(pieces, slice(visits[0], visits[-1])))
         return stacked(paths)
 
 

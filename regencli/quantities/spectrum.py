@@ -1,4 +1,4 @@
-"""`spectrum`: the spectral density of each reward."""
+"""The command `spectrum` estimates the spectral density of each reward from independent cycles."""
 
 from __future__ import annotations
 
@@ -18,15 +18,21 @@ from regencli.options import Options, Record, option, real_number
 from regencli.quantities.base import Choices, Findings, Quantity, cycle_choices
 from regencli.quantities.command import ONLY_INDEPENDENT_CYCLES, Command
 from regencli.quantities.smooth import SmoothMeasures
+from regencli.results import Measure
 from regencli.sums.rewards import Rewards
 from regencli.sums.statistic import Statistic, Sums, segment_sums, since_segment_start
 from regencli.traces.layout import Layout
 from regencli.traces.window import Window
 
+#: The default frequencies are this many, evenly spaced on a log scale.
 GRID_POINTS = 16
+#: The lowest of them, in radians per row. That is a period of about 3,000 rows, where most models' spectra are flat.
+LOWEST_GRID_FREQUENCY = 2e-3
+#: The highest frequency of a discrete trace is π. The margin lets 3.1416 stand for it.
+HIGHEST_DISCRETE_FREQUENCY = math.pi + 1e-4
 #: |1 − Ē| is about ωτ̄ at low frequencies and about 1 at high ones. At under this share of that, nearly all cycles are
 #: whole periods, and the formula divides noise by noise.
-PERIODIC = 0.01
+SPECTRUM_PERIODIC_SHARE = 0.01
 
 
 @dataclass(frozen=True)
@@ -44,11 +50,13 @@ class SpectrumOptions(Record):
 class FourierSums(Statistic):
     """Per cycle and frequency: A = ∫ V·e^{iωs} ds and B = ∫ e^{iωs} ds, or the plain sums over rows if discrete.
 
+    V is the centred reward, and s is the time since the cycle began.
     On a piece of length d the integral of e^{iωs} is d·sinc(ωd/2)·e^{iω·middle}, which is exact and stable as ω → 0.
     """
 
     def __init__(self, rewards: Rewards, frequencies: tuple[float, ...]) -> None:
-        self.rewards, self.frequencies = rewards, np.array(frequencies)
+        self.rewards = rewards
+        self.frequencies = np.array(frequencies)
 
     def segments(self, window: Window, cuts: Array) -> Sums:
         since, dt = since_segment_start(window, cuts), window.dt
@@ -56,23 +64,24 @@ class FourierSums(Statistic):
         values = [window.amounts(item.expression, lump=item.impulse) for item in items]
         a = np.empty((len(items), len(self.frequencies), len(cuts)), complex)
         b = np.empty(a.shape[1:], complex)
-        for at, frequency in enumerate(self.frequencies):
+        for index, frequency in enumerate(self.frequencies):
             if window.timed:
-                piece = _turn(frequency * (since + dt / 2)) * (dt * np.sinc(frequency / (2 * np.pi) * dt))
+                piece = _phase_factor(frequency * (since + dt / 2)) * (dt * np.sinc(frequency / (2 * np.pi) * dt))
             else:
-                piece = _turn(frequency * since)
-            b[at] = segment_sums(piece, cuts)
-            for which, item in enumerate(items):
+                piece = _phase_factor(frequency * since)
+            b[index] = segment_sums(piece, cuts)
+            for reward, item in enumerate(items):
                 if item.impulse and window.timed:
-                    paid = _turn(frequency * (since + dt * window.pays_late(item.expression)))
-                    a[which, at] = segment_sums(values[which] * paid, cuts) - centres[which] * b[at]
+                    paid = _phase_factor(frequency * (since + dt * window.pays_late(item.expression)))
+                    a[reward, index] = segment_sums(values[reward] * paid, cuts) - centres[reward] * b[index]
                 else:
-                    a[which, at] = segment_sums((values[which] - centres[which]) * piece, cuts)
+                    a[reward, index] = segment_sums((values[reward] - centres[reward]) * piece, cuts)
         return {"y": self.rewards.totals(window, cuts), "a": a, "b": b}
 
     def join(self, earlier: Sums, later: Sums) -> Sums:
-        turn = _turn(self.frequencies[:, None] * earlier["length"])
-        return super().join(earlier, later) | {key: earlier[key] + turn * later[key] for key in "ab"}
+        """Join two parts of a cycle. The later part's phase is advanced by the length of the earlier one."""
+        shift = _phase_factor(self.frequencies[:, None] * earlier["length"])
+        return super().join(earlier, later) | {key: earlier[key] + shift * later[key] for key in "ab"}
 
     def terms(self, cycles: Sums) -> Sums:
         a, b = cycles["a"], cycles["b"]
@@ -80,17 +89,18 @@ class FourierSums(Statistic):
         return super().terms(cycles) | squares
 
 
-def _turn(angles: Array) -> Array:
-    """e^{i·angles}."""
-    turned = np.empty(angles.shape, complex)
-    np.cos(angles, out=turned.real)
-    np.sin(angles, out=turned.imag)
-    return turned
+def _phase_factor(angles: Array) -> Array:
+    """Return e^{i·angles}."""
+    factors = np.empty(angles.shape, complex)
+    np.cos(angles, out=factors.real)
+    np.sin(angles, out=factors.imag)
+    return factors
 
 
 def _spectrum(kappa: complex, sums: Mapping[str, Array]) -> Array:
     """2πf(ω) = (mean|C|² + 2·Re[mean(E·conj C)·C̄/(1 − Ē)])/τ̄, with C = A − αB and E = e^{iωτ}.
 
+    `sums` are totals over independent cycles of the terms of `FourierSums`, and α is the long-run mean.
     E = 1 + κB, where κ is iω, or e^{iω} − 1 if discrete. Written in B, the formula has no vanishing difference:
     the bracket is −|C̄|²/(κB̄) − mean(B·conj C)·C̄/B̄. At ω = 0, C̄ is 0 and the result is the TAVC.
     """
@@ -105,6 +115,8 @@ def _spectrum(kappa: complex, sums: Mapping[str, Array]) -> Array:
 
 
 class Spectrum(Quantity):
+    """Estimates 2πf(ω) for each reward and frequency, with an interval by the delta method."""
+
     costly = True
 
     def __init__(self, layout: Layout, options: Options) -> None:
@@ -112,9 +124,8 @@ class Spectrum(Quantity):
         layout.require_held("spectrum")
         self.marking = marking_for(layout, options[MarkingOptions], self.intervals.seed)
         self.items = layout.rewards
-        if (
-            not self.timed and max(options[SpectrumOptions].frequency, default=0) > math.pi + 1e-4
-        ):  # lets 3.1416 stand for π
+        highest = max(options[SpectrumOptions].frequency, default=0)
+        if not self.timed and highest > HIGHEST_DISCRETE_FREQUENCY:
             raise UsageError("A discrete trace has frequencies from 0 to π (3.14159). Give --frequency in that range.")
 
     def choose(self, pilot: list[Window]) -> Choices:
@@ -124,9 +135,11 @@ class Spectrum(Quantity):
         )
 
     def _grid(self, pilot: list[Window]) -> tuple[float, ...]:
-        """From a period of about 3,000 rows, where most models' spectra are flat, to one of 2 rows."""
-        step = sum(float(window.dt.sum()) for window in pilot) / max(sum(window.size for window in pilot), 1) or 1.0
-        grid = np.geomspace(2e-3, math.pi, GRID_POINTS) / step
+        """Return the default frequencies, to two digits. The highest has a period of two average rows."""
+        duration = sum(float(window.dt.sum()) for window in pilot)
+        rows = max(sum(window.size for window in pilot), 1)
+        mean_step = duration / rows or 1.0
+        grid = np.geomspace(LOWEST_GRID_FREQUENCY, math.pi, GRID_POINTS) / mean_step
         return tuple(float(f"{frequency:.2g}") for frequency in grid)
 
     @property
@@ -143,36 +156,55 @@ class Spectrum(Quantity):
     def conclude(self) -> Findings:
         self.cycles.require_one_start()
         smooth = SmoothMeasures(self.cycles, self.intervals, self.timed)
-        findings, rows = smooth.findings, smooth.rows
         smooth.warn_of_constants()
-        mean_length = float(rows["length"].sum()) / self.cutter.cycles
-        for which in range(len(self.items)):
-            for at, frequency in enumerate(self.choices.frequencies):
-                blank = self.blank(
-                    "spectrum", at=frequency, reward=self.items[which].name if len(self.items) > 1 else None
-                ).defined(self.items[which].definition(None))
-                kappa = 1j * frequency if self.timed else complex(np.expm1(1j * frequency))
-                if abs(kappa * rows["b"][at].sum()) / self.cutter.cycles < PERIODIC * min(frequency * mean_length, 1):
-                    measure = replace(blank, reason="cycle lengths are whole periods of this frequency; try one nearby")
-                else:
-                    terms = {
-                        "length": rows["length"],
-                        "y": rows["y"][which],
-                        "aa": rows["aa"][which, at],
-                        "bb": rows["bb"][at],
-                    }
-                    for key, column in (
-                        ("a", rows["a"][which, at]),
-                        ("b", rows["b"][at]),
-                        ("ab", rows["ab"][which, at]),
-                    ):
-                        terms |= {f"{key}_real": column.real, f"{key}_imag": column.imag}
-                    measure = smooth.measure(blank, partial(_spectrum, kappa), smooth.terms(**terms), order=2)
-                if measure.ci is not None and self.intervals.interval == "calibrated":
-                    measure = replace(measure, ci=(max(measure.ci[0], min(measure.estimate or 0, 0.0)), measure.ci[1]))
+        for reward_index in range(len(self.items)):
+            for frequency_index in range(len(self.choices.frequencies)):
+                measure = self._estimate(smooth, reward_index, frequency_index)
                 density = None if measure.estimate is None else measure.estimate / (2 * math.pi)
-                findings.measures.append(replace(measure, extras={**measure.extras, "density": density}))
-        return findings
+                smooth.findings.measures.append(replace(measure, extras={**measure.extras, "density": density}))
+        return smooth.findings
+
+    def _estimate(self, smooth: SmoothMeasures, reward_index: int, frequency_index: int) -> Measure:
+        """Return 2πf(ω) for one reward at one frequency. `_spectrum` has the formula."""
+        reward = self.items[reward_index]
+        frequency = self.choices.frequencies[frequency_index]
+        rows = smooth.rows
+        blank = self.blank("spectrum", at=frequency, reward=reward.name if len(self.items) > 1 else None)
+        blank = blank.defined(reward.definition(None))
+
+        kappa = 1j * frequency if self.timed else complex(np.expm1(1j * frequency))
+        denominator = abs(kappa * rows["b"][frequency_index].sum()) / self.cutter.cycles  # This is |1 − Ē|.
+        mean_length = float(rows["length"].sum()) / self.cutter.cycles
+        if denominator < SPECTRUM_PERIODIC_SHARE * min(frequency * mean_length, 1):
+            return replace(blank, reason="cycle lengths are whole periods of this frequency; try one nearby")
+
+        terms = _real_terms(rows, reward_index, frequency_index)
+        measure = smooth.measure(blank, partial(_spectrum, kappa), smooth.terms(**terms), order=2)
+        if measure.ci is None or self.intervals.interval != "calibrated":
+            return measure
+        # A spectrum is never negative, so the interval stops at zero, or at the estimate if that is below zero.
+        low, high = measure.ci
+        floor = min(measure.estimate or 0, 0.0)
+        return replace(measure, ci=(max(low, floor), high))
+
+
+def _real_terms(rows: Sums, reward_index: int, frequency_index: int) -> Sums:
+    """Return the terms that `_spectrum` needs, with each complex one split in two for the delta method."""
+    terms = {
+        "length": rows["length"],
+        "y": rows["y"][reward_index],
+        "aa": rows["aa"][reward_index, frequency_index],
+        "bb": rows["bb"][frequency_index],
+    }
+    complex_terms = {
+        "a": rows["a"][reward_index, frequency_index],
+        "b": rows["b"][frequency_index],
+        "ab": rows["ab"][reward_index, frequency_index],
+    }
+    for key, column in complex_terms.items():
+        terms[f"{key}_real"] = column.real
+        terms[f"{key}_imag"] = column.imag
+    return terms
 
 
 COMMAND = Command(

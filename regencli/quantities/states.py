@@ -40,10 +40,15 @@ from regencli.traces.reward import Reward
 from regencli.traces.visits import VisitCounts
 from regencli.traces.window import Window
 
-#: Every true return state has the same TAVC. One disagrees if it is this many standard errors from the others' median,
-#: and also this factor away, since on a long run any trifle is significant.
-DISAGREEING_ERRORS, DISAGREEING_FACTOR = 3.0, 1.2
-_CELLS = 1 << 17  # per candidate's table, so that a dozen stay within one ordinary table's memory
+#: Every true return state has the same TAVC. One disagrees only if it is this many standard errors from the median of
+#: the others, which chance seldom gives even among a dozen candidates.
+STATE_TAVC_DISAGREEMENT_ERRORS = 3.0
+#: It must also be this factor away from that median, since on a long run any trifle is significant.
+STATE_TAVC_DISAGREEMENT_FACTOR = 1.2
+#: A state must be entered this often in the pilot run to be tried. That gives the two cycles that a variance needs.
+FEWEST_CANDIDATE_ENTRIES = 3
+#: The size of each candidate's table, so that a dozen stay within the memory of one ordinary table.
+_CANDIDATE_TABLE_CELLS = 1 << 17
 
 
 @dataclass(frozen=True)
@@ -55,177 +60,268 @@ class StatesOptions(Record):
     )
 
 
+@dataclass(frozen=True)
+class Candidate:
+    """A possible return state, with the cycles into which it cuts the trace."""
+
+    label: str
+    #: The words to add to the command line of `analyze` to use this state.
+    options: tuple[str, ...]
+    cutter: CycleCutter[CycleTable]
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """How well one candidate serves for estimating the mean of one reward."""
+
+    candidate: Candidate
+    measure: Measure
+    #: The rank correlation between neighbouring cycles, and whether it shows them to be dependent.
+    correlation: float | None
+    dependent_cycles: bool
+    #: The standard error of the TAVC divided by the TAVC. A constant reward has none.
+    tavc_relative_error: float | None = None
+    tavc_disagrees: bool = False
+
+    @property
+    def few_cycles(self) -> bool:
+        return self.candidate.cutter.cycles < FEW_CYCLES
+
+    @property
+    def is_doubtful(self) -> bool:
+        return self.few_cycles or self.dependent_cycles or self.tavc_disagrees
+
+    def flags(self) -> list[str]:
+        """Return the words in which the doubts are shown to the user."""
+        doubts = {
+            "few-cycles": self.few_cycles,
+            "dependent-cycles": self.dependent_cycles,
+            "tavc-disagrees": self.tavc_disagrees,
+        }
+        return [word for word, applies in doubts.items() if applies]
+
+    def rank(self) -> tuple[bool, float]:
+        """Sort by the TAVC's relative error. Few cycles understate that error, so such candidates come last."""
+        return self.few_cycles, math.inf if self.tavc_relative_error is None else self.tavc_relative_error
+
+
 class States(Quantity):
+    """Estimates each reward's mean and TAVC from every candidate return state, and ranks the candidates."""
+
     pilot_rows = 200_000
 
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
-        self.marking, self.top = options[MarkingOptions], options[StatesOptions].top
+        self.marking = options[MarkingOptions]
+        self.top = options[StatesOptions].top
         self.on = self.marking.on or layout.default_on
-        #: The state; or without one, each column that might mark a regeneration, such as a wait.
-        self.sources, self.plan = [layout.state] if layout.state_columns else [], None
-        if self.sources or self.marking.return_state is not None:
-            self.sources, self.items = [layout.state], layout.rewards_if_any
+        #: This finds what to measure in a trace that has no state. It is None if there is a state.
+        self.plan: MeasurePlan | None = None
+        if layout.state_columns or self.marking.return_state is not None:
+            self.sources = [layout.state]
+            self.items = layout.rewards_if_any
         else:
+            # Any numeric column, such as a wait, might mark a regeneration by coming back to zero.
             self.plan = MeasurePlan(layout, MeasureOptions())
             self.sources = [layout.found_column(name) for name in layout.spare_columns if layout.kind(name) == "number"]
 
     def choose(self, pilot: list[Window]) -> Choices:
-        """The all-zero state, `--return-state`, and the states entered most; of a mere column, only its zero."""
-        states: list[tuple[int, Value]] = []
-        for at, source in enumerate(self.sources):
-            counts = VisitCounts(pilot, source, self.on)
-            states += [
-                (at, each.state) for each in counts.most_entered(0 if self.plan else self.top) if each.entries > 2
-            ]
-            states += (
-                [(at, zero.state)] if (zero := counts.zero_state()) and (not self.plan or zero.entries > 2) else []
-            )
-        states += [] if self.marking.return_state is None else [(0, parse_value(self.marking.return_state))]
+        states = self._states_to_try(pilot)
         if not states:
             lacking = "no column comes back to 0" if self.plan else "no state is entered more than twice"
             raise NotEnoughDataError(
                 f"{lacking} at the start of the trace. 'regencli analyze' needs no regeneration. If you know a rule, "
                 "give it with --regen; or name the state's columns with --state."
             )
-        items = tuple(each for each in self.plan.rewards(pilot) if each.at is None) if self.plan else self.items
-        if not items:  # labels, and no reward given: the share of time in the commonest state stands in
-            rule = Node("==", (self.sources[0].node, Node("constant", value=states[0][1])))
-            items = (Reward(text := f"state == {shown(states[0][1])}", Expression(text, rule)),)
-        distinct = tuple({(at, identity_of(state)): (at, state) for at, state in states}.values())
-        centres = provisional_centres(items, None, pilot)
-        return Choices(centres=centres, rewards=items, block_length=first_block_length(pilot), states=distinct)
+        rewards = tuple(reward for reward in self.plan.rewards(pilot) if reward.at is None) if self.plan else self.items
+        if not rewards:
+            # The states are labels and no reward was given, so the share of time in the commonest state stands in.
+            _, commonest = states[0]
+            text = f"state == {shown(commonest)}"
+            rule = Node("==", (self.sources[0].node, Node("constant", value=commonest)))
+            rewards = (Reward(text, Expression(text, rule)),)
+        distinct = {(source, identity_of(state)): (source, state) for source, state in states}
+        return Choices(
+            centres=provisional_centres(rewards, None, pilot),
+            rewards=rewards,
+            block_length=first_block_length(pilot),
+            states=tuple(distinct.values()),
+        )
+
+    def _states_to_try(self, pilot: list[Window]) -> list[tuple[int, Value]]:
+        """Return the states entered most, the all-zero state and `--return-state`, each with its source's index.
+
+        In a trace that has no state, only the zero of each column is tried.
+        """
+        states: list[tuple[int, Value]] = []
+        for index, source in enumerate(self.sources):
+            counts = VisitCounts(pilot, source, self.on)
+            if not self.plan:
+                commonest = counts.most_entered(self.top)
+                states += [(index, visits.state) for visits in commonest if visits.entries >= FEWEST_CANDIDATE_ENTRIES]
+            zero = counts.zero_state()
+            if zero and (not self.plan or zero.entries >= FEWEST_CANDIDATE_ENTRIES):
+                states.append((index, zero.state))
+        if self.marking.return_state is not None:
+            states.append((0, parse_value(self.marking.return_state)))
+        return states
 
     def begin(self) -> None:
         self.items = self.choices.rewards
-        sums = MeanSums(rewards := Rewards(self.items, self.choices.centres))
-        self.candidates = []
-        for at, state in cast(tuple[tuple[int, Value], ...], self.choices.states):
-            marker = StateMarker(self.sources[at], state, self.on)
-            label, asking = format_value(state), f"--return-state {shlex.quote(format_value(state))}"
-            if self.plan:
-                name = self.sources[at].text
-                label = marker.rule = f"{spelled_name(name)} == 0"
-                asking = f"--regen {shlex.quote(label)}"
-            asking += f" --on {self.on}" * (self.marking.on is not None)
-            self.candidates.append((label, asking, CycleCutter(marker, sums, CycleTable(sums, _CELLS))))
+        rewards = Rewards(self.items, self.choices.centres)
+        sums = MeanSums(rewards)
+        states = cast(tuple[tuple[int, Value], ...], self.choices.states)
+        self.candidates = [self._candidate(self.sources[index], state, sums) for index, state in states]
         self.blocks = BlockSums(rewards, self.choices.block_length)
-        self.collectors += [self.blocks, *(cutter for _, _, cutter in self.candidates)]
+        self.collectors += [self.blocks, *(candidate.cutter for candidate in self.candidates)]
+
+    def _candidate(self, source: Expression, state: Value, sums: MeanSums) -> Candidate:
+        marker = StateMarker(source, state, self.on)
+        if self.plan:
+            label = marker.rule = f"{spelled_name(source.text)} == 0"
+            options = ["--regen", label]
+        else:
+            label = format_value(state)
+            options = ["--return-state", label]
+        if self.marking.on is not None:
+            options += ["--on", self.on]
+        return Candidate(label, tuple(options), CycleCutter(marker, sums, CycleTable(sums, _CANDIDATE_TABLE_CELLS)))
 
     def conclude(self) -> Findings:
-        usable = [each for each in self.candidates if each[2].cycles >= 2 and each[2].sink.longest > 0]
+        usable = [
+            candidate
+            for candidate in self.candidates
+            if candidate.cutter.cycles >= 2 and candidate.cutter.sink.longest > 0
+        ]
         if not usable:
             raise NotEnoughDataError(f"no state has 2 complete cycles. Run longer. {NO_REGENERATION_ADVICE}")
-        enough = (blocks := self.blocks.blocks()).rows_per_run.sum() >= FEWEST_ROWS_TO_JUDGE_A_STATE
-        self.approximate = ApproximateCycles(blocks, self.intervals) if enough else None
-        by_state = [self._assess(*candidate) for candidate in usable]
-        findings = Findings(0, len(usable[0][2].runs), None)
-        for item in self.items:
-            own = [measure for measures in by_state for measure in measures if measure.name == item.name]
-            if not own or (item.found and own[0].tavc == 0):
-                continue
-            ranked = sorted(_with_disagreement(own), key=_rank)
-            findings.measures += ranked
-            if ranked[0].tavc == 0:
-                findings.warn(constant_reward(ranked[0].name, ranked[0].estimate or 0, usable[0][2].cycles))
-        if not findings.measures:
+        blocks = self.blocks.blocks()
+        long_enough = blocks.rows_per_run.sum() >= FEWEST_ROWS_TO_JUDGE_A_STATE
+        self.approximate = ApproximateCycles(blocks, self.intervals) if long_enough else None
+        assessments = [assessment for candidate in usable for assessment in self._assess(candidate)]
+
+        findings = Findings(cycles=0, runs=len(usable[0].cutter.runs), regeneration=None)
+        ranked: list[Assessment] = []
+        for reward in self.items:
+            of_reward = [assessment for assessment in assessments if assessment.measure.name == reward.name]
+            if not of_reward or (reward.found and of_reward[0].measure.tavc == 0):
+                continue  # Constant columns are skipped unless the user named them.
+            ranking = sorted(_compared_with_each_other(of_reward), key=Assessment.rank)
+            ranked += ranking
+            leader = ranking[0].measure
+            if leader.tavc == 0:
+                warning = constant_reward(leader.name, leader.estimate or 0, usable[0].cutter.cycles)
+                findings.warn(warning)
+        if not ranked:
             raise NotEnoughDataError("no column varies between cycles. Check the trace.")
-        first = [measure for measure in findings.measures if measure.name == findings.measures[0].name]
-        flagged = {measure.at for measure in findings.measures if measure.extras["flags"]}
-        best = next((measure for measure in first if measure.at not in flagged), first[0])
-        findings.cycles = best.extras["cycles"]
-        findings.regeneration = {
-            "rule": next(each[2].marker.rule for each in usable if each[0] == best.at),
-            "on": self.on,
-        }
-        if best.at not in flagged:
-            findings.notes.append(f"To use the best, give analyze: {best.extras['option']}")
-        findings.warn(*_unless_some_state_serves(best))
+        findings.measures += [_published(assessment) for assessment in ranked]
+        self._recommend(ranked, findings)
+        return findings
+
+    def _recommend(self, ranked: list[Assessment], findings: Findings) -> None:
+        """Name the best candidate: the highest in the first reward's ranking that is doubtful for no reward."""
+        doubtful = {assessment.candidate.label for assessment in ranked if assessment.is_doubtful}
+        first_ranking = [assessment for assessment in ranked if assessment.measure.name == ranked[0].measure.name]
+        sound = [assessment for assessment in first_ranking if assessment.candidate.label not in doubtful]
+        best = sound[0] if sound else first_ranking[0]
+        findings.cycles = best.candidate.cutter.cycles
+        findings.regeneration = {"rule": best.candidate.cutter.marker.rule, "on": self.on}
+        if sound:
+            findings.notes.append(f"To use the best, give analyze: {shlex.join(best.candidate.options)}")
+        elif best.is_doubtful:
+            findings.warn(_no_state_serves(best))
         findings.notes.append(
             "These checks can show that a state is no regeneration, but only the model can show that it is one."
         )
-        return findings
 
-    def _assess(self, state: str, asking: str, cutter: CycleCutter[CycleTable]) -> list[Measure]:
+    def _assess(self, candidate: Candidate) -> list[Assessment]:
+        """Estimate each reward's mean, ΣY/Στ, and its TAVC as if the candidate's cycles were independent."""
+        cutter = candidate.cutter
         rows = cutter.sink.rows()
         corrections = CycleEstimators(cutter, rows, self.intervals, pooled_runs(cutter, self.timed, self.intervals))
         dependence = cycle_dependence(cutter.sink, len(self.items))
-        correlation, dependent = dependence.correlation, dependence.is_real
-        flags = ["few-cycles"] * (cutter.cycles < FEW_CYCLES) + ["dependent-cycles"] * dependent
-        extras = {
+        counts = {
             "entries": cutter.cycles + int(cutter.regenerated.sum()),
             "cycles": cutter.cycles,
             "mean_cycle_length": float(rows["length"].sum()) / cutter.cycles,
-            "dependence": correlation,
-            "option": asking,
-            "flags": flags,
-            "tavc_relative_error": None,
         }
-        measures = []
-        for at, item in enumerate(self.items):
-            if not (fit := corrections.fit(at)).total:
+        assessments = []
+        for index, reward in enumerate(self.items):
+            fit = corrections.fit(index)
+            if not fit.total:
                 continue
             correction = BiasCorrection.of(corrections.runs, fit.bias_per_run)
-            measure = self.measure(
-                item.name, corrected(fit.ratio, correction), None, at=state, tavc=fit.tavc, extras=extras
-            )
+            estimate = corrected(fit.ratio, correction)
+            measure = self.measure(reward.name, estimate, None, at=candidate.label, tavc=fit.tavc, extras=counts)
+            assessment = Assessment(candidate, measure, dependence.correlation, dependence.is_real)
             if not fit.is_constant:
-                residuals = fit.residuals(corrections.tails["y"][at], weights(corrections.tails, at))
-                measure = replace(
-                    measure,
-                    ci=interval(fit.ratio, residuals, self.intervals, correction).limits,
-                    std_error=residuals.std_error,
-                    tavc_ci=fit.tavc_estimate(self.intervals, 1)[1],
-                    extras=extras | {"tavc_relative_error": fit.tavc_error / fit.tavc},
+                residuals = fit.residuals(corrections.tails["y"][index], weights(corrections.tails, index))
+                measure = measure.with_interval(interval(fit.ratio, residuals, self.intervals, correction))
+                tavc_ci = fit.tavc_estimate(self.intervals, 1)[1]
+                assessment = replace(
+                    assessment,
+                    measure=replace(measure, std_error=residuals.std_error, tavc_ci=tavc_ci),
+                    tavc_relative_error=fit.tavc_error / fit.tavc,
+                    tavc_disagrees=not assessment.few_cycles and self._disagrees_with_approximate(fit.tavc, index),
                 )
-                settled = self.approximate and self.approximate.is_sound(at) and "few-cycles" not in flags
-                if self.approximate and settled:
-                    tavcs = compare_tavcs(fit.tavc, self.approximate.units(at), is_guess=False)
-                    measure = _disagreeing(measure) if tavcs and tavcs.cycles_understate else measure
-            measures.append(measure)
-        return measures
+            assessments.append(assessment)
+        return assessments
+
+    def _disagrees_with_approximate(self, tavc: float, reward_index: int) -> bool:
+        """Say whether the approximate method, which needs no return state, contradicts this TAVC."""
+        if self.approximate is None or not self.approximate.is_sound(reward_index):
+            return False
+        tavcs = compare_tavcs(tavc, self.approximate.units(reward_index), is_guess=False)
+        return bool(tavcs and tavcs.cycles_understate)
 
 
-def _rank(measure: Measure) -> tuple[bool, float]:
-    """By the TAVC's relative error; but few cycles understate that, so they come last."""
-    error = measure.extras["tavc_relative_error"]
-    return "few-cycles" in measure.extras["flags"], math.inf if error is None else error
+def _compared_with_each_other(assessments: list[Assessment]) -> list[Assessment]:
+    """Mark those of one reward's assessments whose TAVC is far from the others'.
+
+    The gap is |log TAVC − median of the others' log TAVC|. Its standard error is taken as √(e² + m²), where e is the
+    candidate's relative error and m the median of the others'. Candidates with few cycles take no part.
+    """
+    judged = {
+        index: (math.log(assessment.measure.tavc), assessment.tavc_relative_error)
+        for index, assessment in enumerate(assessments)
+        if assessment.measure.tavc and assessment.tavc_relative_error is not None and not assessment.few_cycles
+    }
+    compared = list(assessments)
+    if len(judged) < 2:
+        return compared
+    for index, (log_tavc, relative_error) in judged.items():
+        others = [numbers for other, numbers in judged.items() if other != index]
+        median_log_tavc, median_error = np.median(others, axis=0)
+        gap = abs(log_tavc - median_log_tavc)
+        gap_error = math.hypot(median_error, relative_error)
+        if gap > max(STATE_TAVC_DISAGREEMENT_ERRORS * gap_error, math.log(STATE_TAVC_DISAGREEMENT_FACTOR)):
+            compared[index] = replace(compared[index], tavc_disagrees=True)
+    return compared
 
 
-def _disagreeing(measure: Measure) -> Measure:
-    flags = list(dict.fromkeys([*measure.extras["flags"], "tavc-disagrees"]))
-    return replace(measure, extras={**measure.extras, "flags": flags})
+def _published(assessment: Assessment) -> Measure:
+    """Return the assessment's measure with the fields that `states` adds to the JSON."""
+    extras = {
+        **assessment.measure.extras,
+        "dependence": assessment.correlation,
+        "option": shlex.join(assessment.candidate.options),
+        "flags": assessment.flags(),
+        "tavc_relative_error": assessment.tavc_relative_error,
+    }
+    return replace(assessment.measure, extras=extras)
 
 
-def _with_disagreement(measures: list[Measure]) -> list[Measure]:
-    judged = [measure for measure in measures if measure.tavc and "few-cycles" not in measure.extras["flags"]]
-    flagged = []
-    for measure in measures:
-        if measure in judged and (others := [other for other in judged if other is not measure]):
-            gap = abs(math.log(measure.tavc or 1) - float(np.median([math.log(other.tavc or 1) for other in others])))
-            error = float(np.median([other.extras["tavc_relative_error"] for other in others]))
-            error = math.hypot(error, measure.extras["tavc_relative_error"])
-            if gap > max(DISAGREEING_ERRORS * error, math.log(DISAGREEING_FACTOR)):
-                measure = _disagreeing(measure)
-        flagged.append(measure)
-    return flagged
-
-
-def _unless_some_state_serves(best: Measure) -> list[ResultWarning]:
-    flags = best.extras["flags"]
-    if "few-cycles" in flags:
-        return [
-            ResultWarning(
-                "few-cycles", f"The best state, {best.at}, has only {best.extras['cycles']} cycles. Run longer."
-            )
-        ]
-    if not flags:
-        return []
+def _no_state_serves(best: Assessment) -> ResultWarning:
+    """Return the warning that even the best candidate is doubtful."""
+    label = best.candidate.label
+    if best.few_cycles:
+        message = f"The best state, {label}, has only {best.candidate.cutter.cycles} cycles. Run longer."
+        return ResultWarning("few-cycles", message)
     message = (
-        f"Every candidate is flagged; the first, {best.at}, has {' and '.join(flags)}. The state may not hold all "
+        f"Every candidate is flagged; the first, {label}, has {' and '.join(best.flags())}. The state may not hold all "
         "that the model remembers. Try --on exit, add columns with --state, or use --method approximate."
     )
-    return [ResultWarning("dependent-cycles", message)]
+    return ResultWarning("dependent-cycles", message)
 
 
 COMMAND = Command(

@@ -19,9 +19,14 @@ from regencli.sums.table import CycleTable
 from regencli.traces.reward import Reward
 from regencli.traces.window import Window
 
-START_ROWS = 200  # as many steps as the eye can follow across a page
-POINTS = 40
-FIRST_POINT = 10  # rows; the interval of fewer would flatten the rest of the chart
+#: The chart of the trace's start has as many steps as the eye can follow across a page.
+START_ROWS = 200
+#: These many points and bars are enough for a smooth chart at the width of a page.
+CONVERGENCE_POINTS = 40
+LENGTH_BINS = 40
+#: The convergence chart starts after this many rows of cycles. The interval of fewer would flatten the rest of it.
+FIRST_POINT = 10
+#: The chart of shares in the variance shows this many cycles.
 TOP_CYCLES = 30
 
 
@@ -29,7 +34,8 @@ class TraceStart:
     """Collects the first rows of the first run: times, one reward, and which rows start a cycle."""
 
     def __init__(self, marker: Marker, reward: Reward) -> None:
-        self._marker, self.reward = marker, reward
+        self._marker = marker
+        self.reward = reward
         self.rows = np.zeros((3, 0))
 
     def collect(self, window: Window) -> Absorb:
@@ -42,15 +48,14 @@ class TraceStart:
         self.rows = np.hstack([self.rows, rows])[:, :START_ROWS]
 
     def merge(self, other: Self, offset: int) -> None:
-        """The first input's start stands for all."""
+        """Ignore the other input, since only the start of the first one is shown."""
 
 
 def charts_of(
     start: TraceStart, table: CycleTable, rows: Sums, fits: dict[str, RatioFit], method: IntervalOptions
 ) -> Charts:
-    lengths = table.single_cycles()[0]["length"]
-    whole = lengths.max() <= POINTS and (lengths == lengths.round()).all()
-    counts, edges = np.histogram(lengths, np.arange(0.5, lengths.max() + 1) if whole else POINTS, (0, lengths.max()))
+    """Return the charts of the trace's start, of the cycle lengths, and of each reward that varies."""
+    counts, edges = _length_histogram(table.single_cycles()[0]["length"])
     rewards = {
         label: _reward_charts(fit, rows["length"], method)
         for label, fit in fits.items()
@@ -59,14 +64,29 @@ def charts_of(
     return Charts(start.rows, start.reward.name, counts, edges, table.cycles_per_row, rewards)
 
 
+def _length_histogram(lengths: Array) -> tuple[Array, Array]:
+    """Return the counts and the edges. If the lengths are small whole numbers, each has its own bar."""
+    longest = lengths.max()
+    if longest <= LENGTH_BINS and (lengths == lengths.round()).all():
+        return np.histogram(lengths, np.arange(0.5, longest + 1))
+    return np.histogram(lengths, LENGTH_BINS, range=(0, longest))
+
+
 def _reward_charts(fit: RatioFit, lengths: Array, method: IntervalOptions) -> RewardCharts:
+    """Return the estimate and its interval as cycles accumulate, and the largest shares Z²/ΣZ² of the variance."""
+    rows = len(fit.y)
+    no_tails = np.zeros(0)
     points = []
-    for end in np.unique(np.linspace(min(FIRST_POINT, len(fit.y)), len(fit.y), POINTS).astype(int)):
-        part = RatioFit(fit.centre, fit.y[:end], fit.tau[:end])
-        if part.total > 0 and not part.is_constant:
-            residuals = part.residuals(np.zeros(0), np.zeros(0))
-            residuals = residuals if fit.lagged is None else residuals.in_blocks()
+    for end in np.unique(np.linspace(min(FIRST_POINT, rows), rows, CONVERGENCE_POINTS).astype(int)):
+        so_far = RatioFit(fit.centre, fit.y[:end], fit.tau[:end])
+        if so_far.total > 0 and not so_far.is_constant:
+            residuals = so_far.residuals(no_tails, no_tails)
+            if fit.lagged is not None:
+                residuals = residuals.in_blocks()
             if residuals.z.any():
-                points.append([lengths[:end].sum(), part.ratio, *interval(part.ratio, residuals, method).limits])
+                low, high = interval(so_far.ratio, residuals, method).limits
+                points.append([lengths[:end].sum(), so_far.ratio, low, high])
     squares = np.sort(fit.z**2)[::-1]
-    return RewardCharts(np.array(points).reshape(-1, 4).T, squares[:TOP_CYCLES] / squares.sum())
+    return RewardCharts(
+        convergence=np.array(points).reshape(-1, 4).T, variance_shares=squares[:TOP_CYCLES] / squares.sum()
+    )

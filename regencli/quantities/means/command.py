@@ -1,4 +1,4 @@
-"""The command `analyze`. Light, so that its help is quick."""
+"""Declares the command `analyze`. The estimators are imported late, so that its help is quick."""
 
 from __future__ import annotations
 
@@ -15,7 +15,9 @@ if TYPE_CHECKING:
 
 
 def _means(layout: Layout, options: Options) -> Quantity:
-    if (log_weight := options[MeanOptions].log_weight) is not None:
+    """Return the quantity that estimates means, by importance sampling if `--log-weight` is given."""
+    log_weight = options[MeanOptions].log_weight
+    if log_weight is not None:
         from regencli.quantities.reweighting import Reweighted
 
         return Reweighted(layout, options, log_weight)

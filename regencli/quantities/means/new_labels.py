@@ -16,11 +16,16 @@ from regencli.sums.cutter import Absorb
 from regencli.traces.reward import Reward
 from regencli.traces.window import Window
 
-MOST_NAMED = 5  # to a slot
+#: A slot's name lists at most this many labels, so that it stays readable.
+MOST_NAMED = 5
 
 
 class NewLabels:
-    """Such labels fall into a few slots. Nearly always each slot has one label, and then that is its name."""
+    """Records which labels first appeared after the pilot run.
+
+    The rewards are fixed by then, so such labels are counted in a few spare rewards, called slots. Nearly always a
+    slot gets only one label, which then becomes its name.
+    """
 
     def __init__(self, items: tuple[Reward, ...]) -> None:
         slots = (item for item in items if item.expression.node.op == "new label")
@@ -31,18 +36,20 @@ class NewLabels:
         return bool(self._columns)
 
     def collect(self, window: Window) -> Absorb:
-        found: dict[tuple[str, int], set[str]] = {}
+        labels_by_slot: dict[tuple[str, int], set[str]] = {}
         for name, (node, known) in self._columns.items():
             column = window.values(Expression(name, node))[window.live]
-            rows = np.flatnonzero((slots := new_label_slots(column, known)) >= 0)
-            for row in rows[
-                np.unique(identities(column[rows]), return_index=True)[1][: LABEL_SLOTS * MOST_NAMED]
-            ].tolist():
-                found.setdefault((name, int(slots[row])), set()).add(format_value(value_at(column, row)) or "(blank)")
-        return partial(self._add, found)
+            slots = new_label_slots(column, known)
+            new_rows = np.flatnonzero(slots >= 0)
+            _, first_of_each_label = np.unique(identities(column[new_rows]), return_index=True)
+            for row in new_rows[first_of_each_label[: LABEL_SLOTS * MOST_NAMED]].tolist():
+                labels_by_slot.setdefault((name, int(slots[row])), set()).add(
+                    format_value(value_at(column, row)) or "(blank)"
+                )
+        return partial(self._add, labels_by_slot)
 
-    def _add(self, found: dict[tuple[str, int], set[str]]) -> None:
-        for slot, labels in found.items():
+    def _add(self, labels_by_slot: dict[tuple[str, int], set[str]]) -> None:
+        for slot, labels in labels_by_slot.items():
             self._labels[slot] = set(sorted(self._labels.get(slot, set()) | labels)[: MOST_NAMED + 1])
 
     joins = True
@@ -59,10 +66,17 @@ class NewLabels:
         return reward.at is not None and reward.at.startswith("\0")
 
     def named(self, item: Reward) -> Reward:
-        """A slot that stayed empty keeps its placeholder, which starts with a zero byte."""
-        if item.expression.node.op != "new label" or not (
-            labels := sorted(self._labels.get((item.name, item.expression.node.value[1]), ()))
-        ):
+        """Return the reward under the name of its labels, if it is a slot.
+
+        A slot that stayed empty keeps its placeholder, which starts with a zero byte.
+        """
+        node = item.expression.node
+        if node.op != "new label":
             return item
-        at = " or ".join([*labels[:MOST_NAMED], *["others"] * (len(labels) > MOST_NAMED)])
-        return replace(item, at=at, expression=replace(item.expression, text=f"{item.name} == {at!r}"))
+        labels = sorted(self._labels.get((item.name, node.value[1]), ()))
+        if not labels:
+            return item
+        if len(labels) > MOST_NAMED:
+            labels = [*labels[:MOST_NAMED], "others"]
+        name = " or ".join(labels)
+        return replace(item, at=name, expression=replace(item.expression, text=f"{item.name} == {name!r}"))

@@ -17,83 +17,124 @@ from regencli.sums.cutter import Absorb
 from regencli.sums.rewards import Rewards
 from regencli.traces.window import Window
 
-OUTLINE, DETAIL = 16, 240  # stretches, for a terminal and for a page
-OVERLAID_RUNS, BINS = 8, 40
-SAMPLED_ROWS = 20_000  # give a histogram that is smooth to the eye
+#: A run is shown in as many stretches as there is room for: in a terminal, and on a page.
+OUTLINE_STRETCHES = 16
+DETAIL_STRETCHES = 240
+#: More runs than this could not be told apart in one chart.
+OVERLAID_RUNS = 8
+#: Between these limits, a histogram of n values has √n bins.
+FEWEST_BINS = 4
+MOST_BINS = 40
+#: This many rows give a histogram that is smooth to the eye.
+SAMPLED_ROWS = 20_000
+#: Values whose range is under this share of their size differ only by rounding, and get no histogram.
+ROUNDING_SHARE = 1e-12
 
 
 class SampledRows:
-    """Every so many rows' age, and each reward's value and weight. The step doubles as the trace grows."""
+    """A random sample of the trace's rows, of bounded size, for histograms.
+
+    Each row draws a uniform number, and is kept while that is under the sampling rate. The rate is halved whenever the
+    sample grows too large. A sampled row holds its draw, its age, each reward's value, and each reward's weight.
+    """
 
     def __init__(self, rewards: Rewards) -> None:
-        self._rewards, self._level = rewards, 0
+        self._rewards = rewards
+        self._rate = 1.0
         self._rows = np.zeros((2 + 2 * len(rewards.items), 0))
 
     def collect(self, window: Window) -> Absorb:
-        # By a hash of the place, since a fixed step could fall in with a period of the model.
-        ranks = uniforms(window.places()[window.live], seed_of(int(window.runs[0])))
-        kept, each = np.flatnonzero(ranks < 0.5**self._level), range(len(self._rewards.items))
+        # The draw is a hash of the row's place, since a fixed step could fall in with a period of the model.
+        draws = uniforms(window.places()[window.live], seed_of(int(window.runs[0])))
+        kept = np.flatnonzero(draws < self._rate)
+        indices = range(len(self._rewards.items))
         columns = [
-            ranks,
+            draws,
             window.ages(),
-            *(self._rewards.values(window, at)[0] for at in each),
-            *(self._rewards.shares(window, at) for at in each),
+            *(self._rewards.values(window, index)[0] for index in indices),
+            *(self._rewards.shares(window, index) for index in indices),
         ]
         return partial(self._add, np.array([column[kept] for column in columns]))
 
     def _add(self, rows: Array) -> None:
         self._rows = np.hstack([self._rows, rows])
-        while (kept := self._rows[0] < 0.5**self._level).sum() > SAMPLED_ROWS:
-            self._level += 1
-        self._rows = self._rows[:, kept]
+        draws = self._rows[0]
+        while np.count_nonzero(draws < self._rate) > SAMPLED_ROWS:
+            self._rate /= 2
+        self._rows = self._rows[:, draws < self._rate]
 
     def merge(self, other: Self, offset: int) -> None:
-        self._level = max(self._level, other._level)
+        self._rate = min(self._rate, other._rate)
         self._add(other._rows)
 
-    def after(self, warmup: float, at: int) -> tuple[Array, Array]:
-        rows = self._rows[:, self._rows[1] >= warmup]
-        return rows[2 + at], rows[2 + len(self._rewards.items) + at]
+    def after(self, warmup: float, reward_index: int) -> tuple[Array, Array]:
+        """Return one reward's values and weights in the sampled rows that come after the warm-up."""
+        ages = self._rows[1]
+        values, weights = np.split(self._rows[2:, ages >= warmup], 2)
+        return values[reward_index], weights[reward_index]
 
 
-def trajectory_of(blocks: Blocks, at: int, warmup: float, sample: SampledRows | None, *, of_runs: bool) -> Trajectory:
-    """With a `sample`, in the detail that a report needs. `of_runs` says that the measure is one value per run."""
-    series, rewards = blocks.series(at), blocks.rewards
-    places, count, scale = series.places, int(series.sizes.max()), rewards.scales[at]
+def trajectory_of(
+    blocks: Blocks, index: int, warmup: float, sample: SampledRows | None, *, of_runs: bool
+) -> Trajectory:
+    """Return the means of the reward at `index` over equal stretches of the run.
+
+    With a `sample`, the result also has the finer stretches and the histogram that a report needs. `of_runs` says that
+    the measure has one value per run.
+    """
+    series = blocks.series(index)
+    centre = blocks.rewards.centres[index]
+    scale = blocks.rewards.scales[index]
+    places = series.places
+    blocks_per_run = int(series.sizes.max())
 
     def means(stretches: int, rows: slice) -> Array:
-        stretches = min(stretches, count)
-        y, tau = (
-            np.bincount(places[rows] * stretches // count, each[rows], stretches) for each in (series.y, series.tau)
-        )
-        return (rewards.centres[at] + np.divide(y, tau, out=np.full(stretches, np.nan), where=tau > 0)) * scale
+        stretches = min(stretches, blocks_per_run)
+        stretch_of_block = places[rows] * stretches // blocks_per_run
+        totals = np.bincount(stretch_of_block, series.y[rows], stretches)
+        durations = np.bincount(stretch_of_block, series.tau[rows], stretches)
+        centred = np.divide(totals, durations, out=np.full(stretches, np.nan), where=durations > 0)
+        return (centre + centred) * scale
 
-    length, outline = count * blocks.length, means(OUTLINE, slice(None)).tolist()
+    all_runs = slice(None)
+    length = blocks_per_run * blocks.length
+    outline = means(OUTLINE_STRETCHES, all_runs).tolist()
     if sample is None:
         return Trajectory(length, warmup, outline)
-    edges = edges_of(series.sizes)[: OVERLAID_RUNS + 1].tolist() if len(series.sizes) > 1 else []
-    levels = np.array([means(DETAIL, slice(None)), *(means(DETAIL, slice(*run)) for run in pairwise(edges))])
+
+    single_runs = []
+    if len(series.sizes) > 1:
+        edges = edges_of(series.sizes)[: OVERLAID_RUNS + 1].tolist()
+        single_runs = [slice(start, stop) for start, stop in pairwise(edges)]
+    levels = np.array([means(DETAIL_STRETCHES, rows) for rows in [all_runs, *single_runs]])
     if of_runs:
-        values, weights = series.run_means()
-        values, weights, what = (values + rewards.centres[at]) * scale, weights > 0, "the runs' means"
-    elif rewards.is_average(at):
-        (values, weights), what = sample.after(warmup, at), "its values"
-        values = values * scale
+        values, durations = series.run_means()
+        distribution = _histogram((values + centre) * scale, durations > 0, "the runs' means")
+    elif blocks.rewards.is_average(index):
+        values, weights = sample.after(warmup, index)
+        distribution = _histogram(values * scale, weights, "its values")
     else:
-        values, what = (
-            levels[min(len(levels) - 1, 1) :, int(warmup / length * levels.shape[1]) :].ravel(),
-            "its rate over short stretches",
-        )
-        weights = np.isfinite(values)
-    return Trajectory(
-        length, warmup, outline, levels, _histogram(values[weights > 0], weights[weights > 0] + 0.0, what)
-    )
+        first_stretch = int(warmup / length * levels.shape[1])
+        levels_by_run = levels[1:] if single_runs else levels
+        rates = levels_by_run[:, first_stretch:].ravel()
+        distribution = _histogram(rates, np.isfinite(rates), "its rate over short stretches")
+    return Trajectory(length, warmup, outline, levels, distribution)
 
 
-def _histogram(values: Array, weights: Array, what: str) -> tuple[Array, Array, str] | None:
-    if not len(values) or not (size := float(np.ptp(values))) > 1e-12 * np.abs(values).max():
+def _histogram(values: Array, weights: Array, subject: str) -> tuple[Array, Array, str] | None:
+    """Return the shares, the edges and the subject of a weighted histogram, or None if the values do not vary."""
+    counted = weights > 0
+    values = values[counted]
+    weights = weights[counted].astype(float)
+    if not len(values):
         return None
-    whole = size <= 2 * BINS and bool((values == np.rint(values)).all())
-    bins = np.arange(values.min() - 0.5, values.max() + 1) if whole else min(BINS, max(int(len(values) ** 0.5), 4))
+    spread = float(np.ptp(values))
+    if not spread > ROUNDING_SHARE * np.abs(values).max():
+        return None
+    bins: Array | int
+    if spread <= 2 * MOST_BINS and (values == np.rint(values)).all():
+        bins = np.arange(values.min() - 0.5, values.max() + 1)  # Each whole number has its own bin.
+    else:
+        bins = min(MOST_BINS, max(int(len(values) ** 0.5), FEWEST_BINS))
     shares, edges = np.histogram(values, bins, weights=weights / weights.sum())
-    return shares, edges, what
+    return shares, edges, subject
