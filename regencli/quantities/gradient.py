@@ -1,4 +1,9 @@
-"""`gradient`: derivatives of steady-state means, by the likelihood-ratio method."""
+"""`gradient`: derivatives of steady-state means, by the likelihood-ratio method.
+
+The score of a step is the derivative of its log-likelihood in the parameter θ. The derivative of the mean α is then a
+function of sums over the cycles of one run, made at one value of θ. The cycles are assumed independent and alike, and
+the paths that are possible must not depend on θ.
+"""
 
 from __future__ import annotations
 
@@ -17,7 +22,7 @@ from regencli.options import NAMED_EXPRESSION, Options, Record, option
 from regencli.quantities.base import Choices, Findings, Quantity, cycle_choices, uncentred
 from regencli.quantities.command import NO_DEPENDENT_CYCLES, Command, RatioOptions
 from regencli.quantities.smooth import SmoothMeasures
-from regencli.results import ResultWarning
+from regencli.results import Measure, ResultWarning
 from regencli.sums.rewards import ProductSums, Rewards
 from regencli.sums.statistic import Sums
 from regencli.traces.layout import Layout
@@ -25,11 +30,13 @@ from regencli.traces.reward import Reward
 from regencli.traces.window import Window
 
 #: A true score has mean 0. Its sum over cycles is this many standard errors off in about 1 healthy run in 2,000.
-SCORE_ERRORS = 3.5
+SCORE_MEAN_ERRORS = 3.5
 
 
 @dataclass(frozen=True)
 class GradientOptions(Record):
+    """The user's scores, and the derivatives of rewards that depend on a parameter themselves."""
+
     heading = "What to estimate"
 
     score: tuple[str, ...] = option(
@@ -45,109 +52,164 @@ class GradientOptions(Record):
 
 
 def _gradient(sums: Mapping[str, Array]) -> Array:
-    """∂α/∂θ = (ΣZᵢSᵢ + Σ∂Yᵢ/∂θ)/T, where Sᵢ sums the score over cycle i, and T is the time or the total of `--per`."""
-    return (sums["ys"] - sums["y"] / sums["length"] * sums["ts"] + sums.get("dy", 0)) / sums["length"]
+    """Return ∂α/∂θ = (Σ(Yᵢ − ατᵢ)Sᵢ + Σ∂Yᵢ/∂θ)/Στᵢ.
+
+    For cycle i, Yᵢ is the reward, Sᵢ the sum of the score, and τᵢ the length or the total of `--per`. The sums are
+    `y` = ΣY, `length` = Στ, `ys` = ΣYS, `ts` = ΣτS and, if the reward depends on θ, `dy` = Σ∂Y/∂θ.
+    """
+    alpha = sums["y"] / sums["length"]
+    return (sums["ys"] - alpha * sums["ts"] + sums.get("dy", 0)) / sums["length"]
 
 
 class Gradient(Quantity):
-    """`items` are the rewards, then the scores (as lumps), then the rewards' derivatives, then any `--per`."""
+    """The derivative of each reward's steady-state mean in each parameter that has a score.
+
+    The variables that are summed over a cycle are numbered as `ProductSums` numbers them. Variable 0 is the cycle's
+    length, and variable k is `items[k - 1]`: the rewards, the scores, the rewards' derivatives, and last any `--per`.
+    """
 
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
         self.marking = marking_for(layout, options[MarkingOptions], self.intervals.seed)
-        self.items = self._variables(layout)
-        # The step into a cycle's first row is scored in the cycle before, so it must have only one outcome.
-        if self.marking.on == "exit" or (self.marking.rule is not None and self.marking.rule.node.reach[0]):
-            if options[MarkingOptions].return_set is not None:
+        scores = self._scores(layout)
+        self.items: tuple[Reward, ...] = (*layout.rewards, *scores)
+        self.reward_count = len(layout.rewards)
+        self.reward_numbers = range(1, self.reward_count + 1)
+        self.score_numbers = range(self.reward_count + 1, len(self.items) + 1)
+        #: The numbers of the reward and the score of each measure, in the order of the measures.
+        self.pairs = [(reward, score) for reward in self.reward_numbers for score in self.score_numbers]
+        #: For each pair whose reward depends on the parameter, the number of the reward's derivative.
+        self.derivatives: dict[tuple[int, int], int] = {}
+        self._add_reward_derivatives(layout)
+        self.per = layout.optional(options[RatioOptions].per)
+        #: The number of the variable by whose total the rewards are divided.
+        self.denominator = self._add_variable(Reward("--per", self.per, "impulse")) if self.per else 0
+        self._require_one_way_into_a_cycle(layout)
+
+    def _variable(self, number: int) -> Reward:
+        return self.items[number - 1]
+
+    def _add_variable(self, variable: Reward) -> int:
+        """Add a variable to those that are summed, and return its number."""
+        self.items = (*self.items, variable)
+        return len(self.items)
+
+    def _scores(self, layout: Layout) -> list[Reward]:
+        """Return the scores as impulses, since each belongs to a step however long that takes."""
+        named = layout.named_expressions(self.options[GradientOptions].score)
+        scores = [Reward(name, expression, "impulse") for name, expression in named]
+        if len({score.name for score in scores}) < len(scores):
+            raise UsageError("Two scores have one name. Name them apart with --score NAME=EXPR.")
+        return scores
+
+    def _pairs_by_name(self) -> dict[str, tuple[int, int]]:
+        """Return the pairs by the names that `--reward-derivative` takes: REWARD.SCORE, or a part that suffices."""
+        names = {pair: (self._variable(pair[0]).name, self._variable(pair[1]).name) for pair in self.pairs}
+        pairs = {f"{reward}.{score}": pair for pair, (reward, score) in names.items()}
+        if len(self.score_numbers) == 1:
+            pairs |= {reward: pair for pair, (reward, _) in names.items()}
+        if len(self.reward_numbers) == 1:
+            pairs |= {score: pair for pair, (_, score) in names.items()}
+        return pairs
+
+    def _add_reward_derivatives(self, layout: Layout) -> None:
+        pairs = self._pairs_by_name()
+        for name, expression in layout.named_expressions(self.options[GradientOptions].reward_derivative):
+            if name not in pairs or pairs[name] in self.derivatives:
+                raise UsageError(
+                    f"--reward-derivative needs NAME=EXPR, once for each NAME, which says whose derivative it is and "
+                    f"in what: one of {listed(list(pairs))}; not {quoted(name)}."
+                )
+            reward, score = pairs[name]
+            self.derivatives[reward, score] = self._add_variable(Reward(name, expression, self._variable(reward).kind))
+
+    def _require_one_way_into_a_cycle(self, layout: Layout) -> None:
+        """Have the marking check that all cycles start in one state, where its rule does not ensure that.
+
+        The step into a cycle's first row is scored in the cycle before. If it could have several outcomes, that score
+        would depend on the next cycle, and the cycles would not be independent.
+        """
+        rule = self.marking.rule
+        rule_looks_back = rule is not None and rule.node.reach[0]
+        if self.marking.on == "exit" or rule_looks_back:
+            if self.options[MarkingOptions].return_set is not None:
                 raise UsageError(
                     "gradient needs independent cycles that start on entering the set. Leave out --on exit."
                 )
             self.marking.starting_state = layout.state
 
-    def _variables(self, layout: Layout) -> tuple[Reward, ...]:
-        rewards = layout.rewards
-        scores = [Reward(*pair, "impulse") for pair in layout.named_expressions(self.options[GradientOptions].score)]
-        if len({score.name for score in scores}) < len(scores):
-            raise UsageError("Two scores have one name. Name them apart with --score NAME=EXPR.")
-        self.reward_count = len(rewards)
-        #: (reward, score) as variable numbers, in the order of the measures.
-        self.pairs = [(r, len(rewards) + s) for r in range(1, len(rewards) + 1) for s in range(1, len(scores) + 1)]
-        self.derivatives: dict[tuple[int, int], int] = {}
-        items = [*rewards, *scores]
-        names = {f"{items[r - 1].name}.{items[s - 1].name}": (r, s) for r, s in self.pairs}
-        if len(scores) == 1:
-            names |= {items[r - 1].name: (r, s) for r, s in self.pairs}
-        if len(rewards) == 1:
-            names |= {items[s - 1].name: (r, s) for r, s in self.pairs}
-        for name, expression in layout.named_expressions(self.options[GradientOptions].reward_derivative):
-            if name not in names or names[name] in self.derivatives:
-                raise UsageError(
-                    f"--reward-derivative needs NAME=EXPR, once for each NAME, which says whose derivative it is and "
-                    f"in what: one of {listed(list(names))}; not {quoted(name)}."
-                )
-            items.append(Reward(name, expression, items[names[name][0] - 1].kind))
-            self.derivatives[names[name]] = len(items)
-        self.per = layout.optional(self.options[RatioOptions].per)
-        items += [Reward("--per", self.per, "impulse")] if self.per else []
-        self.denominator = len(items) if self.per else 0
-        return tuple(items)
-
     def choose(self, pilot: list[Window]) -> Choices:
-        return uncentred(cycle_choices(self.marking, self.items, pilot), 0 if self.per else self.reward_count)
+        centred_count = 0 if self.per else self.reward_count
+        return uncentred(cycle_choices(self.marking, self.items, pilot), centred_count)
 
     def begin(self) -> None:
         rewards = Rewards(self.items, self.choices.centres)
-        products = [*self.pairs, *dict.fromkeys(self._with_denominator(score) for _, score in self.pairs)]
+        products = [*self.pairs, *(self._with_denominator(score) for score in self.score_numbers)]
+        statistic = ProductSums(rewards, products)
         self.cycles = RegenerativeCycles(
-            self.marking,
-            self.choices.state,
-            ProductSums(rewards, products),
-            rewards,
-            products,
-            per_reference_cycle=True,
+            self.marking, self.choices.state, statistic, rewards, products, per_reference_cycle=True
         )
         self.add_cycles(self.cycles.cutter, self.cycles.collectors)
 
     def _with_denominator(self, score: int) -> tuple[int, int]:
+        """Return the numbers of the two factors of τS, the lower one first."""
         return min(self.denominator, score), max(self.denominator, score)
 
     def conclude(self) -> Findings:
         self.cycles.require_one_start()
         smooth = SmoothMeasures(self.cycles, self.intervals, self.timed, self.reward_count)
-        findings, rows = smooth.findings, smooth.rows
+        findings = smooth.findings
+        rows = smooth.rows
         smooth.warn_of_constants()
         self._warn_of_scores(rows, findings)
         tau = rows["y"][self.denominator - 1] if self.per else rows["length"]
         if tau.min() < 0 or not tau.any():
             raise NotEnoughDataError("the total of --per is negative or 0 in the complete cycles. Check it.")
-        for r, s in self.pairs:
-            reward, score = self.items[r - 1], self.items[s - 1]
-            blank = self.blank(reward.name, at=score.name).defined(reward.definition(self.per))
-            terms = {"length": tau, "y": rows["y"][r - 1], "ys": rows[f"{r}*{s}"]}
-            terms["ts"] = rows["{}*{}".format(*self._with_denominator(s))]
-            terms |= {"dy": rows["y"][self.derivatives[r, s] - 1]} if (r, s) in self.derivatives else {}
-            findings.measures.append(smooth.measure(blank, _gradient, smooth.terms(**terms), order=2))
+        for reward, score in self.pairs:
+            findings.measures.append(self._derivative(smooth, reward, score, tau))
         if self.cycles.pieces is not None:
             values, influences, lengths = self.cycles.chain(findings).influences(self._semiregenerative)
-            each = zip(findings.measures, values.tolist(), influences, strict=True)
             findings.measures = [
-                smooth.refined(standard, value, influence, lengths) for standard, value, influence in each
+                smooth.refined(standard, value, influence, lengths)
+                for standard, value, influence in zip(findings.measures, values.tolist(), influences, strict=True)
             ]
         return findings
 
+    def _derivative(self, smooth: SmoothMeasures, reward: int, score: int, tau: Array) -> Measure:
+        """Estimate the derivative for the reward and the score that have these numbers."""
+        rows = smooth.rows
+        first, second = self._with_denominator(score)
+        terms = {
+            "length": tau,
+            "y": rows["y"][reward - 1],
+            "ys": rows[f"{reward}*{score}"],
+            "ts": rows[f"{first}*{second}"],
+        }
+        if (reward, score) in self.derivatives:
+            terms["dy"] = rows["y"][self.derivatives[reward, score] - 1]
+        blank = self.blank(self._variable(reward).name, at=self._variable(score).name)
+        blank = blank.defined(self._variable(reward).definition(self.per))
+        return smooth.measure(blank, _gradient, smooth.terms(**terms), order=2)
+
     def _semiregenerative(self, moments: Moments) -> Array:
-        """The same formula, with ΣZS as a mixed moment over the pieces."""
-        crossed = [moments.mixed(moments.centred(r, self.denominator), moments.unit(s)) for r, s in self.pairs]
+        """Return each pair's derivative as `_gradient` does, with Σ(Y − ατ)S as a mixed moment over the pieces."""
+        through_paths = [
+            moments.mixed(moments.centred(reward, self.denominator), moments.unit(score))
+            for reward, score in self.pairs
+        ]
         direct = [moments.total(self.derivatives[pair]) if pair in self.derivatives else 0.0 for pair in self.pairs]
-        return (np.array(crossed) + direct) / moments.total(self.denominator)
+        return (np.array(through_paths) + direct) / moments.total(self.denominator)
 
     def _warn_of_scores(self, rows: Sums, findings: Findings) -> None:
-        for score in dict.fromkeys(s for _, s in self.pairs):
-            sums, name = rows["y"][score - 1], self.items[score - 1].name
-            if abs(sums.sum()) > SCORE_ERRORS * np.linalg.norm(sums):
+        """Warn of each score whose total ΣS is far from 0, in units of its standard error √ΣS²."""
+        for score in self.score_numbers:
+            sums = rows["y"][score - 1]
+            total = sums.sum()
+            std_error = np.linalg.norm(sums)
+            if abs(total) > SCORE_MEAN_ERRORS * std_error:
                 message = (
-                    f"The score {quoted(name)} averages {about(sums.sum() / self.cutter.cycles, 3)} per cycle, "
-                    f"{abs(sums.sum()) / np.linalg.norm(sums):.0f} standard errors from 0. A true score has mean 0, so "
+                    f"The score {quoted(self._variable(score).name)} averages {about(total / self.cutter.cycles, 3)} "
+                    f"per cycle, {abs(total) / std_error:.0f} standard errors from 0. A true score has mean 0, so "
                     "this one is wrong, and so is the gradient. Check its formula and the parameter's value in it."
                 )
                 findings.warn(ResultWarning("score-mean", message))

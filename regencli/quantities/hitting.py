@@ -1,10 +1,13 @@
-"""`hitting`: the time until a set is first hit, and the reward gathered until then."""
+"""`hitting`: the time until a set is first hit, and the reward gathered until then.
+
+This module turns sums over cycles into measures and warnings. `hitting_cycles` collects the sums, `hitting_formulas`
+has the estimators of the moments, and `estimators.renewal` has that of the distribution.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,300 +17,277 @@ from regencli.columns.values import parse_value
 from regencli.errors import NotEnoughDataError, about, quoted
 from regencli.estimators.distributions import student_multiplier
 from regencli.estimators.intervals import effective_number
-from regencli.estimators.renewal import Durations, HittingLaw
-from regencli.marking.catalogue import marking_for
-from regencli.marking.options import MarkingOptions
-from regencli.methods.cycles import RegenerativeCycles, pooled_runs, require_cycles
+from regencli.estimators.renewal import HittingLaw
 from regencli.options import (
-    EXPRESSION,
-    INPUT_TRACE,
-    NOT_NEGATIVE,
-    PROBABILITY,
-    STATE,
     Options,
-    Record,
-    Trace,
-    option,
-    whole_number,
 )
-from regencli.quantities.base import Choices, Companion, Findings, Quantity
+from regencli.quantities import hitting_formulas as formulas
+from regencli.quantities.base import Companion, Findings
 from regencli.quantities.command import ONLY_INDEPENDENT_CYCLES, Command
-from regencli.quantities.reweighting import require_likelihood_ratios, wrong_weights
+from regencli.quantities.hitting_cycles import HittingCycles, HittingOptions, ImportanceSampled
 from regencli.quantities.smooth import CycleTerms, SmoothMeasures
-from regencli.results import Measure, ResultWarning
-from regencli.sums.cutter import CycleCutter
-from regencli.sums.hits import HitDurations, HitSums
+from regencli.results import Interval, Measure, ResultWarning
+from regencli.results.measure import ConfidenceInterval
+from regencli.sums.hits import HitSums
 from regencli.sums.pairs import BATCHES
 from regencli.sums.rewards import Rewards
-from regencli.sums.statistic import Sums, sliced, stacked
+from regencli.sums.statistic import Sums
 from regencli.traces.layout import Layout
 from regencli.traces.options import RewardOptions
-from regencli.traces.window import Window
+from regencli.traces.reward import Reward
 
-FEW_HITS = 30  # the mean is then known to no better than about a third either way
-#: So few unfinished cycles are counted as far as they go. Many would each lose what they had gained towards a hit.
-FEW_UNFINISHED = 8
-MAX_MOMENT = 20  # sample moments beyond this are all noise, and their powers overflow
-
-
-@dataclass(frozen=True)
-class HittingOptions(Record):
-    heading = "What to estimate"
-
-    target: str | None = option(EXPRESSION, "The set to hit (required).", required=True, everyday=True)
-    moments: int = option(whole_number(1, "K", MAX_MOMENT), "How many moments. Default: 2.", default=2, everyday=True)
-    from_state: str | None = option(STATE, "Start here, not at a regeneration.", everyday=True)
-    within: tuple[float, ...] = option(
-        NOT_NEGATIVE, "Also the chance of a hit by this time.", default=(), everyday=True, needs_whole_trace=True
-    )
-    quantile: tuple[float, ...] = option(
-        PROBABILITY, "Also this quantile of the time to the hit.", default=(), everyday=True, needs_whole_trace=True
-    )
-    importance: Trace | None = option(
-        INPUT_TRACE, "An importance-sampled trace, for a rare target.", needs=("log_weight",), everyday=True
-    )
-    log_weight: str | None = option(
-        EXPRESSION,
-        "In that trace, the log likelihood ratio of the step from each row to the next.",
-        needs=("importance",),
-        everyday=True,
-    )
+#: With fewer hits than this, the mean time is known to no better than about a third either way.
+FEW_TARGET_HITS = 30
+#: Fewer unfinished cycles than this are counted as far as they go. Many would each lose what they had gained towards
+#: a hit, so they are dropped and corrected for.
+FEW_UNFINISHED_CYCLES = 8
 
 
-def _chance(sums: Mapping[str, Array]) -> Array:
-    """p: the share of cycles that hit; with importance sampling, the mean of the hit indicator times the weight."""
-    return sums["weight"] / sums["sampled"] if "weight" in sums else sums["hits"] / sums["n"]
+class Hitting(HittingCycles):
+    """The moments and distribution of the time H to a hit, the chance p of a hit per cycle, and the rewards until H."""
 
-
-def _moment(order: int, sums: Mapping[str, Array]) -> Array:
-    """E Hᵏ = (E min(H,τ)ᵏ + Σ_{0<j<k} C(k,j)·E[τʲ; no hit]·E H^{k−j})/p, from a regeneration.
-
-    From another state, H is the stretch A to the hit or to the cycle's end, plus a fresh H if there was no hit.
-    """
-    moments: list[Array] = [np.ones(1)]
-    for k in range(1, order + 1):
-        crossed = sum(math.comb(k, j) * sums[f"miss{j}"] * moments[k - j] for j in range(1, k))
-        moments.append((sums[f"all{k}"] + crossed) / sums["n"] / _chance(sums))
-    if "entered" not in sums:
-        return moments[order]
-    crossed = sum(math.comb(order, j) * sums[f"from_miss{j}"] * moments[order - j] for j in range(order))
-    return (sums[f"from_all{order}"] + crossed) / sums["entered"]
-
-
-def _deviation(sums: Mapping[str, Array]) -> Array:
-    return np.sqrt(np.maximum(_moment(2, sums) - _moment(1, sums) ** 2, 0))
-
-
-def _reward(at: int, sums: Mapping[str, Array]) -> Array:
-    """E R = E[the reward until min(H,τ)]/p. From another state: the first stretch's, plus E R if it had no hit."""
-    fresh = sums[f"reward{at}"] / sums["n"] / _chance(sums)
-    return (sums[f"from_reward{at}"] + sums["from_miss0"] * fresh) / sums["entered"] if "entered" in sums else fresh
-
-
-def _described(measure: Measure) -> Measure:
-    """Return one of the hitting time's own measures with the words that a report shows beside it."""
-    descriptions = {
-        "moment": "mean time to the hit" if measure.at == 1 else "mean of this power of the time",
-        "sd": "its standard deviation",
-        "hit_probability": "chance of a hit in one cycle",
-        "probability": "chance of a hit by this time",
-        "quantile": "quantile of the time",
-    }
-    return replace(measure, description=descriptions[measure.name])
-
-
-class Hitting(Quantity):
     #: The importance-sampled trace's sums, which the engine supplies before `conclude`.
     sampled: ImportanceSampled | None = None
 
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
-        self.marking = marking_for(layout, options[MarkingOptions], self.intervals.seed)
-        self.target = layout.condition(options[HittingOptions].target or "", "target")
-        self.own = own = options[HittingOptions]
-        self.origin = None if own.from_state is None else (layout.state, parse_value(own.from_state))
-        given = options[RewardOptions]
-        self.rewards = Rewards(items := layout.rewards if given.reward or given.impulse else (), (0.0,) * len(items))
+        #: With --from, the expression for the state and the value to start from.
+        self.origin = None if self.asked.from_state is None else (layout.state, parse_value(self.asked.from_state))
+        has_rewards = options[RewardOptions].reward or options[RewardOptions].impulse
+        rewards = layout.rewards if has_rewards else ()
+        self.rewards = Rewards(rewards, (0.0,) * len(rewards))
 
     def companion(self) -> Companion | None:
-        if (trace := self.own.importance) is None or self.sampled is not None:
+        if self.asked.importance is None or self.sampled is not None:
             return None
         # The clock's options describe the ordinary run; only hits and weights are taken from this one.
         options = self.options.changed(end_time=None, warmup=None, from_state=None, stop=False, reward=(), impulse=())
         return Companion(
-            "the importance-sampled trace", trace, options, ImportanceSampled, partial(setattr, self, "sampled")
+            title="the importance-sampled trace",
+            trace=self.asked.importance,
+            options=options,
+            quantity=ImportanceSampled,
+            deliver=partial(setattr, self, "sampled"),
         )
 
-    def choose(self, pilot: list[Window]) -> Choices:
-        return Choices(self.marking.choose(pilot))
-
-    def begin(self) -> None:
-        statistic = self.statistic()
-        self.cycles = RegenerativeCycles(self.marking, self.choices.state, statistic, Rewards((), ()))
-        self.add_cycles(self.cycles.cutter, self.cycles.collectors)
-        self.durations = HitDurations(weighted=statistic.log_weight is not None)
-        if self.own.within or self.own.quantile:
-            histograms = CycleCutter(self.cutter.marker, statistic, self.durations)
-            self.collectors.append(histograms)
-
     def statistic(self) -> HitSums:
-        return HitSums(self.target, max(self.own.moments, 2), self.rewards, self.origin)
-
-    def part(self, rows: Sums, unfinished: Array) -> CycleTerms:
-        """The terms of the complete cycles, and of these runs' unfinished ones as if they had ended without a hit.
-
-        A cycle that has hit is complete. So a run cut off at a time drops a cycle only before its hit, and the pooled
-        correction gives that back, biased by min(H,τ).
-        """
-        tails = self.cutter.tails()
-        cut_off = (tails["length"] > 0) & ~unfinished
-        dropped = int(np.count_nonzero(cut_off)) if (tails["length"][cut_off] > (not self.timed)).any() else 0
-        if len(counted := np.flatnonzero(unfinished)):
-            rows = stacked([rows, self.cutter.statistic.terms(sliced(tails, counted)) | {"n": np.ones(len(counted))}])
-        lengths = rows["all1"] if dropped > 1 and rows["all1"].any() else rows["length"]
-        runs = pooled_runs(self.cutter, self.timed, self.intervals) * dropped / len(self.cutter.runs)
-        return CycleTerms({key: terms for key, terms in rows.items() if key != "length"}, lengths, runs)
+        order = max(self.asked.moments, 2)  # The standard deviation needs the second moment.
+        return HitSums(self.target, order, self.rewards, self.origin)
 
     def conclude(self) -> Findings:
         self.cycles.require_one_start()
         smooth = SmoothMeasures(self.cycles, self.intervals, self.timed)
-        findings, unfinished = smooth.findings, self.cutter.tails()["length"] > 0
+        findings = smooth.findings
         if findings.diagnostics.cycles is not None:  # Runs that stop at a hit are allowed for, so they need no warning.
             findings.diagnostics.cycles = replace(findings.diagnostics.cycles, corrected_without_tails=False)
-        parts = [self.part(smooth.rows, unfinished & (len(unfinished) > 1 and unfinished.sum() < FEW_UNFINISHED))]
-        rows = parts[0].terms
+        ordinary = self.cycle_terms(smooth.rows, self._counted_as_miss())
+        rows = ordinary.terms
         if self.origin is not None and not rows["entered"].any():
             raise NotEnoughDataError(
-                f"no complete cycle enters --from {quoted(self.own.from_state)}. Check it, or run longer.",
+                f"no complete cycle enters --from {quoted(self.asked.from_state)}. Check it, or run longer.",
                 "never-visited",
             )
-        hits, cycles = int(rows["hits"].sum()), self.cutter.cycles
-        if self.sampled is not None:
-            parts.append(self.sampled.weights())
-            hits, cycles = round(effective_number(parts[1].terms["weight"])), self.sampled.cutter.cycles
-            findings.notes.append(f"The chance of a hit comes from {cycles:,} importance-sampled cycles.")
-        self._warn(rows, hits, cycles, findings)
-        start = "a regeneration" if self.origin is None else f"state {self.own.from_state}"
-        findings.notes.append(
-            f"Times are from {start if self.origin else 'the start of a cycle'} until {self.target.text} first holds."
-        )
-        if not rows["from_all1" if self.origin else "all1"].any():
-            findings.notes.append("The start is already in the target. Start elsewhere with --from.")
-        if hits:
-            self._estimate(smooth, parts, cycles)
+
+        if self.sampled is None:
+            parts = [ordinary]
+            hits = int(rows["hits"].sum())
+            cycles = self.cutter.cycles
         else:
-            self._bound(rows, findings)
-        until = f"until {self.target.text}" + (f" from {start}" if self.origin else "")
-        named = {item.name: f"{item.definition(None)} " for item in self.rewards.items}
-        findings.measures = [each.defined(named.get(each.name, "") + until) for each in findings.measures]
-        findings.measures = [each if each.name in named else _described(each) for each in findings.measures]
+            weights = self.sampled.weights()
+            parts = [ordinary, weights]
+            hits = round(effective_number(weights.terms["weight"]))
+            cycles = self.sampled.cutter.cycles
+            findings.notes.append(f"The chance of a hit comes from {cycles:,} importance-sampled cycles.")
+        self._warn_of_few_hits(rows, hits, cycles, findings)
+        self._note_the_start(rows, findings)
+        if hits:
+            findings.measures += self._estimates(smooth, parts, cycles)
+        else:
+            findings.measures += self._bounds_without_a_hit(rows, findings)
         return findings
 
-    def _estimate(self, smooth: SmoothMeasures, parts: list[CycleTerms], cycles: int) -> None:
-        measures = smooth.findings.measures
-        for k in range(1, self.own.moments + 1):
-            measures.append(smooth.measure(self.blank("moment", at=k), partial(_moment, k), *parts, power=-1 / k))
-        if (mean := measures[0]).ci is None and mean.estimate is not None:
-            measures.append(replace(mean, name="sd", at=None, estimate=0.0))
+    def _counted_as_miss(self) -> Array:
+        """Return for each run whether its unfinished cycle counts as a miss, as it does if several runs have few."""
+        is_unfinished = self.cutter.tails()["length"] > 0
+        if len(is_unfinished) > 1 and is_unfinished.sum() < FEW_UNFINISHED_CYCLES:
+            return is_unfinished
+        return np.zeros_like(is_unfinished)
+
+    def _note_the_start(self, rows: Sums, findings: Findings) -> None:
+        if self.origin is None:
+            start, times = "the start of a cycle", rows["all1"]
         else:
-            measures.append(smooth.measure(self.blank("sd"), _deviation, *parts, power=-1))
-        chance = smooth.measure(self.blank("hit_probability"), _chance, *parts)
-        low, high = chance.ci or (1 - self._unseen_chance(cycles), 1.0)
-        if chance.ci or self.sampled is None:
-            chance = replace(chance, ci=(max(low, 0.0), min(high, 1.0)), reason=None)
-        measures.append(chance)
-        if mean.estimate is not None and (self.own.within or self.own.quantile):
+            start, times = f"state {self.asked.from_state}", rows["from_all1"]
+        findings.notes.append(f"Times are from {start} until {self.target.text} first holds.")
+        if not times.any():
+            findings.notes.append("The start is already in the target. Start elsewhere with --from.")
+
+    # The measures, before they have numbers.
+
+    @property
+    def _definition(self) -> str:
+        if self.origin is None:
+            return f"until {self.target.text}"
+        return f"until {self.target.text} from state {self.asked.from_state}"
+
+    def _described(self, name: str, description: str, at: float | None = None) -> Measure:
+        return self.blank(name, at=at, description=description).defined(self._definition)
+
+    def _blank_moment(self, order: int) -> Measure:
+        description = "mean time to the hit" if order == 1 else "mean of this power of the time"
+        return self._described("moment", description, at=order)
+
+    def _blank_deviation(self) -> Measure:
+        return self._described("sd", "its standard deviation")
+
+    def _blank_hit_probability(self) -> Measure:
+        return self._described("hit_probability", "chance of a hit in one cycle")
+
+    def _blank_within(self, time: float) -> Measure:
+        return self._described("probability", "chance of a hit by this time", at=time)
+
+    def _blank_quantile(self, p: float) -> Measure:
+        return self._described("quantile", "quantile of the time", at=p)
+
+    def _blank_reward(self, reward: Reward) -> Measure:
+        return self.blank(reward.name).defined(f"{reward.definition(None)} {self._definition}")
+
+    # The numbers.
+
+    def _estimates(self, smooth: SmoothMeasures, parts: list[CycleTerms], cycles: int) -> list[Measure]:
+        """Estimate every measure, given that some cycles hit.
+
+        E Hᵏ grows like p⁻ᵏ, so its interval is formed for the power −1/k, which behaves like the mean p. The standard
+        deviation and a reward that is never negative grow like 1/p.
+        """
+        measures = [
+            smooth.measure(self._blank_moment(order), partial(formulas.moment, order), *parts, power=-1 / order)
+            for order in range(1, self.asked.moments + 1)
+        ]
+        mean = measures[0]
+        if mean.ci is None and mean.estimate is not None:  # The time to the hit never varies.
+            measures.append(replace(self._blank_deviation(), estimate=0.0, reason=mean.reason))
+        else:
+            measures.append(smooth.measure(self._blank_deviation(), formulas.standard_deviation, *parts, power=-1))
+        measures.append(self._hit_probability(smooth, parts, cycles))
+        if mean.estimate is not None and (self.asked.within or self.asked.quantile):
             measures += self._distribution(mean.estimate, mean.extras.get("pooled_correction", 0.0), smooth.findings)
-        for at, item in enumerate(self.rewards.items):
-            power = -1 if (parts[0].terms[f"reward{at}"] >= 0).all() else 1
-            measures.append(smooth.measure(self.blank(item.name), partial(_reward, at), *parts, power=power))
+        for index, reward in enumerate(self.rewards.items):
+            power = -1 if (parts[0].terms[f"reward{index}"] >= 0).all() else 1
+            function = partial(formulas.reward_until_hit, index)
+            measures.append(smooth.measure(self._blank_reward(reward), function, *parts, power=power))
+        return measures
 
-    def _distribution(self, mean: float, correction: float, findings: Findings) -> Iterator[Measure]:
-        """Pooled runs stretch all times as their correction stretches the mean."""
-        own, stretch = self.durations.durations, mean / (mean - correction) if correction else 1.0
-        first = None if self.origin is None else (own(hit=True, from_origin=True), own(hit=False, from_origin=True))
-        hits = own(hit=True) if self.sampled is None else self.sampled.hit_durations()
-        law = HittingLaw(hits, own(hit=False), first, self.intervals.confidence)
-        found = [("probability", time, time, *law.within(time / stretch)) for time in self.own.within]
-        for p in self.own.quantile:
+    def _hit_probability(self, smooth: SmoothMeasures, parts: list[CycleTerms], cycles: int) -> Measure:
+        """Estimate p, with limits within [0, 1]. If every cycle hit, the lower limit is the binomial one."""
+        measure = smooth.measure(self._blank_hit_probability(), formulas.hit_probability, *parts)
+        if measure.ci is not None:
+            low, high = measure.ci
+            return replace(measure, ci=(max(low, 0.0), min(high, 1.0)))
+        if self.sampled is not None:
+            return measure
+        low = 1 - formulas.largest_unseen_probability(cycles, self.intervals.confidence)
+        return _with_binomial_limits(replace(measure, reason=None), low, 1.0)
+
+    def _distribution(self, mean: float, correction: float, findings: Findings) -> list[Measure]:
+        """Estimate the probabilities for `--within` and the times for `--quantile`, from the renewal equation.
+
+        `mean` is E H, including its pooled `correction`. All times are stretched as that correction stretches the mean.
+        """
+        stretch = mean / (mean - correction) if correction else 1.0
+        law = self._law()
+        measures = []
+        times = list(self.asked.within)
+        for time in self.asked.within:
+            probability, limits = law.within(time / stretch)
+            measures.append(self._with_jackknife(self._blank_within(time), probability, limits))
+        for p in self.asked.quantile:
             time, (low, high) = law.quantile(p, mean)
-            found.append(("quantile", p, time, time * stretch, (low * stretch, high * stretch)))
-        multiplier = student_multiplier(self.intervals.confidence, BATCHES - 1)
-        for name, at, _, estimate, ci in found:
-            error = (ci[1] - ci[0]) / (2 * multiplier)
-            yield self.measure(name, estimate, ci, at=at, std_error=error if 0 < error < math.inf else None)
-        soonest = min(each[2] for each in found)
-        early = sum(part.mass[part.times <= soonest].sum() for part in (hits, *(first or ())[:1]))
-        if self.sampled is None and early < FEW_HITS <= hits.mass.sum():
-            message = f"Only {early:.0f} cycles hit the target as soon as {about(soonest)}. Run longer."
-            findings.warn(ResultWarning("few-hits", message))
+            times.append(time)
+            limits = (low * stretch, high * stretch)
+            measures.append(self._with_jackknife(self._blank_quantile(p), time * stretch, limits))
+        if self.sampled is None:
+            _warn_of_few_early_hits(law, min(times), findings)
+        return measures
 
-    def _unseen_chance(self, trials: float) -> float:
-        """The largest chance of an event that fits its not happening in so many trials."""
-        return -math.expm1(math.log(1 - self.intervals.confidence) / trials)
+    def _law(self) -> HittingLaw:
+        durations = self.histograms.durations
+        hits = durations(hit=True) if self.sampled is None else self.sampled.hit_durations()
+        first_stretch = None
+        if self.origin is not None:
+            first_stretch = (durations(hit=True, from_origin=True), durations(hit=False, from_origin=True))
+        return HittingLaw(hits, durations(hit=False), first_stretch, self.intervals.confidence)
 
-    def _bound(self, rows: Sums, findings: Findings) -> None:
-        """With no hit, E H = E min(H,τ)/p is at least τ̄ over the largest p that fits; and E Hᵏ ≥ (E H)ᵏ."""
-        chance = self._unseen_chance(self.cutter.cycles)
-        least = float(rows["all1"].sum()) / self.cutter.cycles / chance
-        least *= 1 if self.origin is None else 1 - self._unseen_chance(float(rows["entered"].sum()))
-        reason = "no cycle hit the target, so there is only a lower bound"
-        for k in range(1, self.own.moments + 1):
-            findings.measures.append(self.measure("moment", None, (least**k, math.inf), at=k, reason=reason))
-        findings.measures.append(self.measure("sd", None, None, reason="no cycle hit the target"))
-        findings.measures.append(self.measure("hit_probability", 0.0, (0.0, chance)))
-        lacking = [("probability", time) for time in self.own.within] + [("quantile", p) for p in self.own.quantile]
-        for name, at in (*lacking, *((item.name, None) for item in self.rewards.items)):
-            findings.measures.append(self.blank(name, at=at, reason="no cycle hit the target"))
+    def _with_jackknife(self, blank: Measure, estimate: float, limits: Interval) -> Measure:
+        """Fill in a measure from `HittingLaw`, whose limits come from a jackknife whatever interval was asked for.
+
+        The standard error is the one that would give a Student interval of the same width.
+        """
+        low, high = limits
+        std_error = (high - low) / (2 * student_multiplier(self.intervals.confidence, BATCHES - 1))
+        measure = replace(blank, estimate=estimate, std_error=std_error if 0 < std_error < math.inf else None)
+        return measure.with_interval(ConfidenceInterval(low, high, "jackknife"))
+
+    def _bounds_without_a_hit(self, rows: Sums, findings: Findings) -> list[Measure]:
+        """Return what is known if no cycle hit: an upper limit for p, and from it lower limits for the moments.
+
+        E H = E min(H,τ)/p is at least the mean length of a cycle over the largest p that fits, and E Hᵏ ≥ (E H)ᵏ. From
+        another state, the bound is multiplied by the least chance that the first stretch misses.
+        """
+        cycles = self.cutter.cycles
+        confidence = self.intervals.confidence
+        largest_probability = formulas.largest_unseen_probability(cycles, confidence)
+        least_mean = float(rows["all1"].sum()) / cycles / largest_probability
+        if self.origin is not None:
+            least_mean *= 1 - formulas.largest_unseen_probability(float(rows["entered"].sum()), confidence)
         message = (
-            f"None of the {self.cutter.cycles:,} cycles hit the target, so only a lower bound is known: the mean "
-            f"time is at least {about(least, 3)}. Check --target; then run longer, or add an --importance trace."
+            f"None of the {cycles:,} cycles hit the target, so only a lower bound is known: the mean "
+            f"time is at least {about(least_mean, 3)}. Check --target; then run longer, or add an --importance trace."
         )
         findings.warn(ResultWarning("few-hits", message))
 
-    def _warn(self, rows: Sums, hits: int, cycles: int, findings: Findings) -> None:
-        if 0 < hits < FEW_HITS:
-            counted = f"{hits} of the {cycles:,} cycles hit the target"
-            advice = "Run longer, or add an --importance trace."
-            if self.sampled is not None:
-                counted, advice = f"the weights are so uneven that in effect {counted}", "Sample more, or tilt less."
-            findings.warn(ResultWarning("few-hits", f"Few hits: {counted}. {advice}"))
-        if self.origin is not None and (entries := int(rows["entered"].sum())) < FEW_HITS:
-            findings.warn(ResultWarning("few-hits", f"Only {entries} cycles enter the --from state. Run longer."))
+        reason = "no cycle hit the target"
+        measures = []
+        for order in range(1, self.asked.moments + 1):
+            moment = replace(self._blank_moment(order), reason=f"{reason}, so there is only a lower bound")
+            measures.append(_with_binomial_limits(moment, least_mean**order, math.inf))
+        measures.append(replace(self._blank_deviation(), reason=reason))
+        probability = replace(self._blank_hit_probability(), estimate=0.0)
+        measures.append(_with_binomial_limits(probability, 0.0, largest_probability))
+        unknown = [
+            *map(self._blank_within, self.asked.within),
+            *map(self._blank_quantile, self.asked.quantile),
+            *map(self._blank_reward, self.rewards.items),
+        ]
+        return measures + [replace(blank, reason=reason) for blank in unknown]
+
+    def _warn_of_few_hits(self, rows: Sums, hits: int, cycles: int, findings: Findings) -> None:
+        """Warn if few cycles hit the target, or if few enter the state of `--from`."""
+        if 0 < hits < FEW_TARGET_HITS:
+            count = f"{hits} of the {cycles:,} cycles hit the target"
+            if self.sampled is None:
+                message = f"Few hits: {count}. Run longer, or add an --importance trace."
+            else:
+                message = f"Few hits: the weights are so uneven that in effect {count}. Sample more, or tilt less."
+            findings.warn(ResultWarning("few-hits", message))
+        if self.origin is not None:
+            entries = int(rows["entered"].sum())
+            if entries < FEW_TARGET_HITS:
+                findings.warn(ResultWarning("few-hits", f"Only {entries} cycles enter the --from state. Run longer."))
 
 
-class ImportanceSampled(Hitting):
-    """The second trace of `hitting --importance`. Row k's log-weight is that of the step from row k to row k + 1."""
+def _with_binomial_limits(measure: Measure, low: float, high: float) -> Measure:
+    """Return the measure with limits that rest on the binomial bound for an event that no cycle showed."""
+    return replace(measure, ci=(low, high))
 
-    def __init__(self, layout: Layout, options: Options) -> None:
-        super().__init__(layout, options)
-        self.log_weight = layout.expression(options[HittingOptions].log_weight or "")
 
-    def statistic(self) -> HitSums:
-        return HitSums(self.target, 0, Rewards((), ()), log_weight=self.log_weight)
-
-    @property
-    def _unclosed(self) -> Array:
-        """A file with a run per cycle may leave out the row that ends a cycle without a hit."""
-        return self.cutter.has_tail & (self.cutter.cycles_per_run == 0)
-
-    def hit_durations(self) -> Durations:
-        hits, unclosed = self.durations.durations(hit=True), self.cutter.runs[self._unclosed]
-        return replace(hits, cycles=hits.cycles + np.bincount(unclosed % BATCHES, minlength=BATCHES))
-
-    def weights(self) -> CycleTerms:
-        try:
-            require_cycles(self.cutter, self.choices.state)
-        except NotEnoughDataError as error:
-            raise NotEnoughDataError(f"in the importance-sampled trace, {error}", error.code) from None
-        part = self.part(self.cutter.sink.rows(), self._unclosed)
-        rows = part.terms
-        if not rows["hits"].any():
-            raise NotEnoughDataError("the importance-sampled trace never hits the target. Push it harder towards it.")
-        require_likelihood_ratios(rows["ratio"], rows["n"], rows["weight"])
-        if (chance := rows["weight"].sum() / rows["n"].sum()) > 1 + 1e-9:
-            raise wrong_weights(f"they give a hit a probability of {about(chance)}")
-        return replace(part, terms={"weight": rows["weight"], "sampled": rows["n"]})
+def _warn_of_few_early_hits(law: HittingLaw, soonest: float, findings: Findings) -> None:
+    """Warn if there are enough hits in all, but few by the soonest time at which the distribution is estimated."""
+    histograms = [law.hits] if law.first is None else [law.hits, law.first[0]]
+    early_hits = sum(hits.mass[hits.times <= soonest].sum() for hits in histograms)
+    if early_hits < FEW_TARGET_HITS <= law.hits.mass.sum():
+        message = f"Only {early_hits:.0f} cycles hit the target as soon as {about(soonest)}. Run longer."
+        findings.warn(ResultWarning("few-hits", message))
 
 
 COMMAND = Command(

@@ -1,4 +1,8 @@
-"""`analyze --log-weight`: steady-state means under another parameter value, from this trace's cycles."""
+"""`analyze --log-weight`: steady-state means under another parameter value, from this trace's cycles.
+
+Each cycle is weighted by its likelihood ratio L: how much likelier its path is under the other value than under the
+one that was simulated. The checks of such weights are here too, and `hitting --importance` shares them.
+"""
 
 from __future__ import annotations
 
@@ -28,15 +32,22 @@ from regencli.traces.layout import Layout
 from regencli.traces.window import Window
 
 #: A likelihood ratio has mean 1. Its tail is heavy on the right, so a sample's mean is hardly ever this many standard
-#: errors above 1; nor this many times 1, but where one cycle swamps the rest.
-RATIO_ERRORS, LARGEST_MEAN = 4.0, 10.0
+#: errors above 1. So many below 1, the run has missed the cycles that matter.
+LIKELIHOOD_RATIO_ERRORS = 4.0
+#: A sample's mean is hardly ever above this either. It catches a cycle that swamps the rest, and the standard error.
+LARGEST_MEAN_LIKELIHOOD_RATIO = 10.0
+#: A mean up to this is accepted however small its standard error, since the constants in a formula are rounded.
+ACCEPTED_MEAN_LIKELIHOOD_RATIO = 1.01
+#: This is added to the standard error of the mean, so that ratios that are equal but for rounding still have one.
+LIKELIHOOD_RATIO_ROUNDING = 1e-6
 #: With fewer cycles in effect in Στ·L, the interval on a queue covers under 90%.
-CARRYING_WEIGHTS = 200
+FEW_REWEIGHTED_CYCLES = 200
 #: Nor does it where reweighting leaves under this share of those that carry Στ: L then has hardly a finite variance.
-UNEVEN = 0.1
+LEAST_REWEIGHTED_SHARE = 0.1
 
 
 def wrong_weights(why: str) -> UsageError:
+    """Return the error for a `--log-weight` that cannot be the log of a likelihood ratio."""
     return UsageError(
         f"the weights cannot be right: {why}. Check the sign of --log-weight: it is log(density wanted/density "
         "simulated) of the step from each row to the next, and no running sum."
@@ -44,41 +55,51 @@ def wrong_weights(why: str) -> UsageError:
 
 
 def require_likelihood_ratios(ratios: Array, cycles: Array, used: Array) -> float:
-    """Returns how many standard errors their mean is above 1. Each row sums the ratios of so many `cycles`."""
+    """Refuse weights that cannot be likelihood ratios, and return how many standard errors their mean is above 1.
+
+    Each element of `ratios` is the sum of L over as many cycles as `cycles` says. `used` holds the weights that the
+    estimate rests on, which must not all be 0.
+    """
     if not used.any():
         raise wrong_weights("they all vanish")
     mean = float(ratios.sum() / cycles.sum())
-    error = float(np.linalg.norm(ratios - mean * cycles) / cycles.sum()) + 1e-6  # a formula's constants are rounded
-    if mean > LARGEST_MEAN or (mean > 1.01 and mean - 1 > RATIO_ERRORS * error):
+    std_error = float(np.linalg.norm(ratios - mean * cycles) / cycles.sum()) + LIKELIHOOD_RATIO_ROUNDING
+    is_clearly_above_one = mean > ACCEPTED_MEAN_LIKELIHOOD_RATIO and mean - 1 > LIKELIHOOD_RATIO_ERRORS * std_error
+    if mean > LARGEST_MEAN_LIKELIHOOD_RATIO or is_clearly_above_one:
         raise wrong_weights(f"a cycle's likelihood ratio has mean 1, and these average {about(mean)}")
-    return (mean - 1) / error
+    return (mean - 1) / std_error
 
 
 class WeightedSums(MeanSums):
-    """Per cycle: Y and τ, also times its likelihood ratio L."""
+    """Sums each cycle's reward Y, length τ and log likelihood ratio, and from them forms L, Y·L and τ·L."""
 
     def __init__(self, rewards: Rewards, log_weight: Expression) -> None:
         super().__init__(rewards)
         self.log_weight = log_weight
 
     def segments(self, window: Window, cuts: Array) -> Sums:
-        return super().segments(window, cuts) | {"log": segment_sums(window.amounts(self.log_weight, lump=True), cuts)}
+        log_ratios = segment_sums(window.amounts(self.log_weight, lump=True), cuts)
+        return super().segments(window, cuts) | {"log": log_ratios}
 
     def terms(self, cycles: Sums) -> Sums:
-        ratio, tau = likelihood_ratios(cycles["log"]), cycles.get("per", cycles["length"][None])
+        ratio = likelihood_ratios(cycles["log"])
+        tau = cycles.get("per", cycles["length"][None])
         return cycles | {"ratio": ratio, "weighted_y": cycles["y"] * ratio, "weighted_tau": tau * ratio}
 
 
-def _mean(sums: Mapping[str, Array]) -> Array:
-    """α(θ) = ΣYᵢLᵢ/ΣτᵢLᵢ. It assumes that what θ makes possible was possible in the simulation too."""
+def _reweighted_mean(sums: Mapping[str, Array]) -> Array:
+    """Return α(θ) = ΣYᵢLᵢ/ΣτᵢLᵢ, assuming that every path that is possible under θ was so in the simulation too."""
     return sums["y"] / sums["tau"]
 
 
 class Reweighted(Quantity):
+    """The steady-state mean of each reward under the parameter value that `--log-weight` leads to."""
+
     def __init__(self, layout: Layout, options: Options, log_weight: str) -> None:
         super().__init__(layout, options)
         self.marking = marking_for(layout, options[MarkingOptions], self.intervals.seed)
-        self.items, self.per = layout.rewards, layout.optional(options[RatioOptions].per)
+        self.items = layout.rewards
+        self.per = layout.optional(options[RatioOptions].per)
         self.log_weight = layout.expression(log_weight)
 
     def choose(self, pilot: list[Window]) -> Choices:
@@ -93,24 +114,35 @@ class Reweighted(Quantity):
 
     def conclude(self) -> Findings:
         smooth = SmoothMeasures(self.cycles, self.intervals, self.timed)
-        findings, rows = smooth.findings, smooth.rows
-        errors = require_likelihood_ratios(rows["ratio"], rows["n"], rows["ratio"])
+        findings = smooth.findings
+        rows = smooth.rows
+        errors_above_one = require_likelihood_ratios(rows["ratio"], rows["n"], used=rows["ratio"])
         smooth.warn_of_constants()
-        for at, (item, centre) in enumerate(zip(self.items, self.choices.centres, strict=True)):
-            terms = smooth.terms(y=rows["weighted_y"][at], tau=rows["weighted_tau"][at if "per" in rows else 0])
-            measure = moved(smooth.measure(self.blank(item.name, kind=item.kind), _mean, terms, order=2), centre)
+        for index, (reward, centre) in enumerate(zip(self.items, self.choices.centres, strict=True)):
+            denominator = index if "per" in rows else 0
+            terms = smooth.terms(y=rows["weighted_y"][index], tau=rows["weighted_tau"][denominator])
+            centred = smooth.measure(self.blank(reward.name, kind=reward.kind), _reweighted_mean, terms, order=2)
+            measure = moved(centred, centre)
             measure = replace(measure, estimators={"ratio": Estimate(measure.estimate, measure.ci)})
-            findings.measures.append(measure.defined(item.definition(self.per)))
+            findings.measures.append(measure.defined(reward.definition(self.per)))
         findings.method_reason = "reweighted by --log-weight"
         findings.notes.append("The means are reweighted to the other parameter value, and have no TAVC.")
-        carrying = effective_number(weighted) if (weighted := rows["weighted_tau"][0]).any() else 0
-        plain = effective_number(weights(rows, 0)) if carrying else math.inf
-        if errors < -RATIO_ERRORS or carrying < min(CARRYING_WEIGHTS, plain) or carrying < UNEVEN * plain:
+        self._warn_of_uneven_weights(rows, errors_above_one, findings)
+        return findings
+
+    def _warn_of_uneven_weights(self, rows: Sums, errors_above_one: float, findings: Findings) -> None:
+        """Warn if the weights average well below 1, or if reweighting leaves few cycles in effect."""
+        weighted_lengths = rows["weighted_tau"][0]
+        effective_after = effective_number(weighted_lengths) if weighted_lengths.any() else 0
+        effective_before = effective_number(weights(rows, 0)) if effective_after else math.inf
+        mean_is_low = errors_above_one < -LIKELIHOOD_RATIO_ERRORS
+        leaves_few = effective_after < min(FEW_REWEIGHTED_CYCLES, effective_before)
+        leaves_small_share = effective_after < LEAST_REWEIGHTED_SHARE * effective_before
+        if mean_is_low or leaves_few or leaves_small_share:
+            mean_ratio = rows["ratio"].sum() / self.cutter.cycles
             message = (
-                f"In effect {carrying:,.0f} of the {self.cutter.cycles:,} cycles carry the weights, which average "
-                f"{about(rows['ratio'].sum() / self.cutter.cycles, 3)} and should average 1. The run has hardly "
-                "seen what "
-                "matters at the other parameter value. Check --log-weight; then simulate nearer to that value."
+                f"In effect {effective_after:,.0f} of the {self.cutter.cycles:,} cycles carry the weights, which "
+                f"average {about(mean_ratio, 3)} and should average 1. The run has hardly seen what matters at the "
+                "other parameter value. Check --log-weight; then simulate nearer to that value."
             )
             findings.warn(ResultWarning("uneven-weights", message))
-        return findings

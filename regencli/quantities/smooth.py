@@ -1,4 +1,9 @@
-"""From any smooth function of sums over cycles to a measure with its interval."""
+"""Estimates and intervals for any smooth function of sums over cycles, by the delta method.
+
+The function is replaced by its linear approximation at the sums that were seen. Each cycle's term in that
+approximation is its influence, which plays the part that Y − ατ plays for a mean. So the intervals of means serve here
+too. The cycles are assumed to be independent and alike, and their terms to have a finite variance.
+"""
 
 from __future__ import annotations
 
@@ -14,22 +19,34 @@ from regencli.estimators.intervals import BiasCorrection, Residuals, corrected, 
 from regencli.estimators.options import IntervalOptions
 from regencli.methods.cycles import RegenerativeCycles
 from regencli.methods.warnings import constant_reward
-from regencli.results import Interval, Measure
+from regencli.results import Measure
+from regencli.results.measure import ConfidenceInterval
 from regencli.sums.pairs import BATCHES
 from regencli.sums.statistic import Sums
+
+#: A refined standard error below this share of the standard one is only rounding error, and gives no interval.
+REFINED_ROUNDING_SHARE = 1e-7
+#: The standard error may be tiny too, so rounding is judged against at least this share of the estimate.
+REFINED_LEAST_SCALE = 1e-2
 
 
 @dataclass(frozen=True)
 class CycleTerms:
-    """One trace's part in an estimate: its terms per row, the rows' lengths, and the runs that dropped a tail."""
+    """What one trace contributes to an estimate. A row is a cycle, or a group of cycles if there are very many."""
 
+    #: The terms of each row, under the names by which the function takes their sums.
     terms: Sums
+    #: The length of each row.
     lengths: Array
+    #: The number of runs that dropped an unfinished cycle, for the pooled correction.
     runs: float
 
 
 class SmoothMeasures:
-    """Makes measures of functions of the sums over `cycles`. Their warnings go to `findings`."""
+    """Makes measures of functions of the sums over `cycles`, and adds their warnings to `findings`.
+
+    If `watched` is given, the checks of assumptions look at only that many of the rewards, counting from the first.
+    """
 
     def __init__(
         self, cycles: RegenerativeCycles, intervals: IntervalOptions, timed: bool, watched: int | None = None
@@ -39,9 +56,11 @@ class SmoothMeasures:
         cycles.require_digits(self.rows, watched)
 
     def terms(self, **terms: Array) -> CycleTerms:
+        """Return the given terms together with the lengths and runs of this trace."""
         return CycleTerms(terms, self.rows["length"], self.cycles.pooled_runs)
 
     def warn_of_constants(self) -> None:
+        """Add a warning for each reward that never varies."""
         for name, fit in self.cycles.fits(self.rows, self._watched).items():
             if fit.is_constant:
                 self.findings.warn(constant_reward(name, fit.ratio, self.cycles.cutter.cycles))
@@ -49,65 +68,109 @@ class SmoothMeasures:
     def measure(
         self, blank: Measure, function: Functional, *parts: CycleTerms, power: float = 1, order: int = 1
     ) -> Measure:
-        """`blank` with the function's value and interval.
+        """Return the `blank` measure with the function's value, standard error and interval.
+
+        The `parts` come from independent traces, so their variances add. With several runs, each gets back the
+        length-biased cycle that it dropped, as in Tin's correction.
 
         Resampled intervals are formed for the value to the given `power`, the scale on which it is nearest to a mean.
-        With several runs, each gets back the length-biased cycle that it dropped, as in Tin's correction.
-        `order` is 2 for a function of products of a cycle's totals.
+        `order` is 2 for a function of products of a cycle's totals, whose variance needs higher moments.
         """
-        value, influences = linearise(function, {key: rows for part in parts for key, rows in part.terms.items()})
+        terms = {key: rows for part in parts for key, rows in part.terms.items()}
+        value, influences = linearise(function, terms)
         if not math.isfinite(value) or not all(np.isfinite(rows).all() for rows in influences.values()):
             return replace(blank, reason="the cycles seen do not determine it; run longer")
-        each = [residuals_of(np.sum([influences[key] for key in part.terms], axis=0), part.lengths) for part in parts]
-        if math.hypot(*(own.std_error for own in each)) <= NOISE * sum(map(np.linalg.norm, influences.values())):
+
+        by_trace = []
+        for part in parts:
+            influence = np.sum([influences[key] for key in part.terms], axis=0)
+            by_trace.append(residuals_of(influence, part.lengths))
+        std_error = math.hypot(*(trace.std_error for trace in by_trace))
+        rounding_error = NOISE * sum(map(np.linalg.norm, influences.values()))
+        if std_error <= rounding_error:
             return replace(blank, estimate=value, reason="it does not vary between the cycles seen")
-        pooled = [part.runs * own.bias_per_run for part, own in zip(parts, each, strict=True) if part.runs > 1]
-        influence = np.concatenate([own.z / own.tau.sum() for own in each])
-        residuals = residuals_of(influence, np.concatenate([own.tau / own.tau.sum() for own in each]))
-        residuals = replace(residuals, order=order)
-        correction = BiasCorrection(sum(pooled), max(part.runs for part in parts)) if pooled else None
-        if correction is not None and power != 1 and value > 0:  # the same to first order, and keeps the value positive
-            correction = replace(correction, amount=value * math.expm1(min(correction.amount / value, 1)))
+
+        residuals = replace(_combined(by_trace), order=order)
+        correction = _pooled_correction(value, parts, by_trace, power)
         variance = diagnose_variance(blank.label, residuals, correction, self.findings.span)
         self.findings.diagnostics.variances.append(variance)
+
         if power == 1 or self.intervals.interval in ("normal", "jackknife") or value <= 0:
-            ci = interval(value, residuals, self.intervals, correction).limits
+            ci = interval(value, residuals, self.intervals, correction)
         else:
             ci = _interval_of_power(value, residuals, self.intervals, correction, power)
-        extras = {**blank.extras} | ({} if correction is None else {"pooled_correction": correction.amount})
-        return replace(
-            blank, estimate=corrected(value, correction), ci=ci, std_error=residuals.std_error, extras=extras
-        )
+        extras = dict(blank.extras)
+        if correction is not None:
+            extras["pooled_correction"] = correction.amount
+        measure = replace(blank, estimate=corrected(value, correction), std_error=residuals.std_error, extras=extras)
+        return measure.with_interval(ci)
 
     def refined(self, standard: Measure, value: float, influence: Array, lengths: Array, noise: float = 0) -> Measure:
-        """The `standard` measure, estimated anew over a return set from the same cycles of the reference state.
+        """Return the `standard` measure, estimated anew over a return set from the same cycles of the reference state.
 
-        The two have one mean to first order, so the pooled correction carries over. `influence` and `lengths` are per
-        batch; `noise` is a further, independent standard error. A full set of batches are sums of many cycles and
-        need no guard against an extreme one.
+        The two estimators have one mean to first order, so the pooled correction carries over. `influence` and
+        `lengths` are per batch, and `noise` is a further, independent standard error. If the batches give no standard
+        error, the standard interval is moved to the new estimate.
         """
-        residuals, batches = residuals_of(influence, lengths), len(lengths)
+        residuals = residuals_of(influence, lengths)
+        batches = len(lengths)
         estimate = value + standard.extras.get("pooled_correction", 0.0)
-        if batches < 2 or residuals.std_error <= 1e-7 * max(standard.std_error or 0, abs(value) * 1e-2):
+        scale = max(standard.std_error or 0, abs(value) * REFINED_LEAST_SCALE)
+        if batches < 2 or residuals.std_error <= REFINED_ROUNDING_SHARE * scale:
             return moved(standard, estimate - (standard.estimate or 0))
-        error = math.hypot(residuals.std_error * math.sqrt(batches / (batches - 1)), noise)
-        unguarded = self.intervals.interval == "calibrated" and batches == BATCHES
-        method = replace(self.intervals, interval="bootstrap") if unguarded else self.intervals
-        ci = interval(estimate, replace(residuals, std_error=error), method)
-        return replace(standard, estimate=estimate, std_error=error, reason=None).with_interval(ci)
+
+        std_error = math.hypot(residuals.std_error * math.sqrt(batches / (batches - 1)), noise)
+        options = self.intervals
+        if options.interval == "calibrated" and batches == BATCHES:
+            # In a full set of batches each is a sum of many cycles, and needs no guard against an extreme one.
+            options = replace(options, interval="bootstrap")
+        ci = interval(estimate, replace(residuals, std_error=std_error), options)
+        return replace(standard, estimate=estimate, std_error=std_error, reason=None).with_interval(ci)
 
 
 def moved(measure: Measure, by: float) -> Measure:
+    """Return the measure with a constant added to its estimate and to both of its limits."""
     estimate = None if measure.estimate is None else measure.estimate + by
-    return replace(measure, estimate=estimate, ci=measure.ci and (measure.ci[0] + by, measure.ci[1] + by))
+    ci = None if measure.ci is None else (measure.ci[0] + by, measure.ci[1] + by)
+    return replace(measure, estimate=estimate, ci=ci)
+
+
+def _combined(by_trace: list[Residuals]) -> Residuals:
+    """Return the residuals of independent traces as one set, with each trace scaled to a total length of 1."""
+    influences = np.concatenate([trace.z / trace.tau.sum() for trace in by_trace])
+    lengths = np.concatenate([trace.tau / trace.tau.sum() for trace in by_trace])
+    return residuals_of(influences, lengths)
+
+
+def _pooled_correction(
+    value: float, parts: tuple[CycleTerms, ...], by_trace: list[Residuals], power: float
+) -> BiasCorrection | None:
+    """Return the correction for the cycles that pooled runs dropped, or None if no trace has several such runs.
+
+    A trace with R runs adds R times its bias per run. A value that is estimated on the scale of a power is multiplied
+    by exp(correction/value), at most by e. That is the same to first order, and keeps the value positive.
+    """
+    amounts = [part.runs * trace.bias_per_run for part, trace in zip(parts, by_trace, strict=True) if part.runs > 1]
+    if not amounts:
+        return None
+    amount = sum(amounts)
+    if power != 1 and value > 0:
+        amount = value * math.expm1(min(amount / value, 1))
+    return BiasCorrection(amount, max(part.runs for part in parts))
 
 
 def _interval_of_power(
-    value: float, residuals: Residuals, method: IntervalOptions, correction: BiasCorrection | None, power: float
-) -> Interval:
-    """For a negative power. The work is on (x/value)^power, which is 1 at the estimate."""
+    value: float, residuals: Residuals, options: IntervalOptions, correction: BiasCorrection | None, power: float
+) -> ConfidenceInterval:
+    """Form the interval for (x/value)^power, which is 1 at the estimate, and turn it back into one for x.
+
+    The power must be negative, so the limits change places. A lower limit of 0 or less leaves x unbounded above.
+    """
     slope = power / value
     scaled = replace(residuals, z=residuals.z * slope, std_error=residuals.std_error * abs(slope))
-    correction = correction and replace(correction, amount=(1 + correction.amount / value) ** power - 1)
-    low, high = interval(1.0, scaled, method, correction).limits
-    return value * high ** (1 / power), value * low ** (1 / power) if low > 0 else math.inf
+    if correction is not None:
+        correction = replace(correction, amount=(1 + correction.amount / value) ** power - 1)
+    of_power = interval(1.0, scaled, options, correction)
+    low = value * of_power.high ** (1 / power)
+    high = value * of_power.low ** (1 / power) if of_power.low > 0 else math.inf
+    return ConfidenceInterval(low, high, of_power.kind)

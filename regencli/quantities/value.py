@@ -1,4 +1,10 @@
-"""`value`: discounted values, or relative values (the solution of Poisson's equation)."""
+"""`value`: discounted values, or relative values (the solution of Poisson's equation).
+
+The value of a state is the reward still to come from it. That is the reward until the cycle ends, plus the value of a
+regeneration. Both are functions of sums over cycles, if the state holds all that the model remembers.
+
+In the formulas, V is the reward, α its steady-state mean, z a regeneration and x any other state.
+"""
 
 from __future__ import annotations
 
@@ -20,19 +26,23 @@ from regencli.options import STATE, Options, Record, ValueType, option
 from regencli.quantities.base import Choices, Findings, Quantity, cycle_choices, uncentred
 from regencli.quantities.command import ONLY_INDEPENDENT_CYCLES, Command
 from regencli.quantities.smooth import SmoothMeasures, moved
-from regencli.results import ResultWarning
+from regencli.results import Measure, ResultWarning
 from regencli.sums.rewards import Rewards
 from regencli.sums.statistic import Statistic, Sums, first_at_or_after, segment_ends
 from regencli.traces.layout import Layout
 from regencli.traces.visits import VisitCounts
 from regencli.traces.window import Window
 
+#: Without --at, values are given for this many of the most entered states, which keeps the table short.
 DEFAULT_STATES = 5
-FEW_ENTRIES = 30  # cycles that enter a state; fewer give an interval that cannot be trusted
+#: If fewer cycles than this enter a state, the interval of its value cannot be trusted.
+FEW_STATE_ENTRIES = 30
 
 
 @dataclass(frozen=True)
 class ValueOptions(Record):
+    """The user's choice of a discount rate, and of the states whose values are wanted."""
+
     heading = "What to estimate"
 
     discount: str | None = option(
@@ -44,21 +54,27 @@ class ValueOptions(Record):
 
 
 class _EntrySums(Statistic):
-    """Per cycle and state: whether it is entered, and from its first entry to the cycle's end, `gain` and `spent`.
+    """Sums what a cycle gains and spends, from its start and from its first entry into each of the `states`.
 
-    `gain` is the reward still to come as seen from a row, and `spent` the time, or the integral of the discount rate.
+    `gain` is the reward still to come in the cycle, as seen from its start. `spent` is the time that passes, or with
+    discounting the integral of the rate. `gain_x` and `spent_x` are the same from the first entry into each state,
+    and are 0 where `entered` is 0.
     """
 
     def __init__(self, rewards: Rewards, state: Expression | None, states: tuple[Value, ...]) -> None:
-        self.rewards, self.state, self.states = rewards, state, states
+        self.rewards = rewards
+        self.state = state
+        self.states = states
 
     def from_entries(self, window: Window, cuts: Array, gains: Array, spending: Array) -> Sums:
+        """Return each segment's sums, given the gain still to come at each row and what each row spends."""
         ends = segment_ends(window, cuts)
         spent = np.concatenate([[0], np.cumsum(spending)])
         entries = np.full((len(self.states), len(cuts)), -1)
-        for at, state in enumerate(self.states):
+        for index, state in enumerate(self.states):
             assert self.state is not None
-            entries[at] = first_at_or_after(equals(window.values(self.state), state)[window.live], cuts, ends)
+            is_in_state = equals(window.values(self.state), state)[window.live]
+            entries[index] = first_at_or_after(is_in_state, cuts, ends)
         entered = (entries >= 0).astype(float)
         return {
             "gain": gains[:, cuts],
@@ -68,15 +84,15 @@ class _EntrySums(Statistic):
             "spent_x": (spent[ends] - spent[entries]) * entered,
         }
 
-    def kept(self, spent: Array) -> Array | float:
-        """The share of a later gain that counts after so much is spent."""
+    def discount_factor(self, spent: Array) -> Array | float:
+        """Return the share of a later gain that counts after so much is spent."""
         return 1.0
 
     def join(self, earlier: Sums, later: Sums) -> Sums:
         entered = earlier["entered"] > 0
-        carried_on = earlier["gain_x"] + self.kept(earlier["spent_x"]) * later["gain"][:, None]
+        carried_on = earlier["gain_x"] + self.discount_factor(earlier["spent_x"]) * later["gain"][:, None]
         return super().join(earlier, later) | {
-            "gain": earlier["gain"] + self.kept(earlier["spent"]) * later["gain"],
+            "gain": earlier["gain"] + self.discount_factor(earlier["spent"]) * later["gain"],
             "entered": np.maximum(earlier["entered"], later["entered"]),
             "gain_x": np.where(entered, carried_on, later["gain_x"]),
             "spent_x": np.where(entered, earlier["spent_x"] + later["spent"], later["spent_x"]),
@@ -84,14 +100,16 @@ class _EntrySums(Statistic):
 
 
 class RelativeSums(_EntrySums):
+    """The sums for relative values. Besides the undiscounted gains they are Y = ∫V ds, M = ∫s·V ds and τ²."""
+
     def segments(self, window: Window, cuts: Array) -> Sums:
-        y, m = self.rewards.totals_and_moments(window, cuts)
-        ends = np.repeat(segment_ends(window, cuts), np.diff(cuts, append=window.size))
-        gains = np.empty((len(y), window.size))
-        for at in range(len(y)):
-            earned = np.concatenate([[0], np.cumsum(self.rewards.earned(window, at))])
-            gains[at] = earned[ends] - earned[:-1]
-        return self.from_entries(window, cuts, gains, window.dt) | {"y": y, "m": m}
+        totals, moments = self.rewards.totals_and_moments(window, cuts)
+        end_of_row_segment = np.repeat(segment_ends(window, cuts), np.diff(cuts, append=window.size))
+        gains = np.empty((len(totals), window.size))
+        for index in range(len(totals)):
+            earned = np.concatenate([[0], np.cumsum(self.rewards.earned(window, index))])
+            gains[index] = earned[end_of_row_segment] - earned[:-1]
+        return self.from_entries(window, cuts, gains, window.dt) | {"y": totals, "m": moments}
 
     def join(self, earlier: Sums, later: Sums) -> Sums:
         return super().join(earlier, later) | {"m": earlier["m"] + later["m"] + earlier["length"] * later["y"]}
@@ -101,13 +119,17 @@ class RelativeSums(_EntrySums):
 
 
 class DiscountedSums(_EntrySums):
-    """β = ∫ e^{−∫g} V ds (discrete: Σ e^{−(g₀+…+g_{k−1})}V_k). No factor exceeds 1, so none overflows."""
+    """The sums for values that are discounted at the rate g, which may vary along the trace.
+
+    A cycle's gain is β = ∫ e^{−∫g} V ds, or in discrete time Σ e^{−(g₀+…+g_{k−1})}V_k. Its discount factor is
+    Γ = e^{−∫g}. No factor exceeds 1, so none overflows.
+    """
 
     def __init__(self, rewards: Rewards, state: Expression | None, states: tuple[Value, ...], rate: Expression) -> None:
         super().__init__(rewards, state, states)
         self.rate = rate
 
-    def kept(self, spent: Array) -> Array:
+    def discount_factor(self, spent: Array) -> Array:
         return np.exp(-spent)
 
     def segments(self, window: Window, cuts: Array) -> Sums:
@@ -116,23 +138,26 @@ class DiscountedSums(_EntrySums):
             problem = f"--discount is {rates.min():g} here, and a rate cannot be negative. Check its expression."
             raise window.fault(int(rates.argmin()), problem)
         spending = rates * window.dt
-        lost = -np.expm1(-spending)
-        held = np.divide(lost, rates, out=window.dt.copy(), where=rates > 0) if window.timed else window.dt
+        share_lost = -np.expm1(-spending)
+        discounted_time = window.dt
+        if window.timed:
+            discounted_time = np.divide(share_lost, rates, out=window.dt.copy(), where=rates > 0)
         gains = np.empty((len(self.rewards.items), window.size))
-        for at, (item, centre) in enumerate(zip(self.rewards.items, self.rewards.centres, strict=True)):
-            values = window.amounts(item.expression, lump=item.impulse)
-            gains[at] = (
-                values * (1 - lost * window.pays_late(item.expression)) - centre * held
-                if item.impulse
-                else (values - centre) * held
-            )
-        factors = 1 - lost
-        factors[segment_ends(window, cuts) - 1] = 0
+        for index, (reward, centre) in enumerate(zip(self.rewards.items, self.rewards.centres, strict=True)):
+            values = window.amounts(reward.expression, lump=reward.impulse)
+            if reward.impulse:
+                # An impulse that is paid when its row ends is discounted over that row.
+                share_kept = 1 - share_lost * window.pays_late(reward.expression)
+                gains[index] = values * share_kept - centre * discounted_time
+            else:
+                gains[index] = (values - centre) * discounted_time
+        factors = 1 - share_lost
+        factors[segment_ends(window, cuts) - 1] = 0  # No gain is carried back across the end of a segment.
         _sum_backwards(gains, factors)
         return self.from_entries(window, cuts, gains, spending) | {"y": self.rewards.totals(window, cuts)}
 
     def terms(self, cycles: Sums) -> Sums:
-        """`spent` becomes 1 − Γ, which keeps its digits when the rate is tiny."""
+        """Return the terms with 1 − Γ in place of `spent`, which keeps its digits when the rate is tiny."""
         return super().terms(cycles) | {key: -np.expm1(-cycles[key]) for key in ("spent", "spent_x")}
 
 
@@ -146,7 +171,10 @@ def _sum_backwards(gains: Array, factors: Array) -> None:
 
 
 def _discounted(sums: Mapping[str, Array]) -> Array:
-    """v(z) = β̄/(1 − Γ̄), and v(x) = β̄ₓ + Γ̄ₓ·v(z)."""
+    """Return the discounted value v(z) = β̄/(1 − Γ̄), or v(x) = β̄ₓ + Γ̄ₓ·v(z) if the sums are those of a state x.
+
+    β̄ and Γ̄ are the mean gain and discount factor of a cycle. β̄ₓ and Γ̄ₓ are the same from the first entry into x.
+    """
     at_regeneration = sums["gain"] / sums["spent"]
     if "entered" not in sums:
         return at_regeneration
@@ -154,7 +182,10 @@ def _discounted(sums: Mapping[str, Array]) -> Array:
 
 
 def _relative(sums: Mapping[str, Array]) -> Array:
-    """w(z) = −Σ(M − ατ²/2)/T, so that w averages 0; w(x) = w(z) + the mean of ∫(V − α) from x to the cycle's end."""
+    """Return the relative value w(z) = −Σ(M − ατ²/2)/Στ, or w(x) if the sums are those of a state x.
+
+    That choice of w(z) makes w average 0. w(x) is w(z) plus the mean of ∫(V − α) from x to the end of the cycle.
+    """
     alpha = sums["y"] / sums["length"]
     at_regeneration = -(sums["m"] - alpha * sums["tt"] / 2) / sums["length"]
     if "entered" not in sums:
@@ -162,7 +193,16 @@ def _relative(sums: Mapping[str, Array]) -> Array:
     return at_regeneration + (sums["gain_x"] - alpha * sums["spent_x"]) / sums["entered"]
 
 
+def _require_whole_states(states: list[Value], example: Value) -> None:
+    """Refuse single values for `--at` if the trace's states, like the `example`, have several parts."""
+    has_parts = isinstance(example, tuple) and len(example) > 1
+    if has_parts and not any(isinstance(state, tuple) for state in states):
+        raise UsageError(f"--at needs whole states, such as {quoted(format_value(example))}, one for each use.")
+
+
 class ValueFunction(Quantity):
+    """The discounted or relative value of each reward at each chosen state."""
+
     costly = True
 
     def __init__(self, layout: Layout, options: Options) -> None:
@@ -173,27 +213,28 @@ class ValueFunction(Quantity):
         self.state = layout.state if options[ValueOptions].at or layout.state_columns else None
         self.rate = layout.optional(options[ValueOptions].discount)
         self.constant_rate = self.rate.node.value if self.rate and self.rate.node.op == "constant" else None
-        if self.constant_rate is not None and not (
-            isinstance(self.constant_rate, int | float) and self.constant_rate > 0
-        ):
+        is_positive_number = isinstance(self.constant_rate, int | float) and self.constant_rate > 0
+        if self.constant_rate is not None and not is_positive_number:
             raise UsageError("--discount needs a rate above 0. For relative values, leave it out.")
 
     def choose(self, pilot: list[Window]) -> Choices:
         choices = cycle_choices(self.marking, self.items, pilot)
         states = [parse_value(text) for text in self.options[ValueOptions].at]
         if self.state is not None and states:
-            state = value_at(pilot[0].values(self.state), 0)
-            if isinstance(state, tuple) and len(state) > 1 and not any(isinstance(at, tuple) for at in states):
-                raise UsageError(f"--at needs whole states, such as {quoted(format_value(state))}, one for each use.")
+            _require_whole_states(states, example=value_at(pilot[0].values(self.state), 0))
         elif self.state is not None:
-            visited = VisitCounts(pilot, self.state, self.marking.on).most_entered(DEFAULT_STATES)
-            states = [visits.state for visits in visited if visits.entries > 1]
-            if (own := choices.state.return_state) is not None and identity_of(own) not in map(identity_of, states):
-                states.append(own)
-            states.sort(key=sort_key)
-        # A centre can be added back in closed form only at a constant rate.
-        choices = uncentred(choices) if self.rate is not None and self.constant_rate is None else choices
+            states = self._default_states(pilot, self.state, choices.state.return_state)
+        if self.rate is not None and self.constant_rate is None:
+            choices = uncentred(choices)  # A centre can be added back in closed form only at a constant rate.
         return replace(choices, states=tuple(states))
+
+    def _default_states(self, pilot: list[Window], state: Expression, return_state: Value | None) -> list[Value]:
+        """Return, in order, the states that the pilot rows enter most often, with the return state among them."""
+        most_entered = VisitCounts(pilot, state, self.marking.on).most_entered(DEFAULT_STATES)
+        states = [visits.state for visits in most_entered if visits.entries > 1]
+        if return_state is not None and identity_of(return_state) not in map(identity_of, states):
+            states.append(return_state)
+        return sorted(states, key=sort_key)
 
     @property
     def width(self) -> int:
@@ -212,44 +253,65 @@ class ValueFunction(Quantity):
     def conclude(self) -> Findings:
         self.cycles.require_one_start()
         smooth = SmoothMeasures(self.cycles, self.intervals, self.timed)
-        findings, rows = smooth.findings, smooth.rows
+        findings = smooth.findings
         smooth.warn_of_constants()
-        names = self.options[ValueOptions].at or [format_value(state) for state in self.choices.states]
-        entries = rows["entered"].sum(axis=-1)
-        if rare := [f"{quoted(name)} ({n:.0f})" for name, n in zip(names, entries, strict=True) if n < FEW_ENTRIES]:
-            findings.warn(ResultWarning("few-hits", f"Few cycles enter {', '.join(rare)}. Check --at, or run longer."))
-        for which, centre in enumerate(self.choices.centres):
-            if self.rate is None:
-                terms = {"y": rows["y"][which], "m": rows["m"][which], "tt": rows["tt"], "length": rows["length"]}
-            else:
-                terms = {"gain": rows["gain"][which], "spent": rows["spent"]}
-            function = _relative if self.rate is None else _discounted
-            for at, name in enumerate(names or ["regeneration"]):
-                blank = self.blank("value", at=name, reward=self.items[which].name if len(self.items) > 1 else None)
-                how = "relative" if self.rate is None else f"discounted at {self.rate.text}"
-                blank = blank.defined(f"{self.items[which].definition(None)}, {how}")
-                if names and entries[at] < 2:
-                    findings.measures.append(replace(blank, reason="under 2 cycles enter this state"))
-                    continue
-                if names:
-                    terms |= {
-                        "entered": rows["entered"][at],
-                        "gain_x": rows["gain_x"][which, at],
-                        "spent_x": rows["spent_x"][at],
-                    }
-                measure = smooth.measure(blank, function, smooth.terms(**terms), order=2 if self.rate is None else 1)
-                findings.measures.append(moved(measure, self._level(centre)))
-        kind = (
-            "Relative values, which average 0" if self.rate is None else f"Values discounted at rate {self.rate.text}"
-        )
-        findings.notes.append(f"{kind}. They assume that the state holds all that the model remembers.")
+        state_names = self.options[ValueOptions].at or [format_value(state) for state in self.choices.states]
+        entries = smooth.rows["entered"].sum(axis=-1)
+        rarely_entered = [
+            f"{quoted(name)} ({count:.0f})"
+            for name, count in zip(state_names, entries, strict=True)
+            if count < FEW_STATE_ENTRIES
+        ]
+        if rarely_entered:
+            message = f"Few cycles enter {', '.join(rarely_entered)}. Check --at, or run longer."
+            findings.warn(ResultWarning("few-hits", message))
+
+        for reward in range(len(self.items)):
+            if not state_names:
+                findings.measures.append(self._value(smooth, reward, "regeneration", state=None))
+            for state, name in enumerate(state_names):
+                findings.measures.append(self._value(smooth, reward, name, state))
+        if self.rate is None:
+            subject = "Relative values, which average 0"
+        else:
+            subject = f"Values discounted at rate {self.rate.text}"
+        findings.notes.append(f"{subject}. They assume that the state holds all that the model remembers.")
         return findings
 
-    def _level(self, centre: float) -> float:
-        """The value of earning `centre` for ever, which is added last so that it costs the interval no digits."""
+    def _value(self, smooth: SmoothMeasures, reward: int, state_name: str, state: int | None) -> Measure:
+        """Estimate the value for the reward and state with these indices. No state stands for a regeneration."""
+        rows = smooth.rows
+        reward_name = self.items[reward].name if len(self.items) > 1 else None
+        discounting = "relative" if self.rate is None else f"discounted at {self.rate.text}"
+        blank = self.blank("value", at=state_name, reward=reward_name)
+        blank = blank.defined(f"{self.items[reward].definition(None)}, {discounting}")
+
+        from_state = {}
+        if state is not None:
+            if rows["entered"][state].sum() < 2:
+                return replace(blank, reason="under 2 cycles enter this state")
+            from_state = {
+                "entered": rows["entered"][state],
+                "gain_x": rows["gain_x"][reward, state],
+                "spent_x": rows["spent_x"][state],
+            }
+        if self.rate is None:
+            terms = smooth.terms(
+                y=rows["y"][reward], m=rows["m"][reward], tt=rows["tt"], length=rows["length"], **from_state
+            )
+            centred = smooth.measure(blank, _relative, terms, order=2)
+        else:
+            terms = smooth.terms(gain=rows["gain"][reward], spent=rows["spent"], **from_state)
+            centred = smooth.measure(blank, _discounted, terms)
+        return moved(centred, self._value_of_constant(self.choices.centres[reward]))
+
+    def _value_of_constant(self, centre: float) -> float:
+        """Return the value of earning `centre` for ever. It is added last, so that it costs the interval no digits."""
         if not centre or self.constant_rate is None:
             return 0.0
-        return centre / (self.constant_rate if self.timed else -math.expm1(-self.constant_rate))
+        if self.timed:
+            return centre / self.constant_rate
+        return centre / -math.expm1(-self.constant_rate)
 
 
 COMMAND = Command(

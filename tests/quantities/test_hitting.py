@@ -142,3 +142,16 @@ def test_compare_notices_another_target(tmp_path):
     for level in (3, 4):
         saved(tmp_path, json.dumps(regencli.hitting(trace, target=f"state >= {level}").to_dict()), f"{level}.json")
     assert "redefined-measure" in codes(regencli.compare([tmp_path / "3.json", tmp_path / "4.json"]).results[-1])
+
+
+@pytest.mark.parametrize("asked", ["calibrated", "normal", "bootstrap"])
+def test_each_measure_names_the_interval_that_it_has(asked):
+    trace = table(state=np.random.default_rng(1).integers(0, 4, 2000))
+
+    def kinds(target, **options):
+        found = measures(regencli.hitting, trace, return_state=0, target=target, interval=asked, **options)
+        return {label: measure.interval for label, measure in found.items()}
+
+    some_hit = kinds("state == 3", within=4, quantile=0.5)
+    assert some_hit["moment@1"] == some_hit["sd"] == some_hit["hit_probability"] == asked
+    assert some_hit["probability@4"] == some_hit["quantile@0.5"] == "jackknife"
