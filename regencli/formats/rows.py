@@ -64,12 +64,12 @@ class Rows:
             return f"{self.unit} {self.lines[row]}"
         return self.unit(int(self.lines[row]))
 
-    def fault(self, row: int, problem: str, column: str | None = None) -> InputError:
+    def fault(self, row: int, problem: str, column: str | None = None, options: Sequence[str] = ()) -> InputError:
         """Return an error that states the problem after the row's place and, if given, the column."""
         place = self.place(row)
         if column is not None:
             place += f", column {quoted(column)}"
-        return InputError(f"{place}: {problem}")
+        return InputError(f"{place}: {problem}", options=options)
 
     @contextmanager
     def locating(self) -> Iterator[None]:
@@ -77,7 +77,7 @@ class Rows:
         try:
             yield
         except RowError as error:
-            raise self.fault(error.index, str(error), error.column) from None
+            raise self.fault(error.index, str(error), error.column, error.options) from None
 
     def keys(self, names: Sequence[str]) -> Array:
         """Return a key for each row, which is equal for rows that have the same labels in these columns."""
