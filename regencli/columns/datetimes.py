@@ -211,7 +211,7 @@ def _read_with_units(column: Labels, used: Array) -> Array:
     return np.where(used, nanoseconds, 0).round().astype(np.int64).view("m8[ns]")[column.codes]
 
 
-def parse_moment(text: str) -> int | None:
+def parse_timestamp(text: str) -> int | None:
     """Return a date-time that starts with its year as nanoseconds since 1970, or None if the text is not one."""
     if not re.fullmatch(r"(?=\d{4})" + DATE_TIME, text.strip()):
         return None

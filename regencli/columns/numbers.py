@@ -15,7 +15,7 @@ from regencli.columns.values import NUMBER
 GROUP_SPACES = " '\u00a0\u202f\u2019"
 BOOLEAN = "(?i:true|false)"
 #: Numbers such as 1,234 and 1.234, which are decimals or grouped thousands depending on the decimal mark.
-TWO_WAYS = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
+AMBIGUOUS_NUMBER = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
 
 
 def grammar(decimal: str) -> str:
@@ -37,7 +37,7 @@ def read_numbers(texts: pa.Array, decimal: str) -> tuple[Array, Array]:
         texts = pc.replace_substring_regex(texts, f"^(?i:{word})$", digit)
     values = np.zeros(len(texts), np.int64)
     is_read = np.zeros(len(texts), bool)
-    is_ambiguous = np.zeros(len(texts), bool) if decimal else matches(texts, f"^{TWO_WAYS}$")
+    is_ambiguous = np.zeros(len(texts), bool) if decimal else matches(texts, f"^{AMBIGUOUS_NUMBER}$")
     for mark in decimal or ".,":
         fits = matches(texts, f"^{grammar(mark)}$") & ~is_ambiguous & ~is_read
         group_mark = "," if mark == "." else "."

@@ -1,4 +1,7 @@
-"""The evidence on a return state that nobody named: how its cycles compare with approximate cycles."""
+"""The evidence on a return state that nobody named: how its cycles compare with approximate cycles.
+
+The all-zero state is tried first. If it is rare, the state that is entered most is tried, and is called a *guess*.
+"""
 
 from __future__ import annotations
 
@@ -24,6 +27,7 @@ class SharedVariance:
 
     #: As a share of the cycles' own variance.
     share: float
+    #: The same excess, in its own standard errors.
     in_errors: float
 
     def is_real(self, tests: int) -> bool:
@@ -76,7 +80,7 @@ class ReturnStateEvidence:
 
 def measure_evidence(cycles: RatioFit, units: Residuals, *, blocks_are_sound: bool, is_guess: bool) -> MeasureEvidence:
     """Set one measure's fit over the cycles against its residuals over approximate cycles."""
-    if not cycles.total:
+    if not cycles.total:  # The measure has no weight in any complete cycle.
         return MeasureEvidence(len(units.z), blocks_are_sound)
     sizes = [size for size in GROUP_SIZES if is_guess and len(cycles.y) >= FEWEST_GROUPS * size]
     return MeasureEvidence(

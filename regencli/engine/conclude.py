@@ -11,7 +11,8 @@ from regencli.engine.scan import ScanSettings, scan
 from regencli.engine.sources import named_source
 from regencli.errors import InputError, NotEnoughDataError, RegenError
 from regencli.estimators.joint import joint_level
-from regencli.quantities.base import Choices, Companion, Findings, Quantity
+from regencli.methods.findings import Findings
+from regencli.quantities.base import Choices, Companion, Quantity
 from regencli.results import Failure, Measure, Result, weightiest_first
 
 

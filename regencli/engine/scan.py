@@ -26,7 +26,7 @@ from regencli.errors import NotEnoughDataError, UsageError, listed
 from regencli.formats.header import folded
 from regencli.formats.options import FormatOptions
 from regencli.formats.reader import BLOCK_CELLS, Expectations, Reader, ReadingInterruptedError, ReadMonitor, no_rows
-from regencli.formats.rows import Rows, in_steps
+from regencli.formats.rows import Rows, in_blocks_of
 from regencli.marking.options import MarkingOptions
 from regencli.options import Options
 from regencli.quantities.base import Choices, QuantityFactory
@@ -40,12 +40,10 @@ from regencli.traces.logs.opening import as_log
 from regencli.traces.misreadings import misreadings
 from regencli.traces.options import LogOptions, MeasureOptions, RewardOptions, TraceOptions
 from regencli.traces.runs import Runs
-from regencli.traces.sorting import in_order_of
+from regencli.traces.sorting import sorted_within_runs
 from regencli.traces.timeline import MARGIN
 from regencli.traces.validation import Validator
 from regencli.traces.window import Window
-
-__all__ = ["InputSums", "Scan", "ScanSettings", "scan"]
 
 #: Each group keeps its own sums. A column with more values than this holds measurements, not labels.
 MAX_GROUPS = 10_000
@@ -187,7 +185,7 @@ class Scan:
         wanted_rows = self.template.pilot_rows
         runs: dict[str | None, Runs] = {}
         pilots: dict[str | None, list[Window]] = {}
-        for rows in in_steps(self._ordered_rows(), wanted_rows):
+        for rows in in_blocks_of(self._ordered_rows(), wanted_rows):
             for _, group_rows in rows.partition(self._layout.by):
                 label = group_label(self._parameters_of(group_rows))
                 if label not in runs:
@@ -228,7 +226,7 @@ class Scan:
         return [group.sums for group in self._groups.values()]
 
     def _ordered_rows(self) -> Iterator[Rows]:
-        return in_order_of(self._valid_rows(), self._layout)
+        return sorted_within_runs(self._valid_rows(), self._layout)
 
     def _valid_rows(self) -> Iterator[Rows]:
         """Yield the reader's blocks, checked and filtered. Blocks that are left empty are dropped."""

@@ -19,8 +19,9 @@ from regencli.columns.per_run import edges_of, places_within
 from regencli.estimators.batch_means import mser_truncation
 from regencli.estimators.intervals import Residuals
 
-#: A blind cut through a series loses about M·σ² of its variance, where M is the relaxation time and σ² the TAVC. A cut
-#: where the series crosses its mean loses about this share of that.
+#: A blind cut through a series loses about (M − 1)·σ² of its variance, where σ² is the TAVC and M the relaxation time,
+#: which is 1 for independent blocks. As a rule of thumb, a cut where the series crosses its mean loses this share of
+#: that.
 LOST_AT_A_CUT = 0.5
 #: This many blocks are plenty to estimate a relaxation time from.
 MOST_BLOCKS_FOR_AUTOCORRELATION = 1 << 15
@@ -115,8 +116,8 @@ def warmup_blocks(series: BlockSeries, tests: int = 1) -> int:
     """How many blocks to cut from the start of each run: a multiple of MSER's cut of the averaged runs, up to a limit.
 
     MSER also cuts where a steady run merely begins with an excursion, so nothing is cut unless the start is unusual.
-    The exception is a single measure of several runs, whose average has little noise. `tests` is the number of series
-    that share the warm-up, so that the chance of some unusual start does not grow with them.
+    That test is skipped for a single measure of several runs, whose average has little noise. `tests` is the number of
+    series that share the warm-up, so that the chance of some unusual start does not grow with them.
     """
     averaged, runs = series.averaged(), len(series.sizes)
     blocks = len(averaged.y)
@@ -171,18 +172,24 @@ def _runs_serve_as_units(series: BlockSeries, relaxation_time: float) -> bool:
     runs, longest = len(series.sizes), series.sizes.max()
     if runs < thresholds.RUNS_AS_UNITS or longest > 2 * len(series.y) / thresholds.RUNS_AS_UNITS:
         return False
-    return bool(runs >= thresholds.AMPLE_UNITS or longest < thresholds.AMPLE_UNITS * relaxation_time)
+    runs_are_ample = runs >= thresholds.AMPLE_UNITS
+    too_short_to_cut = longest / relaxation_time < thresholds.AMPLE_UNITS
+    return bool(runs_are_ample or too_short_to_cut)
 
 
 def _upward_crossings(z: Array, width: int) -> Array:
     """The blocks just after the moving sum of the last `width` residuals has turned positive."""
     totals = np.cumsum(z)
     is_above = totals > np.concatenate([np.zeros(width), totals])[: len(z)]
-    return np.flatnonzero(is_above[1:-1] & ~is_above[:-2]) + 2
+    first_blocks_above = np.flatnonzero(is_above[1:-1] & ~is_above[:-2]) + 1
+    return first_blocks_above + 1
 
 
 def _spaced_apart(crossings: Array, run_edges: Array, shortest: float) -> Array:
-    """Each run's first block, and then again and again the first crossing that lies `shortest` blocks further on."""
+    """Each run's first block, and then again and again the first crossing that lies `shortest` blocks further on.
+
+    A crossing within half that distance of its run's end is left out, because it would leave a stub.
+    """
     to_run_end = run_edges[np.searchsorted(run_edges, crossings, "right")] - crossings
     candidates = np.unique(np.concatenate([run_edges, crossings[to_run_end >= shortest / 2]]))
     run_ends = run_edges[np.searchsorted(run_edges, candidates, "right").clip(max=len(run_edges) - 1)]

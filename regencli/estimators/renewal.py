@@ -76,7 +76,7 @@ class Curve:
 
 
 @dataclass(frozen=True)
-class HittingLaw:
+class HittingTimeDistribution:
     """The estimated distribution of a hitting time, from the durations of the cycles that hit and that miss."""
 
     hits: Durations

@@ -70,6 +70,7 @@ def _without_interval(contrast: Contrast, baseline: Measure, other: Measure, con
         reward=other.reward,
         weighting=other.weighting,
         kind=other.kind,
+        per=other.per,
         warmup=other.warmup,
         contrast=contrast,
         subject=other.label,

@@ -103,7 +103,7 @@ class Node:
         return behind + max(-shift, 0), ahead + max(shift, 0)
 
     @property
-    def is_of_step(self) -> bool:
+    def describes_step(self) -> bool:
         """Whether the expression describes the step into a row, because it looks back and not ahead."""
         behind, ahead = self.reach
         return behind > 0 and ahead == 0

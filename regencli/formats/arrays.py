@@ -35,7 +35,7 @@ def from_arrow(array: pa.Array, name: str, as_labels: bool = False) -> Column:
     return Labels(to_numpy(encoded.indices), Levels(encoded.dictionary), name)
 
 
-def from_spelled(texts: pa.Array, name: str, *types: pa.DataType) -> Column:
+def numbers_from_text(texts: pa.Array, name: str, *types: pa.DataType) -> Column:
     """Read texts as the first of `types` that fits them all, by default integers and then floats.
 
     If none fits they become labels, so that validation can point at the cell that is not a number.

@@ -13,7 +13,7 @@ class Format:
     module: str
     #: A regular expression that matches the start of such a file.
     signature: bytes
-    #: Those of `PARTICULAR_OPTIONS` that the format accepts.
+    #: Those of `FORMAT_SPECIFIC_OPTIONS` that the format accepts.
     options: tuple[str, ...] = ()
     #: Whether its reader takes the text as a whole, so that a line may be of any length.
     long_lines: bool = False
@@ -22,7 +22,7 @@ class Format:
 
 
 #: Options that make sense only for some formats, and what to tell a user who gives them for another.
-PARTICULAR_OPTIONS = {
+FORMAT_SPECIFIC_OPTIONS = {
     "vector": "is for OMNeT++ results. Use --state",
     "section": "is for LAMMPS logs, workbooks and Grace plots. Use --where",
 }

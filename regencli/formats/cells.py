@@ -6,7 +6,7 @@ import re
 from functools import lru_cache
 
 from regencli.columns.datetimes import DATE_TIME, DURATION, ISO, WITH_UNIT, ZONE
-from regencli.columns.numbers import BOOLEAN, TWO_WAYS, grammar
+from regencli.columns.numbers import AMBIGUOUS_NUMBER, BOOLEAN, grammar
 from regencli.formats.reader import Kind
 
 #: Missing in any column. Numeric columns take more spellings, since none of them could be a label there.
@@ -22,7 +22,7 @@ _DATE = re.compile(f"{DATE_TIME}|{DURATION}|{WITH_UNIT}", re.ASCII)
 _SMALL_TRIPLE = re.compile(r"\d\d?\D\d\d?\D\d|\d+ \d+ \d+")  # states such as 0-0-1, not dates
 _TOO_MANY_DIGITS = re.compile(r"\d{20,}")  # bit strings and keys, which floats would merge
 _MISSING = re.compile(MISSING_NUMBER)
-_TWO_WAYS = re.compile(TWO_WAYS)  # such as 1,234, whose mark may start decimals or group thousands
+_TWO_WAYS = re.compile(AMBIGUOUS_NUMBER)  # such as 1,234, whose mark may start decimals or group thousands
 _ONES_FOR_DIGITS = str.maketrans("23456789\u2212", "11111111-")
 
 
@@ -69,7 +69,7 @@ def storage_of(cells: list[str]) -> str:
     return "integer" if re.fullmatch(r"[-0-9\n]*", joined) else "float"
 
 
-def shown_mark(columns: list[list[str]]) -> str:
+def shown_decimal_mark(columns: list[list[str]]) -> str:
     """Return the decimal mark that these numeric columns show, or "" if they leave it open."""
     cells = {cell for column in columns for cell in set(column) if "," in cell or "." in cell}
     unambiguous = [cell for cell in cells if not _TWO_WAYS.fullmatch(cell)]
@@ -86,11 +86,11 @@ def decimal_mark(used: list[list[str]], others: list[list[str]], separator: str)
     The columns in use decide if they can, since junk in the others must not matter. `1,234` alone is a decimal in a
     semicolon file and `1.234` in any other, unless another column shows the opposite.
     """
-    mark_in_use = shown_mark(used)
+    mark_in_use = shown_decimal_mark(used)
     if mark_in_use:
         return mark_in_use
     usual_mark = "," if separator == ";" else "."
-    mark_elsewhere = shown_mark(others)
+    mark_elsewhere = shown_decimal_mark(others)
     if mark_elsewhere == separator:  # A quoted "1,2" among commas may be a list, and shows nothing.
         mark_elsewhere = ""
     # In a number that reads two ways, the mark stands before the last three digits.

@@ -17,7 +17,7 @@ from regencli.errors import InputError, quoted
 from regencli.formats.delimited import reader as delimited
 from regencli.formats.reader import SAMPLE_ROWS, Opening, Reader
 from regencli.formats.sections import chosen_section
-from regencli.formats.start import first_lines, whole_start
+from regencli.formats.start import first_lines, without_last_fragment
 from regencli.formats.streams import Stream
 
 #: A small archive can unpack to any size. This is enough for a full sheet of a million rows and twenty columns.
@@ -40,7 +40,7 @@ def open_reader(opening: Opening) -> Reader:
         index, notes = chosen_section(opening.options.section, [sheet.title for sheet in sheets], row_counts)
     options = replace(opening.options, sep=",", decimal=opening.options.decimal or ".")
     start, ended, stream = first_lines(_as_csv(sheets[index]), options, opening.expected)
-    reader = delimited.DelimitedReader(whole_start(start, ended), stream, options, opening.expected.names)
+    reader = delimited.DelimitedReader(without_last_fragment(start, ended), stream, options, opening.expected.names)
     reader.require_table()
     reader.description = f"workbook, sheet {sheets[index].title}"
     reader.notes = notes

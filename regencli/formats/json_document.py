@@ -11,7 +11,7 @@ from regencli.errors import InputError
 from regencli.formats.frames import open_object
 from regencli.formats.jsonl import NO_TRACE, JsonLinesReader, record_of
 from regencli.formats.reader import SAMPLE_ROWS, Opening, Reader
-from regencli.formats.start import first_lines, whole_start
+from regencli.formats.start import first_lines, without_last_fragment
 from regencli.formats.streams import Stream, decoded
 
 #: In a folder of traces, a JSON document with fewer rows than this is taken for a list of settings or a summary.
@@ -29,12 +29,12 @@ def open_reader(opening: Opening) -> Reader:
     reader: Reader
     if start.lstrip().startswith(b"["):
         start, ended, stream = first_lines(_records_as_lines(opening.stream), opening.options, opening.expected)
-        reader = JsonLinesReader(whole_start(start, ended), stream)
+        reader = JsonLinesReader(without_last_fragment(start, ended), stream)
         reader.description = "JSON array"
         reader.unit = "record"
     elif _is_json_lines(start):
         ended = len(start.splitlines()) < SAMPLE_ROWS
-        return JsonLinesReader(whole_start(start, ended), opening.stream)
+        return JsonLinesReader(without_last_fragment(start, ended), opening.stream)
     else:
         reader = open_object(_read_frame(b"".join(opening.stream)), opening.monitor)
         reader.description = "JSON object"

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from regencli.columns.arrow import matches
 from regencli.errors import InputError
 from regencli.formats import reader
-from regencli.formats.arrays import from_spelled
+from regencli.formats.arrays import numbers_from_text
 from regencli.formats.lines import ShortLineError, split_lines
 from regencli.formats.numbers import NumberTable
 from regencli.formats.reader import FileMetadata, Kind, Opening, Reader
@@ -67,7 +67,7 @@ class MultiLineTable(NumberTable):
             values = pc.extract_regex(lines, rf"{before} *(?P<value>[!-~]+)").drop_null().field(0)
             if len(values) != len(steps):
                 raise ShortLineError(int(steps.max(initial=0)), f"a step up to here lacks {name}. Mend or remove it.")
-            columns[name] = from_spelled(values.view(pa.string()), name)
+            columns[name] = numbers_from_text(values.view(pa.string()), name)
         return Parsed(columns, len(lines), steps)
 
 

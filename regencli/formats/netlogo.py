@@ -20,7 +20,7 @@ import pyarrow.csv
 
 from regencli.columns.arrow import Array, from_numpy, from_texts, matches, whole
 from regencli.errors import InputError
-from regencli.formats.arrays import from_arrow, from_spelled
+from regencli.formats.arrays import from_arrow, numbers_from_text
 from regencli.formats.cells import kind_of
 from regencli.formats.conventions import netlogo_metadata
 from regencli.formats.header import Header
@@ -103,7 +103,7 @@ class SpreadsheetReader(TextReader):
                 texts = from_texts(self._constants[position]).take(from_numpy(runs))
             else:
                 texts = stacked(position - len(self._constants)).take(from_numpy(filled))
-            columns[name] = from_spelled(texts, name) if kind == "number" else from_arrow(texts, name)
+            columns[name] = numbers_from_text(texts, name) if kind == "number" else from_arrow(texts, name)
         skipped = len(every_line) - len(table)
         return Parsed(columns, line_count=len(every_line), lines=line_indices[rows], skipped=skipped)
 

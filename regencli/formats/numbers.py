@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from regencli.columns.arrow import matches, to_numpy
 from regencli.errors import quoted
-from regencli.formats.arrays import from_spelled
+from regencli.formats.arrays import numbers_from_text
 from regencli.formats.header import Header
 from regencli.formats.lines import ShortLineError, selected, split_lines, whole_lines
 from regencli.formats.reader import MAX_SAMPLE_BYTES, SAMPLE_ROWS, Kind
@@ -52,7 +52,9 @@ class NumberTable(TextReader):
             raise ShortLineError(
                 line_numbers[row], f"{text} does not have the {width} values of a row. Mend or remove it."
             )
-        columns = {name: from_spelled(pc.list_element(cells, self.header.names.index(name)), name) for name in kinds}
+        columns = {
+            name: numbers_from_text(pc.list_element(cells, self.header.names.index(name)), name) for name in kinds
+        }
         return Parsed(columns, len(every_line), line_numbers, skipped=len(every_line) - len(rows))
 
     def bare(self, lines: pa.Array) -> pa.Array:

@@ -13,11 +13,11 @@ from typing import Any
 
 from regencli.errors import InputError, UsageError
 from regencli.formats import streams
-from regencli.formats.catalogue import BINARY_FORMATS, PARTICULAR_OPTIONS, TEXT_FORMATS, Format
+from regencli.formats.catalogue import BINARY_FORMATS, FORMAT_SPECIFIC_OPTIONS, TEXT_FORMATS, Format
 from regencli.formats.conventions import with_conventions
 from regencli.formats.options import FormatOptions
 from regencli.formats.reader import Expectations, Opening, Reader, ReadMonitor
-from regencli.formats.start import first_lines, whole_start
+from regencli.formats.start import first_lines, without_last_fragment
 from regencli.options import Trace, flag
 
 STDIN = "-"
@@ -70,7 +70,7 @@ def _with_conventions(reader: Reader) -> Reader:
 
 def _refuse_particular_options(options: FormatOptions, accepted: tuple[str, ...]) -> None:
     """Refuse an option that is for other formats than this one, so that it is not ignored in silence."""
-    for name, advice in PARTICULAR_OPTIONS.items():
+    for name, advice in FORMAT_SPECIFIC_OPTIONS.items():
         if getattr(options, name) is not None and name not in accepted:
             raise UsageError(f"{flag(name)} {advice}.")
 
@@ -122,5 +122,5 @@ def _text_format(opening: Opening) -> tuple[Format, Opening]:
     candidates = [candidate for candidate in TEXT_FORMATS if not (layout_is_given and candidate.tabular)]
     file_format = next(candidate for candidate in candidates if re.match(candidate.signature, start))
     if not file_format.long_lines:
-        start = whole_start(start, ended)
+        start = without_last_fragment(start, ended)
     return file_format, replace(opening, start=start, stream=stream)

@@ -122,7 +122,7 @@ def _as_array(lines: Array | range) -> Array:
     return np.arange(lines.start, lines.stop) if isinstance(lines, range) else lines
 
 
-def in_steps(blocks: Iterator[Rows], size: int) -> Iterator[Rows]:
+def in_blocks_of(blocks: Iterator[Rows], size: int) -> Iterator[Rows]:
     """Yield the same rows in blocks of exactly `size` rows, except that the last block may be shorter."""
     waiting: list[Rows] = []
     for block in blocks:

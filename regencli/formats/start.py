@@ -61,7 +61,7 @@ def first_lines(stream: Stream, options: FormatOptions, expected: Expectations) 
     return start, ended, stream
 
 
-def whole_start(start: bytes, ended: bool) -> bytes:
+def without_last_fragment(start: bytes, ended: bool) -> bytes:
     """Return `start` without a last line that may be a fragment. `ended` says that it is the whole text."""
     if len(start) > MAX_LINE_BYTES:
         _refuse_long_lines(start)

@@ -30,7 +30,7 @@ class Marker(ABC):
 
     def starts(self, window: Window) -> Array:
         """Return the live rows that start a cycle, counted from the first live row."""
-        return window.own(window.cached(self, lambda: self.find(window)))
+        return window.to_live_rows(window.cached(self, lambda: self.find(window)))
 
     @abstractmethod
     def find(self, window: Window) -> Array:
@@ -66,7 +66,7 @@ class ConditionMarker(Marker):
         changes = window.differs(self.holds(window), at_first=False)
         lasts_one_row = changes[:-1] & changes[1:]
         takes_no_time = window.holding_times()[:-1] == 0
-        return len(window.own(np.flatnonzero(lasts_one_row & takes_no_time)))
+        return len(window.to_live_rows(np.flatnonzero(lasts_one_row & takes_no_time)))
 
 
 def shown(value: Value) -> str:

@@ -103,7 +103,7 @@ class MatrixMarker(CoinMarker):
         is_possible[window.edges[:-1]] = True
         probabilities[window.edges[:-1]] = 0
 
-        row = window.first_owned(~is_possible | (states < 0))
+        row = window.first_live_row(~is_possible | (states < 0))
         if row is not None:
             state = shown(value_at(column, row))
             previous = shown(value_at(column, max(row - 1, 0)))

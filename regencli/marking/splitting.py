@@ -51,7 +51,7 @@ class ProbabilityMarker(CoinMarker):
 
     def probabilities(self, window: Window) -> Array:
         values = window.condition(self.probability)
-        row = window.first_owned((values < -PROBABILITY_ROUNDING) | (values > 1 + PROBABILITY_ROUNDING))
+        row = window.first_live_row((values < -PROBABILITY_ROUNDING) | (values > 1 + PROBABILITY_ROUNDING))
         if row is not None:
             problem = f"--regen-prob is {values[row]:.10g} here, which is outside [0, 1]. Check its formula."
             raise window.rows.fault(row, problem)

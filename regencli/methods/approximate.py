@@ -142,7 +142,7 @@ class ApproximateCycles(MeanEstimator):
         # The indicator of a rare value seems to forget faster than the series does, so the series sets the least.
         errors = partial(self.errors, least_relaxation_time=series.relaxation_time)
         replay = partial(values.replay, index, "blocks", kept_numbers)
-        return Distribution(replay, len(series.y), 0, errors, stretch_starts)
+        return Distribution(replay, len(series.y), tails=0, errors=errors, stretches=stretch_starts)
 
 
 METHOD = Method(lambda sums, intervals: ApproximateCycles(sums.blocks, intervals))

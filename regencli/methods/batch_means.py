@@ -90,7 +90,7 @@ class BatchMeans(MeanEstimator):
         return RatioFit(self.rewards.centres[index], y, tau)
 
     def fit(self, index: int) -> RatioFit:
-        """The batches after the longest warm-up, so that all rewards have the same ones."""
+        """The batches after the longest warm-up. Derived and joint measures need the same batches for all rewards."""
         return self._fit_of_batches(index, max(self._cuts))
 
     def errors(
@@ -106,7 +106,7 @@ class BatchMeans(MeanEstimator):
         fit = self._fit_of_batches(index, cut)
         runs = int((self._places == 0).sum())
         warmup = float(self._groups["length"][self._places < cut].sum()) / runs
-        if not reward.found or not fit.is_constant:
+        if not reward.automatic or not fit.is_constant:
             cut_off = f"a warm-up of {about(warmup)}" if warmup else "no warm-up"
             note = f"{quoted(reward.label)} has {len(fit.y)} batches, after the rule MSER-5 cut {cut_off}."
             self.findings.notes.append(note)
@@ -133,7 +133,7 @@ class BatchMeans(MeanEstimator):
             return batch_of_group[self._table.row_of(runs, places, level).clip(max=len(batch_of_group) - 1)]
 
         replay = partial(values.replay, index, "cycles", batch_numbers_of)
-        return Distribution(replay, batches, 0, self.errors, np.arange(batches))
+        return Distribution(replay, batches, tails=0, errors=self.errors, stretches=np.arange(batches))
 
 
 METHOD = Method(BatchMeans, GroupSums)

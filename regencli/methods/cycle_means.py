@@ -135,7 +135,7 @@ class CycleMeans(MeanEstimator):
     def constant(self, index: int, fit: RatioFit, estimators: dict[str, Estimate]) -> Measure:
         """The measure of a reward that has the same mean in every cycle."""
         reward = self.rewards.items[index]
-        if not reward.found:
+        if not reward.automatic:
             self.findings.warn(constant_reward(reward.label, fit.ratio * self.scales[index], self.cutter.cycles))
         reason = "it does not vary between the cycles seen"
         return replace(self.blank(index), estimate=fit.ratio, tavc=0.0, estimators=estimators, reason=reason)

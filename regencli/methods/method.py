@@ -78,7 +78,7 @@ class MeanEstimator(ABC):
         reward, confidence = self.rewards.items[index], self.intervals.confidence
         estimators = dict.fromkeys(ESTIMATORS, Estimate(None, reason="it needs regenerative cycles"))
         if len(residuals.z) < 2 or self.fit(index).is_constant or not residuals.z.any():
-            if not reward.found:
+            if not reward.automatic:
                 self.findings.warn(constant_reward(reward.label, ratio * self.scales[index]))
             estimators |= {"ratio": Estimate(ratio), "time_average": Estimate(whole.ratio)}
             kind = residuals.interval_kind(self.intervals.interval)

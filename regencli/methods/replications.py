@@ -73,7 +73,7 @@ class Replications(MeanEstimator):
             return np.searchsorted(all_runs, runs)
 
         replay = partial(values.replay, index, "blocks", unit_numbers)
-        return Distribution(replay, len(all_runs), 0, self.errors, np.arange(len(all_runs)))
+        return Distribution(replay, len(all_runs), tails=0, errors=self.errors, stretches=np.arange(len(all_runs)))
 
 
 METHOD = Method(lambda sums, intervals: Replications(sums.blocks, intervals))

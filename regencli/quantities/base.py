@@ -12,7 +12,7 @@ from regencli.columns.values import Value
 from regencli.estimators.options import IntervalOptions
 from regencli.marking.marking import Marking, StateChoice
 from regencli.methods.catalogue import REGENERATIVE
-from regencli.methods.findings import Findings as Findings
+from regencli.methods.findings import Findings
 from regencli.methods.milestones import Milestones
 from regencli.options import Options, Trace
 from regencli.results import Interval, Measure, MethodInfo

@@ -18,8 +18,9 @@ from regencli.estimators.semiregenerative import Moments
 from regencli.marking.catalogue import marking_for
 from regencli.marking.options import MarkingOptions
 from regencli.methods.cycles import RegenerativeCycles
+from regencli.methods.findings import Findings
 from regencli.options import NAMED_EXPRESSION, Options, Record, option
-from regencli.quantities.base import Choices, Findings, Quantity, cycle_choices, uncentred
+from regencli.quantities.base import Choices, Quantity, cycle_choices, uncentred
 from regencli.quantities.command import NO_DEPENDENT_CYCLES, Command, RatioOptions
 from regencli.quantities.smooth import SmoothMeasures
 from regencli.results import Measure, ResultWarning

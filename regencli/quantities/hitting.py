@@ -17,12 +17,13 @@ from regencli.columns.values import parse_value
 from regencli.errors import NotEnoughDataError, about, quoted
 from regencli.estimators.distributions import student_multiplier
 from regencli.estimators.intervals import effective_number
-from regencli.estimators.renewal import HittingLaw
+from regencli.estimators.renewal import HittingTimeDistribution
+from regencli.methods.findings import Findings
 from regencli.options import (
     Options,
 )
 from regencli.quantities import hitting_formulas as formulas
-from regencli.quantities.base import Companion, Findings
+from regencli.quantities.base import Companion
 from regencli.quantities.command import ONLY_INDEPENDENT_CYCLES, Command
 from regencli.quantities.hitting_cycles import HittingCycles, HittingOptions, ImportanceSampled
 from regencli.quantities.smooth import CycleTerms, SmoothMeasures
@@ -210,16 +211,16 @@ class Hitting(HittingCycles):
             _warn_of_few_early_hits(law, min(times), findings)
         return measures
 
-    def _law(self) -> HittingLaw:
+    def _law(self) -> HittingTimeDistribution:
         durations = self.histograms.durations
         hits = durations(hit=True) if self.sampled is None else self.sampled.hit_durations()
         first_stretch = None
         if self.origin is not None:
             first_stretch = (durations(hit=True, from_origin=True), durations(hit=False, from_origin=True))
-        return HittingLaw(hits, durations(hit=False), first_stretch, self.intervals.confidence)
+        return HittingTimeDistribution(hits, durations(hit=False), first_stretch, self.intervals.confidence)
 
     def _with_jackknife(self, blank: Measure, estimate: float, limits: Interval) -> Measure:
-        """Fill in a measure from `HittingLaw`, whose limits come from a jackknife whatever interval was asked for.
+        """Fill in a measure from the distribution, whose limits come from a jackknife whatever interval was asked for.
 
         The standard error is the one that would give a Student interval of the same width.
         """
@@ -278,10 +279,10 @@ class Hitting(HittingCycles):
 
 def _with_binomial_limits(measure: Measure, low: float, high: float) -> Measure:
     """Return the measure with limits that rest on the binomial bound for an event that no cycle showed."""
-    return replace(measure, ci=(low, high))
+    return measure.with_interval(ConfidenceInterval(low, high, "binomial"))
 
 
-def _warn_of_few_early_hits(law: HittingLaw, soonest: float, findings: Findings) -> None:
+def _warn_of_few_early_hits(law: HittingTimeDistribution, soonest: float, findings: Findings) -> None:
     """Warn if there are enough hits in all, but few by the soonest time at which the distribution is estimated."""
     histograms = [law.hits] if law.first is None else [law.hits, law.first[0]]
     early_hits = sum(hits.mass[hits.times <= soonest].sum() for hits in histograms)

@@ -13,6 +13,7 @@ from regencli.estimators.renewal import Durations
 from regencli.marking.catalogue import marking_for
 from regencli.marking.options import MarkingOptions
 from regencli.methods.cycles import RegenerativeCycles, pooled_runs, require_cycles
+from regencli.methods.findings import Findings
 from regencli.options import (
     EXPRESSION,
     INPUT_TRACE,
@@ -25,7 +26,7 @@ from regencli.options import (
     option,
     whole_number,
 )
-from regencli.quantities.base import Choices, Findings, Quantity
+from regencli.quantities.base import Choices, Quantity
 from regencli.quantities.reweighting import require_likelihood_ratios, wrong_weights
 from regencli.quantities.smooth import CycleTerms
 from regencli.sums.cutter import CycleCutter

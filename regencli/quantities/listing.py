@@ -6,8 +6,9 @@ from regencli.estimators.options import IntervalOptions
 from regencli.marking.catalogue import marking_for
 from regencli.marking.options import MarkingOptions
 from regencli.methods.cycles import marking_warnings, regeneration_of, require_cycles, span_of
+from regencli.methods.findings import Findings
 from regencli.options import Options
-from regencli.quantities.base import Choices, Findings, Quantity
+from regencli.quantities.base import Choices, Quantity
 from regencli.quantities.command import Command
 from regencli.sums.cutter import CycleCutter
 from regencli.sums.log import CycleLog, ListedTotals

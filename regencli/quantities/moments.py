@@ -17,9 +17,10 @@ from regencli.estimators.semiregenerative import Moments
 from regencli.marking.catalogue import marking_for
 from regencli.marking.options import MarkingOptions
 from regencli.methods.cycles import RegenerativeCycles
+from regencli.methods.findings import Findings
 from regencli.methods.warnings import constant_reward
 from regencli.options import Options, Record, option, whole_number
-from regencli.quantities.base import Choices, Findings, Quantity, cycle_choices, uncentred
+from regencli.quantities.base import Choices, Quantity, cycle_choices, uncentred
 from regencli.quantities.command import NO_DEPENDENT_CYCLES, Command
 from regencli.quantities.smooth import SmoothMeasures
 from regencli.results import Estimate, Measure

@@ -19,8 +19,9 @@ from regencli.expressions.parser import Expression
 from regencli.marking.catalogue import marking_for
 from regencli.marking.options import MarkingOptions
 from regencli.methods.cycles import RegenerativeCycles
+from regencli.methods.findings import Findings
 from regencli.options import Options
-from regencli.quantities.base import Choices, Findings, Quantity
+from regencli.quantities.base import Choices, Quantity
 from regencli.quantities.command import RatioOptions
 from regencli.quantities.smooth import SmoothMeasures, moved
 from regencli.results import Estimate, ResultWarning

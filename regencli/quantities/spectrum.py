@@ -14,8 +14,9 @@ from regencli.errors import UsageError
 from regencli.marking.catalogue import marking_for
 from regencli.marking.options import MarkingOptions
 from regencli.methods.cycles import RegenerativeCycles
+from regencli.methods.findings import Findings
 from regencli.options import Options, Record, option, real_number
-from regencli.quantities.base import Choices, Findings, Quantity, cycle_choices
+from regencli.quantities.base import Choices, Quantity, cycle_choices
 from regencli.quantities.command import ONLY_INDEPENDENT_CYCLES, Command
 from regencli.quantities.smooth import SmoothMeasures
 from regencli.results import Measure

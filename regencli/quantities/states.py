@@ -22,9 +22,10 @@ from regencli.marking.return_state import StateMarker
 from regencli.methods.approximate import ApproximateCycles
 from regencli.methods.corrections import CycleEstimators
 from regencli.methods.cycles import pooled_runs
+from regencli.methods.findings import Findings
 from regencli.methods.warnings import constant_reward
 from regencli.options import Options, Record, option, whole_number
-from regencli.quantities.base import Choices, Findings, Quantity
+from regencli.quantities.base import Choices, Quantity
 from regencli.quantities.command import Command
 from regencli.results import Measure, ResultWarning
 from regencli.sums.blocks import BlockSums, first_block_length
@@ -204,7 +205,7 @@ class States(Quantity):
         ranked: list[Assessment] = []
         for reward in self.items:
             of_reward = [assessment for assessment in assessments if assessment.measure.name == reward.name]
-            if not of_reward or (reward.found and of_reward[0].measure.tavc == 0):
+            if not of_reward or (reward.automatic and of_reward[0].measure.tavc == 0):
                 continue  # Constant columns are skipped unless the user named them.
             ranking = sorted(_compared_with_each_other(of_reward), key=Assessment.rank)
             ranked += ranking

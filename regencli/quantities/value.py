@@ -22,8 +22,9 @@ from regencli.expressions.parser import Expression
 from regencli.marking.catalogue import marking_for
 from regencli.marking.options import MarkingOptions
 from regencli.methods.cycles import RegenerativeCycles
+from regencli.methods.findings import Findings
 from regencli.options import STATE, Options, Record, ValueType, option
-from regencli.quantities.base import Choices, Findings, Quantity, cycle_choices, uncentred
+from regencli.quantities.base import Choices, Quantity, cycle_choices, uncentred
 from regencli.quantities.command import ONLY_INDEPENDENT_CYCLES, Command
 from regencli.quantities.smooth import SmoothMeasures, moved
 from regencli.results import Measure, ResultWarning

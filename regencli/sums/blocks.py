@@ -146,7 +146,7 @@ class BlockSums:
 
     def grid(self, window: Window) -> BlockGrid:
         """Return the blocks that the window reaches. They are worked out once for each window."""
-        return window.kept((self, "grid"), lambda: self._grid(window))
+        return window.cached_live((self, "grid"), lambda: self._grid(window))
 
     def _grid(self, window: Window) -> BlockGrid:
         ages = window.ages()

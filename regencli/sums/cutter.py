@@ -16,7 +16,7 @@ from regencli.columns.arrow import Array
 from regencli.columns.per_run import PerRun, edges_of, ranges
 from regencli.marking.markers import Marker
 from regencli.sums.statistic import Statistic, Sums, SumsPerRun, sliced
-from regencli.traces.run_book import RunBook
+from regencli.traces.run_register import RunRegister
 from regencli.traces.window import Window
 
 #: A step that adds one window's sums to those so far. These steps are called in the windows' order, on one thread.
@@ -57,7 +57,7 @@ class CycleBatch:
     earlier: Array
     #: For each run, the first segment of its next cycle.
     following: Sums
-    book: RunBook
+    register: RunRegister
 
     def of_run(self, index: int) -> Sums:
         """Return the cycles of run `runs[index]`."""
@@ -145,9 +145,11 @@ class CycleCutter(Generic[S]):
             # A run's last segment stays open, unless the run ends here and its last cycle counts as complete.
             last_segments = sliced(segments, lasts)
             is_past_head = self._regenerated[runs] | (lasts > firsts)
+            # An unfinished cycle counts if nothing could change its terms any more, as after a hit of the target.
             is_decided = is_past_head & self.statistic.is_decided(last_segments)
             is_complete = window.run_ends & (self.marker.closes_runs | is_decided)
-            self._finish(window.book, runs, segments, firsts, lasts + is_complete, last_segments)
+            stops = np.where(is_complete, lasts + 1, lasts)
+            self._finish(window.register, runs, segments, firsts, stops, last_segments)
             self._open_stretches[runs] = last_segments
             self._is_open[runs] = ~is_complete
 
@@ -165,10 +167,10 @@ class CycleCutter(Generic[S]):
             runs = window.runs[ending]
             indices = np.arange(len(runs))
             following = sliced(segments, firsts[ending])
-            self._finish(window.book, runs, self._open_stretches[runs], indices, indices + 1, following)
+            self._finish(window.register, runs, self._open_stretches[runs], indices, indices + 1, following)
 
     def _finish(
-        self, book: RunBook, runs: Array, stretches: Sums, firsts: Array, stops: Array, following: Sums
+        self, register: RunRegister, runs: Array, stretches: Sums, firsts: Array, stops: Array, following: Sums
     ) -> None:
         """Hand each run's stretches from `firsts` up to `stops`, which have ended, to the sink.
 
@@ -186,17 +188,17 @@ class CycleCutter(Generic[S]):
         cycles = sliced(stretches, ranges(firsts, stops))
         edges = edges_of((stops - firsts)[with_cycles])
         earlier = self._cycle_counts[runs]
-        if self.statistic.remembers:
+        if self.statistic.fields_of_previous:
             self._add_previous_cycles(cycles, runs, edges, earlier)
-        self.sink.take(CycleBatch(cycles, runs, edges, earlier, sliced(following, with_cycles), book))
+        self.sink.take(CycleBatch(cycles, runs, edges, earlier, sliced(following, with_cycles), register))
         self._cycle_counts[runs] = earlier + np.diff(edges)
         self.cycles += int(edges[-1])
 
     def _add_previous_cycles(self, cycles: Sums, runs: Array, edges: Array, earlier: Array) -> None:
-        """Give each cycle its "number" in its run, and the fields that the statistic remembers of the cycle before."""
+        """Give each cycle its "number" in its run, and the fields that the statistic needs of the cycle before."""
         latest = sliced(cycles, edges[1:] - 1)
         cycles["number"] = np.arange(edges[-1]) + np.repeat(earlier - edges[:-1], np.diff(edges))
-        for key in self.statistic.remembers:
+        for key in self.statistic.fields_of_previous:
             previous = np.roll(cycles[key], 1, axis=-1)
             previous[..., edges[:-1]] = self._latest_cycles[runs].get(key, 0)
             cycles[f"previous_{key}"] = previous
@@ -237,7 +239,7 @@ class CycleCutter(Generic[S]):
     @property
     def joins(self) -> bool:
         """Whether pieces of a run can be joined. They cannot if a cycle's terms need the cycle before."""
-        return hasattr(self.sink, "join") and not self.statistic.remembers
+        return hasattr(self.sink, "join") and not self.statistic.fields_of_previous
 
     def join(self, later: Self) -> None:
         """Take in the next piece of the only run.
@@ -252,7 +254,8 @@ class CycleCutter(Generic[S]):
             stretch = self.statistic.join(stretch, later_head)
         if later_regenerates:
             first = np.zeros(1, np.intp)
-            self._finish(RunBook(0), only_run, stretch, first, first + 1, following=stretch)
+            # No sink that can be joined looks at the following cycle, so the stretch itself stands in for it.
+            self._finish(RunRegister(0), only_run, stretch, first, first + 1, following=stretch)
             self._regenerated[only_run] = True
             self._is_open[only_run] = later._is_open[only_run]
             stretch = later._open_stretches[only_run]
@@ -292,5 +295,5 @@ class CycleCutter(Generic[S]):
         return {key: np.where(self.regenerated, heads.get(key, 0), values) for key, values in stretches.items()}
 
     def latest(self) -> Sums:
-        """Return each run's last complete cycle. These are kept only if the statistic `remembers` something."""
+        """Return each run's last complete cycle. These are kept only if the statistic has `fields_of_previous`."""
         return self._latest_cycles[self.runs]

@@ -25,11 +25,11 @@ class UnpaidImpulses:
     def __init__(self, impulses: list[Expression], per: Expression | None) -> None:
         candidates = impulses if per is None else [*impulses, per]
         # An impulse that belongs to the step into a row is paid on the row before, so it is never lost.
-        self._impulses = [impulse for impulse in candidates if not impulse.node.is_of_step]
+        self._impulses = [impulse for impulse in candidates if not impulse.node.describes_step]
         self.rows = 0
 
     def collect(self, window: Window) -> Absorb:
-        closing = window.among_all(window.own(window.closing))
+        closing = window.to_all_rows(window.to_live_rows(window.closing))
         is_unpaid = np.zeros(len(closing), bool)
         for impulse in self._impulses:
             is_unpaid |= np.nan_to_num(window.numbers(impulse)[closing]) != 0

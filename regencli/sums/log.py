@@ -39,7 +39,7 @@ class CycleLog:
     def take(self, batch: CycleBatch) -> None:
         self.total_length += float(batch.cycles["length"].sum())
         for index, run in enumerate(batch.runs.tolist()):
-            self._labels[run] = batch.book.label(run)
+            self._labels[run] = batch.register.label(run)
             self.spool.add(run, batch.of_run(index))
 
     def merge(self, other: Self, offset: int) -> None:

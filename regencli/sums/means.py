@@ -31,9 +31,9 @@ class MeanSums(Statistic):
         self.horizon = horizon
         self.moments = moments and rewards.by_time and not lagged
         if lagged:
-            self.remembers += ("y", "length") if rewards.by_time else ("y", "length", "per")
+            self.fields_of_previous += ("y", "length") if rewards.by_time else ("y", "length", "per")
         if horizon is not None:
-            self.remembers += ("due",)
+            self.fields_of_previous += ("due",)
 
     def segments(self, window: Window, cuts: Array) -> Sums:
         if self.moments:

@@ -54,7 +54,7 @@ class Pieces(Statistic):
         if not self._rewards.by_time:
             denominators = self._rewards.denominators(window, lambda weights, _: segment_sums(weights, cuts))
             totals = np.vstack([totals, denominators])
-        return {"y": totals, "from": self._marker.visited(window, window.among_all(cuts))}
+        return {"y": totals, "from": self._marker.visited(window, window.to_all_rows(cuts))}
 
 
 class PairSums:
@@ -79,7 +79,7 @@ class PairSums:
 
     def take(self, batch: CycleBatch) -> None:
         for index, run in enumerate(batch.runs.tolist()):
-            self._add(run, batch.book.stream, batch.of_run(index), batch.following["from"][index : index + 1])
+            self._add(run, batch.register.stream, batch.of_run(index), batch.following["from"][index : index + 1])
 
     def _add(self, run: int, stream: int, pieces: Sums, last_state: Array) -> None:
         visited = np.concatenate([pieces["from"], last_state])  # Piece j goes from visited[j] to visited[j + 1].

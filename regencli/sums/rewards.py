@@ -50,7 +50,7 @@ class Rewards:
 
         The value is 0 on a row that does not count.
         """
-        return window.kept((self, "values", index), lambda: self._values(window, index))
+        return window.cached_live((self, "values", index), lambda: self._values(window, index))
 
     def _values(self, window: Window, index: int) -> tuple[Array, Array | None]:
         reward = self.items[index]
@@ -67,7 +67,7 @@ class Rewards:
         """Return each row's weight in the reward's distribution: its holding time, or 1 for an observation."""
         _, counted = self.values(window, index)
         if self.items[index].kind == "observation":
-            shares = window.kept("ones", lambda: np.ones(window.size))
+            shares = window.cached_live("ones", lambda: np.ones(window.size))
         else:
             shares = window.dt
         return shares if counted is None else shares * counted
@@ -76,7 +76,7 @@ class Rewards:
         """Return what each row adds to the reward's denominator."""
         if self.per is None:
             return self.shares(window, index)
-        return window.kept(self.per, lambda: self._per_counts(window))
+        return window.cached_live(self.per, lambda: self._per_counts(window))
 
     def _per_counts(self, window: Window) -> Array:
         assert self.per is not None
@@ -92,7 +92,7 @@ class Rewards:
 
     def earned(self, window: Window, index: int) -> Array:
         """Return what each row earns of the reward, less the centre times the row's weight."""
-        return window.kept((self, "earned", index), lambda: self._earned(window, index))
+        return window.cached_live((self, "earned", index), lambda: self._earned(window, index))
 
     def _earned(self, window: Window, index: int) -> Array:
         values, counted = self.values(window, index)
@@ -110,7 +110,7 @@ class Rewards:
         centre = self.centres[index]
         if not centre:
             return values
-        return window.kept((self, "centred", index), lambda: values - centre)
+        return window.cached_live((self, "centred", index), lambda: values - centre)
 
     def denominators(self, window: Window, summed: Callable[[Array, int], Array]) -> Array:
         """Return `summed(weights, index)` for each reward. Rewards that share an array of weights share the work."""
@@ -250,7 +250,7 @@ class ProductSums(RewardTotals):
         return super().terms(cycles) | {f"{a}*{b}": variables[a] * variables[b] for a, b in self.products}
 
 
-def ranges_of(rewards: Rewards, pilot: list[Window]) -> tuple[float, ...]:
+def changes_per_time_unit(rewards: Rewards, pilot: list[Window]) -> tuple[float, ...]:
     """Return how much each reward's total can change if the clock is off by one time unit.
 
     This is judged from the first window. It is the range of a level and the rate of impulses, and it is 0 for a reward

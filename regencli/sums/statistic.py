@@ -26,7 +26,7 @@ class Statistic(ABC):
     of_first_row: tuple[str, ...] = ()
     #: The keys that `terms` needs of the cycle before. It finds them as "previous_KEY", which is 0 for the first cycle
     #: of a run, and it finds each cycle's place in its run, from 0, as "number".
-    remembers: tuple[str, ...] = ()
+    fields_of_previous: tuple[str, ...] = ()
 
     @abstractmethod
     def segments(self, window: Window, cuts: Array) -> Sums:
@@ -45,7 +45,7 @@ class Statistic(ABC):
 
     def terms(self, cycles: Sums) -> Sums:
         """Return what is to be summed over these complete cycles."""
-        left_out = {"number", *self.of_first_row, *(f"previous_{key}" for key in self.remembers)}
+        left_out = {"number", *self.of_first_row, *(f"previous_{key}" for key in self.fields_of_previous)}
         return {key: value for key, value in cycles.items() if key not in left_out}
 
 

@@ -8,7 +8,7 @@ from decimal import Decimal, InvalidOperation
 import numpy as np
 
 from regencli.columns.arrow import Array
-from regencli.columns.datetimes import parse_moment
+from regencli.columns.datetimes import parse_timestamp
 from regencli.columns.types import ticks_per_second
 from regencli.errors import UsageError, quoted
 
@@ -46,7 +46,7 @@ class Clock:
 
     def ticks(self, moment: str, flag: str, origins: Array) -> Array:
         """Return the tick of the `moment` that option `flag` gives, for each of the runs that have these origins."""
-        nanoseconds = parse_moment(moment) if self.dated else None
+        nanoseconds = parse_timestamp(moment) if self.dated else None
         try:
             time = Decimal(moment.strip()) if nanoseconds is None else Decimal(nanoseconds) / _NANOSECONDS_PER_SECOND
             exact = time * self.ticks_per_unit - self.zero

@@ -145,13 +145,15 @@ class MeasurePlan:
     def _of_numbers(self, column: Expression, sample: ColumnSample, entities: bool) -> Reward:
         name, gaps = column.text, column.node.columns - self._strict
         if name in self._metadata.kinds or name in self._metadata.repeated:
-            return self._as_declared(Reward(name, column, found=True, gaps=gaps))
+            return self._as_declared(Reward(name, column, automatic=True, gaps=gaps))
         if name in self._metadata.variables and not (TOTAL_NAME.search(folded(name)) and sample.is_running_total()):
-            return self._as_declared(Reward(name, column, found=True, gaps=gaps))
+            return self._as_declared(Reward(name, column, automatic=True, gaps=gaps))
         if sample.is_running_total():
-            return Reward(name, increments(column), "counter", found=True, gaps=gaps)
+            return Reward(name, increments(column), "counter", automatic=True, gaps=gaps)
         observed = sample.has_uneven_clock() and (entities or sample.is_named_like_a_duration())
-        return self._as_declared(Reward(name, column, "observation" if observed else "level", found=True, gaps=gaps))
+        return self._as_declared(
+            Reward(name, column, "observation" if observed else "level", automatic=True, gaps=gaps)
+        )
 
     def _shares(self, column: Expression, is_named: bool, pilot: list[Window], entities: bool) -> list[Reward]:
         counts = VisitCounts(pilot, column, "every")

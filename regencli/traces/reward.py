@@ -19,7 +19,7 @@ class Reward:
     expression: Expression
     kind: RewardKind = "level"
     #: Whether it was found among the columns, not named by the user. If so, it is skipped when it is constant.
-    found: bool = False
+    automatic: bool = False
     #: For a share of time, the label whose share it is.
     at: str | None = None
     #: Columns in which NaN marks a row that does not count for this reward.

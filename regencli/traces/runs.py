@@ -20,7 +20,7 @@ from regencli.traces.clock import Clock, ticks_of
 from regencli.traces.layout import Layout
 from regencli.traces.options import TraceOptions
 from regencli.traces.restarts import Restarts
-from regencli.traces.run_book import RunBook
+from regencli.traces.run_register import RunRegister
 from regencli.traces.run_rows import RunRows, by_label, gathered
 from regencli.traces.timeline import Timeline
 from regencli.traces.window import Window
@@ -75,13 +75,13 @@ class Runs:
     def __init__(
         self, layout: Layout, options: TraceOptions, stream: int = 0, continued: tuple[float, float] | None = None
     ) -> None:
-        """`stream` and `continued` are described in `RunBook`."""
+        """`stream` and `continued` are described in `RunRegister`."""
         self._layout = layout
         self._options = options
         self._needed_columns = {*layout.expression_columns, layout.cycle_id, CLOCK}
-        self._book = RunBook(stream)
-        self._book.continued = continued
-        self._timeline = Timeline(self._book, layout, options)
+        self._register = RunRegister(stream)
+        self._register.continued = continued
+        self._timeline = Timeline(self._register, layout, options)
         self._series = Numbering()
         self.restarts = Restarts(options)
 
@@ -101,14 +101,14 @@ class Runs:
         """Assign the next rows of the input to runs."""
         if self._layout.time is not None:
             times = rows.array(self._layout.time)
-            self._book.clock = Clock.of(times)
+            self._register.clock = Clock.of(times)
             rows = rows.with_column(CLOCK, ticks_of(times))
         if not len(rows):
             return
         run_column = self._layout.run
         block, file_order, new_label_rows = by_label(rows, [run_column] if run_column else [], self._series)
         if run_column and len(new_label_rows):
-            self._book.labels.append(compacted(rows.columns[run_column][new_label_rows]))
+            self._register.labels.append(compacted(rows.columns[run_column][new_label_rows]))
         if self._options.resumed:
             kept = self.restarts.new_rows(block)
             if not len(kept):
@@ -125,7 +125,7 @@ class Runs:
 
     def labels(self, count: int) -> list[str]:
         """Return the labels of the first `count` runs. They are empty if no column labels runs."""
-        return [self._book.label(run) if self._layout.run else "" for run in range(count)]
+        return [self._register.label(run) if self._layout.run else "" for run in range(count)]
 
     def _require_runs_in_turn(self, block: RunRows, file_order: Array | None) -> None:
         latest_series = len(self._open_run.all) - 1
@@ -186,7 +186,7 @@ class Runs:
         if len(new):
             first_rows = stretches.firsts[new]
             places_in_file = first_rows if file_order is None else file_order[first_rows]
-            runs[new[np.argsort(places_in_file)]] = self._book.count + np.arange(len(new))
+            runs[new[np.argsort(places_in_file)]] = self._register.count + np.arange(len(new))
             self._begin(runs[new], series[new], is_reset[new], rows[first_rows], stretches.offsets[new])
 
         previous_runs = np.where(leads_series, open_runs, np.concatenate([[_NO_RUN], runs[:-1]]))
@@ -237,8 +237,8 @@ class Runs:
 
     def _time_goes_back(self, rows: Rows, row: int, previous_tick: float, looks_resumed: bool) -> InputError:
         """Return the error for a row on which time goes back, with the likelier cause first."""
-        before = self._book.clock.show(previous_tick)
-        after = self._book.clock.show(rows.array(CLOCK)[row].item())
+        before = self._register.clock.show(previous_tick)
+        after = self._register.clock.show(rows.array(CLOCK)[row].item())
         if_new = "If a new run starts here, give --split-on-reset, or --run with the column that labels runs."
         if_resumed = "If the run was resumed from a checkpoint, give --resumed, or the overlap would count twice."
         advice = f"{if_resumed} {if_new}" if looks_resumed else f"{if_new} {if_resumed}"
@@ -250,34 +250,34 @@ class Runs:
 
     def _begin(self, runs: Array, series: Array, is_reset: Array, first_rows: Rows, offsets: Array) -> None:
         """Record new runs, which are grouped by series. `offsets` is as in `_Stretches`."""
-        book = self._book
+        register = self._register
         earlier_in_block = places_within(np.diff(changes(series)))
-        book.count += len(runs)
-        book.series[runs] = series
-        book.segment[runs] = self._run_count[series] + earlier_in_block
+        register.count += len(runs)
+        register.series[runs] = series
+        register.segment[runs] = self._run_count[series] + earlier_in_block
         if CLOCK in first_rows.columns:
             # A run that follows a gap inherits the origin before it, so that times on either side are on one scale.
-            new_origin = is_reset | (book.segment[runs] == 0)
-            origins = np.where(new_origin, book.clock.origins(first_rows.array(CLOCK)), self._origin[series])
+            new_origin = is_reset | (register.segment[runs] == 0)
+            origins = np.where(new_origin, register.clock.origins(first_rows.array(CLOCK)), self._origin[series])
             is_settled = new_origin | (earlier_in_block == 0)
             latest_settled = np.maximum.accumulate(np.where(is_settled, np.arange(len(runs)), 0))
-            book.origin[runs] = self._origin[series] = origins[latest_settled]
+            register.origin[runs] = self._origin[series] = origins[latest_settled]
         else:
-            book.skipped[runs] = self._row_count[series] + offsets
-        if book.continued is not None:
-            book.origin[runs], book.start[runs] = book.continued
+            register.skipped[runs] = self._row_count[series] + offsets
+        if register.continued is not None:
+            register.origin[runs], register.start[runs] = register.continued
         self._run_count[series] += earlier_in_block + 1
 
     def _end(self, runs: Array, *, at_end_time: bool) -> None:
         """Record that these runs have ended. With `at_end_time`, their last rows hold until any `--end-time`."""
         if not len(runs):
             return
-        book = self._book
-        book.ended[runs] = True
+        register = self._register
+        register.ended[runs] = True
         self._ended.append(runs)
         if at_end_time and self._options.end_time is not None:
-            book.has_end[runs] = True
-            book.end[runs] = book.clock.ticks(self._options.end_time, "--end-time", book.origin[runs])
+            register.has_end[runs] = True
+            register.end[runs] = register.clock.ticks(self._options.end_time, "--end-time", register.origin[runs])
 
     def _end_at_gaps(self, runs: Array, rows: Rows, gap_rows: Array, series: Array, leads_series: Array) -> None:
         """End runs that gaps cut off. The value before a gap holds until the gap starts, if that time is known."""
@@ -288,15 +288,15 @@ class Runs:
             ticks = rows.array(CLOCK)
             previous_ticks = np.where(leads_series, self._last_tick[series], ticks[gap_rows - 1])
             has_time = rows.array(GAP)[gap_rows] == GAP_AT_TIME
-            self._book.has_end[runs] = has_time & (ticks[gap_rows] >= previous_ticks)
-            self._book.end[runs] = ticks[gap_rows]
+            self._register.has_end[runs] = has_time & (ticks[gap_rows] >= previous_ticks)
+            self._register.end[runs] = ticks[gap_rows]
 
     def _require_before_end_time(self, block: RunRows) -> None:
         end_time = self._options.end_time
         if end_time is None or not len(block.runs):
             return
         ticks = block.rows.array(CLOCK)
-        end_ticks = self._book.clock.ticks(end_time, "--end-time", self._book.origin[block.runs])
+        end_ticks = self._register.clock.ticks(end_time, "--end-time", self._register.origin[block.runs])
         if (ticks[block.stops - 1] > end_ticks).any():
             too_late = ticks > np.repeat(end_ticks, np.diff(block.edges))
             problem = (

@@ -14,7 +14,7 @@ from regencli.formats.rows import GAP, GAP_WITHOUT_TIME, Rows, joined
 from regencli.traces.layout import Layout
 
 
-def in_order_of(blocks: Iterator[Rows], layout: Layout) -> Iterator[Rows]:
+def sorted_within_runs(blocks: Iterator[Rows], layout: Layout) -> Iterator[Rows]:
     """Yield the rows with each run stably sorted by the `--sort` column, or unchanged if there is none."""
     if layout.sort is None:
         yield from blocks

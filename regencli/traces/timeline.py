@@ -12,7 +12,7 @@ from regencli.columns.types import identities
 from regencli.formats.rows import CLOCK
 from regencli.traces.layout import Layout
 from regencli.traces.options import TraceOptions
-from regencli.traces.run_book import RunBook
+from regencli.traces.run_register import RunRegister
 from regencli.traces.run_rows import HeldBack, RunRows
 from regencli.traces.validation import MISSING_ADVICE
 from regencli.traces.window import Window
@@ -27,8 +27,8 @@ class Timeline:
     A step that cannot judge a run's last row without the next holds it back until the run goes on or ends.
     """
 
-    def __init__(self, book: RunBook, layout: Layout, options: TraceOptions) -> None:
-        self._book = book
+    def __init__(self, register: RunRegister, layout: Layout, options: TraceOptions) -> None:
+        self._register = register
         self._options = options
         self._cycle_id = layout.cycle_id
         self._rows_behind, self._rows_ahead = (reach + MARGIN for reach in layout.reach)
@@ -62,14 +62,14 @@ class Timeline:
             return None
 
         runs, firsts = block.runs, block.firsts
-        has_ended = self._book.ended[runs]
+        has_ended = self._register.ended[runs]
         live_begins = firsts + self._already_counted[runs]
         live_stops = np.where(has_ended, block.stops, np.maximum(block.stops - self._rows_ahead, live_begins))
-        if CLOCK in block.rows.columns and self._book.continued is None:
+        if CLOCK in block.rows.columns and self._register.continued is None:
             is_new = self._context_place[runs] == 0
             if is_new.any():
-                self._book.start[runs[is_new]] = block.rows.array(CLOCK)[firsts[is_new]]
-        window = Window(block, live_begins, live_stops, self._context_place[runs], self._book)
+                self._register.start[runs[is_new]] = block.rows.array(CLOCK)[firsts[is_new]]
+        window = Window(block, live_begins, live_stops, self._context_place[runs], self._register)
         window.hold = self._options.hold
         window.cycle_id = self._cycle_id
 
@@ -83,7 +83,7 @@ class Timeline:
     def _without_ties(self, block: RunRows, held: HeldBack) -> RunRows:
         """Apply `--ties last`: of the rows of one run and cycle that have the same time, keep the last."""
         ticks = block.rows.array(CLOCK)
-        has_ended = self._book.ended[block.runs]
+        has_ended = self._register.ended[block.runs]
         keep = np.append(ticks[1:] != ticks[:-1], True)
         if self._cycle_id is not None:
             keep[:-1] |= np.diff(identities(block.rows.columns[self._cycle_id])) != 0
@@ -94,9 +94,9 @@ class Timeline:
     def _held_before(self, block: RunRows, held: HeldBack) -> RunRows:
         """Apply `--hold before`: move each row to the time of the row before. A run's first row only opens it."""
         ticks = block.rows.array(CLOCK)
-        has_ended = self._book.ended[block.runs]
-        self._book.has_end[block.runs] = has_ended
-        self._book.end[block.runs] = ticks[block.stops - 1]
+        has_ended = self._register.ended[block.runs]
+        self._register.has_end[block.runs] = has_ended
+        self._register.end[block.runs] = ticks[block.stops - 1]
         held.put(block.last_rows(~has_ended))
         moved = block.with_rows(block.rows.with_column(CLOCK, np.roll(ticks, 1)))
         return moved.between(block.firsts + 1, block.stops)
@@ -106,7 +106,9 @@ class Timeline:
         warming_up = ~self._past_warmup[block.runs]
         if not warming_up.any():
             return block
-        warmup_ends = self._book.clock.ticks(self._options.warmup or "", "--warmup", self._book.origin[block.runs])
+        warmup_ends = self._register.clock.ticks(
+            self._options.warmup or "", "--warmup", self._register.origin[block.runs]
+        )
         if CLOCK in block.rows.columns:
             return self._after_warmup_time(block, held, warming_up, warmup_ends)
         return self._after_warmup_rows(block, warming_up, warmup_ends)
@@ -114,22 +116,22 @@ class Timeline:
     def _after_warmup_rows(self, block: RunRows, warming_up: Array, warmup_rows: Array) -> RunRows:
         """Drop the warm-up of a trace without a clock, where it is a number of rows."""
         sizes = np.diff(block.edges)
-        remaining = np.ceil(warmup_rows) - self._book.skipped[block.runs]
+        remaining = np.ceil(warmup_rows) - self._register.skipped[block.runs]
         dropped = np.where(warming_up, remaining.clip(0, sizes).astype(int), 0)
-        self._book.skipped[block.runs] += dropped
+        self._register.skipped[block.runs] += dropped
         self._past_warmup[block.runs] = dropped < sizes
         return block.between(block.firsts + dropped, block.stops)
 
     def _after_warmup_time(self, block: RunRows, held: HeldBack, warming_up: Array, warmup_ends: Array) -> RunRows:
         """Drop the rows before the warm-up's end. The row that holds at that moment is carried over, to start then."""
-        book, runs = self._book, block.runs
+        register, runs = self._register, block.runs
         sizes = np.diff(block.edges)
         ticks = block.rows.array(CLOCK)
         is_early = ticks < np.repeat(warmup_ends, sizes)
         early_counts = np.where(warming_up, np.add.reduceat(is_early, block.firsts, dtype=int), 0)
-        last_row_outlasts_warmup = book.has_end[runs] & (book.end[runs] > warmup_ends)
+        last_row_outlasts_warmup = register.has_end[runs] & (register.end[runs] > warmup_ends)
         still_warming_up = (early_counts == sizes) & ~last_row_outlasts_warmup
-        held.put(block.last_rows(still_warming_up & ~book.ended[runs]))
+        held.put(block.last_rows(still_warming_up & ~register.ended[runs]))
         self._past_warmup[runs] = ~still_warming_up
 
         first_late = block.firsts + early_counts
@@ -137,7 +139,7 @@ class Timeline:
         row_starts_at_end = ticks[np.minimum(first_late, block.stops - 1)] == warmup_ends
         carried = ~still_warming_up & (early_counts > 0) & ~row_starts_at_end
         # Under `--hold before` the carried row was logged after the warm-up, so its impulses do count.
-        book.carried[runs[carried]] = self._options.hold != "before"
+        register.carried[runs[carried]] = self._options.hold != "before"
         if self._options.hold == "linear":
             has_next_row = carried & (early_counts < sizes)
             block = _interpolated(block, last_early[has_next_row], warmup_ends[has_next_row])

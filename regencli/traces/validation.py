@@ -10,7 +10,7 @@ import numpy as np
 
 from regencli.columns.arrow import Array, matches
 from regencli.columns.datetimes import DateTimeReader
-from regencli.columns.numbers import TWO_WAYS
+from regencli.columns.numbers import AMBIGUOUS_NUMBER
 from regencli.columns.types import MISSING, Column, Labels, as_numbers, value_at
 from regencli.columns.values import identity_of, parse_value
 from regencli.errors import RowError, counted, quoted
@@ -274,7 +274,7 @@ def _asks_for_missing(node: Node) -> bool:
 
 def _not_a_number(text: str, name: str, *, could_be_label: bool) -> str:
     """Say why a cell could not be read as a number, and what to do about it."""
-    if re.fullmatch(TWO_WAYS, text.strip()):
+    if re.fullmatch(AMBIGUOUS_NUMBER, text.strip()):
         return (
             f"{quoted(text)} may be a decimal or grouped thousands. Give the decimal mark: --decimal . or --decimal ,"
         )

@@ -53,9 +53,9 @@ class VisitCounts:
             states = identities(window.values(state))
             if within is None:
                 is_entry = window.differs(states, at_first=True) | (on == "every")
-                rows = window.among_all(window.own(np.flatnonzero(is_entry)))
+                rows = window.to_all_rows(window.to_live_rows(np.flatnonzero(is_entry)))
             else:
-                rows = window.among_all(within(window))
+                rows = window.to_all_rows(within(window))
                 if on == "exit":
                     rows = rows - 1  # the cycle starts on the row after the visit
             entered_states.append(states[rows])

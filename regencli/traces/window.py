@@ -23,7 +23,7 @@ from regencli.expressions.parser import Expression
 from regencli.formats.rows import CLOCK
 from regencli.traces.linear import mean_between_rows
 from regencli.traces.reward import Reward
-from regencli.traces.run_book import RunBook
+from regencli.traces.run_register import RunRegister
 from regencli.traces.run_rows import RunRows
 
 T = TypeVar("T")
@@ -37,10 +37,11 @@ class Window:
 
     There are two ways to index a window. `edges`, `holding_times`, `column`, `values`, `numbers` and `condition` cover
     all rows. `firsts`, `stops`, `dt`, `amounts`, `readings` and `times` cover the live rows only: run `runs[i]` has the
-    live rows from `firsts[i]` up to `stops[i]`. `own` and `among_all` convert indices from one way to the other.
+    live rows from `firsts[i]` up to `stops[i]`. `to_live_rows` and `to_all_rows` convert indices from one way to the
+    other.
     """
 
-    def __init__(self, block: RunRows, begins: Array, stops: Array, first_places: Array, book: RunBook) -> None:
+    def __init__(self, block: RunRows, begins: Array, stops: Array, first_places: Array, register: RunRegister) -> None:
         """The arrays have an entry for each run of the block.
 
         A run's live rows are those from `begins` up to `stops`. `first_places` counts its rows before the block.
@@ -48,8 +49,8 @@ class Window:
         runs = block.runs
         self.rows = block.rows
         self.edges = block.edges
-        self.book = book
-        self.clock = book.clock
+        self.register = register
+        self.clock = register.clock
         #: Whether the trace has a clock. Without one, each row lasts for one unit of time.
         self.timed = CLOCK in block.rows.columns
         #: The values of `--hold` and `--cycle-id`.
@@ -58,15 +59,15 @@ class Window:
         self._runs = runs
         self._first_places = first_places
 
-        # The reader updates `book` while other threads work on this window, so what matters is copied now.
-        self._ended = book.ended[runs]
-        self._has_end = book.has_end[runs]
-        self._end = book.end[runs]
-        self._origin = book.origin[runs]
-        self._skipped = book.skipped[runs]
-        self._start = book.start[runs]
-        self._carried = book.carried[runs]
-        self._coin_keys = (book.series[runs], book.segment[runs])
+        # The reader updates `register` while other threads work on this window, so what matters is copied now.
+        self._ended = register.ended[runs]
+        self._has_end = register.has_end[runs]
+        self._end = register.end[runs]
+        self._origin = register.origin[runs]
+        self._skipped = register.skipped[runs]
+        self._start = register.start[runs]
+        self._carried = register.carried[runs]
+        self._coin_keys = (register.series[runs], register.segment[runs])
 
         self._cache: dict[Hashable, Any] = {}
         self._make_live(begins, stops)
@@ -104,7 +105,7 @@ class Window:
             self._cache[key] = compute()
         return self._cache[key]
 
-    def kept(self, key: Hashable, compute: Callable[[], T]) -> T:
+    def cached_live(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Compute a value over the live rows once. Each part of the window computes its own."""
         if key not in self._live_cache:
             self._live_cache[key] = compute()
@@ -184,7 +185,7 @@ class Window:
 
     def coins(self, seed: int) -> Array:
         """Return a uniform draw for each row, which depends only on the seed, the run and the row's place in it."""
-        run_seeds = seed_of(seed, self.book.stream, *self._coin_keys)
+        run_seeds = seed_of(seed, self.register.stream, *self._coin_keys)
         return uniforms(self.places(), np.repeat(run_seeds, np.diff(self.edges)))
 
     def values(self, expression: Expression) -> Column:
@@ -211,13 +212,13 @@ class Window:
             values = values.copy()
             values[self.near_run_ends(*expression.node.reach)] = 0
         if values.dtype != bool:
-            bad_row = self.first_owned(~np.isfinite(values))
+            bad_row = self.first_live_row(~np.isfinite(values))
             if bad_row is not None:
                 with self.rows[bad_row:].locating():
                     require_finite(values[bad_row:], expression)
         return values
 
-    def first_owned(self, marked: Array) -> int | None:
+    def first_live_row(self, marked: Array) -> int | None:
         """Return the index of the first marked row that is not mere context, or None if there is no such row."""
         marked_live = marked[self._live_in_whole]
         if not marked_live.any():
@@ -227,7 +228,7 @@ class Window:
 
     # Values and indices over the live rows
 
-    def own(self, rows: Array) -> Array:
+    def to_live_rows(self, rows: Array) -> Array:
         """Convert sorted indices over all rows to indices over the live rows, and drop those of context."""
         if isinstance(self.live, slice):
             first, last = np.searchsorted(rows, (self.live.start, self.live.stop))
@@ -235,13 +236,13 @@ class Window:
         firsts, stops = np.searchsorted(rows, self._begins), np.searchsorted(rows, self._stops)
         return rows[ranges(firsts, stops)] + np.repeat(self._offsets[:-1] - self._begins, stops - firsts)
 
-    def among_all(self, rows: Array) -> Array:
+    def to_all_rows(self, rows: Array) -> Array:
         """Convert indices over the live rows to indices over all rows."""
         return rows + self.live.start if isinstance(self.live, slice) else self.live[rows]
 
     def fault(self, row: int, problem: str, column: str | None = None) -> InputError:
         """Return an error that names the line of this live row."""
-        return self.rows.fault(int(self.among_all(np.array(row))), problem, column)
+        return self.rows.fault(int(self.to_all_rows(np.array(row))), problem, column)
 
     @property
     def stops(self) -> Array:
@@ -256,7 +257,7 @@ class Window:
     @property
     def dt(self) -> Array:
         """The holding time of each live row."""
-        return self.kept("dt", lambda: self.holding_times()[self.live])
+        return self.cached_live("dt", lambda: self.holding_times()[self.live])
 
     def amounts(self, expression: Expression, *, lump: bool = False) -> Array:
         """Return a reward's value on each live row: a rate, or with `lump` an impulse. Closing rows earn nothing.
@@ -265,7 +266,7 @@ class Window:
         Any other impulse is 0 on a row carried over from the warm-up, because it was paid during the warm-up.
         """
         values = self.numbers(expression) if lump else self.levels(expression)
-        belongs_to_step = lump and expression.node.is_of_step
+        belongs_to_step = lump and expression.node.describes_step
         if belongs_to_step:
             values = np.roll(values, -1)
             values[self.edges[1:] - 1] = 0
@@ -278,7 +279,7 @@ class Window:
 
     def pays_late(self, lump: Expression) -> bool:
         """Return whether an impulse is paid at the end of its row's holding time, not at the start."""
-        return self.hold == "before" or lump.node.is_of_step
+        return self.hold == "before" or lump.node.describes_step
 
     @property
     def largest_time(self) -> float:
@@ -318,7 +319,7 @@ class Window:
         if reward.kind == "counter":
             # What a counter gains after its run's last row is unknown.
             last_rows = np.arange(len(self))[self.near_run_ends(0, 1)]
-            excluded.append(self.own(last_rows))
+            excluded.append(self.to_live_rows(last_rows))
         if reward.lag is not None:
             durations = self.rows.array(reward.lag)[self.live]
             began_in_warmup = durations > self.ages() * (1 + _DURATION_ROUNDING)
@@ -334,9 +335,9 @@ class Window:
         def find() -> Array:
             closing_rows = self.closing if closing else _NO_ROWS
             carried_rows = self.edges[:-1][self._carried & (self._first_places == 0)] if carried else _NO_ROWS
-            return np.concatenate([self.own(closing_rows), self.own(carried_rows)])
+            return np.concatenate([self.to_live_rows(closing_rows), self.to_live_rows(carried_rows)])
 
-        return self.kept(("boundary rows", closing, carried), find)
+        return self.cached_live(("boundary rows", closing, carried), find)
 
     def _finite(self, values: Array, expression: Expression) -> Array:
         """Return the live rows' values as floats, or raise an error that names the first that is not finite."""
@@ -359,7 +360,7 @@ class Window:
 
     def times(self, rows: Array) -> Array:
         """Return when these live rows start, counted from the origins of their runs."""
-        indices = self.among_all(rows)
+        indices = self.to_all_rows(rows)
         if not self.timed:
             offsets = self._first_places + self._skipped - self.edges[:-1]
             return indices + self._of_run(offsets, rows).astype(float)
@@ -385,11 +386,11 @@ class Window:
         if self.cycle_id is not None:
             return np.add.reduceat(self.dt, cuts)
         ticks = self.rows.array(CLOCK)
-        start_ticks = ticks[self.among_all(cuts)]
+        start_ticks = ticks[self.to_all_rows(cuts)]
         lengths = np.empty(len(cuts))
         np.subtract(start_ticks[1:], start_ticks[:-1], out=lengths[:-1], casting="unsafe")
         # Each run's last piece lasts until the run's last live row stops holding.
-        last_rows = self.among_all(self.stops - 1)
+        last_rows = self.to_all_rows(self.stops - 1)
         last_pieces = np.searchsorted(cuts, self.stops) - 1
         lengths[last_pieces] = ticks[last_rows] - start_ticks[last_pieces]
         lengths = self._in_units(lengths)
@@ -414,7 +415,7 @@ class Window:
 
     def ages(self) -> Array:
         """Return how long each live row's run has lasted when the row starts, from the end of any `--warmup`."""
-        return self.kept("ages", self._ages)
+        return self.cached_live("ages", self._ages)
 
     def _ages(self) -> Array:
         if not self.timed:

@@ -155,3 +155,5 @@ def test_each_measure_names_the_interval_that_it_has(asked):
     some_hit = kinds("state == 3", within=4, quantile=0.5)
     assert some_hit["moment@1"] == some_hit["sd"] == some_hit["hit_probability"] == asked
     assert some_hit["probability@4"] == some_hit["quantile@0.5"] == "jackknife"
+    none_hit = kinds("state == 9")
+    assert none_hit["moment@1"] == none_hit["hit_probability"] == "binomial"

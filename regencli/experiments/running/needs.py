@@ -1,4 +1,8 @@
-"""After each round: which settings need more simulation, and about how much more."""
+"""After each round: which settings need more simulation, and about how much more.
+
+A *setting* is one combination of parameter values. It gives one result, or with `--by` one for each group. Each result
+is a *system* in the ranking, and is known by its `group` label.
+"""
 
 from __future__ import annotations
 
@@ -58,7 +62,8 @@ def _needed_factor(setting: Setting, ruled_out: set[str | None]) -> float | None
     lacks_steady_state = any(
         result.error or result.diagnostics.drifts or result.diagnostics.has_long_tail for result in undecided
     )
-    if (lacks_steady_state or None in factors) and setting.bytes_read > GIVE_UP_UNSTEADY_BYTES:
+    lacks_an_interval = None in factors
+    if (lacks_steady_state or lacks_an_interval) and setting.bytes_read > GIVE_UP_UNSTEADY_BYTES:
         return None
     if factors:
         return max(factor or UNKNOWN_NEED_FACTOR for factor in factors)
@@ -87,8 +92,11 @@ def _ruled_out_groups(settings: list[Setting], options: Options) -> set[str | No
 
 
 def _is_beaten_on_parameter(result: Result) -> bool:
-    """Tell whether a system that is no contender lost by its parameter alone, so that its noise does not matter."""
-    gap = result.measures[-1]
+    """Tell whether a system was ruled out because the objective is a parameter, such as the number of staff.
+
+    The noise of its measures then does not matter.
+    """
+    gap = next(measure for measure in result.measures if measure.contrast == "gap")
     return gap.interval == EXACT and all(gate.outcome != "fail" for gate in result.gates)
 
 

@@ -10,10 +10,11 @@ from functools import partial
 from typing import Any
 
 from regencli.engine.conclude import failed
+from regencli.engine.input_sums import InputSums
 from regencli.engine.jobs import Job, work
 from regencli.engine.pooling import pooled, shared_choices
 from regencli.engine.run import Analysis, ChoicesByGroup
-from regencli.engine.scan import InputSums, ScanSettings
+from regencli.engine.scan import ScanSettings
 from regencli.engine.sources import Source
 from regencli.errors import ExitCode, NotEnoughDataError, RegenError
 from regencli.experiments.running.design import Trial

@@ -120,11 +120,11 @@ class DelimitedReader(TextReader):
         sample = self._sampled_cells(name)
         if self._given_decimal == "," or "," not in "".join(sample):
             return False
-        if cells.shown_mark([sample]) != "," or not all("," in cell for cell in sample if cell):
+        if cells.shown_decimal_mark([sample]) != "," or not all("," in cell for cell in sample if cell):
             return False
         inspected = self.dialect.columns[:INSPECTED_COLUMNS]
         others = [column for column in inspected if column is not sample and cells.kind_of(column) == "number"]
-        return (self._given_decimal or cells.shown_mark(others)) == "."
+        return (self._given_decimal or cells.shown_decimal_mark(others)) == "."
 
     def decimal_mark(self, kinds: dict[str, Kind]) -> str | None:
         """Return the decimal mark for reading these columns: the user's, or else that of `cells.decimal_mark`."""

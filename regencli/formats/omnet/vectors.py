@@ -17,7 +17,7 @@ import pyarrow as pa
 
 from regencli.columns.arrow import Array
 from regencli.errors import ColumnError, InputError, listed, quoted
-from regencli.formats.arrays import constant_column, from_spelled
+from regencli.formats.arrays import constant_column, numbers_from_text
 from regencli.formats.cells import kind_of
 from regencli.formats.header import Header
 from regencli.formats.reader import SAMPLE_ROWS, FileMetadata, Kind, Reader
@@ -161,9 +161,9 @@ class VectorReader(Reader):
         for name in names:
             position = self.header.names.index(name)
             if position == _TIME:
-                columns[name] = from_spelled(records.times, name, pa.float64())
+                columns[name] = numbers_from_text(records.times, name, pa.float64())
             elif position == _VALUE:
-                columns[name] = from_spelled(records.values, name, pa.float64())
+                columns[name] = numbers_from_text(records.values, name, pa.float64())
             else:
                 text = self._constant(records.vector, position)
                 columns[name] = constant_column(text, name, len(records.lines), self.kind(name))

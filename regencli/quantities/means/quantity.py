@@ -27,7 +27,7 @@ from regencli.quantities.means.pictures import Pictures
 from regencli.quantities.means.second_opinions import SecondOpinions, other_readings
 from regencli.results import MethodInfo
 from regencli.sums.blocks import first_block_length
-from regencli.sums.rewards import Rewards, provisional_centres, provisional_scales, ranges_of
+from regencli.sums.rewards import Rewards, changes_per_time_unit, provisional_centres, provisional_scales
 from regencli.sums.values import RewardValues
 from regencli.traces.layout import Layout
 from regencli.traces.options import MeasureOptions
@@ -76,7 +76,7 @@ class Means(Quantity):
             rewards=rewards,
             doubts=other_readings(rewards, pilot) if self.per is None else (),
             block_length=first_block_length(pilot),
-            ranges=ranges_of(Rewards(rewards, (0.0,) * len(rewards), self.per, scales), pilot),
+            ranges=changes_per_time_unit(Rewards(rewards, (0.0,) * len(rewards), self.per, scales), pilot),
         )
 
     def _choose_state(self, pilot: list[Window]) -> StateChoice:
@@ -150,7 +150,7 @@ class Means(Quantity):
         for index, reward in enumerate(self.rewards.items):
             if self.new_labels.is_unused(reward):
                 continue
-            may_be_skipped = reward.found and reward.name.casefold() not in self._gated_names
+            may_be_skipped = reward.automatic and reward.name.casefold() not in self._gated_names
             reason = reason_to_skip(blocks, index) if may_be_skipped and blocks is not None else None
             if reason is not None:
                 skipped[reward.name] = reason

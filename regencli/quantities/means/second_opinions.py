@@ -48,13 +48,13 @@ def other_readings(items: tuple[Reward, ...], pilot: list[Window]) -> tuple[Rewa
             continue
         sample = ColumnSample.of(f"{item.name} {column.text}", column, pilot)
         if item.kind == "counter":
-            if not item.found and (sample.steps < 0).sum() > max(0.1 * (sample.steps > 0).sum(), 2):
+            if not item.automatic and (sample.steps < 0).sum() > max(0.1 * (sample.steps > 0).sum(), 2):
                 others.append(Reward(item.name, column, gaps=item.gaps))
         elif column.node.op == "column" and sample.is_running_total():
             others.append(Reward(item.name, increments(column), "counter", gaps=item.gaps))
         elif sample.has_uneven_clock() and item.kind == "observation":
             others += [Reward(item.name, column, gaps=item.gaps)] * (
-                sample.is_logged_at_each_change() and not item.found
+                sample.is_logged_at_each_change() and not item.automatic
             )
         elif sample.has_uneven_clock() and _may_be_observed(item, sample, pilot):
             others.append(
@@ -116,7 +116,7 @@ class SecondOpinions:
         for other, (total, weight) in zip(self._others.items, self._totals.T, strict=True):
             if other.name != item.name or not weight or (own := measure.estimators["time_average"].estimate) is None:
                 continue
-            if other.found and abs(total / weight - own) <= (measure.std_error or 0):
+            if other.automatic and abs(total / weight - own) <= (measure.std_error or 0):
                 continue  # nothing says which is meant, but it hardly matters
             code, looks, option = _DOUBTS[item.kind, other.kind]
             text = other.expression.text

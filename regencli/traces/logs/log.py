@@ -17,7 +17,7 @@ from regencli.results import ResultWarning
 from regencli.traces.layout import Layout
 from regencli.traces.misreadings import misreadings
 from regencli.traces.options import RewardOptions, TraceOptions
-from regencli.traces.sorting import in_order_of
+from regencli.traces.sorting import sorted_within_runs
 from regencli.traces.validation import Validator
 
 
@@ -63,7 +63,7 @@ class LogReader(Reader):
         self.warnings += misreadings(self.log, self.layout, validator, self._file_options)
         blocks = filter(len, self.log.blocks(validator.kinds, threads))
         any_read = any_kept = False
-        for rows in in_order_of(map(validator, blocks), self.layout):
+        for rows in sorted_within_runs(map(validator, blocks), self.layout):
             any_read = True
             if GAP in rows.columns and rows.array(GAP).any():
                 first_gap = int(np.flatnonzero(rows.array(GAP))[0])

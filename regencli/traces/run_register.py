@@ -8,7 +8,7 @@ from regencli.columns.values import format_value
 from regencli.traces.clock import Clock
 
 
-class RunBook:
+class RunRegister:
     """What is known so far of each run of one input. `Runs` and `Timeline` fill it in as the rows are read."""
 
     def __init__(self, stream: int) -> None:
