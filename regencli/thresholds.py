@@ -180,3 +180,123 @@ RULE_OUT_EFFECTIVE_UNITS = 5
 #: Reading is given up after this many rows without a cycle or a steady state. An endless stream from a model that has
 #: run away would otherwise be read for ever.
 GIVE_UP_ROWS = 20_000_000
+
+# ---------------------------------------------------------------------------------------------------------------------
+# Rounds of `regencli run`
+# ---------------------------------------------------------------------------------------------------------------------
+
+#: The first round reads this much of each run. That is some thousands of rows, enough to estimate the length needed.
+FIRST_ROUND_BYTES = 1 << 17
+#: Runs of a row or two can be equal by chance, as when an event is rare. When this many are, the seed is blamed.
+MOST_COINCIDING_RUNS = 30
+#: Output of up to this many bytes is a header and a row or two, so that runs can be equal by chance.
+CHANCE_COINCIDENCE_BYTES = 200
+#: Two runs are only called identical if their totals change this many times from one stretch to the next. Runs that
+#: vary less can agree by chance.
+IDENTICAL_RUNS_FEWEST_CHANGES = 12
+#: Each round has at least this many times the data of the last. More frequent tests would catch lucky dips in the
+#: variance estimate.
+LEAST_ROUND_GROWTH = 1.25
+#: Each round has at most this many times the data of the last, since an early estimate of what is needed is rough.
+MOST_ROUND_GROWTH = 4.0
+#: The estimate of what is needed is raised by this factor, so that the next round is usually the last.
+ROUND_GROWTH_MARGIN = 1.1
+#: A setting that shows no steady state, or has no interval, is given up after this many bytes. Its model has
+#: probably run away, and more output would not help.
+GIVE_UP_UNSTEADY_BYTES = 1 << 26
+#: Any setting is given up after this many bytes, so that a precision that is out of reach does not fill the disk.
+GIVE_UP_BYTES = 1 << 34
+#: A setting is dropped as ruled out only at this confidence, because it is tested again after every round.
+RULE_OUT_CONFIDENCE = 0.9995
+#: A setting that is ruled out after this many rounds of growth is dropped, even if its variance estimate is unsteady.
+RULE_OUT_ROUNDS = 2
+#: Where there is no estimate of the run length that is needed, the data are doubled.
+UNKNOWN_NEED_FACTOR = 2.0
+#: Where the intervals are narrow enough but cannot yet be trusted, a smaller step is likely to suffice.
+UNSTEADY_VARIANCE_FACTOR = 1.5
+
+# ---------------------------------------------------------------------------------------------------------------------
+# Intervals and quantiles
+# ---------------------------------------------------------------------------------------------------------------------
+
+#: Resampled limits are extrapolated beyond this confidence, where fewer than 5 resamples would lie past a limit.
+MAX_RESAMPLED_CONFIDENCE = 0.995
+#: The calibrated interval's guard is a full copy of the most extreme unit when this many units in effect carry the
+#: variance. With m such units its weight is GUARD_UNITS/m, so it fades as the bootstrap's own error does.
+GUARD_UNITS = 4.0
+#: With fewer such units the guard grows to at most this many copies, as the next record would exceed the last.
+MAX_GUARD_WEIGHT = 1.5
+#: With fewer units than this the resamples are too alike, so neither side of the calibrated interval may be shorter
+#: than that of Student's.
+FEWEST_UNITS_TO_TRUST_RESAMPLING = 10
+#: A resample that misses every unit with any variance has a t of infinity. Its standard error is held at this share of
+#: the sample's, which is about what an exact Poisson limit for a single event would need, twice over.
+LEAST_RESAMPLED_ERROR = 0.1
+#: The TAVC is corrected for bias from this many runs. Fewer drop too few cycles for it to stand out from the noise.
+TAVC_POOLED_RUNS = 8
+#: A correction of the TAVC below this many of its standard errors hardly moves the coverage, and is left out.
+LEAST_TAVC_CORRECTION = 0.25
+#: Above this confidence too few draws lie beyond the quantile, so the measures are treated as independent.
+HIGHEST_SIMULATED_CONFIDENCE = 0.995
+#: A side has a limit only if this many cycles go past the quantile. With fewer, it would be about the largest value
+#: seen.
+FEWEST_CYCLES_BEYOND_QUANTILE = 8
+#: Fewer cycles past a quantile draw a warning, as the runs that then do get a limit are mostly those whose estimate is
+#: too near the middle.
+RELIABLE_CYCLES_BEYOND_QUANTILE = 25
+#: That warning is spared if this share of all the cycles goes past the quantile, which is then not far out in a tail.
+COMMON_SHARE_BEYOND_QUANTILE = 0.25
+
+# ---------------------------------------------------------------------------------------------------------------------
+# Comparisons
+# ---------------------------------------------------------------------------------------------------------------------
+
+#: Each pair is a number of units and a share. With that many units or more, independent runs hardly ever make the
+#: paired standard error less than that share of the unpaired one.
+SHARED_RANDOM_NUMBERS_LIMITS = ((20, 0.6), (8, 0.35), (4, 0.1))
+#: If less than this share of the longer side has a match, the reader is told. Runs of about equal length lose less.
+NOTED_MATCHED_SHARE = 0.9
+#: The warm-up takes at most this share of the longest matched run, so that something is left to compare.
+LONGEST_PAIRED_WARMUP_SHARE = 0.7
+
+# ---------------------------------------------------------------------------------------------------------------------
+# The choice of a return state
+# ---------------------------------------------------------------------------------------------------------------------
+
+#: A state must be entered twice in the pilot run to show that it recurs at all.
+MIN_ENTRIES_OF_GUESSED_STATE = 2
+#: The all-zero state is preferred as the return state, because in a queue it is the one that needs no Markov
+#: property. It is taken if the pilot enters it this often, since the whole trace then has cycles enough.
+ZERO_STATE_AMPLE_ENTRIES = 20
+#: In a short trace fewer entries will do, if the commonest state has at most this many times as many.
+ZERO_STATE_MAX_RARITY = 10
+#: Even then it needs this many entries, which make the two cycles that a variance needs.
+ZERO_STATE_MIN_ENTRIES = 3
+#: Only so many of the commonest states are searched for it, because each is decoded in Python.
+ZERO_STATE_SEARCH_DEPTH = 5000
+
+# ---------------------------------------------------------------------------------------------------------------------
+# Restarts of the clock, and logs of customers and events
+# ---------------------------------------------------------------------------------------------------------------------
+
+#: Time that goes back to within this first fraction of the time covered looks like a new run, because a run's first
+#: event seldom comes later.
+NEW_RUN_START_FRACTION = 0.25
+#: The user's option is doubted if more than this share of a block's restarts look like the other kind. One odd restart
+#: among many may be chance.
+DOUBTFUL_RESTART_SHARE = 0.5
+#: A log that lacks the customers still present at its end is cut short if the bias in the mean number present exceeds
+#: this many standard errors. A smaller bias costs a 95% interval about one point of coverage at most.
+LOG_END_BIAS_LIMIT = 0.3
+#: The cut is then made long enough to bring the bias down to this, well under the limit.
+LOG_END_BIAS_TARGET = 0.1
+#: No more than this share of the median run is cut, so that enough remains to estimate from.
+LOG_END_MAX_CUT_SHARE = 0.5
+#: A stay's chance of being logged is taken to be at least this, so that no one stay dominates the estimate of the bias.
+LOGGED_STAY_MIN_CHANCE = 0.1
+#: An entity that has been in a span for this many times the longest finished duration has probably left another way.
+SPAN_STUCK_FACTOR = 2
+#: One that has been in it this many times as long has been overtaken, so it is not just waiting in a growing queue.
+SPAN_OVERTAKEN_FACTOR = 1.1
+#: The usual path is taken from the first of this many parts of the sample's entities. Later ones may not have finished.
+USUAL_PATH_SAMPLE_PARTS = 3

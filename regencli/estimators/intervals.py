@@ -12,22 +12,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from regencli import thresholds
 from regencli.columns.arrow import Array
 from regencli.estimators.distributions import normal_multiplier, student_multiplier
 from regencli.estimators.options import IntervalOptions
 from regencli.estimators.resampling import bootstrap_t, in_groups, resampled_sums
 from regencli.results import ConfidenceInterval, Interval
 
-#: Resampled limits are extrapolated beyond this confidence, where fewer than 5 resamples would lie past a limit.
-MAX_RESAMPLED_CONFIDENCE = 0.995
-#: The calibrated interval's guard is a full copy of the most extreme unit when this many units in effect carry the
-#: variance. With m such units its weight is GUARD_UNITS/m, so it fades as the bootstrap's own error does.
-GUARD_UNITS = 4.0
-#: With fewer such units the guard grows to at most this many copies, as the next record would exceed the last.
-MAX_GUARD_WEIGHT = 1.5
-#: With fewer units than this the resamples are too alike, so neither side of the calibrated interval may be shorter
-#: than that of Student's.
-FEWEST_UNITS_TO_TRUST_RESAMPLING = 10
 #: The sectioning estimator cuts the cycles into this many sections. Each must still hold many cycles.
 SECTIONS = 10
 #: Residuals that differ by less than this share of the largest are equal but for rounding.
@@ -263,12 +254,14 @@ def _calibrated_offsets(residuals: Residuals, options: IntervalOptions, correcti
 def _guard_weight(z: Array) -> float:
     """Return min(MAX_GUARD_WEIGHT, GUARD_UNITS/m), where m = (ΣZ²)²/ΣZ⁴ units in effect carry the variance."""
     squares = z * z
-    return min(MAX_GUARD_WEIGHT, GUARD_UNITS * float(squares @ squares) / float(squares.sum()) ** 2)
+    return min(
+        thresholds.MAX_GUARD_WEIGHT, thresholds.GUARD_UNITS * float(squares @ squares) / float(squares.sum()) ** 2
+    )
 
 
 def _least_multiplier(units: int, confidence: float) -> float:
     """Return the shortest that a side may be, in standard errors: Student's t·√(n/(n − 1)) for few units, else 0."""
-    if units >= FEWEST_UNITS_TO_TRUST_RESAMPLING:
+    if units >= thresholds.FEWEST_UNITS_TO_TRUST_RESAMPLING:
         return 0.0
     freedom = max(units - 1, 1)
     return student_multiplier(confidence, freedom) * math.sqrt(units / freedom)
@@ -276,7 +269,7 @@ def _least_multiplier(units: int, confidence: float) -> float:
 
 def _bootstrap_multipliers(z: Array, tau: Array, options: IntervalOptions) -> Interval:
     """Return the bootstrap-t limits in standard errors, extrapolated if the resamples cannot resolve the level."""
-    resolved = min(options.confidence, MAX_RESAMPLED_CONFIDENCE)
+    resolved = min(options.confidence, thresholds.MAX_RESAMPLED_CONFIDENCE)
     return at_confidence(bootstrap_t(z, tau, resolved, options.seed), resolved, options.confidence)
 
 

@@ -6,14 +6,13 @@ import math
 
 import numpy as np
 
+from regencli import thresholds
 from regencli.columns.arrow import Array
 
 #: With this many draws, the 95% point of the largest |t| is right to about 0.3%.
 DRAWS = 40_000
 #: Neighbouring units are added into at most this many batches. Dependence between neighbours then stays in a batch.
 MOST_BATCHES = 64
-#: Above this confidence too few draws lie beyond the quantile, so the measures are treated as independent.
-HIGHEST_SIMULATED_CONFIDENCE = 0.995
 #: The draws are made for this many measures at a time, which bounds the memory that they take.
 _MEASURES_AT_A_TIME = 50
 
@@ -30,7 +29,7 @@ def joint_level(confidence: float, influences: list[Array], others: int, seed: i
     quantile of the largest |t| among them.
     """
     sidak_level = confidence ** (1 / max(len(influences) + others, 1))
-    if len(influences) < 2 or confidence > HIGHEST_SIMULATED_CONFIDENCE:
+    if len(influences) < 2 or confidence > thresholds.HIGHEST_SIMULATED_CONFIDENCE:
         return sidak_level
     confidence_of_correlated = confidence / sidak_level**others
     quantile = float(np.quantile(_draws_of_largest_t(influences, seed), confidence_of_correlated))

@@ -15,6 +15,7 @@ from functools import cached_property
 
 import numpy as np
 
+from regencli import thresholds
 from regencli.columns.arrow import Array
 from regencli.columns.per_run import edges_of, places_within
 from regencli.estimators.distributions import normal_multiplier
@@ -29,10 +30,6 @@ CANCELLATION = 1e-10
 ROUNDING_OF_CENTRED = 1e-10
 #: So are residuals below this share of the full rewards, which is two units in the last place of a float.
 ROUNDING_OF_FULL = 4e-16
-#: The TAVC is corrected for bias from this many runs. Fewer drop too few cycles for it to stand out from the noise.
-TAVC_POOLED_RUNS = 8
-#: A correction of the TAVC below this many of its standard errors hardly moves the coverage, and is left out.
-LEAST_TAVC_CORRECTION = 0.25
 #: Cycles whose lengths have a relative variance below about this are all of one length, but for rounding.
 _EQUAL_LENGTHS = 1e-9
 
@@ -203,10 +200,10 @@ def _tavc_correction(residuals: Residuals, runs: float) -> BiasCorrection | None
 
     Each run drops a long cycle, with far more than its share of Z². That is put back as in Tin's correction.
     """
-    if runs < TAVC_POOLED_RUNS:
+    if runs < thresholds.TAVC_POOLED_RUNS:
         return None
     correction = BiasCorrection.of(runs, residuals.bias_per_run)
-    if correction is not None and correction.amount > LEAST_TAVC_CORRECTION * residuals.std_error:
+    if correction is not None and correction.amount > thresholds.LEAST_TAVC_CORRECTION * residuals.std_error:
         return correction
     return None
 

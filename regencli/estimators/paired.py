@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from regencli import thresholds
 from regencli.columns.arrow import Array
 from regencli.columns.per_run import changes, places_within
 from regencli.estimators.blocks import BlockSeries, unit_residuals, unit_starts, warmup_blocks
@@ -20,8 +21,6 @@ from regencli.results.stretches import Stretches
 
 #: A difference that varies by less than this share of the systems' own variation is constant, but for rounding.
 _ROUNDING = 1e-9
-#: The warm-up takes at most this share of the longest matched run, so that something is left to compare.
-LONGEST_PAIRED_WARMUP_SHARE = 0.7
 #: A stretch's key has the number of its pair of runs above this many bits, and its position in the run below.
 _POSITION_BITS = 32
 
@@ -149,7 +148,7 @@ class MatchedRuns:
             for influence in influences
         )
         given = math.ceil(warmup / self._stretch_length)
-        longest = int(LONGEST_PAIRED_WARMUP_SHARE * self._stretches_per_run.max())
+        longest = int(thresholds.LONGEST_PAIRED_WARMUP_SHARE * self._stretches_per_run.max())
         return self._measure_after(label, min(max(detected, given), longest))
 
     def _measure_after(self, label: str, cut: int) -> PairedMeasure | None:

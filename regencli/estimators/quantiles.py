@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from regencli import thresholds
 from regencli.columns.arrow import Array
 from regencli.estimators.intervals import BiasCorrection, Residuals, corrected, interval
 from regencli.estimators.mean import RatioFit
@@ -26,14 +27,6 @@ Errors = Callable[[RatioFit, Array, Array], tuple[Residuals, BiasCorrection | No
 
 #: Up to this many rows are sorted in memory. More are first narrowed down by histograms.
 SORTED_IN_MEMORY = 1 << 20
-#: A side has a limit only if this many cycles go past the quantile. With fewer, it would be about the largest value
-#: seen.
-FEWEST_CYCLES_BEYOND_QUANTILE = 8
-#: Fewer cycles past a quantile draw a warning, as the runs that then do get a limit are mostly those whose estimate is
-#: too near the middle.
-RELIABLE_CYCLES_BEYOND_QUANTILE = 25
-#: That warning is spared if this share of all the cycles goes past the quantile, which is then not far out in a tail.
-COMMON_SHARE_BEYOND_QUANTILE = 0.25
 #: Each histogram settles this many of the 64 bits of a value.
 _BIN_BITS = 16
 #: This relative allowance keeps a distribution function that reaches p exactly from missing it by rounding.
@@ -128,7 +121,7 @@ class Distribution:
         low_level = _level_to_invert(p, for_lower.observed, for_lower.high)
         high_level = _level_to_invert(p, for_upper.observed, for_upper.low)
 
-        is_atom = self._stretches_with(time_up_to - time_below) >= FEWEST_CYCLES_BEYOND_QUANTILE
+        is_atom = self._stretches_with(time_up_to - time_below) >= thresholds.FEWEST_CYCLES_BEYOND_QUANTILE
         few_below = self._count_if_too_few(time_below, p, is_atom)
         few_above = self._count_if_too_few(self._tau - time_up_to, 1 - p, is_atom)
         low = self.inverse(low_level) if low_level > 0 and _allows_limit(few_below) else -math.inf
@@ -149,11 +142,14 @@ class Distribution:
         """
         stretches = len(self._stretches)
         beyond = self._stretches_with(time_beyond)
-        if beyond >= RELIABLE_CYCLES_BEYOND_QUANTILE:
+        if beyond >= thresholds.RELIABLE_CYCLES_BEYOND_QUANTILE:
             return None
-        if is_atom and probability * stretches > FEWEST_CYCLES_BEYOND_QUANTILE:
+        if is_atom and probability * stretches > thresholds.FEWEST_CYCLES_BEYOND_QUANTILE:
             return None  # There were stretches enough to have shown anything that lies beyond the atom.
-        if beyond >= FEWEST_CYCLES_BEYOND_QUANTILE and beyond >= COMMON_SHARE_BEYOND_QUANTILE * stretches:
+        if (
+            beyond >= thresholds.FEWEST_CYCLES_BEYOND_QUANTILE
+            and beyond >= thresholds.COMMON_SHARE_BEYOND_QUANTILE * stretches
+        ):
             return None
         return beyond
 
@@ -240,7 +236,7 @@ class Distribution:
 
 def _allows_limit(few_beyond: int | None) -> bool:
     """Say whether a side gets a confidence limit, given what `Distribution._count_if_too_few` returned for it."""
-    return few_beyond is None or few_beyond >= FEWEST_CYCLES_BEYOND_QUANTILE
+    return few_beyond is None or few_beyond >= thresholds.FEWEST_CYCLES_BEYOND_QUANTILE
 
 
 def _level_to_invert(p: float, observed: float, true: float) -> float:

@@ -10,6 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from regencli import thresholds
 from regencli.columns.arrow import Array
 from regencli.estimators.draws import seed_of, uniforms
 from regencli.results import Interval
@@ -19,9 +20,6 @@ RESAMPLES = 1999
 #: More units than this are dealt to this many groups, which are resampled in their place. A unit that dominates the
 #: sample still dominates its group, so the skewness is kept.
 RESAMPLED_GROUPS = 256
-#: A resample that misses every unit with any variance has a t of infinity. Its standard error is held at this share of
-#: the sample's, which is about what an exact Poisson limit for a single event would need, twice over.
-LEAST_RESAMPLED_ERROR = 0.1
 #: Resamples are drawn this many at a time, so that the work stays in the processor's cache.
 _RESAMPLES_AT_ONCE = 100
 
@@ -41,7 +39,7 @@ def bootstrap_t(z: Array, tau: Array, confidence: float, seed: int) -> Interval:
     sum_tau = np.maximum(sum_tau, 1e-12)  # A resample may hold only units of no length.
     shift = sum_z / sum_tau
     sum_of_squares = sum_z_z - shift * (2 * sum_z_tau - shift * sum_tau_tau)
-    sum_of_squares = np.maximum(sum_of_squares, (LEAST_RESAMPLED_ERROR * sum_tau) ** 2)
+    sum_of_squares = np.maximum(sum_of_squares, (thresholds.LEAST_RESAMPLED_ERROR * sum_tau) ** 2)
     t = np.sort(sum_z / np.sqrt(sum_of_squares))
     # The small addend keeps a rank that should be whole from being rounded down.
     rank = max(math.floor((RESAMPLES + 1) * (1 - confidence) / 2 + 1e-9), 1)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
+from regencli import thresholds
 from regencli.engine.conclude import failed
 from regencli.engine.options import InputOptions
 from regencli.engine.run import Analysis, Experiment
@@ -17,9 +18,6 @@ from regencli.experiments.saved import saved_results
 from regencli.options import Options, Trace
 from regencli.quantities.means import command as means
 from regencli.results import Measure, Result, ResultSet, ResultWarning
-
-#: If less than this share of the longer side has a match, the reader is told. Runs of about equal length lose less.
-NOTED_MATCHED_SHARE = 0.9
 
 _PAIRED_NOTE = "Runs were matched, so the differences are over the stretches that both systems have, after one warm-up."
 _TOO_FEW_SYSTEMS = "compare needs a baseline and at least one more trace or saved result."
@@ -150,7 +148,7 @@ def _compare(baseline: Result | None, other: Result, level: float, options: Opti
     key_notes: list[str] = []
     if matched is not None:
         notes.append(_PAIRED_NOTE)
-        if matched.matched_share < NOTED_MATCHED_SHARE:
+        if matched.matched_share < thresholds.NOTED_MATCHED_SHARE:
             key_notes.append(f"Only {matched.matched_share:.0%} of the longer side has a match, and was used.")
     elif plainly_share_random_numbers(baseline, other, common[0][0].label):
         key_notes.append(SHARED_NOTE)

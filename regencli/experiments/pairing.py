@@ -6,14 +6,11 @@ import math
 
 import numpy as np
 
+from regencli import thresholds
 from regencli.errors import UsageError, listed
 from regencli.estimators.paired import MatchedRuns
 from regencli.results import Result
 from regencli.results.stretches import Stretches
-
-#: Each pair is a number of units and a share. With that many units or more, independent runs hardly ever make the
-#: paired standard error less than that share of the unpaired one.
-SHARED_RANDOM_NUMBERS_LIMITS = ((20, 0.6), (8, 0.35), (4, 0.1))
 
 INDEPENDENT_NOTE = "The comparison assumes independent runs."
 SHARED_NOTE = "The runs plainly share random numbers, so this is far too cautious. Give --paired."
@@ -97,4 +94,6 @@ def plainly_share_random_numbers(baseline: Result, other: Result, label: str) ->
         return True
     share = of_difference.std_error / math.hypot(of_baseline.std_error, of_other.std_error)
     units = len(of_difference.z)
-    return any(units >= fewest_units and share < limit for fewest_units, limit in SHARED_RANDOM_NUMBERS_LIMITS)
+    return any(
+        units >= fewest_units and share < limit for fewest_units, limit in thresholds.SHARED_RANDOM_NUMBERS_LIMITS
+    )

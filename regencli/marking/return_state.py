@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from regencli import thresholds
 from regencli.columns.arrow import Array
 from regencli.columns.types import equals
 from regencli.columns.values import Value
@@ -13,9 +14,6 @@ from regencli.results import ResultWarning
 from regencli.traces.layout import Layout
 from regencli.traces.visits import VisitCounts
 from regencli.traces.window import Window
-
-#: A state must be entered twice in the pilot run to show that it recurs at all.
-MIN_ENTRIES_OF_GUESSED_STATE = 2
 
 
 class StateMarker(ConditionMarker):
@@ -49,7 +47,7 @@ class ReturnState(Marking):
         if zero:
             return StateChoice(zero.state)
         most_entered = counts.most_entered(1)
-        if not most_entered or most_entered[0].entries < MIN_ENTRIES_OF_GUESSED_STATE:
+        if not most_entered or most_entered[0].entries < thresholds.MIN_ENTRIES_OF_GUESSED_STATE:
             rows = sum(window.size for window in pilot)
             raise NotEnoughDataError(
                 f"no state recurs at the start of the trace ({rows:,} rows). Run longer, or give "

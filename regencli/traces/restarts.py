@@ -9,19 +9,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from regencli import thresholds
 from regencli.columns.arrow import Array
 from regencli.columns.per_run import PerRun
 from regencli.formats.rows import CLOCK
 from regencli.results import ResultWarning
 from regencli.traces.options import TraceOptions
 from regencli.traces.run_rows import RunRows
-
-#: Time that goes back to within this first fraction of the time covered looks like a new run, because a run's first
-#: event seldom comes later.
-NEW_RUN_START_FRACTION = 0.25
-#: The user's option is doubted if more than this share of a block's restarts look like the other kind. One odd restart
-#: among many may be chance.
-DOUBTFUL_RESTART_SHARE = 0.5
 
 
 class Restarts:
@@ -54,9 +48,9 @@ class Restarts:
         """
         first_ticks = self._first_tick[block.runs[block.positions_of(rows)]]
         since_start = block.rows.array(CLOCK)[rows] - first_ticks
-        looks_resumed = since_start > NEW_RUN_START_FRACTION * (previous_ticks - first_ticks)
+        looks_resumed = since_start > thresholds.NEW_RUN_START_FRACTION * (previous_ticks - first_ticks)
         contradicts_option = looks_resumed != self._options.resumed
-        if self._doubtful_place is None and contradicts_option.mean() > DOUBTFUL_RESTART_SHARE:
+        if self._doubtful_place is None and contradicts_option.mean() > thresholds.DOUBTFUL_RESTART_SHARE:
             self._doubtful_place = block.rows.place(rows[contradicts_option.argmax()])
         return bool(looks_resumed[0])
 

@@ -7,21 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from regencli import thresholds
 from regencli.columns.arrow import Array
 from regencli.columns.types import identities, value_at
 from regencli.columns.values import Value, format_value, leaves
 from regencli.expressions.parser import Expression
 from regencli.traces.window import Window
 
-#: The all-zero state is preferred as the return state, because in a queue it is the one that needs no Markov
-#: property. It is taken if the pilot enters it this often, since the whole trace then has cycles enough.
-ZERO_STATE_AMPLE_ENTRIES = 20
-#: In a short trace fewer entries will do, if the commonest state has at most this many times as many.
-ZERO_STATE_MAX_RARITY = 10
-#: Even then it needs this many entries, which make the two cycles that a variance needs.
-ZERO_STATE_MIN_ENTRIES = 3
-#: Only so many of the commonest states are searched for it, because each is decoded in Python.
-ZERO_STATE_SEARCH_DEPTH = 5000
 #: A message lists this many states, each cut to this many characters, so that it stays readable.
 LISTED_STATES = 10
 _LISTED_STATE_WIDTH = 40
@@ -98,11 +90,14 @@ class VisitCounts:
         if not len(self):
             return None
         most_entries = self._counts[0]
-        needed = min(ZERO_STATE_AMPLE_ENTRIES, max(ZERO_STATE_MIN_ENTRIES, most_entries / ZERO_STATE_MAX_RARITY))
+        needed = min(
+            thresholds.ZERO_STATE_AMPLE_ENTRIES,
+            max(thresholds.ZERO_STATE_MIN_ENTRIES, most_entries / thresholds.ZERO_STATE_MAX_RARITY),
+        )
         if most_entries > 1:
             needed = min(needed, most_entries)  # being the commonest state is enough, if it recurs at all
         candidates = int((self._counts >= needed).sum())
-        for rank in range(min(candidates, ZERO_STATE_SEARCH_DEPTH)):
+        for rank in range(min(candidates, thresholds.ZERO_STATE_SEARCH_DEPTH)):
             visits = self._visits(rank)
             if all(part == 0 for part in leaves(visits.state)):
                 return visits

@@ -4,12 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from regencli import thresholds
 from regencli.errors import UsageError
 from regencli.results import Result
-
-#: Two runs are only called identical if their totals change this many times from one stretch to the next. Runs that
-#: vary less can agree by chance.
-IDENTICAL_RUNS_FEWEST_CHANGES = 12
 
 
 def identical_runs_error(seeds: str, *, may_be_chance: bool = False) -> UsageError:
@@ -37,7 +34,7 @@ def require_distinct_runs(result: Result) -> None:
     changes_per_run = np.bincount(runs[1:], changes_within_run, runs[-1] + 1)
     # Each position has an irregular weight of its own, so runs that differ anywhere get different fingerprints.
     fingerprints = np.bincount(runs, totals * np.sin(stretches.places + 1.0))
-    fingerprints[changes_per_run < IDENTICAL_RUNS_FEWEST_CHANGES] = np.nan  # NaN equals nothing.
+    fingerprints[changes_per_run < thresholds.IDENTICAL_RUNS_FEWEST_CHANGES] = np.nan  # NaN equals nothing.
     order = np.argsort(fingerprints, kind="stable")
     repeats = np.flatnonzero(fingerprints[order][1:] == fingerprints[order][:-1])
     if len(repeats):

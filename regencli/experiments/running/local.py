@@ -12,6 +12,7 @@ import math
 from dataclasses import replace
 from functools import partial
 
+from regencli import thresholds
 from regencli.engine.conclude import failed
 from regencli.engine.options import InputOptions
 from regencli.engine.run import Analysis, Caller
@@ -23,9 +24,6 @@ from regencli.experiments.running.processes import Simulation, SimulatorPool, ad
 from regencli.experiments.running.setting import Setting, needs_whole_runs
 from regencli.results import Result
 from regencli.threads import core_count, in_order
-
-#: Output of up to this many bytes is a header and a row or two, so that runs can be equal by chance.
-CHANCE_COINCIDENCE_BYTES = 200
 
 
 class LocalRuns:
@@ -98,7 +96,7 @@ class LocalRuns:
         same = len(simulations) > 1 and all(
             filecmp.cmp(simulations[0].path, run.path, False) for run in simulations[1:]
         )
-        setting.runs_coincide = same and simulations[0].size <= CHANCE_COINCIDENCE_BYTES
+        setting.runs_coincide = same and simulations[0].size <= thresholds.CHANCE_COINCIDENCE_BYTES
         if same and not setting.runs_coincide:
             return [failed("", identical_runs_error("all seeds"))]
         return results

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from regencli import thresholds
 from regencli.engine.options import GateOptions
 from regencli.engine.stopping import is_precise
 from regencli.estimators.comparison import offsets_at_confidence
@@ -17,20 +18,6 @@ from regencli.experiments.ranking import EXACT, ranked
 from regencli.experiments.running.setting import Setting, has_failed_for_good
 from regencli.options import Options
 from regencli.results import Interval, Measure, Result
-
-#: A setting that shows no steady state, or has no interval, is given up after this many bytes. Its model has
-#: probably run away, and more output would not help.
-GIVE_UP_UNSTEADY_BYTES = 1 << 26
-#: Any setting is given up after this many bytes, so that a precision that is out of reach does not fill the disk.
-GIVE_UP_BYTES = 1 << 34
-#: A setting is dropped as ruled out only at this confidence, because it is tested again after every round.
-RULE_OUT_CONFIDENCE = 0.9995
-#: A setting that is ruled out after this many rounds of growth is dropped, even if its variance estimate is unsteady.
-RULE_OUT_ROUNDS = 2
-#: Where there is no estimate of the run length that is needed, the data are doubled.
-UNKNOWN_NEED_FACTOR = 2.0
-#: Where the intervals are narrow enough but cannot yet be trusted, a smaller step is likely to suffice.
-UNSTEADY_VARIANCE_FACTOR = 1.5
 
 
 def needed_factors(active: list[Setting], settings: list[Setting], options: Options) -> dict[Setting, float]:
@@ -46,7 +33,7 @@ def needed_factors(active: list[Setting], settings: list[Setting], options: Opti
 
 
 def _needed_factor(setting: Setting, ruled_out: set[str | None]) -> float | None:
-    if any(has_failed_for_good(result) for result in setting.results) or setting.bytes_read > GIVE_UP_BYTES:
+    if any(has_failed_for_good(result) for result in setting.results) or setting.bytes_read > thresholds.GIVE_UP_BYTES:
         return None
     undecided = [
         result for result in setting.results if result.error or not (is_precise(result) or result.group in ruled_out)
@@ -63,11 +50,11 @@ def _needed_factor(setting: Setting, ruled_out: set[str | None]) -> float | None
         result.error or result.diagnostics.drifts or result.diagnostics.has_long_tail for result in undecided
     )
     lacks_an_interval = None in factors
-    if (lacks_steady_state or lacks_an_interval) and setting.bytes_read > GIVE_UP_UNSTEADY_BYTES:
+    if (lacks_steady_state or lacks_an_interval) and setting.bytes_read > thresholds.GIVE_UP_UNSTEADY_BYTES:
         return None
     if factors:
-        return max(factor or UNKNOWN_NEED_FACTOR for factor in factors)
-    return UNKNOWN_NEED_FACTOR if lacks_steady_state else UNSTEADY_VARIANCE_FACTOR
+        return max(factor or thresholds.UNKNOWN_NEED_FACTOR for factor in factors)
+    return thresholds.UNKNOWN_NEED_FACTOR if lacks_steady_state else thresholds.UNSTEADY_VARIANCE_FACTOR
 
 
 def _ruled_out_groups(settings: list[Setting], options: Options) -> set[str | None]:
@@ -80,9 +67,14 @@ def _ruled_out_groups(settings: list[Setting], options: Options) -> set[str | No
         for result in setting.results
         if result.error is None
     ]
-    confidence = max(RULE_OUT_CONFIDENCE, options[IntervalOptions].confidence)
+    confidence = max(thresholds.RULE_OUT_CONFIDENCE, options[IntervalOptions].confidence)
     ranking = ranked(widened, options.changed(confidence=confidence), paired=True)
-    grown = {result.group for setting in settings if setting.rounds >= RULE_OUT_ROUNDS for result in setting.results}
+    grown = {
+        result.group
+        for setting in settings
+        if setting.rounds >= thresholds.RULE_OUT_ROUNDS
+        for result in setting.results
+    }
     return {
         result.group
         for result in ranking
@@ -101,14 +93,14 @@ def _is_beaten_on_parameter(result: Result) -> bool:
 
 
 def _at_rule_out_confidence(measure: Measure) -> Measure:
-    """Return the measure with its interval, and those of its quantiles, widened to RULE_OUT_CONFIDENCE."""
-    if measure.confidence >= RULE_OUT_CONFIDENCE:
+    """Return the measure with its interval, and those of its quantiles, widened to `thresholds.RULE_OUT_CONFIDENCE`."""
+    if measure.confidence >= thresholds.RULE_OUT_CONFIDENCE:
         return measure
 
     def widened(estimate: float | None, ci: Interval | None) -> Interval | None:
         if estimate is None or ci is None:
             return ci
-        below, above = offsets_at_confidence(estimate, ci, measure.confidence, RULE_OUT_CONFIDENCE)
+        below, above = offsets_at_confidence(estimate, ci, measure.confidence, thresholds.RULE_OUT_CONFIDENCE)
         return estimate + below, estimate + above
 
     return replace(
@@ -117,5 +109,5 @@ def _at_rule_out_confidence(measure: Measure) -> Measure:
         quantiles=tuple(
             replace(quantile, ci=widened(quantile.estimate, quantile.ci)) for quantile in measure.quantiles
         ),
-        confidence=RULE_OUT_CONFIDENCE,
+        confidence=thresholds.RULE_OUT_CONFIDENCE,
     )

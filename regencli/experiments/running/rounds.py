@@ -11,6 +11,7 @@ import os
 import shlex
 from dataclasses import replace
 
+from regencli import thresholds
 from regencli.engine.conclude import failed
 from regencli.engine.gates import judged
 from regencli.engine.groups import in_order_of_value, parse_text
@@ -32,10 +33,6 @@ from regencli.experiments.running.setting import Setting, has_failed_for_good, l
 from regencli.options import Options
 from regencli.results import Result
 
-#: The first round reads this much of each run. That is some thousands of rows, enough to estimate the length needed.
-FIRST_ROUND_BYTES = 1 << 17
-#: Runs of a row or two can be equal by chance, as when an event is rare. When this many are, the seed is blamed.
-MOST_COINCIDING_RUNS = 30
 _LONGEST_PATH_SHOWN = 200
 
 
@@ -79,7 +76,7 @@ def _settings(template: tuple[str, ...], options: Options, *, on_cluster: bool) 
     if run_options.max_runs:
         runs = min(runs, run_options.max_runs)
     can_stop_within_a_run = options[GateOptions].precision and not needs_whole_runs(options) and not on_cluster
-    bytes_per_run = FIRST_ROUND_BYTES if can_stop_within_a_run else None
+    bytes_per_run = thresholds.FIRST_ROUND_BYTES if can_stop_within_a_run else None
     text_parameters = frozenset(
         name for name, values in run_options.param if len({parse_text(value) for value in values}) < len(values)
     )
@@ -146,7 +143,7 @@ def _refuse_coinciding_runs(active: list[Setting], settings: list[Setting], opti
     """
     if not all(setting.runs_coincide for setting in settings):
         return
-    enough_runs = min(MOST_COINCIDING_RUNS, options[RunOptions].max_runs or MAX_RUNS)
+    enough_runs = min(thresholds.MOST_COINCIDING_RUNS, options[RunOptions].max_runs or MAX_RUNS)
     for setting in active:
         if options[GateOptions].precision is None or setting.runs >= enough_runs:
             setting.results = [failed("", identical_runs_error("all seeds", may_be_chance=True))]

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
+from regencli import thresholds
 from regencli.engine.groups import group_label, parse_text
 from regencli.errors import ExitCode
 from regencli.experiments.running.design import Trial
@@ -13,14 +14,6 @@ from regencli.methods.catalogue import METHODS
 from regencli.options import Options
 from regencli.quantities.means.options import MeanOptions
 from regencli.results import Result
-
-#: Each round has at least this many times the data of the last. More frequent tests would catch lucky dips in the
-#: variance estimate.
-LEAST_ROUND_GROWTH = 1.25
-#: Each round has at most this many times the data of the last, since an early estimate of what is needed is rough.
-MOST_ROUND_GROWTH = 4.0
-#: The estimate of what is needed is raised by this factor, so that the next round is usually the last.
-ROUND_GROWTH_MARGIN = 1.1
 
 
 @dataclass(eq=False)
@@ -68,7 +61,10 @@ class Setting:
         Runs that have not ended are continued. If all have ended, seeds are added, up to `max_runs`.
         """
         self.rounds += 1
-        growth = min(max(needed_factor * ROUND_GROWTH_MARGIN, LEAST_ROUND_GROWTH), MOST_ROUND_GROWTH)
+        growth = min(
+            max(needed_factor * thresholds.ROUND_GROWTH_MARGIN, thresholds.LEAST_ROUND_GROWTH),
+            thresholds.MOST_ROUND_GROWTH,
+        )
         if self.has_unfinished_runs and self.bytes_per_run is not None:
             self.bytes_per_run = math.ceil(self.bytes_per_run * growth)
             return True

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from regencli import thresholds
 from regencli.columns.arrow import Array
 from regencli.columns.per_run import Numbering, changes, edges_of
 from regencli.columns.types import as_numbers
@@ -22,15 +23,6 @@ from regencli.traces.clock import Clock, ticks_of
 from regencli.traces.logs.log import LogReader
 from regencli.traces.options import LogOptions, TraceOptions
 
-#: A log that lacks the customers still present at its end is cut short if the bias in the mean number present exceeds
-#: this many standard errors. A smaller bias costs a 95% interval about one point of coverage at most.
-LOG_END_BIAS_LIMIT = 0.3
-#: The cut is then made long enough to bring the bias down to this, well under the limit.
-LOG_END_BIAS_TARGET = 0.1
-#: No more than this share of the median run is cut, so that enough remains to estimate from.
-LOG_END_MAX_CUT_SHARE = 0.5
-#: A stay's chance of being logged is taken to be at least this, so that no one stay dominates the estimate of the bias.
-LOGGED_STAY_MIN_CHANCE = 0.1
 #: How many evenly spaced cuts are tried. That places the cut to within 2% of the run.
 _CANDIDATE_CUTS = 33
 #: Stands in for a run length of 0 in a denominator.
@@ -243,18 +235,18 @@ class CustomerLog(LogReader):
         weighted by the inverse of that. The total time present has a standard error of at least √ΣS².
         """
         lengths = np.maximum(log_lengths, _TINY_LENGTH)
-        weights = 1 / np.maximum(1 - stays / lengths, LOGGED_STAY_MIN_CHANCE)
+        weights = 1 / np.maximum(1 - stays / lengths, thresholds.LOGGED_STAY_MIN_CHANCE)
         std_error = math.sqrt((stays * stays) @ weights)
         rates = weights / lengths
 
         def omitted_time(cut: float) -> float:
             return float(np.maximum(stays - cut, 0) ** 2 @ rates) / 2
 
-        if omitted_time(already_cut) <= LOG_END_BIAS_LIMIT * std_error:
+        if omitted_time(already_cut) <= thresholds.LOG_END_BIAS_LIMIT * std_error:
             return 0.0
-        longest_cut = max(LOG_END_MAX_CUT_SHARE * float(np.median(log_lengths)), already_cut)
+        longest_cut = max(thresholds.LOG_END_MAX_CUT_SHARE * float(np.median(log_lengths)), already_cut)
         candidates = np.linspace(already_cut, longest_cut, _CANDIDATE_CUTS)
-        long_enough = (cut for cut in candidates if omitted_time(cut) <= LOG_END_BIAS_TARGET * std_error)
+        long_enough = (cut for cut in candidates if omitted_time(cut) <= thresholds.LOG_END_BIAS_TARGET * std_error)
         cut = float(next(long_enough, longest_cut))
 
         if self.options.end_time is None:

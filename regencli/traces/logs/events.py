@@ -10,6 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from regencli import thresholds
 from regencli.columns.per_run import Numbering, PerRun, edges_of
 from regencli.columns.types import Column, Labels
 from regencli.errors import ColumnError, NotEnoughDataError, UsageError, listed, quoted
@@ -23,12 +24,6 @@ from regencli.traces.logs.spans import Span
 from regencli.traces.options import LogOptions, TraceOptions
 from regencli.traces.run_rows import HeldBack, RunRows, by_label
 
-#: An entity that has been in a span for this many times the longest finished duration has probably left another way.
-SPAN_STUCK_FACTOR = 2
-#: One that has been in it this many times as long has been overtaken, so it is not just waiting in a growing queue.
-SPAN_OVERTAKEN_FACTOR = 1.1
-#: The usual path is taken from the first of this many parts of the sample's entities. Later ones may not have finished.
-USUAL_PATH_SAMPLE_PARTS = 3
 #: Names of events are kept only for messages. These limits keep memory flat if the column turns out to hold free text.
 _MOST_EVENT_NAMES = 1000
 _MOST_EVENT_NAMES_PER_BLOCK = 100
@@ -88,7 +83,7 @@ class EventLog(LogReader):
             raise ColumnError(
                 "no entity has two events at the start of the log. Name them, as in --span wait=arrive:seen."
             )
-        earliest_paths = paths[: len(paths) // USUAL_PATH_SAMPLE_PARTS + 1]
+        earliest_paths = paths[: len(paths) // thresholds.USUAL_PATH_SAMPLE_PARTS + 1]
         path, _ = Counter(earliest_paths).most_common(1)[0]
         pairs = dict.fromkeys([*pairwise(path), (path[0], path[-1])])
         self.notes.append(
@@ -184,9 +179,9 @@ class EventLog(LogReader):
         if self.labels:
             return could_matter
         ages = self._latest_tick - span.open_since
-        if (ages > SPAN_STUCK_FACTOR * span.longest).any():
+        if (ages > thresholds.SPAN_STUCK_FACTOR * span.longest).any():
             return True
-        return could_matter and bool((ages > SPAN_OVERTAKEN_FACTOR * span.longest).any())
+        return could_matter and bool((ages > thresholds.SPAN_OVERTAKEN_FACTOR * span.longest).any())
 
     def _report(self, span: Span) -> None:
         """Tell the user of the starts and ends of a span that could not be paired."""
