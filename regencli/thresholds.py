@@ -1,6 +1,6 @@
 """Every number that decides a method, a warning or a stop, each with its reason.
 
-tests/test_thresholds.py has a case on either side of each. Sizes of buffers and tables, and allowances for rounding,
+tests/thresholds/ has a case on either side of each. Sizes of buffers and tables, and allowances for rounding,
 decide no such thing, and stand beside the code that uses them.
 """
 
@@ -300,3 +300,55 @@ SPAN_STUCK_FACTOR = 2
 SPAN_OVERTAKEN_FACTOR = 1.1
 #: The usual path is taken from the first of this many parts of the sample's entities. Later ones may not have finished.
 USUAL_PATH_SAMPLE_PARTS = 3
+
+# ---------------------------------------------------------------------------------------------------------------------
+# The pilot run, and pooled inputs
+# ---------------------------------------------------------------------------------------------------------------------
+
+#: Under `--stop` the stream may be slow, so the choices are first tried on this few rows.
+SEQUENTIAL_PILOT_ROWS = 200
+#: Such a pilot stops doubling its steps once they are the usual pilot divided by this. The steps so far then add up to
+#: a good part of the usual pilot.
+SEQUENTIAL_PILOT_STEP_DIVISOR = 8
+#: The pilot of a wide trace is shortened to save memory, but not below this, so that it still shows many cycles.
+FEWEST_PILOT_ROWS = 2000
+#: If the inputs are too short to fill a pilot, no more than this many are read for it.
+MAX_PILOTS = 20
+#: Files look like parts of one run if each gap between their clocks is under this share of the earlier file's span.
+#: Separate runs that are stamped by a wall clock seldom follow each other so closely.
+LARGEST_GAP_BETWEEN_PARTS = 0.1
+
+# ---------------------------------------------------------------------------------------------------------------------
+# Quantities other than means
+# ---------------------------------------------------------------------------------------------------------------------
+
+#: With fewer hits than this, the mean time is known to no better than about a third either way.
+FEW_TARGET_HITS = 30
+#: Fewer unfinished cycles than this are counted as far as they go. Many would each lose what they had gained towards
+#: a hit, so they are dropped and corrected for.
+FEW_UNFINISHED_CYCLES = 8
+#: If fewer cycles than this enter a state, the interval of its value cannot be trusted.
+FEW_STATE_ENTRIES = 30
+#: A true score has mean 0. Its sum over cycles is this many standard errors off in about 1 healthy run in 2,000.
+SCORE_MEAN_ERRORS = 3.5
+#: A likelihood ratio has mean 1. Its tail is heavy on the right, so a sample's mean is hardly ever this many standard
+#: errors above 1. So many below 1, the run has missed the cycles that matter.
+LIKELIHOOD_RATIO_ERRORS = 4.0
+#: A sample's mean is hardly ever above this either. It catches a cycle that swamps the rest, and the standard error.
+LARGEST_MEAN_LIKELIHOOD_RATIO = 10.0
+#: A mean up to this is accepted however small its standard error, since the constants in a formula are rounded.
+ACCEPTED_MEAN_LIKELIHOOD_RATIO = 1.01
+#: With fewer cycles in effect in Στ·L, the interval on a queue covers under 90%.
+FEW_REWEIGHTED_CYCLES = 200
+#: Nor does it where reweighting leaves under this share of those that carry Στ: L then has hardly a finite variance.
+LEAST_REWEIGHTED_SHARE = 0.1
+#: Every true return state has the same TAVC. One disagrees only if it is this many standard errors from the median of
+#: the others, which chance seldom gives even among a dozen candidates.
+STATE_TAVC_DISAGREEMENT_ERRORS = 3.0
+#: It must also be this factor away from that median, since on a long run any trifle is significant.
+STATE_TAVC_DISAGREEMENT_FACTOR = 1.2
+#: A state must be entered this often in the pilot run to be tried. That gives the two cycles that a variance needs.
+FEWEST_CANDIDATE_ENTRIES = 3
+#: |1 − Ē| is about ωτ̄ at low frequencies and about 1 at high ones. At under this share of that, nearly all cycles are
+#: whole periods, and the formula divides noise by noise.
+SPECTRUM_PERIODIC_SHARE = 0.01

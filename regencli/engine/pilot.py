@@ -4,17 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 
+from regencli import thresholds
 from regencli.errors import NotEnoughDataError
 from regencli.formats.rows import Rows, joined
 from regencli.quantities.base import Choices, Quantity
 from regencli.traces.runs import Runs
 from regencli.traces.window import Window
-
-#: Under `--stop` the stream may be slow, so the choices are first tried on this few rows.
-SEQUENTIAL_PILOT_ROWS = 200
-#: Such a pilot stops doubling its steps once they are the usual pilot divided by this. The steps so far then add up to
-#: a good part of the usual pilot.
-SEQUENTIAL_PILOT_STEP_DIVISOR = 8
 
 
 def is_enough_for_pilot(windows: Iterable[Window], wanted_rows: int) -> bool:
@@ -39,7 +34,7 @@ class PilotRun:
         self._sequential = sequential
         self._pilot: list[Window] = []
         self._waiting_rows: list[Rows] = []
-        self._step = SEQUENTIAL_PILOT_ROWS if sequential else template.pilot_rows
+        self._step = thresholds.SEQUENTIAL_PILOT_ROWS if sequential else template.pilot_rows
 
     @property
     def _is_undecided(self) -> bool:
@@ -78,7 +73,7 @@ class PilotRun:
 
     def _choose(self, *, final: bool) -> Iterator[Window]:
         """Start the quantity and release the pilot, unless it is better to wait. If `final`, no more rows will come."""
-        may_wait = not final and self._step < self._template.pilot_rows // SEQUENTIAL_PILOT_STEP_DIVISOR
+        may_wait = not final and self._step < self._template.pilot_rows // thresholds.SEQUENTIAL_PILOT_STEP_DIVISOR
         try:
             if not self._pilot:
                 raise NotEnoughDataError("no rows are left to analyse. Check --warmup and --missing against the trace.")

@@ -12,6 +12,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import pairwise
 
+from regencli import thresholds
 from regencli.engine.conclude import conclude, failed
 from regencli.engine.input_sums import InputSums
 from regencli.engine.scan import Scan, ScanSettings, scan
@@ -22,12 +23,6 @@ from regencli.quantities.base import Choices, Quantity, QuantityFactory
 from regencli.results import Result, ResultWarning
 from regencli.traces.constants import labels_runs
 from regencli.traces.window import Window
-
-#: If the inputs are too short to fill a pilot, no more than this many are read for it.
-MAX_PILOTS = 20
-#: Files look like parts of one run if each gap between their clocks is under this share of the earlier file's span.
-#: Separate runs that are stamped by a wall clock seldom follow each other so closely.
-LARGEST_GAP_BETWEEN_PARTS = 0.1
 
 
 def shared_choices(
@@ -58,7 +53,7 @@ def shared_choices(
             scan(source, options, ScanSettings(quantity), gather)
             inputs_read += 1
         rows = sum(window.size for pilot in pilots.values() for window in pilot)
-        if inputs_read == MAX_PILOTS or rows >= Quantity.pilot_rows:
+        if inputs_read == thresholds.MAX_PILOTS or rows >= Quantity.pilot_rows:
             break
 
     choices = {}
@@ -183,6 +178,6 @@ def _continue_each_other(clock_ranges: list[tuple[float, float] | None]) -> bool
             return False
         start, end = earlier
         gap = later[0] - end
-        if not 0 <= gap < LARGEST_GAP_BETWEEN_PARTS * (end - start):
+        if not 0 <= gap < thresholds.LARGEST_GAP_BETWEEN_PARTS * (end - start):
             return False
     return True

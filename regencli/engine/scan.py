@@ -13,6 +13,7 @@ from functools import partial
 
 import numpy as np
 
+from regencli import thresholds
 from regencli.columns.types import Labels
 from regencli.engine.declared import with_declared
 from regencli.engine.expectations import expectations_of
@@ -51,8 +52,6 @@ MAX_GROUPS = 10_000
 MAX_WINDOW_CELLS = 1 << 21
 #: A costly quantity makes about this many temporary numbers per row.
 COSTLY_WIDTH = 48
-#: The pilot of a wide trace is shortened to save memory, but not below this, so that it still shows many cycles.
-FEWEST_PILOT_ROWS = 2000
 
 
 @dataclass(frozen=True)
@@ -106,7 +105,7 @@ class Scan:
             self._layout.watched |= set(self._constant_columns)
         self._validator = Validator(self._layout, self._options)
         rows_in_half_block = BLOCK_CELLS // 2 // len(self._validator.kinds)
-        self.template.pilot_rows = min(self.template.pilot_rows, max(rows_in_half_block, FEWEST_PILOT_ROWS))
+        self.template.pilot_rows = min(self.template.pilot_rows, max(rows_in_half_block, thresholds.FEWEST_PILOT_ROWS))
         self._warnings = misreadings(self.reader, self._layout, self._validator, self._options)
 
         self._groups: dict[int, _Group] = {}

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from regencli import thresholds
 from regencli.columns.arrow import Array
 from regencli.errors import NotEnoughDataError, UsageError, about, listed, quoted
 from regencli.estimators.semiregenerative import Moments
@@ -29,9 +30,6 @@ from regencli.sums.statistic import Sums
 from regencli.traces.layout import Layout
 from regencli.traces.reward import Reward
 from regencli.traces.window import Window
-
-#: A true score has mean 0. Its sum over cycles is this many standard errors off in about 1 healthy run in 2,000.
-SCORE_MEAN_ERRORS = 3.5
 
 
 @dataclass(frozen=True)
@@ -207,7 +205,7 @@ class Gradient(Quantity):
             sums = rows["y"][score - 1]
             total = sums.sum()
             std_error = np.linalg.norm(sums)
-            if abs(total) > SCORE_MEAN_ERRORS * std_error:
+            if abs(total) > thresholds.SCORE_MEAN_ERRORS * std_error:
                 message = (
                     f"The score {quoted(self._variable(score).name)} averages {about(total / self.cutter.cycles, 3)} "
                     f"per cycle, {abs(total) / std_error:.0f} standard errors from 0. A true score has mean 0, so "

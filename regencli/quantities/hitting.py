@@ -12,6 +12,7 @@ from functools import partial
 
 import numpy as np
 
+from regencli import thresholds
 from regencli.columns.arrow import Array
 from regencli.columns.values import parse_value
 from regencli.errors import NotEnoughDataError, about, quoted
@@ -36,12 +37,6 @@ from regencli.sums.statistic import Sums
 from regencli.traces.layout import Layout
 from regencli.traces.options import RewardOptions
 from regencli.traces.reward import Reward
-
-#: With fewer hits than this, the mean time is known to no better than about a third either way.
-FEW_TARGET_HITS = 30
-#: Fewer unfinished cycles than this are counted as far as they go. Many would each lose what they had gained towards
-#: a hit, so they are dropped and corrected for.
-FEW_UNFINISHED_CYCLES = 8
 
 
 class Hitting(HittingCycles):
@@ -110,7 +105,7 @@ class Hitting(HittingCycles):
     def _counted_as_miss(self) -> Array:
         """Return for each run whether its unfinished cycle counts as a miss, as it does if several runs have few."""
         is_unfinished = self.cutter.tails()["length"] > 0
-        if len(is_unfinished) > 1 and is_unfinished.sum() < FEW_UNFINISHED_CYCLES:
+        if len(is_unfinished) > 1 and is_unfinished.sum() < thresholds.FEW_UNFINISHED_CYCLES:
             return is_unfinished
         return np.zeros_like(is_unfinished)
 
@@ -264,7 +259,7 @@ class Hitting(HittingCycles):
 
     def _warn_of_few_hits(self, rows: Sums, hits: int, cycles: int, findings: Findings) -> None:
         """Warn if few cycles hit the target, or if few enter the state of `--from`."""
-        if 0 < hits < FEW_TARGET_HITS:
+        if 0 < hits < thresholds.FEW_TARGET_HITS:
             count = f"{hits} of the {cycles:,} cycles hit the target"
             if self.sampled is None:
                 message = f"Few hits: {count}. Run longer, or add an --importance trace."
@@ -273,7 +268,7 @@ class Hitting(HittingCycles):
             findings.warn(ResultWarning("few-hits", message))
         if self.origin is not None:
             entries = int(rows["entered"].sum())
-            if entries < FEW_TARGET_HITS:
+            if entries < thresholds.FEW_TARGET_HITS:
                 findings.warn(ResultWarning("few-hits", f"Only {entries} cycles enter the --from state. Run longer."))
 
 
@@ -286,7 +281,7 @@ def _warn_of_few_early_hits(law: HittingTimeDistribution, soonest: float, findin
     """Warn if there are enough hits in all, but few by the soonest time at which the distribution is estimated."""
     histograms = [law.hits] if law.first is None else [law.hits, law.first[0]]
     early_hits = sum(hits.mass[hits.times <= soonest].sum() for hits in histograms)
-    if early_hits < FEW_TARGET_HITS <= law.hits.mass.sum():
+    if early_hits < thresholds.FEW_TARGET_HITS <= law.hits.mass.sum():
         message = f"Only {early_hits:.0f} cycles hit the target as soon as {about(soonest)}. Run longer."
         findings.warn(ResultWarning("few-hits", message))
 

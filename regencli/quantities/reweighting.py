@@ -12,6 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from regencli import thresholds
 from regencli.columns.arrow import Array
 from regencli.errors import UsageError, about
 from regencli.estimators.intervals import effective_number
@@ -32,19 +33,8 @@ from regencli.sums.statistic import Sums, segment_sums
 from regencli.traces.layout import Layout
 from regencli.traces.window import Window
 
-#: A likelihood ratio has mean 1. Its tail is heavy on the right, so a sample's mean is hardly ever this many standard
-#: errors above 1. So many below 1, the run has missed the cycles that matter.
-LIKELIHOOD_RATIO_ERRORS = 4.0
-#: A sample's mean is hardly ever above this either. It catches a cycle that swamps the rest, and the standard error.
-LARGEST_MEAN_LIKELIHOOD_RATIO = 10.0
-#: A mean up to this is accepted however small its standard error, since the constants in a formula are rounded.
-ACCEPTED_MEAN_LIKELIHOOD_RATIO = 1.01
 #: This is added to the standard error of the mean, so that ratios that are equal but for rounding still have one.
 LIKELIHOOD_RATIO_ROUNDING = 1e-6
-#: With fewer cycles in effect in Στ·L, the interval on a queue covers under 90%.
-FEW_REWEIGHTED_CYCLES = 200
-#: Nor does it where reweighting leaves under this share of those that carry Στ: L then has hardly a finite variance.
-LEAST_REWEIGHTED_SHARE = 0.1
 
 
 def wrong_weights(why: str) -> UsageError:
@@ -65,8 +55,10 @@ def require_likelihood_ratios(ratios: Array, cycles: Array, used: Array) -> floa
         raise wrong_weights("they all vanish")
     mean = float(ratios.sum() / cycles.sum())
     std_error = float(np.linalg.norm(ratios - mean * cycles) / cycles.sum()) + LIKELIHOOD_RATIO_ROUNDING
-    is_clearly_above_one = mean > ACCEPTED_MEAN_LIKELIHOOD_RATIO and mean - 1 > LIKELIHOOD_RATIO_ERRORS * std_error
-    if mean > LARGEST_MEAN_LIKELIHOOD_RATIO or is_clearly_above_one:
+    is_clearly_above_one = (
+        mean > thresholds.ACCEPTED_MEAN_LIKELIHOOD_RATIO and mean - 1 > thresholds.LIKELIHOOD_RATIO_ERRORS * std_error
+    )
+    if mean > thresholds.LARGEST_MEAN_LIKELIHOOD_RATIO or is_clearly_above_one:
         raise wrong_weights(f"a cycle's likelihood ratio has mean 1, and these average {about(mean)}")
     return (mean - 1) / std_error
 
@@ -136,9 +128,9 @@ class Reweighted(Quantity):
         weighted_lengths = rows["weighted_tau"][0]
         effective_after = effective_number(weighted_lengths) if weighted_lengths.any() else 0
         effective_before = effective_number(weights(rows, 0)) if effective_after else math.inf
-        mean_is_low = errors_above_one < -LIKELIHOOD_RATIO_ERRORS
-        leaves_few = effective_after < min(FEW_REWEIGHTED_CYCLES, effective_before)
-        leaves_small_share = effective_after < LEAST_REWEIGHTED_SHARE * effective_before
+        mean_is_low = errors_above_one < -thresholds.LIKELIHOOD_RATIO_ERRORS
+        leaves_few = effective_after < min(thresholds.FEW_REWEIGHTED_CYCLES, effective_before)
+        leaves_small_share = effective_after < thresholds.LEAST_REWEIGHTED_SHARE * effective_before
         if mean_is_low or leaves_few or leaves_small_share:
             mean_ratio = rows["ratio"].sum() / self.cutter.cycles
             message = (

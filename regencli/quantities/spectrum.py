@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from regencli import thresholds
 from regencli.columns.arrow import Array
 from regencli.errors import UsageError
 from regencli.marking.catalogue import marking_for
@@ -31,9 +32,6 @@ GRID_POINTS = 16
 LOWEST_GRID_FREQUENCY = 2e-3
 #: The highest frequency of a discrete trace is π. The margin lets 3.1416 stand for it.
 HIGHEST_DISCRETE_FREQUENCY = math.pi + 1e-4
-#: |1 − Ē| is about ωτ̄ at low frequencies and about 1 at high ones. At under this share of that, nearly all cycles are
-#: whole periods, and the formula divides noise by noise.
-SPECTRUM_PERIODIC_SHARE = 0.01
 
 
 @dataclass(frozen=True)
@@ -176,7 +174,7 @@ class Spectrum(Quantity):
         kappa = 1j * frequency if self.timed else complex(np.expm1(1j * frequency))
         denominator = abs(kappa * rows["b"][frequency_index].sum()) / self.cutter.cycles  # This is |1 − Ē|.
         mean_length = float(rows["length"].sum()) / self.cutter.cycles
-        if denominator < SPECTRUM_PERIODIC_SHARE * min(frequency * mean_length, 1):
+        if denominator < thresholds.SPECTRUM_PERIODIC_SHARE * min(frequency * mean_length, 1):
             return replace(blank, reason="cycle lengths are whole periods of this frequency; try one nearby")
 
         terms = _real_terms(rows, reward_index, frequency_index)

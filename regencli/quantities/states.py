@@ -9,6 +9,7 @@ from typing import cast
 
 import numpy as np
 
+from regencli import thresholds
 from regencli.columns.values import Value, format_value, identity_of, parse_value
 from regencli.diagnostics.cycles import cycle_dependence
 from regencli.diagnostics.return_state import compare_tavcs
@@ -41,13 +42,6 @@ from regencli.traces.reward import Reward
 from regencli.traces.visits import VisitCounts
 from regencli.traces.window import Window
 
-#: Every true return state has the same TAVC. One disagrees only if it is this many standard errors from the median of
-#: the others, which chance seldom gives even among a dozen candidates.
-STATE_TAVC_DISAGREEMENT_ERRORS = 3.0
-#: It must also be this factor away from that median, since on a long run any trifle is significant.
-STATE_TAVC_DISAGREEMENT_FACTOR = 1.2
-#: A state must be entered this often in the pilot run to be tried. That gives the two cycles that a variance needs.
-FEWEST_CANDIDATE_ENTRIES = 3
 #: The size of each candidate's table, so that a dozen stay within the memory of one ordinary table.
 _CANDIDATE_TABLE_CELLS = 1 << 17
 
@@ -159,9 +153,13 @@ class States(Quantity):
             counts = VisitCounts(pilot, source, self.on)
             if not self.plan:
                 commonest = counts.most_entered(self.top)
-                states += [(index, visits.state) for visits in commonest if visits.entries >= FEWEST_CANDIDATE_ENTRIES]
+                states += [
+                    (index, visits.state)
+                    for visits in commonest
+                    if visits.entries >= thresholds.FEWEST_CANDIDATE_ENTRIES
+                ]
             zero = counts.zero_state()
-            if zero and (not self.plan or zero.entries >= FEWEST_CANDIDATE_ENTRIES):
+            if zero and (not self.plan or zero.entries >= thresholds.FEWEST_CANDIDATE_ENTRIES):
                 states.append((index, zero.state))
         if self.marking.return_state is not None:
             states.append((0, parse_value(self.marking.return_state)))
@@ -295,7 +293,9 @@ def _compared_with_each_other(assessments: list[Assessment]) -> list[Assessment]
         median_log_tavc, median_error = np.median(others, axis=0)
         gap = abs(log_tavc - median_log_tavc)
         gap_error = math.hypot(median_error, relative_error)
-        if gap > max(STATE_TAVC_DISAGREEMENT_ERRORS * gap_error, math.log(STATE_TAVC_DISAGREEMENT_FACTOR)):
+        if gap > max(
+            thresholds.STATE_TAVC_DISAGREEMENT_ERRORS * gap_error, math.log(thresholds.STATE_TAVC_DISAGREEMENT_FACTOR)
+        ):
             compared[index] = replace(compared[index], tavc_disagrees=True)
     return compared
 

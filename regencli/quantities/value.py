@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from regencli import thresholds
 from regencli.columns.arrow import Array
 from regencli.columns.types import equals, value_at
 from regencli.columns.values import Value, format_value, identity_of, parse_value, sort_key
@@ -36,8 +37,6 @@ from regencli.traces.window import Window
 
 #: Without --at, values are given for this many of the most entered states, which keeps the table short.
 DEFAULT_STATES = 5
-#: If fewer cycles than this enter a state, the interval of its value cannot be trusted.
-FEW_STATE_ENTRIES = 30
 
 
 @dataclass(frozen=True)
@@ -261,7 +260,7 @@ class ValueFunction(Quantity):
         rarely_entered = [
             f"{quoted(name)} ({count:.0f})"
             for name, count in zip(state_names, entries, strict=True)
-            if count < FEW_STATE_ENTRIES
+            if count < thresholds.FEW_STATE_ENTRIES
         ]
         if rarely_entered:
             message = f"Few cycles enter {', '.join(rarely_entered)}. Check --at, or run longer."

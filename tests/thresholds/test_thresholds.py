@@ -1,0 +1,17 @@
+"""Every threshold has a case on either side of it."""
+
+import pytest
+
+from regencli import thresholds
+from tests.thresholds import choice, estimators, quantities, reading, records, rounds, series
+
+CASES = [case for module in (records, choice, series, estimators, quantities, rounds, reading) for case in module.CASES]
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
+def test_either_side_of_the_threshold(case):
+    case.check()
+
+
+def test_every_threshold_has_a_case():
+    assert {case.name for case in CASES} == {name for name in vars(thresholds) if name.isupper()}
