@@ -16,7 +16,7 @@ from regencli.methods.catalogue import REGENERATIVE
 from regencli.options import Option, Options, Record, declared, flag
 from regencli.quantities.command import ChartOptions, Command
 from regencli.reports.options import OutputOptions
-from regencli.traces.options import LogOptions, RewardOptions, TraceOptions
+from regencli.schema.options import LogOptions, RewardOptions, TraceOptions
 
 #: Each command's module, which holds its `COMMAND` and is imported only when needed, and its summary.
 COMMANDS = {

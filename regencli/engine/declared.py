@@ -9,7 +9,7 @@ from regencli.errors import UsageError
 from regencli.formats.reader import Reader
 from regencli.marking.options import MarkingOptions
 from regencli.options import Options, declared
-from regencli.traces.options import RewardOptions
+from regencli.schema.options import RewardOptions
 
 #: A table that `regencli cycles` wrote has these columns, and then the totals. The first two may be absent.
 _ORIGIN_COLUMNS = ["source", "group"]

@@ -9,7 +9,7 @@ from regencli.engine.sources import Source
 from regencli.formats.reader import Expectations
 from regencli.marking.options import MarkingOptions
 from regencli.options import Options
-from regencli.traces.options import LogOptions, MeasureOptions, RewardOptions, TraceOptions
+from regencli.schema.options import LogOptions, MeasureOptions, RewardOptions, TraceOptions
 
 #: The values of these options never refer to a column of the trace.
 _OPTIONS_WITHOUT_COLUMNS = ("name_pattern", "output", "report", "check", "param", "keep", "config", "command")

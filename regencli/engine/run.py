@@ -27,8 +27,8 @@ from regencli.options import Options, Trace
 from regencli.quantities.base import Choices, QuantityFactory
 from regencli.quantities.command import Command
 from regencli.results import Parameters, Result
+from regencli.schema.options import TraceOptions
 from regencli.threads import core_count
-from regencli.traces.options import TraceOptions
 
 ChoicesByGroup = Mapping[str | None, Choices]
 

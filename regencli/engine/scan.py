@@ -32,6 +32,7 @@ from regencli.marking.options import MarkingOptions
 from regencli.options import Options
 from regencli.quantities.base import Choices, QuantityFactory
 from regencli.results import Parameters, ResultWarning
+from regencli.schema.options import LogOptions, MeasureOptions, RewardOptions, TraceOptions
 from regencli.sums.cutter import Absorb
 from regencli.threads import in_order
 from regencli.traces.clock import ticks_of
@@ -39,7 +40,6 @@ from regencli.traces.constants import RunConstants, constant_columns, labels_run
 from regencli.traces.layout import Layout
 from regencli.traces.logs.opening import as_log
 from regencli.traces.misreadings import misreadings
-from regencli.traces.options import LogOptions, MeasureOptions, RewardOptions, TraceOptions
 from regencli.traces.runs import Runs
 from regencli.traces.sorting import sorted_within_runs
 from regencli.traces.timeline import MARGIN

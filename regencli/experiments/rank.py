@@ -15,7 +15,7 @@ from regencli.experiments.saved import saved_results
 from regencli.options import Options, Trace
 from regencli.quantities.means import command as means
 from regencli.results import Result, ResultSet
-from regencli.traces.options import TraceOptions
+from regencli.schema.options import TraceOptions
 
 
 def _rank_traces(analysis: Analysis, arguments: Sequence[Trace | ResultSet]) -> list[Result]:

@@ -30,12 +30,12 @@ from regencli.quantities.hitting_cycles import HittingCycles, HittingOptions, Im
 from regencli.quantities.smooth import CycleTerms, SmoothMeasures
 from regencli.results import Interval, Measure, ResultWarning
 from regencli.results.measure import ConfidenceInterval
+from regencli.schema.options import RewardOptions
 from regencli.sums.hits import HitSums
 from regencli.sums.pairs import BATCHES
 from regencli.sums.rewards import Rewards
 from regencli.sums.statistic import Sums
 from regencli.traces.layout import Layout
-from regencli.traces.options import RewardOptions
 from regencli.traces.reward import Reward
 
 

@@ -29,6 +29,7 @@ from regencli.options import Options, Record, option, whole_number
 from regencli.quantities.base import Choices, Quantity
 from regencli.quantities.command import Command
 from regencli.results import Measure, ResultWarning
+from regencli.schema.options import MeasureOptions
 from regencli.sums.blocks import BlockSums, first_block_length
 from regencli.sums.cutter import CycleCutter
 from regencli.sums.means import MeanSums, weights
@@ -36,7 +37,6 @@ from regencli.sums.rewards import Rewards, provisional_centres
 from regencli.sums.table import CycleTable
 from regencli.thresholds import FEW_CYCLES, FEWEST_ROWS_TO_JUDGE_A_STATE
 from regencli.traces.layout import Layout
-from regencli.traces.options import MeasureOptions
 from regencli.traces.plan import MeasurePlan
 from regencli.traces.reward import Reward
 from regencli.traces.visits import VisitCounts

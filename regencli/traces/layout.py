@@ -24,7 +24,7 @@ from regencli.formats.header import (
 from regencli.formats.reader import Kind, Reader
 from regencli.options import flag
 from regencli.results import Reading
-from regencli.traces.options import RewardOptions, TraceOptions
+from regencli.schema.options import RewardOptions, TraceOptions
 from regencli.traces.reward import Reward, column_expression
 from regencli.traces.samples import ColumnSample
 

@@ -21,8 +21,8 @@ from regencli.formats.header import PLACE_NAME, SERIES_NAME, folded
 from regencli.formats.reader import Reader
 from regencli.formats.rows import Rows
 from regencli.results import ResultWarning
+from regencli.schema.options import TraceOptions
 from regencli.traces.layout import Layout
-from regencli.traces.options import TraceOptions
 from regencli.traces.samples import DURATION_NAME, MOMENT_NAME, TOTAL_NAME
 from regencli.traces.validation import Validator
 

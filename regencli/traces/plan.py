@@ -13,8 +13,8 @@ from regencli.errors import ColumnError, NotEnoughDataError, UsageError, listed,
 from regencli.expressions.evaluate import LABEL_SLOTS
 from regencli.expressions.parser import Expression, Node
 from regencli.formats.header import ENTITY_NAME, SERIES_NAME, folded
+from regencli.schema.options import MeasureOptions
 from regencli.traces.layout import Layout
-from regencli.traces.options import MeasureOptions
 from regencli.traces.reward import Reward, RewardKind, increments
 from regencli.traces.samples import TOTAL_NAME, ColumnSample
 from regencli.traces.visits import VisitCounts

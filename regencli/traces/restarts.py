@@ -14,7 +14,7 @@ from regencli.columns.arrow import Array
 from regencli.columns.per_run import PerRun
 from regencli.formats.rows import CLOCK
 from regencli.results import ResultWarning
-from regencli.traces.options import TraceOptions
+from regencli.schema.options import TraceOptions
 from regencli.traces.run_rows import RunRows
 
 

@@ -16,9 +16,9 @@ from regencli.columns.types import compacted, identities
 from regencli.errors import InputError, UsageError
 from regencli.formats import reader
 from regencli.formats.rows import CLOCK, GAP, GAP_AT_TIME, Rows
+from regencli.schema.options import TraceOptions
 from regencli.traces.clock import Clock, ticks_of
 from regencli.traces.layout import Layout
-from regencli.traces.options import TraceOptions
 from regencli.traces.restarts import Restarts
 from regencli.traces.run_register import RunRegister
 from regencli.traces.run_rows import RunRows, by_label, gathered

@@ -10,8 +10,8 @@ from regencli.columns.arrow import Array
 from regencli.columns.per_run import PerRun
 from regencli.columns.types import identities
 from regencli.formats.rows import CLOCK
+from regencli.schema.options import TraceOptions
 from regencli.traces.layout import Layout
-from regencli.traces.options import TraceOptions
 from regencli.traces.run_register import RunRegister
 from regencli.traces.run_rows import HeldBack, RunRows
 from regencli.traces.validation import MISSING_ADVICE

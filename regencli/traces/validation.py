@@ -19,8 +19,8 @@ from regencli.expressions.parser import Node
 from regencli.formats.cells import MISSING_LABELS, MISSING_NUMBER
 from regencli.formats.rows import GAP, GAP_AT_TIME, GAP_WITHOUT_TIME, Rows
 from regencli.results import ResultWarning
+from regencli.schema.options import TraceOptions
 from regencli.traces.layout import Layout
-from regencli.traces.options import TraceOptions
 from regencli.traces.suspects import SuspectValues
 
 MISSING_ADVICE = "Mend the row, or give --missing split to treat it as a gap that ends the run."

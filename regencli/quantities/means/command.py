@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from regencli.options import Options
 from regencli.quantities.command import Command, RatioOptions
 from regencli.quantities.means.options import MeanOptions
-from regencli.traces.options import MeasureOptions
+from regencli.schema.options import MeasureOptions
 
 if TYPE_CHECKING:
     from regencli.quantities.base import Quantity

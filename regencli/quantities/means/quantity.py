@@ -26,11 +26,11 @@ from regencli.quantities.means.options import MeanOptions
 from regencli.quantities.means.pictures import Pictures
 from regencli.quantities.means.second_opinions import SecondOpinions, other_readings
 from regencli.results import MethodInfo
+from regencli.schema.options import MeasureOptions
 from regencli.sums.blocks import first_block_length
 from regencli.sums.rewards import Rewards, changes_per_time_unit, provisional_centres, provisional_scales
 from regencli.sums.values import RewardValues
 from regencli.traces.layout import Layout
-from regencli.traces.options import MeasureOptions
 from regencli.traces.plan import MeasurePlan
 from regencli.traces.window import Window
 

@@ -19,9 +19,9 @@ from regencli.formats.header import ENTITY_NAME, folded
 from regencli.formats.reader import Kind, Reader
 from regencli.formats.rows import Rows, joined
 from regencli.results import ResultWarning
+from regencli.schema.options import LogOptions, TraceOptions
 from regencli.traces.clock import Clock, ticks_of
 from regencli.traces.logs.log import LogReader
-from regencli.traces.options import LogOptions, TraceOptions
 
 #: How many evenly spaced cuts are tried. That places the cut to within 2% of the run.
 _CANDIDATE_CUTS = 33

@@ -18,10 +18,10 @@ from regencli.formats.header import folded
 from regencli.formats.reader import Kind, Reader
 from regencli.formats.rows import Rows
 from regencli.results import ResultWarning
+from regencli.schema.options import LogOptions, TraceOptions
 from regencli.traces.clock import Clock, ticks_of
 from regencli.traces.logs.log import LogReader, could_bias_mean, likely_columns
 from regencli.traces.logs.spans import Span
-from regencli.traces.options import LogOptions, TraceOptions
 from regencli.traces.run_rows import HeldBack, RunRows, by_label
 
 #: Names of events are kept only for messages. These limits keep memory flat if the column turns out to hold free text.

@@ -14,9 +14,9 @@ from regencli.formats.header import ENTITY_NAME, EVENT_NAME, Header, folded
 from regencli.formats.reader import FileMetadata, Kind, Reader
 from regencli.formats.rows import GAP, Rows
 from regencli.results import ResultWarning
+from regencli.schema.options import RewardOptions, TraceOptions
 from regencli.traces.layout import Layout
 from regencli.traces.misreadings import misreadings
-from regencli.traces.options import RewardOptions, TraceOptions
 from regencli.traces.sorting import sorted_within_runs
 from regencli.traces.validation import Validator
 

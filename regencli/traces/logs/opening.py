@@ -5,8 +5,8 @@ from __future__ import annotations
 from regencli.errors import UsageError
 from regencli.formats.header import TIME_NAMES, folded
 from regencli.formats.reader import Reader
+from regencli.schema.options import LogOptions, TraceOptions
 from regencli.traces.logs.log import LogReader, likely_columns
-from regencli.traces.options import LogOptions, TraceOptions
 
 
 def as_log(reader: Reader, log_options: LogOptions, options: TraceOptions, *, unasked: bool) -> LogReader | None:
