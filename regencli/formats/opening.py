@@ -120,7 +120,13 @@ def _text_format(opening: Opening) -> tuple[Format, Opening]:
     start, ended, stream = first_lines(opening.stream, options, opening.expected)
     layout_is_given = options.sep or options.skip is not None or options.no_header
     candidates = [candidate for candidate in TEXT_FORMATS if not (layout_is_given and candidate.tabular)]
-    file_format = next(candidate for candidate in candidates if re.match(candidate.signature, start))
+    file_format = next(candidate for candidate in candidates if _is_format(candidate, start))
     if not file_format.long_lines:
         start = without_last_fragment(start, ended)
     return file_format, replace(opening, start=start, stream=stream)
+
+
+def _is_format(candidate: Format, start: bytes) -> bool:
+    if not re.match(candidate.signature, start):
+        return False
+    return not candidate.needs_closer_look or import_module(f"regencli.formats.{candidate.module}").recognises(start)

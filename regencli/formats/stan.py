@@ -47,8 +47,9 @@ def _warmup_rows(settings: dict[str, str]) -> int:
 
     if settings.get("method") == "variational":
         return 1  # the first row is the mean of the approximation
+    samplers = [settings.get(name, "").lower() for name in ("algorithm", "sampler_t")]  # CmdStan's name, and RStan's
     is_saved = settings.get("save_warmup", "").lower() in ("1", "true")
-    if not is_saved or settings.get("algorithm") == "fixed_param":
+    if not is_saved or "fixed_param" in samplers:
         return 0
     iterations = count("num_warmup") or count("warmup")
     return math.ceil(iterations / max(count("thin"), 1))
