@@ -60,6 +60,7 @@ class _TraceOptions(TypedDict, total=False):
     hold: Literal["after", "before", "linear"]
     end_time: Moment
     warmup: Moment
+    column: str | Iterable[str] | Mapping[str, Any]
     where: str
     run: str
     split_on_reset: bool

@@ -39,7 +39,8 @@ def _named_columns(options: Options) -> tuple[str, ...]:
         *options[RewardOptions].reward,
         *options[MeasureOptions].observation,
     )
-    return tuple(name for name in names if name)
+    computed = {definition.partition("=")[0].strip() for definition in trace.column}
+    return tuple(name for name in names if name and name not in computed)
 
 
 def _words_in(options: Options) -> frozenset[str]:

@@ -36,6 +36,7 @@ from regencli.schema.options import LogOptions, MeasureOptions, RewardOptions, T
 from regencli.sums.cutter import Absorb
 from regencli.threads import in_order
 from regencli.traces.clock import ticks_of
+from regencli.traces.computed import with_computed
 from regencli.traces.constants import RunConstants, constant_columns, labels_runs, surveyed_parameters
 from regencli.traces.layout import Layout
 from regencli.traces.logs.opening import as_log
@@ -321,6 +322,7 @@ class Scan:
 
 def _as_trace(reader: Reader, options: Options) -> tuple[Reader, TraceOptions]:
     """Return a reader of the trace, with its options. A log of customers or events is turned into a trace first."""
+    reader = with_computed(reader, options[TraceOptions])
     kinds = (RewardOptions, MeasureOptions, MarkingOptions)
     nothing_is_named = all(options.records.get(kind) == kind() for kind in kinds)
     log = as_log(reader, options[LogOptions], options[TraceOptions], unasked=nothing_is_named)

@@ -159,6 +159,8 @@ class FileMetadata:
     model: str | None = None
     #: Each row is a complete cycle.
     listed_cycles: bool = False
+    #: The columns that `--column` adds to the file's own.
+    computed: frozenset[str] = frozenset()
 
 
 class Reader(ABC):

@@ -71,6 +71,12 @@ class TraceOptions(Record):
     )
     end_time: str | None = option(MOMENT, "The last row holds until T.")
     warmup: str | None = option(MOMENT, "Ignore what precedes time T.", everyday=True)
+    column: tuple[str, ...] = option(
+        ValueType("NAME=EXPR", "str"),
+        "A column computed from each row, which any option may name.",
+        "See [Computed columns](traces.md#computed-columns).",
+        default=(),
+    )
     where: str | None = option(EXPRESSION, "Keep only these rows.", needs_whole_trace=True)
     run: str | None = option(
         COLUMN,

@@ -1,0 +1,249 @@
+"""The columns of `--column NAME=EXPR`, which are computed from each row as it is read."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NoReturn
+
+import numpy as np
+
+from regencli.columns.arrow import Array, from_numpy, from_texts, matches
+from regencli.columns.datetimes import DateTimeReader
+from regencli.columns.types import MISSING, Column, Labels, Levels, Vector, as_numbers, concatenate
+from regencli.columns.values import identity_of, parse_value
+from regencli.errors import RowError, UsageError, quoted
+from regencli.expressions.evaluate import evaluate
+from regencli.expressions.parser import Expression, Node, parse, split_name
+from regencli.formats.arrays import from_arrow
+from regencli.formats.cells import MISSING_LABELS, MISSING_NUMBER
+from regencli.formats.reader import Kind, Reader
+from regencli.formats.rows import Rows
+from regencli.schema.options import TraceOptions
+
+
+def with_computed(reader: Reader, options: TraceOptions) -> Reader:
+    """Return a reader that also has the columns of `--column`. Each may use those before it."""
+    for definition in options.column:
+        reader = WithComputed(reader, definition, options)
+    return reader
+
+
+@dataclass(frozen=True)
+class _RowsAlone:
+    """Rows as a computed column sees them: each on its own, without a holding time or neighbours."""
+
+    rows: Rows
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def column(self, name: str) -> Column:
+        return self.rows.columns[name]
+
+    def holding_times(self) -> NoReturn:
+        raise AssertionError("dt is refused in --column")
+
+    def neighbours(self, shift: int) -> NoReturn:
+        raise AssertionError("prev() and next() are refused in --column")
+
+
+class WithComputed(Reader):
+    """Wraps a reader and adds one computed column, which later stages cannot tell from a column of the file."""
+
+    def __init__(self, file: Reader, definition: str, options: TraceOptions) -> None:
+        self._file = file
+        self._options = options
+        self._name, self._expression = _parsed(definition, file)
+        self._inputs = sorted(self._expression.node.columns)
+        self._forced_text = {file.header.find(name.strip("`")) for name in options.text}
+        self._na_values = [parse_value(text) for text in options.na]
+        self._kind: Kind | None = None
+        super().__init__(file.description, file.header.with_more([self._name]))
+        self.metadata = replace(file.metadata, computed=file.metadata.computed | {self._name})
+        self.warnings = file.warnings
+        self.notes = file.notes
+        self.section = file.section
+        self.skipped_lines = file.skipped_lines
+
+    def cuts(self, pieces: int) -> list[int]:
+        """Return the file's cuts, unless each piece would have to guess the order of day and month for itself."""
+        dates = [name for name in self._inputs if self._input_kind(name) == "datetime"]
+        if dates and self._options.date_order is None:
+            sample = self._file.sample(dates)
+            if any(isinstance(sample.columns[name], Labels) for name in dates):
+                return []
+        return self._file.cuts(pieces)
+
+    def lines_between(self, start: int, stop: int) -> int:
+        return self._file.lines_between(start, stop)
+
+    def start_at(self, cut: int, line: int) -> None:
+        self._file.start_at(cut, line)
+
+    def kind(self, name: str) -> Kind:
+        if name != self._name:
+            return self._file.kind(name)
+        if self._kind is None:
+            self._kind = "text" if isinstance(self.sample([name]).columns[name], Labels) else "number"
+        return self._kind
+
+    def sample(self, names: list[str]) -> Rows:
+        if self._name not in names:
+            return self._file.sample(names)
+        rows = self._file.sample(self._file_columns(names))
+        while True:
+            try:
+                column = self._computed(rows, self._new_date_readers())
+            except RowError as error:  # `blocks` will meet the same row, and report it.
+                rows = rows[: min(error.index, len(rows) - 1)]
+            else:
+                return _only(rows.with_column(self._name, column), names)
+
+    def blocks(self, kinds: dict[str, Kind], threads: int) -> Iterator[Rows]:
+        self._file.clock = None if self.clock == self._name else self.clock
+        file_kinds = {name: kinds.get(name) or self._input_kind(name) for name in self._file_columns(kinds)}
+        date_readers = self._new_date_readers()
+        for rows in self._file.blocks(file_kinds, threads):
+            self.skipped_lines = self._file.skipped_lines
+            if self._name in kinds:
+                with rows.locating():
+                    column = self._computed(rows, date_readers)
+                if kinds[self._name] == "text" and isinstance(column, np.ndarray):
+                    column = _as_labels(column, self._name)
+                rows = _only(rows.with_column(self._name, column), kinds)
+            yield rows
+        self.skipped_lines = self._file.skipped_lines
+
+    def _file_columns(self, names: Iterable[str]) -> list[str]:
+        """Return the columns to read from the file in order to give these. At least one is needed to count the rows."""
+        needed = [needed for name in names for needed in (self._inputs if name == self._name else [name])]
+        return list(dict.fromkeys(needed)) or self._file.header.names[:1]
+
+    def _input_kind(self, name: str) -> Kind:
+        return "text" if name in self._forced_text else self._file.kind(name)
+
+    def _new_date_readers(self) -> dict[str, DateTimeReader]:
+        return defaultdict(partial(DateTimeReader, self._options.date_order))
+
+    def _computed(self, rows: Rows, date_readers: dict[str, DateTimeReader]) -> Column:
+        """Compute the column. It is missing wherever an input is, unless the expression itself asks for 'NA'."""
+        node = self._expression.node
+        handles_missing = any(part.op == "constant" and part.value == MISSING for part in node.parts)
+        inputs: dict[str, Column] = {}
+        is_complete = np.ones(len(rows), bool)
+        for name in self._inputs:
+            column, missing = self._converted(rows.columns[name], name, date_readers)
+            if handles_missing:
+                column = _spread(column[~missing], ~missing, MISSING)
+            else:
+                is_complete &= ~missing
+            inputs[name] = column
+        complete = Rows(inputs, rows.lines, rows.unit)
+        if not is_complete.all():
+            complete = complete[np.flatnonzero(is_complete)]
+        try:
+            values = evaluate(self._expression, _RowsAlone(complete))
+        except RowError as error:
+            raise RowError(int(np.flatnonzero(is_complete)[error.index]), str(error), error.column) from None
+        if isinstance(values, Vector):
+            raise UsageError(
+                f"--column {quoted(self._name)} has several parts. Give a --column for each.", "bad-expression"
+            )
+        if isinstance(values, Labels):
+            values = replace(values, name=self._name)
+        elif values.dtype.kind not in "iu":
+            values = as_numbers(values) + 0.0  # Adding zero turns -0 into 0, so that the two are one label.
+        return _spread(values, is_complete, "")
+
+    def _converted(self, column: Column, name: str, date_readers: dict[str, DateTimeReader]) -> tuple[Column, Array]:
+        """Return an input as its kind, and which of its rows are missing. Raise `RowError` for junk."""
+        kind = self._input_kind(name)
+        na_numbers = [value for value in self._na_values if isinstance(value, int | float)]
+        if isinstance(column, np.ndarray):
+            if column.dtype.kind in "mM":
+                return column, np.isnat(column)
+            infinities = [float(text) for text in self._options.na if re.fullmatch(r"(?i)[+-]?inf(inity)?", text)]
+            missing = np.isnan(column) | np.isin(column, na_numbers + infinities)
+            infinite = np.isinf(column) & ~missing
+            if infinite.any():
+                row = int(infinite.argmax())
+                raise RowError(row, f"{quoted(str(column[row]))} {self._junk_advice()}", name)
+            return column, missing
+
+        assert isinstance(column, Labels)
+        levels = column.levels
+        spellings = ("",) if name in self._forced_text or kind != "text" else MISSING_LABELS
+        identities = np.array([identity_of(value) for value in (*spellings, *self._na_values)], np.uint64)
+        is_missing = np.zeros(len(levels.texts), bool)
+        if kind == "text" or self._na_values:
+            is_missing |= np.isin(levels.identities, identities)
+        if kind == "text":
+            return column, is_missing[column.codes]
+        is_missing |= matches(levels.texts, rf"^\s*(?:{MISSING_NUMBER})\s*$")
+        if kind == "datetime":
+            return date_readers[name].read(column, is_missing), is_missing[column.codes]
+        numbers, is_number = levels.numbers
+        is_missing |= is_number & np.isin(numbers, na_numbers)
+        replace(column, name=name).require(is_number | is_missing, self._junk_advice())
+        return numbers[column.codes], is_missing[column.codes]
+
+    def _junk_advice(self) -> str:
+        return (
+            f"is not a finite number, so --column {quoted(self._name)} cannot be computed. "
+            "Mend the row, or have that text read as missing with --na."
+        )
+
+
+def _parsed(definition: str, file: Reader) -> tuple[str, Expression]:
+    """Return the name and the expression of `NAME=EXPR`, or refuse what cannot be a column."""
+    header = file.header
+    name, text = split_name(definition, lambda _: None)
+    if text == definition or not name or name.startswith("#"):
+        raise UsageError(
+            f"--column needs NAME=EXPR, as in 'wait=start-arrival', not {quoted(definition)}.", "bad-expression"
+        )
+    if header.find(name) is not None:
+        raise UsageError(f"--column: there is already a column {quoted(name)}. Give the new one another name.")
+
+    def resolve(typed: str) -> Node | None:
+        found = header.find(typed)
+        return None if found is None else Node("column", value=found)
+
+    for codes in file.metadata.codes.values():  # Some files store labels as numbers.
+        for number, label in codes.items():
+            text = text.replace(f"'{label}'", str(number)).replace(f'"{label}"', str(number))
+    expression = parse(text, resolve, header.describe())
+    if expression.node.uses("shift") or expression.node.uses("dt"):
+        raise UsageError(
+            f"--column computes {quoted(name)} from each row alone, so it cannot use prev(), next() or dt. "
+            "Use those in --reward, --impulse or --observation.",
+            "bad-expression",
+        )
+    return name, expression
+
+
+def _only(rows: Rows, names: Iterable[str]) -> Rows:
+    """Drop the columns that were read only as inputs."""
+    return Rows({name: rows.columns[name] for name in names}, rows.lines, rows.unit)
+
+
+def _spread(values: Column, is_present: Array, missing_label: str) -> Column:
+    """Put the values on the rows where they are present. The other rows get NaN, or the label for missing."""
+    if is_present.all():
+        return values
+    places = np.where(is_present, np.cumsum(is_present) - 1, len(values))
+    if isinstance(values, Labels):
+        blank = from_texts([missing_label]).cast(values.levels.texts.type)
+        return concatenate([values, Labels(np.zeros(1, np.int32), Levels(blank))])[places]
+    return np.append(as_numbers(values), np.nan)[places]
+
+
+def _as_labels(numbers: Array, name: str) -> Column:
+    """Spell numbers as a file would, for a column that labels groups or runs."""
+    is_present = ~np.isnan(numbers)
+    distinct, codes = np.unique(numbers[is_present], return_inverse=True)
+    return _spread(from_arrow(from_numpy(distinct), name, as_labels=True)[codes], is_present, "")
