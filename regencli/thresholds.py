@@ -63,6 +63,9 @@ LARGE_CORRECTIONS = ((3.0, 0.0), (1.0, 0.06), (0.3, 0.12))
 LARGE_QUANTILE_CORRECTION = 0.5
 #: A run with this share of the usual length counts in full in the correction, whatever cycles it happened to have.
 ORDINARY_RUN_SHARE = 0.25
+#: Equal runs are called copies only if they change this many times after they have parted from all the other runs.
+#: Runs that vary less, such as those of a rare event, can agree by chance. A run of 14 rows can change 13 times.
+IDENTICAL_RUNS_FEWEST_CHANGES = 8
 
 # ---------------------------------------------------------------------------------------------------------------------
 # Approximate cycles
@@ -100,6 +103,27 @@ LONGEST_WARMUP_OF_RUNS = 0.7
 #: Among n measures, some start is likely to be the most extreme by chance. A start is unusual only if it lies beyond
 #: the later range by this share of that range, times log n.
 UNUSUAL_START_MARGIN = 0.03
+#: A step is not placed within this share of either end, where a single excursion would pass for one.
+STEP_MARGIN = 0.05
+#: Negative correlations can make the noise seem to vanish. It is taken to be at least this share of what it would be
+#: for independent blocks.
+LEAST_NOISE = 1 / 16
+#: A start is judged only over stretches of which the run holds this many, so that their range means something.
+FEWEST_LATER_STRETCHES = 32
+#: Where crossings give too few units, the series is cut blindly into this many.
+BLIND_UNITS = 4
+#: A first part at another level is taken for a warm-up, however it ends, unless it takes this share of the run...
+FIRST_LEVEL_SHARE = 0.05
+#: ...and it and the rest each span this many relaxation times. Anything shorter may be a single excursion.
+LEVEL_RELAXATION_TIMES = 12
+#: A step must explain this many long-run variances more than any gradual decay does. Where the truth is such a decay,
+#: the chance of that is at most that of a normal variable exceeding the root of this number, which is under 1%.
+STEP_ADVANTAGE = 6.0
+#: A step is abrupt if it fits better than a ramp that lasts this share of the first part. An S-shaped rise does not.
+ABRUPT_STEP_SHARE = 0.25
+#: Under `--warmup 0` the start matters if cutting it would move the estimate by more than this share of the half-width.
+#: A bias of that size leaves a 95% interval covering 83%.
+START_SHIFT = 0.5
 #: A trend is not looked for in fewer blocks, since the noise about it could not be estimated.
 FEWEST_BLOCKS_FOR_A_TREND = 16
 #: A trend or a step would be real at this many standard errors, were its noise known. Fitting the better of the two
@@ -136,6 +160,10 @@ VARIANCE_RATIO = 1.25
 DOUBT_OF_THE_ZERO_STATE = 0.99
 #: Any other state may be a mere projection of the model's state, and is judged at this lower confidence.
 DOUBT_OF_A_GUESSED_STATE = 0.8
+#: Neighbouring rows of the cycle table are grouped in these sizes, to find dependence of any range...
+GROUP_SIZES = (1, 4, 16, 64, 256)
+#: ...as long as that leaves this many groups to estimate a standard error from.
+FEWEST_GROUPS = 16
 #: Groups of a guessed state's cycles may have this share more or less variance than the cycles in them...
 SHARED_VARIANCE = 0.03
 #: ...or differ by this many standard errors. That gives up a true return state once in twenty times, at little cost.
@@ -147,6 +175,8 @@ SHARED_VARIANCE_ERRORS_PER_LOG_TEST = 0.3
 # Batch means and replications
 # ---------------------------------------------------------------------------------------------------------------------
 
+#: MSER may cut half of the groups, and a variance needs two of those that are left.
+FEWEST_GROUPS_FOR_BATCHES = 4
 #: Batches a quarter as long are tested for correlation, because 20 are too few to show any. The run must have at least
 #: this many groups of five rows to make them from.
 SUB_BATCHES = 80
@@ -191,9 +221,6 @@ FIRST_ROUND_BYTES = 1 << 17
 MOST_COINCIDING_RUNS = 30
 #: Output of up to this many bytes is a header and a row or two, so that runs can be equal by chance.
 CHANCE_COINCIDENCE_BYTES = 200
-#: Two runs are only called identical if their totals change this many times from one stretch to the next. Runs that
-#: vary less can agree by chance.
-IDENTICAL_RUNS_FEWEST_CHANGES = 12
 #: Each round has at least this many times the data of the last. More frequent tests would catch lucky dips in the
 #: variance estimate.
 LEAST_ROUND_GROWTH = 1.25

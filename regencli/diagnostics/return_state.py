@@ -15,11 +15,6 @@ from regencli.estimators.intervals import Residuals, variance_interval
 from regencli.estimators.mean import RatioFit
 from regencli.results.diagnostics import CycleDiagnostics
 
-#: Neighbouring rows of the cycle table are grouped in these sizes, to find dependence of any range...
-GROUP_SIZES = (1, 4, 16, 64, 256)
-#: ...as long as that leaves this many groups to estimate a standard error from.
-FEWEST_GROUPS = 16
-
 
 @dataclass(frozen=True)
 class SharedVariance:
@@ -82,7 +77,7 @@ def measure_evidence(cycles: RatioFit, units: Residuals, *, blocks_are_sound: bo
     """Set one measure's fit over the cycles against its residuals over approximate cycles."""
     if not cycles.total:  # The measure has no weight in any complete cycle.
         return MeasureEvidence(len(units.z), blocks_are_sound)
-    sizes = [size for size in GROUP_SIZES if is_guess and len(cycles.y) >= FEWEST_GROUPS * size]
+    sizes = [size for size in thresholds.GROUP_SIZES if is_guess and len(cycles.y) >= thresholds.FEWEST_GROUPS * size]
     return MeasureEvidence(
         approximate_units=len(units.z),
         blocks_are_sound=blocks_are_sound,

@@ -12,13 +12,7 @@ from regencli.columns.arrow import Array
 from regencli.diagnostics.ranks import levels_around
 from regencli.diagnostics.rhat import split_rhat
 from regencli.estimators.blocks import BlockSeries, autocorrelation
-from regencli.results.diagnostics import LevelChange, SeriesDiagnostics
-
-#: A step is not placed within this share of either end, where a single excursion would pass for one.
-STEP_MARGIN = 0.05
-#: Negative correlations can make the noise seem to vanish. It is taken to be at least this share of what it would be
-#: for independent blocks.
-LEAST_NOISE = 1 / 16
+from regencli.results.diagnostics import LevelChange, SeriesDiagnostics, Step
 
 
 def diagnose_series(
@@ -42,6 +36,16 @@ def diagnose_series(
         means = (centre + series.run_means()[0]) * scale
         return replace(found, disagreeing_run_means=(float(means.min()), float(means.max())))
     return found
+
+
+def step_of(series: BlockSeries, block_length: float, centre: float, scale: float) -> Step | None:
+    """Describe the series' jump from one lasting level to another, if it has one."""
+    if series.step is None:
+        return None
+    averaged = series.averaged()
+    change = levels_around(averaged.y, averaged.tau, series.step)
+    levels = LevelChange((centre + change.before) * scale, (centre + change.after) * scale)
+    return Step(levels, age=series.step * block_length, share=series.step / len(averaged.y))
 
 
 def trend(series: BlockSeries, tests: int = 1) -> LevelChange | None:
@@ -73,7 +77,7 @@ def trend(series: BlockSeries, tests: int = 1) -> LevelChange | None:
 
 def _best_step(z: Array, elapsed: Array) -> int:
     """The block at which a step explains most: where S²/(t(1 − t)) peaks, for S = ΣZ up to the share t of the run."""
-    margin = int(len(z) * STEP_MARGIN)
+    margin = int(len(z) * thresholds.STEP_MARGIN)
     explained = np.cumsum(z) ** 2 / np.maximum(elapsed * (1 - elapsed), 1e-3)
     return margin + int(explained[margin : len(z) - margin - 1].argmax()) + 1
 
@@ -84,7 +88,7 @@ def _slope_exceeds_noise(z: Array, weights: Array, shape: Array, tests: int) -> 
     slope = float(shape @ z) / spread
     remainder = z - slope * shape * weights
     relaxation_time, long_run_variance = autocorrelation(remainder)
-    noise = math.sqrt(max(long_run_variance * len(z), LEAST_NOISE * float(remainder @ remainder)))
+    noise = math.sqrt(max(long_run_variance * len(z), thresholds.LEAST_NOISE * float(remainder @ remainder)))
     errors = thresholds.TREND_ERRORS + thresholds.TREND_ERRORS_PER_LOG_TEST * math.log(tests)
     shortness = 1 + thresholds.TREND_SHORTNESS * relaxation_time / len(z)
     return abs(slope) * math.sqrt(spread) > errors * shortness * noise

@@ -25,10 +25,10 @@ from regencli.estimators.intervals import Residuals
 LOST_AT_A_CUT = 0.5
 #: This many blocks are plenty to estimate a relaxation time from.
 MOST_BLOCKS_FOR_AUTOCORRELATION = 1 << 15
-#: A start is judged only over stretches of which the run holds this many, so that their range means something.
-FEWEST_LATER_STRETCHES = 32
-#: Where crossings give too few units, the series is cut blindly into this many.
-BLIND_UNITS = 4
+#: The time constants of the transients that are tried in place of a step, as multiples of the time to the step.
+_DECAY_SPANS = 2.0 ** np.linspace(-2, 2, 13)
+#: A residual under this share of the largest is rounding.
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -76,6 +76,16 @@ class BlockSeries:
         kept = self.places >= cut
         return BlockSeries(self.y[kept], self.tau[kept], self.sizes[self.sizes > cut] - cut)
 
+    def before(self, end: int) -> BlockSeries:
+        """The series with only the first `end` blocks of each run."""
+        kept = self.places < end
+        return BlockSeries(self.y[kept], self.tau[kept], np.minimum(self.sizes, end))
+
+    @cached_property
+    def step(self) -> int | None:
+        """The block at which the averaged runs jump from one lasting level to another, if they do."""
+        return _abrupt_step(self.averaged())
+
     def averaged(self) -> BlockSeries:
         """One series in which the runs are added up block by block, as far as half of them reach."""
         if len(self.sizes) == 1:
@@ -118,7 +128,11 @@ def warmup_blocks(series: BlockSeries, tests: int = 1) -> int:
     MSER also cuts where a steady run merely begins with an excursion, so nothing is cut unless the start is unusual.
     That test is skipped for a single measure of several runs, whose average has little noise. `tests` is the number of
     series that share the warm-up, so that the chance of some unusual start does not grow with them.
+
+    A lasting first level that ends in a step is no warm-up, so only what precedes such a step is searched.
     """
+    if series.step is not None:
+        series = series.before(series.step)
     averaged, runs = series.averaged(), len(series.sizes)
     blocks = len(averaged.y)
     if blocks < 4 or not averaged.z.any():  # MSER needs two halves of two blocks each.
@@ -131,11 +145,49 @@ def warmup_blocks(series: BlockSeries, tests: int = 1) -> int:
     return cut if _starts_unusually(averaged, cut, tests) else 0
 
 
+def _abrupt_step(series: BlockSeries) -> int | None:
+    """The first block of the second level, if a single run consists of two lasting levels with a jump between them.
+
+    Shapes are fitted to the blocks' levels by least squares. The best step must explain clearly more than any transient
+    that dies away, be it exponentially or along a straight line, and more than a ramp in the step's own place.
+    """
+    z, blocks = series.z, len(series.y)
+    if blocks < 2 * thresholds.LEVEL_RELAXATION_TIMES or not z.any() or not series.tau.sum() > 0:
+        return None
+    weights = series.tau / series.tau.sum()
+    elapsed = np.cumsum(weights)[:-1]
+    explained_by_steps = np.cumsum(z)[:-1] ** 2 / np.maximum(elapsed * (1 - elapsed), 1e-9)
+    step = int(explained_by_steps.argmax()) + 1
+    if step < thresholds.FIRST_LEVEL_SHARE * blocks:
+        return None
+
+    noise = 0.0
+    for part in (slice(step), slice(step, None)):
+        remainder = z[part] - z[part].sum() / (weights[part].sum() or 1.0) * weights[part]
+        relaxation_time, long_run_variance = autocorrelation(np.where(np.abs(remainder) > _ROUNDING, remainder, 0))
+        if len(remainder) < thresholds.LEVEL_RELAXATION_TIMES * relaxation_time:
+            return None
+        noise = max(noise, long_run_variance * blocks)
+        shortness = 1 + thresholds.TREND_SHORTNESS * relaxation_time / blocks
+        if explained_by_steps[step - 1] <= (thresholds.TREND_ERRORS * shortness) ** 2 * noise:
+            return None  # Like any trend, the step must be beyond chance.
+
+    def explained_by(shape: Array) -> float:
+        centred = shape - shape @ weights
+        return float(centred @ z) ** 2 / (float((centred * centred) @ weights) or 1.0)
+
+    age = (np.arange(blocks) + 0.5) / step  # The step comes at the age 1.
+    decays = [shape for span in _DECAY_SPANS for shape in (np.exp(-age / span), np.minimum(age, span))]
+    ramp = np.clip((age - 1) / thresholds.ABRUPT_STEP_SHARE, -0.5, 0.5)
+    to_beat = max(max(map(explained_by, decays)) + thresholds.STEP_ADVANTAGE * noise, explained_by(ramp))
+    return step if explained_by_steps[step - 1] > to_beat else None
+
+
 def _starts_unusually(series: BlockSeries, cut: int, tests: int) -> bool:
     """Whether the mean of the first 1, 4, 16, … blocks lies beyond the means of all such stretches after the cut."""
     z_so_far = np.concatenate([[0], np.cumsum(series.z)])
     tau_so_far = np.concatenate([[0], np.cumsum(series.tau)])
-    widest = max(min(cut, len(series.z) // FEWEST_LATER_STRETCHES), 1)
+    widest = max(min(cut, len(series.z) // thresholds.FEWEST_LATER_STRETCHES), 1)
     width = 1
     while width <= widest:
         totals, weights = z_so_far[width:] - z_so_far[:-width], tau_so_far[width:] - tau_so_far[:-width]
@@ -162,9 +214,9 @@ def unit_starts(series: BlockSeries, relaxation_time: float | None = None) -> Ar
     shortest = max(min(wanted, blocks / thresholds.FEWEST_UNITS), blocks / thresholds.MOST_UNITS)
     crossings = _upward_crossings(series.z, width=max(int(relaxation_time / 4), 1))
     starts = _spaced_apart(crossings, edges_of(series.sizes), shortest)
-    if len(starts) >= BLIND_UNITS:
+    if len(starts) >= thresholds.BLIND_UNITS:
         return starts
-    return np.union1d(series.run_starts, np.arange(BLIND_UNITS) * blocks // BLIND_UNITS)
+    return np.union1d(series.run_starts, np.arange(thresholds.BLIND_UNITS) * blocks // thresholds.BLIND_UNITS)
 
 
 def _runs_serve_as_units(series: BlockSeries, relaxation_time: float) -> bool:

@@ -90,11 +90,14 @@ class MatchedRuns:
 
     `sides` holds the baseline's stretches and then the other system's. `runs` has a row for each side and a column
     for each pair of runs, and holds the runs' numbers. With `whole_runs`, each run is one stretch, and all runs weigh
-    the same.
+    the same. Without `may_cut`, no warm-up is looked for.
     """
 
-    def __init__(self, sides: tuple[Stretches, Stretches], runs: Array, *, whole_runs: bool) -> None:
+    def __init__(
+        self, sides: tuple[Stretches, Stretches], runs: Array, *, whole_runs: bool, may_cut: bool = True
+    ) -> None:
         self._sides = sides
+        self._may_cut = may_cut
         self._whole_runs = whole_runs
         self._stretch_length = max(side.length for side in sides)
         keys = [self._keys(side, side_runs) for side, side_runs in zip(sides, runs, strict=True)]
@@ -139,7 +142,7 @@ class MatchedRuns:
         if any(label not in side.measures for side in self._sides):
             return None
         uncut = self._measure_after(label, 0)
-        if uncut is None or self._whole_runs:
+        if uncut is None or self._whole_runs or not self._may_cut:
             return uncut
         baseline, other = uncut.baseline, uncut.other
         influences = baseline.influence, other.influence, other.influence - baseline.influence

@@ -11,6 +11,7 @@ from regencli.errors import UsageError, listed
 from regencli.estimators.paired import MatchedRuns
 from regencli.results import Result
 from regencli.results.stretches import Stretches
+from regencli.results.warmup import forbids_cutting
 
 INDEPENDENT_NOTE = "The comparison assumes independent runs."
 SHARED_NOTE = "The runs plainly share random numbers, so this is far too cautious. Give --paired."
@@ -52,7 +53,8 @@ def match_runs(baseline: Result, other: Result, *, allow_extra_runs: bool = Fals
         pairs = list(zip(baseline_runs, other_runs, strict=False))
 
     whole_runs = baseline.has_one_value_per_run or other.has_one_value_per_run
-    return MatchedRuns((baseline.stretches, other.stretches), np.array(pairs).T, whole_runs=whole_runs)
+    may_cut = not (forbids_cutting(baseline.warmup) and forbids_cutting(other.warmup))
+    return MatchedRuns((baseline.stretches, other.stretches), np.array(pairs).T, whole_runs=whole_runs, may_cut=may_cut)
 
 
 def _runs_and_labels(stretches: Stretches) -> tuple[list[int], list[str]]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from regencli import thresholds
 from regencli.columns.arrow import Array
-from regencli.diagnostics.series import diagnose_series, runs_disagree
+from regencli.diagnostics.series import diagnose_series, runs_disagree, step_of
 from regencli.errors import NotEnoughDataError, counted
 from regencli.estimators.blocks import BlockSeries, unit_residuals, unit_starts, warmup_blocks
 from regencli.estimators.intervals import BiasCorrection, Residuals
@@ -21,6 +21,7 @@ from regencli.estimators.mean import RatioFit
 from regencli.estimators.options import IntervalOptions
 from regencli.estimators.quantiles import Distribution
 from regencli.methods.findings import Findings
+from regencli.methods.gathering import TraceSums
 from regencli.methods.method import NO_TAILS, MeanEstimator, Method
 from regencli.results import Measure
 from regencli.results.diagnostics import SeriesDiagnostics
@@ -32,10 +33,11 @@ class ApproximateCycles(MeanEstimator):
     """Means over the blocks that follow the warm-up.
 
     All rewards get the same warm-up, the longest that any settled one needs, so that shares add up to 1 and derived
-    measures are consistent.
+    measures are consistent. Without `may_cut` that warm-up is kept in the estimates, but the tests still leave it out,
+    so that it is not taken for a drift.
     """
 
-    def __init__(self, blocks: Blocks, intervals: IntervalOptions) -> None:
+    def __init__(self, blocks: Blocks, intervals: IntervalOptions, *, may_cut: bool = True) -> None:
         super().__init__(blocks.rewards, intervals, Findings(cycles=0, runs=int(np.count_nonzero(blocks.rows_per_run))))
         self._blocks = blocks
         self._whole = [blocks.series(index) for index in range(len(self.rewards.items))]
@@ -52,8 +54,9 @@ class ApproximateCycles(MeanEstimator):
         settled_cuts = [
             cut for index, cut in enumerate(own_cuts) if not self._drifts(index) and self._whole[index].y.any()
         ]
+        self._needed_cut = max(settled_cuts or own_cuts)
         #: The warm-up, in blocks.
-        self.cut = max(settled_cuts or own_cuts)
+        self.cut = self._needed_cut if may_cut else 0
         #: Each reward's blocks after the warm-up.
         self.kept = [
             after_own_cut[index] if cut == self.cut else self._whole[index].after(self.cut)
@@ -86,7 +89,8 @@ class ApproximateCycles(MeanEstimator):
         centre = self.rewards.centres[index]
         if not series.tau.any() or RatioFit(centre, series.y, series.tau).is_constant:
             return None
-        return diagnose_series(self.rewards.items[index].label, series, cut, tests, centre, self.scales[index])
+        found = diagnose_series(self.rewards.items[index].label, series, cut, tests, centre, self.scales[index])
+        return replace(found, step=step_of(self._whole[index], self._blocks.length, centre, self.scales[index]))
 
     def _drifts(self, index: int) -> bool:
         diagnostics = self._diagnostics[index]
@@ -119,6 +123,12 @@ class ApproximateCycles(MeanEstimator):
             self.findings.diagnostics.series.append(diagnostics)
         if measure.ci is not None:  # The result states the fewest units that any interval rests on.
             self.findings.cycles = min(self.findings.cycles or len(units.z), len(units.z))
+        if measure.ci is not None and self.cut < self._needed_cut and not self._drifts(index):
+            settled = whole.after(self._needed_cut)
+            if settled.tau.any():
+                after = RatioFit(fit.centre, settled.y, settled.tau)
+                warmup = self._needed_cut * self._blocks.length
+                self.record_uncut_start(index, fit.ratio, warmup, after, unit_residuals(settled, unit_starts(settled)))
         return replace(measure, warmup=self.cut * self._blocks.length)
 
     def errors(
@@ -145,4 +155,9 @@ class ApproximateCycles(MeanEstimator):
         return Distribution(replay, len(series.y), tails=0, errors=errors, stretches=stretch_starts)
 
 
-METHOD = Method(lambda sums, intervals: ApproximateCycles(sums.blocks, intervals))
+def estimate_from_blocks(sums: TraceSums, intervals: IntervalOptions) -> ApproximateCycles:
+    """Estimate from approximate cycles, after a warm-up unless the user has forbidden one."""
+    return ApproximateCycles(sums.blocks, intervals, may_cut=sums.setup.may_cut)
+
+
+METHOD = Method(estimate_from_blocks)

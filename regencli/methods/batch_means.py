@@ -13,8 +13,10 @@ import numpy as np
 from regencli import thresholds
 from regencli.columns.arrow import Array
 from regencli.columns.per_run import places_within
+from regencli.diagnostics.series import step_of
 from regencli.errors import NotEnoughDataError, about, quoted
 from regencli.estimators.batch_means import BATCHES, MSER_ROWS, batch_numbers, lag_one_correlation, mser_truncation
+from regencli.estimators.blocks import BlockSeries
 from regencli.estimators.intervals import BiasCorrection, Residuals
 from regencli.estimators.mean import RatioFit
 from regencli.estimators.options import IntervalOptions
@@ -30,9 +32,6 @@ from regencli.sums.means import MeanSums, weights
 from regencli.sums.table import CycleTable
 from regencli.sums.values import RewardValues
 from regencli.traces.window import Window
-
-#: MSER may cut half of the groups, and a variance needs two of those that are left.
-FEWEST_GROUPS = 4
 
 
 class GroupMarker(Marker):
@@ -62,19 +61,30 @@ class BatchMeans(MeanEstimator):
     def __init__(self, sums: TraceSums, intervals: IntervalOptions) -> None:
         cutter = sums[GroupSums].cutter
         super().__init__(sums.setup.rewards, intervals, Findings(cycles=0, runs=len(cutter.runs)))
-        if cutter.cycles < FEWEST_GROUPS or not weights(cutter.sink.rows(), 0).sum() > 0:
+        if cutter.cycles < thresholds.FEWEST_GROUPS_FOR_BATCHES or not weights(cutter.sink.rows(), 0).sum() > 0:
             raise NotEnoughDataError(
-                f"batch means need at least {FEWEST_GROUPS * MSER_ROWS} rows that span some time. Run longer."
+                f"batch means need at least {thresholds.FEWEST_GROUPS_FOR_BATCHES * MSER_ROWS} rows that span some "
+                "time. Run longer."
             )
         self._table = cutter.sink
         self._groups = cutter.sink.rows()
         #: The number of each group within its run.
         self._places = places_within(cutter.sink.rows_per_run())
+        #: Each reward's groups, added up over the runs.
+        self._summed = [self._summed_over_runs(index) for index in range(len(self.rewards.items))]
+        # A lasting first level that ends in a step is no warm-up, so only what precedes such a step is searched.
+        self._needed_cuts = [mser_truncation(each.y[: each.step], each.tau[: each.step]) for each in self._summed]
         #: Each reward's warm-up, in groups.
-        self._cuts = [
-            mser_truncation(np.bincount(self._places, totals), np.bincount(self._places, weights(self._groups, index)))
-            for index, totals in enumerate(self._groups["y"])
-        ]
+        self._cuts = self._needed_cuts if sums.setup.may_cut else [0] * len(self._summed)
+        self._may_cut = sums.setup.may_cut
+
+    def _summed_over_runs(self, index: int) -> BlockSeries:
+        y = np.bincount(self._places, self._groups["y"][index])
+        return BlockSeries(y, np.bincount(self._places, weights(self._groups, index)), np.array([len(y)]))
+
+    def _length_of(self, groups: int) -> float:
+        """How long the first so many groups of a run last, on average."""
+        return float(self._groups["length"][self._places < groups].sum()) / int((self._places == 0).sum())
 
     def _batch_of_group(self, cut: int, batches: int = BATCHES) -> Array:
         """The number of each group's batch, or −1 for a group in the warm-up."""
@@ -104,25 +114,32 @@ class BatchMeans(MeanEstimator):
         if not group_weights[self._places >= cut].sum() > 0:
             raise NotEnoughDataError("nothing is left after the warm-up. Run longer.")
         fit = self._fit_of_batches(index, cut)
-        runs = int((self._places == 0).sum())
-        warmup = float(self._groups["length"][self._places < cut].sum()) / runs
+        warmup = self._length_of(cut)
         if not reward.automatic or not fit.is_constant:
             cut_off = f"a warm-up of {about(warmup)}" if warmup else "no warm-up"
-            note = f"{quoted(reward.label)} has {len(fit.y)} batches, after the rule MSER-5 cut {cut_off}."
-            self.findings.notes.append(note)
+            after_cut = f", after the rule MSER-5 cut {cut_off}" if self._may_cut else ""
+            self.findings.notes.append(f"{quoted(reward.label)} has {len(fit.y)} batches{after_cut}.")
         residuals, _ = self.errors(fit)
         whole = RatioFit(fit.centre, self._groups["y"][index], group_weights)
         measure = self.mean_without_cycles(index, fit.ratio, residuals, whole)
         if measure.ci is not None:
-            self.findings.diagnostics.batches.append(self._diagnose(index, cut))
+            # The tests leave out even a warm-up that is kept, so that it is not taken for another fault.
+            needed = self._needed_cuts[index]
+            self.findings.diagnostics.batches.append(self._diagnose(index, needed))
+            if cut < needed and group_weights[self._places >= needed].any():
+                after = self._fit_of_batches(index, needed)
+                self.record_uncut_start(index, fit.ratio, self._length_of(needed), after, self.errors(after)[0])
         return replace(measure, warmup=warmup, extras={"batches": len(fit.y), "warmup": warmup})
 
     def _diagnose(self, index: int, cut: int) -> BatchDiagnostics:
+        summed = self._summed[index]
+        group_length = self._length_of(summed.step) / summed.step if summed.step else 0.0
         return BatchDiagnostics(
             measure=self.rewards.items[index].label,
             groups=int((self._places >= cut).sum()),
             warmup_share=float(cut / (self._places.max() + 1)),
             correlation=lag_one_correlation(self._fit_of_batches(index, cut, thresholds.SUB_BATCHES).z),
+            step=step_of(summed, group_length, self.rewards.centres[index], self.scales[index]),
         )
 
     def distribution(self, index: int, values: RewardValues) -> Distribution:

@@ -16,7 +16,7 @@ from regencli.errors import NotEnoughDataError
 from regencli.estimators.options import IntervalOptions
 from regencli.marking.marking import StateChoice
 from regencli.marking.return_state import ReturnState
-from regencli.methods.approximate import ApproximateCycles
+from regencli.methods.approximate import ApproximateCycles, estimate_from_blocks
 from regencli.methods.catalogue import APPROXIMATE, REGENERATIVE, REPLICATIONS
 from regencli.methods.cycle_means import CycleMeans
 from regencli.methods.gathering import TraceSums
@@ -50,6 +50,12 @@ def candidate_state(marking: ReturnState, pilot: list[Window]) -> StateChoice:
 
 def choose_estimator(sums: TraceSums, intervals: IntervalOptions) -> MeanEstimator:
     """Estimate by the method that suits the trace. The findings say which that is, and why."""
+    estimator = _suitable_estimator(sums, intervals)
+    estimator.add_common_findings(sums)
+    return estimator
+
+
+def _suitable_estimator(sums: TraceSums, intervals: IntervalOptions) -> MeanEstimator:
     rows_per_run = sums.blocks.rows_per_run
     if np.count_nonzero(rows_per_run) > 1:
         if rows_per_run.max() == 1:
@@ -59,7 +65,7 @@ def choose_estimator(sums: TraceSums, intervals: IntervalOptions) -> MeanEstimat
     if CycleSums in sums:
         return _cycles_unless_refuted(sums, intervals)
     reason = "no state recurs often" if sums.setup.marking else "no column is the model's state"
-    return _chosen(ApproximateCycles(sums.blocks, intervals), APPROXIMATE, reason)
+    return _chosen(estimate_from_blocks(sums, intervals), APPROXIMATE, reason)
 
 
 def _chosen(estimator: MeanEstimator, method: MethodInfo, reason: str) -> MeanEstimator:
@@ -76,10 +82,11 @@ def _cycles_unless_refuted(sums: TraceSums, intervals: IntervalOptions) -> MeanE
     except NotEnoughDataError:
         if rows < thresholds.FEWEST_ROWS:
             raise
-        return _chosen(ApproximateCycles(sums.blocks, intervals), APPROXIMATE, f"{rule} gives too few cycles")
+        return _chosen(estimate_from_blocks(sums, intervals), APPROXIMATE, f"{rule} gives too few cycles")
     if rows < thresholds.FEWEST_ROWS_TO_JUDGE_A_STATE:
         return _chosen(by_cycles, REGENERATIVE, f"{rule} recurs")
 
+    # Cycles are always judged against blocks that have lost their warm-up, which would inflate their variance.
     approximate = ApproximateCycles(sums.blocks, intervals)
     evidence = _evidence(by_cycles, approximate, state.is_guess)
     objection = objection_to(evidence)
@@ -90,6 +97,8 @@ def _cycles_unless_refuted(sums: TraceSums, intervals: IntervalOptions) -> MeanE
             by_cycles.findings.other_warnings.remove(state.warning)
         return _chosen(by_cycles, REGENERATIVE, f"the cycles of {rule} pass the checks")
 
+    if not sums.setup.may_cut:
+        approximate = estimate_from_blocks(sums, intervals)
     if not state.is_guess:
         approximate.findings.diagnostics.rejected_cycles = evidence.cycles
         if sums.setup.timed and evidence.cycles.dependence.is_real:

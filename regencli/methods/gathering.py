@@ -29,6 +29,8 @@ class MeanSetup:
     horizon: str | None
     #: For each reward, how much an error of one clock unit could change a cycle's total.
     ranges: tuple[float, ...]
+    #: Whether a method may cut a warm-up by its own rule, which `--warmup 0` forbids.
+    may_cut: bool = True
 
 
 class OwnSums(ABC):

@@ -13,6 +13,7 @@ from importlib import import_module
 import numpy as np
 
 from regencli.columns.arrow import Array
+from regencli.diagnostics.copies import find_copies
 from regencli.diagnostics.variance import diagnose_variance
 from regencli.estimators.distributions import student_multiplier
 from regencli.estimators.intervals import BiasCorrection, Residuals, around, interval, jackknife, variance_interval
@@ -24,6 +25,7 @@ from regencli.methods.findings import Findings
 from regencli.methods.gathering import OwnSums, TraceSums
 from regencli.methods.warnings import constant_reward
 from regencli.results import Estimate, Measure, MethodInfo
+from regencli.results.diagnostics import UncutStart
 from regencli.sums.rewards import Rewards
 from regencli.sums.values import RewardValues
 
@@ -65,6 +67,21 @@ class MeanEstimator(ABC):
     def distribution(self, index: int, values: RewardValues) -> Distribution:
         """The distribution of a reward's `values` over the rows that count."""
 
+    def add_common_findings(self, sums: TraceSums) -> None:
+        """Add to `findings` what does not depend on the method."""
+        self.findings.diagnostics.timed = sums.setup.timed
+        if sums.block_sums is not None:
+            self.findings.diagnostics.copies = find_copies(sums.blocks)
+        if not sums.setup.may_cut:
+            self.findings.notes.append("No warm-up was cut, as --warmup 0 asks.")
+
+    def record_uncut_start(self, index: int, ratio: float, warmup: float, after: RatioFit, units: Residuals) -> None:
+        """Set a mean `ratio` against the fit `after` the `warmup` that was not cut, whose residuals are `units`."""
+        label, scale = self.rewards.items[index].label, self.scales[index]
+        half_width = student_multiplier(self.intervals.confidence, max(len(units.z) - 1, 1)) * units.std_error
+        start = UncutStart(label, warmup, ratio * scale, after.ratio * scale, half_width * scale)
+        self.findings.diagnostics.uncut_starts.append(start)
+
     def blank(self, index: int) -> Measure:
         """A reward's measure, without any numbers."""
         reward = self.rewards.items[index]
@@ -78,12 +95,14 @@ class MeanEstimator(ABC):
         reward, confidence = self.rewards.items[index], self.intervals.confidence
         estimators = dict.fromkeys(ESTIMATORS, Estimate(None, reason="it needs regenerative cycles"))
         if len(residuals.z) < 2 or self.fit(index).is_constant or not residuals.z.any():
-            if not reward.automatic:
+            are_copies = self.findings.diagnostics.copies is not None and not whole.is_constant
+            if not reward.automatic and not are_copies:
                 self.findings.warn(constant_reward(reward.label, ratio * self.scales[index]))
             estimators |= {"ratio": Estimate(ratio), "time_average": Estimate(whole.ratio)}
             kind = residuals.interval_kind(self.intervals.interval)
             constant = replace(self.blank(index), estimate=ratio, tavc=0.0, interval=kind)
-            return replace(constant, estimators=estimators, reason="it does not vary")
+            reason = "its runs are copies of each other" if are_copies else "it does not vary"
+            return replace(constant, estimators=estimators, reason=reason)
 
         half_width = student_multiplier(confidence, len(residuals.z) - 1) * residuals.std_error
         jackknife_shift, jackknife_half_width = jackknife(residuals, confidence)
@@ -109,9 +128,15 @@ class Method:
     """How a method gets from a trace to its estimates."""
 
     #: Makes the estimates from the sums so far. It raises `NotEnoughDataError` if they are too few.
-    estimator: Callable[[TraceSums, IntervalOptions], MeanEstimator]
+    make: Callable[[TraceSums, IntervalOptions], MeanEstimator]
     #: The sums that the method needs beside the blocks of time, if any.
     own_sums: type[OwnSums] | None = None
+
+    def estimator(self, sums: TraceSums, intervals: IntervalOptions) -> MeanEstimator:
+        """The method's estimates from the sums so far, with the findings that all methods share."""
+        estimator = self.make(sums, intervals)
+        estimator.add_common_findings(sums)
+        return estimator
 
 
 def load(info: MethodInfo) -> Method:

@@ -12,15 +12,22 @@ from regencli.estimators.batch_means import MSER_ROWS
 from regencli.results import Diagnostics, Measure, ResultWarning
 from regencli.results.diagnostics import (
     BatchDiagnostics,
+    Copies,
     CycleDiagnostics,
     CycleDrift,
     SeriesDiagnostics,
+    Step,
+    UncutStart,
     VarianceDiagnostics,
 )
 
 
 def warnings_of(diagnostics: Diagnostics) -> Iterator[ResultWarning]:
     """Yield the warnings that follow from what the tests found."""
+    unit = "time units" if diagnostics.timed else "rows"
+    if diagnostics.copies is not None:
+        yield _identical_runs(diagnostics.copies)
+    yield from (_warmup_too_short(start, unit) for start in diagnostics.uncut_starts if start.matters)
     tried_cycles = diagnostics.cycles or diagnostics.rejected_cycles
     if tried_cycles is not None and diagnostics.has_long_tail:
         yield _long_tail(tried_cycles)
@@ -33,15 +40,61 @@ def warnings_of(diagnostics: Diagnostics) -> Iterator[ResultWarning]:
             "short run, so the interval rests on blocks of cycles. Run longer."
         )
         yield ResultWarning("few-cycles", message, measure=label)
-    yield from (_of_series(series) for series in diagnostics.series if not series.is_sound)
+    for series in diagnostics.series:
+        if series.step is not None:
+            yield _two_levels(series.measure, series.step, unit)
+        elif not series.is_sound:
+            yield _of_series(series)
     for batches in diagnostics.batches:
-        yield from _of_batches(batches)
+        if batches.step is not None:
+            yield _two_levels(batches.measure, batches.step, unit)
+        else:
+            yield from _of_batches(batches)
     if diagnostics.replications is not None and diagnostics.has_few_replications:
         message = (
             f"There are only {diagnostics.replications} runs, too few to trust the interval. Make "
             f"{thresholds.FEW_RUNS - diagnostics.replications} more at least."
         )
         yield ResultWarning("few-cycles", message)
+
+
+def _identical_runs(copies: Copies) -> ResultWarning:
+    first, second = (run + 1 for run in copies.example)
+    if copies.repeats == copies.runs - 1:
+        seen = f"All {copies.runs:,} runs are copies of each other"
+    else:
+        seen = (
+            f"Only {copies.runs - copies.repeats:,} of the {copies.runs:,} runs differ, and the rest are copies (such "
+            f"as runs {first:,} and {second:,}, counted as they were read)"
+        )
+    return ResultWarning(
+        "identical-runs",
+        f"{seen}. A copy adds no information, so any interval is too narrow. Give each run a seed of its own, and "
+        "check that the model uses it and that no run was included twice.",
+    )
+
+
+def _warmup_too_short(start: UncutStart, unit: str) -> ResultWarning:
+    """The warning carries no options, since its advice is to change one that was given."""
+    return ResultWarning(
+        "warmup-too-short",
+        f"The start matters: {quoted(start.measure)} averages {about(start.estimate, 6)} with nothing cut, and "
+        f"{about(start.estimate_after_warmup, 6)} ± {about(start.half_width, 2)} after a warm-up of "
+        f"{about(start.warmup, 6)} {unit}. For the long-run mean, leave out --warmup 0, and that much is cut.",
+        measure=start.measure,
+    )
+
+
+def _two_levels(label: str, step: Step, unit: str) -> ResultWarning:
+    """Which remedy is right depends on what the first level is, so the warning carries no options."""
+    return ResultWarning(
+        "drift",
+        f"{quoted(label)} stays near {about(step.levels.before)} for about {about(step.age, 6)} {unit} "
+        f"({step.share:.0%} of the run), and then steps to {about(step.levels.after)}. That is no warm-up that dies "
+        "away, and a mean over both levels means little. It may be two series one after the other, or a change in the "
+        "model: analyse the parts apart. If the start was only stuck, give --warmup T, with T just past the step.",
+        measure=label,
+    )
 
 
 def _of_cycles(cycles: CycleDiagnostics) -> Iterator[ResultWarning]:
@@ -184,8 +237,8 @@ def _of_batches(batches: BatchDiagnostics) -> Iterator[ResultWarning]:
         yield ResultWarning("few-cycles", message, measure=batches.measure)
     if batches.drifts:
         message = (
-            f"MSER-5 cut {batches.warmup_share:.0%} of the run for {name}, about the most it may, so the run has not "
-            "settled. Check that the model is stable, and run longer."
+            f"MSER-5 would cut {batches.warmup_share:.0%} of the run for {name}, about the most it may, so the run "
+            "has not settled. Check that the model is stable, and run longer."
         )
         yield ResultWarning("drift", message, measure=batches.measure)
     if batches.are_correlated:

@@ -10,9 +10,10 @@ from collections.abc import Sequence
 from regencli.errors import counted
 from regencli.reports.reading import where_cycles_start
 from regencli.reports.rounding import level
-from regencli.reports.warmup import automatic_warmup, given_warmup, warmup_rules
+from regencli.reports.warmup import automatic_warmup, given_warmup, has_given_cut, warmup_rules
 from regencli.reports.words import plain
 from regencli.results import Result, ResultSet
+from regencli.results.warmup import forbids_cutting
 from regencli.version import __version__
 
 #: A kind of interval that is not listed here goes by its own name.
@@ -33,6 +34,7 @@ def methods_text(report: ResultSet) -> str | None:
     analysed = [*results, *baselines.values()]
     sentences = [
         _data(analysed),
+        _no_warmup(analysed),
         _given_warmup(analysed),
         _automatic_warmup(analysed),
         _method_of_one(analysed[0]) if len(analysed) == 1 else _methods_of_many(analysed),
@@ -56,11 +58,16 @@ def _data(results: Sequence[Result]) -> str:
     return f"We analysed {len(results):,} {noun}, each from {runs}, with regencli {__version__}."
 
 
+def _no_warmup(results: Sequence[Result]) -> str | None:
+    uncut = [result for result in results if forbids_cutting(result.warmup)]
+    return f"We discarded no warm-up{_in_how_many(uncut, results)}." if uncut else None
+
+
 def _given_warmup(results: Sequence[Result]) -> str | None:
     given = given_warmup(results)
     if given is None:
         return None
-    with_warmup = [result for result in results if result.warmup is not None]
+    with_warmup = [result for result in results if has_given_cut(result)]
     return f"We discarded the start of each run, {given}, as warm-up{_in_how_many(with_warmup, results)}."
 
 

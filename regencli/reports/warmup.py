@@ -10,6 +10,7 @@ from collections.abc import Iterable, Sequence
 
 from regencli.errors import about
 from regencli.results import Result
+from regencli.results.warmup import forbids_cutting
 
 
 def has_clock(result: Result) -> bool:
@@ -22,9 +23,13 @@ def clock_unit(result: Result) -> str:
     return "time units" if has_clock(result) else "rows"
 
 
+def has_given_cut(result: Result) -> bool:
+    return result.warmup is not None and not forbids_cutting(result.warmup)
+
+
 def given_warmup(results: Iterable[Result]) -> str | None:
-    """Say where the warm-up that the user gave ends, as in "up to time 600". Return None if none was given."""
-    ends = dict.fromkeys(_end_of_given_warmup(result) for result in results if result.warmup is not None)
+    """Say where the warm-up that the user gave ends, as in "up to time 600". Return None if it cuts nothing."""
+    ends = dict.fromkeys(_end_of_given_warmup(result) for result in results if has_given_cut(result))
     return f"up to {' or '.join(ends)}" if ends else None
 
 
@@ -50,6 +55,7 @@ def automatic_warmup(results: Sequence[Result]) -> str | None:
 
 
 def warmup_rules(results: Iterable[Result]) -> list[str]:
-    """List the rules by which the results' methods look for a warm-up."""
+    """List the rules by which the results' methods looked for a warm-up."""
+    results = [result for result in results if not forbids_cutting(result.warmup)]
     methods = [result.method_info for result in results if result.method_info is not None]
     return list(dict.fromkeys(method.warmup_rule for method in methods if method.warmup_rule))

@@ -113,6 +113,44 @@ class CycleDiagnostics:
 
 
 @dataclass(frozen=True)
+class Step:
+    """A jump from one lasting level to another."""
+
+    levels: LevelChange
+    #: How long after the start of a run it comes, in clock units or rows, and as a share of the run.
+    age: float
+    share: float
+
+
+@dataclass(frozen=True)
+class UncutStart:
+    """What the automatic warm-up would have done to one measure, had `--warmup 0` not forbidden it."""
+
+    measure: str
+    #: The length of that warm-up, in clock units or rows.
+    warmup: float
+    estimate: float
+    estimate_after_warmup: float
+    #: The half-width of Student's interval after that warm-up. The start itself inflates the interval without it.
+    half_width: float
+
+    @property
+    def matters(self) -> bool:
+        return abs(self.estimate - self.estimate_after_warmup) > thresholds.START_SHIFT * self.half_width
+
+
+@dataclass(frozen=True)
+class Copies:
+    """Runs that have the same values throughout, and vary too much for that to be chance."""
+
+    runs: int
+    #: How many of the runs repeat an earlier one.
+    repeats: int
+    #: The numbers of two runs that are the same, counted from 0.
+    example: tuple[int, int]
+
+
+@dataclass(frozen=True)
 class SeriesDiagnostics:
     """What the tests found in one measure's series of blocks, after its warm-up."""
 
@@ -124,6 +162,7 @@ class SeriesDiagnostics:
     #: Whether the warm-up took about as much of a run as is left of it.
     warmup_is_longest: bool = False
     trend: LevelChange | None = None
+    step: Step | None = None
     #: The lowest and the highest mean of a run, if the runs differ by far more than their own noise explains.
     disagreeing_run_means: tuple[float, float] | None = None
 
@@ -146,7 +185,7 @@ class SeriesDiagnostics:
 
     @property
     def drifts(self) -> bool:
-        return self.trend is not None or self.wanders
+        return self.step is not None or self.trend is not None or self.wanders
 
     @property
     def is_sound(self) -> bool:
@@ -203,6 +242,7 @@ class BatchDiagnostics:
     warmup_share: float
     #: The correlation of neighbouring batches that are a quarter as long as those behind the interval.
     correlation: float
+    step: Step | None = None
 
     @property
     def are_too_small(self) -> bool:
@@ -210,7 +250,7 @@ class BatchDiagnostics:
 
     @property
     def drifts(self) -> bool:
-        return self.warmup_share > thresholds.UNSETTLED_WARMUP_SHARE
+        return self.step is not None or self.warmup_share > thresholds.UNSETTLED_WARMUP_SHARE
 
     @property
     def are_correlated(self) -> bool:
@@ -233,6 +273,10 @@ class Diagnostics:
     negative_tavcs: dict[str, float] = field(default_factory=dict)
     #: Whether the cycle in progress at `--horizon` has yet to end.
     horizon_is_pending: bool = False
+    uncut_starts: list[UncutStart] = field(default_factory=list)
+    copies: Copies | None = None
+    #: Whether the lengths in this record are in clock units, and not in rows.
+    timed: bool = False
 
     @property
     def effective_units(self) -> float:
@@ -270,7 +314,8 @@ class Diagnostics:
     def needs_more_data(self) -> bool:
         """Whether the estimate is not yet to be relied on, however narrow its interval."""
         is_unsound = not all(series.is_sound for series in self.series)
-        return is_unsound or self.has_few_replications or self.horizon_is_pending
+        is_misleading = self.copies is not None or any(start.matters for start in self.uncut_starts)
+        return is_unsound or is_misleading or self.has_few_replications or self.horizon_is_pending
 
     @property
     def allows_stop(self) -> bool:

@@ -60,7 +60,7 @@ def worst_outcome(gates: Iterable[Gate]) -> str | None:
 #: so that comes before a model that has no steady state, which comes before an interval that may be too narrow. A
 #: code that is not listed is about the reading.
 _LIGHTER_CODES = (
-    ("drift", "long-tail", "runs-disagree", "start-end-mismatch"),
+    ("drift", "long-tail", "runs-disagree", "start-end-mismatch", "warmup-too-short"),
     ("dependent-cycles", "long-head", "short-runs", "no-tails", "zero-length-visits", "auto-return-state"),
     ("few-cycles", "dominant-cycle", "few-hits", "constant-reward"),
 )

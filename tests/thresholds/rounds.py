@@ -7,9 +7,7 @@ from unittest import mock
 import numpy as np
 
 from regencli.engine.stopping import SequentialStop
-from regencli.errors import UsageError
 from regencli.experiments.running import needs, rounds
-from regencli.experiments.running.identical import require_distinct_runs
 from regencli.experiments.running.local import LocalRuns
 from regencli.experiments.running.setting import Setting
 from regencli.results import Diagnostics, Measure
@@ -89,23 +87,6 @@ def equal_outputs_may_be_chance(size):
     return setting.runs_coincide
 
 
-def are_called_identical(changes):
-    """Two equal runs, whose totals change so many times."""
-    places = np.tile(np.arange(changes + 1), 2)
-    stretches = SimpleNamespace(
-        measures={"x": (0, np.ones(1))},
-        y=places[None, :] * 1.0,
-        runs=np.repeat([0, 1], changes + 1),
-        places=places,
-        labels=[("", "1"), ("", "2")],
-    )
-    try:
-        require_distinct_runs(SimpleNamespace(stretches=stretches))
-    except UsageError:
-        return True
-    return False
-
-
 CASES = [
     Gives("FIRST_TEST", cycles_at_stop, {0: 100}),
     Gives("TEST_GROWTH", cycles_at_stop, {2: 120}),
@@ -115,7 +96,6 @@ CASES = [
     Gives("FIRST_ROUND_BYTES", first_round_bytes, {"1%": 131_072}),
     Flips("MOST_COINCIDING_RUNS", blames_the_seed, no=29, yes=30),
     Flips("CHANCE_COINCIDENCE_BYTES", equal_outputs_may_be_chance, no=201, yes=200),
-    Flips("IDENTICAL_RUNS_FEWEST_CHANGES", are_called_identical, no=11, yes=12),
     Gives("LEAST_ROUND_GROWTH", growth, {1.13: 1.25, 1.14: 1.254}),
     Gives("MOST_ROUND_GROWTH", growth, {3.63: 3.993, 3.64: 4}),
     Gives("ROUND_GROWTH_MARGIN", growth, {2: 2.2}),

@@ -6,8 +6,13 @@ from unittest import mock
 import numpy as np
 
 from regencli.diagnostics.ranks import change_point, serial_dependence
-from regencli.diagnostics.series import _runs_share_a_slope, _slope_exceeds_noise, runs_disagree, trend
+from regencli.diagnostics.return_state import measure_evidence
+from regencli.diagnostics.series import _best_step, _runs_share_a_slope, _slope_exceeds_noise, runs_disagree, trend
+from regencli.errors import NotEnoughDataError
 from regencli.estimators.blocks import BlockSeries, _runs_serve_as_units, _starts_unusually, unit_starts, warmup_blocks
+from regencli.estimators.mean import RatioFit
+from regencli.results.diagnostics import UncutStart
+from tests.support import result, table
 from tests.thresholds.case import Flips, Gives, alternating
 
 
@@ -49,7 +54,7 @@ def forty_runs_disagree(variance_ratio, rhat):
 
 def warmup(transient, runs):
     """Each run has 100 blocks, of which the first `transient` lie far too high. MSER cuts just those."""
-    run = np.concatenate([np.full(transient, 100), alternating(100 - transient)])
+    run = np.concatenate([np.linspace(1000, 100, transient), alternating(100 - transient)])
     return warmup_blocks(blocks_of(*[run] * runs))
 
 
@@ -66,7 +71,61 @@ def runs_are_units(runs, blocks):
     return _runs_serve_as_units(blocks_of(*[np.zeros(blocks)] * runs), relaxation_time=1)
 
 
+def has_step(first, rest):
+    return blocks_of(np.repeat([1, 0], [first, rest])).step is not None
+
+
+def noisy_step_is_found(noise):
+    """Half of 1,000 blocks lie at 1 and half at −1. The step explains 1000², and the best decay about 0.79 of that."""
+    with mock.patch("regencli.estimators.blocks.autocorrelation", return_value=(1, noise)):
+        return blocks_of(np.repeat([1, -1], 500)).step is not None
+
+
+def ramp_is_a_step(length):
+    """A ramp is as close to a step as to a ramp of 250 blocks when it is a little under half as long as that."""
+    with mock.patch("regencli.estimators.blocks.autocorrelation", return_value=(1, 0)):
+        return blocks_of(np.clip((np.arange(4000) - 999.5) / length, -0.5, 0.5)).step is not None
+
+
+def are_called_identical(changes):
+    values = np.tile(np.arange(changes + 1.0) ** 2, 2)
+    trace = table(run=np.repeat([0, 1], changes + 1), x=values)
+    return result(trace, reward="x", discrete=True, method="replications").diagnostics.copies is not None
+
+
+def start_of_four_is_judged(blocks):
+    """The first four blocks are unusual together, though none is by itself."""
+    return _starts_unusually(blocks_of([1, 1, 1, 1, -1, *alternating(blocks - 5)]), cut=5, tests=100)
+
+
+def group_sizes_tried(cycles):
+    fit = RatioFit(0.0, alternating(cycles), np.ones(cycles))
+    units = fit.residuals(np.zeros(0), np.zeros(0))
+    return len(measure_evidence(fit, units, blocks_are_sound=True, is_guess=True).shared_variances)
+
+
+def makes_batches(rows):
+    try:
+        return bool(result(table(x=alternating(rows)), method="batch-means").measures)
+    except NotEnoughDataError:
+        return False
+
+
 CASES = [
+    Flips("FIRST_LEVEL_SHARE", lambda first: has_step(first, 1000 - first), no=49, yes=50),
+    Flips("LEVEL_RELAXATION_TIMES", lambda first: has_step(first, 100), no=11, yes=12),
+    Flips("STEP_ADVANTAGE", noisy_step_is_found, no=38, yes=32),
+    Flips("ABRUPT_STEP_SHARE", ramp_is_a_step, no=120, yes=95),
+    Flips("START_SHIFT", lambda shift: UncutStart("x", 10, shift, 0, 1).matters, no=0.5, yes=0.51),
+    Flips("IDENTICAL_RUNS_FEWEST_CHANGES", are_called_identical, no=7, yes=8),
+    # All the excess lies in the first block, so the step is put as early as it may be.
+    Gives("STEP_MARGIN", lambda n: _best_step(blocks_of(np.arange(n) == 0).z, np.arange(1, n + 1) / n), {100: 6}),
+    Flips("LEAST_NOISE", lambda errors: step_is_real(errors, 6000), no=4.54, yes=4.55),
+    Flips("FEWEST_LATER_STRETCHES", start_of_four_is_judged, no=127, yes=128),
+    Gives("BLIND_UNITS", lambda blocks: len(unit_starts(blocks_of(np.arange(blocks)))), {100: 4}),
+    Gives("GROUP_SIZES", group_sizes_tried, {63: 1, 64: 2, 255: 2, 256: 3, 1023: 3, 1024: 4, 4095: 4, 4096: 5}),
+    Flips("FEWEST_GROUPS", group_sizes_tried, no=15, yes=16),
+    Flips("FEWEST_GROUPS_FOR_BATCHES", makes_batches, no=15, yes=20),
     # A normal variable exceeds ±2.9677 with the chance 0.003.
     Gives("FALSE_ALARM", limit_of_correlation, {100: 0.29677}),
     Flips("FEWEST_FOR_A_RANK_TEST", lambda pairs: math.isfinite(limit_of_correlation(pairs)), no=19, yes=20),

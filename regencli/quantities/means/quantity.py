@@ -26,7 +26,8 @@ from regencli.quantities.means.options import MeanOptions
 from regencli.quantities.means.pictures import Pictures
 from regencli.quantities.means.second_opinions import SecondOpinions, other_readings
 from regencli.results import MethodInfo
-from regencli.schema.options import MeasureOptions
+from regencli.results.warmup import forbids_cutting
+from regencli.schema.options import MeasureOptions, TraceOptions
 from regencli.sums.blocks import first_block_length
 from regencli.sums.rewards import Rewards, changes_per_time_unit, provisional_centres, provisional_scales
 from regencli.sums.values import RewardValues
@@ -104,6 +105,7 @@ class Means(Quantity):
             state=choices.state,
             horizon=self.asked.horizon,
             ranges=choices.ranges,
+            may_cut=not forbids_cutting(self.options[TraceOptions].warmup),
         )
         kinds = {method: load(method).own_sums for method in self._possible_methods()}
         self.sums = TraceSums(setup, [kind for kind in kinds.values() if kind is not None])

@@ -1,0 +1,67 @@
+"""What is cut as warm-up, and what is not."""
+
+import numpy as np
+import pytest
+
+import regencli
+from regencli.reports.methods import methods_text
+from regencli.results.warmup import forbids_cutting
+from tests.hard_models import autoregressive
+from tests.support import codes, result, saved, table
+
+METHODS = ["auto", "approximate", "batch-means"]
+
+
+def noise(seed=0):
+    return 20 + autoregressive(np.random.default_rng(seed), 3000, 0.5)
+
+
+def far_start(seed=0):
+    return noise(seed) + 30 * 0.98 ** np.arange(3000)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_warmup_of_zero_cuts_nothing_and_warns_if_the_start_matters(method):
+    report = regencli.analyze(table(x=far_start()), method=method, warmup=0)
+    found = report.results[0]
+    assert found.measures[0].estimate == pytest.approx(far_start().mean())
+    assert found.measures[0].warmup == 0
+    assert [(warning.code, warning.options) for warning in found.warnings] == [("warmup-too-short", ())]
+    assert found.diagnostics.uncut_starts[0].estimate_after_warmup == pytest.approx(20, abs=0.15)
+    assert "no warm-up" in methods_text(report)
+    assert "MSER" not in methods_text(report)
+    assert not codes(result(table(x=noise()), method=method, warmup=0))
+    assert result(table(x=far_start()), method=method, warmup=1).measures[0].warmup > 100
+
+
+def test_a_paired_comparison_cuts_nothing_either(tmp_path):
+    sides = {"a.csv": noise(), "b.csv": far_start(1)}
+    paths = [saved(tmp_path, "\n".join(["x", *map(str, values)]) + "\n", name) for name, values in sides.items()]
+    report = regencli.compare(*paths, paired=True, warmup=0)
+    (difference,) = [each for found in report.results for each in found.measures if each.name == "x.diff"]
+    assert difference.estimate == pytest.approx(far_start(1).mean() - noise().mean())
+
+
+def test_zero_may_have_a_unit():
+    assert all(map(forbids_cutting, [0, 0.0, "0", " 0.0 ", "0s", "0 min"]))
+    assert not any(map(forbids_cutting, [None, 0.5, "0.01", "10", "0h30m", "2020-01-01"]))
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("first_rows", [300, 1000, 1500, 2000])
+def test_a_first_series_at_another_level_is_no_warmup(method, first_rows):
+    found = result(table(x=noise() + 5 * (np.arange(3000) < first_rows)), method=method)
+    step = [*found.diagnostics.series, *found.diagnostics.batches][0].step
+    assert found.measures[0].warmup <= first_rows / 2
+    assert codes(found) == {"drift"}
+    assert (step.age, step.levels.before, step.levels.after) == pytest.approx((first_rows, 25, 20), rel=0.02)
+
+
+@pytest.mark.parametrize(
+    "transient",
+    [lambda t: np.exp(-t / 100), lambda t: (1 - t / 400).clip(min=0), lambda t: 1 / (1 + np.exp((t - 300) / 40))],
+)
+def test_transients_that_die_away_are_cut(transient):
+    found = result(table(x=noise() + 10 * transient(np.arange(3000))))
+    assert found.measures[0].estimate == pytest.approx(20, abs=0.15)
+    assert "drift" not in codes(found)
