@@ -26,7 +26,7 @@ class Format:
 #: Options that make sense only for some formats, and what to tell a user who gives them for another.
 FORMAT_SPECIFIC_OPTIONS = {
     "vector": "is for OMNeT++ results. Use --state",
-    "section": "is for LAMMPS logs, workbooks and Grace plots. Use --where",
+    "section": "is for delimited text, LAMMPS logs, workbooks and Grace plots. Use --where",
 }
 #: These signatures ask for a zero byte where text could start alike, as with a first column named PAR1.
 BINARY_FORMATS = (
@@ -56,5 +56,5 @@ TEXT_FORMATS = (
         tabular=True,
         needs_closer_look=True,
     ),
-    Format("delimited.reader", b""),
+    Format("delimited.reader", b"", options=("section",)),
 )

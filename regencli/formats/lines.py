@@ -64,6 +64,12 @@ def with_line_feeds(chunk: bytes) -> bytes:
     return chunk if chunk.endswith(b"\n") else chunk + b"\n"
 
 
+def offset_of_line(data: bytes, number: int) -> int:
+    """Return where line `number` (from 0) starts, or the end of the last whole line if there are fewer."""
+    lines = re.compile(rb"(?:[^\r\n]*+(?:\r\n?+|\n)){0,%d}" % number).match(data)
+    return lines.end() if lines else 0
+
+
 def line_offsets(chunk: bytes) -> Array:
     """Return where each LF-ended line starts, and where the last one ends."""
     return np.concatenate([[0], np.flatnonzero(np.frombuffer(chunk, np.uint8) == _LINE_FEED) + 1])

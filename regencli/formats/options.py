@@ -21,7 +21,8 @@ class FormatOptions(Record):
     skip: int | None = option(whole_number(0), "Lines to pass over at the top.")
     no_header: bool = option(SWITCH, "The first line is a row; columns are '#1', '#2', ...")
     section: str | None = option(
-        ValueType("N", "int | str"), "The run of a LAMMPS log, or the sheet, from 1 or by name. Default: the longest."
+        ValueType("N", "int | str"),
+        "Which table, LAMMPS run or sheet to read, from 1 or by name. Default: the longest run or sheet.",
     )
     vector: str | None = option(
         ValueType("NAME", "int | str"), "The series of an OMNeT++ file: its id, or a part of its name."

@@ -76,7 +76,7 @@ class TextReader(Reader):
                 yield parsed.rows(line, self.unit)
                 line += parsed.line_count
         except RowError as error:
-            raise InputError(f"{self.unit} {line + error.index}: {error}") from None
+            raise InputError(f"{self.unit} {line + error.index}: {error}", options=error.options) from None
         except LongLineError:
             raise InputError(f"{self.unit} {line}: {LONG_LINE}") from None
 

@@ -21,6 +21,19 @@ def is_value(cell: str) -> bool:
     return classify(shape_of(cell)) in ("number", "datetime")
 
 
+def cut(text: str, separator: str) -> list[str]:
+    """Cut a line into stripped cells. A separator within quotes does not cut."""
+    if separator == SPACES:
+        text = re.sub(r"[ \t]+", " ", text).strip(" ")
+    if '"' not in text:
+        return [cell.strip() for cell in text.split(separator)]
+    try:
+        return [cell.strip() for cell in next(csv.reader([text], delimiter=separator, skipinitialspace=True))]
+    except (csv.Error, ValueError):  # The csv module refuses a huge quoted field, whose text does not matter here.
+        shortened = re.sub(r'"[^"]{1000,}"', "x", text)
+        return [cell.strip().strip('"') for cell in shortened.split(separator)]
+
+
 def _are_pandas_default_names(cells: list[str]) -> bool:
     """Tell whether the cells are "", "0", "1" and so on, as pandas heads a table without names."""
     return len(cells) > 1 and cells == ["", *map(str, range(len(cells) - 1))]
@@ -54,15 +67,7 @@ class Candidate:
         separator = separator or self.separator
         if self.brackets:
             text = re.sub(BRACKETS, r'"\g<0>"', text)
-        if separator == SPACES:
-            text = re.sub(r"[ \t]+", " ", text).strip(" ")
-        if '"' not in text:
-            return [cell.strip() for cell in text.split(separator)]
-        try:
-            return [cell.strip() for cell in next(csv.reader([text], delimiter=separator, skipinitialspace=True))]
-        except (csv.Error, ValueError):  # The csv module refuses a huge quoted field, whose text does not matter here.
-            shortened = re.sub(r'"[^"]{1000,}"', "x", text)
-            return [cell.strip().strip('"') for cell in shortened.split(separator)]
+        return cut(text, separator)
 
     @cached_property
     def sure_rows(self) -> list[list[str]]:

@@ -18,8 +18,14 @@ from regencli.formats.delimited.dialect import (
     Dialect,
 )
 from regencli.formats.delimited.heading import Heading, find_heading
-from regencli.formats.delimited.sample import JUDGED_LINES, Line, first_raw_lines, prepared_lines
-from regencli.formats.header import RUN_NAMES, TIME_NAMES, folded
+from regencli.formats.delimited.sample import (
+    JUDGED_LINES,
+    Line,
+    first_raw_lines,
+    prepared_lines,
+    without_repeated_heading,
+)
+from regencli.formats.header import folded
 from regencli.formats.options import FormatOptions
 from regencli.formats.reader import SAMPLE_ROWS, no_rows
 from regencli.formats.streams import decoded
@@ -43,7 +49,9 @@ PLAIN_SAMPLE_BYTES_PER_COLUMN = 1000
 #: From this many columns on, the shortcut accepts that fewer rows fit in its sample.
 WIDE_TABLE_COLUMNS = 20
 
-_KNOWN_NAMES = {*TIME_NAMES, *RUN_NAMES, "state", "reward", "step", "[step]"}
+#: Words that make a line look like a header rather than a title. They say nothing about what a column is.
+_KNOWN_NAMES = {"time", "t", "timestamp", "clock", "step", "[step]", "state", "reward"}
+_KNOWN_NAMES |= {"replication", "rep", "run", "run_id", "runid", "[run number]"}
 _PLAIN_HEADER = re.compile(rb"([A-Za-z_]\w*+(?:,[A-Za-z_]\w*+)*+)\r?\n")
 _PLAIN_NUMBER = re.compile(r"-?[01]{1,19}(?:\.[01]++)?(?:e[-+]?[01]++)?")
 _ONES_FOR_DIGITS = bytes.maketrans(b"23456789", b"11111111")
@@ -65,6 +73,7 @@ def detect(start: bytes, options: FormatOptions, expected_names: tuple[str, ...]
         lines = lines[1:]
     if all(line.is_comment for line in lines):
         raise no_rows()
+    lines = without_repeated_heading(lines)
     known_names = _KNOWN_NAMES | {folded(name) for name in expected_names if classify(name.strip()) == "text"}
     table = max(_candidates(lines, separator, known_names), key=_merit)
     if table.separator == NO_SEPARATOR and not separator and options.decimal is None:

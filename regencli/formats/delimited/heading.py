@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from regencli.formats.delimited.candidate import Candidate, is_value
 from regencli.formats.delimited.dialect import SPACES
+from regencli.formats.delimited.names import aligned_readings, declared_names, listed_names
 from regencli.formats.delimited.sample import JUDGED_LINES, Line
 
 #: A header is looked for within so many lines of the rows, which allows for a long block of comments between them.
@@ -18,6 +19,8 @@ LONGEST_UNIT = 12
 #: A header may be written a second time. A line of labels that comes more often than this is a row.
 MOST_HEADER_COPIES = 2
 
+#: A line such as Tecplot's `ZONE I=100` or `DT=(SINGLE SINGLE)`.
+_SETTING = re.compile(r"\s*(?:(?i:zone)\b|[A-Za-z]\w*\s*=)")
 _UNIT = re.compile(r"(?i)|[(\[].*[)\]]|-+|%|#|[mnpµu]?s|secs?|seconds?|min|minutes?|h|hours?|d|days?|units?|counts?")
 
 
@@ -46,6 +49,9 @@ def find_heading(table: Candidate) -> Heading:
         index for index, line in enumerate(lines) if not line.is_comment and table.is_row(table.cells(line.text))
     )
     first_row = next(row_indices, len(lines))
+    declared = _declared_heading(table, first_row)
+    if declared:
+        return declared
     heading = _heading_above(table, first_row)
     if first_row + 1 >= len(lines) or table.has_known_name(heading.names or []):
         return heading
@@ -53,6 +59,31 @@ def find_heading(table: Candidate) -> Heading:
     if table.has_known_name(table.cells(lines[first_row + 1].text)):
         return _heading_above(table, next(row_indices, len(lines)))
     return heading
+
+
+def _declared_heading(table: Candidate, first_sound_row: int) -> Heading | None:
+    """Find names that a keyword or their numbers mark as such. Settings may stand between them and the rows."""
+    top = max(first_sound_row - HEADER_SEARCH_LINES, 0)
+    above = table.lines[top:first_sound_row]
+    first_row = first_sound_row
+    continued = ""  # Tecplot may put each quoted name on a line of its own.
+    for index, line in reversed(list(enumerate(above, top))):
+        names = declared_names(line.text + continued, table.width)
+        if names:
+            return Heading(names, first_row)
+        continued = f" {line.text}{continued}" if re.fullmatch(r'\s*"[^"]*",?\s*', line.text) else ""
+        if line.is_comment or continued or _SETTING.match(line.text):
+            continue
+        if any(map(is_value, table.cells(line.text))):
+            first_row = index  # A faulty row is kept, to be reported with its line.
+        elif _as_names(table, line):
+            return None  # An ordinary header is nearer to the rows.
+    names = listed_names([line.text for line in above if line.is_comment], table.width)
+    if not names:
+        return None
+    # The list may only explain the short names of a commented header below it.
+    is_header_below = not re.search("[0-9]", above[-1].text) and _as_names(table, above[-1])
+    return None if is_header_below else Heading(names, first_row)
 
 
 def _heading_above(table: Candidate, first_sound_row: int) -> Heading:
@@ -132,13 +163,13 @@ def _are_units(cells: list[str]) -> bool:
 
 def _readings(table: Candidate, line: Line) -> list[list[str]]:
     """Return the ways to cut a line into column names, the likeliest first."""
+    # In aligned columns, a single space may lie within a name.
+    aligned = aligned_readings(line.text, table.uncommented[-1].text) if table.separator == SPACES else []
     if line.is_comment:
         text = re.sub(r"^\s*[#/%]+", "", line.text)
-        return [table.cells(text.lstrip()), table.cells(text), table.cells(text, SPACES)]
+        return [table.cells(text.lstrip()), table.cells(text), table.cells(text, SPACES), *aligned]
     cells = table.cells(line.text)
-    readings = [cells]
-    if table.separator == SPACES:  # In aligned columns, a single space may lie within a name.
-        readings.insert(0, re.split(r"\s{2,}|\t", line.text.strip()))
+    readings = [*aligned[:1], cells, *aligned[1:]]
     if len(cells) == table.width - 1 and line.text.startswith('"') and _has_r_row_names(table):
         readings.insert(0, ["", *cells])
     return sorted(readings, key=lambda names: not table.fits(names))

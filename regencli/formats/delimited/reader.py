@@ -6,6 +6,7 @@ import codecs
 import math
 import os
 import re
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -14,13 +15,14 @@ import pyarrow.csv
 
 from regencli.columns.arrow import from_texts, to_numpy, whole
 from regencli.columns.types import Column, Labels, Levels
-from regencli.errors import InputError, RowError
+from regencli.errors import InputError, RowError, quoted
 from regencli.formats import cells, reader
 from regencli.formats.delimited.detection import detect
 from regencli.formats.delimited.dialect import NO_SEPARATOR, NOT_A_TABLE, SEPARATOR_NAMES, SPACES
+from regencli.formats.delimited.tables import AnotherTableError, Table, chosen_table, only_table
 from regencli.formats.delimited.tidy import Tidier
 from regencli.formats.header import Header
-from regencli.formats.lines import single_spaced, split_lines, whole_lines, with_line_feeds
+from regencli.formats.lines import offset_of_line, single_spaced, split_lines, whole_lines, with_line_feeds
 from regencli.formats.options import FormatOptions
 from regencli.formats.reader import MAX_SAMPLE_BYTES, FileMetadata, Kind, Opening, Reader
 from regencli.formats.streams import Stream, decoded
@@ -43,11 +45,29 @@ _TYPES = {
 }
 
 
+class _UnreadHeader(Header):
+    """Columns that go by position, below a line of text that could not be cut into their names."""
+
+    def __init__(self, width: int, line: str) -> None:
+        super().__init__(None, width)
+        self._line = line
+
+    def describe(self) -> str:
+        return (
+            f"The line above the rows, {quoted(self._line)}, does not give one name to each of the "
+            f"{len(self.names)} columns, so they go by position: '#1' is the first."
+        )
+
+
 class DelimitedReader(TextReader):
     """Reads a delimited text file in the dialect that its first lines show."""
 
     #: The file's path, if it can be read again from any position: it is no pipe, and not compressed or transcoded.
     path: str | None = None
+    #: The look of the table, if another table below it is to be refused.
+    table: Table | None = None
+    #: Which of the file's tables that is, from 1.
+    table_number = 1
 
     def __init__(self, start: bytes, stream: Stream, options: FormatOptions, expected: tuple[str, ...]) -> None:
         """Detect the dialect from `start`, which is whole lines from the top of `stream`."""
@@ -56,6 +76,9 @@ class DelimitedReader(TextReader):
         description = "one-column text" if dialect.separator == NO_SEPARATOR else f"{name}-separated text"
         names = None if dialect.names is None else dialect.names[: dialect.width]
         super().__init__(description, Header(names, len(dialect.columns)))
+        above = [decoded(line).strip() for line in dialect.preamble if line.strip()]
+        if names is None and above and not options.no_header:
+            self.header = _UnreadHeader(len(dialect.columns), above[-1])
         units = zip(self.header.names, dialect.units, strict=False)
         self.metadata = FileMetadata(typed=False, units={name: unit for name, unit in units if unit})
         self._positions = {name: index for index, name in enumerate(self.header.names)}
@@ -65,9 +88,9 @@ class DelimitedReader(TextReader):
         self.first_line = dialect.skip + 1
         header_lines = 0 if names is None else 1
         self.skipped_lines = max(dialect.skip - header_lines, 0)
-        self._rows_offset = _offset_of_line(start, dialect.skip)
+        self._rows_offset = offset_of_line(start, dialect.skip)
         rows = start[self._rows_offset : self._rows_offset + MAX_SAMPLE_BYTES]
-        self.first_lines = rows[: _offset_of_line(rows, dialect.sampled_lines)]
+        self.first_lines = rows[: offset_of_line(rows, dialect.sampled_lines)]
         self.chunks = whole_lines(_without_first(stream, self._rows_offset), self._keep_back)
 
     def cuts(self, pieces: int) -> list[int]:
@@ -107,7 +130,11 @@ class DelimitedReader(TextReader):
         return Tidier(self.dialect)
 
     def _keep_back(self, chunk: bytes) -> int:
-        return self._tidier.keep_back(chunk) if b'"' in chunk else 0
+        open_quote = self._tidier.keep_back(chunk) if b'"' in chunk else 0
+        if open_quote or self.table is None:
+            return open_quote
+        possible_heading = self.table.keep_back(chunk)
+        return 0 if chunk.count(b'"', len(chunk) - possible_heading) % 2 else possible_heading
 
     def _sampled_cells(self, name: str) -> list[str]:
         return self.dialect.columns[self._positions[name]]
@@ -138,9 +165,16 @@ class DelimitedReader(TextReader):
 
     def parse(self, chunk: bytes, kinds: dict[str, Kind]) -> Parsed:
         decimal = self.decimal_mark(kinds) or ""
-        if self.dialect.separator == SPACES:
-            chunk = single_spaced(chunk)
-        return self._parse_clean(chunk, kinds, decimal) or self._parse_untidy(chunk, kinds, decimal)
+        regular = single_spaced(chunk) if self.dialect.separator == SPACES else chunk
+        parsed = self._parse_clean(regular, kinds, decimal)
+        if parsed is None or all(kind == "text" for kind in kinds.values()):  # A header would parse as text.
+            self._refuse_another_table(chunk)
+        return parsed or self._parse_untidy(regular, kinds, decimal)
+
+    def _refuse_another_table(self, chunk: bytes) -> None:
+        end = None if self.table is None else self.table.end_in(chunk)
+        if end is not None:
+            raise AnotherTableError(len(chunk[:end].splitlines()), chunk[end:], self.table_number)
 
     def _parse_clean(self, chunk: bytes, kinds: dict[str, Kind], decimal: str) -> Parsed | None:
         """Parse a chunk in which every line is a regular row. Return None if there is any doubt of that."""
@@ -287,17 +321,34 @@ class DelimitedReader(TextReader):
 
 def open_reader(opening: Opening) -> Reader:
     """Open delimited text. A user who gives `--sep` is trusted that it is a table."""
-    delimited = DelimitedReader(opening.start, opening.stream, opening.options, opening.expected.names)
+    if opening.options.section is None:
+        delimited = _open_only_table(opening)
+    else:
+        opening, lines_above = chosen_table(opening)
+        delimited = DelimitedReader(opening.start, opening.stream, opening.options, opening.expected.names)
+        delimited.first_line += lines_above
+        delimited.section = int(str(opening.options.section))
+        delimited.description += f", table {delimited.section}"
     delimited.path = opening.path
     if opening.options.sep is None:
         delimited.require_table()
     return delimited
 
 
-def _offset_of_line(data: bytes, number: int) -> int:
-    """Return where line `number` (from 0) starts, or the end of the last whole line if there are fewer."""
-    lines = re.compile(rb"(?:[^\r\n]*+(?:\r\n?+|\n)){0,%d}" % number).match(data)
-    return lines.end() if lines else 0
+def _open_only_table(opening: Opening) -> DelimitedReader:
+    """Open a file that should hold one table, apart from any settings at its top."""
+    table, number, skip = only_table(opening)
+    options = replace(opening.options, skip=skip) if number > 1 else opening.options
+    delimited = DelimitedReader(opening.start, opening.stream, options, opening.expected.names)
+    if any(cells.kind_of(column) != "text" for column in delimited.dialect.columns[:INSPECTED_COLUMNS]):
+        delimited.table = table
+    delimited.table_number = number
+    if number > 1:
+        delimited.notes.append(
+            f"The file holds several tables. Table {number} was read, and the {skip} lines above it were taken for "
+            "settings. To read the first table, give --section 1."
+        )
+    return delimited
 
 
 def _without_first(stream: Stream, count: int) -> Stream:

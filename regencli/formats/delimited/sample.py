@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, replace
+from itertools import pairwise, takewhile
 
 from regencli.formats.delimited.dialect import COMMENT, NOT_COMMENT
 from regencli.formats.lines import line_offsets, read_quoting, with_line_feeds
@@ -17,7 +18,10 @@ WIDE_SAMPLE_BYTES = 200_000
 #: Lines like "#12,0.5,1" are rows if they exceed this share and this number: more than anyone comments out by hand.
 HASH_LABEL_SHARE = 0.05
 HASH_LABEL_COUNT = 2
+#: It takes so many copies of a line to show that it comes at regular intervals.
+LEAST_REGULAR_COPIES = 3
 
+_NUMBER_CELL = re.compile(r'(?:^|[,;|\t])[ "]*[-+]?\.?[0-9]| [-+]?[0-9.]+ +[-+]?[0-9]|^\S+ +[-+]?[0-9.]+$')
 _HASH_LABEL = re.compile(r'"?#\w+"?(?:[,;\t|]|$)')
 _BLANK = re.compile(r'[\s,;|"]*')
 _COMMENT = re.compile(COMMENT)
@@ -61,6 +65,26 @@ def prepared_lines(raw_lines: list[bytes], skip: int) -> list[Line]:
     if _labels_start_with_hash(lines):
         return [replace(line, is_comment=False) if _HASH_LABEL.match(line.text) else line for line in lines]
     return lines
+
+
+def without_repeated_heading(lines: list[Line]) -> list[Line]:
+    """Drop the later copies of a heading that stands before every row, or every few, since they would outvote the rows.
+
+    A label can also recur among numbers, but not at regular intervals.
+    """
+    texts = [line.text for line in lines if not line.is_comment]
+    top = list(takewhile(lambda text: not _NUMBER_CELL.search(text), texts))
+    if len(top) == len(texts):
+        return lines
+    repeated = set()
+    for text in set(top):
+        places = [index for index, other in enumerate(texts) if other == text]
+        once_per_heading = places[:: top.count(text)]  # A rule may stand both above and below the names.
+        intervals = {later - earlier for earlier, later in pairwise(once_per_heading)}
+        if len(once_per_heading) >= LEAST_REGULAR_COPIES and len(intervals) == 1:
+            repeated.add(text)
+    first_row = [line for line in lines if not line.is_comment][len(top)].number
+    return [line for line in lines if line.number < first_row or line.text not in repeated]
 
 
 def _continuations(raw_lines: list[bytes], skip: int) -> set[int]:

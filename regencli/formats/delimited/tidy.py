@@ -12,7 +12,7 @@ import pyarrow as pa
 from regencli.columns.arrow import Array, from_numpy, from_offsets, matches, to_numpy
 from regencli.errors import RowError, quoted
 from regencli.formats.cells import kind_of
-from regencli.formats.delimited.dialect import BRACKETS, COMMENT, NOT_COMMENT, Dialect
+from regencli.formats.delimited.dialect import BRACKETS, COMMENT, NOT_COMMENT, SPACES, Dialect
 from regencli.formats.lines import (
     Quoting,
     ShortLineError,
@@ -21,6 +21,7 @@ from regencli.formats.lines import (
     line_offsets,
     read_quoting,
     selected,
+    single_spaced,
     with_line_feeds,
 )
 from regencli.formats.streams import decoded
@@ -115,6 +116,8 @@ class Tidier:
                 rows_with_hash |= matches(lines, r'^"?#\w')
             skipped = skipped & ~rows_with_hash
         preamble = [line + b"\n" for line in self.dialect.preamble if line.strip()]
+        if self.dialect.separator == SPACES:  # The chunk's runs of spaces have been shortened.
+            preamble = list(map(single_spaced, preamble))
         if preamble:
             preamble_array = from_offsets(b"".join(preamble), np.cumsum([0, *map(len, preamble)]))
             skipped = skipped | to_numpy(pc.is_in(lines, value_set=preamble_array))
