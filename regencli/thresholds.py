@@ -379,3 +379,12 @@ FEWEST_CANDIDATE_ENTRIES = 3
 #: |1 − Ē| is about ωτ̄ at low frequencies and about 1 at high ones. At under this share of that, nearly all cycles are
 #: whole periods, and the formula divides noise by noise.
 SPECTRUM_PERIODIC_SHARE = 0.01
+
+# ---------------------------------------------------------------------------------------------------------------------
+# Doubts about the reading. What the values of a column look like is judged in `regencli.schema`
+# ---------------------------------------------------------------------------------------------------------------------
+
+#: Another reading that the evidence favours is reported if it moves an estimate by this share of its half-width...
+LIKELY_DOUBT_HALF_WIDTHS = 0.1
+#: ...or by this share of its size, which shows in the third digit. A longer run would not narrow that gap.
+LIKELY_DOUBT_SHARE = 0.005

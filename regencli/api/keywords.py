@@ -26,6 +26,7 @@ class _MeasureOptions(TypedDict, total=False):
     observation: Expressions
     counter: str | Iterable[str]
     shares: str | Iterable[str]
+    weight: str
     all: bool
 
 

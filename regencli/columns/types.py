@@ -198,6 +198,8 @@ def identities(column: Column) -> Array:
     if len(floats) and max(floats.max(), -floats.min()) >= EXACT_INTEGERS:
         # Integers that a float would merge with their neighbours keep their own bits.
         big = ((exact > EXACT_INTEGERS) | (exact < -EXACT_INTEGERS)) & (np.abs(floats) <= 2.0**63)
+        if exact.dtype.kind == "f":
+            big &= floats < 2.0**63  # This float itself is one more than the largest integer.
         bits[big] = exact[big].astype(np.int64).view(np.uint64) ^ np.uint64(BIG_INTEGER_SALT)
     return bits
 

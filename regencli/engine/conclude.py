@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from regencli.engine.input_sums import InputSums
+from regencli.engine.reading import note_on_columns_left_out, without_measures
 from regencli.engine.scan import ScanSettings, scan
 from regencli.engine.sources import named_source
 from regencli.errors import InputError, NotEnoughDataError, RegenError
@@ -15,10 +16,14 @@ from regencli.methods.findings import Findings
 from regencli.quantities.base import Choices, Companion, Quantity
 from regencli.results import Failure, Measure, Result, weightiest_first
 
+_ERRORS_ABOUT_COLUMNS = ("missing-column", "unknown-column", "no-measure")
+
 
 def failed(source: str, error: RegenError, group: str | None = None) -> Result:
     """Return the result of an input that this error left without measures."""
-    return Result(source, group, Failure(error.code, str(error), error.exit_code, error.options))
+    is_about_reading = error.code in _ERRORS_ABOUT_COLUMNS or bool(error.options)
+    message = f"{error} To see how each column is read, use 'regencli inspect'." if is_about_reading else str(error)
+    return Result(source, group, Failure(error.code, message, error.exit_code, error.options))
 
 
 def conclude(sums: InputSums) -> Result:
@@ -78,10 +83,15 @@ def result_of(sums: InputSums, findings: Findings) -> Result:
     """Put what is known of the reading together with what the quantity found."""
     assert sums.quantity is not None
     reading_warnings = list(sums.warnings)
-    if sums.constants is not None:
-        reading_warnings += sums.constants.warnings()
-    # The checks of the reading give their verdict only as a warning, so this one fact is taken from a code.
-    reading_mixes_series = any(warning.code == "mixed-series" for warning in reading_warnings)
+    mixes_series = sums.mixes_series
+    if sums.parameter_watch is not None and not mixes_series:
+        of_parameters = list(sums.parameter_watch.warnings())
+        reading_warnings += of_parameters
+        mixes_series = bool(of_parameters)
+    reading = sums.reading and without_measures(sums.reading, findings.skipped_columns)
+    notes = [*sums.notes, *findings.notes]
+    if reading is not None and sums.quantity.measures_columns:
+        notes += note_on_columns_left_out(reading)
 
     weightings = {measure.weighting for measure in findings.measures}
     is_weighted_by_time = sums.quantity.timed and weightings != {"row"}
@@ -93,13 +103,13 @@ def result_of(sums: InputSums, findings: Findings) -> Result:
         sums.group,
         parameters=sums.parameters,
         rows=sums.rows,
-        reading=sums.reading,
+        reading=reading,
         warmup=sums.warmup,
         stopped=sums.stopped,
         interrupted=sums.interrupted,
-        mixes_series=sums.mixes_series or reading_mixes_series,
+        mixes_series=mixes_series,
         warnings=weightiest_first([*reading_warnings, *findings.warnings]),
-        notes=(*sums.notes, *findings.notes),
+        notes=tuple(notes),
         measures=tuple(_with_unit(measure, sums.units) for measure in findings.measures),
         weighting="time" if is_weighted_by_time else "row",
         runs=findings.runs,

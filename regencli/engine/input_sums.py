@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from regencli.errors import NotEnoughDataError
 from regencli.quantities.base import Quantity
 from regencli.results import Parameters, Reading, ResultWarning
-from regencli.traces.constants import RunConstants
+from regencli.schema.parameters import ParameterWatch
 
 
 @dataclass
@@ -29,7 +29,7 @@ class InputSums:
     warnings: list[ResultWarning] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     #: The columns that are constant within each run, and so may be parameters of the model.
-    constants: RunConstants | None = None
+    parameter_watch: ParameterWatch | None = None
     #: The unit of each column, where the file gives one.
     units: Mapping[str, str] = field(default_factory=dict)
     #: Which section was read, if the file has several.
@@ -42,7 +42,7 @@ class InputSums:
     run_labels: list[tuple[str, str]] = field(default_factory=list)
     #: The warm-up that was given.
     warmup: float | str | None = None
-    #: Whether pooling has put together inputs that seem to come from different series or models.
+    #: Whether the rows, or the inputs that were pooled, seem to come from different series or models.
     mixes_series: bool = False
     #: Whether reading ended because the wanted precision was reached.
     stopped: bool = False

@@ -44,7 +44,7 @@ def work(job: Job) -> list[Result | InputSums]:
     except OSError as error:
         return [failed(job.source.name, InputError(f"reading failed: {error}. Check the file.", "unreadable"))]
     except RegenError as error:
-        return [] if _is_skipped(job.source, error) else [failed(job.source.name, error)]
+        return [] if is_skipped(job.source, error) else [failed(job.source.name, error)]
     if job.options[InputOptions].pool:
         return [*groups]
     results = [conclude(sums) for sums in groups]
@@ -53,7 +53,7 @@ def work(job: Job) -> list[Result | InputSums]:
     return [*in_order_of_value(results)]
 
 
-def _is_skipped(source: Source, error: RegenError) -> bool:
+def is_skipped(source: Source, error: RegenError) -> bool:
     """Whether the error only shows that a folder or a pattern took in a file that is no trace."""
     is_other_file = source.doubtful and error.code in _ERRORS_OF_OTHER_FILES
     is_earlier_output = source.among_many and error.code == "own-output"

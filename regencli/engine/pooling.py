@@ -21,7 +21,7 @@ from regencli.errors import InputError, NotEnoughDataError, RegenError, UsageErr
 from regencli.options import Options
 from regencli.quantities.base import Choices, Quantity, QuantityFactory
 from regencli.results import Result, ResultWarning
-from regencli.traces.constants import labels_runs
+from regencli.schema.parameters import labels_runs
 from regencli.traces.window import Window
 
 
@@ -120,8 +120,8 @@ class _Pool:
         sums.quantity.merge(other.quantity)
         sums.rows += other.rows
         sums.run_labels += other.run_labels
-        if sums.constants is not None and other.constants is not None:
-            sums.constants.merge(other.constants)
+        if sums.parameter_watch is not None and other.parameter_watch is not None:
+            sums.parameter_watch.merge(other.parameter_watch)
         self._common_notes.intersection_update(other.notes)
 
         warnings = list(other.warnings)

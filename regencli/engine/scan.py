@@ -19,28 +19,33 @@ from regencli.engine.declared import with_declared
 from regencli.engine.expectations import expectations_of
 from regencli.engine.groups import group_label, parameter_value, parse_text
 from regencli.engine.input_sums import InputSums
-from regencli.engine.options import InputOptions
+from regencli.engine.options import GateOptions
 from regencli.engine.piece import Piece, Seams
 from regencli.engine.pilot import PilotRun, is_enough_for_pilot
+from regencli.engine.reading import reading_of
 from regencli.engine.sources import Source
-from regencli.errors import NotEnoughDataError, UsageError, listed
+from regencli.errors import NotEnoughDataError, UsageError, listed, quoted
 from regencli.formats.header import folded
 from regencli.formats.options import FormatOptions
 from regencli.formats.reader import BLOCK_CELLS, Expectations, Reader, ReadingInterruptedError, ReadMonitor, no_rows
 from regencli.formats.rows import Rows, in_blocks_of
+from regencli.formats.wrapping import FirstRows
 from regencli.marking.options import MarkingOptions
 from regencli.options import Options
 from regencli.quantities.base import Choices, QuantityFactory
 from regencli.results import Parameters, ResultWarning
+from regencli.schema.decide import Request
+from regencli.schema.logs import is_event_log
 from regencli.schema.options import LogOptions, MeasureOptions, RewardOptions, TraceOptions
+from regencli.schema.parameters import ParameterWatch, labels_runs, surveyed_parameters
+from regencli.schema.schema import Doubt
 from regencli.sums.cutter import Absorb
 from regencli.threads import in_order
 from regencli.traces.clock import ticks_of
 from regencli.traces.computed import with_computed
-from regencli.traces.constants import RunConstants, constant_columns, labels_runs, surveyed_parameters
 from regencli.traces.layout import Layout
-from regencli.traces.logs.opening import as_log
-from regencli.traces.misreadings import misreadings
+from regencli.traces.logs.log import EventsOutOfOrderError, LogReader
+from regencli.traces.logs.opening import open_log
 from regencli.traces.runs import Runs
 from regencli.traces.sorting import sorted_within_runs
 from regencli.traces.timeline import MARGIN
@@ -70,6 +75,10 @@ class ScanSettings:
     matched: bool = False
     #: The part of the trace to read, if it is not the whole.
     piece: Piece | None = None
+    #: The trace is taken to end after this many rows.
+    most_rows: int | None = None
+    #: This is called with each table of the input, and its options, before anything is decided about it.
+    on_open: Callable[[Reader, Options], None] | None = None
 
 
 @dataclass
@@ -91,23 +100,28 @@ class Scan:
         source.refuse_own_output(reader.header.names)
         self._source = source
         self._settings = settings
-        self.reader, self._options = _as_trace(reader, options)
-        self._layout = self._lay_out(options, expected)
+        if settings.most_rows is not None:
+            reader = FirstRows(reader, settings.most_rows)
+        if settings.on_open is not None:
+            settings.on_open(reader, options)
+        self.reader, self.layout = _laid_out(reader, options, expected)
+        self._all_options = options
+        self._options = self.layout.options
 
         #: The quantity before it has made its choices. Each group starts a copy of it.
-        self.template = settings.quantity(self._layout, options)
+        self.template = settings.quantity(self.layout, options)
         self.template.matched = settings.matched
-        self.reader.clock = self._layout.time
+        self.reader.clock = self.layout.time
 
         # The quantity has now asked for its columns, so it is known which ones are left to watch and to validate.
-        self._constant_columns: list[str] = []
-        if self._layout.run is not None or options[InputOptions].pool:
-            self._constant_columns = self._find_constant_columns()
-            self._layout.watched |= set(self._constant_columns)
-        self._validator = Validator(self._layout, self._options)
+        self._possible_parameters = self.layout.possible_parameters
+        self._step = self.layout.schema.step if self.layout.time is None else None
+        self.layout.watched |= {*self._possible_parameters, *filter(None, [self._step])}
+        self._validator = Validator(self.layout, self._options)
         rows_in_half_block = BLOCK_CELLS // 2 // len(self._validator.kinds)
         self.template.pilot_rows = min(self.template.pilot_rows, max(rows_in_half_block, thresholds.FEWEST_PILOT_ROWS))
-        self._warnings = misreadings(self.reader, self._layout, self._validator, self._options)
+        self._doubts = self._doubts_to_report()
+        self._warnings = [doubt.warning() for doubt in self._doubts]
 
         self._groups: dict[int, _Group] = {}
         self._groups_by_label: dict[str | None, list[_Group]] = {}
@@ -115,49 +129,38 @@ class Scan:
         self._interrupted = False
         self._seams: Seams | None = None
         if settings.piece is not None:
-            self._seams = Seams(settings.piece, context=max(self._layout.reach) + MARGIN + 1)
+            self._seams = Seams(settings.piece, context=max(self.layout.reach) + MARGIN + 1)
             if not settings.piece.is_first:
                 self.reader.start_at(settings.piece.cut, settings.piece.line)
 
-    def _lay_out(self, options: Options, expected: Expectations) -> Layout:
-        """Decide which column plays which part."""
-        if expected.sequential:
-            # A stop is decided on one result, so the file's own parameters make no groups.
-            self.reader.metadata = replace(self.reader.metadata, parameters=())
-        marking = options[MarkingOptions]
-        layout = Layout(self.reader, self._options, options[RewardOptions], marking.cycle_id, marking.return_state)
-        layout.sequential = expected.sequential
-        return layout
-
-    def _find_constant_columns(self) -> list[str]:
-        """Return the unused columns that are constant within each run of the sample, and so may be parameters."""
-        layout, header = self._layout, self.reader.header
-        used = {layout.time, layout.run, *layout.by, *header.unnamed}
-        for reward in layout.given_rewards:
-            used.update(reward.expression.node.columns)
-        unused = [name for name in header.names if name not in used]
-        label_columns = [name for name in (*layout.by, layout.run) if name]
-        return constant_columns(self.reader, unused, label_columns)
+    def _doubts_to_report(self) -> list[Doubt]:
+        """The doubts that are reported as they stand, because the quantity does not work out whether they matter."""
+        doubts = self.layout.doubts
+        if isinstance(self.reader, LogReader):
+            doubts += [doubt for doubt in self.reader.layout.doubts if doubt.labels_series]
+        if self.template.measures_columns:
+            return [doubt for doubt in doubts if doubt.other is None]
+        return [doubt for doubt in doubts if doubt.is_likely]
 
     @property
     def is_one_run(self) -> bool:
         """Whether nothing can cut the input into several runs or groups."""
-        has_labels = self._layout.run or self._layout.by
+        has_labels = self.layout.run or self.layout.by
         splits_itself = self._options.split_on_reset or self._options.missing == "split"
         return not (has_labels or splits_itself)
 
     @property
     def guesses_date_order(self) -> bool:
         """Whether the clock is dates written as text, whose order of day and month is inferred from the rows."""
-        clock = self._layout.time
-        if clock is None or self._layout.kind(clock) != "datetime":
+        clock = self.layout.time
+        if clock is None or self.layout.kind(clock) != "datetime":
             return False
         is_text = isinstance(self.reader.sample([clock]).columns[clock], Labels)
         return is_text and self._options.date_order is None
 
     def windows(self) -> Iterator[tuple[InputSums, Window]]:
         """Yield all the rows in windows, each with the sums of its group. The caller adds the window to those."""
-        by = self._layout.by
+        by = self.layout.by
         try:
             for rows in self._ordered_rows():
                 for key, group_rows in rows.partition(by):
@@ -186,10 +189,10 @@ class Scan:
         runs: dict[str | None, Runs] = {}
         pilots: dict[str | None, list[Window]] = {}
         for rows in in_blocks_of(self._ordered_rows(), wanted_rows):
-            for _, group_rows in rows.partition(self._layout.by):
+            for _, group_rows in rows.partition(self.layout.by):
                 label = group_label(self._parameters_of(group_rows))
                 if label not in runs:
-                    runs[label] = Runs(self._layout, self._options)
+                    runs[label] = Runs(self.layout, self._options)
                     pilots[label] = []
                 runs[label].push(group_rows)
                 pilots[label] += runs[label].windows(eager=True)
@@ -208,16 +211,19 @@ class Scan:
     def summaries(self) -> list[InputSums]:
         """Bring each group's sums up to date with what has been read so far, and return them."""
         warnings = [*self._warnings, *self._validator.warnings(), *self.reader.warnings]
-        by = set(map(folded, self._layout.by))
+        by = set(map(folded, self.layout.by))
         path_columns = {name: text for name, text in (self._source.columns or {}).items() if folded(name) not in by}
         for group in self._groups.values():
             sums, runs = group.sums, group.pilot_run.runs
             sums.quantity = group.pilot_run.quantity
             sums.failure = group.pilot_run.failure
             sums.interrupted = self._interrupted
-            sums.reading = self._layout.describe()
+            choices = sums.quantity.choices if sums.quantity else Choices()
+            rewards = choices.rewards or self.layout.given_rewards
+            sums.reading = reading_of(self.reader, self.layout, self._all_options, rewards, choices.roles)
+            sums.mixes_series = runs.restarts.mixes_series or any(doubt.labels_series for doubt in self._doubts)
             sums.warnings = [*warnings, *runs.restarts.warnings()]
-            sums.notes = [*self._layout.notes(), *self.reader.notes, *runs.restarts.notes()]
+            sums.notes = [*self.layout.notes(), *self.reader.notes, *runs.restarts.notes()]
             sums.path_columns = path_columns
             if self._settings.matched and sums.quantity is not None:
                 seeds = [text for name, text in path_columns.items() if labels_runs(name)]
@@ -226,7 +232,7 @@ class Scan:
         return [group.sums for group in self._groups.values()]
 
     def _ordered_rows(self) -> Iterator[Rows]:
-        return sorted_within_runs(self._valid_rows(), self._layout)
+        return sorted_within_runs(self._valid_rows(), self.layout)
 
     def _valid_rows(self) -> Iterator[Rows]:
         """Yield the reader's blocks, checked and filtered. Blocks that are left empty are dropped."""
@@ -251,14 +257,14 @@ class Scan:
         raise no_rows()
 
     def _record(self, sums: InputSums, rows: Rows) -> None:
-        """Count a group's next rows, and follow its clock and its constant columns."""
+        """Count a group's next rows, and follow its clock and its possible parameters."""
         sums.rows += len(rows)
-        if self._layout.time is not None:
-            first, last = ticks_of(rows.array(self._layout.time))[[0, -1]].tolist()
+        if self.layout.time is not None:
+            first, last = ticks_of(rows.array(self.layout.time))[[0, -1]].tolist()
             start = first if sums.times is None else sums.times[0]
             sums.times = (start, last)
-        if sums.constants is not None:
-            sums.constants.see(rows)
+        if sums.parameter_watch is not None:
+            sums.parameter_watch.see(rows)
 
     def _with_sums(self, group: _Group, windows: Iterator[Window]) -> Iterator[tuple[InputSums, Window]]:
         """Pair each window with its group's sums, leaving out rows that belong to a neighbouring piece."""
@@ -270,26 +276,26 @@ class Scan:
                 yield group.sums, window
 
     def _parameters_of(self, rows: Rows, *, spelled: bool = False) -> Parameters:
-        return {name: parameter_value(rows.columns[name], spelled=spelled) for name in self._layout.by}
+        return {name: parameter_value(rows.columns[name], spelled=spelled) for name in self.layout.by}
 
     def _start_group(self, key: int, rows: Rows) -> _Group:
         """Set up the group whose first rows these are."""
         if len(self._groups) == MAX_GROUPS:
-            by = listed(list(self._layout.by))
+            by = listed(list(self.layout.by))
             raise UsageError(f"--by {by} has more than {MAX_GROUPS:,} values. Name a column of labels.")
         parameters = self._parameters_of(rows)
         label = group_label(parameters)
         piece, warmup = self._settings.piece, self._options.warmup
-        runs = Runs(self._layout, self._options, self._settings.stream, piece.continued if piece else None)
-        pilot_run = PilotRun(self.template, runs, self._given_choices(label), sequential=self._layout.sequential)
+        runs = Runs(self.layout, self._options, self._settings.stream, piece.continued if piece else None)
+        pilot_run = PilotRun(self.template, runs, self._given_choices(label), sequential=self.layout.sequential)
         sums = InputSums(
             self._source.name,
             label,
             parameters=parameters,
-            units=self._layout.metadata.units,
+            units=self.layout.metadata.units,
             section=self.reader.section,
             warmup=None if warmup is None else parse_text(warmup.strip()),
-            constants=RunConstants(self._constant_columns, self._layout.run),
+            parameter_watch=self._new_parameter_watch(),
         )
         group = _Group(pilot_run, sums, self._parameters_of(rows, spelled=True))
         self._groups[key] = group
@@ -303,6 +309,16 @@ class Scan:
                 namesake.sums.group = group_label(namesake.spelling)
         return group
 
+    def _new_parameter_watch(self) -> ParameterWatch:
+        return ParameterWatch(
+            self._possible_parameters,
+            self.layout.run,
+            interleaved=not self.layout.schema.runs_stand_together,
+            step=self._step,
+            resetting_clock=self.layout.time if self._options.split_on_reset else None,
+            may_name_a_clock=not self._options.discrete,
+        )
+
     def _given_choices(self, label: str | None) -> Choices | None:
         """Return the choices made beforehand for a group, or None if it is to make its own.
 
@@ -313,22 +329,34 @@ class Scan:
             return None
         if label in given:
             return given[label]
-        columns = set(self._layout.header.names)
+        columns = set(self.layout.header.names)
         for choices in given.values():
             if all(reward.expression.node.columns <= columns for reward in choices.rewards):
                 return choices
-        return None if self._layout.by else next(iter(given.values()))
+        return None if self.layout.by else next(iter(given.values()))
 
 
-def _as_trace(reader: Reader, options: Options) -> tuple[Reader, TraceOptions]:
-    """Return a reader of the trace, with its options. A log of customers or events is turned into a trace first."""
+def _laid_out(reader: Reader, options: Options, expected: Expectations) -> tuple[Reader, Layout]:
+    """Decide what the columns are. A log of customers or events is first turned into a trace."""
     reader = with_computed(reader, options[TraceOptions])
-    kinds = (RewardOptions, MeasureOptions, MarkingOptions)
-    nothing_is_named = all(options.records.get(kind) == kind() for kind in kinds)
-    log = as_log(reader, options[LogOptions], options[TraceOptions], unasked=nothing_is_named)
-    if log is None:
-        return reader, options[TraceOptions]
-    return log, log.options
+    if expected.sequential:
+        # A stop is decided on one result, so the file's own parameters make no groups.
+        reader.metadata = replace(reader.metadata, parameters=())
+    marking = options[MarkingOptions]
+
+    def layout_of(trace: Reader, trace_options: TraceOptions) -> Layout:
+        request = replace(Request.of(options), options=trace_options, cycle_id=marking.cycle_id)
+        return Layout(trace, request, options[RewardOptions], marking.return_state, sequential=expected.sequential)
+
+    if options[LogOptions] == LogOptions():
+        layout = layout_of(reader, options[TraceOptions])
+        names_nothing = all(
+            options.records.get(kind) == kind() for kind in (RewardOptions, MeasureOptions, MarkingOptions)
+        )
+        if not (names_nothing and is_event_log(layout.schema, layout.options)):
+            return reader, layout
+    log = open_log(reader, options[LogOptions], options[TraceOptions])
+    return log, layout_of(log, log.options)
 
 
 def scan(
@@ -337,13 +365,30 @@ def scan(
     """Read one input, and return the sums of each of its groups.
 
     The input is read to its end, unless `drive` is given. That is handed the open `Scan`, and reads as far as it likes.
+    A log of events that turns out not to be in the order of time is read again and sorted, if it can be read twice.
     """
+    try:
+        return _scan_once(source, options, settings, drive)
+    except EventsOutOfOrderError as error:
+        if not source.can_be_read_twice or options[GateOptions].stop:
+            raise
+        clock = error.clock
+    summaries = _scan_once(source, options.changed(sort=clock), settings, drive)
+    for sums in summaries:
+        sums.notes.append(f"The events are not in the order of {quoted(clock)}, so they were sorted by it.")
+    return summaries
+
+
+def _scan_once(
+    source: Source, options: Options, settings: ScanSettings, drive: Callable[[Scan], None] | None
+) -> list[InputSums]:
     expected = expectations_of(source, options)
     with source.opened(options[FormatOptions], settings.monitor, expected) as file:
         if file.metadata.likely_parameters and not options[TraceOptions].by and source.can_be_read_twice:
             # Only a pass over the whole file can tell which of these columns are the parameters of a sweep.
             with source.opened(options[FormatOptions], ReadMonitor(), expected) as survey:
-                file.metadata = replace(file.metadata, parameters=surveyed_parameters(survey, settings.threads))
+                rows = survey if settings.most_rows is None else FirstRows(survey, settings.most_rows)
+                file.metadata = replace(file.metadata, parameters=surveyed_parameters(rows, settings.threads))
         summaries = []
         for reader in file.series():
             series_options = with_declared(reader, options)

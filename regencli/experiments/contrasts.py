@@ -71,6 +71,7 @@ def _without_interval(contrast: Contrast, baseline: Measure, other: Measure, con
         weighting=other.weighting,
         kind=other.kind,
         per=other.per,
+        weight=other.weight,
         warmup=other.warmup,
         contrast=contrast,
         subject=other.label,

@@ -8,27 +8,7 @@ from collections import Counter, defaultdict
 
 from regencli.errors import ColumnError, listed, quoted
 
-TIME_NAMES = ("time", "t", "timestamp", "clock")
-RUN_NAMES = ("replication", "rep", "run", "run_id", "runid", "[run number]")
-#: These label runs only where the first rows bear that out.
-LIKELY_RUN_NAMES = ("replicate", "chain", ".chain", "chain_id", "seed")
-#: Numbers that tell rows, entities or runs apart, or say when.
-NO_MEASURE = re.compile(
-    r"\[?(?:time|t|timestamp|clock|steps?|ticks?|iter(?:ation)?|draw|sample|index|idx|row|seed|id|chain)\]?"
-    r"|.*[ _.](?:id|seed|index)|(?:id|seed)[ _.].*|runid|agentid"
-)
-_SUFFIX = r"[ _]?(id|name|number|no)?"
-#: Columns that say where a row belongs, or to which series.
-PLACE_NAME = re.compile(rf"(resource|node|station|module|scenario|seed|iteration|trial|replicate|experiment){_SUFFIX}")
-SERIES_NAME = re.compile(
-    rf"{PLACE_NAME.pattern}|(machine|agent|series|metric|variable|chain){_SUFFIX}|queue[ _]?(id|name|no)|name"
-)
-#: Columns that say who a row is about.
-ENTITY_NAME = re.compile(
-    rf"(customer|patient|job|entity|order|packet|call|part|request|person|vehicle|case|item|client|task){_SUFFIX}|id(_number)?"
-)
-ARRIVAL_NAME = re.compile(r"(arriv(al|e|ed)|admitted|admission|created|entered)([ _.]?(time|date|at))?")
-EVENT_NAME = re.compile(r"(event|activity|action)([ _]?(type|name))?")
+#: What pandas, R and others write over a column that has no name.
 _UNNAMED = re.compile(r"|unnamed: \d+|__index_level_\d+__|\.\.\.\d+|#")
 
 
@@ -84,5 +64,5 @@ class Header:
 
     def describe(self) -> str:
         if self.absent:
-            return f"The trace has no header, so its {len(self.names)} columns go by position: '#1' is the first."
+            return f"No header was found, so the {len(self.names)} columns go by position: '#1' is the first."
         return f"The columns are {listed([name for name in self.names if name[0] != chr(0)], 20)}."

@@ -159,7 +159,7 @@ class FileMetadata:
     model: str | None = None
     #: Each row is a complete cycle.
     listed_cycles: bool = False
-    #: The columns that `--column` adds to the file's own.
+    #: The columns that `--column` adds.
     computed: frozenset[str] = frozenset()
 
 

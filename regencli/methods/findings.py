@@ -25,6 +25,8 @@ class Findings:
     #: The warnings that do not follow from the `diagnostics`.
     other_warnings: list[ResultWarning] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    #: The columns that turned out to be no measures once all rows were read, each with the reason.
+    skipped_columns: dict[str, str] = field(default_factory=dict)
     charts: Charts | None = None
     cycle_log: CycleRows | None = None
     method: MethodInfo = REGENERATIVE

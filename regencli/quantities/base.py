@@ -16,7 +16,9 @@ from regencli.methods.findings import Findings
 from regencli.methods.milestones import Milestones
 from regencli.options import Options, Trace
 from regencli.results import Interval, Measure, MethodInfo
+from regencli.schema.schema import ColumnRole
 from regencli.sums.cutter import Absorb, Collector, CycleCutter, Joinable
+from regencli.sums.other_readings import OtherReading
 from regencli.sums.rewards import provisional_centres
 from regencli.sums.table import CycleTable
 from regencli.traces.layout import Layout
@@ -35,8 +37,10 @@ class Choices:
     scales: tuple[float, ...] = ()
     #: What to measure, where that depends on the values.
     rewards: tuple[Reward, ...] = ()
-    #: Other readings of some of the rewards, which their values suggest.
-    doubts: tuple[Reward, ...] = ()
+    #: The roles of the columns that were considered for those rewards.
+    roles: tuple[ColumnRole, ...] = ()
+    #: Other readings of some of the rewards, which are summed beside them.
+    other_readings: tuple[OtherReading, ...] = ()
     #: The length of the first blocks of time.
     block_length: float = 1.0
     #: For each reward, how much an error of one clock unit could change a cycle's total.
@@ -84,6 +88,8 @@ class Quantity(ABC):
     costly = False
     #: Whether the result will be set against other systems' results.
     matched = False
+    #: Whether it looks for measures among the columns, and so says which it leaves out and weighs doubts about them.
+    measures_columns = False
 
     def __init__(self, layout: Layout, options: Options) -> None:
         self.options = options

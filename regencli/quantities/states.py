@@ -118,7 +118,9 @@ class States(Quantity):
         else:
             # Any numeric column, such as a wait, might mark a regeneration by coming back to zero.
             self.plan = MeasurePlan(layout, MeasureOptions())
-            self.sources = [layout.found_column(name) for name in layout.spare_columns if layout.kind(name) == "number"]
+            self.sources = [
+                layout.found_column(name) for name in layout.measurable_columns if layout.kind(name) == "number"
+            ]
 
     def choose(self, pilot: list[Window]) -> Choices:
         states = self._states_to_try(pilot)
@@ -128,7 +130,9 @@ class States(Quantity):
                 f"{lacking} at the start of the trace. 'regencli analyze' needs no regeneration. If you know a rule, "
                 "give it with --regen; or name the state's columns with --state."
             )
-        rewards = tuple(reward for reward in self.plan.rewards(pilot) if reward.at is None) if self.plan else self.items
+        rewards = (
+            tuple(reward for reward in self.plan.rewards(pilot)[0] if reward.at is None) if self.plan else self.items
+        )
         if not rewards:
             # The states are labels and no reward was given, so the share of time in the commonest state stands in.
             _, commonest = states[0]

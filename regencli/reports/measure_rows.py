@@ -82,6 +82,8 @@ def _description(measure: Measure) -> str:
         return "derived"
     if measure.per is not None:
         return "ratio of totals"
+    if measure.weight is not None:
+        return f"{'per' if measure.kind in ('impulse', 'counter') else 'weighted by'} {plain(measure.weight)}"
     by_time = measure.weighting == "time"
     if measure.kind in ("impulse", "counter"):
         return "rate per time unit" if by_time else "rate per row"

@@ -7,7 +7,8 @@ from regencli.results.diagnostics import Diagnostics
 from regencli.results.measure import ConfidenceInterval, Contrast, Estimate, Interval, Measure, Quantile, RunLength
 from regencli.results.messages import Failure, Gate, ResultWarning, weightiest_first, worst_outcome
 from regencli.results.method import MethodInfo
-from regencli.results.result import CycleRows, Parameters, Reading, Regeneration, Result, Span
+from regencli.results.reading import Reading
+from regencli.results.result import CycleRows, Parameters, Regeneration, Result, Span
 from regencli.results.result_set import SCHEMA, ResultSet
 
 __all__ = [

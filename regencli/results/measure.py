@@ -104,6 +104,8 @@ class Measure:
     unit: str | None = None
     #: For a ratio of totals, the expression in the denominator.
     per: str | None = None
+    #: The expression that weights each row, if `--weight` gives one.
+    weight: str | None = None
     #: For a measure that sets one system against another, how it does so.
     contrast: Contrast | None = None
     #: For a contrast or a quantile, the label of the measure that it is about.

@@ -12,6 +12,7 @@ from regencli.results.json_values import json_value
 from regencli.results.measure import Measure
 from regencli.results.messages import Failure, Gate, ResultWarning
 from regencli.results.method import MethodInfo
+from regencli.results.reading import Reading
 from regencli.results.stretches import Stretches
 
 if TYPE_CHECKING:
@@ -28,16 +29,6 @@ class Regeneration(TypedDict):
     on: str | None
     reference: NotRequired[str]
     states: NotRequired[int]
-
-
-class Reading(TypedDict):
-    """How the file was read: its format, and which column played which part."""
-
-    format: str
-    time: str | None
-    state: list[str]
-    run: str | None
-    skipped_lines: int
 
 
 class Span(TypedDict):

@@ -40,6 +40,11 @@ class MeasureOptions(Record):
         COLUMN, "A running total: the rate at which it grows.", "A reset is not a fall.", default=()
     )
     shares: tuple[str, ...] = option(COLUMN, "Labels: the share of time in each.", default=())
+    weight: str | None = option(
+        EXPRESSION,
+        "How much each row counts in every measure.",
+        "Such as a holding time, or the count behind a mean. It takes the place of the time that a row holds.",
+    )
     all: bool = option(SWITCH, "Measure every column, even if there is a state.")
 
 

@@ -55,7 +55,7 @@ class Rewards:
     def _values(self, window: Window, index: int) -> tuple[Array, Array | None]:
         reward = self.items[index]
         counted = None
-        if reward.counts_all_time:
+        if reward.counts_every_row:
             values = window.amounts(reward.expression, lump=reward.impulse)
         else:
             values, counted = window.readings(reward)
@@ -64,12 +64,14 @@ class Rewards:
         return values, counted
 
     def shares(self, window: Window, index: int) -> Array:
-        """Return each row's weight in the reward's distribution: its holding time, or 1 for an observation."""
+        """Return each row's weight in the reward's distribution: its holding time, 1, or its `--weight`."""
         _, counted = self.values(window, index)
-        if self.items[index].kind == "observation":
+        reward = self.items[index]
+        if reward.weight is not None:
+            return _given_weights(window, reward.weight, counted)
+        shares = window.dt
+        if reward.kind == "observation":
             shares = window.cached_live("ones", lambda: np.ones(window.size))
-        else:
-            shares = window.dt
         return shares if counted is None else shares * counted
 
     def weights(self, window: Window, index: int) -> Array:
@@ -98,7 +100,7 @@ class Rewards:
         values, counted = self.values(window, index)
         if self.is_average(index):
             centred = self.centred(window, index)
-            all_shares_are_one = not window.timed and counted is None
+            all_shares_are_one = not window.timed and counted is None and self.items[index].weight is None
             return centred if all_shares_are_one else centred * self.shares(window, index)
         amounts = values if self.items[index].impulse else values * self.shares(window, index)
         centre = self.centres[index]
@@ -170,6 +172,18 @@ class Rewards:
             return earned
         impulses, _ = self.values(window, index)
         return earned + impulses if window.pays_late(reward.expression) else earned - impulses
+
+
+def _given_weights(window: Window, weight: Expression, counted: Array | None) -> Array:
+    """Return the weight of each live row, which is 0 where the row does not count."""
+    weights = window.cached_live(("weight", weight.node), lambda: window.numbers(weight)[window.live].astype(float))
+    if counted is not None:
+        weights = np.where(counted, weights, 0)
+    is_valid = (weights >= 0) & (weights < math.inf)
+    if not is_valid.all():
+        row = int(is_valid.argmin())
+        raise window.fault(row, f"--weight is {weights[row]:g} here, and must be 0 or more. Check its expression.")
+    return weights
 
 
 def power_of_two(value: float) -> float:
@@ -262,7 +276,7 @@ def changes_per_time_unit(rewards: Rewards, pilot: list[Window]) -> tuple[float,
 def _change_per_time_unit(rewards: Rewards, index: int, window: Window) -> float:
     reward = rewards.items[index]
     values, _ = rewards.values(window, index)
-    if reward.kind == "observation" or rewards.per or not window.dt.any():
+    if reward.kind == "observation" or reward.weight or rewards.per or not window.dt.any():
         return 0.0
     if reward.impulse:
         return float(np.abs(values).sum()) / float(window.dt.sum())

@@ -22,6 +22,7 @@ from regencli.formats.arrays import from_arrow
 from regencli.formats.cells import MISSING_LABELS, MISSING_NUMBER
 from regencli.formats.reader import Kind, Reader
 from regencli.formats.rows import Rows
+from regencli.formats.wrapping import WrappingReader
 from regencli.schema.options import TraceOptions
 
 
@@ -51,23 +52,18 @@ class _RowsAlone:
         raise AssertionError("prev() and next() are refused in --column")
 
 
-class WithComputed(Reader):
+class WithComputed(WrappingReader):
     """Wraps a reader and adds one computed column, which later stages cannot tell from a column of the file."""
 
     def __init__(self, file: Reader, definition: str, options: TraceOptions) -> None:
-        self._file = file
         self._options = options
         self._name, self._expression = _parsed(definition, file)
         self._inputs = sorted(self._expression.node.columns)
         self._forced_text = {file.header.find(name.strip("`")) for name in options.text}
         self._na_values = [parse_value(text) for text in options.na]
         self._kind: Kind | None = None
-        super().__init__(file.description, file.header.with_more([self._name]))
+        super().__init__(file, file.header.with_more([self._name]))
         self.metadata = replace(file.metadata, computed=file.metadata.computed | {self._name})
-        self.warnings = file.warnings
-        self.notes = file.notes
-        self.section = file.section
-        self.skipped_lines = file.skipped_lines
 
     def cuts(self, pieces: int) -> list[int]:
         """Return the file's cuts, unless each piece would have to guess the order of day and month for itself."""

@@ -1,93 +1,84 @@
-"""Which column plays which part, and the expressions over them."""
+"""The expressions that a command evaluates on a trace, and the columns that must be read for them."""
 
 from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
 
-import numpy as np
-
 from regencli.columns.types import Labels
 from regencli.columns.values import parse_value
 from regencli.errors import ColumnError, InputError, UsageError, listed, quoted
 from regencli.expressions.parser import Expression, Node, parse, split_name
 from regencli.formats.cells import MISSING_LABELS
-from regencli.formats.header import (
-    ARRIVAL_NAME,
-    ENTITY_NAME,
-    LIKELY_RUN_NAMES,
-    NO_MEASURE,
-    RUN_NAMES,
-    TIME_NAMES,
-    folded,
-)
+from regencli.formats.header import folded
 from regencli.formats.reader import Kind, Reader
 from regencli.options import flag
-from regencli.results import Reading
+from regencli.schema.decide import Request, decide_schema
 from regencli.schema.options import RewardOptions, TraceOptions
+from regencli.schema.sample import Sample
+from regencli.schema.schema import Doubt, Schema
 from regencli.traces.reward import Reward, column_expression
-from regencli.traces.samples import ColumnSample
+
+#: The options that mean nothing without a clock.
+_NEED_A_CLOCK = ("end_time", "hold", "ties", "split_on_reset", "resumed")
 
 
 class Layout:
-    """Resolves the options against one trace's header, and keeps track of the columns that must be read."""
+    """Resolves expressions against a trace's schema, and keeps track of the columns that they use.
+
+    It guesses nothing. Commands ask it for their expressions first, and the engine then reads `columns_to_read`.
+    """
 
     def __init__(
-        self, reader: Reader, options: TraceOptions, rewards: RewardOptions, cycle_id: str | None, state: str | None
+        self,
+        reader: Reader,
+        request: Request,
+        rewards: RewardOptions | None = None,
+        example_state: str | None = None,
+        *,
+        sequential: bool = False,
     ) -> None:
-        """`cycle_id` is the column that numbers generated cycles, and `state` an example of a state, if known."""
-        self._reader, self._options, self._rewards, self._example_state = reader, options, rewards, state
-        self.header, self.metadata = reader.header, reader.metadata
-        #: Each expression asked for, and whether the row that closes a run needs its value.
+        """`example_state` is any state that the user wrote, which shows whether states are pairs."""
+        self._reader = reader
+        self._rewards = rewards or RewardOptions()
+        self._example_state = example_state
+        self.options = options = request.options
+        self.header = reader.header
+        self.metadata = reader.metadata
+        #: Whether rows are wanted as they come, for a sequential stop.
+        self.sequential = sequential
+        #: Each expression that was asked for, and whether the row that closes a run needs its value.
         self._expressions: list[tuple[Expression, bool]] = []
         self._kinds: dict[str, Kind] = {}
         #: Columns that are read only because they may be measures. A value missing from one is no error.
         self.found: set[str] = set()
-        #: Columns of times beside the clock; columns whose missing values become NaN; and columns that are only
-        #: watched.
-        self.timestamp_columns, self.may_be_blank, self.watched = set[str](), set[str](), set[str]()
-        #: Columns of labels beside those of runs and groups.
+        #: Columns that are read only to check the reading. Those that are `compared` take part in other readings.
+        self.compared: set[str] = set()
+        self.watched: set[str] = set()
+        #: For a log: its columns of times, those that may be blank, and those of labels beside the runs' and groups'.
+        self.timestamp_columns: set[str] = set()
+        self.may_be_blank: set[str] = set()
         self.labels: set[str] = set()
         #: Whether a run must be over when the next begins.
         self.runs_end_in_turn = False
-        #: Whether rows are wanted as they come, for a sequential stop.
-        self.sequential = False
-        self.sort = self._named("sort")
-        self.by = tuple(dict.fromkeys(self.header.require(name, "--by") for name in options.by))
-        self.by = self.by or self.metadata.parameters
-        self.cycle_id = cycle_id and self.header.require(cycle_id, "--cycle-id")
+        self.sort = None if options.sort is None else self.header.require(options.sort, "--sort")
         self.forced_text = {self.header.require(name, "--text") for name in options.text}
-        self._given_state = tuple(self.header.require(n, "--state") for n in options.state)
-        self._given_time = self._named("time")
-        if self.by and self.header.find("state") in self.by and not options.state:
-            raise UsageError("--by takes the column that labels series, not the state. Leave it out, or give --state.")
-        self.run = self._named("run") or self.metadata.run or self._default(RUN_NAMES)
-        self.time = self._given_time or (
-            None
-            if options.discrete or reader.metadata.observations
-            else self.metadata.clock or self._default(TIME_NAMES)
-        )
-        self.run = self.run or self._likely_run()
+
+        self.sample = Sample(reader, frozenset(self.forced_text))
+        request = replace(request, reward_columns=self._columns_given_as_rewards())
+        self.schema = decide_schema(self.header, self.sample, self.metadata, request)
         self.where = None if options.where is None else self._filter(options.where)
+        if self.where is not None:
+            self.schema = self._with_filtered_sample(self.where, request)
+        schema = self.schema
+        self.time, self.run, self.by, self.cycle_id = schema.clock, schema.run, schema.by, schema.cycle_id
+        self.state_columns = schema.state
         if self.time is None:
-            for name in ("end_time", "hold", "ties", "split_on_reset", "resumed"):
-                if getattr(options, name) not in (getattr(TraceOptions, name), "after"):
-                    raise ColumnError(f"{flag(name)} needs a clock. Name one with --time. {self.header.describe()}")
+            self._refuse_options_that_need_a_clock()
 
-    def _named(self, option: str) -> str | None:
-        typed = getattr(self._options, option)
-        return None if typed is None else self.header.require(typed, flag(option))
-
-    def _default(self, names: tuple[str, ...]) -> str | None:
-        taken = {*self.by, self.cycle_id, self._given_time, *self._given_state, *self.metadata.variables}
-        return next((found for name in names if (found := self.header.find(name)) and found not in taken), None)
-
-    def _likely_run(self) -> str | None:
-        """On a timed trace, a column that changes on every row labels no runs, whatever its name."""
-        if (name := self._default(LIKELY_RUN_NAMES)) is None or self.time is None:
-            return name
-        labels = self._reader.sample([name]).keys([name])
-        return name if 2 * len(np.unique(labels)) <= len(labels) else None
+    def _columns_given_as_rewards(self) -> frozenset[str]:
+        sources = (split_name(text, self._column)[1] for text in (*self._rewards.reward, *self._rewards.impulse))
+        return frozenset(filter(None, map(self.header.find, sources)))
 
     def _filter(self, text: str) -> Expression:
         expression = parse(self.coded(text), self._resolve, self.header.describe())
@@ -95,54 +86,64 @@ class Layout:
             raise UsageError("--where judges each row alone, so it cannot use prev(), next() or dt.", "bad-expression")
         return expression
 
-    @cached_property
-    def _candidates(self) -> list[str]:
-        """The columns that could be the state."""
-        if self._given_state:
-            return list(self._given_state)
-        if self.metadata.variables:
-            return self.measurable_columns
-        if self.has_named_state:
-            return [self.header.require("state", "")]
-        header, options = self.header, self._options
-        taken = {self.time, self.run, *self.by, self.cycle_id, header.find("reward"), *header.unnamed}
-        taken |= self.metadata.not_measures
-        if options.discrete or self.metadata.observations:
-            taken.add(self.metadata.clock or self._default(TIME_NAMES))
-        left = [name for name in header.names if name not in taken]
-        rewards = {
-            header.find(split_name(text, self._column)[1]) for text in (*self._rewards.reward, *self._rewards.impulse)
-        }
-        others = [name for name in left if name not in rewards]
-        measures = [name for name in left if not NO_MEASURE.fullmatch(folded(name))]
-        return others if len(others) == 1 and others[0] in measures else measures or left
+    def _with_filtered_sample(self, where: Expression, request: Request) -> Schema:
+        """Decide again on the rows that `--where` keeps. If the sample has none, there is no evidence for a doubt."""
+        kept = self.sample.where(where)
+        if not kept.size(self.header.names[0]):
+            return replace(self.schema, doubts=())
+        self.sample = kept
+        return decide_schema(self.header, kept, self.metadata, request)
 
-    @property
-    def state_columns(self) -> tuple[str, ...]:
-        """Empty if the trace does not show which column is the state."""
-        return tuple(self._candidates) if self._given_state or len(self._candidates) == 1 else ()
+    def _refuse_options_that_need_a_clock(self) -> None:
+        for name in _NEED_A_CLOCK:
+            if getattr(self.options, name) not in (getattr(TraceOptions, name), "after"):
+                problem = f"{flag(name)} needs a clock. Name one with --time. {self.header.describe()}"
+                raise ColumnError(problem, options=self._options_for_a_clock())
 
-    def _state_node(self) -> Node:
-        if not self.state_columns:
-            which = f"It could be {listed(self._candidates)}." if self._candidates else self.header.describe()
-            which = self.header.describe() + " Name the clock with --time." if self.header.absent else which
-            raise InputError(
-                f"no column is named 'state'. {which} Name it with --state, or give --regen and --reward.",
-                "missing-column",
-            )
-        parts = tuple(Node("column", value=name) for name in self.state_columns)
-        return parts[0] if len(parts) == 1 else Node("tuple", parts)
+    def _options_for_a_clock(self) -> tuple[str, ...]:
+        """The options that name the column which looks most like a clock, if any does."""
+        likely = next((doubt.column for doubt in self.schema.doubts if doubt.other == "clock"), self.schema.step)
+        return ("--time", likely) if likely and not (self.schema.clock or self.options.discrete) else ()
+
+    # Names in expressions
+
+    def require_state(self) -> Node:
+        """Return the state as a node of an expression, or raise an error if it is not known which column that is."""
+        state, candidates = self.schema.state, list(self.schema.state_candidates)
+        if state:
+            parts = tuple(Node("column", value=name) for name in state)
+            return parts[0] if len(parts) == 1 else Node("tuple", parts)
+        options: tuple[str, ...] = ()
+        if self.header.absent:
+            which = f"{self.header.describe()} Name the clock with --time."
+            options = self._options_for_a_clock()
+        else:
+            which = f"It could be {listed(candidates)}." if candidates else self.header.describe()
+        problem = f"no column is named 'state'. {which} Name it with --state, or give --regen and --reward."
+        raise InputError(problem, "missing-column", options)
 
     def _column(self, name: str) -> Node | None:
         found = self.header.find(name)
         return None if found is None else Node("column", value=found)
 
     def _resolve(self, name: str) -> Node | None:
-        if name.strip() == "state" and not (self.metadata.variables and not self._given_state and self._column(name)):
-            return self._state_node()
-        if found := self._column(name):
-            return found
-        return self._state_node() if folded(name) == "state" else None
+        """Return the column that a name in an expression means. The word "state" means the state, whatever its name."""
+        column = self._column(name)
+        is_own_variable = column is not None and self.metadata.variables and not self.options.state
+        if name.strip() == "state" and not is_own_variable:
+            return self.require_state()
+        if column is None and folded(name) == "state":
+            return self.require_state()
+        return column
+
+    def coded(self, text: str) -> str:
+        """Replace quoted labels in an expression by the numbers that the file stores for them."""
+        for codes in self.metadata.codes.values():
+            for number, label in codes.items():
+                text = text.replace(f"'{label}'", str(number)).replace(f'"{label}"', str(number))
+        return text
+
+    # What commands ask for
 
     def expression(self, text: str, *, marks: bool = False) -> Expression:
         """Parse `text` and have its columns read. `marks` says that it matters on a run's closing row too."""
@@ -150,36 +151,48 @@ class Layout:
         self._expressions.append((expression, marks or expression.node.reach[1] > 0))
         return expression
 
-    def coded(self, text: str) -> str:
-        """With the numbers that the file has for any quoted labels."""
-        for number, label in (pair for codes in self.metadata.codes.values() for pair in codes.items()):
-            text = text.replace(f"'{label}'", str(number)).replace(f'"{label}"', str(number))
-        return text
-
-    def require_held(self, what: str) -> None:
-        if self._options.hold == "linear":
-            raise UsageError(f"{what} needs values that hold from row to row, and these are linear. Give --hold after.")
-
-    def optional(self, text: str | None) -> Expression | None:
-        return None if text is None else self.expression(text)
+    def optional(self, text: str | None, *, marks: bool = False) -> Expression | None:
+        return None if text is None else self.expression(text, marks=marks)
 
     def condition(self, text: str, option: str) -> Expression:
-        """A rule or a set. A bare state, which other options take, would here hold everywhere or nowhere."""
+        """Parse a rule or a set. A bare state, which other options take, would here hold everywhere or nowhere."""
         expression = self.expression(text, marks=True)
         if expression.node.op == "constant" and (option == "target" or expression.node.value != 1):
-            example = f"state == {text.strip()}"
-            raise UsageError(f'{flag(option)} needs a condition, as in "{example}".', "bad-expression")
+            raise UsageError(f'{flag(option)} needs a condition, as in "state == {text.strip()}".', "bad-expression")
         return expression
 
     def named_expressions(self, texts: tuple[str, ...], *, marks: bool = False) -> list[tuple[str, Expression]]:
-        """`NAME=EXPR` options."""
+        """Parse options of the form NAME=EXPR."""
         pairs = [split_name(text, self._column) for text in texts]
         return [(name, self.expression(source, marks=marks)) for name, source in pairs]
 
+    def named_column(self, typed: str, option: str) -> Expression:
+        """Have the column that an option names read, on every row."""
+        is_state = typed == "state" and len(self.state_columns) == 1
+        expression = column_expression(self.state_columns[0] if is_state else self.header.require(typed, option))
+        self._expressions.append((expression, True))
+        return expression
+
+    def found_column(self, name: str) -> Expression:
+        """Have a column read that may be a measure. Values may be missing from it, unless it is the state."""
+        if name in self.state_columns:
+            return self.named_column(name, "")
+        self.found.add(name)
+        return column_expression(name)
+
+    def require_held(self, what: str) -> None:
+        if self.options.hold == "linear":
+            raise UsageError(f"{what} needs values that hold from row to row, and these are linear. Give --hold after.")
+
+    @property
+    def counts_rows_equally(self) -> bool:
+        """Whether the file says that its rows are observations, and the user has not named a clock to weight them."""
+        return self.metadata.observations and self.options.time is None
+
     @property
     def default_on(self) -> str:
-        """Where cycles start unless `--on` says: observations are separate, while a state holds."""
-        return "every" if self.time is None or (self.metadata.observations and not self.has_given_clock) else "enter"
+        """Where cycles start unless `--on` says otherwise. Observations are separate, while a state holds."""
+        return "every" if self.time is None or self.counts_rows_equally else "enter"
 
     @cached_property
     def state(self) -> Expression:
@@ -187,25 +200,28 @@ class Layout:
 
     @cached_property
     def given_rewards(self) -> tuple[Reward, ...]:
-        rewards = [Reward(*pair) for pair in self.named_expressions(self._rewards.reward)]
-        rewards += [Reward(*pair, "impulse") for pair in self.named_expressions(self._rewards.impulse)]
+        """The rewards and impulses that the user named."""
+        rewards = [Reward(name, each) for name, each in self.named_expressions(self._rewards.reward)]
+        rewards += [Reward(name, each, "impulse") for name, each in self.named_expressions(self._rewards.impulse)]
         names = [reward.name for reward in rewards]
-        if repeated := [name for name in names if names.count(name) > 1]:
-            raise UsageError(f"Two rewards are named {quoted(repeated[0])}. Name them apart with NAME=EXPR.")
+        for name in names:
+            if names.count(name) > 1:
+                raise UsageError(f"Two rewards are named {quoted(name)}. Name them apart with NAME=EXPR.")
         return tuple(rewards)
 
     @cached_property
     def rewards(self) -> tuple[Reward, ...]:
-        """Those given; else the column `reward`; else the state."""
-        if sparse := [each for each in self.given_rewards if each.expression.node.columns & self.metadata.sparse]:
-            raise UsageError(
-                f"{quoted(sparse[0].name)} has a value only for each entity, so only analyze can average it."
-            )
+        """The rewards that the user named; or else the column "reward"; or else the state."""
+        for reward in self.given_rewards:
+            if reward.expression.node.columns & self.metadata.sparse:
+                raise UsageError(
+                    f"{quoted(reward.name)} has a value only for each entity, so only analyze can average it."
+                )
         if self.given_rewards:
             return self.given_rewards
-        if column := self.header.find("reward"):
-            return (Reward("reward", self.expression(column)),)
-        self._state_node()
+        if self.schema.reward:
+            return (Reward("reward", self.expression(self.schema.reward)),)
+        self.require_state()
         if not self.has_default_reward:
             raise ColumnError(
                 "the state is not a number and no column is named 'reward'. Say what to average, "
@@ -214,113 +230,39 @@ class Layout:
         return (Reward(self.state_columns[0], self.expression("state")),)
 
     @property
-    def has_named_state(self) -> bool:
-        if self._given_state or self.metadata.variables:
-            return bool(self._given_state)
-        return self.header.find("state") not in (None, self.time, *self.metadata.not_measures)
-
-    @property
-    def has_given_clock(self) -> bool:
-        return self._given_time is not None
-
-    def keep_clock_for_observations(self) -> None:
-        """For a quantity that can weight by row on a timed trace."""
-        if self.metadata.observations and self.time is None and not self._options.discrete:
-            self.time = self.metadata.clock or self._default(TIME_NAMES)
-
-    @property
-    def spare_columns(self) -> list[str]:
-        """The state's columns if they are named, else those that may be measures."""
-        if self.header.absent and len(self._candidates) > 1:
-            self._state_node()  # with no names, nothing says which is the clock
-        return self._candidates
-
-    @property
-    def measurable_columns(self) -> list[str]:
-        """Those that play no other part, and are not named like a clock, a step or an id."""
-        taken = {self.time, self.run, *self.by, self.cycle_id, *self.header.unnamed, *self.metadata.not_measures}
-        if self.metadata.variables:
-            return [name for name in self.metadata.variables if name not in taken]
-        return [name for name in self.header.names if name not in taken and not NO_MEASURE.fullmatch(folded(name))]
-
-    def named_column(self, typed: str, option: str) -> Expression:
-        name = (
-            self.state_columns[0]
-            if typed == "state" and len(self.state_columns) == 1
-            else self.header.require(typed, option)
-        )
-        self._expressions.append((column_expression(name), True))
-        return self._expressions[-1][0]
-
-    def found_column(self, name: str) -> Expression:
-        """The only column there is counts as named."""
-        if name in self.state_columns:
-            return self.named_column(name, "")
-        self.found.add(name)
-        return column_expression(name)
-
-    def order_by_arrival(self) -> None:
-        """Sort a table of customers that is in another order, such as that of their departures."""
-        named = (
-            name for name in self.header.names if ARRIVAL_NAME.fullmatch(folded(name)) and self.kind(name) == "number"
-        )
-        if self.time is None and self.sort is None and not self._options.discrete and (name := next(named, None)):
-            rows = self._reader.sample([name, *filter(None, [self.run])])
-            times = (
-                max((part for _, part in rows.partition([self.run] if self.run else [])), key=len).columns[name]
-                if len(rows)
-                else None
-            )
-            if (
-                isinstance(times, np.ndarray)
-                and (np.diff(times) < 0).any()
-                and ColumnSample(folded(name), times + 0.0, np.diff(times) + 0.0, None).is_timestamp()
-            ):
-                self.sort = name
-
-    def has_few_labels(self, name: str, most: int) -> bool:
-        """Whether the sample has so few, and each several times."""
-        keys = self._reader.sample([name]).keys([name])
-        return len(np.unique(keys)) <= min(most, len(keys) / 2)
-
-    @property
-    def has_a_row_per_entity(self) -> bool:
-        """Whether some column named like a customer's id never repeats in the sample."""
-        names = [name for name in self.header.names if ENTITY_NAME.fullmatch(folded(name)) and folded(name) != "id"]
-        samples = (self._reader.sample([name]).keys([name]) for name in names)
-        return any(len(np.unique(keys)) == len(keys) > 1 for keys in samples)
-
-    @property
-    def has_a_row_per_run(self) -> bool:
-        """Whether the sample suggests so."""
-        if self.run is None or self.time is not None or self.by:
-            return False
-        labels = self._reader.sample([self.run]).keys([self.run])
-        return 1 < len(labels) == len(np.unique(labels))
-
-    @property
     def rewards_if_any(self) -> tuple[Reward, ...]:
-        """For commands that can do without one."""
+        """The `rewards`, for commands that can do without any."""
         return self.rewards if self._rewards.reward or self._rewards.impulse or self.has_default_reward else ()
 
     @property
     def has_default_reward(self) -> bool:
-        if self.header.find("reward") is not None:
+        if self.schema.reward is not None:
             return True
         if len(self.state_columns) != 1:
             return False
-        if self.kind(name := self.state_columns[0]) != "text":
+        name = self.state_columns[0]
+        if self.kind(name) != "text":
             return self.kind(name) == "number"
-        # A state that is missing throughout the sample is reported as missing, not as a label.
-        sample = self._reader.sample([name]).columns[name]
+        # A state that is missing throughout the sample is to be reported as missing, not as a label.
+        sample = self.sample.column(name)
         return isinstance(sample, Labels) and set(sample.levels.values) <= set(MISSING_LABELS)
 
+    @property
+    def measurable_columns(self) -> list[str]:
+        """The columns that play no other part."""
+        roles = self.schema.roles
+        names = self.metadata.variables or self.header.names
+        return [name for name in names if name not in roles or roles[name].role == "state"]
+
+    # What must be read
+
     def kind(self, name: str) -> Kind:
+        """Whether a column is to be read as numbers, date-times or text."""
         if name not in self._kinds:
             kind = self._reader.kind(name)
-            if name in (self.time, *self.timestamp_columns):
+            if name == self.time or name in self.timestamp_columns:
                 kind = "number" if kind == "text" else kind
-            elif name in self.forced_text or (not self._reader.metadata.typed and self._holds_labels(name)):
+            elif name in self.forced_text or (not self.metadata.typed and self._holds_labels(name)):
                 kind = "text"
             self._kinds[name] = kind
         return self._kinds[name]
@@ -332,12 +274,30 @@ class Layout:
         return name in (self.run, *self.by, *self.labels) or (is_pair and self.state_columns == (name,))
 
     @property
+    def named_columns(self) -> set[str]:
+        """The columns that the expressions use."""
+        return set().union(*(expression.node.columns for expression, _ in self._expressions))
+
+    @property
     def expression_columns(self) -> set[str]:
         return self.named_columns | self.found
 
     @property
-    def named_columns(self) -> set[str]:
-        return set().union(*(expression.node.columns for expression, _ in self._expressions))
+    def doubts(self) -> list[Doubt]:
+        """The schema's doubts, without those about a column that the user has put to another use."""
+        used = self.named_columns
+        return [doubt for doubt in self.schema.doubts if doubt.column not in used]
+
+    @property
+    def possible_parameters(self) -> list[str]:
+        """The schema's possible parameters, without those that the user has put to another use.
+
+        A column that was taken for the state only because the others are rewards may well be a parameter.
+        """
+        used = self.named_columns
+        if self.given_rewards and not self.schema.has_named_state:
+            used -= set(self.state_columns) - self._columns_given_as_rewards()
+        return [name for name in self.schema.possible_parameters if name not in used]
 
     @property
     def reach(self) -> tuple[int, int]:
@@ -346,14 +306,14 @@ class Layout:
         return max(behind for behind, _ in reaches), max(ahead for _, ahead in reaches)
 
     def columns_to_read(self) -> dict[str, Kind]:
-        used = {self.run, *self.by, *(self.where.node.columns if self.where else ())}
-        used |= {self.time, self.sort, self.cycle_id, *self.expression_columns, *self.watched}
-        names = [name for name in self._reader.header.names if name in used] or self._reader.header.names[:1]
+        used = {self.time, self.run, *self.by, self.sort, self.cycle_id, *self.expression_columns, *self.watched}
+        used |= self.compared | (self.where.node.columns if self.where else set())
+        names = [name for name in self.header.names if name in used] or self.header.names[:1]
         return {name: self.kind(name) for name in names}
 
     def unneeded_when_closing(self) -> set[str]:
-        """Numeric columns that may be blank on a timed run's last row, which holds for no time."""
-        if self.time is None or self._options.hold == "linear":
+        """The numeric columns that may be blank on a timed run's last row, which holds for no time."""
+        if self.time is None or self.options.hold == "linear":
             return set()
         needed = {self.time, self.run, *self.by, self.sort, self.cycle_id}
         needed = needed.union(*(expression.node.columns for expression, marks in self._expressions if marks))
@@ -363,27 +323,19 @@ class Layout:
     def notes(self) -> list[str]:
         """What a reader of the result would not expect of how the trace was read."""
         notes = []
-        if self.sort is not None and self._options.sort is None:
+        if self.sort is not None and self.options.sort is None:
             notes.append(
                 f"Rows were put in the order of {quoted(self.sort)}. To keep the file's order, give --discrete."
             )
-        if self.metadata.observations and not self.has_given_clock and not self.metadata.repeated:
+        if self.counts_rows_equally and not self.metadata.repeated:
             notes.append(
                 "The file says that these are observations, so each counts equally. To weight by time, give --time."
             )
-        if self.time is not None and (column := next((n for n in self.named_columns if folded(n) == "dt"), None)):
-            notes.append(f"dt is the trace's column {quoted(column)} here, not the time until the next row.")
+        if self.time is not None and self.schema.dt in self.named_columns:
+            notes.append(f"dt is the trace's column {quoted(self.schema.dt)} here, not the time until the next row.")
         return notes
 
     def signature(self) -> tuple[object, ...]:
-        """What the defaults came to: a clock or none, the state's columns, and a reward column or none."""
-        default_reward = not (self._rewards.reward or self._rewards.impulse) and self.header.find("reward") is not None
-        return self.time is not None, tuple(map(folded, self.state_columns)), default_reward
-
-    def describe(self) -> Reading:
-        state = [name for name in self.state_columns if name in self.expression_columns]
-        clock = self.metadata.clock_source or self.time
-        reader = self._reader
-        return Reading(
-            format=reader.description, time=clock, state=state, run=self.run, skipped_lines=reader.skipped_lines
-        )
+        """What must agree for two traces to be pooled: a clock or none, the state, and a column of rewards or none."""
+        uses_reward_column = not (self._rewards.reward or self._rewards.impulse) and self.schema.reward is not None
+        return self.time is not None, tuple(map(folded, self.state_columns)), uses_reward_column

@@ -1,4 +1,4 @@
-"""What to measure: what the user named, the reward or the state, or else every column that is a measure."""
+"""What to measure: what the user named; or else the reward or the state; or else every column that is a measure."""
 
 from __future__ import annotations
 
@@ -6,193 +6,242 @@ import shlex
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
-from regencli.columns.values import format_value, identity_of, leaves, sort_key
-from regencli.errors import ColumnError, NotEnoughDataError, UsageError, listed, quoted
+import numpy as np
+
+from regencli.columns.values import Value, format_value, identity_of, leaves, sort_key
+from regencli.errors import ColumnError, NotEnoughDataError, UsageError, quoted
 from regencli.expressions.evaluate import LABEL_SLOTS
 from regencli.expressions.parser import Expression, Node
-from regencli.formats.header import ENTITY_NAME, SERIES_NAME, folded
+from regencli.formats.rows import CLOCK
+from regencli.results.reading import LEFT_OUT
+from regencli.schema.measures import decide_measures
 from regencli.schema.options import MeasureOptions
+from regencli.schema.schema import ColumnRole
+from regencli.schema.values import Values
 from regencli.traces.layout import Layout
 from regencli.traces.reward import Reward, RewardKind, increments
-from regencli.traces.samples import TOTAL_NAME, ColumnSample
 from regencli.traces.visits import VisitCounts
 from regencli.traces.window import Window
 
-#: A column that nobody named is one of labels if it has at most this many, each seen a few times. More are names or
-#: notes.
-FOUND_LABELS, NAMED_LABELS = 30, 500
+#: A column of text that the user did not name gets shares if it has at most this many labels. More are names or notes.
+MOST_FOUND_LABELS = 30
+#: A column that the user named may have this many, which is more than anybody would read.
+MOST_NAMED_LABELS = 500
+
+
+def pilot_values(expression: Expression, pilot: list[Window]) -> Values:
+    """Describe an expression's values in the longest window of the pilot run."""
+    window = max(pilot, key=len)
+    numbers = window.numbers(expression).astype(float, copy=False)
+    runs = None if len(window.edges) == 2 else np.repeat(np.arange(len(window.edges) - 1), np.diff(window.edges))
+    times = None
+    if window.timed:
+        times = window.cached("times", lambda: window.rows.array(CLOCK) / window.clock.ticks_per_unit)
+    return Values.of(numbers, runs, times)
 
 
 class MeasurePlan:
-    """Columns are ruled out by name and kind at once, so that they are not read, and by their values in the pilot
-    run."""
+    """Turns the options and the schema into the rewards of `analyze`.
+
+    Columns that cannot be measures are passed over at once, so that they are not read. The others are read, and the
+    pilot run then shows what each of them is.
+    """
 
     def __init__(self, layout: Layout, options: MeasureOptions) -> None:
-        self._metadata, self._passed_over = layout.metadata, list[str]()
-        layout.keep_clock_for_observations()
-        self._observed = layout.metadata.observations and not layout.has_given_clock
-        self.named = list(layout.given_rewards)
-        self.named += [
-            Reward(*pair, "observation") for pair in layout.named_expressions(options.observation, marks=True)
-        ]
-        counters = (layout.named_column(name, "--counter") for name in options.counter)
-        self.named += [Reward(column.text, increments(column), "counter") for column in counters]
-        #: Labels, and columns whose values will tell what they are. Each has whether somebody named it.
+        self._schema = layout.schema
+        self._metadata = layout.metadata
+        self._counts_rows_equally = layout.counts_rows_equally
+        self._position = {name: position for position, name in enumerate(layout.header.names)}
+        self.weight = layout.optional(options.weight, marks=True)
+        self._weight_columns = self.weight.node.columns if self.weight else frozenset()
+
+        self._named = list(layout.given_rewards)
+        observations = layout.named_expressions(options.observation, marks=True)
+        self._named += [Reward(name, expression, "observation") for name, expression in observations]
+        counters = [layout.named_column(name, "--counter") for name in options.counter]
+        self._named += [Reward(column.text, increments(column), "counter") for column in counters]
+        #: The columns of labels, each with whether the user named it.
         self._labels = [(layout.named_column(name, "--shares"), True) for name in options.shares]
-        self._unknown: list[Expression] = []
-        self._order = {name: at for at, name in enumerate(layout.header.names)}
+        #: The columns of numbers that the user did not name.
+        self._numbers: list[Expression] = []
+        #: The roles that need no pilot run.
+        self._roles: list[ColumnRole] = []
         if options.all:
-            self._find(layout, layout.measurable_columns)
-        elif not self.named and not self._labels:
+            self._consider(layout, layout.measurable_columns)
+        elif not self._named and not self._labels:
             self._by_default(layout)
-        self.named = [self._as_declared(reward) for reward in self.named]
-        for name in (
-            layout.metadata.observed_on
-            if any(each.kind == "observation" for each in self.named) or options.all or options.shares
-            else ()
-        ):
-            layout.named_column(name, "")
-        if (self._unknown or options.observation) and not (layout.sequential or layout.metadata.variables):
-            layout.order_by_arrival()
-        self._strict = layout.named_columns - layout.metadata.sparse
-        self._by_entity = bool(self._unknown) and layout.time is not None and layout.has_a_row_per_entity
+
+        has_observations = any(self._as_declared(reward).kind == "observation" for reward in self._named)
+        if has_observations or options.all or options.shares:
+            for name in layout.metadata.observed_on:
+                layout.named_column(name, "")
+        may_sort = layout.sort is None and not layout.sequential and not layout.metadata.variables
+        if may_sort and (self._numbers or options.observation):
+            layout.sort = layout.schema.arrival_order
+        self._never_blank = layout.named_columns - layout.metadata.sparse
 
     @property
     def has_only_lumps(self) -> bool:
-        return not self._unknown and not self._labels and all(reward.impulse for reward in self.named)
+        """Whether every measure is an impulse or a counter."""
+        return not self._numbers and not self._labels and all(reward.impulse for reward in self._named)
 
     def _by_default(self, layout: Layout) -> None:
-        if declared := layout.metadata.measures:
-            self.named = [Reward(name, layout.named_column(name, "")) for name in declared]
-        elif layout.metadata.variables and not layout.has_named_state:
-            self._find(layout, layout.spare_columns)
-        elif layout.state_columns and layout.state_columns[0] in layout.metadata.codes:
-            self._find(layout, list(layout.state_columns))
-        elif layout.has_default_reward and (layout.has_named_state or layout.header.find("reward")):
-            self.named = list(layout.rewards)
-        elif layout.has_named_state and len(layout.state_columns) == 1:
-            self._labels.append((layout.named_column(layout.state_columns[0], "--state"), True))
+        schema, metadata = layout.schema, layout.metadata
+        if metadata.measures:
+            self._named = [Reward(name, layout.named_column(name, "")) for name in metadata.measures]
+        elif metadata.variables and not schema.has_named_state:
+            self._consider(layout, layout.measurable_columns)
+        elif schema.state and schema.state[0] in metadata.codes:
+            self._consider(layout, list(schema.state))
+        elif layout.has_default_reward and (schema.has_named_state or schema.reward):
+            self._named = list(layout.rewards)
+        elif schema.has_named_state and len(schema.state) == 1:
+            self._labels.append((layout.named_column(schema.state[0], "--state"), True))
         else:
-            self._find(layout, layout.spare_columns)
-            if not self._unknown and not self._labels:
-                self.named = list(layout.rewards)  # which says what is lacking
+            if layout.header.absent and not schema.state:
+                layout.require_state()  # With no names at all, the user must say which column is the clock.
+            columns = schema.state if schema.has_named_state else layout.measurable_columns or schema.state
+            self._consider(layout, list(columns))
+            if not self._numbers and not self._labels:
+                self._named = list(layout.rewards)  # This raises the error that says what is lacking.
 
-    def _find(self, layout: Layout, columns: list[str]) -> None:
-        taken = {reward.name for reward in self.named} | {column.text for column, _ in self._labels}
-        for name in (name for name in columns if name not in taken):
-            labelling = SERIES_NAME.fullmatch(folded(name)) or ENTITY_NAME.fullmatch(folded(name))
-            labelling = None if name in self._metadata.variables else labelling
+    def _consider(self, layout: Layout, columns: list[str]) -> None:
+        """Have those of these columns read that may be measures."""
+        taken = {reward.name for reward in self._named} | {column.text for column, _ in self._labels}
+        columns = [name for name in columns if name not in taken and name not in self._weight_columns]
+        for name in columns:
+            kind = layout.kind(name)
             if name in self._metadata.codes:
                 self._labels.append((layout.named_column(name, ""), True))
-            elif (kind := layout.kind(name)) == "number" and not labelling:
-                self._unknown.append(layout.found_column(name))
-            elif kind == "text" and layout.has_few_labels(name, FOUND_LABELS) and not labelling:
+            elif kind == "number":
+                self._numbers.append(layout.found_column(name))
+            elif kind == "datetime":
+                self._roles.append(ColumnRole(name, "timestamp", "values", "it holds dates or times"))
+            elif layout.sample.distinct(name) <= min(MOST_FOUND_LABELS, layout.sample.size(name) / 2):
                 self._labels.append((layout.found_column(name), False))
-            elif len(columns) == 1 and kind != "datetime":
-                self._unknown += [layout.found_column(name)] * (kind == "number")
-                self._labels += [(layout.found_column(name), True)] * (kind == "text")
+            elif len(columns) == 1:
+                self._labels.append((layout.found_column(name), True))
             else:
-                self._passed_over.append(name)
+                self._roles.append(_free_text(name))
 
     def _as_declared(self, reward: Reward) -> Reward:
-        """With what the file says of the reward's columns."""
+        """Complete a reward by what the file says of its columns, and by `--weight`."""
         metadata, columns = self._metadata, reward.expression.node.columns
-        lag = min(columns & metadata.durations, default=None)
-        observed = self._observed or any(metadata.kinds.get(name) == "observation" for name in columns)
-        kind = "observation" if observed and reward.kind == "level" else reward.kind
-        gaps, once = (
-            reward.gaps | (columns & metadata.sparse) | (metadata.observed_on if kind == "observation" else set()),
-            bool(columns) and columns <= metadata.repeated,
+        is_observed = self._counts_rows_equally or any(metadata.kinds.get(name) == "observation" for name in columns)
+        kind = "observation" if reward.kind == "level" and (is_observed or self.weight) else reward.kind
+        gaps = reward.gaps | (columns & metadata.sparse)
+        if kind == "observation":
+            gaps |= metadata.observed_on
+        return replace(
+            reward,
+            kind=kind,
+            gaps=gaps,
+            lag=min(columns & metadata.durations, default=None),
+            once_per_tick=kind == "observation" and bool(columns) and columns <= metadata.repeated,
+            weight=self.weight,
         )
-        return replace(reward, kind=kind, gaps=gaps, lag=lag, once_per_tick=once and kind == "observation")
 
-    def rewards(self, pilot: list[Window]) -> tuple[Reward, ...]:
-        samples = {column: ColumnSample.of(column.text, column, pilot) for column in self._unknown}
-        measures = {
-            column: own
-            for column, own in samples.items()
-            if column.text in self._metadata.variables or not own.is_timestamp()
-        }
-        if len(samples) > 1 and not (measures or self.named or self._labels):
-            first, last = (shlex.quote(column.text) for column in (self._unknown[0], self._unknown[-1]))
-            raise NotEnoughDataError(
-                "every column is a moment in time or a serial number. For a row per customer, give "
-                f"--arrival {first} --departure {last}; or name a duration, as in --observation 'stay=left - came'.",
-                "no-measure",
-            )
-        measures = measures if measures or self.named or self._labels else samples
-        # One duration shows that rows are customers, jobs or packets, and then the other values are theirs too.
-        entities = any(own.has_uneven_clock() and own.is_named_like_a_duration() for own in measures.values())
-        entities = self._by_entity or (
-            entities and not any(own.is_logged_at_each_change() for own in measures.values())
-        )
-        found = [self._of_numbers(column, own, entities) for column, own in measures.items()]
-        named = list(self.named)
+    def rewards(self, pilot: list[Window]) -> tuple[tuple[Reward, ...], tuple[ColumnRole, ...]]:
+        """Return the rewards, and the roles of the columns that were considered for them."""
+        values = {column.text: pilot_values(column, pilot) for column in self._numbers}
+        roles = decide_measures(self._schema, values, self._metadata)
+        if roles and not self._named and not self._labels and all(role.role in LEFT_OUT for role in roles.values()):
+            roles = self._without_any_measure(list(roles))
+        found = [self._of_numbers(column, roles[column.text]) for column in self._numbers]
+        found_rewards = [reward for reward in found if reward is not None]
+
+        are_customers = self._schema.clock is not None and self._schema.has_a_row_per_entity and bool(self._numbers)
+        are_customers |= any(role.role == "observation" and role.source == "name" for role in roles.values())
+        rewards = _told_apart([self._as_declared(reward) for reward in self._named])
         for column, is_named in self._labels:
-            (named if is_named else found).extend(self._shares(column, is_named, pilot, entities))
-        rewards = [*named, *sorted(found, key=lambda reward: self._order[reward.name])]
-        labels = [reward.label for reward in rewards]
-        if repeated := [label for label, times in Counter(labels).items() if times > 1]:
-            raise UsageError(f"Two measures are named {quoted(repeated[0])}. Name them apart with NAME=EXPR.")
-        if not rewards:
-            raise NotEnoughDataError(
-                "no column is a measure. Name one with --reward, --observation or --shares.", "no-measure"
-            )
-        return tuple(rewards)
+            shares = self._shares(column, is_named, pilot, "observation" if are_customers and not is_named else "level")
+            (rewards if is_named else found_rewards).extend(shares)
+            if not is_named:
+                labelled = ColumnRole(column.text, "shares", "values", "it holds a few labels")
+                roles[column.text] = labelled if shares else _free_text(column.text)
+        rewards += sorted(found_rewards, key=lambda reward: self._position[reward.name])
 
-    def _of_numbers(self, column: Expression, sample: ColumnSample, entities: bool) -> Reward:
-        name, gaps = column.text, column.node.columns - self._strict
-        if name in self._metadata.kinds or name in self._metadata.repeated:
-            return self._as_declared(Reward(name, column, automatic=True, gaps=gaps))
-        if name in self._metadata.variables and not (TOTAL_NAME.search(folded(name)) and sample.is_running_total()):
-            return self._as_declared(Reward(name, column, automatic=True, gaps=gaps))
-        if sample.is_running_total():
-            return Reward(name, increments(column), "counter", automatic=True, gaps=gaps)
-        observed = sample.has_uneven_clock() and (entities or sample.is_named_like_a_duration())
-        return self._as_declared(
-            Reward(name, column, "observation" if observed else "level", automatic=True, gaps=gaps)
+        for label, times in Counter(reward.label for reward in rewards).items():
+            if times > 1:
+                raise UsageError(f"Two measures are named {quoted(label)}. Name them apart with NAME=EXPR.")
+        if not rewards:
+            problem = "no column is a measure. Name one with --reward, --observation or --shares."
+            raise NotEnoughDataError(problem, "no-measure")
+        return tuple(rewards), (*self._roles, *roles.values())
+
+    def _without_any_measure(self, names: list[str]) -> dict[str, ColumnRole]:
+        """Every column climbs like a clock. A single one is measured all the same, and several are refused."""
+        if len(names) == 1:
+            return {names[0]: ColumnRole(names[0], "level", "values", "it is the only column to measure")}
+        options = ("--arrival", names[0], "--departure", names[-1])
+        raise NotEnoughDataError(
+            f"every column is a moment in time or a serial number. For a row per customer, give {shlex.join(options)}; "
+            "or name a duration, as in --observation 'stay=left - came'.",
+            "no-measure",
+            options if self._schema.clock is None else (),
         )
 
-    def _shares(self, column: Expression, is_named: bool, pilot: list[Window], entities: bool) -> list[Reward]:
-        counts = VisitCounts(pilot, column, "every")
-        labels = sorted((each.state for each in counts.most_entered(NAMED_LABELS + 1)), key=sort_key)
-        if all(isinstance(label, tuple) and all(isinstance(part, int | float) for part in label) for label in labels):
-            parts = [
-                (f"{column.text}[{at}]", Node("component", (column.node,), at)) for at in range(len(leaves(labels[0])))
-            ]
-            return [Reward(name, Expression(name, node)) for name, node in parts if is_named]
-        if len(labels) > (NAMED_LABELS if is_named else FOUND_LABELS):
-            if not is_named:
-                return []
+    def _of_numbers(self, column: Expression, role: ColumnRole) -> Reward | None:
+        if role.role in LEFT_OUT:
+            return None
+        expression = increments(column) if role.role == "counter" else column
+        gaps = column.node.columns - self._never_blank
+        return self._as_declared(
+            Reward(column.text, expression, cast(RewardKind, role.role), automatic=True, gaps=gaps)
+        )
+
+    def _shares(self, column: Expression, is_named: bool, pilot: list[Window], kind: RewardKind) -> list[Reward]:
+        """A reward for the share of each label. A column of numeric vectors gets one for each component instead."""
+        name = column.text
+        visits = VisitCounts(pilot, column, "every").most_entered(MOST_NAMED_LABELS + 1)
+        labels = sorted((visit.state for visit in visits), key=sort_key)
+        if all(map(_is_numeric_vector, labels)):
+            components = range(len(leaves(labels[0]))) if is_named else ()
+            nodes = {f"{name}[{index}]": Node("component", (column.node,), index) for index in components}
+            return [Reward(part, Expression(part, node)) for part, node in nodes.items()]
+        if not is_named and len(labels) > MOST_FOUND_LABELS:
+            return []
+        if len(labels) > MOST_NAMED_LABELS:
             raise ColumnError(
-                f"column {quoted(column.text)} has over {NAMED_LABELS} labels, too many for shares. Say what to "
-                "average, "
+                f"column {quoted(name)} has over {MOST_NAMED_LABELS} labels, too many for shares. Say what to average, "
                 "as in --reward \"state == 'busy'\"."
             )
-        codes: Mapping[Any, str] = self._metadata.codes.get(column.text, {})
+        codes: Mapping[Any, str] = self._metadata.codes.get(name, {})
         labels = sorted({*labels, *codes}, key=sort_key)
-        known = tuple(map(identity_of, labels))
-        rules = {
-            codes.get(label) or format_value(label) or "(blank)": Node(
-                "==", (column.node, Node("constant", value=label))
-            )
-            for label in labels
-        }
-        rules |= {f"\0{slot}": Node("new label", (column.node,), (known, slot)) for slot in range(LABEL_SLOTS)}
-        kind: RewardKind = "observation" if entities and not is_named else "level"
-        return [
-            self._as_declared(
-                Reward(
-                    column.text, Expression(f"{column.text} == {at!r}", rule), kind, not is_named or at[0] == "\0", at
-                )
-            )
-            for at, rule in rules.items()
-        ]
 
-    def notes(self, rewards: tuple[Reward, ...]) -> list[str]:
-        names = {reward.name for reward in rewards}
-        tried = (*self._unknown, *(column for column, is_named in self._labels if not is_named))
-        left = [*self._passed_over, *(column.text for column in tried if column.text not in names)]
-        return [f"Not measured, being text, moments in time or serial numbers: {listed(left)}."] if left else []
+        def share(label: str, condition: Node, *, automatic: bool) -> Reward:
+            expression = Expression(f"{name} == {label!r}", condition)
+            return self._as_declared(Reward(name, expression, kind, automatic, at=label))
+
+        shares = []
+        for label in labels:
+            condition = Node("==", (column.node, Node("constant", value=label)))
+            shares.append(
+                share(codes.get(label) or format_value(label) or "(blank)", condition, automatic=not is_named)
+            )
+        # Labels that first show after the pilot run fall into a few spare slots, which are named at the end.
+        known = tuple(map(identity_of, labels))
+        for slot in range(LABEL_SLOTS):
+            shares.append(share(f"\0{slot}", Node("new label", (column.node,), (known, slot)), automatic=True))
+        return shares
+
+
+def _is_numeric_vector(label: Value) -> bool:
+    return isinstance(label, tuple) and all(isinstance(part, int | float) for part in label)
+
+
+def _free_text(name: str) -> ColumnRole:
+    return ColumnRole(name, "text", "values", "it holds too many different texts to be labels")
+
+
+def _told_apart(rewards: list[Reward]) -> list[Reward]:
+    """If one measure is asked for in two ways, as by --reward x --observation x, name the later one x.observation."""
+    first: dict[str, Reward] = {}
+    renamed = []
+    for reward in rewards:
+        earlier = first.setdefault(reward.name, reward)
+        is_other_reading = earlier.kind != reward.kind and earlier.expression.text == reward.expression.text
+        renamed.append(replace(reward, name=f"{reward.name}.{reward.kind}") if is_other_reading else reward)
+    return renamed

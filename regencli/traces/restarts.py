@@ -14,8 +14,12 @@ from regencli.columns.arrow import Array
 from regencli.columns.per_run import PerRun
 from regencli.formats.rows import CLOCK
 from regencli.results import ResultWarning
+from regencli.schema.advice import is_out_of_order
 from regencli.schema.options import TraceOptions
 from regencli.traces.run_rows import RunRows
+
+#: No run is resumed from a checkpoint more often than this, however long it is.
+MOST_RESUMPTIONS = 200
 
 
 class Restarts:
@@ -29,6 +33,8 @@ class Restarts:
         #: Whether the series' last row repeated time that was already covered.
         self._replaying = PerRun(bool)
         self._skipped = 0
+        self._rows = 0
+        self._resumptions = PerRun()
         #: The first line on which time goes back in a way that does not fit the user's option.
         self._doubtful_place: str | None = None
 
@@ -41,8 +47,8 @@ class Restarts:
             self._first_tick[series] = block.rows.array(CLOCK)[block.firsts[is_new]]
             self._latest_tick[series] = self._first_tick[series]
 
-    def judge(self, block: RunRows, rows: Array, previous_ticks: Array) -> bool:
-        """Judge the rows on which time goes back, and return whether the first looks resumed from a checkpoint.
+    def judge(self, block: RunRows, rows: Array, previous_ticks: Array) -> Array:
+        """Judge the rows on which time goes back, and return which of them look resumed from a checkpoint.
 
         If most of them do not fit the user's option, that is remembered for `warnings`.
         """
@@ -52,11 +58,12 @@ class Restarts:
         contradicts_option = looks_resumed != self._options.resumed
         if self._doubtful_place is None and contradicts_option.mean() > thresholds.DOUBTFUL_RESTART_SHARE:
             self._doubtful_place = block.rows.place(rows[contradicts_option.argmax()])
-        return bool(looks_resumed[0])
+        return looks_resumed
 
     def new_rows(self, block: RunRows) -> Array:
         """Return the rows that `--resumed` keeps, which are those that do not repeat time already covered."""
         self.see(block)
+        self._rows += len(block.rows)
         ticks = block.rows.array(CLOCK)
         latest_ticks = self._latest_tick[block.runs]
         previous_ticks = np.roll(ticks, 1).astype(np.result_type(ticks, latest_ticks))
@@ -73,17 +80,36 @@ class Restarts:
             restarts = rows.start + np.flatnonzero(replayed & ~follows_replayed)
             if len(restarts):
                 self.judge(block, restarts, previous_ticks[restarts])
+                self._refuse_if_frequent(block, restarts)
             self._replaying[series] = replayed[-1]
         self._latest_tick[block.runs] = np.maximum(latest_ticks, np.maximum.reduceat(ticks, block.firsts))
         self._skipped += int((~keep).sum())
         return np.flatnonzero(keep)
+
+    def _refuse_if_frequent(self, block: RunRows, restarts: Array) -> None:
+        """Refuse to skip rows of a series whose clock goes back again and again, since those are only out of order."""
+        series = block.runs[block.positions_of(restarts[:1])]
+        self._resumptions[series] += len(restarts)
+        times = int(self._resumptions[series][0])
+        if is_out_of_order(times, self._rows) or times > MOST_RESUMPTIONS:
+            problem = (
+                f"time goes back here, and {times - 1:,} more times in {self._rows:,} rows. A run is not resumed from "
+                "a checkpoint so often, and --resumed would drop rows that are only out of order. Give --sort with the "
+                "clock's name instead."
+            )
+            raise block.rows.fault(int(restarts[0]), problem)
+
+    @property
+    def mixes_series(self) -> bool:
+        """Whether what was taken for a resumed run looks like a new one."""
+        return self._doubtful_place is not None and self._options.resumed
 
     def notes(self) -> list[str]:
         return [f"{self._skipped:,} rows for time already covered were skipped (--resumed)."] if self._skipped else []
 
     def warnings(self) -> Iterator[ResultWarning]:
         """Warn if the restarts do not fit the user's option. Adding an option would not help, so none is given."""
-        if self._doubtful_place and self._options.resumed:
+        if self.mixes_series:
             message = (
                 f"At {self._doubtful_place} time goes back to its start. If a new run begins there, give "
                 "--split-on-reset instead of --resumed."

@@ -28,6 +28,8 @@ class Reward:
     lag: str | None = None
     #: Whether only the first of several rows with the same time counts.
     once_per_tick: bool = False
+    #: How much each row counts, in place of its holding time.
+    weight: Expression | None = None
 
     @property
     def impulse(self) -> bool:
@@ -39,15 +41,27 @@ class Reward:
         return self.name if self.at is None else f"{self.name}@{self.at}"
 
     @property
+    def is_placeholder(self) -> bool:
+        """Whether it is a spare share, kept for a label that may yet turn up. Its label starts with a zero byte."""
+        return self.at is not None and self.at.startswith("\0")
+
+    @property
+    def counts_every_row(self) -> bool:
+        """Whether it is a level or an impulse that has a value on every row."""
+        return self.kind in ("level", "impulse") and not self.gaps
+
+    @property
     def counts_all_time(self) -> bool:
         """Whether it is averaged over all of the time, not over rows or the times when it is known."""
-        return self.kind in ("level", "impulse") and not self.gaps
+        return self.counts_every_row and self.weight is None
 
     def definition(self, per: Expression | None) -> str:
         """State what is averaged, so that a saved result can be told from another of the same name."""
         text = _as_written(self.expression)
         if per is not None:
             text = f"{text} per {_as_written(per)}"
+        if self.weight is not None:
+            text = f"{text} weighted by {_as_written(self.weight)}"
         return text if self.kind == "level" else f"{self.kind} {text}"
 
 

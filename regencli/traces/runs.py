@@ -16,6 +16,7 @@ from regencli.columns.types import compacted, identities
 from regencli.errors import InputError, UsageError
 from regencli.formats import reader
 from regencli.formats.rows import CLOCK, GAP, GAP_AT_TIME, Rows
+from regencli.schema.advice import for_clock_going_back
 from regencli.schema.options import TraceOptions
 from regencli.traces.clock import Clock, ticks_of
 from regencli.traces.layout import Layout
@@ -78,7 +79,7 @@ class Runs:
         """`stream` and `continued` are described in `RunRegister`."""
         self._layout = layout
         self._options = options
-        self._needed_columns = {*layout.expression_columns, layout.cycle_id, CLOCK}
+        self._needed_columns = {*layout.expression_columns, *layout.compared, layout.cycle_id, CLOCK}
         self._register = RunRegister(stream)
         self._register.continued = continued
         self._timeline = Timeline(self._register, layout, options)
@@ -232,21 +233,17 @@ class Runs:
         previous_ticks = np.where(resets == block.firsts[positions], last_ticks[positions], ticks[resets - 1])
         looks_resumed = self.restarts.judge(block, resets, previous_ticks)
         if not self._options.split_on_reset:
-            raise self._time_goes_back(block.rows, int(resets[0]), previous_ticks[0].item(), looks_resumed)
+            raise self._time_goes_back(block.rows, resets, previous_ticks[0].item(), looks_resumed)
         return resets
 
-    def _time_goes_back(self, rows: Rows, row: int, previous_tick: float, looks_resumed: bool) -> InputError:
-        """Return the error for a row on which time goes back, with the likelier cause first."""
-        before = self._register.clock.show(previous_tick)
-        after = self._register.clock.show(rows.array(CLOCK)[row].item())
-        if_new = "If a new run starts here, give --split-on-reset, or --run with the column that labels runs."
-        if_resumed = "If the run was resumed from a checkpoint, give --resumed, or the overlap would count twice."
-        advice = f"{if_resumed} {if_new}" if looks_resumed else f"{if_new} {if_resumed}"
-        problem = (
-            f"time goes back from {before} to {after}. {advice} For several series, give --by; for rows out of "
-            "order, --sort."
+    def _time_goes_back(self, rows: Rows, resets: Array, previous_tick: float, looks_resumed: Array) -> InputError:
+        """Return the error for the first of the rows `resets`, on which time goes back, with the likeliest remedy."""
+        ticks, row = rows.array(CLOCK), int(resets[0])
+        before, after = self._register.clock.show(previous_tick), self._register.clock.show(ticks[row].item())
+        advice = for_clock_going_back(self._layout.schema, rows, ticks, resets, ~looks_resumed)
+        return rows.fault(
+            row, f"time goes back from {before} to {after}. {advice.text}", self._layout.time, advice.options
         )
-        return rows.fault(row, problem, self._layout.time)
 
     def _begin(self, runs: Array, series: Array, is_reset: Array, first_rows: Rows, offsets: Array) -> None:
         """Record new runs, which are grouped by series. `offsets` is as in `_Stretches`."""

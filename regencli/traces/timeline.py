@@ -10,6 +10,7 @@ from regencli.columns.arrow import Array
 from regencli.columns.per_run import PerRun
 from regencli.columns.types import identities
 from regencli.formats.rows import CLOCK
+from regencli.results.warmup import forbids_cutting
 from regencli.schema.options import TraceOptions
 from regencli.traces.layout import Layout
 from regencli.traces.run_register import RunRegister
@@ -38,7 +39,7 @@ class Timeline:
             self._steps.append((self._without_ties, HeldBack()))
         if options.hold == "before":
             self._steps.append((self._held_before, HeldBack()))
-        if options.warmup is not None:
+        if options.warmup is not None and not forbids_cutting(options.warmup):
             self._steps.append((self._after_warmup, HeldBack()))
         self._past_warmup = PerRun(bool)
         #: Each run's last rows, with which its next window begins.

@@ -20,8 +20,8 @@ from regencli.formats.cells import MISSING_LABELS, MISSING_NUMBER
 from regencli.formats.rows import GAP, GAP_AT_TIME, GAP_WITHOUT_TIME, Rows
 from regencli.results import ResultWarning
 from regencli.schema.options import TraceOptions
+from regencli.schema.suspects import SuspectValues
 from regencli.traces.layout import Layout
-from regencli.traces.suspects import SuspectValues
 
 MISSING_ADVICE = "Mend the row, or give --missing split to treat it as a gap that ends the run."
 _INFINITY = r"(?i)[+-]?inf(inity)?"
@@ -67,7 +67,7 @@ class Validator:
 
         where_columns = layout.where.node.columns if layout.where else ()
         required = {*layout.named_columns, layout.sort, *where_columns}
-        only_watched = layout.watched - layout.expression_columns - required
+        only_watched = (layout.watched | layout.compared) - layout.expression_columns - required
         #: The columns that are measured without the user having named them.
         self._unnamed_measures = layout.found - required
         #: The columns in which a bad value is no error.
@@ -161,7 +161,7 @@ class Validator:
 
     def warnings(self) -> Iterator[ResultWarning]:
         """Yield the warnings about all the rows validated so far."""
-        yield from self.suspects.warnings()
+        yield from self.suspects.warnings(may_be_blank=self._unnamed_measures)
         for name, (count, first) in self._lacking.items():
             message = (
                 f"Column {quoted(name)} has no number on {counted(count, 'row')} (the first: {first}). It is "

@@ -87,7 +87,7 @@ def test_every_column_is_measured_and_an_odd_one_sinks_no_other():
         ("drift", True),
         ("missing-values", False),
     ]
-    assert all(name in " ".join(found.notes) for name in ("'flat' is always 5", "'note'", "'frame'"))
+    assert all(name in " ".join(found.notes) for name in ("'flat' (it is always 5", "'note'", "'frame'"))
     assert measure(trace, reward="a").estimate == a.estimate
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from regencli.engine.pilot import PilotRun
 from regencli.engine.pooling import _continue_each_other, shared_choices
+from regencli.quantities.means.doubts import matters
 from regencli.traces.logs.customers import CustomerLog
 from regencli.traces.logs.events import EventLog
 from regencli.traces.restarts import Restarts
@@ -73,7 +74,14 @@ def inputs_read_for_pilot(inputs):
     return scan.call_count
 
 
+def likely_doubt_matters(shift, estimate):
+    """The interval's half-width is 1."""
+    return matters(shift, SimpleNamespace(estimate=estimate, ci=(estimate - 1, estimate + 1)), is_likely=True)
+
+
 CASES = [
+    Flips("LIKELY_DOUBT_HALF_WIDTHS", lambda shift: likely_doubt_matters(shift, 1000), no=0.099, yes=0.101),
+    Flips("LIKELY_DOUBT_SHARE", lambda shift: likely_doubt_matters(shift, 2), no=0.0099, yes=0.0101),
     Flips("SEQUENTIAL_PILOT_ROWS", sequential_pilot_begins, no=200, yes=201),
     Flips("SEQUENTIAL_PILOT_STEP_DIVISOR", waits_for_a_better_state, no=1607, yes=1608),
     Gives("FEWEST_PILOT_ROWS", pilot_rows, {4 * 1999: 2000, 4 * 2001: 2001}),

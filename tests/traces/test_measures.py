@@ -156,7 +156,7 @@ def test_a_label_first_seen_late_gets_its_share():
 def test_a_second_clock_and_a_column_of_holding_times_are_pointed_out():
     assert "unused-clock" in codes(result(table(t=np.arange(12), timestamp=TIMES, state=STATES)))
     assert "unused-clock" not in codes(result(table(t=np.arange(12), timestamp=TIMES, state=STATES), time="t"))
-    assert "unused-clock" in codes(result(table(state=STATES, dt=np.diff(TIMES, append=15))))
+    assert "maybe-weights" in codes(result(table(state=STATES, dt=np.diff(TIMES, append=15))))
 
 
 def test_every_table_shows_the_weighting(tmp_path):

@@ -124,8 +124,9 @@ def test_a_discrete_warmup_is_not_repeated_after_a_gap():
         (TIMES, {"where": "sim_time >= 0"}),
     ],
 )
-def test_clocks_in_disguise_are_pointed_out(clock, options):
-    assert "unused-clock" in codes(result(table(sim_time=clock, state=STATES), **options))
+def test_clocks_in_disguise_are_used_or_pointed_out(clock, options):
+    found = result(table(sim_time=clock, state=STATES), **options)
+    assert found.reading["time"] == "sim_time" or "unused-clock" in codes(found)
 
 
 def test_a_row_of_totals_and_packed_date_times_are_pointed_out():

@@ -48,10 +48,11 @@ def complete_measure(
     is_plain_column = node.op == "column" and not reward.impulse and per is None
     measure = replace(
         measure,
-        weighting="time" if timed and reward.kind != "observation" else "row",
+        weighting="time" if timed and reward.kind != "observation" and not reward.weight else "row",
         kind="share" if reward.at else reward.kind,
         warmup=measure.warmup or 0.0,
         per=per.text if per else None,
+        weight=reward.weight.text if reward.weight else None,
         column=node.value if is_plain_column else None,
         extras={"mean_tavc_covariance": None, **measure.extras},
     )
@@ -104,14 +105,14 @@ def _in_own_units(measure: Measure, scale: float) -> Measure:
 
 
 def reason_to_skip(blocks: Blocks, index: int) -> str | None:
-    """Why a column that the user did not name is skipped, in words that follow its name; or None if it is measured.
+    """Why a column that the user did not name is skipped, as a clause; or None if it is measured.
 
     Constant columns are skipped, and so are those that change only from run to run, as a parameter does.
     """
     rewards, series = blocks.rewards, blocks.series(index)
     reward = rewards.items[index]
     if not series.tau.any():
-        return "has no values"
+        return "it has no values"
     if not rewards.is_average(index):
         return None
     run_means, run_weights = series.run_means()
@@ -120,10 +121,10 @@ def reason_to_skip(blocks: Blocks, index: int) -> str | None:
     if not squares or squares - total**2 / weight <= NO_VARIANCE * squares:
         level = (rewards.centres[index] + total / weight) * rewards.scales[index]
         if reward.at is None:
-            return f"is always {level:.6g}"
-        return f"is always {reward.at}" if level >= 0.5 else None  # A label's share is then 1, or else 0.
+            return f"it is always {level:.6g}"
+        return f"it is always {reward.at}" if level >= 0.5 else None  # A label's share is then 1, or else 0.
     within_runs = squares - float((run_means * run_means) @ run_weights)
     runs_have_room_to_vary = np.median(blocks.rows_per_run) > 2
     if within_runs <= NO_VARIANCE * squares and runs_have_room_to_vary and len(rewards.items) > 1:
-        return "is constant within each run"
+        return "it is constant within each run"
     return None

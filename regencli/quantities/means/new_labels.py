@@ -60,11 +60,6 @@ class NewLabels:
     def merge(self, other: Self, offset: int) -> None:
         self._add(other._labels)
 
-    @staticmethod
-    def is_unused(reward: Reward) -> bool:
-        """Whether the reward is the share of a slot that no label fell into, so that it still has its placeholder."""
-        return reward.at is not None and reward.at.startswith("\0")
-
     def named(self, item: Reward) -> Reward:
         """Return the reward under the name of its labels, if it is a slot.
 

@@ -54,5 +54,15 @@ class MeanOptions(Record):
     log_weight: str | None = option(
         EXPRESSION,
         "Reweight to another parameter value: the log likelihood ratio of the step from each row to the next.",
-        excludes=("quantile", "derive", "horizon", "counter", "observation", "return_set", "lag", "one_dependent"),
+        excludes=(
+            "quantile",
+            "derive",
+            "horizon",
+            "counter",
+            "observation",
+            "weight",
+            "return_set",
+            "lag",
+            "one_dependent",
+        ),
     )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from regencli.errors import NotEnoughDataError, UsageError, quoted
+from regencli.errors import NotEnoughDataError, UsageError
 from regencli.marking.catalogue import marking_for
 from regencli.marking.marking import Marking, StateChoice
 from regencli.marking.options import MarkingOptions
@@ -20,27 +20,27 @@ from regencli.options import Options
 from regencli.quantities.base import Choices, Quantity
 from regencli.quantities.command import ChartOptions, RatioOptions
 from regencli.quantities.means.derived import Linearised, derived_measure
+from regencli.quantities.means.doubts import doubts_that_matter, other_readings
 from regencli.quantities.means.measures import complete_measure, reason_to_skip
 from regencli.quantities.means.new_labels import NewLabels
 from regencli.quantities.means.options import MeanOptions
 from regencli.quantities.means.pictures import Pictures
-from regencli.quantities.means.second_opinions import SecondOpinions, other_readings
 from regencli.results import MethodInfo
 from regencli.results.warmup import forbids_cutting
 from regencli.schema.options import MeasureOptions, TraceOptions
 from regencli.sums.blocks import first_block_length
+from regencli.sums.other_readings import OtherReadingSums
 from regencli.sums.rewards import Rewards, changes_per_time_unit, provisional_centres, provisional_scales
 from regencli.sums.values import RewardValues
 from regencli.traces.layout import Layout
 from regencli.traces.plan import MeasurePlan
 from regencli.traces.window import Window
 
-#: The note on columns that were not measured names at most this many.
-MOST_SKIPPED_NAMED = 12
-
 
 class Means(Quantity):
     """The mean of each reward, with its quantiles and any measures derived from the means."""
+
+    measures_columns = True
 
     def __init__(self, layout: Layout, options: Options) -> None:
         self.plan = MeasurePlan(layout, options[MeasureOptions])
@@ -56,8 +56,12 @@ class Means(Quantity):
         if may_use_cycles:
             self.marking = marking_for(layout, options[MarkingOptions], self.intervals.seed)
         self.per = layout.optional(options[RatioOptions].per)
+        self._doubts = [doubt for doubt in layout.doubts if doubt.other is not None]
+        self._can_filter = not self.timed and layout.where is None
+        for doubt in self._doubts:
+            layout.compared.add(doubt.column)
         self._gated_names = _names_in_gates(options)
-        self._one_value_per_run = self.method.one_value_per_run if self.method else layout.has_a_row_per_run
+        self._one_value_per_run = self.method.one_value_per_run if self.method else layout.schema.has_a_row_per_run
         layout.runs_end_in_turn = self._one_value_per_run and layout.sequential
         if self.asked.quantile:
             layout.require_held("--quantile")
@@ -68,14 +72,17 @@ class Means(Quantity):
 
     def choose(self, pilot: list[Window]) -> Choices:
         state = self._choose_state(pilot)
-        rewards = self.plan.rewards(pilot)
+        rewards, roles = self.plan.rewards(pilot)
         scales = provisional_scales(rewards, pilot)
         return Choices(
             state=state,
             centres=provisional_centres(rewards, self.per, pilot, scales),
             scales=scales,
             rewards=rewards,
-            doubts=other_readings(rewards, pilot) if self.per is None else (),
+            roles=roles,
+            other_readings=()
+            if self.per
+            else other_readings(rewards, self._doubts, pilot, can_filter=self._can_filter),
             block_length=first_block_length(pilot),
             ranges=changes_per_time_unit(Rewards(rewards, (0.0,) * len(rewards), self.per, scales), pilot),
         )
@@ -116,9 +123,9 @@ class Means(Quantity):
         self.values = self._values_for_quantiles(list(own_sums.values())) if self.asked.quantile else None
         self.pictures = Pictures(self.sums, for_report=self.options[ChartOptions].report is not None)
         self.new_labels = NewLabels(self.rewards.items)
-        self.second_opinions = SecondOpinions(choices.doubts)
+        self.other_readings = OtherReadingSums(choices.other_readings)
         self.collectors += self.pictures.collectors
-        self.collectors += [each for each in (self.values, self.new_labels, self.second_opinions) if each]
+        self.collectors += [each for each in (self.values, self.new_labels, self.other_readings) if each]
 
     def _begin_milestones(self, own_sums: dict[MethodInfo, OwnSums | None]) -> None:
         for method, own in own_sums.items():
@@ -148,21 +155,19 @@ class Means(Quantity):
         findings = estimator.findings
         needs_linearising = self.asked.derive or self.matched or self.intervals.joint
         linearised: dict[str, Linearised] = {}
-        skipped: dict[str, str] = {}
         for index, reward in enumerate(self.rewards.items):
-            if self.new_labels.is_unused(reward):
+            if reward.is_placeholder:
                 continue
             may_be_skipped = reward.automatic and reward.name.casefold() not in self._gated_names
             reason = reason_to_skip(blocks, index) if may_be_skipped and blocks is not None else None
             if reason is not None:
-                skipped[reward.name] = reason
+                findings.skipped_columns[reward.name] = reason
                 continue
             measure = complete_measure(estimator, index, self.timed, blocks, self.values, self.asked.quantile)
             findings.measures.append(measure)
             findings.warn(*of_quantiles(measure))
             if measure.estimate is None:
                 continue
-            findings.warn(*self.second_opinions.warnings(reward, measure))
             if blocks is not None:
                 self.pictures.add_trajectory(findings, blocks, index, measure)
             if needs_linearising:
@@ -172,6 +177,7 @@ class Means(Quantity):
                 "no column varies, so there is nothing to estimate. Check the trace.", "no-measure"
             )
 
+        findings.warn(*doubts_that_matter(self.other_readings, findings.measures))
         findings.measures += [derived_measure(text, estimator, linearised) for text in self.asked.derive]
         findings.influences = {label: measure.influence for label, measure in linearised.items()}
         if self.matched and blocks is not None:
@@ -181,10 +187,6 @@ class Means(Quantity):
         if self.asked.horizon:
             at_horizon = [each.estimators["meketon_heidelberger"] for each in findings.measures if each.estimators]
             findings.diagnostics.horizon_is_pending = any(each.estimate is None for each in at_horizon)
-        if skipped:
-            reasons = [f"{quoted(name)} {reason}" for name, reason in skipped.items()]
-            findings.notes.append(f"Not measured: {'; '.join(reasons[:MOST_SKIPPED_NAMED])}.")
-        findings.notes += self.plan.notes(self.rewards.items)
         self.pictures.add_cycle_charts(estimator)
         return findings
 

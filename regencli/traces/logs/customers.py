@@ -15,11 +15,13 @@ from regencli.columns.per_run import Numbering, changes, edges_of
 from regencli.columns.types import as_numbers
 from regencli.errors import UsageError, quoted
 from regencli.formats import reader
-from regencli.formats.header import ENTITY_NAME, folded
+from regencli.formats.header import folded
 from regencli.formats.reader import Kind, Reader
 from regencli.formats.rows import Rows, joined
 from regencli.results import ResultWarning
+from regencli.results.reading import Role
 from regencli.schema.options import LogOptions, TraceOptions
+from regencli.schema.schema import ColumnRole
 from regencli.traces.clock import Clock, ticks_of
 from regencli.traces.logs.log import LogReader
 
@@ -55,8 +57,7 @@ class CustomerLog(LogReader):
             self._entity = layout.named_column(log_options.entity, "--entity").text
             layout.labels |= {self._entity}
         else:
-            entity_columns = (name for name in log.header.names if ENTITY_NAME.fullmatch(folded(name)))
-            self._likely_entity = next(entity_columns, None)
+            self._likely_entity = layout.schema.entity
             if self._likely_entity:
                 layout.watched |= {self._likely_entity}
 
@@ -79,6 +80,10 @@ class CustomerLog(LogReader):
             sparse=frozenset({_ARRIVES, *numeric_attributes}),
             observed_on=frozenset({_ARRIVES}),
         )
+
+    def roles(self) -> list[ColumnRole]:
+        given: dict[Role, str | None] = {"arrival": self._arrival, "departure": self._departure, "entity": self._entity}
+        return [ColumnRole(name, role, "option", f"it is given as --{role}") for role, name in given.items() if name]
 
     def kind(self, name: str) -> Kind:
         if name == "time":

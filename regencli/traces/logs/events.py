@@ -7,6 +7,7 @@ import shlex
 from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -19,8 +20,9 @@ from regencli.formats.reader import Kind, Reader
 from regencli.formats.rows import Rows
 from regencli.results import ResultWarning
 from regencli.schema.options import LogOptions, TraceOptions
+from regencli.schema.schema import ColumnRole
 from regencli.traces.clock import Clock, ticks_of
-from regencli.traces.logs.log import LogReader, could_bias_mean, likely_columns
+from regencli.traces.logs.log import EventsOutOfOrderError, LogReader, could_bias_mean
 from regencli.traces.logs.spans import Span
 from regencli.traces.run_rows import HeldBack, RunRows, by_label
 
@@ -40,10 +42,10 @@ class EventLog(LogReader):
 
     def __init__(self, log: Reader, options: TraceOptions, log_options: LogOptions) -> None:
         super().__init__(log, options)
-        likely_entity, likely_event = likely_columns(log)
+        self._log_options = log_options
         self._clock = self._required(self.layout.time, "--time")
-        entity = self._required(log_options.entity or likely_entity, "--entity")
-        event = self._required(log_options.event or likely_event, "--event")
+        entity = self._required(log_options.entity or self.layout.schema.entity, "--entity")
+        event = self._required(log_options.event or self.layout.schema.event, "--event")
         self._entity = self.layout.named_column(entity, "--entity").text
         self._event = self.layout.named_column(event, "--event").text
         self.layout.forced_text.add(self._event)
@@ -51,6 +53,8 @@ class EventLog(LogReader):
         self._spans = [Span.parse(text) for text in log_options.span] or self._usual_spans()
         self._event_names: set[str] = set()
         self._latest_tick = math.nan
+        #: The time and the event of the first row.
+        self._first_row: tuple[Any, Any] | None = None
 
         names = [name for span in self._spans for name in (span.name, span.count_name)]
         all_names = [folded(name) for name in ("time", *self.labels, *names)]
@@ -68,6 +72,21 @@ class EventLog(LogReader):
             durations=durations,
         )
         self.notes.append("Each span gives its mean duration, and as .count the mean number who are in it.")
+
+    def roles(self) -> list[ColumnRole]:
+        entity = ColumnRole(self._entity, "entity", "name", "it is named like a customer or a job")
+        event = ColumnRole(self._event, "event", "name", "it is named like an event, and tells an entity's rows apart")
+        if self._log_options.entity:
+            entity = ColumnRole(self._entity, "entity", "option", "it is given as --entity")
+        if self._log_options.event:
+            event = ColumnRole(self._event, "event", "option", "it is given as --event")
+        return [entity, event]
+
+    def spelled_out(self) -> list[str]:
+        options = [] if self.layout.sort is None else ["--sort", self.layout.sort]
+        for span in self._spans:
+            options += ["--span", f"{span.name}={','.join(span.starts)}:{','.join(span.ends)}"]
+        return options
 
     def _required(self, column: str | None, flag: str) -> str:
         if column is None:
@@ -115,9 +134,11 @@ class EventLog(LogReader):
         numbering = Numbering()
         held = HeldBack()
         counts = [PerRun() for _ in self._spans]
+        latest_ticks = PerRun(float)
         no_runs = np.zeros(0, np.int64)
         for rows in self.log_rows(threads):
             by_run, _, _ = by_label(rows, self.labels, numbering)
+            self._require_order(by_run, latest_ticks)
             block = held.before(self._trace_rows(by_run, counts), ended=no_runs)
             if block is None:
                 continue
@@ -137,6 +158,36 @@ class EventLog(LogReader):
             for span in self._spans:
                 rows = rows.with_column(span.count_name, np.full(len(rows), np.nan))
         yield rows
+
+    def _require_order(self, block: RunRows, latest_ticks: PerRun) -> None:
+        """Raise an error if the clock goes back within a run, unless a new run seems to begin there.
+
+        `latest_ticks` has each run's last time so far, counted from the log's first.
+        """
+        ticks = ticks_of(block.rows.array(self._clock))
+        events = block.rows.keys([self._event])
+        if self._first_row is None:
+            self._first_row = ticks[0], events[0]
+        first_tick, first_event = self._first_row
+        times = (ticks - first_tick).astype(float)
+        previous = np.roll(times, 1)
+        is_known = block.runs < len(latest_ticks.all)
+        previous[block.firsts] = np.where(is_known, latest_ticks[block.runs], -np.inf)
+        latest_ticks[block.runs] = times[block.stops - 1]
+        back = np.flatnonzero(times < previous)
+        if not len(back) or self.layout.sort is not None:
+            return
+        starts_anew = (times[back] <= thresholds.NEW_RUN_START_FRACTION * previous[back]) & (
+            events[back] == first_event
+        )
+        if starts_anew.all():
+            advice = "If a new run starts here, give --run with the column that labels the runs."
+            raise block.rows.fault(int(back[0]), f"time goes back to its start. {advice}", self._clock)
+        options = ("--sort", self._clock)
+        fault = block.rows.fault(int(back[0]), f"time goes back. Give {shlex.join(options)}.", self._clock)
+        error = EventsOutOfOrderError(str(fault), options=options)
+        error.clock = self._clock
+        raise error
 
     def _trace_rows(self, block: RunRows, counts: list[PerRun]) -> RunRows:
         """Turn a block of the log into rows of the trace. `counts` keeps the number in each span, for each run."""

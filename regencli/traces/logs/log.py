@@ -3,22 +3,30 @@
 from __future__ import annotations
 
 import math
+from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from regencli.errors import NotEnoughDataError
-from regencli.formats.header import ENTITY_NAME, EVENT_NAME, Header, folded
+from regencli.errors import InputError, NotEnoughDataError
+from regencli.formats.header import Header
 from regencli.formats.reader import FileMetadata, Kind, Reader
 from regencli.formats.rows import GAP, Rows
 from regencli.results import ResultWarning
-from regencli.schema.options import RewardOptions, TraceOptions
+from regencli.schema.decide import Request
+from regencli.schema.options import TraceOptions
+from regencli.schema.schema import ColumnRole
 from regencli.traces.layout import Layout
-from regencli.traces.misreadings import misreadings
 from regencli.traces.sorting import sorted_within_runs
 from regencli.traces.validation import Validator
+
+
+class EventsOutOfOrderError(InputError):
+    """The rows of an event log are not in the order of its `clock`. Sorting them would mend that."""
+
+    clock: str
 
 
 class LogReader(Reader):
@@ -32,7 +40,7 @@ class LogReader(Reader):
         self.log = log
         self._file_options = options
         reading_options = replace(options, state=(), end_time=None, hold=None, ties="keep")
-        self.layout = Layout(log, reading_options, RewardOptions(), None, None)
+        self.layout = Layout(log, Request(reading_options, is_log=True))
         self.options = TraceOptions(
             state=options.state,
             hold=options.hold,
@@ -50,6 +58,14 @@ class LogReader(Reader):
         self.header = Header(["time", *names])
         self.metadata = FileMetadata(clock="time", run=self.layout.run, parameters=self.layout.by, **declared)
 
+    @abstractmethod
+    def roles(self) -> list[ColumnRole]:
+        """Return the roles of the file's columns that make it a log."""
+
+    def spelled_out(self) -> list[str]:
+        """Return the options that say what is measured in the log, beside those that name its columns."""
+        return []
+
     def kind(self, name: str) -> Kind:
         return self.layout.kind(name) if name in self.labels else "number"
 
@@ -60,7 +76,6 @@ class LogReader(Reader):
     def log_rows(self, threads: int) -> Iterator[Rows]:
         """Yield the log's rows that `--where` keeps, validated and sorted."""
         validator = Validator(self.layout, self._file_options)
-        self.warnings += misreadings(self.log, self.layout, validator, self._file_options)
         blocks = filter(len, self.log.blocks(validator.kinds, threads))
         any_read = any_kept = False
         for rows in sorted_within_runs(map(validator, blocks), self.layout):
@@ -103,11 +118,3 @@ def could_bias_mean(left_out: int, counted: int) -> bool:
     Leaving out k values that are each about σ too long moves a mean of n by kσ/n, which exceeds σ/√n once k > √n.
     """
     return left_out > math.sqrt(counted)
-
-
-def likely_columns(log: Reader) -> tuple[str | None, str | None]:
-    """Return the first column named like an entity, and the first column of text named like an event."""
-    names = log.header.names
-    entities = (name for name in names if ENTITY_NAME.fullmatch(folded(name)))
-    events = (name for name in names if EVENT_NAME.fullmatch(folded(name)) and log.kind(name) == "text")
-    return next(entities, None), next(events, None)

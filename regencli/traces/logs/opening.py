@@ -1,36 +1,21 @@
-"""Decides whether a file is to be read as a log of customers or events."""
+"""Opens a log of customers or events as a trace."""
 
 from __future__ import annotations
 
 from regencli.errors import UsageError
-from regencli.formats.header import TIME_NAMES, folded
 from regencli.formats.reader import Reader
 from regencli.schema.options import LogOptions, TraceOptions
-from regencli.traces.logs.log import LogReader, likely_columns
+from regencli.traces.logs.log import LogReader
 
 
-def as_log(reader: Reader, log_options: LogOptions, options: TraceOptions, *, unasked: bool) -> LogReader | None:
-    """Return a reader that presents the file's log as a trace, or None if the file is no log.
-
-    It is a log if the options say so. If the user asked for no measure (`unasked`), an evident event log is one too.
-    """
-    if log_options.arrival is not None:
-        if log_options.span:
-            raise UsageError("--span is for a log of events, and --arrival for one of customers. Leave one out.")
-        from regencli.traces.logs.customers import CustomerLog
-
-        return CustomerLog(reader, options, log_options)
-    if log_options != LogOptions() or (unasked and _looks_like_event_log(reader, options)):
+def open_log(reader: Reader, log_options: LogOptions, options: TraceOptions) -> LogReader:
+    """Return a reader that presents the file as a trace: a log of customers under `--arrival`, and else of events."""
+    if log_options.arrival is None:
         from regencli.traces.logs.events import EventLog
 
         return EventLog(reader, options, log_options)
-    return None
+    if log_options.span:
+        raise UsageError("--span is for a log of events, and --arrival for one of customers. Leave one out.")
+    from regencli.traces.logs.customers import CustomerLog
 
-
-def _looks_like_event_log(reader: Reader, options: TraceOptions) -> bool:
-    """Return whether the file has a clock, an entity and an event, and neither a state nor a reward."""
-    names = {folded(name) for name in reader.header.names}
-    if options.state or options.discrete or names & {"state", "reward"}:
-        return False
-    has_clock = options.time is not None or not names.isdisjoint(TIME_NAMES)
-    return has_clock and all(likely_columns(reader))
+    return CustomerLog(reader, options, log_options)

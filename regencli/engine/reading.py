@@ -1,0 +1,167 @@
+"""Puts together how a trace was read: every column's role, and the options that would spell that reading out."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+from regencli.errors import listed
+from regencli.formats.options import FormatOptions
+from regencli.formats.reader import Reader
+from regencli.options import SWITCH, Options, declared, flag
+from regencli.results.reading import LEFT_OUT, ColumnReading, Reading, Role
+from regencli.schema.options import LogOptions, TraceOptions
+from regencli.schema.schema import ColumnRole
+from regencli.traces.layout import Layout
+from regencli.traces.logs.log import LogReader
+from regencli.traces.reward import Reward
+
+#: A note names at most this many columns for each reason. The JSON and `regencli inspect` list them all.
+MOST_NAMED_COLUMNS = 40
+_FLAG_OF_ROLE: dict[Role, str] = {
+    "clock": "--time",
+    "run": "--run",
+    "group": "--by",
+    "cycle": "--cycle-id",
+    "arrival": "--arrival",
+    "departure": "--departure",
+    "entity": "--entity",
+    "event": "--event",
+}
+_FLAG_OF_KIND = {"level": "--reward", "observation": "--observation", "counter": "--counter", "impulse": "--impulse"}
+
+
+def reading_of(
+    reader: Reader, layout: Layout, options: Options, rewards: Sequence[Reward] = (), found: Iterable[ColumnRole] = ()
+) -> Reading:
+    """Describe the reading. `found` are the roles that the pilot run gave to columns which the user did not name."""
+    file_layout = reader.layout if isinstance(reader, LogReader) else layout
+    roles = {role.name: role for role in _by_use(layout, rewards, found) if role.name in file_layout.header.names}
+    if isinstance(reader, LogReader):
+        roles = {name: role for name, role in roles.items() if name not in ("time", "state")}
+        roles |= {role.name: role for role in reader.roles()}
+    columns = [_role_of(name, roles, file_layout) for name in file_layout.header.names]
+    return Reading(
+        format=reader.description,
+        time=layout.metadata.clock_source or layout.time,
+        state=[name for name in layout.state_columns if name in layout.expression_columns],
+        run=layout.run,
+        skipped_lines=reader.skipped_lines,
+        columns=[
+            ColumnReading(name=each.name, role=each.role, source=each.source, reason=each.reason) for each in columns
+        ],
+        options=_with_given(_spelled_out(reader, layout, columns, rewards), options),
+    )
+
+
+def _by_use(layout: Layout, rewards: Sequence[Reward], found: Iterable[ColumnRole]) -> Iterable[ColumnRole]:
+    """Yield the roles that columns have by being used. A later one for the same column replaces an earlier one."""
+    filtering = layout.where.node.columns if layout.where else frozenset()
+    for name in layout.named_columns | filtering:
+        yield ColumnRole(name, "input", "option", "an expression uses it")
+    for name in set(layout.state_columns) & layout.named_columns:
+        reason = (
+            "it is named 'state'" if layout.schema.has_named_state else "it is the only column that can be the state"
+        )
+        yield ColumnRole(name, "state", "name" if layout.schema.has_named_state else "values", reason)
+    for reward in rewards:
+        if reward.weight is not None:
+            for name in reward.weight.node.columns:
+                yield ColumnRole(name, "weight", "option", "it is given as --weight")
+        column = _own_column(reward)
+        if column is not None and not reward.automatic and column not in layout.state_columns:
+            role: Role = "shares" if reward.at is not None else reward.kind
+            if column == layout.schema.reward and not layout.given_rewards:
+                yield ColumnRole(column, role, "name", "it is named 'reward'")
+            else:
+                yield ColumnRole(column, role, "option", "it is given as a measure")
+    yield from found
+
+
+def _own_column(reward: Reward) -> str | None:
+    """The column that a reward averages as it stands, if it does."""
+    columns = reward.expression.node.columns
+    is_plain = reward.expression.node.op == "column" or reward.kind == "counter" or reward.at is not None
+    return min(columns) if is_plain and len(columns) == 1 else None
+
+
+def _role_of(name: str, by_use: dict[str, ColumnRole], layout: Layout) -> ColumnRole:
+    """A part in how the rows are arranged comes first, then any use, and then the reason for leaving the column out."""
+    arranged = layout.schema.roles.get(name)
+    if arranged is not None and (arranged.role in (*_FLAG_OF_ROLE, "state") or name not in by_use):
+        return arranged
+    if name in by_use:
+        return by_use[name]
+    if not by_use and not layout.given_rewards:
+        return ColumnRole(name, "unused", "values", "it has no other part, so it may be a measure")
+    if layout.given_rewards or not (layout.schema.has_named_state or layout.schema.reward):
+        return ColumnRole(name, "unused", "option", "the options ask for other measures")
+    default = "reward" if layout.schema.reward else "state"
+    return ColumnRole(name, "unused", "name", f"only the {default} is measured, unless you give --all")
+
+
+def _spelled_out(reader: Reader, layout: Layout, columns: list[ColumnRole], rewards: Sequence[Reward]) -> list[str]:
+    options: list[str] = []
+    for column in columns:
+        # A clock that is named would weight the rows of a file that declares them observations.
+        if column.role in _FLAG_OF_ROLE and not (column.role == "clock" and layout.counts_rows_equally):
+            options += [_FLAG_OF_ROLE[column.role], column.name]
+    if isinstance(reader, LogReader):
+        return options + reader.spelled_out()
+    if layout.time is None:
+        options.append("--discrete")
+    if layout.sort is not None:
+        options += ["--sort", layout.sort]
+    for name in layout.state_columns:
+        if name in layout.expression_columns:
+            options += ["--state", name]
+    weight = next((reward.weight for reward in rewards if reward.weight), None)
+    if weight is not None:
+        options += ["--weight", weight.text]
+    for pair in dict.fromkeys(map(_as_option, rewards)):
+        options += pair
+    return options
+
+
+def _with_given(words: list[str], options: Options) -> list[str]:
+    """Add the options of reading that the user gave, such as --where, unless the words already have them."""
+    of_reading = {option.name for record in (TraceOptions, LogOptions, FormatOptions) for option in declared(record)}
+    more: list[str] = []
+    for name, (option, value) in options.given().items():
+        if name not in of_reading or flag(name) in words:
+            continue
+        for each in value if option.repeatable else [value]:
+            more += [flag(name)] if option.type is SWITCH else [flag(name), str(each)]
+    return words + more
+
+
+def _as_option(reward: Reward) -> tuple[str, str]:
+    if reward.at is not None:
+        return "--shares", reward.name
+    text = reward.expression.text
+    is_renamed = reward.name not in (text, f"{text}.{reward.kind}")
+    return _FLAG_OF_KIND[reward.kind], f"{reward.name}={text}" if is_renamed and reward.kind != "counter" else text
+
+
+def without_measures(reading: Reading, constant_columns: dict[str, str]) -> Reading:
+    """Return the reading with these columns left out, each for its reason, since all the rows showed them constant."""
+    columns = [
+        ColumnReading(name=column["name"], role="constant", source="values", reason=constant_columns[column["name"]])
+        if column["name"] in constant_columns and column["source"] != "option"
+        else column
+        for column in reading["columns"]
+    ]
+    options = list(reading["options"])
+    for position in reversed(range(len(options) - 1)):
+        if options[position] in (*_FLAG_OF_KIND.values(), "--shares") and options[position + 1] in constant_columns:
+            del options[position : position + 2]
+    return {**reading, "columns": columns, "options": options}
+
+
+def note_on_columns_left_out(reading: Reading) -> list[str]:
+    """Return a note that names every column which was left out and says why, or no note if there is none."""
+    by_reason: dict[str, list[str]] = {}
+    for column in reading["columns"]:
+        if column["role"] in LEFT_OUT:
+            by_reason.setdefault(column["reason"], []).append(column["name"])
+    clauses = [f"{listed(names, MOST_NAMED_COLUMNS)} ({reason})" for reason, names in by_reason.items()]
+    return [f"Not measured: {'; '.join(clauses)}."] if clauses else []

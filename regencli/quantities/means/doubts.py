@@ -1,0 +1,144 @@
+"""Settles doubts about the reading by their consequence.
+
+The other reading is summed in the same pass as the one in use. If the two give about the same estimate, nothing is
+said. If they do not, a warning gives both numbers, and the options for the other.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from regencli import thresholds
+from regencli.errors import about, quoted
+from regencli.expressions.parser import Expression, Node
+from regencli.results import Measure, ResultWarning
+from regencli.schema.measures import is_duration, kind_doubt, other_kind, sentinel_doubts
+from regencli.schema.schema import Doubt
+from regencli.sums.other_readings import OtherReading, OtherReadingSums
+from regencli.traces.plan import pilot_values
+from regencli.traces.reward import Reward, column_expression, increments
+from regencli.traces.window import Window
+
+#: A doubt about every row's weight is tried on this many measures, which bounds its cost on a wide table.
+MOST_REWEIGHTED_MEASURES = 4
+_HOW_AVERAGED = {"level": "Weighted by time", "observation": "Per row", "counter": "As a rate of growth"}
+
+
+def other_readings(
+    rewards: Sequence[Reward], doubts: Sequence[Doubt], pilot: list[Window], *, can_filter: bool
+) -> tuple[OtherReading, ...]:
+    """The other readings to sum: those that the schema's `doubts` call for, and those that the pilot run suggests."""
+    readings: list[OtherReading] = []
+    averages = [reward for reward in rewards if not reward.impulse and not reward.lag and not reward.is_placeholder]
+    for doubt in doubts:
+        others = [reward for reward in averages if doubt.column not in reward.expression.node.columns]
+        readings += [_reweighted(doubt, reward) for reward in others[:MOST_REWEIGHTED_MEASURES]]
+    automatic = {reward.name for reward in rewards if reward.automatic}
+    in_use = {(reward.expression.text, reward.kind) for reward in rewards}
+    for reward in rewards:
+        if reward.kind == "impulse" or reward.at is not None or reward.lag or reward.weight:
+            continue
+        reading = _of_other_kind(reward, pilot, among_others=reward.automatic and len(automatic) > 1)
+        if reading is not None and (reading.reward.expression.text, reading.reward.kind) not in in_use:
+            readings.append(reading)
+        if reward.expression.node.op == "column":
+            readings += _without_sentinel(reward, pilot, can_filter)
+    return tuple(readings)
+
+
+def _reweighted(doubt: Doubt, reward: Reward) -> OtherReading:
+    """The reward with each row weighted by the doubtful column, or by how far that rises to the next row."""
+    weight = column_expression(doubt.column)
+    if doubt.other == "clock":
+        rise = Node("-", (Node("shift", (weight.node,), 1), weight.node))
+        zero = Node("constant", value=0)
+        weight = Expression(doubt.column, Node("where", (Node(">", (rise, zero)), rise, zero)))
+    other = replace(reward, kind="observation", weight=weight, gaps=reward.gaps | {doubt.column})
+    return OtherReading(doubt, reward.label, other)
+
+
+def _of_other_kind(reward: Reward, pilot: list[Window], *, among_others: bool) -> OtherReading | None:
+    assert reward.kind != "impulse"
+    columns = reward.expression.node.columns
+    expression = column_expression(min(columns)) if reward.kind == "counter" else reward.expression
+    node = expression.node
+    if (node.is_condition and reward.kind == "observation") or (reward.kind == "counter" and reward.automatic):
+        return None
+    is_column = node.op == "column"
+    values = pilot_values(expression, pilot)
+    of_durations = False
+    if not is_column and reward.kind == "level" and values.has_uneven_clock:
+        # An expression is judged by the columns that it is made of.
+        numeric = [name for name in sorted(columns) if isinstance(pilot[0].column(name), np.ndarray)]
+        parts = {name: pilot_values(column_expression(name), pilot) for name in numeric}
+        of_durations = any(is_duration(name, part) for name, part in parts.items())
+        of_own_values = any(part.is_new_on_every_row for part in parts.values())
+        if not of_durations and (node.is_condition or node.uses("dt") or not of_own_values):
+            return None
+    name = node.value if is_column else reward.name
+    found = other_kind(
+        name, reward.kind, values, is_column=is_column, is_automatic=reward.automatic, of_durations=of_durations
+    )
+    if found is None:
+        return None
+    kind, seen, is_likely = found
+    doubt = kind_doubt(reward.name, expression.text, kind, seen, is_likely, among_others=among_others)
+    other = Reward(reward.name, increments(expression) if kind == "counter" else expression, kind, gaps=reward.gaps)
+    return OtherReading(doubt, reward.label, other)
+
+
+def _without_sentinel(reward: Reward, pilot: list[Window], can_filter: bool) -> Iterator[OtherReading]:
+    column = reward.expression
+    values = pilot_values(column, pilot)
+    for doubt in sentinel_doubts(column.node.value, values, may_be_blank=bool(reward.gaps), can_filter=can_filter):
+        weight = Node("!=", (column.node, Node("constant", value=doubt.sentinel)))
+        if reward.kind == "level":
+            weight = Node("*", (weight, Node("dt")))
+        other = replace(reward, kind="observation", weight=Expression(column.text, weight))
+        yield OtherReading(doubt, reward.label, other)
+
+
+def doubts_that_matter(sums: OtherReadingSums, measures: Sequence[Measure]) -> Iterator[ResultWarning]:
+    """Yield a warning for each doubt that matters, about the first measure that it matters for."""
+    by_label = {measure.label: measure for measure in measures}
+    said: set[Doubt] = set()
+    for reading, other in sums.averages():
+        doubt, measure = reading.doubt, by_label.get(reading.measure)
+        in_use = measure.estimators.get("time_average") if measure else None
+        if doubt in said or measure is None or in_use is None or in_use.estimate is None:
+            continue
+        if other is None:  # The other reading could not be summed, so its consequence is unknown.
+            if doubt.is_likely and doubt.other in ("clock", "weight"):
+                said.add(doubt)
+                yield doubt.warning()
+        elif matters(abs(other - in_use.estimate), measure, is_likely=doubt.is_likely):
+            said.add(doubt)
+            yield doubt.warning(_consequence(doubt, measure, in_use.estimate, other), measure.label)
+
+
+def matters(shift: float, measure: Measure, *, is_likely: bool) -> bool:
+    """Whether another reading, which would move the estimate by `shift`, is worth a warning.
+
+    One that is merely possible must move it by more than the half-width. One that the evidence favours need only move
+    it noticeably, since a longer run would narrow the interval but not the gap.
+    """
+    size = abs(measure.estimate or 0)
+    half_width = (measure.ci[1] - measure.ci[0]) / 2 if measure.ci else 0.0
+    if not math.isfinite(half_width):
+        half_width = size
+    limit = half_width
+    if is_likely:
+        limit = min(thresholds.LIKELY_DOUBT_HALF_WIDTHS * half_width, thresholds.LIKELY_DOUBT_SHARE * size)
+    return shift > max(limit, 1e-9 * size)
+
+
+def _consequence(doubt: Doubt, measure: Measure, in_use: float, other: float) -> str:
+    if doubt.other in _HOW_AVERAGED and measure.kind in _HOW_AVERAGED:
+        shown, otherwise = _HOW_AVERAGED[measure.kind], _HOW_AVERAGED[doubt.other]
+        return f"{shown} it is {about(in_use)}, as shown. {otherwise} it is {about(other)}."
+    how = "without those rows" if doubt.other == "sentinel" else "weighted that way"
+    return f"{quoted(measure.label)} averages {about(in_use)} as shown, and {about(other)} {how}."

@@ -1,0 +1,120 @@
+"""Finds signs that the rows should not count as they do: a clock that is not used, or a column of weights."""
+
+from __future__ import annotations
+
+import shlex
+from collections.abc import Iterator, Sequence
+
+from regencli.errors import quoted
+from regencli.formats.reader import FileMetadata
+from regencli.schema.options import TraceOptions
+from regencli.schema.sample import Sample
+from regencli.schema.schema import Doubt, Schema
+from regencli.schema.values import Values
+from regencli.schema.words import Hint, named
+
+
+def weighting_doubts(
+    schema: Schema,
+    sample: Sample,
+    names: Sequence[str],
+    metadata: FileMetadata,
+    options: TraceOptions,
+    is_weighted: bool,
+) -> Iterator[Doubt]:
+    """Yield the doubts about how much each row counts, among the columns `names`. The likelier ones come first."""
+    if is_weighted or metadata.observations or metadata.listed_cycles:
+        return
+    playing = {schema.clock, schema.cycle_id, schema.reward, *schema.labels, *schema.state, *metadata.variables}
+    within = [name for name in (*schema.labels, schema.cycle_id) if name]
+    numeric = {name: values for name in names if (values := sample.values(name, within)) and len(values.steps)}
+    spare = {name: values for name, values in numeric.items() if name not in playing}
+    if schema.clock is not None and options.time is None:
+        yield from _rival_clock(schema.clock, sample.values(schema.clock, within), spare)
+    if options.discrete:
+        return
+    if schema.clock is None:
+        holds_a_level = schema.has_named_state or any(map(_is_a_level, numeric.values()))
+        yield from _unused_clock(schema, numeric, spare, holds_a_level)
+        has_labels = any(sample.kind(name) == "text" and name not in schema.roles for name in names)
+        yield from _holding_times(spare, holds_a_level, has_labels or len(numeric) > 1)
+    yield from _weights(schema, numeric, spare)
+
+
+def _is_a_level(values: Values) -> bool:
+    """Whether a column is a count that changes on every row, as it does if a row is written at each change."""
+    return values.counts_up_and_down and len(values.falls) > 0 and values.distinct > 2 and bool(values.steps.all())
+
+
+def _rival_clock(clock: str, ticks: Values | None, spare: dict[str, Values]) -> Iterator[Doubt]:
+    """The clock only counts steps, while another column is named like a clock and rises unevenly."""
+    if ticks is None or not ticks.rises_evenly:
+        return
+    for name, values in spare.items():
+        if named(name, Hint.MENTIONS_TIME) and not named(name, Hint.TOTAL) and values.rises_like_a_clock(may_tie=True):
+            seen = (
+                f"The clock {quoted(clock)} rises evenly, like a count of steps, while {quoted(name)} rises unevenly."
+            )
+            advice = (
+                f"If that is the model's time, give --time {shlex.quote(name)}; if not, give "
+                f"--time {shlex.quote(clock)}."
+            )
+            yield Doubt("unused-clock", name, seen, advice, ("--time", name), other="clock")
+            return
+
+
+def _unused_clock(
+    schema: Schema, numeric: dict[str, Values], spare: dict[str, Values], holds_a_level: bool
+) -> Iterator[Doubt]:
+    """A column rises like a clock, in a trace whose rows were counted equally."""
+    if any(named(name, Hint.DURATION) and not values.is_whole for name, values in numeric.items()):
+        return  # The rows are customers, and what rises is when they came or left.
+    counts_days = schema.step is not None and named(schema.step, Hint.CALENDAR, Hint.MENTIONS_TIME)
+    for name, values in sorted(spare.items(), key=lambda column: not named(column[0], Hint.MENTIONS_TIME)):
+        is_named = named(name, Hint.MENTIONS_TIME) and not named(name, Hint.TOTAL)
+        # Beside a count of days, or if it is whole beside any count of steps, what rises is a running total.
+        is_total = named(name, Hint.TOTAL) or counts_days or (schema.step is not None and values.is_whole)
+        is_other_clock = named(name, Hint.CLOCK, Hint.TIMESTAMP)
+        if (is_total and not is_other_clock) or not values.rises_like_a_clock(may_tie=is_named):
+            continue
+        seen = f"Column {quoted(name)} rises unevenly, like a clock, yet each row was counted equally."
+        advice = (
+            f"If values hold from one row to the next, as a queue's length does, give --time {shlex.quote(name)}. "
+            "If each row is one observation, as a customer's wait is, give --discrete."
+        )
+        yield Doubt("unused-clock", name, seen, advice, ("--time", name), "clock", is_named or holds_a_level)
+        return
+
+
+def _holding_times(spare: dict[str, Values], holds_a_level: bool, has_other_measures: bool) -> Iterator[Doubt]:
+    """A column looks like the time for which each row holds, in a trace without a clock."""
+    for name, values in spare.items():
+        if not values.is_never_negative or values.distinct < 2 or values.climbs_steadily:
+            continue
+        is_named = named(name, Hint.HOLDING_TIME)
+        # Holding times are fresh draws. A customer's wait, beside the queue that they met, follows on from the last.
+        looks_drawn = not values.is_whole and values.numbers.min() > 0 and not values.is_persistent
+        if (is_named and has_other_measures) or (looks_drawn and holds_a_level):
+            seen = f"Column {quoted(name)} looks like the time for which each row holds, yet each was counted equally."
+            advice = f"If it is, give --weight {shlex.quote(name)}; if not, give --discrete."
+            is_likely = holds_a_level and (is_named or len(spare) <= 2)
+            yield Doubt("maybe-weights", name, seen, advice, ("--weight", name), "weight", is_likely)
+            return
+
+
+def _weights(schema: Schema, numeric: dict[str, Values], spare: dict[str, Values]) -> Iterator[Doubt]:
+    """A column is named like a weight, or like the count behind a column of means."""
+    has_means = any(named(name, Hint.MEAN) for name in numeric)
+    is_frequency_table = len(numeric) == 2 and schema.clock is None and schema.step is None
+    for name, values in spare.items():
+        if not values.is_never_negative or values.distinct < 2 or values.seldom_falls or values.counts_up_and_down:
+            continue
+        if named(name, Hint.MEAN):
+            continue
+        is_count = named(name, Hint.COUNT) and values.is_whole and (has_means or is_frequency_table)
+        if is_count or (named(name, Hint.WEIGHT) and len(numeric) > 1):
+            what = "the count behind each row's values" if is_count else "the weight of each row"
+            seen = f"Column {quoted(name)} may be {what}, but was not used as one."
+            advice = f"If it is, give --weight {shlex.quote(name)}."
+            yield Doubt("maybe-weights", name, seen, advice, ("--weight", name), "weight", is_count and has_means)
+            return

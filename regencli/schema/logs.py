@@ -1,0 +1,88 @@
+"""Recognises tables whose rows are customers or events, rather than points on a path."""
+
+from __future__ import annotations
+
+import shlex
+from collections.abc import Sequence
+from typing import Any
+
+from regencli.errors import quoted
+from regencli.schema.options import TraceOptions
+from regencli.schema.sample import Sample
+from regencli.schema.schema import Doubt, Schema
+from regencli.schema.words import Hint, named, words_of
+
+#: A model has no more kinds of event than this.
+MOST_EVENTS = 30
+#: In a log of events, this share of the rows are an entity's first of that event. The rest are repeated visits.
+FIRST_VISITS = 0.95
+
+
+def log_columns(schema: Schema, sample: Sample, names: Sequence[str], options: TraceOptions) -> dict[str, Any]:
+    """Return the fields of the schema that say who each row is about, what happened, and when customers arrived."""
+    entities = [name for name in names if named(name, Hint.ENTITY)]
+    events = [name for name in names if named(name, Hint.EVENT) and sample.kind(name) == "text"]
+    entity = entities[0] if entities else None
+
+    def tells_rows_apart(event: str) -> tuple[int, int]:
+        """An entity passes each event once, but each type of event several times. The shorter name breaks a tie."""
+        return sample.distinct(event, *entities[:1]), -len(words_of(event))
+
+    return {
+        "entity": entity,
+        "event": max(events, key=tells_rows_apart, default=None),
+        "has_a_row_per_entity": any(
+            words_of(name) != ["id"] and 1 < sample.size(name) == sample.distinct(name) for name in entities
+        ),
+        "arrival_order": None if schema.clock or options.discrete else _arrivals_out_of_order(schema, sample, names),
+    }
+
+
+def _arrivals_out_of_order(schema: Schema, sample: Sample, names: Sequence[str]) -> str | None:
+    for name in names:
+        if named(name, Hint.ARRIVAL) and sample.kind(name) == "number":
+            times = sample.values(name, schema.labels)
+            return name if times is not None and len(times.falls) and times.climbs_steadily else None
+    return None
+
+
+def is_event_log(schema: Schema, options: TraceOptions) -> bool:
+    """Whether the file has a clock, an entity and an event, and neither a state nor a reward."""
+    if options.state or options.discrete or schema.has_named_state or schema.reward:
+        return False
+    return None not in (schema.clock, schema.entity, schema.event)
+
+
+def event_log_doubt(schema: Schema, sample: Sample, names: Sequence[str], options: TraceOptions) -> Doubt | None:
+    """Look for a log of events whose names do not give it away: many entities each pass a few labels once."""
+    if options.discrete or schema.has_named_state or schema.reward or is_event_log(schema, options):
+        return None
+    spare = [name for name in names if name not in (schema.clock, *schema.labels)]
+    events = [name for name in spare if sample.kind(name) == "text" and 2 <= sample.distinct(name) <= MOST_EVENTS]
+    for event in events:
+        rows = sample.size(event)
+        for entity in spare:
+            entities, values = sample.distinct(entity), sample.values(entity)
+            is_id = values is None or (values.is_whole and values.climbs)
+            if entity == event or entity == schema.step or not is_id or not MOST_EVENTS < entities <= 0.6 * rows:
+                continue
+            if sample.distinct(entity, event, *schema.labels) < FIRST_VISITS * rows:
+                continue
+            clock = schema.clock or _clock_of(entity, schema, sample, spare)
+            if clock is not None:
+                advice = (*(() if schema.clock else ("--time", clock)), "--entity", entity, "--event", event)
+                seen = f"Each {quoted(entity)} has a row for each of several {quoted(event)}, as in a log of events."
+                remedy = f"For the times between the events, give {shlex.join(advice)}."
+                return Doubt("maybe-event-log", event, seen, remedy, advice)
+    return None
+
+
+def _clock_of(entity: str, schema: Schema, sample: Sample, names: Sequence[str]) -> str | None:
+    """A column that climbs through the log, and never goes back for one entity."""
+    for name in names:
+        overall = sample.values(name, schema.labels) if name != entity else None
+        if overall is not None and overall.climbs_steadily:
+            for_each = sample.values(name, [*schema.labels, entity])
+            if for_each is not None and len(for_each.rises) and not len(for_each.falls):
+                return name
+    return None
