@@ -21,6 +21,7 @@ from regencli.schema.options import LogOptions, RewardOptions, TraceOptions
 #: Each command's module, which holds its `COMMAND` and is imported only when needed, and its summary.
 COMMANDS = {
     "analyze": ("quantities.means.command", "Long-run means, with intervals."),
+    "inspect": ("experiments.inspection", "Show how a trace would be read: each column's role, and why."),
     "cycles": ("quantities.listing", "List the marked cycles, a row each."),
     "states": ("quantities.states", "Rank the states that could serve as the return state."),
     "compare": ("experiments.compare", "Differences and ratios against a baseline."),

@@ -26,6 +26,7 @@ __all__ = [
     "cycles",
     "gradient",
     "hitting",
+    "inspect",
     "moments",
     "rank",
     "run",
@@ -38,6 +39,12 @@ __all__ = [
 def analyze(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.AnalyzeKeywords]) -> Report:
     """Long-run means, with intervals. With no options, it finds what to measure, the warm-up and the method."""
     return call("analyze", traces, options)
+
+
+def inspect(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.InspectKeywords]) -> Report:
+    """Show how a trace would be read: each column's role, and why. It reads only the start of each trace, and ends
+    with a command that spells the reading out."""
+    return call("inspect", traces, options)
 
 
 def cycles(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.CyclesKeywords]) -> Report:

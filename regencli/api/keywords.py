@@ -198,6 +198,9 @@ class _Shared(
 class AnalyzeKeywords(_Shared, _MeasureOptions, _RatioOptions, _MeanOptions): ...
 
 
+class InspectKeywords(_Shared, _MeasureOptions, _RatioOptions, _MeanOptions): ...
+
+
 class CyclesKeywords(_Shared): ...
 
 

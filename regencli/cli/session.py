@@ -104,6 +104,7 @@ def _print(report: ResultSet, options: OutputOptions, lists_cycles: bool) -> Non
     chosen = format_of(options, lists_cycles)
     to_screen = options.output in (None, "-")
     only_an_error = len(report.results) == 1 and report.results[0].error is not None
+    only_an_error &= report.command != "inspect"  # It shows what it can of a trace that is refused.
     try:
         if to_screen and chosen != "table":
             write(report, chosen, sys.stdout.buffer)

@@ -17,7 +17,7 @@ from regencli.results import SCHEMA, Measure, Result, ResultWarning
 _START_BYTES = 4096
 _BYTE_ORDER_MARKS_AND_SPACE = b"\xef\xbb\xbf\xff\xfe \t\r\n"
 #: The results of these commands hold no estimates of a single system.
-_UNUSABLE_COMMANDS = ("compare", "cycles", "states")
+_UNUSABLE_COMMANDS = ("compare", "cycles", "inspect", "states")
 
 
 def saved_results(argument: Trace) -> list[Result] | None:

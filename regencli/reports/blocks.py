@@ -23,6 +23,8 @@ class Paragraph:
     text: str
     #: Leads the text, and sets its colour: warning, error, pass, fail or undecided.
     tag: str = ""
+    #: It is a command to paste, so it must stay on one line.
+    is_command: bool = False
 
 
 @dataclass(frozen=True)

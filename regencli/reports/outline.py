@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from regencli.errors import listed
-from regencli.reports import many, words
+from regencli.reports import inspection, many, words
 from regencli.reports.advice import run_length_advice
 from regencli.reports.blocks import Block, Heading, Paragraph, Table, gate_paragraphs
 from regencli.reports.measure_rows import measure_rows
@@ -32,7 +32,10 @@ def blocks(report: ResultSet) -> Iterator[Block]:
     """Yield the whole report. Several results share one table, unless each is a list of return states."""
     estimated = [result for result in report.results if result.measures]
     lists_states = report.command == "states" and bool(estimated)
-    if len(report.results) == 1 or lists_states:
+    if report.command == "inspect":
+        for result in report.results:
+            yield from inspection.blocks(result)
+    elif len(report.results) == 1 or lists_states:
         for result in report.results:
             yield from _in_full(result, report.verbose, lists_states)
     elif report.results:

@@ -57,7 +57,7 @@ def render(report: ResultSet, *, colour: bool = False, width: int = 80) -> str:
         if isinstance(block, Heading):
             console.print(Text.assemble((_wrapped(block.text, width), "bold")))
         elif isinstance(block, Paragraph):
-            console.print(_paragraph(block, width))
+            console.print(_paragraph(block, width), soft_wrap=block.is_command)
         elif block.rows or block.header:
             console.print(_table(block, width))
         previous = block
@@ -90,6 +90,8 @@ def _wrapped(text: str, width: int) -> str:
 
 
 def _paragraph(paragraph: Paragraph, width: int) -> Text:
+    if paragraph.is_command:
+        return Text(paragraph.text)
     text = Text(_wrapped(f"{paragraph.tag.upper()} {paragraph.text}".strip(), width))
     if paragraph.tag:
         text.stylize(_TAG_STYLES[paragraph.tag], 0, len(paragraph.tag))

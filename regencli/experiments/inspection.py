@@ -1,0 +1,138 @@
+"""`inspect`: how `analyze` would read a trace, judged from its start."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Sequence
+
+import numpy as np
+
+from regencli.columns.types import Labels, label_identities, value_at
+from regencli.columns.values import format_value
+from regencli.engine.conclude import conclude
+from regencli.engine.input_sums import InputSums
+from regencli.engine.jobs import is_skipped
+from regencli.engine.reading import reading_of
+from regencli.engine.run import Analysis, Experiment
+from regencli.engine.scan import ScanSettings, scan
+from regencli.engine.sources import Source, expand, no_traces
+from regencli.errors import ExitCode, InputError, RegenError
+from regencli.formats.reader import Reader
+from regencli.options import Options, Trace
+from regencli.quantities.means import command as means
+from regencli.results import Failure, Result, weightiest_first
+from regencli.results.reading import Reading
+from regencli.schema.decide import Request
+from regencli.schema.sample import Sample
+from regencli.traces.layout import Layout
+
+#: This many rows are read. They hold the whole pilot run, from which `analyze` decides what its measures are.
+INSPECTED_ROWS = 60_000
+#: This many distinct values of each column are shown.
+EXAMPLES = 3
+#: Of the warnings that an analysis of the start would give, only these are about the reading and not about estimates.
+_ABOUT_READING = frozenset(
+    {
+        *("mixed-series", "unused-clock", "suspect-value", "identical-runs", "missing-values", "truncated-line"),
+        *("maybe-counter", "maybe-level", "maybe-observations", "maybe-weights", "maybe-event-log", "maybe-resumed"),
+        *("maybe-parts", "repeated-entity"),
+    }
+)
+
+
+def _inspect_traces(analysis: Analysis, traces: Sequence[Trace]) -> list[Result]:
+    sources, skipped = expand(traces, analysis.options)
+    analysis.skipped.extend(skipped)
+    results = []
+    for source in sources:
+        found = _Inspection(source, analysis).results()
+        results += found
+        if not found:
+            analysis.skipped.append(source.name)
+    if not results:
+        raise no_traces(analysis.skipped)
+    return results
+
+
+class _Inspection:
+    """Reads the start of one input as `analyze` would, and keeps what it learns in case the reading fails."""
+
+    def __init__(self, source: Source, analysis: Analysis) -> None:
+        self._source = source
+        self._analysis = analysis
+        self._examples: dict[str, list[str]] = {}
+        #: The reading as the sample alone shows it, before any measure has been chosen.
+        self._first_reading: Reading | None = None
+
+    def results(self) -> list[Result]:
+        """Return a result for each table of the input, or none if the input is no trace and is to be skipped."""
+        analysis = self._analysis
+        settings = ScanSettings(
+            analysis.quantity, monitor=analysis.caller.monitor, most_rows=INSPECTED_ROWS, on_open=self._look_at
+        )
+        try:
+            groups = scan(self._source, analysis.options, settings)
+        except OSError as error:
+            return [self._refused(InputError(f"reading failed: {error}. Check the file.", "unreadable"))]
+        except RegenError as error:
+            return [] if is_skipped(self._source, error) else [self._refused(error)]
+        # The groups of one table are read alike, so the first stands for them all.
+        first_of_table: dict[int | None, InputSums] = {}
+        for sums in groups:
+            first_of_table.setdefault(sums.section, sums)
+        return [self._of_table(sums, is_only=len(first_of_table) == 1) for sums in first_of_table.values()]
+
+    def _look_at(self, reader: Reader, options: Options) -> None:
+        sample = Sample(reader)
+        sample.load(reader.header.names)
+        self._examples |= {name: _examples(sample, name) for name in reader.header.names}
+        with contextlib.suppress(RegenError):
+            self._first_reading = reading_of(reader, Layout(reader, Request()), Options())
+        with contextlib.suppress(RegenError):  # The user's options make it better, unless they are what is refused.
+            self._first_reading = reading_of(reader, Layout(reader, Request.of(options)), options)
+
+    def _of_table(self, sums: InputSums, *, is_only: bool) -> Result:
+        if sums.failure is not None and sums.failure.code == "no-measure":
+            return self._refused(sums.failure)
+        analysed = conclude(sums)
+        return Result(
+            sums.source,
+            None if is_only else sums.group,
+            reading=self._with_examples(sums.reading),
+            rows=sums.rows,
+            warnings=weightiest_first([each for each in analysed.warnings if each.code in _ABOUT_READING]),
+            notes=tuple(sums.notes),
+        )
+
+    def _refused(self, error: RegenError) -> Result:
+        """The columns are shown even where the options do not fit them, so the error never counts as wrong usage."""
+        exit_code = ExitCode.INPUT if error.exit_code == ExitCode.USAGE and self._first_reading else error.exit_code
+        failure = Failure(error.code, str(error), exit_code, error.options)
+        return Result(self._source.name, None, failure, reading=self._with_examples(self._first_reading))
+
+    def _with_examples(self, reading: Reading | None) -> Reading | None:
+        if reading is None:
+            return None
+        columns = [column.copy() for column in reading["columns"]]
+        for column in columns:
+            column["examples"] = self._examples.get(column["name"], [])
+        return {**reading, "columns": columns}
+
+
+def _examples(sample: Sample, name: str) -> list[str]:
+    """The first few distinct values of a column."""
+    column = sample.column(name)
+    if not len(column):
+        return []
+    rows = np.sort(np.unique(label_identities(column), return_index=True)[1])[:EXAMPLES]
+    return [column.text(row) if isinstance(column, Labels) else format_value(value_at(column, row)) for row in rows]
+
+
+COMMAND = Experiment(
+    means.COMMAND.quantity,
+    "It reads only the start of each trace, and ends with a command that spells the reading out.",
+    ("inspect trace.csv", "inspect trace.csv --time sim_time --by ward", "inspect runs/"),
+    means.COMMAND.records,
+    dict.fromkeys(("check", "precision", "stop", "pool", "scheduler", "report"), "it estimates nothing"),
+    drive=_inspect_traces,
+)

@@ -1,0 +1,73 @@
+"""`inspect`, and the reading that every result carries."""
+
+import json
+import shlex
+
+import numpy as np
+import pytest
+
+import regencli
+from tests.support import SAMPLES, cli, codes, result, saved, table, text
+
+
+def roles(found):
+    return {column["name"]: (column["role"], column["source"]) for column in found.reading["columns"]}
+
+
+def test_each_column_has_a_role_a_source_and_examples(tmp_path):
+    path = saved(tmp_path, text("{},{},7,north", "Time (s),state,rep,ward"))
+    found = result(path, regencli.inspect, by="ward")
+    assert roles(found) == {
+        "Time (s)": ("clock", "name"),
+        "state": ("state", "name"),
+        "rep": ("run", "name"),
+        "ward": ("group", "option"),
+    }
+    assert [column["examples"] for column in found.reading["columns"]][:2] == [["0", "1", "2"], ["2", "0", "1"]]
+    assert not found.measures
+
+
+@pytest.mark.parametrize("path", sorted(SAMPLES.glob("*.csv")), ids=lambda path: path.name)
+def test_the_options_spell_out_the_same_reading(path):
+    unasked = regencli.analyze(path).results
+    words = result(path, regencli.inspect).reading["options"]
+    spelled = json.loads(cli("analyze", path, *words, "--format", "json").stdout)["results"]
+    for first, second in zip(unasked, spelled, strict=True):
+        expected = {each.label: each.estimators["time_average"].estimate for each in first.measures}
+        found = [each["estimators"]["time_average"]["estimate"] for each in second["measures"]]
+        assert sorted(found) == pytest.approx(sorted(expected.values()))
+
+
+def test_the_command_to_paste_keeps_the_options_that_were_given(tmp_path):
+    path = saved(tmp_path, text(), "a trace with a long name, which would be wrapped if it were prose.csv")
+    words = shlex.split(
+        cli("inspect", path, "--where", "time < 12", "--column", "twice=2*state").stdout.splitlines()[-1]
+    )
+    assert words[:3] == ["regencli", "analyze", str(path)]
+    assert {"time < 12", "twice=2*state"} < set(words)
+    assert cli(*words[1:]).returncode == 0
+
+
+def test_only_the_start_is_read():
+    states = np.arange(200_000) % 3
+    times = np.r_[np.arange(199_999), 0]
+    assert regencli.inspect(table(time=times, state=states)).results[0].error is None
+    with pytest.raises(regencli.InputError):
+        regencli.analyze(table(time=times, state=states))
+
+
+def test_a_refused_file_still_shows_its_columns_and_analyze_points_here(tmp_path):
+    path = saved(tmp_path, text() + "3,1\n4,0\n")
+    shown = cli("inspect", path)
+    assert shown.returncode == 3
+    assert "named like a clock" in shown.stdout
+    assert "goes back" in shown.stdout
+    assert "regencli inspect" in cli("analyze", path).stderr
+    assert "named like a clock" in cli("inspect", path, "--reward", "typo").stdout
+
+
+def test_a_folder_gives_a_result_per_trace_with_its_doubts(tmp_path):
+    saved(tmp_path, text(), "a.csv")
+    saved(tmp_path, text(header="when,state"), "b.csv")
+    first, second = regencli.inspect(tmp_path).results
+    assert (codes(first), codes(second)) == (set(), {"unused-clock"})
