@@ -5,7 +5,7 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from tests.study import auto, edges, experiments, means, methods, workflows
+from tests.study import auto, edges, experiments, means, methods, reading, workflows
 
 SECTIONS = {
     "auto": auto.without_options,
@@ -14,6 +14,7 @@ SECTIONS = {
     "means": means.against_peers,
     "long": means.long_runs,
     "warnings": means.warning_rates,
+    "reading": reading.false_alarms,
     "stop": workflows.sequential_stop,
     "pool": workflows.pooling,
     "compare": workflows.comparisons,

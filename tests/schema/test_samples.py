@@ -1,0 +1,17 @@
+"""The sample traces are healthy, so nothing about their reading is in doubt."""
+
+import pytest
+
+import regencli
+from regencli.experiments.inspection import _ABOUT_READING
+from tests.support import SAMPLES
+
+#: The transition matrix for --split-matrix is no trace.
+TRACES = sorted(set(SAMPLES.glob("*.csv")) - {SAMPLES / "chain_matrix.csv"})
+
+
+@pytest.mark.parametrize("path", TRACES, ids=lambda path: path.name)
+def test_no_sample_gets_a_warning_about_its_reading(path):
+    [found] = regencli.analyze(path).results
+    assert found.measures
+    assert [warning for warning in found.warnings if warning.code in _ABOUT_READING] == []
