@@ -55,7 +55,11 @@ class TraceOptions(Record):
     heading = "Columns and rows"
 
     time: str | None = option(
-        COLUMN, "The clock. Default: time, t, timestamp or clock.", excludes=("arrival",), everyday=True
+        COLUMN,
+        "The clock. Default: a column that is named like one and can be one.",
+        "Such as `time`, `t` or `Time (s)`. See [the roles of columns](traces.md#how-columns-get-their-roles).",
+        excludes=("arrival",),
+        everyday=True,
     )
     discrete: bool = option(
         SWITCH, "Each row is one observation; ignore any clock.", excludes=("time", "arrival", "end_time")
@@ -86,7 +90,7 @@ class TraceOptions(Record):
     run: str | None = option(
         COLUMN,
         "Labels replications, to be pooled.",
-        "Default: `replication`, `rep`, `run`, `run_id`, `runid`, `[run number]`, `replicate`, `chain` or `seed`.",
+        "Default: a column of labels with a name like `replication`, `rep`, `run_id`, `chain` or `seed`.",
         everyday=True,
     )
     split_on_reset: bool = option(SWITCH, "Time going back starts a new run.")
