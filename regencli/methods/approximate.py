@@ -77,6 +77,8 @@ class ApproximateCycles(MeanEstimator):
             )
         if any(series.tau.any() for series in self._whole):
             return
+        if any(reward.weight for reward in self.rewards.items):
+            raise NotEnoughDataError("--weight is 0 on every row that is used. Check its expression.")
         if self.rewards.per:
             raise NotEnoughDataError("the total of --per is 0. Check it, or run longer.")
         raise NotEnoughDataError(

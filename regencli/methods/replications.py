@@ -36,6 +36,8 @@ class Replications(MeanEstimator):
                 "give several files with --pool."
             )
         if not any(self.fit(index).tau.any() for index in range(len(self.rewards.items))):
+            if any(reward.weight for reward in self.rewards.items):
+                raise NotEnoughDataError("--weight is 0 on every row that is used. Check its expression.")
             raise NotEnoughDataError(
                 "no run lasts any time. If each row is one run's result, give --discrete.", options=("--discrete",)
             )
