@@ -4,14 +4,17 @@ import contextlib
 import json
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
 import pyarrow as pa
 import pytest
+from click.testing import CliRunner
 
 import regencli
+from regencli.cli.commands import cli as commands
 
 ROOT = Path(__file__).parents[1]
 SAMPLES = ROOT / "sample_traces"
@@ -116,3 +119,15 @@ def assert_same(one, other, rel=1e-7):
     assert (one.rows, one.runs, one.cycles) == (other.rows, other.runs, other.cycles)
     ours, theirs = (numbers_in(found.to_dict()["measures"]) for found in (one, other))
     assert ours == pytest.approx(theirs, rel=rel, abs=1e-9, nan_ok=True)
+
+
+def command_json(*arguments, stdin=""):
+    """Run a command in this process, and return its JSON. A usage error prints none, and gives an empty dict."""
+    with tempfile.TemporaryFile() as file:
+        file.write(stdin.encode())
+        file.seek(0)
+        words = [*map(str, arguments), "--format", "json"]
+        # The runner's own standard input has no file descriptor.
+        with mock.patch("regencli.formats.opening._standard_input", return_value=file):
+            done = CliRunner().invoke(commands, words, catch_exceptions=False)
+    return json.loads(done.stdout or "{}")

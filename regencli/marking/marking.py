@@ -13,7 +13,7 @@ from regencli.results import ResultWarning
 from regencli.traces.layout import Layout
 from regencli.traces.window import Window
 
-NO_REGENERATION_ADVICE = "For a model that does not regenerate, use --method approximate."
+NO_REGENERATION_ADVICE = "For a model that does not regenerate, use 'regencli analyze' with --method approximate."
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,8 @@ from regencli.schema.series import series_options
 ROWS_PER_CHECKPOINT = 50
 #: If the clock has caught up again within this many rows, those rows were only written late.
 LATE_ROWS = 2
+#: In shuffled rows the clock goes back on every second row. This leaves room for chance.
+SHUFFLED_SHARE = 0.35
 
 
 @dataclass(frozen=True)
@@ -34,16 +36,19 @@ def is_out_of_order(times_back: int, rows: int) -> bool:
     return times_back > 2 and times_back * ROWS_PER_CHECKPOINT > rows
 
 
-def for_clock_going_back(schema: Schema, rows: Rows, ticks: Array, resets: Array, to_start: Array) -> Advice:
+def for_clock_going_back(
+    schema: Schema, rows: Rows, ticks: Array, resets: Array, to_start: Array, previous_tick: float
+) -> Advice:
     """Advise on a block of rows whose clock, in `ticks`, goes back on the rows `resets`.
 
-    `to_start` says for each of them whether it goes back to near where its run began.
+    `to_start` says for each of them whether it goes back to near where its run began. `previous_tick` is the time
+    from which the first of them goes back.
     """
     clock, first = schema.clock or "", int(resets[0])
     new_run = "If a new run starts here, give --split-on-reset, or --run with the column that labels runs."
     resumed = "If the run was resumed from a checkpoint, give --resumed, or the overlap would count twice."
     out_of_order = f"If the rows are only out of order, give --sort {shlex.quote(clock)}."
-    if to_start.mean() > 0.5:
+    if to_start.mean() > 0.5 and not _is_shuffled(ticks, resets):
         return _for_new_series(schema, rows, first) or Advice(f"{new_run} {out_of_order}", ("--split-on-reset",))
     if is_out_of_order(len(resets), len(rows)):
         text = (
@@ -51,10 +56,16 @@ def for_clock_going_back(schema: Schema, rows: Rows, ticks: Array, resets: Array
             f"or job ends. To put the rows in order, give --sort {shlex.quote(clock)}."
         )
         return Advice(text, ("--sort", clock))
-    replayed_rows = int(np.count_nonzero(ticks[first : first + LATE_ROWS + 1] < ticks[first - 1])) if first else 0
-    if first and replayed_rows <= LATE_ROWS:
+    replayed_rows = int(np.count_nonzero(ticks[first : first + LATE_ROWS + 1] < previous_tick))
+    if replayed_rows <= LATE_ROWS:
         return Advice(f"{out_of_order} {resumed} {new_run}", ("--sort", clock))
     return _for_new_series(schema, rows, first) or Advice(f"{resumed} {new_run} {out_of_order}", ("--resumed",))
+
+
+def _is_shuffled(ticks: Array, resets: Array) -> bool:
+    """Whether the rows are in no order, or in reverse. Very short runs differ in that they start at the same time."""
+    goes_back_all_the_time = len(resets) > 2 and len(resets) > SHUFFLED_SHARE * len(ticks)
+    return goes_back_all_the_time and len(np.unique(ticks[resets])) > len(resets) / 2
 
 
 def _for_new_series(schema: Schema, rows: Rows, row: int) -> Advice | None:

@@ -195,6 +195,9 @@ class _Decision:
         is_sorted_by = self._options.sort is not None and self._header.find(self._options.sort) == name
         if values is None or len(values.steps) < STEPS_TO_OVERRULE or is_sorted_by or not len(values.rises):
             return values is not None and values.distinct == 1 and self._is_temperature(name, values)
+        own = (self._sample.values(name, [each]) for each in self._header.names if named(each, Hint.ENTITY, Hint.ID))
+        if any(times and len(times.rises) >= STEPS_TO_OVERRULE and not len(times.falls) for times in own):
+            return False  # It only rises for each entity, as in a log that is written entity by entity.
         return values.goes_up_and_down and not values.is_evenly_spread and self._sample.kind(name) == "number"
 
     @staticmethod

@@ -240,7 +240,7 @@ class Runs:
         """Return the error for the first of the rows `resets`, on which time goes back, with the likeliest remedy."""
         ticks, row = rows.array(CLOCK), int(resets[0])
         before, after = self._register.clock.show(previous_tick), self._register.clock.show(ticks[row].item())
-        advice = for_clock_going_back(self._layout.schema, rows, ticks, resets, ~looks_resumed)
+        advice = for_clock_going_back(self._layout.schema, rows, ticks, resets, ~looks_resumed, previous_tick)
         return rows.fault(
             row, f"time goes back from {before} to {after}. {advice.text}", self._layout.time, advice.options
         )

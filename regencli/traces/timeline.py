@@ -15,7 +15,7 @@ from regencli.schema.options import TraceOptions
 from regencli.traces.layout import Layout
 from regencli.traces.run_register import RunRegister
 from regencli.traces.run_rows import HeldBack, RunRows
-from regencli.traces.validation import MISSING_ADVICE
+from regencli.traces.validation import advice_for_gap
 from regencli.traces.window import Window
 
 #: Rows of context beyond those that expressions reach: one for `dt`, and one to compare a rule with its neighbour's.
@@ -32,6 +32,7 @@ class Timeline:
         self._register = register
         self._options = options
         self._cycle_id = layout.cycle_id
+        self._layout = layout
         self._rows_behind, self._rows_ahead = (reach + MARGIN for reach in layout.reach)
         self._optional_when_closing = layout.unneeded_when_closing()
         self._steps: list[tuple[Callable[[RunRows, HeldBack], RunRows], HeldBack]] = []
@@ -161,8 +162,9 @@ class Timeline:
             missing[window.closing] = False
             missing = missing[window.live]
             if missing.any():
-                problem = f"the value is missing (empty, NA or NaN). {MISSING_ADVICE}"
-                raise window.fault(int(missing.argmax()), problem, name)
+                advice = advice_for_gap(self._layout, name)
+                problem = f"the value is missing (empty, NA or NaN). {advice.text}"
+                raise window.fault(int(missing.argmax()), problem, name, advice.options)
 
 
 def _interpolated(block: RunRows, indices: Array, times: Array) -> RunRows:

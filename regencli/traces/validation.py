@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import shlex
 from collections.abc import Iterator
 from typing import NoReturn
 
@@ -15,15 +16,15 @@ from regencli.columns.types import MISSING, Column, Labels, as_numbers, value_at
 from regencli.columns.values import identity_of, parse_value
 from regencli.errors import RowError, counted, quoted
 from regencli.expressions.evaluate import evaluate_numbers, require_finite
-from regencli.expressions.parser import Node
+from regencli.expressions.parser import Node, spelled_name
 from regencli.formats.cells import MISSING_LABELS, MISSING_NUMBER
 from regencli.formats.rows import GAP, GAP_AT_TIME, GAP_WITHOUT_TIME, Rows
 from regencli.results import ResultWarning
+from regencli.schema.advice import Advice
 from regencli.schema.options import TraceOptions
 from regencli.schema.suspects import SuspectValues
 from regencli.traces.layout import Layout
 
-MISSING_ADVICE = "Mend the row, or give --missing split to treat it as a gap that ends the run."
 _INFINITY = r"(?i)[+-]?inf(inity)?"
 _ASCII_PUNCTUATION = r"([!-/:-@\[-`{-~])"
 
@@ -113,7 +114,7 @@ class Validator:
         if name in self._optional_when_closing and not self._surely_inside_run(missing):
             # `Timeline` finishes this check, because it knows which rows close a run.
             return np.where(missing, np.nan, as_numbers(column))
-        advise_where = self._splits_at_gaps or bool(layout.timestamp_columns)
+        advise_where = self._splits_at_gaps or bool(layout.timestamp_columns) or not can_be_gap
         raise self._missing_value(rows.columns[name], missing, name, advise_where=advise_where)
 
     def kept(self, rows: Rows) -> Rows:
@@ -209,7 +210,10 @@ class Validator:
         infinite = np.isinf(column) & ~missing
         if infinite.any():
             row = int(infinite.argmax())
-            raise RowError(row, _not_a_number(str(column[row]), name, could_be_label=False), name)
+            advice = _not_a_number(
+                str(column[row]), name, could_be_label=False, could_be_gap=_could_be_gap(self.layout, name)
+            )
+            raise RowError(row, advice.text, name)
         if not missing.any():
             return column, None
         return np.where(missing, 0, column), missing
@@ -235,7 +239,10 @@ class Validator:
         if not readable.all():
             row = int(readable.argmin())
             could_be_label = name in self.layout.expression_columns and name != self.layout.time
-            raise RowError(row, _not_a_number(column.text(row), name, could_be_label=could_be_label), name)
+            advice = _not_a_number(
+                column.text(row), name, could_be_label=could_be_label, could_be_gap=_could_be_gap(self.layout, name)
+            )
+            raise RowError(row, advice.text, name, advice.options)
         return numbers[column.codes], is_missing[column.codes]
 
     def _missing_value(self, column: Column, missing: Array, name: str, *, advise_where: bool) -> RowError:
@@ -244,19 +251,14 @@ class Validator:
         text = _text_at(column, row)
         if not isinstance(column, Labels):
             text = text.replace("nan", "NaN")
-        options: tuple[str, ...] = ()
         if advise_where:
-            condition = f"`{name}` != '{MISSING}'"
-            advice = f'Mend the row, or leave it out with --where "{condition}".'
-            if self.layout.where is None:
-                options = ("--where", condition)
+            # A blank label compares like any other label, so it has to be named as it is written.
+            is_label = isinstance(column, Labels) and self.kinds.get(name) == "text"
+            advice = _advice_to_leave_out(self.layout, name, text if is_label else MISSING)
         else:
-            advice = MISSING_ADVICE
-            labels_rows = name in (self.layout.run, *self.layout.by)
-            if not (labels_rows or self.layout.cycle_id or self.layout.timestamp_columns):
-                options = ("--missing", "split")
+            advice = advice_for_gap(self.layout, name)
         shown = quoted(text) if text.strip() else "empty"
-        return RowError(row, f"the value is missing ({shown}). {advice}", name, options)
+        return RowError(row, f"the value is missing ({shown}). {advice.text}", name, advice.options)
 
 
 def _all_finite(numbers: Array) -> bool:
@@ -272,16 +274,41 @@ def _asks_for_missing(node: Node) -> bool:
     return any(part.op == "constant" and part.value == MISSING for part in (node, *node.parts))
 
 
-def _not_a_number(text: str, name: str, *, could_be_label: bool) -> str:
+def _could_be_gap(layout: Layout, name: str) -> bool:
+    """Whether `--missing split` would get past a missing value in this column."""
+    return not (name in (layout.run, *layout.by) or layout.cycle_id or layout.timestamp_columns)
+
+
+def advice_for_gap(layout: Layout, name: str) -> Advice:
+    """Advise on a missing value in this column."""
+    if not _could_be_gap(layout, name):
+        return Advice("Mend the row.")
+    text = "Mend the row, or give --missing split to treat it as a gap that ends the run."
+    return Advice(text, ("--missing", "split"))
+
+
+def _advice_to_leave_out(layout: Layout, name: str, blank: str) -> Advice:
+    """Advise on a missing value that cannot be a gap. A second `--where` would replace the user's own."""
+    condition = f"{spelled_name(name)} != {blank!r}"
+    # Within double quotes, a shell would run what stands between backquotes.
+    pasted = f'"{condition}"' if name.isidentifier() and "`" not in condition else shlex.quote(condition)
+    text = f"Mend the row, or leave it out with --where {pasted}."
+    return Advice(text, ("--where", condition) if layout.where is None else ())
+
+
+def _not_a_number(text: str, name: str, *, could_be_label: bool, could_be_gap: bool) -> Advice:
     """Say why a cell could not be read as a number, and what to do about it."""
     if re.fullmatch(AMBIGUOUS_NUMBER, text.strip()):
-        return (
+        return Advice(
             f"{quoted(text)} may be a decimal or grouped thousands. Give the decimal mark: --decimal . or --decimal ,"
         )
     if re.fullmatch(r"[-+0-9]*[.,][0-9.,]*[0-9]", text.strip()):
-        return f"{quoted(text)} is not written like the file's other numbers. Mend it, or give --decimal."
-    labels = f" If the column holds labels, give --text {quoted(name)}." if could_be_label and "inf" not in text else ""
-    return (
-        f"{quoted(text)} is not a finite number. Mend the row, or treat it as a gap with "
-        f"--na {quoted(text)} --missing split.{labels}"
-    )
+        return Advice(f"{quoted(text)} is not written like the file's other numbers. Mend it, or give --decimal.")
+    is_infinite = re.fullmatch(_INFINITY, text.strip()) is not None
+    labels = f" If the column holds labels, give --text {quoted(name)}." if could_be_label and not is_infinite else ""
+    problem = f"{quoted(text)} is not a finite number."
+    if not could_be_gap:
+        return Advice(f"{problem} Mend the row, or have it read as missing with --na {quoted(text)}.{labels}")
+    advice = f"Mend the row, or treat it as a gap with --na {quoted(text)} --missing split."
+    # An infinite value is more likely a model that ran away than a gap, so leaving it out is not urged.
+    return Advice(f"{problem} {advice}{labels}", () if is_infinite else ("--na", text.strip(), "--missing", "split"))

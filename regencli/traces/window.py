@@ -240,9 +240,9 @@ class Window:
         """Convert indices over the live rows to indices over all rows."""
         return rows + self.live.start if isinstance(self.live, slice) else self.live[rows]
 
-    def fault(self, row: int, problem: str, column: str | None = None) -> InputError:
+    def fault(self, row: int, problem: str, column: str | None = None, options: tuple[str, ...] = ()) -> InputError:
         """Return an error that names the line of this live row."""
-        return self.rows.fault(int(self.to_all_rows(np.array(row))), problem, column)
+        return self.rows.fault(int(self.to_all_rows(np.array(row))), problem, column, options)
 
     @property
     def stops(self) -> Array:

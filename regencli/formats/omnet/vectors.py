@@ -100,7 +100,7 @@ def choice_error(vectors: list[Vector], wanted: str | None) -> ColumnError | Inp
     candidates = selected or matching(vectors, None)
     choices = listed([f"{vector.id}: {vector.title}" for vector in candidates], _MAX_VECTORS_LISTED)
     advice = "Give --all, or choose one with --vector, by its id or a part of its name"
-    return ColumnError(f"{problem}. {advice}: {choices}.")
+    return ColumnError(f"{problem}. {advice}: {choices}.", options=() if wanted else ("--all",))
 
 
 class VectorReader(Reader):

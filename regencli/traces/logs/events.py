@@ -240,8 +240,7 @@ class EventLog(LogReader):
         if not span.finished:
             raise NotEnoughDataError(
                 f"no entity goes through the span {span.definition}. "
-                f"The events are {listed(sorted(self._event_names))}. "
-                f"If they are not in the order of time, give --sort {shlex.quote(self._clock)}.",
+                f"The events are {listed(sorted(self._event_names))}.",
                 "never-visited",
             )
         named_events = {event for other in self._spans for event in (*other.starts, *other.ends)}
