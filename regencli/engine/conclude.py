@@ -15,6 +15,7 @@ from regencli.estimators.joint import joint_level
 from regencli.methods.findings import Findings
 from regencli.quantities.base import Choices, Companion, Quantity
 from regencli.results import Failure, Measure, Result, weightiest_first
+from regencli.results.reading import LEFT_OUT
 
 _ERRORS_ABOUT_COLUMNS = ("missing-column", "unknown-column", "no-measure")
 
@@ -92,6 +93,8 @@ def result_of(sums: InputSums, findings: Findings) -> Result:
     notes = [*sums.notes, *findings.notes]
     if reading is not None and sums.quantity.measures_columns:
         notes += note_on_columns_left_out(reading)
+        left_out = {column["name"] for column in reading["columns"] if column["role"] in LEFT_OUT}
+        reading_warnings = [warning for warning in reading_warnings if warning.measure not in left_out]
 
     weightings = {measure.weighting for measure in findings.measures}
     is_weighted_by_time = sums.quantity.timed and weightings != {"row"}

@@ -31,7 +31,7 @@ INSPECTED_ROWS = 60_000
 #: This many distinct values of each column are shown.
 EXAMPLES = 3
 #: Of the warnings that an analysis of the start would give, only these are about the reading and not about estimates.
-_ABOUT_READING = frozenset(
+WARNINGS_ABOUT_READING = frozenset(
     {
         *("mixed-series", "unused-clock", "suspect-value", "identical-runs", "missing-values", "truncated-line"),
         *("maybe-counter", "maybe-level", "maybe-observations", "maybe-weights", "maybe-event-log", "maybe-resumed"),
@@ -100,7 +100,7 @@ class _Inspection:
             None if is_only else sums.group,
             reading=self._with_examples(sums.reading),
             rows=sums.rows,
-            warnings=weightiest_first([each for each in analysed.warnings if each.code in _ABOUT_READING]),
+            warnings=weightiest_first([each for each in analysed.warnings if each.code in WARNINGS_ABOUT_READING]),
             notes=tuple(sums.notes),
         )
 

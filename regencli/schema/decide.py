@@ -135,7 +135,7 @@ class _Decision:
         if not by:
             reason = "the file declares it a parameter"
             by = tuple(self._assign(name, "group", "file", reason) for name in self._metadata.parameters)
-        if by and self._header.find("state") in by and not self._options.state:
+        if by and not self._options.state and self._header.find("state") in by:
             raise UsageError("--by takes the column that labels series, not the state. Leave it out, or give --state.")
         return by
 

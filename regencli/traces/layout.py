@@ -128,10 +128,10 @@ class Layout:
 
     def _resolve(self, name: str) -> Node | None:
         """Return the column that a name in an expression means. The word "state" means the state, whatever its name."""
-        column = self._column(name)
-        is_own_variable = column is not None and self.metadata.variables and not self.options.state
-        if name.strip() == "state" and not is_own_variable:
+        may_be_own_variable = self.metadata.variables and not self.options.state
+        if name.strip() == "state" and not (may_be_own_variable and self._column(name)):
             return self.require_state()
+        column = self._column(name)
         if column is None and folded(name) == "state":
             return self.require_state()
         return column

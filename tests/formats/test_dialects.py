@@ -153,7 +153,7 @@ def test_numbers_that_read_two_ways_ask_for_the_decimal_mark(tmp_path):
 
 
 def test_another_column_can_put_the_usual_decimal_mark_in_doubt(tmp_path):
-    path = saved(tmp_path, text(lambda t, s: f"{t};{s};{s * 1000:,};0.25", "time;state;reward;x"))
+    path = saved(tmp_path, text(lambda t, s: f"{t};{s};{s * 1000:,};{t}.25", "time;state;reward;x"))
     assert "--decimal" in refusal(regencli.InputError, path)
     assert measure(path, decimal=".").estimate == 1000
 

@@ -71,3 +71,12 @@ def test_a_folder_gives_a_result_per_trace_with_its_doubts(tmp_path):
     saved(tmp_path, text(header="when,state"), "b.csv")
     first, second = regencli.inspect(tmp_path).results
     assert (codes(first), codes(second)) == (set(), {"unused-clock"})
+
+
+def test_gaps_in_a_column_that_is_left_out_draw_no_warning():
+    rng = np.random.default_rng(0)
+    arrival = np.cumsum(rng.exponential(1, 500))
+    arrival[3] = np.nan
+    found = result(table(arrival=arrival, wait=rng.exponential(1, 500)))
+    assert [each.name for each in found.measures] == ["wait"]
+    assert "missing-values" not in codes(found)

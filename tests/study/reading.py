@@ -4,12 +4,12 @@ from collections import Counter
 from functools import partial
 
 import regencli
-from regencli.experiments.inspection import _ABOUT_READING
+from regencli.experiments.inspection import WARNINGS_ABOUT_READING
 from tests import hard_models
 from tests.study import means
 from tests.study.harness import first, header, percent, repeat, row
 
-CODES = sorted(_ABOUT_READING)
+CODES = sorted(WARNINGS_ABOUT_READING)
 
 
 def healthy_models():
