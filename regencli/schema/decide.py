@@ -14,7 +14,7 @@ from regencli.schema.options import MeasureOptions, TraceOptions
 from regencli.schema.sample import Sample
 from regencli.schema.schema import ColumnRole, Schema
 from regencli.schema.series import series_doubt
-from regencli.schema.values import STEPS_TO_OVERRULE, Values
+from regencli.schema.values import FEWEST_STEPS, STEPS_TO_OVERRULE, Values
 from regencli.schema.words import Hint, named
 
 #: Clocks, labels and weights stand near the front of a wide table, so only this many columns are searched for them.
@@ -265,6 +265,14 @@ class _Decision:
             if is_position:
                 self._assign(name, "id", "name", "it is named like an index, and holds positions")
 
+    def _wanders(self, name: str) -> bool:
+        values = self._values(name)
+        return values is not None and values.goes_up_and_down
+
+    def _seldom_changes(self, name: str) -> bool:
+        values = self._values(name)
+        return values is not None and len(values.rises) + len(values.falls) < FEWEST_STEPS
+
     def _state_candidates(self, given: tuple[str, ...], clock: str | None) -> tuple[tuple[str, ...], bool]:
         """The columns that could be the state, and whether the user or the header names it.
 
@@ -287,6 +295,9 @@ class _Decision:
 
         left = [name for name in names if not has_another_part(name)]
         likely = [name for name in left if not named(name, Hint.PLAIN_CLOCK, Hint.STEP, Hint.ID, Hint.INDEX)]
+        if len(likely) == 1 and (likely[0] in self._roles or self._seldom_changes(likely[0])):
+            # It is a label or a parameter, so a column that wanders is the state, whatever that is called.
+            likely = [name for name in left if name not in self._roles and self._wanders(name)] or likely
         not_rewards = [name for name in left if name not in self._request.reward_columns]
         if len(not_rewards) == 1 and not_rewards[0] in likely:
             return tuple(not_rewards), False

@@ -25,7 +25,9 @@ def weighting_doubts(
     """Yield the doubts about how much each row counts, among the columns `names`. The likelier ones come first."""
     if is_weighted or metadata.observations or metadata.listed_cycles:
         return
-    playing = {schema.clock, schema.cycle_id, schema.reward, *schema.labels, *schema.state, *metadata.variables}
+    # A column that is the state only because the others' names spoke against them may still be a clock or a weight.
+    state = schema.state if schema.has_named_state or len(names) == 1 else ()
+    playing = {schema.clock, schema.cycle_id, schema.reward, *schema.labels, *state, *metadata.variables}
     within = [name for name in (*schema.labels, schema.cycle_id) if name]
     numeric = {name: values for name in names if (values := sample.values(name, within)) and len(values.steps)}
     spare = {name: values for name, values in numeric.items() if name not in playing}
@@ -67,14 +69,17 @@ def _unused_clock(
     schema: Schema, numeric: dict[str, Values], spare: dict[str, Values], holds_a_level: bool
 ) -> Iterator[Doubt]:
     """A column rises like a clock, in a trace whose rows were counted equally."""
-    if any(named(name, Hint.DURATION) and not values.is_whole for name, values in numeric.items()):
+    durations = [values for name, values in numeric.items() if named(name, Hint.DURATION)]
+    if any(not values.is_whole and not values.rises_like_a_clock(may_tie=False) for values in durations):
         return  # The rows are customers, and what rises is when they came or left.
     counts_days = schema.step is not None and named(schema.step, Hint.CALENDAR, Hint.MENTIONS_TIME)
+    # Rows that are written at each change need a clock, whatever it is called: `total_time` is a usual name for one.
+    lacks_a_clock = schema.step is None and any(map(_is_a_level, numeric.values()))
     for name, values in sorted(spare.items(), key=lambda column: not named(column[0], Hint.MENTIONS_TIME)):
         is_named = named(name, Hint.MENTIONS_TIME) and not named(name, Hint.TOTAL)
         # Beside a count of days, or if it is whole beside any count of steps, what rises is a running total.
         is_total = named(name, Hint.TOTAL) or counts_days or (schema.step is not None and values.is_whole)
-        is_other_clock = named(name, Hint.CLOCK, Hint.TIMESTAMP)
+        is_other_clock = named(name, Hint.CLOCK, Hint.TIMESTAMP) or (lacks_a_clock and not values.is_whole)
         if (is_total and not is_other_clock) or not values.rises_like_a_clock(may_tie=is_named):
             continue
         seen = f"Column {quoted(name)} rises unevenly, like a clock, yet each row was counted equally."

@@ -64,7 +64,12 @@ def event_log_doubt(schema: Schema, sample: Sample, names: Sequence[str], option
         for entity in spare:
             entities, values = sample.distinct(entity), sample.values(entity)
             is_id = values is None or (values.is_whole and values.climbs)
-            if entity == event or entity == schema.step or not is_id or not MOST_EVENTS < entities <= 0.6 * rows:
+            if (
+                entity == event
+                or (entity == schema.step and schema.clock is None)
+                or not is_id
+                or not MOST_EVENTS < entities <= 0.6 * rows
+            ):
                 continue
             if sample.distinct(entity, event, *schema.labels) < FIRST_VISITS * rows:
                 continue

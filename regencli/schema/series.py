@@ -48,14 +48,14 @@ def series_doubt(
     """Look among the columns `names` for labels of series that are being read as one."""
     if metadata.repeated:  # The file says that each time has a row per agent.
         return None
-    playing = {schema.clock, schema.step, schema.cycle_id, schema.reward, *schema.labels, *schema.state}
+    # A label may have been taken for the state only because the measure's name spoke against it.
+    state = [name for name in schema.state if schema.has_named_state or sample.kind(name) != "text"]
+    playing = {schema.clock, schema.step, schema.cycle_id, schema.reward, *schema.labels, *state}
     candidates = [name for name in names if name not in playing and _has_few_labels(sample, name)]
     if is_log:  # The rows of a log make no path, so only a name can tell.
         labels = [name for name in candidates if named(name, Hint.PLACE)][:1]
     else:
-        candidates = [
-            name for name in candidates if not named(name, Hint.STEP, Hint.CALENDAR) or named(name, Hint.PLACE)
-        ]
+        candidates = [name for name in candidates if not _may_count_time(sample, name)]
         labels = _labels_of_repeats(schema, sample, candidates) or _label_of_paths(schema, sample, names, candidates)
     if not labels:
         return None
@@ -91,6 +91,12 @@ def series_options(labels: Sequence[str], values: Sequence[Value], *, has_runs: 
     for other in labels[1:]:
         options += ["--by", other]
     return tuple(options)
+
+
+def _may_count_time(sample: Sample, name: str) -> bool:
+    """Whether a column may be another clock. Days may have names, but named steps are those of a process."""
+    counts_steps = named(name, Hint.STEP) and not named(name, Hint.PLACE) and sample.kind(name) != "text"
+    return counts_steps or named(name, Hint.CALENDAR)
 
 
 def _has_few_labels(sample: Sample, name: str) -> bool:

@@ -26,6 +26,8 @@ MOST_FALLS_OF_A_CLOCK = 0.3
 EVEN_STEPS = 0.01
 #: A count moves by one if this share of its moves do. The rest are simultaneous events that were logged together.
 MOVES_BY_ONE = 0.9
+#: A count comes back to each of its values at least this often. A run's label is seldom taken up again.
+RETURNS_OF_A_COUNT = 5
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,19 @@ class Values:
     @property
     def can_be_labels(self) -> bool:
         """Whether the numbers are whole or repeat, as labels do, and do not count something up and down."""
-        return (self.is_whole or 2 * self.distinct <= len(self.numbers)) and not self.is_logged_at_each_change
+        is_a_count = self.is_logged_at_each_change or self.is_a_sampled_count
+        return (self.is_whole or 2 * self.distinct <= len(self.numbers)) and not is_a_count
+
+    @property
+    def is_a_sampled_count(self) -> bool:
+        """Whether it wanders among several whole numbers, mostly to a neighbour, as a queue does that is sampled.
+
+        Labels stand in blocks, take turns or come at random. None of those both rises and falls to its neighbours.
+        """
+        if not (self.is_whole and self.distinct > 3 and self.goes_up_and_down and self.is_persistent):
+            return False
+        comes_back = len(self.rises) + len(self.falls) > RETURNS_OF_A_COUNT * self.distinct
+        return comes_back and all(len(way) and (way == 1).mean() > 0.5 for way in (self.rises, self.falls))
 
     @property
     def climbs(self) -> bool:

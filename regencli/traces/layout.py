@@ -52,6 +52,8 @@ class Layout:
         self._kinds: dict[str, Kind] = {}
         #: Columns that are read only because they may be measures. A value missing from one is no error.
         self.found: set[str] = set()
+        #: The state, if it is measured only because it was the one column left. Doubts about it still stand.
+        self._guessed: set[str] = set()
         #: Columns that are read only to check the reading. Those that are `compared` take part in other readings.
         self.compared: set[str] = set()
         self.watched: set[str] = set()
@@ -176,6 +178,8 @@ class Layout:
     def found_column(self, name: str) -> Expression:
         """Have a column read that may be a measure. Values may be missing from it, unless it is the state."""
         if name in self.state_columns:
+            if not self.schema.has_named_state:
+                self._guessed.add(name)
             return self.named_column(name, "")
         self.found.add(name)
         return column_expression(name)
@@ -285,7 +289,7 @@ class Layout:
     @property
     def doubts(self) -> list[Doubt]:
         """The schema's doubts, without those about a column that the user has put to another use."""
-        used = self.named_columns
+        used = self.named_columns - self._guessed
         return [doubt for doubt in self.schema.doubts if doubt.column not in used]
 
     @property
