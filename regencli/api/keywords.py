@@ -150,6 +150,7 @@ class _RunOptions(TypedDict, total=False):
     max_runs: int
     timeout: float
     keep: Path
+    reuse: bool
 
 
 class _SpectrumOptions(TypedDict, total=False):

@@ -38,6 +38,8 @@ _NO_TRACE = re.compile(
 )
 #: Files and folders whose names start like this are hidden, or are other programs' working space.
 _HIDDEN_PREFIXES = (".", "~$", "__MACOSX", "__pycache__", "_temporary", "_delta_log")
+#: The folder in which `run --keep` has its manifest. It is ours, so it is not even listed as skipped.
+KEEP_RECORDS = ".regencli-keep"
 #: The file descriptors of standard output and standard error, which the shell may have connected to files.
 _OUTPUT_DESCRIPTORS = (1, 2)
 
@@ -192,6 +194,8 @@ def walk(directory: str, ancestors: tuple[str, ...] = ()) -> Iterator[tuple[str,
         yield directory, True
         return
     for name in names:
+        if name == KEEP_RECORDS:
+            continue
         path = os.path.join(directory, name)
         if name.startswith(_HIDDEN_PREFIXES):
             yield path, False

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import itertools
 import math
 import os
@@ -18,6 +19,8 @@ from regencli.experiments.running.options import RunOptions
 MAX_SETTINGS = 10_000
 #: The name of the file that holds a run's output, without its suffix.
 TRACE = "trace"
+#: File systems allow 255 bytes in a name, and some that encrypt only 143.
+_LONGEST_FOLDER_NAME = 140
 
 _PLACEHOLDER = re.compile(r"\{(\w+)\}")
 #: An argument that is nothing but a placeholder, as in `{staff}` or `--staff={staff}`.
@@ -73,7 +76,21 @@ class Trial:
 
         The values are quoted as in a URL, so that none can lead out of the folder or be cut when it is read again.
         """
-        return os.path.join(*(f"{key}={quote(text, safe='')}" for key, text in self.columns.items()))
+        return os.path.join(*(_path_part(name, text) for name, text in self.columns.items()))
+
+
+def _path_part(name: str, text: str) -> str:
+    """Return NAME=VALUE. A value that is too long is cut, and ends in a digest that tells it from the others."""
+    value = os.fsencode(text)
+    part = f"{name}={quote(value, safe='')}"
+    if len(os.fsencode(part)) <= _LONGEST_FOLDER_NAME:
+        return part
+    ending = "~" + hashlib.sha256(value).hexdigest()[:16]
+    room = _LONGEST_FOLDER_NAME - len(os.fsencode(f"{name}={ending}"))
+    start = text[: max(room, 0)]
+    while start and len(quote(os.fsencode(start), safe="")) > room:
+        start = start[:-1]
+    return f"{name}={quote(os.fsencode(start), safe='')}{ending}"
 
 
 def parameter_combinations(template: tuple[str, ...], options: RunOptions) -> list[dict[str, str]]:

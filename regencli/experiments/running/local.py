@@ -52,6 +52,7 @@ class LocalRuns:
                 simulations = self._usable_runs(setting)
             setting.seconds = sum(run.seconds for run in simulations)
             setting.results = self._results(setting, simulations)
+            self._keep(setting)
 
     def _usable_runs(self, setting: Setting) -> list[Simulation]:
         """End the setting's runs after an interruption, and return those that can be used.
@@ -92,6 +93,8 @@ class LocalRuns:
         for result in results:
             if result.error and result.error.exit_code != ExitCode.NOT_ENOUGH_DATA and result.source in by_name:
                 error = by_name[result.source].failure(f"wrote what cannot be read: {result.error.message}")
+                if self._pool.keep_folder and result.error.exit_code == ExitCode.INPUT:
+                    self._pool.keep_folder.discard(by_name[result.source].trial)
                 return [result if result.error.exit_code == ExitCode.USAGE else failed("", error)]
         same = len(simulations) > 1 and all(
             filecmp.cmp(simulations[0].path, run.path, False) for run in simulations[1:]
@@ -119,7 +122,17 @@ class LocalRuns:
         for simulation in self._simulations[setting]:
             simulation.end()
 
-    def keep(self, setting: Setting, folder: str) -> None:
-        """Save in `folder` as much of each run as was analysed."""
-        for simulation in filter(self._sizes.__contains__, self._simulations[setting]):
-            simulation.keep(folder, self._sizes[simulation])
+    def _keep(self, setting: Setting) -> None:
+        """Bring the `--keep` folder up to date after a round. The runs that ended well are in it already."""
+        folder = self._pool.keep_folder
+        if folder is None:
+            return
+        simulations = self._simulations[setting]
+        folder.tally(setting.first_trial).reused = {run.trial.seed for run in simulations if run.kept}
+        target = setting.bytes_per_run
+        for run in simulations:
+            if run.problem:
+                folder.discard(run.trial)
+            elif target and not (run.finished or run.kept) and (cut := run.whole_lines(target)):
+                covers = target if run.size > target else cut - 1
+                folder.save(run.trial, run.path, run.seconds, cut=cut, covers=covers)

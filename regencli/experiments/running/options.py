@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from regencli.options import ARGUMENTS, Record, ValueType, option, real_number, whole_number
+from regencli.options import ARGUMENTS, SWITCH, Record, ValueType, option, real_number, whole_number
 
 #: A setting starts with this many runs: enough to see whether they agree, and few enough for each to be long.
 FIRST_RUNS = 4
@@ -51,4 +51,9 @@ class RunOptions(Record):
         "The longest that one run may work.",
         everyday=True,
     )
-    keep: str | None = option(ValueType("DIR", "Path"), "Save the traces in this new or empty folder.", everyday=True)
+    keep: str | None = option(ValueType("DIR", "Path"), "Save each run in this new or empty folder.", everyday=True)
+    reuse: bool = option(
+        SWITCH,
+        "Take the runs that --keep holds; start only the others.",
+        "The command must be the same. Whether the program has changed cannot be known.",
+    )

@@ -16,6 +16,7 @@ from typing import Any
 
 from regencli.errors import InputError
 from regencli.experiments.running.design import TRACE, Trial
+from regencli.experiments.running.keeping import KeepFolder
 from regencli.formats.start import is_line_by_line_text
 from regencli.formats.streams import decoded
 
@@ -46,6 +47,8 @@ class SimulatorPool:
 
     def __init__(self, folder: str, guard: subprocess.Popen[bytes] | None) -> None:
         self.folder, self._guard, self.simulations = folder, guard, list["Simulation"]()
+        #: Where runs are saved as they end, and where earlier ones are found.
+        self.keep_folder: KeepFolder | None = None
 
     def add(self, trial: Trial) -> Simulation:
         self.simulations.append(Simulation(trial, os.path.join(self.folder, str(len(self.simulations))), self))
@@ -83,9 +86,13 @@ class Simulation:
         self._since: float | None = None
         #: Seconds of work so far; whether it came to its own end; and what went wrong.
         self.seconds, self.finished, self.problem = 0.0, False, ""
+        #: A saved run, which stands in for the process for as long as it holds all that is wanted.
+        self.kept = pool.keep_folder.find(trial) if pool.keep_folder else None
 
     @property
     def path(self) -> str:
+        if self.kept and self._pool.keep_folder:
+            return self._pool.keep_folder.trace_path(self.trial, self.kept)
         names = sorted(name for name in self._files() if name.startswith(TRACE))
         return os.path.join(self._folder, names[0] if names else f"{TRACE}.csv")
 
@@ -112,6 +119,10 @@ class Simulation:
 
     def is_ready(self, target: int | None) -> bool:
         """Whether it has failed, finished, or written `target` bytes that can be read while it goes on."""
+        if self.kept and self.kept.serves(target):
+            self.finished = self.kept.covers is None
+            return True
+        self.kept = None
         if self._process is not None and (code := self._process.poll()) is not None:
             self.end()
             self.finished = code == 0
@@ -119,6 +130,8 @@ class Simulation:
                 self.problem = f"failed with exit code {code}"
             elif code < 0:
                 self.problem = f"was ended by signal {-code}"
+            if self.finished and self.size and self._pool.keep_folder:
+                self._pool.keep_folder.save(self.trial, self.path, self.seconds)
         if self.finished or self.problem:
             return True
         working = self.seconds + (0 if self._since is None else time.monotonic() - self._since)
@@ -185,23 +198,6 @@ class Simulation:
             f"Its standard error ends: {stderr_tail}" if stderr_tail else "Its standard error is empty. Try it by hand."
         )
         return InputError(f"`{self.trial.command_line}` {problem.rstrip('.')}. {stderr_tail}", "simulator-failed")
-
-    def keep(self, folder: str, size: int | None) -> None:
-        """Move the trace into `folder`, cut to `size` bytes, with a suffix that fits its contents."""
-        with open(self.path, "rb") as file:
-            start = file.read(4)
-        suffix = ".parquet" if start == b"PAR1" else ".jsonl" if start[:1] == b"{" else os.path.splitext(self.path)[1]
-        target = os.path.join(folder, self.trial.kept_name + suffix)
-        if size is not None:
-            os.truncate(self.path, size)
-        try:
-            os.makedirs(os.path.dirname(target), exist_ok=True)
-            os.replace(shutil.move(self.path, f"{target}.tmp"), target)
-        except OSError as error:
-            raise InputError(f"--keep: {target} cannot be written: {error.strerror}. Free some space.") from None
-        finally:
-            with contextlib.suppress(OSError):
-                os.unlink(f"{target}.tmp")
 
 
 def advance(tasks: list[tuple[list[Simulation], int | None]], jobs: int, interrupted: Callable[[], bool]) -> None:

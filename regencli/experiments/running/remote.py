@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -18,7 +17,7 @@ from regencli.engine.scan import ScanSettings
 from regencli.engine.sources import Source
 from regencli.errors import ExitCode, NotEnoughDataError, RegenError
 from regencli.experiments.running.design import Trial
-from regencli.experiments.running.options import RunOptions
+from regencli.experiments.running.keeping import KeepFolder
 from regencli.experiments.running.processes import advance, simulator_pool
 from regencli.experiments.running.setting import Setting
 from regencli.options import Options
@@ -34,15 +33,19 @@ class _FinishedRun:
     #: The choices by which the trace was read, such as the return state.
     choices: ChoicesByGroup | None = None
     seconds: float = 0.0
+    #: Whether it came from the `--keep` folder; and if it could not be saved there, why not.
+    reused: bool = False
+    unsaved: str | None = None
 
     @classmethod
     def of_error(cls, error: RegenError) -> _FinishedRun:
         return cls([failed("", error)])
 
 
-def _run_on_worker(trial: Trial, options: Options, settings: ScanSettings) -> _FinishedRun:
+def _run_on_worker(trial: Trial, options: Options, settings: ScanSettings, folder: KeepFolder | None) -> _FinishedRun:
     """Simulate one run and sum its trace. If `settings` holds no choices yet, they are made from this run."""
     with simulator_pool() as pool:
+        pool.keep_folder = folder
         simulation = pool.add(trial)
         advance([([simulation], None)], jobs=1, interrupted=lambda: False)
         if simulation.problem or not simulation.size:
@@ -55,12 +58,12 @@ def _run_on_worker(trial: Trial, options: Options, settings: ScanSettings) -> _F
             return _FinishedRun.of_error(error)
         outcomes = work(Job(source, options, replace(settings, choices=choices)))
         failure = outcomes[0].error if isinstance(outcomes[0], Result) else None
-        keep_folder = options[RunOptions].keep
         if failure is not None and failure.exit_code == ExitCode.INPUT:
             outcomes = [failed("", simulation.failure(f"wrote what cannot be read: {failure.message}"))]
-        elif keep_folder is not None:
-            simulation.keep(os.path.join(trial.directory, keep_folder), None)
-        return _FinishedRun(outcomes, choices, simulation.seconds)
+            if folder:
+                folder.discard(trial)
+        unsaved = folder.tally(trial).unsaved.get(trial.seed) if folder else None
+        return _FinishedRun(outcomes, choices, simulation.seconds, bool(simulation.kept), unsaved)
 
 
 class RemoteRuns:
@@ -68,6 +71,8 @@ class RemoteRuns:
 
     #: The number of workers is not known, so the time left is estimated as for one.
     jobs = 1
+    #: Where the workers save runs as they end, and find earlier ones.
+    keep_folder: KeepFolder | None = None
 
     def __init__(self, analysis: Analysis, each_result: Callable[[Sequence[Callable[[], Any]]], Iterator[Any]]) -> None:
         self._analysis = analysis
@@ -108,14 +113,13 @@ class RemoteRuns:
             choices = self._finished[setting][0].choices if setting in self._finished else None
             run_index = trial.seed - setting.first_trial.seed
             settings = ScanSettings(self._analysis.quantity, choices=choices, stream=run_index, matched=True)
-            tasks.append(partial(_run_on_worker, trial, self._analysis.options, settings))
-        for (setting, _), run in zip(trials, self._each_result(tasks), strict=False):
+            tasks.append(partial(_run_on_worker, trial, self._analysis.options, settings, self.keep_folder))
+        for (setting, trial), run in zip(trials, self._each_result(tasks), strict=False):
             self._finished.setdefault(setting, []).append(run)
+            if self.keep_folder:
+                self.keep_folder.tally(trial).add(trial.seed, reused=run.reused, unsaved=run.unsaved)
             if self.interrupted():
                 return
 
     def finish(self, setting: Setting) -> None:
         """Do nothing, since every run on a cluster has already ended."""
-
-    def keep(self, setting: Setting, folder: str) -> None:
-        """Do nothing, since the workers have already saved the traces."""

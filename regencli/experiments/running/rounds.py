@@ -18,22 +18,21 @@ from regencli.engine.groups import in_order_of_value, parse_text
 from regencli.engine.options import GateOptions, InputOptions
 from regencli.engine.run import Analysis
 from regencli.engine.stopping import is_precise
-from regencli.errors import UsageError, quoted
+from regencli.errors import UsageError
 from regencli.estimators.options import IntervalOptions
 from regencli.experiments.options import RankingOptions
 from regencli.experiments.ranking import ranked
 from regencli.experiments.running.design import Trial, parameter_combinations
 from regencli.experiments.running.identical import identical_runs_error, require_distinct_runs
+from regencli.experiments.running.keeping import KeepFolder
 from regencli.experiments.running.local import LocalRuns
 from regencli.experiments.running.needs import needed_factors
 from regencli.experiments.running.options import FIRST_RUNS, MAX_RUNS, RunOptions
 from regencli.experiments.running.processes import simulator_pool
 from regencli.experiments.running.remote import RemoteRuns
-from regencli.experiments.running.setting import Setting, has_failed_for_good, lacks_data, needs_whole_runs
+from regencli.experiments.running.setting import Setting, lacks_data, needs_whole_runs
 from regencli.options import Options
 from regencli.results import Result
-
-_LONGEST_PATH_SHOWN = 200
 
 
 def simulate(analysis: Analysis, arguments: list[str]) -> list[Result]:
@@ -44,24 +43,24 @@ def simulate(analysis: Analysis, arguments: list[str]) -> list[Result]:
     analysis = replace(analysis, options=options, matched=True)
     template = tuple(arguments) or options[RunOptions].command or ()
     settings = _settings(template, options, on_cluster=bool(scheduler))
-    keep_folder = options[RunOptions].keep
-    if keep_folder is not None:
-        _make_empty_folder(keep_folder)
+    keep_folder = _keep_folder(options[RunOptions], settings[0].first_trial)
 
     with contextlib.ExitStack() as stack:
         simulators: LocalRuns | RemoteRuns
         if scheduler is None:
-            simulators = LocalRuns(analysis, stack.enter_context(simulator_pool()))
+            pool = stack.enter_context(simulator_pool())
+            pool.keep_folder = keep_folder
+            simulators = LocalRuns(analysis, pool)
         else:
             from regencli.engine.cluster import connected
 
             simulators = RemoteRuns(analysis, stack.enter_context(connected(scheduler)).each_result)
+            simulators.keep_folder = keep_folder
         _simulate_in_rounds(settings, simulators, analysis, shlex.join(template))
-        if keep_folder is not None:
-            for setting in settings:
-                if not any(has_failed_for_good(result) for result in setting.results):
-                    simulators.keep(setting, keep_folder)
 
+    if keep_folder is not None:
+        for setting in settings:
+            setting.results = [keep_folder.remarked(result, setting.first_trial) for result in setting.results]
     results = in_order_of_value(_results_of(settings))
     if options[RankingOptions].objective:
         # Every setting gets the same seeds, so the runs can always be matched.
@@ -88,15 +87,12 @@ def _settings(template: tuple[str, ...], options: Options, *, on_cluster: bool) 
     return settings
 
 
-def _make_empty_folder(folder: str) -> None:
-    shown = quoted(folder, _LONGEST_PATH_SHOWN)
-    try:
-        os.makedirs(folder, exist_ok=True)
-        contents = os.listdir(folder)
-    except OSError as error:
-        raise UsageError(f"--keep: {shown} cannot be made: {error.strerror}. Name another.") from None
-    if contents:
-        raise UsageError(f"--keep: {shown} is not empty, and old runs would mix with new. Name another.")
+def _keep_folder(options: RunOptions, first_trial: Trial) -> KeepFolder | None:
+    if options.keep is not None:
+        return KeepFolder.opened(options.keep, first_trial, reuse=options.reuse)
+    if options.reuse:
+        raise UsageError("--reuse needs --keep DIR, the folder that holds the earlier runs.")
+    return None
 
 
 def _results_of(settings: list[Setting]) -> list[Result]:
