@@ -19,6 +19,7 @@ from regencli.engine.run import Analysis, Caller
 from regencli.engine.scan import Scan, ScanSettings, scan
 from regencli.engine.sources import Source
 from regencli.errors import ExitCode, NotEnoughDataError, RegenError
+from regencli.experiments.running.first_rows import FirstRows
 from regencli.experiments.running.identical import identical_runs_error
 from regencli.experiments.running.processes import Simulation, SimulatorPool, advance
 from regencli.experiments.running.setting import Setting, needs_whole_runs
@@ -36,6 +37,7 @@ class LocalRuns:
         self._simulations: dict[Setting, list[Simulation]] = {}
         #: How many bytes of each run were analysed, or None for all of them.
         self._sizes: dict[Simulation, int | None] = {}
+        self._first_rows = FirstRows(analysis)
         self.jobs = analysis.options[InputOptions].jobs or core_count()
 
     def simulate_round(self, settings: list[Setting]) -> None:
@@ -43,16 +45,22 @@ class LocalRuns:
         for setting in settings:
             simulations = self._simulations.setdefault(setting, [])
             simulations += map(self._pool.add, setting.trials(len(simulations)))
-        advance(
-            [(self._simulations[setting], setting.bytes_per_run) for setting in settings], self.jobs, self.interrupted
-        )
+        advance([(self._simulations[setting], setting.bytes_per_run) for setting in settings], self.jobs, self._look_up)
         for setting in settings:
+            if setting in self._first_rows.misfits:
+                setting.results = [self._first_rows.misfits[setting]]
+                continue
             simulations = self._simulations[setting]
             if self.interrupted():
                 simulations = self._usable_runs(setting)
             setting.seconds = sum(run.seconds for run in simulations)
             setting.results = self._results(setting, simulations)
             self._keep(setting)
+
+    def _look_up(self) -> bool:
+        """While the simulators work, try the options on their first rows. Return whether the user has interrupted."""
+        self._first_rows.look(self._simulations)
+        return self.interrupted()
 
     def _usable_runs(self, setting: Setting) -> list[Simulation]:
         """End the setting's runs after an interruption, and return those that can be used.
@@ -91,10 +99,12 @@ class LocalRuns:
         results = self._analysis.of_sources(sources, [])
         by_name = {source.name: run for source, run in zip(sources, simulations, strict=True)}
         for result in results:
+            is_unreadable = result.error and result.error.exit_code == ExitCode.INPUT and result.source in by_name
+            if is_unreadable and self._pool.keep_folder:
+                self._pool.keep_folder.discard(by_name[result.source].trial)
+        for result in results:
             if result.error and result.error.exit_code != ExitCode.NOT_ENOUGH_DATA and result.source in by_name:
                 error = by_name[result.source].failure(f"wrote what cannot be read: {result.error.message}")
-                if self._pool.keep_folder and result.error.exit_code == ExitCode.INPUT:
-                    self._pool.keep_folder.discard(by_name[result.source].trial)
                 return [result if result.error.exit_code == ExitCode.USAGE else failed("", error)]
         same = len(simulations) > 1 and all(
             filecmp.cmp(simulations[0].path, run.path, False) for run in simulations[1:]

@@ -56,11 +56,8 @@ def simulate(analysis: Analysis, arguments: list[str]) -> list[Result]:
 
             simulators = RemoteRuns(analysis, stack.enter_context(connected(scheduler)).each_result)
             simulators.keep_folder = keep_folder
-        _simulate_in_rounds(settings, simulators, analysis, shlex.join(template))
+        _simulate_in_rounds(settings, simulators, analysis, shlex.join(template), keep_folder)
 
-    if keep_folder is not None:
-        for setting in settings:
-            setting.results = [keep_folder.remarked(result, setting.first_trial) for result in setting.results]
     results = in_order_of_value(_results_of(settings))
     if options[RankingOptions].objective:
         # Every setting gets the same seeds, so the runs can always be matched.
@@ -100,7 +97,11 @@ def _results_of(settings: list[Setting]) -> list[Result]:
 
 
 def _simulate_in_rounds(
-    settings: list[Setting], simulators: LocalRuns | RemoteRuns, analysis: Analysis, source: str
+    settings: list[Setting],
+    simulators: LocalRuns | RemoteRuns,
+    analysis: Analysis,
+    source: str,
+    keep_folder: KeepFolder | None,
 ) -> None:
     """Simulate until no setting is active. Each setting is left holding its final results."""
     options = analysis.options
@@ -111,6 +112,8 @@ def _simulate_in_rounds(
         simulators.simulate_round(active)
         _refuse_coinciding_runs(active, settings, options)
         for setting in active:
+            if keep_folder is not None:  # before the gates, since --strict counts a run that was not saved
+                setting.results = [keep_folder.remarked(result, setting.first_trial) for result in setting.results]
             setting.results = [_judged(setting.labelled(result, source), options) for result in setting.results]
             if simulators.interrupted():
                 setting.results = _interrupted(setting.results, previous_results[setting])
