@@ -17,6 +17,7 @@ from regencli.errors import InputError, quoted
 from regencli.formats.delimited import reader as delimited
 from regencli.formats.reader import SAMPLE_ROWS, Opening, Reader
 from regencli.formats.sections import chosen_section
+from regencli.formats.sheets import count_filled_rows, require_calculated, rows_of
 from regencli.formats.start import first_lines, without_last_fragment
 from regencli.formats.streams import Stream
 
@@ -36,8 +37,9 @@ def open_reader(opening: Opening) -> Reader:
             sheet.reset_dimensions()  # some writers state them wrongly
         row_counts = [0] * len(sheets)
         if len(sheets) > 1 and opening.options.section is None:  # counting is slow, so it is done only to choose
-            row_counts = [sum(1 for row in sheet.values if row) for sheet in sheets]
+            row_counts = [count_filled_rows(sheet) for sheet in sheets]
         index, notes = chosen_section(opening.options.section, [sheet.title for sheet in sheets], row_counts)
+        require_calculated(sheets[index], zipfile.ZipFile(file).read("xl/workbook.xml"))
     options = replace(opening.options, sep=",", decimal=opening.options.decimal or ".")
     start, ended, stream = first_lines(_as_csv(sheets[index]), options, opening.expected)
     reader = delimited.DelimitedReader(without_last_fragment(start, ended), stream, options, opening.expected.names)
@@ -76,7 +78,7 @@ def _load_workbook(file: BinaryIO, opening: Opening) -> Any:
 
 def _as_csv(sheet: Any) -> Stream:
     """Yield the sheet as CSV, with one line for each row, so that errors can give the sheet's row numbers."""
-    rows = sheet.values
+    rows = rows_of(sheet)
     width = 0
     with _refusing_damage():
         while chunk := list(itertools.islice(rows, _ROWS_PER_CHUNK)):
@@ -86,7 +88,7 @@ def _as_csv(sheet: Any) -> Stream:
             yield text.getvalue().encode(errors="replace")
 
 
-def _cells(row: tuple[object, ...], width: int) -> list[object]:
+def _cells(row: list[object], width: int) -> list[object]:
     """Return a row's cells without line breaks, and with the empty ones at its end, which a workbook leaves out."""
     cells = [" ".join(value.splitlines()) if isinstance(value, str) else value for value in row]
     return cells + [None] * (width - len(row))
