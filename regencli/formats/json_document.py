@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Generator, Iterator
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,11 @@ import numpy as np
 from regencli.errors import InputError
 from regencli.formats.frames import open_object
 from regencli.formats.jsonl import NO_TRACE, JsonLinesReader, record_of
-from regencli.formats.reader import SAMPLE_ROWS, Opening, Reader
+from regencli.formats.reader import SAMPLE_ROWS, Kind, Opening, Reader
+from regencli.formats.rows import Rows
 from regencli.formats.start import first_lines, without_last_fragment
 from regencli.formats.streams import Stream, decoded
+from regencli.results import ResultWarning
 
 #: In a folder of traces, a JSON document with fewer rows than this is taken for a list of settings or a summary.
 FEWEST_DOUBTFUL_ROWS = 20
@@ -28,10 +31,7 @@ def open_reader(opening: Opening) -> Reader:
         raise InputError("this is a saved result, not a trace. 'regencli compare' takes those.", "own-output")
     reader: Reader
     if start.lstrip().startswith(b"["):
-        start, ended, stream = first_lines(_records_as_lines(opening.stream), opening.options, opening.expected)
-        reader = JsonLinesReader(without_last_fragment(start, ended), stream)
-        reader.description = "JSON array"
-        reader.unit = "record"
+        reader = JsonArrayReader(opening)
     elif _is_json_lines(start):
         ended = len(start.splitlines()) < SAMPLE_ROWS
         return JsonLinesReader(without_last_fragment(start, ended), opening.stream)
@@ -50,8 +50,42 @@ def _is_json_lines(start: bytes) -> bool:
     return objects > max(len(lines) // 4, 1)
 
 
-def _records_as_lines(stream: Stream) -> Stream:
-    """Rewrite a JSON array so that each item has one line, by following the depth of brackets outside strings."""
+class JsonArrayReader(JsonLinesReader):
+    """Reads an array of objects, and warns if the text ends before the array does."""
+
+    unit = "record"
+
+    def __init__(self, opening: Opening) -> None:
+        self._must_warn_of_open_array = False
+        start, ended, stream = first_lines(self._lines(opening.stream), opening.options, opening.expected)
+        if ended and self._must_warn_of_open_array and not record_of(start.partition(b"\n")[0]):
+            raise InputError("this JSON is cut short within its first record. Write it again.", "not-a-trace")
+        super().__init__(without_last_fragment(start, ended), stream)
+        self.description = "JSON array"
+
+    def _lines(self, stream: Stream) -> Stream:
+        open_brackets = yield from _records_as_lines(stream)
+        self._must_warn_of_open_array = open_brackets > 0
+
+    def warn_truncated(self, line: int, text: str) -> None:
+        super().warn_truncated(line, text)
+        self._must_warn_of_open_array = False  # one warning says enough
+
+    def blocks(self, kinds: dict[str, Kind], threads: int) -> Iterator[Rows]:
+        yield from super().blocks(kinds, threads)
+        if self._must_warn_of_open_array:
+            message = (
+                "The JSON array stops before its closing ], so records may be missing; the simulator may have been "
+                "killed. If it should have run on, run it again."
+            )
+            self.warnings.append(ResultWarning("truncated-line", message))
+
+
+def _records_as_lines(stream: Stream) -> Generator[bytes, None, int]:
+    """Rewrite a JSON array so that each item has one line, by following the depth of brackets outside strings.
+
+    Return the number of brackets that are still open at the end.
+    """
     depth = 0
     in_string = 0
     backslashes = b""  # those that end a chunk wait for the character that they escape
@@ -81,6 +115,7 @@ def _records_as_lines(stream: Stream) -> Stream:
         depth = int(depths[-1])
         in_string = int(not outside_strings[-1])
         yield text[(depths > 1) | (text != ord(" "))].tobytes()
+    return depth
 
 
 def _read_frame(text: bytes) -> Any:
@@ -88,7 +123,9 @@ def _read_frame(text: bytes) -> Any:
     try:
         frame = _table_in(json.loads(decoded(text)))
     except json.JSONDecodeError as error:
-        raise InputError(f"line {error.lineno}: {error.msg}, so {NO_TRACE}", "not-a-trace") from None
+        ends_early = error.pos >= len(error.doc.rstrip()) or text.count(b"{") > text.count(b"}")
+        problem = "this JSON is damaged or cut short. Write it again." if ends_early else f"{error.msg}, so {NO_TRACE}"
+        raise InputError(f"line {error.lineno}: {problem}", "not-a-trace") from None
     except (ValueError, TypeError, AttributeError, RecursionError):
         frame = None
     if frame is None:

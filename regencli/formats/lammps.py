@@ -96,9 +96,14 @@ def open_reader(opening: Opening) -> Reader:
     index, notes = chosen_section(opening.options.section, descriptions, row_counts)
     table = tables[index]
 
-    chunks = _chunks(text, table.start, table.stop)
+    rows_end = _end_of_whole_rows(text, table)
+    chunks = _chunks(text, table.start, rows_end)
     first_line = 1 + _count(b"\n", text, 0, table.start)
     thermo = table.style(f"LAMMPS log, run {index + 1}", table.names, chunks, first_line, _not_a_row(text, table))
+    if rows_end < table.stop:
+        _warn_of_cut(thermo, text, rows_end)
+    elif opening.options.section is None and text[-1:] != b"\n":  # a later run might have become the longest
+        _warn_of_cut(thermo, text, text.rfind(b"\n") + 1)
     thermo.notes = notes
     thermo.section = index + 1
     names = thermo.header.names
@@ -130,6 +135,26 @@ def _find_tables(text: mmap.mmap) -> list[_ThermoTable]:
             names = _names_in_first_step(decoded(text[start : min(start + _MULTI_LINE_STEP_BYTES, stop)]))
         tables.append(_ThermoTable(style, names, start, stop))
     return tables
+
+
+def _end_of_whole_rows(text: mmap.mmap, table: _ThermoTable) -> int:
+    """Return where a table ends without what a killed run left unfinished.
+
+    LAMMPS ends every line, so a last line without an end is cut short, even if it has all its values. In the multi-line
+    style, the last step is unfinished if its whole lines lack a column.
+    """
+    end = max(text.rfind(b"\n", table.start, table.stop) + 1, table.start)
+    if table.style is MultiLineTable:
+        last_step = max(text.rfind(b"\n---", table.start, end) + 1, table.start)
+        if not set(table.names) <= set(_names_in_first_step(decoded(text[last_step:end]))):
+            return last_step
+    return end
+
+
+def _warn_of_cut(thermo: Reader, text: mmap.mmap, offset: int) -> None:
+    """Warn that the line or the step that starts at this offset is unfinished."""
+    text.seek(offset)
+    thermo.warn_truncated(1 + _count(b"\n", text, 0, offset), decoded(text.readline()).strip())
 
 
 def _names_in_first_step(table_text: str) -> list[str]:

@@ -110,6 +110,12 @@ def single_spaced(chunk: bytes) -> bytes:
     return data[(data != _SPACE) | precedes_text].tobytes()
 
 
+def ends_within_quotes(line: bytes, separators: str) -> bool:
+    """Tell whether a line that is no comment opens a quote at the start of a field, and ends before closing it."""
+    last_field = rb'(?!\s*(?:#|//|%%))(?:.*[%b])? *+"(?:[^"]|"")*+' % re.escape(separators).encode()
+    return line.count(b'"') % 2 == 1 and re.fullmatch(last_field, line) is not None
+
+
 @dataclass
 class Quoting:
     """What the unbalanced quotes of a chunk mean. Lines are numbered from 0 within the chunk."""

@@ -24,7 +24,7 @@ from regencli.formats.arrays import from_arrow, numbers_from_text
 from regencli.formats.cells import kind_of
 from regencli.formats.conventions import netlogo_metadata
 from regencli.formats.header import Header
-from regencli.formats.lines import ShortLineError, as_bytes, selected, split_lines, whole_lines
+from regencli.formats.lines import ShortLineError, as_bytes, ends_within_quotes, selected, split_lines, whole_lines
 from regencli.formats.reader import Kind, Opening, Reader
 from regencli.formats.streams import decoded, peek
 from regencli.formats.text import Parsed, TextReader
@@ -106,6 +106,9 @@ class SpreadsheetReader(TextReader):
             columns[name] = numbers_from_text(texts, name) if kind == "number" else from_arrow(texts, name)
         skipped = len(every_line) - len(table)
         return Parsed(columns, line_count=len(every_line), lines=line_indices[rows], skipped=skipped)
+
+    def looks_cut_short(self, line: bytes) -> bool:
+        return line.endswith(self._separator.encode()) or ends_within_quotes(line, self._separator)
 
     def _read_table(self, lines: pa.Array, line_indices: Array) -> pa.Table:
         """Return all the cells of these lines as text, with the runs still side by side."""

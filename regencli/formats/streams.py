@@ -177,7 +177,12 @@ def transcoded(stream: Stream, encoding: str) -> Stream:
         raise UsageError(f"--encoding: {quoted(encoding)} is unknown. Try utf-8, utf-16, cp1252 or cp932.") from None
     try:
         yield from (decoder.decode(chunk).encode(errors="replace") for chunk in stream)
-        yield decoder.decode(b"", final=True).encode(errors="replace")
+        rest = decoder.decode(b"", final=True)
+        if "\ufffd" in rest:
+            raise InputError(
+                f"the {encoding} text is cut short within a character. Write it again, or check --encoding."
+            )
+        yield rest.encode(errors="replace")
     except UnicodeError as error:
         raise InputError(f"this is not {encoding} text ({error}). Check --encoding.") from None
 

@@ -53,6 +53,10 @@ class TextReader(Reader):
     def parse(self, chunk: bytes, kinds: dict[str, Kind]) -> Parsed:
         """Parse whole lines, on any thread. Raise `RowError` with the index in the chunk of a faulty line."""
 
+    def looks_cut_short(self, line: bytes) -> bool:
+        """Tell whether a last line that has no line end shows, before it is parsed, that it is unfinished."""
+        return False
+
     def is_cut_short(self, line: bytes, parsed: Parsed, kinds: dict[str, Kind]) -> bool:
         """Tell whether a last line that has no line end, yet parses, lacks part of a value."""
         return False
@@ -84,6 +88,8 @@ class TextReader(Reader):
         """Return the chunk's rows, or the chunk itself if it is a last line that stops short."""
         if chunk.endswith((b"\n", b"\r")):
             return self.parse(chunk, kinds)
+        if self.looks_cut_short(chunk):
+            return chunk
         try:
             parsed = self.parse(chunk, kinds)
         except ShortLineError:

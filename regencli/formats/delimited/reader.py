@@ -22,7 +22,14 @@ from regencli.formats.delimited.dialect import NO_SEPARATOR, NOT_A_TABLE, SEPARA
 from regencli.formats.delimited.tables import AnotherTableError, Table, chosen_table, only_table
 from regencli.formats.delimited.tidy import Tidier
 from regencli.formats.header import Header
-from regencli.formats.lines import offset_of_line, single_spaced, split_lines, whole_lines, with_line_feeds
+from regencli.formats.lines import (
+    ends_within_quotes,
+    offset_of_line,
+    single_spaced,
+    split_lines,
+    whole_lines,
+    with_line_feeds,
+)
 from regencli.formats.options import FormatOptions
 from regencli.formats.reader import MAX_SAMPLE_BYTES, FileMetadata, Kind, Opening, Reader
 from regencli.formats.streams import Stream, decoded
@@ -286,6 +293,10 @@ class DelimitedReader(TextReader):
                 if is_number.all():
                     columns[name] = values[labels.codes]
         return columns
+
+    def looks_cut_short(self, line: bytes) -> bool:
+        separator = self.dialect.separator
+        return ends_within_quotes(line, " \t" if separator == SPACES else separator)
 
     def is_cut_short(self, line: bytes, parsed: Parsed, kinds: dict[str, Kind]) -> bool:
         if self.dialect.separator == SPACES:

@@ -39,15 +39,19 @@ class VecFile:
         self.run = Run(0)
         #: The fields of a record, by run number and vector id: E is the event number, T the time and V the value.
         self._layouts: dict[tuple[int, str], str] = {}
-        self._last_line_is_complete = True
+        #: The number and text of a last line without a line end. OMNeT++ ends every line, so it is cut short.
+        self._unfinished_line: tuple[int, str] | None = None
         self.blocks = self._read_blocks(stream)
 
     def _read_blocks(self, stream: Stream) -> Iterator[Block]:
         first_line = 1
         try:
             for chunk in filter(None, whole_lines(stream)):
+                if not chunk.endswith((b"\n", b"\r")):
+                    if chunk.strip():
+                        self._unfinished_line = (first_line, decoded(chunk).strip())
+                    return
                 lines = split_lines(chunk)
-                self._last_line_is_complete = chunk.endswith((b"\n", b"\r"))
                 run_start = 0
                 for index in np.flatnonzero(matches(lines, _DECLARATION)).tolist():
                     words = _words(decoded(lines[index].as_py()))
@@ -79,14 +83,16 @@ class VecFile:
                 self.run.declare(keyword, name, value)
 
     def records(self, title: str, blocks: Iterator[Block], reading: Reader) -> Iterator[Records]:
-        """Yield the records of the vectors that have this title, run after run."""
+        """Yield the records of the vectors that have this title, run after run. Warn of a last line cut short."""
         for block in blocks:
             for vector in self.vectors:
                 if vector.run is self.run and vector.title == title:
-                    yield self._records_in(block, vector, reading)
+                    yield self._records_in(block, vector)
+        if self._unfinished_line:
+            reading.warn_truncated(*self._unfinished_line)
 
-    def _records_in(self, block: Block, vector: Vector, reading: Reader) -> Records:
-        """Return one vector's records in a block. A last line that stops short is left out, with a warning."""
+    def _records_in(self, block: Block, vector: Vector) -> Records:
+        """Return one vector's records in a block."""
         indices: Array = np.flatnonzero(matches(block.lines, rf"^{vector.id}\s"))
         layout = self._layouts[vector.run.number, vector.id]
         pattern = "".join(rf"[ \t]+(?P<{letter}>[!-~]+)" for letter in layout)
@@ -95,10 +101,7 @@ class VecFile:
             index = int(indices[fields.is_null().to_pylist().index(True)])
             line = block.first_line + index
             text = decoded(block.lines[index].as_py()).strip()
-            if self._last_line_is_complete:
-                raise InputError(f"line {line}: {quoted(text)} is not a whole record. Mend or remove it.")
-            reading.warn_truncated(line, text)
-            fields, indices = fields[:-1], indices[:-1]
+            raise InputError(f"line {line}: {quoted(text)} is not a whole record. Mend or remove it.")
         times = fields.field("T").view(pa.string())
         values = fields.field("V").view(pa.string())
         return Records(vector, times, values, indices + block.first_line)
