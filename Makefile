@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := .venv-lowest
 
-.PHONY: demo test bench coverage-study generated picture lock
+.PHONY: demo test test-lowest bench coverage-study generated picture lock
 
 demo: .venv/installed
 	$(BIN)/regencli analyze sample_traces/mm1.csv
@@ -12,6 +13,15 @@ test: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/pytest -q -n 2
+
+# The tools for testing have no lower bounds, so they are installed afterwards, in versions that fit the rest.
+test-lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python -m pip install -q uv
+	$(LOWEST)/bin/uv pip compile -q pyproject.toml --extra plot --extra cluster --extra excel --extra samples \
+		--resolution lowest-direct --python $(LOWEST)/bin/python -o $(LOWEST)/lowest.txt
+	$(LOWEST)/bin/uv pip install -q --python $(LOWEST)/bin/python -r $(LOWEST)/lowest.txt -e '.[dev]'
+	$(LOWEST)/bin/pytest -q -n 2 $(ARGS)
 
 bench: .venv/installed-studies
 	$(BIN)/python -m compileall -q regencli

@@ -209,6 +209,14 @@ def label_identities(column: Column) -> Array:
     return column.levels.spellings[column.codes] if isinstance(column, Labels) else identities(column)
 
 
+def is_among(keys: Array, wanted: Array) -> Array:
+    """Return for each identity or key whether it is one of those wanted. Use this for them, and not `np.isin`.
+
+    Left to choose, `np.isin` may build a lookup table, which in NumPy 2.0.0 overflows on integers of 2⁶³ or more.
+    """
+    return np.isin(keys, wanted, kind="sort")
+
+
 def equals(column: Column, value: Value) -> Array:
     """Return a boolean for each row that says whether it holds `value`."""
     if isinstance(column, Labels):

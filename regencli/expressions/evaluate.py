@@ -16,7 +16,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from regencli.columns.arrow import Array, from_texts
-from regencli.columns.types import Column, Labels, Levels, Vector, as_numbers, concatenate, equals, identities
+from regencli.columns.types import Column, Labels, Levels, Vector, as_numbers, concatenate, equals, identities, is_among
 from regencli.columns.values import Value, format_value, identity_of, leaves, mix
 from regencli.errors import RowError, UsageError, quoted
 from regencli.expressions.parser import Expression, Node
@@ -141,7 +141,7 @@ def new_label_slots(column: Column, known: tuple[int, ...]) -> Array:
     The slot is one of `LABEL_SLOTS`. It follows from a hash of the label, so it is the same in any input.
     """
     keys = column.levels.identities if isinstance(column, Labels) else identities(column)
-    is_known = np.isin(keys, np.array(known, np.uint64))
+    is_known = is_among(keys, np.array(known, np.uint64))
     slots = np.where(is_known, -1, (mix(keys) % np.uint64(LABEL_SLOTS)).astype(np.int8))
     return slots[column.codes] if isinstance(column, Labels) else slots
 
@@ -150,7 +150,7 @@ def _compare(node: Node, args: list[Any], rows: int) -> Any:
     """Compute a comparison, or a test of membership in a list of constants."""
     if node.op == "in":
         wanted = np.array([identity_of(item) for item in node.value], np.uint64)
-        return np.isin(identities(_broadcast(args[0], rows)), wanted)
+        return is_among(identities(_broadcast(args[0], rows)), wanted)
     left = _date_time_if_needed(args[0], compared_with=args[1])
     right = _date_time_if_needed(args[1], compared_with=args[0])
     if node.op in _ORDER:
