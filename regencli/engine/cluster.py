@@ -8,6 +8,8 @@ import os
 import pickle
 import pkgutil
 import sys
+import time
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import replace
@@ -30,6 +32,8 @@ CONNECT_SECONDS = 5
 WORKER_SECONDS = 5
 #: How long to wait for a new worker, if all have gone in the middle of the work.
 RESTART_SECONDS = 60
+#: How often to look, while waiting for a task, whether the user has interrupted.
+_INTERRUPT_SECONDS = 0.1
 _INSTALL = (
     f"Install this very regencli ({__version__}) on every worker, with pip install '.[cluster]', and restart them."
 )
@@ -88,14 +92,36 @@ class Cluster:
         #: How many tasks the cluster can run at once.
         self.threads = sum(client.nthreads().values())
 
-    def each_result(self, tasks: Sequence[Callable[[], Any]]) -> Iterator[Any]:
-        """Start all the tasks at once, and give their results in order. A task lost with its worker is run again."""
+    def each_result(
+        self, tasks: Sequence[Callable[[], Any]], interrupted: Callable[[], bool] = lambda: False
+    ) -> Iterator[Any]:
+        """Start all the tasks at once, and give their results in order. A task lost with its worker is run again.
+
+        Once `interrupted` holds, the results end at the first that is not ready, and the other tasks are cancelled.
+        """
         if not tasks:
             return iter(())
         futures = self._client.map(_task_runner(), [pickle.dumps(task) for task in tasks], pure=False)
-        # Each future is dropped as soon as it is read, so that the cluster can free its result.
-        futures.reverse()
-        return (pickle.loads(_awaited(self._client, futures.pop())) for _ in tasks)
+        return self._in_order(deque(futures), interrupted)
+
+    def _in_order(self, futures: deque[Any], interrupted: Callable[[], bool]) -> Iterator[Any]:
+        while futures:
+            payload = _awaited(self._client, futures[0], interrupted)
+            if payload is None:
+                self._client.cancel(list(futures))
+                return
+            # Each future is dropped as soon as it is read, so that the cluster can free its result.
+            futures.popleft()
+            yield pickle.loads(payload)
+
+
+def is_task_cancelled() -> bool:
+    """On a worker, tell whether the running task was cancelled or its client has gone. Dask cannot stop it itself."""
+    from distributed import get_worker
+
+    worker = get_worker()
+    task = worker.state.tasks.get(worker.get_current_task())
+    return task is None or task.state == "cancelled"
 
 
 @contextlib.contextmanager
@@ -197,9 +223,19 @@ def _failure_if_unseen(job: Job, files: list[str]) -> list[Result | InputSums]:
     return []
 
 
-def _awaited(client: Any, future: Any) -> bytes:
-    """Wait for a task's result for as long as the cluster has workers."""
+def _awaited(client: Any, future: Any, interrupted: Callable[[], bool]) -> bytes | None:
+    """Wait for a task's result for as long as the cluster has workers. Return None if interrupted before it is done."""
+    from distributed import wait
+
+    last_check = time.monotonic()
     while True:
-        with contextlib.suppress(TimeoutError):
-            return future.result(timeout=CONNECT_SECONDS)
-        client.wait_for_workers(1, timeout=RESTART_SECONDS)
+        if future.done():
+            with contextlib.suppress(TimeoutError):  # The worker that holds the result may have gone.
+                return future.result(timeout=CONNECT_SECONDS)
+        if interrupted():
+            return None
+        with contextlib.suppress(TimeoutError), client.as_current():
+            wait(future, timeout=_INTERRUPT_SECONDS)
+        if time.monotonic() - last_check > CONNECT_SECONDS:
+            client.wait_for_workers(1, timeout=RESTART_SECONDS)
+            last_check = time.monotonic()

@@ -26,6 +26,9 @@ def _suite(result: Result) -> Element:
 
     if result.error is not None:
         SubElement(case("read and estimate"), "error", type=result.error.code, message=plain(result.error.message))
+    if result.interrupted:
+        message = "The work was interrupted, so the other cases cover only what had been read."
+        SubElement(case("run to the end"), "error", type="interrupted", message=message)
     for gate in result.gates:
         element = case(gate.gate if gate.measure is None else f"{gate.measure}: {gate.gate}")
         if gate.outcome != "pass":

@@ -2,8 +2,57 @@
 
 from __future__ import annotations
 
-from regencli.errors import UsageError
+import hashlib
+
+import numpy as np
+
+from regencli.columns.types import Labels
+from regencli.engine.expectations import expectations_of
+from regencli.engine.sources import Source
+from regencli.errors import RegenError, UsageError
+from regencli.formats.options import FormatOptions
+from regencli.formats.reader import MAX_SAMPLE_BYTES, SAMPLE_ROWS, ReadMonitor
+from regencli.options import Options
 from regencli.results import Result
+from regencli.schema.parameters import labels_runs
+
+#: Runs of a row or two often have the same values by chance, as when each reports the count of a rare event.
+_FEWEST_ROWS_COMPARED = 3
+
+
+def values_digest(source: Source, options: Options) -> bytes | None:
+    """Return a digest of a short run's values, or None if the run is not short, has vectors or cannot be read.
+
+    Banners, comments and a column that only labels the run are left out. Longer runs vary enough for the tests of
+    their result to find the copies.
+    """
+    if not _fits_in_sample(str(source.trace)):
+        return None
+    digest = hashlib.sha256()
+    rows_seen = 0
+    try:
+        with source.opened(options[FormatOptions], ReadMonitor(), expectations_of(source, options)) as file:
+            for reader in file.series():
+                rows = reader.sample(list(reader.header.names))
+                rows_seen += len(rows)
+                if rows_seen >= SAMPLE_ROWS:
+                    return None
+                for name, column in rows.columns.items():
+                    if isinstance(column, Labels):
+                        digest.update(repr(column.levels.texts.take(column.codes).to_pylist()).encode())
+                    elif not isinstance(column, np.ndarray):
+                        return None
+                    elif not (labels_runs(name) and np.all(column == column[:1])):
+                        digest.update(column.tobytes())
+    except RegenError:  # The analysis reports it.
+        return None
+    return digest.digest() if rows_seen >= _FEWEST_ROWS_COMPARED else None
+
+
+def _fits_in_sample(path: str) -> bool:
+    with open(path, "rb") as file:
+        start = file.read(MAX_SAMPLE_BYTES)
+    return len(start) < MAX_SAMPLE_BYTES and start.count(b"\n") < SAMPLE_ROWS
 
 
 def identical_runs_error(seeds: str, *, may_be_chance: bool = False) -> UsageError:

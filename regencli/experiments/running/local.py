@@ -20,8 +20,9 @@ from regencli.engine.scan import Scan, ScanSettings, scan
 from regencli.engine.sources import Source
 from regencli.errors import ExitCode, NotEnoughDataError, RegenError
 from regencli.experiments.running.first_rows import FirstRows
-from regencli.experiments.running.identical import identical_runs_error
-from regencli.experiments.running.processes import Simulation, SimulatorPool, advance
+from regencli.experiments.running.identical import identical_runs_error, values_digest
+from regencli.experiments.running.pool import SimulatorPool, advance
+from regencli.experiments.running.processes import Simulation
 from regencli.experiments.running.setting import Setting, needs_whole_runs
 from regencli.results import Result
 from regencli.threads import core_count, in_order
@@ -70,7 +71,10 @@ class LocalRuns:
         """
         self.finish(setting)
         simulations = self._simulations[setting]
-        whole = list(itertools.takewhile(lambda run: run.finished or run.problem, simulations))
+        failures = [run for run in simulations if run.problem]
+        if failures:
+            return failures
+        whole = list(itertools.takewhile(lambda run: run.finished, simulations))
         if (whole and setting.bytes_per_run is None) or needs_whole_runs(self._analysis.options):
             return whole
         return list(
@@ -80,8 +84,8 @@ class LocalRuns:
     def _results(self, setting: Setting, simulations: list[Simulation]) -> list[Result]:
         """Analyse the runs as one pool, with those that have not ended cut to the same simulated length."""
         for simulation in simulations:
-            if simulation.problem or not simulation.size:
-                return [failed("", simulation.failure(simulation.problem or "wrote no trace"))]
+            if simulation.problem:
+                return [failed("", simulation.failure(simulation.problem))]
         if not simulations:
             return [failed("", NotEnoughDataError("it was interrupted before a run had written enough."))]
         self._sizes |= {run: run.whole_lines(setting.bytes_per_run) for run in simulations}
@@ -106,13 +110,20 @@ class LocalRuns:
             if result.error and result.error.exit_code != ExitCode.NOT_ENOUGH_DATA and result.source in by_name:
                 error = by_name[result.source].failure(f"wrote what cannot be read: {result.error.message}")
                 return [result if result.error.exit_code == ExitCode.USAGE else failed("", error)]
-        same = len(simulations) > 1 and all(
-            filecmp.cmp(simulations[0].path, run.path, False) for run in simulations[1:]
-        )
-        setting.runs_coincide = same and simulations[0].size <= thresholds.CHANCE_COINCIDENCE_BYTES
-        if same and not setting.runs_coincide:
-            return [failed("", identical_runs_error("all seeds"))]
+        setting.runs_coincide = False
+        if len(simulations) > 1 and not unfinished:
+            first, *others = simulations
+            same_bytes = all(filecmp.cmp(first.path, run.path, shallow=False) for run in others)
+            if same_bytes and first.size > thresholds.CHANCE_COINCIDENCE_BYTES:
+                return [failed("", identical_runs_error("all seeds"))]
+            has_known_copies = any(result.diagnostics.copies for result in results)
+            setting.runs_coincide = same_bytes or (not has_known_copies and self._have_same_values(sources))
         return results
+
+    def _have_same_values(self, sources: list[Source]) -> bool:
+        digests = (values_digest(source, self._analysis.options) for source in sources)
+        first = next(digests)
+        return first is not None and all(digest == first for digest in digests)
 
     def _length(self, source: Source) -> float:
         """Return the simulated time that the source covers. It is infinite unless that is one run, and can be read."""
@@ -144,5 +155,5 @@ class LocalRuns:
             if run.problem:
                 folder.discard(run.trial)
             elif target and not (run.finished or run.kept) and (cut := run.whole_lines(target)):
-                covers = target if run.size > target else cut - 1
+                covers = min(target, run.watched_size)
                 folder.save(run.trial, run.path, run.seconds, cut=cut, covers=covers)

@@ -12,6 +12,8 @@ from regencli.options import ARGUMENTS, SWITCH, Record, ValueType, option, real_
 FIRST_RUNS = 4
 #: A setting gets at most this many runs, so that a precision that is out of reach does not start simulators for ever.
 MAX_RUNS = 1000
+#: More runs than this are most likely a slip. Merely listing them would take much time and memory.
+MOST_FIRST_RUNS = 100_000
 
 
 def _parse_parameter(text: str) -> tuple[str, tuple[str, ...]]:
@@ -44,7 +46,9 @@ class RunOptions(Record):
         default=(),
         everyday=True,
     )
-    runs: int | None = option(whole_number(1), f"Runs to start with. Default: {FIRST_RUNS}.", everyday=True)
+    runs: int | None = option(
+        whole_number(1, most=MOST_FIRST_RUNS), f"Runs to start with. Default: {FIRST_RUNS}.", everyday=True
+    )
     max_runs: int | None = option(whole_number(1), f"The most for one setting. Default: {MAX_RUNS}.")
     timeout: float | None = option(
         real_number("SECONDS", lambda seconds: seconds > 0, "a number of seconds above 0"),

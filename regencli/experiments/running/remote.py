@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+from regencli.engine.cluster import is_task_cancelled
 from regencli.engine.conclude import failed
 from regencli.engine.input_sums import InputSums
 from regencli.engine.jobs import Job, work
@@ -17,8 +18,9 @@ from regencli.engine.scan import ScanSettings
 from regencli.engine.sources import Source
 from regencli.errors import ExitCode, NotEnoughDataError, RegenError
 from regencli.experiments.running.design import Trial
+from regencli.experiments.running.identical import values_digest
 from regencli.experiments.running.keeping import KeepFolder
-from regencli.experiments.running.processes import advance, simulator_pool
+from regencli.experiments.running.pool import advance, simulator_pool
 from regencli.experiments.running.setting import Setting
 from regencli.options import Options
 from regencli.results import Result
@@ -36,6 +38,8 @@ class _FinishedRun:
     #: Whether it came from the `--keep` folder; and if it could not be saved there, why not.
     reused: bool = False
     unsaved: str | None = None
+    #: The digest of its values, if it is short.
+    digest: bytes | None = None
 
     @classmethod
     def of_error(cls, error: RegenError) -> _FinishedRun:
@@ -47,9 +51,9 @@ def _run_on_worker(trial: Trial, options: Options, settings: ScanSettings, folde
     with simulator_pool() as pool:
         pool.keep_folder = folder
         simulation = pool.add(trial)
-        advance([([simulation], None)], jobs=1, interrupted=lambda: False)
-        if simulation.problem or not simulation.size:
-            return _FinishedRun.of_error(simulation.failure(simulation.problem or "wrote no trace"))
+        advance([([simulation], None)], jobs=1, interrupted=is_task_cancelled)
+        if not simulation.finished:
+            return _FinishedRun.of_error(simulation.failure(simulation.problem or "was cancelled"))
         source = Source(f"seed {trial.seed}", simulation.path, columns=trial.columns)
         try:
             # The source is given twice, so that the choices are those for a pool of several runs.
@@ -63,7 +67,8 @@ def _run_on_worker(trial: Trial, options: Options, settings: ScanSettings, folde
             if folder:
                 folder.discard(trial)
         unsaved = folder.tally(trial).unsaved.get(trial.seed) if folder else None
-        return _FinishedRun(outcomes, choices, simulation.seconds, bool(simulation.kept), unsaved)
+        digest = None if failure else values_digest(source, options)
+        return _FinishedRun(outcomes, choices, simulation.seconds, bool(simulation.kept), unsaved, digest)
 
 
 class RemoteRuns:
@@ -74,7 +79,7 @@ class RemoteRuns:
     #: Where the workers save runs as they end, and find earlier ones.
     keep_folder: KeepFolder | None = None
 
-    def __init__(self, analysis: Analysis, each_result: Callable[[Sequence[Callable[[], Any]]], Iterator[Any]]) -> None:
+    def __init__(self, analysis: Analysis, each_result: Callable[..., Iterator[Any]]) -> None:
         self._analysis = analysis
         self._each_result = each_result
         self._finished: dict[Setting, list[_FinishedRun]] = {}
@@ -87,8 +92,11 @@ class RemoteRuns:
         sound = [setting for setting in settings if setting in self._finished and not self._failures(setting)]
         self._run([(setting, trial) for setting in sound for trial in setting.trials(len(self._finished[setting]))])
         for setting in settings:
-            setting.seconds = sum(run.seconds for run in self._finished.get(setting, []))
+            runs = self._finished.get(setting, [])
+            setting.seconds = sum(run.seconds for run in runs)
             setting.results = self._results(setting)
+            same_values = len(runs) > 1 and all(run.digest and run.digest == runs[0].digest for run in runs)
+            setting.runs_coincide = same_values and not any(result.diagnostics.copies for result in setting.results)
 
     def _outcomes(self, setting: Setting) -> list[Result | InputSums]:
         return [outcome for run in self._finished.get(setting, []) for outcome in run.outcomes]
@@ -114,12 +122,10 @@ class RemoteRuns:
             run_index = trial.seed - setting.first_trial.seed
             settings = ScanSettings(self._analysis.quantity, choices=choices, stream=run_index, matched=True)
             tasks.append(partial(_run_on_worker, trial, self._analysis.options, settings, self.keep_folder))
-        for (setting, trial), run in zip(trials, self._each_result(tasks), strict=False):
+        for (setting, trial), run in zip(trials, self._each_result(tasks, self.interrupted), strict=False):
             self._finished.setdefault(setting, []).append(run)
             if self.keep_folder:
                 self.keep_folder.tally(trial).add(trial.seed, reused=run.reused, unsaved=run.unsaved)
-            if self.interrupted():
-                return
 
     def finish(self, setting: Setting) -> None:
         """Do nothing, since every run on a cluster has already ended."""

@@ -28,7 +28,7 @@ from regencli.experiments.running.keeping import KeepFolder
 from regencli.experiments.running.local import LocalRuns
 from regencli.experiments.running.needs import needed_factors
 from regencli.experiments.running.options import FIRST_RUNS, MAX_RUNS, RunOptions
-from regencli.experiments.running.processes import simulator_pool
+from regencli.experiments.running.pool import simulator_pool
 from regencli.experiments.running.remote import RemoteRuns
 from regencli.experiments.running.setting import Setting, lacks_data, needs_whole_runs
 from regencli.options import Options
