@@ -94,13 +94,13 @@ def test_part_of_an_endless_run_stands_in_only_while_it_is_enough():
 
 def test_part_of_a_run_is_not_taken_for_the_whole():
     command = model(
-        "print('x', *(random.random() for _ in range(20000)), sep='\\n', flush=True)\n"
+        "print('x', *(random.random() for _ in range(70000)), sep='\\n', flush=True)\n"
         "os.path.exists('hurry') or time.sleep(60)"
     )
-    assert regencli.run(command, precision="20%", runs=2, keep="kept").results[0].rows < 40000
+    assert regencli.run(command, precision="20%", runs=2, keep="kept").results[0].rows < 140000
     open("hurry", "w").close()
-    assert regencli.run(command, runs=2, keep="kept", reuse=True).results[0].rows == 40000
-    assert regencli.analyze("kept", pool=True).results[0].rows == 40000
+    assert regencli.run(command, runs=2, keep="kept", reuse=True).results[0].rows == 140000
+    assert regencli.analyze("kept", pool=True).results[0].rows == 140000
 
 
 def test_a_trace_that_was_changed_or_removed_is_simulated_again(tmp_path):

@@ -1,6 +1,7 @@
 """`run` passes no broken run, and leaves no process behind."""
 
 import os
+import random
 import shlex
 import signal
 import subprocess
@@ -236,3 +237,22 @@ def test_only_the_end_of_standard_error_is_kept():
 
 def test_an_absurd_number_of_runs_is_refused():
     assert "at most 100000" in refusal(regencli.UsageError, ["true", "{seed}"], regencli.run, runs=10**9)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_faults_at_random_moments_fail_just_their_settings_and_lose_no_other_run(tmp_path, seed):
+    draw = random.Random(seed)
+    faults = {"crash": "sys.exit(1)", "kill": "os.kill(os.getpid(), 9)", "delay": "time.sleep(0.05)"}
+    before = draw.randrange(3000)
+    code = f"""child = os.fork()
+if not child: os.setsid(); os.close(1); time.sleep(100)
+open({str(tmp_path)!r} + f'/{{child}}', 'w')
+print('x', rows({before}), sep='\\n', end='', flush=True)
+if sys.argv[1] == '{draw.randint(1, 3)}': eval({faults!r}[sys.argv[2]])
+print(rows({3000 - before}), end='')"""
+    options = {"param": {"fault": list(faults)}, "runs": 3, "jobs": draw.randint(1, 4), "keep": tmp_path / "kept"}
+    found = regencli.run(simulator(code, "{fault}"), check="x < 1", **options).results
+    assert {each.group: each.error is None for each in found} == {"crash": False, "kill": False, "delay": True}
+    assert len(list(tmp_path.glob("kept/fault=delay/*.csv"))) == 3
+    assert {path.read_text().count("\n") for path in tmp_path.glob("kept/fault=*/*.csv")} == {3001}
+    wait_until(lambda: all(map(is_gone, pids_in(tmp_path))))
