@@ -94,13 +94,13 @@ def test_part_of_an_endless_run_stands_in_only_while_it_is_enough():
 
 def test_part_of_a_run_is_not_taken_for_the_whole():
     command = model(
-        "print('x', *(random.random() for _ in range(70000)), sep='\\n', flush=True)\n"
+        "print('x', *(random.random() for _ in range(80000)), sep='\\n', flush=True)\n"
         "os.path.exists('hurry') or time.sleep(60)"
     )
-    assert regencli.run(command, precision="20%", runs=2, keep="kept").results[0].rows < 140000
+    assert regencli.run(command, precision="20%", runs=2, keep="kept").results[0].rows < 160000
     open("hurry", "w").close()
-    assert regencli.run(command, runs=2, keep="kept", reuse=True).results[0].rows == 140000
-    assert regencli.analyze("kept", pool=True).results[0].rows == 140000
+    assert regencli.run(command, runs=2, keep="kept", reuse=True).results[0].rows == 160000
+    assert regencli.analyze("kept", pool=True).results[0].rows == 160000
 
 
 def test_a_trace_that_was_changed_or_removed_is_simulated_again(tmp_path):
@@ -202,6 +202,12 @@ def test_a_slip_in_a_name_is_refused_on_the_first_rows(slip):
     command = model(f"{ROWS}\ntime.sleep(20); open('ended', 'w')", "{m}")
     assert "wiat" in refusal(regencli.UsageError, command, regencli.run, param="m=1,2", jobs=2, **slip)
     assert not os.path.exists("ended")
+
+
+def test_on_a_cluster_a_slip_in_a_name_is_refused_after_the_first_run(cluster):
+    options = {"check": "wiat < 1", "scheduler": cluster.scheduler.address}
+    assert "wiat" in refusal(regencli.UsageError, model(ROWS), regencli.run, **options)
+    assert starts() == ["1"]
 
 
 def test_a_slip_in_a_name_is_refused_after_a_few_runs_of_one_row():

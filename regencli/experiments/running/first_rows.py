@@ -9,7 +9,7 @@ from __future__ import annotations
 import contextlib
 import re
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 from regencli.engine.conclude import failed
@@ -62,6 +62,17 @@ class FirstRows:
             if setting not in self.misfits:
                 self._try(setting, runs)
         self._last_look = time.monotonic()
+
+    def look_at_whole_run(self, setting: Setting, results: Callable[[], list[Result]]) -> None:
+        """Try the names in the checks and the objective on a run that a cluster has sent back, unless they have fit."""
+        if self._is_settled:
+            return
+        try:
+            sound = [setting.labelled(result, "") for result in results() if result.error is None]
+        except UsageError:  # --derive may name a column that is constant in this run, and so not yet a measure
+            return
+        self._is_settled = bool(sound)
+        self._require_measure_names(sound, "")
 
     def _try(self, setting: Setting, runs: Sequence[Simulation]) -> None:
         starts = [(run, start) for run in runs[:_RUNS_TRIED] if (start := _start_of(run))]

@@ -85,7 +85,8 @@ def advance(groups: list[tuple[list[Simulation], int | None]], jobs: int, interr
         """Tell whether the simulation is to work on. If not, set it aside."""
         paused.discard(simulation)
         _, target = groups[index]
-        if index not in failed_groups and not simulation.is_ready(target):
+        # It is looked at even in a failed group, so that a run that has just ended is saved.
+        if not simulation.is_ready(target) and index not in failed_groups:
             return True
         if simulation.problem:
             failed_groups.add(index)

@@ -18,6 +18,7 @@ from regencli.engine.scan import ScanSettings
 from regencli.engine.sources import Source
 from regencli.errors import ExitCode, NotEnoughDataError, RegenError
 from regencli.experiments.running.design import Trial
+from regencli.experiments.running.first_rows import FirstRows
 from regencli.experiments.running.identical import values_digest
 from regencli.experiments.running.keeping import KeepFolder
 from regencli.experiments.running.pool import advance, simulator_pool
@@ -83,6 +84,7 @@ class RemoteRuns:
         self._analysis = analysis
         self._each_result = each_result
         self._finished: dict[Setting, list[_FinishedRun]] = {}
+        self._first_rows = FirstRows(analysis)
         self.interrupted = analysis.caller.monitor.interrupted
 
     def simulate_round(self, settings: list[Setting]) -> None:
@@ -126,6 +128,8 @@ class RemoteRuns:
             self._finished.setdefault(setting, []).append(run)
             if self.keep_folder:
                 self.keep_folder.tally(trial).add(trial.seed, reused=run.reused, unsaved=run.unsaved)
+            if trial is setting.first_trial:
+                self._first_rows.look_at_whole_run(setting, partial(self._results, setting))
 
     def finish(self, setting: Setting) -> None:
         """Do nothing, since every run on a cluster has already ended."""
