@@ -13,7 +13,7 @@ import numpy as np
 
 from regencli.columns.arrow import Array, from_numpy, from_texts, matches
 from regencli.columns.datetimes import DateTimeReader
-from regencli.columns.types import MISSING, Column, Labels, Levels, Vector, as_numbers, concatenate
+from regencli.columns.types import MISSING, Column, Labels, Levels, Vector, as_numbers, concatenate, is_among
 from regencli.columns.values import identity_of, parse_value
 from regencli.errors import RowError, UsageError, quoted
 from regencli.expressions.evaluate import evaluate
@@ -176,7 +176,7 @@ class WithComputed(WrappingReader):
         identities = np.array([identity_of(value) for value in (*spellings, *self._na_values)], np.uint64)
         is_missing = np.zeros(len(levels.texts), bool)
         if kind == "text" or self._na_values:
-            is_missing |= np.isin(levels.identities, identities)
+            is_missing |= is_among(levels.identities, identities)
         if kind == "text":
             return column, is_missing[column.codes]
         is_missing |= matches(levels.texts, rf"^\s*(?:{MISSING_NUMBER})\s*$")

@@ -12,7 +12,7 @@ import numpy as np
 from regencli.columns.arrow import Array, matches
 from regencli.columns.datetimes import DateTimeReader
 from regencli.columns.numbers import AMBIGUOUS_NUMBER
-from regencli.columns.types import MISSING, Column, Labels, as_numbers, value_at
+from regencli.columns.types import MISSING, Column, Labels, as_numbers, is_among, value_at
 from regencli.columns.values import identity_of, parse_value
 from regencli.errors import RowError, counted, quoted
 from regencli.expressions.evaluate import evaluate_numbers, require_finite
@@ -224,7 +224,7 @@ class Validator:
         if kind == "text":
             spellings = ("",) if name in self.layout.forced_text else MISSING_LABELS
             missing_ids = np.array([identity_of(value) for value in (*spellings, *self._na_values)], np.uint64)
-            is_missing = np.isin(levels.identities, missing_ids)
+            is_missing = is_among(levels.identities, missing_ids)
             return column, (is_missing[column.codes] if is_missing.any() else None)
 
         na_patterns = [re.sub(_ASCII_PUNCTUATION, r"\\\1", text) for text in self.options.na]

@@ -3,7 +3,6 @@
 import pickle
 
 import numpy as np
-import pyarrow.csv
 import pyarrow.parquet as pq
 import pytest
 
@@ -13,7 +12,6 @@ from tests import models
 from tests.support import refusal, result, saved
 
 TRACE = models.mm1(np.random.default_rng(0), 6000)
-PLAIN = pyarrow.csv.WriteOptions(quoting_header="none")
 
 
 class Here:
@@ -45,12 +43,12 @@ def written(folder, kind, trace=TRACE):
     if kind == "parquet":
         pq.write_table(trace, folder / "a.parquet", row_group_size=500)
     elif kind == "csv":
-        pyarrow.csv.write_csv(trace, folder / "a.csv", PLAIN)
+        trace.to_pandas().to_csv(folder / "a.csv", index=False)
     else:
         for at, (first, last) in enumerate(
             [(0, 2500), (2500, 2502), (2502, 2502), (2502, 4000), (4000, len(trace) - 1), (len(trace) - 1, None)]
         ):
-            pyarrow.csv.write_csv(trace[first:last], folder / f"{at}.csv", PLAIN)
+            trace[first:last].to_pandas().to_csv(folder / f"{at}.csv", index=False)
     return {"concat": kind == "parts"}
 
 
