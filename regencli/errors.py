@@ -49,6 +49,12 @@ class InputError(RegenError):
     code = "bad-input"
 
 
+class DamagedFileError(InputError):
+    """A file is too damaged to tell whether it held a trace. In a folder it is reported, and not skipped."""
+
+    code = "not-a-trace"
+
+
 class NotEnoughDataError(RegenError):
     """The trace was read but holds too little to estimate from."""
 

@@ -12,7 +12,7 @@ from regencli.engine.input_sums import InputSums
 from regencli.engine.options import InputOptions
 from regencli.engine.scan import Scan, ScanSettings, scan
 from regencli.engine.sources import Source
-from regencli.errors import InputError, RegenError
+from regencli.errors import DamagedFileError, InputError, RegenError
 from regencli.options import Options
 from regencli.results import Result
 
@@ -55,6 +55,6 @@ def work(job: Job) -> list[Result | InputSums]:
 
 def is_skipped(source: Source, error: RegenError) -> bool:
     """Whether the error only shows that a folder or a pattern took in a file that is no trace."""
-    is_other_file = source.doubtful and error.code in _ERRORS_OF_OTHER_FILES
+    is_other_file = source.doubtful and error.code in _ERRORS_OF_OTHER_FILES and not isinstance(error, DamagedFileError)
     is_earlier_output = source.among_many and error.code == "own-output"
     return is_other_file or is_earlier_output

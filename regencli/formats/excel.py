@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, BinaryIO
 
-from regencli.errors import InputError, quoted
+from regencli.errors import DamagedFileError, InputError, quoted
 from regencli.formats.delimited import reader as delimited
 from regencli.formats.reader import SAMPLE_ROWS, Opening, Reader
 from regencli.formats.sections import chosen_section
@@ -54,7 +54,7 @@ def open_reader(opening: Opening) -> Reader:
 def _require_workbook(file: BinaryIO) -> None:
     """Raise unless the file is a whole zip archive that holds a workbook of a size that can be read."""
     if not zipfile.is_zipfile(file):
-        raise InputError("this zip archive or workbook is damaged or cut short. Save it again.", "not-a-trace")
+        raise DamagedFileError("this zip archive or workbook is damaged or cut short. Save it again.")
     members = zipfile.ZipFile(file).infolist()
     if all(member.filename != "xl/workbook.xml" for member in members):
         raise InputError("this is a zip archive, and no .xlsx workbook. Unpack it.", "not-a-trace")

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from regencli.errors import InputError
+from regencli.errors import DamagedFileError, InputError
 from regencli.formats.frames import open_object
 from regencli.formats.jsonl import NO_TRACE, JsonLinesReader, record_of
 from regencli.formats.reader import SAMPLE_ROWS, Kind, Opening, Reader
@@ -59,7 +59,7 @@ class JsonArrayReader(JsonLinesReader):
         self._must_warn_of_open_array = False
         start, ended, stream = first_lines(self._lines(opening.stream), opening.options, opening.expected)
         if ended and self._must_warn_of_open_array and not record_of(start.partition(b"\n")[0]):
-            raise InputError("this JSON is cut short within its first record. Write it again.", "not-a-trace")
+            raise DamagedFileError("this JSON is cut short within its first record. Write it again.")
         super().__init__(without_last_fragment(start, ended), stream)
         self.description = "JSON array"
 
@@ -124,8 +124,9 @@ def _read_frame(text: bytes) -> Any:
         frame = _table_in(json.loads(decoded(text)))
     except json.JSONDecodeError as error:
         ends_early = error.pos >= len(error.doc.rstrip()) or text.count(b"{") > text.count(b"}")
-        problem = "this JSON is damaged or cut short. Write it again." if ends_early else f"{error.msg}, so {NO_TRACE}"
-        raise InputError(f"line {error.lineno}: {problem}", "not-a-trace") from None
+        if ends_early:
+            raise DamagedFileError(f"line {error.lineno}: this JSON is damaged or cut short. Write it again.") from None
+        raise InputError(f"line {error.lineno}: {error.msg}, so {NO_TRACE}", "not-a-trace") from None
     except (ValueError, TypeError, AttributeError, RecursionError):
         frame = None
     if frame is None:

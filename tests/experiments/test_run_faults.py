@@ -132,7 +132,9 @@ def test_only_the_file_that_was_given_is_read(out):
 
 def test_a_trace_under_another_name_is_not_guessed_at():
     assert "trace.csv.sca" in failure(["sh", "-c", 'echo {seed} > "$0.sca"', "{out}"])
-    assert "several files" in failure(["true", "{seed}", "{out}.sca", "{out}.vec"])
+    assert "several files" in failure(["true", "{seed}", "{out}.tsv", "{out}.vec"])
+    script = 'printf "x\\n9\\n" > "$0"; printf "x\\n{seed}\\n" > "$1"'
+    assert result(["sh", "-c", script, "{out}.log", "{out}.tsv"], regencli.run).measures[0].estimate == 2.5
 
 
 @pytest.mark.parametrize(

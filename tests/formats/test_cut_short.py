@@ -179,3 +179,14 @@ def test_a_lammps_step_that_is_cut_is_left_out_whole(tmp_path, ending):
     assert_worked(found)
     (warning,) = (warning for warning in found.warnings if warning.code == "truncated-line")
     assert f"Line {len(log.splitlines()) + 1} " in warning.message
+
+
+@pytest.mark.parametrize(
+    ("name", "start"), [("b.json", b'{"time": [0, 1, 2], "sta'), ("b.xlsx", b"PK\x03\x04\x14\x00")]
+)
+def test_a_damaged_file_in_a_folder_is_not_skipped(tmp_path, name, start):
+    (tmp_path / "a.csv").write_text("x\n" + "1\n2\n4\n" * 20)
+    (tmp_path / name).write_bytes(start)
+    report = regencli.analyze(tmp_path)
+    assert report.exit_code == 3
+    assert "cut short" in report.results[1].error.message

@@ -357,6 +357,8 @@ def options_argument(call):
 
 #: These only hand on the options that they were given, or that a saved result holds.
 HANDING_ON = {"formats/rows.py", "traces/window.py", "experiments/saved.py"}
+#: The tests of `run` follow this advice, since that takes a simulator.
+FOLLOWED_ELSEWHERE = {"experiments/running/keeping.py"}
 
 
 def test_every_place_that_gives_options_has_a_case():
@@ -365,7 +367,9 @@ def test_every_place_that_gives_options_has_a_case():
     source = (ROOT / "regencli").resolve()
     for path in source.rglob("*.py"):
         code = path.read_text(encoding="utf-8")
-        if path.relative_to(source).as_posix() in HANDING_ON or not re.search("Error|Warning|Doubt|Advice|fault", code):
+        if path.relative_to(source).as_posix() in HANDING_ON | FOLLOWED_ELSEWHERE or not re.search(
+            "Error|Warning|Doubt|Advice|fault", code
+        ):
             continue
         for call in ast.walk(ast.parse(code)):
             options = options_argument(call) if isinstance(call, ast.Call) else None

@@ -142,6 +142,10 @@ class Launch:
         return f"wrote no trace to {name}, but wrote {listed(others)}. Make it write to the very path that it is given"
 
 
+#: Of several files that are named after {out}, the trace is the only one that ends like this.
+_SUFFIX_OF_A_TRACE = re.compile(r"\.(csv|tsv|parquet|arrow|feather|jsonl|ndjson|vec)(\.(gz|bz2|xz|zst))?$")
+
+
 def _trace_path(arguments: list[str], folder: str) -> str:
     """Return the file that {out} stands for, with any suffix that follows it. Files beside it are never read."""
     plain = os.path.join(folder, f"{TRACE}.csv")
@@ -150,6 +154,8 @@ def _trace_path(arguments: list[str], folder: str) -> str:
     if plain in named or not named:
         return plain
     if len(named) > 1:
+        named = {path for path in named if _SUFFIX_OF_A_TRACE.search(path)}
+    if len(named) != 1:
         raise LaunchError("names several files after {out}. Write a plain {out} for the one that is the trace")
     return str(named.pop())
 
