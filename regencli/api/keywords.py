@@ -42,6 +42,11 @@ class _MeanOptions(TypedDict, total=False):
     log_weight: str
 
 
+class _EndOptions(TypedDict, total=False):
+    outcome: Expressions
+    curve: float
+
+
 class _MarkingOptions(TypedDict, total=False):
     return_state: State
     regen: str
@@ -196,10 +201,10 @@ class _Shared(
 ): ...
 
 
-class AnalyzeKeywords(_Shared, _MeasureOptions, _RatioOptions, _MeanOptions): ...
+class AnalyzeKeywords(_Shared, _MeasureOptions, _RatioOptions, _MeanOptions, _EndOptions): ...
 
 
-class InspectKeywords(_Shared, _MeasureOptions, _RatioOptions, _MeanOptions): ...
+class InspectKeywords(_Shared, _MeasureOptions, _RatioOptions, _MeanOptions, _EndOptions): ...
 
 
 class CyclesKeywords(_Shared): ...
@@ -208,14 +213,16 @@ class CyclesKeywords(_Shared): ...
 class StatesKeywords(_Shared, _StatesOptions): ...
 
 
-class CompareKeywords(_Shared, _MeasureOptions, _RatioOptions, _MeanOptions, _PairingOptions): ...
+class CompareKeywords(_Shared, _MeasureOptions, _RatioOptions, _MeanOptions, _EndOptions, _PairingOptions): ...
 
 
-class RankKeywords(_Shared, _MeasureOptions, _RatioOptions, _MeanOptions, _RankingOptions, _PairingOptions): ...
+class RankKeywords(
+    _Shared, _MeasureOptions, _RatioOptions, _MeanOptions, _EndOptions, _RankingOptions, _PairingOptions
+): ...
 
 
 class RunKeywords(
-    _Shared, _RunOptions, _MeasureOptions, _RatioOptions, _MeanOptions, _RankingOptions, _PairingOptions
+    _Shared, _RunOptions, _MeasureOptions, _RatioOptions, _MeanOptions, _EndOptions, _RankingOptions, _PairingOptions
 ): ...
 
 

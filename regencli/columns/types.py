@@ -204,6 +204,13 @@ def identities(column: Column) -> Array:
     return bits
 
 
+def is_vector(column: Column) -> bool:
+    """Whether each row holds several values, as a state such as (3, 0) does."""
+    if isinstance(column, Labels):
+        return len(column) > 0 and isinstance(value_at(column, 0), tuple)
+    return isinstance(column, Vector)
+
+
 def label_identities(column: Column) -> Array:
     """Return identities for a column that names runs, groups or entities. Spelling counts, so 1.1 is not 1.10."""
     return column.levels.spellings[column.codes] if isinstance(column, Labels) else identities(column)

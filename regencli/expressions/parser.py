@@ -9,7 +9,7 @@ import ast
 import hashlib
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NoReturn
@@ -62,6 +62,7 @@ class Node:
     - "shift" takes its argument from `value` rows further on. That is negative for prev().
     - "in" tests whether its argument is among the constants in `value`.
     - "new label" tests for a label that the start of the trace did not show. See `evaluate.new_label_slots`.
+    - "aggregate" reduces its argument over many rows, by the function that `value` names. It is never evaluated.
     - "shared" marks an argument that several nodes use, as both comparisons in `a < x < b` use `x`.
 
     Code that walks a tree must visit a shared node only once, or nested comparisons would take exponential time. That
@@ -130,15 +131,16 @@ class Expression:
 Resolver = Callable[[str], Node | None]
 
 
-def parse(text: str, resolve: Resolver, known: str = "") -> Expression:
+def parse(text: str, resolve: Resolver, known: str = "", aggregates: Collection[str] = ()) -> Expression:
     """Parse `text`, or raise an error that says what is wrong with it.
 
     A column name on its own works whatever its characters. `known` is a sentence that lists the columns, for messages.
+    `aggregates` are functions of one argument that reduce many rows to one number. Within one, there are no others.
     """
     column = resolve(text)
     if column is not None:
         return Expression(text.strip(), column)
-    return Expression(text.strip(), _Parser(text.strip(), resolve, known).parse())
+    return Expression(text.strip(), _Parser(text.strip(), resolve, known, aggregates).parse())
 
 
 def split_name(text: str, resolve: Resolver) -> tuple[str, str]:
@@ -181,10 +183,12 @@ def _signed(sign: int, operand: Node) -> Node:
 class _Parser:
     """Translates Python's syntax tree of one expression into `Node`s, and refuses what the language does not have."""
 
-    def __init__(self, text: str, resolve: Resolver, known: str) -> None:
+    def __init__(self, text: str, resolve: Resolver, known: str, aggregates: Collection[str]) -> None:
         self.text = text
         self.resolve = resolve
         self.known = known
+        self.aggregates = aggregates
+        self.is_inside_aggregate = False
         #: The column name for which each placeholder stands.
         self.hidden_names: dict[str, str] = {}
 
@@ -253,10 +257,13 @@ class _Parser:
                 return Node("where", nodes(test, body, otherwise))
             case ast.Subscript(value=vector, slice=index):
                 return Node("component", nodes(vector), self.whole_number(nodes(index)[0], "an index"))
+            case ast.Call(func=ast.Name(id=function), args=[argument], keywords=[]) if function in self.aggregates:
+                return self.aggregate(function, argument, depth)
             case ast.Call(func=ast.Name(id=function), args=args, keywords=[]) if function in _ARITY:
                 return self.call(function, nodes(*args))
             case ast.Call():
-                self.fail(f"the functions are {', '.join(_ARITY)}, with positional arguments. {self.known}".strip())
+                functions = ", ".join(dict.fromkeys((*self.aggregates, *_ARITY)))
+                self.fail(f"the functions are {functions}, with positional arguments. {self.known}".strip())
         return self.fail("only arithmetic, comparisons, and/or/not, in, strings, indices and functions are allowed.")
 
     def chain_of_comparisons(self, operators: list[ast.cmpop], operands: tuple[Node, ...]) -> Node:
@@ -281,6 +288,17 @@ class _Parser:
         else:
             self.fail("'in' takes a list, as in state in (0, 3).")
         return member if isinstance(op, ast.In) else Node("not", (member,))
+
+    def aggregate(self, function: str, argument: ast.expr, depth: int) -> Node:
+        """Translate a call of an aggregate. Inside another, max, min and sum keep their meaning for a single row."""
+        if self.is_inside_aggregate:
+            if function not in _ARITY:
+                self.fail(f"{function}() reduces many rows to one number, so it cannot stand inside another such.")
+            return self.call(function, (self.node(argument, depth + 1),))
+        self.is_inside_aggregate = True
+        inner = self.node(argument, depth + 1)
+        self.is_inside_aggregate = False
+        return Node("aggregate", (inner,), function)
 
     def call(self, function: str, args: tuple[Node, ...]) -> Node:
         """Translate a call of one of the language's functions."""

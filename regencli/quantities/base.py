@@ -15,7 +15,7 @@ from regencli.methods.catalogue import REGENERATIVE
 from regencli.methods.findings import Findings
 from regencli.methods.milestones import Milestones
 from regencli.options import Options, Trace
-from regencli.results import Interval, Measure, MethodInfo
+from regencli.results import Interval, Measure, MethodInfo, ResultWarning
 from regencli.schema.schema import ColumnRole
 from regencli.sums.cutter import Absorb, Collector, CycleCutter, Joinable
 from regencli.sums.other_readings import OtherReading
@@ -49,6 +49,8 @@ class Choices:
     frequencies: tuple[float, ...] = ()
     #: For commands that give a measure per state, those states.
     states: tuple[Value, ...] = ()
+    #: What the pilot run showed to be doubtful in the options.
+    warnings: tuple[ResultWarning, ...] = ()
 
 
 def cycle_choices(marking: Marking, rewards: tuple[Reward, ...], pilot: list[Window]) -> Choices:

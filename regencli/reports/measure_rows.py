@@ -80,6 +80,8 @@ def _description(measure: Measure) -> str:
         return ""
     if measure.kind == "derived":
         return "derived"
+    if measure.kind == "outcome":
+        return "mean over runs" if measure.p is None else "quantile over runs"
     if measure.per is not None:
         return "ratio of totals"
     if measure.weight is not None:

@@ -92,7 +92,7 @@ class Measure:
     extras: Mapping[str, Any] = field(default_factory=dict)
     #: "time" if each row counts for as long as it holds, and "row" if each counts once.
     weighting: str | None = None
-    #: How its rows were read: level, observation, impulse, counter, share or derived.
+    #: How its rows were read: level, observation, impulse, counter, share, outcome or derived.
     kind: str | None = None
     #: What was cut from the start of each run without being asked, in clock units or rows.
     warmup: float | None = None
@@ -106,6 +106,8 @@ class Measure:
     per: str | None = None
     #: The expression that weights each row, if `--weight` gives one.
     weight: str | None = None
+    #: For a point of a curve, the length of its stretch, which starts at `at`.
+    stretch: float | None = None
     #: For a measure that sets one system against another, how it does so.
     contrast: Contrast | None = None
     #: For a contrast or a quantile, the label of the measure that it is about.
@@ -124,7 +126,7 @@ class Measure:
         if self.at is None:
             return label
         if isinstance(self.at, float):
-            return f"{label}@{self.at:g}"
+            return f"{label}@{self.at:.12g}" if self.stretch else f"{label}@{self.at:g}"
         return f"{label}@{self.at}"
 
     @property

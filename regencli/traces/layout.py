@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import replace
 from functools import cached_property
 
@@ -147,9 +148,10 @@ class Layout:
 
     # What commands ask for
 
-    def expression(self, text: str, *, marks: bool = False) -> Expression:
+    def expression(self, text: str, *, marks: bool = False, aggregates: Collection[str] = ()) -> Expression:
         """Parse `text` and have its columns read. `marks` says that it matters on a run's closing row too."""
-        expression = replace(parse(self.coded(text), self._resolve, self.header.describe()), text=text.strip())
+        expression = parse(self.coded(text), self._resolve, self.header.describe(), aggregates)
+        expression = replace(expression, text=text.strip())
         self._expressions.append((expression, marks or expression.node.reach[1] > 0))
         return expression
 
@@ -163,10 +165,12 @@ class Layout:
             raise UsageError(f'{flag(option)} needs a condition, as in "state == {text.strip()}".', "bad-expression")
         return expression
 
-    def named_expressions(self, texts: tuple[str, ...], *, marks: bool = False) -> list[tuple[str, Expression]]:
+    def named_expressions(
+        self, texts: tuple[str, ...], *, marks: bool = False, aggregates: Collection[str] = ()
+    ) -> list[tuple[str, Expression]]:
         """Parse options of the form NAME=EXPR."""
         pairs = [split_name(text, self._column) for text in texts]
-        return [(name, self.expression(source, marks=marks)) for name, source in pairs]
+        return [(name, self.expression(source, marks=marks, aggregates=aggregates)) for name, source in pairs]
 
     def named_column(self, typed: str, option: str) -> Expression:
         """Have the column that an option names read, on every row."""

@@ -49,7 +49,8 @@ class MeasurePlan:
     pilot run then shows what each of them is.
     """
 
-    def __init__(self, layout: Layout, options: MeasureOptions) -> None:
+    def __init__(self, layout: Layout, options: MeasureOptions, *, by_default: bool = True) -> None:
+        """Without `by_default`, nothing is measured but what the options name."""
         self._schema = layout.schema
         self._metadata = layout.metadata
         self._counts_rows_equally = layout.counts_rows_equally
@@ -70,10 +71,10 @@ class MeasurePlan:
         self._roles: list[ColumnRole] = []
         if options.all:
             self._consider(layout, layout.measurable_columns)
-        elif not self._named and not self._labels:
+        elif by_default and self.is_empty:
             self._by_default(layout)
 
-        has_observations = any(self._as_declared(reward).kind == "observation" for reward in self._named)
+        has_observations = any(self.as_declared(reward).kind == "observation" for reward in self._named)
         if has_observations or options.all or options.shares:
             for name in layout.metadata.observed_on:
                 layout.named_column(name, "")
@@ -81,6 +82,10 @@ class MeasurePlan:
         if may_sort and (self._numbers or options.observation):
             layout.sort = layout.schema.arrival_order
         self._never_blank = layout.named_columns - layout.metadata.sparse
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self._named or self._labels or self._numbers)
 
     @property
     def has_only_lumps(self) -> bool:
@@ -126,11 +131,12 @@ class MeasurePlan:
             else:
                 self._roles.append(_free_text(name))
 
-    def _as_declared(self, reward: Reward) -> Reward:
-        """Complete a reward by what the file says of its columns, and by `--weight`."""
+    def as_declared(self, reward: Reward, *, weighted: bool = True) -> Reward:
+        """Complete a reward by what the file says of its columns, and if it is `weighted` by `--weight`."""
         metadata, columns = self._metadata, reward.expression.node.columns
+        weight = self.weight if weighted else None
         is_observed = self._counts_rows_equally or any(metadata.kinds.get(name) == "observation" for name in columns)
-        kind = "observation" if reward.kind == "level" and (is_observed or self.weight) else reward.kind
+        kind = "observation" if reward.kind == "level" and (is_observed or weight) else reward.kind
         gaps = reward.gaps | (columns & metadata.sparse)
         if kind == "observation":
             gaps |= metadata.observed_on
@@ -140,7 +146,7 @@ class MeasurePlan:
             gaps=gaps,
             lag=min(columns & metadata.durations, default=None),
             once_per_tick=kind == "observation" and bool(columns) and columns <= metadata.repeated,
-            weight=self.weight,
+            weight=weight,
         )
 
     def rewards(self, pilot: list[Window]) -> tuple[tuple[Reward, ...], tuple[ColumnRole, ...]]:
@@ -154,7 +160,7 @@ class MeasurePlan:
 
         are_customers = self._schema.clock is not None and self._schema.has_a_row_per_entity and bool(self._numbers)
         are_customers |= any(role.role == "observation" and role.source == "name" for role in roles.values())
-        rewards = _told_apart([self._as_declared(reward) for reward in self._named])
+        rewards = _told_apart([self.as_declared(reward) for reward in self._named])
         for column, is_named in self._labels:
             shares = self._shares(column, is_named, pilot, "observation" if are_customers and not is_named else "level")
             (rewards if is_named else found_rewards).extend(shares)
@@ -188,9 +194,7 @@ class MeasurePlan:
             return None
         expression = increments(column) if role.role == "counter" else column
         gaps = column.node.columns - self._never_blank
-        return self._as_declared(
-            Reward(column.text, expression, cast(RewardKind, role.role), automatic=True, gaps=gaps)
-        )
+        return self.as_declared(Reward(column.text, expression, cast(RewardKind, role.role), automatic=True, gaps=gaps))
 
     def _shares(self, column: Expression, is_named: bool, pilot: list[Window], kind: RewardKind) -> list[Reward]:
         """A reward for the share of each label. A column of numeric vectors gets one for each component instead."""
@@ -213,7 +217,7 @@ class MeasurePlan:
 
         def share(label: str, condition: Node, *, automatic: bool) -> Reward:
             expression = Expression(f"{name} == {label!r}", condition)
-            return self._as_declared(Reward(name, expression, kind, automatic, at=label))
+            return self.as_declared(Reward(name, expression, kind, automatic, at=label))
 
         shares = []
         for label in labels:

@@ -305,6 +305,16 @@ class Window:
         counts[excluded] = False
         return self._finite(np.where(counts, values, 0), reward.expression), counts
 
+    def row_values(self, reward: Reward) -> tuple[Array, Array | None]:
+        """As `readings`, for a use that picks rows. Every row that has a value counts, however long it holds."""
+        values = self.numbers(reward.expression)[self.live].astype(float, copy=False)
+        columns = [self.rows.array(name)[self.live] for name in reward.gaps]
+        blanks = [np.isnan(column) for column in columns if column.dtype.kind == "f"]
+        if not blanks:
+            return self._finite(values, reward.expression), None
+        counts = ~np.logical_or.reduce(blanks)
+        return self._finite(np.where(counts, values, 0), reward.expression), counts
+
     def _excluded_rows(self, reward: Reward) -> Array:
         """Return the live rows that do not count for a reward, in no order and possibly repeated."""
         excluded = [self._boundary_rows(closing=reward.kind != "observation", carried=reward.kind != "level")]

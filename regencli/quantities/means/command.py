@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from regencli.options import Options
 from regencli.quantities.command import Command, RatioOptions
+from regencli.quantities.means.ends.options import EndOptions
 from regencli.quantities.means.options import MeanOptions
 from regencli.schema.options import MeasureOptions
 
@@ -15,7 +16,11 @@ if TYPE_CHECKING:
 
 
 def _means(layout: Layout, options: Options) -> Quantity:
-    """Return the quantity that estimates means, by importance sampling if `--log-weight` is given."""
+    """Return the quantity that estimates the means: in the steady state, across runs, or by reweighting."""
+    if options[EndOptions].needs_whole_runs:
+        from regencli.quantities.means.ends.quantity import AcrossRuns
+
+        return AcrossRuns(layout, options)
     log_weight = options[MeanOptions].log_weight
     if log_weight is not None:
         from regencli.quantities.reweighting import Reweighted
@@ -35,5 +40,5 @@ COMMAND = Command(
         "analyze runs/ --by staff --pool --check 'wait < 5'",
         "analyze - --precision 1% --stop     # at the end of a pipe",
     ),
-    (MeasureOptions, RatioOptions, MeanOptions),
+    (MeasureOptions, RatioOptions, MeanOptions, EndOptions),
 )

@@ -5,20 +5,21 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import NoReturn
 
 import numpy as np
 
 from regencli.columns.arrow import Array
-from regencli.columns.types import Column
 from regencli.errors import UsageError, listed, quoted
 from regencli.estimators.delta import NOISE, value_and_slopes
 from regencli.estimators.intervals import interval
 from regencli.estimators.mean import RatioFit
+from regencli.estimators.options import IntervalOptions
+from regencli.estimators.quantiles import Errors
+from regencli.expressions.aggregates import NumbersAsColumns
 from regencli.expressions.evaluate import evaluate_numbers
 from regencli.expressions.parser import Expression, Node, parse, split_name
 from regencli.formats.header import Header
-from regencli.methods.method import MeanEstimator
+from regencli.methods.method import NO_TAILS, MeanEstimator
 from regencli.results import ConfidenceInterval, Measure
 
 #: An estimate is moved by no less than about a thousand of its last digits, so that rounding does not swamp the slope.
@@ -51,40 +52,21 @@ class Linearised:
         return float(np.abs(self.influence).max()) * math.sqrt(len(self.influence))
 
 
-@dataclass(frozen=True)
-class _MeasuresAsColumns:
-    """Lets an expression be evaluated on measures: each is a column, with a row for each value that is tried."""
-
-    columns: Mapping[str, Array]
-
-    def __len__(self) -> int:
-        return 2 * len(self.columns) + 1
-
-    def column(self, name: str) -> Column:
-        return self.columns[name]
-
-    def holding_times(self) -> NoReturn:
-        raise TypeError("dt is no measure")
-
-    def neighbours(self, shift: int) -> NoReturn:
-        raise TypeError("prev() and next() are for rows, not for measures")
-
-
-def derived_measure(text: str, estimator: MeanEstimator, known: dict[str, Linearised]) -> Measure:
+def derived_measure(
+    text: str, blank: Measure, known: dict[str, Linearised], errors_of: Errors, intervals: IntervalOptions
+) -> Measure:
     """Estimate the measure NAME=EXPR, a function f of the `known` measures α₁, α₂, …, and add it to those.
 
     To first order, the error of f is Σ ∂f/∂αₖ times the error of αₖ. That is again a sum over the rows, so the method
     forms its interval as it does a mean's. This assumes that f is smooth within the errors of its arguments.
+    `errors_of` is the method's way from rows to independent units, and `blank` has the fields that need no numbers.
     """
     name, expression = _parsed(text, list(known))
-    measure = replace(
-        estimator.blank(0), name=name, at=None, kind="derived", warmup=estimator.findings.measures[0].warmup
-    )
-    measure = measure.defined(f"derived {expression.text}")
+    measure = replace(blank, name=name, kind="derived").defined(f"derived {expression.text}")
     arguments = {label: known[label] for label in sorted(expression.node.columns)}
 
     def function(values: Mapping[str, Array]) -> Array:
-        return evaluate_numbers(expression, _MeasuresAsColumns(values)).astype(float)
+        return evaluate_numbers(expression, NumbersAsColumns(values, 2 * len(values) + 1)).astype(float)
 
     point = {label: argument.estimate for label, argument in arguments.items()}
     errors = {
@@ -106,7 +88,7 @@ def derived_measure(text: str, estimator: MeanEstimator, known: dict[str, Linear
         slopes=np.sum([slopes[label] * argument.slopes for label, argument in arguments.items()], axis=0),
         constant=value + sum(slopes[label] * (each.constant - each.estimate) for label, each in arguments.items()),
     )
-    return _with_interval(replace(measure, estimate=value), known[name], estimator)
+    return _with_interval(replace(measure, estimate=value), known[name], errors_of, intervals)
 
 
 def _parsed(text: str, labels: list[str]) -> tuple[str, Expression]:
@@ -122,11 +104,11 @@ def _parsed(text: str, labels: list[str]) -> tuple[str, Expression]:
     return name, parse(source, resolve, f"--derive takes measures, and they are {listed(labels)}.")
 
 
-def _with_interval(measure: Measure, linearised: Linearised, estimator: MeanEstimator) -> Measure:
+def _with_interval(measure: Measure, linearised: Linearised, errors_of: Errors, intervals: IntervalOptions) -> Measure:
     """The work is done in units of the largest influence, so that no square overflows."""
     unit = float(np.abs(linearised.influence).max())
-    residuals, _ = estimator.errors(RatioFit(0.0, linearised.influence / unit, linearised.weights))
-    offsets = interval(0.0, residuals, estimator.intervals)
+    residuals, _ = errors_of(RatioFit(0.0, linearised.influence / unit, linearised.weights), NO_TAILS, NO_TAILS)
+    offsets = interval(0.0, residuals, intervals)
     low, high = linearised.estimate + offsets.low * unit, linearised.estimate + offsets.high * unit
     measure = replace(measure, std_error=residuals.std_error * unit)
     return measure.with_interval(ConfidenceInterval(low, high, offsets.kind))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 
 from regencli.errors import NotEnoughDataError, UsageError
 from regencli.marking.catalogue import marking_for
@@ -178,7 +179,9 @@ class Means(Quantity):
             )
 
         findings.warn(*doubts_that_matter(self.other_readings, findings.measures))
-        findings.measures += [derived_measure(text, estimator, linearised) for text in self.asked.derive]
+        blank = replace(estimator.blank(0), at=None, warmup=findings.measures[0].warmup)
+        for text in self.asked.derive:
+            findings.measures.append(derived_measure(text, blank, linearised, estimator.errors, self.intervals))
         findings.influences = {label: measure.influence for label, measure in linearised.items()}
         if self.matched and blocks is not None:
             findings.stretches = blocks.stretches(

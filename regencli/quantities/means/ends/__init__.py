@@ -1,0 +1,1 @@
+"""Runs that end by design: a value for each run, and the mean curve over time."""

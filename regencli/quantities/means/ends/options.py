@@ -1,0 +1,37 @@
+"""The options for runs that end by design, and for curves over time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from regencli.marking.options import MARKING
+from regencli.options import NAMED_EXPRESSION, Record, option, real_number
+
+_NEED_CYCLES = (*MARKING, "horizon", "log_weight")
+
+
+@dataclass(frozen=True)
+class EndOptions(Record):
+    heading = "What to estimate"
+
+    outcome: tuple[str, ...] = option(
+        NAMED_EXPRESSION,
+        "One value per run, averaged over the runs, as in peak=max(I).",
+        "It combines `max`, `min`, `first`, `last`, `sum`, `mean`, `integral`, `any`, `time_of_max` and `time_when`.",
+        default=(),
+        excludes=_NEED_CYCLES,
+        needs_whole_trace=True,
+        everyday=True,
+    )
+    curve: float | None = option(
+        real_number("STEP", lambda step: 0 < step < float("inf"), "a length of time above 0"),
+        "Each measure's mean over each stretch of this length, across the runs.",
+        "On a clock of date-times, STEP is in seconds.",
+        excludes=_NEED_CYCLES,
+        needs_whole_trace=True,
+    )
+
+    @property
+    def needs_whole_runs(self) -> bool:
+        """Whether each run gives its values once, so that a part of a run is no use."""
+        return bool(self.outcome) or self.curve is not None

@@ -1,0 +1,120 @@
+"""`--outcome`: from its text to the aggregates that are collected, and from those to a value for each run."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from regencli.columns.arrow import Array
+from regencli.columns.types import is_vector
+from regencli.errors import RowError, UsageError, quoted
+from regencli.expressions.aggregates import NumbersAsColumns, aggregates_in, substituted
+from regencli.expressions.evaluate import evaluate_numbers
+from regencli.expressions.parser import Expression, Node, spelled_name
+from regencli.results import ResultWarning
+from regencli.schema.measures import is_duration
+from regencli.sums.outcomes import FUNCTIONS, Aggregate, OutcomeSums
+from regencli.traces.layout import Layout
+from regencli.traces.plan import MeasurePlan, pilot_values
+from regencli.traces.reward import Reward
+from regencli.traces.window import Window
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One value per run."""
+
+    name: str
+    #: The expression as written, but with each aggregate replaced by a column that is named by its number.
+    expression: Expression
+    is_yes_or_no: bool
+
+
+class Outcomes:
+    """The outcomes that were asked for, and the distinct aggregates that they are made of."""
+
+    def __init__(self, texts: tuple[str, ...], layout: Layout, plan: MeasurePlan) -> None:
+        self._plan = plan
+        self._numbers: dict[Node, int] = {}
+        self.aggregates: list[Aggregate] = []
+        self.items = [
+            self._outcome(name, expression, layout)
+            for name, expression in layout.named_expressions(texts, marks=True, aggregates=FUNCTIONS)
+        ]
+
+    def _outcome(self, name: str, expression: Expression, layout: Layout) -> Outcome:
+        replacements = {node: self._column_for(node, expression.text) for node in aggregates_in(expression.node)}
+        outside = substituted(expression.node, dict.fromkeys(replacements, Node("constant", value=0)))
+        if outside.uses("dt") or outside.uses("shift"):
+            raise _bad_outcome(expression.text, "dt, prev() and next() must stand inside a function such as sum().")
+        for column in sorted(outside.columns):
+            # A group's parameter has one value in each run, and so has every column if a run is a single row.
+            if column not in layout.by and not layout.schema.has_a_row_per_run:
+                shown = spelled_name(column)
+                problem = f"{quoted(column)} has many values in a run. Say which, as in last({shown}) or max({shown})."
+                raise _bad_outcome(expression.text, problem)
+            node = Node("column", value=column)
+            replacements[node] = self._column_for(Node("aggregate", (node,), "last"), expression.text)
+        root = expression.node
+        is_yes_or_no = root.is_condition or (
+            root.op == "aggregate"
+            and (root.value == "any" or (root.value in ("max", "min", "first", "last") and root.args[0].is_condition))
+        )
+        return Outcome(name, Expression(expression.text, substituted(root, replacements)), is_yes_or_no)
+
+    def _column_for(self, node: Node, text: str) -> Node:
+        if node not in self._numbers:
+            self._numbers[node] = len(self.aggregates)
+            is_over_time = node.value in ("mean", "integral")
+            reward = Reward(text, Expression(text, node.args[0]), "level" if is_over_time else "observation")
+            self.aggregates.append(Aggregate(node.value, self._plan.as_declared(reward, weighted=is_over_time)))
+        return Node("column", value=str(self._numbers[node]))
+
+    def check_against(self, pilot: list[Window]) -> Iterator[ResultWarning]:
+        """Refuse an aggregate within another, and warn of a mean over time of what looks like a value for each row."""
+        for aggregate in self.aggregates:
+            expression = aggregate.reward.expression
+            for call in calls_on_single_values(expression, pilot[0]):
+                problem = f"{call.op}() stands inside {aggregate.function}(), where it sees only one row at a time."
+                raise _bad_outcome(expression.text, f"{problem} Write the functions side by side.")
+            node = expression.node
+            if aggregate.function == "mean" and aggregate.reward.kind == "level" and node.op == "column":
+                values = pilot_values(expression, pilot)
+                if values.has_uneven_clock and is_duration(node.value, values):
+                    message = (
+                        f"mean() weights each row by how long it holds, but {quoted(node.value)} looks like a value "
+                        "for each row, such as a customer's wait. If it is, write "
+                        f"sum({spelled_name(node.value)})/sum(1)."
+                    )
+                    yield ResultWarning("maybe-observations", message)
+
+    def values(self, outcome: Outcome, sums: OutcomeSums, runs: Array) -> Array:
+        """Return the outcome of each of `runs`. It is NaN where a run has none, and ∞ for a time that never came."""
+        columns = {name: sums.values(int(name), runs) for name in outcome.expression.node.columns}
+        try:
+            values = evaluate_numbers(outcome.expression, NumbersAsColumns(columns, len(runs))).astype(float)
+        except RowError as error:
+            raise _bad_outcome(outcome.expression.text, str(error)) from None
+        for column in columns.values():
+            values[np.isnan(column)] = np.nan
+        if not any(np.isinf(column).any() for column in columns.values()):
+            values[np.isinf(values)] = np.nan  # It comes of a division by zero.
+        return values
+
+
+def calls_on_single_values(expression: Expression, window: Window) -> Sequence[Node]:
+    """Return the calls of max, min or sum whose one argument is no vector. Each merely gives that argument back."""
+    nodes = sorted((expression.node, *expression.node.parts), key=lambda node: node.digest)
+    return [
+        node
+        for node in nodes
+        if node.op in ("max", "min", "sum")
+        and len(node.args) == 1
+        and not is_vector(window.values(Expression(expression.text, node.args[0])))
+    ]
+
+
+def _bad_outcome(text: str, problem: str) -> UsageError:
+    return UsageError(f"In the outcome {quoted(text)}: {problem}", "bad-expression")

@@ -1,0 +1,282 @@
+"""`--outcome` and `--curve`: estimates across independent runs, each of which is taken from its start to its end."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from regencli.columns.arrow import Array
+from regencli.columns.per_run import PerRun
+from regencli.errors import NotEnoughDataError, UsageError, about, quoted
+from regencli.methods.catalogue import REPLICATIONS
+from regencli.methods.findings import Findings
+from regencli.methods.milestones import RowMilestones
+from regencli.methods.warnings import constant_reward, of_quantiles
+from regencli.options import Options
+from regencli.quantities.base import Choices, Quantity
+from regencli.quantities.command import RatioOptions
+from regencli.quantities.means.derived import Linearised, derived_measure
+from regencli.quantities.means.doubts import doubts_that_matter, other_readings
+from regencli.quantities.means.ends.estimates import RunValues, errors_across_runs
+from regencli.quantities.means.ends.options import EndOptions
+from regencli.quantities.means.ends.outcomes import Outcomes
+from regencli.quantities.means.new_labels import NewLabels
+from regencli.quantities.means.options import MeanOptions
+from regencli.results import Measure, ResultWarning
+from regencli.results.stretches import Stretches
+from regencli.schema.options import MeasureOptions
+from regencli.sums.curve import Curves, CurveSums
+from regencli.sums.cutter import Absorb
+from regencli.sums.other_readings import OtherReadingSums
+from regencli.sums.outcomes import OutcomeSums
+from regencli.sums.rewards import Rewards, provisional_centres
+from regencli.traces.layout import Layout
+from regencli.traces.plan import MeasurePlan
+from regencli.traces.window import Window
+
+
+class EndedRuns:
+    """A collector that notes which runs have been read to their ends. After an interruption, not all have."""
+
+    def __init__(self) -> None:
+        self._ended = PerRun(bool)
+
+    def collect(self, window: Window) -> Absorb:
+        return partial(self._ended.__setitem__, window.runs, window.run_ends)
+
+    def merge(self, other: Self, offset: int) -> None:
+        self._ended.merge(other._ended, offset)
+
+    @property
+    def runs(self) -> Array:
+        return np.flatnonzero(self._ended.all)
+
+
+class AcrossRuns(Quantity):
+    """The mean over the runs of each outcome, and of each reward in each stretch of a curve or in a whole run."""
+
+    measures_columns = True
+
+    def __init__(self, layout: Layout, options: Options) -> None:
+        ends, self.asked = options[EndOptions], options[MeanOptions]
+        self.step = ends.curve
+        if self.asked.method not in ("auto", REPLICATIONS.name):
+            raise UsageError(
+                f"--outcome and --curve take each run as one value. Leave out --method {self.asked.method}."
+            )
+        if self.asked.quantile and not ends.outcome:
+            raise UsageError("--quantile does not apply to a curve. For a quantile across runs, give an --outcome.")
+        self.plan = MeasurePlan(layout, options[MeasureOptions], by_default=not ends.outcome or bool(self.step))
+        self.outcomes = Outcomes(ends.outcome, layout, self.plan)
+        super().__init__(layout, options)
+        self.per = layout.optional(options[RatioOptions].per)
+        self._doubts = [doubt for doubt in layout.doubts if doubt.other is not None]
+        layout.compared |= {doubt.column for doubt in self._doubts}
+        layout.runs_end_in_turn = layout.sequential
+        #: A column that counts the steps of each run, in a trace without a clock.
+        self._unused_steps = None if self.timed or layout.options.discrete else layout.schema.step
+        self._step_values = (
+            layout.sample.values(self._unused_steps, layout.schema.labels) if self._unused_steps else None
+        )
+
+    def choose(self, pilot: list[Window]) -> Choices:
+        rewards, roles = ((), ()) if self.plan.is_empty else self.plan.rewards(pilot)
+        return Choices(
+            centres=provisional_centres(rewards, self.per, pilot),
+            rewards=rewards,
+            roles=roles,
+            other_readings=() if self.per else other_readings(rewards, self._doubts, pilot, can_filter=False),
+            warnings=(*self.outcomes.check_against(pilot), *self._warnings_about_the_clock()),
+        )
+
+    def _warnings_about_the_clock(self) -> Iterator[ResultWarning]:
+        """Without a clock, a time is a row's number in its run. Say so if some column would give other times."""
+        over_time = ("integral", "time_of_max", "time_when", "mean")
+        functions = {each.function for each in self.outcomes.aggregates}.intersection(over_time)
+        if not functions and self.step is None:
+            return
+        if functions:
+            yield from (doubt.warning() for doubt in self._doubts if doubt.other == "clock" and doubt.is_likely)
+        steps, name = self._step_values, self._unused_steps
+        shows_times = self.step is not None or functions != {"mean"}
+        if name and steps and shows_times and (steps.numbers[:1].any() or (steps.rises != 1).any()):
+            message = (
+                f"There is no clock, so times count the rows of each run from 0, which {quoted(name)} does not. "
+                f"To go by that column, give --time {name}; to count rows, give --discrete."
+            )
+            yield ResultWarning("unused-clock", message, ("--time", name))
+
+    def begin(self) -> None:
+        self.rewards = Rewards(self.choices.rewards, self.choices.centres, self.per)
+        self.ended = EndedRuns()
+        self.outcome_sums = OutcomeSums(self.outcomes.aggregates)
+        self.curve_sums = CurveSums(self.rewards, self.step)
+        self.new_labels = NewLabels(self.rewards.items)
+        self.other_readings = OtherReadingSums(self.choices.other_readings)
+        self.milestones[REPLICATIONS] = counter = RowMilestones(whole_runs=True)
+        self.collectors += [self.ended, counter]
+        self.collectors += [each for each in (self.new_labels, self.other_readings) if each]
+        if self.outcomes.aggregates:
+            self.collectors.append(self.outcome_sums)
+        if self.rewards.items:
+            self.collectors.append(self.curve_sums)
+
+    def conclude(self) -> Findings:
+        runs = self.ended.runs
+        if len(runs) < (2 if self.step is None else 1):
+            raise NotEnoughDataError(
+                f"there is {'1' if len(runs) else 'no'} whole run, and an outcome needs at least 2. Name the column "
+                "that labels them with --run, or give several files with --pool."
+            )
+        findings = Findings(cycles=0, runs=len(runs), method=REPLICATIONS)
+        findings.method_reason = "each run is taken from its start to its end"
+        findings.diagnostics.replications = len(runs)
+        findings.diagnostics.timed = self.timed
+        findings.warn(*self.choices.warnings)
+
+        estimates = list(self._outcomes(runs, findings))
+        if self.rewards.items:
+            estimates += self._of_rewards(self.curve_sums.curves(runs), findings)
+        if not findings.measures:
+            raise NotEnoughDataError(
+                "no column varies, so there is nothing to estimate. Check the trace.", "no-measure"
+            )
+        for label, times in Counter(measure.label for measure in findings.measures).items():
+            if times > 1:
+                raise UsageError(f"Two measures are named {quoted(label)}. Name them apart with NAME=EXPR.")
+        if self.asked.derive or self.matched or self.intervals.joint:
+            self._add_what_needs_linearising([each for each in estimates if len(each.known)], runs, findings)
+        return findings
+
+    def _blank(self, name: str, kind: str, definition: str, runs: int, at: float | None = None) -> Measure:
+        blank = self.blank(name, at=at, kind=kind, warmup=0.0, weighting="row", extras={"runs": runs})
+        return blank.defined(definition)
+
+    def _outcomes(self, runs: Array, findings: Findings) -> Iterator[RunValues]:
+        """Add each outcome's measure to `findings`, and yield its values."""
+        for outcome in self.outcomes.items:
+            values = self.outcomes.values(outcome, self.outcome_sums, runs)
+            has_value = np.isfinite(values)
+            blank = self._blank(outcome.name, "outcome", f"outcome {outcome.expression.text}", int(has_value.sum()))
+            estimate = RunValues(blank, values, has_value.astype(float), outcome.is_yes_or_no)
+            measure = estimate.measure(self.intervals, resamples=True)
+            if not outcome.is_yes_or_no:
+                measure = replace(measure, quantiles=estimate.quantiles(self.asked.quantile, self.intervals))
+            findings.measures.append(measure)
+            findings.warn(*of_quantiles(measure), *_warnings_of_runs_without_value(outcome.name, values))
+            if measure.ci is None and len(estimate.known) > 1:
+                findings.warn(constant_reward(outcome.name, estimate.estimate))
+            yield estimate
+
+    def _of_rewards(self, curves: Curves, findings: Findings) -> list[RunValues]:
+        """Add the measures of each reward to `findings`, and return their values."""
+        estimates: list[RunValues] = []
+        overall: list[Measure] = []
+        reaches = (curves.length > 0) | (curves.tau > 0).any(axis=0)
+        for index, reward in enumerate(map(self.new_labels.named, self.rewards.items)):
+            y, tau, centre = curves.y[index], curves.tau[index], self.rewards.centres[index]
+            if reward.is_placeholder:
+                continue
+            means = centre + y / np.where(tau > 0, tau, 1)
+            if reward.automatic and reward.at is None and (not tau.any() or np.ptp(means[tau > 0]) == 0):
+                findings.skipped_columns[reward.name] = "it does not vary"
+                continue
+            is_share = reward.expression.node.is_condition and self.rewards.is_average(index)
+            weighting = "time" if self.timed and reward.kind != "observation" else "row"
+            kind, definition = "share" if reward.at else reward.kind, reward.definition(self.per)
+            if self.step is not None:
+                definition += f" over stretches of {self.step:g}"
+            for stretch in np.flatnonzero(tau.any(axis=1)).tolist():
+                at = None if self.step is None else float(f"{curves.places[stretch] * self.step:.12g}")
+                blank = self._blank(reward.label, kind, definition, int(reaches[stretch].sum()), at)
+                blank = replace(blank, weighting=weighting, per=self.per.text if self.per else None, stretch=self.step)
+                # A whole run counts once, however long it is, as under --method replications.
+                weights = (tau[stretch] > 0).astype(float) if self.step is None else tau[stretch]
+                estimates.append(RunValues(blank, means[stretch], weights, is_share))
+                findings.measures.append(estimates[-1].measure(self.intervals, resamples=self.step is None))
+            if tau.any():
+                totals, weights = y.sum(axis=0), tau.sum(axis=0)
+                pooled = RunValues(self.blank(reward.label, kind=kind), centre + totals / weights.clip(1e-300), weights)
+                overall.append(pooled.measure(self.intervals, resamples=False))
+        findings.warn(*doubts_that_matter(self.other_readings, overall))
+        if self.step is not None:
+            findings.warn(*_warnings_of_survivors(curves, reaches, self.step, timed=self.timed))
+        return estimates
+
+    def _add_what_needs_linearising(self, estimates: list[RunValues], runs: Array, findings: Findings) -> None:
+        """Add the derived measures, and what joint intervals and paired comparisons need of each measure."""
+        count = len(estimates)
+        # Every stretch of `count` numbers in this array is a unit vector, so many of those take no memory.
+        one_among_zeros = np.zeros(2 * count)
+        one_among_zeros[count] = 1
+        known_at: dict[float | str | None, dict[str, Linearised]] = {}
+        for index, each in enumerate(estimates):
+            slopes = one_among_zeros[count - index : 2 * count - index]
+            linearised = Linearised(each.estimate, each.influence, each.shares, slopes, each.estimate)
+            known_at.setdefault(each.blank.at, {})[each.blank.name] = linearised
+
+        for text in self.asked.derive:
+            findings.measures += self._derived(text, known_at)
+        by_label = {
+            replace(self.blank(name), at=at).label: linearised
+            for at, known in known_at.items()
+            for name, linearised in known.items()
+        }
+        findings.influences = {label: each.influence for label, each in by_label.items() if each.influence.any()}
+        if self.matched:
+            # A run's influence times the number of runs is its deviation from the estimate, to first order.
+            deviations = np.array([each.influence * len(runs) for each in estimates]).reshape(count, len(runs))
+            measures = {label: (each.constant, each.slopes) for label, each in by_label.items()}
+            findings.stretches = Stretches(1, runs, np.zeros_like(runs), deviations, np.ones_like(deviations), measures)
+
+    def _derived(self, text: str, known_at: dict[float | str | None, dict[str, Linearised]]) -> list[Measure]:
+        """Derive a measure from the outcomes, or else a curve from the curves, at each stretch that has them all."""
+        measures, errors = [], []
+        for at, known in known_at.items():
+            blank = self.blank("", at=at, warmup=0.0, weighting="row", stretch=None if at is None else self.step)
+            try:
+                measures.append(derived_measure(text, blank, known, errors_across_runs, self.intervals))
+            except UsageError as error:
+                errors.append(error)
+        if errors and not measures:
+            raise errors[0]
+        return measures
+
+
+def _warnings_of_runs_without_value(name: str, values: Array) -> Iterator[ResultWarning]:
+    never, undefined, runs = int(np.isinf(values).sum()), int(np.isnan(values).sum()), len(values)
+    if never:
+        message = (
+            f"In {never:,} of the {runs:,} runs, the event of {quoted(name)} never came. The mean is over the other "
+            "runs, so it is too low if those were merely cut short. A quantile counts them as later than all others, "
+            "and is left out if it falls among them. For the chance of the event, give an --outcome with any()."
+        )
+        yield ResultWarning("unfinished", message, measure=name)
+    if undefined:
+        message = (
+            f"{undefined:,} of the {runs:,} runs have no value of {quoted(name)}, because they have no rows that count "
+            "for it or it divides by zero. It is averaged over the others."
+        )
+        yield ResultWarning("missing-values", message, measure=name)
+
+
+def _warnings_of_survivors(curves: Curves, reaches: Array, step: float, *, timed: bool) -> Iterator[ResultWarning]:
+    """Warn if some runs end before a stretch that others reach. `reaches` has the shape (stretches, runs)."""
+    reached = np.flatnonzero(reaches.any(axis=1))
+    lasts_so_long = np.logical_or.accumulate(reaches[reached][::-1])[::-1]
+    counts = lasts_so_long.sum(axis=1)
+    if not len(reached) or counts[-1] == reaches.shape[1]:
+        return
+    first = int((counts < reaches.shape[1]).argmax())
+    start, end = curves.places[reached[first]] * step, f"{(curves.places[reached[-1]] + 1) * step:.12g}"
+    message = (
+        f"From {about(start, 6)} on, the curve rests on fewer than all {reaches.shape[1]:,} runs, and at its end on "
+        f"{counts[-1]:,}. It is the mean of the runs that are still going, which may be unlike the rest. If a run that "
+        f"has ended keeps its last values, {'give' if timed else 'name a clock with --time and give'} --end-time {end}."
+    )
+    yield ResultWarning("survivors", message, ("--end-time", end) if timed else ())

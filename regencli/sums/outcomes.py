@@ -1,0 +1,104 @@
+"""The aggregates of `--outcome`, which reduce each run to one number while it is read."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from regencli.columns.arrow import Array
+from regencli.columns.per_run import PerRun
+from regencli.sums.cutter import Absorb
+from regencli.sums.rewards import Rewards
+from regencli.traces.reward import Reward
+from regencli.traces.window import Window
+
+#: These add rows up. The other functions each pick one row of the run.
+ADDING = ("sum", "mean", "integral")
+FUNCTIONS = ("max", "min", "first", "last", *ADDING, "any", "time_of_max", "time_when")
+
+
+@dataclass(frozen=True)
+class Aggregate:
+    """One of the `FUNCTIONS`, with the reward that it is applied to."""
+
+    function: str
+    reward: Reward
+
+
+class OutcomeSums:
+    """A collector that keeps two numbers for each aggregate and run.
+
+    For a function that adds rows up, they are the total and its weight. For one that picks a row, each row has a merit,
+    such as its value for `max`. The numbers are then the answer that the best row so far gives, and that row's merit.
+    Of rows with equal merit, the first wins.
+    """
+
+    def __init__(self, aggregates: Sequence[Aggregate]) -> None:
+        self._aggregates = aggregates
+        self._rewards = Rewards(tuple(each.reward for each in aggregates), centres=(0.0,) * len(aggregates))
+        self._is_adding = np.array([each.function in ADDING for each in aggregates])[:, None]
+        self._values = PerRun(float, (len(aggregates),))
+        self._weights_or_merits = PerRun(float, (len(aggregates),))
+        self._has_rows = PerRun(bool)
+
+    def collect(self, window: Window) -> Absorb:
+        pairs = [
+            self._added(window, index) if each.function in ADDING else _picked(window, each)
+            for index, each in enumerate(self._aggregates)
+        ]
+        values, weights_or_merits = map(np.array, zip(*pairs, strict=True))
+        return partial(self._absorb, window.runs, values, weights_or_merits)
+
+    def _added(self, window: Window, index: int) -> tuple[Array, Array]:
+        earned, weights = self._rewards.earned(window, index), self._rewards.weights(window, index)
+        return np.add.reduceat(earned, window.firsts), np.add.reduceat(weights, window.firsts)
+
+    def _absorb(self, runs: Array, values: Array, others: Array) -> None:
+        old_values, old_others = self._values[runs], self._weights_or_merits[runs]
+        is_better = ~self._has_rows[runs] | (others > old_others)
+        with np.errstate(invalid="ignore"):
+            added = old_values + values, old_others + others
+        self._values[runs] = np.where(self._is_adding, added[0], np.where(is_better, values, old_values))
+        self._weights_or_merits[runs] = np.where(self._is_adding, added[1], np.where(is_better, others, old_others))
+        self._has_rows[runs] = True
+
+    def merge(self, other: Self, offset: int) -> None:
+        self._values.merge(other._values, offset)
+        self._weights_or_merits.merge(other._weights_or_merits, offset)
+        self._has_rows.merge(other._has_rows, offset)
+
+    def values(self, index: int, runs: Array) -> Array:
+        """Return an aggregate for each of `runs`. It is NaN where there is none, and ∞ for a time that never came."""
+        function = self._aggregates[index].function
+        values, others = self._values[runs][index], self._weights_or_merits[runs][index]
+        if function == "mean":
+            return np.divide(values, others, out=np.full(len(runs), np.nan), where=others > 0)
+        if function in ADDING:
+            return values
+        without_any_row = {"time_when": np.inf, "any": 0.0}.get(function, np.nan)
+        return np.where(others > -np.inf, values, without_any_row)
+
+
+def _picked(window: Window, aggregate: Aggregate) -> tuple[Array, Array]:
+    """Return the answer and the merit of each run's best row in the window. A row that does not count has −∞."""
+    function = aggregate.function
+    values, counts = window.row_values(aggregate.reward)
+    if function in ("any", "time_when"):
+        values = (values != 0).astype(float)
+        merits = np.where(values, 0.0, -np.inf)
+    elif function == "first":
+        merits = np.zeros(window.size)
+    elif function == "last":
+        merits = window.places()[window.live].astype(float)
+    else:
+        merits = -values if function == "min" else values
+    if counts is not None:
+        merits = np.where(counts, merits, -np.inf)
+    best = np.maximum.reduceat(merits, window.firsts)
+    best_rows = np.flatnonzero(merits == np.repeat(best, window.stops - window.firsts))
+    rows = best_rows[np.searchsorted(best_rows, window.firsts)]
+    return (window.shown_times(rows) if function.startswith("time_") else values[rows]), best
