@@ -45,6 +45,7 @@ class _MeanOptions(TypedDict, total=False):
 class _EndOptions(TypedDict, total=False):
     outcome: Expressions
     curve: float
+    period: float
 
 
 class _MarkingOptions(TypedDict, total=False):

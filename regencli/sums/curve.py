@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import partial
 from typing import Self
@@ -22,29 +23,72 @@ from regencli.traces.window import Window
 MOST_STRETCHES = 10_000
 #: A time that falls short of a stretch's start by this share of a step is at its start, as 0.3 is for the step 0.1.
 _ROUNDING = 1e-9
+#: Counted from here, a period of a day starts at midnight, and one of a week on Monday.
+_A_MONDAY = "1970-01-05T00:00:00"
 
 
-def stretch_grid(window: Window, step: float, most_per_run: float) -> BlockGrid:
+@dataclass(frozen=True)
+class Ruler:
+    """Cuts the clock into numbered stretches of one `step`. With a `period`, the cuts start afresh in each period."""
+
+    step: float
+    period: float | None = None
+
+    @property
+    def phases(self) -> int:
+        """How many stretches a period has. The last is shorter if the period is no whole number of steps."""
+        assert self.period is not None
+        return max(math.ceil(self.period / self.step - _ROUNDING), 1)
+
+    def places(self, times: Array) -> Array:
+        """Return the number of the stretch in which each time lies."""
+        if self.period is None:
+            return np.floor(times / self.step + _ROUNDING)
+        periods = np.floor((times + _ROUNDING * self.step) / self.period)
+        phases = np.floor((times - periods * self.period) / self.step + _ROUNDING)
+        return periods * self.phases + phases.clip(0, self.phases - 1)
+
+    def starts(self, places: Array) -> Array:
+        """Return the time at which each of these stretches starts."""
+        if self.period is None:
+            return places * self.step
+        periods, phases = np.divmod(places, self.phases)
+        return periods * self.period + phases * self.step
+
+    def times(self, window: Window) -> Array:
+        """Return when each row starts. Periods of date-times are counted from a Monday's midnight."""
+        rows = np.arange(window.size)
+        if self.period is None or not window.clock.dated:
+            return window.shown_times(rows)
+        return window.times(rows) + -window.moment(_A_MONDAY, "--period", rows) % self.period
+
+
+def stretch_grid(window: Window, step: float, most_per_run: float, period: float | None = None) -> BlockGrid:
     """Return the stretches that the window reaches. A stretch's place is its number k, which may be negative."""
-    positions = window.shown_times(np.arange(window.size)) / step
+    ruler, rounding = Ruler(step, period), _ROUNDING * step
+    times = ruler.times(window)
     last_rows = window.stops - 1
-    first_places = np.floor(positions[window.firsts] + _ROUNDING)
+    first_places = ruler.places(times[window.firsts])
     # A run's last stretch is the one in which its last row starts, or in which that row's holding time ends.
-    ends = positions[last_rows] + (window.dt[last_rows] / step if window.timed else 0)
-    last_places = np.maximum(np.floor(positions[last_rows] + _ROUNDING), np.ceil(ends - _ROUNDING) - 1)
+    ends = times[last_rows] + (window.dt[last_rows] if window.timed else 0)
+    ending_places = ruler.places(ends)
+    ending_places -= ends - ruler.starts(ending_places) <= rounding
+    last_places = np.maximum(ruler.places(times[last_rows]), ending_places)
     require_few_stretches(float((last_places - first_places).max()) + 1, step, most_per_run)
     per_run = (last_places - first_places).astype(np.int64) + 1
     steps_from_first = places_within(per_run)
     places = np.repeat(first_places.astype(np.int64), per_run) + steps_from_first
+    starts = ruler.starts(places)
 
     if len(per_run) == 1:
-        cuts = np.searchsorted(positions, places - _ROUNDING)
+        cuts = np.searchsorted(times, starts - rounding)
+        cuts[0] = 0
     else:
         offsets = np.repeat(edges_of(per_run)[:-1] - first_places, window.stops - window.firsts)
-        cuts = np.searchsorted(np.floor(positions + _ROUNDING) + offsets, np.arange(len(places)))
-    spans = window.dt[cuts - 1] / step
-    past_edge = positions[cuts - 1] + spans - places
-    past_edge[(steps_from_first == 0) | (past_edge < _ROUNDING)] = 0
+        cuts = np.searchsorted(ruler.places(times) + offsets, np.arange(len(places)))
+    spans = window.dt[cuts - 1]
+    past_edge = times[cuts - 1] + spans - starts
+    past_edge[(steps_from_first == 0) | (past_edge < rounding)] = 0
     overhang = np.divide(past_edge, spans, out=np.zeros(len(cuts)), where=spans > 0)
     return BlockGrid(np.repeat(window.runs, per_run), places, 0, cuts, overhang.clip(0, 1))
 

@@ -16,7 +16,11 @@ if TYPE_CHECKING:
 
 
 def _means(layout: Layout, options: Options) -> Quantity:
-    """Return the quantity that estimates the means: in the steady state, across runs, or by reweighting."""
+    """Return the quantity that estimates the means: over a period, across runs, by reweighting, or plainly."""
+    if options[EndOptions].period is not None:
+        from regencli.quantities.means.periods.quantity import OverPeriods
+
+        return OverPeriods(layout, options)
     if options[EndOptions].needs_whole_runs:
         from regencli.quantities.means.ends.quantity import AcrossRuns
 

@@ -30,8 +30,16 @@ class EndOptions(Record):
         excludes=_NEED_CYCLES,
         needs_whole_trace=True,
     )
+    period: float | None = option(
+        real_number("P", lambda period: 0 < period < float("inf"), "a length of time above 0"),
+        "With --curve: the steady state's pattern over a period of this length, such as a day.",
+        "One run is enough. On a clock of date-times, P is in seconds, days start at midnight and weeks on Monday, "
+        "in UTC if the times carry a zone.",
+        excludes=(*_NEED_CYCLES, "outcome"),
+        needs_whole_trace=True,
+    )
 
     @property
     def needs_whole_runs(self) -> bool:
         """Whether each run gives its values once, so that a part of a run is no use."""
-        return bool(self.outcome) or self.curve is not None
+        return bool(self.outcome) or (self.curve is not None and self.period is None)
