@@ -91,6 +91,10 @@ class Numbering:
     def __len__(self) -> int:
         return len(self._keys)
 
+    def keys(self) -> Array:
+        """Return the keys seen so far, in the order of their numbers."""
+        return self._keys[np.argsort(self._numbers)]
+
     def numbers(self, keys: Array) -> tuple[Array, Array]:
         """Return each key's number, and the indices in `keys` at which keys not seen before first occur."""
         distinct, first_indices, inverse = np.unique(keys, return_index=True, return_inverse=True)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
+from regencli.columns.arrow import Array
 from regencli.errors import NotEnoughDataError
 from regencli.quantities.base import Quantity
 from regencli.results import Parameters, Reading, ResultWarning
@@ -40,6 +41,8 @@ class InputSums:
     path_columns: Mapping[str, str] = field(default_factory=dict)
     #: For matching runs with another system's: each run's label within its file, and the label of that file.
     run_labels: list[tuple[str, str]] = field(default_factory=list)
+    #: For a group, the keys of its runs in each input, by which they can be found in the other groups.
+    run_keys: list[Array] = field(default_factory=list)
     #: The warm-up that was given.
     warmup: float | str | None = None
     #: Whether the rows, or the inputs that were pooled, seem to come from different series or models.

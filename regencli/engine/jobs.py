@@ -12,6 +12,7 @@ from regencli.engine.input_sums import InputSums
 from regencli.engine.options import InputOptions
 from regencli.engine.scan import Scan, ScanSettings, scan
 from regencli.engine.sources import Source
+from regencli.engine.survivors import warn_of_survivors
 from regencli.errors import DamagedFileError, InputError, RegenError
 from regencli.options import Options
 from regencli.results import Result
@@ -47,6 +48,7 @@ def work(job: Job) -> list[Result | InputSums]:
         return [] if is_skipped(job.source, error) else [failed(job.source.name, error)]
     if job.options[InputOptions].pool:
         return [*groups]
+    warn_of_survivors(groups)
     results = [conclude(sums) for sums in groups]
     if "vector" in results[0].parameters:  # the vectors of an OMNeT++ file stay in the file's order
         return [*results]

@@ -17,6 +17,7 @@ from regencli.engine.conclude import conclude, failed
 from regencli.engine.input_sums import InputSums
 from regencli.engine.scan import Scan, ScanSettings, scan
 from regencli.engine.sources import Source
+from regencli.engine.survivors import warn_of_survivors
 from regencli.errors import InputError, NotEnoughDataError, RegenError, UsageError, listed
 from regencli.options import Options
 from regencli.quantities.base import Choices, Quantity, QuantityFactory
@@ -94,6 +95,7 @@ def pooled(outcomes: Iterable[Result | InputSums], name: str) -> list[Result]:
         message = "Each file's clock goes on where the last one's ends. If they are parts of one run, give --concat."
         for pool in pools.values():
             pool.sums.warnings.append(ResultWarning("maybe-parts", message, ("--concat",)))
+    warn_of_survivors([pool.sums for pool in pools.values()])
     return [pool.result(name) for pool in pools.values()] + failures
 
 
@@ -119,6 +121,7 @@ class _Pool:
             )
         sums.quantity.merge(other.quantity)
         sums.rows += other.rows
+        sums.run_keys += other.run_keys
         sums.run_labels += other.run_labels
         if sums.parameter_watch is not None and other.parameter_watch is not None:
             sums.parameter_watch.merge(other.parameter_watch)

@@ -225,6 +225,7 @@ class Scan:
             sums.warnings = [*warnings, *runs.restarts.warnings()]
             sums.notes = [*self.layout.notes(), *self.reader.notes, *runs.restarts.notes()]
             sums.path_columns = path_columns
+            sums.run_keys = [runs.keys()] if by else []
             if self._settings.matched and sums.quantity is not None:
                 seeds = [text for name, text in path_columns.items() if labels_runs(name)]
                 file_label = " ".join(seeds) or os.path.basename(self._source.name)

@@ -27,6 +27,11 @@ LOST_AT_A_CUT = 0.5
 MOST_BLOCKS_FOR_AUTOCORRELATION = 1 << 15
 #: The time constants of the transients that are tried in place of a step, as multiples of the time to the step.
 _DECAY_SPANS = 2.0 ** np.linspace(-2, 2, 13)
+#: The end of a run is unlike the rest if its last quarter lies this many times as far from the middle half as its first
+#: quarter does. A transient from the start gives at most 1, which is when it is a straight line...
+_END_OVER_START = 2.0
+#: ... and if that distance is this many standard errors, so that steady runs are seldom affected.
+_END_ERRORS = 3.0
 #: A residual under this share of the largest is rounding.
 _ROUNDING = 1e-9
 
@@ -86,6 +91,18 @@ class BlockSeries:
         """The block at which the averaged runs jump from one lasting level to another, if they do."""
         return _abrupt_step(self.averaged())
 
+    @cached_property
+    def warmup_search_end(self) -> int | None:
+        """The block before which to search for a warm-up, or None for the whole run.
+
+        MSER takes any change of level for the end of a warm-up. So the search stops at a step between lasting levels,
+        and halfway if the runs change towards their ends, as when their last customers are unfinished.
+        """
+        if self.step is not None:
+            return self.step
+        averaged = self.averaged()
+        return len(averaged.y) // 2 if _ends_unusually(averaged) else None
+
     def averaged(self) -> BlockSeries:
         """One series in which the runs are added up block by block, as far as half of them reach."""
         if len(self.sizes) == 1:
@@ -129,10 +146,19 @@ def warmup_blocks(series: BlockSeries, tests: int = 1) -> int:
     That test is skipped for a single measure of several runs, whose average has little noise. `tests` is the number of
     series that share the warm-up, so that the chance of some unusual start does not grow with them.
 
-    A lasting first level that ends in a step is no warm-up, so only what precedes such a step is searched.
+    Only what precedes a step between lasting levels is searched. If the runs change towards their ends, no more is cut
+    than their first halves call for, and the start is always tested.
     """
     if series.step is not None:
-        series = series.before(series.step)
+        return _cut(series.before(series.step), tests)
+    cut = _cut(series, tests)
+    if cut and series.warmup_search_end is not None:
+        return min(cut, _cut(series.before(series.warmup_search_end), tests, always_test=True))
+    return cut
+
+
+def _cut(series: BlockSeries, tests: int, *, always_test: bool = False) -> int:
+    """The warm-up that all of these blocks call for, as `warmup_blocks` describes it."""
     averaged, runs = series.averaged(), len(series.sizes)
     blocks = len(averaged.y)
     if blocks < 4 or not averaged.z.any():  # MSER needs two halves of two blocks each.
@@ -140,7 +166,7 @@ def warmup_blocks(series: BlockSeries, tests: int = 1) -> int:
     factor = thresholds.WARMUP_FACTOR if runs == 1 else thresholds.WARMUP_FACTOR_OF_RUNS
     longest = thresholds.LONGEST_WARMUP_OF_RUNS if runs >= thresholds.RUNS_AS_UNITS else thresholds.LONGEST_WARMUP
     cut = min(factor * mser_truncation(averaged.z, averaged.tau / averaged.tau.max()), int(blocks * longest))
-    if not cut or (runs > 1 and tests == 1):
+    if not cut or (runs > 1 and tests == 1 and not always_test):
         return cut
     return cut if _starts_unusually(averaged, cut, tests) else 0
 
@@ -181,6 +207,24 @@ def _abrupt_step(series: BlockSeries) -> int | None:
     ramp = np.clip((age - 1) / thresholds.ABRUPT_STEP_SHARE, -0.5, 0.5)
     to_beat = max(max(map(explained_by, decays)) + thresholds.STEP_ADVANTAGE * noise, explained_by(ramp))
     return step if explained_by_steps[step - 1] > to_beat else None
+
+
+def _ends_unusually(series: BlockSeries) -> bool:
+    """Whether the last quarter of a single run departs from its middle half, far more than the first quarter does."""
+    quarter = len(series.y) // 4
+    if quarter < 2:
+        return False
+    edges = [0, quarter, len(series.y) - quarter]
+    weights = np.add.reduceat(series.tau, edges)
+    if not (weights > 0).all():
+        return False
+    weights, tau = weights / weights.sum(), series.tau / weights.sum()
+    first, middle, last = np.add.reduceat(series.z, edges) / weights
+    if abs(last - middle) <= _END_OVER_START * abs(first - middle):
+        return False
+    inner = slice(quarter, edges[2])
+    noise = autocorrelation(series.z[inner] - middle * tau[inner]).long_run_variance * (edges[2] - quarter) / weights[1]
+    return bool((last - middle) ** 2 > _END_ERRORS**2 * noise * (1 / weights[1] + 1 / weights[2]))
 
 
 def _starts_unusually(series: BlockSeries, cut: int, tests: int) -> bool:

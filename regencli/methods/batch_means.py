@@ -72,8 +72,10 @@ class BatchMeans(MeanEstimator):
         self._places = places_within(cutter.sink.rows_per_run())
         #: Each reward's groups, added up over the runs.
         self._summed = [self._summed_over_runs(index) for index in range(len(self.rewards.items))]
-        # A lasting first level that ends in a step is no warm-up, so only what precedes such a step is searched.
-        self._needed_cuts = [mser_truncation(each.y[: each.step], each.tau[: each.step]) for each in self._summed]
+        self._needed_cuts = [
+            mser_truncation(each.y[: each.warmup_search_end], each.tau[: each.warmup_search_end])
+            for each in self._summed
+        ]
         #: Each reward's warm-up, in groups.
         self._cuts = self._needed_cuts if sums.setup.may_cut else [0] * len(self._summed)
         self._may_cut = sums.setup.may_cut

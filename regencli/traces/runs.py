@@ -14,6 +14,7 @@ from regencli.columns.arrow import Array
 from regencli.columns.per_run import Numbering, PerRun, changes, places_within
 from regencli.columns.types import compacted, identities
 from regencli.errors import InputError, UsageError
+from regencli.estimators.draws import seed_of
 from regencli.formats import reader
 from regencli.formats.rows import CLOCK, GAP, GAP_AT_TIME, Rows
 from regencli.schema.advice import for_clock_going_back
@@ -127,6 +128,11 @@ class Runs:
     def labels(self, count: int) -> list[str]:
         """Return the labels of the first `count` runs. They are empty if no column labels runs."""
         return [self._register.label(run) if self._layout.run else "" for run in range(count)]
+
+    def keys(self) -> Array:
+        """Return a key for each run label, in order of appearance. Other inputs of a pool have other keys."""
+        labels = self._series.keys() if self._layout.run else np.zeros(1, np.uint64)
+        return labels ^ seed_of(0, self._register.stream)
 
     def _require_runs_in_turn(self, block: RunRows, file_order: Array | None) -> None:
         latest_series = len(self._open_run.all) - 1

@@ -24,6 +24,7 @@ from regencli.schema.advice import Advice
 from regencli.schema.options import TraceOptions
 from regencli.schema.suspects import SuspectValues
 from regencli.traces.layout import Layout
+from regencli.traces.unfinished import BlankDurations
 
 _INFINITY = r"(?i)[+-]?inf(inity)?"
 _ASCII_PUNCTUATION = r"([!-/:-@\[-`{-~])"
@@ -75,12 +76,14 @@ class Validator:
         self._tolerant = self._unnamed_measures | layout.metadata.sparse | only_watched
         #: For each unnamed measure that lacks numbers, how many it lacks and where the first is.
         self._lacking: dict[str, tuple[int, str]] = {}
+        self._blank_durations = BlankDurations(self._unnamed_measures, (layout.run, *layout.by))
 
     def __call__(self, rows: Rows) -> Rows:
         """Return the validated rows. Under `--missing split` they gain the column `GAP`."""
         rows = self.kept(rows)
         gaps = np.zeros(len(rows) if self._splits_at_gaps else 0, np.int8)
         columns: dict[str, Column] = {}
+        blanks: dict[str, Array] = {}
         with rows.locating():
             for name, kind in self.kinds.items():
                 if name not in self._tolerant:
@@ -88,7 +91,8 @@ class Validator:
                 elif name in self.layout.metadata.sparse or kind == "text":
                     columns[name] = rows.columns[name]
                 else:
-                    columns[name] = self._numbers_or_nan(rows, name)
+                    columns[name] = self._numbers_or_nan(rows, name, blanks)
+        self._blank_durations.see(rows, blanks)
         if self._splits_at_gaps:
             columns[GAP] = gaps
         return Rows(columns, rows.lines, rows.unit)
@@ -140,8 +144,8 @@ class Validator:
             require_finite(keep, where)
         return rows if keep.all() else rows[np.flatnonzero(keep)]
 
-    def _numbers_or_nan(self, rows: Rows, name: str) -> Column:
-        """Convert a column that the user did not name, with NaN for whatever is not a finite number."""
+    def _numbers_or_nan(self, rows: Rows, name: str, blanks: dict[str, Array]) -> Column:
+        """Convert a column that the user did not name, with NaN for what is no finite number. `blanks` marks those."""
         column = rows.columns[name]
         if isinstance(column, Labels):
             numbers, is_number = column.levels.numbers
@@ -154,6 +158,7 @@ class Validator:
             return values
         lacking = ~np.isfinite(values) | np.isin(values, self._na_numbers)
         if name in self._unnamed_measures and lacking.any():
+            blanks[name] = lacking
             row = int(lacking.argmax())
             count, first = self._lacking.get(name, (0, f"{rows.place(row)}, {quoted(_text_at(column, row))}"))
             self._lacking[name] = (count + int(lacking.sum()), first)
@@ -168,7 +173,7 @@ class Validator:
                 f"Column {quoted(name)} has no number on {counted(count, 'row')} (the first: {first}). It is "
                 "averaged over the others, which is right only if those rows do not apply or are missing at random."
             )
-            yield ResultWarning("missing-values", message, measure=name)
+            yield self._blank_durations.warning(name) or ResultWarning("missing-values", message, measure=name)
 
     def _surely_inside_run(self, missing: Array) -> bool:
         """Return whether a value is missing on a row that cannot close a run, whatever rows follow."""

@@ -291,8 +291,23 @@ def format_cases():
     }
 
 
+def curve_cases():
+    # The runs end at times 1 and 3. Held to time 4, they average 1 and 4 over the first stretch.
+    dying = csv(run=[0, 0, 1, 1], time=[0, 1, 0, 3], y=[2, 0, 4, 0])
+    stepped = csv(run=np.repeat([0, 1], 30), step=np.tile(10 * STEP[:30], 2), y=DRAWN[:60])
+    peaks = 10 * DRAWN[:60].reshape(2, 30).argmax(axis=1)
+    return {
+        "runs that die out": Case(
+            "survivors", "--end-time 4", dying, [(1 + 4) / 2], "--reward y --curve 2", estimator=None
+        ),
+        "steps that are not rows": Case(
+            "unused-clock", "--time step", stepped, peaks.mean(), "--outcome time_of_max(y)", estimator=None
+        ),
+    }
+
+
 CASES = clock_cases() | measure_cases() | missing_value_cases() | series_cases() | log_cases()
-CASES |= cycle_cases() | format_cases()
+CASES |= cycle_cases() | format_cases() | curve_cases()
 
 
 @contextlib.contextmanager

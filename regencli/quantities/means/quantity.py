@@ -26,6 +26,7 @@ from regencli.quantities.means.measures import complete_measure, reason_to_skip
 from regencli.quantities.means.new_labels import NewLabels
 from regencli.quantities.means.options import MeanOptions
 from regencli.quantities.means.pictures import Pictures
+from regencli.quantities.means.unknown_ends import UnknownEnds
 from regencli.results import MethodInfo
 from regencli.results.warmup import forbids_cutting
 from regencli.schema.options import MeasureOptions, TraceOptions
@@ -35,6 +36,7 @@ from regencli.sums.rewards import Rewards, changes_per_time_unit, provisional_ce
 from regencli.sums.values import RewardValues
 from regencli.traces.layout import Layout
 from regencli.traces.plan import MeasurePlan
+from regencli.traces.single_values import warnings_of_false_aggregates
 from regencli.traces.window import Window
 
 
@@ -86,6 +88,7 @@ class Means(Quantity):
             else other_readings(rewards, self._doubts, pilot, can_filter=self._can_filter),
             block_length=first_block_length(pilot),
             ranges=changes_per_time_unit(Rewards(rewards, (0.0,) * len(rewards), self.per, scales), pilot),
+            warnings=tuple(warnings_of_false_aggregates(rewards, pilot[0])),
         )
 
     def _choose_state(self, pilot: list[Window]) -> StateChoice:
@@ -125,7 +128,8 @@ class Means(Quantity):
         self.pictures = Pictures(self.sums, for_report=self.options[ChartOptions].report is not None)
         self.new_labels = NewLabels(self.rewards.items)
         self.other_readings = OtherReadingSums(choices.other_readings)
-        self.collectors += self.pictures.collectors
+        self.unknown_ends = UnknownEnds(self.rewards, self.options, timed=self.timed)
+        self.collectors += [*self.pictures.collectors, self.unknown_ends]
         self.collectors += [each for each in (self.values, self.new_labels, self.other_readings) if each]
 
     def _begin_milestones(self, own_sums: dict[MethodInfo, OwnSums | None]) -> None:
@@ -178,7 +182,9 @@ class Means(Quantity):
                 "no column varies, so there is nothing to estimate. Check the trace.", "no-measure"
             )
 
-        findings.warn(*doubts_that_matter(self.other_readings, findings.measures))
+        findings.warn(*self.choices.warnings, *doubts_that_matter(self.other_readings, findings.measures))
+        runs_count_equally = findings.method.one_value_per_run
+        findings.warn(*self.unknown_ends.warnings(findings.measures, runs_count_equally=runs_count_equally))
         blank = replace(estimator.blank(0), at=None, warmup=findings.measures[0].warmup)
         for text in self.asked.derive:
             findings.measures.append(derived_measure(text, blank, linearised, estimator.errors, self.intervals))

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from regencli.columns.arrow import Array
-from regencli.columns.types import is_vector
 from regencli.errors import RowError, UsageError, quoted
 from regencli.expressions.aggregates import NumbersAsColumns, aggregates_in, substituted
 from regencli.expressions.evaluate import evaluate_numbers
@@ -19,6 +18,7 @@ from regencli.sums.outcomes import FUNCTIONS, Aggregate, OutcomeSums
 from regencli.traces.layout import Layout
 from regencli.traces.plan import MeasurePlan, pilot_values
 from regencli.traces.reward import Reward
+from regencli.traces.single_values import calls_on_single_values
 from regencli.traces.window import Window
 
 
@@ -90,9 +90,15 @@ class Outcomes:
                     )
                     yield ResultWarning("maybe-observations", message)
 
-    def values(self, outcome: Outcome, sums: OutcomeSums, runs: Array) -> Array:
-        """Return the outcome of each of `runs`. It is NaN where a run has none, and ∞ for a time that never came."""
+    def values(
+        self, outcome: Outcome, sums: OutcomeSums, runs: Array, instead: Mapping[int, Array] | None = None
+    ) -> Array:
+        """Return the outcome of each of `runs`. It is NaN where a run has none, and ∞ for a time that never came.
+
+        `instead` gives other values for some of the aggregates, by their numbers.
+        """
         columns = {name: sums.values(int(name), runs) for name in outcome.expression.node.columns}
+        columns |= {str(number): other for number, other in (instead or {}).items() if str(number) in columns}
         try:
             values = evaluate_numbers(outcome.expression, NumbersAsColumns(columns, len(runs))).astype(float)
         except RowError as error:
@@ -102,18 +108,6 @@ class Outcomes:
         if not any(np.isinf(column).any() for column in columns.values()):
             values[np.isinf(values)] = np.nan  # It comes of a division by zero.
         return values
-
-
-def calls_on_single_values(expression: Expression, window: Window) -> Sequence[Node]:
-    """Return the calls of max, min or sum whose one argument is no vector. Each merely gives that argument back."""
-    nodes = sorted((expression.node, *expression.node.parts), key=lambda node: node.digest)
-    return [
-        node
-        for node in nodes
-        if node.op in ("max", "min", "sum")
-        and len(node.args) == 1
-        and not is_vector(window.values(Expression(expression.text, node.args[0])))
-    ]
 
 
 def _bad_outcome(text: str, problem: str) -> UsageError:

@@ -23,10 +23,12 @@ from regencli.quantities.command import RatioOptions
 from regencli.quantities.means.derived import Linearised, derived_measure
 from regencli.quantities.means.doubts import doubts_that_matter, other_readings
 from regencli.quantities.means.ends.estimates import RunValues, errors_across_runs
+from regencli.quantities.means.ends.held import UnknownOutcomeEnds
 from regencli.quantities.means.ends.options import EndOptions
 from regencli.quantities.means.ends.outcomes import Outcomes
 from regencli.quantities.means.new_labels import NewLabels
 from regencli.quantities.means.options import MeanOptions
+from regencli.quantities.means.unknown_ends import UnknownEnds
 from regencli.results import Measure, ResultWarning
 from regencli.results.stretches import Stretches
 from regencli.schema.options import MeasureOptions
@@ -37,6 +39,7 @@ from regencli.sums.outcomes import OutcomeSums
 from regencli.sums.rewards import Rewards, provisional_centres
 from regencli.traces.layout import Layout
 from regencli.traces.plan import MeasurePlan
+from regencli.traces.single_values import warnings_of_false_aggregates
 from regencli.traces.window import Window
 
 
@@ -91,7 +94,11 @@ class AcrossRuns(Quantity):
             rewards=rewards,
             roles=roles,
             other_readings=() if self.per else other_readings(rewards, self._doubts, pilot, can_filter=False),
-            warnings=(*self.outcomes.check_against(pilot), *self._warnings_about_the_clock()),
+            warnings=(
+                *self.outcomes.check_against(pilot),
+                *self._warnings_about_the_clock(),
+                *warnings_of_false_aggregates(rewards, pilot[0]),
+            ),
         )
 
     def _warnings_about_the_clock(self) -> Iterator[ResultWarning]:
@@ -119,7 +126,9 @@ class AcrossRuns(Quantity):
         self.new_labels = NewLabels(self.rewards.items)
         self.other_readings = OtherReadingSums(self.choices.other_readings)
         self.milestones[REPLICATIONS] = counter = RowMilestones(whole_runs=True)
-        self.collectors += [self.ended, counter]
+        self.unknown_ends = UnknownEnds(self.rewards, self.options, timed=self.timed and self.step is None)
+        self.outcome_ends = UnknownOutcomeEnds(self.outcomes, self.options, timed=self.timed)
+        self.collectors += [self.ended, counter, self.unknown_ends, self.outcome_ends]
         self.collectors += [each for each in (self.new_labels, self.other_readings) if each]
         if self.outcomes.aggregates:
             self.collectors.append(self.outcome_sums)
@@ -146,6 +155,8 @@ class AcrossRuns(Quantity):
             raise NotEnoughDataError(
                 "no column varies, so there is nothing to estimate. Check the trace.", "no-measure"
             )
+        findings.warn(*self.unknown_ends.warnings(findings.measures, runs_count_equally=True))
+        findings.warn(*self.outcome_ends.outcome_warnings(self.outcomes, self.outcome_sums, findings.measures))
         for label, times in Counter(measure.label for measure in findings.measures).items():
             if times > 1:
                 raise UsageError(f"Two measures are named {quoted(label)}. Name them apart with NAME=EXPR.")
