@@ -8,10 +8,11 @@ from dataclasses import dataclass, replace
 
 from regencli.columns.values import identity_of, parse_value
 from regencli.engine.options import GateOptions
-from regencli.errors import UsageError, about, listed, quoted
+from regencli.errors import UsageError, about, counted, listed, quoted
 from regencli.estimators.options import Precision
 from regencli.estimators.run_length import advise, half_width, more_runs, run_factor
 from regencli.results import Gate, Measure, Result
+from regencli.results.curves import curves_of, firm_points, peak
 
 _CHECK = re.compile(r"(?P<name>.*\S)\s*+(?P<comparison>[<>]=?)\s*+(?P<limit>[^\s<>=%]++)(?P<percent>%?)", re.DOTALL)
 #: Advice never asks for less than this many times the run length, since "1 times as long" would say nothing.
@@ -67,20 +68,53 @@ def judged(result: Result, options: GateOptions) -> Result:
         return result
     # Where each run gives one value, advice is a number of runs to add. Otherwise it is a factor on the run length.
     runs = result.runs if result.has_one_value_per_run else None
-    measures = [replace(measure, run_length=advise(measure, options.precision, runs)) for measure in result.measures]
+    curves = curves_of(result.measures)
+    # A share of a point near 0 is out of reach, so a curve's precision is a share of its peak. A ratio has no such
+    # tail.
+    peaks = {name: peak(points).estimate for name, points in curves.items() if points[0].contrast != "ratio"}
+    measures = []
+    for measure in result.measures:
+        at_its_scale = replace(measure, estimate=peaks[measure.curve]) if measure.curve in peaks else measure
+        measures.append(replace(measure, run_length=advise(at_its_scale, options.precision, runs)))
     result = replace(result, measures=tuple(measures))
     estimates = result.estimates
 
-    gates = []
+    gates, notes = [], []
     for check in map(Check.parse, options.check):
         given_in = f"--check {quoted(check.text)}"
         checked = named(check.name, estimates, result, given_in, hint="A check has one name and one limit.")
-        gates += [_check_gate(check, measure, runs) for measure in checked]
+        passed_over = _points_passed_over(check, checked)
+        gates += [_check_gate(check, measure, runs) for measure in checked if measure.label not in passed_over]
+        if passed_over:
+            notes.append(
+                f"{given_in} leaves out {counted(len(passed_over), 'point')} with no interval, where the estimate "
+                "satisfies it."
+            )
     if options.precision is not None:
-        gates += [_precision_gate(options.precision, measure, runs) for measure in estimates]
+        firm = {point.label for points in curves.values() for point in firm_points(points) or points}
+        held = [measure for measure in estimates if measure.curve is None or measure.label in firm]
+        gates += [_precision_gate(options.precision, each, runs, peaks.get(each.curve or "")) for each in held]
+        if len(held) < len(estimates):
+            notes.append("--precision leaves out the points that have no interval, or that under half the runs reach.")
     if options.strict:
         gates.append(_strict_gate(result))
-    return replace(result, gates=tuple(gates))
+    notes = [note for note in notes if note not in result.notes]
+    return replace(result, gates=tuple(gates), notes=(*result.notes, *notes), key_notes=(*result.key_notes, *notes))
+
+
+def _points_passed_over(check: Check, checked: list[Measure]) -> set[str]:
+    """Return the labels of the points that a check of a whole curve leaves out.
+
+    A point that one run alone reaches, or that is the same in all, has no interval and would leave every such check
+    undecided. It is left out if its estimate satisfies the check, and the curve has other points to judge.
+    """
+    return {
+        point.label
+        for points in curves_of(checked).values()
+        if any(point.ci is not None for point in points)
+        for point in points
+        if point.ci is None and point.estimate is not None and check.holds(point.estimate)
+    }
 
 
 def named(name: str, measures: list[Measure], result: Result, given_in: str, hint: str = "") -> list[Measure]:
@@ -146,17 +180,23 @@ def _digits_to_tell_apart(*numbers: float) -> int:
     return 10
 
 
-def _precision_gate(precision: Precision, measure: Measure, runs: int | None) -> Gate:
-    """Pass if the half-width is within the wanted one. The gate never fails, since more data could still pass it."""
+def _precision_gate(precision: Precision, measure: Measure, runs: int | None, curve_peak: float | None) -> Gate:
+    """Pass if the half-width is within the wanted one. The gate never fails, since more data could still pass it.
+
+    For a point of a curve, a relative precision is a share of `curve_peak`.
+    """
+    scale = measure.estimate if curve_peak is None else curve_peak
     width = half_width(measure.ci)
-    wanted = precision.half_width(measure.estimate or 0)
+    wanted = precision.half_width(scale or 0)
     if not math.isfinite(width):
         reached = "there is no bounded interval"
-    elif precision.relative and measure.estimate:
-        reached = f"the half-width is ±{width / abs(measure.estimate):.2%}"
+    elif precision.relative and scale:
+        reached = f"the half-width is ±{width / abs(scale):.2%}"
     else:
         reached = f"the half-width is ±{width:.3g}"
     title = f"within ±{precision}"
+    if precision.relative and curve_peak is not None:
+        title += " of the peak"
     if width <= wanted:
         return Gate("precision", title, measure.label, "pass", reached)
     factor = run_factor(measure, width, wanted)

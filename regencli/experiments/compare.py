@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from regencli import thresholds
@@ -18,8 +18,10 @@ from regencli.experiments.saved import saved_results
 from regencli.options import Options, Trace
 from regencli.quantities.means import command as means
 from regencli.results import Measure, Result, ResultSet, ResultWarning
+from regencli.results.curves import curves_of, peak
 
 _PAIRED_NOTE = "Runs were matched, so the differences are over the stretches that both systems have, after one warm-up."
+_PAIRED_RUNS_NOTE = "Runs were matched, so the intervals rest on the differences within each pair of runs."
 _TOO_FEW_SYSTEMS = "compare needs a baseline and at least one more trace or saved result."
 
 
@@ -117,9 +119,12 @@ def _missing_groups(baselines: list[Result], others: list[Result]) -> list[Resul
 
 
 def _common_measures(baseline: Result, other: Result) -> list[tuple[Measure, Measure]]:
-    """Return the baseline's measure and the other system's, for each label that both have."""
-    by_label = {measure.label: measure for measure in baseline.measures}
-    return [(by_label[measure.label], measure) for measure in other.measures if measure.label in by_label]
+    """Return the baseline's measure and the other system's, for each label that both have.
+
+    Two points that start together are not the same measure unless their stretches are equally long.
+    """
+    by_label = {(measure.label, measure.stretch): measure for measure in baseline.measures}
+    return [(by_label[key], each) for each in other.measures if (key := (each.label, each.stretch)) in by_label]
 
 
 def _compare(baseline: Result | None, other: Result, level: float, options: Options) -> Result:
@@ -145,12 +150,12 @@ def _compare(baseline: Result | None, other: Result, level: float, options: Opti
         measures += contrasts(baseline_measure, other_measure, level, options[IntervalOptions], matched)
 
     notes: list[str] = []
-    key_notes: list[str] = []
+    key_notes = list(_notes_on_unshared_points(baseline, other))
     if matched is not None:
-        notes.append(_PAIRED_NOTE)
+        notes.append(_PAIRED_RUNS_NOTE if other.is_across_runs else _PAIRED_NOTE)
         if matched.matched_share < thresholds.NOTED_MATCHED_SHARE:
             key_notes.append(f"Only {matched.matched_share:.0%} of the longer side has a match, and was used.")
-    elif plainly_share_random_numbers(baseline, other, common[0][0].label):
+    elif plainly_share_random_numbers(baseline, other, _label_to_test(common)):
         key_notes.append(SHARED_NOTE)
     else:
         notes.append(INDEPENDENT_NOTE)
@@ -171,7 +176,26 @@ def _compare(baseline: Result | None, other: Result, level: float, options: Opti
     )
 
 
+def _label_to_test(common: list[tuple[Measure, Measure]]) -> str:
+    """Choose the measure by which shared random numbers are noticed: the first, or the peak of the first curve."""
+    first = common[0][0]
+    return (peak([each for each, _ in common if each.curve == first.curve]) if first.curve else first).label
+
+
+def _notes_on_unshared_points(baseline: Result, other: Result) -> Iterator[str]:
+    """Say so if one side's curve has points that the other's lacks, as when its runs last longer."""
+    theirs, ours = curves_of(baseline.measures), curves_of(other.measures)
+    if any({each.at for each in theirs[name]} != {each.at for each in ours[name]} for name in ours.keys() & theirs):
+        yield "The curves are compared only at the points that both sides have."
+
+
 def _unlike_results(baseline: Result, other: Result) -> UsageError:
+    steps = [next((each.stretch for each in side.measures if each.stretch), None) for side in (baseline, other)]
+    if all(steps) and steps[0] != steps[1]:
+        message = (
+            f"its curve has stretches of {steps[1]:g}, and the baseline's of {steps[0]:g}. Use one --curve for both."
+        )
+        return UsageError(message, "unlike-results")
     other_labels = listed([measure.label for measure in other.measures])
     baseline_labels = listed([measure.label for measure in baseline.measures])
     message = (
@@ -184,8 +208,9 @@ def _unlike_results(baseline: Result, other: Result) -> UsageError:
 def _warnings_about_baseline(baseline: Result, other: Result) -> list[ResultWarning]:
     """Return the baseline's own warnings, and warn of measures that it lacks or defines differently."""
     warnings = [replace(warning, message=f"In the baseline: {warning.message}") for warning in baseline.warnings]
-    baseline_labels = {measure.label for measure in baseline.measures}
-    lacking = [measure.label for measure in other.measures if measure.label not in baseline_labels]
+    common = [measure for _, measure in _common_measures(baseline, other)]
+    compared = {measure.curve or measure.label for measure in common}
+    lacking = [name for measure in other.measures if (name := measure.curve or measure.label) not in compared]
     if lacking:
         message = f"The baseline has no {quoted(lacking[0])}, so it is not compared. Save the baseline again with it."
         warnings.append(ResultWarning("missing-measure", message, measure=lacking[0]))

@@ -5,11 +5,18 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+import numpy as np
+
+from regencli.estimators.across_runs import proportion_interval, skewed_interval
 from regencli.estimators.comparison import difference_interval, offsets_at_confidence, ratio_interval
+from regencli.estimators.distributions import student_multiplier
 from regencli.estimators.intervals import BATCH_MEANS, interval
 from regencli.estimators.options import IntervalOptions
 from regencli.estimators.paired import MatchedRuns, PairedMeasure
 from regencli.results import Contrast, Interval, Measure
+
+#: The kind of interval that a yes-or-no outcome has.
+_BINOMIAL = "binomial"
 
 
 def contrasts(
@@ -33,13 +40,21 @@ def contrasts(
         reason = "one side has no interval"
         return replace(difference, reason=reason), replace(ratio, reason=reason)
 
-    a_offsets = offsets_at_confidence(a, other.ci, other.confidence, level)
-    b_offsets = offsets_at_confidence(b, baseline.ci, baseline.confidence, level)
+    a_offsets = _offsets(other, a, other.ci, level)
+    b_offsets = _offsets(baseline, b, baseline.ci, level)
     ratio_ci = ratio_interval(a, a_offsets, b, b_offsets)
     unbounded_ratio = replace(ratio, reason="the baseline's interval holds 0, or is open; use the difference")
 
     warmup = max(other.warmup or 0, baseline.warmup or 0)
     paired = None if matched is None else matched.measure(other.label, warmup)
+    if paired is not None and _BINOMIAL in (baseline.interval, other.interval):
+        correlation = _correlation_of_proportions(paired, max(baseline.runs or 0, other.runs or 0))
+        difference = _from_matched_proportions(difference, paired, a - b, a_offsets, b_offsets, correlation)
+        # The ratio takes no credit for a positive correlation. A negative one raises a variance by at most 1 + |φ|.
+        wider = math.sqrt(1 - min(correlation, 0))
+        a_wider, b_wider = ((wider * below, wider * above) for below, above in (a_offsets, b_offsets))
+        ratio_ci = ratio_interval(a, a_wider, b, b_wider)
+        return difference, unbounded_ratio if ratio_ci is None else replace(ratio, ci=ratio_ci)
     if paired is not None:
         # The values over the matched stretches can differ a little from those over each whole trace.
         a, b = paired.other.value, paired.baseline.value
@@ -56,10 +71,53 @@ def contrasts(
     return difference, _from_independent_runs(ratio, ratio_ci, a_error / b, a / b * b_error / b)
 
 
+def _offsets(measure: Measure, estimate: float, ci: Interval, level: float) -> Interval:
+    """Return the limits less the estimate, at the confidence `level`.
+
+    Near no events, or all, a proportion's interval grows faster with the level than a mean's, so it is formed anew.
+    """
+    below, above = offsets_at_confidence(estimate, ci, measure.confidence, level)
+    if measure.interval != _BINOMIAL or not measure.runs:
+        return below, above
+    anew = proportion_interval(round(estimate * measure.runs), measure.runs, level)
+    return max(min(below, anew.low - estimate), -estimate), min(max(above, anew.high - estimate), 1 - estimate)
+
+
+def _correlation_of_proportions(paired: PairedMeasure, most_runs: int) -> float:
+    """Return the correlation φ of two estimates from n pairs of runs. It is 0 if either side does not vary.
+
+    A positive covariance of the runs is lowered by 1/(2n), which is Newcombe's correction for continuity. So two sides
+    that agree in every run are still not taken to be equal. Runs without a match, up to `most_runs`, dilute it.
+    """
+    one, other = paired.baseline.influence, paired.other.influence
+    covariance, errors = float(one @ other), float(np.linalg.norm(one) * np.linalg.norm(other))
+    if covariance > 0:
+        covariance = max(covariance - 0.5 / len(one) ** 2, 0)
+    return covariance / errors * math.sqrt(len(one) / max(most_runs, len(one))) if errors else 0.0
+
+
+def _from_matched_proportions(
+    difference: Measure, paired: PairedMeasure, estimate: float, a: Interval, b: Interval, correlation: float
+) -> Measure:
+    """Give the difference Newcombe's (1998) interval for paired proportions, from the sides' offsets `a` and `b`.
+
+    Each limit lies √(x² + y² − 2φxy) from the estimate, where x and y are the two sides' margins that bear on it.
+    Unlike an interval from the runs' differences, it holds when few pairs differ, or none.
+    """
+
+    def margin(x: float, y: float) -> float:
+        return math.sqrt(max(x * x + y * y - 2 * correlation * x * y, 0))
+
+    residuals = paired.residuals(-1, 1)
+    ci = estimate - margin(-a[0], b[1]), estimate + margin(a[1], -b[0])
+    return replace(difference, ci=ci, std_error=None if residuals is None else residuals.std_error)
+
+
 def _without_interval(contrast: Contrast, baseline: Measure, other: Measure, confidence: float) -> Measure:
     """Return the contrast with its name and with both sides' own values, but as yet with no estimate."""
     other_low, other_high = other.ci or (None, None)
     baseline_low, baseline_high = baseline.ci or (None, None)
+    runs = {"runs": min(other.runs, baseline.runs)} if other.runs is not None and baseline.runs is not None else {}
     return Measure(
         name=f"{other.name}.{contrast}",
         estimate=None,
@@ -67,6 +125,7 @@ def _without_interval(contrast: Contrast, baseline: Measure, other: Measure, con
         confidence=confidence,
         interval=other.interval,
         at=other.at,
+        stretch=other.stretch,
         reward=other.reward,
         weighting=other.weighting,
         kind=other.kind,
@@ -82,6 +141,7 @@ def _without_interval(contrast: Contrast, baseline: Measure, other: Measure, con
             "value_high": other_high,
             "baseline_low": baseline_low,
             "baseline_high": baseline_high,
+            **runs,
         },
     )
 
@@ -106,4 +166,22 @@ def _from_matched_runs(
         return replace(contrast, estimate=estimate, ci=(estimate, estimate), std_error=0.0)
     residuals = replace(residuals, uses_student=True, are_batches=contrast.interval == BATCH_MEANS)
     contrast = replace(contrast, estimate=estimate, std_error=residuals.std_error)
-    return contrast.with_interval(interval(estimate, residuals, options))
+    if contrast.curve is not None and paired.whole_runs and options.interval == "calibrated":
+        # As for the curve itself, since hundreds of points are too many to resample.
+        limits = skewed_interval(estimate, residuals.z, residuals.std_error, options.confidence)
+    else:
+        limits = interval(estimate, residuals, options)
+    if paired.whole_runs and contrast.runs is not None and 1 < contrast.runs < len(residuals.z):
+        wider = _widening_for_fewer_runs(contrast.runs, len(residuals.z), options.confidence)
+        low, high = (estimate + wider * (limit - estimate) for limit in limits.limits)
+        limits = replace(limits, low=low, high=high)
+    return contrast.with_interval(limits)
+
+
+def _widening_for_fewer_runs(runs: int, pairs: int, confidence: float) -> float:
+    """Return by what factor an interval from all `pairs` grows if a side has a value in only so many `runs`.
+
+    The others say nothing about its variance. So Student's quantile and the factor √(n/(n − 1)) are those of `runs`.
+    """
+    few, many = (student_multiplier(confidence, n - 1) * math.sqrt(n / (n - 1)) for n in (runs, pairs))
+    return few / many

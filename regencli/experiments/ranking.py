@@ -153,6 +153,7 @@ class _Ranking:
             confidence=objective.confidence,
             interval=objective.interval,
             at=objective.at,
+            stretch=objective.stretch,
             reward=objective.reward,
             weighting=objective.weighting,
             warmup=objective.warmup,

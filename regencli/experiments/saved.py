@@ -114,6 +114,8 @@ def _measure(saved: dict[str, Any]) -> Measure:
         kind=saved.get("kind"),
         warmup=_number(saved.get("warmup")),
         per=saved.get("per"),
+        stretch=_number(saved.get("stretch")),
+        extras={"runs": int(saved["runs"])} if saved.get("runs") is not None else {},
     )
     return measure.defined(str(saved["definition"])) if "definition" in saved else measure
 

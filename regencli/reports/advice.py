@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from regencli.reports.rounding import share, significant
 from regencli.reports.words import plain
 from regencli.results import Measure, Result, RunLength
+from regencli.results.curves import curves_of, peak
 
 
 def run_length_advice(results: Sequence[Result]) -> str | None:
@@ -19,7 +20,11 @@ def run_length_advice(results: Sequence[Result]) -> str | None:
     if any(result.diagnostics.drifts for result in (*results, *baselines)):
         return None
     measures = [measure for result in results for measure in result.measures]
-    candidates = [(measure, measure.run_length) for measure in measures if measure.run_length is not None]
+    # A curve is known as well as its peak is. Its tail, near 0, would ask for runs without end.
+    curves = [points for result in results for points in curves_of(result.measures).values()]
+    telling = [measure for measure in measures if measure.curve is None]
+    telling += [peak(points) for points in curves if points[0].contrast != "ratio"]
+    candidates = [(measure, measure.run_length) for measure in telling if measure.run_length is not None]
     if not candidates:
         return None
     # No share of 0 can be reached, so a measure that may be 0 is chosen only if there is no other.

@@ -6,7 +6,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from regencli.reports.words import plain
-from regencli.results import Result
+from regencli.results import Gate, Result
+
+#: What is said of so many points of a curve is said once for them all. Two are short enough to show.
+FEWEST_POINTS_TO_FOLD = 3
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,23 @@ Block = Heading | Paragraph | Table
 
 def gate_paragraphs(result: Result, prefix: str) -> Iterator[Paragraph]:
     """Yield each gate's outcome, naming its measure unless the gate as written starts with that name."""
-    for gate in result.gates:
-        subject = f" for {gate.measure}" if gate.measure and not gate.gate.startswith(gate.measure) else ""
-        yield Paragraph(plain(f"{prefix}{gate.gate}{subject}: {gate.message}."), gate.outcome)
+    curve_of = {measure.label: measure.curve for measure in result.measures}
+    alike: dict[object, list[Gate]] = {}
+    for index, gate in enumerate(result.gates):
+        curve = curve_of.get(gate.measure or "")
+        alike.setdefault(index if curve is None else (gate.gate, curve, gate.outcome), []).append(gate)
+    for gates in alike.values():
+        if len(gates) >= FEWEST_POINTS_TO_FOLD:
+            yield _gate_of_many_points(gates, prefix)
+            continue
+        for gate in gates:
+            subject = f" for {gate.measure}" if gate.measure and not gate.gate.startswith(gate.measure) else ""
+            yield Paragraph(plain(f"{prefix}{gate.gate}{subject}: {gate.message}."), gate.outcome)
+
+
+def _gate_of_many_points(gates: list[Gate], prefix: str) -> Paragraph:
+    """Give one outcome of one gate at many points of a curve. The point that needs the most data is the example."""
+    example = max(gates, key=lambda gate: gate.run_factor or 0)
+    points = f"{len(gates):,} points between {gates[0].measure} and {gates[-1].measure}"
+    text = f"{prefix}{example.gate} for {points}. At {example.measure}, {example.message}."
+    return Paragraph(plain(text), example.outcome)

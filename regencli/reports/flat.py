@@ -24,7 +24,10 @@ COLUMNS = (
 #: These follow the quantiles and a command's own fields, so that no earlier column moves. The second set is left out
 #: where no row has a value.
 _LATER_ALWAYS = ("method", "kind", "warmup", "ess", "rhat", "mean_tavc_covariance", "unit")
-_LATER_IF_USED = ("contender", "value_low", "value_high", "baseline_low", "baseline_high", "baseline_share")
+_LATER_IF_USED = (
+    *("contender", "value_low", "value_high", "baseline_low", "baseline_high", "baseline_share"),
+    "stretch",
+)
 LATER_COLUMNS = (*_LATER_ALWAYS, *_LATER_IF_USED)
 
 #: One row of the table, by column name.

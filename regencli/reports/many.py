@@ -10,7 +10,8 @@ from regencli.columns.values import format_value
 from regencli.reports import words
 from regencli.reports.advice import run_length_advice
 from regencli.reports.blocks import Block, Heading, Paragraph, Table, gate_paragraphs
-from regencli.reports.measure_rows import MeasureRow, measure_rows
+from regencli.reports.curves import note_on_points_not_shown, table_rows
+from regencli.reports.measure_rows import MeasureRow
 from regencli.reports.rounding import level
 from regencli.reports.warmup import automatic_warmup, given_warmup
 from regencli.reports.words import plain
@@ -94,20 +95,22 @@ def _table(results: Sequence[Result]) -> Table:
     if shows_sources:
         identity_header.insert(0, "Trace")
     confidence = next((measure.confidence for result in results for measure in result.measures), 0.95)
-    header = (*identity_header, "Measure", "Estimate", f"{level(confidence)} interval", "", "", "")
-    return Table(header, rows, "l" * len(identity_header) + "lblrll")
+    header = (*identity_header, "Measure", "Estimate", f"{level(confidence)} interval", "", "", "", "")
+    return Table(header, rows, "l" * len(identity_header) + "lblrllp")
 
 
 def _rows_of_result(result: Result) -> list[tuple[str, ...]]:
     """Return a result's rows, each with its remarks. Those about the whole result stand on its first row."""
     # An exact measure is a parameter that serves as a ranking's objective, and it has a column already.
     estimated = [measure for measure in result.measures if measure.interval != "exact"]
-    rows = [row for measure in estimated for row in measure_rows(measure)] or [_EMPTY_ROW]
+    rows = list(table_rows(estimated)) or [_EMPTY_ROW]
     remarks: list[list[str]] = [[] for _ in rows]
     remarks[0] += words.standing(result)
     for warning in result.warnings:
         remarks[_row_of_warning(warning, rows)].append(warning.code)
-    return [(*row.cells, ", ".join(dict.fromkeys(texts))) for row, texts in zip(rows, remarks, strict=True)]
+    return [
+        (*row.cells, ", ".join(dict.fromkeys(texts)), row.picture) for row, texts in zip(rows, remarks, strict=True)
+    ]
 
 
 def _row_of_warning(warning: ResultWarning, rows: Sequence[MeasureRow]) -> int:
@@ -163,6 +166,8 @@ def _warnings(titled: Titled) -> Iterator[Paragraph]:
 
 def _closing_remarks(results: Sequence[Result]) -> Iterator[str]:
     """Say how much more to simulate, what was cut as warm-up, and whether the traces might be pooled."""
+    if points_not_shown := note_on_points_not_shown(results):
+        yield points_not_shown
     advice = None if _is_ranking(results) else run_length_advice(results)
     if advice:
         yield f"The least precise result: {advice[0].lower()}{advice[1:]}"

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from regencli.errors import counted
 from regencli.reports.rounding import number, share, with_interval
 from regencli.reports.words import plain
 from regencli.results import Measure
@@ -27,6 +28,8 @@ class MeasureRow:
     description: str
     #: The measure or quantile that the row shows. It is None for the level of one side of a comparison.
     measure: Measure | None = None
+    #: On the first row of a curve, a small picture of all its points.
+    picture: str = ""
 
     @property
     def cells(self) -> tuple[str, ...]:
@@ -35,6 +38,9 @@ class MeasureRow:
 
 def measure_rows(measure: Measure) -> Iterator[MeasureRow]:
     """Yield a row for the measure and for each of its quantiles. A difference is preceded by its two sides' levels."""
+    if measure.curve is not None:
+        yield _point_row(measure)
+        return
     if measure.contrast == "diff":
         yield _side_row(measure, "baseline", "baseline_value", "baseline_low", "baseline_high")
         yield _side_row(measure, "this", "value", "value_low", "value_high")
@@ -42,6 +48,22 @@ def measure_rows(measure: Measure) -> Iterator[MeasureRow]:
         estimate, interval = _estimate_and_interval(estimated)
         label = plain(estimated.label)
         yield MeasureRow(label, estimate, interval, _precision(estimated), _description(estimated), estimated)
+
+
+def _point_row(point: Measure) -> MeasureRow:
+    """Show a point of a curve in one row, with its number of runs. A difference has its sides' levels there too."""
+    remarks = [_description(point)]
+    if point.contrast == "diff":
+        baseline, this = (number(point.extras.get(key), _side_error(point)) for key in ("baseline_value", "value"))
+        remarks = [f"baseline {baseline}, this {this}"]
+    if point.runs is not None:
+        remarks.append(counted(point.runs, "run"))
+    description = ", ".join(remark for remark in remarks if remark)
+    return MeasureRow(plain(point.label), *_estimate_and_interval(point), _precision(point), description, point)
+
+
+def _side_error(difference: Measure) -> float | None:
+    return None if difference.ci is None else (difference.ci[1] - difference.ci[0]) / 2
 
 
 def _side_row(difference: Measure, side: str, *keys: str) -> MeasureRow:

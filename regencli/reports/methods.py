@@ -22,6 +22,8 @@ _INTERVAL_NAMES = {
     "bootstrap": "bootstrap-t intervals",
     "normal": "normal-theory intervals",
     "student": "Student intervals",
+    "skewed-student": "Student intervals, lengthened on one side by Hall's correction for skewness",
+    "binomial": "intervals for a proportion (modified Wilson)",
 }
 
 
@@ -38,6 +40,7 @@ def methods_text(report: ResultSet) -> str | None:
         _given_warmup(analysed),
         _automatic_warmup(analysed),
         _method_of_one(analysed[0]) if len(analysed) == 1 else _methods_of_many(analysed),
+        _outcomes_and_curves(analysed),
         _bias_correction(analysed),
         _contrasts(results[0]),
         _intervals(results),
@@ -87,6 +90,8 @@ def _method_of_one(result: Result) -> str | None:
     if method is None:
         return None
     opening = f"We used the {method.name} method"
+    if result.is_across_runs:
+        return f"{opening}, and took the runs as independent."
     if method.one_value_per_run:
         return f"{opening}: each run gave one value, its own average, and the runs were taken as independent."
     if method.marks_cycles and result.regeneration is not None:
@@ -101,6 +106,16 @@ def _methods_of_many(results: Sequence[Result]) -> str | None:
         return None
     described = [f"the {method.name} method (variance from {method.units})" for method in methods]
     return f"We used {' or '.join(described)}."
+
+
+def _outcomes_and_curves(results: Sequence[Result]) -> str | None:
+    measures = [measure for result in results if result.is_across_runs for measure in result.measures]
+    sentences = []
+    if any(measure.kind == "outcome" for measure in measures):
+        sentences.append("Each run gave one value of each outcome, and these were averaged over the runs that had one.")
+    if stretch := next((measure.stretch for measure in measures if measure.stretch), None):
+        sentences.append(f"Each point of a curve is the mean over a stretch of {stretch:g}, in the runs that reach it.")
+    return " ".join(sentences) or None
 
 
 def _bias_correction(results: Sequence[Result]) -> str | None:
@@ -136,4 +151,6 @@ def _intervals(results: Sequence[Result]) -> str:
         together = " that hold together"
         if len(results) > 1 and not results[0].baseline:  # Only a comparison widens intervals across results.
             together += " within each result"
+    elif any(measure.curve for measure in estimated):
+        together = ", each for its own point of a curve and not for the curve as a whole"
     return f"We report {level(estimated[0].confidence)} confidence intervals{together}; they are {names}."

@@ -7,13 +7,14 @@ from collections.abc import Iterator
 from regencli.errors import listed
 from regencli.reports import inspection, many, words
 from regencli.reports.advice import run_length_advice
-from regencli.reports.blocks import Block, Heading, Paragraph, Table, gate_paragraphs
-from regencli.reports.measure_rows import measure_rows
+from regencli.reports.blocks import FEWEST_POINTS_TO_FOLD, Block, Heading, Paragraph, Table, gate_paragraphs
+from regencli.reports.curves import note_on_points_not_shown, table_rows
 from regencli.reports.reading import reading_rows
 from regencli.reports.rounding import level, number, share, with_interval
 from regencli.reports.sparkline import WARMUP_MARK, sparkline
 from regencli.reports.words import plain
 from regencli.results import Measure, Result, ResultSet, ResultWarning
+from regencli.results.curves import curves_of
 
 #: When so many measures have the same warning, one message stands for them all. Two are short enough to show.
 _FEWEST_WARNINGS_TO_FOLD = 3
@@ -62,7 +63,7 @@ def _in_full(result: Result, verbose: bool, lists_states: bool) -> Iterator[Bloc
     yield from _warnings(result, verbose)
     yield from gate_paragraphs(result, "")
     advice = None if lists_states else run_length_advice([result])
-    for text in (words.status(result), *_why_missing(result), advice):
+    for text in (words.status(result), note_on_points_not_shown([result]), *_why_missing(result), advice):
         if text:
             yield Paragraph(text)
     yield from _details(result, verbose)
@@ -71,16 +72,16 @@ def _in_full(result: Result, verbose: bool, lists_states: bool) -> Iterator[Bloc
 def _answer(result: Result) -> Table:
     """Lay out the estimates, with a small picture of each measure over the run."""
     rows = []
-    for measure in result.measures:
-        picture = sparkline(result.trajectories.get(measure.label))
-        for row in measure_rows(measure):
-            rows.append((*row.cells, picture))
-            picture = ""
+    for row in table_rows(result.measures):
+        trajectory = None if row.measure is None else result.trajectories.get(row.measure.label)
+        rows.append((*row.cells, row.picture or sparkline(trajectory)))
 
     pictures = "".join(row[-1] for row in rows)
     picture_title = ""
     if WARMUP_MARK in pictures:
         picture_title = f"Warm-up{WARMUP_MARK}the run"
+    elif pictures and any(measure.curve for measure in result.measures):
+        picture_title = "The curve"
     elif pictures:
         picture_title = "Over the run"
     header = ("Measure", "Estimate", f"{level(result.measures[0].confidence)} interval", "", "", picture_title)
@@ -89,11 +90,22 @@ def _answer(result: Result) -> Table:
 
 def _why_missing(result: Result) -> list[str]:
     """Give each reason for a missing estimate or interval once, after the measures that it applies to."""
-    labels_by_reason: dict[str, list[str]] = {}
+    measures_by_reason: dict[str, list[Measure]] = {}
     for measure in result.measures:
         if measure.reason:
-            labels_by_reason.setdefault(measure.reason, []).append(measure.label)
-    return [plain(f"{', '.join(labels)}: {reason}.") for reason, labels in labels_by_reason.items()]
+            measures_by_reason.setdefault(measure.reason, []).append(measure)
+    return [plain(f"{_named_briefly(measures)}: {reason}.") for reason, measures in measures_by_reason.items()]
+
+
+def _named_briefly(measures: list[Measure]) -> str:
+    """List the measures' labels. Several points of one curve are counted instead."""
+    labels = [measure.label for measure in measures if measure.curve is None]
+    for points in curves_of(measures).values():
+        if len(points) < FEWEST_POINTS_TO_FOLD:
+            labels += [point.label for point in points]
+        else:
+            labels.append(f"{len(points):,} points between {points[0].label} and {points[-1].label}")
+    return ", ".join(labels)
 
 
 def _warnings(result: Result, verbose: bool) -> Iterator[Paragraph]:
@@ -124,6 +136,10 @@ def _details(result: Result, verbose: bool) -> Iterator[Block]:
         yield Paragraph(plain(note))
 
     detailed = [measure for measure in result.measures if measure.estimators and not _is_constant(measure)]
+    detailed = [measure for measure in detailed if measure.curve is None]  # The CSV has the points' standard errors.
+    if result.is_across_runs:
+        yield from _spread_across_runs([measure for measure in detailed if measure.std_error])
+        return
     if len(detailed) > 1 and not verbose:
         yield Paragraph("For each measure's standard error and other estimators, give --verbose.")
         return
@@ -133,6 +149,18 @@ def _details(result: Result, verbose: bool) -> Iterator[Block]:
         yield _estimators(measure, has_cycles)
     if any(measure.tavc for measure in detailed):
         yield Paragraph(_ESTIMATORS_EXPLAINED)
+
+
+def _spread_across_runs(measures: list[Measure]) -> Iterator[Block]:
+    """Give the standard errors of means over runs. Those have no other estimators, and no variance constant."""
+    if not measures:
+        return
+    rows: list[tuple[str, ...]] = [
+        (plain(measure.label), f"{measure.runs or 0:,}", number(measure.std_error, measure.std_error))
+        for measure in measures
+    ]
+    yield Heading("More on the means over runs")
+    yield Table(("Measure", "Runs with a value", "Standard error"), rows, "lrr")
 
 
 def _is_constant(measure: Measure) -> bool:

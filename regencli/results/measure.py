@@ -130,6 +130,18 @@ class Measure:
         return f"{label}@{self.at}"
 
     @property
+    def curve(self) -> str | None:
+        """For a point of a curve, the curve's name, which is the label without its time."""
+        if self.stretch is None:
+            return None
+        return f"{self.reward}.{self.name}" if self.reward else self.name
+
+    @property
+    def runs(self) -> int | None:
+        """For an outcome, how many runs have a value of it. For a point of a curve, how many last into its stretch."""
+        return self.extras.get("runs")
+
+    @property
     def definition(self) -> str | None:
         """A statement of what was estimated. It tells a saved measure from another of the same name."""
         return self.extras.get("definition")

@@ -141,6 +141,11 @@ class Result:
         """Whether more precision takes more runs, rather than longer ones."""
         return self.method_info is not None and self.method_info.one_value_per_run
 
+    @property
+    def is_across_runs(self) -> bool:
+        """Whether it holds outcomes or curves, for which each run is taken from its start to its end."""
+        return self.has_one_value_per_run and any(each.kind == "outcome" or each.stretch for each in self.measures)
+
     def to_dict(self) -> dict[str, Any]:
         """The result as it stands in the JSON."""
         found = {name: json_value(getattr(self, name)) for name in _PLAIN_JSON_FIELDS}

@@ -20,13 +20,13 @@ from regencli.schema.parameters import labels_runs
 _FEWEST_ROWS_COMPARED = 3
 
 
-def values_digest(source: Source, options: Options) -> bytes | None:
+def values_digest(source: Source, options: Options, *, start_suffices: bool = False) -> bytes | None:
     """Return a digest of a short run's values, or None if the run is not short, has vectors or cannot be read.
 
     Banners, comments and a column that only labels the run are left out. Longer runs vary enough for the tests of
-    their result to find the copies.
+    their result to find the copies. With `start_suffices`, a longer run gets the digest of its first rows.
     """
-    if not _fits_in_sample(str(source.trace)):
+    if not start_suffices and not _fits_in_sample(str(source.trace)):
         return None
     digest = hashlib.sha256()
     rows_seen = 0
@@ -35,7 +35,7 @@ def values_digest(source: Source, options: Options) -> bytes | None:
             for reader in file.series():
                 rows = reader.sample(list(reader.header.names))
                 rows_seen += len(rows)
-                if rows_seen >= SAMPLE_ROWS:
+                if rows_seen >= SAMPLE_ROWS and not start_suffices:
                     return None
                 for name, column in rows.columns.items():
                     if isinstance(column, Labels):
@@ -53,6 +53,11 @@ def _fits_in_sample(path: str) -> bool:
     with open(path, "rb") as file:
         start = file.read(MAX_SAMPLE_BYTES)
     return len(start) < MAX_SAMPLE_BYTES and start.count(b"\n") < SAMPLE_ROWS
+
+
+def nothing_varies_across_runs(results: list[Result]) -> bool:
+    """Tell whether every outcome and every point of a curve came out the same in all the runs."""
+    return all(result.is_across_runs and not any(each.std_error for each in result.measures) for result in results)
 
 
 def identical_runs_error(seeds: str, *, may_be_chance: bool = False) -> UsageError:

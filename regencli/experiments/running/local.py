@@ -20,7 +20,7 @@ from regencli.engine.scan import Scan, ScanSettings, scan
 from regencli.engine.sources import Source
 from regencli.errors import ExitCode, NotEnoughDataError, RegenError
 from regencli.experiments.running.first_rows import FirstRows
-from regencli.experiments.running.identical import identical_runs_error, values_digest
+from regencli.experiments.running.identical import identical_runs_error, nothing_varies_across_runs, values_digest
 from regencli.experiments.running.pool import SimulatorPool, advance
 from regencli.experiments.running.processes import Simulation
 from regencli.experiments.running.setting import Setting, needs_whole_runs
@@ -117,11 +117,12 @@ class LocalRuns:
             if same_bytes and first.size > thresholds.CHANCE_COINCIDENCE_BYTES:
                 return [failed("", identical_runs_error("all seeds"))]
             has_known_copies = any(result.diagnostics.copies for result in results)
-            setting.runs_coincide = same_bytes or (not has_known_copies and self._have_same_values(sources))
+            setting.runs_coincide = same_bytes or (not has_known_copies and self._have_same_values(sources, results))
         return results
 
-    def _have_same_values(self, sources: list[Source]) -> bool:
-        digests = (values_digest(source, self._analysis.options) for source in sources)
+    def _have_same_values(self, sources: list[Source], results: list[Result]) -> bool:
+        start_suffices = nothing_varies_across_runs(results)
+        digests = (values_digest(source, self._analysis.options, start_suffices=start_suffices) for source in sources)
         first = next(digests)
         return first is not None and all(digest == first for digest in digests)
 

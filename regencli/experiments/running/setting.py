@@ -12,6 +12,7 @@ from regencli.errors import ExitCode
 from regencli.experiments.running.design import Trial
 from regencli.methods.catalogue import METHODS
 from regencli.options import Options
+from regencli.quantities.means.ends.options import EndOptions
 from regencli.quantities.means.options import MeanOptions
 from regencli.results import Result
 
@@ -75,9 +76,9 @@ class Setting:
 
 
 def needs_whole_runs(options: Options) -> bool:
-    """Tell whether the method that was asked for takes one value from each run, so that part of a run is no use."""
+    """Tell whether what was asked for takes one value from each run, so that part of a run is no use."""
     method = METHODS.get(options[MeanOptions].method or "")
-    return method is not None and method.one_value_per_run
+    return options[EndOptions].needs_whole_runs or (method is not None and method.one_value_per_run)
 
 
 def lacks_data(result: Result) -> bool:

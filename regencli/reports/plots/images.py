@@ -5,10 +5,11 @@ from __future__ import annotations
 import io
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 
 import matplotlib
 
-from regencli.reports.plots import intervals, trace
+from regencli.reports.plots import curves, intervals, trace
 from regencli.reports.plots.style import STYLE, Drawing
 from regencli.results import ResultSet
 
@@ -28,6 +29,10 @@ def images(report: ResultSet) -> list[tuple[str, str, bytes]]:
 def _drawings(report: ResultSet) -> Iterator[Drawing]:
     """Choose the charts that suit the report: curves for a sweep, forests for many results, or one trace's own."""
     results = tuple(result for result in report.results if result.measures)
+    if any(measure.curve for result in results for measure in result.measures):
+        yield from curves.over_time(results)
+        others = [tuple(measure for measure in result.measures if not measure.curve) for result in results]
+        results = tuple(replace(result, measures=rest) for result, rest in zip(results, others, strict=True) if rest)
     if not results:
         return
     first = results[0]

@@ -19,7 +19,7 @@ MAX_FOREST_ROWS = 60  # a page's worth; with more, the plot shows an even select
 #: The page draws no more measures than this, so that its size stays bounded.
 MAX_FORESTS = 12
 #: A longer legend would hide the curves.
-_MOST_LEGEND_ENTRIES = 12
+MOST_LEGEND_ENTRIES = 12
 #: An axis is logarithmic if its largest value is more than so many times its smallest.
 _LOG_AXIS_RANGE = 20
 #: The value that a contrast has when a system does not differ from the baseline.
@@ -104,7 +104,7 @@ def sweeps(results: tuple[Result, ...], swept: str) -> Iterator[Drawing]:
         axes.set(title=short(label), xlabel=short(swept))
         axes.xaxis.set_major_locator(MaxNLocator(integer=takes_whole_numbers))
         _, legend_entries = axes.get_legend_handles_labels()
-        if 0 < len(legend_entries) <= _MOST_LEGEND_ENTRIES:
+        if 0 < len(legend_entries) <= MOST_LEGEND_ENTRIES:
             axes.legend()
         yield f"The estimate at each setting, with its {level(results[0].measures[0].confidence)} band.", figure
 
