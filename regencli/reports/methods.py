@@ -115,6 +115,9 @@ def _outcomes_and_curves(results: Sequence[Result]) -> str | None:
         sentences.append("Each run gave one value of each outcome, and these were averaged over the runs that had one.")
     if stretch := next((measure.stretch for measure in measures if measure.stretch), None):
         sentences.append(f"Each point of a curve is the mean over a stretch of {stretch:g}, in the runs that reach it.")
+    periodic = [measure for result in results if not result.has_one_value_per_run for measure in result.measures]
+    if stretch := next((measure.stretch for measure in periodic if measure.stretch), None):
+        sentences.append(f"Each point is the long-run mean over the same stretch, of {stretch:g}, in every period.")
     return " ".join(sentences) or None
 
 

@@ -51,6 +51,12 @@ def test_the_report_charts_the_band_and_says_how_it_holds():
     assert "hold together" in methods_text(joint)
 
 
+def test_a_daily_profile_is_described_as_one():
+    hours = np.arange(2400)
+    trace = table(time=hours, x=hours % 24 + np.random.default_rng(0).random(len(hours)))
+    assert "in every period" in methods_text(regencli.analyze(trace, reward="x", curve=6, period=24))
+
+
 def test_an_outcome_is_not_called_an_average_over_time():
     report = regencli.analyze(hill(), outcome="top=max(x)")
     assert "Time average" not in terminal.render(report)
