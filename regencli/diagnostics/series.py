@@ -9,10 +9,16 @@ import numpy as np
 
 from regencli import thresholds
 from regencli.columns.arrow import Array
+from regencli.diagnostics.pattern import over_whole_periods
 from regencli.diagnostics.ranks import levels_around
 from regencli.diagnostics.rhat import split_rhat
 from regencli.estimators.blocks import BlockSeries, autocorrelation
 from regencli.results.diagnostics import LevelChange, SeriesDiagnostics, Step
+
+#: A level must last for so many periods of a pattern. If those are days, it has then met every day of the week.
+FEWEST_PERIODS_OF_A_LEVEL = 7
+#: The noise of a few runs cannot be estimated from fewer periods than this.
+FEWEST_PERIODS_FOR_NOISE = 4
 
 
 def diagnose_series(
@@ -40,7 +46,7 @@ def diagnose_series(
 
 def step_of(series: BlockSeries, block_length: float, centre: float, scale: float) -> Step | None:
     """Describe the series' jump from one lasting level to another, if it has one."""
-    if series.step is None:
+    if series.step is None or not _step_outlasts_patterns(series):
         return None
     averaged = series.averaged()
     change = levels_around(averaged.y, averaged.tau, series.step)
@@ -48,7 +54,36 @@ def step_of(series: BlockSeries, block_length: float, centre: float, scale: floa
     return Step(levels, age=series.step * block_length, share=series.step / len(averaged.y))
 
 
+def _step_outlasts_patterns(series: BlockSeries) -> bool:
+    """Whether both levels of the series' step last for many periods of its pattern, if it has one.
+
+    Anything shorter may be the busy days of a week. The test for a trend still judges it.
+    """
+    periods = over_whole_periods(series)
+    if series.step is None or periods is None:
+        return True
+    share = series.step / len(series.averaged().y)
+    return min(share, 1 - share) * len(periods.averaged().y) >= FEWEST_PERIODS_OF_A_LEVEL
+
+
 def trend(series: BlockSeries, tests: int = 1) -> LevelChange | None:
+    """Return the level early and late in the averaged runs, if it changes by more than chance and any pattern explain.
+
+    A change in a series with a pattern must also show in the sums over whole periods: over days, and then over weeks.
+    Being a second test of the same change, that makes no allowance for the shortness of the series.
+    """
+    if len(series.averaged().y) < thresholds.FEWEST_BLOCKS_FOR_A_TREND:
+        return None
+    change = _change_of_level(series, tests, thresholds.TREND_SHORTNESS)
+    while change is not None and (periods := over_whole_periods(series)) is not None:
+        series = periods
+        if len(series.sizes) < thresholds.RUNS_AS_UNITS and len(series.averaged().y) < FEWEST_PERIODS_FOR_NOISE:
+            break
+        change = _change_of_level(series, tests, shortness=0)
+    return change
+
+
+def _change_of_level(series: BlockSeries, tests: int, shortness: float) -> LevelChange | None:
     """Return the level early and late in the averaged runs, if a straight line or a step fits beyond chance.
 
     Each shape is fitted to the blocks' levels y/τ by least squares, weighted by τ. With many runs, its slope is judged
@@ -56,7 +91,7 @@ def trend(series: BlockSeries, tests: int = 1) -> LevelChange | None:
     """
     averaged = series.averaged()
     blocks = len(averaged.y)
-    if blocks < thresholds.FEWEST_BLOCKS_FOR_A_TREND:
+    if blocks < 2 or not averaged.tau.any():
         return None
     weights = averaged.tau / averaged.tau.sum()
     elapsed = np.cumsum(weights)
@@ -69,7 +104,7 @@ def trend(series: BlockSeries, tests: int = 1) -> LevelChange | None:
         if len(series.sizes) >= thresholds.RUNS_AS_UNITS:
             is_real = _runs_share_a_slope(series, centred)
         else:
-            is_real = _slope_exceeds_noise(averaged.z, weights, centred, tests)
+            is_real = _slope_exceeds_noise(averaged.z, weights, centred, tests, shortness)
         if is_real:
             return levels_around(averaged.y, averaged.tau, split)
     return None
@@ -82,7 +117,7 @@ def _best_step(z: Array, elapsed: Array) -> int:
     return margin + int(explained[margin : len(z) - margin - 1].argmax()) + 1
 
 
-def _slope_exceeds_noise(z: Array, weights: Array, shape: Array, tests: int) -> bool:
+def _slope_exceeds_noise(z: Array, weights: Array, shape: Array, tests: int, shortness: float) -> bool:
     """Whether the slope along a centred shape is large against the long-run variance of what the fit leaves."""
     spread = float((shape * shape) @ weights)
     slope = float(shape @ z) / spread
@@ -90,8 +125,8 @@ def _slope_exceeds_noise(z: Array, weights: Array, shape: Array, tests: int) -> 
     relaxation_time, long_run_variance = autocorrelation(remainder)
     noise = math.sqrt(max(long_run_variance * len(z), thresholds.LEAST_NOISE * float(remainder @ remainder)))
     errors = thresholds.TREND_ERRORS + thresholds.TREND_ERRORS_PER_LOG_TEST * math.log(tests)
-    shortness = 1 + thresholds.TREND_SHORTNESS * relaxation_time / len(z)
-    return abs(slope) * math.sqrt(spread) > errors * shortness * noise
+    allowance = 1 + shortness * relaxation_time / len(z)
+    return abs(slope) * math.sqrt(spread) > errors * allowance * noise
 
 
 def _runs_share_a_slope(series: BlockSeries, shape: Array) -> bool:

@@ -114,3 +114,9 @@ def test_runs_of_one_period_are_told_that_no_warm_up_was_cut():
 def test_refusals(options, words):
     with pytest.raises(regencli.errors.RegenError, match=words):
         result(HELD, reward="x", **options)
+
+
+def test_a_drift_is_found_in_a_few_periods():
+    hours = np.arange(24 * 14)
+    values = np.sin(hours * np.pi / 12) + hours / 30 + np.random.default_rng(3).normal(size=len(hours))
+    assert "drift" in codes(result(table(x=values), reward="x", discrete=True, curve=6, period=24))

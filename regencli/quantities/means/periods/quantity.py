@@ -11,11 +11,13 @@ import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.columns.per_run import changes
+from regencli.diagnostics.pattern import FEWEST_REPEATS
 from regencli.diagnostics.series import diagnose_series, runs_disagree, step_of
 from regencli.errors import NotEnoughDataError, UsageError, quoted
 from regencli.estimators.blocks import BlockSeries
 from regencli.estimators.intervals import BiasCorrection, Residuals
 from regencli.estimators.mean import RatioFit
+from regencli.methods.approximate import ApproximateCycles
 from regencli.methods.catalogue import APPROXIMATE
 from regencli.methods.findings import Findings
 from regencli.methods.method import NO_TAILS
@@ -36,9 +38,11 @@ from regencli.quantities.means.periods.estimates import (
     with_interval,
 )
 from regencli.results import Estimate, Measure, ResultWarning
+from regencli.results.diagnostics import SeriesDiagnostics
 from regencli.results.stretches import Stretches
 from regencli.results.warmup import forbids_cutting
 from regencli.schema.options import MeasureOptions, TraceOptions
+from regencli.sums.blocks import BlockSums, first_block_length
 from regencli.sums.curve import MOST_STRETCHES, require_few_stretches
 from regencli.sums.other_readings import OtherReadingSums
 from regencli.sums.periods import Periods, PeriodSums
@@ -87,6 +91,7 @@ class OverPeriods(Quantity):
         return Choices(
             centres=provisional_centres(rewards, self.per, pilot),
             rewards=rewards,
+            block_length=first_block_length(pilot),
             roles=roles,
             other_readings=() if self.per else other_readings(rewards, self._doubts, pilot, can_filter=False),
         )
@@ -94,10 +99,11 @@ class OverPeriods(Quantity):
     def begin(self) -> None:
         self.rewards = Rewards(self.choices.rewards, self.choices.centres, self.per)
         self.sums = PeriodSums(self.rewards, self.step, self.period)
+        self.block_sums = BlockSums(self.rewards, self.choices.block_length)
         self.new_labels = NewLabels(self.rewards.items)
         self.other_readings = OtherReadingSums(self.choices.other_readings)
         self.milestones[APPROXIMATE] = counter = RowMilestones(whole_runs=False)
-        self.collectors += [self.sums, counter]
+        self.collectors += [self.sums, self.block_sums, counter]
         self.collectors += [each for each in (self.new_labels, self.other_readings) if each]
 
     def conclude(self) -> Findings:
@@ -112,7 +118,10 @@ class OverPeriods(Quantity):
         findings.method_reason = "each stretch is followed from period to period"
         findings.diagnostics.timed = self.timed
         indices = list(self._rewards_to_show(whole, findings))
-        cut = self._diagnose(whole, indices, findings)
+        overall, drifts = self._plain_means(indices)
+        findings.warn(*doubts_that_matter(self.other_readings, overall))
+        # In fewer periods, the plain analysis cannot tell the pattern from a drift.
+        cut = self._diagnose(whole, indices, drifts if whole.sizes.max() >= FEWEST_REPEATS else {}, findings)
         kept = whole.after(cut)
         total, after_warmup = float(whole.length.sum()), float(kept.length.sum())
         findings.span = {"head": total - after_warmup, "cycles": after_warmup, "tail": 0.0}
@@ -127,9 +136,6 @@ class OverPeriods(Quantity):
         for label, times in Counter(measure.label for measure in findings.measures).items():
             if times > 1:
                 raise UsageError(f"Two measures are named {quoted(label)}. Name them apart with NAME=EXPR.")
-        if self.other_readings:
-            overall = [self._overall(index, kept) for index in indices if kept.tau[index].any()]
-            findings.warn(*doubts_that_matter(self.other_readings, overall))
         if whole.sizes.max() == 1:
             message = (
                 "No run lasts longer than one period, so a warm-up can be neither found nor cut. Unless the runs start "
@@ -150,7 +156,21 @@ class OverPeriods(Quantity):
             else:
                 yield index
 
-    def _diagnose(self, whole: Periods, indices: list[int], findings: Findings) -> int:
+    def _plain_means(self, indices: list[int]) -> tuple[list[Measure], dict[str, SeriesDiagnostics]]:
+        """Return the rewards' means over all phases, and the drifts that those show, by their labels.
+
+        A month has too few days to test for a drift. The plain analysis has much shorter blocks.
+        """
+        try:
+            plain = ApproximateCycles(self.block_sums.blocks(), self.intervals)
+        except NotEnoughDataError:  # A handful of rows can still be folded, but they show no drift.
+            return [], {}
+        means = [plain.mean(index) for index in indices]
+        return means, {found.measure: found for found in plain.findings.diagnostics.series if found.drifts}
+
+    def _diagnose(
+        self, whole: Periods, indices: list[int], drifts: dict[str, SeriesDiagnostics], findings: Findings
+    ) -> int:
         """Test each reward once, over all its phases, and return the longest warm-up that a settled one needs."""
         cuts, settled_cuts = [0], []
         for index in indices:
@@ -158,9 +178,13 @@ class OverPeriods(Quantity):
             if not series.tau.any():
                 continue
             cuts.append(cut := warmup_periods(whole, index, len(indices)))
+            label = self.rewards.items[index].label
+            if label in drifts:
+                findings.diagnostics.series.append(drifts[label])
+                continue
             settled = whole.after(cut).without_pattern(index)
             if _varies(levels_of(settled.y, settled.tau, centre)):
-                found = diagnose_series(self.rewards.items[index].label, settled, cut, len(indices), centre, 1.0)
+                found = diagnose_series(label, settled, cut, len(indices), centre, 1.0)
                 found = replace(found, step=step_of(series, whole.block_length, centre, 1.0))
                 findings.diagnostics.series.append(found)
                 if found.drifts:
@@ -208,16 +232,6 @@ class OverPeriods(Quantity):
                 reason = "it does not vary" if len(levels) > 1 else "only one period has a value of it"
                 measure = replace(measure, reason=reason)
             yield _Point(index, phase, measure, varies)
-
-    def _overall(self, index: int, kept: Periods) -> Measure:
-        """Return a reward's mean over all phases, against which the other readings of its column are judged."""
-        reward, series = self.rewards.items[index], kept.without_pattern(index)
-        estimate = self.rewards.centres[index] + float(series.y.sum() / series.tau.sum())
-        measure = self.measure(reward.label, estimate, None, kind=reward.kind)
-        residuals = residuals_over_periods(series, 1.0, runs_as_units=False)
-        if len(residuals.z) < 2:
-            return measure
-        return with_interval(measure, residuals, self.intervals, (-math.inf, math.inf))
 
     def _add_what_needs_linearising(
         self, points: list[_Point], whole: Periods, kept: Periods, warmup: float, findings: Findings
