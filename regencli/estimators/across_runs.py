@@ -8,7 +8,7 @@ import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.estimators.distributions import normal_multiplier, student_multiplier
-from regencli.results import ConfidenceInterval
+from regencli.results import ConfidenceInterval, Interval
 
 #: Wilson's limit is too tight within this many events of none or of all, so the exact Poisson limit is used there.
 FEW_EVENTS = 3
@@ -37,6 +37,21 @@ def _lower_limit(events: int, runs: int, confidence: float) -> float:
     from scipy.special import gammaincinv
 
     return min(wilson, float(gammaincinv(events, 1 - confidence)) / runs)
+
+
+def quantile_limits(values: Array, p: float, confidence: float) -> Interval:
+    """Return the two order statistics that enclose the p-quantile, whatever the distribution of the n `values`.
+
+    The number B of independent values below the quantile is binomial(n, p). The limits are the l-th and u-th smallest
+    values, for the largest l with P(B < l) ≤ α/2 and the smallest u with P(B ≥ u) ≤ α/2. A side for which the values
+    are too few is unbounded. Ties can only raise the coverage.
+    """
+    from scipy.special import bdtr
+
+    at_most = bdtr(np.arange(len(values)), len(values), p)
+    tail = (1 - confidence) / 2
+    ranked = np.concatenate([[-math.inf], np.sort(values), [math.inf]])
+    return float(ranked[(at_most <= tail).sum()]), float(ranked[(at_most < 1 - tail).sum() + 1])
 
 
 def skewed_interval(estimate: float, z: Array, std_error: float, confidence: float) -> ConfidenceInterval:

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from regencli.columns.arrow import Array
-from regencli.estimators.across_runs import proportion_interval, skewed_interval
+from regencli.estimators.across_runs import proportion_interval, quantile_limits, skewed_interval
 from regencli.estimators.intervals import BiasCorrection, Residuals, interval
 from regencli.estimators.mean import RatioFit
 from regencli.estimators.options import IntervalOptions
@@ -101,7 +101,19 @@ class RunValues:
             lambda: iter([(values, np.ones(len(values)), runs)]), len(values), 0, errors_across_runs, runs
         )
         quantiles = (distribution.quantile(p, intervals) for p in probabilities)
+        if intervals.interval == "calibrated":
+            quantiles = (_between_order_statistics(each, values, intervals.confidence) for each in quantiles)
         return tuple(quantile for quantile in quantiles if math.isfinite(quantile.estimate))
+
+
+def _between_order_statistics(quantile: Quantile, values: Array, confidence: float) -> Quantile:
+    """Give a quantile the exact limits that independent runs allow. Its runs are too few only if a side is open."""
+    if quantile.ci is None:
+        return quantile
+    low, high = quantile_limits(values, quantile.p, confidence)
+    is_bounded = math.isfinite(low) and math.isfinite(high)
+    limits = min(low, quantile.estimate), max(high, quantile.estimate)
+    return replace(quantile, ci=limits, beyond=None if is_bounded else quantile.beyond)
 
 
 def errors_across_runs(
