@@ -1,6 +1,7 @@
 """Real simulators: our time average equals theirs, and the samples have the answers that their README gives."""
 
 import itertools
+import math
 import random
 import subprocess
 import sys
@@ -160,6 +161,20 @@ def test_the_sample_simulators(tmp_path, simulator, length, options, truth):
     found = result(saved(tmp_path, subprocess.run(command, capture_output=True, check=True).stdout), **options)
     assert_near(found.measures[0], truth)
     assert not found.warnings
+
+
+def test_the_burn_in_sample_has_its_exact_outcomes_and_curve(tmp_path):
+    command = [sys.executable, SAMPLES / "burn_in.py", "--length", "3000", "--seed", "2"]
+    many_runs = saved(tmp_path, subprocess.run(command, capture_output=True, check=True).stdout)
+    for trace in (SAMPLES / "burn_in.csv", many_runs):
+        found = result(trace, outcome=["life=time_when(working == 0)", "outlasts=time_when(working == 0) > 24"])
+        assert_near(found.measures[0], 10 * sum(1 / k for k in range(1, 11)))
+        assert_near(found.measures[1], 1 - (1 - math.exp(-2.4)) ** 10)
+        assert not found.warnings
+        points = result(trace, curve=10, end_time=200).measures[:4]
+        assert [point.at for point in points] == [0, 10, 20, 30]
+        for point in points:
+            assert_near(point, 10 * math.exp(-point.at / 10) * (1 - math.exp(-1)))
 
 
 def test_the_samples_are_small():

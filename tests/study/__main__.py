@@ -5,7 +5,7 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from tests.study import auto, edges, experiments, means, methods, reading, workflows
+from tests.study import auto, edges, ends, experiments, means, methods, reading, workflows
 
 SECTIONS = {
     "auto": auto.without_options,
@@ -27,6 +27,8 @@ SECTIONS = {
     "joint": experiments.joint,
     "ranking": experiments.ranking,
     "run": experiments.simulators,
+    "outcomes": ends.outcomes,
+    "curves": ends.curves,
     "marking": methods.marking,
     "sets": methods.return_set_gains,
     "quantities": methods.quantities,
