@@ -157,3 +157,10 @@ def test_paired_outcomes_give_the_interval_of_the_differences():
     )
     differences = (more - x).sum(axis=1)
     assert (found.estimate, found.std_error) == pytest.approx((differences.mean(), stats.sem(differences)))
+
+
+def test_a_point_at_which_every_run_is_zero_is_exactly_zero_and_still_has_an_interval():
+    trace = table(run=list("aabbcc"), time=[0, 0.7, 0, 1.3, 0, 1.5], x=[0.3, 0, 0.7, 0, 6, 0])
+    last = result(trace, reward="x", curve=1, end_time=4).measures[-1]
+    assert (last.label, last.estimate) == ("x@3", 0)
+    assert last.ci == pytest.approx((0, 3 * (1 - 0.025 ** (1 / 3))))

@@ -5,7 +5,7 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from tests.study import auto, edges, ends, experiments, means, methods, reading, workflows
+from tests.study import auto, edges, ends, experiments, means, methods, periods, reading, workflows
 
 SECTIONS = {
     "auto": auto.without_options,
@@ -29,6 +29,7 @@ SECTIONS = {
     "run": experiments.simulators,
     "outcomes": ends.outcomes,
     "curves": ends.curves,
+    "periods": periods.profiles,
     "marking": methods.marking,
     "sets": methods.return_set_gains,
     "quantities": methods.quantities,

@@ -1,9 +1,4 @@
-"""Coverage of daily profiles, on the infinite-server queue with sinusoidal arrivals, whose means are known exactly.
-
-Run it as `python -m tests.study.periods [TRIALS]`.
-"""
-
-import sys
+"""Coverage of daily profiles, on the infinite-server queue with sinusoidal arrivals, whose means are known exactly."""
 
 import numpy as np
 import pandas as pd
@@ -50,7 +45,7 @@ CASES = (
 )
 
 
-def main(trials, step=3):
+def profiles(trials, step=3):
     print("runs days rate stay  points   band  drift")
     for case, (runs, days, rate, stay) in enumerate(CASES):
         exact, points, bands, drifts = exact_profile(rate, stay, step), [], [], []
@@ -65,7 +60,3 @@ def main(trials, step=3):
             drifts.append(any(warning.code == "drift" for warning in result.warnings))
         shares = np.mean(points), np.all(bands, axis=1).mean(), np.mean(drifts)
         print(f"{runs:4} {days:4} {rate:4} {stay:4} ", *(f"{share:6.1%}" for share in shares), flush=True)
-
-
-if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 1000)

@@ -35,6 +35,8 @@ class RunValues:
     weights: Array
     #: Whether the values are known to lie from 0 to 1, even if all of them happen to be equal.
     is_share: bool = False
+    #: For a point of a curve at which every run is 0: how large a run's value could be there, to judge by the others.
+    largest_nearby: float | None = None
 
     @cached_property
     def known(self) -> Array:
@@ -69,6 +71,9 @@ class RunValues:
         measure = replace(self.blank, estimate=self.estimate, estimators={"time_average": Estimate(self.estimate)})
         if len(self.known) == 1:
             return replace(measure, reason="only one run has a value of it")
+        if self.largest_nearby and not self.is_share:
+            unseen = proportion_interval(0, len(self.known), intervals.confidence)
+            return measure.with_interval(replace(unseen, high=unseen.high * self.largest_nearby))
         if not self.varies and not self.is_share:
             return replace(measure, reason="it does not vary")
         residuals, _ = errors_across_runs(RatioFit(0.0, self.influence, self.shares))

@@ -36,7 +36,7 @@ from regencli.sums.curve import Curves, CurveSums
 from regencli.sums.cutter import Absorb
 from regencli.sums.other_readings import OtherReadingSums
 from regencli.sums.outcomes import OutcomeSums
-from regencli.sums.rewards import Rewards, provisional_centres
+from regencli.sums.rewards import Rewards
 from regencli.traces.layout import Layout
 from regencli.traces.plan import MeasurePlan
 from regencli.traces.single_values import warnings_of_false_aggregates
@@ -90,7 +90,7 @@ class AcrossRuns(Quantity):
     def choose(self, pilot: list[Window]) -> Choices:
         rewards, roles = ((), ()) if self.plan.is_empty else self.plan.rewards(pilot)
         return Choices(
-            centres=provisional_centres(rewards, self.per, pilot),
+            centres=(0.0,) * len(rewards),  # No squares are summed, and a value of 0 must stay exactly 0.
             rewards=rewards,
             roles=roles,
             other_readings=() if self.per else other_readings(rewards, self._doubts, pilot, can_filter=False),
@@ -190,10 +190,10 @@ class AcrossRuns(Quantity):
         overall: list[Measure] = []
         reaches = (curves.length > 0) | (curves.tau > 0).any(axis=0)
         for index, reward in enumerate(map(self.new_labels.named, self.rewards.items)):
-            y, tau, centre = curves.y[index], curves.tau[index], self.rewards.centres[index]
+            y, tau = curves.y[index], curves.tau[index]
             if reward.is_placeholder:
                 continue
-            means = centre + y / np.where(tau > 0, tau, 1)
+            means = y / np.where(tau > 0, tau, 1)
             if reward.automatic and reward.at is None and (not tau.any() or np.ptp(means[tau > 0]) == 0):
                 findings.skipped_columns[reward.name] = "it does not vary"
                 continue
@@ -202,17 +202,18 @@ class AcrossRuns(Quantity):
             kind, definition = "share" if reward.at else reward.kind, reward.definition(self.per)
             if self.step is not None:
                 definition += f" over stretches of {self.step:g}"
+            nearby = _largest_values_near_zeros(means)
             for stretch in np.flatnonzero(tau.any(axis=1)).tolist():
                 at = None if self.step is None else float(f"{curves.places[stretch] * self.step:.12g}")
                 blank = self._blank(reward.label, kind, definition, int(reaches[stretch].sum()), at)
                 blank = replace(blank, weighting=weighting, per=self.per.text if self.per else None, stretch=self.step)
                 # A whole run counts once, however long it is, as under --method replications.
                 weights = (tau[stretch] > 0).astype(float) if self.step is None else tau[stretch]
-                estimates.append(RunValues(blank, means[stretch], weights, is_share))
+                estimates.append(RunValues(blank, means[stretch], weights, is_share, nearby.get(stretch)))
                 findings.measures.append(estimates[-1].measure(self.intervals, resamples=self.step is None))
             if tau.any():
                 totals, weights = y.sum(axis=0), tau.sum(axis=0)
-                pooled = RunValues(self.blank(reward.label, kind=kind), centre + totals / weights.clip(1e-300), weights)
+                pooled = RunValues(self.blank(reward.label, kind=kind), totals / weights.clip(1e-300), weights)
                 overall.append(pooled.measure(self.intervals, resamples=False))
         findings.warn(*doubts_that_matter(self.other_readings, overall))
         if self.step is not None:
@@ -257,6 +258,19 @@ class AcrossRuns(Quantity):
         if errors and not measures:
             raise errors[0]
         return measures
+
+
+def _largest_values_near_zeros(means: Array) -> dict[int, float]:
+    """For each stretch in which all runs are 0, the largest value in the nearest stretch in which some run is not.
+
+    `means` has the shape (stretches, runs). A curve that is anywhere negative, or everywhere 0, gets none.
+    """
+    largest = means.max(axis=1)
+    zeros, others = np.flatnonzero(largest == 0), np.flatnonzero(largest)
+    if means.min() < 0 or not len(others):
+        return {}
+    nearest = np.searchsorted((others[1:] + others[:-1]) / 2, zeros)
+    return dict(zip(zeros.tolist(), largest[others[nearest]].tolist(), strict=True))
 
 
 def _warnings_of_runs_without_value(name: str, values: Array) -> Iterator[ResultWarning]:
