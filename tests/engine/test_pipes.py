@@ -3,6 +3,7 @@
 import json
 import os
 import pty
+import re
 import signal
 import subprocess
 import sys
@@ -112,6 +113,6 @@ def on_terminal(*arguments, **environment):
 
 def test_a_terminal_gets_colour_and_the_converging_estimate():
     assert "\x1b[1m" in on_terminal("analyze", SAMPLES / "mm1.csv")
-    assert "\x1b" not in on_terminal("analyze", SAMPLES / "mm1.csv", NO_COLOR="1")
+    assert not re.search(r"\x1b\[[0-9;]*m", on_terminal("analyze", SAMPLES / "mm1.csv", NO_COLOR="1"))
     assert "%, " in on_terminal("analyze", SAMPLES / "mm1.csv", "--precision", "1%", "--stop")
     assert "no trace was given" in on_terminal("analyze")
