@@ -16,14 +16,17 @@ def main() -> None:
     parser.add_argument("--staff", type=int, default=5)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--patients", type=int, help="Default: it never ends.")
+    parser.add_argument("--draws", action="store_true", help="Also log each gap and consultation, for --control.")
     arguments = parser.parse_args()
     draw, now, free_at = random.Random(arguments.seed).expovariate, 0.0, [0.0] * arguments.staff
-    sys.stdout.write("wait\n")
+    sys.stdout.write("wait,gap,service\n" if arguments.draws else "wait\n")
     for _ in itertools.islice(itertools.count(), arguments.patients):
-        now += draw(0.35)
+        gap, service = draw(0.35), draw(0.1)
+        now += gap
         start = max(now, free_at[0])
-        heapq.heapreplace(free_at, start + draw(0.1))
-        sys.stdout.write(f"{start - now:.4f}\n")
+        heapq.heapreplace(free_at, start + service)
+        draws = f",{gap:.4f},{service:.4f}" if arguments.draws else ""
+        sys.stdout.write(f"{start - now:.4f}{draws}\n")
 
 
 if __name__ == "__main__":

@@ -42,7 +42,7 @@ def _arrivals_out_of_order(schema: Schema, sample: Sample, names: Sequence[str])
     for name in names:
         if named(name, Hint.ARRIVAL) and sample.kind(name) == "number":
             times = sample.values(name, schema.labels)
-            return name if times is not None and len(times.falls) and times.climbs_steadily else None
+            return name if times is not None and times.is_shuffled_climb else None
     return None
 
 

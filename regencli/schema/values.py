@@ -100,6 +100,16 @@ class Values:
         return self.climbs and (not len(self.falls) or _is_straight(self.steps, 0.1))
 
     @property
+    def is_shuffled_climb(self) -> bool:
+        """Whether it falls at times but stays near a rising line, as arrivals do in a log in the order of departure."""
+        return self.climbs and len(self.falls) > 0 and _is_straight(self.steps, 0.3)
+
+    @property
+    def climbs_like_a_clock(self) -> bool:
+        """Whether it climbs and never falls, so that it has no steady state."""
+        return self.climbs and not len(self.falls)
+
+    @property
     def rises_evenly(self) -> bool:
         """Whether it rises by the same amount on every row."""
         return len(self.steps) >= FEWEST_STEPS and bool(np.ptp(self.steps) <= 1e-6 * self.steps[0] != 0)
