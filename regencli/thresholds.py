@@ -388,3 +388,39 @@ SPECTRUM_PERIODIC_SHARE = 0.01
 LIKELY_DOUBT_HALF_WIDTHS = 0.1
 #: ...or by this share of its size, which shows in the third digit. A longer run would not narrow that gap.
 LIKELY_DOUBT_SHARE = 0.005
+
+# Controls
+
+#: A control's mean is called wrong this seldom when it is right. A false alarm costs the whole gain, and one in a
+#: thousand would already be felt in the mean squared error of an estimate that gains a hundredfold.
+CONTROL_MEAN_FALSE_ALARMS = 5e-5
+#: Draws depend on earlier rows beyond this many standard errors. A dozen tests then give a false alarm in under
+#: one run in a thousand, while a log in the order of departure is found from about ten thousand rows on.
+CONTROL_ORDER_ERRORS = 4.0
+#: The regression's units are at least this many relaxation times long, so that each holds most of its draws' effects...
+CONTROL_UNIT_RELAXATION_TIMES = 3.0
+#: ...but a steady run is cut into at least this many, or there would be no room for the terms...
+LEAST_UNITS_OF_BLOCKS = 64
+#: ...and into at most this many, since more gain nothing.
+MOST_CONTROL_UNITS = 256
+#: With fewer runs than this, a regression costs more in degrees of freedom than it is likely to gain.
+FEWEST_CONTROL_UNITS = 12
+#: Each term needs this many units. Fitting p terms to n units multiplies the variance by about n/(n − p).
+CONTROL_UNITS_PER_TERM = 3
+#: The jackknife leaves out this many groups in turn: enough for a Student interval, and long enough to be independent.
+CONTROL_GROUPS = 32
+#: Controls are used if they seem to divide the variance by this much. A smaller gain may be chance.
+CONTROL_LEAST_GAIN = 1.15
+#: On queues, the terms with paired draws do best, and a short run that seems to favour fewer is usually wrong...
+HANDICAP_OF_FEW_TERMS = 20.0
+#: ...while curved weights fit a short run's few excursions too well. See `estimators.controls.Candidate`.
+HANDICAP_OF_CURVED_TERMS = 64.0
+#: Draws have long tails beyond this kurtosis. That of exponential draws is 9.
+LONG_TAILED_KURTOSIS = 15.0
+#: A run that seems to drift keeps its controls only if this share of its units lie on either side of their estimate. A
+#: long excursion often looks like a drift. In a queue that really grows, the controls lead away from all that was seen.
+DRIFTING_CONTROL_TAIL = 0.1
+#: A mean that is written with three digits may be off by this share...
+PLAUSIBLE_ERROR_OF_A_MEAN = 0.001
+#: ...and a note says so if that would move an estimate by this share of its half-width.
+NOTED_SENSITIVITY = 0.25

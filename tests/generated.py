@@ -18,7 +18,7 @@ def annotation(option):
     one = option.type.annotation
     if not option.repeatable or option.type is NAMED_EXPRESSION:
         return one
-    return f"{one} | Iterable[{one}]" + " | Mapping[str, Any]" * option.type.metavar.startswith("NAME=")
+    return f"{one} | Iterable[{one}]" + " | Mapping[str, Any]" * ("=" in option.type.metavar)
 
 
 def keywords():

@@ -36,6 +36,7 @@ class _RatioOptions(TypedDict, total=False):
 
 class _MeanOptions(TypedDict, total=False):
     derive: Expressions
+    control: str | Iterable[str] | Mapping[str, Any]
     method: Literal["auto", "regenerative", "approximate", "batch-means", "replications"]
     quantile: float | str | Iterable[float | str]
     horizon: Moment

@@ -11,7 +11,7 @@ from typing import Self, TypeVar
 from regencli.marking.markers import Marker
 from regencli.marking.marking import Marking, StateChoice
 from regencli.methods.milestones import Milestones
-from regencli.sums.blocks import Blocks, BlockSums
+from regencli.sums.blocks import Blocks, BlockSums, FurtherTerms
 from regencli.sums.cutter import Collector
 from regencli.sums.rewards import Rewards
 
@@ -31,6 +31,8 @@ class MeanSetup:
     ranges: tuple[float, ...]
     #: Whether a method may cut a warm-up by its own rule, which `--warmup 0` forbids.
     may_cut: bool = True
+    #: The terms of any controls, which are summed over the blocks of time.
+    controls: FurtherTerms | None = None
 
 
 class OwnSums(ABC):
@@ -54,7 +56,9 @@ class TraceSums:
 
     def __init__(self, setup: MeanSetup, kinds: list[type[OwnSums]]) -> None:
         self.setup = setup
-        self.block_sums = None if setup.block_length is None else BlockSums(setup.rewards, setup.block_length)
+        self.block_sums: BlockSums | None = None
+        if setup.block_length is not None:
+            self.block_sums = BlockSums(setup.rewards, setup.block_length, setup.controls)
         self._own = {kind: kind(setup) for kind in kinds}
 
     @property

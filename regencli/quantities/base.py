@@ -17,6 +17,7 @@ from regencli.methods.milestones import Milestones
 from regencli.options import Options, Trace
 from regencli.results import Interval, Measure, MethodInfo, ResultWarning
 from regencli.schema.schema import ColumnRole
+from regencli.sums.controls import ControlTerms
 from regencli.sums.cutter import Absorb, Collector, CycleCutter, Joinable
 from regencli.sums.other_readings import OtherReading
 from regencli.sums.rewards import provisional_centres
@@ -49,6 +50,8 @@ class Choices:
     frequencies: tuple[float, ...] = ()
     #: For commands that give a measure per state, those states.
     states: tuple[Value, ...] = ()
+    #: The terms of the controls, if any were given.
+    controls: ControlTerms | None = None
     #: What the pilot run showed to be doubtful in the options.
     warnings: tuple[ResultWarning, ...] = ()
 

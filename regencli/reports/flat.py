@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import re
 from collections.abc import Callable, Iterator
+from dataclasses import astuple
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, BinaryIO
 
@@ -26,7 +27,7 @@ COLUMNS = (
 _LATER_ALWAYS = ("method", "kind", "warmup", "ess", "rhat", "mean_tavc_covariance", "unit")
 _LATER_IF_USED = (
     *("contender", "value_low", "value_high", "baseline_low", "baseline_high", "baseline_share"),
-    "stretch",
+    *("stretch", "controls", "gain"),
 )
 LATER_COLUMNS = (*_LATER_ALWAYS, *_LATER_IF_USED)
 
@@ -70,6 +71,7 @@ def _measure_fields(measure: Measure, result: Result) -> Row:
         fields[quantile.name] = saved_quantile["estimate"]
         fields |= _limits(quantile.name, saved_quantile["ci"])
     fields |= {key: saved.get(key) for key in LATER_COLUMNS}
+    fields["controls"], fields["gain"] = astuple(measure.controls) if measure.controls else (None, None)
     fields["method"] = result.method
     fields["contender"] = result.contender
     labels = {estimated.label for estimated in measure.with_its_quantiles()}

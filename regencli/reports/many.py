@@ -10,6 +10,7 @@ from regencli.columns.values import format_value
 from regencli.reports import words
 from regencli.reports.advice import run_length_advice
 from regencli.reports.blocks import Block, Heading, Paragraph, Table, gate_paragraphs
+from regencli.reports.controls import gain_sentences
 from regencli.reports.curves import note_on_points_not_shown, table_rows
 from regencli.reports.measure_rows import MeasureRow
 from regencli.reports.rounding import level
@@ -168,6 +169,9 @@ def _closing_remarks(results: Sequence[Result]) -> Iterator[str]:
     """Say how much more to simulate, what was cut as warm-up, and whether the traces might be pooled."""
     if points_not_shown := note_on_points_not_shown(results):
         yield points_not_shown
+    gains = gain_sentences(results)
+    if gains:
+        yield gains
     advice = None if _is_ranking(results) else run_length_advice(results)
     if advice:
         yield f"The least precise result: {advice[0].lower()}{advice[1:]}"

@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from regencli.errors import counted
+from regencli.reports import controls
 from regencli.reports.reading import where_cycles_start
 from regencli.reports.rounding import level
 from regencli.reports.warmup import automatic_warmup, given_warmup, has_given_cut, warmup_rules
@@ -42,6 +43,7 @@ def methods_text(report: ResultSet) -> str | None:
         _method_of_one(analysed[0]) if len(analysed) == 1 else _methods_of_many(analysed),
         _outcomes_and_curves(analysed),
         _bias_correction(analysed),
+        controls.methods_sentence(analysed),
         _contrasts(results[0]),
         _intervals(results),
     ]

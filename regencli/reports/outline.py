@@ -8,6 +8,7 @@ from regencli.errors import listed
 from regencli.reports import inspection, many, words
 from regencli.reports.advice import run_length_advice
 from regencli.reports.blocks import FEWEST_POINTS_TO_FOLD, Block, Heading, Paragraph, Table, gate_paragraphs
+from regencli.reports.controls import gain_sentences
 from regencli.reports.curves import note_on_points_not_shown, table_rows
 from regencli.reports.reading import reading_rows
 from regencli.reports.rounding import level, number, share, with_interval
@@ -63,7 +64,13 @@ def _in_full(result: Result, verbose: bool, lists_states: bool) -> Iterator[Bloc
     yield from _warnings(result, verbose)
     yield from gate_paragraphs(result, "")
     advice = None if lists_states else run_length_advice([result])
-    for text in (words.status(result), note_on_points_not_shown([result]), *_why_missing(result), advice):
+    for text in (
+        words.status(result),
+        gain_sentences([result]),
+        note_on_points_not_shown([result]),
+        *_why_missing(result),
+        advice,
+    ):
         if text:
             yield Paragraph(text)
     yield from _details(result, verbose)
@@ -148,7 +155,8 @@ def _details(result: Result, verbose: bool) -> Iterator[Block]:
         yield Heading(f"More on {plain(measure.label)}")
         yield _estimators(measure, has_cycles)
     if any(measure.tavc for measure in detailed):
-        yield Paragraph(_ESTIMATORS_EXPLAINED)
+        has_controls = any(measure.controls for measure in detailed)
+        yield Paragraph(_ESTIMATORS_EXPLAINED + " These estimators and the TAVC are without controls." * has_controls)
 
 
 def _spread_across_runs(measures: list[Measure]) -> Iterator[Block]:
@@ -182,7 +190,14 @@ def _estimators(measure: Measure, has_cycles: bool) -> Table:
             interval = ""
         rows.append((words.ESTIMATOR_NAMES[key], estimate, estimator.reason or interval))
     if measure.tavc is not None:
-        rows.append(("Standard error", number(measure.std_error, measure.std_error), ""))
+        is_controlled = measure.controls is not None and measure.controls.used != "none"
+        rows.append(
+            (
+                "Standard error, with controls" if is_controlled else "Standard error",
+                number(measure.std_error, measure.std_error),
+                "",
+            )
+        )
         rows.append(("Variance constant (TAVC)", *with_interval(measure.tavc, measure.tavc_ci)))
     kind = "Textbook " if "ratio" in measure.estimators else ""
     return Table(("", "Estimate", f"{kind}{level(measure.confidence)} interval"), rows, "lrl")

@@ -65,6 +65,16 @@ class RunLength:
 
 
 @dataclass(frozen=True)
+class ControlUse:
+    """What `--control` did for a measure."""
+
+    #: "textbook" terms are the plain sums of the draws, and "learned" ones weight each draw by the state before it.
+    used: Literal["learned", "textbook", "none"]
+    #: The variance without controls over that with them. It is None if they explain the measure exactly.
+    gain: float | None
+
+
+@dataclass(frozen=True)
 class Measure:
     """One estimated number with its confidence interval, such as the long-run mean of a column."""
 
@@ -108,6 +118,8 @@ class Measure:
     weight: str | None = None
     #: For a point of a curve, the length of its stretch, which starts at `at`.
     stretch: float | None = None
+    #: What the controls did, if any were given.
+    controls: ControlUse | None = None
     #: For a measure that sets one system against another, how it does so.
     contrast: Contrast | None = None
     #: For a contrast or a quantile, the label of the measure that it is about.

@@ -7,10 +7,10 @@ and the *level* is how many times the length has doubled.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -96,6 +96,12 @@ class BlockGrid:
     #: The share of the holding time of the row before `cuts[j]` that lies in block j or later.
     overhang: Array
 
+    @classmethod
+    def of_whole_runs(cls, window: Window) -> BlockGrid:
+        """Return the grid in which each run is a single block."""
+        nothing = np.zeros(len(window.runs), np.int64)
+        return cls(window.runs, nothing, 0, window.firsts, nothing)
+
     @cached_property
     def _cuts_are_distinct(self) -> bool:
         return bool((self.cuts[1:] > self.cuts[:-1]).all())
@@ -118,6 +124,16 @@ class BlockGrid:
         return sums
 
 
+class FurtherTerms(Protocol):
+    """Other sums over the same blocks as the rewards', such as those of control variates."""
+
+    @property
+    def terms(self) -> Sized: ...
+
+    def summed(self, window: Window, grid: BlockGrid) -> Array:
+        """Return an array of the shape (terms, blocks)."""
+
+
 class BlockSums:
     """A collector that sums the rewards over blocks.
 
@@ -126,18 +142,20 @@ class BlockSums:
     - "length": the time that the block covers, or its rows if the trace is discrete;
     - "y": each reward's total, Σ V·w;
     - "squares": each reward's Σ V²·w, or 0 for a rate of impulses or a ratio of totals;
-    - "per": each reward's denominator, Σ w. It is left out if every denominator is the length.
+    - "per": each reward's denominator, Σ w. It is left out if every denominator is the length;
+    - "terms": the `further` terms, if there are any.
     """
 
     #: Pieces of one run can be summed apart and then joined. See `Joinable`.
     joins = True
 
-    def __init__(self, rewards: Rewards, first_length: float) -> None:
+    def __init__(self, rewards: Rewards, first_length: float, further: FurtherTerms | None = None) -> None:
+        self._further = further
         self.rewards = rewards
         self._first_length = first_length
         self._has_observations = any(reward.kind == "observation" for reward in rewards.items)
         sums_per_reward = 2 if rewards.by_time else 3
-        sums_per_block = sums_per_reward * len(rewards.items) + 1
+        sums_per_block = sums_per_reward * len(rewards.items) + 1 + (len(further.terms) if further else 0)
         max_blocks = min(MAX_BLOCKS, 2 * MAX_CELLS // sums_per_block)
         self.table = UnitTable(max_blocks, MAX_BLOCKS_PER_RUN, GUARANTEED_BLOCKS_PER_RUN)
         self.rows_per_run = PerRun()
@@ -195,6 +213,8 @@ class BlockSums:
                     sums["squares"][index] = summed(earned * rewards.centred(window, index), index)
             if not rewards.by_time:
                 sums["per"] = rewards.denominators(window, summed)
+        if self._further is not None:
+            sums["terms"] = self._further.summed(window, grid)
         backdated = [
             self._backdate(window, grid, sums, index)
             for index, reward in enumerate(rewards.items)

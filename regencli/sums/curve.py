@@ -144,8 +144,7 @@ class CurveSums:
 
     def collect(self, window: Window) -> Absorb:
         if self._step is None:
-            nothing = np.zeros(len(window.runs), np.int64)
-            grid = BlockGrid(window.runs, nothing, 0, window.firsts, nothing)
+            grid = BlockGrid.of_whole_runs(window)
         else:
             grid = stretch_grid(window, self._step, MOST_STRETCHES)
         return partial(self._add, grid.runs, grid.places, stretch_sums(window, grid, self._rewards))

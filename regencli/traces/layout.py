@@ -62,6 +62,10 @@ class Layout:
         self.timestamp_columns: set[str] = set()
         self.may_be_blank: set[str] = set()
         self.labels: set[str] = set()
+        #: The columns of the controls' draws. They may be blank, unless some expression needs them too.
+        self.draws: frozenset[str] = frozenset()
+        #: How many rows before its own a row needs, beyond those that the expressions look back at.
+        self.rows_looked_back = 0
         #: Whether a run must be over when the next begins.
         self.runs_end_in_turn = False
         self.sort = None if options.sort is None else self.header.require(options.sort, "--sort")
@@ -84,7 +88,7 @@ class Layout:
         return frozenset(filter(None, map(self.header.find, sources)))
 
     def _filter(self, text: str) -> Expression:
-        expression = parse(self.coded(text), self._resolve, self.header.describe())
+        expression = self.unread_expression(text)
         if expression.node.uses("shift") or expression.node.uses("dt"):
             raise UsageError("--where judges each row alone, so it cannot use prev(), next() or dt.", "bad-expression")
         return expression
@@ -154,6 +158,10 @@ class Layout:
         expression = replace(expression, text=text.strip())
         self._expressions.append((expression, marks or expression.node.reach[1] > 0))
         return expression
+
+    def unread_expression(self, text: str) -> Expression:
+        """Parse `text`, for a caller that has its columns read in another way."""
+        return parse(self.coded(text), self._resolve, self.header.describe())
 
     def optional(self, text: str | None, *, marks: bool = False) -> Expression | None:
         return None if text is None else self.expression(text, marks=marks)
@@ -288,12 +296,12 @@ class Layout:
 
     @property
     def expression_columns(self) -> set[str]:
-        return self.named_columns | self.found
+        return self.named_columns | self.found | self.draws
 
     @property
     def doubts(self) -> list[Doubt]:
         """The schema's doubts, without those about a column that the user has put to another use."""
-        used = self.named_columns - self._guessed
+        used = (self.named_columns | self.draws) - self._guessed
         return [doubt for doubt in self.schema.doubts if doubt.column not in used]
 
     @property
@@ -302,7 +310,7 @@ class Layout:
 
         A column that was taken for the state only because the others are rewards may well be a parameter.
         """
-        used = self.named_columns
+        used = self.named_columns | self.draws
         if self.given_rewards and not self.schema.has_named_state:
             used -= set(self.state_columns) - self._columns_given_as_rewards()
         return [name for name in self.schema.possible_parameters if name not in used]
@@ -311,7 +319,7 @@ class Layout:
     def reach(self) -> tuple[int, int]:
         """How many rows behind and ahead the expressions look."""
         reaches = [expression.node.reach for expression, _ in self._expressions] or [(0, 0)]
-        return max(behind for behind, _ in reaches), max(ahead for _, ahead in reaches)
+        return max(self.rows_looked_back, *(behind for behind, _ in reaches)), max(ahead for _, ahead in reaches)
 
     def columns_to_read(self) -> dict[str, Kind]:
         used = {self.time, self.run, *self.by, self.sort, self.cycle_id, *self.expression_columns, *self.watched}

@@ -49,14 +49,16 @@ class MeasurePlan:
     pilot run then shows what each of them is.
     """
 
-    def __init__(self, layout: Layout, options: MeasureOptions, *, by_default: bool = True) -> None:
-        """Without `by_default`, nothing is measured but what the options name."""
+    def __init__(
+        self, layout: Layout, options: MeasureOptions, *, by_default: bool = True, inputs: frozenset[str] = frozenset()
+    ) -> None:
+        """Without `by_default`, nothing is measured but what the options name. `inputs` are no default measures."""
         self._schema = layout.schema
         self._metadata = layout.metadata
         self._counts_rows_equally = layout.counts_rows_equally
         self._position = {name: position for position, name in enumerate(layout.header.names)}
         self.weight = layout.optional(options.weight, marks=True)
-        self._weight_columns = self.weight.node.columns if self.weight else frozenset()
+        self._inputs = inputs | (self.weight.node.columns if self.weight else frozenset())
 
         self._named = list(layout.given_rewards)
         observations = layout.named_expressions(options.observation, marks=True)
@@ -115,7 +117,7 @@ class MeasurePlan:
     def _consider(self, layout: Layout, columns: list[str]) -> None:
         """Have those of these columns read that may be measures."""
         taken = {reward.name for reward in self._named} | {column.text for column, _ in self._labels}
-        columns = [name for name in columns if name not in taken and name not in self._weight_columns]
+        columns = [name for name in columns if name not in taken and name not in self._inputs]
         for name in columns:
             kind = layout.kind(name)
             if name in self._metadata.codes:

@@ -70,6 +70,8 @@ class Validator:
         where_columns = layout.where.node.columns if layout.where else ()
         required = {*layout.named_columns, layout.sort, *where_columns}
         only_watched = (layout.watched | layout.compared) - layout.expression_columns - required
+        only_draws = layout.draws - required - {layout.time, layout.run, *layout.by}
+        self._may_be_blank = layout.may_be_blank | only_draws
         #: The columns that are measured without the user having named them.
         self._unnamed_measures = layout.found - required
         #: The columns in which a bad value is no error.
@@ -105,7 +107,7 @@ class Validator:
             self.suspects.see(name, column, rows)
             return column
         self.suspects.see(name, column[~missing], rows[~missing])
-        if name in layout.may_be_blank:
+        if name in self._may_be_blank:
             if not isinstance(column, np.ndarray):
                 return column
             blank = np.array("NaT", column.dtype) if column.dtype.kind in "mM" else np.nan

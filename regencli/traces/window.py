@@ -162,6 +162,11 @@ class Window:
         """The rows that are the first of their runs."""
         return self.edges[:-1][self._first_places == 0]
 
+    @property
+    def carried_rows(self) -> Array:
+        """The rows that began during the warm-up, and were carried over to start their runs at its end."""
+        return self.edges[:-1][self._carried & (self._first_places == 0)]
+
     def near_run_ends(self, behind: int, ahead: int) -> slice | Array:
         """Return the rows that have fewer than `behind` rows before them in their run, or than `ahead` after them."""
         firsts, stops = self.edges[:-1], self.edges[1:]
@@ -344,7 +349,7 @@ class Window:
 
         def find() -> Array:
             closing_rows = self.closing if closing else _NO_ROWS
-            carried_rows = self.edges[:-1][self._carried & (self._first_places == 0)] if carried else _NO_ROWS
+            carried_rows = self.carried_rows if carried else _NO_ROWS
             return np.concatenate([self.to_live_rows(closing_rows), self.to_live_rows(carried_rows)])
 
         return self.cached_live(("boundary rows", closing, carried), find)

@@ -3,9 +3,10 @@
 import pytest
 
 from regencli import thresholds
-from tests.thresholds import choice, estimators, quantities, reading, records, rounds, series
+from tests.thresholds import choice, controls, estimators, quantities, reading, records, rounds, series
 
-CASES = [case for module in (records, choice, series, estimators, quantities, rounds, reading) for case in module.CASES]
+MODULES = (records, choice, series, estimators, quantities, rounds, reading, controls)
+CASES = [case for module in MODULES for case in module.CASES]
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from regencli.marking.options import MARKING
 from regencli.methods.catalogue import METHODS
-from regencli.options import EXPRESSION, MOMENT, NAMED_EXPRESSION, PROBABILITY, Record, one_of, option
+from regencli.options import EXPRESSION, MOMENT, NAMED_EXPRESSION, PROBABILITY, Record, ValueType, one_of, option
 from regencli.results import MethodInfo
 
 
@@ -32,6 +32,14 @@ class MeanOptions(Record):
 
     derive: tuple[str, ...] = option(
         NAMED_EXPRESSION, "A smooth function of other measures, as in wait=n/arrivals.", default=()
+    )
+    control: tuple[str, ...] = option(
+        ValueType("EXPR=MEAN", "str"),
+        "A logged random input and its exact mean, as in gap=1/0.8. It narrows the intervals.",
+        "See [Controls](controls.md).",
+        default=(),
+        excludes=("log_weight", "cycle_id"),
+        needs_whole_trace=True,
     )
     method: str = option(
         one_of("auto", *METHODS),

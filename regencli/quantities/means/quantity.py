@@ -6,6 +6,7 @@ import re
 from dataclasses import replace
 
 from regencli.errors import NotEnoughDataError, UsageError
+from regencli.estimators.quantiles import Errors
 from regencli.marking.catalogue import marking_for
 from regencli.marking.marking import Marking, StateChoice
 from regencli.marking.options import MarkingOptions
@@ -20,6 +21,9 @@ from regencli.methods.warnings import of_quantiles
 from regencli.options import Options
 from regencli.quantities.base import Choices, Quantity
 from regencli.quantities.command import ChartOptions, RatioOptions
+from regencli.quantities.means.controls.design import plans_for
+from regencli.quantities.means.controls.estimates import Controller
+from regencli.quantities.means.controls.steady import ControlledMeans
 from regencli.quantities.means.derived import Linearised, derived_measure
 from regencli.quantities.means.doubts import doubts_that_matter, other_readings
 from regencli.quantities.means.measures import complete_measure, reason_to_skip
@@ -29,13 +33,13 @@ from regencli.quantities.means.pictures import Pictures
 from regencli.quantities.means.unknown_ends import UnknownEnds
 from regencli.results import MethodInfo
 from regencli.results.warmup import forbids_cutting
-from regencli.schema.options import MeasureOptions, TraceOptions
+from regencli.schema.options import TraceOptions
 from regencli.sums.blocks import first_block_length
+from regencli.sums.controls import DrawTests
 from regencli.sums.other_readings import OtherReadingSums
 from regencli.sums.rewards import Rewards, changes_per_time_unit, provisional_centres, provisional_scales
 from regencli.sums.values import RewardValues
 from regencli.traces.layout import Layout
-from regencli.traces.plan import MeasurePlan
 from regencli.traces.single_values import warnings_of_false_aggregates
 from regencli.traces.window import Window
 
@@ -46,9 +50,9 @@ class Means(Quantity):
     measures_columns = True
 
     def __init__(self, layout: Layout, options: Options) -> None:
-        self.plan = MeasurePlan(layout, options[MeasureOptions])
-        super().__init__(layout, options)
         self.asked = options[MeanOptions]
+        self.plan, self.control_plan = plans_for(layout, options)
+        super().__init__(layout, options)
         is_automatic = self.asked.method not in METHODS
         self._has_rule = options[MarkingOptions] != MarkingOptions() or (is_automatic and layout.metadata.listed_cycles)
         #: The method to use, or None if it is to be chosen from the trace.
@@ -83,6 +87,7 @@ class Means(Quantity):
             scales=scales,
             rewards=rewards,
             roles=roles,
+            controls=self.control_plan.terms(rewards, pilot) if self.control_plan else None,
             other_readings=()
             if self.per
             else other_readings(rewards, self._doubts, pilot, can_filter=self._can_filter),
@@ -116,6 +121,7 @@ class Means(Quantity):
             state=choices.state,
             horizon=self.asked.horizon,
             ranges=choices.ranges,
+            controls=choices.controls,
             may_cut=not forbids_cutting(self.options[TraceOptions].warmup),
         )
         kinds = {method: load(method).own_sums for method in self._possible_methods()}
@@ -129,8 +135,10 @@ class Means(Quantity):
         self.new_labels = NewLabels(self.rewards.items)
         self.other_readings = OtherReadingSums(choices.other_readings)
         self.unknown_ends = UnknownEnds(self.rewards, self.options, timed=self.timed)
+        self.draw_tests = DrawTests(choices.controls) if choices.controls else None
         self.collectors += [*self.pictures.collectors, self.unknown_ends]
-        self.collectors += [each for each in (self.values, self.new_labels, self.other_readings) if each]
+        if_needed = self.values, self.new_labels, self.other_readings, self.draw_tests
+        self.collectors += [each for each in if_needed if each]
 
     def _begin_milestones(self, own_sums: dict[MethodInfo, OwnSums | None]) -> None:
         for method, own in own_sums.items():
@@ -158,8 +166,7 @@ class Means(Quantity):
         blocks = None if sums.block_sums is None else sums.blocks
         estimator = self._estimator(sums)
         findings = estimator.findings
-        needs_linearising = self.asked.derive or self.matched or self.intervals.joint
-        linearised: dict[str, Linearised] = {}
+        indices: dict[str, int] = {}
         for index, reward in enumerate(self.rewards.items):
             if reward.is_placeholder:
                 continue
@@ -175,29 +182,56 @@ class Means(Quantity):
                 continue
             if blocks is not None:
                 self.pictures.add_trajectory(findings, blocks, index, measure)
-            if needs_linearising:
-                linearised[reward.label] = Linearised.of(estimator, index, measure.estimate)
+            indices[reward.label] = index
         if not findings.measures:
             raise NotEnoughDataError(
                 "no column varies, so there is nothing to estimate. Check the trace.", "no-measure"
             )
 
+        controlled = self._apply_controls(sums, findings, indices)
         findings.warn(*self.choices.warnings, *doubts_that_matter(self.other_readings, findings.measures))
         runs_count_equally = findings.method.one_value_per_run
         findings.warn(*self.unknown_ends.warnings(findings.measures, runs_count_equally=runs_count_equally))
-        blank = replace(estimator.blank(0), at=None, warmup=findings.measures[0].warmup)
-        for text in self.asked.derive:
-            findings.measures.append(derived_measure(text, blank, linearised, estimator.errors, self.intervals))
-        findings.influences = {label: measure.influence for label, measure in linearised.items()}
-        if self.matched and blocks is not None:
-            findings.stretches = blocks.stretches(
-                {label: (measure.constant, measure.slopes) for label, measure in linearised.items()}
-            )
+        if self.asked.derive or self.matched or self.intervals.joint:
+            self._add_what_needs_linearising(estimator, sums, indices, controlled)
         if self.asked.horizon:
             at_horizon = [each.estimators["meketon_heidelberger"] for each in findings.measures if each.estimators]
             findings.diagnostics.horizon_is_pending = any(each.estimate is None for each in at_horizon)
         self.pictures.add_cycle_charts(estimator)
         return findings
+
+    def _apply_controls(self, sums: TraceSums, findings: Findings, indices: dict[str, int]) -> ControlledMeans | None:
+        """Correct the measures by any controls. Return None unless some measure was corrected."""
+        if self.choices.controls is None or self.draw_tests is None or not indices:
+            return None
+        controller = Controller(self.choices.controls, self.draw_tests, self.intervals, findings)
+        controlled = ControlledMeans(controller, sums.blocks, findings, indices, may_cut=sums.setup.may_cut)
+        return controlled if controlled.is_used else None
+
+    def _add_what_needs_linearising(
+        self, estimator: MeanEstimator, sums: TraceSums, indices: dict[str, int], controlled: ControlledMeans | None
+    ) -> None:
+        """Add the derived measures, and what joint intervals and paired comparisons need of each measure."""
+        findings = estimator.findings
+        errors: Errors
+        if controlled is None:
+            errors = estimator.errors
+            linearised = {
+                measure.label: Linearised.of(estimator, indices[measure.label], measure.estimate)
+                for measure in findings.measures
+                if measure.estimate is not None
+            }
+        else:
+            errors, linearised = controlled.rows.errors, controlled.linearised(findings.measures)
+        blank = replace(estimator.blank(0), at=None, warmup=findings.measures[0].warmup)
+        for text in self.asked.derive:
+            findings.measures.append(derived_measure(text, blank, linearised, errors, self.intervals))
+        findings.influences = {label: each.influence for label, each in linearised.items() if each.influence.any()}
+        if self.matched and controlled is not None:
+            findings.stretches = controlled.stretches(linearised)
+        elif self.matched and sums.block_sums is not None:
+            measures = {label: (each.constant, each.slopes) for label, each in linearised.items()}
+            findings.stretches = sums.blocks.stretches(measures)
 
     def _estimator(self, sums: TraceSums) -> MeanEstimator:
         if self.method is None:

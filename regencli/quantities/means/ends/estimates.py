@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from regencli import thresholds
 from regencli.columns.arrow import Array
 from regencli.estimators.across_runs import proportion_interval, quantile_limits, skewed_interval
 from regencli.estimators.intervals import BiasCorrection, Residuals, interval
@@ -59,6 +60,11 @@ class RunValues:
     @cached_property
     def varies(self) -> bool:
         return bool(np.ptp(self.known) > _ROUNDING * max(np.abs(self.known).max(), self.is_share))
+
+    @property
+    def is_rare_event(self) -> bool:
+        """Whether nearly all runs have one value, so that too few are left to fit a regression to."""
+        return bool(np.count_nonzero(self.known != np.median(self.known)) < thresholds.FEWEST_CONTROL_UNITS)
 
     @cached_property
     def influence(self) -> Array:

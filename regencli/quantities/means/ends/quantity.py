@@ -13,6 +13,7 @@ import numpy as np
 from regencli.columns.arrow import Array
 from regencli.columns.per_run import PerRun
 from regencli.errors import NotEnoughDataError, UsageError, about, quoted
+from regencli.estimators.controls import ControlledFit
 from regencli.methods.catalogue import REPLICATIONS
 from regencli.methods.findings import Findings
 from regencli.methods.milestones import RowMilestones
@@ -20,6 +21,8 @@ from regencli.methods.warnings import constant_reward, of_quantiles
 from regencli.options import Options
 from regencli.quantities.base import Choices, Quantity
 from regencli.quantities.command import RatioOptions
+from regencli.quantities.means.controls.design import plans_for
+from regencli.quantities.means.controls.estimates import Controller, RegressionRows, within
 from regencli.quantities.means.derived import Linearised, derived_measure
 from regencli.quantities.means.doubts import doubts_that_matter, other_readings
 from regencli.quantities.means.ends.estimates import RunValues, errors_across_runs
@@ -31,14 +34,13 @@ from regencli.quantities.means.options import MeanOptions
 from regencli.quantities.means.unknown_ends import UnknownEnds
 from regencli.results import Measure, ResultWarning
 from regencli.results.stretches import Stretches
-from regencli.schema.options import MeasureOptions
+from regencli.sums.controls import DrawTests, RunTerms
 from regencli.sums.curve import Curves, CurveSums
 from regencli.sums.cutter import Absorb
 from regencli.sums.other_readings import OtherReadingSums
 from regencli.sums.outcomes import OutcomeSums
 from regencli.sums.rewards import Rewards
 from regencli.traces.layout import Layout
-from regencli.traces.plan import MeasurePlan
 from regencli.traces.single_values import warnings_of_false_aggregates
 from regencli.traces.window import Window
 
@@ -74,7 +76,7 @@ class AcrossRuns(Quantity):
             )
         if self.asked.quantile and not ends.outcome:
             raise UsageError("--quantile does not apply to a curve. For a quantile across runs, give an --outcome.")
-        self.plan = MeasurePlan(layout, options[MeasureOptions], by_default=not ends.outcome or bool(self.step))
+        self.plan, self.control_plan = plans_for(layout, options, by_default=not ends.outcome or bool(self.step))
         self.outcomes = Outcomes(ends.outcome, layout, self.plan)
         super().__init__(layout, options)
         self.per = layout.optional(options[RatioOptions].per)
@@ -89,10 +91,12 @@ class AcrossRuns(Quantity):
 
     def choose(self, pilot: list[Window]) -> Choices:
         rewards, roles = ((), ()) if self.plan.is_empty else self.plan.rewards(pilot)
+        aggregated = [each.reward for each in self.outcomes.aggregates]
         return Choices(
             centres=(0.0,) * len(rewards),  # No squares are summed, and a value of 0 must stay exactly 0.
             rewards=rewards,
             roles=roles,
+            controls=self.control_plan.terms((*aggregated, *rewards), pilot) if self.control_plan else None,
             other_readings=() if self.per else other_readings(rewards, self._doubts, pilot, can_filter=False),
             warnings=(
                 *self.outcomes.check_against(pilot),
@@ -130,6 +134,9 @@ class AcrossRuns(Quantity):
         self.outcome_ends = UnknownOutcomeEnds(self.outcomes, self.options, timed=self.timed)
         self.collectors += [self.ended, counter, self.unknown_ends, self.outcome_ends]
         self.collectors += [each for each in (self.new_labels, self.other_readings) if each]
+        if self.choices.controls is not None:
+            self.run_terms, self.draw_tests = RunTerms(self.choices.controls), DrawTests(self.choices.controls)
+            self.collectors += [self.run_terms, self.draw_tests]
         if self.outcomes.aggregates:
             self.collectors.append(self.outcome_sums)
         if self.rewards.items:
@@ -160,9 +167,37 @@ class AcrossRuns(Quantity):
         for label, times in Counter(measure.label for measure in findings.measures).items():
             if times > 1:
                 raise UsageError(f"Two measures are named {quoted(label)}. Name them apart with NAME=EXPR.")
+        estimates = [each for each in estimates if len(each.known)]
+        fits = self._apply_controls(estimates, runs, findings)
         if self.asked.derive or self.matched or self.intervals.joint:
-            self._add_what_needs_linearising([each for each in estimates if len(each.known)], runs, findings)
+            self._add_what_needs_linearising(estimates, fits, runs, findings)
         return findings
+
+    def _apply_controls(self, estimates: list[RunValues], runs: Array, findings: Findings) -> dict[str, ControlledFit]:
+        """Correct all measures but the points of a curve by any controls, and return the fits that were used."""
+        design = self.choices.controls
+        if design is None:
+            return {}
+        controller = Controller(design, self.draw_tests, self.intervals, findings)
+        rows = RegressionRows.of_runs(self.run_terms.sums[runs])
+        columns = frozenset().union(*(each.expression.node.columns for each in design.predictors))
+        by_label = {each.blank.label: each for each in estimates if each.blank.stretch is None}
+        fits = {}
+        for position, measure in enumerate(findings.measures):
+            values = by_label.get(measure.label)
+            if values is None:
+                continue
+            fit = None
+            if measure.std_error and not values.is_rare_event:
+                fit = controller.fit(rows, values.deviations * values.weights, values.weights, columns)
+            measure = controller.applied(measure, values.estimate, fit)
+            findings.measures[position] = within(measure, 0.0, 1.0) if values.is_share else measure
+            if fit is not None:
+                fits[measure.label] = fit
+        controller.add_notes()
+        if self.step is not None:
+            findings.notes.append("The points of a curve are estimated without controls.")
+        return fits
 
     def _blank(self, name: str, kind: str, definition: str, runs: int, at: float | None = None) -> Measure:
         blank = self.blank(name, at=at, kind=kind, warmup=0.0, weighting="row", extras={"runs": runs})
@@ -220,16 +255,21 @@ class AcrossRuns(Quantity):
             findings.warn(*_warnings_of_survivors(curves, reaches, self.step, timed=self.timed))
         return estimates
 
-    def _add_what_needs_linearising(self, estimates: list[RunValues], runs: Array, findings: Findings) -> None:
+    def _add_what_needs_linearising(
+        self, estimates: list[RunValues], fits: dict[str, ControlledFit], runs: Array, findings: Findings
+    ) -> None:
         """Add the derived measures, and what joint intervals and paired comparisons need of each measure."""
         count = len(estimates)
+        headlines = {measure.label: measure.estimate or 0.0 for measure in findings.measures}
+        influences = [fits.get(each.blank.label, each).influence for each in estimates]
         # Every stretch of `count` numbers in this array is a unit vector, so many of those take no memory.
         one_among_zeros = np.zeros(2 * count)
         one_among_zeros[count] = 1
         known_at: dict[float | str | None, dict[str, Linearised]] = {}
         for index, each in enumerate(estimates):
+            estimate = headlines[each.blank.label]
             slopes = one_among_zeros[count - index : 2 * count - index]
-            linearised = Linearised(each.estimate, each.influence, each.shares, slopes, each.estimate)
+            linearised = Linearised(estimate, influences[index], each.shares, slopes, estimate)
             known_at.setdefault(each.blank.at, {})[each.blank.name] = linearised
 
         for text in self.asked.derive:
@@ -242,7 +282,7 @@ class AcrossRuns(Quantity):
         findings.influences = {label: each.influence for label, each in by_label.items() if each.influence.any()}
         if self.matched:
             # A run's influence times the number of runs is its deviation from the estimate, to first order.
-            deviations = np.array([each.influence * len(runs) for each in estimates]).reshape(count, len(runs))
+            deviations = np.reshape(influences, (count, len(runs))) * len(runs)
             measures = {label: (each.constant, each.slopes) for label, each in by_label.items()}
             findings.stretches = Stretches(1, runs, np.zeros_like(runs), deviations, np.ones_like(deviations), measures)
 

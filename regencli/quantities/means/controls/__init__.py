@@ -1,0 +1,1 @@
+"""`--control`: narrower intervals from the known means of a model's random inputs."""
