@@ -5,7 +5,7 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from tests.study import auto, edges, ends, experiments, means, methods, periods, reading, workflows
+from tests.study import auto, controls, edges, ends, experiments, means, methods, periods, reading, workflows
 
 SECTIONS = {
     "auto": auto.without_options,
@@ -29,6 +29,8 @@ SECTIONS = {
     "run": experiments.simulators,
     "outcomes": ends.outcomes,
     "curves": ends.curves,
+    "controls": controls.gains,
+    "controls-run": controls.sequential,
     "periods": periods.profiles,
     "marking": methods.marking,
     "sets": methods.return_set_gains,
