@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import ast
 import hashlib
+import math
 import re
 import warnings
 from collections.abc import Callable, Collection
@@ -32,7 +33,8 @@ _BINARY = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.FloorDiv
 _COMPARE = {ast.Eq: "==", ast.NotEq: "!=", ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">="}
 #: The fewest and the most arguments that each function takes.
 _ARITY = {
-    **dict.fromkeys(("abs", "sqrt", "exp", "log"), (1, 1)),
+    **dict.fromkeys(("abs", "sqrt", "exp", "log", "sin", "cos", "floor"), (1, 1)),
+    "atan2": (2, 2),
     **dict.fromkeys(("min", "max", "sum"), (1, MAX_LENGTH)),
     **dict.fromkeys(("prev", "next"), (1, 2)),
     "where": (3, 3),
@@ -44,6 +46,7 @@ _NAMES_AND_STRINGS = re.compile(
 )
 #: While Python parses the text, each such name is replaced by this prefix and a number.
 _PLACEHOLDER = "_backquoted_"
+_PLACEHOLDERS = re.compile(rf" ?({_PLACEHOLDER}\d+) ?")
 #: This matches NAME=EXPR. The name has no quotes or signs of comparison, and the = is not the start of ==.
 _NAMED_EXPRESSION = re.compile(r"""(?P<name>[^=<>!`'"]++)=(?!=)(?P<expression>.*)""", re.DOTALL)
 #: This finds an = that is no part of a comparison.
@@ -63,6 +66,7 @@ class Node:
     - "in" tests whether its argument is among the constants in `value`.
     - "new label" tests for a label that the start of the trace did not show. See `evaluate.new_label_slots`.
     - "aggregate" reduces its argument over many rows, by the function that `value` names. It is never evaluated.
+    - "moment" is a call such as var(x), with the function's name and its argument's text in `value`. Nor is this.
     - "shared" marks an argument that several nodes use, as both comparisons in `a < x < b` use `x`.
 
     Code that walks a tree must visit a shared node only once, or nested comparisons would take exponential time. That
@@ -131,16 +135,19 @@ class Expression:
 Resolver = Callable[[str], Node | None]
 
 
-def parse(text: str, resolve: Resolver, known: str = "", aggregates: Collection[str] = ()) -> Expression:
+def parse(
+    text: str, resolve: Resolver, known: str = "", aggregates: Collection[str] = (), moments: Collection[str] = ()
+) -> Expression:
     """Parse `text`, or raise an error that says what is wrong with it.
 
     A column name on its own works whatever its characters. `known` is a sentence that lists the columns, for messages.
     `aggregates` are functions of one argument that reduce many rows to one number. Within one, there are no others.
+    `moments` are functions of one argument too, but it is kept as text, because its names are of another kind.
     """
     column = resolve(text)
     if column is not None:
         return Expression(text.strip(), column)
-    return Expression(text.strip(), _Parser(text.strip(), resolve, known, aggregates).parse())
+    return Expression(text.strip(), _Parser(text.strip(), resolve, known, aggregates, moments).parse())
 
 
 def split_name(text: str, resolve: Resolver) -> tuple[str, str]:
@@ -183,11 +190,16 @@ def _signed(sign: int, operand: Node) -> Node:
 class _Parser:
     """Translates Python's syntax tree of one expression into `Node`s, and refuses what the language does not have."""
 
-    def __init__(self, text: str, resolve: Resolver, known: str, aggregates: Collection[str]) -> None:
+    def __init__(
+        self, text: str, resolve: Resolver, known: str, aggregates: Collection[str], moments: Collection[str]
+    ) -> None:
         self.text = text
         self.resolve = resolve
         self.known = known
         self.aggregates = aggregates
+        self.moments = moments
+        #: The text as Python parses it, with placeholders for some names.
+        self.source = ""
         self.is_inside_aggregate = False
         #: The column name for which each placeholder stands.
         self.hidden_names: dict[str, str] = {}
@@ -199,7 +211,7 @@ class _Parser:
         """Return the root of the expression's tree."""
         if len(self.text) > MAX_LENGTH:
             self.fail(f"it is longer than {MAX_LENGTH} characters. Have the simulator log the value as a column.")
-        source = _NAMES_AND_STRINGS.sub(self._hide_name, self.text).replace("\n", " ").strip()
+        self.source = source = _NAMES_AND_STRINGS.sub(self._hide_name, self.text).replace("\n", " ").strip()
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # Python's warnings about its own syntax would only confuse.
@@ -259,12 +271,19 @@ class _Parser:
                 return Node("component", nodes(vector), self.whole_number(nodes(index)[0], "an index"))
             case ast.Call(func=ast.Name(id=function), args=[argument], keywords=[]) if function in self.aggregates:
                 return self.aggregate(function, argument, depth)
+            case ast.Call(func=ast.Name(id=function), args=[argument], keywords=[]) if function in self.moments:
+                return Node("moment", value=(function, self.text_of(argument)))
             case ast.Call(func=ast.Name(id=function), args=args, keywords=[]) if function in _ARITY:
                 return self.call(function, nodes(*args))
             case ast.Call():
-                functions = ", ".join(dict.fromkeys((*self.aggregates, *_ARITY)))
+                functions = ", ".join(dict.fromkeys((*self.moments, *self.aggregates, *_ARITY)))
                 self.fail(f"the functions are {functions}, with positional arguments. {self.known}".strip())
         return self.fail("only arithmetic, comparisons, and/or/not, in, strings, indices and functions are allowed.")
+
+    def text_of(self, tree: ast.expr) -> str:
+        """Return a part of the expression as it was written, with the names that were hidden back in backquotes."""
+        written = ast.get_source_segment(self.source, tree) or ""
+        return _PLACEHOLDERS.sub(lambda found: f"`{self.hidden_names.get(found[1], found[1])}`", written)
 
     def chain_of_comparisons(self, operators: list[ast.cmpop], operands: tuple[Node, ...]) -> Node:
         """Translate one comparison, or a chain such as `a < x < b`, which means `a < x and x < b`."""
@@ -319,7 +338,7 @@ class _Parser:
         return node.value
 
     def name(self, tree: ast.expr) -> Node:
-        """Translate a name, which may have dots in it, as `queue.size` has. A column wins over dt, true and false."""
+        """Translate a name, which may have dots in it, as `queue.size` has. A column wins over dt, pi and true."""
         words: list[str] = []
         while isinstance(tree, ast.Attribute):
             words.insert(0, tree.attr)
@@ -332,6 +351,8 @@ class _Parser:
             return column
         if name == "dt":
             return Node("dt")
+        if name == "pi":
+            return Node("constant", value=math.pi)
         if name.lower() in ("true", "false"):
             return Node("constant", value=parse_value(name))
         raise ColumnError(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import shlex
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, cast
 
@@ -21,7 +21,7 @@ from regencli.schema.options import MeasureOptions
 from regencli.schema.schema import ColumnRole
 from regencli.schema.values import Values
 from regencli.traces.layout import Layout
-from regencli.traces.reward import Reward, RewardKind, increments
+from regencli.traces.reward import Reward, RewardKind, column_expression, increments
 from regencli.traces.visits import VisitCounts
 from regencli.traces.window import Window
 
@@ -69,6 +69,8 @@ class MeasurePlan:
         self._labels = [(layout.named_column(name, "--shares"), True) for name in options.shares]
         #: The columns of numbers that the user did not name.
         self._numbers: list[Expression] = []
+        #: The columns of numbers that are read for the sake of moments.
+        self._numbers_in_moments: set[str] = set()
         #: The roles that need no pilot run.
         self._roles: list[ColumnRole] = []
         if options.all:
@@ -93,6 +95,56 @@ class MeasurePlan:
     def has_only_lumps(self) -> bool:
         """Whether every measure is an impulse or a counter."""
         return not self._numbers and not self._labels and all(reward.impulse for reward in self._named)
+
+    @property
+    def named_averages(self) -> list[Reward]:
+        """The levels and observations that the user named."""
+        return [reward for reward in self._named if not reward.impulse]
+
+    def also_read(self, layout: Layout, columns: Iterable[str]) -> None:
+        """Have the columns of a moment read, in a way that changes neither the measures nor where blanks may be."""
+        for name in columns:
+            if name in (layout.time, layout.run, *layout.by):
+                layout.named_column(name, "")
+                continue
+            if name not in layout.named_columns:
+                layout.found_column(name)
+            if layout.kind(name) == "number":
+                self._numbers_in_moments.add(name)
+        for name in layout.metadata.observed_on:
+            layout.named_column(name, "")
+
+    def weighted_as_its_columns(
+        self, expression: Expression, measured: Sequence[Reward], pilot: list[Window]
+    ) -> Reward:
+        """Make a reward of a moment's argument. It counts by row if any of its columns does, and else by time."""
+        columns = expression.node.columns
+        numbers = columns & self._numbers_in_moments
+        kinds = [reward.kind for reward in measured if reward.expression.node == expression.node and not reward.impulse]
+        kinds = kinds[:1] or [self._kind_of_column(name, expression, measured, pilot) for name in sorted(columns)]
+        kind: RewardKind = "observation" if "observation" in kinds else "level"
+        return self.as_declared(Reward(expression.text, expression, kind, gaps=numbers - self._never_blank))
+
+    def _kind_of_column(
+        self, name: str, within: Expression, measured: Sequence[Reward], pilot: list[Window]
+    ) -> RewardKind:
+        """How a column is measured on its own, or else in an expression, or else by its name and values."""
+        column = column_expression(name)
+        users = [reward for reward in measured if reward.expression.node.columns == {name}]
+        own = [reward for reward in users if reward.expression.node == column.node or reward.kind == "counter"]
+        averages = [reward for reward in own or users if not reward.impulse]
+        if averages:
+            return averages[0].kind
+        if own and not any(within.node.reach):
+            raise UsageError(
+                f"{quoted(name)} is read as {'a running total' if own[0].kind == 'counter' else 'an impulse'}, which "
+                f"has no level for mean(), var() or sd(). "
+                f"For its values row by row, add --observation {shlex.quote(name)}."
+            )
+        if name not in self._numbers_in_moments:
+            return "level"
+        role = decide_measures(self._schema, {name: pilot_values(column, pilot)}, self._metadata)[name].role
+        return "observation" if role == "observation" else "level"
 
     def _by_default(self, layout: Layout) -> None:
         schema, metadata = layout.schema, layout.metadata

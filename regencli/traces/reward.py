@@ -12,6 +12,16 @@ RewardKind: TypeAlias = Literal["level", "impulse", "observation", "counter"]
 
 
 @dataclass(frozen=True)
+class MomentTerm:
+    """What a hidden reward contributes to a mean or a variance in `--derive`."""
+
+    #: The moment's argument x, as it was written.
+    argument: str
+    #: The centre c if the reward is (x − c)², and None if it is x itself.
+    squared_about: float | None = None
+
+
+@dataclass(frozen=True)
 class Reward:
     """A named expression to average, with the rules for how its rows are weighted and which of them count."""
 
@@ -30,6 +40,13 @@ class Reward:
     once_per_tick: bool = False
     #: How much each row counts, in place of its holding time.
     weight: Expression | None = None
+    #: The part that it plays in a moment, if it is summed only for that.
+    term: MomentTerm | None = None
+
+    @property
+    def is_hidden(self) -> bool:
+        """Whether it is summed for a moment, and not reported."""
+        return self.term is not None
 
     @property
     def impulse(self) -> bool:
@@ -54,6 +71,11 @@ class Reward:
     def counts_all_time(self) -> bool:
         """Whether it is averaged over all of the time, not over rows or the times when it is known."""
         return self.counts_every_row and self.weight is None
+
+    def is_same(self, other: Reward) -> bool:
+        """Whether another reward averages the same values over the same rows, whatever it is called."""
+        same_rows = (self.kind, self.gaps, self.weight) == (other.kind, other.gaps, other.weight)
+        return same_rows and self.expression.node == other.expression.node
 
     def definition(self, per: Expression | None) -> str:
         """State what is averaged, so that a saved result can be told from another of the same name."""

@@ -5,7 +5,7 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from tests.study import auto, controls, edges, ends, experiments, means, methods, periods, reading, workflows
+from tests.study import auto, controls, edges, ends, experiments, means, methods, moments, periods, reading, workflows
 
 SECTIONS = {
     "auto": auto.without_options,
@@ -27,6 +27,7 @@ SECTIONS = {
     "joint": experiments.joint,
     "ranking": experiments.ranking,
     "run": experiments.simulators,
+    "moments": moments.coverage,
     "outcomes": ends.outcomes,
     "curves": ends.curves,
     "controls": controls.gains,

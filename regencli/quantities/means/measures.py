@@ -125,6 +125,10 @@ def reason_to_skip(blocks: Blocks, index: int) -> str | None:
         return f"it is always {reward.at}" if level >= 0.5 else None  # A label's share is then 1, or else 0.
     within_runs = squares - float((run_means * run_means) @ run_weights)
     runs_have_room_to_vary = np.median(blocks.rows_per_run) > 2
-    if within_runs <= NO_VARIANCE * squares and runs_have_room_to_vary and len(rewards.items) > 1:
+    if (
+        within_runs <= NO_VARIANCE * squares
+        and runs_have_room_to_vary
+        and sum(not each.is_hidden for each in rewards.items) > 1
+    ):
         return "it is constant within each run"
     return None

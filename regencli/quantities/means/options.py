@@ -31,7 +31,9 @@ class MeanOptions(Record):
     heading = "What to estimate"
 
     derive: tuple[str, ...] = option(
-        NAMED_EXPRESSION, "A smooth function of other measures, as in wait=n/arrivals.", default=()
+        NAMED_EXPRESSION,
+        "A smooth function of measures, parameters, mean(), var() and sd(), as in fano=var(n)/mean(n).",
+        default=(),
     )
     control: tuple[str, ...] = option(
         ValueType("EXPR=MEAN", "str"),

@@ -24,14 +24,16 @@ from regencli.quantities.command import ChartOptions, RatioOptions
 from regencli.quantities.means.controls.design import plans_for
 from regencli.quantities.means.controls.estimates import Controller
 from regencli.quantities.means.controls.steady import ControlledMeans
-from regencli.quantities.means.derived import Linearised, derived_measure
+from regencli.quantities.means.derived import Ingredients, Linearised, derived_measure
 from regencli.quantities.means.doubts import doubts_that_matter, other_readings
 from regencli.quantities.means.measures import complete_measure, reason_to_skip
+from regencli.quantities.means.moments import MomentPlan, linearised_moments
 from regencli.quantities.means.new_labels import NewLabels
 from regencli.quantities.means.options import MeanOptions
+from regencli.quantities.means.parameters import GroupParameters, possible_parameters
 from regencli.quantities.means.pictures import Pictures
 from regencli.quantities.means.unknown_ends import UnknownEnds
-from regencli.results import MethodInfo
+from regencli.results import Measure, MethodInfo
 from regencli.results.warmup import forbids_cutting
 from regencli.schema.options import TraceOptions
 from regencli.sums.blocks import first_block_length
@@ -63,6 +65,8 @@ class Means(Quantity):
         if may_use_cycles:
             self.marking = marking_for(layout, options[MarkingOptions], self.intervals.seed)
         self.per = layout.optional(options[RatioOptions].per)
+        self._moment_plan = MomentPlan(self.asked.derive, layout, self.plan, has_per=self.per is not None)
+        self._possible_parameters = possible_parameters(self.asked.derive, layout)
         self._doubts = [doubt for doubt in layout.doubts if doubt.other is not None]
         self._can_filter = not self.timed and layout.where is None
         for doubt in self._doubts:
@@ -79,18 +83,19 @@ class Means(Quantity):
 
     def choose(self, pilot: list[Window]) -> Choices:
         state = self._choose_state(pilot)
-        rewards, roles = self.plan.rewards(pilot)
+        measured, roles = self.plan.rewards(pilot)
+        rewards = measured + self._moment_plan.rewards(measured, pilot)
         scales = provisional_scales(rewards, pilot)
         return Choices(
             state=state,
             centres=provisional_centres(rewards, self.per, pilot, scales),
             scales=scales,
             rewards=rewards,
-            roles=roles,
-            controls=self.control_plan.terms(rewards, pilot) if self.control_plan else None,
+            roles=roles + self._moment_plan.roles(measured, roles),
+            controls=self.control_plan.terms(measured, pilot) if self.control_plan else None,
             other_readings=()
             if self.per
-            else other_readings(rewards, self._doubts, pilot, can_filter=self._can_filter),
+            else other_readings(measured, self._doubts, pilot, can_filter=self._can_filter),
             block_length=first_block_length(pilot),
             ranges=changes_per_time_unit(Rewards(rewards, (0.0,) * len(rewards), self.per, scales), pilot),
             warnings=tuple(warnings_of_false_aggregates(rewards, pilot[0])),
@@ -133,11 +138,12 @@ class Means(Quantity):
         self.values = self._values_for_quantiles(list(own_sums.values())) if self.asked.quantile else None
         self.pictures = Pictures(self.sums, for_report=self.options[ChartOptions].report is not None)
         self.new_labels = NewLabels(self.rewards.items)
+        self.parameters = GroupParameters(self._possible_parameters)
         self.other_readings = OtherReadingSums(choices.other_readings)
         self.unknown_ends = UnknownEnds(self.rewards, self.options, timed=self.timed)
         self.draw_tests = DrawTests(choices.controls) if choices.controls else None
         self.collectors += [*self.pictures.collectors, self.unknown_ends]
-        if_needed = self.values, self.new_labels, self.other_readings, self.draw_tests
+        if_needed = self.values, self.new_labels, self.other_readings, self.parameters, self.draw_tests
         self.collectors += [each for each in if_needed if each]
 
     def _begin_milestones(self, own_sums: dict[MethodInfo, OwnSums | None]) -> None:
@@ -168,7 +174,7 @@ class Means(Quantity):
         findings = estimator.findings
         indices: dict[str, int] = {}
         for index, reward in enumerate(self.rewards.items):
-            if reward.is_placeholder:
+            if reward.is_placeholder or reward.is_hidden:
                 continue
             may_be_skipped = reward.automatic and reward.name.casefold() not in self._gated_names
             reason = reason_to_skip(blocks, index) if may_be_skipped and blocks is not None else None
@@ -183,22 +189,52 @@ class Means(Quantity):
             if blocks is not None:
                 self.pictures.add_trajectory(findings, blocks, index, measure)
             indices[reward.label] = index
+        hidden = self._add_hidden_measures(estimator, indices)
         if not findings.measures:
             raise NotEnoughDataError(
                 "no column varies, so there is nothing to estimate. Check the trace.", "no-measure"
             )
 
         controlled = self._apply_controls(sums, findings, indices)
+        with_hidden = findings.measures
+        findings.measures = [measure for measure in with_hidden if measure.label not in hidden]
         findings.warn(*self.choices.warnings, *doubts_that_matter(self.other_readings, findings.measures))
         runs_count_equally = findings.method.one_value_per_run
         findings.warn(*self.unknown_ends.warnings(findings.measures, runs_count_equally=runs_count_equally))
         if self.asked.derive or self.matched or self.intervals.joint:
-            self._add_what_needs_linearising(estimator, sums, indices, controlled)
+            self._add_what_needs_linearising(estimator, sums, with_hidden, indices, controlled)
         if self.asked.horizon:
             at_horizon = [each.estimators["meketon_heidelberger"] for each in findings.measures if each.estimators]
             findings.diagnostics.horizon_is_pending = any(each.estimate is None for each in at_horizon)
         self.pictures.add_cycle_charts(estimator)
         return findings
+
+    def _add_hidden_measures(self, estimator: MeanEstimator, indices: dict[str, int]) -> set[str]:
+        """Add the means of the moments' rewards to the findings and to `indices`, and return their labels.
+
+        They go through the method's tests and any controls like other measures, and are then taken out again.
+        """
+        measures, rewards = estimator.findings.measures, self.rewards.items
+        hidden = {}
+        for index, reward in enumerate(rewards):
+            if not reward.is_hidden:
+                continue
+            # A reward that is reported too is not tested again, or each warning about it would come twice.
+            twins = (
+                each for each in measures if each.label in indices and reward.is_same(rewards[indices[each.label]])
+            )
+            measure = next(twins, None) or complete_measure(estimator, index, self.timed, None, None, ())
+            hidden[index] = replace(measure, name=reward.name, at=None)
+        longest_warmup = max((each.warmup or 0 for each in (*measures, *hidden.values())), default=0)
+        for index, measure in hidden.items():
+            if measure.estimate is not None:
+                indices[measure.label] = index
+                # Batch means cuts each reward's own warm-up, but the terms of a variance must cover the same rows.
+                if (measure.warmup or 0) < longest_warmup:
+                    estimate = estimator.fit(index).ratio * estimator.scales[index]
+                    measure = replace(measure, estimate=estimate, warmup=longest_warmup)
+            measures.append(measure)
+        return {measure.label for measure in hidden.values()}
 
     def _apply_controls(self, sums: TraceSums, findings: Findings, indices: dict[str, int]) -> ControlledMeans | None:
         """Correct the measures by any controls. Return None unless some measure was corrected."""
@@ -209,7 +245,12 @@ class Means(Quantity):
         return controlled if controlled.is_used else None
 
     def _add_what_needs_linearising(
-        self, estimator: MeanEstimator, sums: TraceSums, indices: dict[str, int], controlled: ControlledMeans | None
+        self,
+        estimator: MeanEstimator,
+        sums: TraceSums,
+        with_hidden: list[Measure],
+        indices: dict[str, int],
+        controlled: ControlledMeans | None,
     ) -> None:
         """Add the derived measures, and what joint intervals and paired comparisons need of each measure."""
         findings = estimator.findings
@@ -218,14 +259,19 @@ class Means(Quantity):
             errors = estimator.errors
             linearised = {
                 measure.label: Linearised.of(estimator, indices[measure.label], measure.estimate)
-                for measure in findings.measures
+                for measure in with_hidden
                 if measure.estimate is not None
             }
         else:
-            errors, linearised = controlled.rows.errors, controlled.linearised(findings.measures)
-        blank = replace(estimator.blank(0), at=None, warmup=findings.measures[0].warmup)
+            errors, linearised = controlled.rows.errors, controlled.linearised(with_hidden)
+        moments, warnings = linearised_moments(self.rewards.items, linearised)
+        findings.warn(*warnings)
+        ingredients = Ingredients(self.parameters.values, moments)
+        reported = {measure.label for measure in findings.measures}
+        linearised = {label: each for label, each in linearised.items() if label in reported}
+        blank = replace(estimator.blank(0), at=None, warmup=with_hidden[-1 if moments else 0].warmup)
         for text in self.asked.derive:
-            findings.measures.append(derived_measure(text, blank, linearised, errors, self.intervals))
+            findings.measures.append(derived_measure(text, blank, linearised, ingredients, errors, self.intervals))
         findings.influences = {label: each.influence for label, each in linearised.items() if each.influence.any()}
         if self.matched and controlled is not None:
             findings.stretches = controlled.stretches(linearised)

@@ -23,14 +23,18 @@ from regencli.quantities.base import Choices, Quantity
 from regencli.quantities.command import RatioOptions
 from regencli.quantities.means.controls.design import plans_for
 from regencli.quantities.means.controls.estimates import Controller, RegressionRows, within
-from regencli.quantities.means.derived import Linearised, derived_measure
+from regencli.quantities.means.derived import Ingredients, Linearised, derived_measure
 from regencli.quantities.means.doubts import doubts_that_matter, other_readings
 from regencli.quantities.means.ends.estimates import RunValues, errors_across_runs
 from regencli.quantities.means.ends.held import UnknownOutcomeEnds
+from regencli.quantities.means.ends.moments import terms_of
 from regencli.quantities.means.ends.options import EndOptions
 from regencli.quantities.means.ends.outcomes import Outcomes
+from regencli.quantities.means.formulas import Moment, moments_in
+from regencli.quantities.means.moments import refuse_moments_of_curves
 from regencli.quantities.means.new_labels import NewLabels
 from regencli.quantities.means.options import MeanOptions
+from regencli.quantities.means.parameters import GroupParameters, possible_parameters
 from regencli.quantities.means.unknown_ends import UnknownEnds
 from regencli.results import Measure, ResultWarning
 from regencli.results.stretches import Stretches
@@ -80,6 +84,9 @@ class AcrossRuns(Quantity):
         self.outcomes = Outcomes(ends.outcome, layout, self.plan)
         super().__init__(layout, options)
         self.per = layout.optional(options[RatioOptions].per)
+        if self.step is not None:
+            refuse_moments_of_curves(self.asked.derive)
+        self._possible_parameters = possible_parameters(self.asked.derive, layout)
         self._doubts = [doubt for doubt in layout.doubts if doubt.other is not None]
         layout.compared |= {doubt.column for doubt in self._doubts}
         layout.runs_end_in_turn = layout.sequential
@@ -128,12 +135,13 @@ class AcrossRuns(Quantity):
         self.outcome_sums = OutcomeSums(self.outcomes.aggregates)
         self.curve_sums = CurveSums(self.rewards, self.step)
         self.new_labels = NewLabels(self.rewards.items)
+        self.parameters = GroupParameters(self._possible_parameters)
         self.other_readings = OtherReadingSums(self.choices.other_readings)
         self.milestones[REPLICATIONS] = counter = RowMilestones(whole_runs=True)
         self.unknown_ends = UnknownEnds(self.rewards, self.options, timed=self.timed and self.step is None)
         self.outcome_ends = UnknownOutcomeEnds(self.outcomes, self.options, timed=self.timed)
         self.collectors += [self.ended, counter, self.unknown_ends, self.outcome_ends]
-        self.collectors += [each for each in (self.new_labels, self.other_readings) if each]
+        self.collectors += [each for each in (self.new_labels, self.other_readings, self.parameters) if each]
         if self.choices.controls is not None:
             self.run_terms, self.draw_tests = RunTerms(self.choices.controls), DrawTests(self.choices.controls)
             self.collectors += [self.run_terms, self.draw_tests]
@@ -259,9 +267,11 @@ class AcrossRuns(Quantity):
         self, estimates: list[RunValues], fits: dict[str, ControlledFit], runs: Array, findings: Findings
     ) -> None:
         """Add the derived measures, and what joint intervals and paired comparisons need of each measure."""
-        count = len(estimates)
+        of_moments = self._moments(runs)
+        count = len(estimates) + len(of_moments)
         headlines = {measure.label: measure.estimate or 0.0 for measure in findings.measures}
         influences = [fits.get(each.blank.label, each).influence for each in estimates]
+        influences += [each.influence for each in of_moments.values()]
         # Every stretch of `count` numbers in this array is a unit vector, so many of those take no memory.
         one_among_zeros = np.zeros(2 * count)
         one_among_zeros[count] = 1
@@ -271,9 +281,13 @@ class AcrossRuns(Quantity):
             slopes = one_among_zeros[count - index : 2 * count - index]
             linearised = Linearised(estimate, influences[index], each.shares, slopes, estimate)
             known_at.setdefault(each.blank.at, {})[each.blank.name] = linearised
+        moments = {}
+        for index, (moment, each) in enumerate(of_moments.items(), len(estimates)):
+            slopes = one_among_zeros[count - index : 2 * count - index]
+            moments[moment] = Linearised(each.estimate, each.influence, each.shares, slopes, each.estimate)
 
         for text in self.asked.derive:
-            findings.measures += self._derived(text, known_at)
+            findings.measures += self._derived(text, known_at, Ingredients(self.parameters.values, moments))
         by_label = {
             replace(self.blank(name), at=at).label: linearised
             for at, known in known_at.items()
@@ -286,13 +300,28 @@ class AcrossRuns(Quantity):
             measures = {label: (each.constant, each.slopes) for label, each in by_label.items()}
             findings.stretches = Stretches(1, runs, np.zeros_like(runs), deviations, np.ones_like(deviations), measures)
 
-    def _derived(self, text: str, known_at: dict[float | str | None, dict[str, Linearised]]) -> list[Measure]:
+    def _moments(self, runs: Array) -> dict[Moment, RunValues]:
+        """The moments of outcomes that `--derive` asks for, but for those that too few runs have a value of."""
+        wanted = moments_in(self.asked.derive)
+        if not wanted:
+            return {}
+        outcomes = {each.name: self.outcomes.values(each, self.outcome_sums, runs) for each in self.outcomes.items}
+        terms = {moment: terms_of(moment, outcomes, len(runs)) for moment in wanted}
+        return {
+            moment: RunValues(self.blank(moment.label), values, np.isfinite(values).astype(float))
+            for moment, values in terms.items()
+            if np.isfinite(values).any()
+        }
+
+    def _derived(
+        self, text: str, known_at: dict[float | str | None, dict[str, Linearised]], ingredients: Ingredients
+    ) -> list[Measure]:
         """Derive a measure from the outcomes, or else a curve from the curves, at each stretch that has them all."""
         measures, errors = [], []
         for at, known in known_at.items():
             blank = self.blank("", at=at, warmup=0.0, weighting="row", stretch=None if at is None else self.step)
             try:
-                measures.append(derived_measure(text, blank, known, errors_across_runs, self.intervals))
+                measures.append(derived_measure(text, blank, known, ingredients, errors_across_runs, self.intervals))
             except UsageError as error:
                 errors.append(error)
         if errors and not measures:

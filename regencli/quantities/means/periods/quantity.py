@@ -25,11 +25,13 @@ from regencli.methods.milestones import RowMilestones
 from regencli.options import Options
 from regencli.quantities.base import Choices, Quantity
 from regencli.quantities.command import RatioOptions
-from regencli.quantities.means.derived import Linearised, derived_measure
+from regencli.quantities.means.derived import Ingredients, Linearised, derived_measure
 from regencli.quantities.means.doubts import doubts_that_matter, other_readings
 from regencli.quantities.means.ends.options import EndOptions
+from regencli.quantities.means.moments import refuse_moments_of_curves
 from regencli.quantities.means.new_labels import NewLabels
 from regencli.quantities.means.options import MeanOptions
+from regencli.quantities.means.parameters import GroupParameters, possible_parameters
 from regencli.quantities.means.periods.estimates import (
     ROUNDING,
     levels_of,
@@ -83,6 +85,8 @@ class OverPeriods(Quantity):
         self.plan = MeasurePlan(layout, options[MeasureOptions])
         super().__init__(layout, options)
         self.per = layout.optional(options[RatioOptions].per)
+        refuse_moments_of_curves(self.asked.derive)
+        self._possible_parameters = possible_parameters(self.asked.derive, layout)
         self._doubts = [doubt for doubt in layout.doubts if doubt.other is not None]
         layout.compared |= {doubt.column for doubt in self._doubts}
 
@@ -101,10 +105,11 @@ class OverPeriods(Quantity):
         self.sums = PeriodSums(self.rewards, self.step, self.period)
         self.block_sums = BlockSums(self.rewards, self.choices.block_length)
         self.new_labels = NewLabels(self.rewards.items)
+        self.parameters = GroupParameters(self._possible_parameters)
         self.other_readings = OtherReadingSums(self.choices.other_readings)
         self.milestones[APPROXIMATE] = counter = RowMilestones(whole_runs=False)
         self.collectors += [self.sums, self.block_sums, counter]
-        self.collectors += [each for each in (self.new_labels, self.other_readings) if each]
+        self.collectors += [each for each in (self.new_labels, self.other_readings, self.parameters) if each]
 
     def conclude(self) -> Findings:
         self.rewards.items = tuple(map(self.new_labels.named, self.rewards.items))
@@ -278,10 +283,11 @@ class OverPeriods(Quantity):
     ) -> list[Measure]:
         """Derive a curve from the others, in each phase that has them all."""
         measures, refusals = [], []
+        ingredients = Ingredients(self.parameters.values)
         for at, known in known_at.items():
             blank = self.blank("", at=at, warmup=warmup, stretch=self.step)
             try:
-                measures.append(derived_measure(text, blank, known, errors, self.intervals))
+                measures.append(derived_measure(text, blank, known, ingredients, errors, self.intervals))
             except UsageError as error:
                 refusals.append(error)
         if refusals and not measures:
