@@ -13,10 +13,18 @@ from regencli.errors import InputError, UsageError, listed, quoted
 from regencli.estimators.options import IntervalOptions
 from regencli.experiments.contrasts import contrasts
 from regencli.experiments.options import PairingOptions
-from regencli.experiments.pairing import INDEPENDENT_NOTE, SHARED_NOTE, match_runs, plainly_share_random_numbers
+from regencli.experiments.overlap import common_estimates, warnings_of_missing
+from regencli.experiments.pairing import (
+    INDEPENDENT_NOTE,
+    SHARED_NOTE,
+    UNPAIRED_QUANTILES_NOTE,
+    match_runs,
+    plainly_share_random_numbers,
+)
 from regencli.experiments.saved import saved_results
 from regencli.options import Options, Trace
 from regencli.quantities.means import command as means
+from regencli.quantities.means.options import MeanOptions
 from regencli.results import Measure, Result, ResultSet, ResultWarning
 from regencli.results.curves import curves_of, peak
 
@@ -87,14 +95,14 @@ def _split_first_argument(
 def _compare_results(baselines: list[Result], others: list[Result], options: Options) -> list[Result]:
     """Compare each of `others` with the baseline of its group, or with the one baseline that has no groups.
 
-    There is a comparison for each measure of each system. With m of them, each interval is formed at the level
-    1 − α/m, so that by Bonferroni's inequality all hold together with the confidence 1 − α.
+    There is a comparison for each measure and each quantile of each system. With m of them, each interval is formed at
+    the level 1 − α/m, so that by Bonferroni's inequality all hold together with the confidence 1 − α.
     """
     if not others:
         raise UsageError(_TOO_FEW_SYSTEMS)
     baseline_of = {result.group: result for result in baselines}
     pairs = [(baseline_of.get(other.group, baseline_of.get(None)), other) for other in others]
-    count = sum(len(_common_measures(baseline, other)) for baseline, other in pairs if baseline is not None)
+    count = sum(len(common_estimates(baseline, other)) for baseline, other in pairs if baseline is not None)
     confidence = options[IntervalOptions].confidence
     level = 1 - (1 - confidence) / max(count, 1)
     results = [_compare(baseline, other, level, options) for baseline, other in pairs]
@@ -118,15 +126,6 @@ def _missing_groups(baselines: list[Result], others: list[Result]) -> list[Resul
     ]
 
 
-def _common_measures(baseline: Result, other: Result) -> list[tuple[Measure, Measure]]:
-    """Return the baseline's measure and the other system's, for each label that both have.
-
-    Two points that start together are not the same measure unless their stretches are equally long.
-    """
-    by_label = {(measure.label, measure.stretch): measure for measure in baseline.measures}
-    return [(by_label[key], each) for each in other.measures if (key := (each.label, each.stretch)) in by_label]
-
-
 def _compare(baseline: Result | None, other: Result, level: float, options: Options) -> Result:
     """Return the result of one system against its baseline, or the error that keeps them from being compared."""
     if other.error is not None:
@@ -137,7 +136,7 @@ def _compare(baseline: Result | None, other: Result, level: float, options: Opti
     if baseline.error is not None:
         message = f"in the baseline {baseline.title}, {baseline.error.message}"
         return Result(other.source, other.group, replace(baseline.error, message=message))
-    common = _common_measures(baseline, other)
+    common = common_estimates(baseline, other)
     if not common or baseline.weighting != other.weighting:
         return failed(other.source, _unlike_results(baseline, other), other.group)
     try:
@@ -155,6 +154,8 @@ def _compare(baseline: Result | None, other: Result, level: float, options: Opti
         notes.append(_PAIRED_RUNS_NOTE if other.is_across_runs else _PAIRED_NOTE)
         if matched.matched_share < thresholds.NOTED_MATCHED_SHARE:
             key_notes.append(f"Only {matched.matched_share:.0%} of the longer side has a match, and was used.")
+        if any(measure.p is not None for measure in measures):
+            key_notes.append(UNPAIRED_QUANTILES_NOTE)
     elif plainly_share_random_numbers(baseline, other, _label_to_test(common)):
         key_notes.append(SHARED_NOTE)
     else:
@@ -165,7 +166,11 @@ def _compare(baseline: Result | None, other: Result, level: float, options: Opti
         baseline=baseline.title,
         against=replace(baseline, stretches=None),
         measures=tuple(measures),
-        warnings=(*_warnings_about_baseline(baseline, other), *other.warnings),
+        warnings=(
+            *_warnings_about_baseline(baseline, other),
+            *warnings_of_missing(baseline, other, options[MeanOptions].quantile),
+            *other.warnings,
+        ),
         notes=(*notes, *key_notes),
         key_notes=tuple(key_notes),
         paired=matched is not None,
@@ -206,15 +211,9 @@ def _unlike_results(baseline: Result, other: Result) -> UsageError:
 
 
 def _warnings_about_baseline(baseline: Result, other: Result) -> list[ResultWarning]:
-    """Return the baseline's own warnings, and warn of measures that it lacks or defines differently."""
+    """Return the baseline's own warnings, and warn of measures that it defines differently."""
     warnings = [replace(warning, message=f"In the baseline: {warning.message}") for warning in baseline.warnings]
-    common = [measure for _, measure in _common_measures(baseline, other)]
-    compared = {measure.curve or measure.label for measure in common}
-    lacking = [name for measure in other.measures if (name := measure.curve or measure.label) not in compared]
-    if lacking:
-        message = f"The baseline has no {quoted(lacking[0])}, so it is not compared. Save the baseline again with it."
-        warnings.append(ResultWarning("missing-measure", message, measure=lacking[0]))
-    for baseline_measure, measure in _common_measures(baseline, other):
+    for baseline_measure, measure in common_estimates(baseline, other):
         before, now = baseline_measure.definition, measure.definition
         if before and now and _without_case_or_spaces(before) != _without_case_or_spaces(now):
             message = (
@@ -232,9 +231,13 @@ def _without_case_or_spaces(definition: str) -> str:
 COMMAND = Experiment(
     means.COMMAND.quantity,
     "The first TRACE is the baseline; any may be a result saved as JSON.",
-    ("compare before.json after.csv --reward n=state --check 'n.ratio < 1.05'", "compare old/ new/ --pool --paired"),
+    (
+        "compare before.json after.csv --reward n=state --check 'n.ratio < 1.05'",
+        "compare before.json after.csv --quantile 0.99 --check 'wait.p99.ratio < 1.05'",
+        "compare old/ new/ --pool --paired",
+    ),
     (*means.COMMAND.records, PairingOptions),
-    dict.fromkeys(("stop", "quantile", "horizon"), ""),
+    dict.fromkeys(("stop", "horizon"), ""),
     drive=_compare_traces,
     arguments="Trace | Report",
 )

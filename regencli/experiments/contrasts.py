@@ -44,6 +44,12 @@ def contrasts(
     b_offsets = _offsets(baseline, b, baseline.ci, level)
     ratio_ci = ratio_interval(a, a_offsets, b, b_offsets)
     unbounded_ratio = replace(ratio, reason="the baseline's interval holds 0, or is open; use the difference")
+    if not all(math.isfinite(limit) for limit in other.ci):
+        unbounded_ratio = replace(ratio, reason="this side's interval is open; run longer, or use the difference")
+    if other.p is not None:
+        # A quantile has limits but no standard error, and the matched stretches hold only totals.
+        difference = replace(difference, ci=difference_interval(a, a_offsets, b, b_offsets))
+        return difference, unbounded_ratio if ratio_ci is None else replace(ratio, ci=ratio_ci)
 
     warmup = max(other.warmup or 0, baseline.warmup or 0)
     paired = None if matched is None else matched.measure(other.label, warmup)
@@ -134,6 +140,7 @@ def _without_interval(contrast: Contrast, baseline: Measure, other: Measure, con
         warmup=other.warmup,
         contrast=contrast,
         subject=other.label,
+        p=other.p,
         extras={
             "value": other.estimate,
             "baseline_value": baseline.estimate,

@@ -21,7 +21,13 @@ from regencli.estimators.options import IntervalOptions
 from regencli.estimators.run_length import run_factor
 from regencli.experiments.contrasts import contrasts
 from regencli.experiments.options import RankingOptions
-from regencli.experiments.pairing import INDEPENDENT_NOTE, SHARED_NOTE, match_runs, plainly_share_random_numbers
+from regencli.experiments.pairing import (
+    INDEPENDENT_NOTE,
+    SHARED_NOTE,
+    UNPAIRED_QUANTILES_NOTE,
+    match_runs,
+    plainly_share_random_numbers,
+)
 from regencli.formats.header import folded
 from regencli.options import Options
 from regencli.results import ConfidenceInterval, Interval, Measure, Result, worst_outcome
@@ -140,8 +146,11 @@ class _Ranking:
         """A system contends unless it fails a constraint, or is surely worse than one that surely meets them all."""
         if self._fails(index):
             return False
-        sure_rivals = (rival for rival in self._rivals(index) if self._constraints[rival] != "undecided")
-        return all(self._excess(index, rival).low <= 0 for rival in sure_rivals)
+        return all(self._excess(index, rival).low <= 0 for rival in self._sure_rivals(index))
+
+    def _sure_rivals(self, index: int) -> list[int]:
+        """Return the other systems that surely meet the constraints. Only those can rule a system out."""
+        return [rival for rival in self._rivals(index) if self._constraints[rival] != "undecided"]
 
     def _gap(self, index: int) -> Measure:
         """Return NAME.gap: the system's objective less that of the best of the others."""
@@ -161,42 +170,43 @@ class _Ranking:
             per=objective.per,
             contrast="gap",
             subject=objective.label,
+            p=objective.p,
         )
         if not rivals:
             return replace(gap, reason="no other system meets the constraints")
         if objective.estimate is None:
             return replace(gap, reason=objective.reason)
 
-        estimate = self._sign * self._excess(index, rivals[0]).estimate
-        low, high = sorted(self._sign * limit for limit in self._limits_of_excess(index, rivals))
-        difference = self._difference(index, rivals[0])
-        if self._is_exact(index):
-            interval = ConfidenceInterval(estimate, estimate, EXACT)
-        else:
-            # A paired difference forms an interval of its own. Otherwise it is combined from the systems' intervals.
-            kind = difference.interval if self._matches_runs(index) else objective.interval
-            interval = ConfidenceInterval(low, high, kind)
+        least, most = self._limits_of_excess(index, rivals)
+        # Each paired difference is over stretches of its own, so that from the best rival can fall short of the limits.
+        rival = next((rival for rival in rivals if self._excess(index, rival).estimate >= least), rivals[0])
+        estimate = self._sign * self._excess(index, rival).estimate
+        low, high = sorted(self._sign * limit + 0.0 for limit in (least, most))
+        difference = self._difference(index, rival)
+        # A paired difference forms an interval of its own. Otherwise it is combined from the systems' intervals.
+        kind = difference.interval if self._matches_runs(index) else objective.interval
+        interval = ConfidenceInterval(low, high, kind)
         return replace(gap, estimate=estimate, std_error=difference.std_error).with_interval(interval)
 
     def _limits_of_excess(self, index: int, rivals: list[int]) -> Interval:
         """Return the limits of the system's excess over the best of its rivals.
 
-        Any contender may be the true best. If a rival is, the excess is the one over that rival. If the system itself
-        is, the excess is the largest of those over all its rivals. The limits span all these cases and the estimate.
+        That is the largest of its excesses over each. Their k − 1 intervals hold together, so it lies between the
+        largest lower limit and the largest upper limit. A rival whose constraints are undecided may have to be left
+        out, and so cannot raise the lower limit. If all rivals are such, the system may be the best however it compares
+        with them. The lower limit is thus above 0 exactly when a rival rules the system out.
         """
-        estimate = self._excess(index, rivals[0]).estimate
-        cases = [self._excess(index, rival) for rival in rivals if self._is_contender(rival)]
-        lows, highs = [case.low for case in cases], [case.high for case in cases]
-        if self._is_contender(index) or not cases:
-            excesses = [self._excess(index, rival) for rival in rivals]
-            lows.append(max(excess.low for excess in excesses))
-            highs.append(max(excess.high for excess in excesses))
-        return min(estimate, *lows), max(estimate, *highs)
+        excesses = [self._excess(index, rival) for rival in rivals]
+        sure_lows = [self._excess(index, rival).low for rival in self._sure_rivals(index)]
+        low = max(sure_lows) if sure_lows else min(0.0, *(excess.low for excess in excesses))
+        return low, max(excess.high for excess in excesses)
 
     def _notes_on_pairing(self, order: list[int]) -> tuple[list[str], list[str]]:
         """Return the plain notes and the key notes that all the systems get."""
         if len(order) < 2:
             return [], []
+        if self._paired and self._objectives[order[0]].p is not None:
+            return [], [UNPAIRED_QUANTILES_NOTE]
         if self._paired:
             runs_differ = len({system.runs for system in self._systems}) > 1
             return [], [_UNEQUAL_RUNS_NOTE] if runs_differ else []

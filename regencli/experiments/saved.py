@@ -11,7 +11,7 @@ from regencli.engine.conclude import failed
 from regencli.errors import InputError
 from regencli.methods.catalogue import METHODS, REGENERATIVE
 from regencli.options import Trace
-from regencli.results import SCHEMA, Measure, Result, ResultWarning
+from regencli.results import SCHEMA, Interval, Measure, Quantile, Result, ResultWarning
 
 #: A saved result names one of its top-level fields within this many bytes of its start.
 _START_BYTES = 4096
@@ -96,21 +96,17 @@ def _warning(saved: dict[str, Any]) -> ResultWarning:
 def _measure(saved: dict[str, Any]) -> Measure:
     if not 0 < saved["confidence"] < 1:
         raise ValueError("a confidence is not between 0 and 1")
-    ci = None
-    if saved["ci"]:
-        # JSON has no infinity, so an open limit was saved as null.
-        low, high = saved["ci"]
-        ci = (-math.inf if low is None else float(low), math.inf if high is None else float(high))
     measure = Measure(
         name=str(saved["name"]),
         estimate=_number(saved["estimate"]),
-        ci=ci,
+        ci=_interval(saved["ci"]),
         confidence=saved["confidence"],
         interval=saved["interval"],
         at=saved.get("at"),
         reward=saved.get("reward"),
         weighting=saved.get("weighting"),
         std_error=_number(saved.get("std_error")),
+        quantiles=tuple(_quantile(quantile) for quantile in saved.get("quantiles") or ()),
         kind=saved.get("kind"),
         warmup=_number(saved.get("warmup")),
         per=saved.get("per"),
@@ -118,6 +114,18 @@ def _measure(saved: dict[str, Any]) -> Measure:
         extras={"runs": int(saved["runs"])} if saved.get("runs") is not None else {},
     )
     return measure.defined(str(saved["definition"])) if "definition" in saved else measure
+
+
+def _quantile(saved: dict[str, Any]) -> Quantile:
+    return Quantile(float(saved["p"]), float(saved["estimate"]), _interval(saved["ci"]))
+
+
+def _interval(saved: list[float | None] | None) -> Interval | None:
+    """Read two limits. JSON has no infinity, so an open limit was saved as null."""
+    if not saved:
+        return None
+    low, high = saved
+    return -math.inf if low is None else float(low), math.inf if high is None else float(high)
 
 
 def _number(value: Any) -> float | None:

@@ -13,6 +13,7 @@ from regencli.reports.blocks import Block, Heading, Paragraph, Table, gate_parag
 from regencli.reports.controls import gain_sentences
 from regencli.reports.curves import note_on_points_not_shown, table_rows
 from regencli.reports.measure_rows import MeasureRow
+from regencli.reports.ranking import short_table
 from regencli.reports.rounding import level
 from regencli.reports.warmup import automatic_warmup, given_warmup
 from regencli.reports.words import plain
@@ -20,6 +21,10 @@ from regencli.results import Result, ResultWarning, worst_outcome
 
 #: No list of gates, notes or names below the table is longer than this, so that it fits on a screen.
 MAX_LISTED = 20
+#: A ranking whose table would be longer than this gets one row for each system, to leave room for the verdict.
+_MOST_ROWS_OF_FULL_RANKING = 24
+#: Below such a table, no list of gates or notes is longer than this. With 25 systems, all then takes about 40 lines.
+_MAX_LISTED_IF_SHORT = 2
 #: The one row of a result that has no measures.
 _EMPTY_ROW = MeasureRow(label="", estimate="-", interval="", precision="", description="")
 
@@ -37,18 +42,24 @@ def short_titles(results: Sequence[Result]) -> tuple[list[str], str]:
     return [result.title.removeprefix(shared) for result in results], shared
 
 
-def blocks(results: Sequence[Result]) -> Iterator[Block]:
-    """Yield the table, and below it the verdict, the errors, the gates, the warnings and the next steps."""
+def blocks(results: Sequence[Result], *, may_shorten: bool = False) -> Iterator[Block]:
+    """Yield the table, and below it the verdict, the errors, the gates, the warnings and the next steps.
+
+    With `may_shorten`, a long ranking shows only what decides it.
+    """
     titles, shared = short_titles(results)
     titled = list(zip(titles, results, strict=True))
+    table = _table(results)
+    is_short = may_shorten and _is_ranking(results) and len(table.rows) > _MOST_ROWS_OF_FULL_RANKING
+    most_listed = _MAX_LISTED_IF_SHORT if is_short else MAX_LISTED
     yield _heading(results, shared)
-    yield _table(results)
+    yield short_table(titled) if is_short else table
     if _is_ranking(results):
-        yield from _verdict(titled)
+        yield from _verdict(titled, most_listed)
     for title, result in titled:
         if result.error is not None:
             yield Paragraph(plain(f"{title}: {result.error.message}"), "error")
-    yield from _gates_not_passed(titled)
+    yield from _gates_not_passed(titled, most_listed)
     yield from _warnings(titled)
 
     # One line is enough, and an interruption matters more than a stop.
@@ -58,8 +69,10 @@ def blocks(results: Sequence[Result]) -> Iterator[Block]:
             yield Paragraph(status)
             break
     estimated = [result for result in results if result.measures]
-    for remark in (*_closing_remarks(estimated), *_notes(estimated)):
+    for remark in (*_closing_remarks(estimated), *_notes(estimated, most_listed)):
         yield Paragraph(plain(remark))
+    if is_short:
+        yield Paragraph("For every measure and more notes, give --verbose.")
 
 
 def _is_ranking(results: Sequence[Result]) -> bool:
@@ -123,10 +136,12 @@ def _row_of_warning(warning: ResultWarning, rows: Sequence[MeasureRow]) -> int:
     return 0
 
 
-def _verdict(titled: Titled) -> Iterator[Paragraph]:
+def _verdict(titled: Titled, most_listed: int) -> Iterator[Paragraph]:
     """Say which systems of a ranking may be the best."""
     contenders = [(title, result) for title, result in titled if result.contender]
-    names = plain("; ".join(title for title, _ in contenders[:MAX_LISTED]))
+    names = plain("; ".join(title for title, _ in contenders[:most_listed]))
+    if len(contenders) > most_listed:
+        names += f" and {len(contenders) - most_listed:,} more"
     constraints = [gate for _, result in contenders for gate in result.gates if gate.kind == "check"]
     if not contenders:
         yield Paragraph("No system meets the constraints.", "fail")
@@ -142,15 +157,15 @@ def _verdict(titled: Titled) -> Iterator[Paragraph]:
         yield Paragraph("A gap is a system's difference from the best of the others.")
 
 
-def _gates_not_passed(titled: Titled) -> Iterator[Paragraph]:
+def _gates_not_passed(titled: Titled, most_listed: int) -> Iterator[Paragraph]:
     """Explain the gates that failed or are undecided, except those of systems that are ruled out."""
     not_passed: list[Paragraph] = []
     for title, result in titled:
         if result.contender is not False:
             not_passed += [gate for gate in gate_paragraphs(result, f"{title}: ") if gate.tag != "pass"]
-    yield from not_passed[:MAX_LISTED]
-    if len(not_passed) > MAX_LISTED:
-        yield Paragraph(f"{len(not_passed) - MAX_LISTED:,} more gates did not pass; --format json lists them all.")
+    yield from not_passed[:most_listed]
+    if len(not_passed) > most_listed:
+        yield Paragraph(f"{len(not_passed) - most_listed:,} more gates did not pass; --format json lists them all.")
 
 
 def _warnings(titled: Titled) -> Iterator[Paragraph]:
@@ -194,9 +209,9 @@ def _may_be_runs_of_one_model(results: Sequence[Result]) -> bool:
     return len(sets_of_labels) == 1
 
 
-def _notes(results: Sequence[Result]) -> list[str]:
+def _notes(results: Sequence[Result], most_listed: int) -> list[str]:
     """Pick the notes that hold for every result, and those that bear on a decision."""
     key_notes = {note for result in results for note in result.key_notes}
     notes = dict.fromkeys(note for result in results for note in result.notes)
     shown = [note for note in notes if note in key_notes or all(note in result.notes for result in results)]
-    return shown[:MAX_LISTED]
+    return shown[:most_listed]

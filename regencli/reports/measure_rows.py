@@ -81,7 +81,15 @@ def _estimate_and_interval(measure: Measure) -> tuple[str, str]:
         if all(value is not None and (math.isinf(value) or value == round(value)) for value in values):
             return with_interval(measure.estimate, measure.ci, _ERROR_FOR_WHOLE_NUMBERS)
     elif measure.ci is not None and measure.ci[0] == measure.ci[1]:
-        return number(measure.estimate), "exact"
+        # Quantiles that sit on atoms have limits that coincide, but they are still estimates.
+        value = number(measure.estimate)
+        return value, "exact" if measure.p is None else f"{value} to {value}"
+    elif measure.contrast == "gap" and measure.ci is not None:
+        # Whether a gap's interval holds 0 decides the ranking, so a limit near 0 keeps its first digit.
+        low, high = measure.ci
+        error_for_first_digit = 10 * min(abs(low), abs(high))
+        if low * high > 0 and error_for_first_digit < (high - low) / 2:
+            return with_interval(measure.estimate, measure.ci, error_for_first_digit)
     return with_interval(measure.estimate, measure.ci)
 
 

@@ -30,8 +30,11 @@ _STATES_EXPLAINED = (
 )
 
 
-def blocks(report: ResultSet) -> Iterator[Block]:
-    """Yield the whole report. Several results share one table, unless each is a list of return states."""
+def blocks(report: ResultSet, *, for_screen: bool = False) -> Iterator[Block]:
+    """Yield the whole report. Several results share one table, unless each is a list of return states.
+
+    With `for_screen`, a long ranking is shortened, unless the report is verbose.
+    """
     estimated = [result for result in report.results if result.measures]
     lists_states = report.command == "states" and bool(estimated)
     if report.command == "inspect":
@@ -41,7 +44,7 @@ def blocks(report: ResultSet) -> Iterator[Block]:
         for result in report.results:
             yield from _in_full(result, report.verbose, lists_states)
     elif report.results:
-        yield from many.blocks(report.results)
+        yield from many.blocks(report.results, may_shorten=for_screen and not report.verbose)
         if report.verbose:
             for result in estimated:
                 yield Heading(plain(result.title))

@@ -51,7 +51,7 @@ def render(report: ResultSet, *, colour: bool = False, width: int = 80) -> str:
         legacy_windows=False,
     )
     previous: Block | None = None
-    for block in blocks(report):
+    for block in blocks(report, for_screen=True):
         if previous is not None and _needs_blank_line(previous, block, width):
             console.line()
         if isinstance(block, Heading):

@@ -42,8 +42,12 @@ def standing(result: Result) -> list[str]:
     remarks = []
     if result.error is not None:
         remarks.append("error")
-    if result.contender is not None:
-        remarks.append("contender" if result.contender else "ruled out")
+    if result.contender:
+        remarks.append("contender")
+    elif result.contender is not None:
+        # "Ruled out" speaks of the gap. A system that fails a constraint is no contender whatever its gap.
+        fails_constraint = any(gate.kind == "check" and gate.outcome == "fail" for gate in result.gates)
+        remarks.append("infeasible" if fails_constraint else "ruled out")
     # A system that is ruled out needs no more precision, so only its checks count.
     gates = [gate for gate in result.gates if gate.kind == "check" or result.contender is not False]
     outcome = worst_outcome(gates)

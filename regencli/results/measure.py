@@ -124,7 +124,7 @@ class Measure:
     contrast: Contrast | None = None
     #: For a contrast or a quantile, the label of the measure that it is about.
     subject: str | None = None
-    #: For a quantile that stands as a measure of its own, its probability. It is not part of the JSON.
+    #: For a quantile that stands as a measure of its own, or a contrast of two, the probability. Not in the JSON.
     p: float | None = None
     #: The column that was averaged, if the measure is the plain mean of one. It is not part of the JSON.
     column: str | None = None
@@ -179,6 +179,8 @@ class Measure:
                 quantile.ci,
                 self.confidence,
                 self.interval,
+                at=self.at,
+                reward=self.reward,
                 weighting=self.weighting,
                 kind=self.kind,
                 warmup=self.warmup,

@@ -5,7 +5,20 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from tests.study import auto, controls, edges, ends, experiments, means, methods, moments, periods, reading, workflows
+from tests.study import (
+    auto,
+    controls,
+    edges,
+    ends,
+    experiments,
+    means,
+    methods,
+    moments,
+    periods,
+    quantile_contrasts,
+    reading,
+    workflows,
+)
 
 SECTIONS = {
     "auto": auto.without_options,
@@ -24,6 +37,7 @@ SECTIONS = {
     "bias": edges.bias,
     "papers": edges.papers,
     "paired": experiments.paired,
+    "compare-quantiles": quantile_contrasts.differences_and_ratios,
     "joint": experiments.joint,
     "ranking": experiments.ranking,
     "run": experiments.simulators,
