@@ -55,6 +55,22 @@ def ratio_interval(a: float, a_offsets: Interval, b: float, b_offsets: Interval)
     return low, high
 
 
+def open_ratio_interval(a: float, a_offsets: Interval, b: float, b_offsets: Interval) -> Interval | None:
+    """Return the interval for a/b as `ratio_interval` does, but allow positive estimates to have no upper limit.
+
+    A far quantile often has none. The ratio's lower limit rests on a's lower limit and b's upper one, and falls to 0
+    if that is open. Its upper limit rests on the other two, and is open if a's is.
+    """
+    (a_below, a_above), (b_below, b_above) = a_offsets, b_offsets
+    if a + a_below <= 0 or b + b_below <= 0:
+        return ratio_interval(a, a_offsets, b, b_offsets)
+    a_is_open, b_is_open = math.isinf(a_above), math.isinf(b_above)
+    limits = ratio_interval(a, (a_below, 0 if a_is_open else a_above), b, (b_below, 0 if b_is_open else b_above))
+    if limits is None:
+        return None
+    return 0.0 if b_is_open else limits[0], math.inf if a_is_open else limits[1]
+
+
 def _negated(offsets: Interval) -> Interval:
     return -offsets[1], -offsets[0]
 

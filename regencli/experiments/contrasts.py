@@ -8,7 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from regencli.estimators.across_runs import proportion_interval, skewed_interval
-from regencli.estimators.comparison import difference_interval, offsets_at_confidence, ratio_interval
+from regencli.estimators.comparison import (
+    difference_interval,
+    offsets_at_confidence,
+    open_ratio_interval,
+    ratio_interval,
+)
 from regencli.estimators.distributions import student_multiplier
 from regencli.estimators.intervals import BATCH_MEANS, interval
 from regencli.estimators.options import IntervalOptions
@@ -49,6 +54,7 @@ def contrasts(
     if other.p is not None:
         # A quantile has limits but no standard error, and the matched stretches hold only totals.
         difference = replace(difference, ci=difference_interval(a, a_offsets, b, b_offsets))
+        ratio_ci = open_ratio_interval(a, a_offsets, b, b_offsets)
         return difference, unbounded_ratio if ratio_ci is None else replace(ratio, ci=ratio_ci)
 
     warmup = max(other.warmup or 0, baseline.warmup or 0)

@@ -44,8 +44,11 @@ def test_limits_worked_by_hand():
 
 def test_an_open_limit_stays_open():
     difference, ratio = contrasts(quantile(10, (5, 14)), quantile(20, (17, math.inf)), 0.95, IntervalOptions(), None)
-    assert (difference.ci, ratio.ci) == ((5, math.inf), None)
-    assert "this side" in ratio.reason
+    low, high = ratio.ci
+    assert (difference.ci, high) == ((5, math.inf), math.inf)
+    assert 20 - 10 * low == pytest.approx(math.hypot(3, 4 * low))
+    _, inverse = contrasts(quantile(20, (17, math.inf)), quantile(10, (5, 14)), 0.95, IntervalOptions(), None)
+    assert inverse.ci == pytest.approx((0, 1 / low))
 
 
 @pytest.mark.parametrize(("limit", "exit_code"), [(1.05, 1), (2, 0), (1.5, 4)])
