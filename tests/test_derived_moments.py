@@ -119,6 +119,22 @@ def test_a_paired_comparison_of_variances():
     assert low < found["v.diff"].estimate < high < low + 0.01
 
 
+@pytest.mark.parametrize("options", [{"method": "replications"}, {"method": "regenerative", "return_state": "3"}])
+def test_a_variance_over_runs_includes_the_spread_of_their_means(options):
+    x = np.random.default_rng(3).poisson(np.repeat([2, 4] * 10, 500))
+    found = measures({"run": np.repeat(np.arange(20), 500), "state": x}, derive=["v=var(state)"], **options)
+    assert found["v"].estimate == pytest.approx(x.var(), rel=0.03)
+
+
+def test_a_ranking_by_a_standard_deviation():
+    table = pa.table({"T": np.repeat([1, 2, 3], 2000), "E": noise(6000) * np.repeat([3, 1, 2], 2000)})
+    report = regencli.rank(table, by=["T"], discrete=True, derive=["s=sd(E)"], minimize="s")
+    spreads = {
+        result.group: each.estimate for result in report.results for each in result.measures if each.label == "s"
+    }
+    assert spreads == pytest.approx({"1": 3, "2": 1, "3": 2}, rel=0.05)
+
+
 def test_controls_serve_a_variance():
     draws = noise(20_000)
     columns = {"x": 3 + draws + 0.1 * noise(20_000, seed=2), "u": draws}
