@@ -145,6 +145,38 @@ FEWEST_BLOCKS_TO_COMPARE_RUNS = 8
 RHAT_LIMIT = 1.01
 
 # ---------------------------------------------------------------------------------------------------------------------
+# Heavy tails and long memory
+# ---------------------------------------------------------------------------------------------------------------------
+
+#: A tail is judged from at most one in this many of the values on its side. Any distribution that starts at the centre,
+#: as that of a mostly-zero measure does, looks heavy if most of it is taken for its tail.
+VALUES_PER_EXTREME = 7
+#: The extremes must come in this many separate bursts. Fewer may be a start, a drift or a few long excursions.
+FEWEST_TAIL_BURSTS = 10
+#: Hill's estimate must exceed ½ by this many standard errors. At 20,000 rows that is a limit of 0.6, which lies between
+#: a wide lognormal and a Pareto index of 1.5.
+HEAVY_TAIL_ERRORS = 2.2
+#: The outermost extremes must give this share of Hill's estimate. The rarer of two scales ends in a light tail...
+OUTER_TAIL_SHARE = 0.6
+#: ...and the values next to the extremes must give this share. A few outliers have a light tail beneath them.
+INNER_TAIL_SHARE = 0.7
+#: A run with fewer blocks spans too few frequencies to tell a power law from a couple of relaxation times.
+FEWEST_BLOCKS_FOR_MEMORY = 1024
+#: A power law must beat the best spectrum that levels off by this much log-likelihood, with one parameter fewer.
+POWER_LAW_ADVANTAGE = 1.0
+#: The indicator of a full queue follows a power law over the length of an excursion. In a trace with fewer rows than
+#: this, that takes up most of the frequencies...
+AMPLE_ROWS_FOR_MEMORY = 10_000
+#: ...so the power law must win by this much.
+POWER_LAW_ADVANTAGE_IF_SHORT = 6.0
+#: A power law whose deviance is this many times its degrees of freedom does not fit, as with a daily pattern.
+POWER_LAW_MISFIT = 2.0
+#: A Hurst exponent up to this narrows an interval little, and a faint slow component gives as much.
+LONG_MEMORY_HURST = 0.63
+#: No steady series has an exponent over 1. An estimate beyond this is the flank of an ordinary, long relaxation time.
+WANDERING_HURST = 1.07
+
+# ---------------------------------------------------------------------------------------------------------------------
 # The automatic choice of a method
 # ---------------------------------------------------------------------------------------------------------------------
 
@@ -207,8 +239,8 @@ TEST_GROWTH = 1.2
 STOP_EFFECTIVE_UNITS = 10
 #: A setting that is ruled out needs only half as many, because it is ruled out at a far higher confidence.
 RULE_OUT_EFFECTIVE_UNITS = 5
-#: Reading is given up after this many rows without a cycle or a steady state. An endless stream from a model that has
-#: run away would otherwise be read for ever.
+#: Reading is given up after this many rows without a cycle or a steady state, or with heavy tails or long memory. An
+#: endless stream from such a model would otherwise be read for ever.
 GIVE_UP_ROWS = 20_000_000
 
 # ---------------------------------------------------------------------------------------------------------------------
@@ -228,8 +260,8 @@ LEAST_ROUND_GROWTH = 1.25
 MOST_ROUND_GROWTH = 4.0
 #: The estimate of what is needed is raised by this factor, so that the next round is usually the last.
 ROUND_GROWTH_MARGIN = 1.1
-#: A setting that shows no steady state, or has no interval, is given up after this many bytes. Its model has
-#: probably run away, and more output would not help.
+#: A setting that shows no steady state, has no interval, or has heavy tails or long memory, is given up after this
+#: many bytes. More output would not help.
 GIVE_UP_UNSTEADY_BYTES = 1 << 26
 #: Any setting is given up after this many bytes, so that a precision that is out of reach does not fill the disk.
 GIVE_UP_BYTES = 1 << 34

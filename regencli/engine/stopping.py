@@ -19,8 +19,9 @@ from regencli.engine.options import GateOptions
 from regencli.engine.scan import Scan
 from regencli.errors import NotEnoughDataError
 from regencli.methods.catalogue import METHODS
+from regencli.methods.warnings import theory_holds_off_stop
 from regencli.quantities.base import Quantity
-from regencli.results import MethodInfo, Result, ResultWarning
+from regencli.results import Diagnostics, MethodInfo, Result, ResultWarning
 from regencli.thresholds import FIRST_TEST, FIRST_TEST_OF_RUNS, GIVE_UP_ROWS, TEST_GROWTH
 from regencli.traces.window import Window
 
@@ -54,6 +55,8 @@ class SequentialStop:
         self._rows_since_milestone = 0
         #: Whether the latest test found neither cycles to use nor a steady level.
         self._lacks_steady_state = False
+        #: What the latest test found about the assumptions.
+        self._diagnostics = Diagnostics()
 
     def __call__(self, scan: Scan) -> None:
         for sums, window in scan.windows():
@@ -106,6 +109,7 @@ class SequentialStop:
         except NotEnoughDataError:
             return False
         self._lacks_steady_state = findings.diagnostics.drifts and not findings.method.marks_cycles
+        self._diagnostics = findings.diagnostics
         if findings.method not in methods_due:
             return False
         result = judged(replace(result_of(sums, findings), rows=self._rows), self._options)
@@ -117,10 +121,14 @@ class SequentialStop:
     def _is_hopeless(self) -> bool:
         """Whether reading on is unlikely ever to end, as with an unstable model that writes without end."""
         has_stalled = self._rows_since_milestone > GIVE_UP_ROWS
-        keeps_drifting = self._lacks_steady_state and self._rows > GIVE_UP_ROWS
-        return has_stalled or keeps_drifting
+        cannot_stop = self._lacks_steady_state or self._diagnostics.theory_fails
+        return has_stalled or (cannot_stop and self._rows > GIVE_UP_ROWS)
 
     def _warning_of_giving_up(self) -> ResultWarning:
+        if self._diagnostics.theory_fails:
+            code = "heavy-tails" if self._diagnostics.has_heavy_tails else "long-memory"
+            cause = theory_holds_off_stop(self._diagnostics)
+            return ResultWarning(code, f"{cause}, so reading was given up after {self._rows:,} rows.")
         if self._lacks_steady_state:
             cause = f"There is no steady state after {self._rows:,} rows"
         else:

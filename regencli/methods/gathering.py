@@ -13,6 +13,7 @@ from regencli.marking.marking import Marking, StateChoice
 from regencli.methods.milestones import Milestones
 from regencli.sums.blocks import Blocks, BlockSums, FurtherTerms
 from regencli.sums.cutter import Collector
+from regencli.sums.extremes import ExtremeRows
 from regencli.sums.rewards import Rewards
 
 
@@ -52,19 +53,21 @@ Own = TypeVar("Own", bound=OwnSums)
 
 
 class TraceSums:
-    """The sums over blocks of time, which all methods share, and the sums that some of them asked for."""
+    """The blocks of time and the extreme rows, which all methods share, and the sums that some of them asked for."""
 
     def __init__(self, setup: MeanSetup, kinds: list[type[OwnSums]]) -> None:
         self.setup = setup
         self.block_sums: BlockSums | None = None
+        self.extremes: ExtremeRows | None = None
         if setup.block_length is not None:
+            self.extremes = ExtremeRows(setup.rewards)
             self.block_sums = BlockSums(setup.rewards, setup.block_length, setup.controls)
         self._own = {kind: kind(setup) for kind in kinds}
 
     @property
     def collectors(self) -> list[Collector]:
         collectors = [collector for own in self._own.values() for collector in own.collectors]
-        return collectors if self.block_sums is None else [*collectors, self.block_sums]
+        return collectors + [shared for shared in (self.block_sums, self.extremes) if shared is not None]
 
     def __contains__(self, kind: type[OwnSums]) -> bool:
         return kind in self._own

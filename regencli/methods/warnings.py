@@ -15,8 +15,10 @@ from regencli.results.diagnostics import (
     Copies,
     CycleDiagnostics,
     CycleDrift,
+    MemoryDiagnostics,
     SeriesDiagnostics,
     Step,
+    TailDiagnostics,
     UncutStart,
     VarianceDiagnostics,
 )
@@ -28,6 +30,8 @@ def warnings_of(diagnostics: Diagnostics) -> Iterator[ResultWarning]:
     if diagnostics.copies is not None:
         yield _identical_runs(diagnostics.copies)
     yield from (_warmup_too_short(start, unit) for start in diagnostics.uncut_starts if start.matters)
+    yield from (_heavy_tails(tail) for tail in diagnostics.tails if tail.is_heavy)
+    yield from (_long_memory(memory) for memory in diagnostics.memories if memory.is_long)
     tried_cycles = diagnostics.cycles or diagnostics.rejected_cycles
     if tried_cycles is not None and diagnostics.has_long_tail:
         yield _long_tail(tried_cycles)
@@ -56,6 +60,35 @@ def warnings_of(diagnostics: Diagnostics) -> Iterator[ResultWarning]:
             f"{thresholds.FEW_RUNS - diagnostics.replications} more at least."
         )
         yield ResultWarning("few-cycles", message)
+
+
+def _heavy_tails(tail: TailDiagnostics) -> ResultWarning:
+    """The warning carries no options, since the mean is still estimated, and still warned of, beside a quantile."""
+    return ResultWarning(
+        "heavy-tails",
+        f"The {tail.extremes:,} most extreme values of {quoted(tail.measure)} fall off like a power law of index "
+        f"{tail.index:.1f}. Under 2 there is no finite variance, and under 1 no mean, so the interval of the mean is "
+        "too narrow, and no sequential stop trusts it. A quantile (--quantile 0.5), the share above a limit or the "
+        "mean of capped values can still be estimated.",
+        measure=tail.measure,
+    )
+
+
+def _long_memory(memory: MemoryDiagnostics) -> ResultWarning:
+    return ResultWarning(
+        "long-memory",
+        f"{quoted(memory.measure)} is correlated over every time scale in the run (Hurst exponent {memory.hurst:.2f}, "
+        "where a short memory has 0.5). Its intervals are then too narrow, those of quantiles too, and no sequential "
+        "stop trusts them. The mean over a run of this length can still be estimated: make "
+        f"{thresholds.FEW_RUNS} or more independent runs, and give --method replications.",
+        measure=memory.measure,
+    )
+
+
+def theory_holds_off_stop(diagnostics: Diagnostics) -> str:
+    """Say why a stop did not come, given diagnostics in which the theory fails."""
+    cause = "heavy tails" if diagnostics.has_heavy_tails else "long memory"
+    return f"With {cause}, a narrow interval is no sign of precision"
 
 
 def _identical_runs(copies: Copies) -> ResultWarning:

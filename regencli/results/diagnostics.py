@@ -257,6 +257,60 @@ class BatchDiagnostics:
         return self.correlation > thresholds.SUB_BATCH_CORRELATION
 
 
+@dataclass(frozen=True)
+class TailDiagnostics:
+    """How slowly one measure's extremes fall off, on the side where they do so more slowly."""
+
+    measure: str
+    #: How many of the most extreme values were used, and in how many separate bursts they came.
+    extremes: int
+    bursts: int
+    #: Hill's estimate of 1/α, for a tail that falls as x^(−α). The variance is infinite from ½ on.
+    hill: float
+    #: The same from the outermost quarter of those values, and from the three times as many that come next to them.
+    outer_hill: float
+    inner_hill: float
+
+    @property
+    def index(self) -> float:
+        """The tail index α."""
+        return 1 / self.hill if self.hill else math.inf
+
+    @property
+    def is_power_law(self) -> bool:
+        """Whether the tail is heavy at every depth. A mixture of two scales is so only where they meet."""
+        holds_outwards = self.outer_hill > thresholds.OUTER_TAIL_SHARE * self.hill
+        return holds_outwards and self.inner_hill > thresholds.INNER_TAIL_SHARE * self.hill
+
+    @property
+    def is_heavy(self) -> bool:
+        """Whether the index is under 2 by more than chance explains. At 2, `hill` has the standard error ½/√bursts."""
+        if self.bursts < thresholds.FEWEST_TAIL_BURSTS or not self.is_power_law:
+            return False
+        return self.hill > 0.5 * (1 + thresholds.HEAVY_TAIL_ERRORS / math.sqrt(self.bursts))
+
+
+@dataclass(frozen=True)
+class MemoryDiagnostics:
+    """How well a power law describes the lowest frequencies of one measure."""
+
+    measure: str
+    rows: int
+    #: The Hurst exponent of the best power law. It is ½ for a short memory.
+    hurst: float
+    #: How far its log-likelihood per run exceeds that of the best spectrum with one relaxation time plus white noise.
+    advantage: float
+    #: The law's deviance for each degree of freedom, which is about 1 if it is true.
+    misfit: float
+
+    @property
+    def is_long(self) -> bool:
+        is_short = self.rows < thresholds.AMPLE_ROWS_FOR_MEMORY
+        needed = thresholds.POWER_LAW_ADVANTAGE_IF_SHORT if is_short else thresholds.POWER_LAW_ADVANTAGE
+        fits = self.advantage > needed and self.misfit < thresholds.POWER_LAW_MISFIT
+        return fits and thresholds.LONG_MEMORY_HURST < self.hurst < thresholds.WANDERING_HURST
+
+
 @dataclass
 class Diagnostics:
     """All that the tests found for one result. Each method fills in the parts that apply to it."""
@@ -267,6 +321,8 @@ class Diagnostics:
     series: list[SeriesDiagnostics] = field(default_factory=list)
     batches: list[BatchDiagnostics] = field(default_factory=list)
     variances: list[VarianceDiagnostics] = field(default_factory=list)
+    tails: list[TailDiagnostics] = field(default_factory=list)
+    memories: list[MemoryDiagnostics] = field(default_factory=list)
     #: The number of runs, if each gives one value.
     replications: int | None = None
     #: The measures whose one-dependent TAVC came out zero or negative, each with that value.
@@ -307,6 +363,19 @@ class Diagnostics:
         return blocks_in_doubt and self.rejected_cycles is not None and self.rejected_cycles.has_long_tail
 
     @property
+    def has_heavy_tails(self) -> bool:
+        return any(tail.is_heavy for tail in self.tails)
+
+    @property
+    def has_long_memory(self) -> bool:
+        return any(memory.is_long for memory in self.memories)
+
+    @property
+    def theory_fails(self) -> bool:
+        """Whether some mean lacks the finite variance or the short memory that its interval assumes."""
+        return self.has_heavy_tails or self.has_long_memory
+
+    @property
     def has_few_replications(self) -> bool:
         return self.replications is not None and self.replications < thresholds.FEW_RUNS
 
@@ -314,7 +383,9 @@ class Diagnostics:
     def needs_more_data(self) -> bool:
         """Whether the estimate is not yet to be relied on, however narrow its interval."""
         is_unsound = not all(series.is_sound for series in self.series)
-        is_misleading = self.copies is not None or any(start.matters for start in self.uncut_starts)
+        is_misleading = (
+            self.theory_fails or self.copies is not None or any(start.matters for start in self.uncut_starts)
+        )
         return is_unsound or is_misleading or self.has_few_replications or self.horizon_is_pending
 
     @property

@@ -61,6 +61,7 @@ def worst_outcome(gates: Iterable[Gate]) -> str | None:
 #: code that is not listed is about the reading.
 _LIGHTER_CODES = (
     ("drift", "long-tail", "runs-disagree", "start-end-mismatch", "warmup-too-short"),
+    ("heavy-tails", "long-memory"),
     ("dependent-cycles", "long-head", "short-runs", "no-tails", "zero-length-visits", "auto-return-state"),
     ("few-cycles", "dominant-cycle", "few-hits", "constant-reward"),
 )

@@ -17,6 +17,7 @@ from tests.study import (
     periods,
     quantile_contrasts,
     reading,
+    theory,
     workflows,
 )
 
@@ -27,6 +28,7 @@ SECTIONS = {
     "means": means.against_peers,
     "long": means.long_runs,
     "warnings": means.warning_rates,
+    "theory": theory.warning_rates,
     "reading": reading.false_alarms,
     "stop": workflows.sequential_stop,
     "pool": workflows.pooling,

@@ -47,7 +47,7 @@ def growth(needed_factor):
 
 def needed_factor(bytes_read=0, *, drifts=False):
     """The factor for a setting whose intervals are narrow enough, but are not yet to be trusted."""
-    diagnostics = SimpleNamespace(drifts=drifts, has_long_tail=False, allows_stop=False)
+    diagnostics = SimpleNamespace(drifts=drifts, has_long_tail=False, theory_fails=False, allows_stop=False)
     undecided = SimpleNamespace(error=None, gates=(), group=None, diagnostics=diagnostics)
     return needs._needed_factor(Setting(None, 1, None, results=[undecided], bytes_read=bytes_read), set())
 

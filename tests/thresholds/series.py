@@ -5,6 +5,7 @@ from unittest import mock
 
 import numpy as np
 
+from regencli import thresholds
 from regencli.diagnostics.ranks import change_point, serial_dependence
 from regencli.diagnostics.return_state import measure_evidence
 from regencli.diagnostics.series import _best_step, _runs_share_a_slope, _slope_exceeds_noise, runs_disagree, trend
@@ -29,7 +30,7 @@ def step_is_real(errors, blocks, tests=1):
     """A step of so many standard errors. Alternating noise counts as the least there can be, √(blocks/16)."""
     step = np.repeat([-1.0, 1.0], blocks // 2)
     z = alternating(blocks) + step * errors * math.sqrt(blocks / 16) / blocks
-    return _slope_exceeds_noise(z, np.full(blocks, 1 / blocks), step, tests)
+    return _slope_exceeds_noise(z, np.full(blocks, 1 / blocks), step, tests, thresholds.TREND_SHORTNESS)
 
 
 def ten_runs_share_a_slope(errors):

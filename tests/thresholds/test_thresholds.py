@@ -3,9 +3,9 @@
 import pytest
 
 from regencli import thresholds
-from tests.thresholds import choice, controls, estimators, quantities, reading, records, rounds, series
+from tests.thresholds import choice, controls, estimators, quantities, reading, records, rounds, series, theory
 
-MODULES = (records, choice, series, estimators, quantities, rounds, reading, controls)
+MODULES = (theory, records, choice, series, estimators, quantities, rounds, reading, controls)
 CASES = [case for module in MODULES for case in module.CASES]
 
 

@@ -50,8 +50,13 @@ def _needed_factor(setting: Setting, ruled_out: set[str | None]) -> float | None
         result.error or result.diagnostics.drifts or result.diagnostics.has_long_tail for result in undecided
     )
     lacks_an_interval = None in factors
-    if (lacks_steady_state or lacks_an_interval) and setting.bytes_read > thresholds.GIVE_UP_UNSTEADY_BYTES:
+    theory_fails = any(result.diagnostics.theory_fails for result in undecided)
+    if (
+        lacks_steady_state or lacks_an_interval or theory_fails
+    ) and setting.bytes_read > thresholds.GIVE_UP_UNSTEADY_BYTES:
         return None
+    if theory_fails:  # The intervals say nothing of what is needed, and small rounds would only put off the end.
+        return thresholds.UNKNOWN_NEED_FACTOR
     if factors:
         return max(factor or thresholds.UNKNOWN_NEED_FACTOR for factor in factors)
     return thresholds.UNKNOWN_NEED_FACTOR if lacks_steady_state else thresholds.UNSTEADY_VARIANCE_FACTOR

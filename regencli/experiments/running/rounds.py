@@ -31,6 +31,7 @@ from regencli.experiments.running.options import FIRST_RUNS, MAX_RUNS, RunOption
 from regencli.experiments.running.pool import simulator_pool
 from regencli.experiments.running.remote import RemoteRuns
 from regencli.experiments.running.setting import Setting, lacks_data, needs_whole_runs
+from regencli.methods.warnings import theory_holds_off_stop
 from regencli.options import Options
 from regencli.results import Result
 
@@ -172,4 +173,7 @@ def _stopped_at_limit(result: Result, runs: int) -> Result:
 def _finished(result: Result, options: Options) -> Result:
     """Record whether the simulation ended because the wanted precision was reached."""
     reached = options[GateOptions].precision and result.gates and is_precise(result) and not result.interrupted
+    if options[GateOptions].precision and result.diagnostics.theory_fails and not result.interrupted:
+        note = f"{theory_holds_off_stop(result.diagnostics)}, so the simulation was given up."
+        result = replace(result, notes=(*result.notes, note), key_notes=(*result.key_notes, note))
     return replace(result, stopped=bool(reached))

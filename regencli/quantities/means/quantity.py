@@ -17,6 +17,7 @@ from regencli.methods.findings import Findings
 from regencli.methods.gathering import MeanSetup, OwnSums, TraceSums
 from regencli.methods.method import MeanEstimator, load
 from regencli.methods.milestones import RowMilestones
+from regencli.methods.theory import check_theory
 from regencli.methods.warnings import of_quantiles
 from regencli.options import Options
 from regencli.quantities.base import Choices, Quantity
@@ -184,6 +185,7 @@ class Means(Quantity):
             measure = complete_measure(estimator, index, self.timed, blocks, self.values, self.asked.quantile)
             findings.measures.append(measure)
             findings.warn(*of_quantiles(measure))
+            check_theory(estimator, sums, index, measure)
             if measure.estimate is None:
                 continue
             if blocks is not None:

@@ -12,6 +12,7 @@ import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.columns.per_run import PerRun
+from regencli.diagnostics.tails import tail_of_runs
 from regencli.errors import NotEnoughDataError, UsageError, about, quoted
 from regencli.estimators.controls import ControlledFit
 from regencli.methods.catalogue import REPLICATIONS
@@ -176,6 +177,8 @@ class AcrossRuns(Quantity):
             if times > 1:
                 raise UsageError(f"Two measures are named {quoted(label)}. Name them apart with NAME=EXPR.")
         estimates = [each for each in estimates if len(each.known)]
+        tails = (tail_of_runs(each.blank.label, each.known) for each in estimates if each.blank.stretch is None)
+        findings.diagnostics.tails += [tail for tail in tails if tail is not None]
         fits = self._apply_controls(estimates, runs, findings)
         if self.asked.derive or self.matched or self.intervals.joint:
             self._add_what_needs_linearising(estimates, fits, runs, findings)
