@@ -68,6 +68,14 @@ class ColumnError(UsageError):
     code = "unknown-column"
 
 
+class RegenWarning(UserWarning):
+    """A reason to doubt an answer of `regencli.stats`. `code` is the warning's code in the JSON, such as "drift"."""
+
+    def __init__(self, message: str, code: str = "warning") -> None:
+        super().__init__(message)
+        self.code = code
+
+
 class RowError(Exception):
     """A fault at an index of an array. `Rows.locating` turns it into an `InputError` that names the line."""
 

@@ -10,6 +10,7 @@ import math
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any, ClassVar, Protocol, TypeAlias, TypeVar
 
 from regencli.errors import UsageError, quoted
@@ -219,6 +220,11 @@ class Options:
 
     def given(self) -> dict[str, tuple[Option, Any]]:
         """Return the declaration and the value of each option that is not at its default, by name."""
+        return dict(self._given)
+
+    @cached_property
+    def _given(self) -> dict[str, tuple[Option, Any]]:
+        """Many stages ask for this, and the records never change, so it is worked out once."""
         given = {}
         for record_type, record in self.records.items():
             for declaration in declared(record_type):
@@ -242,6 +248,10 @@ class Options:
                 for other in ruled_out:
                     if other in given:
                         raise UsageError(f"{flag(other)} does not apply with {flag(name)} {value}{why}. Leave it out.")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Send only the records to another process. The declarations in `_given` cannot be pickled."""
+        return Options, (self.records,)
 
     def changed(self, **values: Any) -> Options:
         """Return a copy in which the named options have these values, which must already be typed."""

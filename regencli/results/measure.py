@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal, TypeAlias
 
 from regencli.results.json_values import json_value
+from regencli.results.messages import ResultWarning
 
 #: A lower and an upper limit. A side that the data cannot bound is infinite here, and null in the JSON.
 Interval: TypeAlias = tuple[float, float]
@@ -130,6 +131,8 @@ class Measure:
     column: str | None = None
     #: What the measure is, in a few words, if it is no mean. It is not part of the JSON.
     description: str | None = None
+    #: The reasons to doubt a measure from `regencli.stats`. A command's are on its `Result`. Not part of the JSON.
+    warnings: tuple[ResultWarning, ...] = ()
 
     @property
     def label(self) -> str:
@@ -192,7 +195,7 @@ class Measure:
     def to_dict(self) -> dict[str, Any]:
         """The measure as it stands in the JSON."""
         fields = asdict(self)
-        for internal in ("p", "column", "description"):
+        for internal in ("p", "column", "description", "warnings"):
             del fields[internal]
         extras = fields.pop("extras")
         return json_value(fields | extras)

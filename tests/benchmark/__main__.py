@@ -96,6 +96,7 @@ def benchmark(repeats):
     }
     require_agreement(expected, map(answer, race(commands, min(repeats, 2))[:4]))
     simulators()
+    subprocess.run([sys.executable, "-m", "tests.benchmark.arrays"], check=True, cwd=ROOT)
     subprocess.run([sys.executable, "-m", "tests.benchmark.cluster", os.getcwd()], check=True, cwd=ROOT)
 
 
