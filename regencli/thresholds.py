@@ -429,6 +429,10 @@ CONTROL_MEAN_FALSE_ALARMS = 5e-5
 #: Draws depend on earlier rows beyond this many standard errors. A dozen tests then give a false alarm in under
 #: one run in a thousand, while a log in the order of departure is found from about ten thousand rows on.
 CONTROL_ORDER_ERRORS = 4.0
+#: From this many draws on, such a log is some seven standard errors out, so the test can afford to be surer...
+AMPLE_DRAWS = 30_000
+#: ...and asks for this many.
+CONTROL_ORDER_ERRORS_IF_AMPLE = 4.6
 #: The regression's units are at least this many relaxation times long, so that each holds most of its draws' effects...
 CONTROL_UNIT_RELAXATION_TIMES = 3.0
 #: ...but a steady run is cut into at least this many, or there would be no room for the terms...

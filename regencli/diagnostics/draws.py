@@ -40,7 +40,10 @@ class DrawDiagnostics:
 
     @property
     def depends_on_earlier_rows(self) -> bool:
-        return self.dependence > thresholds.CONTROL_ORDER_ERRORS
+        is_long = self.count >= thresholds.AMPLE_DRAWS
+        return self.dependence > (
+            thresholds.CONTROL_ORDER_ERRORS_IF_AMPLE if is_long else thresholds.CONTROL_ORDER_ERRORS
+        )
 
 
 def diagnose_draws(sums: DrawSums, control: int, stated_mean: float) -> DrawDiagnostics:

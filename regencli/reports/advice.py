@@ -14,10 +14,11 @@ from regencli.results.curves import curves_of, peak
 def run_length_advice(results: Sequence[Result]) -> str | None:
     """Say how much more to simulate, for the measure that is known least well.
 
-    There is no advice where a level drifts: a longer run would not help, and the warning gives the next step.
+    There is no advice where a level drifts or the theory fails: the usual rule would mislead, and the warning gives the
+    next step.
     """
     baselines = [result.against for result in results if result.against is not None]
-    if any(result.diagnostics.drifts for result in (*results, *baselines)):
+    if any(result.diagnostics.drifts or result.diagnostics.theory_fails for result in (*results, *baselines)):
         return None
     measures = [measure for result in results for measure in result.measures]
     # A curve is known as well as its peak is. Its tail, near 0, would ask for runs without end.

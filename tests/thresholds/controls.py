@@ -19,8 +19,8 @@ from tests.thresholds.case import Flips, Gives
 DESIGN = ControlTerms((Control(column_expression("draw"), 2.0),), (Predictor(column_expression("x"), 0, 1, True),))
 
 
-def draws(errors=0.0, dependence=0.0, kurtosis=3.0):
-    return DrawDiagnostics(10**7, 0.0, errors, 1.0, dependence, kurtosis)
+def draws(errors=0.0, dependence=0.0, kurtosis=3.0, count=10**7):
+    return DrawDiagnostics(count, 0.0, errors, 1.0, dependence, kurtosis)
 
 
 def controller():
@@ -61,7 +61,9 @@ def is_plausible(shift):
 
 CASES = [
     Flips("CONTROL_MEAN_FALSE_ALARMS", lambda p: draws(stats.norm.isf(p / 2)).has_wrong_mean, no=5.1e-5, yes=4.9e-5),
-    Flips("CONTROL_ORDER_ERRORS", lambda z: draws(dependence=z).depends_on_earlier_rows, no=4, yes=4.01),
+    Flips("CONTROL_ORDER_ERRORS", lambda z: draws(dependence=z, count=99).depends_on_earlier_rows, no=4, yes=4.01),
+    Flips("CONTROL_ORDER_ERRORS_IF_AMPLE", lambda z: draws(dependence=z).depends_on_earlier_rows, no=4.6, yes=4.61),
+    Flips("AMPLE_DRAWS", lambda n: draws(dependence=4.3, count=n).depends_on_earlier_rows, no=30_000, yes=29_999),
     Flips("LONG_TAILED_KURTOSIS", lambda kurtosis: draws(kurtosis=kurtosis).has_long_tails, no=15, yes=15.1),
     Gives("CONTROL_UNIT_RELAXATION_TIMES", lambda time: unit_count(3840, time, 1), {10: 128, 10.1: 96}),
     Gives("LEAST_UNITS_OF_BLOCKS", lambda terms: unit_count(4000, 100, terms), {21: 64, 22: 128}),
