@@ -23,6 +23,15 @@ class RegenError(Exception):
 
     `code` is the `error.code` of the JSON. `options` are the words to add to the command line to follow the message's
     advice, such as ("--time", "clock"), and are empty if no option would help.
+
+    Examples
+    --------
+    >>> import regencli
+    >>> try:
+    ...     regencli.analyze([1.0, 2.0], confidence=200)
+    ... except regencli.RegenError as error:
+    ...     print(error.code, error.exit_code)
+    usage 2
     """
 
     exit_code: int = ExitCode.INPUT
@@ -36,14 +45,34 @@ class RegenError(Exception):
 
 
 class UsageError(RegenError):
-    """Wrong options, a bad expression or an unknown column."""
+    """Wrong options, a bad expression or an unknown column.
+
+    Examples
+    --------
+    >>> import regencli
+    >>> try:
+    ...     regencli.analyze([1.0, 2.0], reward="wait")
+    ... except regencli.UsageError as error:
+    ...     print(error.exit_code)
+    2
+    """
 
     exit_code = ExitCode.USAGE
     code = "usage"
 
 
 class InputError(RegenError):
-    """A trace could not be read."""
+    """A trace could not be read.
+
+    Examples
+    --------
+    >>> import regencli
+    >>> try:
+    ...     regencli.analyze({"time": [0, 1, 2], "queue": [0, 1]})
+    ... except regencli.InputError as error:
+    ...     print(error.exit_code)
+    3
+    """
 
     exit_code = ExitCode.INPUT
     code = "bad-input"
@@ -56,7 +85,17 @@ class DamagedFileError(InputError):
 
 
 class NotEnoughDataError(RegenError):
-    """The trace was read but holds too little to estimate from."""
+    """The trace was read but holds too little to estimate from.
+
+    Examples
+    --------
+    >>> import regencli
+    >>> try:
+    ...     regencli.analyze({"state": [0, 1, 0]}, return_state=9)
+    ... except regencli.NotEnoughDataError as error:
+    ...     print(error.exit_code)
+    4
+    """
 
     exit_code = ExitCode.NOT_ENOUGH_DATA
     code = "too-few-cycles"

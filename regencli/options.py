@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, ClassVar, Protocol, TypeAlias, TypeVar
@@ -29,8 +29,15 @@ class Frame(Protocol):
     def iloc(self) -> Any: ...
 
 
+class ArrayLike(Protocol):
+    """A NumPy array, plain or structured, or anything that converts to one."""
+
+    def __array__(self) -> Any: ...
+
+
 Path: TypeAlias = str | os.PathLike[str]
-Trace: TypeAlias = Path | ArrowStream | Frame
+#: A file or folder, a table, an array, a list of numbers, or a dict of columns.
+Trace: TypeAlias = Path | ArrowStream | Frame | ArrayLike | Sequence[float] | Mapping[str, Any]
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,18 +7,13 @@ import textwrap
 from pathlib import Path
 
 from regencli.api.commands import COMMANDS, SHARED, command_named, records_of
-from regencli.options import NAMED_EXPRESSION, declared, flag
+from regencli.api.docstrings import WIDTH, annotation, parameter
+from regencli.options import declared, flag
+from tests.python.command_examples import EXAMPLES
 
 ROOT = Path(__file__).parents[1]
 
 MARK = "What follows is written by `make generated`."
-
-
-def annotation(option):
-    one = option.type.annotation
-    if not option.repeatable or option.type is NAMED_EXPRESSION:
-        return one
-    return f"{one} | Iterable[{one}]" + " | Mapping[str, Any]" * ("=" in option.type.metavar)
 
 
 def keywords():
@@ -32,15 +27,56 @@ def keywords():
         yield f"class {name.title()}Keywords(_Shared{own}): ...\n"
 
 
+TRACES = """\
+*traces : path, array, list of numbers, dict of arrays, DataFrame or Arrow table
+    What to read; it is never modified. A plain array or a list of numbers is one column, named
+    "value". Any other list is a list of traces.
+"""
+FIRST_PARAMETER = {
+    "Trace": TRACES,
+    "Trace | Report": TRACES + "    The `Report` of an earlier call may stand in for a trace.\n",
+    "Path": "*traces : str or path\n    The program to start, followed by its arguments.\n",
+}
+RETURNS = """\
+Returns
+-------
+Report
+    Its `results` hold what was found. If there is one result, `report[label]` gives a measure.
+
+Raises
+------
+RegenError
+    If an option is wrong, or if the only trace cannot be read or is too short.
+"""
+
+
+def docstring(name, given):
+    """The docstring of a command, with its own options. `with_shared_options` adds the rest."""
+    command = command_named(name)
+    own = [option for record in command.records for option in declared(record) if option.name not in command.refused]
+    parameters = FIRST_PARAMETER[given] + "".join(map(parameter, own))
+    description = f"{command.description} Each option is the flag of the same name, with _ for -."
+    sections = [
+        COMMANDS[name][1] + "\n",
+        textwrap.fill(description.strip(), WIDTH, break_on_hyphens=False) + "\n",
+        f"Parameters\n----------\n{parameters}",
+        RETURNS,
+        f"Examples\n--------\n{EXAMPLES[name]}",
+    ]
+    return textwrap.indent("\n".join(sections), "    ").lstrip().replace("\\", "\\\\")
+
+
 def functions():
     yield f"__all__ = {sorted(['Measure', 'Report', 'Result', *COMMANDS])!r}\n"
-    for name, (_, summary) in COMMANDS.items():
+    shared = [option.name for record in SHARED for option in declared(record)]
+    for name in COMMANDS:
         command = command_named(name)
         given = getattr(command, "arguments", "Trace")
-        text = textwrap.fill(f"{summary} {command.description}", 110, subsequent_indent="    ")
+        refused = [option for option in shared if option in command.refused]
         yield (
+            f"@with_shared_options({f'refused={refused!r}' if refused else ''})\n"
             f"def {name}(*traces: {given} | Sequence[{given}], **options: Unpack[keywords.{name.title()}Keywords])"
-            f' -> Report:\n    """{text}"""\n    return call("{name}", traces, options)\n'
+            f' -> Report:\n    """{docstring(name, given)}    """\n    return call("{name}", traces, options)\n'
         )
 
 

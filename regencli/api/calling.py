@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
+from numbers import Number
 from typing import TYPE_CHECKING, Any
 
 from regencli.api.commands import command_named, options_for
@@ -21,10 +22,42 @@ if TYPE_CHECKING:
 
 
 class Report(ResultSet):
-    """Everything that one command found: a `Result` per input. It prints as the command line's table."""
+    """Everything that one command found: a `Result` per input. It prints as the command line's table.
+
+    `report["wait"]` gives a measure by its label, if there is one result.
+
+    Attributes
+    ----------
+    results : tuple of Result
+        One for each trace, group or pool.
+    skipped : tuple of str
+        The files in the given directories that are hidden or are not traces.
+    exit_code : int
+        What the command line would exit with. It is 0 if every result has an answer and every check passes.
+
+    Examples
+    --------
+    >>> import regencli
+    >>> report = regencli.analyze({"wait": [1.0, 3.0] * 500}, method="batch-means", warmup=0)
+    >>> report["wait"].estimate, report.exit_code
+    (2.0, 0)
+    """
 
     def to_frame(self) -> pd.DataFrame:
-        """The table of `--format csv`: a row per result and measure (for `cycles`, a row per cycle)."""
+        """The table of `--format csv`: a row per result and measure (for `cycles`, a row per cycle).
+
+        Returns
+        -------
+        pandas.DataFrame
+            A new table, with the CSV's columns.
+
+        Examples
+        --------
+        >>> import regencli
+        >>> report = regencli.analyze({"wait": [1.0, 3.0] * 500}, method="batch-means", warmup=0)
+        >>> report.to_frame()[["measure", "estimate"]].values.tolist()
+        [['wait', 2.0]]
+        """
         from regencli.reports.flat import to_frame
 
         return to_frame(self)
@@ -54,14 +87,27 @@ def execute(name: str, traces: Sequence[Trace], options: Options, invocation: st
 
 def call(command: str, given: Sequence[Any], keyword_arguments: Mapping[str, Any]) -> Report:
     """Run a command on the traces in `given`, which may hold lists of them. The Python functions enter here."""
-    traces = [trace for item in given for trace in (item if isinstance(item, list | tuple) else [item])]
-    if not traces and not command_named(command).starts_program:
-        raise UsageError(f"{command}() needs a trace: a path, a pandas DataFrame, or an Arrow table or stream.")
+    starts_program = command_named(command).starts_program
+    traces: list[Any] = []
+    for item in given:
+        is_several = isinstance(item, list | tuple) and (starts_program or not _is_list_of_numbers(item))
+        traces += item if is_several else [item]
+    if not traces and not starts_program:
+        raise UsageError(
+            f"{command}() needs a trace: a path, an array, a list of numbers, a dict of arrays or a table."
+        )
     options = options_for(command, keyword_arguments)
-    shown = [_shown(trace) for trace in traces] + [f"{key}={_shown(item)}" for key, item in keyword_arguments.items()]
+    shown = [_shown_trace(trace) for trace in traces]
+    shown += [f"{key}={_shown(item)}" for key, item in keyword_arguments.items()]
     report = execute(command, traces, options, f"regencli.{command}({', '.join(shown)})", Caller())
     _raise_if_only_result_failed(report, traces, options[InputOptions])
     return report
+
+
+def _is_list_of_numbers(items: Sequence[Any]) -> bool:
+    """Whether a list is one trace, and not a list of traces. Its first item that is not missing decides."""
+    first = next((item for item in items if item is not None), None)
+    return isinstance(first, Number) or getattr(first, "shape", None) == ()
 
 
 def _raise_if_only_result_failed(report: Report, traces: Sequence[Trace], inputs: InputOptions) -> None:
@@ -77,6 +123,11 @@ def _raise_if_only_result_failed(report: Report, traces: Sequence[Trace], inputs
         return
     error = NotEnoughDataError if result.error.exit_code == NotEnoughDataError.exit_code else InputError
     raise error(f"{result.source}: {result.error.message}", result.error.code, result.error.options)
+
+
+def _shown_trace(trace: Any) -> str:
+    """Spell a trace for the report's record of the call, which must not hold the data."""
+    return f"<{type(trace).__name__}>" if isinstance(trace, list | tuple | dict) else _shown(trace)
 
 
 def _shown(argument: Any) -> str:

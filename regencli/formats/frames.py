@@ -1,8 +1,8 @@
-"""Tables in memory: pandas DataFrames, and whatever speaks Arrow's stream interface."""
+"""Tables in memory: DataFrames, arrays, lists, dicts of columns, and whatever gives an Arrow stream."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import pyarrow as pa
@@ -14,15 +14,27 @@ from regencli.formats.reader import ReadMonitor
 
 
 def open_object(trace: Any, monitor: ReadMonitor) -> ColumnarReader:
-    """Open a pandas DataFrame or Series, or any object that can give an Arrow stream, such as a Polars frame."""
+    """Open a pandas DataFrame or Series, an Arrow stream such as a Polars frame gives, an array, a list or a dict."""
     if hasattr(trace, "iloc") and hasattr(trace, "reset_index"):
-        return _open_frame(trace.to_frame() if trace.ndim == 1 else trace, monitor)
+        return _open_frame(trace.to_frame() if trace.ndim == 1 else trace, "DataFrame", monitor)
     if hasattr(trace, "__arrow_c_stream__"):
-        return open_batch_stream(pa.RecordBatchReader.from_stream(trace), "Arrow table", monitor)
-    raise UsageError(f"A trace is a path, a pandas DataFrame or an Arrow table or stream, not {type(trace).__name__}.")
+        try:
+            stream = pa.RecordBatchReader.from_stream(trace)
+        except pa.ArrowInvalid:  # It streams one column and not a table, as a Polars Series does.
+            name = getattr(trace, "name", None) or "value"
+            stream = pa.table({name: pa.chunked_array(trace)}).to_reader()
+        return open_batch_stream(stream, "Arrow table", monitor)
+    if isinstance(trace, Mapping | list | tuple) or hasattr(trace, "__array__"):
+        from regencli.formats.memory import frame_of
+
+        return _open_frame(frame_of(trace), "arrays", monitor)
+    raise UsageError(
+        "A trace is a path, an array, a list of numbers, a dict of arrays, a pandas or Polars DataFrame,"
+        f" or an Arrow table or stream, not {type(trace).__name__}."
+    )
 
 
-def _open_frame(frame: Any, monitor: ReadMonitor) -> ColumnarReader:
+def _open_frame(frame: Any, description: str, monitor: ReadMonitor) -> ColumnarReader:
     """Open a DataFrame with its index. Only the columns in use are converted, so others may hold anything."""
     if frame.index.dtype.kind in "mM" and frame.index.name is None:
         frame = frame.rename_axis("time")
@@ -43,4 +55,4 @@ def _open_frame(frame: Any, monitor: ReadMonitor) -> ColumnarReader:
             arrays = [convert(frame.iloc[first : first + rows, position]) for position in positions]
             yield pa.RecordBatch.from_arrays(arrays, [str(position) for position in positions])
 
-    return ColumnarReader("DataFrame", [str(name) for name in frame.columns], batches, len(frame), monitor)
+    return ColumnarReader(description, [str(name) for name in frame.columns], batches, len(frame), monitor)

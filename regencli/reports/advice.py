@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from regencli.reports.rounding import share, significant
 from regencli.reports.words import plain
 from regencli.results import Measure, Result, RunLength
 from regencli.results.curves import curves_of, peak
+from regencli.results.rounding import share, significant
 
 
 def run_length_advice(results: Sequence[Result]) -> str | None:

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from regencli.errors import listed
-from regencli.reports.rounding import significant
 from regencli.reports.words import plain
 from regencli.results import Measure, Result
+from regencli.results.rounding import significant
 
 #: The gains of up to this many measures are told one by one, and those of more as a range.
 _MOST_GAINS_TOLD = 3

@@ -14,10 +14,10 @@ from regencli.reports.controls import gain_sentences
 from regencli.reports.curves import note_on_points_not_shown, table_rows
 from regencli.reports.measure_rows import MeasureRow
 from regencli.reports.ranking import short_table
-from regencli.reports.rounding import level
 from regencli.reports.warmup import automatic_warmup, given_warmup
 from regencli.reports.words import plain
 from regencli.results import Result, ResultWarning, worst_outcome
+from regencli.results.rounding import level
 
 #: No list of gates, notes or names below the table is longer than this, so that it fits on a screen.
 MAX_LISTED = 20

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from regencli.errors import counted
-from regencli.reports.rounding import number, share, with_interval
 from regencli.reports.words import plain
 from regencli.results import Measure
+from regencli.results.rounding import number, share, with_interval
 
 #: Numbers are rounded to the second digit of their error, so this error rounds them to whole numbers.
 _ERROR_FOR_WHOLE_NUMBERS = 10

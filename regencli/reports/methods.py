@@ -10,10 +10,10 @@ from collections.abc import Sequence
 from regencli.errors import counted
 from regencli.reports import controls
 from regencli.reports.reading import where_cycles_start
-from regencli.reports.rounding import level
 from regencli.reports.warmup import automatic_warmup, given_warmup, has_given_cut, warmup_rules
 from regencli.reports.words import plain
 from regencli.results import Result, ResultSet
+from regencli.results.rounding import level
 from regencli.results.warmup import forbids_cutting
 from regencli.version import __version__
 

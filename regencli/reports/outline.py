@@ -11,11 +11,11 @@ from regencli.reports.blocks import FEWEST_POINTS_TO_FOLD, Block, Heading, Parag
 from regencli.reports.controls import gain_sentences
 from regencli.reports.curves import note_on_points_not_shown, table_rows
 from regencli.reports.reading import reading_rows
-from regencli.reports.rounding import level, number, share, with_interval
 from regencli.reports.sparkline import WARMUP_MARK, sparkline
 from regencli.reports.words import plain
 from regencli.results import Measure, Result, ResultSet, ResultWarning
 from regencli.results.curves import curves_of
+from regencli.results.rounding import level, number, share, with_interval
 
 #: When so many measures have the same warning, one message stands for them all. Two are short enough to show.
 _FEWEST_WARNINGS_TO_FOLD = 3

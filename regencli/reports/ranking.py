@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from regencli.reports import words
 from regencli.reports.blocks import Table
 from regencli.reports.measure_rows import MeasureRow, measure_rows
-from regencli.reports.rounding import level
 from regencli.reports.words import plain
 from regencli.results import Measure, Result
+from regencli.results.rounding import level
 
 
 def short_table(titled: Sequence[tuple[str, Result]]) -> Table:

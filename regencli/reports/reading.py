@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from regencli.errors import about, counted, listed
-from regencli.reports.rounding import share
 from regencli.reports.warmup import automatic_warmup, clock_unit, given_warmup, warmup_rules
 from regencli.reports.words import plain
 from regencli.results import Regeneration, Result
+from regencli.results.rounding import share
 
 _WHEN_CYCLES_START = {"enter": "on entering ", "exit": "on leaving ", "every": "on every row with ", None: ""}
 

@@ -8,6 +8,7 @@ from typing import Any, Literal, TypeAlias
 
 from regencli.results.json_values import json_value
 from regencli.results.messages import ResultWarning
+from regencli.results.rounding import level, with_interval
 
 #: A lower and an upper limit. A side that the data cannot bound is infinite here, and null in the JSON.
 Interval: TypeAlias = tuple[float, float]
@@ -77,7 +78,28 @@ class ControlUse:
 
 @dataclass(frozen=True)
 class Measure:
-    """One estimated number with its confidence interval, such as the long-run mean of a column."""
+    """One estimated number with its confidence interval, such as the long-run mean of a column.
+
+    Attributes
+    ----------
+    label : str
+        The full name, by which `report[label]` finds it.
+    estimate : float or None
+        The number. If it or its interval is missing, `reason` says why.
+    ci : (float, float) or None
+        The limits of the interval, at the level `confidence`. A side that the data cannot bound is infinite.
+    std_error, tavc, ess, rhat, warmup : float or None
+        The standard error, time-average variance constant, effective sample size, R̂, and what was cut as warm-up.
+    extras : mapping
+        The fields that only one command has. The JSON's other fields are attributes.
+
+    Examples
+    --------
+    >>> import regencli
+    >>> wait = regencli.Measure("wait", 1.0234, (0.9123, 1.1345), confidence=0.95, interval="t")
+    >>> wait
+    wait: 1.02 (95% CI 0.91 to 1.13)
+    """
 
     name: str
     estimate: float | None
@@ -133,6 +155,13 @@ class Measure:
     description: str | None = None
     #: The reasons to doubt a measure from `regencli.stats`. A command's are on its `Result`. Not part of the JSON.
     warnings: tuple[ResultWarning, ...] = ()
+
+    def __repr__(self) -> str:
+        """One line, rounded as in the table, such as `wait: 1.02 (95% CI 0.91 to 1.13)`."""
+        estimate, limits = with_interval(self.estimate, self.ci)
+        value = "no estimate" if self.estimate is None else f"{estimate} {self.unit or ''}".rstrip()
+        doubt = f"{level(self.confidence)} CI {limits}" if self.ci else self.reason or "no interval"
+        return " ".join(f"{self.label}: {value} ({doubt})".split())
 
     @property
     def label(self) -> str:
@@ -193,7 +222,20 @@ class Measure:
             )
 
     def to_dict(self) -> dict[str, Any]:
-        """The measure as it stands in the JSON."""
+        """The measure as it stands in the JSON.
+
+        Returns
+        -------
+        dict
+            Plain values, in which an unbounded limit is None.
+
+        Examples
+        --------
+        >>> import regencli
+        >>> wait = regencli.Measure("wait", 1.0234, (0.9123, 1.1345), confidence=0.95, interval="t")
+        >>> wait.to_dict()["ci"]
+        [0.9123, 1.1345]
+        """
         fields = asdict(self)
         for internal in ("p", "column", "description", "warnings"):
             del fields[internal]

@@ -6,9 +6,11 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, NotRequired, Protocol, TypeAlias, TypedDict
 
+from regencli.errors import quoted
 from regencli.results.charts import Charts, Trajectory
 from regencli.results.diagnostics import Diagnostics
 from regencli.results.json_values import json_value
+from regencli.results.lookup import LabelError, labelled
 from regencli.results.measure import Measure
 from regencli.results.messages import Failure, Gate, ResultWarning
 from regencli.results.method import MethodInfo
@@ -59,7 +61,35 @@ def _internal(**default: Any) -> Any:
 
 @dataclass(frozen=True)
 class Result:
-    """The measures of one input, of one `--by` group in it, or of one pool of inputs."""
+    """The measures of one input, of one `--by` group in it, or of one pool of inputs.
+
+    `result["wait"]` gives a measure by its label, and `"wait" in result` says whether there is one.
+
+    Attributes
+    ----------
+    source : str
+        The name of the input.
+    group : str or None
+        The value of the `by` columns, which `parameters` gives by name.
+    measures : tuple of Measure
+        What was estimated.
+    warnings : tuple
+        The reasons for doubt, each with a `code`, a `message` and the `options` that follow its advice.
+    error : object or None
+        Why there is no answer, with a `code` and a `message`.
+    method : str or None
+        How the intervals were formed.
+    rows, runs, cycles : int
+        How much data there was. The JSON's other fields are attributes too.
+
+    Examples
+    --------
+    >>> import regencli
+    >>> report = regencli.analyze({"wait": [1.0, 3.0] * 500}, method="batch-means", warmup=0)
+    >>> result = report.results[0]
+    >>> result.rows, "wait" in result
+    (1000, True)
+    """
 
     source: str
     group: str | None = None
@@ -118,6 +148,42 @@ class Result:
     #: How each measure went over the run, by the measure's label.
     trajectories: Mapping[str, Trajectory] = _internal(default_factory=dict)
 
+    # Without this, Python would iterate by asking for [0], [1] and so on, and report a wrong label.
+    __iter__ = None
+
+    def __getitem__(self, label: str) -> Measure:
+        """Return the measure with this label.
+
+        Parameters
+        ----------
+        label : str
+            The name that `check` takes, such as "wait", the quantile "wait.p95" or the point "I@20".
+
+        Returns
+        -------
+        Measure
+            The measure. A quantile comes as a measure of its own.
+
+        Raises
+        ------
+        KeyError
+            If no measure has the label. The message lists the labels.
+
+        Examples
+        --------
+        >>> import regencli
+        >>> report = regencli.analyze({"wait": [1.0, 3.0] * 500}, method="batch-means", warmup=0)
+        >>> report.results[0]["wait"].estimate
+        2.0
+        """
+        if self.error is not None and not self.measures:
+            raise LabelError(f"There is no measure {quoted(label)}, since {self.title} failed: {self.error.message}")
+        return labelled(label, self.estimates)
+
+    def __contains__(self, label: object) -> bool:
+        """Whether a measure has this label."""
+        return any(measure.label == label for measure in self.estimates)
+
     @property
     def title(self) -> str:
         """The source, followed by the group if there is one."""
@@ -147,7 +213,20 @@ class Result:
         return self.has_one_value_per_run and any(each.kind == "outcome" or each.stretch for each in self.measures)
 
     def to_dict(self) -> dict[str, Any]:
-        """The result as it stands in the JSON."""
+        """The result as it stands in the JSON.
+
+        Returns
+        -------
+        dict
+            One entry of the JSON's `results`.
+
+        Examples
+        --------
+        >>> import regencli
+        >>> report = regencli.analyze({"wait": [1.0, 3.0] * 500}, method="batch-means", warmup=0)
+        >>> report.results[0].to_dict()["rows"]
+        1000
+        """
         found = {name: json_value(getattr(self, name)) for name in _PLAIN_JSON_FIELDS}
         found["error"] = None
         if self.error is not None:

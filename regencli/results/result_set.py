@@ -5,7 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from regencli.errors import ExitCode
+from regencli.errors import ExitCode, listed
+from regencli.results.lookup import LabelError
+from regencli.results.measure import Measure
 from regencli.results.messages import worst_outcome
 from regencli.results.result import Result
 from regencli.version import __version__
@@ -33,6 +35,47 @@ class ResultSet:
     #: Whether the report is shown with all its detail.
     verbose: bool = False
 
+    # Without this, Python would iterate by asking for [0], [1] and so on, and report a wrong label.
+    __iter__ = None
+
+    def __getitem__(self, label: str) -> Measure:
+        """Return the measure with this label, from a report that has one result.
+
+        Parameters
+        ----------
+        label : str
+            The name that `check` takes, such as "wait", the quantile "wait.p95" or the point "I@20".
+
+        Returns
+        -------
+        Measure
+            The measure. A quantile comes as a measure of its own.
+
+        Raises
+        ------
+        KeyError
+            If no measure has the label, or if there are several results. Then use `report.results[0][label]`.
+
+        Examples
+        --------
+        >>> import regencli
+        >>> report = regencli.analyze({"wait": [1.0, 3.0] * 500}, method="batch-means", warmup=0)
+        >>> report["wait"].estimate
+        2.0
+        """
+        if len(self.results) != 1:
+            titles = listed([result.title for result in self.results])
+            example = label if isinstance(label, str) else "LABEL"
+            raise LabelError(
+                f"This report has {len(self.results)} results: {titles}. Pick one first, as in"
+                f" report.results[0][{example!r}], or see them all with report.to_frame()."
+            )
+        return self.results[0][label]
+
+    def __contains__(self, label: object) -> bool:
+        """Whether any result has a measure with this label."""
+        return any(label in result for result in self.results)
+
     @property
     def exit_code(self) -> int:
         """The command line's exit code: the first of 2, 3, 1, 4 and 130 that applies, and otherwise 0."""
@@ -48,7 +91,20 @@ class ResultSet:
         return int(next((code for code in _PRECEDENCE if code in codes), ExitCode.FINE))
 
     def to_dict(self) -> dict[str, Any]:
-        """The JSON document, as described by the package's schema.json."""
+        """The JSON document, as described by the package's schema.json.
+
+        Returns
+        -------
+        dict
+            What `--format json` prints.
+
+        Examples
+        --------
+        >>> import regencli
+        >>> report = regencli.analyze({"wait": [1.0, 3.0] * 500}, method="batch-means", warmup=0)
+        >>> report.to_dict()["results"][0]["measures"][0]["estimate"]
+        2.0
+        """
         return {
             "schema": SCHEMA,
             "version": __version__,

@@ -15,7 +15,7 @@ import pandas as pd
 import pytest
 
 import regencli
-from regencli.reports.rounding import number
+from regencli.results.rounding import number
 from tests import models
 from tests.support import SAMPLES, STATES, TIMES, refusal, table, worked
 

@@ -10,9 +10,9 @@ import numpy as np
 from regencli.reports.many import short_titles
 from regencli.reports.plots.intervals import MAX_FORESTS, MOST_LEGEND_ENTRIES
 from regencli.reports.plots.style import BLUE, GREY, Drawing, new_figure, short
-from regencli.reports.rounding import level
 from regencli.results import Measure, Result
 from regencli.results.curves import curves_of, firm_points
+from regencli.results.rounding import level
 
 
 def over_time(results: Sequence[Result]) -> Iterator[Drawing]:

@@ -12,8 +12,8 @@ from matplotlib.ticker import MaxNLocator
 from regencli.columns.values import format_value
 from regencli.reports.many import short_titles
 from regencli.reports.plots.style import BLUE, GREY, ORANGE, Drawing, new_figure, plain_log_labels, short
-from regencli.reports.rounding import level
 from regencli.results import Estimate, Measure, Result
+from regencli.results.rounding import level
 
 MAX_FOREST_ROWS = 60  # a page's worth; with more, the plot shows an even selection in order of size
 #: The page draws no more measures than this, so that its size stays bounded.

@@ -10,9 +10,9 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from regencli.reports import words
 from regencli.reports.plots.intervals import forest
 from regencli.reports.plots.style import BLUE, GREY, ORANGE, Drawing, legend_below, new_figure, plain_log_labels, short
-from regencli.reports.rounding import level
 from regencli.results import Estimate, Measure, Result
 from regencli.results.charts import Charts, RewardCharts, Trajectory
+from regencli.results.rounding import level
 
 #: The page draws no more measures than this, so that its size stays bounded.
 MOST_MEASURES = 24

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import math
 
-from regencli.results import Interval
-
 #: A double holds no more than this many digits after its leading one.
 _MOST_DIGITS = 16
 #: Outside these powers of ten, a number is easier to read with an exponent.
@@ -36,7 +34,7 @@ def number(value: float | None, error: float | None = None) -> str:
     return f"{rounded:.{decimals}e}"
 
 
-def _rounding_error(estimate: float | None, ci: Interval | None) -> float | None:
+def _rounding_error(estimate: float | None, ci: tuple[float, float] | None) -> float | None:
     """Return the distance to the nearer limit, so that both limits differ from the estimate once they are rounded."""
     if ci is None:
         return None
@@ -49,13 +47,15 @@ def _rounding_error(estimate: float | None, ci: Interval | None) -> float | None
     return max(finite_limits, default=0) / 10
 
 
-def with_interval(estimate: float | None, ci: Interval | None, error: float | None = None) -> tuple[str, str]:
+def with_interval(
+    estimate: float | None, ci: tuple[float, float] | None, error: float | None = None
+) -> tuple[str, str]:
     """Return an estimate and its interval, rounded alike: to `error` if that is given, and else to the interval."""
     error = error or _rounding_error(estimate, ci)
     return number(estimate, error), _interval(ci, error)
 
 
-def _interval(ci: Interval | None, error: float | None) -> str:
+def _interval(ci: tuple[float, float] | None, error: float | None) -> str:
     if ci is None:
         return "none"
     low, high = ci
