@@ -108,7 +108,17 @@ class ColumnError(UsageError):
 
 
 class RegenWarning(UserWarning):
-    """A reason to doubt an answer of `regencli.stats`. `code` is the warning's code in the JSON, such as "drift"."""
+    """A reason to doubt an answer of `regencli.stats`. `code` is the warning's code in the JSON, such as "drift".
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import regencli
+    >>> with warnings.catch_warnings(record=True, action="always", category=regencli.RegenWarning) as doubts:
+    ...     rising = regencli.stats.mean([step + step % 3 * 2.5 for step in range(2000)])
+    >>> "drift" in [doubt.message.code for doubt in doubts]
+    True
+    """
 
     def __init__(self, message: str, code: str = "warning") -> None:
         super().__init__(message)

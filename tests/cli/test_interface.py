@@ -145,7 +145,7 @@ def test_frames_tables_and_streams():
         assert_worked(result(trace, return_state=0))
     frame["state"] = [(state, "on") for state in STATES]
     assert_worked(result(frame, return_state=(0, "on"), reward="state[0]"))
-    assert "not dict" in refusal(regencli.UsageError, {"state": STATES})
+    assert "not set" in refusal(regencli.UsageError, set(STATES))
 
 
 def test_a_report_as_a_frame_and_in_a_notebook():

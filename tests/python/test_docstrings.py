@@ -11,7 +11,7 @@ import regencli
 from regencli.api.commands import COMMANDS, options_taken
 
 PUBLIC = [
-    *(getattr(regencli, name) for name in regencli.__all__ if name != "__version__"),
+    *(getattr(regencli, name) for name in regencli.__all__ if name not in ("__version__", "stats")),
     *(regencli.Report.__getitem__, regencli.Report.to_dict, regencli.Report.to_frame),
     *(regencli.Result.__getitem__, regencli.Result.to_dict, regencli.Measure.to_dict),
 ]
