@@ -200,8 +200,8 @@ def regenerative(
     >>> round(stats.regenerative(lengths + 1, lengths).estimate, 1)
     2.0
     """
-    table, roles = trace_of_cycles(rewards, lengths)
-    measure = measure_of(table, roles | {"confidence": confidence, "interval": interval, "seed": seed})
+    table = trace_of_cycles(rewards, lengths)
+    measure = measure_of(table, {"confidence": confidence, "interval": interval, "seed": seed})
     measure = replace(measure, estimators={**measure.estimators, **_BEYOND_TOTALS})
     warn_caller(measure)
     return measure

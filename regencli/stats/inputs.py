@@ -137,8 +137,8 @@ def trace_of(values: Runs, time: ArrayLike | None) -> tuple[pa.Table, dict[str, 
     return _table(columns), options
 
 
-def trace_of_cycles(rewards: ArrayLike, lengths: ArrayLike) -> tuple[pa.Table, dict[str, object]]:
-    """Return a trace in which each row starts a cycle and pays its total reward. One more row ends the last cycle."""
+def trace_of_cycles(rewards: ArrayLike, lengths: ArrayLike) -> pa.Table:
+    """Return the cycles as the `cycles` command would list them, which `analyze` reads as a cycle in each row."""
     totals = _numbers(rewards, "rewards", most_dimensions=1)
     durations = _numbers(lengths, "lengths", most_dimensions=1)
     if len(totals) != len(durations):
@@ -150,9 +150,8 @@ def trace_of_cycles(rewards: ArrayLike, lengths: ArrayLike) -> tuple[pa.Table, d
         raise InputError(f"lengths{_first(durations < 0)} is negative. Give how long each cycle lasted.")
     if len(totals) < 2 or not durations.any():
         raise NotEnoughDataError("A variance needs at least 2 cycles, and some must have a length above 0. Run longer.")
-    columns = {"time": np.append(0.0, durations.cumsum(dtype=float)), "reward": np.append(totals, np.float64(0))}
-    options = {"time": "time", "impulse": "reward", "regen": "true", "on": "every", "method": "regenerative"}
-    return _table(columns), dict(options)
+    starts = np.append(0.0, durations[:-1].cumsum(dtype=float))
+    return _table({"run": np.ones(len(totals), np.uint8), "start": starts, "length": durations, "reward": totals})
 
 
 def _table(columns: dict[str, Array]) -> pa.Table:

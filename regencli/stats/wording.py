@@ -7,6 +7,9 @@ import re
 #: Patterns with their replacements, applied in this order.
 _REWORDINGS = (
     (r"leave out --warmup 0", "leave out warmup=0"),
+    (r"cut a slow start with --warmup", "cut off a slow start"),
+    (r"Choose another rule; .*--one-dependent", "Cut the cycles at another point"),
+    (r" If 'reward' is for the step that led to its row.*", ""),
     (r"--method (auto|regenerative|approximate|batch-means|replications)", r'method="\1"'),
     (r"--warmup (T|\d+)\b", r"warmup=\1"),
     (r"--(warmup|confidence|interval|method|seed|time)\b", r"`\1`"),
