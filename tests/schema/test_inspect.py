@@ -80,3 +80,9 @@ def test_gaps_in_a_column_that_is_left_out_draw_no_warning():
     found = result(table(arrival=arrival, wait=rng.exponential(1, 500)))
     assert [each.name for each in found.measures] == ["wait"]
     assert "missing-values" not in codes(found)
+
+
+def test_a_doubt_says_how_its_first_number_was_formed():
+    found = result(table(state=np.arange(500.0) + np.arange(500) % 2 / 2))
+    message = next(each.message for each in found.warnings if each.code == "maybe-counter")
+    assert "Per row it is 249.8, as it was read, with the warm-up left in" in message

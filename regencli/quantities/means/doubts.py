@@ -137,8 +137,11 @@ def matters(shift: float, measure: Measure, *, is_likely: bool) -> bool:
 
 
 def _consequence(doubt: Doubt, measure: Measure, in_use: float, other: float) -> str:
+    """Give both numbers. They are over the whole trace, so the first is the estimate only if no warm-up was cut."""
+    as_shown = "as it was read, with the warm-up left in" if measure.warmup else "as shown"
     if doubt.other in _HOW_AVERAGED and measure.kind in _HOW_AVERAGED:
-        shown, otherwise = _HOW_AVERAGED[measure.kind], _HOW_AVERAGED[doubt.other]
-        return f"{shown} it is {about(in_use)}, as shown. {otherwise} it is {about(other)}."
+        is_per_row = measure.kind == "level" and measure.weighting == "row"
+        shown, otherwise = _HOW_AVERAGED["observation" if is_per_row else measure.kind], _HOW_AVERAGED[doubt.other]
+        return f"{shown} it is {about(in_use)}, {as_shown}. {otherwise} it is {about(other)}."
     how = "without those rows" if doubt.other == "sentinel" else "weighted that way"
-    return f"{quoted(measure.label)} averages {about(in_use)} as shown, and {about(other)} {how}."
+    return f"{quoted(measure.label)} averages {about(in_use)} {as_shown}, and {about(other)} {how}."
