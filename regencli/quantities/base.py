@@ -6,7 +6,7 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, Self, TypeAlias, cast
+from typing import TYPE_CHECKING, Any, Self, TypeAlias, cast
 
 from regencli.columns.values import Value
 from regencli.estimators.options import IntervalOptions
@@ -17,7 +17,6 @@ from regencli.methods.milestones import Milestones
 from regencli.options import Options, Trace
 from regencli.results import Interval, Measure, MethodInfo, ResultWarning
 from regencli.schema.schema import ColumnRole
-from regencli.sums.controls import ControlTerms
 from regencli.sums.cutter import Absorb, Collector, CycleCutter, Joinable
 from regencli.sums.other_readings import OtherReading
 from regencli.sums.rewards import provisional_centres
@@ -25,6 +24,9 @@ from regencli.sums.table import CycleTable
 from regencli.traces.layout import Layout
 from regencli.traces.reward import Reward
 from regencli.traces.window import Window
+
+if TYPE_CHECKING:
+    from regencli.sums.controls import ControlTerms
 
 
 @dataclass(frozen=True)

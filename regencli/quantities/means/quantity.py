@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from regencli.errors import NotEnoughDataError, UsageError
 from regencli.estimators.quantiles import Errors
@@ -22,9 +23,6 @@ from regencli.methods.warnings import of_quantiles
 from regencli.options import Options
 from regencli.quantities.base import Choices, Quantity
 from regencli.quantities.command import ChartOptions, RatioOptions
-from regencli.quantities.means.controls.design import plans_for
-from regencli.quantities.means.controls.estimates import Controller
-from regencli.quantities.means.controls.steady import ControlledMeans
 from regencli.quantities.means.derived import Ingredients, Linearised, derived_measure
 from regencli.quantities.means.doubts import doubts_that_matter, other_readings
 from regencli.quantities.means.measures import complete_measure, reason_to_skip
@@ -33,18 +31,22 @@ from regencli.quantities.means.new_labels import NewLabels
 from regencli.quantities.means.options import MeanOptions
 from regencli.quantities.means.parameters import GroupParameters, possible_parameters
 from regencli.quantities.means.pictures import Pictures
+from regencli.quantities.means.plans import plans_for
 from regencli.quantities.means.unknown_ends import UnknownEnds
 from regencli.results import Measure, MethodInfo
 from regencli.results.warmup import forbids_cutting
 from regencli.schema.options import TraceOptions
 from regencli.sums.blocks import first_block_length
-from regencli.sums.controls import DrawTests
 from regencli.sums.other_readings import OtherReadingSums
 from regencli.sums.rewards import Rewards, changes_per_time_unit, provisional_centres, provisional_scales
 from regencli.sums.values import RewardValues
 from regencli.traces.layout import Layout
 from regencli.traces.single_values import warnings_of_false_aggregates
 from regencli.traces.window import Window
+
+if TYPE_CHECKING:  # The code for controls is imported only if some are given.
+    from regencli.quantities.means.controls.steady import ControlledMeans
+    from regencli.sums.controls import DrawTests
 
 
 class Means(Quantity):
@@ -72,6 +74,7 @@ class Means(Quantity):
         self._can_filter = not self.timed and layout.where is None
         for doubt in self._doubts:
             layout.compared.add(doubt.column)
+        self._may_have_several_runs = bool(layout.run or {"pool", "split_on_reset"} & options.given().keys())
         self._gated_names = _names_in_gates(options)
         self._one_value_per_run = self.method.one_value_per_run if self.method else layout.schema.has_a_row_per_run
         layout.runs_end_in_turn = self._one_value_per_run and layout.sequential
@@ -141,11 +144,18 @@ class Means(Quantity):
         self.new_labels = NewLabels(self.rewards.items)
         self.parameters = GroupParameters(self._possible_parameters)
         self.other_readings = OtherReadingSums(choices.other_readings)
-        self.unknown_ends = UnknownEnds(self.rewards, self.options, timed=self.timed)
-        self.draw_tests = DrawTests(choices.controls) if choices.controls else None
+        self.unknown_ends = UnknownEnds(self.rewards, self.options, timed=self.timed and self._may_have_several_runs)
+        self.draw_tests = self._new_draw_tests()
         self.collectors += [*self.pictures.collectors, self.unknown_ends]
         if_needed = self.values, self.new_labels, self.other_readings, self.parameters, self.draw_tests
         self.collectors += [each for each in if_needed if each]
+
+    def _new_draw_tests(self) -> DrawTests | None:
+        if self.choices.controls is None:
+            return None
+        from regencli.sums.controls import DrawTests
+
+        return DrawTests(self.choices.controls)
 
     def _begin_milestones(self, own_sums: dict[MethodInfo, OwnSums | None]) -> None:
         for method, own in own_sums.items():
@@ -242,6 +252,9 @@ class Means(Quantity):
         """Correct the measures by any controls. Return None unless some measure was corrected."""
         if self.choices.controls is None or self.draw_tests is None or not indices:
             return None
+        from regencli.quantities.means.controls.estimates import Controller
+        from regencli.quantities.means.controls.steady import ControlledMeans
+
         controller = Controller(self.choices.controls, self.draw_tests, self.intervals, findings)
         controlled = ControlledMeans(controller, sums.blocks, findings, indices, may_cut=sums.setup.may_cut)
         return controlled if controlled.is_used else None

@@ -11,14 +11,11 @@ from regencli.errors import RegenError, RowError, UsageError, quoted
 from regencli.expressions.aggregates import NumbersAsColumns
 from regencli.expressions.evaluate import evaluate_numbers
 from regencli.expressions.parser import Expression, parse
-from regencli.options import Options
-from regencli.quantities.means.options import MeanOptions
 from regencli.schema.measures import decide_measures
-from regencli.schema.options import MeasureOptions
 from regencli.schema.values import Values
 from regencli.sums.controls import ROWS_LOOKED_BACK, Control, ControlTerms, Predictor
 from regencli.traces.layout import Layout
-from regencli.traces.plan import MeasurePlan, pilot_values
+from regencli.traces.plan import pilot_values
 from regencli.traces.reward import Reward, column_expression
 from regencli.traces.window import Window
 
@@ -78,15 +75,6 @@ class ControlPlan:
             if node.op != "column" and not node.uses("dt") and not node.columns & self.columns:
                 yield reward.expression
         yield from map(column_expression, steady)
-
-
-def plans_for(layout: Layout, options: Options, *, by_default: bool = True) -> tuple[MeasurePlan, ControlPlan | None]:
-    """Return what to measure and the controls, if there are any. The columns of their draws are no default measures."""
-    texts = options[MeanOptions].control
-    controls = ControlPlan(texts, layout) if texts else None
-    inputs = controls.columns if controls else frozenset()
-    plan = MeasurePlan(layout, options[MeasureOptions], by_default=by_default, inputs=inputs)
-    return plan, controls
 
 
 def _serial_number_out_of_order(layout: Layout) -> str | None:

@@ -22,7 +22,6 @@ from regencli.methods.warnings import constant_reward, of_quantiles
 from regencli.options import Options
 from regencli.quantities.base import Choices, Quantity
 from regencli.quantities.command import RatioOptions
-from regencli.quantities.means.controls.design import plans_for
 from regencli.quantities.means.controls.estimates import Controller, RegressionRows, within
 from regencli.quantities.means.derived import Ingredients, Linearised, derived_measure
 from regencli.quantities.means.doubts import doubts_that_matter, other_readings
@@ -36,6 +35,7 @@ from regencli.quantities.means.moments import refuse_moments_of_curves
 from regencli.quantities.means.new_labels import NewLabels
 from regencli.quantities.means.options import MeanOptions
 from regencli.quantities.means.parameters import GroupParameters, possible_parameters
+from regencli.quantities.means.plans import plans_for
 from regencli.quantities.means.unknown_ends import UnknownEnds
 from regencli.results import Measure, ResultWarning
 from regencli.results.stretches import Stretches
