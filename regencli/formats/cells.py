@@ -14,6 +14,8 @@ MISSING_LABELS = ("", "NA", "N/A", "#N/A", "NaN", "nan", "NULL", "<NA>")
 MISSING_NUMBER = r"(?i:|na|n/a|#n/a|-?nan|null|none|nat|<na>|\?)"
 #: A column is numeric if this share of its sampled values is. The rest is then junk to report, not more states.
 NUMERIC_SHARE = 0.7
+#: What a cell's shape shows is remembered for so many shapes. The files of a folder have much the same ones.
+REMEMBERED_SHAPES = 1 << 14
 
 _POINT_NUMBER = re.compile(grammar("."), re.ASCII)
 _COMMA_NUMBER = re.compile(grammar(","), re.ASCII)
@@ -31,7 +33,7 @@ def shape_of(cell: str) -> str:
     return cell.translate(_ONES_FOR_DIGITS)
 
 
-@lru_cache(maxsize=1 << 14)
+@lru_cache(maxsize=REMEMBERED_SHAPES)
 def classify(cell: str) -> Kind | None:
     """Return a stripped cell's kind, or None if it is missing."""
     if _TOO_MANY_DIGITS.fullmatch(cell):
@@ -71,13 +73,19 @@ def storage_of(cells: list[str]) -> str:
 
 def shown_decimal_mark(columns: list[list[str]]) -> str:
     """Return the decimal mark that these numeric columns show, or "" if they leave it open."""
-    cells = {cell for column in columns for cell in set(column) if "," in cell or "." in cell}
-    unambiguous = [cell for cell in cells if not _TWO_WAYS.fullmatch(cell)]
-    points = sum(1 for cell in unambiguous if _POINT_NUMBER.fullmatch(cell))
-    commas = sum(1 for cell in unambiguous if _COMMA_NUMBER.fullmatch(cell))
+    marks = "".join(map(_possible_decimal_marks, set().union(*columns)))
+    points, commas = marks.count("."), marks.count(",")
     if not points and not commas:
         return ""
     return "." if points >= commas else ","
+
+
+@lru_cache(maxsize=REMEMBERED_SHAPES)
+def _possible_decimal_marks(cell: str) -> str:
+    """Return the decimal marks with which the cell is a number, or "" if it has no mark or reads two ways."""
+    if ("," not in cell and "." not in cell) or _TWO_WAYS.fullmatch(cell):
+        return ""
+    return "".join(mark for mark, number in ((".", _POINT_NUMBER), (",", _COMMA_NUMBER)) if number.fullmatch(cell))
 
 
 def decimal_mark(used: list[list[str]], others: list[list[str]], separator: str) -> str | None:

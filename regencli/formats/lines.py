@@ -66,6 +66,8 @@ def with_line_feeds(chunk: bytes) -> bytes:
 
 def offset_of_line(data: bytes, number: int) -> int:
     """Return where line `number` (from 0) starts, or the end of the last whole line if there are fewer."""
+    if b"\r" not in data:  # the usual case, in which splitting is several times quicker than the pattern
+        return len(data) - len(data.split(b"\n", number)[-1])
     lines = re.compile(rb"(?:[^\r\n]*+(?:\r\n?+|\n)){0,%d}" % number).match(data)
     return lines.end() if lines else 0
 

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from regencli.errors import InputError, UsageError, quoted
-from regencli.formats.cells import classify, kind_of, shape_of
+from regencli.formats.cells import REMEMBERED_SHAPES, classify, kind_of, shape_of
 from regencli.formats.delimited.candidate import Candidate, is_value
 from regencli.formats.delimited.dialect import (
     BRACKETS,
@@ -103,7 +104,7 @@ def _plain_csv(start: bytes) -> Dialect | None:
     if width > MAX_COLUMNS or {line.count(b",") for line in lines} != {width - 1}:
         return None
     cells = b",".join(lines).decode("latin-1").split(",")
-    if any(classify(name) != "text" for name in names) or not all(map(_PLAIN_NUMBER.fullmatch, set(cells))):
+    if any(classify(name) != "text" for name in names) or not all(map(_is_plain_number, set(cells))):
         return None
     return Dialect(
         separator="," if width > 1 else NO_SEPARATOR,
@@ -117,6 +118,11 @@ def _plain_csv(start: bytes) -> Dialect | None:
         sampled_lines=len(lines),
         units=[],
     )
+
+
+@lru_cache(maxsize=REMEMBERED_SHAPES)
+def _is_plain_number(shape: str) -> bool:
+    return _PLAIN_NUMBER.fullmatch(shape) is not None
 
 
 def _given_separator(text: str | None) -> str | None:

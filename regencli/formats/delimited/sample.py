@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise, takewhile
 
@@ -20,6 +21,8 @@ HASH_LABEL_SHARE = 0.05
 HASH_LABEL_COUNT = 2
 #: It takes so many copies of a line to show that it comes at regular intervals.
 LEAST_REGULAR_COPIES = 3
+#: This many bytes hold a full sample of short rows.
+_BYTES_SPLIT_AT_ONCE = 1 << 13
 
 _NUMBER_CELL = re.compile(r'(?:^|[,;|\t])[ "]*[-+]?\.?[0-9]| [-+]?[0-9.]+ +[-+]?[0-9]|^\S+ +[-+]?[0-9.]+$')
 _HASH_LABEL = re.compile(r'"?#\w+"?(?:[,;\t|]|$)')
@@ -41,8 +44,7 @@ def first_raw_lines(start: bytes, skip: int) -> list[bytes]:
     """Return lines from the top of the file, without their line ends, until they hold enough rows for detection."""
     raw_lines: list[bytes] = []
     rows = size = 0
-    for number, match in enumerate(re.finditer(rb"[^\r\n]*(?:\r\n?|\n|\Z)", start)):
-        line = match[0].rstrip(b"\r\n")
+    for number, line in enumerate(_each_line(start)):
         raw_lines.append(line)
         if number >= skip and line.strip()[:1] not in (b"", b"#", b"%"):
             rows += 1
@@ -50,6 +52,16 @@ def first_raw_lines(start: bytes, skip: int) -> list[bytes]:
         if rows >= SAMPLE_ROWS or (rows >= 2 * JUDGED_LINES and size > WIDE_SAMPLE_BYTES):
             break
     return raw_lines
+
+
+def _each_line(text: bytes) -> Iterator[bytes]:
+    """Yield the lines without their ends, and then an empty one. The text is split only as far as they are taken."""
+    offset = 0
+    while offset < len(text):
+        end = text.find(b"\n", offset + _BYTES_SPLIT_AT_ONCE) + 1 or len(text)
+        yield from text[offset:end].splitlines()
+        offset = end
+    yield b""
 
 
 def prepared_lines(raw_lines: list[bytes], skip: int) -> list[Line]:

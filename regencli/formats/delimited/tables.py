@@ -207,18 +207,19 @@ def _table_without_header(lines: list[str]) -> Table | None:
 
 def first_table(raw_lines: list[bytes], skip: int = 0) -> tuple[Table, int] | None:
     """Return the first table of values after `skip` lines, and the index of its first row."""
-    texts = list(_texts(raw_lines))
+    texts: list[str] = []  # Lines are decoded only as they are reached, since the first row is usually the second line.
     top = skip
-    for index in range(skip, len(texts)):
-        if not _holds_values(texts[index]):
+    for index, text in enumerate(_texts(raw_lines)):
+        texts.append(text)
+        if index < skip or not _holds_values(text):
             continue
         above = range(index - 1, max(top, index - MOST_LINES_BETWEEN) - 1, -1)
-        tables = [table for line in above if (table := _table_at([texts[line], texts[index]]))]
+        tables = [table for line in above if (table := _table_at([texts[line], text]))]
         if tables:
             # The nearest line is the header, unless another says so itself or the nearest is a comment and it is not.
             best = min(tables, key=lambda t: (not declared_names(t.header, len(t.row)), bool(_COMMENT.match(t.header))))
             return replace(best, preamble=tuple(raw_lines[skip:index])), index
-        bare = _table_without_header(texts[index : index + LEAST_ROWS_WITHOUT_HEADER])
+        bare = _table_without_header(list(_texts(raw_lines[index : index + LEAST_ROWS_WITHOUT_HEADER])))
         if bare:
             return bare, index
         top = index + 1
