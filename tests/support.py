@@ -100,6 +100,7 @@ def small_blocks(rows, head=20):
         mock.patch("regencli.formats.reader.BLOCK_ROWS", rows),
         mock.patch("regencli.formats.reader.BLOCK_BYTES", 16 * rows),
         mock.patch("regencli.traces.runs.ROWS_PER_WINDOW", 1),
+        mock.patch("regencli.traces.runs.WAIT_WITHOUT_GROUPS", 0),
         mock.patch("regencli.quantities.base.Quantity.pilot_rows", head),
     ):
         yield

@@ -29,6 +29,9 @@ from regencli.traces.window import Window
 
 #: Fewer rows than this wait for more, because each window has a fixed cost.
 ROWS_PER_WINDOW = 2048
+#: A trace without groups waits longer, until it has this many times as many cells. A small file is then reduced in one
+#: window, and not in one for its rows and another for its end. Groups may be thousands, so they cannot wait so long.
+WAIT_WITHOUT_GROUPS = 32
 _NONE = np.zeros(0, np.int64)
 _NO_RUN = -1
 
@@ -142,7 +145,7 @@ class Runs:
 
     def windows(self, *, eager: bool = False) -> Iterator[Window]:
         """Yield a window over the rows pushed so far, if enough are waiting or `eager` is set."""
-        if not eager and sum(len(block.rows) for block in self._pending) < ROWS_PER_WINDOW:
+        if not eager and not self._fills_window():
             return
         block = gathered(self._pending)
         ended = np.concatenate(self._ended)
@@ -151,6 +154,13 @@ class Runs:
         window = self._timeline.window(block, ended)
         if window is not None:
             yield window
+
+    def _fills_window(self) -> bool:
+        """Whether the waiting rows are worth the fixed cost of a window."""
+        if sum(len(block.rows) for block in self._pending) < ROWS_PER_WINDOW:
+            return False
+        cells = sum(len(block.rows) * len(block.rows.columns) for block in self._pending)
+        return bool(self._layout.by) or cells >= WAIT_WITHOUT_GROUPS * ROWS_PER_WINDOW
 
     def finish(self, *, complete: bool = True) -> Iterator[Window]:
         """End all runs and yield the last windows. A trace that is not `complete` never reached `--end-time`."""

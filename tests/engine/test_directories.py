@@ -170,3 +170,22 @@ def test_an_unfit_cluster_is_explained_and_left_running(tmp_path, cluster):
     assert set(cluster.nthreads()) == workers
     cluster.retire_workers(list(workers))
     assert "no workers" in refusal()
+
+
+def test_the_odd_file_among_many_that_start_alike_is_read_in_its_own_way(tmp_path):
+    rows = [(0, 0, 0), (1, 1, 2), (2, 0, 0), (4, 1, 2)] + [(5 + row, row % 2, 2 * (row % 2)) for row in range(3000)]
+    usual = "time,state,reward\n" + "".join(f"{time}.5,{state},{reward}.5\n" for time, state, reward in rows)
+    odd = {
+        "decimal-commas": usual.replace(",", ";").replace(".", ","),
+        "late-remark": usual.replace("\n2500.5,", "\n# resumed\n2500.5,"),
+        "windows": usual.replace("\n", "\r\n"),
+    }
+    for name, content in {"a": usual, "b": usual, **odd, "z": usual}.items():
+        (tmp_path / f"{name}.csv").write_bytes(content.encode())
+    # Up to the last return to state 0, at 3003.5, state 1 holds for 2 + 1,499 time units.
+    expected = 0.5 + 2 * 1501 / 3003
+    results = regencli.analyze(tmp_path, jobs=1).results
+    assert [each.measures[0].estimators["ratio"].estimate for each in results] == pytest.approx([expected] * 6)
+    (pool,) = regencli.analyze(tmp_path, jobs=1, pool=True).results
+    assert pool.rows == 6 * len(rows)
+    assert pool.measures[0].estimators["ratio"].estimate == pytest.approx(expected)
