@@ -15,6 +15,7 @@ import numpy as np
 
 from regencli import thresholds
 from regencli.columns.arrow import Array
+from regencli.columns.distinct import distinct
 from regencli.columns.per_run import edges_of, places_within
 from regencli.estimators.batch_means import mser_truncation
 from regencli.estimators.intervals import Residuals
@@ -25,6 +26,8 @@ from regencli.estimators.intervals import Residuals
 LOST_AT_A_CUT = 0.5
 #: This many blocks are plenty to estimate a relaxation time from.
 MOST_BLOCKS_FOR_AUTOCORRELATION = 1 << 15
+#: Most series forget within this many blocks. So many autocovariances take a third of the time that all of them do.
+_FIRST_LAGS = 64
 #: The time constants of the transients that are tried in place of a step, as multiples of the time to the step.
 _DECAY_SPANS = 2.0 ** np.linspace(-2, 2, 13)
 #: The end of a run is unlike the rest if its last quarter lies this many times as far from the middle half as its first
@@ -127,16 +130,32 @@ def autocorrelation(z: Array) -> Autocorrelation:
     They are summed as far as the sums of neighbouring pairs stay positive (Geyer's initial positive sequence).
     """
     z = z[:MOST_BLOCKS_FOR_AUTOCORRELATION]
-    count = len(z)
-    padded_size = 1 << (2 * count - 1).bit_length()
-    spectrum = np.fft.rfft(z, padded_size)
-    covariances = np.fft.irfft(spectrum.real**2 + spectrum.imag**2, padded_size)[:count] / count
-    pair_is_positive = np.append(covariances[0 : count - 1 : 2] + covariances[1:count:2] > 0, False)
-    covariances = covariances[: 2 * max(int(pair_is_positive.argmin()), 1)]
+    covariances = _initial_positive(_first_autocovariances(z))
+    if len(covariances) == _FIRST_LAGS:
+        covariances = _initial_positive(_all_autocovariances(z))
     total = float(2 * covariances.sum() - covariances[0])
     weighted_by_lag = 2 * float(np.arange(len(covariances)) @ covariances)
     relaxation_time = weighted_by_lag / max(total, covariances[0], 1e-300)
     return Autocorrelation(max(relaxation_time, 1.0), max(total, 0.0))
+
+
+def _first_autocovariances(z: Array) -> Array:
+    """The autocovariances cₖ = Σzᵢzᵢ₊ₖ/n at the lags below `_FIRST_LAGS`, summed directly."""
+    lags = min(_FIRST_LAGS, len(z))
+    return np.correlate(np.append(z, np.zeros(lags - 1)), z) / len(z)
+
+
+def _all_autocovariances(z: Array) -> Array:
+    """The autocovariances at all lags, by the fast Fourier transform."""
+    padded_size = 1 << (2 * len(z) - 1).bit_length()
+    spectrum = np.fft.rfft(z, padded_size)
+    return np.fft.irfft(spectrum.real**2 + spectrum.imag**2, padded_size)[: len(z)] / len(z)
+
+
+def _initial_positive(covariances: Array) -> Array:
+    """The autocovariances before the first pair whose sum is not positive, but at least one pair."""
+    pair_is_positive = np.append(covariances[:-1:2] + covariances[1::2] > 0, False)
+    return covariances[: 2 * max(int(pair_is_positive.argmin()), 1)]
 
 
 def warmup_blocks(series: BlockSeries, tests: int = 1) -> int:
@@ -287,7 +306,7 @@ def _spaced_apart(crossings: Array, run_edges: Array, shortest: float) -> Array:
     A crossing within half that distance of its run's end is left out, because it would leave a stub.
     """
     to_run_end = run_edges[np.searchsorted(run_edges, crossings, "right")] - crossings
-    candidates = np.unique(np.concatenate([run_edges, crossings[to_run_end >= shortest / 2]]))
+    candidates = distinct(np.concatenate([run_edges, crossings[to_run_end >= shortest / 2]]))
     run_ends = run_edges[np.searchsorted(run_edges, candidates, "right").clip(max=len(run_edges) - 1)]
     successor = np.searchsorted(candidates, np.minimum(candidates + shortest, run_ends))
     # Follow the chain of successors from the first candidate. Doubling the jump doubles the part visited at each step.
@@ -295,7 +314,7 @@ def _spaced_apart(crossings: Array, run_edges: Array, shortest: float) -> Array:
     while visited[-1] < len(candidates) - 1:
         visited = np.concatenate([visited, successor[visited]])
         successor = successor[successor]
-    return np.unique(candidates[visited])[:-1]  # The last is the end of the series.
+    return distinct(candidates[visited])[:-1]  # The last is the end of the series.
 
 
 def unit_residuals(series: BlockSeries, starts: Array, relaxation_time: float | None = None) -> Residuals:

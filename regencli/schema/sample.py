@@ -10,6 +10,7 @@ import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.columns.datetimes import DateTimeReader
+from regencli.columns.distinct import distinct
 from regencli.columns.types import Column, Labels, Vector, as_numbers, label_identities
 from regencli.columns.values import combine
 from regencli.errors import RegenError, RowError
@@ -71,7 +72,7 @@ class Sample:
     def distinct(self, *names: str) -> int:
         """How many different labels, or combinations of labels, the columns hold."""
         keys = self.keys(names)
-        return 0 if keys is None else len(np.unique(keys))
+        return 0 if keys is None else len(distinct(keys))
 
     def numbers(self, name: str) -> Array | None:
         """The column as numbers, with NaN for the odd cell that is none; or None if it is neither numbers nor times."""

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from regencli import thresholds
 from regencli.columns.arrow import Array
+from regencli.columns.distinct import first_places_and_counts
 from regencli.columns.types import identities, value_at
 from regencli.columns.values import Value, format_value, leaves
 from regencli.expressions.parser import Expression
@@ -56,23 +57,28 @@ class VisitCounts:
         self._window_stops = np.cumsum([len(rows) for rows in entry_rows])
         self._entry_rows = np.concatenate([np.zeros(0, int), *entry_rows])
 
-        _, first_entries, counts = np.unique(np.concatenate(entered_states), return_index=True, return_counts=True)
-        ranking = np.lexsort((first_entries, -counts))
-        self._first_entries = first_entries[ranking]
-        self._counts = counts[ranking]
+        # These two have an element for each state, in no useful order.
+        self._first_entries, self._counts = first_places_and_counts(np.concatenate(entered_states))
 
     def __len__(self) -> int:
         return len(self._counts)
 
-    def _visits(self, rank: int) -> Visits:
-        entry = self._first_entries[rank]
+    def _commonest(self, count: int) -> Iterator[Visits]:
+        """Yield the states that `most_entered` lists. Only those are ranked, since every row may have its own state."""
+        # One more entry outweighs any difference in when two states were first seen.
+        demerits = self._first_entries - self._counts * len(self._entry_rows)
+        best = np.argpartition(demerits, count)[:count] if count < len(self) else np.arange(len(self))
+        return map(self._visits, best[np.argsort(demerits[best])])
+
+    def _visits(self, index: int) -> Visits:
+        entry = self._first_entries[index]
         window = self._pilot[int(np.searchsorted(self._window_stops, entry, side="right"))]
         state = value_at(window.values(self._state), int(self._entry_rows[entry]))
-        return Visits(state, int(self._counts[rank]))
+        return Visits(state, int(self._counts[index]))
 
     def most_entered(self, count: int) -> list[Visits]:
         """Return up to `count` states, the commonest first. Of two equally common, the earlier seen comes first."""
-        return [self._visits(rank) for rank in range(min(count, len(self)))]
+        return list(self._commonest(count))
 
     def describe(self) -> str:
         """Return a sentence that lists the commonest states, or an empty string if none was entered."""
@@ -89,7 +95,7 @@ class VisitCounts:
         """Return the all-zero state if it is entered often enough to cut cycles by, and otherwise None."""
         if not len(self):
             return None
-        most_entries = self._counts[0]
+        most_entries = self._counts.max()
         needed = min(
             thresholds.ZERO_STATE_AMPLE_ENTRIES,
             max(thresholds.ZERO_STATE_MIN_ENTRIES, most_entries / thresholds.ZERO_STATE_MAX_RARITY),
@@ -97,8 +103,7 @@ class VisitCounts:
         if most_entries > 1:
             needed = min(needed, most_entries)  # being the commonest state is enough, if it recurs at all
         candidates = int((self._counts >= needed).sum())
-        for rank in range(min(candidates, thresholds.ZERO_STATE_SEARCH_DEPTH)):
-            visits = self._visits(rank)
+        for visits in self._commonest(min(candidates, thresholds.ZERO_STATE_SEARCH_DEPTH)):
             if all(part == 0 for part in leaves(visits.state)):
                 return visits
         return None

@@ -7,7 +7,7 @@ import pytest
 
 from regencli.diagnostics.rhat import split_rhat
 from regencli.diagnostics.series import runs_disagree, trend
-from regencli.estimators.blocks import BlockSeries, unit_residuals, unit_starts, warmup_blocks
+from regencli.estimators.blocks import BlockSeries, autocorrelation, unit_residuals, unit_starts, warmup_blocks
 from tests.hard_models import autoregressive
 
 
@@ -56,3 +56,15 @@ def test_trends_steps_and_stuck_runs_are_found_and_noise_is_not():
     assert astuple(trend(blocks(noise[0] + 2 * (np.arange(3000) > 2500)))) == pytest.approx((0, 2), abs=0.4)
     assert runs_disagree(blocks(*noise[:3], noise[3] + 1))
     assert not runs_disagree(blocks(*noise)) and all(trend(blocks(run)) is None for run in noise)
+
+
+@pytest.mark.parametrize(("size", "weight"), [(7, 0.5), (64, 0.9), (2000, 0.3), (2000, 0.995)])
+def test_autocovariances_are_summed_alike_for_a_short_and_a_long_memory(size, weight):
+    z = autoregressive(np.random.default_rng(2), size, weight)
+    z -= z.mean()
+    covariances = [z[lag:] @ z[: size - lag] / size for lag in range(size)]
+    lags = 2
+    while lags + 1 < size and covariances[lags] + covariances[lags + 1] > 0:
+        lags += 2
+    assert (lags > 64) == (weight == 0.995)
+    assert autocorrelation(z).long_run_variance == pytest.approx(covariances[0] + 2 * sum(covariances[1:lags]))
