@@ -8,6 +8,7 @@ approximate cycles. Where each run gives one value, the runs themselves are the 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +26,37 @@ _ROUNDING = 1e-9
 _POSITION_BITS = 32
 
 
+class SparseMeasures(Mapping[str, tuple[float, Array]]):
+    """The linearisations for `Stretches.measures`, where each measure rests on a few of very many rewards.
+
+    Each point of a curve is a reward, so a slope for every measure in every reward would take memory that grows with
+    the square of the points. Only the slopes that matter are kept, and the zeros are filled in for one at a time.
+    """
+
+    def __init__(self, rewards: int) -> None:
+        self._rewards = rewards
+        self._measures: dict[str, tuple[float, slice, Array]] = {}
+
+    def add(self, label: str, constant: float, rewards: slice, slopes: Array) -> None:
+        """Enter a measure that has these `slopes` in these `rewards`, and none in the others."""
+        self._measures[label] = constant, rewards, slopes
+
+    def __getitem__(self, label: str) -> tuple[float, Array]:
+        constant, rewards, slopes = self._measures[label]
+        all_slopes = np.zeros(self._rewards)
+        all_slopes[rewards] = slopes
+        return constant, all_slopes
+
+    def __contains__(self, label: object) -> bool:
+        return label in self._measures
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._measures)
+
+    def __len__(self) -> int:
+        return len(self._measures)
+
+
 @dataclass(frozen=True)
 class LinearisedMeasure:
     """One system's measure over the matched stretches, with its error expanded to first order."""
@@ -36,14 +68,14 @@ class LinearisedMeasure:
     weights: Array
 
     @classmethod
-    def of(cls, y: Array, tau: Array, constant: float, slopes: Array) -> LinearisedMeasure:
-        """Linearise the measure c + Σₖ bₖrₖ, where rₖ = Σyₖ/Στₖ is the mean of reward k.
+    def of(cls, y: Array, tau: Array, kept: Array, constant: float, slopes: Array) -> LinearisedMeasure:
+        """Linearise the measure c + Σₖ bₖrₖ, where rₖ = Σyₖ/Στₖ is the mean of reward k over the stretches `kept`.
 
         `y` and `tau` have the shape (rewards, stretches), c is `constant`, and b is `slopes`. By the delta method,
         stretch j has the influence Σₖ bₖ(yₖⱼ − rₖτₖⱼ)/Στₖ. The value is not finite if a reward has no denominator.
         """
-        used = slopes != 0
-        y, tau, slopes = y[used], tau[used], slopes[used]
+        used = np.flatnonzero(slopes != 0)
+        y, tau, slopes = y[used][:, kept], tau[used][:, kept], slopes[used]
         with np.errstate(all="ignore"):
             denominators = tau.sum(axis=1, keepdims=True)
             means = y.sum(axis=1, keepdims=True) / denominators
@@ -152,14 +184,15 @@ class MatchedRuns:
         )
         given = math.ceil(warmup / self._stretch_length)
         longest = int(thresholds.LONGEST_PAIRED_WARMUP_SHARE * self._stretches_per_run.max())
-        return self._measure_after(label, min(max(detected, given), longest))
+        cut = min(max(detected, given), longest)
+        return self._measure_after(label, cut) if cut else uncut
 
     def _measure_after(self, label: str, cut: int) -> PairedMeasure | None:
         """Return the measure without the first `cut` stretches of each run, or None if that leaves too little."""
         sizes = self._stretches_per_run
         kept = places_within(sizes) >= cut
         baseline, other = (
-            LinearisedMeasure.of(y[:, kept], tau[:, kept], *side.measures[label])
+            LinearisedMeasure.of(y, tau, kept, *side.measures[label])
             for side, (y, tau) in zip(self._sides, self._totals, strict=True)
         )
         if kept.sum() < 2 or not math.isfinite(baseline.value + other.value):

@@ -22,12 +22,19 @@ from regencli.results import Contrast, Interval, Measure
 
 #: The kind of interval that a yes-or-no outcome has.
 _BINOMIAL = "binomial"
+_NO_INTERVAL = "one side has no interval"
 
 
 def contrasts(
     baseline: Measure, other: Measure, level: float, options: IntervalOptions, matched: MatchedRuns | None
 ) -> tuple[Measure, Measure]:
-    """Return NAME.diff, which is other − baseline, and NAME.ratio, which is other/baseline.
+    """Return NAME.diff, which is other − baseline, and NAME.ratio, which is other/baseline."""
+    comparison = Comparison(baseline, other, level, options, matched)
+    return comparison.difference(), comparison.ratio()
+
+
+class Comparison:
+    """One measure of two systems, whose difference and ratio are each formed only when asked for.
 
     Their intervals are formed at `level`. That exceeds the stated confidence where several must hold together.
 
@@ -35,60 +42,85 @@ def contrasts(
     taken to be independent, and their own two intervals are combined. So are those of a measure that cannot be
     matched, such as a quantile.
     """
-    difference = _without_interval("diff", baseline, other, options.confidence)
-    ratio = _without_interval("ratio", baseline, other, options.confidence)
-    a, b = other.estimate, baseline.estimate
-    if a is not None and b is not None:
-        difference = replace(difference, estimate=a - b)
-        ratio = replace(ratio, estimate=a / b if b else None)
-    if a is None or b is None or other.ci is None or baseline.ci is None:
-        reason = "one side has no interval"
-        return replace(difference, reason=reason), replace(ratio, reason=reason)
 
-    a_offsets = _offsets(other, a, other.ci, level)
-    b_offsets = _offsets(baseline, b, baseline.ci, level)
-    ratio_ci = ratio_interval(a, a_offsets, b, b_offsets)
-    unbounded_ratio = replace(ratio, reason="the baseline's interval holds 0, or is open; use the difference")
-    if not all(math.isfinite(limit) for limit in other.ci):
-        unbounded_ratio = replace(ratio, reason="this side's interval is open; run longer, or use the difference")
-    if other.p is not None:
-        # A quantile has limits but no standard error, and the matched stretches hold only totals.
-        difference = replace(difference, ci=difference_interval(a, a_offsets, b, b_offsets))
-        ratio_ci = open_ratio_interval(a, a_offsets, b, b_offsets)
-        return difference, unbounded_ratio if ratio_ci is None else replace(ratio, ci=ratio_ci)
+    def __init__(
+        self, baseline: Measure, other: Measure, level: float, options: IntervalOptions, matched: MatchedRuns | None
+    ) -> None:
+        self._baseline, self._other = baseline, other
+        self._confidence = options.confidence
+        self._at_level = replace(options, confidence=level)
+        self._offsets = offsets_at_level(other, level), offsets_at_level(baseline, level)
+        self._paired = None
+        # The matched stretches hold only totals, which say nothing of a quantile.
+        if matched is not None and other.p is None and None not in self._offsets:
+            self._paired = matched.measure(other.label, max(other.warmup or 0, baseline.warmup or 0))
+        self._of_proportions = _BINOMIAL in (baseline.interval, other.interval)
+        self._most_runs = max(baseline.runs or 0, other.runs or 0)
 
-    warmup = max(other.warmup or 0, baseline.warmup or 0)
-    paired = None if matched is None else matched.measure(other.label, warmup)
-    if paired is not None and _BINOMIAL in (baseline.interval, other.interval):
-        correlation = _correlation_of_proportions(paired, max(baseline.runs or 0, other.runs or 0))
-        difference = _from_matched_proportions(difference, paired, a - b, a_offsets, b_offsets, correlation)
-        # The ratio takes no credit for a positive correlation. A negative one raises a variance by at most 1 + |φ|.
-        wider = math.sqrt(1 - min(correlation, 0))
-        a_wider, b_wider = ((wider * below, wider * above) for below, above in (a_offsets, b_offsets))
-        ratio_ci = ratio_interval(a, a_wider, b, b_wider)
-        return difference, unbounded_ratio if ratio_ci is None else replace(ratio, ci=ratio_ci)
-    if paired is not None:
-        # The values over the matched stretches can differ a little from those over each whole trace.
+    def difference(self) -> Measure:
+        """Return NAME.diff, which is other − baseline."""
+        baseline, other, paired = self._baseline, self._other, self._paired
+        a, b = other.estimate, baseline.estimate
+        a_offsets, b_offsets = self._offsets
+        difference = _without_interval("diff", baseline, other, self._confidence)
+        if a is not None and b is not None:
+            difference = replace(difference, estimate=a - b)
+        if a is None or b is None or a_offsets is None or b_offsets is None:
+            return replace(difference, reason=_NO_INTERVAL)
+
+        if paired is not None and self._of_proportions:
+            correlation = _correlation_of_proportions(paired, self._most_runs)
+            return _from_matched_proportions(difference, paired, a - b, a_offsets, b_offsets, correlation)
+        if paired is not None:
+            # The values over the matched stretches can differ a little from those over each whole trace.
+            a, b = paired.other.value, paired.baseline.value
+            return _from_matched_runs(difference, paired, a - b, (-1, 1), self._at_level)
+        ci = difference_interval(a, a_offsets, b, b_offsets)
+        if other.p is not None:  # A quantile has limits but no standard error.
+            return replace(difference, ci=ci)
+        return _from_independent_runs(difference, ci, other.std_error or 0, baseline.std_error or 0)
+
+    def ratio(self) -> Measure:
+        """Return NAME.ratio, which is other/baseline."""
+        baseline, other, paired = self._baseline, self._other, self._paired
+        a, b = other.estimate, baseline.estimate
+        a_offsets, b_offsets = self._offsets
+        ratio = _without_interval("ratio", baseline, other, self._confidence)
+        if a is not None and b:
+            ratio = replace(ratio, estimate=a / b)
+        if a is None or b is None or a_offsets is None or b_offsets is None:
+            return replace(ratio, reason=_NO_INTERVAL)
+
+        unbounded = replace(ratio, reason="the baseline's interval holds 0, or is open; use the difference")
+        if not all(math.isfinite(limit) for limit in other.ci or ()):
+            unbounded = replace(ratio, reason="this side's interval is open; run longer, or use the difference")
+        if other.p is not None:
+            ci = open_ratio_interval(a, a_offsets, b, b_offsets)
+            return unbounded if ci is None else replace(ratio, ci=ci)
+        if paired is not None and self._of_proportions:
+            # The ratio takes no credit for a positive correlation. A negative one raises a variance by at most 1 + |φ|.
+            wider = math.sqrt(1 - min(_correlation_of_proportions(paired, self._most_runs), 0))
+            a_wider, b_wider = ((wider * below, wider * above) for below, above in (a_offsets, b_offsets))
+            ci = ratio_interval(a, a_wider, b, b_wider)
+            return unbounded if ci is None else replace(ratio, ci=ci)
+        ci = ratio_interval(a, a_offsets, b, b_offsets)
+        if ci is None:
+            return unbounded
+        if paired is None:
+            return _from_independent_runs(ratio, ci, (other.std_error or 0) / b, a / b * (baseline.std_error or 0) / b)
         a, b = paired.other.value, paired.baseline.value
-        at_level = replace(options, confidence=level)
-        difference = _from_matched_runs(difference, paired, a - b, (-1, 1), at_level)
-        if ratio_ci is None or b == 0:
-            return difference, unbounded_ratio
-        return difference, _from_matched_runs(ratio, paired, a / b, (-a / b / b, 1 / b), at_level)
-
-    a_error, b_error = other.std_error or 0, baseline.std_error or 0
-    difference = _from_independent_runs(difference, difference_interval(a, a_offsets, b, b_offsets), a_error, b_error)
-    if ratio_ci is None:
-        return difference, unbounded_ratio
-    return difference, _from_independent_runs(ratio, ratio_ci, a_error / b, a / b * b_error / b)
+        return _from_matched_runs(ratio, paired, a / b, (-a / b / b, 1 / b), self._at_level) if b else unbounded
 
 
-def _offsets(measure: Measure, estimate: float, ci: Interval, level: float) -> Interval:
-    """Return the limits less the estimate, at the confidence `level`.
+def offsets_at_level(measure: Measure, level: float) -> Interval | None:
+    """Return the limits less the estimate, at the confidence `level`, or None if there are none.
 
     Near no events, or all, a proportion's interval grows faster with the level than a mean's, so it is formed anew.
     """
-    below, above = offsets_at_confidence(estimate, ci, measure.confidence, level)
+    estimate = measure.estimate
+    if estimate is None or measure.ci is None:
+        return None
+    below, above = offsets_at_confidence(estimate, measure.ci, measure.confidence, level)
     if measure.interval != _BINOMIAL or not measure.runs:
         return below, above
     anew = proportion_interval(round(estimate * measure.runs), measure.runs, level)

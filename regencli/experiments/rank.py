@@ -17,6 +17,9 @@ from regencli.quantities.means import command as means
 from regencli.results import Result, ResultSet
 from regencli.schema.options import TraceOptions
 
+#: Each pair of matched systems takes some milliseconds, so this many take minutes, and twice as many half an hour.
+MOST_PAIRED_SYSTEMS = 500
+
 
 def _rank_traces(analysis: Analysis, arguments: Sequence[Trace | ResultSet]) -> list[Result]:
     """Analyse each argument, or read its saved results, and rank them all."""
@@ -41,7 +44,7 @@ def _rank_traces(analysis: Analysis, arguments: Sequence[Trace | ResultSet]) -> 
         results += analysis.results(traces)
     if len(results) < 2 and results[0].error is None:
         raise UsageError("rank needs at least two systems. Give a trace or a folder for each, or --by for a column.")
-    return ranked(results, options, paired=options[PairingOptions].paired)
+    return ranked(results, options, paired=options[PairingOptions].paired, most_paired=MOST_PAIRED_SYSTEMS)
 
 
 def _is_pooled_apart(trace: Trace, options: Options) -> bool:

@@ -12,14 +12,17 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 from functools import cache
-from typing import NamedTuple
 
+import numpy as np
+
+from regencli.columns.arrow import Array
 from regencli.engine.gates import judged, more_data, named
 from regencli.engine.options import GateOptions
 from regencli.errors import UsageError, quoted
 from regencli.estimators.options import IntervalOptions
 from regencli.estimators.run_length import run_factor
-from regencli.experiments.contrasts import contrasts
+from regencli.experiments.contrasts import Comparison
+from regencli.experiments.excesses import Excesses, IndependentSystems, taken_at_its_value
 from regencli.experiments.options import RankingOptions
 from regencli.experiments.pairing import (
     INDEPENDENT_NOTE,
@@ -38,22 +41,22 @@ EXACT = "exact"
 _UNEQUAL_RUNS_NOTE = "Some systems have more runs than others. Each gap is over the seeds that both have."
 
 
-def ranked(results: list[Result], options: Options, *, paired: bool) -> list[Result]:
+def ranked(results: list[Result], options: Options, *, paired: bool, most_paired: float = math.inf) -> list[Result]:
     """Rank the results. The contenders come first, then the other systems, and then the inputs that failed.
 
-    Each system gets its gates, and its gap to the best of the others as its last measure.
+    Each system gets its gates, and its gap to the best of the others as its last measure. The work of a paired
+    ranking grows with the square of the systems, so more than `most_paired` of them are refused.
     """
     systems = [judged(result, options[GateOptions]) for result in results if result.error is None]
     failures = [result for result in results if result.error is not None]
-    return _Ranking(systems, options, paired).results() + failures
-
-
-class _Excess(NamedTuple):
-    """By how much one system is worse than another, with the limits of that difference."""
-
-    low: float
-    estimate: float
-    high: float
+    ranking = _Ranking(systems, options, paired)
+    if ranking.paired_systems > most_paired:
+        raise UsageError(
+            f"--paired matches the runs of each pair of systems, which takes too long for more than {most_paired:,} "
+            f"systems, and there are {ranking.paired_systems:,}. Rank them without --paired first, and then rank only "
+            "the contenders with it."
+        )
+    return ranking.results() + failures
 
 
 class _Ranking:
@@ -70,11 +73,21 @@ class _Ranking:
         self._objectives = [self._objective(system, options[RankingOptions]) for system in systems]
         self._constraints = [worst_outcome(gate for gate in system.gates if gate.kind == "check") for system in systems]
         #: The systems that may meet the constraints, with the best estimate first.
-        self._feasible = sorted((index for index in range(len(systems)) if not self._fails(index)), key=self._score)
+        self._feasible = np.array(
+            sorted((index for index in range(len(systems)) if not self._fails(index)), key=self._score), int
+        )
+        #: Whether each system's constraints are decided. Only a rival that surely meets them can rule a system out.
+        self._is_decided = np.array([outcome != "undecided" for outcome in self._constraints], bool)
         self._level = 1 - (1 - self._intervals.confidence) / max(len(self._feasible) - 1, 1)
+        self._independent = IndependentSystems(self._objectives, self._sign, self._level)
         # A paired difference is costly, and both of these are asked for many times.
-        self._ordered_difference = cache(self._compute_difference)
+        self._paired_limits = cache(self._compute_limits)
         self._is_contender = cache(self._decide_contender)
+
+    @property
+    def paired_systems(self) -> int:
+        """How many systems have to be matched with each other."""
+        return sum(self._paired and not self._is_exact(index) for index in self._feasible.tolist())
 
     def results(self) -> list[Result]:
         """Return each system's result, from the leader down."""
@@ -115,42 +128,45 @@ class _Ranking:
         estimate = self._objectives[index].estimate
         return math.inf if estimate is None else self._sign * estimate
 
-    def _compute_difference(self, index: int, rival: int) -> Measure:
-        """Return the system's objective less the rival's, with its interval at the level of the ranking."""
-        objective, rival_objective = self._objectives[index], self._objectives[rival]
-        matched = None
-        if self._paired and not self._is_exact(index):
-            matched = match_runs(self._systems[rival], self._systems[index], allow_extra_runs=True)
-        if (objective.ci is None) != (rival_objective.ci is None):
-            objective, rival_objective = _taken_at_its_value(objective), _taken_at_its_value(rival_objective)
-        difference, _ = contrasts(rival_objective, objective, self._level, self._intervals, matched)
-        return difference
-
     def _difference(self, index: int, rival: int) -> Measure:
         """Return the later of the two systems less the earlier. One interval thus serves a pair both ways round."""
-        return self._ordered_difference(max(index, rival), min(index, rival))
+        earlier, later = sorted((index, rival))
+        baseline, other = self._objectives[earlier], self._objectives[later]
+        matched = None
+        if self._paired and not self._is_exact(later):
+            matched = match_runs(self._systems[earlier], self._systems[later], allow_extra_runs=True)
+        if (baseline.ci is None) != (other.ci is None):
+            baseline, other = taken_at_its_value(baseline), taken_at_its_value(other)
+        return Comparison(baseline, other, self._level, self._intervals, matched).difference()
 
-    def _excess(self, index: int, rival: int) -> _Excess:
-        """Return by how much the system is worse than the rival."""
-        difference = self._difference(index, rival)
-        sign = self._sign if index > rival else -self._sign
-        low, high = sorted(sign * limit for limit in difference.ci or (-math.inf, math.inf))
-        # Adding 0.0 turns −0.0 into 0.0.
-        return _Excess(low + 0.0, sign * (difference.estimate or 0) + 0.0, high + 0.0)
+    def _compute_limits(self, earlier: int, later: int) -> tuple[float, float, float]:
+        """Return the lower limit, the estimate and the upper limit of a pair's difference."""
+        difference = self._difference(earlier, later)
+        low, high = difference.ci or (-math.inf, math.inf)
+        return low, difference.estimate or 0, high
 
-    def _rivals(self, index: int) -> list[int]:
+    def _excesses(self, index: int, rivals: Array) -> Excesses:
+        """Return by how much the system is worse than each of these rivals.
+
+        Paired systems are compared one pair at a time, since each pair has its own stretches, warm-up and units.
+        """
+        if not self._paired or self._is_exact(index):
+            return self._independent.excesses(index, rivals)
+        differences = [self._paired_limits(min(index, rival), max(index, rival)) for rival in rivals.tolist()]
+        signs = np.where(index > rivals, self._sign, -self._sign)
+        one_limit, estimate, other_limit = signs * np.reshape(differences, (-1, 3)).T
+        return Excesses(np.minimum(one_limit, other_limit), estimate, np.maximum(one_limit, other_limit))
+
+    def _rivals(self, index: int) -> Array:
         """Return the other systems that may meet the constraints, with the best estimate first."""
-        return [rival for rival in self._feasible if rival != index]
+        return self._feasible[self._feasible != index]
 
     def _decide_contender(self, index: int) -> bool:
         """A system contends unless it fails a constraint, or is surely worse than one that surely meets them all."""
         if self._fails(index):
             return False
-        return all(self._excess(index, rival).low <= 0 for rival in self._sure_rivals(index))
-
-    def _sure_rivals(self, index: int) -> list[int]:
-        """Return the other systems that surely meet the constraints. Only those can rule a system out."""
-        return [rival for rival in self._rivals(index) if self._constraints[rival] != "undecided"]
+        rivals = self._rivals(index)
+        return bool((self._excesses(index, rivals[self._is_decided[rivals]]).low <= 0).all())
 
     def _gap(self, index: int) -> Measure:
         """Return NAME.gap: the system's objective less that of the best of the others."""
@@ -172,34 +188,23 @@ class _Ranking:
             subject=objective.label,
             p=objective.p,
         )
-        if not rivals:
+        if not len(rivals):
             return replace(gap, reason="no other system meets the constraints")
         if objective.estimate is None:
             return replace(gap, reason=objective.reason)
 
-        least, most = self._limits_of_excess(index, rivals)
+        excesses = self._excesses(index, rivals)
+        least, most = _limits_of_largest(excesses, self._is_decided[rivals])
         # Each paired difference is over stretches of its own, so that from the best rival can fall short of the limits.
-        rival = next((rival for rival in rivals if self._excess(index, rival).estimate >= least), rivals[0])
-        estimate = self._sign * self._excess(index, rival).estimate
+        place = int((excesses.estimate >= least).argmax())
+        # Adding 0.0 turns −0.0 into 0.0.
+        estimate = self._sign * (float(excesses.estimate[place]) + 0.0)
         low, high = sorted(self._sign * limit + 0.0 for limit in (least, most))
-        difference = self._difference(index, rival)
+        difference = self._difference(index, int(rivals[place]))
         # A paired difference forms an interval of its own. Otherwise it is combined from the systems' intervals.
         kind = difference.interval if self._matches_runs(index) else objective.interval
         interval = ConfidenceInterval(low, high, kind)
         return replace(gap, estimate=estimate, std_error=difference.std_error).with_interval(interval)
-
-    def _limits_of_excess(self, index: int, rivals: list[int]) -> Interval:
-        """Return the limits of the system's excess over the best of its rivals.
-
-        That is the largest of its excesses over each. Their k − 1 intervals hold together, so it lies between the
-        largest lower limit and the largest upper limit. A rival whose constraints are undecided may have to be left
-        out, and so cannot raise the lower limit. If all rivals are such, the system may be the best however it compares
-        with them. The lower limit is thus above 0 exactly when a rival rules the system out.
-        """
-        excesses = [self._excess(index, rival) for rival in rivals]
-        sure_lows = [self._excess(index, rival).low for rival in self._sure_rivals(index)]
-        low = max(sure_lows) if sure_lows else min(0.0, *(excess.low for excess in excesses))
-        return low, max(excess.high for excess in excesses)
 
     def _notes_on_pairing(self, order: list[int]) -> tuple[list[str], list[str]]:
         """Return the plain notes and the key notes that all the systems get."""
@@ -226,8 +231,8 @@ class _Ranking:
         if self._constraints[index] == "undecided":
             notes.append(f"{name} stays a contender, as its constraint is undecided.")
         if index != leader and gap.std_error and gap.estimate:
-            excess = self._excess(index, leader)
-            factor = run_factor(gap, excess.estimate - excess.low, excess.estimate)
+            low, excess, _ = (each.item() for each in self._excesses(index, np.array([leader])))
+            factor = run_factor(gap, excess - low, excess)
             advice = more_data(factor, system.runs if system.has_one_value_per_run else None)
             notes.append(f"To tell {name} from the leader, if they differ as they seem to, {advice}.")
         return notes
@@ -250,9 +255,13 @@ class _Ranking:
         )
 
 
-def _taken_at_its_value(measure: Measure) -> Measure:
-    """Give a measure that never varied, and so has no interval, one of no width."""
-    if measure.ci is not None:
-        return measure
-    value = measure.estimate or 0
-    return replace(measure, ci=(value, value))
+def _limits_of_largest(excesses: Excesses, is_decided: Array) -> Interval:
+    """Return the limits of a system's excess over the best of its rivals.
+
+    That is the largest of its excesses over each. Their k − 1 intervals hold together, so it lies between the largest
+    lower limit and the largest upper limit. A rival whose constraints are undecided may have to be left out, and so
+    cannot raise the lower limit. If all rivals are such, the system may be the best however it compares with them. The
+    lower limit is thus above 0 exactly when a rival rules the system out.
+    """
+    low = excesses.low[is_decided].max() if is_decided.any() else min(0.0, excesses.low.min())
+    return float(low), float(excesses.high.max())

@@ -15,6 +15,7 @@ from regencli.columns.per_run import PerRun
 from regencli.diagnostics.tails import tail_of_runs
 from regencli.errors import NotEnoughDataError, UsageError, about, quoted
 from regencli.estimators.controls import ControlledFit
+from regencli.estimators.paired import SparseMeasures
 from regencli.methods.catalogue import REPLICATIONS
 from regencli.methods.findings import Findings
 from regencli.methods.milestones import RowMilestones
@@ -270,24 +271,18 @@ class AcrossRuns(Quantity):
         self, estimates: list[RunValues], fits: dict[str, ControlledFit], runs: Array, findings: Findings
     ) -> None:
         """Add the derived measures, and what joint intervals and paired comparisons need of each measure."""
-        of_moments = self._moments(runs)
-        count = len(estimates) + len(of_moments)
         headlines = {measure.label: measure.estimate or 0.0 for measure in findings.measures}
-        influences = [fits.get(each.blank.label, each).influence for each in estimates]
-        influences += [each.influence for each in of_moments.values()]
-        # Every stretch of `count` numbers in this array is a unit vector, so many of those take no memory.
-        one_among_zeros = np.zeros(2 * count)
-        one_among_zeros[count] = 1
+        # Whole runs are matched by each measure's own influences, so none needs slopes in the rewards' means.
+        no_slopes = np.zeros(0)
         known_at: dict[float | str | None, dict[str, Linearised]] = {}
-        for index, each in enumerate(estimates):
-            estimate = headlines[each.blank.label]
-            slopes = one_among_zeros[count - index : 2 * count - index]
-            linearised = Linearised(estimate, influences[index], each.shares, slopes, estimate)
+        for each in estimates:
+            estimate, influence = headlines[each.blank.label], fits.get(each.blank.label, each).influence
+            linearised = Linearised(estimate, influence, each.shares, no_slopes, estimate)
             known_at.setdefault(each.blank.at, {})[each.blank.name] = linearised
-        moments = {}
-        for index, (moment, each) in enumerate(of_moments.items(), len(estimates)):
-            slopes = one_among_zeros[count - index : 2 * count - index]
-            moments[moment] = Linearised(each.estimate, each.influence, each.shares, slopes, each.estimate)
+        moments = {
+            moment: Linearised(each.estimate, each.influence, each.shares, no_slopes, each.estimate)
+            for moment, each in self._moments(runs).items()
+        }
 
         for text in self.asked.derive:
             findings.measures += self._derived(text, known_at, Ingredients(self.parameters.values, moments))
@@ -298,10 +293,7 @@ class AcrossRuns(Quantity):
         }
         findings.influences = {label: each.influence for label, each in by_label.items() if each.influence.any()}
         if self.matched:
-            # A run's influence times the number of runs is its deviation from the estimate, to first order.
-            deviations = np.reshape(influences, (count, len(runs))) * len(runs)
-            measures = {label: (each.constant, each.slopes) for label, each in by_label.items()}
-            findings.stretches = Stretches(1, runs, np.zeros_like(runs), deviations, np.ones_like(deviations), measures)
+            findings.stretches = _runs_to_match(by_label, runs)
 
     def _moments(self, runs: Array) -> dict[Moment, RunValues]:
         """The moments of outcomes that `--derive` asks for, but for those that too few runs have a value of."""
@@ -330,6 +322,16 @@ class AcrossRuns(Quantity):
         if errors and not measures:
             raise errors[0]
         return measures
+
+
+def _runs_to_match(by_label: dict[str, Linearised], runs: Array) -> Stretches:
+    """Return each run as one stretch, and each measure as a reward of its own, for a paired comparison."""
+    measures = SparseMeasures(len(by_label))
+    for row, (label, each) in enumerate(by_label.items()):
+        measures.add(label, each.estimate, slice(row, row + 1), np.ones(1))
+    # A run's influence times the number of runs is its deviation from the estimate, to first order.
+    deviations = np.reshape([each.influence for each in by_label.values()], (-1, len(runs))) * len(runs)
+    return Stretches(1, runs, np.zeros_like(runs), deviations, np.ones_like(deviations), measures)
 
 
 def _largest_values_near_zeros(means: Array) -> dict[int, float]:

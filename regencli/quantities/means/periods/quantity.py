@@ -17,6 +17,7 @@ from regencli.errors import NotEnoughDataError, UsageError, quoted
 from regencli.estimators.blocks import BlockSeries
 from regencli.estimators.intervals import BiasCorrection, Residuals
 from regencli.estimators.mean import RatioFit
+from regencli.estimators.paired import SparseMeasures
 from regencli.methods.approximate import ApproximateCycles
 from regencli.methods.catalogue import APPROXIMATE
 from regencli.methods.findings import Findings
@@ -242,18 +243,14 @@ class OverPeriods(Quantity):
         self, points: list[_Point], whole: Periods, kept: Periods, warmup: float, findings: Findings
     ) -> None:
         """Add the derived curves, and what joint intervals and paired comparisons need of each measure."""
-        phases = len(whole.length)
-        count = len(whole.y) * phases
-        # Every stretch of `count` numbers in this array is a unit vector, so many of those take no memory.
-        one_among_zeros = np.zeros(2 * count)
-        one_among_zeros[count] = 1
+        # A point rests only on its own phase, so its slopes are those in the rewards' means there.
+        unit_slopes = np.eye(len(whole.y))
         known_at: dict[float | str | None, dict[str, Linearised]] = {}
         for point in points:
             if point.measure.estimate is None:
                 continue
-            centre, row = self.rewards.centres[point.index], point.index * phases + point.phase
+            centre, slopes = self.rewards.centres[point.index], unit_slopes[point.index]
             fit = RatioFit(centre, kept.y[point.index, point.phase], kept.tau[point.index, point.phase])
-            slopes = one_among_zeros[count - row : 2 * count - row]
             known_at.setdefault(point.measure.at, {})[point.measure.name] = Linearised(
                 point.measure.estimate, fit.z * (point.varies / fit.total), fit.tau / fit.total, slopes, centre
             )
@@ -263,14 +260,18 @@ class OverPeriods(Quantity):
             errors = _ErrorsOverPeriods(kept.sizes, slowest)
             for text in self.asked.derive:
                 findings.measures += self._derived(text, known_at, errors, warmup)
-        by_label = {
-            self.blank(name, at=at, stretch=self.step).label: linearised
-            for at, known in known_at.items()
-            for name, linearised in known.items()
-        }
-        findings.influences = {label: each.influence for label, each in by_label.items() if each.influence.any()}
+        phases = len(whole.length)
+        count = len(whole.y) * phases
+        phase_at: dict[float | str | None, int] = {point.measure.at: point.phase for point in points}
+        measures = SparseMeasures(count)
+        findings.influences = {}
+        for at, known in known_at.items():
+            for name, each in known.items():
+                label = self.blank(name, at=at, stretch=self.step).label
+                measures.add(label, each.constant, slice(phase_at[at], None, phases), each.slopes)
+                if each.influence.any():
+                    findings.influences[label] = each.influence
         if self.matched:
-            measures = {label: (each.constant, each.slopes) for label, each in by_label.items()}
             y, tau = whole.y.reshape(count, -1), whole.tau.reshape(count, -1)
             findings.stretches = Stretches(whole.block_length, whole.runs, whole.places, y, tau, measures)
 
