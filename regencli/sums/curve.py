@@ -107,7 +107,9 @@ def stretch_sums(window: Window, grid: BlockGrid, rewards: Rewards) -> Sums:
     y, per = np.empty((2, len(rewards.items), len(grid.cuts)))
     for index, reward in enumerate(rewards.items):
         is_by_time = window.timed and reward.kind != "observation" and rewards.per is None
-        per[index] = grid.summed(rewards.weights(window, index), spread=is_by_time)
+        weights = rewards.weights(window, index)
+        is_the_length = weights is window.dt and is_by_time == window.timed
+        per[index] = length if is_the_length else grid.summed(weights, spread=is_by_time)
         if rewards.is_average(index):
             y[index] = grid.summed(rewards.earned(window, index), spread=is_by_time)
             continue

@@ -97,7 +97,11 @@ class PeriodSums:
         self._table.reserve(runs[lasts], periods[lasts])
 
         level = self._table.level
-        keys, block_of_stretch = np.unique(row_keys(runs, periods >> level), return_inverse=True)
+        key_of_stretch = row_keys(runs, periods >> level)
+        # The stretches are in order, so those of a block are neighbours.
+        block_edges = changes(key_of_stretch)
+        keys = key_of_stretch[block_edges[:-1]]
+        block_of_stretch = np.repeat(np.arange(len(keys)), np.diff(block_edges))
         cells = stretches % self._phases * len(keys) + block_of_stretch
 
         def folded(values: Array) -> Array:
