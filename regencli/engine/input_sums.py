@@ -35,6 +35,8 @@ class InputSums:
     units: Mapping[str, str] = field(default_factory=dict)
     #: Which section was read, if the file has several.
     section: int | None = None
+    #: Whether it is one of the series of a file, such as an OMNeT++ vector under `--all`.
+    one_of_many_series: bool = False
     #: The clock on the first row and on the last.
     times: tuple[float, float] | None = None
     #: The columns that the file's path gives, other than those of `--by`.

@@ -50,7 +50,7 @@ def work(job: Job) -> list[Result | InputSums]:
         return [*groups]
     warn_of_survivors(groups)
     results = [conclude(sums) for sums in groups]
-    if "vector" in results[0].parameters:  # the vectors of an OMNeT++ file stay in the file's order
+    if groups[0].one_of_many_series:  # the vectors of an OMNeT++ file stay in the file's order
         return [*results]
     return [*in_order_of_value(results)]
 

@@ -295,6 +295,7 @@ class Scan:
             parameters=parameters,
             units=self.layout.metadata.units,
             section=self.reader.section,
+            one_of_many_series=self.reader.metadata.one_of_many_series,
             warmup=None if warmup is None else parse_text(warmup.strip()),
             parameter_watch=self._new_parameter_watch(),
         )

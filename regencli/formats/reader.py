@@ -27,8 +27,11 @@ LEAST_BLOCK_ROWS = 1024  # but no fewer than this, or the work per column would 
 
 
 def block_rows(columns: int) -> int:
-    """Return how many rows a block of so many columns should have."""
-    rows_that_fit = BLOCK_CELLS // max(columns, 1)
+    """Return how many rows a block of so many columns should have.
+
+    It gets half of `BLOCK_CELLS`, because further blocks are read ahead while the analysis makes copies of this one.
+    """
+    rows_that_fit = BLOCK_CELLS // 2 // max(columns, 1)
     return min(BLOCK_ROWS, max(rows_that_fit, LEAST_BLOCK_ROWS))
 
 
@@ -52,10 +55,13 @@ class ReadMonitor:
     def interrupted(self) -> bool:
         return self.interrupt is not None and self.interrupt.is_set()
 
-    def tick(self, done: int, total: int | None) -> None:
-        """Report progress, or raise `ReadingInterruptedError` if the caller has asked to stop."""
+    def require_no_interrupt(self) -> None:
         if self.interrupted():
             raise ReadingInterruptedError
+
+    def tick(self, done: int, total: int | None) -> None:
+        """Report progress, or raise `ReadingInterruptedError` if the caller has asked to stop."""
+        self.require_no_interrupt()
         if self.progress is not None:
             self.progress(done, total)
 
@@ -157,6 +163,8 @@ class FileMetadata:
     defaults: Mapping[str, object] = field(default_factory=dict)
     #: The name of a sampler's model. Files with the same name are chains of one sampler.
     model: str | None = None
+    #: This is one of the series of a file, whose results stay in the file's order.
+    one_of_many_series: bool = False
     #: Each row is a complete cycle.
     listed_cycles: bool = False
     #: The columns that `--column` adds.

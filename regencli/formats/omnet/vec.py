@@ -5,15 +5,16 @@ from __future__ import annotations
 import itertools
 import re
 from collections.abc import Iterator
+from contextlib import closing
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from regencli.columns.arrow import Array, from_numpy, matches
+from regencli.columns.arrow import Array, from_numpy, matches, to_numpy
+from regencli.columns.per_run import edges_of
 from regencli.errors import InputError, quoted
-from regencli.formats import reader
 from regencli.formats.lines import LONG_LINE, LongLineError, split_lines, whole_lines
 from regencli.formats.omnet.vectors import Records, Run, Vector, choice_error, matching, open_vectors
 from regencli.formats.reader import Opening, Reader
@@ -87,24 +88,27 @@ class VecFile:
         for block in blocks:
             for vector in self.vectors:
                 if vector.run is self.run and vector.title == title:
-                    yield self._records_in(block, vector)
+                    indices = np.flatnonzero(matches(block.lines, rf"^{vector.id}\s"))
+                    yield self.parsed(vector, block.lines.take(from_numpy(indices)), indices + block.first_line)
+        self.warn_if_cut_short(reading)
+
+    def warn_if_cut_short(self, reading: Reader) -> None:
         if self._unfinished_line:
             reading.warn_truncated(*self._unfinished_line)
 
-    def _records_in(self, block: Block, vector: Vector) -> Records:
-        """Return one vector's records in a block."""
-        indices: Array = np.flatnonzero(matches(block.lines, rf"^{vector.id}\s"))
+    def parsed(self, vector: Vector, lines: pa.Array, line_numbers: Array) -> Records:
+        """Return the records on these lines, which all belong to this vector."""
         layout = self._layouts[vector.run.number, vector.id]
         pattern = "".join(rf"[ \t]+(?P<{letter}>[!-~]+)" for letter in layout)
-        fields = pc.extract_regex(block.lines.take(from_numpy(indices)), rf"^\d+{pattern}\s*$")
+        fields = pc.extract_regex(lines, rf"^\d+{pattern}\s*$")
         if fields.null_count:
-            index = int(indices[fields.is_null().to_pylist().index(True)])
-            line = block.first_line + index
-            text = decoded(block.lines[index].as_py()).strip()
+            index = fields.is_null().to_pylist().index(True)
+            line = line_numbers[index]
+            text = decoded(lines[index].as_py()).strip()
             raise InputError(f"line {line}: {quoted(text)} is not a whole record. Mend or remove it.")
         times = fields.field("T").view(pa.string())
         values = fields.field("V").view(pa.string())
-        return Records(vector, times, values, indices + block.first_line)
+        return Records(vector, times, values, line_numbers)
 
     def all_vectors(self) -> list[Vector]:
         """Read to the end of the file, and return every vector that it declares."""
@@ -151,19 +155,45 @@ def _open_one_vector(file: VecFile, wanted: str | None) -> Reader:
 
 
 def _open_every_vector(opening: Opening) -> Reader:
-    """Open all the selected vectors. The file is read once to list them, and then once for each."""
-    text = opening.mapped_text()
-    size = reader.BLOCK_BYTES
+    """Open all the selected vectors. One pass sorts their lines into a temporary file, from which each is read."""
+    from regencli.formats.shelf import Shelf
 
-    def new_pass() -> VecFile:
-        return VecFile(text[start : start + size] for start in range(0, len(text), size))
+    wanted = opening.options.vector
+    file = VecFile(opening.stream)
+    shelf = opening.resources.enter_context(closing(Shelf()))
+    #: For each title, the declaration that goes with each of its batches on the shelf.
+    declarations: dict[str, list[Vector]] = {}
+    for block in file.blocks:
+        # A later declaration may narrow the selection, but never adds a vector that was passed over.
+        titles = {vector.title for vector in matching(file.vectors, wanted)}
+        indices_by_id = _indices_by_id(block.lines)
+        for vector in file.vectors:
+            if vector.run is file.run and vector.id in indices_by_id and vector.title in titles:
+                indices = indices_by_id[vector.id]
+                columns = [block.lines.take(from_numpy(indices)), from_numpy(indices + block.first_line)]
+                shelf.put(vector.title, pa.RecordBatch.from_arrays(columns, ["text", "number"]))
+                declarations.setdefault(vector.title, []).append(vector)
 
     def read(vector: Vector, reading: Reader) -> Iterator[Records]:
-        file = new_pass()
-        return file.records(vector.title, file.blocks, reading)
+        for declared, batch in zip(declarations.get(vector.title, []), shelf.batches(vector.title), strict=True):
+            yield file.parsed(declared, batch["text"], to_numpy(batch["number"]))
+        file.warn_if_cut_short(reading)
 
-    vectors = new_pass().all_vectors()
-    selected = matching(vectors, opening.options.vector)
+    selected = matching(file.vectors, wanted)
     if not selected:
-        raise choice_error(vectors, opening.options.vector)
+        raise choice_error(file.vectors, wanted)
     return open_vectors(selected, read, every_series=True)
+
+
+def _indices_by_id(lines: pa.Array) -> dict[str, Array]:
+    """Return, for each vector id that starts some of these lines, the indices of those lines."""
+    found = pc.extract_regex(lines, r"^(?P<id>\d+)\s")
+    records = np.flatnonzero(to_numpy(found.is_valid().cast(pa.uint8())))
+    ids = found.field("id").take(from_numpy(records)).dictionary_encode()
+    codes = to_numpy(ids.indices)
+    in_order_of_id = records[np.argsort(codes, kind="stable")]
+    edges = edges_of(np.bincount(codes))
+    return {
+        decoded(vector_id): in_order_of_id[edges[code] : edges[code + 1]]
+        for code, vector_id in enumerate(ids.dictionary.to_pylist())
+    }

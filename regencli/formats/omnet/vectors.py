@@ -182,6 +182,7 @@ def _metadata(vector: Vector, names: list[str], *, one_of_many: bool) -> FileMet
         parameters=tuple(name for name in names[_FIRST_CONSTANT:] if not re.search("(?i)seed|repetition", name)),
         not_measures=frozenset(names[_RUN:]),
         variables=(value_name,) if one_of_many else (),
+        one_of_many_series=one_of_many,
         units={value_name: unit} if unit else {},
         codes={value_name: labels} if labels else {},
         defaults={"hold": _HOLD_OF_MODE[mode]} if mode in _HOLD_OF_MODE else {},

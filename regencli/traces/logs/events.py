@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 
 from regencli import thresholds
+from regencli.columns.arrow import Array
 from regencli.columns.per_run import Numbering, PerRun, edges_of
 from regencli.columns.types import Column, Labels
-from regencli.errors import ColumnError, NotEnoughDataError, UsageError, listed, quoted
+from regencli.errors import ColumnError, InputError, NotEnoughDataError, UsageError, listed, quoted
 from regencli.formats.header import folded
-from regencli.formats.reader import Kind, Reader
+from regencli.formats.reader import Kind, Reader, block_rows
 from regencli.formats.rows import Rows
 from regencli.results import ResultWarning
 from regencli.schema.options import LogOptions, TraceOptions
@@ -29,6 +30,10 @@ from regencli.traces.run_rows import HeldBack, RunRows, by_label
 #: Names of events are kept only for messages. These limits keep memory flat if the column turns out to hold free text.
 _MOST_EVENT_NAMES = 1000
 _MOST_EVENT_NAMES_PER_BLOCK = 100
+#: Each span adds two columns to every row, so the work grows with spans times rows. More spans than this are measured
+#: unasked only while that product stays within the second limit, which is some seconds' work in a few hundred MiB.
+_MOST_USUAL_SPANS = 100
+_MOST_SPANS_TIMES_ROWS = 2_000_000
 #: A hidden column that marks the rows on which some span starts.
 _STARTS = "\0starts"
 
@@ -51,6 +56,9 @@ class EventLog(LogReader):
         self.layout.forced_text.add(self._event)
         self.layout.timestamp_columns.add(self._clock)
         self._spans = [Span.parse(text) for text in log_options.span] or self._usual_spans()
+        named_events = {event for span in self._spans for event in (*span.starts, *span.ends)}
+        #: A number for each event that starts or ends a span.
+        self._event_numbers = {event: number for number, event in enumerate(sorted(named_events))}
         self._event_names: set[str] = set()
         self._latest_tick = math.nan
         #: The time and the event of the first row.
@@ -136,7 +144,7 @@ class EventLog(LogReader):
         counts = [PerRun() for _ in self._spans]
         latest_ticks = PerRun(float)
         no_runs = np.zeros(0, np.int64)
-        for rows in self.log_rows(threads):
+        for rows in self._short_blocks(threads):
             by_run, _, _ = by_label(rows, self.labels, numbering)
             self._require_order(by_run, latest_ticks)
             block = held.before(self._trace_rows(by_run, counts), ended=no_runs)
@@ -158,6 +166,28 @@ class EventLog(LogReader):
             for span in self._spans:
                 rows = rows.with_column(span.count_name, np.full(len(rows), np.nan))
         yield rows
+
+    def _short_blocks(self, threads: int) -> Iterator[Rows]:
+        """Yield the log in blocks that are short enough for the trace, which has two columns for each span."""
+        size = block_rows(2 * len(self.header.names))  # summing a duration takes about twice the room of a plain column
+        rows_read = 0
+        for rows in self.log_rows(threads):
+            rows_read += len(rows)
+            self._refuse_too_many_spans(rows_read)
+            for first in range(0, len(rows), size):
+                yield rows[first : first + size]
+
+    def _refuse_too_many_spans(self, rows_read: int) -> None:
+        """Raise an error if the spans that were found without `--span` are too many for a log of this length."""
+        spans = len(self._spans)
+        if self._log_options.span or spans <= _MOST_USUAL_SPANS or spans * rows_read <= _MOST_SPANS_TIMES_ROWS:
+            return
+        whole_path = self._spans[-1]
+        example = shlex.quote(f"total={whole_path.definition}")
+        raise InputError(
+            f"the commonest path through this log's events makes {spans:,} spans, and in a log this long at most "
+            f"{_MOST_USUAL_SPANS} are measured unasked. Name the ones you want, as in --span {example}."
+        )
 
     def _require_order(self, block: RunRows, latest_ticks: PerRun) -> None:
         """Raise an error if the clock goes back within a run, unless a new run seems to begin there.
@@ -198,6 +228,7 @@ class EventLog(LogReader):
         if len(self._event_names) < _MOST_EVENT_NAMES:
             occurs = np.bincount(events.codes, minlength=len(event_names)) > 0
             self._event_names.update(event_names[occurs][:_MOST_EVENT_NAMES_PER_BLOCK])
+        event_numbers = np.array([self._event_numbers.get(name, -1) for name in event_names])[events.codes]
         keys = rows.keys([*self.labels, self._entity])
         times = rows.array(self._clock)
         ticks = ticks_of(times)
@@ -207,8 +238,8 @@ class EventLog(LogReader):
         starts_any = np.zeros(len(rows), bool)
         ends_any = np.zeros(len(rows), bool)
         for span, count in zip(self._spans, counts, strict=True):
-            starts = np.isin(event_names, span.starts)[events.codes]
-            ends = np.isin(event_names, span.ends)[events.codes]
+            starts = self._is_among(event_numbers, span.starts)
+            ends = self._is_among(event_numbers, span.ends)
             steps, durations = span.follow(keys, ticks, starts, ends)
             net_steps = edges_of(steps)
             in_span = net_steps[1:] + np.repeat(count[block.runs] - net_steps[block.firsts], np.diff(block.edges))
@@ -219,6 +250,9 @@ class EventLog(LogReader):
             ends_any |= ends
         columns[_STARTS] = starts_any
         return block.with_rows(Rows(columns, rows.lines, rows.unit)).at(np.flatnonzero(starts_any | ends_any))
+
+    def _is_among(self, event_numbers: Array, events: tuple[str, ...]) -> Array:
+        return np.asarray(np.logical_or.reduce([event_numbers == self._event_numbers[event] for event in events]))
 
     def _some_left_another_way(self, span: Span, has_other_events: bool) -> bool:
         """Return whether the entities that never end a span seem to have left it by an event that was not named.
@@ -243,8 +277,7 @@ class EventLog(LogReader):
                 f"The events are {listed(sorted(self._event_names))}.",
                 "never-visited",
             )
-        named_events = {event for other in self._spans for event in (*other.starts, *other.ends)}
-        other_events = sorted(self._event_names - named_events)
+        other_events = sorted(self._event_names - self._event_numbers.keys())
         if self._some_left_another_way(span, has_other_events=bool(other_events)):
             other_end = other_events[0] if other_events else "OTHER"
             example = shlex.quote(f"{span.name}={span.definition},{other_end}")
