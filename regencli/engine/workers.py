@@ -89,7 +89,9 @@ def _is_tiny(source: Source) -> bool:
 def _detached(job: Job) -> Job:
     """Fit the job for another process, which cannot report to this one and may have another working directory."""
     paths = job.options.paths(INPUT_FILE, INPUT_TRACE)
-    options = job.options.changed(**{name: os.path.abspath(path) for name, path in paths.items()})
+    options = job.options  # Jobs that share their options send them only once in a message.
+    if paths:
+        options = options.changed(**{name: os.path.abspath(path) for name, path in paths.items()})
     return Job(job.source.absolute(), options, replace(job.settings, monitor=ReadMonitor()))
 
 
