@@ -29,9 +29,9 @@ LEAST_BLOCK_ROWS = 1024  # but no fewer than this, or the work per column would 
 def block_rows(columns: int) -> int:
     """Return how many rows a block of so many columns should have.
 
-    It gets half of `BLOCK_CELLS`, because further blocks are read ahead while the analysis makes copies of this one.
+    It gets a third of `BLOCK_CELLS`, because two more blocks may be read ahead while this one is analysed.
     """
-    rows_that_fit = BLOCK_CELLS // 2 // max(columns, 1)
+    rows_that_fit = BLOCK_CELLS // 3 // max(columns, 1)
     return min(BLOCK_ROWS, max(rows_that_fit, LEAST_BLOCK_ROWS))
 
 
