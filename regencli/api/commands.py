@@ -18,21 +18,29 @@ from regencli.quantities.command import ChartOptions, Command
 from regencli.reports.options import OutputOptions
 from regencli.schema.options import LogOptions, RewardOptions, TraceOptions
 
-#: Each command's module, which holds its `COMMAND` and is imported only when needed, and its summary.
-COMMANDS = {
-    "analyze": ("quantities.means.command", "Long-run means, with intervals."),
-    "inspect": ("experiments.inspection", "Show how a trace would be read: each column's role, and why."),
-    "cycles": ("quantities.listing", "List the marked cycles, a row each."),
-    "states": ("quantities.states", "Rank the states that could serve as the return state."),
-    "compare": ("experiments.compare", "Differences and ratios against a baseline."),
-    "rank": ("experiments.rank", "Which of several systems may be the best."),
-    "run": ("experiments.running.command", "Start a simulator, until the answer is precise enough."),
-    "spectrum": ("quantities.spectrum", "The spectral density: at which time scales a reward varies."),
-    "hitting": ("quantities.hitting", "How long until a set of states is first hit."),
-    "value": ("quantities.value", "Discounted or relative values of states."),
-    "gradient": ("quantities.gradient", "How a long-run mean responds to a parameter."),
-    "moments": ("quantities.moments", "E[UV] per cycle, for every pair of rewards."),
+#: The commands in the groups of the help. Each has its summary, and the module that holds its `COMMAND`, which is
+#: imported only when it is needed.
+COMMAND_GROUPS = {
+    "Everyday commands": {
+        "analyze": ("quantities.means.command", "Estimate long-run means, with confidence intervals."),
+        "inspect": ("experiments.inspection", "Show how each column of a trace would be read, and why."),
+        "run": ("experiments.running.command", "Run a simulator until the answer is precise enough."),
+        "compare": ("experiments.compare", "Estimate differences and ratios against a baseline."),
+        "rank": ("experiments.rank", "Find which of several systems may be the best."),
+    },
+    "Looking at cycles": {
+        "states": ("quantities.states", "Rank the states that could serve as the return state."),
+        "cycles": ("quantities.listing", "List the regenerative cycles, with a row for each."),
+        "moments": ("quantities.moments", "Estimate the mean product of two rewards' totals per cycle."),
+    },
+    "Beyond the mean": {
+        "hitting": ("quantities.hitting", "Estimate how long it takes to reach a set of states."),
+        "gradient": ("quantities.gradient", "Estimate how a long-run mean responds to a parameter."),
+        "value": ("quantities.value", "Estimate the discounted or relative values of states."),
+        "spectrum": ("quantities.spectrum", "Estimate at which time scales a reward varies."),
+    },
 }
+COMMANDS = {name: command for group in COMMAND_GROUPS.values() for name, command in group.items()}
 SHARED: tuple[type[Record], ...] = (
     *(RewardOptions, MarkingOptions, TraceOptions, LogOptions, FormatOptions),
     *(IntervalOptions, GateOptions, InputOptions, ConfigOptions, OutputOptions, ChartOptions),

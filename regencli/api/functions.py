@@ -39,7 +39,7 @@ __all__ = [
 
 @with_shared_options()
 def analyze(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.AnalyzeKeywords]) -> Report:
-    """Long-run means, with intervals.
+    """Estimate long-run means, with confidence intervals.
 
     With no options, it finds what to measure, the warm-up and the method. Each option is the flag of
     the same name, with _ for -.
@@ -109,7 +109,7 @@ def analyze(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.Analyze
 
 @with_shared_options(refused=["check", "precision", "stop", "pool", "scheduler", "report"])
 def inspect(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.InspectKeywords]) -> Report:
-    """Show how a trace would be read: each column's role, and why.
+    """Show how each column of a trace would be read, and why.
 
     It reads only the start of each trace, and ends with a command that spells the reading out. Each
     option is the flag of the same name, with _ for -.
@@ -171,224 +171,9 @@ def inspect(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.Inspect
     return call("inspect", traces, options)
 
 
-@with_shared_options(refused=["check", "precision", "stop", "pool", "scheduler", "report"])
-def cycles(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.CyclesKeywords]) -> Report:
-    """List the marked cycles, a row each.
-
-    Writes CSV, or with -o FILE.parquet, Parquet. Each option is the flag of the same name, with _ for
-    -.
-
-    Parameters
-    ----------
-    *traces : path, array, list of numbers, dict of arrays, DataFrame or Arrow table
-        What to read; it is never modified. A plain array or a list of numbers is one column, named
-        "value". Any other list is a list of traces.
-
-    Returns
-    -------
-    Report
-        Its `results` hold what was found. If there is one result, `report[label]` gives a measure.
-
-    Raises
-    ------
-    RegenError
-        If an option is wrong, or if the only trace cannot be read or is too short.
-
-    Examples
-    --------
-    >>> import regencli
-    >>> report = regencli.cycles({"state": [0, 1, 0, 1, 2, 0, 0]}, return_state=0)
-    >>> report.to_frame()["length"].tolist()
-    [2.0, 3.0, 1.0]
-    """
-    return call("cycles", traces, options)
-
-
-@with_shared_options(
-    refused=["regen", "regen_prob", "lag", "one_dependent", "split_matrix", "cycle_id", "return_set", "stop"]
-)
-def states(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.StatesKeywords]) -> Report:
-    """Rank the states that could serve as the return state.
-
-    Flags those whose cycles are dependent or whose TAVC disagrees with the rest. Each option is the
-    flag of the same name, with _ for -.
-
-    Parameters
-    ----------
-    *traces : path, array, list of numbers, dict of arrays, DataFrame or Arrow table
-        What to read; it is never modified. A plain array or a list of numbers is one column, named
-        "value". Any other list is a list of traces.
-    top : int, default 12
-        How many of the commonest states to try. Default: 12.
-
-    Returns
-    -------
-    Report
-        Its `results` hold what was found. If there is one result, `report[label]` gives a measure.
-
-    Raises
-    ------
-    RegenError
-        If an option is wrong, or if the only trace cannot be read or is too short.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> import regencli
-    >>> rng = np.random.default_rng(1)
-    >>> throws = {"state": rng.integers(1, 7, size=20_000)}  # a fair die
-    >>> report = regencli.states(throws)
-    >>> len(report.results[0].measures)
-    6
-    """
-    return call("states", traces, options)
-
-
-@with_shared_options(refused=["stop"])
-def compare(*traces: Trace | Report | Sequence[Trace | Report], **options: Unpack[keywords.CompareKeywords]) -> Report:
-    """Differences and ratios against a baseline.
-
-    The first TRACE is the baseline; any may be a result saved as JSON. Each option is the flag of the
-    same name, with _ for -.
-
-    Parameters
-    ----------
-    *traces : path, array, list of numbers, dict of arrays, DataFrame or Arrow table
-        What to read; it is never modified. A plain array or a list of numbers is one column, named
-        "value". Any other list is a list of traces.
-        The `Report` of an earlier call may stand in for a trace.
-    observation : Expressions, optional
-        A value per row, such as a customer's wait, averaged per row.
-    counter : str | Iterable[str], optional
-        A running total: the rate at which it grows.
-    shares : str | Iterable[str], optional
-        Labels: the share of time in each.
-    weight : str, optional
-        How much each row counts in every measure.
-    all : bool, default False
-        Measure every column, even if there is a state.
-    per : str, optional
-        Divide by the total of this count, not by time.
-    derive : Expressions, optional
-        A smooth function of measures, parameters, mean(), var() and sd(), as in fano=var(n)/mean(n).
-    control : str | Iterable[str] | Mapping[str, Any], optional
-        A logged random input and its exact mean, as in gap=1/0.8. It narrows the intervals.
-    method : {"auto", "regenerative", "approximate", "batch-means", "replications"}, default 'auto'
-        Default: auto, which is regenerative where that holds, and else approximate.
-    quantile : float | str | Iterable[float | str], optional
-        Also estimate this quantile of each reward.
-    log_weight : str, optional
-        Reweight to another parameter value: the log likelihood ratio of the step from each row to the
-        next.
-    outcome : Expressions, optional
-        One value per run, averaged over the runs, as in peak=max(I).
-    curve : float, optional
-        Each measure's mean over each stretch of this length, across the runs.
-    period : float, optional
-        With --curve: the steady state's pattern over a period of this length, such as a day.
-    paired : bool, default False
-        The systems share random numbers: match their runs.
-
-    Returns
-    -------
-    Report
-        Its `results` hold what was found. If there is one result, `report[label]` gives a measure.
-
-    Raises
-    ------
-    RegenError
-        If an option is wrong, or if the only trace cannot be read or is too short.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> import regencli
-    >>> rng = np.random.default_rng(1)
-    >>> waits = rng.exponential(2.0, size=5000)
-    >>> slower = rng.exponential(3.0, size=5000)
-    >>> report = regencli.compare({"wait": waits}, {"wait": slower})
-    >>> round(report["wait.diff"].estimate)
-    1
-    """
-    return call("compare", traces, options)
-
-
-@with_shared_options(refused=["stop"])
-def rank(*traces: Trace | Report | Sequence[Trace | Report], **options: Unpack[keywords.RankKeywords]) -> Report:
-    """Which of several systems may be the best.
-
-    A system is a TRACE or a group. A --check is a constraint: a system that fails it is no contender.
-    Each option is the flag of the same name, with _ for -.
-
-    Parameters
-    ----------
-    *traces : path, array, list of numbers, dict of arrays, DataFrame or Arrow table
-        What to read; it is never modified. A plain array or a list of numbers is one column, named
-        "value". Any other list is a list of traces.
-        The `Report` of an earlier call may stand in for a trace.
-    observation : Expressions, optional
-        A value per row, such as a customer's wait, averaged per row.
-    counter : str | Iterable[str], optional
-        A running total: the rate at which it grows.
-    shares : str | Iterable[str], optional
-        Labels: the share of time in each.
-    weight : str, optional
-        How much each row counts in every measure.
-    all : bool, default False
-        Measure every column, even if there is a state.
-    per : str, optional
-        Divide by the total of this count, not by time.
-    derive : Expressions, optional
-        A smooth function of measures, parameters, mean(), var() and sd(), as in fano=var(n)/mean(n).
-    control : str | Iterable[str] | Mapping[str, Any], optional
-        A logged random input and its exact mean, as in gap=1/0.8. It narrows the intervals.
-    method : {"auto", "regenerative", "approximate", "batch-means", "replications"}, default 'auto'
-        Default: auto, which is regenerative where that holds, and else approximate.
-    quantile : float | str | Iterable[float | str], optional
-        Also estimate this quantile of each reward.
-    log_weight : str, optional
-        Reweight to another parameter value: the log likelihood ratio of the step from each row to the
-        next.
-    outcome : Expressions, optional
-        One value per run, averaged over the runs, as in peak=max(I).
-    curve : float, optional
-        Each measure's mean over each stretch of this length, across the runs.
-    period : float, optional
-        With --curve: the steady state's pattern over a period of this length, such as a day.
-    minimize : str, optional
-        The best has the least of this measure or parameter.
-    maximize : str, optional
-        The best has the most.
-    paired : bool, default False
-        The systems share random numbers: match their runs.
-
-    Returns
-    -------
-    Report
-        Its `results` hold what was found. If there is one result, `report[label]` gives a measure.
-
-    Raises
-    ------
-    RegenError
-        If an option is wrong, or if the only trace cannot be read or is too short.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> import regencli
-    >>> rng = np.random.default_rng(1)
-    >>> waits = rng.exponential(2.0, size=5000)
-    >>> slower = rng.exponential(3.0, size=5000)
-    >>> report = regencli.rank({"wait": waits}, {"wait": slower}, minimize="wait")
-    >>> [result.source for result in report.results if result.contender]
-    ['<table 1>']
-    """
-    return call("rank", traces, options)
-
-
 @with_shared_options(refused=["stop", "concat", "name_pattern"])
 def run(*traces: Path | Sequence[Path], **options: Unpack[keywords.RunKeywords]) -> Report:
-    """Start a simulator, until the answer is precise enough.
+    """Run a simulator until the answer is precise enough.
 
     In COMMAND, {seed} is 1, 2, ..., {NAME} a parameter, and {out} a file to write in place of standard
     output. Each option is the flag of the same name, with _ for -.
@@ -475,20 +260,164 @@ def run(*traces: Path | Sequence[Path], **options: Unpack[keywords.RunKeywords])
     return call("run", traces, options)
 
 
-@with_shared_options(refused=["lag", "one_dependent", "return_set"])
-def spectrum(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.SpectrumKeywords]) -> Report:
-    """The spectral density: at which time scales a reward varies.
+@with_shared_options(refused=["stop"])
+def compare(*traces: Trace | Report | Sequence[Trace | Report], **options: Unpack[keywords.CompareKeywords]) -> Report:
+    """Estimate differences and ratios against a baseline.
 
-    The estimate is 2 pi f(W), which at W = 0 is the TAVC. Each option is the flag of the same name,
-    with _ for -.
+    The first TRACE is the baseline; any may be a result saved as JSON. Each option is the flag of the
+    same name, with _ for -.
 
     Parameters
     ----------
     *traces : path, array, list of numbers, dict of arrays, DataFrame or Arrow table
         What to read; it is never modified. A plain array or a list of numbers is one column, named
         "value". Any other list is a list of traces.
-    frequency : float | Iterable[float], optional
-        In radians per time unit. Default: a log grid.
+        The `Report` of an earlier call may stand in for a trace.
+    observation : Expressions, optional
+        A value per row, such as a customer's wait, averaged per row.
+    counter : str | Iterable[str], optional
+        A running total: the rate at which it grows.
+    shares : str | Iterable[str], optional
+        Labels: the share of time in each.
+    weight : str, optional
+        How much each row counts in every measure.
+    all : bool, default False
+        Measure every column, even if there is a state.
+    per : str, optional
+        Divide by the total of this count, not by time.
+    derive : Expressions, optional
+        A smooth function of measures, parameters, mean(), var() and sd(), as in fano=var(n)/mean(n).
+    control : str | Iterable[str] | Mapping[str, Any], optional
+        A logged random input and its exact mean, as in gap=1/0.8. It narrows the intervals.
+    method : {"auto", "regenerative", "approximate", "batch-means", "replications"}, default 'auto'
+        Default: auto, which is regenerative where that holds, and else approximate.
+    quantile : float | str | Iterable[float | str], optional
+        Also estimate this quantile of each reward.
+    log_weight : str, optional
+        Reweight to another parameter value: the log likelihood ratio of the step from each row to the
+        next.
+    outcome : Expressions, optional
+        One value per run, averaged over the runs, as in peak=max(I).
+    curve : float, optional
+        Each measure's mean over each stretch of this length, across the runs.
+    period : float, optional
+        With --curve: the steady state's pattern over a period of this length, such as a day.
+    paired : bool, default False
+        The systems share random numbers: match their runs.
+
+    Returns
+    -------
+    Report
+        Its `results` hold what was found. If there is one result, `report[label]` gives a measure.
+
+    Raises
+    ------
+    RegenError
+        If an option is wrong, or if the only trace cannot be read or is too short.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import regencli
+    >>> rng = np.random.default_rng(1)
+    >>> waits = rng.exponential(2.0, size=5000)
+    >>> slower = rng.exponential(3.0, size=5000)
+    >>> report = regencli.compare({"wait": waits}, {"wait": slower})
+    >>> round(report["wait.diff"].estimate)
+    1
+    """
+    return call("compare", traces, options)
+
+
+@with_shared_options(refused=["stop"])
+def rank(*traces: Trace | Report | Sequence[Trace | Report], **options: Unpack[keywords.RankKeywords]) -> Report:
+    """Find which of several systems may be the best.
+
+    A system is a TRACE or a group. A --check is a constraint: a system that fails it is no contender.
+    Each option is the flag of the same name, with _ for -.
+
+    Parameters
+    ----------
+    *traces : path, array, list of numbers, dict of arrays, DataFrame or Arrow table
+        What to read; it is never modified. A plain array or a list of numbers is one column, named
+        "value". Any other list is a list of traces.
+        The `Report` of an earlier call may stand in for a trace.
+    observation : Expressions, optional
+        A value per row, such as a customer's wait, averaged per row.
+    counter : str | Iterable[str], optional
+        A running total: the rate at which it grows.
+    shares : str | Iterable[str], optional
+        Labels: the share of time in each.
+    weight : str, optional
+        How much each row counts in every measure.
+    all : bool, default False
+        Measure every column, even if there is a state.
+    per : str, optional
+        Divide by the total of this count, not by time.
+    derive : Expressions, optional
+        A smooth function of measures, parameters, mean(), var() and sd(), as in fano=var(n)/mean(n).
+    control : str | Iterable[str] | Mapping[str, Any], optional
+        A logged random input and its exact mean, as in gap=1/0.8. It narrows the intervals.
+    method : {"auto", "regenerative", "approximate", "batch-means", "replications"}, default 'auto'
+        Default: auto, which is regenerative where that holds, and else approximate.
+    quantile : float | str | Iterable[float | str], optional
+        Also estimate this quantile of each reward.
+    log_weight : str, optional
+        Reweight to another parameter value: the log likelihood ratio of the step from each row to the
+        next.
+    outcome : Expressions, optional
+        One value per run, averaged over the runs, as in peak=max(I).
+    curve : float, optional
+        Each measure's mean over each stretch of this length, across the runs.
+    period : float, optional
+        With --curve: the steady state's pattern over a period of this length, such as a day.
+    minimize : str, optional
+        The best has the least of this measure or parameter.
+    maximize : str, optional
+        The best has the most.
+    paired : bool, default False
+        The systems share random numbers: match their runs.
+
+    Returns
+    -------
+    Report
+        Its `results` hold what was found. If there is one result, `report[label]` gives a measure.
+
+    Raises
+    ------
+    RegenError
+        If an option is wrong, or if the only trace cannot be read or is too short.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import regencli
+    >>> rng = np.random.default_rng(1)
+    >>> waits = rng.exponential(2.0, size=5000)
+    >>> slower = rng.exponential(3.0, size=5000)
+    >>> report = regencli.rank({"wait": waits}, {"wait": slower}, minimize="wait")
+    >>> [result.source for result in report.results if result.contender]
+    ['<table 1>']
+    """
+    return call("rank", traces, options)
+
+
+@with_shared_options(
+    refused=["regen", "regen_prob", "lag", "one_dependent", "split_matrix", "cycle_id", "return_set", "stop"]
+)
+def states(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.StatesKeywords]) -> Report:
+    """Rank the states that could serve as the return state.
+
+    Flags those whose cycles are dependent or whose TAVC disagrees with the rest. Each option is the
+    flag of the same name, with _ for -.
+
+    Parameters
+    ----------
+    *traces : path, array, list of numbers, dict of arrays, DataFrame or Arrow table
+        What to read; it is never modified. A plain array or a list of numbers is one column, named
+        "value". Any other list is a list of traces.
+    top : int, default 12
+        How many of the commonest states to try. Default: 12.
 
     Returns
     -------
@@ -506,16 +435,88 @@ def spectrum(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.Spectr
     >>> import regencli
     >>> rng = np.random.default_rng(1)
     >>> throws = {"state": rng.integers(1, 7, size=20_000)}  # a fair die
-    >>> report = regencli.spectrum(throws, frequency=0.5)
-    >>> round(report.results[0].measures[0].estimate)  # the variance, 35/12, at every frequency
-    3
+    >>> report = regencli.states(throws)
+    >>> len(report.results[0].measures)
+    6
     """
-    return call("spectrum", traces, options)
+    return call("states", traces, options)
+
+
+@with_shared_options(refused=["check", "precision", "stop", "pool", "scheduler", "report"])
+def cycles(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.CyclesKeywords]) -> Report:
+    """List the regenerative cycles, with a row for each.
+
+    Writes CSV, or with -o FILE.parquet, Parquet. Each option is the flag of the same name, with _ for
+    -.
+
+    Parameters
+    ----------
+    *traces : path, array, list of numbers, dict of arrays, DataFrame or Arrow table
+        What to read; it is never modified. A plain array or a list of numbers is one column, named
+        "value". Any other list is a list of traces.
+
+    Returns
+    -------
+    Report
+        Its `results` hold what was found. If there is one result, `report[label]` gives a measure.
+
+    Raises
+    ------
+    RegenError
+        If an option is wrong, or if the only trace cannot be read or is too short.
+
+    Examples
+    --------
+    >>> import regencli
+    >>> report = regencli.cycles({"state": [0, 1, 0, 1, 2, 0, 0]}, return_state=0)
+    >>> report.to_frame()["length"].tolist()
+    [2.0, 3.0, 1.0]
+    """
+    return call("cycles", traces, options)
+
+
+@with_shared_options(refused=["lag", "one_dependent"])
+def moments(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.MomentsKeywords]) -> Report:
+    """Estimate the mean product of two rewards' totals per cycle.
+
+    With --return-set, by the semi-regenerative or the permuted estimator. Each option is the flag of
+    the same name, with _ for -.
+
+    Parameters
+    ----------
+    *traces : path, array, list of numbers, dict of arrays, DataFrame or Arrow table
+        What to read; it is never modified. A plain array or a list of numbers is one column, named
+        "value". Any other list is a list of traces.
+    permutations : int, optional
+        Give the permuted estimator, from K shuffles; needs --return-set.
+
+    Returns
+    -------
+    Report
+        Its `results` hold what was found. If there is one result, `report[label]` gives a measure.
+
+    Raises
+    ------
+    RegenError
+        If an option is wrong, or if the only trace cannot be read or is too short.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import regencli
+    >>> rng = np.random.default_rng(1)
+    >>> throws = {"state": rng.integers(1, 7, size=20_000)}  # a fair die
+    >>> report = regencli.moments(throws, return_state=1, reward={"length": "1"})
+    >>> low, high = report.results[0].measures[0].ci
+    >>> low < 66 < high  # the mean square of the number of throws from a 1 to the next
+    True
+    """
+    return call("moments", traces, options)
 
 
 @with_shared_options(refused=["lag", "one_dependent", "return_set"])
 def hitting(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.HittingKeywords]) -> Report:
-    """How long until a set of states is first hit.
+    """Estimate how long it takes to reach a set of states.
 
     Gives moments and the chance of a hit per cycle; with --reward, also the reward gathered until the
     hit. Each option is the flag of the same name, with _ for -.
@@ -563,50 +564,9 @@ def hitting(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.Hitting
     return call("hitting", traces, options)
 
 
-@with_shared_options(refused=["lag", "one_dependent", "return_set"])
-def value(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.ValueKeywords]) -> Report:
-    """Discounted or relative values of states.
-
-    Without --discount, solves Poisson's equation. Each option is the flag of the same name, with _ for
-    -.
-
-    Parameters
-    ----------
-    *traces : path, array, list of numbers, dict of arrays, DataFrame or Arrow table
-        What to read; it is never modified. A plain array or a list of numbers is one column, named
-        "value". Any other list is a list of traces.
-    discount : float | str, optional
-        The discount rate. Without it: relative values.
-    at : State | Iterable[State], optional
-        Where to give the value. Default: the most visited states.
-
-    Returns
-    -------
-    Report
-        Its `results` hold what was found. If there is one result, `report[label]` gives a measure.
-
-    Raises
-    ------
-    RegenError
-        If an option is wrong, or if the only trace cannot be read or is too short.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> import regencli
-    >>> rng = np.random.default_rng(1)
-    >>> throws = {"state": rng.integers(1, 7, size=20_000)}  # a fair die
-    >>> report = regencli.value(throws, return_state=1, at=6)
-    >>> low, high = report["value@6"].ci
-    >>> low < 2.5 < high  # a start at 6 is worth 6 - 3.5 more than an average one
-    True
-    """
-    return call("value", traces, options)
-
-
 @with_shared_options(refused=["regen_prob", "lag", "one_dependent", "split_matrix"])
 def gradient(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.GradientKeywords]) -> Report:
-    """How a long-run mean responds to a parameter.
+    """Estimate how a long-run mean responds to a parameter.
 
     Uses the likelihood-ratio method, which needs a --score. Each option is the flag of the same name,
     with _ for -.
@@ -646,20 +606,22 @@ def gradient(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.Gradie
     return call("gradient", traces, options)
 
 
-@with_shared_options(refused=["lag", "one_dependent"])
-def moments(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.MomentsKeywords]) -> Report:
-    """E[UV] per cycle, for every pair of rewards.
+@with_shared_options(refused=["lag", "one_dependent", "return_set"])
+def value(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.ValueKeywords]) -> Report:
+    """Estimate the discounted or relative values of states.
 
-    With --return-set, by the semi-regenerative or the permuted estimator. Each option is the flag of
-    the same name, with _ for -.
+    Without --discount, solves Poisson's equation. Each option is the flag of the same name, with _ for
+    -.
 
     Parameters
     ----------
     *traces : path, array, list of numbers, dict of arrays, DataFrame or Arrow table
         What to read; it is never modified. A plain array or a list of numbers is one column, named
         "value". Any other list is a list of traces.
-    permutations : int, optional
-        Give the permuted estimator, from K shuffles; needs --return-set.
+    discount : float | str, optional
+        The discount rate. Without it: relative values.
+    at : State | Iterable[State], optional
+        Where to give the value. Default: the most visited states.
 
     Returns
     -------
@@ -677,9 +639,47 @@ def moments(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.Moments
     >>> import regencli
     >>> rng = np.random.default_rng(1)
     >>> throws = {"state": rng.integers(1, 7, size=20_000)}  # a fair die
-    >>> report = regencli.moments(throws, return_state=1, reward={"length": "1"})
-    >>> low, high = report.results[0].measures[0].ci
-    >>> low < 66 < high  # the mean square of the number of throws from a 1 to the next
+    >>> report = regencli.value(throws, return_state=1, at=6)
+    >>> low, high = report["value@6"].ci
+    >>> low < 2.5 < high  # a start at 6 is worth 6 - 3.5 more than an average one
     True
     """
-    return call("moments", traces, options)
+    return call("value", traces, options)
+
+
+@with_shared_options(refused=["lag", "one_dependent", "return_set"])
+def spectrum(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.SpectrumKeywords]) -> Report:
+    """Estimate at which time scales a reward varies.
+
+    The estimate is 2 pi f(W), which at W = 0 is the TAVC. Each option is the flag of the same name,
+    with _ for -.
+
+    Parameters
+    ----------
+    *traces : path, array, list of numbers, dict of arrays, DataFrame or Arrow table
+        What to read; it is never modified. A plain array or a list of numbers is one column, named
+        "value". Any other list is a list of traces.
+    frequency : float | Iterable[float], optional
+        In radians per time unit. Default: a log grid.
+
+    Returns
+    -------
+    Report
+        Its `results` hold what was found. If there is one result, `report[label]` gives a measure.
+
+    Raises
+    ------
+    RegenError
+        If an option is wrong, or if the only trace cannot be read or is too short.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import regencli
+    >>> rng = np.random.default_rng(1)
+    >>> throws = {"state": rng.integers(1, 7, size=20_000)}  # a fair die
+    >>> report = regencli.spectrum(throws, frequency=0.5)
+    >>> round(report.results[0].measures[0].estimate)  # the variance, 35/12, at every frequency
+    3
+    """
+    return call("spectrum", traces, options)

@@ -137,19 +137,6 @@ class _ChartOptions(TypedDict, total=False):
     report: Path
 
 
-class _StatesOptions(TypedDict, total=False):
-    top: int
-
-
-class _PairingOptions(TypedDict, total=False):
-    paired: bool
-
-
-class _RankingOptions(TypedDict, total=False):
-    minimize: str
-    maximize: str
-
-
 class _RunOptions(TypedDict, total=False):
     command: Iterable[str | Path]
     param: str | Iterable[str] | Mapping[str, Any]
@@ -160,8 +147,21 @@ class _RunOptions(TypedDict, total=False):
     reuse: bool
 
 
-class _SpectrumOptions(TypedDict, total=False):
-    frequency: float | Iterable[float]
+class _RankingOptions(TypedDict, total=False):
+    minimize: str
+    maximize: str
+
+
+class _PairingOptions(TypedDict, total=False):
+    paired: bool
+
+
+class _StatesOptions(TypedDict, total=False):
+    top: int
+
+
+class _MomentsOptions(TypedDict, total=False):
+    permutations: int
 
 
 class _HittingOptions(TypedDict, total=False):
@@ -174,18 +174,18 @@ class _HittingOptions(TypedDict, total=False):
     log_weight: str
 
 
-class _ValueOptions(TypedDict, total=False):
-    discount: float | str
-    at: State | Iterable[State]
-
-
 class _GradientOptions(TypedDict, total=False):
     score: Expressions
     reward_derivative: Expressions
 
 
-class _MomentsOptions(TypedDict, total=False):
-    permutations: int
+class _ValueOptions(TypedDict, total=False):
+    discount: float | str
+    at: State | Iterable[State]
+
+
+class _SpectrumOptions(TypedDict, total=False):
+    frequency: float | Iterable[float]
 
 
 class _Shared(
@@ -209,10 +209,9 @@ class AnalyzeKeywords(_Shared, _MeasureOptions, _RatioOptions, _MeanOptions, _En
 class InspectKeywords(_Shared, _MeasureOptions, _RatioOptions, _MeanOptions, _EndOptions): ...
 
 
-class CyclesKeywords(_Shared): ...
-
-
-class StatesKeywords(_Shared, _StatesOptions): ...
+class RunKeywords(
+    _Shared, _RunOptions, _MeasureOptions, _RatioOptions, _MeanOptions, _EndOptions, _RankingOptions, _PairingOptions
+): ...
 
 
 class CompareKeywords(_Shared, _MeasureOptions, _RatioOptions, _MeanOptions, _EndOptions, _PairingOptions): ...
@@ -223,21 +222,22 @@ class RankKeywords(
 ): ...
 
 
-class RunKeywords(
-    _Shared, _RunOptions, _MeasureOptions, _RatioOptions, _MeanOptions, _EndOptions, _RankingOptions, _PairingOptions
-): ...
+class StatesKeywords(_Shared, _StatesOptions): ...
 
 
-class SpectrumKeywords(_Shared, _SpectrumOptions): ...
+class CyclesKeywords(_Shared): ...
+
+
+class MomentsKeywords(_Shared, _MomentsOptions): ...
 
 
 class HittingKeywords(_Shared, _HittingOptions): ...
 
 
-class ValueKeywords(_Shared, _ValueOptions): ...
-
-
 class GradientKeywords(_Shared, _RatioOptions, _GradientOptions): ...
 
 
-class MomentsKeywords(_Shared, _MomentsOptions): ...
+class ValueKeywords(_Shared, _ValueOptions): ...
+
+
+class SpectrumKeywords(_Shared, _SpectrumOptions): ...

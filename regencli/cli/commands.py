@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from regencli.api.commands import COMMANDS, command_named, every_option, options_taken, records_of
+from regencli.api.commands import COMMAND_GROUPS, COMMANDS, command_named, every_option, options_taken, records_of
 from regencli.cli.flags import FileType, Flag
 from regencli.errors import ExitCode
 from regencli.options import declared
@@ -96,6 +96,13 @@ class _Group(click.Group):
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """List the commands in their groups, with the summaries of all groups in one column."""
+        width = max(map(len, COMMANDS))
+        for title, commands in COMMAND_GROUPS.items():
+            with formatter.section(title):
+                formatter.write_dl([(name.ljust(width), summary) for name, (_, summary) in commands.items()])
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         name = "analyze" if cmd_name == "analyse" else cmd_name

@@ -156,3 +156,9 @@ def test_a_report_as_a_frame_and_in_a_notebook():
     assert "0.52 to 1.48" in repr(report)
     assert '<td style="text-align:left">0.52 to 1.48</td>' in report._repr_html_()
     assert all(hasattr(regencli, name) for name in regencli.__all__)
+
+
+def test_the_help_lists_the_commands_in_groups():
+    shown = cli("--help").stdout
+    assert shown.index("Everyday commands:") < shown.index("  inspect ") < shown.index("Beyond the mean:")
+    assert all(f"\n  {name} " in shown for name in COMMANDS)
