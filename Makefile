@@ -5,7 +5,7 @@ LOWEST := .venv-lowest
 .PHONY: demo test test-lowest bench coverage-study generated picture lock
 
 demo: .venv/installed
-	$(BIN)/regencli analyze sample_traces/mm1.csv
+	$(BIN)/regencli analyze sample_traces/workshop.csv --return-state 0
 
 test: .venv/installed-dev
 	$(BIN)/ruff check .

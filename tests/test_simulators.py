@@ -147,6 +147,7 @@ def test_salabim(tmp_path):
 @pytest.mark.parametrize(
     ("simulator", "length", "options", "truth"),
     [
+        ("workshop", 30_000, {"return_state": 0}, 27.07457),
         ("ward", 5000, {}, 28.7134),
         ("mm1_simpy", 30_000, {}, 1),
         ("tandem_ciw", 4000, {"reward": "sum(state)"}, 1.5),
