@@ -3,6 +3,8 @@ import os
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
+from tests.effort import cases
+
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 # Shrinking a failure takes minutes here, so it is off.
@@ -12,7 +14,7 @@ settings.register_profile(
     database=None,
     deadline=None,
     phases=[Phase.explicit, Phase.generate],
-    max_examples=60,
+    max_examples=cases(30, thorough=60),
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")

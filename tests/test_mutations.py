@@ -15,6 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from regencli.errors import RegenError
+from tests.effort import cases
 from tests.support import ROWS, cli, measure, result, saved, text, worked
 
 MOST_CALLS = 1_000_000  # of functions; a sound trace of this size takes about 20,000, once all is imported
@@ -115,7 +116,7 @@ def rows_in(damaged_text, file_format):
     return rows
 
 
-@settings(max_examples=300)
+@settings(max_examples=cases(100, thorough=300))
 @given(file_format=st.sampled_from(list(FORMATS)), row=st.integers(1, len(ROWS) - 2), edits=EDITS)
 def test_a_damaged_row_is_named_or_the_remaining_rows_give_the_numbers(tmp_path_factory, file_format, row, edits):
     header, template = FORMATS[file_format]
@@ -145,7 +146,7 @@ def test_the_reference_agrees_with_the_hand_worked_trace():
     assert regenerative_mean(ROWS) == (3, 1)
 
 
-@settings(max_examples=150)
+@settings(max_examples=cases(50, thorough=150))
 @given(
     trace=st.sampled_from([*(text(template, header) for header, template in FORMATS.values()), *OTHER_TRACES]),
     edits=EDITS,
@@ -162,7 +163,7 @@ def test_damage_anywhere_gives_an_error_that_names_the_file_or_finite_numbers(tm
         assert math.isfinite(found.measures[0].estimate)
 
 
-@settings(max_examples=150)
+@settings(max_examples=cases(50, thorough=150))
 @given(expression=EXPRESSIONS, edits=EDITS, role=st.sampled_from(["reward", "regen"]))
 def test_a_mutated_expression_is_blamed_or_gives_finite_numbers(expression, edits, role):
     expression = edited(expression, edits[:1])

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 
 import regencli
 from tests import models
+from tests.effort import cases
 from tests.support import assert_same, measure, result, saved, small_blocks, table
 
 SEEDS = st.integers(0, 10**6)
@@ -50,7 +51,7 @@ def random_trace(seed, rows=150, runs=1):
 
 
 @pytest.mark.parametrize(("command", "options"), CALLS)
-@settings(max_examples=6)
+@settings(max_examples=cases(3, thorough=6))
 @given(seed=SEEDS, rows=st.integers(1, 40), runs=st.integers(1, 2), jobs=st.integers(1, 2))
 def test_block_size_and_threads_change_nothing(command, options, seed, rows, runs, jobs):
     trace, options = random_trace(seed, 220, runs), {"return_state": 0} | options
@@ -59,7 +60,7 @@ def test_block_size_and_threads_change_nothing(command, options, seed, rows, run
         assert_same(result(trace, command, jobs=jobs, **options), whole, rel=1e-5)
 
 
-@settings(max_examples=10)
+@settings(max_examples=cases(5, thorough=10))
 @given(seed=SEEDS, rows=st.integers(3, 60))
 def test_the_format_changes_nothing(tmp_path_factory, seed, rows):
     folder, trace = tmp_path_factory.mktemp("formats"), random_trace(seed, 700, 2)
@@ -79,7 +80,7 @@ def test_the_format_changes_nothing(tmp_path_factory, seed, rows):
             assert_same(result(path, return_state=0, reward=LOOKS_AROUND), expected)
 
 
-@settings(max_examples=15)
+@settings(max_examples=cases(8, thorough=15))
 @given(seed=SEEDS, rows=st.integers(1, 9))
 def test_generated_cycles_do_not_depend_on_the_block_size(seed, rows):
     trace = models.Chain.sixteen_states().generated_cycles(np.random.default_rng(seed), 25, [6, 9])
@@ -142,7 +143,7 @@ def test_a_reward_skewed_downward_gets_the_mirror_interval(seed, kind):
     assert (-down[1], -down[0]) == pytest.approx(up)
 
 
-@settings(max_examples=25)
+@settings(max_examples=cases(12, thorough=25))
 @given(seed=SEEDS, rows=st.integers(2, 90), shape=st.sampled_from(SHAPES))
 def test_runs_that_share_a_window_give_what_each_gives_alone(seed, rows, shape):
     trace, options = random_trace(seed, 400, 4), {"return_state": 0, "reward": LOOKS_AROUND} | shape

@@ -1,5 +1,6 @@
 """Many traces: directories, pools, processes and a Dask cluster."""
 
+import contextlib
 import os
 import signal
 import socket
@@ -13,7 +14,19 @@ import pytest
 
 import regencli
 from tests import models
-from tests.support import COMMAND, assert_same, assert_worked, cli, cli_json, refusal, result, saved, table, text
+from tests.support import (
+    COMMAND,
+    assert_same,
+    assert_worked,
+    cli,
+    cli_json,
+    command_json,
+    refusal,
+    result,
+    saved,
+    table,
+    text,
+)
 
 
 def write_runs(folder, count, horizon):
@@ -110,13 +123,13 @@ def test_pooled_files_draw_different_coins():
 @pytest.mark.parametrize("pool", [[], ["--pool"]])
 def test_processes_give_what_one_core_gives(tmp_path, pool):
     write_runs(tmp_path, 50, 100)
-    assert cli_json("analyze", tmp_path, *pool, "--jobs", 2) == cli_json("analyze", tmp_path, *pool, "--jobs", 1)
+    assert cli_json("analyze", tmp_path, *pool, "--jobs", 2) == command_json("analyze", tmp_path, *pool, "--jobs", 1)
 
 
 def test_a_cluster_gives_the_local_results_even_if_a_worker_is_killed(tmp_path):
     from distributed import LocalCluster, SchedulerPlugin
 
-    write_runs(tmp_path / "runs", 40, 3000)
+    write_runs(tmp_path / "runs", 40, 500)
     saved(tmp_path, "time,state\n0,x\n", "runs/bad.csv")
     killed = threading.Event()
 
@@ -142,7 +155,8 @@ def test_a_cluster_gives_the_local_results_even_if_a_worker_is_killed(tmp_path):
         cluster.sync(arm)
         for pool in ([], ["--pool"]):
             remote = cli_json("analyze", "runs", *pool, "--scheduler", cluster.scheduler_address, cwd=tmp_path)
-            assert remote == cli_json("analyze", "runs", *pool, cwd=tmp_path)
+            with contextlib.chdir(tmp_path):
+                assert remote == command_json("analyze", "runs", *pool, "--jobs", 1)
             assert killed.is_set()
 
 

@@ -11,7 +11,7 @@ from scipy import stats
 import regencli
 from regencli.engine.paths import columns_of
 from tests import models
-from tests.support import assert_near, cli, cli_json, codes, measure, refusal, result, saved, table, text
+from tests.support import assert_near, cli, codes, command_json, measure, refusal, result, saved, table, text
 
 
 @pytest.mark.parametrize(
@@ -117,7 +117,9 @@ def test_the_best_of_several(tmp_path):
 )
 def test_the_fewest_staff_that_meet_a_constraint(tmp_path, limit, contenders, exit_code):
     folder = sweep(tmp_path, {3: 5.0, 4: 2.1, 5: 1.0, 6: 0.95})
-    found = cli_json("rank", folder, "--by", "staff", "--pool", "--minimize", "staff", "--check", f"wait < {limit}")
+    found = command_json(
+        "rank", folder, "--by", "staff", "--pool", "--minimize", "staff", "--check", f"wait < {limit}", "--jobs", 1
+    )
     assert ([each["group"] for each in found["results"] if each["contender"]], found["exit_code"]) == (
         contenders,
         exit_code,

@@ -15,13 +15,14 @@ import psutil
 import pytest
 
 import regencli
+from tests.effort import cases
 from tests.support import COMMAND
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
 
 FAULTS = ("kill", "crash", "full disk", "signal", "delay")
 #: Every seed has delays, so by default none is spent on delays alone.
-SEEDS = range(int(os.environ.get("REGENCLI_CHAOS_SEEDS", FAULTS.index("delay"))))
+SEEDS = range(int(os.environ.get("REGENCLI_CHAOS_SEEDS", cases(FAULTS.index("delay"), thorough=20))))
 JOBS, RUNS, ROWS, ROWS_PER_WRITE = 2, 3, 600, 100
 ALL_RUNS = [f"m={m}/seed={seed}" for m in (1, 2) for seed in range(1, RUNS + 1)]
 

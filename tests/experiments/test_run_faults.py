@@ -24,6 +24,7 @@ from regencli.experiments.running import family, output, pool, processes
 from regencli.experiments.running.design import Trial
 from regencli.formats.reader import ReadMonitor
 from regencli.thresholds import FIRST_ROUND_BYTES
+from tests.effort import cases
 from tests.experiments.test_running import python
 from tests.support import COMMAND, refusal, result
 
@@ -241,7 +242,7 @@ def test_an_absurd_number_of_runs_is_refused():
     assert "at most 100000" in refusal(regencli.UsageError, ["true", "{seed}"], regencli.run, runs=10**9)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(cases(2, thorough=4)))
 def test_faults_at_random_moments_fail_just_their_settings_and_lose_no_other_run(tmp_path, seed):
     draw = random.Random(seed)
     faults = {"crash": "sys.exit(1)", "kill": "os.kill(os.getpid(), 9)", "delay": "time.sleep(0.05)"}

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import regencli
 from regencli.columns.values import identity_of, parse_value
+from tests.effort import cases
 from tests.support import refusal, table
 
 TRACE = table(
@@ -160,7 +161,7 @@ def trees(draw, depth=3):
     return f"({draw(st.sampled_from(FORMS)).format(draw(trees(depth - 1)), draw(trees(depth - 1)))})"
 
 
-@settings(max_examples=500)
+@settings(max_examples=cases(150, thorough=500))
 @given(trees() | st.text("x01 ()[],.'`#=<>+-*e_\\\n\0λ", max_size=12), st.sampled_from(["reward", "regen", "where"]))
 def test_any_text_gives_a_result_or_a_clean_error(expression, role):
     try:

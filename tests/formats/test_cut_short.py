@@ -15,6 +15,7 @@ import pytest
 import regencli
 from regencli.formats import streams
 from regencli.formats.catalogue import BINARY_FORMATS, TEXT_FORMATS
+from tests.effort import cases
 from tests.formats.test_containers import COMPRESSORS
 from tests.formats.test_simulator_files import LAYOUTS, LOOP, MEMORY, VEC, export
 from tests.support import assert_worked, codes, result, saved, small_blocks, table, text
@@ -152,7 +153,7 @@ def test_a_cut_is_reported_unless_it_leaves_a_whole_file(tmp_path, name):
         return "damage named" if "truncated-line" in codes(found) else "passed"
 
     assert outcome(len(content)) == "passed"
-    anywhere = np.random.default_rng(0).integers(1, len(content), 8).tolist()
+    anywhere = np.random.default_rng(0).integers(1, len(content), cases(2, thorough=8)).tolist()
     wrong = {}
     for size in {*anywhere, *range(len(content) - 22, len(content))}:
         found = outcome(size)

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import regencli
 from tests import models
+from tests.effort import cases
 from tests.support import (
     ROWS,
     assert_same,
@@ -245,7 +246,7 @@ def test_line_numbers_hold_across_blocks(tmp_path, end):
         assert f"line {content.count(end)}," in refusal(regencli.InputError, saved(tmp_path, content))
 
 
-@settings(max_examples=150)
+@settings(max_examples=cases(40, thorough=150))
 @given(
     st.fixed_dictionaries(
         {
@@ -275,7 +276,7 @@ def test_any_dialect_reads_like_its_clean_twin(
         assert_same(result(path, jobs=1), result(trace, jobs=1))
 
 
-@settings(max_examples=400)
+@settings(max_examples=cases(120, thorough=400))
 @given(
     st.sampled_from(list(ORDINARY)),
     st.lists(

@@ -1,13 +1,12 @@
 """`inspect`, and the reading that every result carries."""
 
-import json
 import shlex
 
 import numpy as np
 import pytest
 
 import regencli
-from tests.support import SAMPLES, cli, codes, result, saved, table, text
+from tests.support import SAMPLES, cli, codes, command_json, result, saved, table, text
 
 
 def roles(found):
@@ -31,7 +30,7 @@ def test_each_column_has_a_role_a_source_and_examples(tmp_path):
 def test_the_options_spell_out_the_same_reading(path):
     unasked = regencli.analyze(path).results
     words = result(path, regencli.inspect).reading["options"]
-    spelled = json.loads(cli("analyze", path, *words, "--format", "json").stdout)["results"]
+    spelled = command_json("analyze", path, *words)["results"]
     for first, second in zip(unasked, spelled, strict=True):
         expected = {each.label: each.estimators["time_average"].estimate for each in first.measures}
         found = [each["estimators"]["time_average"]["estimate"] for each in second["measures"]]
