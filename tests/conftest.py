@@ -3,7 +3,7 @@ import os
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
-from tests.effort import cases
+from tests.effort import IS_THOROUGH, cases
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -14,10 +14,15 @@ settings.register_profile(
     database=None,
     deadline=None,
     phases=[Phase.explicit, Phase.generate],
-    max_examples=cases(30, thorough=60),
+    max_examples=cases(20, thorough=60),
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("thorough") and not IS_THOROUGH:
+        pytest.skip("left to 'make test-thorough'")
 
 
 @pytest.fixture

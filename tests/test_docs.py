@@ -10,9 +10,16 @@ import pytest
 
 from tests.support import ROOT, SAMPLES
 
+
+def marks_of(page, code):
+    """The staffing experiments simulate for seconds each, and tests/experiments/ covers what they do."""
+    is_experiment = page.name in ("experiments.md", "automation.md") and "clinic.py" in code and "--staff" in code
+    return [pytest.mark.thorough] if is_experiment else []
+
+
 PAGES = [ROOT / "README.md", SAMPLES / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCKS = [
-    pytest.param(language, code, id=f"{page.relative_to(ROOT)} {number}")
+    pytest.param(language, code, id=f"{page.relative_to(ROOT)} {number}", marks=marks_of(page, code))
     for page in PAGES
     for number, (language, code) in enumerate(re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.M | re.S), 1)
     if language in ("sh", "console", "python")

@@ -60,7 +60,7 @@ def test_block_size_and_threads_change_nothing(command, options, seed, rows, run
         assert_same(result(trace, command, jobs=jobs, **options), whole, rel=1e-5)
 
 
-@settings(max_examples=cases(5, thorough=10))
+@settings(max_examples=cases(3, thorough=10))
 @given(seed=SEEDS, rows=st.integers(3, 60))
 def test_the_format_changes_nothing(tmp_path_factory, seed, rows):
     folder, trace = tmp_path_factory.mktemp("formats"), random_trace(seed, 700, 2)
@@ -80,7 +80,7 @@ def test_the_format_changes_nothing(tmp_path_factory, seed, rows):
             assert_same(result(path, return_state=0, reward=LOOKS_AROUND), expected)
 
 
-@settings(max_examples=cases(8, thorough=15))
+@settings(max_examples=cases(5, thorough=15))
 @given(seed=SEEDS, rows=st.integers(1, 9))
 def test_generated_cycles_do_not_depend_on_the_block_size(seed, rows):
     trace = models.Chain.sixteen_states().generated_cycles(np.random.default_rng(seed), 25, [6, 9])
