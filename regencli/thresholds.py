@@ -167,7 +167,7 @@ POWER_LAW_ADVANTAGE = 1.0
 #: The indicator of a full queue follows a power law over the length of an excursion. In a trace with fewer rows than
 #: this, that takes up most of the frequencies...
 AMPLE_ROWS_FOR_MEMORY = 10_000
-#: ...so the power law must win by this much.
+#: ...so there, and for any indicator, the power law must win by this much.
 POWER_LAW_ADVANTAGE_IF_SHORT = 6.0
 #: A power law whose deviance is this many times its degrees of freedom does not fit, as with a daily pattern.
 POWER_LAW_MISFIT = 2.0

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import math
+from dataclasses import replace
+
 from regencli.diagnostics.memory import diagnose_memory
 from regencli.diagnostics.tails import heaviest, tail_of_rows, tail_of_runs
 from regencli.methods.gathering import TraceSums
 from regencli.methods.method import MeanEstimator
 from regencli.results import Measure
+from regencli.sums.blocks import Blocks
 
 
 def check_theory(estimator: MeanEstimator, sums: TraceSums, index: int, measure: Measure) -> None:
@@ -26,6 +30,16 @@ def check_theory(estimator: MeanEstimator, sums: TraceSums, index: int, measure:
         fit = estimator.fit(index)
         tail = heaviest([tail, tail_of_runs(measure.label, fit.y[fit.tau > 0])])
     elif memory := diagnose_memory(measure.label, blocks.series(index).after(round(warmup / blocks.length)), rows):
-        diagnostics.memories.append(memory)
+        diagnostics.memories.append(replace(memory, is_indicator=_is_indicator(blocks, index)))
     if tail is not None:
         diagnostics.tails.append(tail)
+
+
+def _is_indicator(blocks: Blocks, index: int) -> bool:
+    """Whether a reward is always 0 or 1. Its variance is then p(1 − p), where p is its mean."""
+    series = blocks.series(index)
+    weight = float(series.tau.sum())
+    centred_mean = float(series.y.sum()) / weight
+    variance = float(blocks.sums["squares"][index].sum()) / weight - centred_mean**2
+    mean = blocks.rewards.centres[index] + centred_mean
+    return math.isclose(variance, mean * (1 - mean), rel_tol=1e-6)

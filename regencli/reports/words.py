@@ -9,7 +9,7 @@ from regencli.results import Result, worst_outcome
 
 #: The estimators that reports show, by their keys in `Measure.estimators`.
 ESTIMATOR_NAMES = {
-    "uncontrolled": "Without controls",
+    "uncontrolled": "Headline without controls",
     "ratio": "Ratio",
     "time_average": "Time average",
     "jackknife": "Jackknife",

@@ -302,11 +302,13 @@ class MemoryDiagnostics:
     advantage: float
     #: The law's deviance for each degree of freedom, which is about 1 if it is true.
     misfit: float
+    #: Whether the measure is always 0 or 1.
+    is_indicator: bool = False
 
     @property
     def is_long(self) -> bool:
-        is_short = self.rows < thresholds.AMPLE_ROWS_FOR_MEMORY
-        needed = thresholds.POWER_LAW_ADVANTAGE_IF_SHORT if is_short else thresholds.POWER_LAW_ADVANTAGE
+        may_mislead = self.is_indicator or self.rows < thresholds.AMPLE_ROWS_FOR_MEMORY
+        needed = thresholds.POWER_LAW_ADVANTAGE_IF_SHORT if may_mislead else thresholds.POWER_LAW_ADVANTAGE
         fits = self.advantage > needed and self.misfit < thresholds.POWER_LAW_MISFIT
         return fits and thresholds.LONG_MEMORY_HURST < self.hurst < thresholds.WANDERING_HURST
 

@@ -372,8 +372,8 @@ def options_argument(call):
 
 #: These only hand on the options that they were given, or that a saved result holds.
 HANDING_ON = {"formats/rows.py", "traces/window.py", "experiments/saved.py"}
-#: The tests of `run` follow this advice, since that takes a simulator.
-FOLLOWED_ELSEWHERE = {"experiments/running/keeping.py"}
+#: The tests of `run` and of `compare` follow this advice, since that takes a simulator or a saved result.
+FOLLOWED_ELSEWHERE = {"experiments/running/keeping.py", "experiments/overlap.py"}
 
 
 def test_every_place_that_gives_options_has_a_case():
