@@ -160,10 +160,11 @@ def _check_gate(check: Check, measure: Measure, runs: int | None) -> Gate:
     low, high = measure.ci
     digits = _digits_to_tell_apart(low, high, check.limit)
     interval = f"the interval, {about(low, digits)} to {about(high, digits)},"
+    after_warmup = ", without the start of each run (--warmup 0 keeps it)" if measure.warmup else ""
     if check.holds(low) and check.holds(high):
-        return gate("pass", f"all of {interval} satisfies it")
+        return gate("pass", f"all of {interval} satisfies it{after_warmup}")
     if not check.holds(low) and not check.holds(high):
-        return gate("fail", f"none of {interval} satisfies it")
+        return gate("fail", f"none of {interval} satisfies it{after_warmup}")
     factor = None
     if measure.estimate is not None:
         # If the estimate stays where it is, the side of the interval that reaches past the limit must shrink to it.

@@ -212,7 +212,8 @@ def _numbers(value: Any) -> Any:
     if _is_column(value):
         return as_numbers(value)
     if isinstance(value, str | tuple):
-        raise TypeError(f"{quoted(format_value(value))} is not a number")
+        hint = ". Quotes make a label; to name a column, put it in `backquotes`" if isinstance(value, str) else ""
+        raise TypeError(f"{quoted(format_value(value))} is not a number{hint}")
     return np.float64(value)
 
 

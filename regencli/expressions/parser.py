@@ -275,6 +275,10 @@ class _Parser:
                 return Node("moment", value=(function, self.text_of(argument)))
             case ast.Call(func=ast.Name(id=function), args=args, keywords=[]) if function in _ARITY:
                 return self.call(function, nodes(*args))
+            case ast.Call(func=ast.Name(id=function), args=[_], keywords=[]) if function in ("mean", "var", "sd"):
+                self.fail(
+                    f"{function}() is about many rows, and this option sees one row at a time. Give it to --derive."
+                )
             case ast.Call():
                 functions = ", ".join(dict.fromkeys((*self.moments, *self.aggregates, *_ARITY)))
                 self.fail(f"the functions are {functions}, with positional arguments. {self.known}".strip())

@@ -59,6 +59,8 @@ def warnings_of(diagnostics: Diagnostics) -> Iterator[ResultWarning]:
             f"There are only {diagnostics.replications} runs, too few to trust the interval. Make "
             f"{thresholds.FEW_RUNS - diagnostics.replications} more at least."
         )
+        if diagnostics.replications == 1:
+            message = "One run gives no interval. If each file is one run, give --pool; otherwise make more runs."
         yield ResultWarning("few-cycles", message)
 
 

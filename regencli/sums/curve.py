@@ -95,7 +95,10 @@ def stretch_grid(window: Window, step: float, most_per_run: float, period: float
 
 def require_few_stretches(count: float, step: float, most: float) -> None:
     if count > most:
-        raise UsageError(f"--curve {step:g} cuts the runs into over {most:,.0f} stretches. Give a longer step.")
+        raise UsageError(
+            f"--curve {step:g} cuts the runs into over {most:,.0f} stretches. Give a longer step. "
+            "On a clock of date-times it is in seconds, so an hour is 3600."
+        )
 
 
 def stretch_sums(window: Window, grid: BlockGrid, rewards: Rewards) -> Sums:

@@ -106,5 +106,6 @@ def test_all_that_one_side_lacks_is_reported(tmp_path):
     for sides in ((wide, narrow), (narrow, wide)):
         assert missing(regencli.compare(*sides)) == [("x.p90", ()), ("y", ()), ("z", ())]
     assert ("x.p90", ("--quantile", "0.9")) in missing(regencli.compare(wide, trace))
+    assert "x.p90" not in dict(missing(regencli.compare(wide, trace, quantile=0.9)))
     assert missing(regencli.compare(narrow, trace, quantile=0.5)) == [("x.p50", ())]
     assert missing(regencli.compare(narrow, narrow, quantile=0.5)) == [(None, ())]

@@ -163,4 +163,29 @@ def test_a_point_at_which_every_run_is_zero_is_exactly_zero_and_still_has_an_int
     trace = table(run=list("aabbcc"), time=[0, 0.7, 0, 1.3, 0, 1.5], x=[0.3, 0, 0.7, 0, 6, 0])
     last = result(trace, reward="x", curve=1, end_time=4).measures[-1]
     assert (last.label, last.estimate) == ("x@3", 0)
-    assert last.ci == pytest.approx((0, 3 * (1 - 0.025 ** (1 / 3))))
+    assert last.ci == pytest.approx((0, 6 * (1 - 0.025 ** (1 / 3))))
+
+
+def test_a_column_that_only_rises_is_a_level_on_a_curve():
+    trace, x = random_runs(rows=200)
+    rising = trace.append_column("recovered", pa.array(np.cumsum(x, axis=1).ravel()))
+    found, named = result(rising, curve=50), result(rising, curve=50, reward="recovered")
+    assert by_label(found)["recovered@50"].estimate == by_label(named)["recovered@50"].estimate > 200
+    assert "maybe-counter" not in codes(found) | codes(named)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [({"reward": "var(x)"}, "--derive"), ({"reward": "'x' > 0"}, "backquotes"), ({"curve": "6h"}, "seconds")],
+)
+def test_a_newcomers_slip_is_told_what_to_write(options, words):
+    assert words in refusal(regencli.UsageError, RUNS, **options)
+
+
+def test_a_curve_of_one_run_points_to_pooling():
+    assert "--pool" in result(RUNS.slice(0, 4), curve=2).warnings[0].message
+
+
+def test_a_verdict_says_that_a_warm_up_was_cut():
+    values = np.random.default_rng(0).normal(size=3000) + 50 * np.exp(-np.arange(3000) / 20)
+    assert "--warmup 0" in result(table(x=values), check="x < 0.2").gates[0].message

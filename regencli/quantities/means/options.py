@@ -34,6 +34,7 @@ class MeanOptions(Record):
         NAMED_EXPRESSION,
         "A smooth function of measures, parameters, mean(), var() and sd(), as in fano=var(n)/mean(n).",
         default=(),
+        everyday=True,
     )
     control: tuple[str, ...] = option(
         ValueType("EXPR=MEAN", "str"),

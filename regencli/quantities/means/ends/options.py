@@ -8,6 +8,7 @@ from regencli.marking.options import MARKING
 from regencli.options import NAMED_EXPRESSION, Record, option, real_number
 
 _NEED_CYCLES = (*MARKING, "horizon", "log_weight")
+_A_LENGTH = "a number above 0 in the clock's units, which for date-times are seconds (a day is 86400)"
 
 
 @dataclass(frozen=True)
@@ -24,14 +25,14 @@ class EndOptions(Record):
         everyday=True,
     )
     curve: float | None = option(
-        real_number("STEP", lambda step: 0 < step < float("inf"), "a length of time above 0"),
+        real_number("STEP", lambda step: 0 < step < float("inf"), _A_LENGTH),
         "Each measure's mean over each stretch of this length, across the runs.",
         "On a clock of date-times, STEP is in seconds.",
         excludes=_NEED_CYCLES,
         needs_whole_trace=True,
     )
     period: float | None = option(
-        real_number("P", lambda period: 0 < period < float("inf"), "a length of time above 0"),
+        real_number("P", lambda period: 0 < period < float("inf"), _A_LENGTH),
         "With --curve: the steady state's pattern over a period of this length, such as a day.",
         "One run is enough. On a clock of date-times, P is in seconds, days start at midnight and weeks on Monday, "
         "in UTC if the times carry a zone.",

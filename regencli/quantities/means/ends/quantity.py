@@ -40,6 +40,7 @@ from regencli.quantities.means.plans import plans_for
 from regencli.quantities.means.unknown_ends import UnknownEnds
 from regencli.results import Measure, ResultWarning
 from regencli.results.stretches import Stretches
+from regencli.schema.schema import ColumnRole
 from regencli.sums.controls import DrawTests, RunTerms
 from regencli.sums.curve import Curves, CurveSums
 from regencli.sums.cutter import Absorb
@@ -47,6 +48,7 @@ from regencli.sums.other_readings import OtherReadingSums
 from regencli.sums.outcomes import OutcomeSums
 from regencli.sums.rewards import Rewards
 from regencli.traces.layout import Layout
+from regencli.traces.reward import Reward, column_expression
 from regencli.traces.single_values import warnings_of_false_aggregates
 from regencli.traces.window import Window
 
@@ -100,13 +102,16 @@ class AcrossRuns(Quantity):
 
     def choose(self, pilot: list[Window]) -> Choices:
         rewards, roles = ((), ()) if self.plan.is_empty else self.plan.rewards(pilot)
+        if self.step is not None:
+            rewards, roles = _with_totals_as_levels(rewards, roles)
+        readings = () if self.per else other_readings(rewards, self._doubts, pilot, can_filter=False)
         aggregated = [each.reward for each in self.outcomes.aggregates]
         return Choices(
             centres=(0.0,) * len(rewards),  # No squares are summed, and a value of 0 must stay exactly 0.
             rewards=rewards,
             roles=roles,
             controls=self.control_plan.terms((*aggregated, *rewards), pilot) if self.control_plan else None,
-            other_readings=() if self.per else other_readings(rewards, self._doubts, pilot, can_filter=False),
+            other_readings=tuple(each for each in readings if self.step is None or each.doubt.other != "counter"),
             warnings=(
                 *self.outcomes.check_against(pilot),
                 *self._warnings_about_the_clock(),
@@ -334,9 +339,27 @@ def _runs_to_match(by_label: dict[str, Linearised], runs: Array) -> Stretches:
     return Stretches(1, runs, np.zeros_like(runs), deviations, np.ones_like(deviations), measures)
 
 
+def _with_totals_as_levels(
+    rewards: tuple[Reward, ...], roles: tuple[ColumnRole, ...]
+) -> tuple[tuple[Reward, ...], tuple[ColumnRole, ...]]:
+    """A curve needs no steady state, so a column that only rises is shown as it is. --counter gives its rate."""
+    totals = {reward.name for reward in rewards if reward.automatic and reward.kind == "counter"}
+    reason = "it only rises, and a curve shows it as it is"
+    return (
+        tuple(
+            replace(reward, kind="level", expression=column_expression(reward.name))
+            if reward.name in totals
+            else reward
+            for reward in rewards
+        ),
+        tuple(ColumnRole(role.name, "level", "values", reason) if role.name in totals else role for role in roles),
+    )
+
+
 def _largest_values_near_zeros(means: Array) -> dict[int, float]:
     """For each stretch in which all runs are 0, the largest value in the nearest stretch in which some run is not.
 
+    That stretch's neighbours count too, since a run may have been above 0 for only a moment of it.
     `means` has the shape (stretches, runs). A curve that is anywhere negative, or everywhere 0, gets none.
     """
     largest = means.max(axis=1)
@@ -344,7 +367,13 @@ def _largest_values_near_zeros(means: Array) -> dict[int, float]:
     if means.min() < 0 or not len(others):
         return {}
     nearest = np.searchsorted((others[1:] + others[:-1]) / 2, zeros)
-    return dict(zip(zeros.tolist(), largest[others[nearest]].tolist(), strict=True))
+    return dict(
+        zip(
+            zeros.tolist(),
+            largest[(others[nearest, None] + [-1, 0, 1]).clip(0, len(largest) - 1)].max(axis=1).tolist(),
+            strict=True,
+        )
+    )
 
 
 def _warnings_of_runs_without_value(name: str, values: Array) -> Iterator[ResultWarning]:
