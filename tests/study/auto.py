@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 import regencli
-from tests import hard_models, models
-from tests.hard_models import PANEL, autoregressive, series
+from tests import hard_models, held_back_models, models
+from tests.hard_models import autoregressive, series
 from tests.study.harness import covers, first, header, percent, repeat, row
 from tests.study.means import Z
 
@@ -25,37 +25,65 @@ def even(run):
     return np.diff(np.interp(grid, times, np.append(0, np.cumsum(values[:-1] * np.diff(times))))) / grid[1]
 
 
-def by_arviz(chains):
-    """With the first tenth of each chain cut."""
+#: The share of each run that the peers discard, unless the model is listed below.
+USUAL_BURN_IN = 0.1
+#: These models have not settled after a tenth of a run. Each share was read off the average of a hundred or more pilot
+#: runs, as a user would read it off a plot, before the peers' coverage with it was measured.
+BURN_IN = {
+    "Ward, 30 short runs": 0.7,
+    "Call centre, 20 short runs": 0.3,
+    "Line, 20 short runs": 0.2,
+    "Ward, 200 very short runs": 0.6,
+    "Finance: interest rate, 12 runs": 0.2,
+    "Physics: critical magnet, 4 runs": 0.2,
+}
+
+
+def after_burn_in(chains, burn_in):
+    return chains[:, round(burn_in * chains.shape[1]) :]
+
+
+def by_arviz(chains, burn_in):
+    """The mean and its standard error. Each run is a chain."""
     import arviz
 
-    kept = chains[:, chains.shape[1] // 10 :]
+    kept = after_burn_in(chains, burn_in)
     return kept.mean(), float(np.ravel(arviz.mcse(kept, method="mean"))[0])
 
 
-def by_pymbar(chains):
-    """On the average of the chains, after its own detection of the warm-up."""
+def by_pymbar(chains, burn_in):
+    """The mean and its standard error. pymbar finds the warm-up of one run itself, but has no such rule for several."""
     from pymbar import timeseries
 
-    level = chains.mean(axis=0)
-    cut, inefficiency, _ = timeseries.detect_equilibration(level, nskip=len(level) // 20)
-    return level[cut:].mean(), math.sqrt(inefficiency * level[cut:].var() / len(level[cut:]))
+    if len(chains) == 1:
+        cut, inefficiency, _ = timeseries.detect_equilibration(chains[0], nskip=chains.shape[1] // 20)
+        kept = chains[:, cut:]
+    else:
+        kept = after_burn_in(chains, burn_in)
+        inefficiency = timeseries.statistical_inefficiency_multiple(list(kept), fast=True)
+    return kept.mean(), math.sqrt(inefficiency * kept.var() / kept.size)
 
 
-def without_options(runs):
+def peers_cover(name, traces, truth):
+    """Whether the intervals of ArviZ and of pymbar hold the truth."""
+    chains = np.array([even(trace) for trace in traces])
+    answers = [peer(chains, BURN_IN.get(name, USUAL_BURN_IN)) for peer in (by_arviz, by_pymbar)]
+    return [abs(mean - truth) <= Z * error for mean, error in answers]
+
+
+def beside_peers(panel, runs):
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore")
     for peer in (by_arviz, by_pymbar):  # imports them before the workers fork
-        peer(np.sin(np.arange(100.0))[None])
-    header("Model", "regencli", "Regenerative", "Warned", "ArviZ", "pymbar")
+        peer(np.sin(np.arange(100.0))[None], USUAL_BURN_IN)
+    header("Model", "regencli", "Regenerative", "Warned", "Peers' burn-in", "ArviZ", "pymbar")
     table = []
-    for name, (make, truth, count) in PANEL.items():
+    for name, (make, truth, count) in panel.items():
 
-        def experiment(rng, make=make, truth=truth, count=count):
+        def experiment(rng, name=name, make=make, truth=truth, count=count):
             traces = [make(rng) for _ in range(count)]
             result = first(regencli.analyze, models.with_runs(traces))
-            chains = np.array([even(trace) for trace in traces])
-            peers = [abs(mean - truth) <= Z * error for mean, error in (by_arviz(chains), by_pymbar(chains))]
+            peers = peers_cover(name, traces, truth)
             if result is None:
                 return [0, 0, 1, *peers]
             return [
@@ -66,10 +94,23 @@ def without_options(runs):
             ]
 
         table.append(repeat(name, runs, experiment).mean(axis=0))
-        row(name, *map(percent, table[-1]))
-    row("Mean", *map(percent, np.mean(table, axis=0)))
+        shares = [percent(share) for share in table[-1]]
+        row(name, *shares[:3], f"{BURN_IN.get(name, USUAL_BURN_IN):.0%}", *shares[3:])
+    for title, summary in (("Mean", np.mean), ("Median", np.median)):
+        shares = [percent(share) for share in summary(table, axis=0)]
+        row(title, *shares[:3], "", *shares[3:])
     worst = np.min(table, axis=0)
-    row("Worst", percent(worst[0]), "", "", *map(percent, worst[3:]))
+    row("Worst", percent(worst[0]), "", "", "", *map(percent, worst[3:]))
+
+
+def without_options(runs):
+    """The models that the thresholds were tuned on."""
+    beside_peers(hard_models.PANEL, runs)
+
+
+def held_back(runs):
+    """The models that had no say in any threshold."""
+    beside_peers(held_back_models.PANEL, runs)
 
 
 #: A name, and (one long run, its mean, the exact variance of its average).
