@@ -142,7 +142,10 @@ class DateTimeReader:
         zoned = fields.length("utc") + fields.length("zone_sign") > 0
         if self.zoned is None:
             self.zoned = bool(zoned[first_level])
-        column.require(~used | (zoned == self.zoned), "differs from the rows above in having a zone. Give all or none.")
+        column.require(
+            ~used | (zoned == self.zoned),
+            "differs from the rows above in whether it has a time zone. Write a zone on every row or on none.",
+        )
         return (days * _DAY + time_of_day - fields.zone_offset()).view("M8[ns]")[column.codes]
 
     def _year_month_day(self, fields: _Fields, column: Labels, used: Array) -> tuple[Array, Array, Array]:
@@ -182,7 +185,8 @@ class DateTimeReader:
                 self._only_date = int(dates[_first_level(column, ambiguous)])
             column.require(
                 ~ambiguous | (dates == self._only_date),
-                "is a date whose order the start of the file does not settle. Give --date-order dmy, mdy or ymd.",
+                "is a date, but the start of the file does not show the order of day, month and year. Give "
+                "--date-order dmy, mdy or ymd.",
             )
 
 

@@ -43,7 +43,7 @@ class NumbersAsColumns:
         return self.columns[name]
 
     def holding_times(self) -> NoReturn:
-        raise TypeError("dt is for rows, and these are none")
+        raise TypeError("dt applies only to the rows of a trace, so it cannot be used here")
 
     def neighbours(self, shift: int) -> NoReturn:
-        raise TypeError("prev() and next() are for rows, and these are none")
+        raise TypeError("prev() and next() apply only to the rows of a trace, so they cannot be used here")

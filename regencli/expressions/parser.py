@@ -219,7 +219,8 @@ class _Parser:
         except (SyntaxError, ValueError):
             hint = "Compare with ==, not =." if _LONE_EQUALS_SIGN.search(source) else self.known
             self.fail(
-                f"it is not valid. Put `backquotes` around names with spaces or signs, or like class. {hint}".strip()
+                "it is not valid. Put `backquotes` around names that contain spaces or symbols, and around Python "
+                f"keywords such as class. {hint}".strip()
             )
         except (RecursionError, MemoryError):
             self.fail(f"it is nested more than {MAX_DEPTH} deep.")
@@ -316,7 +317,10 @@ class _Parser:
         """Translate a call of an aggregate. Inside another, max, min and sum keep their meaning for a single row."""
         if self.is_inside_aggregate:
             if function not in _ARITY:
-                self.fail(f"{function}() reduces many rows to one number, so it cannot stand inside another such.")
+                self.fail(
+                    f"{function}() reduces many rows to one number, so it cannot stand inside another function that "
+                    "does so."
+                )
             return self.call(function, (self.node(argument, depth + 1),))
         self.is_inside_aggregate = True
         inner = self.node(argument, depth + 1)

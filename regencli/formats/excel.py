@@ -57,7 +57,7 @@ def _require_workbook(file: BinaryIO) -> None:
         raise DamagedFileError("this zip archive or workbook is damaged or cut short. Save it again.")
     members = zipfile.ZipFile(file).infolist()
     if all(member.filename != "xl/workbook.xml" for member in members):
-        raise InputError("this is a zip archive, and no .xlsx workbook. Unpack it.", "not-a-trace")
+        raise InputError("this is a zip archive, but not an .xlsx workbook. Unpack it.", "not-a-trace")
     if sum(member.file_size for member in members) > MAX_UNPACKED_BYTES:
         raise InputError(f"it unpacks to over {MAX_UNPACKED_BYTES >> 20:,} MiB. Save the sheet as CSV.")
 

@@ -76,7 +76,7 @@ class JsonArrayReader(JsonLinesReader):
         if self._must_warn_of_open_array:
             message = (
                 "The JSON array stops before its closing ], so records may be missing; the simulator may have been "
-                "killed. If it should have run on, run it again."
+                "killed. If the run was meant to be longer, run it again."
             )
             self.warnings.append(ResultWarning("truncated-line", message))
 

@@ -22,7 +22,7 @@ from regencli.formats.streams import Stream, decoded
 from regencli.formats.text import Parsed, TextReader
 from regencli.results import ResultWarning
 
-NO_TRACE = "this JSON is no trace. A trace is one object per line, an array of objects, or an object of columns."
+NO_TRACE = "this JSON is not a trace. A trace is one object per line, an array of objects, or an object of columns."
 #: A JSON string, and the colon after it if it is a key.
 _KEY = re.compile(rb'"((?:[^"\\]|\\.)*+)"(\s*+:)?')
 #: An escaped backslash, a pair of surrogates, or (in the group) a surrogate that stands alone.

@@ -58,7 +58,9 @@ def open_trace(trace: Trace, options: FormatOptions, monitor: ReadMonitor, expec
             )
             reader = _open_stream(opening)
         except OSError as error:
-            advice = "Check the path." if isinstance(error, FileNotFoundError) else "Check the file and its rights."
+            advice = (
+                "Check the path." if isinstance(error, FileNotFoundError) else "Check the file and its permissions."
+            )
             raise InputError(f"it cannot be read: {error.strerror or error}. {advice}", "unreadable") from None
         yield _with_conventions(reader)
 

@@ -32,7 +32,9 @@ def open_parts(parts: Sequence[Part]) -> Iterator[Reader]:
                         continue
                     raise
             if first.metadata.model is not None:
-                raise UsageError(f"{name} is a sampler's chain, and no part of a longer one. Give --pool for --concat.")
+                raise UsageError(
+                    f"{name} is a sampler's chain, not a part of a longer one. Give --pool instead of --concat."
+                )
             yield PartsReader(first, parts[index:])
             return
 
@@ -110,7 +112,9 @@ class PartsReader(Reader):
             return {name: part.header.names[self.header.names.index(name)] for name in names}
         lacking = [name for name in names if name not in part.header.names]
         if lacking:
-            raise InputError(f"it lacks {listed(lacking)}, so it is no part of the same trace. Move it elsewhere.")
+            raise InputError(
+                f"it lacks {listed(lacking)}, so it cannot be a part of the same trace. Move it elsewhere."
+            )
         return {name: name for name in names}
 
     def _place(self, row_number: int) -> str:

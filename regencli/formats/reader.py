@@ -227,7 +227,7 @@ class Reader(ABC):
     def warn_truncated(self, line: int, text: str) -> None:
         """Warn that the last line was left out because it is unfinished."""
         message = (
-            f"Line {line} ({text[:40]!r}) stops short and was left out; the simulator may have been killed. "
-            "If it should have run on, run it again."
+            f"Line {line} ({text[:40]!r}) stops short and was left out; the simulator may have been killed. If the "
+            "run was meant to be longer, run it again."
         )
         self.warnings.append(ResultWarning("truncated-line", message))

@@ -18,7 +18,10 @@ def chosen_section(wanted: str | None, names: list[str], rows: list[int]) -> tup
         if len(rows) == 1:
             return 0, []
         longest = max(range(len(rows)), key=lambda index: (rows[index], index))
-        note = f"Section {longest + 1} of {len(rows)} ({names[longest]}) is the longest, and was read. See --section."
+        note = (
+            f"Section {longest + 1} of {len(rows)} ({names[longest]}) is the longest, and was read. Choose another "
+            "with --section."
+        )
         return longest, [note]
     numbers = [str(number) for number in range(1, len(names) + 1)]
     for labels in (numbers, names):

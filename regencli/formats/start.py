@@ -55,7 +55,9 @@ def first_lines(stream: Stream, options: FormatOptions, expected: Expectations) 
         start = start.removeprefix(codecs.BOM_UTF8)
         stream = itertools.chain([start], itertools.islice(stream, 1, None))
     if _is_binary(start):
-        raise InputError("this is a binary file of no format read here. Export it as CSV or Parquet.", "not-a-trace")
+        raise InputError(
+            "this is a binary file in a format that regencli does not read. Export it as CSV or Parquet.", "not-a-trace"
+        )
     if not start or start.isspace():
         raise InputError("it is empty. Check that the simulator wrote its output.", "empty")
     return start, ended, stream

@@ -65,7 +65,7 @@ def _only_set(stream: Stream) -> Stream:
                 set_has_ended = True
                 after_set = end.end()
         if set_has_ended and _ROW.search(chunk, after_set):
-            message = "it holds several sets, parted by &. Choose one, as with --section 1."
+            message = "it holds several sets, separated by &. Choose one, as with --section 1."
             raise InputError(message, options=("--section", "1"))
         yield chunk
 

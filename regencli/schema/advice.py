@@ -82,8 +82,8 @@ def _for_new_series(schema: Schema, rows: Rows, row: int) -> Advice | None:
     else:
         return None
     text = (
-        f"Column {quoted(name)} seems to label separate series: give {shlex.join(options)}. If they are simply runs of "
-        "one model, --split-on-reset serves too."
+        f"Column {quoted(name)} seems to label separate series: give {shlex.join(options)}. If they are simply runs "
+        "of one model, --split-on-reset also works."
     )
     return Advice(text, options)
 

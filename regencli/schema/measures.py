@@ -65,11 +65,11 @@ def _as_timestamp(name: str, values: Values, schema: Schema, timestamps: Sequenc
         else:
             follows = distance < NEAR_THE_CLOCK and not values.is_whole and not named(name, Hint.DURATION)
         if follows:
-            return ColumnRole(name, "timestamp", "values", "it keeps pace with the clock, like a moment in time")
+            return ColumnRole(name, "timestamp", "values", "it keeps pace with the clock, like a timestamp")
     if not values.climbs_steadily:
         return None
     if is_named:
-        return ColumnRole(name, "timestamp", "name", "it climbs steadily, and is named like a moment in time")
+        return ColumnRole(name, "timestamp", "name", "it climbs steadily, and is named like a timestamp")
     if values.is_whole:
         each_once = values.distinct > 0.9 * max(len(values.numbers), float(np.ptp(values.numbers)))
         if len(values.falls) and each_once:
@@ -79,7 +79,7 @@ def _as_timestamp(name: str, values: Values, schema: Schema, timestamps: Sequenc
     if values.times is None and not counts_days and not named(name, Hint.TOTAL, Hint.DURATION):
         always_rises = len(values.rises) == len(values.steps)
         if always_rises or (named(name, Hint.MENTIONS_TIME) and len(values.falls)):
-            return ColumnRole(name, "timestamp", "values", "it climbs steadily, like a moment in time")
+            return ColumnRole(name, "timestamp", "values", "it climbs steadily, like a timestamp")
     return None
 
 

@@ -15,8 +15,8 @@ class RewardOptions(Record):
 
     reward: tuple[str, ...] = option(
         NAMED_EXPRESSION,
-        "A rate, averaged over time.",
-        "Without any measure: see [What is measured](traces.md#what-is-measured).",
+        "A level or rate to average over time.",
+        "For what is measured when no measure is named, see [What is measured](traces.md#what-is-measured).",
         default=(),
         everyday=True,
     )
@@ -32,18 +32,24 @@ class MeasureOptions(Record):
     observation: tuple[str, ...] = option(
         NAMED_EXPRESSION,
         "A value per row, such as a customer's wait, averaged per row.",
-        "The clock still serves `--warmup` and the marking.",
+        "The clock is still used for `--warmup` and to find where cycles start.",
         default=(),
         everyday=True,
     )
     counter: tuple[str, ...] = option(
-        COLUMN, "A running total: the rate at which it grows.", "A reset is not a fall.", default=()
+        COLUMN,
+        "Estimate the rate at which this running total grows.",
+        "A reset of the counter is not counted as a decrease.",
+        default=(),
     )
-    shares: tuple[str, ...] = option(COLUMN, "Labels: the share of time in each.", default=())
+    shares: tuple[str, ...] = option(
+        COLUMN, "Estimate the share of time spent in each of this column's labels.", default=()
+    )
     weight: str | None = option(
         EXPRESSION,
         "How much each row counts in every measure.",
-        "Such as a holding time, or the count behind a mean. It takes the place of the time that a row holds.",
+        "The weight may be a holding time, or the count behind a mean. It takes the place of the time that a row "
+        "holds.",
     )
     all: bool = option(SWITCH, "Measure every column, even if there is a state.")
 
@@ -56,8 +62,9 @@ class TraceOptions(Record):
 
     time: str | None = option(
         COLUMN,
-        "The clock. Default: a column that is named like one and can be one.",
-        "Such as `time`, `t` or `Time (s)`. See [the roles of columns](traces.md#how-columns-get-their-roles).",
+        "The clock. Default: a column whose name and values fit a clock.",
+        "Examples of such names are `time`, `t` and `Time (s)`. See [the roles of "
+        "columns](traces.md#how-columns-get-their-roles).",
         excludes=("arrival",),
         everyday=True,
     )
@@ -67,19 +74,20 @@ class TraceOptions(Record):
     state: tuple[str, ...] = option(
         COLUMN,
         "The state, or a part of it. Default: 'state', or the only column left.",
-        "Left, that is, besides the clock, run labels, rewards and an unnamed index.",
+        "That is the one column that is not the clock, a run label, a reward or an unnamed index.",
         default=(),
     )
     hold: str | None = option(
         one_of("after", "before", "linear"),
-        "Values hold after their row's time (default), held up to it, or run straight to the next row's.",
+        "Whether a value holds after its row's time (default), held before it, or changes linearly to the next row's "
+        "value.",
         rules_out={
             "before": (("end_time", "arrival", "cycle_id", "discrete"), ""),
             "linear": (("arrival", "cycle_id", "discrete"), ""),
         },
     )
-    end_time: str | None = option(MOMENT, "The last row holds until T.")
-    warmup: str | None = option(MOMENT, "Ignore what precedes time T.", everyday=True)
+    end_time: str | None = option(MOMENT, "The run ended at time T, so its last row holds until then.")
+    warmup: str | None = option(MOMENT, "Leave out everything before time T.", everyday=True)
     column: tuple[str, ...] = option(
         ValueType("NAME=EXPR", "str"),
         "A column computed from each row, which any option may name.",
@@ -89,36 +97,45 @@ class TraceOptions(Record):
     where: str | None = option(EXPRESSION, "Keep only these rows.", needs_whole_trace=True)
     run: str | None = option(
         COLUMN,
-        "Labels replications, to be pooled.",
+        "The column that labels the runs, which are pooled.",
         "Default: a column of labels with a name like `replication`, `rep`, `run_id`, `chain` or `seed`.",
         everyday=True,
     )
-    split_on_reset: bool = option(SWITCH, "Time going back starts a new run.")
+    split_on_reset: bool = option(SWITCH, "Start a new run wherever time goes back.")
     resumed: bool = option(
         SWITCH,
-        "Time going back is a restart from a checkpoint.",
+        "Where time goes back, the run was resumed from a checkpoint.",
         "Rows for time already covered are skipped, and counted.",
         excludes=("split_on_reset", "sort", "arrival", "cycle_id"),
         needs_whole_trace=True,
     )
-    by: tuple[str, ...] = option(COLUMN, "One result per value.", "Up to 10,000 results.", default=(), everyday=True)
+    by: tuple[str, ...] = option(
+        COLUMN,
+        "Give a separate result for each value of this column.",
+        "There may be up to 10,000 results.",
+        default=(),
+        everyday=True,
+    )
     sort: str | None = option(
-        COLUMN, "Sort each run first (holds the trace in memory).", "The sort is stable.", needs_whole_trace=True
+        COLUMN,
+        "Sort each run by this column first (holds the trace in memory).",
+        "The sort is stable.",
+        needs_whole_trace=True,
     )
     ties: str = option(
         one_of("keep", "last"),
-        "Of rows with one time, keep all (default) or the last.",
+        "When rows have the same time, keep all (default) or only the last.",
         default="keep",
         needs_whole_trace=True,
     )
     na: tuple[str, ...] = option(
-        ValueType("TEXT", "float | str", may_be_blank=True), "Also read this as missing.", default=()
+        ValueType("TEXT", "float | str", may_be_blank=True), "Also read this text as a missing value.", default=()
     )
     missing: str = option(
         one_of("error", "split"), "A missing value is an error (default), or a gap that ends the run.", default="error"
     )
     text: tuple[str, ...] = option(COLUMN, "Read this column as labels, even where they are numbers.", default=())
-    date_order: str | None = option(one_of("dmy", "mdy", "ymd"), "Day, month or year first.")
+    date_order: str | None = option(one_of("dmy", "mdy", "ymd"), "The order of day, month and year in dates.")
 
 
 @dataclass(frozen=True)
@@ -129,17 +146,20 @@ class LogOptions(Record):
 
     arrival: str | None = option(
         COLUMN,
-        "With --departure: count the customers present, from a row for each.",
+        "Arrival times, in a log with a row per customer. With --departure, they give the number present.",
         needs=("departure",),
         excludes=("split_on_reset", "event", "sort", "cycle_id"),
         needs_whole_trace=True,
     )
     departure: str | None = option(
-        COLUMN, "See --arrival (holds the trace in memory).", "Empty means still present.", needs=("arrival",)
+        COLUMN,
+        "Departure times, to go with --arrival (holds the trace in memory).",
+        "An empty cell means that the customer is still present.",
+        needs=("arrival",),
     )
     entity: str | None = option(
         COLUMN,
-        "Who a row is about.",
+        "The customer or job that a row is about.",
         "With `--arrival`, an entity counts once, from its first arrival to its last departure.",
     )
     event: str | None = option(
@@ -150,7 +170,7 @@ class LogOptions(Record):
     )
     span: tuple[str, ...] = option(
         ValueType("NAME=START:END", "str"),
-        "The time from one event to another, and as NAME.count the number in between.",
+        "Measure the time from one event to another. NAME.count is the number of entities between the two.",
         "Either side may list several events, as in `wait=arrive:seen,renege`.",
         default=(),
     )

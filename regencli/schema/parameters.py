@@ -220,7 +220,7 @@ class ParameterWatch:
             message = (
                 f"Column {quoted(varying[0])} is constant within each run but differs between them "
                 f"({listed(examples[:4], 3)}). If it is a parameter, runs of different models were pooled: give "
-                f"{shlex.join(options)} for a result each."
+                f"{shlex.join(options)} to get a result for each."
             )
             yield ResultWarning("mixed-series", message, options)
         elif varying:

@@ -133,6 +133,6 @@ class SuspectValues:
         for name, (one, other) in self._misspelt.items():
             message = (
                 f"Column {quoted(name)} holds both {quoted(one)} and {quoted(other)}, which count as two states. If "
-                "they are one, mend it."
+                "they are the same state, spell it the same way throughout the trace."
             )
             yield ResultWarning("suspect-value", message)

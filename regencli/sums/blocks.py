@@ -271,7 +271,10 @@ class BlockSums:
         correlation.
         """
         if not self.rows_per_run.all.any():
-            raise NotEnoughDataError("no rows are left after --warmup or --hold before. Check them against the trace.")
+            raise NotEnoughDataError(
+                "no rows are left after --warmup or --hold before. Check that the trace goes on beyond the warm-up "
+                "and has more than one row."
+            )
         with np.errstate(over="ignore", invalid="ignore"):
             total_length = float(self.table.rows()["length"].sum())
             spacing = total_length / max(self._steps, 1) * (1 + _SPACING_ROUNDING)

@@ -117,7 +117,10 @@ class PeriodSums:
     def periods(self) -> Periods:
         """Return the sums so far."""
         if not self._has_begun.all.any():
-            raise NotEnoughDataError("no rows are left after --warmup or --hold before. Check them against the trace.")
+            raise NotEnoughDataError(
+                "no rows are left after --warmup or --hold before. Check that the trace goes on beyond the warm-up "
+                "and has more than one row."
+            )
         rows = self._table.settled()
         if not all(np.isfinite(sums).all() for sums in rows.sums.values()):
             raise InputError("the sums overflow: some values are vastly larger than those at the start. Check them.")

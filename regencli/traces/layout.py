@@ -222,7 +222,7 @@ class Layout:
         names = [reward.name for reward in rewards]
         for name in names:
             if names.count(name) > 1:
-                raise UsageError(f"Two rewards are named {quoted(name)}. Name them apart with NAME=EXPR.")
+                raise UsageError(f"Two rewards are named {quoted(name)}. Give them different names with NAME=EXPR.")
         return tuple(rewards)
 
     @cached_property

@@ -225,7 +225,7 @@ class MeasurePlan:
 
         for label, times in Counter(reward.label for reward in rewards).items():
             if times > 1:
-                raise UsageError(f"Two measures are named {quoted(label)}. Name them apart with NAME=EXPR.")
+                raise UsageError(f"Two measures are named {quoted(label)}. Give them different names with NAME=EXPR.")
         if not rewards:
             problem = "no column is a measure. Name one with --reward, --observation or --shares."
             raise NotEnoughDataError(problem, "no-measure")
@@ -237,8 +237,8 @@ class MeasurePlan:
             return {names[0]: ColumnRole(names[0], "level", "values", "it is the only column to measure")}
         options = ("--arrival", names[0], "--departure", names[-1])
         raise NotEnoughDataError(
-            f"every column is a moment in time or a serial number. For a row per customer, give {shlex.join(options)}; "
-            "or name a duration, as in --observation 'stay=left - came'.",
+            f"every column is a timestamp or a serial number. For a row per customer, give {shlex.join(options)}; or "
+            "name a duration, as in --observation 'stay=left - came'.",
             "no-measure",
             options if self._schema.clock is None else (),
         )

@@ -63,7 +63,8 @@ class BlankDurations:
             return None
         message = (
             f"Column {quoted(name)} has no number on {counted(count, 'row')} of {int(rows.sum()):,}, mostly late in a "
-            "run, as when the run's end cuts durations off. Those tend to be the long ones, so the mean of the others "
-            "is too low. Run on until all have ended, or use --where to keep only those that began well before the end."
+            "run, as when the run's end cuts durations off. Those tend to be the long ones, so the mean of the "
+            "others is too low. Continue the run until all have ended, or use --where to keep only those that began "
+            "well before the end."
         )
         return ResultWarning("unfinished", message, measure=name)

@@ -307,7 +307,8 @@ def _not_a_number(text: str, name: str, *, could_be_label: bool, could_be_gap: b
     """Say why a cell could not be read as a number, and what to do about it."""
     if re.fullmatch(AMBIGUOUS_NUMBER, text.strip()):
         return Advice(
-            f"{quoted(text)} may be a decimal or grouped thousands. Give the decimal mark: --decimal . or --decimal ,"
+            f"{quoted(text)} may have a decimal mark or a thousands separator. Give the decimal mark: --decimal . or "
+            "--decimal ,"
         )
     if re.fullmatch(r"[-+0-9]*[.,][0-9.,]*[0-9]", text.strip()):
         return Advice(f"{quoted(text)} is not written like the file's other numbers. Mend it, or give --decimal.")

@@ -132,7 +132,9 @@ def _given_separator(text: str | None) -> str | None:
     by_name = {name: separator for separator, name in SEPARATOR_NAMES.items()} | {r"\t": "\t"}
     separator = by_name.get(text, text)
     if len(separator) != 1 or not separator.isascii() or separator.isalnum() or separator in '"\r\n\0':
-        raise UsageError(f"--sep needs one sign, or one of {', '.join(SEPARATOR_NAMES.values())}; not {quoted(text)}.")
+        raise UsageError(
+            f"--sep needs one character, or one of {', '.join(SEPARATOR_NAMES.values())}; not {quoted(text)}."
+        )
     return separator
 
 

@@ -233,9 +233,9 @@ class AnotherTableError(RowError):
         blank_lines, text = next((n, text) for n, text in enumerate(_texts(following.splitlines())) if text.strip())
         super().__init__(
             index + blank_lines,
-            f"another table seems to begin at {quoted(text.strip())}. Of several tables, one is read at a time: give "
-            f"--section {section} for the one above this line, or --section {section + 1} for this one. "
-            "If the line is only a faulty row, mend it.",
+            f"another table seems to begin at {quoted(text.strip())}. When a file has several tables, only one is "
+            f"read at a time: give --section {section} for the one above this line, or --section {section + 1} for "
+            "this one. If the line is only a faulty row, mend it.",
             options=("--section", str(advised or section)),
         )
 
@@ -280,8 +280,8 @@ def chosen_table(opening: Opening) -> tuple[Opening, int]:
         if not remainder:
             count = "one table" if section == 1 else f"{section} tables"
             raise ColumnError(
-                f"--section: there is no section {wanted}, since only {count} could be found. "
-                "A header that merely comes again continues its table."
+                f"--section: there is no section {wanted}, since only {count} could be found. A repeated header "
+                "continues the same table, and does not start a new one."
             )
         opening = _reopened(replace(opening, options=replace(opening.options, skip=None)), remainder[0])
     return _reopened(opening, _first_table_only(opening, [])), lines_above

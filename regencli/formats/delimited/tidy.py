@@ -157,7 +157,9 @@ class Tidier:
                 raise RowError(
                     line_numbers[row], f"{problem} Quote fields that hold the separator (decimal commas too)."
                 )
-            raise ShortLineError(line_numbers[row], f"{problem} Mend the line, or start it with # if it is no row.")
+            raise ShortLineError(
+                line_numbers[row], f"{problem} Mend the line, or start it with # if it is not a row of data."
+            )
         chunk = as_bytes(lines)
         insertion_points = np.repeat(line_offsets(chunk)[1:] - 1, width - fields)
         return np.insert(np.frombuffer(chunk, np.uint8), insertion_points, ord(self.dialect.separator)).tobytes()

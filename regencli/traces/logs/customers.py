@@ -257,7 +257,7 @@ class CustomerLog(LogReader):
         if self.options.end_time is None:
             remedy = f"The last {cut:.4g} time units of each run were left out."
         else:
-            remedy = "Leave out --end-time to have that end cut."
+            remedy = "Leave out --end-time to have the end of each run cut off automatically."
         relative_bias = omitted_time(already_cut) / float(stays.sum())
         message = (
             "Every customer in the log has left, so it probably lacks those who were still present at its end. "

@@ -186,7 +186,7 @@ class EventLog(LogReader):
         example = shlex.quote(f"total={whole_path.definition}")
         raise InputError(
             f"the commonest path through this log's events makes {spans:,} spans, and in a log this long at most "
-            f"{_MOST_USUAL_SPANS} are measured unasked. Name the ones you want, as in --span {example}."
+            f"{_MOST_USUAL_SPANS} are measured by default. Name the ones you want, as in --span {example}."
         )
 
     def _require_order(self, block: RunRows, latest_ticks: PerRun) -> None:
@@ -282,17 +282,18 @@ class EventLog(LogReader):
             other_end = other_events[0] if other_events else "OTHER"
             example = shlex.quote(f"{span.name}={span.definition},{other_end}")
             message = (
-                f"{len(span.open_keys):,} entities start {name} and never end it, so they are in no mean of it, "
-                "and stay in its count for ever. "
-                f"If they leave in another way, name that event too, as in --span {example}."
+                f"{len(span.open_keys):,} entities start {name} and never end it, so they are left out of its mean "
+                "duration, and stay in its count until the run ends. If they leave in another way, name that event "
+                f"too, as in --span {example}."
             )
             self.warnings.append(ResultWarning("unfinished", message, measure=span.name))
         else:
             self.report_unfinished(f"spans of {name}", len(span.open_keys), span.finished, measure=span.name)
         if span.repeated_starts:
             message = (
-                f"{span.repeated_starts:,} times an entity starts {name} again before ending it, and its first start "
-                "counts. If ids are used again, give --run with the column that tells their runs apart."
+                f"{span.repeated_starts:,} times an entity starts {name} again before ending it, and the duration is "
+                "measured from its first start. If ids are used again, give --run with the column that tells their "
+                "runs apart."
             )
             self.warnings.append(ResultWarning("repeated-entity", message, measure=span.name))
         if span.ends_without_start:

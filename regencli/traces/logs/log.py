@@ -88,7 +88,9 @@ class LogReader(Reader):
                 yield rows
         # Sorting yields no empty blocks, so under `--sort` rows may have been read although none arrived here.
         if self.layout.where and not any_kept and (any_read or self.layout.sort):
-            raise NotEnoughDataError("--where keeps none of the rows. Check it.", "no-rows")
+            raise NotEnoughDataError(
+                "--where keeps none of the rows. Check its condition against the values in the trace.", "no-rows"
+            )
         self.warnings += [*validator.warnings(), *self.log.warnings]
         self.notes += self.log.notes
         self.skipped_lines = self.log.skipped_lines
@@ -99,13 +101,13 @@ class LogReader(Reader):
         Unfinished durations tend to be long, so the mean of the finished ones is too low.
         """
         text = (
-            f"{unfinished:,} of {unfinished + finished:,} {what} were cut off by the end of a run, and are in no mean "
-            "of durations."
+            f"{unfinished:,} of {unfinished + finished:,} {what} were cut off by the end of a run, and are left out "
+            "of the mean duration."
         )
         if could_bias_mean(unfinished, finished):
             message = (
-                f"{text} They tend to be the long ones, so that mean is too low. If the model is stable, run "
-                "longer, or on until all have ended."
+                f"{text} Unfinished durations tend to be long, so that mean is too low. If the model is stable, run "
+                "longer, or continue until all have ended."
             )
             self.warnings.append(ResultWarning("unfinished", message, measure=measure))
         elif unfinished:
