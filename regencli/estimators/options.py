@@ -23,25 +23,25 @@ class IntervalOptions(Record):
     heading = "Intervals and gates"
 
     confidence: float = option(
-        _LEVEL, "Of the intervals. Default: 0.95.", "`95%` serves too.", default=0.95, everyday=True
+        _LEVEL, "The confidence level. Default: 0.95.", "It may also be written as `95%`.", default=0.95, everyday=True
     )
     interval: str = option(
         one_of("calibrated", "normal", "jackknife", "bootstrap"),
-        "Default: calibrated.",
+        "How intervals are computed. Default: calibrated.",
         "See [Intervals](methods.md#intervals).",
         default="calibrated",
     )
-    joint: bool = option(SWITCH, "Widen a result's intervals so that they hold all together.")
+    joint: bool = option(SWITCH, "Widen a result's intervals so that they all hold simultaneously.")
     run_ends: str = option(
         one_of("time", "cycles"),
-        "Runs ended at a time (default), or after a set number of cycles.",
+        "Whether runs ended at a set time (default), or after a set number of cycles.",
         "The latter need no [pooled correction](methods.md#pooling).",
         default="time",
     )
     seed: int = option(
         whole_number(0),
-        "For resampling and splitting. Default: 0.",
-        "So the same input gives the same output.",
+        "The random seed for resampling and splitting. Default: 0.",
+        "The seed is fixed so that the same input gives the same output.",
         default=0,
     )
 

@@ -28,30 +28,31 @@ class MarkingOptions(Record):
     return_state: str | None = option(
         STATE,
         "Cycles start in this state. Default: all zeros, else the commonest.",
-        "All zeros serves if the first 50,000 rows enter it often enough.",
+        "The all-zero state is used if the first 50,000 rows enter it often enough.",
         excludes=("regen_prob", "cycle_id"),
         everyday=True,
     )
     regen: str | None = option(
         EXPRESSION,
-        "Where this rule holds.",
+        "Cycles start where this condition holds.",
         excludes=("return_state", "regen_prob", "split_matrix", "cycle_id", "return_set"),
     )
     on: str | None = option(
         one_of("enter", "exit", "every"),
-        "On entering (default if timed), on leaving, or on every row (default if discrete).",
+        "Start a cycle on entering the state (default with a clock), on leaving it, or on every row in it (default "
+        "without).",
         "A run's first row counts as entering.",
         excludes=("regen_prob", "split_matrix", "cycle_id"),
     )
     regen_prob: str | None = option(
         ValueType("EXPR", "float | str"),
-        "At random, with this probability (splitting).",
+        "Cycles start at random, with this probability (splitting).",
         excludes=("split_matrix", "cycle_id", "return_set"),
         needs_whole_trace=True,
     )
     lag: int = option(
         whole_number(1, "M"),
-        "Split only every M rows; above 1 implies --one-dependent.",
+        "Split only every M rows. An M above 1 implies --one-dependent.",
         default=1,
         needs=("regen_prob",),
         needs_whole_trace=True,
@@ -66,14 +67,14 @@ class MarkingOptions(Record):
     )
     cycle_id: str | None = option(
         COLUMN,
-        "At each new value: independently generated cycles.",
+        "This column labels cycles that were generated independently.",
         excludes=("return_set", "end_time", "warmup", "horizon", "one_dependent"),
         needs_whole_trace=True,
     )
     return_set: str | None = option(
         EXPRESSION,
-        "At any state for which this holds (semi-regenerative).",
-        "`--return-state` names the reference state; default the one entered most.",
+        "Cycles start in any state for which this holds (semi-regenerative).",
+        "`--return-state` names the reference state. By default it is the state that is entered most often.",
         excludes=("one_dependent",),
         needs_whole_trace=True,
     )

@@ -56,8 +56,8 @@ class ReturnState(Marking):
         best = most_entered[0]
         message = (
             f"No return state was given and the all-zero state is rare or absent, so {shown(best.state)} was taken, "
-            f"being entered most ({best.entries:,} times at the start). That holds only if the model forgets its "
-            "past there. Compare states with 'regencli states', then give --return-state."
+            f"because it is entered most often ({best.entries:,} times at the start). The intervals are valid only if "
+            "the model starts afresh in that state. Compare states with 'regencli states', then give --return-state."
         )
         warning = ResultWarning("auto-return-state", message)
         return StateChoice(best.state, warning=warning, entries=best.entries, is_guess=True)

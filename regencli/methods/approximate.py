@@ -80,7 +80,7 @@ class ApproximateCycles(MeanEstimator):
         if any(reward.weight for reward in self.rewards.items):
             raise NotEnoughDataError("--weight is 0 on every row that is used. Check its expression.")
         if self.rewards.per:
-            raise NotEnoughDataError("the total of --per is 0. Check it, or run longer.")
+            raise NotEnoughDataError("the total of --per is 0. Check its expression, or run longer.")
         raise NotEnoughDataError(
             "the clock never advances. Check --time; if each row is one observation, give --discrete.",
             options=("--discrete",),

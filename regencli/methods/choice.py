@@ -103,7 +103,8 @@ def _cycles_unless_refuted(sums: TraceSums, intervals: IntervalOptions) -> MeanE
         approximate.findings.diagnostics.rejected_cycles = evidence.cycles
         if sums.setup.timed and evidence.cycles.dependence.is_real:
             approximate.findings.notes.append(
-                "If this is a queue whose clocks are not exponential, --on exit is exact."
+                "If this is a queue whose clocks are not exponential, --on exit may give independent cycles: it "
+                "starts each one when an arrival finds the system empty."
             )
     return _chosen(approximate, APPROXIMATE, objection.value.format(rule=rule, cycles=evidence.cycles.cycles))
 

@@ -55,7 +55,9 @@ class CycleMeans(MeanEstimator):
         if cycles.pieces or self._one_dependent:
             cycles.require_digits(self.rows)
         if self.rewards.per and not weights(self.rows, 0).sum() > 0:
-            raise NotEnoughDataError("the total of --per is 0 over the complete cycles. Check it, or run longer.")
+            raise NotEnoughDataError(
+                "the total of --per is 0 over the complete cycles. Check its expression, or run longer."
+            )
         weighted = [index for index, reward in enumerate(self.rewards.items) if reward.weight]
         if weighted and not any(weights(self.rows, index).any() for index in weighted):
             raise NotEnoughDataError("--weight is 0 on every row of the complete cycles. Check its expression.")

@@ -134,7 +134,7 @@ class RegenerativeCycles:
         if np.uint64(identity_of(reference)) not in cells.states:
             raise NotEnoughDataError(
                 f"the reference state {shown(reference)} is never visited, or is not in the return set. "
-                f"{self.choice.seen} Give one of those, or leave out --return-state.",
+                f"{self.choice.seen} Give one of those states, or leave out --return-state.",
                 "never-visited",
             )
         chain = Chain(cells, identity_of(reference))
@@ -232,7 +232,10 @@ def require_cycles(cutter: CycleCutter[S], choice: StateChoice) -> None:
     if cutter.cycles >= 2:
         return
     if not len(cutter.runs):
-        raise NotEnoughDataError("no rows are left after --warmup or --hold before. Check them against the trace.")
+        raise NotEnoughDataError(
+            "no rows are left after --warmup or --hold before. Check that the trace goes on beyond the warm-up and "
+            "has more than one row."
+        )
     rule, on = cutter.marker.rule, cutter.marker.on
     if not cutter.regenerated.any():
         if on is None:

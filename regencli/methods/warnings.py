@@ -56,8 +56,8 @@ def warnings_of(diagnostics: Diagnostics) -> Iterator[ResultWarning]:
             yield from _of_batches(batches)
     if diagnostics.replications is not None and diagnostics.has_few_replications:
         message = (
-            f"There are only {diagnostics.replications} runs, too few to trust the interval. Make "
-            f"{thresholds.FEW_RUNS - diagnostics.replications} more at least."
+            f"There are only {diagnostics.replications} runs, too few to trust the interval. Make at least "
+            f"{thresholds.FEW_RUNS - diagnostics.replications} more runs."
         )
         if diagnostics.replications == 1:
             message = "One run gives no interval. If each file is one run, give --pool; otherwise make more runs."
@@ -69,9 +69,9 @@ def _heavy_tails(tail: TailDiagnostics) -> ResultWarning:
     return ResultWarning(
         "heavy-tails",
         f"The {tail.extremes:,} most extreme values of {quoted(tail.measure)} fall off like a power law of index "
-        f"{tail.index:.1f}. Under 2 there is no finite variance, and under 1 no mean, so the interval of the mean is "
-        "too narrow, and no sequential stop trusts it. A quantile (--quantile 0.5), the share above a limit or the "
-        "mean of capped values can still be estimated.",
+        f"{tail.index:.1f}. With an index under 2 there is no finite variance, and under 1 there is no mean. The "
+        "interval of the mean is therefore too narrow, and no sequential stop trusts it. A quantile (--quantile "
+        "0.5), the share above a limit or the mean of capped values can still be estimated.",
         measure=tail.measure,
     )
 
@@ -115,7 +115,7 @@ def _warmup_too_short(start: UncutStart, unit: str) -> ResultWarning:
         "warmup-too-short",
         f"The start matters: {quoted(start.measure)} averages {about(start.estimate, 6)} with nothing cut, and "
         f"{about(start.estimate_after_warmup, 6)} ± {about(start.half_width, 2)} after a warm-up of "
-        f"{about(start.warmup, 6)} {unit}. For the long-run mean, leave out --warmup 0, and that much is cut.",
+        f"{about(start.warmup, 6)} {unit}. For the long-run mean, leave out --warmup 0, and that warm-up will be cut.",
         measure=start.measure,
     )
 
@@ -125,9 +125,10 @@ def _two_levels(label: str, step: Step, unit: str) -> ResultWarning:
     return ResultWarning(
         "drift",
         f"{quoted(label)} stays near {about(step.levels.before)} for about {about(step.age, 6)} {unit} "
-        f"({step.share:.0%} of the run), and then steps to {about(step.levels.after)}. That is no warm-up that dies "
-        "away, and a mean over both levels means little. It may be two series one after the other, or a change in the "
-        "model: analyse the parts apart. If the start was only stuck, give --warmup T, with T just past the step.",
+        f"({step.share:.0%} of the run), and then steps to {about(step.levels.after)}. A warm-up would fade "
+        "gradually, so this is probably not one, and a mean over both levels describes neither. It may be two series "
+        "one after the other, or a change in the model: analyse the parts separately. If the start was only stuck, "
+        "give --warmup T, with T just past the step.",
         measure=label,
     )
 
@@ -144,8 +145,8 @@ def _of_cycles(cycles: CycleDiagnostics) -> Iterator[ResultWarning]:
         yield ResultWarning(
             "long-head",
             f"{cycles.head_share:.0%} of the trace comes before the first of the {cycles.rule.name}, and is not used. "
-            "If that is a start far from the steady state, say so with --warmup. If the model can get there "
-            "again, the run is much too short.",
+            "If that is a start far from the steady state, say so with --warmup. If the model can return to those "
+            "early states, the run is much too short.",
         )
     if cycles.drift is not None:
         yield _cycle_drift(cycles.drift)
@@ -155,7 +156,8 @@ def _of_cycles(cycles: CycleDiagnostics) -> Iterator[ResultWarning]:
         yield ResultWarning(
             "no-tails",
             f"All {cycles.runs:,} runs end on a regeneration, but the pooled correction is for runs cut off at a "
-            "fixed time. If these stop at a cycle's end by design, it adds a bias: give --run-ends cycles.",
+            "fixed time. If these runs stop at a cycle's end by design, that correction adds a bias: give --run-ends "
+            "cycles.",
             options=("--run-ends", "cycles"),
         )
 
@@ -220,7 +222,7 @@ def _of_variances(variances: list[VarianceDiagnostics], cycles: CycleDiagnostics
         first = biased[0]
         message = (
             f"The runs are so short that the bias correction of {quoted(first.measure)}, {first.correction:+.3g}, is "
-            f"{first.correction_in_errors:.1f} standard errors, and the bias left may exceed the interval. Make "
+            f"{first.correction_in_errors:.1f} standard errors, and the remaining bias may exceed the interval. Make "
             "fewer, longer runs."
         )
         yield ResultWarning("short-runs", message, measure=first.measure)
@@ -250,8 +252,8 @@ def _of_series(series: SeriesDiagnostics) -> ResultWarning:
         code = "runs-disagree"
         message = (
             f"The runs' means of {name} range from {about(lowest)} to {about(highest)}, far more than their own noise "
-            "explains, so each run was taken as one unit. Run each longer; if they are of different models, give --by "
-            "with the column that tells them apart."
+            "explains, so the interval treats each run's mean as one observation. Make each run longer; if they are "
+            "of different models, give --by with the column that tells them apart."
         )
     elif series.wanders:
         code = "drift"
@@ -259,8 +261,8 @@ def _of_series(series: SeriesDiagnostics) -> ResultWarning:
     else:
         code = "few-cycles"
         message = (
-            f"The run is too short for the memory of {name}, which takes about 1/{series.relaxation_times:.0f} of it "
-            f"to forget its past, so the interval may be too narrow. Run {longer}."
+            f"The run is too short for {name}, whose relaxation time (the time it takes to forget its past) is about "
+            f"1/{series.relaxation_times:.0f} of the run. The interval may be too narrow. Run {longer}."
         )
     return ResultWarning(code, message, measure=series.measure)
 
@@ -272,8 +274,8 @@ def _of_batches(batches: BatchDiagnostics) -> Iterator[ResultWarning]:
         yield ResultWarning("few-cycles", message, measure=batches.measure)
     if batches.drifts:
         message = (
-            f"MSER-5 would cut {batches.warmup_share:.0%} of the run for {name}, about the most it may, so the run "
-            "has not settled. Check that the model is stable, and run longer."
+            f"MSER-5 would cut {batches.warmup_share:.0%} of the run for {name}, which is about the most that it is "
+            "allowed to cut, so the run has not settled. Check that the model is stable, and run longer."
         )
         yield ResultWarning("drift", message, measure=batches.measure)
     if batches.are_correlated:
@@ -291,7 +293,7 @@ def of_quantiles(measure: Measure) -> Iterator[ResultWarning]:
     if biased:
         message = (
             f"The runs are so short that the bias correction of the {biased[0].p:g} quantile of {name} is "
-            f"{biased[0].correction:.1f} half-widths of its interval, and the bias left may matter. Make fewer, "
+            f"{biased[0].correction:.1f} half-widths of its interval, and the remaining bias may matter. Make fewer, "
             "longer runs."
         )
         yield ResultWarning("short-runs", message, measure=measure.label)
@@ -311,7 +313,9 @@ def of_quantiles(measure: Measure) -> Iterator[ResultWarning]:
 def constant_reward(label: str, value: float, cycles: int | None = None) -> ResultWarning:
     """The warning for a measure that does not vary. Give the number of `cycles` if the units are true cycles."""
     if cycles is None:
-        message = f"{quoted(label)} averages {value:.6g} throughout. Check it; if it is a rare event, run longer."
+        message = (
+            f"{quoted(label)} averages {value:.6g} throughout. Check its expression; if it is a rare event, run longer."
+        )
     else:
         # By the rule of three, an event that was not seen in n trials may still have a chance of 3/n.
         message = (

@@ -54,5 +54,5 @@ class RatioOptions(Record):
     per: str | None = option(
         EXPRESSION,
         "Divide by the total of this count, not by time.",
-        "As for losses per arrival. The TAVC is then per unit of the count.",
+        "An example is losses per arrival. The TAVC is then per unit of the count.",
     )

@@ -46,7 +46,10 @@ class GradientOptions(Record):
         everyday=True,
     )
     reward_derivative: tuple[str, ...] = option(
-        NAMED_EXPRESSION, "The reward's own derivative in parameter NAME (or REWARD.NAME).", default=(), everyday=True
+        NAMED_EXPRESSION,
+        "The derivative of the reward itself with respect to parameter NAME (or REWARD.NAME).",
+        default=(),
+        everyday=True,
     )
 
 
@@ -98,7 +101,7 @@ class Gradient(Quantity):
         named = layout.named_expressions(self.options[GradientOptions].score)
         scores = [Reward(name, expression, "impulse") for name, expression in named]
         if len({score.name for score in scores}) < len(scores):
-            raise UsageError("Two scores have one name. Name them apart with --score NAME=EXPR.")
+            raise UsageError("Two scores have one name. Give them different names with --score NAME=EXPR.")
         return scores
 
     def _pairs_by_name(self) -> dict[str, tuple[int, int]]:
@@ -116,8 +119,8 @@ class Gradient(Quantity):
         for name, expression in layout.named_expressions(self.options[GradientOptions].reward_derivative):
             if name not in pairs or pairs[name] in self.derivatives:
                 raise UsageError(
-                    f"--reward-derivative needs NAME=EXPR, once for each NAME, which says whose derivative it is and "
-                    f"in what: one of {listed(list(pairs))}; not {quoted(name)}."
+                    "--reward-derivative needs NAME=EXPR, once for each NAME, where NAME identifies the reward and "
+                    f"the parameter. It must be one of {listed(list(pairs))}; not {quoted(name)}."
                 )
             reward, score = pairs[name]
             self.derivatives[reward, score] = self._add_variable(Reward(name, expression, self._variable(reward).kind))
@@ -216,7 +219,7 @@ class Gradient(Quantity):
 
 COMMAND = Command(
     Gradient,
-    "Uses the likelihood-ratio method, which needs a --score.",
+    "It uses the likelihood-ratio method, which needs a --score.",
     ("gradient trace.csv --score 'rate=(next(state) > state)/0.5 - dt'",),
     (RatioOptions, GradientOptions),
     NO_DEPENDENT_CYCLES

@@ -264,7 +264,10 @@ class Hitting(HittingCycles):
             if self.sampled is None:
                 message = f"Few hits: {count}. Run longer, or add an --importance trace."
             else:
-                message = f"Few hits: the weights are so uneven that in effect {count}. Sample more, or tilt less."
+                message = (
+                    f"Few hits: the weights are so uneven that in effect {count}. Simulate more cycles, or use a "
+                    "weaker change of measure."
+                )
             findings.warn(ResultWarning("few-hits", message))
         if self.origin is not None:
             entries = int(rows["entered"].sum())
@@ -288,7 +291,8 @@ def _warn_of_few_early_hits(law: HittingTimeDistribution, soonest: float, findin
 
 COMMAND = Command(
     Hitting,
-    "Gives moments and the chance of a hit per cycle; with --reward, also the reward gathered until the hit.",
+    "It estimates moments of the hitting time and the chance of a hit per cycle. With --reward, it also estimates "
+    "the reward gathered until the hit.",
     ("hitting trace.csv --target 'state >= 10'", "hitting trace.csv --target 'state >= 10' --from 5 --within 100"),
     (HittingOptions,),
     ONLY_INDEPENDENT_CYCLES,

@@ -49,21 +49,36 @@ class HittingOptions(Record):
 
     heading = "What to estimate"
 
-    target: str | None = option(EXPRESSION, "The set to hit (required).", required=True, everyday=True)
-    moments: int = option(whole_number(1, "K", MAX_MOMENT), "How many moments. Default: 2.", default=2, everyday=True)
-    from_state: str | None = option(STATE, "Start here, not at a regeneration.", everyday=True)
+    target: str | None = option(
+        EXPRESSION, "The condition that defines the target states (required).", required=True, everyday=True
+    )
+    moments: int = option(
+        whole_number(1, "K", MAX_MOMENT),
+        "How many moments of the hitting time to estimate. Default: 2.",
+        default=2,
+        everyday=True,
+    )
+    from_state: str | None = option(STATE, "Start in this state, not at a regeneration.", everyday=True)
     within: tuple[float, ...] = option(
-        NOT_NEGATIVE, "Also the chance of a hit by this time.", default=(), everyday=True, needs_whole_trace=True
+        NOT_NEGATIVE,
+        "Also estimate the chance of a hit by this time.",
+        default=(),
+        everyday=True,
+        needs_whole_trace=True,
     )
     quantile: tuple[float, ...] = option(
-        PROBABILITY, "Also this quantile of the time to the hit.", default=(), everyday=True, needs_whole_trace=True
+        PROBABILITY,
+        "Also estimate this quantile of the hitting time.",
+        default=(),
+        everyday=True,
+        needs_whole_trace=True,
     )
     importance: Trace | None = option(
         INPUT_TRACE, "An importance-sampled trace, for a rare target.", needs=("log_weight",), everyday=True
     )
     log_weight: str | None = option(
         EXPRESSION,
-        "In that trace, the log likelihood ratio of the step from each row to the next.",
+        "In the --importance trace, the log likelihood ratio of the step from each row to the next.",
         needs=("importance",),
         everyday=True,
     )
@@ -156,7 +171,10 @@ class ImportanceSampled(HittingCycles):
         part = self.cycle_terms(self.cutter.sink.rows(), self._is_unclosed_miss)
         rows = part.terms
         if not rows["hits"].any():
-            raise NotEnoughDataError("the importance-sampled trace never hits the target. Push it harder towards it.")
+            raise NotEnoughDataError(
+                "the importance-sampled trace never hits the target. Use a change of measure that makes the target "
+                "more likely."
+            )
         require_likelihood_ratios(rows["ratio"], rows["n"], used=rows["weight"])
         probability = rows["weight"].sum() / rows["n"].sum()
         if probability > 1 + HIT_PROBABILITY_ROUNDING:

@@ -147,7 +147,7 @@ class MixedMoments(Quantity):
 
 COMMAND = Command(
     MixedMoments,
-    "With --return-set, by the semi-regenerative or the permuted estimator.",
+    "With --return-set, it uses the semi-regenerative or the permuted estimator.",
     ("moments trace.csv --reward n=state --reward length=1",),
     (MomentsOptions,),
     NO_DEPENDENT_CYCLES,

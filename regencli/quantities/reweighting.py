@@ -41,7 +41,7 @@ def wrong_weights(why: str) -> UsageError:
     """Return the error for a `--log-weight` that cannot be the log of a likelihood ratio."""
     return UsageError(
         f"the weights cannot be right: {why}. Check the sign of --log-weight: it is log(density wanted/density "
-        "simulated) of the step from each row to the next, and no running sum."
+        "simulated) of the step from each row to the next, not a running sum."
     )
 
 
@@ -135,7 +135,7 @@ class Reweighted(Quantity):
             mean_ratio = rows["ratio"].sum() / self.cutter.cycles
             message = (
                 f"In effect {effective_after:,.0f} of the {self.cutter.cycles:,} cycles carry the weights, which "
-                f"average {about(mean_ratio, 3)} and should average 1. The run has hardly seen what matters at the "
-                "other parameter value. Check --log-weight; then simulate nearer to that value."
+                f"average {about(mean_ratio, 3)} and should average 1. The run has too few of the cycles that are "
+                "typical at the other parameter value. Check --log-weight; then simulate nearer to that value."
             )
             findings.warn(ResultWarning("uneven-weights", message))

@@ -40,7 +40,7 @@ class SpectrumOptions(Record):
 
     frequency: tuple[float, ...] = option(
         real_number("W", lambda frequency: frequency >= 0, "radians per time unit, 0 or more"),
-        "In radians per time unit. Default: a log grid.",
+        "A frequency, in radians per time unit. Default: a logarithmic grid.",
         default=(),
         everyday=True,
     )

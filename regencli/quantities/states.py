@@ -323,15 +323,15 @@ def _no_state_serves(best: Assessment) -> ResultWarning:
         message = f"The best state, {label}, has only {best.candidate.cutter.cycles} cycles. Run longer."
         return ResultWarning("few-cycles", message)
     message = (
-        f"Every candidate is flagged; the first, {label}, has {' and '.join(best.flags())}. The state may not hold all "
-        "that the model remembers. Try --on exit, add columns with --state, or use --method approximate."
+        f"Every candidate is flagged; the first, {label}, has {' and '.join(best.flags())}. The model's future may "
+        "depend on more than the logged state. Try --on exit, add columns with --state, or use --method approximate."
     )
     return ResultWarning("dependent-cycles", message)
 
 
 COMMAND = Command(
     States,
-    "Flags those whose cycles are dependent or whose TAVC disagrees with the rest.",
+    "It flags a state if its cycles are dependent, or if its TAVC disagrees with those of the other states.",
     ("states trace.csv",),
     (StatesOptions,),
     dict.fromkeys({*MARKING, "stop"} - {"on", "return_state"}, "it compares return states over the whole trace"),

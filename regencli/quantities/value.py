@@ -46,10 +46,10 @@ class ValueOptions(Record):
     heading = "What to estimate"
 
     discount: str | None = option(
-        ValueType("EXPR", "float | str"), "The discount rate. Without it: relative values.", everyday=True
+        ValueType("EXPR", "float | str"), "The discount rate. Without it, relative values are estimated.", everyday=True
     )
     at: tuple[str, ...] = option(
-        STATE, "Where to give the value. Default: the most visited states.", default=(), everyday=True
+        STATE, "A state whose value to estimate. Default: the most visited states.", default=(), everyday=True
     )
 
 
@@ -275,7 +275,7 @@ class ValueFunction(Quantity):
             subject = "Relative values, which average 0"
         else:
             subject = f"Values discounted at rate {self.rate.text}"
-        findings.notes.append(f"{subject}. They assume that the state holds all that the model remembers.")
+        findings.notes.append(f"{subject}. They assume that the model's future depends only on the logged state.")
         return findings
 
     def _value(self, smooth: SmoothMeasures, reward: int, state_name: str, state: int | None) -> Measure:

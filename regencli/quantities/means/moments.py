@@ -106,8 +106,8 @@ def linearised_moments(
         if not math.isfinite(variance) or variance < LEAST_SHARE_OF_SQUARES * squares.estimate:
             message = (
                 f"{quoted(term.argument)} is near {about(term.squared_about, 6)} early in the trace and "
-                f"{about(mean.estimate, 6)} later. Beside that change its variance is too small to compute. "
-                "Cut the start off with --warmup."
+                f"{about(mean.estimate, 6)} later. Its variance is so small beside that change that it would be lost "
+                "in rounding. Cut the start off with --warmup."
             )
             warnings.append(ResultWarning("warmup-too-short", message))
             continue

@@ -46,7 +46,7 @@ class MeanOptions(Record):
     )
     method: str = option(
         one_of("auto", *METHODS),
-        "Default: auto, which is regenerative where that holds, and else approximate.",
+        "The method. Default: auto, which is regenerative if the cycles pass its checks, and otherwise approximate.",
         "See [Which method](methods.md#which-method).",
         default="auto",
         rules_out={name: _ruled_out_by(method) for name, method in METHODS.items()},
@@ -54,17 +54,19 @@ class MeanOptions(Record):
     quantile: tuple[float, ...] = option(
         PROBABILITY,
         "Also estimate this quantile of each reward.",
-        "Weighted as its mean is.",
+        "The values are weighted as they are for the mean.",
         default=(),
         everyday=True,
         needs_whole_trace=True,
     )
     horizon: str | None = option(
-        MOMENT, "For the Meketon-Heidelberger estimate. Default: near each run's end.", needs_whole_trace=True
+        MOMENT,
+        "The time horizon of the Meketon-Heidelberger estimate. Default: near each run's end.",
+        needs_whole_trace=True,
     )
     log_weight: str | None = option(
         EXPRESSION,
-        "Reweight to another parameter value: the log likelihood ratio of the step from each row to the next.",
+        "Reweight to another parameter value. EXPR is the log likelihood ratio of the step from each row to the next.",
         excludes=(
             "quantile",
             "derive",

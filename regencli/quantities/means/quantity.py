@@ -204,7 +204,9 @@ class Means(Quantity):
         hidden = self._add_hidden_measures(estimator, indices)
         if not findings.measures:
             raise NotEnoughDataError(
-                "no column varies, so there is nothing to estimate. Check the trace.", "no-measure"
+                "no column varies, so there is nothing to estimate. Check that the simulator logs the values that "
+                "change.",
+                "no-measure",
             )
 
         controlled = self._apply_controls(sums, findings, indices)

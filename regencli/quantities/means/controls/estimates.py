@@ -74,21 +74,24 @@ class Controller:
         for control, draws in zip(self._design.controls, self._draws, strict=True):
             name = quoted(control.expression.text)
             if not draws.count:
-                yield ResultWarning("control-mean", f"No row has a draw of {name}, so that control was not used.")
+                yield ResultWarning(
+                    "control-mean", f"No row has a draw of {name}, so that control was not used. Check its column."
+                )
             elif draws.has_wrong_mean:
                 message = (
                     f"The {draws.count:,} draws of {name} average {about(draws.observed_mean, 5)}, with a standard "
-                    f"error of {about(draws.std_error, 2)}, and not {about(draws.stated_mean, 5)}. So that control was "
-                    "not used. "
-                    "Check that it is the mean and not the rate, and that a row without a draw is empty and not 0."
+                    f"error of {about(draws.std_error, 2)}, and not {about(draws.stated_mean, 5)}. So that control "
+                    "was not used. Check that the value you gave is the mean and not the rate, and that a row "
+                    "without a draw is empty and not 0."
                 )
                 yield ResultWarning("control-mean", message)
         dependent = [index for index in sorted(self._usable) if self._draws[index].depends_on_earlier_rows]
         if dependent:
             message = (
-                f"The draws of {quoted(self._design.controls[dependent[0]].expression.text)} depend on the rows before "
-                "them, as they do in a log in the order of departure. Only the textbook terms were used, which gain "
-                "far less. Log each draw on the row at which it is made, or --sort by the time of arrival."
+                f"The draws of {quoted(self._design.controls[dependent[0]].expression.text)} depend on the rows "
+                "before them, as they do in a log in the order of departure. The controls were therefore not "
+                "weighted by the state before each draw, and reduce the variance far less. Log each draw on the row "
+                "at which it is made, or --sort by the time of arrival."
             )
             yield ResultWarning("control-order", message)
 

@@ -26,14 +26,14 @@ class EndOptions(Record):
     )
     curve: float | None = option(
         real_number("STEP", lambda step: 0 < step < float("inf"), _A_LENGTH),
-        "Each measure's mean over each stretch of this length, across the runs.",
+        "Estimate a curve: the mean across runs in each stretch of time of this length.",
         "On a clock of date-times, STEP is in seconds.",
         excludes=_NEED_CYCLES,
         needs_whole_trace=True,
     )
     period: float | None = option(
         real_number("P", lambda period: 0 < period < float("inf"), _A_LENGTH),
-        "With --curve: the steady state's pattern over a period of this length, such as a day.",
+        "With --curve, estimate the pattern that repeats with a period of this length, such as a day.",
         "One run is enough. On a clock of date-times, P is in seconds, days start at midnight and weeks on Monday, "
         "in UTC if the times carry a zone.",
         excludes=(*_NEED_CYCLES, "outcome"),

@@ -53,7 +53,10 @@ class Outcomes:
             # A group's parameter has one value in each run, and so has every column if a run is a single row.
             if column not in layout.by and not layout.schema.has_a_row_per_run:
                 shown = spelled_name(column)
-                problem = f"{quoted(column)} has many values in a run. Say which, as in last({shown}) or max({shown})."
+                problem = (
+                    f"{quoted(column)} has many values in a run. Say which one is the outcome, as in last({shown}) or "
+                    f"max({shown})."
+                )
                 raise _bad_outcome(expression.text, problem)
             node = Node("column", value=column)
             replacements[node] = self._column_for(Node("aggregate", (node,), "last"), expression.text)

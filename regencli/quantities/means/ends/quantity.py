@@ -175,13 +175,15 @@ class AcrossRuns(Quantity):
             estimates += self._of_rewards(self.curve_sums.curves(runs), findings)
         if not findings.measures:
             raise NotEnoughDataError(
-                "no column varies, so there is nothing to estimate. Check the trace.", "no-measure"
+                "no column varies, so there is nothing to estimate. Check that the simulator logs the values that "
+                "change.",
+                "no-measure",
             )
         findings.warn(*self.unknown_ends.warnings(findings.measures, runs_count_equally=True))
         findings.warn(*self.outcome_ends.outcome_warnings(self.outcomes, self.outcome_sums, findings.measures))
         for label, times in Counter(measure.label for measure in findings.measures).items():
             if times > 1:
-                raise UsageError(f"Two measures are named {quoted(label)}. Name them apart with NAME=EXPR.")
+                raise UsageError(f"Two measures are named {quoted(label)}. Give them different names with NAME=EXPR.")
         estimates = [each for each in estimates if len(each.known)]
         tails = (tail_of_runs(each.blank.label, each.known) for each in estimates if each.blank.stretch is None)
         findings.diagnostics.tails += [tail for tail in tails if tail is not None]

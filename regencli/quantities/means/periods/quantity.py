@@ -137,11 +137,13 @@ class OverPeriods(Quantity):
         findings.measures += [point.measure for point in points]
         if not points:
             raise NotEnoughDataError(
-                "no column varies, so there is nothing to estimate. Check the trace.", "no-measure"
+                "no column varies, so there is nothing to estimate. Check that the simulator logs the values that "
+                "change.",
+                "no-measure",
             )
         for label, times in Counter(measure.label for measure in findings.measures).items():
             if times > 1:
-                raise UsageError(f"Two measures are named {quoted(label)}. Name them apart with NAME=EXPR.")
+                raise UsageError(f"Two measures are named {quoted(label)}. Give them different names with NAME=EXPR.")
         if whole.sizes.max() == 1:
             message = (
                 "No run lasts longer than one period, so a warm-up can be neither found nor cut. Unless the runs start "
