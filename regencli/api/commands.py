@@ -106,7 +106,9 @@ def _refuse_unless_default(name: str, key: str, value: Any) -> None:
     """
     declaration = every_option().get(key)
     if declaration is None:
-        raise UsageError(f"There is no option {quoted(key)}. The options are the flags, with _ for -.")
+        raise UsageError(
+            f"There is no option {quoted(key)}. Options are named like the command line's flags, with _ in place of -."
+        )
     # The commands that have no --method all use the regenerative one, so asking for that changes nothing.
     is_implied = key == "method" and value == REGENERATIVE.name
     if declaration.is_set(declaration.value_of(value)) and not is_implied:

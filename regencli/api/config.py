@@ -16,7 +16,9 @@ class ConfigOptions(Record):
     heading = "Many traces"
 
     config: str | None = option(
-        INPUT_FILE, "Options from a TOML file. Flags win.", "See [Config files](automation.md#config-files)."
+        INPUT_FILE,
+        "Read options from a TOML file. Flags override it.",
+        "See [Config files](automation.md#config-files).",
     )
 
 

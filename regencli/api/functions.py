@@ -52,9 +52,9 @@ def analyze(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.Analyze
     observation : Expressions, optional
         A value per row, such as a customer's wait, averaged per row.
     counter : str | Iterable[str], optional
-        A running total: the rate at which it grows.
+        Estimate the rate at which this running total grows.
     shares : str | Iterable[str], optional
-        Labels: the share of time in each.
+        Estimate the share of time spent in each of this column's labels.
     weight : str, optional
         How much each row counts in every measure.
     all : bool, default False
@@ -66,20 +66,21 @@ def analyze(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.Analyze
     control : str | Iterable[str] | Mapping[str, Any], optional
         A logged random input and its exact mean, as in gap=1/0.8. It narrows the intervals.
     method : {"auto", "regenerative", "approximate", "batch-means", "replications"}, default 'auto'
-        Default: auto, which is regenerative where that holds, and else approximate.
+        The method. Default: auto, which is regenerative if the cycles pass its checks, and otherwise
+        approximate.
     quantile : float | str | Iterable[float | str], optional
         Also estimate this quantile of each reward.
     horizon : Moment, optional
-        For the Meketon-Heidelberger estimate. Default: near each run's end.
+        The time horizon of the Meketon-Heidelberger estimate. Default: near each run's end.
     log_weight : str, optional
-        Reweight to another parameter value: the log likelihood ratio of the step from each row to the
-        next.
+        Reweight to another parameter value. EXPR is the log likelihood ratio of the step from each row
+        to the next.
     outcome : Expressions, optional
         One value per run, averaged over the runs, as in peak=max(I).
     curve : float, optional
-        Each measure's mean over each stretch of this length, across the runs.
+        Estimate a curve: the mean across runs in each stretch of time of this length.
     period : float, optional
-        With --curve: the steady state's pattern over a period of this length, such as a day.
+        With --curve, estimate the pattern that repeats with a period of this length, such as a day.
 
     Returns
     -------
@@ -111,8 +112,8 @@ def analyze(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.Analyze
 def inspect(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.InspectKeywords]) -> Report:
     """Show how each column of a trace would be read, and why.
 
-    It reads only the start of each trace, and ends with a command that spells the reading out. Each
-    option is the flag of the same name, with _ for -.
+    It reads only the start of each trace, and ends with a command that states each guess as an option.
+    Each option is the flag of the same name, with _ for -.
 
     Parameters
     ----------
@@ -122,9 +123,9 @@ def inspect(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.Inspect
     observation : Expressions, optional
         A value per row, such as a customer's wait, averaged per row.
     counter : str | Iterable[str], optional
-        A running total: the rate at which it grows.
+        Estimate the rate at which this running total grows.
     shares : str | Iterable[str], optional
-        Labels: the share of time in each.
+        Estimate the share of time spent in each of this column's labels.
     weight : str, optional
         How much each row counts in every measure.
     all : bool, default False
@@ -136,20 +137,21 @@ def inspect(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.Inspect
     control : str | Iterable[str] | Mapping[str, Any], optional
         A logged random input and its exact mean, as in gap=1/0.8. It narrows the intervals.
     method : {"auto", "regenerative", "approximate", "batch-means", "replications"}, default 'auto'
-        Default: auto, which is regenerative where that holds, and else approximate.
+        The method. Default: auto, which is regenerative if the cycles pass its checks, and otherwise
+        approximate.
     quantile : float | str | Iterable[float | str], optional
         Also estimate this quantile of each reward.
     horizon : Moment, optional
-        For the Meketon-Heidelberger estimate. Default: near each run's end.
+        The time horizon of the Meketon-Heidelberger estimate. Default: near each run's end.
     log_weight : str, optional
-        Reweight to another parameter value: the log likelihood ratio of the step from each row to the
-        next.
+        Reweight to another parameter value. EXPR is the log likelihood ratio of the step from each row
+        to the next.
     outcome : Expressions, optional
         One value per run, averaged over the runs, as in peak=max(I).
     curve : float, optional
-        Each measure's mean over each stretch of this length, across the runs.
+        Estimate a curve: the mean across runs in each stretch of time of this length.
     period : float, optional
-        With --curve: the steady state's pattern over a period of this length, such as a day.
+        With --curve, estimate the pattern that repeats with a period of this length, such as a day.
 
     Returns
     -------
@@ -185,23 +187,23 @@ def run(*traces: Path | Sequence[Path], **options: Unpack[keywords.RunKeywords])
     command : Iterable[str | Path], optional
         For a config file: the program and its arguments, as a list.
     param : str | Iterable[str] | Mapping[str, Any], optional
-        Values for {NAME}: a result per combination.
+        Values for {NAME}. Each combination gets its own result.
     runs : int, optional
-        Runs to start with. Default: 4.
+        How many runs to start with. Default: 4.
     max_runs : int, optional
-        The most for one setting. Default: 1000.
+        The most runs to make for one setting. Default: 1000.
     timeout : float, optional
-        The longest that one run may work.
+        The time limit for one run.
     keep : Path, optional
         Save each run in this new or empty folder.
     reuse : bool, default False
-        Take the runs that --keep holds; start only the others.
+        Reuse the runs in the --keep folder, and simulate only the others.
     observation : Expressions, optional
         A value per row, such as a customer's wait, averaged per row.
     counter : str | Iterable[str], optional
-        A running total: the rate at which it grows.
+        Estimate the rate at which this running total grows.
     shares : str | Iterable[str], optional
-        Labels: the share of time in each.
+        Estimate the share of time spent in each of this column's labels.
     weight : str, optional
         How much each row counts in every measure.
     all : bool, default False
@@ -213,26 +215,27 @@ def run(*traces: Path | Sequence[Path], **options: Unpack[keywords.RunKeywords])
     control : str | Iterable[str] | Mapping[str, Any], optional
         A logged random input and its exact mean, as in gap=1/0.8. It narrows the intervals.
     method : {"auto", "regenerative", "approximate", "batch-means", "replications"}, default 'auto'
-        Default: auto, which is regenerative where that holds, and else approximate.
+        The method. Default: auto, which is regenerative if the cycles pass its checks, and otherwise
+        approximate.
     quantile : float | str | Iterable[float | str], optional
         Also estimate this quantile of each reward.
     horizon : Moment, optional
-        For the Meketon-Heidelberger estimate. Default: near each run's end.
+        The time horizon of the Meketon-Heidelberger estimate. Default: near each run's end.
     log_weight : str, optional
-        Reweight to another parameter value: the log likelihood ratio of the step from each row to the
-        next.
+        Reweight to another parameter value. EXPR is the log likelihood ratio of the step from each row
+        to the next.
     outcome : Expressions, optional
         One value per run, averaged over the runs, as in peak=max(I).
     curve : float, optional
-        Each measure's mean over each stretch of this length, across the runs.
+        Estimate a curve: the mean across runs in each stretch of time of this length.
     period : float, optional
-        With --curve: the steady state's pattern over a period of this length, such as a day.
+        With --curve, estimate the pattern that repeats with a period of this length, such as a day.
     minimize : str, optional
-        The best has the least of this measure or parameter.
+        The best system has the lowest value of this measure or parameter.
     maximize : str, optional
-        The best has the most.
+        The best system has the highest value of this measure or parameter.
     paired : bool, default False
-        The systems share random numbers: match their runs.
+        Pair the systems' runs, as they share random numbers.
 
     Returns
     -------
@@ -276,9 +279,9 @@ def compare(*traces: Trace | Report | Sequence[Trace | Report], **options: Unpac
     observation : Expressions, optional
         A value per row, such as a customer's wait, averaged per row.
     counter : str | Iterable[str], optional
-        A running total: the rate at which it grows.
+        Estimate the rate at which this running total grows.
     shares : str | Iterable[str], optional
-        Labels: the share of time in each.
+        Estimate the share of time spent in each of this column's labels.
     weight : str, optional
         How much each row counts in every measure.
     all : bool, default False
@@ -290,20 +293,21 @@ def compare(*traces: Trace | Report | Sequence[Trace | Report], **options: Unpac
     control : str | Iterable[str] | Mapping[str, Any], optional
         A logged random input and its exact mean, as in gap=1/0.8. It narrows the intervals.
     method : {"auto", "regenerative", "approximate", "batch-means", "replications"}, default 'auto'
-        Default: auto, which is regenerative where that holds, and else approximate.
+        The method. Default: auto, which is regenerative if the cycles pass its checks, and otherwise
+        approximate.
     quantile : float | str | Iterable[float | str], optional
         Also estimate this quantile of each reward.
     log_weight : str, optional
-        Reweight to another parameter value: the log likelihood ratio of the step from each row to the
-        next.
+        Reweight to another parameter value. EXPR is the log likelihood ratio of the step from each row
+        to the next.
     outcome : Expressions, optional
         One value per run, averaged over the runs, as in peak=max(I).
     curve : float, optional
-        Each measure's mean over each stretch of this length, across the runs.
+        Estimate a curve: the mean across runs in each stretch of time of this length.
     period : float, optional
-        With --curve: the steady state's pattern over a period of this length, such as a day.
+        With --curve, estimate the pattern that repeats with a period of this length, such as a day.
     paired : bool, default False
-        The systems share random numbers: match their runs.
+        Pair the systems' runs, as they share random numbers.
 
     Returns
     -------
@@ -333,8 +337,8 @@ def compare(*traces: Trace | Report | Sequence[Trace | Report], **options: Unpac
 def rank(*traces: Trace | Report | Sequence[Trace | Report], **options: Unpack[keywords.RankKeywords]) -> Report:
     """Find which of several systems may be the best.
 
-    A system is a TRACE or a group. A --check is a constraint: a system that fails it is no contender.
-    Each option is the flag of the same name, with _ for -.
+    A system is a TRACE or a group. A --check is a constraint: a system that fails it cannot be the
+    best. Each option is the flag of the same name, with _ for -.
 
     Parameters
     ----------
@@ -345,9 +349,9 @@ def rank(*traces: Trace | Report | Sequence[Trace | Report], **options: Unpack[k
     observation : Expressions, optional
         A value per row, such as a customer's wait, averaged per row.
     counter : str | Iterable[str], optional
-        A running total: the rate at which it grows.
+        Estimate the rate at which this running total grows.
     shares : str | Iterable[str], optional
-        Labels: the share of time in each.
+        Estimate the share of time spent in each of this column's labels.
     weight : str, optional
         How much each row counts in every measure.
     all : bool, default False
@@ -359,24 +363,25 @@ def rank(*traces: Trace | Report | Sequence[Trace | Report], **options: Unpack[k
     control : str | Iterable[str] | Mapping[str, Any], optional
         A logged random input and its exact mean, as in gap=1/0.8. It narrows the intervals.
     method : {"auto", "regenerative", "approximate", "batch-means", "replications"}, default 'auto'
-        Default: auto, which is regenerative where that holds, and else approximate.
+        The method. Default: auto, which is regenerative if the cycles pass its checks, and otherwise
+        approximate.
     quantile : float | str | Iterable[float | str], optional
         Also estimate this quantile of each reward.
     log_weight : str, optional
-        Reweight to another parameter value: the log likelihood ratio of the step from each row to the
-        next.
+        Reweight to another parameter value. EXPR is the log likelihood ratio of the step from each row
+        to the next.
     outcome : Expressions, optional
         One value per run, averaged over the runs, as in peak=max(I).
     curve : float, optional
-        Each measure's mean over each stretch of this length, across the runs.
+        Estimate a curve: the mean across runs in each stretch of time of this length.
     period : float, optional
-        With --curve: the steady state's pattern over a period of this length, such as a day.
+        With --curve, estimate the pattern that repeats with a period of this length, such as a day.
     minimize : str, optional
-        The best has the least of this measure or parameter.
+        The best system has the lowest value of this measure or parameter.
     maximize : str, optional
-        The best has the most.
+        The best system has the highest value of this measure or parameter.
     paired : bool, default False
-        The systems share random numbers: match their runs.
+        Pair the systems' runs, as they share random numbers.
 
     Returns
     -------
@@ -408,8 +413,8 @@ def rank(*traces: Trace | Report | Sequence[Trace | Report], **options: Unpack[k
 def states(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.StatesKeywords]) -> Report:
     """Rank the states that could serve as the return state.
 
-    Flags those whose cycles are dependent or whose TAVC disagrees with the rest. Each option is the
-    flag of the same name, with _ for -.
+    It flags a state if its cycles are dependent, or if its TAVC disagrees with those of the other
+    states. Each option is the flag of the same name, with _ for -.
 
     Parameters
     ----------
@@ -479,8 +484,8 @@ def cycles(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.CyclesKe
 def moments(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.MomentsKeywords]) -> Report:
     """Estimate the mean product of two rewards' totals per cycle.
 
-    With --return-set, by the semi-regenerative or the permuted estimator. Each option is the flag of
-    the same name, with _ for -.
+    With --return-set, it uses the semi-regenerative or the permuted estimator. Each option is the flag
+    of the same name, with _ for -.
 
     Parameters
     ----------
@@ -518,8 +523,8 @@ def moments(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.Moments
 def hitting(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.HittingKeywords]) -> Report:
     """Estimate how long it takes to reach a set of states.
 
-    Gives moments and the chance of a hit per cycle; with --reward, also the reward gathered until the
-    hit. Each option is the flag of the same name, with _ for -.
+    It estimates moments of the hitting time and the chance of a hit per cycle. With --reward, it also
+    estimates the reward gathered until the hit. Each option is the flag of the same name, with _ for -.
 
     Parameters
     ----------
@@ -527,19 +532,19 @@ def hitting(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.Hitting
         What to read; it is never modified. A plain array or a list of numbers is one column, named
         "value". Any other list is a list of traces.
     target : str
-        The set to hit (required).
+        The condition that defines the target states (required).
     moments : int, default 2
-        How many moments. Default: 2.
+        How many moments of the hitting time to estimate. Default: 2.
     from_state : State, optional
-        Start here, not at a regeneration.
+        Start in this state, not at a regeneration.
     within : float | Iterable[float], optional
-        Also the chance of a hit by this time.
+        Also estimate the chance of a hit by this time.
     quantile : float | str | Iterable[float | str], optional
-        Also this quantile of the time to the hit.
+        Also estimate this quantile of the hitting time.
     importance : Trace, optional
         An importance-sampled trace, for a rare target.
     log_weight : str, optional
-        In that trace, the log likelihood ratio of the step from each row to the next.
+        In the --importance trace, the log likelihood ratio of the step from each row to the next.
 
     Returns
     -------
@@ -568,8 +573,8 @@ def hitting(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.Hitting
 def gradient(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.GradientKeywords]) -> Report:
     """Estimate how a long-run mean responds to a parameter.
 
-    Uses the likelihood-ratio method, which needs a --score. Each option is the flag of the same name,
-    with _ for -.
+    It uses the likelihood-ratio method, which needs a --score. Each option is the flag of the same
+    name, with _ for -.
 
     Parameters
     ----------
@@ -581,7 +586,7 @@ def gradient(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.Gradie
     score : Expressions
         Derivative of the log-likelihood of the step from each row to the next.
     reward_derivative : Expressions, optional
-        The reward's own derivative in parameter NAME (or REWARD.NAME).
+        The derivative of the reward itself with respect to parameter NAME (or REWARD.NAME).
 
     Returns
     -------
@@ -619,9 +624,9 @@ def value(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.ValueKeyw
         What to read; it is never modified. A plain array or a list of numbers is one column, named
         "value". Any other list is a list of traces.
     discount : float | str, optional
-        The discount rate. Without it: relative values.
+        The discount rate. Without it, relative values are estimated.
     at : State | Iterable[State], optional
-        Where to give the value. Default: the most visited states.
+        A state whose value to estimate. Default: the most visited states.
 
     Returns
     -------
@@ -660,7 +665,7 @@ def spectrum(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.Spectr
         What to read; it is never modified. A plain array or a list of numbers is one column, named
         "value". Any other list is a list of traces.
     frequency : float | Iterable[float], optional
-        In radians per time unit. Default: a log grid.
+        A frequency, in radians per time unit. Default: a logarithmic grid.
 
     Returns
     -------

@@ -23,12 +23,12 @@ class GateOptions(Record):
     )
     precision: Precision | None = option(
         ValueType("WIDTH", "float | str", Precision.parse),
-        "Pass only if every half-width is within this: 2%, or 0.05.",
+        "Pass only if every half-width is within this, such as 2% or 0.05.",
         everyday=True,
     )
     stop: bool = option(
         SWITCH,
-        "End reading once --precision is reached.",
+        "Stop reading once --precision is reached.",
         needs=("precision",),
         excludes=("pool", "by", "sort", "arrival", "scheduler"),
         everyday=True,
@@ -48,8 +48,8 @@ class InputOptions(Record):
     concat: bool = option(SWITCH, "Treat the files, in natural order, as consecutive parts of one trace.")
     name_pattern: str | None = option(
         ValueType("PATTERN", "str"),
-        "Parts of a path become columns, as in 'load{rho}_s{seed}.csv'.",
-        "Parts written `KEY=VALUE` do so without it.",
+        "Turn parts of each file's path into columns, as in 'load{rho}_s{seed}.csv'.",
+        "Parts written `KEY=VALUE` become columns without this option.",
     )
-    jobs: int | None = option(whole_number(1), "Cores to use. Default: all.")
+    jobs: int | None = option(whole_number(1), "How many cores to use. Default: all.")
     scheduler: str | None = option(ValueType("ADDRESS", "str"), "Work on this Dask cluster.")

@@ -41,7 +41,7 @@ def _compiled(pattern: str) -> re.Pattern[str]:
     names_are_apart = all(texts[1:-1])
     if not (names and names_are_distinct and names_are_apart):
         raise UsageError(
-            f"--name-pattern needs distinct names with text between, as in 'load{{rho}}_s{{seed}}.csv'; not "
+            "--name-pattern needs distinct names with some text between them, as in 'load{rho}_s{seed}.csv'; not "
             f"{quoted(pattern)}."
         )
     literals = [re.escape(text).replace(r"\*", "[^/]*") for text in texts]

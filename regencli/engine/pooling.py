@@ -37,7 +37,8 @@ def shared_choices(
         return None
     if not all(source.can_be_read_twice for source in sources):
         raise UsageError(
-            "--pool reads the start of each input twice, which a pipe or stream does not allow. Save it first."
+            "--pool reads the start of each input twice, which a pipe or stream does not allow. Save the stream to a "
+            "file first."
         )
     pilots: dict[str | None, list[Window]] = {}
     templates: dict[str | None, Quantity] = {}
@@ -92,7 +93,10 @@ def pooled(outcomes: Iterable[Result | InputSums], name: str) -> list[Result]:
             failures.append(replace(failed(outcome.source, error, outcome.group), parameters=outcome.parameters))
 
     if len(clock_ranges) > len(pools) and _continue_each_other(clock_ranges):
-        message = "Each file's clock goes on where the last one's ends. If they are parts of one run, give --concat."
+        message = (
+            "Each file's clock starts where the previous file's clock ends. If they are parts of one run, give "
+            "--concat."
+        )
         for pool in pools.values():
             pool.sums.warnings.append(ResultWarning("maybe-parts", message, ("--concat",)))
     warn_of_survivors([pool.sums for pool in pools.values()])
@@ -132,7 +136,7 @@ class _Pool:
             sums.mixes_series = True
             message = (
                 f"Section {sums.section} of {sums.source} is pooled with section {other.section} of {other.source}. "
-                "Choose one for all with --section."
+                "Choose the same section for all files with --section."
             )
             warnings.append(ResultWarning("mixed-series", message))
         sums.add_new_warnings(warnings)

@@ -254,7 +254,11 @@ class Scan:
         if self._interrupted:
             raise ReadingInterruptedError
         if self._rows_read:
-            raise NotEnoughDataError(f"--where keeps none of the {self._rows_read:,} rows. Check it.", "no-rows")
+            raise NotEnoughDataError(
+                f"--where keeps none of the {self._rows_read:,} rows. Check its condition against the values in the "
+                "trace.",
+                "no-rows",
+            )
         raise no_rows()
 
     def _record(self, sums: InputSums, rows: Rows) -> None:

@@ -87,7 +87,7 @@ def _plan_from_start(opened: Scan, pieces: int) -> Plan:
         return Plan(obstacle="it has several runs or groups")
     if not cuts:
         return Plan(
-            obstacle="only plain text without quotes, Parquet with several row groups, and --concat parts can be"
+            obstacle="only plain text without quotes, Parquet with several row groups, and --concat parts can be split"
         )
     if opened.guesses_date_order:
         return Plan(obstacle="its dates need --date-order")
@@ -97,7 +97,7 @@ def _plan_from_start(opened: Scan, pieces: int) -> Plan:
     sums, window = first
     assert sums.quantity is not None
     if not sums.quantity.joins:
-        return Plan(obstacle="this command or method needs it whole")
+        return Plan(obstacle="this command or method needs the whole trace in one task")
     return Plan(
         cuts=cuts,
         choices=sums.quantity.choices,

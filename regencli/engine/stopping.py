@@ -133,7 +133,7 @@ class SequentialStop:
             cause = f"There is no steady state after {self._rows:,} rows"
         else:
             cause = f"No cycle ended in the last {self._rows_since_milestone:,} rows"
-        advice = "Check that the model is stable, and that any rule can hold."
+        advice = "Check that the model is stable, and that it can reach the state in which cycles start."
         return ResultWarning("long-tail", f"{cause}, so reading was given up. {advice}")
 
 

@@ -117,7 +117,10 @@ def _missing_groups(baselines: list[Result], others: list[Result]) -> list[Resul
     """Return an error for each group that the baseline has and another grouped trace lacks."""
     present = {(other.source, other.group) for other in others}
     grouped_sources = dict.fromkeys(other.source for other in others if other.group is not None)
-    error = InputError("only the baseline has this group, so it was not compared. Check the trace.", "missing-group")
+    error = InputError(
+        "only the baseline has this group, so it was not compared. Check whether the other trace should have it too.",
+        "missing-group",
+    )
     return [
         failed(source, error, baseline.group)
         for source in grouped_sources
@@ -153,7 +156,10 @@ def _compare(baseline: Result | None, other: Result, level: float, options: Opti
     if matched is not None:
         notes.append(_PAIRED_RUNS_NOTE if other.is_across_runs else _PAIRED_NOTE)
         if matched.matched_share < thresholds.NOTED_MATCHED_SHARE:
-            key_notes.append(f"Only {matched.matched_share:.0%} of the longer side has a match, and was used.")
+            key_notes.append(
+                f"Only {matched.matched_share:.0%} of the longer side has a match on the other side, and only that "
+                "part was used."
+            )
         if any(measure.p is not None for measure in measures):
             key_notes.append(UNPAIRED_QUANTILES_NOTE)
     elif plainly_share_random_numbers(baseline, other, _label_to_test(common)):

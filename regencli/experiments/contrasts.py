@@ -91,9 +91,9 @@ class Comparison:
         if a is None or b is None or a_offsets is None or b_offsets is None:
             return replace(ratio, reason=_NO_INTERVAL)
 
-        unbounded = replace(ratio, reason="the baseline's interval holds 0, or is open; use the difference")
+        unbounded = replace(ratio, reason="the baseline's interval holds 0, or is unbounded; use the difference")
         if not all(math.isfinite(limit) for limit in other.ci or ()):
-            unbounded = replace(ratio, reason="this side's interval is open; run longer, or use the difference")
+            unbounded = replace(ratio, reason="this side's interval is unbounded; run longer, or use the difference")
         if other.p is not None:
             ci = open_ratio_interval(a, a_offsets, b, b_offsets)
             return unbounded if ci is None else replace(ratio, ci=ci)

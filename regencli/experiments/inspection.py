@@ -130,7 +130,7 @@ def _examples(sample: Sample, name: str) -> list[str]:
 
 COMMAND = Experiment(
     means.COMMAND.quantity,
-    "It reads only the start of each trace, and ends with a command that spells the reading out.",
+    "It reads only the start of each trace, and ends with a command that states each guess as an option.",
     ("inspect trace.csv", "inspect trace.csv --time sim_time --by ward", "inspect runs/"),
     means.COMMAND.records,
     dict.fromkeys(("check", "precision", "stop", "pool", "scheduler", "report"), "it estimates nothing"),

@@ -16,7 +16,7 @@ class PairingOptions(Record):
     heading = "Experiments"
 
     paired: bool = option(
-        SWITCH, "The systems share random numbers: match their runs.", excludes=("cycle_id",), everyday=True
+        SWITCH, "Pair the systems' runs, as they share random numbers.", excludes=("cycle_id",), everyday=True
     )
 
 
@@ -27,9 +27,14 @@ class RankingOptions(Record):
     heading = "Experiments"
 
     minimize: str | None = option(
-        _NAME, "The best has the least of this measure or parameter.", excludes=("maximize",), everyday=True
+        _NAME,
+        "The best system has the lowest value of this measure or parameter.",
+        excludes=("maximize",),
+        everyday=True,
     )
-    maximize: str | None = option(_NAME, "The best has the most.", everyday=True)
+    maximize: str | None = option(
+        _NAME, "The best system has the highest value of this measure or parameter.", everyday=True
+    )
 
     @property
     def objective(self) -> str | None:

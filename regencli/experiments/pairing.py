@@ -14,7 +14,10 @@ from regencli.results.stretches import Stretches
 from regencli.results.warmup import forbids_cutting
 
 INDEPENDENT_NOTE = "The comparison assumes independent runs."
-SHARED_NOTE = "The runs plainly share random numbers, so this is far too cautious. Give --paired."
+SHARED_NOTE = (
+    "The runs appear to share random numbers, so intervals that treat them as independent are far too cautious. Give "
+    "--paired."
+)
 UNPAIRED_QUANTILES_NOTE = (
     "Quantiles are not paired: their intervals are those of independent runs, which is cautious if the systems rise "
     "and fall together."

@@ -56,7 +56,7 @@ def _is_pooled_apart(trace: Trace, options: Options) -> bool:
 
 COMMAND = Experiment(
     means.COMMAND.quantity,
-    "A system is a TRACE or a group. A --check is a constraint: a system that fails it is no contender.",
+    "A system is a TRACE or a group. A --check is a constraint: a system that fails it cannot be the best.",
     (
         "rank fifo/ priority/ --pool --minimize wait --paired",
         "rank runs/ --by staff --pool --minimize staff --check 'wait < 2'",

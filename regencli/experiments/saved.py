@@ -53,7 +53,13 @@ def _results(path: str, document: dict[str, Any]) -> list[Result]:
     if document["schema"] > SCHEMA:
         return [_unusable(path, "a newer regencli wrote this result. Upgrade to read it.")]
     if document["command"] in _UNUSABLE_COMMANDS:
-        return [_unusable(path, f"this is a result of {document['command']}. Save one of analyze to compare with.")]
+        return [
+            _unusable(
+                path,
+                f"this is a result of {document['command']}. Only results of analyze can be compared, so save one of "
+                "those.",
+            )
+        ]
     saved_results = document["results"]
     if len({saved.get("source") for saved in saved_results}) > 1:
         return [_result(f"{path}: {saved['source']}", saved) for saved in saved_results]

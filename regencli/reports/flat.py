@@ -124,7 +124,7 @@ def cycle_batches(report: ResultSet, label: Callable[[str], str] = str) -> Itera
 
     logs = [(result, result.cycle_log) for result in report.results if result.cycle_log is not None]
     if len({tuple(log.names) for _, log in logs}) > 1:
-        raise UsageError("The traces' rewards have different names. Give one for all: --reward NAME=EXPR.")
+        raise UsageError("The traces' rewards have different names. Give them a common name with --reward NAME=EXPR.")
     for result, log in logs:
         origin = {}
         if len(report.results) > 1 or result.group:

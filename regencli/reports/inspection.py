@@ -31,7 +31,7 @@ def blocks(result: Result) -> Iterator[Block]:
     if result.error is not None:
         yield Paragraph(plain(result.error.message), "error")
     elif reading is not None:
-        yield Paragraph("This command spells the reading out. Change whatever is wrong in it:")
+        yield Paragraph("This command states each guess as an option. Change whatever is wrong in it:")
         trace = "-" if result.source == "<stdin>" else result.source
         yield Paragraph(plain(shlex.join(["regencli", "analyze", trace, *reading["options"]])), is_command=True)
 

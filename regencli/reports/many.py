@@ -146,7 +146,7 @@ def _verdict(titled: Titled, most_listed: int) -> Iterator[Paragraph]:
     if not contenders:
         yield Paragraph("No system meets the constraints.", "fail")
     elif any(result.error for _, result in titled):
-        yield Paragraph(f"Of those without an error, the best may be {names}.")
+        yield Paragraph(f"Among the systems without an error, the best may be {names}.")
     elif len(contenders) == 1 and worst_outcome(constraints) != "undecided":
         yield Paragraph(f"The best is {names}.")
     else:

@@ -14,7 +14,10 @@ class OutputOptions(Record):
     heading = "Output"
 
     format: str | None = option(
-        one_of("table", "json", "csv", "markdown", "junit"), "Default: table, or what the name after -o suggests."
+        one_of("table", "json", "csv", "markdown", "junit"),
+        "The output format. Default: table, or what the extension after -o implies.",
     )
     verbose: bool = option(SWITCH, "Show every estimator and warning of every measure.", everyday=True)
-    output: str | None = option(OUTPUT_PATH, "Write there, whole or not at all.", everyday=True)
+    output: str | None = option(
+        OUTPUT_PATH, "Write the output to this file. It is never left half-written.", everyday=True
+    )

@@ -99,7 +99,7 @@ def parameter_combinations(template: tuple[str, ...], options: RunOptions) -> li
     _check_placeholders(template, names)
     value_lists = [values for _, values in options.param]
     if math.prod(len(values) for values in value_lists) > MAX_SETTINGS:
-        raise UsageError(f"--param gives more than {MAX_SETTINGS:,} settings. Sweep fewer.")
+        raise UsageError(f"--param gives more than {MAX_SETTINGS:,} settings. Give fewer parameters or values.")
     return [dict(zip(names, values, strict=True)) for values in itertools.product(*value_lists)]
 
 
@@ -109,12 +109,18 @@ def _check_placeholders(template: tuple[str, ...], names: list[str]) -> None:
         raise UsageError("run needs a command after --, as in: regencli run -- python model.py --seed {seed}")
     used = {name for argument in template for name in _PLACEHOLDER.findall(argument)}
     if "seed" not in used:
-        raise UsageError("The command has no {seed}, so its runs could be alike and the interval false. Pass it one.")
+        raise UsageError(
+            "The command has no {seed}, so its runs could be identical and the interval wrong. Add {seed} to the "
+            "command, where the simulator takes its seed."
+        )
     if len(set(names)) < len(names):
-        raise UsageError("Two --param have one name. List its values together, as in staff=4,5,6.")
+        raise UsageError("Two --param options have the same name. List its values together, as in staff=4,5,6.")
     for name in names:
         if name not in used:
-            raise UsageError(f"The command has no {{{name}}}, so all its settings would be alike. Pass it on.")
+            raise UsageError(
+                f"The command has no {{{name}}}, so all its settings would be alike. Add that placeholder to the "
+                "command."
+            )
     for argument in template:
         placeholder = _LONE_PLACEHOLDER.fullmatch(argument)
         if placeholder and placeholder[1] not in (*names, "seed", "out"):

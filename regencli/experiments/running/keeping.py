@@ -99,7 +99,9 @@ class KeepFolder:
         except _NotReusableError as error:
             if reuse:
                 raise UsageError(f"--reuse: {shown} {error} Name another folder for --keep.") from None
-            raise UsageError(f"--keep: {shown} is not empty, and old runs would mix with new. Name another.") from None
+            raise UsageError(
+                f"--keep: {shown} is not empty, and old runs would mix with new ones. Name another folder."
+            ) from None
         if not reuse:
             message = f"--keep: {shown} is not empty. Add --reuse to go on from the runs in it, or name another."
             raise UsageError(message, options=("--reuse",))
@@ -234,8 +236,8 @@ class KeepFolder:
             seed = min(tally.unsaved)
             message = (
                 f"{_runs(len(tally.unsaved))} not saved in {quoted(self.path, _LONGEST_TEXT_SHOWN)}, starting with "
-                f"seed {seed}: {tally.unsaved[seed]}. This does not affect the result. To fill the folder, mend "
-                "that and repeat the call with --reuse."
+                f"seed {seed}: {tally.unsaved[seed]}. This does not affect the result. To fill the folder, fix that "
+                "problem and repeat the call with --reuse."
             )
             result = replace(result, warnings=(*result.warnings, ResultWarning("not-kept", message)))
         return result

@@ -41,23 +41,23 @@ class RunOptions(Record):
     command: tuple[str, ...] | None = option(ARGUMENTS, "For a config file: the program and its arguments, as a list.")
     param: tuple[tuple[str, tuple[str, ...]], ...] = option(
         ValueType("NAME=V1,V2", "str", _parse_parameter, pair=_spell_parameter),
-        "Values for {NAME}: a result per combination.",
+        "Values for {NAME}. Each combination gets its own result.",
         "Write `\\,` for a comma within a value.",
         default=(),
         everyday=True,
     )
     runs: int | None = option(
-        whole_number(1, most=MOST_FIRST_RUNS), f"Runs to start with. Default: {FIRST_RUNS}.", everyday=True
+        whole_number(1, most=MOST_FIRST_RUNS), f"How many runs to start with. Default: {FIRST_RUNS}.", everyday=True
     )
-    max_runs: int | None = option(whole_number(1), f"The most for one setting. Default: {MAX_RUNS}.")
+    max_runs: int | None = option(whole_number(1), f"The most runs to make for one setting. Default: {MAX_RUNS}.")
     timeout: float | None = option(
         real_number("SECONDS", lambda seconds: seconds > 0, "a number of seconds above 0"),
-        "The longest that one run may work.",
+        "The time limit for one run.",
         everyday=True,
     )
     keep: str | None = option(ValueType("DIR", "Path"), "Save each run in this new or empty folder.", everyday=True)
     reuse: bool = option(
         SWITCH,
-        "Take the runs that --keep holds; start only the others.",
-        "The command must be the same. Whether the program has changed cannot be known.",
+        "Reuse the runs in the --keep folder, and simulate only the others.",
+        "The command must be the same. regencli cannot tell whether the program itself has changed.",
     )

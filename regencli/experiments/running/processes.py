@@ -156,5 +156,5 @@ class Simulation:
             if last_lines:
                 message += f" Its standard error ends: {last_lines}"
             else:
-                message += " Its standard error is empty. Try it by hand."
+                message += " Its standard error is empty. Run the command yourself to see why."
         return InputError(message, "simulator-failed")

@@ -103,7 +103,7 @@ def _estimators(measure: Measure) -> Drawing:
         if key in words.ESTIMATOR_NAMES:
             rows.append((words.ESTIMATOR_NAMES[key], estimate))
     forest(axes, rows, f"Estimates of {short(measure.label)}", highlight_first=True)
-    return "Estimates far apart mean a short run.", figure
+    return "If the estimates are far apart, the run is too short.", figure
 
 
 def _convergence(measure: Measure, charts: RewardCharts, unit: str) -> Drawing:
@@ -129,4 +129,4 @@ def _variance_shares(measure: Measure, charts: RewardCharts, cycles_per_row: int
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     total = f"These {len(charts.variance_shares)} {unit} carry {charts.variance_shares.sum():.0%} of the variance."
-    return f"{total} The fewer carry most of it, the less the interval can be trusted.", figure
+    return f"{total} If a few of them carry most of the variance, the interval is less reliable.", figure
