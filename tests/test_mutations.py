@@ -189,7 +189,7 @@ def test_an_operand_that_is_used_twice_is_worked_out_once(form):
 def test_very_long_cells_do_not_hang(tmp_path):
     """A pattern that backtracks would take hours on these, and `cli` gives up after a minute."""
     for number, piece in enumerate(["1", ".", " ", "(", "1,", "0:", '""', "a ", "1e"]):
-        cell = piece * 200_000 + "x"
+        cell = piece * cases(50_000, thorough=200_000) + "x"
         saved(tmp_path, text(header="time,state,note") + f'15,0,"{cell}"\n16,"{cell}",\n', f"{number}.csv")
         saved(tmp_path, text("{} {} a", f"time state {cell}") + f'15 0 {cell}" \n', f"{number}.tsv")
     assert cli("analyze", tmp_path).returncode in (0, 3, 4)

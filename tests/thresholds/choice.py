@@ -51,10 +51,11 @@ def confidence_of_comparison(is_guess):
 
 def takes_zero_state(entries, of_others):
     """The all-zero state comes last, after states that are entered `of_others` times."""
-    counts = mock.MagicMock(_counts=np.array([*of_others, entries]))
-    counts.__len__.return_value = len(of_others) + 1
-    counts._visits = lambda rank: SimpleNamespace(state=(len(of_others) - rank,))
-    return VisitCounts.zero_state(counts) is not None
+    counts = object.__new__(VisitCounts)
+    counts._counts = np.array([*of_others, entries])
+    counts._first_entries = counts._entry_rows = np.arange(len(of_others) + 1)
+    counts._visits = lambda index: SimpleNamespace(state=(len(of_others) - index,))
+    return counts.zero_state() is not None
 
 
 def warns_of_instant_visits(visits):
