@@ -3,11 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import NoReturn
 
-from regencli.columns.arrow import Array
-from regencli.columns.types import Column
 from regencli.expressions.parser import Node
 
 
@@ -27,23 +23,3 @@ def substituted(node: Node, replacements: Mapping[Node, Node]) -> Node:
         return done[part]
 
     return visit(node)
-
-
-@dataclass(frozen=True)
-class NumbersAsColumns:
-    """Lets an expression be evaluated on arrays that are no rows of a trace, such as a value for each run."""
-
-    columns: Mapping[str, Array]
-    size: int
-
-    def __len__(self) -> int:
-        return self.size
-
-    def column(self, name: str) -> Column:
-        return self.columns[name]
-
-    def holding_times(self) -> NoReturn:
-        raise TypeError("dt applies only to the rows of a trace, so it cannot be used here")
-
-    def neighbours(self, shift: int) -> NoReturn:
-        raise TypeError("prev() and next() apply only to the rows of a trace, so they cannot be used here")

@@ -9,9 +9,10 @@ rather than counted as false. `where`, `and` and `or` can guard it, as in Python
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import reduce
-from typing import Any, Protocol
+from typing import Any, NoReturn, Protocol
 
 import numpy as np
 
@@ -61,6 +62,29 @@ class Scope(Protocol):
 
     def neighbours(self, shift: int) -> Array:
         """Return for each row the index of the row `shift` further on, stopping at the ends of its run."""
+
+
+@dataclass(frozen=True)
+class BareColumns:
+    """A `Scope` whose rows have no holding times and no neighbours.
+
+    It serves --where and --column, which see each row alone, and arrays that are no rows, such as a value for each run.
+    """
+
+    columns: Mapping[str, Column]
+    size: int
+
+    def __len__(self) -> int:
+        return self.size
+
+    def column(self, name: str) -> Column:
+        return self.columns[name]
+
+    def holding_times(self) -> NoReturn:
+        raise TypeError("dt applies only to the rows of a trace, so it cannot be used here")
+
+    def neighbours(self, shift: int) -> NoReturn:
+        raise TypeError("prev() and next() apply only to the rows of a trace, so they cannot be used here")
 
 
 def evaluate(expression: Expression, scope: Scope) -> Column:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Collection, Sequence
-from typing import NoReturn
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from regencli.columns.distinct import distinct
 from regencli.columns.types import Column, Labels, Vector, as_numbers, label_identities
 from regencli.columns.values import combine
 from regencli.errors import RegenError, RowError
-from regencli.expressions.evaluate import evaluate_numbers
+from regencli.expressions.evaluate import BareColumns, evaluate_numbers
 from regencli.expressions.parser import Expression
 from regencli.formats.cells import MISSING_LABELS, NUMERIC_SHARE
 from regencli.formats.reader import Kind, Reader
@@ -100,7 +99,8 @@ class Sample:
         if not columns:
             return self
         try:
-            kept = np.flatnonzero(evaluate_numbers(condition, _Columns(columns)))
+            rows = len(next(iter(columns.values())))
+            kept = np.flatnonzero(evaluate_numbers(condition, BareColumns(columns, rows)))
         except (RegenError, RowError):
             return self
         return Sample(self._reader, self._as_text, kept)
@@ -108,25 +108,6 @@ class Sample:
     def _for_expression(self, name: str) -> Column:
         numbers = None if self.kind(name) == "text" else self.numbers(name)
         return self.column(name) if numbers is None else numbers
-
-
-class _Columns:
-    """Some columns as an expression sees them, each row on its own."""
-
-    def __init__(self, columns: dict[str, Column]) -> None:
-        self._columns = columns
-
-    def __len__(self) -> int:
-        return len(next(iter(self._columns.values())))
-
-    def column(self, name: str) -> Column:
-        return self._columns[name]
-
-    def holding_times(self) -> NoReturn:
-        raise AssertionError("a filter cannot use dt")
-
-    def neighbours(self, shift: int) -> NoReturn:
-        raise AssertionError("a filter cannot use prev() or next()")
 
 
 def _as_numbers(column: Column) -> Array | None:

@@ -5,9 +5,8 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from typing import NoReturn
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from regencli.columns.datetimes import DateTimeReader
 from regencli.columns.types import MISSING, Column, Labels, Levels, Vector, as_numbers, concatenate, is_among
 from regencli.columns.values import identity_of, parse_value
 from regencli.errors import RowError, UsageError, quoted
-from regencli.expressions.evaluate import evaluate
+from regencli.expressions.evaluate import BareColumns, evaluate
 from regencli.expressions.parser import Expression, Node, parse, split_name
 from regencli.formats.arrays import from_arrow
 from regencli.formats.cells import MISSING_LABELS, MISSING_NUMBER
@@ -31,25 +30,6 @@ def with_computed(reader: Reader, options: TraceOptions) -> Reader:
     for definition in options.column:
         reader = WithComputed(reader, definition, options)
     return reader
-
-
-@dataclass(frozen=True)
-class _RowsAlone:
-    """Rows as a computed column sees them: each on its own, without a holding time or neighbours."""
-
-    rows: Rows
-
-    def __len__(self) -> int:
-        return len(self.rows)
-
-    def column(self, name: str) -> Column:
-        return self.rows.columns[name]
-
-    def holding_times(self) -> NoReturn:
-        raise AssertionError("dt is refused in --column")
-
-    def neighbours(self, shift: int) -> NoReturn:
-        raise AssertionError("prev() and next() are refused in --column")
 
 
 class WithComputed(WrappingReader):
@@ -142,7 +122,7 @@ class WithComputed(WrappingReader):
         if not is_complete.all():
             complete = complete[np.flatnonzero(is_complete)]
         try:
-            values = evaluate(self._expression, _RowsAlone(complete))
+            values = evaluate(self._expression, BareColumns(complete.columns, len(complete)))
         except RowError as error:
             raise RowError(int(np.flatnonzero(is_complete)[error.index]), str(error), error.column) from None
         if isinstance(values, Vector):

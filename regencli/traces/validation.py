@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 import shlex
 from collections.abc import Iterator
-from typing import NoReturn
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from regencli.columns.numbers import AMBIGUOUS_NUMBER
 from regencli.columns.types import MISSING, Column, Labels, as_numbers, is_among, value_at
 from regencli.columns.values import identity_of, parse_value
 from regencli.errors import RowError, counted, quoted
-from regencli.expressions.evaluate import evaluate_numbers, require_finite
+from regencli.expressions.evaluate import BareColumns, evaluate_numbers, require_finite
 from regencli.expressions.parser import Node, spelled_name
 from regencli.formats.cells import MISSING_LABELS, MISSING_NUMBER
 from regencli.formats.rows import GAP, GAP_AT_TIME, GAP_WITHOUT_TIME, Rows
@@ -28,25 +27,6 @@ from regencli.traces.unfinished import BlankDurations
 
 _INFINITY = r"(?i)[+-]?inf(inity)?"
 _ASCII_PUNCTUATION = r"([!-/:-@\[-`{-~])"
-
-
-class _RowScope:
-    """The rows as `--where` sees them: each on its own, without a holding time or neighbours."""
-
-    def __init__(self, rows: Rows) -> None:
-        self._rows = rows
-
-    def __len__(self) -> int:
-        return len(self._rows)
-
-    def column(self, name: str) -> Column:
-        return self._rows.columns[name]
-
-    def holding_times(self) -> NoReturn:
-        raise AssertionError("Layout refuses dt in --where")
-
-    def neighbours(self, shift: int) -> NoReturn:
-        raise AssertionError("Layout refuses prev() and next() in --where")
 
 
 class Validator:
@@ -142,7 +122,7 @@ class Validator:
                     is_gap |= missing
                 else:
                     raise self._missing_value(rows.columns[name], missing, name, advise_where=False)
-            keep = np.where(is_gap, True, evaluate_numbers(where, _RowScope(converted)))
+            keep = np.where(is_gap, True, evaluate_numbers(where, BareColumns(converted.columns, len(converted))))
             require_finite(keep, where)
         return rows if keep.all() else rows[np.flatnonzero(keep)]
 

@@ -16,8 +16,8 @@ from regencli.estimators.intervals import interval
 from regencli.estimators.mean import RatioFit
 from regencli.estimators.options import IntervalOptions
 from regencli.estimators.quantiles import Errors
-from regencli.expressions.aggregates import NumbersAsColumns, substituted
-from regencli.expressions.evaluate import evaluate_numbers
+from regencli.expressions.aggregates import substituted
+from regencli.expressions.evaluate import BareColumns, evaluate_numbers
 from regencli.expressions.parser import Expression, Node
 from regencli.formats.header import Header
 from regencli.methods.method import NO_TAILS, MeanEstimator
@@ -92,7 +92,7 @@ def derived_measure(
     expression = Expression(formula.text, substituted(formula.node, stand_ins))
 
     def function(values: Mapping[str, Array]) -> Array:
-        return evaluate_numbers(expression, NumbersAsColumns(values, 2 * len(values) + 1)).astype(float)
+        return evaluate_numbers(expression, BareColumns(values, 2 * len(values) + 1)).astype(float)
 
     point = {label: argument.estimate for label, argument in arguments.items()}
     errors = {

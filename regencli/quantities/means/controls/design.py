@@ -8,8 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from regencli.errors import RegenError, RowError, UsageError, quoted
-from regencli.expressions.aggregates import NumbersAsColumns
-from regencli.expressions.evaluate import evaluate_numbers
+from regencli.expressions.evaluate import BareColumns, evaluate_numbers
 from regencli.expressions.parser import Expression, parse
 from regencli.schema.measures import decide_measures
 from regencli.schema.values import Values
@@ -108,7 +107,7 @@ def _control(text: str, layout: Layout) -> Control:
     if not source.strip() or source.rstrip()[-1] in "=<>!":
         raise UsageError(usage, "bad-expression")
     try:
-        mean = float(evaluate_numbers(parse(mean_text, lambda _: None), NumbersAsColumns({}, 1))[0])
+        mean = float(evaluate_numbers(parse(mean_text, lambda _: None), BareColumns({}, 1))[0])
     except (RegenError, RowError, TypeError):
         mean = math.nan
     if not math.isfinite(mean):

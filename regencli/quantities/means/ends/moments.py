@@ -8,8 +8,7 @@ import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.errors import listed
-from regencli.expressions.aggregates import NumbersAsColumns
-from regencli.expressions.evaluate import evaluate_numbers
+from regencli.expressions.evaluate import BareColumns, evaluate_numbers
 from regencli.expressions.parser import Node, parse
 from regencli.formats.header import Header
 from regencli.quantities.means.formulas import Moment
@@ -29,7 +28,7 @@ def terms_of(moment: Moment, outcomes: Mapping[str, Array], runs: int) -> Array:
 
     known = f"With --outcome, mean(), var() and sd() are taken across runs, of the outcomes {listed(list(outcomes))}."
     expression = parse(moment.argument, resolve, known)
-    values = evaluate_numbers(expression, NumbersAsColumns(outcomes, runs)).astype(float)
+    values = evaluate_numbers(expression, BareColumns(outcomes, runs)).astype(float)
     has_value = np.isfinite(values)
     for name in expression.node.columns:
         has_value &= ~np.isnan(outcomes[name])

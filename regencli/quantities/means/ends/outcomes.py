@@ -9,8 +9,8 @@ import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.errors import RowError, UsageError, quoted
-from regencli.expressions.aggregates import NumbersAsColumns, aggregates_in, substituted
-from regencli.expressions.evaluate import evaluate_numbers
+from regencli.expressions.aggregates import aggregates_in, substituted
+from regencli.expressions.evaluate import BareColumns, evaluate_numbers
 from regencli.expressions.parser import Expression, Node, spelled_name
 from regencli.results import ResultWarning
 from regencli.schema.measures import is_duration
@@ -103,7 +103,7 @@ class Outcomes:
         columns = {name: sums.values(int(name), runs) for name in outcome.expression.node.columns}
         columns |= {str(number): other for number, other in (instead or {}).items() if str(number) in columns}
         try:
-            values = evaluate_numbers(outcome.expression, NumbersAsColumns(columns, len(runs))).astype(float)
+            values = evaluate_numbers(outcome.expression, BareColumns(columns, len(runs))).astype(float)
         except RowError as error:
             raise _bad_outcome(outcome.expression.text, str(error)) from None
         for column in columns.values():
