@@ -43,7 +43,7 @@ def work(job: Job) -> list[Result | InputSums]:
     try:
         groups = scan(job.source, job.options, job.settings, job.drive)
     except OSError as error:
-        return [failed(job.source.name, InputError(f"reading failed: {error}. Check the file.", "unreadable"))]
+        return [failed(job.source.name, unreadable(error))]
     except RegenError as error:
         return [] if is_skipped(job.source, error) else [failed(job.source.name, error)]
     if job.options[InputOptions].pool:
@@ -53,6 +53,11 @@ def work(job: Job) -> list[Result | InputSums]:
     if groups[0].one_of_many_series:  # the vectors of an OMNeT++ file stay in the file's order
         return [*results]
     return [*in_order_of_value(results)]
+
+
+def unreadable(error: OSError) -> InputError:
+    """Return the error for an input that the operating system could not read."""
+    return InputError(f"reading failed: {error}. Check the file.", "unreadable")
 
 
 def is_skipped(source: Source, error: RegenError) -> bool:

@@ -77,6 +77,12 @@ class BlockSeries:
         y, tau = self.run_totals(self.y), self.run_totals(self.tau)
         return y / np.where(tau > 0, tau, 1), tau
 
+    def one_value_per_run(self) -> tuple[Array, Array]:
+        """Each run's mean and a weight of 1, so that all runs count equally. Both are 0 for a run with no value."""
+        means, weights = self.run_means()
+        has_value = weights > 0
+        return means * has_value, has_value.astype(float)
+
     def after(self, cut: int) -> BlockSeries:
         """The series without the first `cut` blocks of each run."""
         if not cut:

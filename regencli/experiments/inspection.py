@@ -11,12 +11,12 @@ from regencli.columns.types import Labels, label_identities, value_at
 from regencli.columns.values import format_value
 from regencli.engine.conclude import conclude
 from regencli.engine.input_sums import InputSums
-from regencli.engine.jobs import is_skipped
+from regencli.engine.jobs import is_skipped, unreadable
 from regencli.engine.reading import reading_of
 from regencli.engine.run import Analysis, Experiment
 from regencli.engine.scan import ScanSettings, scan
 from regencli.engine.sources import Source, expand, no_traces
-from regencli.errors import ExitCode, InputError, RegenError
+from regencli.errors import ExitCode, RegenError
 from regencli.formats.reader import Reader
 from regencli.options import Options, Trace
 from regencli.quantities.means import command as means
@@ -73,7 +73,7 @@ class _Inspection:
         try:
             groups = scan(self._source, analysis.options, settings)
         except OSError as error:
-            return [self._refused(InputError(f"reading failed: {error}. Check the file.", "unreadable"))]
+            return [self._refused(unreadable(error))]
         except RegenError as error:
             return [] if is_skipped(self._source, error) else [self._refused(error)]
         # The groups of one table are read alike, so the first stands for them all.

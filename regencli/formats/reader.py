@@ -170,6 +170,13 @@ class FileMetadata:
     #: The columns that `--column` adds.
     computed: frozenset[str] = frozenset()
 
+    def with_labels_as_codes(self, expression: str) -> str:
+        """Replace the quoted labels in an expression by the numbers that the file stores for them."""
+        for codes in self.codes.values():
+            for number, label in codes.items():
+                expression = expression.replace(f"'{label}'", str(number)).replace(f'"{label}"', str(number))
+        return expression
+
 
 class Reader(ABC):
     """A source of blocks of rows.

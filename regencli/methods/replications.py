@@ -45,9 +45,7 @@ class Replications(MeanEstimator):
 
     def fit(self, index: int) -> RatioFit:
         """There is a row per run, with the run's mean and a weight of 1, or 0 if the run has no value."""
-        means, weights = self._blocks.series(index).run_means()
-        has_value = weights > 0
-        return RatioFit(self.rewards.centres[index], means * has_value, has_value.astype(float))
+        return RatioFit(self.rewards.centres[index], *self._blocks.series(index).one_value_per_run())
 
     def errors(
         self, fit: RatioFit, tail_y: Array = NO_TAILS, tail_tau: Array = NO_TAILS

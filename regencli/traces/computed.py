@@ -189,10 +189,7 @@ def _parsed(definition: str, file: Reader) -> tuple[str, Expression]:
         found = header.find(typed)
         return None if found is None else Node("column", value=found)
 
-    for codes in file.metadata.codes.values():  # Some files store labels as numbers.
-        for number, label in codes.items():
-            text = text.replace(f"'{label}'", str(number)).replace(f'"{label}"', str(number))
-    expression = parse(text, resolve, header.describe())
+    expression = parse(file.metadata.with_labels_as_codes(text), resolve, header.describe())
     if expression.node.uses("shift") or expression.node.uses("dt"):
         raise UsageError(
             f"--column computes {quoted(name)} from each row alone, so it cannot use prev(), next() or dt. "

@@ -143,25 +143,18 @@ class Layout:
             return self.require_state()
         return column
 
-    def coded(self, text: str) -> str:
-        """Replace quoted labels in an expression by the numbers that the file stores for them."""
-        for codes in self.metadata.codes.values():
-            for number, label in codes.items():
-                text = text.replace(f"'{label}'", str(number)).replace(f'"{label}"', str(number))
-        return text
-
     # What commands ask for
 
     def expression(self, text: str, *, marks: bool = False, aggregates: Collection[str] = ()) -> Expression:
         """Parse `text` and have its columns read. `marks` says that it matters on a run's closing row too."""
-        expression = parse(self.coded(text), self._resolve, self.header.describe(), aggregates)
+        expression = parse(self.metadata.with_labels_as_codes(text), self._resolve, self.header.describe(), aggregates)
         expression = replace(expression, text=text.strip())
         self._expressions.append((expression, marks or expression.node.reach[1] > 0))
         return expression
 
     def unread_expression(self, text: str) -> Expression:
         """Parse `text`, for a caller that has its columns read in another way."""
-        return parse(self.coded(text), self._resolve, self.header.describe())
+        return parse(self.metadata.with_labels_as_codes(text), self._resolve, self.header.describe())
 
     def optional(self, text: str | None, *, marks: bool = False) -> Expression | None:
         return None if text is None else self.expression(text, marks=marks)

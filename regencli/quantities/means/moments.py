@@ -50,7 +50,9 @@ class MomentPlan:
             is_column = layout.header.find(name) is not None or folded(name) == "state"
             return layout.unread_expression(name).node if is_column else named.get(name)
 
-        expression = parse(layout.coded(text), resolve, layout.header.describe(), aggregates=MOMENTS)
+        expression = parse(
+            layout.metadata.with_labels_as_codes(text), resolve, layout.header.describe(), aggregates=MOMENTS
+        )
         if expression.node.uses("aggregate"):
             problem = "one of mean(), var() and sd() cannot stand inside another. Write them side by side."
             raise UsageError(f"In the expression {quoted(text)}: {problem}", "bad-expression")

@@ -8,7 +8,7 @@ import numpy as np
 
 from regencli import thresholds
 from regencli.columns.arrow import Array
-from regencli.estimators.blocks import BlockSeries, warmup_blocks
+from regencli.estimators.blocks import warmup_blocks
 from regencli.estimators.controls import ControlledFit
 from regencli.estimators.mean import RatioFit
 from regencli.methods.findings import Findings
@@ -65,12 +65,11 @@ class ControlledMeans:
         return RegressionRows(length, terms[:, self._is_kept], starts, is_steady=True)
 
     def _plain_fit(self, index: int) -> RatioFit:
-        series: BlockSeries = self._blocks.series(index).after(self._cut)
+        series = self._blocks.series(index).after(self._cut)
         centre = self._blocks.rewards.centres[index]
-        if not self._by_runs:
-            return RatioFit(centre, series.y, series.tau)
-        means, weights = series.run_means()
-        return RatioFit(centre, means * (weights > 0), (weights > 0).astype(float))
+        if self._by_runs:
+            return RatioFit(centre, *series.one_value_per_run())
+        return RatioFit(centre, series.y, series.tau)
 
     def _controlled(self, controller: Controller, measure: Measure, findings: Findings) -> Measure:
         index, plain = self._indices[measure.label], self._plain[measure.label]
