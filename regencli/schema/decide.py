@@ -192,18 +192,24 @@ class _Decision:
     def _is_plainly_no_clock(self, name: str) -> bool:
         """Whether the values overrule a clock's name. Rows that may only be out of order do not."""
         values = self._values(name)
+        if values is None or len(values.steps) < STEPS_TO_OVERRULE:
+            return False
+        if values.distinct == 1:
+            # A constant T is a temperature rather than a time, but many agents may well be logged at time 0.
+            return name == "T" and bool(values.numbers[0] != 0)
         is_sorted_by = self._options.sort is not None and self._header.find(self._options.sort) == name
-        if values is None or len(values.steps) < STEPS_TO_OVERRULE or is_sorted_by or not len(values.rises):
-            return values is not None and values.distinct == 1 and self._is_temperature(name, values)
-        own = (self._sample.values(name, [each]) for each in self._header.names if named(each, Hint.ENTITY, Hint.ID))
-        if any(times and len(times.rises) >= STEPS_TO_OVERRULE and not len(times.falls) for times in own):
-            return False  # It only rises for each entity, as in a log that is written entity by entity.
+        is_newest_first = not len(values.rises)
+        if is_sorted_by or is_newest_first or self._rises_for_each_entity(name):
+            return False
         return values.goes_up_and_down and not values.is_evenly_spread and self._sample.kind(name) == "number"
 
-    @staticmethod
-    def _is_temperature(name: str, constant: Values) -> bool:
-        """A constant T is a temperature rather than a time, but many agents may well be logged at time 0."""
-        return name == "T" and len(constant.steps) >= STEPS_TO_OVERRULE and constant.numbers[0] != 0
+    def _rises_for_each_entity(self, name: str) -> bool:
+        """Whether a column only rises among each entity's rows, as time does in a log written entity by entity."""
+        entities = (each for each in self._header.names if named(each, Hint.ENTITY, Hint.ID))
+        within_entities = (self._sample.values(name, [entity]) for entity in entities)
+        return any(
+            times and len(times.rises) >= STEPS_TO_OVERRULE and not len(times.falls) for times in within_entities
+        )
 
     def _set_aside_the_rest(self, *, has_clock: bool) -> str | None:
         """Find the other columns that are no measures. Returns the one that counts steps, if there is one."""
