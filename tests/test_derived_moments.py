@@ -158,8 +158,7 @@ def test_the_variance_of_an_outcome_is_across_runs():
         ("var(x - mean(x))", {}, "inside another"),
         ("var(y)", {}, "no column 'y'"),
         ("var(x)", {"per": "x > 0"}, "--per"),
-        ("var(x)", {"curve": 100}, "curve"),
-        ("var(x)", {"curve": 2, "period": 10}, "curve"),
+        ("var(x)", {"curve": 100, "outcome": "max(x)"}, "separate calls"),
         ("var(x)", {"impulse": ["x"]}, "impulse"),
         ("var(x", {}, "not valid"),
     ],
@@ -167,6 +166,14 @@ def test_the_variance_of_an_outcome_is_across_runs():
 def test_what_has_no_meaning_is_refused(formula, options, words):
     with pytest.raises(regencli.RegenError, match=words):
         measures({"x": noise()}, derive=[formula], **options)
+
+
+@pytest.mark.parametrize("period", [None, 4])
+def test_a_variance_at_each_point_of_a_curve(period):
+    x = np.random.default_rng(0).normal(size=(50, 8)) * [1, 1, 3, 3, 1, 1, 3, 3]
+    trace = {"run": np.arange(400) // 8, "x": x.ravel()}
+    found = measures(trace, reward="x", derive="v=var(x)", curve=2, period=period, warmup=0)
+    assert found["v@2"].estimate == pytest.approx(x[:, [2, 3, 6, 7] if period else [2, 3]].var())
 
 
 def test_trigonometry_floor_and_pi():

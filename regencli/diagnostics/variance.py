@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from regencli.estimators.intervals import BiasCorrection, Residuals
+from regencli.estimators.linearised import Linearised
 from regencli.results import Span
 from regencli.results.diagnostics import VarianceDiagnostics
 
 
-def diagnose_variance(
-    label: str, residuals: Residuals, correction: BiasCorrection | None = None, span: Span | None = None
-) -> VarianceDiagnostics:
-    """Describe the variance of the measure `label`. For pooled cycles, give their `correction` and `span`."""
+def diagnose_variance(label: str, estimate: Linearised, span: Span | None = None) -> VarianceDiagnostics:
+    """Describe the variance of the measure `label`. For pooled cycles, give their `span`."""
+    residuals, correction = estimate.residuals, estimate.correction
     squares_over_largest = (residuals.z / np.abs(residuals.z).max()) ** 2
     amount = correction.amount if correction else 0.0
     return VarianceDiagnostics(

@@ -67,6 +67,7 @@ def _make_joint(quantity: Quantity, findings: Findings) -> None:
     measures = [measure for measure in findings.measures if measure.ci is not None]
     estimates = [estimate for measure in measures for estimate in measure.with_its_quantiles()]
     if len(estimates) < 2:
+        findings.add("--joint changes nothing, since there are not two intervals to hold together.")
         return
     influences = [findings.influences[measure.label] for measure in measures if measure.label in findings.influences]
     level = joint_level(nominal.confidence, influences, len(estimates) - len(influences), nominal.seed)

@@ -58,7 +58,7 @@ def _by_use(layout: Layout, rewards: Sequence[Reward], found: Iterable[ColumnRol
     filtering = layout.where.node.columns if layout.where else frozenset()
     for name in layout.named_columns | filtering:
         yield ColumnRole(name, "input", "option", "an expression uses it")
-    for name in layout.draws:
+    for name in layout.needs.draws:
         yield ColumnRole(name, "input", "option", "it is given as --control")
     for name in set(layout.state_columns) & layout.named_columns:
         reason = (

@@ -46,6 +46,7 @@ from regencli.traces.computed import with_computed
 from regencli.traces.layout import Layout
 from regencli.traces.logs.log import EventsOutOfOrderError, LogReader
 from regencli.traces.logs.opening import open_log
+from regencli.traces.needs import Needs
 from regencli.traces.runs import Runs
 from regencli.traces.sorting import sorted_within_runs
 from regencli.traces.timeline import MARGIN
@@ -104,19 +105,20 @@ class Scan:
             reader = FirstRows(reader, settings.most_rows)
         if settings.on_open is not None:
             settings.on_open(reader, options)
-        self.reader, self.layout = _laid_out(reader, options, expected)
+        self.reader, layout = _laid_out(reader, options, expected)
         self._all_options = options
-        self._options = self.layout.options
+        self._options = layout.options
 
         #: The quantity before it has made its choices. Each group starts a copy of it.
-        self.template = settings.quantity(self.layout, options)
+        self.template = settings.quantity(layout, options)
         self.template.matched = settings.matched
-        self.reader.clock = self.layout.time
+        self.reader.clock = layout.time
 
         # The quantity has now asked for its columns, so it is known which ones are left to watch and to validate.
-        self._possible_parameters = self.layout.possible_parameters
-        self._step = self.layout.schema.step if self.layout.time is None else None
-        self.layout.watched |= {*self._possible_parameters, *filter(None, [self._step])}
+        layout = layout.meeting(self.template.needs)
+        self._possible_parameters = layout.possible_parameters
+        self._step = layout.schema.step if layout.time is None else None
+        self.layout = layout.meeting(Needs(watched=frozenset(filter(None, [*self._possible_parameters, self._step]))))
         self._validator = Validator(self.layout, self._options)
         rows_in_half_block = BLOCK_CELLS // 2 // len(self._validator.kinds)
         self.template.pilot_rows = min(self.template.pilot_rows, max(rows_in_half_block, thresholds.FEWEST_PILOT_ROWS))

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from regencli.columns.arrow import Array
-from regencli.estimators.intervals import Residuals
 
 #: A function of named numbers that works on arrays: it takes an array of values for each name, and returns its own
 #: value at each place in them.
@@ -51,10 +49,3 @@ def linearise(function: Functional, terms: Mapping[str, Array]) -> tuple[float, 
     value, slopes = value_and_slopes(function, sums, errors)
     with np.errstate(all="ignore"):
         return value, {name: slopes[name] * rows for name, rows in terms.items()}
-
-
-def residuals_of(influence: Array, lengths: Array) -> Residuals:
-    """Put each unit's influence on an estimate into the form that the interval code takes."""
-    total = float(lengths.sum())
-    influence = influence - influence.sum() / total * lengths
-    return Residuals(influence * total, lengths, math.sqrt(influence @ influence))

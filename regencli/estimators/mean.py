@@ -189,10 +189,10 @@ class RatioFit:
         _, z_tau = self._residual_products
         return float(z_tau.sum()) / self.total**2
 
-    def residuals(self, tail_y: Array, tail_tau: Array) -> Residuals:
-        """Return what an interval for α needs, given the centred reward and length of each run's unfinished cycle."""
-        std_error = math.sqrt(max(self.tavc, 0) / self.total)
-        return Residuals(self.z, self.tau, std_error, tail_z=tail_y - self.shift * tail_tau, tail_tau=tail_tau)
+    @property
+    def std_error(self) -> float:
+        """The standard error of α, which is √(σ²/T)."""
+        return math.sqrt(max(self.tavc, 0) / self.total)
 
 
 def _tavc_correction(residuals: Residuals, runs: float) -> BiasCorrection | None:

@@ -8,8 +8,8 @@ approximate cycles. Where each run gives one value, the runs themselves are the 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from regencli.columns.arrow import Array
 from regencli.columns.per_run import changes, places_within
 from regencli.estimators.blocks import BlockSeries, unit_residuals, unit_starts, warmup_blocks
 from regencli.estimators.intervals import Residuals
+from regencli.estimators.linearised import Linearised
 from regencli.results.stretches import Stretches
 
 #: A difference that varies by less than this share of the systems' own variation is constant, but for rounding.
@@ -26,72 +27,44 @@ _ROUNDING = 1e-9
 _POSITION_BITS = 32
 
 
-class SparseMeasures(Mapping[str, tuple[float, Array]]):
-    """The linearisations for `Stretches.measures`, where each measure rests on a few of very many rewards.
+def with_slopes(totals: Stretches, estimates: Mapping[str, Linearised]) -> Stretches:
+    """Return the rewards' totals with the way in which each of these estimates rests on them."""
+    return replace(totals, measures={label: (each.constant, each.slopes) for label, each in estimates.items()})
 
-    Each point of a curve is a reward, so a slope for every measure in every reward would take memory that grows with
-    the square of the points. Only the slopes that matter are kept, and the zeros are filled in for one at a time.
+
+def from_influences(
+    estimates: Mapping[str, Linearised], runs: Array, places: Array, lengths: Array, block_length: float = 1
+) -> Stretches:
+    """Return each estimate as a reward of its own, over rows that have these runs, places and `lengths`.
+
+    A row's influence times the total length is what it adds to the estimate's total, to first order.
     """
-
-    def __init__(self, rewards: int) -> None:
-        self._rewards = rewards
-        self._measures: dict[str, tuple[float, slice, Array]] = {}
-
-    def add(self, label: str, constant: float, rewards: slice, slopes: Array) -> None:
-        """Enter a measure that has these `slopes` in these `rewards`, and none in the others."""
-        self._measures[label] = constant, rewards, slopes
-
-    def __getitem__(self, label: str) -> tuple[float, Array]:
-        constant, rewards, slopes = self._measures[label]
-        all_slopes = np.zeros(self._rewards)
-        all_slopes[rewards] = slopes
-        return constant, all_slopes
-
-    def __contains__(self, label: object) -> bool:
-        return label in self._measures
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._measures)
-
-    def __len__(self) -> int:
-        return len(self._measures)
+    totals = np.reshape([each.influence for each in estimates.values()], (-1, len(runs))) * lengths.sum()
+    measures = {label: (each.value, {row: 1.0}) for row, (label, each) in enumerate(estimates.items())}
+    return Stretches(block_length, runs, places, totals, np.broadcast_to(lengths, totals.shape), measures)
 
 
-@dataclass(frozen=True)
-class LinearisedMeasure:
-    """One system's measure over the matched stretches, with its error expanded to first order."""
+def _linearised(y: Array, tau: Array, kept: Array, constant: float, slopes: Mapping[int, float]) -> Linearised:
+    """Linearise the measure c + Σₖ bₖrₖ, where rₖ = Σyₖ/Στₖ is the mean of reward k over the stretches `kept`.
 
-    value: float
-    #: Each stretch's contribution to the error of the value. These sum to 0.
-    influence: Array
-    #: Each stretch's share of the denominator. These sum to 1.
-    weights: Array
-
-    @classmethod
-    def of(cls, y: Array, tau: Array, kept: Array, constant: float, slopes: Array) -> LinearisedMeasure:
-        """Linearise the measure c + Σₖ bₖrₖ, where rₖ = Σyₖ/Στₖ is the mean of reward k over the stretches `kept`.
-
-        `y` and `tau` have the shape (rewards, stretches), c is `constant`, and b is `slopes`. By the delta method,
-        stretch j has the influence Σₖ bₖ(yₖⱼ − rₖτₖⱼ)/Στₖ. The value is not finite if a reward has no denominator.
-        """
-        used = np.flatnonzero(slopes != 0)
-        y, tau, slopes = y[used][:, kept], tau[used][:, kept], slopes[used]
-        with np.errstate(all="ignore"):
-            denominators = tau.sum(axis=1, keepdims=True)
-            means = y.sum(axis=1, keepdims=True) / denominators
-            return cls(
-                value=constant + float(slopes @ means[:, 0]),
-                influence=slopes @ ((y - means * tau) / denominators),
-                weights=(tau / denominators).mean(axis=0),
-            )
+    `y` and `tau` have the shape (rewards, stretches), c is `constant`, and b is `slopes`. By the delta method,
+    stretch j has the influence Σₖ bₖ(yₖⱼ − rₖτₖⱼ)/Στₖ. The value is not finite if a reward has no denominator.
+    """
+    used, factors = list(slopes), np.array(list(slopes.values()))
+    y, tau = y[used][:, kept], tau[used][:, kept]
+    with np.errstate(all="ignore"):
+        denominators = tau.sum(axis=1, keepdims=True)
+        means = y.sum(axis=1, keepdims=True) / denominators
+        influence = factors @ ((y - means * tau) / denominators)
+        return Linearised(constant + float(factors @ means[:, 0]), influence, (tau / denominators).mean(axis=0))
 
 
 @dataclass(frozen=True)
 class PairedMeasure:
     """One measure of the baseline and of the other system, over the same stretches."""
 
-    baseline: LinearisedMeasure
-    other: LinearisedMeasure
+    baseline: Linearised
+    other: Linearised
     stretches_per_run: Array
     #: Whether each run is a single stretch, which makes the stretches independent.
     whole_runs: bool
@@ -192,7 +165,7 @@ class MatchedRuns:
         sizes = self._stretches_per_run
         kept = places_within(sizes) >= cut
         baseline, other = (
-            LinearisedMeasure.of(y, tau, kept, *side.measures[label])
+            _linearised(y, tau, kept, *side.measures[label])
             for side, (y, tau) in zip(self._sides, self._totals, strict=True)
         )
         if kept.sum() < 2 or not math.isfinite(baseline.value + other.value):

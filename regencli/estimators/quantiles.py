@@ -7,24 +7,21 @@ as that of any mean is, and the interval of a quantile is found by inverting the
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from regencli import thresholds
 from regencli.columns.arrow import Array
-from regencli.estimators.intervals import BiasCorrection, Residuals, corrected, interval
+from regencli.estimators.across_runs import quantile_limits
+from regencli.estimators.linearised import Linearised, Units, whole_runs
 from regencli.estimators.mean import RatioFit
 from regencli.estimators.options import IntervalOptions
 from regencli.results import Interval, Quantile
 
 #: A function that yields the rows in chunks of values, holding times and unit numbers, the same on every call.
 Replay = Callable[[], Iterator[tuple[Array, Array, Array]]]
-#: A function that takes a fit, and the totals and lengths of the unfinished cycles. It returns residuals over
-#: independent units, and the bias correction if runs are pooled.
-Errors = Callable[[RatioFit, Array, Array], tuple[Residuals, BiasCorrection | None]]
-
 #: Up to this many rows are sorted in memory. More are first narrowed down by histograms.
 SORTED_IN_MEMORY = 1 << 20
 #: Each histogram settles this many of the 64 bits of a value.
@@ -79,15 +76,26 @@ class Distribution:
     """The distribution of a reward, with each row weighted by its holding time.
 
     Each row belongs to a numbered unit, such as a cycle. Units 0 to `complete` − 1 make up the distribution. `tails`
-    more units, which are the runs' unfinished cycles, only bear on its intervals. `errors` gives the error of a mean
-    over the units. Independent stretches of units begin at the indices `stretches`; for cycles, each is one cycle.
+    more units, which are the runs' unfinished cycles, only bear on its intervals. `independent` joins them into
+    independent ones, and `pooled_runs` is R of the pooled correction. Separate excursions begin at the indices
+    `excursions`. By default each unit is one, as a cycle is.
     """
 
-    def __init__(self, replay: Replay, complete: int, tails: int, errors: Errors, stretches: Array) -> None:
+    def __init__(
+        self,
+        replay: Replay,
+        complete: int,
+        independent: Units,
+        *,
+        tails: int = 0,
+        pooled_runs: float = 1,
+        excursions: Array | None = None,
+    ) -> None:
         self._replay = replay
         self._complete = complete
-        self._errors = errors
-        self._stretches = stretches
+        self._independent = independent
+        self._pooled_runs = pooled_runs
+        self._excursions = np.arange(complete) if excursions is None else excursions
         self._units = complete + tails
         self._tau = self._time_where(lambda values: True)
         self.total = float(self._tau[:complete].sum())
@@ -121,7 +129,7 @@ class Distribution:
         low_level = _level_to_invert(p, for_lower.observed, for_lower.high)
         high_level = _level_to_invert(p, for_upper.observed, for_upper.low)
 
-        is_atom = self._stretches_with(time_up_to - time_below) >= thresholds.FEWEST_CYCLES_BEYOND_QUANTILE
+        is_atom = self._excursions_with(time_up_to - time_below) >= thresholds.FEWEST_CYCLES_BEYOND_QUANTILE
         few_below = self._count_if_too_few(time_below, p, is_atom)
         few_above = self._count_if_too_few(self._tau - time_up_to, 1 - p, is_atom)
         low = self.inverse(low_level) if low_level > 0 and _allows_limit(few_below) else -math.inf
@@ -136,27 +144,27 @@ class Distribution:
         )
 
     def _count_if_too_few(self, time_beyond: Array, probability: float, is_atom: bool) -> int | None:
-        """Count the stretches that go past the quantile on one side, or return None if they are enough to rely on.
+        """Count the excursions that go past the quantile on one side, or return None if they are enough to rely on.
 
         `time_beyond` is each unit's time on that side, and `probability` is the share of time that is due to it.
         """
-        stretches = len(self._stretches)
-        beyond = self._stretches_with(time_beyond)
+        excursions = len(self._excursions)
+        beyond = self._excursions_with(time_beyond)
         if beyond >= thresholds.RELIABLE_CYCLES_BEYOND_QUANTILE:
             return None
-        if is_atom and probability * stretches > thresholds.FEWEST_CYCLES_BEYOND_QUANTILE:
-            return None  # There were stretches enough to have shown anything that lies beyond the atom.
+        if is_atom and probability * excursions > thresholds.FEWEST_CYCLES_BEYOND_QUANTILE:
+            return None  # There were excursions enough to have shown anything that lies beyond the atom.
         if (
             beyond >= thresholds.FEWEST_CYCLES_BEYOND_QUANTILE
-            and beyond >= thresholds.COMMON_SHARE_BEYOND_QUANTILE * stretches
+            and beyond >= thresholds.COMMON_SHARE_BEYOND_QUANTILE * excursions
         ):
             return None
         return beyond
 
-    def _stretches_with(self, time: Array) -> int:
-        """Count the independent stretches in which some complete unit has a positive `time`."""
+    def _excursions_with(self, time: Array) -> int:
+        """Count the separate excursions in which some complete unit has a positive `time`."""
         has_time = (time > _SLACK * self._tau)[: self._complete]
-        return int(np.logical_or.reduceat(has_time, self._stretches).sum())
+        return int(np.logical_or.reduceat(has_time, self._excursions).sum())
 
     def _share_of(self, time: Array, options: IntervalOptions) -> _TimeShare | None:
         """Estimate the share of all time that each unit's `time` makes up, or return None if it never varies."""
@@ -164,11 +172,10 @@ class Distribution:
         fit = RatioFit(0.0, time[:complete], self._tau[:complete])
         if fit.is_constant:
             return None
-        residuals, correction = self._errors(fit, time[complete:], self._tau[complete:])
-        if not residuals.z.any():
-            return None
-        low, high = interval(fit.ratio, residuals, options, correction).limits
-        return _TimeShare(observed=fit.ratio, corrected=corrected(fit.ratio, correction), low=low, high=high)
+        tails = np.array([time[complete:], self._tau[complete:]])
+        share = Linearised.of_ratio(fit, self._independent, tails).pooled(self._pooled_runs)
+        limits = share.interval(options)
+        return _TimeShare(fit.ratio, share.value, *limits.limits) if limits else None
 
     def _time_where(self, condition: Callable[[Array], Array | bool]) -> Array:
         """Return the time that each unit spends at values that meet the condition. It takes one pass over the rows."""
@@ -260,3 +267,27 @@ def _from_key(key: int) -> float:
     """Return the float that `_to_keys` maps to this key."""
     bits = key ^ _SIGN_BIT if key & _SIGN_BIT else ~key & _LARGEST_KEY
     return float(np.array(bits, np.uint64).view(float))
+
+
+def quantiles_of_runs(values: Array, probabilities: Sequence[float], options: IntervalOptions) -> tuple[Quantile, ...]:
+    """Return quantiles of a value per run. A time that never came is ∞, and so counts as later than all others."""
+    values = values[~np.isnan(values)]
+    if not len(values):
+        return ()
+    distribution = Distribution(
+        lambda: iter([(values, np.ones(len(values)), np.arange(len(values)))]), len(values), whole_runs
+    )
+    quantiles = (distribution.quantile(p, options) for p in probabilities)
+    if options.interval == "calibrated":
+        quantiles = (_between_order_statistics(each, values, options.confidence) for each in quantiles)
+    return tuple(quantile for quantile in quantiles if math.isfinite(quantile.estimate))
+
+
+def _between_order_statistics(quantile: Quantile, values: Array, confidence: float) -> Quantile:
+    """Give a quantile the exact limits that independent runs allow. Its runs are too few only if a side is open."""
+    if quantile.ci is None:
+        return quantile
+    low, high = quantile_limits(values, quantile.p, confidence)
+    is_bounded = math.isfinite(low) and math.isfinite(high)
+    limits = min(low, quantile.estimate), max(high, quantile.estimate)
+    return replace(quantile, ci=limits, beyond=None if is_bounded else quantile.beyond)

@@ -16,17 +16,32 @@ from regencli.columns.arrow import Array
 from regencli.diagnostics.series import diagnose_series, runs_disagree, step_of
 from regencli.errors import NotEnoughDataError, counted
 from regencli.estimators.blocks import BlockSeries, unit_residuals, unit_starts, warmup_blocks
-from regencli.estimators.intervals import BiasCorrection, Residuals
+from regencli.estimators.intervals import Residuals
+from regencli.estimators.linearised import Linearised, Units
 from regencli.estimators.mean import RatioFit
 from regencli.estimators.options import IntervalOptions
 from regencli.estimators.quantiles import Distribution
+from regencli.methods.estimator import Estimated
 from regencli.methods.findings import Findings
 from regencli.methods.gathering import TraceSums
-from regencli.methods.method import NO_TAILS, MeanEstimator, Method
-from regencli.results import Measure
+from regencli.methods.method import MeanEstimator, Method
 from regencli.results.diagnostics import SeriesDiagnostics
-from regencli.sums.blocks import Blocks
 from regencli.sums.values import RewardValues
+
+
+def approximate_units(
+    z: Array, tau: Array, *, sizes: Array, least_relaxation_time: float = 1, by_runs: bool | None = None
+) -> Residuals:
+    """The `Units` of blocks, of which the runs have so many as `sizes` says.
+
+    Runs that disagree are each one unit. `by_runs` says whether they do, if that has been tested already.
+    """
+    series = BlockSeries(z, tau, sizes)
+    relaxation_time = max(series.relaxation_time, least_relaxation_time)
+    by_runs = runs_disagree(series) if by_runs is None else by_runs
+    return unit_residuals(
+        series, series.run_starts if by_runs else unit_starts(series, relaxation_time), relaxation_time
+    )
 
 
 class ApproximateCycles(MeanEstimator):
@@ -37,9 +52,11 @@ class ApproximateCycles(MeanEstimator):
     so that it is not taken for a drift.
     """
 
-    def __init__(self, blocks: Blocks, intervals: IntervalOptions, *, may_cut: bool = True) -> None:
-        super().__init__(blocks.rewards, intervals, Findings(cycles=0, runs=int(np.count_nonzero(blocks.rows_per_run))))
-        self._blocks = blocks
+    has_units_per_measure = True
+
+    def __init__(self, sums: TraceSums, intervals: IntervalOptions, *, may_cut: bool = True) -> None:
+        self._blocks = blocks = sums.blocks
+        super().__init__(sums, intervals, Findings(cycles=0, runs=int(np.count_nonzero(blocks.rows_per_run))))
         self._whole = [blocks.series(index) for index in range(len(self.rewards.items))]
         self._require_data()
 
@@ -47,7 +64,8 @@ class ApproximateCycles(MeanEstimator):
         tests = max(sum(bool(series.y.any()) for series in self._whole), 1)
         own_cuts = [warmup_blocks(series, tests) for series in self._whole]
         after_own_cut = [series.after(cut) for series, cut in zip(self._whole, own_cuts, strict=True)]
-        self._diagnostics = [
+        #: What the tests found in each reward's series, or None if it has nothing to test.
+        self.diagnostics = [
             self._diagnose(index, series, own_cuts[index], tests) for index, series in enumerate(after_own_cut)
         ]
 
@@ -66,7 +84,6 @@ class ApproximateCycles(MeanEstimator):
         lengths = blocks.sums["length"]
         head, kept = float(lengths @ ~self._is_kept), float(lengths @ self._is_kept)
         self.findings.span = {"head": head, "cycles": kept, "tail": 0.0}
-        self._units: dict[int, Residuals] = {}
 
     def _require_data(self) -> None:
         rows = int(self._blocks.rows_per_run.sum())
@@ -91,55 +108,51 @@ class ApproximateCycles(MeanEstimator):
         centre = self.rewards.centres[index]
         if not series.tau.any() or RatioFit(centre, series.y, series.tau).is_constant:
             return None
-        found = diagnose_series(self.rewards.items[index].label, series, cut, tests, centre, self.scales[index])
-        return replace(found, step=step_of(self._whole[index], self._blocks.length, centre, self.scales[index]))
+        found = diagnose_series(self.rewards.items[index].label, series, cut, tests, centre, self.rewards.scale(index))
+        return replace(found, step=step_of(self._whole[index], self._blocks.length, centre, self.rewards.scale(index)))
 
     def _drifts(self, index: int) -> bool:
-        diagnostics = self._diagnostics[index]
+        diagnostics = self.diagnostics[index]
         return diagnostics is not None and diagnostics.drifts
 
     def is_sound(self, index: int) -> bool:
         """Whether a reward's series has settled and is long enough for its variance to be trusted."""
-        diagnostics = self._diagnostics[index]
+        diagnostics = self.diagnostics[index]
         return diagnostics is None or diagnostics.is_sound
 
     def fit(self, index: int) -> RatioFit:
         return RatioFit(self.rewards.centres[index], self.kept[index].y, self.kept[index].tau)
 
-    def units(self, index: int) -> Residuals:
-        """A reward's residuals over its approximate cycles. Runs that disagree are each one unit."""
-        if index not in self._units:
-            series, diagnostics = self.kept[index], self._diagnostics[index]
-            starts = series.run_starts if diagnostics and diagnostics.runs_disagree else unit_starts(series)
-            self._units[index] = unit_residuals(series, starts)
-        return self._units[index]
+    def units(self, z: Array, tau: Array) -> Residuals:
+        return approximate_units(z, tau, sizes=self.kept[0].sizes)
 
-    def mean(self, index: int) -> Measure:
+    def own_units(self, index: int) -> Units:
+        """A reward's approximate cycles, for which its own tests have shown whether the runs disagree."""
+        diagnostics = self.diagnostics[index]
+        return partial(
+            approximate_units, sizes=self.kept[0].sizes, by_runs=bool(diagnostics and diagnostics.runs_disagree)
+        )
+
+    def residuals(self, index: int) -> Residuals:
+        """A reward's residuals Y − ατ over its approximate cycles."""
+        return self.own_units(index)(self.kept[index].y, self.kept[index].tau)
+
+    def mean(self, index: int) -> Estimated:
         fit, whole = self.fit(index), self._whole[index]
         if not fit.total > 0:
-            return replace(self.blank(index), reason="it has no value after the warm-up")
-        units = self.units(index)
-        measure = self.mean_without_cycles(index, fit.ratio, units, RatioFit(fit.centre, whole.y, whole.tau))
-        diagnostics = self._diagnostics[index]
-        if diagnostics is not None:
-            self.findings.diagnostics.series.append(diagnostics)
-        if measure.ci is not None:  # The result states the fewest units that any interval rests on.
-            self.findings.cycles = min(self.findings.cycles or len(units.z), len(units.z))
-        if measure.ci is not None and self.cut < self._needed_cut and not self._drifts(index):
+            return Estimated(replace(self.blank_mean(index), reason="it has no value after the warm-up"))
+        linearised = self.linearised(index, fit, self.own_units(index))
+        mean = self.mean_without_cycles(index, linearised, fit.total, RatioFit(fit.centre, whole.y, whole.tau))
+
+        uncut_start = None
+        if linearised.varies and self.cut < self._needed_cut and not self._drifts(index):
             settled = whole.after(self._needed_cut)
             if settled.tau.any():
-                after = RatioFit(fit.centre, settled.y, settled.tau)
-                warmup = self._needed_cut * self._blocks.length
-                self.record_uncut_start(index, fit.ratio, warmup, after, unit_residuals(settled, unit_starts(settled)))
-        return replace(measure, warmup=self.cut * self._blocks.length)
-
-    def errors(
-        self, fit: RatioFit, tail_y: Array = NO_TAILS, tail_tau: Array = NO_TAILS, least_relaxation_time: float = 1
-    ) -> tuple[Residuals, BiasCorrection | None]:
-        series = BlockSeries(fit.y, fit.tau, self.kept[0].sizes)
-        relaxation_time = max(series.relaxation_time, least_relaxation_time)
-        starts = series.run_starts if runs_disagree(series) else unit_starts(series, relaxation_time)
-        return unit_residuals(series, starts, relaxation_time), None
+                units = partial(approximate_units, sizes=settled.sizes, by_runs=False)
+                after = Linearised.of_ratio(RatioFit(fit.centre, settled.y, settled.tau), units)
+                uncut_start = self.uncut_start(index, fit.ratio, self._needed_cut * self._blocks.length, after)
+        measure = replace(mean.measure, warmup=self.cut * self._blocks.length)
+        return Estimated(measure, linearised, (*mean.remarks, self.diagnostics[index], uncut_start))
 
     def distribution(self, index: int, values: RewardValues) -> Distribution:
         series = self.kept[index]
@@ -148,18 +161,18 @@ class ApproximateCycles(MeanEstimator):
         def kept_numbers(runs: Array, places: Array, level: int) -> Array:
             return kept_number_of_block[self._blocks.table.row_of(runs, places, level)]
 
-        # An excursion lasts one or two relaxation times, so stretches of two stand in for cycles in counting them.
-        stretch_blocks = max(round(2 * series.relaxation_time - 1), 1)
-        stretch_starts = np.flatnonzero(series.places % stretch_blocks == 0)
+        # An excursion lasts one or two relaxation times, so groups of two stand in for cycles in counting them.
+        blocks_per_excursion = max(round(2 * series.relaxation_time - 1), 1)
+        excursions = np.flatnonzero(series.places % blocks_per_excursion == 0)
         # The indicator of a rare value seems to forget faster than the series does, so the series sets the least.
-        errors = partial(self.errors, least_relaxation_time=series.relaxation_time)
+        units = partial(approximate_units, sizes=series.sizes, least_relaxation_time=series.relaxation_time)
         replay = partial(values.replay, index, "blocks", kept_numbers)
-        return Distribution(replay, len(series.y), tails=0, errors=errors, stretches=stretch_starts)
+        return Distribution(replay, len(series.y), units, excursions=excursions)
 
 
 def estimate_from_blocks(sums: TraceSums, intervals: IntervalOptions) -> ApproximateCycles:
     """Estimate from approximate cycles, after a warm-up unless the user has forbidden one."""
-    return ApproximateCycles(sums.blocks, intervals, may_cut=sums.setup.may_cut)
+    return ApproximateCycles(sums, intervals, may_cut=sums.setup.may_cut)
 
 
 METHOD = Method(estimate_from_blocks)

@@ -17,15 +17,15 @@ from regencli.diagnostics.series import step_of
 from regencli.errors import NotEnoughDataError, about, quoted
 from regencli.estimators.batch_means import BATCHES, MSER_ROWS, batch_numbers, lag_one_correlation, mser_truncation
 from regencli.estimators.blocks import BlockSeries
-from regencli.estimators.intervals import BiasCorrection, Residuals
+from regencli.estimators.intervals import Residuals
 from regencli.estimators.mean import RatioFit
 from regencli.estimators.options import IntervalOptions
 from regencli.estimators.quantiles import Distribution
 from regencli.marking.markers import Marker
+from regencli.methods.estimator import Estimated
 from regencli.methods.findings import Findings
 from regencli.methods.gathering import MeanSetup, OwnSums, TraceSums
-from regencli.methods.method import NO_TAILS, MeanEstimator, Method
-from regencli.results import Measure
+from regencli.methods.method import MeanEstimator, Method
 from regencli.results.diagnostics import BatchDiagnostics
 from regencli.sums.cutter import CycleCutter
 from regencli.sums.means import MeanSums, weights
@@ -60,7 +60,7 @@ class BatchMeans(MeanEstimator):
 
     def __init__(self, sums: TraceSums, intervals: IntervalOptions) -> None:
         cutter = sums[GroupSums].cutter
-        super().__init__(sums.setup.rewards, intervals, Findings(cycles=0, runs=len(cutter.runs)))
+        super().__init__(sums, intervals, Findings(cycles=0, runs=len(cutter.runs)))
         if cutter.cycles < thresholds.FEWEST_GROUPS_FOR_BATCHES or not weights(cutter.sink.rows(), 0).sum() > 0:
             raise NotEnoughDataError(
                 f"batch means need at least {thresholds.FEWEST_GROUPS_FOR_BATCHES * MSER_ROWS} rows that span some "
@@ -78,7 +78,6 @@ class BatchMeans(MeanEstimator):
         ]
         #: Each reward's warm-up, in groups.
         self._cuts = self._needed_cuts if sums.setup.may_cut else [0] * len(self._summed)
-        self._may_cut = sums.setup.may_cut
 
     def _summed_over_runs(self, index: int) -> BlockSeries:
         y = np.bincount(self._places, self._groups["y"][index])
@@ -105,33 +104,34 @@ class BatchMeans(MeanEstimator):
         """The batches after the longest warm-up. Derived and joint measures need the same batches for all rewards."""
         return self._fit_of_batches(index, max(self._cuts))
 
-    def errors(
-        self, fit: RatioFit, tail_y: Array = NO_TAILS, tail_tau: Array = NO_TAILS
-    ) -> tuple[Residuals, BiasCorrection | None]:
-        return replace(Residuals.of_whole_units(fit.z, fit.tau, fit.total), are_batches=True), None
+    def units(self, z: Array, tau: Array) -> Residuals:
+        return replace(Residuals.of_whole_units(z, tau, float(tau.sum())), are_batches=True)
 
-    def mean(self, index: int) -> Measure:
-        reward, cut = self.rewards.items[index], self._cuts[index]
+    def mean(self, index: int) -> Estimated:
+        reward, needed = self.rewards.items[index], self._needed_cuts[index]
+        cut = max(self._cuts) if reward.is_hidden else self._cuts[index]  # A variance's terms must cover the same rows.
         group_weights = weights(self._groups, index)
         if not group_weights[self._places >= cut].sum() > 0:
             raise NotEnoughDataError("nothing is left after the warm-up. Run longer.")
-        fit = self._fit_of_batches(index, cut)
-        warmup = self._length_of(cut)
+        fit, warmup = self._fit_of_batches(index, cut), self._length_of(cut)
+        whole = RatioFit(fit.centre, self._groups["y"][index], group_weights)
+        mean = self.mean_without_cycles(index, self.linearised(index, fit), fit.total, whole)
+
+        remarks = list(mean.remarks)
         if not reward.automatic or not fit.is_constant:
             cut_off = f"a warm-up of {about(warmup)}" if warmup else "no warm-up"
-            after_cut = f", after the rule MSER-5 cut {cut_off}" if self._may_cut else ""
-            self.findings.notes.append(f"{quoted(reward.label)} has {len(fit.y)} batches{after_cut}.")
-        residuals, _ = self.errors(fit)
-        whole = RatioFit(fit.centre, self._groups["y"][index], group_weights)
-        measure = self.mean_without_cycles(index, fit.ratio, residuals, whole)
-        if measure.ci is not None:
+            after_cut = f", after the rule MSER-5 cut {cut_off}" if self.sums.setup.may_cut else ""
+            remarks.append(f"{quoted(reward.label)} has {len(fit.y)} batches{after_cut}.")
+        if mean.measure.ci is not None:
             # The tests leave out even a warm-up that is kept, so that it is not taken for another fault.
-            needed = self._needed_cuts[index]
-            self.findings.diagnostics.batches.append(self._diagnose(index, needed))
+            remarks.append(self._diagnose(index, needed))
             if cut < needed and group_weights[self._places >= needed].any():
-                after = self._fit_of_batches(index, needed)
-                self.record_uncut_start(index, fit.ratio, self._length_of(needed), after, self.errors(after)[0])
-        return replace(measure, warmup=warmup, extras={"batches": len(fit.y), "warmup": warmup})
+                after = self.linearised(index, self._fit_of_batches(index, needed))
+                remarks.append(self.uncut_start(index, fit.ratio, self._length_of(needed), after))
+        measure = replace(mean.measure, warmup=warmup, extras={"batches": len(fit.y), "warmup": warmup})
+        common = self.fit(index)
+        over_common_batches = replace(self.linearised(index, common), value=fit.ratio) if common.total else None
+        return Estimated(measure, over_common_batches, tuple(remarks))
 
     def _diagnose(self, index: int, cut: int) -> BatchDiagnostics:
         summed = self._summed[index]
@@ -141,7 +141,7 @@ class BatchMeans(MeanEstimator):
             groups=int((self._places >= cut).sum()),
             warmup_share=float(cut / (self._places.max() + 1)),
             correlation=lag_one_correlation(self._fit_of_batches(index, cut, thresholds.SUB_BATCHES).z),
-            step=step_of(summed, group_length, self.rewards.centres[index], self.scales[index]),
+            step=step_of(summed, group_length, self.rewards.centres[index], self.rewards.scale(index)),
         )
 
     def distribution(self, index: int, values: RewardValues) -> Distribution:
@@ -152,7 +152,7 @@ class BatchMeans(MeanEstimator):
             return batch_of_group[self._table.row_of(runs, places, level).clip(max=len(batch_of_group) - 1)]
 
         replay = partial(values.replay, index, "cycles", batch_numbers_of)
-        return Distribution(replay, batches, tails=0, errors=self.errors, stretches=np.arange(batches))
+        return Distribution(replay, batches, self.units)
 
 
 METHOD = Method(BatchMeans, GroupSums)

@@ -50,18 +50,12 @@ def candidate_state(marking: ReturnState, pilot: list[Window]) -> StateChoice:
 
 def choose_estimator(sums: TraceSums, intervals: IntervalOptions) -> MeanEstimator:
     """Estimate by the method that suits the trace. The findings say which that is, and why."""
-    estimator = _suitable_estimator(sums, intervals)
-    estimator.add_common_findings(sums)
-    return estimator
-
-
-def _suitable_estimator(sums: TraceSums, intervals: IntervalOptions) -> MeanEstimator:
     rows_per_run = sums.blocks.rows_per_run
     if np.count_nonzero(rows_per_run) > 1:
         if rows_per_run.max() == 1:
-            return _chosen(Replications(sums.blocks, intervals), REPLICATIONS, "each run has one row")
+            return _chosen(Replications(sums, intervals), REPLICATIONS, "each run has one row")
         if not sums.blocks.sums["length"].any():
-            return _chosen(Replications(sums.blocks, intervals), REPLICATIONS, "each run has one time")
+            return _chosen(Replications(sums, intervals), REPLICATIONS, "each run has one time")
     if CycleSums in sums:
         return _cycles_unless_refuted(sums, intervals)
     reason = "no state recurs often" if sums.setup.marking else "no column is the model's state"
@@ -87,12 +81,12 @@ def _cycles_unless_refuted(sums: TraceSums, intervals: IntervalOptions) -> MeanE
         return _chosen(by_cycles, REGENERATIVE, f"{rule} recurs")
 
     # Cycles are always judged against blocks that have lost their warm-up, which would inflate their variance.
-    approximate = ApproximateCycles(sums.blocks, intervals)
+    approximate = ApproximateCycles(sums, intervals)
     evidence = _evidence(by_cycles, approximate, state.is_guess)
     objection = objection_to(evidence)
     if objection is None:
         if state.is_guess:
-            by_cycles.vouching_units = approximate.units
+            by_cycles.vouching_units = approximate.residuals
         if state.warning is not None:  # It says that the state was not checked, which is no longer so.
             by_cycles.findings.other_warnings.remove(state.warning)
         return _chosen(by_cycles, REGENERATIVE, f"the cycles of {rule} pass the checks")
@@ -102,7 +96,7 @@ def _cycles_unless_refuted(sums: TraceSums, intervals: IntervalOptions) -> MeanE
     if not state.is_guess:
         approximate.findings.diagnostics.rejected_cycles = evidence.cycles
         if sums.setup.timed and evidence.cycles.dependence.is_real:
-            approximate.findings.notes.append(
+            approximate.findings.add(
                 "If this is a queue whose clocks are not exponential, --on exit may give independent cycles: it "
                 "starts each one when an arrival finds the system empty."
             )
@@ -114,7 +108,7 @@ def _evidence(by_cycles: CycleMeans, approximate: ApproximateCycles, is_guess: b
     for index in range(len(by_cycles.rewards.items)):
         over_blocks = approximate.fit(index)
         if over_blocks.total and not over_blocks.is_constant:
-            units, is_sound = approximate.units(index), approximate.is_sound(index)
+            units, is_sound = approximate.residuals(index), approximate.is_sound(index)
             measures.append(measure_evidence(by_cycles.fit(index), units, blocks_are_sound=is_sound, is_guess=is_guess))
     assert by_cycles.findings.diagnostics.cycles is not None
     return ReturnStateEvidence(by_cycles.findings.diagnostics.cycles, is_guess, tuple(measures))

@@ -11,6 +11,7 @@ from regencli.columns.arrow import Array
 from regencli.estimators import mean
 from regencli.estimators.distributions import normal_multiplier
 from regencli.estimators.intervals import Residuals, around, bootstrap_shift, jackknife, sectioning_shift
+from regencli.estimators.linearised import independent_rows
 from regencli.estimators.mean import Products, RatioFit
 from regencli.estimators.options import IntervalOptions
 from regencli.results import Estimate
@@ -56,6 +57,10 @@ class CycleEstimators:
         clock_noise = self.clock_noises[index] if self.clock_noises else 0.0
         return RatioFit(centre, rows["y"][index], weights(rows, index), squares, lagged, clock_noise)
 
+    def tails_of(self, index: int) -> Array:
+        """A reward's total in each run's unfinished cycle, and that cycle's length, with the shape (2, runs)."""
+        return np.array([self.tails["y"][index], weights(self.tails, index)])
+
     def textbook(self, estimate: float, tavc: float, length: float) -> Estimate:
         """An estimate that was averaged over `length`, with the normal interval ± z·√(tavc/length)."""
         return Estimate(estimate, around(estimate, self._half_width(tavc, length)) if tavc > 0 else None)
@@ -65,7 +70,7 @@ class CycleEstimators:
 
     def estimators(self, index: int, fit: RatioFit, tavc: float, tin_per_run: float) -> dict[str, Estimate]:
         """All the estimators of one reward. `tavc` gives their intervals, and `tin_per_run` is Tin's ΣZτ/T²."""
-        residuals = fit.residuals(np.zeros(0), np.zeros(0))
+        residuals = independent_rows(fit.z, fit.tau)
         found = {
             "ratio": self.textbook(fit.ratio, tavc, fit.total),
             "time_average": self._time_average(index, fit, tavc),
@@ -96,7 +101,7 @@ class CycleEstimators:
     def _glynn(self, index: int, fit: RatioFit, tavc: float) -> Estimate:
         if not self._statistic.moments:
             return Estimate(None, reason="it corrects averages over time")
-        tail_y, tail_tau = self.tails["y"][index], weights(self.tails, index)
+        tail_y, tail_tau = self.tails_of(index)
         moment, squared_lengths = float(self._rows["m"][index].sum()), float(self._rows["tt"].sum())
         estimate = mean.glynn(fit, moment, squared_lengths, tail_y, tail_tau, self.runs)
         return self.textbook(estimate, tavc, fit.total + float(tail_tau.sum()))

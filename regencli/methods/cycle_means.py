@@ -7,20 +7,22 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from regencli.columns.arrow import Array
 from regencli.diagnostics.variance import diagnose_variance
 from regencli.errors import NotEnoughDataError
-from regencli.estimators.intervals import BiasCorrection, Residuals, corrected, interval, variance_interval
+from regencli.estimators.intervals import Residuals, variance_interval
+from regencli.estimators.linearised import Linearised, independent_rows
 from regencli.estimators.mean import RatioFit
 from regencli.estimators.options import IntervalOptions
 from regencli.estimators.quantiles import Distribution
 from regencli.methods.corrections import CycleEstimators
 from regencli.methods.cycles import RegenerativeCycles
-from regencli.methods.method import NO_TAILS, MeanEstimator
+from regencli.methods.estimator import Estimated
+from regencli.methods.gathering import TraceSums
+from regencli.methods.method import MeanEstimator
 from regencli.methods.warnings import constant_reward
-from regencli.results import Estimate, Measure
+from regencli.results import Measure
+from regencli.results.diagnostics import NegativeTavc
 from regencli.sums.means import weights
 from regencli.sums.statistic import count
 from regencli.sums.values import RewardValues, among_cycles
@@ -46,9 +48,9 @@ class CycleMeans(MeanEstimator):
     #: Its TAVC is known no better than theirs, so the TAVC's interval is widened to include theirs.
     vouching_units: Callable[[int], Residuals] | None = None
 
-    def __init__(self, cycles: RegenerativeCycles, intervals: IntervalOptions, timed: bool) -> None:
-        findings, self.rows = cycles.findings(timed, intervals)
-        super().__init__(cycles.rewards, intervals, findings)
+    def __init__(self, sums: TraceSums, cycles: RegenerativeCycles, intervals: IntervalOptions) -> None:
+        findings, self.rows = cycles.findings(sums.setup.timed, intervals)
+        super().__init__(sums, intervals, findings)
         self.cutter = cycles.cutter
         self.pooled_runs = cycles.pooled_runs
         self._one_dependent = cycles.marking.options.dependent_cycles
@@ -62,13 +64,13 @@ class CycleMeans(MeanEstimator):
         if weighted and not any(weights(self.rows, index).any() for index in weighted):
             raise NotEnoughDataError("--weight is 0 on every row of the complete cycles. Check its expression.")
         self.estimators = CycleEstimators(self.cutter, self.rows, intervals, self.pooled_runs)
-        if timed:
-            findings.warn(*cycles.mismatched_ends())
+        if sums.setup.timed:
+            findings.add(*cycles.mismatched_ends())
         if self.pooled_runs > 1:
             findings.bias_correction = "tin"
-            findings.notes.append(f"With {findings.runs:,} runs the estimate is Tin's, which corrects their bias.")
+            findings.add(f"With {findings.runs:,} runs the estimate is Tin's, which corrects their bias.")
         if cycles.marker.closes_runs and not cycles.marker.lacks_tails:
-            findings.notes.append(_GENERATED_CYCLES_NOTE)
+            findings.add(_GENERATED_CYCLES_NOTE)
 
     def allow_for_clock_rounding(self, ranges: tuple[float, ...]) -> None:
         """Have rewards count as constant if their cycles differ by no more than the rounding of the clock explains.
@@ -84,37 +86,44 @@ class CycleMeans(MeanEstimator):
     def fit(self, index: int) -> RatioFit:
         return self.estimators.fit(index)
 
-    def errors(
-        self, fit: RatioFit, tail_y: Array = NO_TAILS, tail_tau: Array = NO_TAILS
-    ) -> tuple[Residuals, BiasCorrection | None]:
-        residuals = fit.residuals(tail_y, tail_tau)
-        if self._one_dependent:
-            residuals = residuals.in_blocks()
-        return residuals, BiasCorrection.of(self.pooled_runs, residuals.bias_per_run)
+    def units(self, z: Array, tau: Array) -> Residuals:
+        """The cycles. One-dependent cycles are joined into blocks, which are nearly independent."""
+        cycles = independent_rows(z, tau)
+        return cycles.in_blocks() if self._one_dependent else cycles
 
     def distribution(self, index: int, values: RewardValues) -> Distribution:
         replay = partial(values.replay, index, "cycles", partial(among_cycles, self.cutter))
-        rows = count(self.rows)
-        return Distribution(replay, rows, len(self.cutter.runs), self.errors, np.arange(rows))
+        return Distribution(
+            replay, count(self.rows), self.units, tails=len(self.cutter.runs), pooled_runs=self.pooled_runs
+        )
 
-    def mean(self, index: int) -> Measure:
+    def mean(self, index: int) -> Estimated:
         fit = self.fit(index)
         if not fit.total > 0:
-            return replace(self.blank(index), reason="it has no value in the complete cycles")
-        estimators = self.estimators.estimators(index, fit, fit.tavc, fit.bias_per_run)
+            return Estimated(replace(self.blank_mean(index), reason="it has no value in the complete cycles"))
+        blank = replace(
+            self.blank_mean(index), estimators=self.estimators.estimators(index, fit, fit.tavc, fit.bias_per_run)
+        )
         if fit.is_constant:
-            return self.constant(index, fit, estimators)
+            return self.constant(index, fit, blank)
 
-        tails = self.estimators.tails
-        residuals = fit.residuals(tails["y"][index], weights(tails, index))
-        if self._one_dependent:
-            residuals = self._allowing_for_dependence(residuals, fit)
-        measure = self.headline(index, fit.ratio, residuals, BiasCorrection.of(self.pooled_runs, fit.bias_per_run))
-        measure = replace(measure, estimators=estimators)
+        ratio = self.linearised(index, fit, tails=self.estimators.tails_of(index)).pooled(
+            self.pooled_runs, fit.bias_per_run
+        )
+        mean = self.headline(blank, ratio.with_std_error(self._std_error(fit, ratio)))
         if fit.tavc <= 0:
-            self.findings.diagnostics.negative_tavcs[measure.label] = fit.tavc
-            return replace(measure, reason="the TAVC estimate is not positive")
-        return self._with_tavc(measure, index, fit)
+            measure = replace(mean.measure, std_error=None, reason="the TAVC estimate is not positive")
+            return Estimated(measure, mean.linearised, (*mean.remarks, NegativeTavc(measure.label, fit.tavc)))
+        return replace(mean, measure=self._with_tavc(mean.measure, index, fit))
+
+    def _std_error(self, fit: RatioFit, over_units: Linearised) -> float:
+        """The standard error that the interval uses, which is √(σ²/T) for independent cycles.
+
+        That of the one-dependent formula can come out near 0 on a short run. The textbook interval keeps it, and the
+        others take the larger of it and that of the blocks.
+        """
+        keeps_formula = not self._one_dependent or (self.intervals.interval == "normal" and fit.tavc > 0)
+        return fit.std_error if keeps_formula else max(over_units.std_error, fit.std_error)
 
     def _with_tavc(self, measure: Measure, index: int, fit: RatioFit) -> Measure:
         tavc, (low, high) = fit.tavc_estimate(self.intervals, self.pooled_runs)
@@ -123,33 +132,16 @@ class CycleMeans(MeanEstimator):
             their_low, their_high = variance_interval(units.tavc, units.z, self.intervals.confidence)
             low, high = min(low, their_low), max(high, their_high)
         extras = {} if self._one_dependent else {"mean_tavc_covariance": fit.mean_tavc_covariance}
-        std_error = math.sqrt(fit.tavc / fit.total)
-        return replace(measure, std_error=std_error, tavc=tavc, tavc_ci=(low, high), extras=extras)
+        return replace(measure, std_error=fit.std_error, tavc=tavc, tavc_ci=(low, high), extras=extras)
 
-    def _allowing_for_dependence(self, residuals: Residuals, fit: RatioFit) -> Residuals:
-        """Join one-dependent cycles into blocks, which are nearly independent.
-
-        The standard error of the one-dependent formula can come out near 0 on a short run. The textbook interval keeps
-        it, and the others take the larger of it and that of the blocks.
-        """
-        blocks = residuals.in_blocks()
-        if self.intervals.interval == "normal" and fit.tavc > 0:
-            return replace(blocks, std_error=residuals.std_error)
-        return replace(blocks, std_error=max(blocks.std_error, residuals.std_error))
-
-    def constant(self, index: int, fit: RatioFit, estimators: dict[str, Estimate]) -> Measure:
+    def constant(self, index: int, fit: RatioFit, blank: Measure) -> Estimated:
         """The measure of a reward that has the same mean in every cycle."""
         reward = self.rewards.items[index]
-        if not reward.automatic:
-            self.findings.warn(constant_reward(reward.label, fit.ratio * self.scales[index], self.cutter.cycles))
-        reason = "it does not vary between the cycles seen"
-        return replace(self.blank(index), estimate=fit.ratio, tavc=0.0, estimators=estimators, reason=reason)
+        warning = constant_reward(reward.label, fit.ratio * self.rewards.scale(index), self.cutter.cycles)
+        measure = replace(blank, estimate=fit.ratio, tavc=0.0, reason="it does not vary between the cycles seen")
+        return Estimated(measure, self.linearised(index, fit), (None if reward.automatic else warning,))
 
-    def headline(self, index: int, ratio: float, residuals: Residuals, correction: BiasCorrection | None) -> Measure:
+    def headline(self, blank: Measure, mean: Linearised) -> Estimated:
         """The measure with the estimate and the interval that are to be quoted."""
-        measure = replace(self.blank(index), estimate=corrected(ratio, correction))
-        if not residuals.z.any():
-            return replace(measure, reason="the blocks of cycles do not differ")
-        variance = diagnose_variance(measure.label, residuals, correction, self.findings.span)
-        self.findings.diagnostics.variances.append(variance)
-        return measure.with_interval(interval(ratio, residuals, self.intervals, correction))
+        variance = diagnose_variance(blank.label, mean, self.findings.span) if mean.varies else None
+        return Estimated(mean.measure(blank, self.intervals, "the blocks of cycles do not differ"), mean, (variance,))

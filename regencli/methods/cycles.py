@@ -101,7 +101,7 @@ class RegenerativeCycles:
             span = span_of(pieces, whole_trace - outside["head"] - outside["tail"])
         regeneration = regeneration_of(self.marker, self.choice)
         findings = Findings((pieces or self.cutter).cycles, len(self.cutter.runs), regeneration, span)
-        findings.warn(*marking_warnings(self.cutter, self.choice))
+        findings.add(*marking_warnings(self.cutter, self.choice))
 
         self.pooled_runs = pooled_runs(self.cutter, timed, intervals)
         tested = diagnose_cycles(self.cutter, rows, self.fits(rows, watched), self._rule())

@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 from regencli.columns.arrow import Array
 from regencli.methods.catalogue import REGENERATIVE
 from regencli.methods.warnings import warnings_of
 from regencli.results import CycleRows, Diagnostics, Measure, MethodInfo, Regeneration, ResultWarning, Span
 from regencli.results.charts import Charts, Trajectory
+from regencli.results.diagnostics import MeasureDiagnostics
 from regencli.results.stretches import Stretches
+
+#: What a step has to say beside its numbers: what a test found, a warning, or a note. None says nothing.
+Remark: TypeAlias = MeasureDiagnostics | ResultWarning | str | None
 
 
 @dataclass
@@ -39,8 +44,15 @@ class Findings:
     #: For each measure's label, every unit's share in that measure's error. The units are the same for all measures.
     influences: dict[str, Array] = field(default_factory=dict)
 
-    def warn(self, *warnings: ResultWarning) -> None:
-        self.other_warnings += warnings
+    def add(self, *remarks: Remark) -> None:
+        """File each remark with the diagnostics, the warnings or the notes."""
+        for remark in filter(None, remarks):
+            if isinstance(remark, ResultWarning):
+                self.other_warnings.append(remark)
+            elif isinstance(remark, str):
+                self.notes.append(remark)
+            else:
+                self.diagnostics.of_measures.append(remark)
 
     @property
     def warnings(self) -> tuple[ResultWarning, ...]:

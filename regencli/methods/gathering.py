@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import copy
-from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Self, TypeVar
 
+from regencli.diagnostics.copies import find_copies
 from regencli.marking.markers import Marker
 from regencli.marking.marking import Marking, StateChoice
 from regencli.methods.milestones import Milestones
+from regencli.results.diagnostics import Copies
 from regencli.sums.blocks import Blocks, BlockSums, FurtherTerms
 from regencli.sums.cutter import Collector
 from regencli.sums.extremes import ExtremeRows
 from regencli.sums.rewards import Rewards
+from regencli.sums.run_ends import RunEnds
+from regencli.sums.values import RewardValues
 
 
 @dataclass(frozen=True)
@@ -25,18 +29,22 @@ class MeanSetup:
     timed: bool
     #: The length of the first blocks of time. It is None for generated cycles, each of which has a clock of its own.
     block_length: float | None
-    marking: Marking | None
-    state: StateChoice
-    horizon: str | None
+    marking: Marking | None = None
+    state: StateChoice = field(default_factory=StateChoice)
+    horizon: str | None = None
     #: For each reward, how much an error of one clock unit could change a cycle's total.
-    ranges: tuple[float, ...]
+    ranges: tuple[float, ...] = ()
     #: Whether a method may cut a warm-up by its own rule, which `--warmup 0` forbids.
     may_cut: bool = True
     #: The terms of any controls, which are summed over the blocks of time.
     controls: FurtherTerms | None = None
+    #: The probabilities at which quantiles of the rows' values are wanted.
+    probabilities: tuple[float, ...] = ()
+    #: Whether there may be several runs, each of which may have gone on after its last row.
+    ends_in_doubt: bool = False
 
 
-class OwnSums(ABC):
+class OwnSums:
     """Sums that one method needs beside the blocks of time. They can be split or pooled if their collectors can."""
 
     collectors: list[Collector]
@@ -45,29 +53,37 @@ class OwnSums(ABC):
     #: What a sequential stop counts. With None, it counts rows or runs.
     milestones: Milestones | None = None
 
-    @abstractmethod
-    def __init__(self, setup: MeanSetup) -> None: ...
-
 
 Own = TypeVar("Own", bound=OwnSums)
 
 
 class TraceSums:
-    """The blocks of time and the extreme rows, which all methods share, and the sums that some of them asked for."""
+    """What every mode gathers: the blocks of time, the extreme rows and the runs' ends. The checks work from those.
 
-    def __init__(self, setup: MeanSetup, kinds: list[type[OwnSums]]) -> None:
+    It also holds the `own` sums of each method that may be used, or None for a method that needs only the blocks.
+    """
+
+    def __init__(self, setup: MeanSetup, own: Sequence[OwnSums | None]) -> None:
         self.setup = setup
+        self._own = {type(each): each for each in own if each is not None}
+        self.ends = RunEnds(setup.rewards, in_doubt=setup.ends_in_doubt)
         self.block_sums: BlockSums | None = None
         self.extremes: ExtremeRows | None = None
         if setup.block_length is not None:
             self.extremes = ExtremeRows(setup.rewards)
             self.block_sums = BlockSums(setup.rewards, setup.block_length, setup.controls)
-        self._own = {kind: kind(setup) for kind in kinds}
+        #: For quantiles, every row's values are set aside, with its place among the units of each possible method.
+        self.values: RewardValues | None = None
+        if setup.probabilities:
+            markers = [each.marker for each in self._own.values() if each.marker is not None]
+            blocks = self.block_sums if len(markers) < len(own) else None
+            self.values = RewardValues(setup.rewards, markers[0] if markers else None, blocks)
 
     @property
     def collectors(self) -> list[Collector]:
         collectors = [collector for own in self._own.values() for collector in own.collectors]
-        return collectors + [shared for shared in (self.block_sums, self.extremes) if shared is not None]
+        shared = self.block_sums, self.extremes, self.ends, self.values
+        return collectors + [each for each in shared if each is not None]
 
     def __contains__(self, kind: type[OwnSums]) -> bool:
         return kind in self._own
@@ -86,3 +102,8 @@ class TraceSums:
         """The blocks of time as they stand. Ask a `snapshot` for them, since they change as more is read."""
         assert self.block_sums is not None
         return self.block_sums.blocks()
+
+    @cached_property
+    def copies(self) -> Copies | None:
+        """The runs that are copies of each other, if there are any. Ask a `snapshot` for these too."""
+        return None if self.block_sums is None else find_copies(self.blocks)

@@ -59,12 +59,12 @@ def estimate_from_cycles(sums: TraceSums, intervals: IntervalOptions) -> CycleMe
     """Estimate from the cycles, or with a return set from the pieces between its states."""
     own = sums[CycleSums]
     if own.cycles.pieces is not None:
-        estimator: CycleMeans = SemiRegenerative(own.cycles, own.reference, intervals, sums.setup.timed)
+        estimator: CycleMeans = SemiRegenerative(sums, own.cycles, own.reference, intervals)
     else:
-        estimator = CycleMeans(own.cycles, intervals, sums.setup.timed)
+        estimator = CycleMeans(sums, own.cycles, intervals)
         estimator.allow_for_clock_rounding(sums.setup.ranges)
     if own.unpaid is not None and own.unpaid.rows:
-        estimator.findings.warn(unpaid_impulses(own.unpaid.rows))
+        estimator.findings.add(unpaid_impulses(own.unpaid.rows))
     return estimator
 
 

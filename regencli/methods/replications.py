@@ -9,14 +9,16 @@ import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.errors import NotEnoughDataError, quoted
-from regencli.estimators.intervals import BiasCorrection, Residuals
+from regencli.estimators.intervals import Residuals
+from regencli.estimators.linearised import whole_runs
 from regencli.estimators.mean import RatioFit
 from regencli.estimators.options import IntervalOptions
 from regencli.estimators.quantiles import Distribution
+from regencli.methods.estimator import Estimated
 from regencli.methods.findings import Findings
-from regencli.methods.method import NO_TAILS, MeanEstimator, Method
-from regencli.results import Measure
-from regencli.sums.blocks import Blocks
+from regencli.methods.gathering import TraceSums
+from regencli.methods.method import MeanEstimator, Method
+from regencli.results.diagnostics import Diagnostics
 from regencli.sums.values import RewardValues
 
 
@@ -26,10 +28,10 @@ class Replications(MeanEstimator):
     All runs count equally, however long they are. A run that has no value of a reward is left out for that reward.
     """
 
-    def __init__(self, blocks: Blocks, intervals: IntervalOptions) -> None:
-        runs = len(blocks.sizes)
-        super().__init__(blocks.rewards, intervals, Findings(cycles=0, runs=runs))
-        self._blocks = blocks
+    def __init__(self, sums: TraceSums, intervals: IntervalOptions) -> None:
+        self._blocks = sums.blocks
+        runs = len(self._blocks.sizes)
+        super().__init__(sums, intervals, Findings(cycles=0, runs=runs, diagnostics=Diagnostics(replications=runs)))
         if runs < 2:
             raise NotEnoughDataError(
                 "there is 1 run, and replications need at least 2. Name the column that labels them with --run, or "
@@ -41,39 +43,36 @@ class Replications(MeanEstimator):
             raise NotEnoughDataError(
                 "no run lasts any time. If each row is one run's result, give --discrete.", options=("--discrete",)
             )
-        self.findings.diagnostics.replications = runs
 
     def fit(self, index: int) -> RatioFit:
         """There is a row per run, with the run's mean and a weight of 1, or 0 if the run has no value."""
         return RatioFit(self.rewards.centres[index], *self._blocks.series(index).one_value_per_run())
 
-    def errors(
-        self, fit: RatioFit, tail_y: Array = NO_TAILS, tail_tau: Array = NO_TAILS
-    ) -> tuple[Residuals, BiasCorrection | None]:
-        has_value = fit.tau > 0
-        return Residuals.of_whole_units(fit.z[has_value], fit.tau[has_value], fit.total), None
+    def units(self, z: Array, tau: Array) -> Residuals:
+        return whole_runs(z, tau)
 
-    def mean(self, index: int) -> Measure:
+    def mean(self, index: int) -> Estimated:
         fit, whole = self.fit(index), self._blocks.series(index)
         if not fit.total:
-            return replace(self.blank(index), reason="no run has a value of it")
+            return Estimated(replace(self.blank_mean(index), reason="no run has a value of it"))
+        mean = self.mean_without_cycles(
+            index, self.linearised(index, fit), fit.total, RatioFit(fit.centre, whole.y, whole.tau)
+        )
+        note = None
         runs_without_value = len(fit.y) - int(fit.total)
         if runs_without_value and len(whole.y) > len(fit.y):
-            label = self.rewards.items[index].label
-            self.findings.notes.append(f"{runs_without_value:,} runs have no value of {quoted(label)}.")
-        residuals, _ = self.errors(fit)
-        measure = self.mean_without_cycles(index, fit.ratio, residuals, RatioFit(fit.centre, whole.y, whole.tau))
-        return replace(measure, tavc=None, tavc_ci=None, warmup=0.0)  # A model that ends has no long run, so no TAVC.
+            note = f"{runs_without_value:,} runs have no value of {quoted(mean.measure.label)}."
+        measure = replace(mean.measure, tavc=None, tavc_ci=None)  # A model that ends has no long run, so no TAVC.
+        return Estimated(measure, mean.linearised, (*mean.remarks, note))
 
     def distribution(self, index: int, values: RewardValues) -> Distribution:
         """The distribution of all runs' values together, with each run as one unit."""
-        all_runs = np.unique(self._blocks.table.settled().runs)
+        all_runs = self.runs
 
         def unit_numbers(runs: Array, places: Array, level: int) -> Array:
             return np.searchsorted(all_runs, runs)
 
-        replay = partial(values.replay, index, "blocks", unit_numbers)
-        return Distribution(replay, len(all_runs), tails=0, errors=self.errors, stretches=np.arange(len(all_runs)))
+        return Distribution(partial(values.replay, index, "blocks", unit_numbers), len(all_runs), self.units)
 
 
-METHOD = Method(lambda sums, intervals: Replications(sums.blocks, intervals))
+METHOD = Method(Replications)

@@ -14,13 +14,15 @@ import numpy as np
 from regencli.columns.arrow import Array
 from regencli.errors import NotEnoughDataError
 from regencli.estimators.distributions import student_multiplier
-from regencli.estimators.intervals import BiasCorrection, Residuals, log_interval
+from regencli.estimators.intervals import log_interval
 from regencli.estimators.options import IntervalOptions
 from regencli.estimators.semiregenerative import Moments
 from regencli.methods.corrections import ESTIMATORS, CycleEstimators
 from regencli.methods.cycle_means import CycleMeans
 from regencli.methods.cycles import RegenerativeCycles, pooled_runs
-from regencli.results import Estimate, Interval, Measure
+from regencli.methods.estimator import Estimated
+from regencli.methods.gathering import TraceSums
+from regencli.results import Estimate, Interval
 from regencli.sums.cutter import CycleCutter
 from regencli.sums.table import CycleTable
 
@@ -33,9 +35,13 @@ class SemiRegenerative(CycleMeans):
     """
 
     def __init__(
-        self, cycles: RegenerativeCycles, reference: CycleCutter[CycleTable], intervals: IntervalOptions, timed: bool
+        self,
+        sums: TraceSums,
+        cycles: RegenerativeCycles,
+        reference: CycleCutter[CycleTable],
+        intervals: IntervalOptions,
     ) -> None:
-        super().__init__(cycles, intervals, timed)
+        super().__init__(sums, cycles, intervals)
         chain = cycles.chain(self.findings)
         self._moments = chain.moments
         # The chain numbers a piece's variables: its length is 0, and the reward with index i is i + 1.
@@ -45,32 +51,31 @@ class SemiRegenerative(CycleMeans):
         self._tavcs, self._tavc_influences, _ = chain.influences(self._tavcs_of)
         self._reference = None
         if reference.cycles >= 2:
-            runs = pooled_runs(reference, timed, intervals)
+            runs = pooled_runs(reference, sums.setup.timed, intervals)
             self._reference = CycleEstimators(reference, reference.sink.rows(), intervals, runs)
 
     def _tavcs_of(self, moments: Moments) -> Array:
         return np.array([moments.tavc(index + 1, denominator) for index, denominator in enumerate(self._denominators)])
 
-    def mean(self, index: int) -> Measure:
+    def mean(self, index: int) -> Estimated:
         anchor_fit, tavc = self.fit(index), float(self._tavcs[index])
         length = self._moments.total(self._denominators[index])
         ratio = anchor_fit.centre + self._moments.total(index + 1) / length
         estimators = self._corrected_estimators(index, tavc)
         estimators["ratio"] = self.estimators.textbook(ratio, tavc, length)
+        blank = replace(self.blank_mean(index), estimators=estimators)
         if anchor_fit.is_constant or tavc <= 0:
-            return self.constant(index, anchor_fit, estimators)
+            return self.constant(index, anchor_fit, blank)
 
-        correction = None
+        mean = replace(self.linearised(index, anchor_fit), value=ratio)
         if self.pooled_runs > 1:
             tin = estimators["tin"].estimate
             if self._reference is None or tin is None:
                 raise NotEnoughDataError("pooling needs cycles of the reference state. Leave out --return-state.")
-            correction = BiasCorrection(tin - ratio, self.pooled_runs)
+            mean = mean.pooled(self.pooled_runs, (tin - ratio) / self.pooled_runs)
             length = self._reference.fit(index).total
-        std_error = math.sqrt(tavc / length)
-        measure = self.headline(index, ratio, Residuals(anchor_fit.z, anchor_fit.tau, std_error), correction)
-        tavc_ci = self._tavc_interval(index)
-        return replace(measure, std_error=std_error, tavc=tavc, tavc_ci=tavc_ci, estimators=estimators)
+        blank = replace(blank, tavc=tavc, tavc_ci=self._tavc_interval(index))
+        return self.headline(blank, mean.with_std_error(math.sqrt(tavc / length)))
 
     def _tavc_interval(self, index: int) -> Interval:
         """A Student interval on the log scale, from the influence that each batch of cycles has on the TAVC."""

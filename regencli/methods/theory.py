@@ -7,32 +7,38 @@ from dataclasses import replace
 
 from regencli.diagnostics.memory import diagnose_memory
 from regencli.diagnostics.tails import heaviest, tail_of_rows, tail_of_runs
+from regencli.methods.findings import Remark
 from regencli.methods.gathering import TraceSums
-from regencli.methods.method import MeanEstimator
 from regencli.results import Measure
+from regencli.results.diagnostics import TailDiagnostics
 from regencli.sums.blocks import Blocks
 
 
-def check_theory(estimator: MeanEstimator, sums: TraceSums, index: int, measure: Measure) -> None:
-    """Add to the estimator's findings what the tests see in reward `index`, whose mean is `measure`.
+def check_theory(sums: TraceSums, index: int, measure: Measure, *, of_runs: bool) -> tuple[Remark, ...]:
+    """Return what the tests see in reward `index`. `measure` is its mean, or a point of its curve.
 
-    Replications are independent whatever the memory within them, so only their tails are tested. Generated cycles have
-    no common clock, and are not tested.
+    If each run gives one value, the runs are independent whatever the memory within them, and their means are tested
+    for heavy tails as the rows are. A curve's pattern would pass for memory. Generated cycles have no common clock, and
+    are not tested.
     """
-    if not measure.std_error or sums.extremes is None:
-        return
-    blocks, diagnostics = sums.blocks, estimator.findings.diagnostics
-    warmup = measure.warmup or 0.0
+    if sums.extremes is None:
+        return ()
+    blocks, label, warmup = sums.blocks, sums.setup.rewards.items[index].label, measure.warmup or 0.0
+    series, tail = blocks.series(index), tail_of_reward(sums, index, label, warmup)
+    if of_runs:
+        means, has_value = series.one_value_per_run()
+        return (heaviest([tail, tail_of_runs(label, means[has_value > 0])]),)
+    if measure.stretch:
+        return (tail,)
+    memory = diagnose_memory(label, series.after(round(warmup / blocks.length)), int(blocks.rows_per_run.sum()))
+    return memory and replace(memory, is_indicator=_is_indicator(blocks, index)), tail
+
+
+def tail_of_reward(sums: TraceSums, index: int, label: str, warmup: float = 0.0) -> TailDiagnostics | None:
+    """Test the most extreme rows of reward `index` after the warm-up, on behalf of the measure `label`."""
+    assert sums.extremes is not None
     sides = [side.after(warmup) for side in sums.extremes.of(index)]
-    rows = int(blocks.rows_per_run.sum())
-    tail = tail_of_rows(measure.label, sides, rows, float(blocks.sums["length"].sum()))
-    if estimator.findings.method.one_value_per_run:
-        fit = estimator.fit(index)
-        tail = heaviest([tail, tail_of_runs(measure.label, fit.y[fit.tau > 0])])
-    elif memory := diagnose_memory(measure.label, blocks.series(index).after(round(warmup / blocks.length)), rows):
-        diagnostics.memories.append(replace(memory, is_indicator=_is_indicator(blocks, index)))
-    if tail is not None:
-        diagnostics.tails.append(tail)
+    return tail_of_rows(label, sides, int(sums.blocks.rows_per_run.sum()), float(sums.blocks.sums["length"].sum()))
 
 
 def _is_indicator(blocks: Blocks, index: int) -> bool:

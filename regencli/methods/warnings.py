@@ -16,6 +16,7 @@ from regencli.results.diagnostics import (
     CycleDiagnostics,
     CycleDrift,
     MemoryDiagnostics,
+    NegativeTavc,
     SeriesDiagnostics,
     Step,
     TailDiagnostics,
@@ -29,27 +30,28 @@ def warnings_of(diagnostics: Diagnostics) -> Iterator[ResultWarning]:
     unit = "time units" if diagnostics.timed else "rows"
     if diagnostics.copies is not None:
         yield _identical_runs(diagnostics.copies)
-    yield from (_warmup_too_short(start, unit) for start in diagnostics.uncut_starts if start.matters)
-    yield from (_heavy_tails(tail) for tail in diagnostics.tails if tail.is_heavy)
-    yield from (_long_memory(memory) for memory in diagnostics.memories if memory.is_long)
+    yield from (_warmup_too_short(start, unit) for start in diagnostics.of(UncutStart) if start.matters)
+    yield from (_heavy_tails(tail) for tail in diagnostics.of(TailDiagnostics) if tail.is_heavy)
+    yield from (_long_memory(memory) for memory in diagnostics.of(MemoryDiagnostics) if memory.is_long)
     tried_cycles = diagnostics.cycles or diagnostics.rejected_cycles
     if tried_cycles is not None and diagnostics.has_long_tail:
         yield _long_tail(tried_cycles)
     if diagnostics.cycles is not None:
         yield from _of_cycles(diagnostics.cycles)
-        yield from _of_variances(diagnostics.variances, diagnostics.cycles)
-    for label, tavc in diagnostics.negative_tavcs.items():
+        yield from _of_variances(diagnostics.of(VarianceDiagnostics), diagnostics.cycles)
+    for negative in diagnostics.of(NegativeTavc):
+        label, tavc = negative.measure, negative.tavc
         message = (
             f"The one-dependent TAVC of {quoted(label)} comes out zero or negative ({about(tavc, 3)}), as it can on a "
             "short run, so the interval rests on blocks of cycles. Run longer."
         )
         yield ResultWarning("few-cycles", message, measure=label)
-    for series in diagnostics.series:
+    for series in diagnostics.of(SeriesDiagnostics):
         if series.step is not None:
             yield _two_levels(series.measure, series.step, unit)
         elif not series.is_sound:
             yield _of_series(series)
-    for batches in diagnostics.batches:
+    for batches in diagnostics.of(BatchDiagnostics):
         if batches.step is not None:
             yield _two_levels(batches.measure, batches.step, unit)
         else:

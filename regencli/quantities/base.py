@@ -22,6 +22,7 @@ from regencli.sums.other_readings import OtherReading
 from regencli.sums.rewards import provisional_centres
 from regencli.sums.table import CycleTable
 from regencli.traces.layout import Layout
+from regencli.traces.needs import Needs
 from regencli.traces.reward import Reward
 from regencli.traces.window import Window
 
@@ -97,6 +98,8 @@ class Quantity(ABC):
     matched = False
     #: Whether it looks for measures among the columns, and so says which it leaves out and weighs doubts about them.
     measures_columns = False
+    #: What it needs of the trace beside the columns of its expressions.
+    needs = Needs()
 
     def __init__(self, layout: Layout, options: Options) -> None:
         self.options = options

@@ -214,7 +214,7 @@ class Gradient(Quantity):
                     f"per cycle, {abs(total) / std_error:.0f} standard errors from 0. A true score has mean 0, so "
                     "this one is wrong, and so is the gradient. Check its formula and the parameter's value in it."
                 )
-                findings.warn(ResultWarning("score-mean", message))
+                findings.add(ResultWarning("score-mean", message))
 
 
 COMMAND = Command(

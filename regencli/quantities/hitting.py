@@ -240,7 +240,7 @@ class Hitting(HittingCycles):
             f"None of the {cycles:,} cycles hit the target, so only a lower bound is known: the mean "
             f"time is at least {about(least_mean, 3)}. Check --target; then run longer, or add an --importance trace."
         )
-        findings.warn(ResultWarning("few-hits", message))
+        findings.add(ResultWarning("few-hits", message))
 
         reason = "no cycle hit the target"
         measures = []
@@ -268,11 +268,11 @@ class Hitting(HittingCycles):
                     f"Few hits: the weights are so uneven that in effect {count}. Simulate more cycles, or use a "
                     "weaker change of measure."
                 )
-            findings.warn(ResultWarning("few-hits", message))
+            findings.add(ResultWarning("few-hits", message))
         if self.origin is not None:
             entries = int(rows["entered"].sum())
             if entries < thresholds.FEW_TARGET_HITS:
-                findings.warn(ResultWarning("few-hits", f"Only {entries} cycles enter the --from state. Run longer."))
+                findings.add(ResultWarning("few-hits", f"Only {entries} cycles enter the --from state. Run longer."))
 
 
 def _with_binomial_limits(measure: Measure, low: float, high: float) -> Measure:
@@ -286,7 +286,7 @@ def _warn_of_few_early_hits(law: HittingTimeDistribution, soonest: float, findin
     early_hits = sum(hits.mass[hits.times <= soonest].sum() for hits in histograms)
     if early_hits < thresholds.FEW_TARGET_HITS <= law.hits.mass.sum():
         message = f"Only {early_hits:.0f} cycles hit the target as soon as {about(soonest)}. Run longer."
-        findings.warn(ResultWarning("few-hits", message))
+        findings.add(ResultWarning("few-hits", message))
 
 
 COMMAND = Command(

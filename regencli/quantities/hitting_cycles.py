@@ -27,7 +27,7 @@ from regencli.options import (
     whole_number,
 )
 from regencli.quantities.base import Choices, Quantity
-from regencli.quantities.reweighting import require_likelihood_ratios, wrong_weights
+from regencli.quantities.likelihood_ratios import require_likelihood_ratios, wrong_weights
 from regencli.quantities.smooth import CycleTerms
 from regencli.sums.cutter import CycleCutter
 from regencli.sums.hits import HitDurations, HitSums

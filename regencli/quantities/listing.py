@@ -40,7 +40,7 @@ class CycleList(Quantity):
         require_cycles(cutter, choice)
         span = span_of(cutter, cutter.sink.total_length)
         findings = Findings(cutter.cycles, len(cutter.runs), regeneration_of(cutter.marker, choice), span)
-        findings.warn(*marking_warnings(cutter, choice))
+        findings.add(*marking_warnings(cutter, choice))
         findings.cycle_log = cutter.sink
         return findings
 

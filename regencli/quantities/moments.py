@@ -89,7 +89,7 @@ class MixedMoments(Quantity):
             by_estimator["standard"].append(smooth.measure(blank, lambda sums: sums["uv"] / sums["n"], terms))
         for index, item in enumerate(self.items):
             if not rows["y"][index].any():
-                findings.warn(constant_reward(item.name, 0, self.cutter.cycles))
+                findings.add(constant_reward(item.name, 0, self.cutter.cycles))
         if self.cycles.pieces is not None:
             by_estimator |= self._over_return_set(smooth, by_estimator["standard"])
         most_refined = list(by_estimator.values())[-1]

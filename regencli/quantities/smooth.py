@@ -14,13 +14,14 @@ import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.diagnostics.variance import diagnose_variance
-from regencli.estimators.delta import NOISE, Functional, linearise, residuals_of
-from regencli.estimators.intervals import BiasCorrection, Residuals, corrected, interval
+from regencli.estimators.delta import NOISE, Functional, linearise
+from regencli.estimators.intervals import BiasCorrection, corrected
+from regencli.estimators.linearised import Linearised
 from regencli.estimators.options import IntervalOptions
 from regencli.methods.cycles import RegenerativeCycles
 from regencli.methods.warnings import constant_reward
 from regencli.results import Measure
-from regencli.results.measure import ConfidenceInterval
+from regencli.results.measure import Interval
 from regencli.sums.pairs import BATCHES
 from regencli.sums.statistic import Sums
 
@@ -63,7 +64,7 @@ class SmoothMeasures:
         """Add a warning for each reward that never varies."""
         for name, fit in self.cycles.fits(self.rows, self._watched).items():
             if fit.is_constant:
-                self.findings.warn(constant_reward(name, fit.ratio, self.cycles.cutter.cycles))
+                self.findings.add(constant_reward(name, fit.ratio, self.cycles.cutter.cycles))
 
     def measure(
         self, blank: Measure, function: Functional, *parts: CycleTerms, power: float = 1, order: int = 1
@@ -81,29 +82,22 @@ class SmoothMeasures:
         if not math.isfinite(value) or not all(np.isfinite(rows).all() for rows in influences.values()):
             return replace(blank, reason="the cycles seen do not determine it; run longer")
 
-        by_trace = []
-        for part in parts:
-            influence = np.sum([influences[key] for key in part.terms], axis=0)
-            by_trace.append(residuals_of(influence, part.lengths))
-        std_error = math.hypot(*(trace.std_error for trace in by_trace))
-        rounding_error = NOISE * sum(map(np.linalg.norm, influences.values()))
-        if std_error <= rounding_error:
+        by_trace = [
+            Linearised.of_terms(value, np.sum([influences[key] for key in part.terms], axis=0), part.lengths)
+            for part in parts
+        ]
+        influence = np.concatenate([trace.influence for trace in by_trace])
+        weights = np.concatenate([trace.weights for trace in by_trace]) / len(parts)
+        if np.linalg.norm(influence) <= NOISE * sum(map(np.linalg.norm, influences.values())):
             return replace(blank, estimate=value, reason="it does not vary between the cycles seen")
 
-        residuals = replace(_combined(by_trace), order=order)
         correction = _pooled_correction(value, parts, by_trace, power)
-        variance = diagnose_variance(blank.label, residuals, correction, self.findings.span)
-        self.findings.diagnostics.variances.append(variance)
-
+        estimate = Linearised(corrected(value, correction), influence, weights, correction=correction, order=order)
+        self.findings.add(diagnose_variance(blank.label, estimate, self.findings.span))
+        measure = estimate.measure(with_pooled_correction(blank, correction), self.intervals)
         if power == 1 or self.intervals.interval in ("normal", "jackknife") or value <= 0:
-            ci = interval(value, residuals, self.intervals, correction)
-        else:
-            ci = _interval_of_power(value, residuals, self.intervals, correction, power)
-        extras = dict(blank.extras)
-        if correction is not None:
-            extras["pooled_correction"] = correction.amount
-        measure = replace(blank, estimate=corrected(value, correction), std_error=residuals.std_error, extras=extras)
-        return measure.with_interval(ci)
+            return measure
+        return replace(measure, ci=_limits_by_power(value, estimate, self.intervals, power))
 
     def refined(self, standard: Measure, value: float, influence: Array, lengths: Array, noise: float = 0) -> Measure:
         """Return the `standard` measure, estimated anew over a return set from the same cycles of the reference state.
@@ -112,20 +106,25 @@ class SmoothMeasures:
         `lengths` are per batch, and `noise` is a further, independent standard error. If the batches give no standard
         error, the standard interval is moved to the new estimate.
         """
-        residuals = residuals_of(influence, lengths)
+        estimate = Linearised.of_terms(value + standard.extras.get("pooled_correction", 0.0), influence, lengths)
         batches = len(lengths)
-        estimate = value + standard.extras.get("pooled_correction", 0.0)
         scale = max(standard.std_error or 0, abs(value) * REFINED_LEAST_SCALE)
-        if batches < 2 or residuals.std_error <= REFINED_ROUNDING_SHARE * scale:
-            return moved(standard, estimate - (standard.estimate or 0))
+        if batches < 2 or estimate.std_error <= REFINED_ROUNDING_SHARE * scale:
+            return moved(standard, estimate.value - (standard.estimate or 0))
 
-        std_error = math.hypot(residuals.std_error * math.sqrt(batches / (batches - 1)), noise)
+        std_error = math.hypot(estimate.std_error * math.sqrt(batches / (batches - 1)), noise)
         options = self.intervals
         if options.interval == "calibrated" and batches == BATCHES:
             # In a full set of batches each is a sum of many cycles, and needs no guard against an extreme one.
             options = replace(options, interval="bootstrap")
-        ci = interval(estimate, replace(residuals, std_error=std_error), options)
-        return replace(standard, estimate=estimate, std_error=std_error, reason=None).with_interval(ci)
+        return estimate.with_std_error(std_error).measure(replace(standard, reason=None), options)
+
+
+def with_pooled_correction(measure: Measure, correction: BiasCorrection | None) -> Measure:
+    """Return the measure with the size of its bias correction among its fields, if it has one."""
+    return (
+        replace(measure, extras={**measure.extras, "pooled_correction": correction.amount}) if correction else measure
+    )
 
 
 def moved(measure: Measure, by: float) -> Measure:
@@ -135,22 +134,17 @@ def moved(measure: Measure, by: float) -> Measure:
     return replace(measure, estimate=estimate, ci=ci)
 
 
-def _combined(by_trace: list[Residuals]) -> Residuals:
-    """Return the residuals of independent traces as one set, with each trace scaled to a total length of 1."""
-    influences = np.concatenate([trace.z / trace.tau.sum() for trace in by_trace])
-    lengths = np.concatenate([trace.tau / trace.tau.sum() for trace in by_trace])
-    return residuals_of(influences, lengths)
-
-
 def _pooled_correction(
-    value: float, parts: tuple[CycleTerms, ...], by_trace: list[Residuals], power: float
+    value: float, parts: tuple[CycleTerms, ...], by_trace: list[Linearised], power: float
 ) -> BiasCorrection | None:
     """Return the correction for the cycles that pooled runs dropped, or None if no trace has several such runs.
 
     A trace with R runs adds R times its bias per run. A value that is estimated on the scale of a power is multiplied
     by exp(correction/value), at most by e. That is the same to first order, and keeps the value positive.
     """
-    amounts = [part.runs * trace.bias_per_run for part, trace in zip(parts, by_trace, strict=True) if part.runs > 1]
+    amounts = [
+        part.runs * trace.residuals.bias_per_run for part, trace in zip(parts, by_trace, strict=True) if part.runs > 1
+    ]
     if not amounts:
         return None
     amount = sum(amounts)
@@ -159,18 +153,13 @@ def _pooled_correction(
     return BiasCorrection(amount, max(part.runs for part in parts))
 
 
-def _interval_of_power(
-    value: float, residuals: Residuals, options: IntervalOptions, correction: BiasCorrection | None, power: float
-) -> ConfidenceInterval:
-    """Form the interval for (x/value)^power, which is 1 at the estimate, and turn it back into one for x.
+def _limits_by_power(value: float, estimate: Linearised, options: IntervalOptions, power: float) -> Interval:
+    """Form the interval for (x/value)^power, which is 1 at the uncorrected `value`, and turn it back into one for x.
 
     The power must be negative, so the limits change places. A lower limit of 0 or less leaves x unbounded above.
     """
-    slope = power / value
-    scaled = replace(residuals, z=residuals.z * slope, std_error=residuals.std_error * abs(slope))
-    if correction is not None:
-        correction = replace(correction, amount=(1 + correction.amount / value) ** power - 1)
-    of_power = interval(1.0, scaled, options, correction)
-    low = value * of_power.high ** (1 / power)
-    high = value * of_power.low ** (1 / power) if of_power.low > 0 else math.inf
-    return ConfidenceInterval(low, high, of_power.kind)
+    corrected_power = (estimate.value / value) ** power
+    correction = estimate.correction and replace(estimate.correction, amount=corrected_power - 1)
+    of_power = replace(estimate.times(power / value), value=corrected_power, correction=correction).interval(options)
+    assert of_power is not None
+    return value * of_power.high ** (1 / power), value * of_power.low ** (1 / power) if of_power.low > 0 else math.inf

@@ -14,7 +14,7 @@ from regencli.columns.values import Value, format_value, identity_of, parse_valu
 from regencli.diagnostics.cycles import cycle_dependence
 from regencli.diagnostics.return_state import compare_tavcs
 from regencli.errors import NotEnoughDataError
-from regencli.estimators.intervals import BiasCorrection, corrected, interval
+from regencli.estimators.linearised import Linearised, independent_rows
 from regencli.expressions.parser import Expression, Node, spelled_name
 from regencli.marking.markers import shown
 from regencli.marking.marking import NO_REGENERATION_ADVICE
@@ -24,15 +24,16 @@ from regencli.methods.approximate import ApproximateCycles
 from regencli.methods.corrections import CycleEstimators
 from regencli.methods.cycles import pooled_runs
 from regencli.methods.findings import Findings
+from regencli.methods.gathering import MeanSetup, TraceSums
 from regencli.methods.warnings import constant_reward
 from regencli.options import Options, Record, option, whole_number
 from regencli.quantities.base import Choices, Quantity
 from regencli.quantities.command import Command
 from regencli.results import Measure, ResultWarning
 from regencli.schema.options import MeasureOptions
-from regencli.sums.blocks import BlockSums, first_block_length
+from regencli.sums.blocks import first_block_length
 from regencli.sums.cutter import CycleCutter
-from regencli.sums.means import MeanSums, weights
+from regencli.sums.means import MeanSums
 from regencli.sums.rewards import Rewards, provisional_centres
 from regencli.sums.table import CycleTable
 from regencli.thresholds import FEW_CYCLES, FEWEST_ROWS_TO_JUDGE_A_STATE
@@ -175,8 +176,9 @@ class States(Quantity):
         sums = MeanSums(rewards)
         states = cast(tuple[tuple[int, Value], ...], self.choices.states)
         self.candidates = [self._candidate(self.sources[index], state, sums) for index, state in states]
-        self.blocks = BlockSums(rewards, self.choices.block_length)
-        self.collectors += [self.blocks, *(candidate.cutter for candidate in self.candidates)]
+        self.sums = TraceSums(MeanSetup(rewards, self.timed, self.choices.block_length), own=())
+        assert self.sums.block_sums is not None
+        self.collectors += [self.sums.block_sums, *(candidate.cutter for candidate in self.candidates)]
 
     def _candidate(self, source: Expression, state: Value, sums: MeanSums) -> Candidate:
         marker = StateMarker(source, state, self.on)
@@ -198,9 +200,9 @@ class States(Quantity):
         ]
         if not usable:
             raise NotEnoughDataError(f"no state has 2 complete cycles. Run longer. {NO_REGENERATION_ADVICE}")
-        blocks = self.blocks.blocks()
-        long_enough = blocks.rows_per_run.sum() >= FEWEST_ROWS_TO_JUDGE_A_STATE
-        self.approximate = ApproximateCycles(blocks, self.intervals) if long_enough else None
+        sums = self.sums.snapshot()
+        long_enough = sums.blocks.rows_per_run.sum() >= FEWEST_ROWS_TO_JUDGE_A_STATE
+        self.approximate = ApproximateCycles(sums, self.intervals) if long_enough else None
         assessments = [assessment for candidate in usable for assessment in self._assess(candidate)]
 
         findings = Findings(cycles=0, runs=len(usable[0].cutter.runs), regeneration=None)
@@ -214,7 +216,7 @@ class States(Quantity):
             leader = ranking[0].measure
             if leader.tavc == 0:
                 warning = constant_reward(leader.name, leader.estimate or 0, usable[0].cutter.cycles)
-                findings.warn(warning)
+                findings.add(warning)
         if not ranked:
             raise NotEnoughDataError("no column varies between cycles. Check the trace.")
         findings.measures += [_published(assessment) for assessment in ranked]
@@ -232,7 +234,7 @@ class States(Quantity):
         if sound:
             findings.notes.append(f"To use the best, give analyze: {shlex.join(best.candidate.options)}")
         elif best.is_doubtful:
-            findings.warn(_no_state_serves(best))
+            findings.add(_no_state_serves(best))
         findings.notes.append(
             "These checks can show that a state is no regeneration, but only the model can show that it is one."
         )
@@ -253,17 +255,16 @@ class States(Quantity):
             fit = corrections.fit(index)
             if not fit.total:
                 continue
-            correction = BiasCorrection.of(corrections.runs, fit.bias_per_run)
-            estimate = corrected(fit.ratio, correction)
-            measure = self.measure(reward.name, estimate, None, at=candidate.label, tavc=fit.tavc, extras=counts)
+            mean = Linearised.of_ratio(fit, independent_rows, corrections.tails_of(index))
+            mean = mean.pooled(corrections.runs, fit.bias_per_run).with_std_error(fit.std_error)
+            measure = self.measure(reward.name, mean.value, None, at=candidate.label, tavc=fit.tavc, extras=counts)
             assessment = Assessment(candidate, measure, dependence.correlation, dependence.is_real)
             if not fit.is_constant:
-                residuals = fit.residuals(corrections.tails["y"][index], weights(corrections.tails, index))
-                measure = measure.with_interval(interval(fit.ratio, residuals, self.intervals, correction))
-                tavc_ci = fit.tavc_estimate(self.intervals, 1)[1]
                 assessment = replace(
                     assessment,
-                    measure=replace(measure, std_error=residuals.std_error, tavc_ci=tavc_ci),
+                    measure=replace(
+                        mean.measure(measure, self.intervals), tavc_ci=fit.tavc_estimate(self.intervals, 1)[1]
+                    ),
                     tavc_relative_error=fit.tavc_error / fit.tavc,
                     tavc_disagrees=not assessment.few_cycles and self._disagrees_with_approximate(fit.tavc, index),
                 )
@@ -274,7 +275,7 @@ class States(Quantity):
         """Say whether the approximate method, which needs no return state, contradicts this TAVC."""
         if self.approximate is None or not self.approximate.is_sound(reward_index):
             return False
-        tavcs = compare_tavcs(tavc, self.approximate.units(reward_index), is_guess=False)
+        tavcs = compare_tavcs(tavc, self.approximate.residuals(reward_index), is_guess=False)
         return bool(tavcs and tavcs.cycles_understate)
 
 

@@ -264,7 +264,7 @@ class ValueFunction(Quantity):
         ]
         if rarely_entered:
             message = f"Few cycles enter {', '.join(rarely_entered)}. Check --at, or run longer."
-            findings.warn(ResultWarning("few-hits", message))
+            findings.add(ResultWarning("few-hits", message))
 
         for reward in range(len(self.items)):
             if not state_names:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, TypeAlias, TypeVar
 
 from regencli import thresholds
 
@@ -313,6 +313,27 @@ class MemoryDiagnostics:
         return fits and thresholds.LONG_MEMORY_HURST < self.hurst < thresholds.WANDERING_HURST
 
 
+@dataclass(frozen=True)
+class NegativeTavc:
+    """A one-dependent TAVC that came out zero or negative."""
+
+    measure: str
+    tavc: float
+
+
+#: What a test found about one measure.
+MeasureDiagnostics: TypeAlias = (
+    SeriesDiagnostics
+    | BatchDiagnostics
+    | VarianceDiagnostics
+    | TailDiagnostics
+    | MemoryDiagnostics
+    | UncutStart
+    | NegativeTavc
+)
+Found = TypeVar("Found", bound=MeasureDiagnostics)
+
+
 @dataclass
 class Diagnostics:
     """All that the tests found for one result. Each method fills in the parts that apply to it."""
@@ -320,37 +341,39 @@ class Diagnostics:
     cycles: CycleDiagnostics | None = None
     #: The cycles of the all-zero state, if they were tried and approximate cycles were taken instead.
     rejected_cycles: CycleDiagnostics | None = None
-    series: list[SeriesDiagnostics] = field(default_factory=list)
-    batches: list[BatchDiagnostics] = field(default_factory=list)
-    variances: list[VarianceDiagnostics] = field(default_factory=list)
-    tails: list[TailDiagnostics] = field(default_factory=list)
-    memories: list[MemoryDiagnostics] = field(default_factory=list)
+    #: What the tests found about single measures. `of` picks out one kind.
+    of_measures: list[MeasureDiagnostics] = field(default_factory=list)
     #: The number of runs, if each gives one value.
     replications: int | None = None
-    #: The measures whose one-dependent TAVC came out zero or negative, each with that value.
-    negative_tavcs: dict[str, float] = field(default_factory=dict)
     #: Whether the cycle in progress at `--horizon` has yet to end.
     horizon_is_pending: bool = False
-    uncut_starts: list[UncutStart] = field(default_factory=list)
     copies: Copies | None = None
     #: Whether the lengths in this record are in clock units, and not in rows.
     timed: bool = False
 
+    def of(self, kind: type[Found]) -> list[Found]:
+        """What one kind of test found, in the order of the measures."""
+        return [found for found in self.of_measures if isinstance(found, kind)]
+
     @property
     def effective_units(self) -> float:
         """The fewest independent units that in effect carry the variance of any measure."""
-        return min((variance.effective_units for variance in self.variances), default=math.inf)
+        return min((variance.effective_units for variance in self.of(VarianceDiagnostics)), default=math.inf)
 
     @property
     def drifts(self) -> bool:
         """Whether some measure's level moves over the run."""
         in_cycles = self.cycles is not None and self.cycles.drift is not None
-        return in_cycles or any(series.drifts for series in self.series) or any(each.drifts for each in self.batches)
+        return (
+            in_cycles
+            or any(series.drifts for series in self.of(SeriesDiagnostics))
+            or any(each.drifts for each in self.of(BatchDiagnostics))
+        )
 
     @property
     def runs_disagree(self) -> bool:
         """Whether the runs' means differ by far more than their own noise explains."""
-        return any(series.runs_disagree for series in self.series)
+        return any(series.runs_disagree for series in self.of(SeriesDiagnostics))
 
     @property
     def has_long_tail(self) -> bool:
@@ -361,16 +384,16 @@ class Diagnostics:
         """
         if self.cycles is not None:
             return self.cycles.has_long_tail
-        blocks_in_doubt = not all(series.is_sound for series in self.series)
+        blocks_in_doubt = not all(series.is_sound for series in self.of(SeriesDiagnostics))
         return blocks_in_doubt and self.rejected_cycles is not None and self.rejected_cycles.has_long_tail
 
     @property
     def has_heavy_tails(self) -> bool:
-        return any(tail.is_heavy for tail in self.tails)
+        return any(tail.is_heavy for tail in self.of(TailDiagnostics))
 
     @property
     def has_long_memory(self) -> bool:
-        return any(memory.is_long for memory in self.memories)
+        return any(memory.is_long for memory in self.of(MemoryDiagnostics))
 
     @property
     def theory_fails(self) -> bool:
@@ -384,9 +407,9 @@ class Diagnostics:
     @property
     def needs_more_data(self) -> bool:
         """Whether the estimate is not yet to be relied on, however narrow its interval."""
-        is_unsound = not all(series.is_sound for series in self.series)
+        is_unsound = not all(series.is_sound for series in self.of(SeriesDiagnostics))
         is_misleading = (
-            self.theory_fails or self.copies is not None or any(start.matters for start in self.uncut_starts)
+            self.theory_fails or self.copies is not None or any(start.matters for start in self.of(UncutStart))
         )
         return is_unsound or is_misleading or self.has_few_replications or self.horizon_is_pending
 

@@ -7,7 +7,7 @@ a paired comparison is made from these.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -29,6 +29,7 @@ class Stretches:
     #: The denominators of those totals, in the same shape. A reward's mean is Σy/Στ.
     tau: Array
     #: For each measure's label, its linearisation (c, b): to first order the measure is c + Σₖ bₖ·(mean of reward k).
-    measures: Mapping[str, tuple[float, Array]]
+    #: Each point of a curve is a reward, so only the slopes that are not 0 are kept, by the rewards' numbers.
+    measures: Mapping[str, tuple[float, Mapping[int, float]]] = field(default_factory=dict)
     #: For each run, the label that it has within its file, and the label of that file.
     labels: tuple[tuple[str, str], ...] = ()

@@ -7,19 +7,20 @@ and the *level* is how many times the length has doubled.
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sized
-from dataclasses import dataclass
+from collections.abc import Sized
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Protocol, Self
 
 import numpy as np
 
 from regencli.columns.arrow import Array
-from regencli.columns.per_run import PerRun, changes, edges_of, places_within
+from regencli.columns.per_run import PerRun, changes
 from regencli.errors import InputError, NotEnoughDataError
 from regencli.estimators.blocks import BlockSeries
 from regencli.results.stretches import Stretches
 from regencli.sums.cutter import Absorb
+from regencli.sums.grid import Grid, Ruler
 from regencli.sums.means import weights
 from regencli.sums.rewards import Rewards, power_of_two
 from regencli.sums.statistic import Sums
@@ -75,53 +76,18 @@ class Blocks:
         """Return the totals and the denominators of reward `index`, block by block."""
         return BlockSeries(self.sums["y"][index], weights(self.sums, index), self.sizes)
 
-    def stretches(self, measures: Mapping[str, tuple[float, Array]]) -> Stretches:
+    def per_run(self, values: Array, runs: Array) -> Array:
+        """Sum a value per block over each of these runs. The last axis of `values` runs over the blocks."""
+        run_of_block = self.table.settled().runs
+        totals = [np.bincount(run_of_block, row, runs.max() + 1)[runs] for row in np.atleast_2d(values)]
+        return np.reshape(totals, (*values.shape[:-1], len(runs)))
+
+    def stretches(self) -> Stretches:
         """Return the blocks in the form in which a result keeps them."""
         rows = self.table.settled()
         totals = self.sums["y"]
         denominators = np.broadcast_to(self.sums.get("per", self.sums["length"]), totals.shape)
-        return Stretches(self.length, rows.runs, rows.places, totals, denominators, measures)
-
-
-@dataclass(frozen=True)
-class BlockGrid:
-    """The blocks that a window reaches, and how its rows fall into them."""
-
-    #: Each block's run, and its place in that run at this `level`.
-    runs: Array
-    places: Array
-    level: int
-    #: Block j has the live rows from `cuts[j]` up to the next cut. It may have none.
-    cuts: Array
-    #: The share of the holding time of the row before `cuts[j]` that lies in block j or later.
-    overhang: Array
-
-    @classmethod
-    def of_whole_runs(cls, window: Window) -> BlockGrid:
-        """Return the grid in which each run is a single block."""
-        nothing = np.zeros(len(window.runs), np.int64)
-        return cls(window.runs, nothing, 0, window.firsts, nothing)
-
-    @cached_property
-    def _cuts_are_distinct(self) -> bool:
-        return bool((self.cuts[1:] > self.cuts[:-1]).all())
-
-    def summed(self, values: Array, *, spread: bool) -> Array:
-        """Return the sum of the rows' values in each block.
-
-        A row counts in the block in which it starts. With `spread`, it is shared among blocks as its holding time is.
-        """
-        if self._cuts_are_distinct and self.cuts[-1] < len(values):
-            sums = np.add.reduceat(values, self.cuts)
-        else:
-            has_rows = self.cuts < np.append(self.cuts[1:], len(values))
-            sums = np.zeros(len(self.cuts))
-            sums[has_rows] = np.add.reduceat(values, self.cuts[has_rows])
-        if spread:
-            carried_over = values[self.cuts - 1] * self.overhang
-            sums += carried_over
-            sums[:-1] -= carried_over[1:]
-        return sums
+        return Stretches(self.length, rows.runs, rows.places, totals, denominators)
 
 
 class FurtherTerms(Protocol):
@@ -130,7 +96,7 @@ class FurtherTerms(Protocol):
     @property
     def terms(self) -> Sized: ...
 
-    def summed(self, window: Window, grid: BlockGrid) -> Array:
+    def summed(self, window: Window, grid: Grid) -> Array:
         """Return an array of the shape (terms, blocks)."""
 
 
@@ -162,38 +128,16 @@ class BlockSums:
         #: The number of rows so far. If there are observations, rows that share a time count as one.
         self._steps = 0
 
-    def grid(self, window: Window) -> BlockGrid:
+    def grid(self, window: Window) -> Grid:
         """Return the blocks that the window reaches. They are worked out once for each window."""
         return window.cached_live((self, "grid"), lambda: self._grid(window))
 
-    def _grid(self, window: Window) -> BlockGrid:
+    def _grid(self, window: Window) -> Grid:
         ages = window.ages()
-        last_rows = window.stops - 1
-        # A run's last block is the one in which its last row starts, or in which that row's holding time ends.
-        starting_block = ages[last_rows] // self._first_length
-        ending_block = np.ceil((ages[last_rows] + window.dt[last_rows]) / self._first_length) - 1
-        last_blocks = np.maximum(ending_block, starting_block)
-
+        _, last_blocks = Ruler(self._first_length, rounding=0).reach(window, ages)
         # Any level up to the final one serves, so it does not matter how far other threads have raised the table's.
         level = max(self.table.level, int(last_blocks.max() // MAX_BLOCKS_PER_RUN).bit_length())
-        length = self._first_length * 2.0**level
-        first_places = (ages[window.firsts] // length).astype(np.int64)
-        blocks_per_run = (last_blocks // 2.0**level).astype(np.int64) - first_places + 1
-        steps_from_first = places_within(blocks_per_run)
-        places = np.repeat(first_places, blocks_per_run) + steps_from_first
-
-        if len(blocks_per_run) == 1:
-            cuts = np.searchsorted(ages, places * length)
-        else:
-            run_offsets = edges_of(blocks_per_run)[:-1] - first_places
-            block_of_row = (ages / length).astype(np.int64) + np.repeat(run_offsets, window.stops - window.firsts)
-            cuts = np.searchsorted(block_of_row, np.arange(len(places)))
-
-        holding_times = window.dt[cuts - 1]
-        time_past_edge = ages[cuts - 1] + holding_times - places * length
-        time_past_edge[steps_from_first == 0] = 0  # The row before a run's first block is not of this run and window.
-        overhang = np.divide(time_past_edge, holding_times, out=np.zeros(len(cuts)), where=holding_times > 0)
-        return BlockGrid(np.repeat(window.runs, blocks_per_run), places, level, cuts, overhang.clip(0, 1))
+        return replace(Ruler(self._first_length * 2.0**level, rounding=0).grid(window, ages), level=level)
 
     def collect(self, window: Window) -> Absorb:
         grid = self.grid(window)
@@ -222,7 +166,7 @@ class BlockSums:
         ]
         return partial(self._absorb, window, TableRows(grid.runs, grid.places, grid.level, sums), backdated)
 
-    def _backdate(self, window: Window, grid: BlockGrid, sums: Sums, index: int) -> TableRows:
+    def _backdate(self, window: Window, grid: Grid, sums: Sums, index: int) -> TableRows:
         """Move the durations of reward `index` from the blocks in which they end to those in which they began.
 
         The reward is cleared from `sums`, and its sums are returned as rows of their own.

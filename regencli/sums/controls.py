@@ -15,10 +15,9 @@ from typing import Literal, Self, TypeAlias
 import numpy as np
 
 from regencli.columns.arrow import Array
-from regencli.columns.per_run import PerRun
 from regencli.expressions.parser import Expression
-from regencli.sums.blocks import BlockGrid
 from regencli.sums.cutter import Absorb
+from regencli.sums.grid import Grid
 from regencli.traces.window import Window
 
 #: A draw is tested against how the predictors changed over this many rows before it. A customer who is logged on
@@ -93,7 +92,7 @@ class ControlTerms:
             *(Term("curved change", (), (index,)) for index in curved),
         )
 
-    def summed(self, window: Window, grid: BlockGrid) -> Array:
+    def summed(self, window: Window, grid: Grid) -> Array:
         """Return each term's sum over each block of the grid, with the shape (terms, blocks)."""
         rows = _rows_of(window, self)
         sums = np.empty((len(self.terms), len(grid.cuts)))
@@ -198,11 +197,11 @@ class DrawTests:
     """A collector for the sums that show whether the draws have their stated means, and are fresh."""
 
     def __init__(self, design: ControlTerms) -> None:
-        self._design = design
+        self.design = design
         self.sums: DrawSums | None = None
 
     def collect(self, window: Window) -> Absorb:
-        design, rows = self._design, _rows_of(window, self._design)
+        design, rows = self.design, _rows_of(window, self.design)
         # What was known before each row: the predictors, how they had been changing, and the draws.
         known = [rows.earlier(values, 1) for values in rows.predictors]
         for values, latest in zip(rows.predictors, tuple(known), strict=True):
@@ -242,20 +241,3 @@ class DrawTests:
 
     def merge(self, other: Self, offset: int) -> None:
         self._add(other.sums)
-
-
-class RunTerms:
-    """A collector that sums the terms over each whole run."""
-
-    def __init__(self, design: ControlTerms) -> None:
-        self._design = design
-        self.sums = PerRun(float, (len(design.terms),))
-
-    def collect(self, window: Window) -> Absorb:
-        return partial(self._add, window.runs, self._design.summed(window, BlockGrid.of_whole_runs(window)))
-
-    def _add(self, runs: Array, sums: Array) -> None:
-        self.sums[runs] += sums
-
-    def merge(self, other: Self, offset: int) -> None:
-        self.sums.merge(other.sums, offset)

@@ -11,6 +11,7 @@ import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.columns.per_run import PerRun
+from regencli.expressions.parser import Expression
 from regencli.sums.cutter import Absorb
 from regencli.sums.rewards import Rewards
 from regencli.traces.reward import Reward
@@ -37,9 +38,10 @@ class OutcomeSums:
     Of rows with equal merit, the first wins.
     """
 
-    def __init__(self, aggregates: Sequence[Aggregate]) -> None:
+    def __init__(self, aggregates: Sequence[Aggregate], per: Expression | None) -> None:
+        """With `per`, mean() divides by the total of that count."""
         self._aggregates = aggregates
-        self._rewards = Rewards(tuple(each.reward for each in aggregates), centres=(0.0,) * len(aggregates))
+        self._rewards = Rewards(tuple(each.reward for each in aggregates), (0.0,) * len(aggregates), per)
         self._is_adding = np.array([each.function in ADDING for each in aggregates])[:, None]
         self._values = PerRun(float, (len(aggregates),))
         self._weights_or_merits = PerRun(float, (len(aggregates),))

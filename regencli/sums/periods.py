@@ -14,11 +14,11 @@ import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.columns.per_run import PerRun, changes
-from regencli.errors import InputError, NotEnoughDataError
 from regencli.estimators.blocks import BlockSeries
 from regencli.sums.blocks import GUARANTEED_BLOCKS_PER_RUN, MAX_BLOCKS, MAX_BLOCKS_PER_RUN
-from regencli.sums.curve import Ruler, stretch_grid, stretch_sums
+from regencli.sums.curve import stretch_grid, stretch_sums
 from regencli.sums.cutter import Absorb
+from regencli.sums.grid import Ruler
 from regencli.sums.rewards import Rewards
 from regencli.sums.statistic import Sums
 from regencli.sums.table import MAX_CELLS, TableRows, UnitTable, row_keys
@@ -40,7 +40,7 @@ class Periods:
     places: Array
     #: The time that each block spends in each phase, with the shape (phases, blocks).
     length: Array
-    #: The rewards' centred totals and their denominators, with the shape (rewards, phases, blocks).
+    #: The rewards' totals and their denominators, with the shape (rewards, phases, blocks).
     y: Array
     tau: Array
 
@@ -71,11 +71,10 @@ class Periods:
 class PeriodSums:
     """A collector that sums the rewards over each phase of each run's periods."""
 
-    def __init__(self, rewards: Rewards, step: float, period: float) -> None:
-        self._rewards = rewards
-        self._step = step
-        self._period = period
-        self._phases = Ruler(step, period).phases
+    def __init__(self, rewards: Rewards, ruler: Ruler) -> None:
+        self._rewards = rewards.for_curves()
+        self._ruler = ruler
+        self._phases = ruler.phases
         sums_per_block = (2 * len(rewards.items) + 1) * self._phases
         max_blocks = min(MAX_BLOCKS, 2 * MAX_CELLS // sums_per_block)
         self._table = UnitTable(max_blocks, MAX_BLOCKS_PER_RUN, GUARANTEED_BLOCKS_PER_RUN)
@@ -83,8 +82,8 @@ class PeriodSums:
         self._first_stretch = PerRun()
 
     def collect(self, window: Window) -> Absorb:
-        grid = stretch_grid(window, self._step, MOST_STRETCHES_AT_A_TIME, self._period)
-        with np.errstate(over="ignore", invalid="ignore"):  # `periods` reports sums that are not finite.
+        grid = stretch_grid(window, self._ruler, MOST_STRETCHES_AT_A_TIME)
+        with np.errstate(over="ignore", invalid="ignore"):  # The blocks report sums that are not finite.
             return partial(self._add, grid.runs, grid.places, stretch_sums(window, grid, self._rewards))
 
     def _add(self, runs: Array, stretches: Array, sums: Sums) -> None:
@@ -112,23 +111,15 @@ class PeriodSums:
 
     def merge(self, other: Self, offset: int) -> None:
         self._table.merge(other._table, offset)
-        self._has_begun.merge(other._has_begun, offset)
 
     def periods(self) -> Periods:
-        """Return the sums so far."""
-        if not self._has_begun.all.any():
-            raise NotEnoughDataError(
-                "no rows are left after --warmup or --hold before. Check that the trace goes on beyond the warm-up "
-                "and has more than one row."
-            )
+        """Return the sums so far, of which there must be some."""
         rows = self._table.settled()
-        if not all(np.isfinite(sums).all() for sums in rows.sums.values()):
-            raise InputError("the sums overflow: some values are vastly larger than those at the start. Check them.")
         # A run's last row may fall just at the end of a period. That instant is no block, and joins the one before.
         blocks = np.flatnonzero(rows.sums["length"].any(axis=0) | (rows.places == 0))
         length, y, tau = (np.add.reduceat(rows.sums[name], blocks, axis=1) for name in ("length", "y", "per"))
         shape = -1, self._phases, len(blocks)
-        block_length = self._period * 2.0**rows.level
+        block_length = float(self._ruler.starts(np.array(self._phases << rows.level)))
         return Periods(
             block_length, rows.runs[blocks], rows.places[blocks], length, y.reshape(shape), tau.reshape(shape)
         )

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -45,6 +45,19 @@ class Rewards:
         """Whether the denominator of every reward is the length of the cycle or block."""
         return self.per is None and all(reward.counts_all_time for reward in self.items)
 
+    def scale(self, index: int) -> float:
+        """Return what the reward is divided by."""
+        return self.scales[index] if self.scales else 1.0
+
+    def for_curves(self) -> Rewards:
+        """Return the rewards to estimate, without centres: no squares are summed, and a 0 must stay exactly 0."""
+        items = tuple(reward for reward in self.items if not reward.in_outcome)  # Those of outcomes come last.
+        return replace(self, items=items, centres=(0.0,) * len(items))
+
+    def is_share(self, index: int) -> bool:
+        """Say whether the reward's mean is the share of time or of rows in which a condition holds."""
+        return self.items[index].expression.node.is_condition and self.is_average(index)
+
     def values(self, window: Window, index: int) -> tuple[Array, Array | None]:
         """Return the reward's scaled value on each row, and which rows count, or None if all do.
 
@@ -59,8 +72,8 @@ class Rewards:
             values = window.amounts(reward.expression, lump=reward.impulse)
         else:
             values, counted = window.readings(reward)
-        if self.scales and self.scales[index] != 1:
-            values = values / self.scales[index]
+        if self.scale(index) != 1:
+            values = values / self.scale(index)
         return values, counted
 
     def shares(self, window: Window, index: int) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Collection
 from dataclasses import replace
 from functools import cached_property
@@ -18,7 +19,8 @@ from regencli.schema.decide import Request, decide_schema
 from regencli.schema.options import RewardOptions, TraceOptions
 from regencli.schema.sample import Sample
 from regencli.schema.schema import Doubt, Schema
-from regencli.traces.reward import Reward, column_expression
+from regencli.traces.needs import Needs
+from regencli.traces.reward import Reward, column_expression, require_distinct_labels
 
 #: The options that mean nothing without a clock.
 _NEED_A_CLOCK = ("end_time", "hold", "ties", "split_on_reset", "resumed")
@@ -27,7 +29,8 @@ _NEED_A_CLOCK = ("end_time", "hold", "ties", "split_on_reset", "resumed")
 class Layout:
     """Resolves expressions against a trace's schema, and keeps track of the columns that they use.
 
-    It guesses nothing. Commands ask it for their expressions first, and the engine then reads `columns_to_read`.
+    It guesses nothing. Commands ask it for their expressions first, and state their other `Needs`. The engine then
+    reads `columns_to_read`.
     """
 
     def __init__(
@@ -55,23 +58,12 @@ class Layout:
         self.found: set[str] = set()
         #: The state, if it is measured only because it was the one column left. Doubts about it still stand.
         self._guessed: set[str] = set()
-        #: Columns that are read only to check the reading. Those that are `compared` take part in other readings.
-        self.compared: set[str] = set()
-        self.watched: set[str] = set()
-        #: For a log: its columns of times, those that may be blank, and those of labels beside the runs' and groups'.
-        self.timestamp_columns: set[str] = set()
-        self.may_be_blank: set[str] = set()
-        self.labels: set[str] = set()
-        #: The columns of the controls' draws. They may be blank, unless some expression needs them too.
-        self.draws: frozenset[str] = frozenset()
-        #: How many rows before its own a row needs, beyond those that the expressions look back at.
-        self.rows_looked_back = 0
-        #: Whether a run must be over when the next begins.
-        self.runs_end_in_turn = False
-        self.sort = None if options.sort is None else self.header.require(options.sort, "--sort")
-        self.forced_text = {self.header.require(name, "--text") for name in options.text}
-
-        self.sample = Sample(reader, frozenset(self.forced_text))
+        #: What is needed beside the expressions' columns. It starts with the user's options, and `meeting` adds to it.
+        self.needs = Needs(
+            order=None if options.sort is None else self.header.require(options.sort, "--sort"),
+            text=frozenset(self.header.require(name, "--text") for name in options.text),
+        )
+        self.sample = Sample(reader, self.needs.text)
         request = replace(request, reward_columns=self._columns_given_as_rewards())
         self.schema = decide_schema(self.header, self.sample, self.metadata, request)
         self.where = None if options.where is None else self._filter(options.where)
@@ -82,6 +74,17 @@ class Layout:
         self.state_columns = schema.state
         if self.time is None:
             self._refuse_options_that_need_a_clock()
+
+    def meeting(self, needs: Needs) -> Layout:
+        """Return the layout that meets these needs too. An order that the user gave stands."""
+        layout = copy.copy(self)
+        layout.needs = self.needs | needs
+        return layout
+
+    @property
+    def sort(self) -> str | None:
+        """The column by which each run's rows are sorted, if any."""
+        return self.needs.order
 
     def _columns_given_as_rewards(self) -> frozenset[str]:
         sources = (split_name(text, self._column)[1] for text in (*self._rewards.reward, *self._rewards.impulse))
@@ -212,10 +215,7 @@ class Layout:
         """The rewards and impulses that the user named."""
         rewards = [Reward(name, each) for name, each in self.named_expressions(self._rewards.reward)]
         rewards += [Reward(name, each, "impulse") for name, each in self.named_expressions(self._rewards.impulse)]
-        names = [reward.name for reward in rewards]
-        for name in names:
-            if names.count(name) > 1:
-                raise UsageError(f"Two rewards are named {quoted(name)}. Give them different names with NAME=EXPR.")
+        require_distinct_labels(reward.name for reward in rewards)
         return tuple(rewards)
 
     @cached_property
@@ -269,9 +269,9 @@ class Layout:
         """Whether a column is to be read as numbers, date-times or text."""
         if name not in self._kinds:
             kind = self._reader.kind(name)
-            if name == self.time or name in self.timestamp_columns:
+            if name == self.time or name in self.needs.timestamps:
                 kind = "number" if kind == "text" else kind
-            elif name in self.forced_text or (not self.metadata.typed and self._holds_labels(name)):
+            elif name in self.needs.text or (not self.metadata.typed and self._holds_labels(name)):
                 kind = "text"
             self._kinds[name] = kind
         return self._kinds[name]
@@ -280,7 +280,7 @@ class Layout:
         """Run labels may turn from numbers to words; and "0,1" is no decimal if the return state is a pair."""
         state = parse_value(self._example_state or "")
         is_pair = isinstance(state, tuple) and len(state) > 1
-        return name in (self.run, *self.by, *self.labels) or (is_pair and self.state_columns == (name,))
+        return name in (self.run, *self.by, *self.needs.labels) or (is_pair and self.state_columns == (name,))
 
     @property
     def named_columns(self) -> set[str]:
@@ -289,12 +289,12 @@ class Layout:
 
     @property
     def expression_columns(self) -> set[str]:
-        return self.named_columns | self.found | self.draws
+        return self.named_columns | self.found | self.needs.draws
 
     @property
     def doubts(self) -> list[Doubt]:
         """The schema's doubts, without those about a column that the user has put to another use."""
-        used = (self.named_columns | self.draws) - self._guessed
+        used = (self.named_columns | self.needs.draws) - self._guessed
         return [doubt for doubt in self.schema.doubts if doubt.column not in used]
 
     @property
@@ -303,7 +303,7 @@ class Layout:
 
         A column that was taken for the state only because the others are rewards may well be a parameter.
         """
-        used = self.named_columns | self.draws
+        used = self.named_columns | self.needs.draws
         if self.given_rewards and not self.schema.has_named_state:
             used -= set(self.state_columns) - self._columns_given_as_rewards()
         return [name for name in self.schema.possible_parameters if name not in used]
@@ -312,11 +312,11 @@ class Layout:
     def reach(self) -> tuple[int, int]:
         """How many rows behind and ahead the expressions look."""
         reaches = [expression.node.reach for expression, _ in self._expressions] or [(0, 0)]
-        return max(self.rows_looked_back, *(behind for behind, _ in reaches)), max(ahead for _, ahead in reaches)
+        return max(self.needs.rows_looked_back, *(behind for behind, _ in reaches)), max(ahead for _, ahead in reaches)
 
     def columns_to_read(self) -> dict[str, Kind]:
-        used = {self.time, self.run, *self.by, self.sort, self.cycle_id, *self.expression_columns, *self.watched}
-        used |= self.compared | (self.where.node.columns if self.where else set())
+        used = {self.time, self.run, *self.by, self.sort, self.cycle_id, *self.expression_columns, *self.needs.watched}
+        used |= self.needs.compared | (self.where.node.columns if self.where else set())
         names = [name for name in self.header.names if name in used] or self.header.names[:1]
         return {name: self.kind(name) for name in names}
 

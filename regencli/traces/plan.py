@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import shlex
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, cast
@@ -21,7 +20,8 @@ from regencli.schema.options import MeasureOptions
 from regencli.schema.schema import ColumnRole
 from regencli.schema.values import Values
 from regencli.traces.layout import Layout
-from regencli.traces.reward import Reward, RewardKind, column_expression, increments
+from regencli.traces.needs import Needs
+from regencli.traces.reward import Reward, RewardKind, column_expression, increments, require_distinct_labels
 from regencli.traces.visits import VisitCounts
 from regencli.traces.window import Window
 
@@ -82,9 +82,11 @@ class MeasurePlan:
         if has_observations or options.all or options.shares:
             for name in layout.metadata.observed_on:
                 layout.named_column(name, "")
-        may_sort = layout.sort is None and not layout.sequential and not layout.metadata.variables
-        if may_sort and (self._numbers or options.observation):
-            layout.sort = layout.schema.arrival_order
+        may_sort = not layout.sequential and not layout.metadata.variables
+        #: Customers are measured in the order of their arrival, in which neighbours are most alike.
+        self.needs = Needs(
+            order=layout.schema.arrival_order if may_sort and (self._numbers or options.observation) else None
+        )
         self._never_blank = layout.named_columns - layout.metadata.sparse
 
     @property
@@ -203,12 +205,22 @@ class MeasurePlan:
             weight=weight,
         )
 
-    def rewards(self, pilot: list[Window]) -> tuple[tuple[Reward, ...], tuple[ColumnRole, ...]]:
-        """Return the rewards, and the roles of the columns that were considered for them."""
+    def rewards(
+        self, pilot: list[Window], *, totals_as_levels: bool = False
+    ) -> tuple[tuple[Reward, ...], tuple[ColumnRole, ...]]:
+        """Return the rewards, and the roles of the columns that were considered for them.
+
+        A curve needs no steady state, so with `totals_as_levels` a column that only rises is shown as it is.
+        """
         values = {column.text: pilot_values(column, pilot) for column in self._numbers}
         roles = decide_measures(self._schema, values, self._metadata)
         if roles and not self._named and not self._labels and all(role.role in LEFT_OUT for role in roles.values()):
             roles = self._without_any_measure(list(roles))
+        if totals_as_levels:
+            reason = "it only rises, and a curve shows it as it is"
+            roles |= {
+                name: ColumnRole(name, "level", "values", reason) for name in roles if roles[name].role == "counter"
+            }
         found = [self._of_numbers(column, roles[column.text]) for column in self._numbers]
         found_rewards = [reward for reward in found if reward is not None]
 
@@ -223,9 +235,7 @@ class MeasurePlan:
                 roles[column.text] = labelled if shares else _free_text(column.text)
         rewards += sorted(found_rewards, key=lambda reward: self._position[reward.name])
 
-        for label, times in Counter(reward.label for reward in rewards).items():
-            if times > 1:
-                raise UsageError(f"Two measures are named {quoted(label)}. Give them different names with NAME=EXPR.")
+        require_distinct_labels(reward.label for reward in rewards)
         if not rewards:
             problem = "no column is a measure. Name one with --reward, --observation or --shares."
             raise NotEnoughDataError(problem, "no-measure")

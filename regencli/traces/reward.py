@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
+from regencli.errors import UsageError, quoted
 from regencli.expressions.parser import Expression, Node
 
 #: A level holds for a time; an impulse is a lump; an observation is a value per row; a counter is a running total.
@@ -42,11 +45,13 @@ class Reward:
     weight: Expression | None = None
     #: The part that it plays in a moment, if it is summed only for that.
     term: MomentTerm | None = None
+    #: Whether it is part of an outcome. It is then followed only for the checks, such as that for copied runs.
+    in_outcome: bool = False
 
     @property
     def is_hidden(self) -> bool:
-        """Whether it is summed for a moment, and not reported."""
-        return self.term is not None
+        """Whether it is summed for a moment or an outcome, and not reported."""
+        return self.term is not None or self.in_outcome
 
     @property
     def impulse(self) -> bool:
@@ -106,3 +111,10 @@ def increments(total: Expression) -> Expression:
     was_reset = Node("<", (following, current))
     gain = Node("-", (following, current))
     return Expression(total.text, Node("where", (was_reset, following, gain)))
+
+
+def require_distinct_labels(labels: Iterable[str]) -> None:
+    """Refuse measures that could not be told apart."""
+    for label, times in Counter(labels).items():
+        if times > 1:
+            raise UsageError(f"Two measures are named {quoted(label)}. Give them different names with NAME=EXPR.")

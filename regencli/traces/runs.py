@@ -83,7 +83,7 @@ class Runs:
         """`stream` and `continued` are described in `RunRegister`."""
         self._layout = layout
         self._options = options
-        self._needed_columns = {*layout.expression_columns, *layout.compared, layout.cycle_id, CLOCK}
+        self._needed_columns = {*layout.expression_columns, *layout.needs.compared, layout.cycle_id, CLOCK}
         self._register = RunRegister(stream)
         self._register.continued = continued
         self._timeline = Timeline(self._register, layout, options)
@@ -120,10 +120,10 @@ class Runs:
                 return
             block = block.at(kept)
             file_order = kept if file_order is None else file_order[kept]
-        if self._layout.runs_end_in_turn:
+        if self._layout.needs.runs_end_in_turn:
             self._require_runs_in_turn(block, file_order)
         self._cut(block, file_order)
-        if self._layout.runs_end_in_turn:
+        if self._layout.needs.runs_end_in_turn:
             earlier_series = np.flatnonzero(self._open_run.all[:-1])
             self._end(self._open_run[earlier_series] - 1, at_end_time=True)
             self._open_run[earlier_series] = 0

@@ -40,7 +40,7 @@ class Validator:
         self.layout = layout
         self.options = options
         self.kinds = layout.columns_to_read()
-        self.suspects = SuspectValues(layout.expression_columns - layout.timestamp_columns, layout.time)
+        self.suspects = SuspectValues(layout.expression_columns - layout.needs.timestamps, layout.time)
         self._splits_at_gaps = options.missing == "split"
         self._optional_when_closing = layout.unneeded_when_closing()
         self._date_readers = {name: DateTimeReader(options.date_order) for name in self.kinds}
@@ -49,9 +49,9 @@ class Validator:
 
         where_columns = layout.where.node.columns if layout.where else ()
         required = {*layout.named_columns, layout.sort, *where_columns}
-        only_watched = (layout.watched | layout.compared) - layout.expression_columns - required
-        only_draws = layout.draws - required - {layout.time, layout.run, *layout.by}
-        self._may_be_blank = layout.may_be_blank | only_draws
+        only_watched = (layout.needs.watched | layout.needs.compared) - layout.expression_columns - required
+        only_draws = layout.needs.draws - required - {layout.time, layout.run, *layout.by}
+        self._may_be_blank = layout.needs.may_be_blank | only_draws
         #: The columns that are measured without the user having named them.
         self._unnamed_measures = layout.found - required
         #: The columns in which a bad value is no error.
@@ -92,7 +92,7 @@ class Validator:
                 return column
             blank = np.array("NaT", column.dtype) if column.dtype.kind in "mM" else np.nan
             return np.where(missing, blank, column)
-        can_be_gap = name not in (layout.run, *layout.by, *layout.timestamp_columns)
+        can_be_gap = name not in (layout.run, *layout.by, *layout.needs.timestamps)
         if self._splits_at_gaps and can_be_gap:
             kind_of_gap = GAP_WITHOUT_TIME if name == layout.time else GAP_AT_TIME
             gaps[missing] = np.maximum(gaps[missing], kind_of_gap)
@@ -100,7 +100,7 @@ class Validator:
         if name in self._optional_when_closing and not self._surely_inside_run(missing):
             # `Timeline` finishes this check, because it knows which rows close a run.
             return np.where(missing, np.nan, as_numbers(column))
-        advise_where = self._splits_at_gaps or bool(layout.timestamp_columns) or not can_be_gap
+        advise_where = self._splits_at_gaps or bool(layout.needs.timestamps) or not can_be_gap
         raise self._missing_value(rows.columns[name], missing, name, advise_where=advise_where)
 
     def kept(self, rows: Rows) -> Rows:
@@ -209,7 +209,7 @@ class Validator:
         """Convert a column that was read as text. Each distinct text is judged once, and `codes` maps it to rows."""
         levels, kind = column.levels, self.kinds[name]
         if kind == "text":
-            spellings = ("",) if name in self.layout.forced_text else MISSING_LABELS
+            spellings = ("",) if name in self.layout.needs.text else MISSING_LABELS
             missing_ids = np.array([identity_of(value) for value in (*spellings, *self._na_values)], np.uint64)
             is_missing = is_among(levels.identities, missing_ids)
             return column, (is_missing[column.codes] if is_missing.any() else None)
@@ -263,7 +263,7 @@ def _asks_for_missing(node: Node) -> bool:
 
 def _could_be_gap(layout: Layout, name: str) -> bool:
     """Whether `--missing split` would get past a missing value in this column."""
-    return not (name in (layout.run, *layout.by) or layout.cycle_id or layout.timestamp_columns)
+    return not (name in (layout.run, *layout.by) or layout.cycle_id or layout.needs.timestamps)
 
 
 def advice_for_gap(layout: Layout, name: str) -> Advice:

@@ -116,6 +116,11 @@ class Window:
     def column(self, name: str) -> Column:
         return self.rows.columns[name]
 
+    def has_numbers(self, name: str) -> bool:
+        """Whether the window has this column, and it holds numbers."""
+        column = self.rows.columns.get(name)
+        return isinstance(column, np.ndarray) and column.dtype.kind in "biuf"
+
     def holding_times(self) -> Array:
         """Return how long each row holds, in the user's units of time. Expressions call this `dt`."""
         return self.cached("dt", self._holding_times)

@@ -130,7 +130,7 @@ def test_the_help_shows_just_the_flags_that_are_not_refused(command):
         ({"warmup": "soon"}, "--warmup needs a number"),
         ({"time": "when"}, "The columns are 'time', 'state'"),
         ({"where": "prev(state) > 0"}, "each row alone"),
-        ({"reward": ["n=state", "n=time"]}, "Two rewards"),
+        ({"reward": ["n=state", "n=time"]}, "Two measures"),
         ({"discrete": True, "ties": "last"}, "needs a clock"),
         ({"method": "batch-means", "return_state": 0}, "marks no cycles"),
     ],

@@ -9,6 +9,7 @@ from scipy import stats
 
 import regencli
 from regencli.estimators.intervals import jackknife
+from regencli.estimators.linearised import independent_rows
 from regencli.estimators.mean import RatioFit, glynn, rows_to_horizon
 from tests import models
 from tests.support import STATES, TIMES, assert_near, assert_worked, codes, measure, refusal, result, table, worked
@@ -137,7 +138,7 @@ def estimates_by_formulas(trace, horizon):
     return {
         "time_average": total_reward / horizon,
         "ratio": fit.ratio,
-        "jackknife": fit.ratio + jackknife(fit.residuals(*tail), 0.95)[0],
+        "jackknife": fit.ratio + jackknife(independent_rows(fit.z, fit.tau), 0.95)[0],
         "tin": fit.ratio + fit.bias_per_run,
         "glynn": glynn(fit, moments[:last].sum(), fit.tau @ fit.tau, *tail, runs=1),
         "meketon_heidelberger": rewards[is_taken].sum() / lengths[is_taken].sum(),

@@ -2,18 +2,19 @@
 
 import itertools
 import math
-import pickle
 
 import numpy as np
 import pytest
 
 import regencli
+from regencli.api.commands import options_for
+from regencli.engine.run import Analysis, Caller
 from regencli.errors import UsageError
 from regencli.estimators.options import IntervalOptions
-from regencli.estimators.paired import SparseMeasures
 from regencli.experiments import rank, ranking
 from regencli.experiments.contrasts import Comparison
 from regencli.experiments.excesses import IndependentSystems, taken_at_its_value
+from regencli.quantities.means.driver import Means
 from regencli.results import Measure
 from tests.support import table
 
@@ -60,8 +61,7 @@ def test_too_many_paired_systems_are_refused_unless_a_parameter_ranks_them(monke
 
 
 def test_the_slopes_of_a_point_take_no_room_for_the_other_points():
-    measures = SparseMeasures(100_000)
-    measures.add("ratio", 7.0, slice(3, None, 50_000), np.array([2.0, -1.0]))
-    constant, slopes = measures["ratio"]
-    assert (constant, np.flatnonzero(slopes).tolist(), slopes[slopes != 0].tolist()) == (7, [3, 50_003], [2, -1])
-    assert len(pickle.dumps(measures)) < 1000
+    trace = {"x": np.random.default_rng(0).normal(size=5000)}
+    options = options_for("compare", {"discrete": True, "curve": 1, "period": 500, "derive": "twice=2*x"})
+    (found,) = Analysis(Means, options, Caller(), matched=True).results([trace])
+    assert found.stretches.measures["twice@7"][1] == pytest.approx({7: 2})

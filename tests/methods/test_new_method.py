@@ -18,12 +18,12 @@ from regencli.methods.replications import Replications
 
 
 class Cautious(Replications):
-    def errors(self, fit, *tails):
-        residuals, correction = super().errors(fit, *tails)
-        return replace(residuals, std_error=2 * residuals.std_error), correction
+    def units(self, z, tau):
+        residuals = super().units(z, tau)
+        return replace(residuals, std_error=2 * residuals.std_error)
 
 
-METHOD = Method(lambda sums, intervals: Cautious(sums.blocks, intervals))
+METHOD = Method(Cautious)
 '''
 
 # The options are declared from the catalogue on import, so the line is added in a new process, before that happens.

@@ -12,6 +12,7 @@ from regencli.diagnostics.tails import tail_of_runs
 from regencli.estimators.blocks import BlockSeries
 from regencli.experiments.running import needs
 from regencli.experiments.running.setting import Setting
+from regencli.results.diagnostics import MemoryDiagnostics, TailDiagnostics
 from regencli.sums.extremes import KEPT_ROWS, Extremes
 from tests.support import codes, result, saved, small_blocks, table
 from tests.theory_models import LOOKALIKES, fractional_noise, pareto
@@ -50,7 +51,7 @@ def test_the_extremes_are_the_largest_without_ties_at_the_floor(pieces):
 def test_heavy_tails_are_found_by_every_method(options, sign):
     found = result(table(x=sign * HEAVY), reward="x", **options)
     assert "heavy-tails" in codes(found)
-    assert found.diagnostics.tails[0].index == pytest.approx(1.2, abs=0.25)
+    assert found.diagnostics.of(TailDiagnostics)[0].index == pytest.approx(1.2, abs=0.25)
 
 
 @pytest.mark.parametrize("options", [{"method": "replications", "reward": "x"}, {"outcome": "peak=max(x)"}])
@@ -64,7 +65,7 @@ def test_heavy_tails_are_found_across_runs(options):
 def test_long_memory_is_found_by_every_method(options):
     found = result(table(x=LONG), reward="x", **options)
     assert "long-memory" in codes(found)
-    assert found.diagnostics.memories[0].hurst == pytest.approx(0.8, abs=0.07)
+    assert found.diagnostics.of(MemoryDiagnostics)[0].hurst == pytest.approx(0.8, abs=0.07)
 
 
 def test_what_the_warnings_advise_draws_neither():
@@ -87,14 +88,14 @@ def test_block_size_changes_nothing():
     found = []
     for rows in (700, ROWS):
         with small_blocks(rows, head=500):
-            found.append(result(table(run=np.arange(ROWS) // 5000, x=HEAVY), run="run").diagnostics.tails)
+            found.append(result(table(run=np.arange(ROWS) // 5000, x=HEAVY), run="run").diagnostics.of(TailDiagnostics))
     assert found[0] == found[1] != []
 
 
 def test_pooled_files_are_tested_together(tmp_path):
     parts = enumerate(np.split(HEAVY, 4))
     files = [saved(tmp_path, "x\n" + "\n".join(map(str, part)), f"{number}.csv") for number, part in parts]
-    (tail,) = result(files, pool=True, warmup=0).diagnostics.tails
+    (tail,) = result(files, pool=True, warmup=0).diagnostics.of(TailDiagnostics)
     assert (tail.extremes, tail.is_heavy) == (141, True)
 
 

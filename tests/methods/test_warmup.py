@@ -5,6 +5,7 @@ import pytest
 
 import regencli
 from regencli.reports.methods import methods_text
+from regencli.results.diagnostics import BatchDiagnostics, SeriesDiagnostics, UncutStart
 from regencli.results.warmup import forbids_cutting
 from tests.hard_models import autoregressive
 from tests.support import codes, result, saved, table
@@ -27,7 +28,7 @@ def test_a_warmup_of_zero_cuts_nothing_and_warns_if_the_start_matters(method):
     assert found.measures[0].estimate == pytest.approx(far_start().mean())
     assert found.measures[0].warmup == 0
     assert [(warning.code, warning.options) for warning in found.warnings] == [("warmup-too-short", ())]
-    assert found.diagnostics.uncut_starts[0].estimate_after_warmup == pytest.approx(20, abs=0.15)
+    assert found.diagnostics.of(UncutStart)[0].estimate_after_warmup == pytest.approx(20, abs=0.15)
     assert "no warm-up" in methods_text(report)
     assert "MSER" not in methods_text(report)
     assert not codes(result(table(x=noise()), method=method, warmup=0))
@@ -51,7 +52,7 @@ def test_zero_may_have_a_unit():
 @pytest.mark.parametrize("first_rows", [300, 1000, 1500, 2000])
 def test_a_first_series_at_another_level_is_no_warmup(method, first_rows):
     found = result(table(x=noise() + 5 * (np.arange(3000) < first_rows)), method=method)
-    step = [*found.diagnostics.series, *found.diagnostics.batches][0].step
+    step = [*found.diagnostics.of(SeriesDiagnostics), *found.diagnostics.of(BatchDiagnostics)][0].step
     assert found.measures[0].warmup <= first_rows / 2
     assert codes(found) == {"drift"}
     assert (step.age, step.levels.before, step.levels.after) == pytest.approx((first_rows, 25, 20), rel=0.02)

@@ -119,7 +119,7 @@ def test_drift_withholds_the_advice_to_run_longer():
     result = Result("a.csv", measures=(measure("x", run_length=RunLength(0.5, 4.0)),))
     assert "For ±10%, run about 4 times as long." in shown(result)
     rising = SeriesDiagnostics("x", blocks=100, runs=1, relaxation_times=100, trend=LevelChange(4.0, 6.0))
-    assert "times as long" not in shown(replace(result, diagnostics=Diagnostics(series=[rising])))
+    assert "times as long" not in shown(replace(result, diagnostics=Diagnostics(of_measures=[rising])))
 
 
 def test_a_table_of_many_shows_shared_notes_and_key_notes():

@@ -45,6 +45,7 @@ SECTIONS = {
     "ranking": experiments.ranking,
     "run": experiments.simulators,
     "moments": moments.coverage,
+    "derived": moments.pooled,
     "outcomes": ends.outcomes,
     "curves": ends.curves,
     "controls": controls.gains,

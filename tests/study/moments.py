@@ -58,3 +58,30 @@ def coverage(runs):
         *covered, warned = map(percent, repeat(name, runs, experiment).T)
         by_formula = dict(zip(truths, covered, strict=True))
         row(name, *(by_formula.get(formula, "") for formula in formulas), warned)
+
+
+def short_queues(rng, runs, length, load=0.5):
+    """Runs of an M/M/1 queue's number in system, each from empty to a fixed time."""
+    steps = int(2 * (1 + load) * length) + 50
+    moves = np.where(rng.random((runs, steps)) < load / (1 + load), 1, -1) * (np.arange(steps) > 0)
+    walk = moves.cumsum(axis=1)
+    times = (rng.exponential(1 / (1 + load), (runs, steps)) * (np.arange(steps) > 0)).cumsum(axis=1)
+    kept = times < length
+    number = walk - np.minimum.accumulate(walk, axis=1)
+    return pa.table({"run": np.nonzero(kept)[0], "time": times[kept], "state": number[kept]})
+
+
+def pooled(runs):
+    """Derived measures of many short runs, beside the measure that they are made of."""
+    truths = {"n": 1, "same=1*n": 1, "ratio=n/busy": 2, "waiting=n - busy": 0.5}
+    header("Runs", *(f"`{formula}`, %" for formula in truths))
+    for count, length in ((100, 200), (200, 200), (100, 500), (20, 1000)):
+
+        def experiment(rng, count=count, length=length):
+            rewards, formulas = ["n=state", "busy=state > 0"], list(truths)[1:]
+            found = first(
+                regencli.analyze, short_queues(rng, count, length), reward=rewards, derive=formulas, end_time=length
+            )
+            return [covers(found[formula.split("=")[0]].ci, truth) for formula, truth in truths.items()]
+
+        row(f"{count} of length {length:,}", *map(percent, repeat(f"derived {count} {length}", runs, experiment).T))

@@ -4,14 +4,14 @@ from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
+from regencli.quantities.means.controls.estimates import Controller, RegressionRows
+from regencli.quantities.means.controls.steady import is_plausible_despite_drift, unit_count
 from scipy import stats
 
 from regencli.diagnostics.draws import DrawDiagnostics
 from regencli.estimators import controls
 from regencli.estimators.controls import Candidate, ControlledFit, group_starts
 from regencli.estimators.mean import RatioFit
-from regencli.quantities.means.controls.estimates import Controller, RegressionRows
-from regencli.quantities.means.controls.steady import is_plausible_despite_drift, unit_count
 from regencli.sums.controls import Control, ControlTerms, Predictor
 from regencli.traces.reward import column_expression
 from tests.thresholds.case import Flips, Gives

@@ -12,8 +12,7 @@ from regencli.errors import ExitCode
 from regencli.experiments.running.design import Trial
 from regencli.methods.catalogue import METHODS
 from regencli.options import Options
-from regencli.quantities.means.ends.options import EndOptions
-from regencli.quantities.means.options import MeanOptions
+from regencli.quantities.means.options import EndOptions, MeanOptions
 from regencli.results import Result
 
 

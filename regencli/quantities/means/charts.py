@@ -8,10 +8,10 @@ from typing import Self
 import numpy as np
 
 from regencli.columns.arrow import Array
-from regencli.estimators.intervals import interval
+from regencli.estimators.linearised import Linearised
 from regencli.estimators.mean import RatioFit
-from regencli.estimators.options import IntervalOptions
 from regencli.marking.markers import Marker
+from regencli.methods.estimator import Estimator
 from regencli.results.charts import Charts, RewardCharts
 from regencli.sums.cutter import Absorb
 from regencli.sums.statistic import Sums
@@ -51,9 +51,7 @@ class TraceStart:
         """Ignore the other input, since only the start of the first one is shown."""
 
 
-def charts_of(
-    start: TraceStart, table: CycleTable, rows: Sums, fits: dict[str, RatioFit], method: IntervalOptions
-) -> Charts:
+def charts_of(start: TraceStart, table: CycleTable, rows: Sums, fits: dict[str, RatioFit], method: Estimator) -> Charts:
     """Return the charts of the trace's start, of the cycle lengths, and of each reward that varies."""
     counts, edges = _length_histogram(table.single_cycles()[0]["length"])
     rewards = {
@@ -72,20 +70,15 @@ def _length_histogram(lengths: Array) -> tuple[Array, Array]:
     return np.histogram(lengths, LENGTH_BINS, range=(0, longest))
 
 
-def _reward_charts(fit: RatioFit, lengths: Array, method: IntervalOptions) -> RewardCharts:
+def _reward_charts(fit: RatioFit, lengths: Array, method: Estimator) -> RewardCharts:
     """Return the estimate and its interval as cycles accumulate, and the largest shares Z²/ΣZ² of the variance."""
     rows = len(fit.y)
-    no_tails = np.zeros(0)
     points = []
     for end in np.unique(np.linspace(min(FIRST_POINT, rows), rows, CONVERGENCE_POINTS).astype(int)):
         so_far = RatioFit(fit.centre, fit.y[:end], fit.tau[:end])
-        if so_far.total > 0 and not so_far.is_constant:
-            residuals = so_far.residuals(no_tails, no_tails)
-            if fit.lagged is not None:
-                residuals = residuals.in_blocks()
-            if residuals.z.any():
-                low, high = interval(so_far.ratio, residuals, method).limits
-                points.append([lengths[:end].sum(), so_far.ratio, low, high])
+        limits = so_far.total > 0 and Linearised.of_ratio(so_far, method.units).interval(method.intervals)
+        if limits:
+            points.append([lengths[:end].sum(), so_far.ratio, limits.low, limits.high])
     squares = np.sort(fit.z**2)[::-1]
     return RewardCharts(
         convergence=np.array(points).reshape(-1, 4).T, variance_shares=squares[:TOP_CYCLES] / squares.sum()

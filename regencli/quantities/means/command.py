@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING
 
 from regencli.options import Options
 from regencli.quantities.command import Command, RatioOptions
-from regencli.quantities.means.ends.options import EndOptions
-from regencli.quantities.means.options import MeanOptions
+from regencli.quantities.means.options import EndOptions, MeanOptions
 from regencli.schema.options import MeasureOptions
 
 if TYPE_CHECKING:
@@ -16,21 +15,7 @@ if TYPE_CHECKING:
 
 
 def _means(layout: Layout, options: Options) -> Quantity:
-    """Return the quantity that estimates the means: over a period, across runs, by reweighting, or plainly."""
-    if options[EndOptions].period is not None:
-        from regencli.quantities.means.periods.quantity import OverPeriods
-
-        return OverPeriods(layout, options)
-    if options[EndOptions].needs_whole_runs:
-        from regencli.quantities.means.ends.quantity import AcrossRuns
-
-        return AcrossRuns(layout, options)
-    log_weight = options[MeanOptions].log_weight
-    if log_weight is not None:
-        from regencli.quantities.reweighting import Reweighted
-
-        return Reweighted(layout, options, log_weight)
-    from regencli.quantities.means.quantity import Means
+    from regencli.quantities.means.driver import Means
 
     return Means(layout, options)
 

@@ -1,123 +1,159 @@
-"""`--derive`: smooth functions of other measures, with intervals by the delta method."""
+"""`--derive`: smooth functions of other measures, with the intervals that follow from theirs."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.columns.values import Value
 from regencli.errors import UsageError, listed, quoted
-from regencli.estimators.delta import NOISE, value_and_slopes
-from regencli.estimators.intervals import interval
-from regencli.estimators.mean import RatioFit
-from regencli.estimators.options import IntervalOptions
-from regencli.estimators.quantiles import Errors
+from regencli.estimators.delta import NOISE, Functional, value_and_slopes
+from regencli.estimators.linearised import Linearised, Units
 from regencli.expressions.aggregates import substituted
 from regencli.expressions.evaluate import BareColumns, evaluate_numbers
 from regencli.expressions.parser import Expression, Node
 from regencli.formats.header import Header
-from regencli.methods.method import NO_TAILS, MeanEstimator
-from regencli.quantities.means.formulas import Moment, calls_of_moments, parse_formula
+from regencli.methods.estimator import Estimated, Estimator
+from regencli.quantities.means.formulas import Moment, MomentEstimates, calls_of_moments, parse_formula, point_of
 from regencli.results import ConfidenceInterval, Measure
 
 #: An estimate is moved by no less than about a thousand of its last digits, so that rounding does not swamp the slope.
 LEAST_RELATIVE_ERROR = 1e-9
 
 
-@dataclass(frozen=True)
-class Linearised:
-    """A measure to first order: its estimate, and how each row of the sums and each reward's mean bears on it."""
-
-    estimate: float
-    #: Each row's share in the estimate's error, and in its denominator.
-    influence: Array
-    weights: Array
-    #: The measure is about `constant` plus `slopes` times the rewards' centred and scaled means.
-    slopes: Array
-    constant: float
-
-    @classmethod
-    def of(cls, estimator: MeanEstimator, index: int, estimate: float) -> Linearised:
-        """The linearised mean of one reward."""
-        fit, scale = estimator.fit(index), estimator.scales[index]
-        slopes = np.zeros(len(estimator.scales))
-        slopes[index] = scale
-        return cls(estimate, fit.z * (scale / fit.total), fit.tau / fit.total, slopes, fit.centre * scale)
-
-    @property
-    def rough_error(self) -> float:
-        """An upper bound on the standard error that needs no squares, which might overflow."""
-        return float(np.abs(self.influence).max()) * math.sqrt(len(self.influence))
+#: A function of one estimate is tried at this many places in that estimate's interval, to see whether it is monotone.
+PLACES_IN_AN_INTERVAL = 33
 
 
-@dataclass(frozen=True)
-class Ingredients:
-    """What a formula may use beside the measures."""
+class Deriver:
+    """Evaluates formulas on the measures of the whole run, or else on the curves, at each point that has them all."""
 
-    parameters: Mapping[str, Value]
-    #: The moments that could be estimated.
-    moments: Mapping[Moment, Linearised] = field(default_factory=dict)
+    def __init__(
+        self,
+        estimator: Estimator,
+        units: Units,
+        parameters: Mapping[str, Value],
+        measures: Sequence[Estimated],
+        moments: MomentEstimates,
+    ) -> None:
+        self._estimator, self._units, self._parameters, self._moments = estimator, units, parameters, moments
+        self._warmup = max(each.measure.warmup or 0.0 for each in (*measures, *moments.values()))
+        self._step = max(each.measure.stretch or 0 for each in measures)
+        #: At each point, the measures that have an estimate there, by the names that formulas use.
+        self._known: dict[float | str | None, dict[str, Estimated]] = {}
+        for each in measures:
+            known = self._known.setdefault(point_of(each.measure), {})
+            if each.measure.estimate is not None:
+                known[each.measure.curve or each.measure.label] = each
+
+    def derive(self, text: str) -> list[Estimated]:
+        """Estimate the measure NAME=EXPR, which later formulas may then use."""
+        derived, refusals = [], []
+        for at, known in self._known.items():
+            try:
+                name, formula = _parsed(text, list(known), self._parameters)
+            except UsageError as error:
+                refusals.append(error)
+                continue
+            blank = self._estimator.blank(
+                name,
+                at=at,
+                kind="derived",
+                warmup=self._warmup,
+                stretch=None if at is None else self._step,
+                weighting=self._estimator.derived_weighting,
+            )
+            derived.append(self._at_point(blank.defined(f"derived {formula.text}"), formula, known))
+            if derived[-1].measure.estimate is not None:
+                known[name] = derived[-1]
+        if not derived:
+            raise refusals[0]
+        return derived
+
+    def _at_point(self, blank: Measure, formula: Expression, known: Mapping[str, Estimated]) -> Estimated:
+        """Put a stand-in for each of the formula's moments, and estimate it from those and the `known` measures."""
+        arguments = {label: known[label] for label in sorted(formula.node.columns)}
+        stand_ins = {}
+        for call in sorted(calls_of_moments(formula.node), key=lambda node: node.digest):
+            moment = Moment.of(call)
+            estimated = self._moments.get((moment, blank.at))
+            if estimated is None or estimated.measure.estimate is None:
+                return Estimated(replace(blank, reason=f"{moment.label} could not be estimated"))
+            key = f"\0{moment.label}"  # No measure's name starts with a zero byte.
+            arguments[key] = estimated
+            column = Node("column", value=key)
+            stand_ins[call] = Node("sqrt", (column,)) if call.value[0] == "sd" else column
+        expression = Expression(formula.text, substituted(formula.node, stand_ins))
+
+        def function(values: Mapping[str, Array]) -> Array:
+            return evaluate_numbers(expression, BareColumns(values, max(map(len, values.values()), default=1))).astype(
+                float
+            )
+
+        derived = self._of_function(blank, function, arguments)
+        measure = derived.measure
+        if measure.ci is not None and (measure.estimate or 0) >= 0 and _is_spread(formula.node):
+            return replace(derived, measure=replace(measure, ci=(max(measure.ci[0], 0.0), measure.ci[1])))
+        return derived
+
+    def _of_function(self, blank: Measure, function: Functional, arguments: Mapping[str, Estimated]) -> Estimated:
+        """Estimate a function f of the estimates α₁, α₂, …
+
+        To first order, the error of f is Σ ∂f/∂αₖ times the error of αₖ. That is again a sum over the rows, so the
+        method forms its interval as it does a mean's. This assumes that f is smooth within the errors of its arguments.
+        A monotone function of a single estimate needs no such assumption: it maps that estimate's limits to its own.
+        """
+        point = {label: each.measure.estimate or 0.0 for label, each in arguments.items()}
+        errors = {label: _rough_error(each.measure) for label, each in arguments.items()}
+        value, slopes = value_and_slopes(function, point, errors)
+        if not all(map(math.isfinite, (value, *slopes.values()))):
+            return Estimated(replace(blank, reason="it is undefined at the estimates, or very near them"))
+
+        linearised = None
+        terms = [
+            (slopes[label], each.linearised) for label, each in arguments.items() if each.linearised and slopes[label]
+        ]
+        if terms:
+            linearised = Linearised.combined(value, terms, self._units)
+            largest_term = max(abs(slope) * np.abs(each.influence).max() for slope, each in terms)
+            if np.abs(linearised.influence).max() <= NOISE * largest_term:
+                linearised = None
+
+        uncertain = [label for label in arguments if errors[label]]
+        if len(uncertain) == 1:
+            source = arguments[label := uncertain[0]].measure
+            limits = _mapped_limits(function, point, label, source)
+            if limits is not None:
+                std_error = abs(slopes[label]) * (source.std_error or 0) or None
+                return Estimated(replace(blank, estimate=value, std_error=std_error).with_interval(limits), linearised)
+        if linearised is None:
+            return Estimated(replace(blank, estimate=value, reason="it does not vary"))
+        return Estimated(linearised.measure(blank, self._estimator.intervals), linearised)
 
 
-def derived_measure(
-    text: str,
-    blank: Measure,
-    known: dict[str, Linearised],
-    ingredients: Ingredients,
-    errors_of: Errors,
-    intervals: IntervalOptions,
-) -> Measure:
-    """Estimate the measure NAME=EXPR, a function f of the `known` measures α₁, α₂, …, and add it to those.
+def _rough_error(measure: Measure) -> float:
+    """About how far an estimate may be off, which sets the step for its slope. It is 0 for one that does not vary."""
+    error = measure.std_error or (measure.ci[1] - measure.ci[0] if measure.ci else 0.0)
+    return error and max(error, LEAST_RELATIVE_ERROR * abs(measure.estimate or 0))
 
-    To first order, the error of f is Σ ∂f/∂αₖ times the error of αₖ. That is again a sum over the rows, so the method
-    forms its interval as it does a mean's. This assumes that f is smooth within the errors of its arguments.
-    `errors_of` is the method's way from rows to independent units, and `blank` has the fields that need no numbers.
-    """
-    name, formula = _parsed(text, list(known), ingredients.parameters)
-    measure = replace(blank, name=name, kind="derived").defined(f"derived {formula.text}")
-    arguments = {label: known[label] for label in sorted(formula.node.columns)}
-    stand_ins = {}
-    for call in sorted(calls_of_moments(formula.node), key=lambda node: node.digest):
-        moment = Moment.of(call)
-        if moment not in ingredients.moments:
-            return replace(measure, reason=f"{moment.label} could not be estimated")
-        key = f"\0{moment.label}"  # No measure's name starts with a zero byte.
-        arguments[key] = ingredients.moments[moment]
-        column = Node("column", value=key)
-        stand_ins[call] = Node("sqrt", (column,)) if call.value[0] == "sd" else column
-    expression = Expression(formula.text, substituted(formula.node, stand_ins))
 
-    def function(values: Mapping[str, Array]) -> Array:
-        return evaluate_numbers(expression, BareColumns(values, 2 * len(values) + 1)).astype(float)
-
-    point = {label: argument.estimate for label, argument in arguments.items()}
-    errors = {
-        label: max(argument.rough_error, LEAST_RELATIVE_ERROR * abs(argument.estimate)) if argument.rough_error else 0.0
-        for label, argument in arguments.items()
-    }
-    value, slopes = value_and_slopes(function, point, errors)
-    if not all(map(math.isfinite, (value, *slopes.values()))):
-        return replace(measure, reason="it is undefined at the estimates, or very near them")
-
-    terms = np.array([slopes[label] * argument.influence for label, argument in arguments.items()])
-    influence = terms.sum(axis=0)
-    if not arguments or np.abs(influence).max() <= NOISE * np.abs(terms).max():
-        return replace(measure, estimate=value, reason="it does not vary")
-    known[name] = Linearised(
-        estimate=value,
-        influence=influence,
-        weights=np.mean([argument.weights for argument in arguments.values()], axis=0),
-        slopes=np.sum([slopes[label] * argument.slopes for label, argument in arguments.items()], axis=0),
-        constant=value + sum(slopes[label] * (each.constant - each.estimate) for label, each in arguments.items()),
-    )
-    measure = _with_interval(replace(measure, estimate=value), known[name], errors_of, intervals)
-    if measure.ci is not None and value >= 0 and _is_spread(formula.node):
-        measure = replace(measure, ci=(max(measure.ci[0], 0.0), measure.ci[1]))
-    return measure
+def _mapped_limits(
+    function: Functional, point: Mapping[str, float], label: str, source: Measure
+) -> ConfidenceInterval | None:
+    """The function's values at the limits of the argument `label`, or None unless it is monotone between them."""
+    if source.ci is None or math.isinf(source.ci[1] - source.ci[0]):
+        return None
+    arguments = {name: np.full(PLACES_IN_AN_INTERVAL, value) for name, value in point.items()}
+    with np.errstate(all="ignore"):
+        values = function(arguments | {label: np.linspace(*source.ci, PLACES_IN_AN_INTERVAL)})
+        is_monotone = (values[1:] >= values[:-1]).all() or (values[1:] <= values[:-1]).all()
+    if not is_monotone or values[0] == values[-1]:
+        return None
+    return ConfidenceInterval(float(values.min()), float(values.max()), source.interval)
 
 
 def _is_spread(node: Node) -> bool:
@@ -158,13 +194,3 @@ def _parsed(text: str, labels: list[str], parameters: Mapping[str, Value]) -> tu
     if name in labels:
         raise UsageError(f"--derive: there is already a measure {quoted(name)}. Name the new one with NAME=EXPR.")
     return name, formula
-
-
-def _with_interval(measure: Measure, linearised: Linearised, errors_of: Errors, intervals: IntervalOptions) -> Measure:
-    """The work is done in units of the largest influence, so that no square overflows."""
-    unit = float(np.abs(linearised.influence).max())
-    residuals, _ = errors_of(RatioFit(0.0, linearised.influence / unit, linearised.weights), NO_TAILS, NO_TAILS)
-    offsets = interval(0.0, residuals, intervals)
-    low, high = linearised.estimate + offsets.low * unit, linearised.estimate + offsets.high * unit
-    measure = replace(measure, std_error=residuals.std_error * unit)
-    return measure.with_interval(ConfidenceInterval(low, high, offsets.kind))

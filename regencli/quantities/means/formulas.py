@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import TypeAlias
 
 from regencli.errors import UsageError
 from regencli.expressions.parser import Expression, Node, Resolver, parse, split_name
+from regencli.methods.estimator import Estimated
+from regencli.results.measure import Measure
 
 MOMENTS = ("mean", "var", "sd")
 
@@ -56,3 +59,12 @@ def _with_any_names(text: str) -> Node:
         return parse_formula(text, lambda name: None if name == source else Node("column", value=name))[1].node
     except UsageError:  # It is parsed again once the measures are known, and any error is reported then.
         return Node("column", value=source.strip())
+
+
+#: The estimate of each moment, by the moment and by the point of a curve, which is None for the whole run.
+MomentEstimates: TypeAlias = dict[tuple[Moment, float | str | None], Estimated]
+
+
+def point_of(measure: Measure) -> float | str | None:
+    """Where on its curve a measure lies, or None if it is no point of one. A formula combines measures of one point."""
+    return measure.at if measure.stretch else None

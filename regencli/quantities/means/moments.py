@@ -7,14 +7,15 @@ variance also needs (x − c)², where c is a rough mean from the pilot run, so 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from regencli.errors import UsageError, about, quoted
+from regencli.estimators.linearised import Linearised, Units
 from regencli.expressions.parser import Expression, Node, parse
 from regencli.formats.header import folded
-from regencli.quantities.means.derived import Linearised
-from regencli.quantities.means.formulas import MOMENTS, Moment, moments_in
+from regencli.methods.estimator import Estimated, Estimator
+from regencli.quantities.means.formulas import MOMENTS, Moment, MomentEstimates, moments_in, point_of
 from regencli.results import ResultWarning
 from regencli.schema.schema import ColumnRole
 from regencli.sums.rewards import provisional_centres
@@ -85,47 +86,39 @@ class MomentPlan:
         return tuple(ColumnRole(name, "input", "option", "an expression uses it") for name in sorted(used))
 
 
-def linearised_moments(
-    rewards: Sequence[Reward], means: Mapping[str, Linearised]
-) -> tuple[dict[Moment, Linearised], list[ResultWarning]]:
-    """Form the moments from the `means` of the hidden rewards. A moment that cannot be formed is left out.
+def moments_of_rows(estimates: Sequence[Estimated], estimator: Estimator, units: Units) -> MomentEstimates:
+    """Form the moments from the means of the hidden rewards, for the whole run or for each point of a curve.
 
     With m the mean of x and s that of (x − c)², the variance is s − (m − c)², and to first order its error is that of
     s less 2(m − c) times that of m. Neither depends on c but for rounding, which is what a warning may be about.
     """
-    moments: dict[Moment, Linearised] = {}
-    warnings = []
-    for reward in rewards:
-        term = reward.term
-        if term is None or reward.label not in means:
+    moments: MomentEstimates = {}
+    for each in estimates:
+        term = None if each.reward is None else estimator.rewards.items[each.reward].term
+        if term is None or each.linearised is None:
             continue
+        at = point_of(each.measure)
         if term.squared_about is None:
-            moments[Moment(term.argument, False)] = means[reward.label]
+            moments[Moment(term.argument, False), at] = replace(each, remarks=())
             continue
-        mean, squares = moments[Moment(term.argument, False)], means[reward.label]
-        offset = mean.estimate - term.squared_about
-        variance = squares.estimate - offset * offset
-        if not math.isfinite(variance) or variance < LEAST_SHARE_OF_SQUARES * squares.estimate:
+
+        mean, squares = moments[Moment(term.argument, False), at].linearised, each.linearised
+        assert mean is not None
+        offset = mean.value - term.squared_about
+        value = squares.value - offset * offset
+        if at is None and not value >= LEAST_SHARE_OF_SQUARES * squares.value:
             message = (
                 f"{quoted(term.argument)} is near {about(term.squared_about, 6)} early in the trace and "
-                f"{about(mean.estimate, 6)} later. Its variance is so small beside that change that it would be lost "
+                f"{about(mean.value, 6)} later. Its variance is so small beside that change that it would be lost "
                 "in rounding. Cut the start off with --warmup."
             )
-            warnings.append(ResultWarning("warmup-too-short", message))
-            continue
-        moments[Moment(term.argument, True)] = Linearised(
-            estimate=variance,
-            influence=squares.influence - 2 * offset * mean.influence,
-            weights=squares.weights,
-            slopes=squares.slopes - 2 * offset * mean.slopes,
-            constant=variance + (squares.constant - squares.estimate) - 2 * offset * (mean.constant - mean.estimate),
-        )
-    return moments, warnings
-
-
-def refuse_moments_of_curves(formulas: Sequence[str]) -> None:
-    if moments_in(formulas):
-        raise UsageError(
-            "mean(), var() and sd() do not apply to a curve. Give the curves that you need and derive from those, "
-            "as in --reward x --reward 'xx=x**2' --derive 'variance=xx - x**2'."
-        )
+            moments[Moment(term.argument, True), at] = Estimated(
+                estimator.blank(""), None, (ResultWarning("warmup-too-short", message),)
+            )
+        elif value >= LEAST_SHARE_OF_SQUARES * squares.value:
+            variance = Linearised.combined(value, [(1.0, squares), (-2 * offset, mean)], units)
+            variance = replace(variance, bounds=(0.0, math.inf))
+            moments[Moment(term.argument, True), at] = Estimated(
+                variance.measure(estimator.blank(""), estimator.intervals), variance
+            )
+    return moments

@@ -1,4 +1,4 @@
-"""The options of a steady-state mean."""
+"""The options of `analyze` that say what kind of mean is wanted."""
 
 from __future__ import annotations
 
@@ -6,7 +6,17 @@ from dataclasses import dataclass
 
 from regencli.marking.options import MARKING
 from regencli.methods.catalogue import METHODS
-from regencli.options import EXPRESSION, MOMENT, NAMED_EXPRESSION, PROBABILITY, Record, ValueType, one_of, option
+from regencli.options import (
+    EXPRESSION,
+    MOMENT,
+    NAMED_EXPRESSION,
+    PROBABILITY,
+    Record,
+    ValueType,
+    one_of,
+    option,
+    real_number,
+)
 from regencli.results import MethodInfo
 
 
@@ -67,15 +77,49 @@ class MeanOptions(Record):
     log_weight: str | None = option(
         EXPRESSION,
         "Reweight to another parameter value. EXPR is the log likelihood ratio of the step from each row to the next.",
-        excludes=(
-            "quantile",
-            "derive",
-            "horizon",
-            "counter",
-            "observation",
-            "weight",
-            "return_set",
-            "lag",
-            "one_dependent",
-        ),
+        excludes=("quantile", "horizon", "return_set", "lag", "one_dependent"),
     )
+
+
+_NEED_CYCLES = (*MARKING, "horizon", "log_weight")
+_A_LENGTH = "a number above 0 in the clock's units, which for date-times are seconds (a day is 86400)"
+
+
+@dataclass(frozen=True)
+class EndOptions(Record):
+    heading = "What to estimate"
+
+    outcome: tuple[str, ...] = option(
+        NAMED_EXPRESSION,
+        "One value per run, averaged over the runs, as in peak=max(I).",
+        "It combines `max`, `min`, `first`, `last`, `sum`, `mean`, `integral`, `any`, `time_of_max` and `time_when`.",
+        default=(),
+        excludes=_NEED_CYCLES,
+        needs_whole_trace=True,
+        everyday=True,
+    )
+    curve: float | None = option(
+        real_number("STEP", lambda step: 0 < step < float("inf"), _A_LENGTH),
+        "Estimate a curve: the mean across runs in each stretch of time of this length.",
+        "On a clock of date-times, STEP is in seconds.",
+        excludes=_NEED_CYCLES,
+        needs_whole_trace=True,
+    )
+    period: float | None = option(
+        real_number("P", lambda period: 0 < period < float("inf"), _A_LENGTH),
+        "With --curve, estimate the pattern that repeats with a period of this length, such as a day.",
+        "One run is enough. On a clock of date-times, P is in seconds, days start at midnight and weeks on Monday, "
+        "in UTC if the times carry a zone.",
+        excludes=(*_NEED_CYCLES, "outcome"),
+        needs_whole_trace=True,
+    )
+
+    @property
+    def needs_whole_runs(self) -> bool:
+        """Whether each run gives its values once, so that a part of a run is no use."""
+        return bool(self.outcome) or self.is_curve_from_the_start
+
+    @property
+    def is_curve_from_the_start(self) -> bool:
+        """Whether a curve follows the runs from their start, and is no steady pattern of a period."""
+        return self.curve is not None and self.period is None

@@ -19,15 +19,13 @@ from regencli.traces.window import Window
 
 
 def possible_parameters(formulas: Iterable[str], layout: Layout) -> tuple[str, ...]:
-    """Have the columns read that the formulas name outside their moments, and return their names."""
+    """Return the columns that the formulas name outside their moments. Each may be a measure, with blanks in it."""
     named_measures = {reward.name for reward in layout.given_rewards}
     found = (layout.header.find(name) for name in names_in(formulas) if name not in named_measures)
     columns = tuple(name for name in dict.fromkeys(found) if name and name != layout.time)
     for name in columns:
         if name in (layout.run, *layout.by):
             layout.named_column(name, "")
-        else:
-            layout.compared.add(name)  # It may be a measure, in which blanks are allowed.
     return columns
 
 

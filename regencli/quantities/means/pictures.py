@@ -1,16 +1,15 @@
-"""Gathers what the pictures of means need, and adds them to the findings."""
+"""Gathers what the pictures of means need, and works them out."""
 
 from __future__ import annotations
 
 from regencli.methods.cycle_means import CycleMeans
-from regencli.methods.findings import Findings
+from regencli.methods.estimator import Estimated, Estimator
 from regencli.methods.gathering import TraceSums
-from regencli.methods.method import MeanEstimator
 from regencli.methods.regenerative import CycleSums
 from regencli.quantities.means.charts import TraceStart, charts_of
 from regencli.quantities.means.trajectories import SampledRows, trajectory_of
 from regencli.results import Measure
-from regencli.sums.blocks import Blocks
+from regencli.results.charts import Charts, Trajectory
 from regencli.sums.cutter import Collector
 
 #: This many measures get a picture of their trajectory. Nobody would look through more.
@@ -32,21 +31,31 @@ class Pictures:
             self._sample = SampledRows(rewards)
         self.collectors: list[Collector] = [each for each in (self._start, self._sample) if each is not None]
 
-    def add_trajectory(self, findings: Findings, blocks: Blocks, index: int, measure: Measure) -> None:
-        """Add how the reward with this index went over the run."""
-        if len(findings.trajectories) < MOST_TRAJECTORIES:
-            of_runs = findings.method.one_value_per_run
-            trajectory = trajectory_of(blocks, index, measure.warmup or 0, self._sample, of_runs=of_runs)
-            findings.trajectories[measure.label] = trajectory
+    def trajectories(self, estimator: Estimator, estimates: list[Estimated]) -> dict[str, Trajectory]:
+        """Return how each measure went over the run, by its label."""
+        if estimator.sums.block_sums is None:
+            return {}
+        blocks, of_runs = estimator.sums.blocks, estimator.findings.method.one_value_per_run
+        return {
+            measure.label: trajectory_of(blocks, index, measure.warmup or 0, self._sample, of_runs=of_runs)
+            for index, measure in _pictured(estimator, estimates)[:MOST_TRAJECTORIES]
+        }
 
-    def add_cycle_charts(self, estimator: MeanEstimator) -> None:
-        """Add the charts of the cycles, if a report was asked for and the estimates come from cycles."""
+    def cycle_charts(self, estimator: Estimator, estimates: list[Estimated]) -> Charts | None:
+        """Return the charts of the cycles, if a report was asked for and the estimates come from cycles."""
         if self._start is None or not isinstance(estimator, CycleMeans):
-            return
-        labels = [measure.label for measure in estimator.findings.measures]
-        if len(labels) > MOST_MEASURES_WITH_CYCLE_CHARTS:
-            labels = []
-        rewards = enumerate(estimator.rewards.items)
-        fits = {reward.label: estimator.fit(index) for index, reward in rewards if reward.label in labels}
-        table = estimator.cutter.sink
-        estimator.findings.charts = charts_of(self._start, table, estimator.rows, fits, estimator.intervals)
+            return None
+        pictured = _pictured(estimator, estimates)
+        if len(pictured) > MOST_MEASURES_WITH_CYCLE_CHARTS:
+            pictured = []
+        fits = {measure.label: estimator.fit(index) for index, measure in pictured}
+        return charts_of(self._start, estimator.cutter.sink, estimator.rows, fits, estimator)
+
+
+def _pictured(estimator: Estimator, estimates: list[Estimated]) -> list[tuple[int, Measure]]:
+    """The index and the measure of each reward that is reported and has an estimate."""
+    return [
+        (each.reward, each.measure)
+        for each in estimates
+        if each.reward is not None and each.linearised and not estimator.rewards.items[each.reward].is_hidden
+    ]

@@ -84,7 +84,7 @@ def trajectory_of(
     """
     series = blocks.series(index)
     centre = blocks.rewards.centres[index]
-    scale = blocks.rewards.scales[index]
+    scale = blocks.rewards.scale(index)
     places = series.places
     blocks_per_run = int(series.sizes.max())
 

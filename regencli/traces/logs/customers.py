@@ -24,6 +24,7 @@ from regencli.schema.options import LogOptions, TraceOptions
 from regencli.schema.schema import ColumnRole
 from regencli.traces.clock import Clock, ticks_of
 from regencli.traces.logs.log import LogReader
+from regencli.traces.needs import Needs
 
 #: How many evenly spaced cuts are tried. That places the cut to within 2% of the run.
 _CANDIDATE_CUTS = 33
@@ -47,19 +48,17 @@ class CustomerLog(LogReader):
         layout = self.layout
         self._arrival = layout.named_column(log_options.arrival or "", "--arrival").text
         self._departure = layout.named_column(log_options.departure or "", "--departure").text
-        layout.timestamp_columns |= {self._arrival, self._departure}
-        layout.may_be_blank.add(self._departure)
-
-        self._entity: str | None = None
+        self._entity = layout.named_column(log_options.entity, "--entity").text if log_options.entity else None
         #: Without `--entity`, a column that is named like one. It is read only to warn of customers who count twice.
-        self._likely_entity: str | None = None
-        if log_options.entity:
-            self._entity = layout.named_column(log_options.entity, "--entity").text
-            layout.labels |= {self._entity}
-        else:
-            self._likely_entity = layout.schema.entity
-            if self._likely_entity:
-                layout.watched |= {self._likely_entity}
+        self._likely_entity = None if self._entity else layout.schema.entity
+        self.layout = layout = layout.meeting(
+            Needs(
+                timestamps=frozenset({self._arrival, self._departure}),
+                may_be_blank=frozenset({self._departure}),
+                labels=frozenset(filter(None, [self._entity])),
+                watched=frozenset(filter(None, [self._likely_entity])),
+            )
+        )
 
         #: The columns that describe a customer, which the trace offers as observations.
         self._attributes = [
@@ -100,7 +99,7 @@ class CustomerLog(LogReader):
     def blocks(self, kinds: dict[str, Kind], threads: int) -> Iterator[Rows]:
         """Yield the trace, one `--by` group after another."""
         attributes = [self.layout.named_column(name, "").text for name in kinds if name in self._attributes]
-        self.layout.may_be_blank |= set(attributes) - {self._arrival}
+        self.layout = self.layout.meeting(Needs(may_be_blank=frozenset(attributes) - {self._arrival}))
         log_blocks = list(self.log_rows(threads))
         if not log_blocks:
             return

@@ -25,6 +25,7 @@ from regencli.schema.schema import ColumnRole
 from regencli.traces.clock import Clock, ticks_of
 from regencli.traces.logs.log import EventsOutOfOrderError, LogReader, could_bias_mean
 from regencli.traces.logs.spans import Span
+from regencli.traces.needs import Needs
 from regencli.traces.run_rows import HeldBack, RunRows, by_label
 
 #: Names of events are kept only for messages. These limits keep memory flat if the column turns out to hold free text.
@@ -53,8 +54,7 @@ class EventLog(LogReader):
         event = self._required(log_options.event or self.layout.schema.event, "--event")
         self._entity = self.layout.named_column(entity, "--entity").text
         self._event = self.layout.named_column(event, "--event").text
-        self.layout.forced_text.add(self._event)
-        self.layout.timestamp_columns.add(self._clock)
+        self.layout = self.layout.meeting(Needs(text=frozenset({self._event}), timestamps=frozenset({self._clock})))
         self._spans = [Span.parse(text) for text in log_options.span] or self._usual_spans()
         named_events = {event for span in self._spans for event in (*span.starts, *span.ends)}
         #: A number for each event that starts or ends a span.

@@ -14,6 +14,7 @@ from regencli.schema.measures import decide_measures
 from regencli.schema.values import Values
 from regencli.sums.controls import ROWS_LOOKED_BACK, Control, ControlTerms, Predictor
 from regencli.traces.layout import Layout
+from regencli.traces.needs import Needs
 from regencli.traces.plan import pilot_values
 from regencli.traces.reward import Reward, column_expression
 from regencli.traces.window import Window
@@ -37,13 +38,14 @@ class ControlPlan:
         self.controls = tuple(_control(text, layout) for text in texts)
         #: The columns of the draws, which are no measures unless the user names them.
         self.columns = frozenset().union(*(control.expression.node.columns for control in self.controls))
-        layout.draws = self.columns
-        layout.rows_looked_back = ROWS_LOOKED_BACK
         others = (name for name in layout.measurable_columns if name not in self.columns)
         self._other_columns = [name for name in others if layout.kind(name) == "number"][:MOST_OTHER_COLUMNS]
-        layout.compared.update(self._other_columns)
-        if layout.sort is None and not layout.sequential:
-            layout.sort = layout.schema.arrival_order or _serial_number_out_of_order(layout)
+        self.needs = Needs(
+            draws=self.columns,
+            compared=frozenset(self._other_columns),
+            rows_looked_back=ROWS_LOOKED_BACK,
+            order=None if layout.sequential else layout.schema.arrival_order or _serial_number_out_of_order(layout),
+        )
 
     def terms(self, rewards: Sequence[Reward], pilot: list[Window]) -> ControlTerms:
         """Choose the predictors: what the rewards are made of, the rewards themselves, and then other columns."""
@@ -62,7 +64,7 @@ class ControlPlan:
         averaged = [reward for reward in averaged if not any(reward.expression.node.reach)]
         own = [name for reward in averaged for name in sorted(reward.expression.node.columns)]
         names = [name for name in dict.fromkeys((*own, *self._other_columns)) if name not in self.columns]
-        numeric = [name for name in names if _is_numeric(pilot[0], name)]
+        numeric = [name for name in names if pilot[0].has_numbers(name)]
         values = {name: pilot_values(column_expression(name), pilot) for name in numeric}
         roles = decide_measures(self._schema, values, self._metadata)
         # What keeps rising, as a clock or a running total does, has no steady state.
@@ -84,11 +86,6 @@ def _serial_number_out_of_order(layout: Layout) -> str | None:
             if values is not None and values.is_shuffled_climb and values.distinct == len(values.numbers):
                 return name
     return None
-
-
-def _is_numeric(window: Window, name: str) -> bool:
-    column = window.rows.columns.get(name)
-    return isinstance(column, np.ndarray) and column.dtype.kind in "biuf"
 
 
 def _standardised(expression: Expression, pilot: list[Window]) -> Predictor | None:

@@ -8,16 +8,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from regencli.columns.arrow import Array
-from regencli.errors import RowError, UsageError, quoted
+from regencli.errors import RowError, UsageError, listed, quoted
 from regencli.expressions.aggregates import aggregates_in, substituted
 from regencli.expressions.evaluate import BareColumns, evaluate_numbers
-from regencli.expressions.parser import Expression, Node, spelled_name
+from regencli.expressions.parser import Expression, Node, parse, spelled_name
+from regencli.formats.header import Header
+from regencli.quantities.means.formulas import Moment
 from regencli.results import ResultWarning
 from regencli.schema.measures import is_duration
-from regencli.sums.outcomes import FUNCTIONS, Aggregate, OutcomeSums
+from regencli.sums.outcomes import ADDING, FUNCTIONS, Aggregate, OutcomeSums
 from regencli.traces.layout import Layout
 from regencli.traces.plan import MeasurePlan, pilot_values
-from regencli.traces.reward import Reward
+from regencli.traces.reward import Reward, RewardKind, column_expression
 from regencli.traces.single_values import calls_on_single_values
 from regencli.traces.window import Window
 
@@ -37,6 +39,7 @@ class Outcomes:
 
     def __init__(self, texts: tuple[str, ...], layout: Layout, plan: MeasurePlan) -> None:
         self._plan = plan
+        self._labels_and_clocks = {layout.time, layout.schema.step, *layout.schema.labels}
         self._numbers: dict[Node, int] = {}
         self.aggregates: list[Aggregate] = []
         self.items = [
@@ -70,10 +73,45 @@ class Outcomes:
     def _column_for(self, node: Node, text: str) -> Node:
         if node not in self._numbers:
             self._numbers[node] = len(self.aggregates)
-            is_over_time = node.value in ("mean", "integral")
-            reward = Reward(text, Expression(text, node.args[0]), "level" if is_over_time else "observation")
-            self.aggregates.append(Aggregate(node.value, self._plan.as_declared(reward, weighted=is_over_time)))
+            kind: RewardKind = "level" if node.value in ("mean", "integral") else "observation"
+            reward = Reward(text, Expression(text, node.args[0]), kind, in_outcome=True)
+            self.aggregates.append(Aggregate(node.value, self._plan.as_declared(reward, weighted=node.value in ADDING)))
         return Node("column", value=str(self._numbers[node]))
+
+    def followed(self, window: Window) -> tuple[Reward, ...]:
+        """The rewards in which the checks follow the outcomes: what is added up, and the numeric columns of the rest.
+
+        The columns say more than a condition on them does, which may come out alike in runs that are no copies.
+        """
+        rewards = [each.reward for each in self.aggregates if each.function in ADDING]
+        columns = frozenset().union(*(each.reward.expression.node.columns for each in self.aggregates))
+        columns -= self._labels_and_clocks | {
+            each.expression.node.value for each in rewards if each.expression.node.op == "column"
+        }
+        for name in sorted(columns):
+            if window.has_numbers(name):
+                column = column_expression(name)
+                rewards.append(
+                    Reward(name, column, "observation", automatic=True, gaps=column.node.columns, in_outcome=True)
+                )
+        return tuple(rewards)
+
+    def definition(self, outcome: Outcome, per: Expression | None) -> str:
+        """State what the outcome is, so that a saved result can be told from another of the same name."""
+        aggregates = [self.aggregates[int(number)] for number in outcome.expression.node.columns]
+        text = f"outcome {outcome.expression.text}"
+        if per is not None and any(each.function == "mean" for each in aggregates):
+            text += f" per {per.text}"
+        weight = next((each.reward.weight for each in aggregates if each.reward.weight), None)
+        return text if weight is None else f"{text} weighted by {weight.text}"
+
+    def summed_in(self, node: Node) -> list[Reward]:
+        """The rewards whose totals this part of an outcome grows in proportion to, and whose heavy tails it shares."""
+        if node.op == "column":
+            aggregate = self.aggregates[int(node.value)]
+            return [aggregate.reward] if aggregate.function in ADDING else []
+        terms = node.args[:1] if node.op == "/" else node.args if node.op in ("+", "-", "*") else ()
+        return [reward for term in terms for reward in self.summed_in(term)]
 
     def check_against(self, pilot: list[Window]) -> Iterator[ResultWarning]:
         """Refuse an aggregate within another, and warn of a mean over time of what looks like a value for each row."""
@@ -115,3 +153,30 @@ class Outcomes:
 
 def _bad_outcome(text: str, problem: str) -> UsageError:
     return UsageError(f"In the outcome {quoted(text)}: {problem}", "bad-expression")
+
+
+def terms_of(moment: Moment, outcomes: Mapping[str, Array], runs: int) -> Array:
+    """A value for each run, whose mean over the runs estimates the moment. It is NaN for a run that has none.
+
+    For a variance these are n(xᵢ − x̄)²/(n − 1). Their mean is the sample variance, and to first order the error of x̄
+    does not bear on it.
+    """
+    header = Header(list(outcomes))
+
+    def resolve(name: str) -> Node | None:
+        found = header.find(name)
+        return Node("column", value=found) if found else None
+
+    known = f"With --outcome, mean(), var() and sd() are taken across runs, of the outcomes {listed(list(outcomes))}."
+    expression = parse(moment.argument, resolve, known)
+    values = evaluate_numbers(expression, BareColumns(outcomes, runs)).astype(float)
+    has_value = np.isfinite(values)
+    for name in expression.node.columns:
+        has_value &= ~np.isnan(outcomes[name])
+    values[~has_value] = np.nan
+    if not moment.is_variance:
+        return values
+    count = int(has_value.sum())
+    if count < 2:
+        return np.full(runs, np.nan)
+    return (values - values[has_value].mean()) ** 2 * (count / (count - 1))

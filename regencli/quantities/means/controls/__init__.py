@@ -1,1 +1,0 @@
-"""`--control`: narrower intervals from the known means of a model's random inputs."""

@@ -1,0 +1,301 @@
+"""The one path of `analyze`: plan, collect, estimate, check, control, derive and join.
+
+A `Mode` supplies only its own sums and their estimates. So every option and every guard that is applied here holds in
+all modes.
+"""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from regencli.errors import NotEnoughDataError
+from regencli.estimators.linearised import Units
+from regencli.marking.options import MarkingOptions
+from regencli.methods.estimator import Estimated, Estimator
+from regencli.methods.findings import Findings, Remark
+from regencli.methods.gathering import MeanSetup, TraceSums
+from regencli.methods.milestones import RowMilestones
+from regencli.methods.theory import check_theory
+from regencli.methods.warnings import of_quantiles
+from regencli.options import Options, flag
+from regencli.quantities.base import Choices, Quantity
+from regencli.quantities.command import ChartOptions, RatioOptions
+from regencli.quantities.means.derived import Deriver
+from regencli.quantities.means.doubts import doubts_that_matter, other_readings
+from regencli.quantities.means.measures import completed, plain_average, reason_to_skip
+from regencli.quantities.means.mode import APPLIES_TO, Mode
+from regencli.quantities.means.moments import MomentPlan
+from regencli.quantities.means.new_labels import NewLabels
+from regencli.quantities.means.options import EndOptions, MeanOptions
+from regencli.quantities.means.parameters import GroupParameters, possible_parameters
+from regencli.quantities.means.pictures import Pictures
+from regencli.quantities.means.unknown_ends import UnknownEnds, ends_are_in_doubt
+from regencli.results.measure import Measure
+from regencli.results.warmup import forbids_cutting
+from regencli.schema.options import MeasureOptions, TraceOptions
+from regencli.sums.blocks import first_block_length
+from regencli.sums.other_readings import OtherReadingSums
+from regencli.sums.rewards import Rewards, changes_per_time_unit, provisional_centres, provisional_scales
+from regencli.traces.layout import Layout
+from regencli.traces.needs import Needs
+from regencli.traces.plan import MeasurePlan
+from regencli.traces.reward import require_distinct_labels
+from regencli.traces.single_values import warnings_of_false_aggregates
+from regencli.traces.window import Window
+
+if TYPE_CHECKING:  # The code for controls is imported only if some are given.
+    from regencli.quantities.means.control_plan import ControlPlan
+    from regencli.sums.controls import DrawTests
+
+
+#: The module of the mode that each of these options asks for. The first that is given counts, and with none it is the
+#: steady state. Each module ends with its `MODE`, and only the one in use is imported.
+MODES = {"period": "periods", "outcome": "across_runs", "curve": "across_runs", "log_weight": "reweighted"}
+
+
+def _mode_for(options: Options) -> type[Mode]:
+    module = next((module for name, module in MODES.items() if name in options.given()), "steady")
+    return import_module(f"regencli.quantities.means.{module}").MODE
+
+
+class Means(Quantity):
+    """The means of the rewards and the outcomes, with their quantiles and any measures that are derived from them."""
+
+    measures_columns = True
+
+    # Plan
+
+    def __init__(self, layout: Layout, options: Options) -> None:
+        super().__init__(layout, options)
+        self.asked, ends = options[MeanOptions], options[EndOptions]
+        self.control_plan = self._plan_controls(layout)
+        self.needs = self.control_plan.needs if self.control_plan else Needs()
+        inputs = self.needs.draws
+        if self.asked.log_weight is not None:
+            inputs |= layout.unread_expression(self.asked.log_weight).node.columns
+        by_default = not ends.outcome or ends.curve is not None
+        self.plan = MeasurePlan(layout, options[MeasureOptions], by_default=by_default, inputs=inputs)
+        self.mode = _mode_for(options)(layout, options, self.plan)
+        self.per = layout.optional(options[RatioOptions].per)
+        # Beside outcomes, the moments in a formula are taken across the runs, and need no sums of their own.
+        formulas_of_rows = () if ends.outcome else self.asked.derive
+        self._moment_plan = MomentPlan(formulas_of_rows, layout, self.plan, has_per=self.per is not None)
+        self._possible_parameters = possible_parameters(self.asked.derive, layout)
+        self._doubts = [each for each in layout.doubts if each.other and each.column not in self.needs.draws]
+        self._can_filter = self.mode.gives_plain_means and not self.timed and layout.where is None
+        self._ends_in_doubt = ends_are_in_doubt(layout, options)
+        self.needs |= self.plan.needs | Needs(
+            compared=frozenset(doubt.column for doubt in self._doubts) | set(self._possible_parameters),
+            runs_end_in_turn=self.mode.one_value_per_run and layout.sequential,
+        )
+
+    def _plan_controls(self, layout: Layout) -> ControlPlan | None:
+        if not self.asked.control:
+            return None
+        from regencli.quantities.means.control_plan import ControlPlan
+
+        return ControlPlan(self.asked.control, layout)
+
+    def choose(self, pilot: list[Window]) -> Choices:
+        state, outcomes = self.mode.choose_state(pilot), self.mode.outcomes
+        warnings = list(self.mode.warnings(pilot))
+        is_transient = self.mode.ends.is_curve_from_the_start
+        measured, roles = (
+            ((), ()) if outcomes and self.plan.is_empty else self.plan.rewards(pilot, totals_as_levels=is_transient)
+        )
+        rewards = measured + self._moment_plan.rewards(measured, pilot)
+        warnings += warnings_of_false_aggregates(rewards, pilot[0])
+        rewards += outcomes.followed(pilot[0]) if outcomes else ()
+        scales = provisional_scales(rewards, pilot)
+
+        readings = () if self.per else other_readings(measured, self._doubts, pilot, can_filter=self._can_filter)
+        aggregated = [each.reward for each in outcomes.aggregates] if outcomes else []
+        return Choices(
+            state=state,
+            centres=provisional_centres(rewards, self.per, pilot, scales),
+            scales=scales,
+            rewards=rewards,
+            roles=roles + self._moment_plan.roles(measured, roles),
+            controls=self.control_plan.terms((*aggregated, *measured), pilot) if self.control_plan else None,
+            other_readings=tuple(each for each in readings if not (is_transient and each.doubt.other == "counter")),
+            block_length=first_block_length(pilot),
+            ranges=changes_per_time_unit(Rewards(rewards, (0.0,) * len(rewards), self.per, scales), pilot),
+            warnings=tuple(warnings),
+        )
+
+    # Collect
+
+    def begin(self) -> None:
+        choices = self.choices
+        self.rewards = Rewards(choices.rewards, choices.centres, self.per, choices.scales)
+        setup = MeanSetup(
+            rewards=self.rewards,
+            timed=self.timed,
+            block_length=None if self.options[MarkingOptions].cycle_id else choices.block_length,
+            marking=self.mode.marking,
+            state=choices.state,
+            horizon=self.asked.horizon,
+            ranges=choices.ranges,
+            may_cut=not forbids_cutting(self.options[TraceOptions].warmup),
+            controls=choices.controls,
+            probabilities=self.asked.quantile if self.mode.gives_plain_means else (),
+            ends_in_doubt=self._ends_in_doubt,
+        )
+        own_sums = self.mode.own_sums(setup)
+        self.sums = TraceSums(setup, list(own_sums.values()))
+        self.collectors += self.sums.collectors
+        for method, own in own_sums.items():
+            if own is not None and own.milestones is not None:
+                self.milestones[method] = own.milestones
+            elif method.can_stop:
+                self.milestones[method] = counter = RowMilestones(whole_runs=method.one_value_per_run)
+                self.collectors.append(counter)
+
+        is_pictured = self.mode.gives_plain_means and self.options[ChartOptions].report is not None
+        self.pictures = Pictures(self.sums, for_report=is_pictured)
+        self.new_labels = NewLabels(self.rewards.items)
+        self.parameters = GroupParameters(self._possible_parameters)
+        self.other_readings = OtherReadingSums(choices.other_readings)
+        self.draw_tests = self._new_draw_tests()
+        if_needed = self.new_labels, self.other_readings, self.parameters, self.draw_tests
+        self.collectors += [*self.pictures.collectors, *(each for each in if_needed if each)]
+
+    def _new_draw_tests(self) -> DrawTests | None:
+        if self.choices.controls is None:
+            return None
+        from regencli.sums.controls import DrawTests
+
+        return DrawTests(self.choices.controls)
+
+    @property
+    def width(self) -> int:
+        return len(self.rewards.items) if any(method.marks_cycles for method in self.milestones) else 1
+
+    def conclude(self) -> Findings:
+        self.rewards.items = tuple(map(self.new_labels.named, self.rewards.items))
+        estimator = self.mode.estimator(self.sums.snapshot(), self.intervals)
+        findings = estimator.findings
+
+        estimates, findings.skipped_columns = self._estimates(estimator)
+        findings.add(*self._checks(estimator, estimates))
+        findings.diagnostics.timed, findings.diagnostics.copies = self.timed, estimator.sums.copies
+        if estimator.has_units_per_measure:
+            with_interval = (each.linearised for each in estimates if each.linearised and each.measure.ci)
+            findings.cycles = min((len(each.residuals.z) for each in with_interval), default=0)
+        if self.mode.gives_plain_means:
+            findings.trajectories = self.pictures.trajectories(estimator, estimates)
+            findings.charts = self.pictures.cycle_charts(estimator, estimates)
+
+        rows: Estimator | Controls = estimator
+        if self.draw_tests is not None:
+            from regencli.quantities.means.controls import Controls
+
+            controls = Controls(self.draw_tests, estimator, estimates)
+            findings.add(*controls.remarks)
+            estimates = controls.estimates
+            rows = controls if controls.replace_rows else estimator
+
+        estimates = self._with_derived(estimator, estimates, rows.units)
+        findings.measures = [each.measure for each in estimates]
+        findings.add(*self._notes_on_options(findings))
+        if self.asked.horizon:
+            at_horizon = [each.estimators["meketon_heidelberger"] for each in findings.measures if each.estimators]
+            findings.diagnostics.horizon_is_pending = any(each.estimate is None for each in at_horizon)
+
+        # Join: what joint intervals and paired comparisons need of each measure.
+        linearised = {each.measure.label: each.linearised for each in estimates if each.linearised}
+        findings.influences = {label: each.influence for label, each in linearised.items() if each.influence.any()}
+        if self.matched:
+            findings.stretches = rows.to_match(linearised)
+        return findings
+
+    # Estimate
+
+    def _estimates(self, estimator: Estimator) -> tuple[list[Estimated], dict[str, str]]:
+        """Estimate the outcomes and the rewards. Also return the columns that are skipped, each with the reason."""
+        estimates, skipped = estimator.outcomes(), {}
+        gated_names = _names_in_gates(self.options)
+        for index, reward in enumerate(self.rewards.items):
+            if reward.is_placeholder or reward.in_outcome:
+                continue
+            may_be_skipped = reward.automatic and not reward.is_hidden and reward.name.casefold() not in gated_names
+            if may_be_skipped and estimator.sums.block_sums is not None:
+                reason = reason_to_skip(estimator.sums.blocks, index, only_if_constant=not self.mode.gives_plain_means)
+                if reason is not None:
+                    skipped[reward.name] = reason
+                    continue
+            estimates += [completed(each, estimator, index) for each in estimator.estimates(index)]
+
+        labels = Counter(each.measure.label for each in estimates if not self._is_hidden(each))
+        if not labels:
+            raise NotEnoughDataError(
+                "no column varies, so there is nothing to estimate. Check that the simulator logs the values that "
+                "change.",
+                "no-measure",
+            )
+        require_distinct_labels(labels.elements())
+        return estimates, skipped
+
+    def _is_hidden(self, estimated: Estimated) -> bool:
+        return estimated.reward is not None and self.rewards.items[estimated.reward].is_hidden
+
+    # Check
+
+    def _checks(self, estimator: Estimator, estimates: list[Estimated]) -> Iterator[Remark]:
+        """Yield what the method's own tests found, and then what the tests find that every mode gets."""
+        sums, rewards, method = estimator.sums, self.rewards.items, estimator.findings.method
+        reported = [rewards[each.reward] for each in estimates if each.reward is not None and not self._is_hidden(each)]
+        #: For each reward that is reported, its mean, or the point of its curve with the largest standard error.
+        measures: dict[int, Measure] = {}
+        for each in sorted(estimates, key=lambda each: each.measure.std_error or 0):
+            if each.reward is not None and not self._is_hidden(each):
+                measures[each.reward] = each.measure
+        for each in estimates:
+            # The term of a moment may be reported too, and each warning about it would then come twice.
+            if not (self._is_hidden(each) and any(map(rewards[each.reward or 0].is_same, reported))):
+                yield from (*each.remarks, *of_quantiles(each.measure))
+        for index, measure in sorted(measures.items()):
+            if measure.std_error:
+                yield from check_theory(sums, index, measure, of_runs=method.one_value_per_run)
+
+        yield from self.choices.warnings
+        averages = (
+            measures if self.mode.gives_plain_means else {each: plain_average(estimator, each) for each in measures}
+        )
+        yield from doubts_that_matter(self.other_readings, list(averages.values()))
+        ends = UnknownEnds(sums, self.options)
+        yield from ends.warnings(measures if method.one_value_per_run else averages, of_runs=method.one_value_per_run)
+        if not sums.setup.may_cut:
+            yield "No warm-up was cut, as --warmup 0 asks."
+
+    def _notes_on_options(self, findings: Findings) -> Iterator[str]:
+        """Say which of the options that were given could change nothing."""
+        used = self.mode.uses | ({"run_ends", "horizon"} if findings.method.marks_cycles else set())
+        if not any(measure.quantiles for measure in findings.measures):
+            used -= {"quantile"}
+        for name in self.options.given():
+            if name in APPLIES_TO and name not in used:
+                yield f"{flag(name)} changes no estimate here. It applies only to {APPLIES_TO[name]}."
+
+    # Derive
+
+    def _with_derived(self, estimator: Estimator, estimates: list[Estimated], units: Units) -> list[Estimated]:
+        """Return the measures that are reported, followed by those that `--derive` makes of them and of the moments."""
+        reported = [each for each in estimates if not self._is_hidden(each)]
+        if not self.asked.derive:
+            return reported
+        moments = self.mode.moments(estimator, estimates, units)
+        estimator.findings.add(*dict.fromkeys(remark for each in moments.values() for remark in each.remarks))
+        deriver = Deriver(estimator, units, self.parameters.values, reported, moments)
+        return reported + [each for text in self.asked.derive for each in deriver.derive(text)]
+
+
+def _names_in_gates(options: Options) -> set[str]:
+    """The names that a check or a ranking asks about. Such columns stay measures even if they never vary."""
+    given = {name: value for name, (_, value) in options.given().items()}
+    texts = [*given.get("check", ()), given.get("minimize", ""), given.get("maximize", "")]
+    return {re.split("[<>]", text)[0].strip(" `").casefold() for text in texts if text}

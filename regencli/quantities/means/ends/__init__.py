@@ -1,1 +1,0 @@
-"""Runs that end by design: a value for each run, and the mean curve over time."""
