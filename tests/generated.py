@@ -1,4 +1,4 @@
-"""Usage: python -m tests.generated. Rewrites the files that follow from the declared options and commands."""
+"""Usage: python -m tests.generated. Rewrites the files that follow from the options, commands and warning codes."""
 
 import re
 import subprocess
@@ -9,6 +9,7 @@ from pathlib import Path
 from regencli.api.commands import COMMANDS, SHARED, command_named, records_of
 from regencli.api.docstrings import WIDTH, annotation, parameter
 from regencli.options import declared, flag
+from regencli.results.warning_codes import WARNING_CODES
 from tests.python.command_examples import EXAMPLES
 
 ROOT = Path(__file__).parents[1]
@@ -96,15 +97,23 @@ def tables():
         yield f"## {title}\n\n| Option | Meaning |\n| --- | --- |\n{''.join(rows)}"
 
 
+def warnings():
+    by_rank = sorted(WARNING_CODES.items(), key=lambda item: item[1].rank)
+    rows = "".join(f"| `{code}` | {entry.stage} | {entry.meaning} |\n" for code, entry in by_rank)
+    yield f"| Code | Stage | What was seen |\n| --- | --- | --- |\n{rows}"
+
+
 def contents():
-    """Each file as it should be: its own text up to the mark, and then the generated part."""
-    for name, parts in (
-        ("regencli/api/keywords.py", keywords),
-        ("regencli/api/functions.py", functions),
-        ("docs/options.md", tables),
+    """Each file as it should be. The generated part runs from the mark to the pattern `end`, and the rest stays."""
+    for name, parts, end in (
+        ("regencli/api/keywords.py", keywords, r"\Z"),
+        ("regencli/api/functions.py", functions, r"\Z"),
+        ("docs/options.md", tables, r"\Z"),
+        ("docs/cli.md", warnings, r"\n## .*"),
     ):
         path = ROOT / name
-        text = re.match(f".*?{re.escape(MARK)}[^\n]*\n", path.read_text(), re.S)[0] + "\n" + "\n".join(parts())
+        before, after = re.match(f"(.*?{re.escape(MARK)}[^\n]*\n).*?({end})", path.read_text(), re.S).groups()
+        text = before + "\n" + "\n".join(parts()) + after
         if path.suffix == ".py":
             ruff = [sys.executable, "-m", "ruff", "format", "--no-cache", "--stdin-filename", str(path)]
             text = subprocess.run(ruff, input=text, capture_output=True, encoding="utf-8", check=True).stdout

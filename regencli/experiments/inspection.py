@@ -22,6 +22,7 @@ from regencli.options import Options, Trace
 from regencli.quantities.means import command as means
 from regencli.results import Failure, Result, weightiest_first
 from regencli.results.reading import Reading
+from regencli.results.warning_codes import WARNING_CODES
 from regencli.schema.decide import Request
 from regencli.schema.sample import Sample
 from regencli.traces.layout import Layout
@@ -30,14 +31,6 @@ from regencli.traces.layout import Layout
 INSPECTED_ROWS = 60_000
 #: This many distinct values of each column are shown.
 EXAMPLES = 3
-#: Of the warnings that an analysis of the start would give, only these are about the reading and not about estimates.
-WARNINGS_ABOUT_READING = frozenset(
-    {
-        *("mixed-series", "unused-clock", "suspect-value", "identical-runs", "missing-values", "truncated-line"),
-        *("maybe-counter", "maybe-level", "maybe-observations", "maybe-weights", "maybe-event-log", "maybe-resumed"),
-        *("maybe-parts", "repeated-entity"),
-    }
-)
 
 
 def _inspect_traces(analysis: Analysis, traces: Sequence[Trace]) -> list[Result]:
@@ -94,13 +87,14 @@ class _Inspection:
     def _of_table(self, sums: InputSums, *, is_only: bool) -> Result:
         if sums.failure is not None and sums.failure.code == "no-measure":
             return self._refused(sums.failure)
-        analysed = conclude(sums)
+        # The other warnings are about estimates, which the start of a trace cannot give.
+        about_reading = {code for code, entry in WARNING_CODES.items() if entry.stage == "reading"}
         return Result(
             sums.source,
             None if is_only else sums.group,
             reading=self._with_examples(sums.reading),
             rows=sums.rows,
-            warnings=weightiest_first([each for each in analysed.warnings if each.code in WARNINGS_ABOUT_READING]),
+            warnings=weightiest_first(each for each in conclude(sums).warnings if each.code in about_reading),
             notes=tuple(sums.notes),
         )
 

@@ -8,11 +8,14 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from regencli.results.warning_codes import WARNING_CODES
+
 
 @dataclass(frozen=True)
 class ResultWarning:
     """A reason to doubt a result. The message says what was seen and what to do."""
 
+    #: One of `WARNING_CODES`, unless it was read from a result that another release saved.
     code: str
     message: str
     #: The words to add to the command line to follow the advice, such as ("--by", "gamma"). Empty if there are none.
@@ -56,18 +59,6 @@ def worst_outcome(gates: Iterable[Gate]) -> str | None:
     return None
 
 
-#: Warning codes by how much they weigh, the weightiest group first. A trace that was misread makes every number wrong,
-#: so that comes before a model that has no steady state, which comes before an interval that may be too narrow. A
-#: code that is not listed is about the reading.
-_LIGHTER_CODES = (
-    ("drift", "long-tail", "runs-disagree", "start-end-mismatch", "warmup-too-short"),
-    ("heavy-tails", "long-memory"),
-    ("dependent-cycles", "long-head", "short-runs", "no-tails", "zero-length-visits", "auto-return-state"),
-    ("few-cycles", "dominant-cycle", "few-hits", "constant-reward"),
-)
-_RANK_OF_CODE = {code: rank for rank, codes in enumerate(_LIGHTER_CODES, 1) for code in codes}
-
-
 def weightiest_first(warnings: Iterable[ResultWarning]) -> tuple[ResultWarning, ...]:
-    """Order warnings for the reader. Those of equal weight keep their order."""
-    return tuple(sorted(warnings, key=lambda warning: _RANK_OF_CODE.get(warning.code, 0)))
+    """Order warnings for the reader, by rank. Those of equal rank keep their order, and an unknown code has rank 0."""
+    return tuple(sorted(warnings, key=lambda each: WARNING_CODES[each.code].rank if each.code in WARNING_CODES else 0))

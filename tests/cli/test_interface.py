@@ -95,7 +95,7 @@ def test_shell_completion(line, offered):
     assert offered in cli(env=os.environ | completing).stdout.split()
 
 
-def test_keywords_and_the_manual_follow_the_declared_options():
+def test_keywords_and_the_manual_follow_the_declarations():
     assert [path.name for path, text in generated.contents() if path.read_text() != text] == [], "run 'make generated'"
 
 
