@@ -20,7 +20,7 @@ def _estimate(result: Result) -> str:
     if not result.measures:
         return ""
     row = next(measure_rows(result.measures[0]))
-    return f"{row.label[:20]} = {row.estimate} ({row.interval}) {row.precision}"
+    return f"{words.plain(row.label)[:20]} = {row.estimate} ({row.interval}) {row.precision}"
 
 
 def _setting_line(result: Result) -> str:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from regencli.reports.words import plain
 from regencli.results import Measure, Result, RunLength
 from regencli.results.curves import curves_of, peak
 from regencli.results.rounding import share, significant
@@ -34,7 +33,7 @@ def run_length_advice(results: Sequence[Result]) -> str | None:
 
     goal = f"±{_target(measure, run_length)}"
     if len(measures) > 1:
-        goal += f" on {plain(measure.label)}"
+        goal += f" on {measure.label}"
     if measure.contrast in ("diff", "ratio"):
         goal += " (both sides)"
     if run_length.more_runs is not None:

@@ -1,8 +1,11 @@
-"""Headings, tables and paragraphs, which the terminal, Markdown and HTML each draw their way."""
+"""Headings, tables and paragraphs, which the terminal, Markdown and HTML each draw their way.
+
+A block makes its own text `plain`, so whoever builds one may hand it users' text as it is.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from regencli.reports.words import plain
@@ -12,39 +15,46 @@ from regencli.results import Gate, Result
 FEWEST_POINTS_TO_FOLD = 3
 
 
-@dataclass(frozen=True)
-class Heading:
+@dataclass
+class _Text:
+    text: str
+
+    def __post_init__(self) -> None:
+        self.text = plain(self.text)
+
+
+class Heading(_Text):
     """The title of a part of the report."""
 
-    text: str
 
-
-@dataclass(frozen=True)
-class Paragraph:
+@dataclass
+class Paragraph(_Text):
     """A few sentences, such as a warning or a note."""
 
-    text: str
     #: Leads the text, and sets its colour: warning, error, pass, fail or undecided.
     tag: str = ""
     #: It is a command to paste, so it must stay on one line.
     is_command: bool = False
 
 
-@dataclass(frozen=True)
+@dataclass
 class Table:
-    """Rows of cells. A table without a header has two columns: a topic, and prose about it."""
+    """Rows of cells. A table with an empty header has two columns: a topic, and prose about it."""
 
-    header: tuple[str, ...] | None
-    rows: list[tuple[str, ...]]
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
     #: One letter per column: l for text, r for a number, b for the number that matters most, and p for a
     #: picture in characters, which only the terminal shows.
     styles: str
 
+    def __post_init__(self) -> None:
+        self.header = [plain(title) for title in self.header]
+        self.rows = [[plain(cell) for cell in row] for row in self.rows]
+
     def without_pictures(self) -> Table:
         """Return the table without the columns of pictures at its end."""
         styles = self.styles.rstrip("p")
-        header = None if self.header is None else self.header[: len(styles)]
-        return Table(header, [row[: len(styles)] for row in self.rows], styles)
+        return Table(self.header[: len(styles)], [row[: len(styles)] for row in self.rows], styles)
 
 
 Block = Heading | Paragraph | Table
@@ -63,7 +73,7 @@ def gate_paragraphs(result: Result, prefix: str) -> Iterator[Paragraph]:
             continue
         for gate in gates:
             subject = f" for {gate.measure}" if gate.measure and not gate.gate.startswith(gate.measure) else ""
-            yield Paragraph(plain(f"{prefix}{gate.gate}{subject}: {gate.message}."), gate.outcome)
+            yield Paragraph(f"{prefix}{gate.gate}{subject}: {gate.message}.", gate.outcome)
 
 
 def _gate_of_many_points(gates: list[Gate], prefix: str) -> Paragraph:
@@ -71,4 +81,4 @@ def _gate_of_many_points(gates: list[Gate], prefix: str) -> Paragraph:
     example = max(gates, key=lambda gate: gate.run_factor or 0)
     points = f"{len(gates):,} points between {gates[0].measure} and {gates[-1].measure}"
     text = f"{prefix}{example.gate} for {points}. At {example.measure}, {example.message}."
-    return Paragraph(plain(text), example.outcome)
+    return Paragraph(text, example.outcome)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from regencli.errors import listed
-from regencli.reports.words import plain
 from regencli.results import Measure, Result
 from regencli.results.rounding import significant
 
@@ -19,7 +18,7 @@ def gain_sentences(results: Sequence[Result]) -> str | None:
     if not measures:
         return None
     if len(results) == 1 and len(measures) <= _MOST_GAINS_TOLD:
-        return plain(" ".join(_gain_of(measure, results[0]) for measure in measures))
+        return " ".join(_gain_of(measure, results[0]) for measure in measures)
     gains = [measure.controls.gain for measure in measures if measure.controls and measure.controls.gain]
     if not gains:
         return "The controls explain the measures exactly."

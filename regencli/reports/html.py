@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import base64
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from html import escape
 
 from regencli.reports.blocks import Block, Heading, Paragraph, Table
@@ -90,6 +90,6 @@ def _table(table: Table) -> str:
     return f'<div class="{classes}"><table>{"".join(rows)}</table></div>'
 
 
-def _row(tag: str, cells: tuple[str, ...], styles: str) -> str:
+def _row(tag: str, cells: Sequence[str], styles: str) -> str:
     pairs = zip(cells, styles, strict=True)
     return "<tr>" + "".join(f'<{tag} style="{_CELL[style]}">{escape(cell)}</{tag}>' for cell, style in pairs) + "</tr>"

@@ -6,7 +6,6 @@ import shlex
 from collections.abc import Iterator
 
 from regencli.reports.blocks import Block, Heading, Paragraph, Table
-from regencli.reports.words import plain
 from regencli.results import Result
 
 #: Longer values are cut short, so that a column of notes leaves room for the reasons.
@@ -15,27 +14,27 @@ _LONGEST_EXAMPLE = 12
 
 def blocks(result: Result) -> Iterator[Block]:
     """Yield what is known of one trace, which may be little if it cannot be read."""
-    yield Heading(plain(result.title))
+    yield Heading(result.title)
     reading = result.reading
     if reading is not None:
-        yield Paragraph(plain(f"Format: {reading['format']}."))
+        yield Paragraph(f"Format: {reading['format']}.")
         rows: list[tuple[str, ...]] = [
-            (plain(column["name"]), _values(column.get("examples", [])), column["role"], plain(column["reason"]))
+            (column["name"], _values(column.get("examples", [])), column["role"], column["reason"])
             for column in reading["columns"]
         ]
         yield Table(("Column", "First values", "Role", "Because"), rows, "llll")
     for note in result.notes:
-        yield Paragraph(plain(note))
+        yield Paragraph(note)
     for warning in result.warnings:
-        yield Paragraph(plain(f"{warning.code}: {warning.message}"), "warning")
+        yield Paragraph(f"{warning.code}: {warning.message}", "warning")
     if result.error is not None:
-        yield Paragraph(plain(result.error.message), "error")
+        yield Paragraph(result.error.message, "error")
     elif reading is not None:
         yield Paragraph("This command states each guess as an option. Change whatever is wrong in it:")
         trace = "-" if result.source == "<stdin>" else result.source
-        yield Paragraph(plain(shlex.join(["regencli", "analyze", trace, *reading["options"]])), is_command=True)
+        yield Paragraph(shlex.join(["regencli", "analyze", trace, *reading["options"]]), is_command=True)
 
 
 def _values(examples: list[str]) -> str:
     shown = [text if len(text) <= _LONGEST_EXAMPLE else text[: _LONGEST_EXAMPLE - 5] + "..." for text in examples]
-    return plain(", ".join(text or "(blank)" for text in shown))
+    return ", ".join(text or "(blank)" for text in shown)

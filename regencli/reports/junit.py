@@ -38,8 +38,8 @@ def _suite(result: Result) -> Element:
             case(measure.label)
     rows = [row for measure in result.measures for row in measure_rows(measure)]
     lines = [f"{row.label}: {row.estimate} ({row.interval})" for row in rows]
-    lines += [plain(f"warning {warning.code}: {warning.message}") for warning in result.warnings]
-    SubElement(suite, "system-out").text = "\n".join(lines)
+    lines += [f"warning {warning.code}: {warning.message}" for warning in result.warnings]
+    SubElement(suite, "system-out").text = "\n".join(map(plain, lines))
     _count(suite)
     return suite
 

@@ -15,7 +15,6 @@ from regencli.reports.curves import note_on_points_not_shown, table_rows
 from regencli.reports.measure_rows import MeasureRow
 from regencli.reports.ranking import short_table
 from regencli.reports.warmup import automatic_warmup, given_warmup
-from regencli.reports.words import plain
 from regencli.results import Result, ResultWarning, worst_outcome
 from regencli.results.rounding import level
 
@@ -58,7 +57,7 @@ def blocks(results: Sequence[Result], *, may_shorten: bool = False) -> Iterator[
         yield from _verdict(titled, most_listed)
     for title, result in titled:
         if result.error is not None:
-            yield Paragraph(plain(f"{title}: {result.error.message}"), "error")
+            yield Paragraph(f"{title}: {result.error.message}", "error")
     yield from _gates_not_passed(titled, most_listed)
     yield from _warnings(titled)
 
@@ -70,7 +69,7 @@ def blocks(results: Sequence[Result], *, may_shorten: bool = False) -> Iterator[
             break
     estimated = [result for result in results if result.measures]
     for remark in (*_closing_remarks(estimated), *_notes(estimated, most_listed)):
-        yield Paragraph(plain(remark))
+        yield Paragraph(remark)
     if is_short:
         yield Paragraph("For every measure and more notes, give --verbose.")
 
@@ -86,7 +85,7 @@ def _heading(results: Sequence[Result], shared: str) -> Heading:
     baselines = [result.baseline for result in results if result.baseline]
     if baselines:
         text += f" against {baselines[0]}"
-    return Heading(plain(text))
+    return Heading(text)
 
 
 def _table(results: Sequence[Result]) -> Table:
@@ -97,15 +96,15 @@ def _table(results: Sequence[Result]) -> Table:
 
     rows: list[tuple[str, ...]] = []
     for source, result in zip(sources, results, strict=True):
-        identity = [plain(format_value(result.parameters.get(name, ""))) for name in parameters]
+        identity = [format_value(result.parameters.get(name, "")) for name in parameters]
         if shows_sources:
             group_has_no_column = result.group and not result.parameters
-            identity.insert(0, plain(f"{source} [{result.group}]" if group_has_no_column else source))
+            identity.insert(0, f"{source} [{result.group}]" if group_has_no_column else source)
         for cells in _rows_of_result(result):
             rows.append((*identity, *cells))
             identity = [""] * len(identity)
 
-    identity_header = [plain(name) for name in parameters]
+    identity_header = list(parameters)
     if shows_sources:
         identity_header.insert(0, "Trace")
     confidence = next((measure.confidence for result in results for measure in result.measures), 0.95)
@@ -139,7 +138,7 @@ def _row_of_warning(warning: ResultWarning, rows: Sequence[MeasureRow]) -> int:
 def _verdict(titled: Titled, most_listed: int) -> Iterator[Paragraph]:
     """Say which systems of a ranking may be the best."""
     contenders = [(title, result) for title, result in titled if result.contender]
-    names = plain("; ".join(title for title, _ in contenders[:most_listed]))
+    names = "; ".join(title for title, _ in contenders[:most_listed])
     if len(contenders) > most_listed:
         names += f" and {len(contenders) - most_listed:,} more"
     constraints = [gate for _, result in contenders for gate in result.gates if gate.kind == "check"]
@@ -177,7 +176,7 @@ def _warnings(titled: Titled) -> Iterator[Paragraph]:
     for code, message_by_title in messages_by_code.items():
         title, message = next(iter(message_by_title.items()))
         others = f" and {len(message_by_title) - 1:,} more" if len(message_by_title) > 1 else ""
-        yield Paragraph(plain(f"{code} in {title}{others}: {message}"), "warning")
+        yield Paragraph(f"{code} in {title}{others}: {message}", "warning")
 
 
 def _closing_remarks(results: Sequence[Result]) -> Iterator[str]:

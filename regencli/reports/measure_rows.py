@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from regencli.errors import counted
-from regencli.reports.words import plain
 from regencli.results import Measure
 from regencli.results.rounding import number, share, with_interval
 
@@ -17,7 +16,7 @@ _ERROR_FOR_WHOLE_NUMBERS = 10
 
 @dataclass(frozen=True)
 class MeasureRow:
-    """One estimate, as text that is ready to show."""
+    """One estimate, as rounded text."""
 
     label: str
     estimate: str
@@ -46,7 +45,7 @@ def measure_rows(measure: Measure) -> Iterator[MeasureRow]:
         yield _side_row(measure, "this", "value", "value_low", "value_high")
     for estimated in measure.with_its_quantiles():
         estimate, interval = _estimate_and_interval(estimated)
-        label = plain(estimated.label)
+        label = estimated.label
         yield MeasureRow(label, estimate, interval, _precision(estimated), _description(estimated), estimated)
 
 
@@ -59,7 +58,7 @@ def _point_row(point: Measure) -> MeasureRow:
     if point.runs is not None:
         remarks.append(counted(point.runs, "run"))
     description = ", ".join(remark for remark in remarks if remark)
-    return MeasureRow(plain(point.label), *_estimate_and_interval(point), _precision(point), description, point)
+    return MeasureRow(point.label, *_estimate_and_interval(point), _precision(point), description, point)
 
 
 def _side_error(difference: Measure) -> float | None:
@@ -70,7 +69,7 @@ def _side_row(difference: Measure, side: str, *keys: str) -> MeasureRow:
     """Show one side of a comparison. The `keys` name its value and its two limits in the measure's extras."""
     value, low, high = (difference.extras.get(key) for key in keys)
     estimate, interval = with_interval(value, None if low is None or high is None else (low, high))
-    return MeasureRow(plain(f"{difference.subject}, {side}"), estimate, interval, "", _description(difference))
+    return MeasureRow(f"{difference.subject}, {side}", estimate, interval, "", _description(difference))
 
 
 def _estimate_and_interval(measure: Measure) -> tuple[str, str]:
@@ -105,7 +104,7 @@ def _precision(measure: Measure) -> str:
 def _description(measure: Measure) -> str:
     """Say in a few words what the measure is, and how the rows were weighted."""
     if measure.description is not None:
-        return plain(measure.description)
+        return measure.description
     if measure.kind is None:
         return ""
     if measure.kind == "derived":
@@ -115,13 +114,13 @@ def _description(measure: Measure) -> str:
     if measure.per is not None:
         return "ratio of totals"
     if measure.weight is not None:
-        return f"{'per' if measure.kind in ('impulse', 'counter') else 'weighted by'} {plain(measure.weight)}"
+        return f"{'per' if measure.kind in ('impulse', 'counter') else 'weighted by'} {measure.weight}"
     by_time = measure.weighting == "time"
     if measure.kind in ("impulse", "counter"):
         return "rate per time unit" if by_time else "rate per row"
 
     weights = "time" if by_time else "rows"
-    unit = f", in {plain(measure.unit)}" if measure.unit else ""
+    unit = f", in {measure.unit}" if measure.unit else ""
     if measure.kind == "share":
         return f"share of {weights}{unit}"
     statistic = "mean" if measure.p is None else "quantile"

@@ -11,7 +11,6 @@ from regencli.errors import counted
 from regencli.reports import controls
 from regencli.reports.reading import where_cycles_start
 from regencli.reports.warmup import automatic_warmup, given_warmup, has_given_cut, warmup_rules
-from regencli.reports.words import plain
 from regencli.results import Result, ResultSet
 from regencli.results.rounding import level
 from regencli.results.warmup import forbids_cutting
@@ -47,7 +46,7 @@ def methods_text(report: ResultSet) -> str | None:
         _contrasts(results[0]),
         _intervals(results),
     ]
-    return plain(" ".join(sentence for sentence in sentences if sentence))
+    return " ".join(sentence for sentence in sentences if sentence)
 
 
 def _data(results: Sequence[Result]) -> str:

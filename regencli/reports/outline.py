@@ -12,7 +12,6 @@ from regencli.reports.controls import gain_sentences
 from regencli.reports.curves import note_on_points_not_shown, table_rows
 from regencli.reports.reading import reading_rows
 from regencli.reports.sparkline import WARMUP_MARK, sparkline
-from regencli.reports.words import plain
 from regencli.results import Measure, Result, ResultSet, ResultWarning
 from regencli.results.curves import curves_of
 from regencli.results.rounding import level, number, share, with_interval
@@ -47,7 +46,7 @@ def blocks(report: ResultSet, *, for_screen: bool = False) -> Iterator[Block]:
         yield from many.blocks(report.results, may_shorten=for_screen and not report.verbose)
         if report.verbose:
             for result in estimated:
-                yield Heading(plain(result.title))
+                yield Heading(result.title)
                 yield from _details(result, verbose=True)
     if report.skipped:
         yield Paragraph(words.skipped_note(len(report.skipped)))
@@ -56,9 +55,9 @@ def blocks(report: ResultSet, *, for_screen: bool = False) -> Iterator[Block]:
 def _in_full(result: Result, verbose: bool, lists_states: bool) -> Iterator[Block]:
     """Yield the answer, then what to beware of, then the next step, and last how the answer was found."""
     against = f" against {result.baseline}" if result.baseline else ""
-    yield Heading(plain(result.title + against))
+    yield Heading(result.title + against)
     if result.error is not None:
-        yield Paragraph(plain(result.error.message), "error")
+        yield Paragraph(result.error.message, "error")
         return
     if lists_states:
         yield from _states(result)
@@ -104,7 +103,7 @@ def _why_missing(result: Result) -> list[str]:
     for measure in result.measures:
         if measure.reason:
             measures_by_reason.setdefault(measure.reason, []).append(measure)
-    return [plain(f"{_named_briefly(measures)}: {reason}.") for reason, measures in measures_by_reason.items()]
+    return [f"{_named_briefly(measures)}: {reason}." for reason, measures in measures_by_reason.items()]
 
 
 def _named_briefly(measures: list[Measure]) -> str:
@@ -125,7 +124,7 @@ def _warnings(result: Result, verbose: bool) -> Iterator[Paragraph]:
     for code, warnings in warnings_by_code.items():
         messages = [warning.message for warning in warnings] if verbose else _folded(warnings)
         for message in messages:
-            yield Paragraph(plain(f"{code}: {message}"), "warning")
+            yield Paragraph(f"{code}: {message}", "warning")
 
 
 def _folded(warnings: list[ResultWarning]) -> list[str]:
@@ -141,9 +140,9 @@ def _folded(warnings: list[ResultWarning]) -> list[str]:
 def _details(result: Result, verbose: bool) -> Iterator[Block]:
     """Tell how the trace was read, and give the other estimators of a single measure, or of all if `verbose`."""
     yield Heading("How the trace was read")
-    yield Table(None, reading_rows(result), "ll")
+    yield Table((), reading_rows(result), "ll")
     for note in result.notes:
-        yield Paragraph(plain(note))
+        yield Paragraph(note)
 
     detailed = [measure for measure in result.measures if measure.estimators and not _is_constant(measure)]
     detailed = [measure for measure in detailed if measure.curve is None]  # The CSV has the points' standard errors.
@@ -155,7 +154,7 @@ def _details(result: Result, verbose: bool) -> Iterator[Block]:
         return
     has_cycles = result.method_info is None or result.method_info.marks_cycles
     for measure in detailed:
-        yield Heading(f"More on {plain(measure.label)}")
+        yield Heading(f"More on {measure.label}")
         yield _estimators(measure, has_cycles)
     if any(measure.tavc for measure in detailed):
         has_controls = any(measure.controls for measure in detailed)
@@ -167,8 +166,7 @@ def _spread_across_runs(measures: list[Measure]) -> Iterator[Block]:
     if not measures:
         return
     rows: list[tuple[str, ...]] = [
-        (plain(measure.label), f"{measure.runs or 0:,}", number(measure.std_error, measure.std_error))
-        for measure in measures
+        (measure.label, f"{measure.runs or 0:,}", number(measure.std_error, measure.std_error)) for measure in measures
     ]
     yield Heading("More on the means over runs")
     yield Table(("Measure", "Runs with a value", "Standard error"), rows, "lrr")
@@ -209,7 +207,7 @@ def _estimators(measure: Measure, has_cycles: bool) -> Table:
 def _states(result: Result) -> Iterator[Block]:
     """Yield a table of the candidate return states for each reward."""
     for name in dict.fromkeys(measure.name for measure in result.measures):
-        yield Paragraph(f"Return states for {plain(name)}, the most precise TAVC first:")
+        yield Paragraph(f"Return states for {name}, the most precise TAVC first:")
         rows = [_state_row(measure) for measure in result.measures if measure.name == name]
         yield Table(("State", "Entries", "Mean cycle", "TAVC", "Error", "Corr.", "Flags"), rows, "lrrbrrl")
     yield Paragraph(_STATES_EXPLAINED)
@@ -219,7 +217,7 @@ def _state_row(measure: Measure) -> tuple[str, ...]:
     tavc, _ = with_interval(measure.tavc, measure.tavc_ci)
     relative_error = measure.extras["tavc_relative_error"]
     return (
-        plain(measure.at),
+        str(measure.at),
         f"{measure.extras['entries']:,}",
         f"{measure.extras['mean_cycle_length']:.3g}",
         tavc,

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from regencli.reports import words
 from regencli.reports.blocks import Table
 from regencli.reports.measure_rows import MeasureRow, measure_rows
-from regencli.reports.words import plain
 from regencli.results import Measure, Result
 from regencli.results.rounding import level
 
@@ -20,7 +19,7 @@ def short_table(titled: Sequence[tuple[str, Result]]) -> Table:
 
     rows: list[tuple[str, ...]] = []
     for (title, result), of_system in zip(titled, deciding, strict=True):
-        cells = [plain(title)]
+        cells = [title]
         for label in labels:
             row = of_system.get(label)
             cells += ["-", ""] if row is None else [row.estimate, row.interval]

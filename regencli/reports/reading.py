@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from regencli.errors import about, counted, listed
 from regencli.reports.warmup import automatic_warmup, clock_unit, given_warmup, warmup_rules
-from regencli.reports.words import plain
 from regencli.results import Regeneration, Result
 from regencli.results.rounding import share
 
@@ -23,7 +22,7 @@ def reading_rows(result: Result) -> list[tuple[str, ...]]:
         "Left out": _left_out(result),
         "Baseline": _baseline(result),
     }
-    return [(topic, plain(text)) for topic, text in topics.items() if text]
+    return [(topic, text) for topic, text in topics.items() if text]
 
 
 def where_cycles_start(regeneration: Regeneration) -> str:

@@ -8,6 +8,7 @@ from __future__ import annotations
 import io
 import re
 import textwrap
+from collections.abc import Sequence
 
 import rich.table
 from rich.cells import cell_len
@@ -122,7 +123,7 @@ def _table(table: Table, width: int) -> rich.table.Table:
     return drawn
 
 
-def _with_prose_wrapped(rows: list[tuple[str, ...]], width: int) -> list[tuple[str, ...]]:
+def _with_prose_wrapped(rows: Sequence[Sequence[str]], width: int) -> list[tuple[str, ...]]:
     """Wrap rows of a topic and its prose to `width`. Each further line of the prose is a row without a topic."""
     indent = _COLUMN_GAP + max(cell_len(topic) for topic, _ in rows) + _COLUMN_GAP
     prose_width = max(width - indent, _NARROWEST_PROSE)
