@@ -26,8 +26,7 @@ def _estimate(result: Result) -> str:
 def _setting_line(result: Result) -> str:
     """Sum up a setting by its first measure, with the warnings about that measure or about the whole result."""
     subjects = {None, *(measure.label for measure in result.measures[:1])}
-    codes = dict.fromkeys(warning.code for warning in result.warnings if warning.measure in subjects)
-    remarks = ", ".join([*words.standing(result), *codes])
+    remarks = words.remarks(words.standing(result), (each for each in result.warnings if each.measure in subjects))
     return f"{words.plain(result.setting)[:24]} {_estimate(result)} {remarks}".strip()
 
 

@@ -5,8 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+from regencli.reports.curves import all_curves
+from regencli.reports.gathering import measures_of
+from regencli.reports.words import times
 from regencli.results import Measure, Result, RunLength
-from regencli.results.curves import curves_of, peak
+from regencli.results.curves import peak
 from regencli.results.rounding import share, significant
 
 
@@ -19,17 +22,14 @@ def run_length_advice(results: Sequence[Result]) -> str | None:
     baselines = [result.against for result in results if result.against is not None]
     if any(result.diagnostics.drifts or result.diagnostics.theory_fails for result in (*results, *baselines)):
         return None
-    measures = [measure for result in results for measure in result.measures]
+    measures = measures_of(results)
     # A curve is known as well as its peak is. Its tail, near 0, would ask for runs without end.
-    curves = [points for result in results for points in curves_of(result.measures).values()]
     telling = [measure for measure in measures if measure.curve is None]
-    telling += [peak(points) for points in curves if points[0].contrast != "ratio"]
+    telling += [peak(points) for points in all_curves(results) if points[0].contrast != "ratio"]
     candidates = [(measure, measure.run_length) for measure in telling if measure.run_length is not None]
     if not candidates:
         return None
-    # No share of 0 can be reached, so a measure that may be 0 is chosen only if there is no other.
-    away_from_zero = [(measure, run_length) for measure, run_length in candidates if _excludes_zero(measure)]
-    measure, run_length = max(away_from_zero or candidates, key=lambda pair: _imprecision(*pair))
+    measure, run_length = max(candidates, key=lambda pair: _need_of_advice(*pair))
 
     goal = f"±{_target(measure, run_length)}"
     if len(measures) > 1:
@@ -38,17 +38,17 @@ def run_length_advice(results: Sequence[Result]) -> str | None:
         goal += " (both sides)"
     if run_length.more_runs is not None:
         return f"For {goal}, make about {run_length.more_runs:,} more runs."
-    return f"For {goal}, run about {significant(run_length.factor, 2):,.10g} times as long."
+    return f"For {goal}, run about {times(run_length.factor)} times as long."
 
 
-def _excludes_zero(measure: Measure) -> bool:
-    return measure.ci is not None and measure.ci[0] * measure.ci[1] > 0
+def _need_of_advice(measure: Measure, run_length: RunLength) -> tuple[bool, float, float]:
+    """Order measures by their relative target, and those with the same target by how far off it is.
 
-
-def _imprecision(measure: Measure, run_length: RunLength) -> tuple[float, float]:
-    """Order measures by their relative target, and those with the same target by how far off it is."""
+    No share of 0 can be reached, so a measure that may be 0 is chosen only if there is no other.
+    """
+    excludes_zero = measure.ci is not None and measure.ci[0] * measure.ci[1] > 0
     relative_target = run_length.half_width / abs(measure.estimate) if measure.estimate else math.inf
-    return significant(relative_target, 3), run_length.factor
+    return excludes_zero, significant(relative_target, 3), run_length.factor
 
 
 def _target(measure: Measure, run_length: RunLength) -> str:

@@ -5,11 +5,11 @@ A block makes its own text `plain`, so whoever builds one may hand it users' tex
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from regencli.reports.words import plain
-from regencli.results import Gate, Result
+from regencli.results import Gate, Result, ResultWarning
 
 #: What is said of so many points of a curve is said once for them all. Two are short enough to show.
 FEWEST_POINTS_TO_FOLD = 3
@@ -58,6 +58,15 @@ class Table:
 
 
 Block = Heading | Paragraph | Table
+
+
+def paragraphs(texts: Iterable[str | None]) -> Iterator[Paragraph]:
+    """Yield a paragraph for each text. None stands for having nothing to say."""
+    return map(Paragraph, filter(None, texts))
+
+
+def warning_paragraph(warning: ResultWarning) -> Paragraph:
+    return Paragraph(f"{warning.code}: {warning.message}", "warning")
 
 
 def gate_paragraphs(result: Result, prefix: str) -> Iterator[Paragraph]:

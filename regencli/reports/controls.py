@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from regencli.errors import listed
+from regencli.reports.gathering import measures_of
+from regencli.reports.words import times
 from regencli.results import Measure, Result
-from regencli.results.rounding import significant
 
 #: The gains of up to this many measures are told one by one, and those of more as a range.
 _MOST_GAINS_TOLD = 3
@@ -14,7 +15,7 @@ _MOST_GAINS_TOLD = 3
 
 def gain_sentences(results: Sequence[Result]) -> str | None:
     """Say how much longer a run the controls are worth. Return None if no controls were given."""
-    measures = [measure for result in results for measure in result.measures if measure.controls is not None]
+    measures = [measure for measure in measures_of(results) if measure.controls is not None]
     if not measures:
         return None
     if len(results) == 1 and len(measures) <= _MOST_GAINS_TOLD:
@@ -22,9 +23,9 @@ def gain_sentences(results: Sequence[Result]) -> str | None:
     gains = [measure.controls.gain for measure in measures if measure.controls and measure.controls.gain]
     if not gains:
         return "The controls explain the measures exactly."
-    least, most = _times(min(gains)), _times(max(gains))
-    times = least if least == most else f"{least} to {most}"
-    return f"With the controls, the estimates are as precise as those of {times} times as much simulation."
+    least, most = times(min(gains)), times(max(gains))
+    factor = least if least == most else f"{least} to {most}"
+    return f"With the controls, the estimates are as precise as those of {factor} times as much simulation."
 
 
 def _gain_of(measure: Measure, result: Result) -> str:
@@ -34,19 +35,13 @@ def _gain_of(measure: Measure, result: Result) -> str:
         return f"The controls explain {name} exactly."
     if measure.controls.used == "none":
         return f"The controls were not used for {name}."
-    more = (
-        f"{_times(gain)} times as many runs" if result.has_one_value_per_run else f"a run {_times(gain)} times as long"
-    )
+    more = f"{times(gain)} times as many runs" if result.has_one_value_per_run else f"a run {times(gain)} times as long"
     return f"With {measure.controls.used} controls, {name} is as precise as {more}."
-
-
-def _times(gain: float) -> str:
-    return f"{significant(gain, 2):,.10g}"
 
 
 def methods_sentence(results: Sequence[Result]) -> str | None:
     """The sentence for a methods section, if controls were used."""
-    uses = {measure.controls.used for result in results for measure in result.measures if measure.controls}
+    uses = {measure.controls.used for measure in measures_of(results) if measure.controls}
     if not uses - {"none"}:
         return None
     weighted = ", each also weighted by the state before its draw" if "learned" in uses else ""

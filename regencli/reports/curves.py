@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from regencli.reports.measure_rows import MeasureRow, measure_rows
-from regencli.reports.sparkline import BARS
+from regencli.reports.measure_rows import MeasureRow, measure_rows, point_row
+from regencli.reports.sparkline import bars
 from regencli.results import Measure, Result
 from regencli.results.curves import curves_of, peak
 
@@ -16,6 +15,11 @@ from regencli.results.curves import curves_of, peak
 POINTS_SHOWN = 10
 #: The picture has no more bars than this, so that it fits beside the numbers.
 _MOST_BARS = 16
+
+
+def all_curves(results: Sequence[Result]) -> list[list[Measure]]:
+    """Return the points of each curve of each result."""
+    return [points for result in results for points in curves_of(result.measures).values()]
 
 
 def table_rows(measures: Sequence[Measure]) -> Iterator[MeasureRow]:
@@ -26,9 +30,8 @@ def table_rows(measures: Sequence[Measure]) -> Iterator[MeasureRow]:
             yield from measure_rows(measure)
         elif measure is curves[measure.curve][0]:
             points = curves[measure.curve]
-            rows = [row for point in _shown(points) for row in measure_rows(point)]
-            yield from (replace(row, picture=_picture(points)) for row in rows[:1])
-            yield from rows[1:]
+            for point in _shown(points):
+                yield point_row(point, _picture(points) if point is measure else "")
 
 
 def _shown(points: Sequence[Measure]) -> list[Measure]:
@@ -48,17 +51,15 @@ def _picture(points: Sequence[Measure]) -> str:
     times, estimates = np.array(known, float).T
     places = np.round((times - times.min()) / (points[0].stretch or 1))
     stretches = places.max() + 1
-    bars = (places * min(_MOST_BARS, stretches) // stretches).astype(int)
-    counts = np.bincount(bars)
-    means = np.bincount(bars, estimates) / counts.clip(1)
-    bottom, height = means[counts > 0].min(), np.ptp(means[counts > 0]) or 1.0
-    levels = np.round((means - bottom) / height * (len(BARS) - 1))
-    return "".join(BARS[int(level)] if count else " " for level, count in zip(levels, counts, strict=True))
+    spans = (places * min(_MOST_BARS, stretches) // stretches).astype(int)
+    counts = np.bincount(spans)
+    means = np.bincount(spans, estimates) / np.where(counts, counts, np.nan)
+    return bars(means, np.nanmin(means), np.ptp(means[counts > 0]) or 1.0)
 
 
 def note_on_points_not_shown(results: Sequence[Result]) -> str | None:
     """Say where the rest of the points are, if the table leaves any out."""
-    curves = [points for result in results for points in curves_of(result.measures).values()]
+    curves = all_curves(results)
     if all(len(_shown(points)) == len(points) for points in curves):
         return None
     longest = max(curves, key=len)

@@ -10,6 +10,7 @@ from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 from regencli.errors import UsageError
+from regencli.reports.gathering import distinct
 from regencli.results import Measure, Result, ResultSet, worst_outcome
 
 if TYPE_CHECKING:
@@ -53,7 +54,7 @@ def measure_records(report: ResultSet) -> tuple[list[str], list[Row]]:
 
 def _rows_of_result(result: Result) -> list[Row]:
     shared = {name: getattr(result, name) for name in ("source", "group", "rows", "runs", "cycles", "weighting")}
-    shared["warnings"] = " ".join(dict.fromkeys(warning.code for warning in result.warnings)) or None
+    shared["warnings"] = " ".join(distinct(warning.code for warning in result.warnings)) or None
     rows = [shared | _measure_fields(measure, result) for measure in result.measures]
     if result.error is not None:
         rows.insert(0, shared | {"error": result.error.message})
@@ -84,10 +85,10 @@ def _column_names(report: ResultSet, records: list[Row]) -> list[str]:
     placed_later = set(LATER_COLUMNS)
     if any(result.method_info and result.method_info.has_own_interval for result in report.results):
         placed_later.remove("warmup")  # Such a method's tables were released with it among their own fields.
-    used = dict.fromkeys(key for record in records for key in record)
+    used = distinct(key for record in records for key in record)
     middle = sorted((key for key in used if key not in placed_later), key=lambda key: key == "definition")
     optional = [name for name in _LATER_IF_USED if any(record.get(name) is not None for record in records)]
-    return list(dict.fromkeys([*COLUMNS, *middle, *_LATER_ALWAYS, *optional]))
+    return distinct([*COLUMNS, *middle, *_LATER_ALWAYS, *optional])
 
 
 def _limits(stem: str, ci: list[float | None] | None) -> dict[str, float | None]:

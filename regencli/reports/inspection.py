@@ -5,7 +5,7 @@ from __future__ import annotations
 import shlex
 from collections.abc import Iterator
 
-from regencli.reports.blocks import Block, Heading, Paragraph, Table
+from regencli.reports.blocks import Block, Heading, Paragraph, Table, paragraphs, warning_paragraph
 from regencli.results import Result
 
 #: Longer values are cut short, so that a column of notes leaves room for the reasons.
@@ -18,15 +18,13 @@ def blocks(result: Result) -> Iterator[Block]:
     reading = result.reading
     if reading is not None:
         yield Paragraph(f"Format: {reading['format']}.")
-        rows: list[tuple[str, ...]] = [
+        rows = [
             (column["name"], _values(column.get("examples", [])), column["role"], column["reason"])
             for column in reading["columns"]
         ]
         yield Table(("Column", "First values", "Role", "Because"), rows, "llll")
-    for note in result.notes:
-        yield Paragraph(note)
-    for warning in result.warnings:
-        yield Paragraph(f"{warning.code}: {warning.message}", "warning")
+    yield from paragraphs(result.notes)
+    yield from map(warning_paragraph, result.warnings)
     if result.error is not None:
         yield Paragraph(result.error.message, "error")
     elif reading is not None:

@@ -9,9 +9,10 @@ from itertools import takewhile
 from regencli.columns.values import format_value
 from regencli.reports import words
 from regencli.reports.advice import run_length_advice
-from regencli.reports.blocks import Block, Heading, Paragraph, Table, gate_paragraphs
+from regencli.reports.blocks import Block, Heading, Paragraph, Table, gate_paragraphs, paragraphs
 from regencli.reports.controls import gain_sentences
 from regencli.reports.curves import note_on_points_not_shown, table_rows
+from regencli.reports.gathering import distinct, grouped, measures_of
 from regencli.reports.measure_rows import MeasureRow
 from regencli.reports.ranking import short_table
 from regencli.reports.warmup import automatic_warmup, given_warmup
@@ -31,14 +32,18 @@ _EMPTY_ROW = MeasureRow(label="", estimate="-", interval="", precision="", descr
 Titled = Sequence[tuple[str, Result]]
 
 
-def short_titles(results: Sequence[Result]) -> tuple[list[str], str]:
-    """Return the results' titles without the folder or the source that they share, and that shared part."""
+def with_short_titles(results: Sequence[Result]) -> tuple[Titled, str]:
+    """Title each result without the folder or the source that they all share, and return that shared part too."""
     if all(result.source == results[0].source and result.group for result in results):
-        return [result.setting for result in results], results[0].source
+        return [(result.setting, result) for result in results], results[0].source
+    folder = _shared_folder(results)
+    return [(result.title.removeprefix(folder), result) for result in results], folder
+
+
+def _shared_folder(results: Sequence[Result]) -> str:
     folders = [result.source.split(os.sep)[:-1] for result in results]
     shared_levels = takewhile(lambda names: len(set(names)) == 1, zip(*folders, strict=False))
-    shared = "".join(names[0] + os.sep for names in shared_levels)
-    return [result.title.removeprefix(shared) for result in results], shared
+    return "".join(names[0] + os.sep for names in shared_levels)
 
 
 def blocks(results: Sequence[Result], *, may_shorten: bool = False) -> Iterator[Block]:
@@ -46,8 +51,7 @@ def blocks(results: Sequence[Result], *, may_shorten: bool = False) -> Iterator[
 
     With `may_shorten`, a long ranking shows only what decides it.
     """
-    titles, shared = short_titles(results)
-    titled = list(zip(titles, results, strict=True))
+    titled, shared = with_short_titles(results)
     table = _table(results)
     is_short = may_shorten and _is_ranking(results) and len(table.rows) > _MOST_ROWS_OF_FULL_RANKING
     most_listed = _MAX_LISTED_IF_SHORT if is_short else MAX_LISTED
@@ -60,16 +64,8 @@ def blocks(results: Sequence[Result], *, may_shorten: bool = False) -> Iterator[
             yield Paragraph(f"{title}: {result.error.message}", "error")
     yield from _gates_not_passed(titled, most_listed)
     yield from _warnings(titled)
-
-    # One line is enough, and an interruption matters more than a stop.
-    for result in sorted(results, key=lambda result: not result.interrupted):
-        status = words.status(result)
-        if status is not None:
-            yield Paragraph(status)
-            break
     estimated = [result for result in results if result.measures]
-    for remark in (*_closing_remarks(estimated), *_notes(estimated, most_listed)):
-        yield Paragraph(remark)
+    yield from paragraphs([words.status(results), *_closing_remarks(estimated), *_notes(estimated)[:most_listed]])
     if is_short:
         yield Paragraph("For every measure and more notes, give --verbose.")
 
@@ -79,59 +75,50 @@ def _is_ranking(results: Sequence[Result]) -> bool:
 
 
 def _heading(results: Sequence[Result], shared: str) -> Heading:
-    text = f"{len(results):,} results"
-    if shared:
-        text += f" in {shared}"
-    baselines = [result.baseline for result in results if result.baseline]
-    if baselines:
-        text += f" against {baselines[0]}"
-    return Heading(text)
+    where = f" in {shared}" if shared else ""
+    against = next((f" against {result.baseline}" for result in results if result.baseline), "")
+    return Heading(f"{len(results):,} results{where}{against}")
 
 
 def _table(results: Sequence[Result]) -> Table:
     """Lay out the columns that say which result a row belongs to, then its measures, and last the remarks."""
-    parameters = list(dict.fromkeys(name for result in results for name in result.parameters))
-    sources, _ = short_titles([Result(result.source) for result in results])
-    shows_sources = len(set(sources)) > 1 or not parameters
+    parameters = distinct(name for result in results for name in result.parameters)
+    shows_sources = len({result.source for result in results}) > 1 or not parameters
+    folder = _shared_folder(results)
 
-    rows: list[tuple[str, ...]] = []
-    for source, result in zip(sources, results, strict=True):
+    rows = []
+    for result in results:
         identity = [format_value(result.parameters.get(name, "")) for name in parameters]
         if shows_sources:
+            source = result.source.removeprefix(folder)
             group_has_no_column = result.group and not result.parameters
             identity.insert(0, f"{source} [{result.group}]" if group_has_no_column else source)
         for cells in _rows_of_result(result):
             rows.append((*identity, *cells))
             identity = [""] * len(identity)
 
-    identity_header = list(parameters)
-    if shows_sources:
-        identity_header.insert(0, "Trace")
-    confidence = next((measure.confidence for result in results for measure in result.measures), 0.95)
+    identity_header = ["Trace", *parameters] if shows_sources else parameters
+    confidence = next((measure.confidence for measure in measures_of(results)), 0.95)
     header = (*identity_header, "Measure", "Estimate", f"{level(confidence)} interval", "", "", "", "")
     return Table(header, rows, "l" * len(identity_header) + "lblrllp")
 
 
-def _rows_of_result(result: Result) -> list[tuple[str, ...]]:
-    """Return a result's rows, each with its remarks. Those about the whole result stand on its first row."""
+def _rows_of_result(result: Result) -> Iterator[tuple[str, ...]]:
+    """Yield a result's rows, each with its remarks. Those about the whole result stand on its first row."""
     # An exact measure is a parameter that serves as a ranking's objective, and it has a column already.
     estimated = [measure for measure in result.measures if measure.interval != "exact"]
     rows = list(table_rows(estimated)) or [_EMPTY_ROW]
-    remarks: list[list[str]] = [[] for _ in rows]
-    remarks[0] += words.standing(result)
-    for warning in result.warnings:
-        remarks[_row_of_warning(warning, rows)].append(warning.code)
-    return [
-        (*row.cells, ", ".join(dict.fromkeys(texts)), row.picture) for row, texts in zip(rows, remarks, strict=True)
-    ]
+    warnings_of_row = grouped((_row_of_warning(warning, rows), warning) for warning in result.warnings)
+    for index, row in enumerate(rows):
+        standing = words.standing(result) if index == 0 else []
+        yield *row.cells, words.remarks(standing, warnings_of_row.get(index, [])), row.picture
 
 
 def _row_of_warning(warning: ResultWarning, rows: Sequence[MeasureRow]) -> int:
     """Find the row of the measure that a warning is about, or of its first contrast. Failing that, take the first."""
-    if warning.measure is not None:
-        for index, row in enumerate(rows):
-            if row.measure is not None and warning.measure in (row.measure.label, row.measure.subject):
-                return index
+    for index, row in enumerate(rows):
+        if warning.measure is not None and row.measure and warning.measure in (row.measure.label, row.measure.subject):
+            return index
     return 0
 
 
@@ -139,8 +126,7 @@ def _verdict(titled: Titled, most_listed: int) -> Iterator[Paragraph]:
     """Say which systems of a ranking may be the best."""
     contenders = [(title, result) for title, result in titled if result.contender]
     names = "; ".join(title for title, _ in contenders[:most_listed])
-    if len(contenders) > most_listed:
-        names += f" and {len(contenders) - most_listed:,} more"
+    names += words.and_more(len(contenders) - most_listed)
     constraints = [gate for _, result in contenders for gate in result.gates if gate.kind == "check"]
     if not contenders:
         yield Paragraph("No system meets the constraints.", "fail")
@@ -151,17 +137,20 @@ def _verdict(titled: Titled, most_listed: int) -> Iterator[Paragraph]:
     else:
         yield Paragraph(f"{len(contenders):,} may be the best: {names}. Any others are ruled out.")
 
-    measures = [measure for _, result in titled for measure in result.measures]
+    measures = measures_of(result for _, result in titled)
     if any(measure.contrast == "gap" and measure.interval != "exact" for measure in measures):
         yield Paragraph("A gap is a system's difference from the best of the others.")
 
 
 def _gates_not_passed(titled: Titled, most_listed: int) -> Iterator[Paragraph]:
     """Explain the gates that failed or are undecided, except those of systems that are ruled out."""
-    not_passed: list[Paragraph] = []
-    for title, result in titled:
-        if result.contender is not False:
-            not_passed += [gate for gate in gate_paragraphs(result, f"{title}: ") if gate.tag != "pass"]
+    not_passed = [
+        paragraph
+        for title, result in titled
+        if result.contender is not False
+        for paragraph in gate_paragraphs(result, f"{title}: ")
+        if paragraph.tag != "pass"
+    ]
     yield from not_passed[:most_listed]
     if len(not_passed) > most_listed:
         yield Paragraph(f"{len(not_passed) - most_listed:,} more gates did not pass; --format json lists them all.")
@@ -169,31 +158,22 @@ def _gates_not_passed(titled: Titled, most_listed: int) -> Iterator[Paragraph]:
 
 def _warnings(titled: Titled) -> Iterator[Paragraph]:
     """Give the first warning of each code in full, and count the other results that have one like it."""
-    messages_by_code: dict[str, dict[str, str]] = {}
-    for title, result in titled:
-        for warning in result.warnings:
-            messages_by_code.setdefault(warning.code, {}).setdefault(title, warning.message)
-    for code, message_by_title in messages_by_code.items():
-        title, message = next(iter(message_by_title.items()))
-        others = f" and {len(message_by_title) - 1:,} more" if len(message_by_title) > 1 else ""
+    coded = ((warning.code, (title, warning.message)) for title, result in titled for warning in result.warnings)
+    for code, titled_messages in grouped(coded).items():
+        title, message = titled_messages[0]
+        others = words.and_more(len({other for other, _ in titled_messages}) - 1)
         yield Paragraph(f"{code} in {title}{others}: {message}", "warning")
 
 
-def _closing_remarks(results: Sequence[Result]) -> Iterator[str]:
+def _closing_remarks(results: Sequence[Result]) -> Iterator[str | None]:
     """Say how much more to simulate, what was cut as warm-up, and whether the traces might be pooled."""
-    if points_not_shown := note_on_points_not_shown(results):
-        yield points_not_shown
-    gains = gain_sentences(results)
-    if gains:
-        yield gains
-    advice = None if _is_ranking(results) else run_length_advice(results)
-    if advice:
+    yield note_on_points_not_shown(results)
+    yield gain_sentences(results)
+    if not _is_ranking(results) and (advice := run_length_advice(results)):
         yield f"The least precise result: {advice[0].lower()}{advice[1:]}"
-    given = given_warmup(results)
-    if given:
+    if given := given_warmup(results):
         yield f"The start of each run was cut {given}, as asked."
-    automatic = automatic_warmup(results)
-    if automatic:
+    if automatic := automatic_warmup(results):
         yield f"{'Further warm-ups' if given else 'Warm-ups'} of {automatic} were cut."
     if _may_be_runs_of_one_model(results):
         yield "If these are runs of one model, give --pool for one result."
@@ -208,9 +188,8 @@ def _may_be_runs_of_one_model(results: Sequence[Result]) -> bool:
     return len(sets_of_labels) == 1
 
 
-def _notes(results: Sequence[Result], most_listed: int) -> list[str]:
+def _notes(results: Sequence[Result]) -> list[str]:
     """Pick the notes that hold for every result, and those that bear on a decision."""
     key_notes = {note for result in results for note in result.key_notes}
-    notes = dict.fromkeys(note for result in results for note in result.notes)
-    shown = [note for note in notes if note in key_notes or all(note in result.notes for result in results)]
-    return shown[:most_listed]
+    notes = distinct(note for result in results for note in result.notes)
+    return [note for note in notes if note in key_notes or all(note in result.notes for result in results)]

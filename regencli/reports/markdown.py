@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+import html
 import re
 
 from regencli.reports.blocks import Heading, Paragraph, Table
 from regencli.reports.outline import blocks
 from regencli.results import ResultSet
 
-_ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
 #: Characters that Markdown would take for formatting. An underscore inside a word is harmless.
 _FORMATTING = re.compile(r"[\\`*\[\]|~$#]|(?<![^\W_])_|_(?![^\W_])")
 #: A start of a paragraph that Markdown would take for a list item or for a heading's underline.
@@ -38,5 +38,4 @@ def _table(table: Table) -> str:
 
 
 def _escaped(text: str) -> str:
-    text = _FORMATTING.sub(r"\\\g<0>", text)
-    return re.sub("[&<>]", lambda match: _ENTITIES[match[0]], text)
+    return html.escape(_FORMATTING.sub(r"\\\g<0>", text), quote=False)

@@ -38,31 +38,34 @@ class MeasureRow:
 def measure_rows(measure: Measure) -> Iterator[MeasureRow]:
     """Yield a row for the measure and for each of its quantiles. A difference is preceded by its two sides' levels."""
     if measure.curve is not None:
-        yield _point_row(measure)
+        yield point_row(measure)
         return
     if measure.contrast == "diff":
         yield _side_row(measure, "baseline", "baseline_value", "baseline_low", "baseline_high")
         yield _side_row(measure, "this", "value", "value_low", "value_high")
     for estimated in measure.with_its_quantiles():
-        estimate, interval = _estimate_and_interval(estimated)
-        label = estimated.label
-        yield MeasureRow(label, estimate, interval, _precision(estimated), _description(estimated), estimated)
+        yield _row(estimated, _description(estimated))
 
 
-def _point_row(point: Measure) -> MeasureRow:
+def point_row(point: Measure, picture: str = "") -> MeasureRow:
     """Show a point of a curve in one row, with its number of runs. A difference has its sides' levels there too."""
-    remarks = [_description(point)]
+    description = _description(point)
     if point.contrast == "diff":
-        baseline, this = (number(point.extras.get(key), _side_error(point)) for key in ("baseline_value", "value"))
-        remarks = [f"baseline {baseline}, this {this}"]
-    if point.runs is not None:
-        remarks.append(counted(point.runs, "run"))
-    description = ", ".join(remark for remark in remarks if remark)
-    return MeasureRow(point.label, *_estimate_and_interval(point), _precision(point), description, point)
+        baseline, this = (number(point.extras.get(key), _half_width(point)) for key in ("baseline_value", "value"))
+        description = f"baseline {baseline}, this {this}"
+    runs = None if point.runs is None else counted(point.runs, "run")
+    return _row(point, ", ".join(filter(None, [description, runs])), picture)
 
 
-def _side_error(difference: Measure) -> float | None:
-    return None if difference.ci is None else (difference.ci[1] - difference.ci[0]) / 2
+def _row(measure: Measure, description: str, picture: str = "") -> MeasureRow:
+    return MeasureRow(
+        measure.label, *_estimate_and_interval(measure), _precision(measure), description, measure, picture
+    )
+
+
+def _half_width(measure: Measure) -> float:
+    """Return half the width of the interval, or 0 if there is none."""
+    return (measure.ci[1] - measure.ci[0]) / 2 if measure.ci else 0
 
 
 def _side_row(difference: Measure, side: str, *keys: str) -> MeasureRow:
@@ -87,18 +90,16 @@ def _estimate_and_interval(measure: Measure) -> tuple[str, str]:
         # Whether a gap's interval holds 0 decides the ranking, so a limit near 0 keeps its first digit.
         low, high = measure.ci
         error_for_first_digit = 10 * min(abs(low), abs(high))
-        if low * high > 0 and error_for_first_digit < (high - low) / 2:
+        if low * high > 0 and error_for_first_digit < _half_width(measure):
             return with_interval(measure.estimate, measure.ci, error_for_first_digit)
     return with_interval(measure.estimate, measure.ci)
 
 
 def _precision(measure: Measure) -> str:
     """Return the relative half-width. A difference has none, since it may well be near 0."""
-    if measure.ci is None or measure.contrast in ("diff", "gap"):
-        return ""
-    low, high = measure.ci
-    relative = share((high - low) / 2, measure.estimate)
-    return f"±{relative}" if relative and low != high else ""
+    half_width = _half_width(measure)
+    relative = share(half_width, measure.estimate)
+    return f"±{relative}" if half_width and relative and measure.contrast not in ("diff", "gap") else ""
 
 
 def _description(measure: Measure) -> str:
@@ -109,19 +110,18 @@ def _description(measure: Measure) -> str:
         return ""
     if measure.kind == "derived":
         return "derived"
+    statistic = "mean" if measure.p is None else "quantile"
     if measure.kind == "outcome":
-        return "mean over runs" if measure.p is None else "quantile over runs"
+        return f"{statistic} over runs"
     if measure.per is not None:
         return "ratio of totals"
+    is_rate = measure.kind in ("impulse", "counter")
     if measure.weight is not None:
-        return f"{'per' if measure.kind in ('impulse', 'counter') else 'weighted by'} {measure.weight}"
+        return f"{'per' if is_rate else 'weighted by'} {measure.weight}"
     by_time = measure.weighting == "time"
-    if measure.kind in ("impulse", "counter"):
+    if is_rate:
         return "rate per time unit" if by_time else "rate per row"
 
     weights = "time" if by_time else "rows"
     unit = f", in {measure.unit}" if measure.unit else ""
-    if measure.kind == "share":
-        return f"share of {weights}{unit}"
-    statistic = "mean" if measure.p is None else "quantile"
-    return f"{statistic} over {weights}{unit}"
+    return f"share of {weights}{unit}" if measure.kind == "share" else f"{statistic} over {weights}{unit}"

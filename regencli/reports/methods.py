@@ -5,13 +5,14 @@ People paste this text into what they publish, so each statement comes from a ty
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from regencli.errors import counted
 from regencli.reports import controls
+from regencli.reports.gathering import distinct, measures_of
 from regencli.reports.reading import where_cycles_start
 from regencli.reports.warmup import automatic_warmup, given_warmup, has_given_cut, warmup_rules
-from regencli.results import Result, ResultSet
+from regencli.results import Measure, Result, ResultSet
 from regencli.results.rounding import level
 from regencli.results.warmup import forbids_cutting
 from regencli.version import __version__
@@ -36,17 +37,15 @@ def methods_text(report: ResultSet) -> str | None:
     analysed = [*results, *baselines.values()]
     sentences = [
         _data(analysed),
-        _no_warmup(analysed),
-        _given_warmup(analysed),
-        _automatic_warmup(analysed),
+        *_warmups(analysed),
         _method_of_one(analysed[0]) if len(analysed) == 1 else _methods_of_many(analysed),
-        _outcomes_and_curves(analysed),
+        *_outcomes_and_curves(analysed),
         _bias_correction(analysed),
         controls.methods_sentence(analysed),
         _contrasts(results[0]),
         _intervals(results),
     ]
-    return " ".join(sentence for sentence in sentences if sentence)
+    return " ".join(filter(None, sentences))
 
 
 def _data(results: Sequence[Result]) -> str:
@@ -62,28 +61,18 @@ def _data(results: Sequence[Result]) -> str:
     return f"We analysed {len(results):,} {noun}, each from {runs}, with regencli {__version__}."
 
 
-def _no_warmup(results: Sequence[Result]) -> str | None:
-    uncut = [result for result in results if forbids_cutting(result.warmup)]
-    return f"We discarded no warm-up{_in_how_many(uncut, results)}." if uncut else None
-
-
-def _given_warmup(results: Sequence[Result]) -> str | None:
-    given = given_warmup(results)
-    if given is None:
-        return None
-    with_warmup = [result for result in results if has_given_cut(result)]
-    return f"We discarded the start of each run, {given}, as warm-up{_in_how_many(with_warmup, results)}."
-
-
-def _automatic_warmup(results: Sequence[Result]) -> str | None:
-    rules = " or ".join(warmup_rules(results))
-    if not rules:
-        return None
-    warmup = "further warm-up" if given_warmup(results) else "warm-up"
-    length = automatic_warmup(results)
-    if length is None:
-        return f"By {rules}, no {warmup} was found."
-    return f"By {rules}, a {warmup} of {length} was discarded from each run."
+def _warmups(results: Sequence[Result]) -> Iterator[str]:
+    """Tell where cutting was forbidden, what was cut as asked, and what the methods cut by their own rules."""
+    if uncut := [result for result in results if forbids_cutting(result.warmup)]:
+        yield f"We discarded no warm-up{_in_how_many(uncut, results)}."
+    if cut := [result for result in results if has_given_cut(result)]:
+        yield f"We discarded the start of each run, {given_warmup(cut)}, as warm-up{_in_how_many(cut, results)}."
+    if rules := warmup_rules(results):
+        warmup = "further warm-up" if cut else "warm-up"
+        if length := automatic_warmup(results):
+            yield f"By {rules}, a {warmup} of {length} was discarded from each run."
+        else:
+            yield f"By {rules}, no {warmup} was found."
 
 
 def _method_of_one(result: Result) -> str | None:
@@ -102,24 +91,23 @@ def _method_of_one(result: Result) -> str | None:
 
 
 def _methods_of_many(results: Sequence[Result]) -> str | None:
-    methods = dict.fromkeys(result.method_info for result in results if result.method_info is not None)
-    if not methods:
-        return None
-    described = [f"the {method.name} method (variance from {method.units})" for method in methods]
-    return f"We used {' or '.join(described)}."
+    methods = distinct(result.method_info for result in results if result.method_info is not None)
+    described = " or ".join(f"the {method.name} method (variance from {method.units})" for method in methods)
+    return f"We used {described}." if methods else None
 
 
-def _outcomes_and_curves(results: Sequence[Result]) -> str | None:
-    measures = [measure for result in results if result.is_across_runs for measure in result.measures]
-    sentences = []
-    if any(measure.kind == "outcome" for measure in measures):
-        sentences.append("Each run gave one value of each outcome, and these were averaged over the runs that had one.")
-    if stretch := next((measure.stretch for measure in measures if measure.stretch), None):
-        sentences.append(f"Each point of a curve is the mean over a stretch of {stretch:g}, in the runs that reach it.")
-    periodic = [measure for result in results if not result.has_one_value_per_run for measure in result.measures]
-    if stretch := next((measure.stretch for measure in periodic if measure.stretch), None):
-        sentences.append(f"Each point is the long-run mean over the same stretch, of {stretch:g}, in every period.")
-    return " ".join(sentences) or None
+def _outcomes_and_curves(results: Sequence[Result]) -> Iterator[str]:
+    across_runs = measures_of(result for result in results if result.is_across_runs)
+    if any(measure.kind == "outcome" for measure in across_runs):
+        yield "Each run gave one value of each outcome, and these were averaged over the runs that had one."
+    if stretch := _first_stretch(across_runs):
+        yield f"Each point of a curve is the mean over a stretch of {stretch:g}, in the runs that reach it."
+    if stretch := _first_stretch(measures_of(result for result in results if not result.has_one_value_per_run)):
+        yield f"Each point is the long-run mean over the same stretch, of {stretch:g}, in every period."
+
+
+def _first_stretch(measures: Sequence[Measure]) -> float | None:
+    return next((measure.stretch for measure in measures if measure.stretch), None)
 
 
 def _bias_correction(results: Sequence[Result]) -> str | None:
@@ -144,11 +132,10 @@ def _contrasts(result: Result) -> str | None:
 
 
 def _intervals(results: Sequence[Result]) -> str:
-    measures = [measure for result in results for measure in result.measures]
-    estimated = [measure for measure in measures if measure.ci is not None and measure.interval != "exact"]
+    estimated = [measure for measure in measures_of(results) if measure.ci is not None and measure.interval != "exact"]
     if not estimated:
         return "We report no confidence intervals."
-    kinds = dict.fromkeys(measure.interval for measure in estimated)
+    kinds = distinct(measure.interval for measure in estimated)
     names = ", or ".join(_INTERVAL_NAMES.get(kind, f"{kind} intervals") for kind in kinds)
     together = ""
     if all(result.joint for result in results):

@@ -3,13 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
-from regencli.errors import listed
+from regencli.errors import counted, listed
 from regencli.reports import inspection, many, words
 from regencli.reports.advice import run_length_advice
-from regencli.reports.blocks import FEWEST_POINTS_TO_FOLD, Block, Heading, Paragraph, Table, gate_paragraphs
+from regencli.reports.blocks import (
+    FEWEST_POINTS_TO_FOLD,
+    Block,
+    Heading,
+    Paragraph,
+    Table,
+    gate_paragraphs,
+    paragraphs,
+    warning_paragraph,
+)
 from regencli.reports.controls import gain_sentences
 from regencli.reports.curves import note_on_points_not_shown, table_rows
+from regencli.reports.gathering import distinct, grouped
 from regencli.reports.reading import reading_rows
 from regencli.reports.sparkline import WARMUP_MARK, sparkline
 from regencli.results import Measure, Result, ResultSet, ResultWarning
@@ -49,7 +60,9 @@ def blocks(report: ResultSet, *, for_screen: bool = False) -> Iterator[Block]:
                 yield Heading(result.title)
                 yield from _details(result, verbose=True)
     if report.skipped:
-        yield Paragraph(words.skipped_note(len(report.skipped)))
+        yield Paragraph(
+            f"{counted(len(report.skipped), 'file')} skipped (hidden, not a trace, or regencli's own output)."
+        )
 
 
 def _in_full(result: Result, verbose: bool, lists_states: bool) -> Iterator[Block]:
@@ -65,16 +78,9 @@ def _in_full(result: Result, verbose: bool, lists_states: bool) -> Iterator[Bloc
         yield _answer(result)
     yield from _warnings(result, verbose)
     yield from gate_paragraphs(result, "")
+    remarks = words.status([result]), gain_sentences([result]), note_on_points_not_shown([result])
     advice = None if lists_states else run_length_advice([result])
-    for text in (
-        words.status(result),
-        gain_sentences([result]),
-        note_on_points_not_shown([result]),
-        *_why_missing(result),
-        advice,
-    ):
-        if text:
-            yield Paragraph(text)
+    yield from paragraphs([*remarks, *_why_missing(result), advice])
     yield from _details(result, verbose)
 
 
@@ -99,10 +105,7 @@ def _answer(result: Result) -> Table:
 
 def _why_missing(result: Result) -> list[str]:
     """Give each reason for a missing estimate or interval once, after the measures that it applies to."""
-    measures_by_reason: dict[str, list[Measure]] = {}
-    for measure in result.measures:
-        if measure.reason:
-            measures_by_reason.setdefault(measure.reason, []).append(measure)
+    measures_by_reason = grouped((measure.reason, measure) for measure in result.measures if measure.reason)
     return [f"{_named_briefly(measures)}: {reason}." for reason, measures in measures_by_reason.items()]
 
 
@@ -118,31 +121,25 @@ def _named_briefly(measures: list[Measure]) -> str:
 
 
 def _warnings(result: Result, verbose: bool) -> Iterator[Paragraph]:
-    warnings_by_code: dict[str, list[ResultWarning]] = {}
-    for warning in result.warnings:
-        warnings_by_code.setdefault(warning.code, []).append(warning)
-    for code, warnings in warnings_by_code.items():
-        messages = [warning.message for warning in warnings] if verbose else _folded(warnings)
-        for message in messages:
-            yield Paragraph(f"{code}: {message}", "warning")
+    for alike in grouped((warning.code, warning) for warning in result.warnings).values():
+        yield from map(warning_paragraph, alike if verbose else _folded(alike))
 
 
-def _folded(warnings: list[ResultWarning]) -> list[str]:
-    """Return the messages of warnings of one code. If many measures have one, the first stands for the others."""
-    of_measures = [warning for warning in warnings if warning.measure is not None]
-    labels = list(dict.fromkeys(str(warning.measure) for warning in of_measures))
+def _folded(warnings: list[ResultWarning]) -> list[ResultWarning]:
+    """Shorten a list of warnings of one code. If many measures have one, the first stands for the others."""
+    labels = distinct(warning.measure for warning in warnings if warning.measure is not None)
     if len(labels) < _FEWEST_WARNINGS_TO_FOLD:
-        return [warning.message for warning in warnings]
-    of_whole_result = [warning.message for warning in warnings if warning.measure is None]
-    return [*of_whole_result, f"{of_measures[0].message} Likewise for {listed(labels[1:])}; --verbose shows each."]
+        return warnings
+    first = next(warning for warning in warnings if warning.measure is not None)
+    for_all = replace(first, message=f"{first.message} Likewise for {listed(labels[1:])}; --verbose shows each.")
+    return [*(warning for warning in warnings if warning.measure is None), for_all]
 
 
 def _details(result: Result, verbose: bool) -> Iterator[Block]:
     """Tell how the trace was read, and give the other estimators of a single measure, or of all if `verbose`."""
     yield Heading("How the trace was read")
     yield Table((), reading_rows(result), "ll")
-    for note in result.notes:
-        yield Paragraph(note)
+    yield from paragraphs(result.notes)
 
     detailed = [measure for measure in result.measures if measure.estimators and not _is_constant(measure)]
     detailed = [measure for measure in detailed if measure.curve is None]  # The CSV has the points' standard errors.
@@ -165,7 +162,7 @@ def _spread_across_runs(measures: list[Measure]) -> Iterator[Block]:
     """Give the standard errors of means over runs. Those have no other estimators, and no variance constant."""
     if not measures:
         return
-    rows: list[tuple[str, ...]] = [
+    rows = [
         (measure.label, f"{measure.runs or 0:,}", number(measure.std_error, measure.std_error)) for measure in measures
     ]
     yield Heading("More on the means over runs")
@@ -192,13 +189,8 @@ def _estimators(measure: Measure, has_cycles: bool) -> Table:
         rows.append((words.ESTIMATOR_NAMES[key], estimate, estimator.reason or interval))
     if measure.tavc is not None:
         is_controlled = measure.controls is not None and measure.controls.used != "none"
-        rows.append(
-            (
-                "Standard error, with controls" if is_controlled else "Standard error",
-                number(measure.std_error, measure.std_error),
-                "",
-            )
-        )
+        name = "Standard error, with controls" if is_controlled else "Standard error"
+        rows.append((name, number(measure.std_error, measure.std_error), ""))
         rows.append(("Variance constant (TAVC)", *with_interval(measure.tavc, measure.tavc_ci)))
     kind = "Textbook " if "ratio" in measure.estimators else ""
     return Table(("", "Estimate", f"{kind}{level(measure.confidence)} interval"), rows, "lrl")
@@ -206,9 +198,8 @@ def _estimators(measure: Measure, has_cycles: bool) -> Table:
 
 def _states(result: Result) -> Iterator[Block]:
     """Yield a table of the candidate return states for each reward."""
-    for name in dict.fromkeys(measure.name for measure in result.measures):
+    for name, rows in grouped((measure.name, _state_row(measure)) for measure in result.measures).items():
         yield Paragraph(f"Return states for {name}, the most precise TAVC first:")
-        rows = [_state_row(measure) for measure in result.measures if measure.name == name]
         yield Table(("State", "Entries", "Mean cycle", "TAVC", "Error", "Corr.", "Flags"), rows, "lrrbrrl")
     yield Paragraph(_STATES_EXPLAINED)
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from regencli.reports import words
 from regencli.reports.blocks import Table
+from regencli.reports.gathering import distinct, measures_of
 from regencli.reports.measure_rows import MeasureRow, measure_rows
 from regencli.results import Measure, Result
 from regencli.results.rounding import level
@@ -14,8 +15,8 @@ from regencli.results.rounding import level
 def short_table(titled: Sequence[tuple[str, Result]]) -> Table:
     """Lay out each system's title, the estimates that decide its place, and its standing."""
     deciding = [_deciding_rows(result) for _, result in titled]
-    labels = list(dict.fromkeys(label for of_system in deciding for label in of_system))
-    confidence = next(measure.confidence for _, result in titled for measure in result.measures)
+    labels = distinct(label for of_system in deciding for label in of_system)
+    confidence = measures_of(result for _, result in titled)[0].confidence
 
     rows: list[tuple[str, ...]] = []
     for (title, result), of_system in zip(titled, deciding, strict=True):
@@ -23,8 +24,7 @@ def short_table(titled: Sequence[tuple[str, Result]]) -> Table:
         for label in labels:
             row = of_system.get(label)
             cells += ["-", ""] if row is None else [row.estimate, row.interval]
-        remarks = dict.fromkeys([*words.standing(result), *(warning.code for warning in result.warnings)])
-        rows.append((*cells, ", ".join(remarks)))
+        rows.append((*cells, words.remarks(words.standing(result), result.warnings)))
     titles = [title for label in labels for title in (label, f"{level(confidence)} interval")]
     return Table(("System", *titles, ""), rows, "l" + "bl" * len(labels) + "l")
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from itertools import pairwise
 
 from regencli.results.charts import Trajectory
@@ -14,6 +15,13 @@ WARMUP_MARK = "│"
 NOISE_STEPS = 8
 #: Fewer bars than this show no shape.
 _FEWEST_BARS = 4
+
+
+def bars(values: Iterable[float], bottom: float, height: float) -> str:
+    """Draw a bar for each value on a scale that rises by `height` from `bottom`, and a space for NaN."""
+    return "".join(
+        BARS[round((value - bottom) / height * (len(BARS) - 1))] if math.isfinite(value) else " " for value in values
+    )
 
 
 def sparkline(trajectory: Trajectory | None) -> str:
@@ -28,8 +36,6 @@ def sparkline(trajectory: Trajectory | None) -> str:
     height = max(max(known) - min(known), NOISE_STEPS * typical_step) or 1.0
     bottom = (min(known) + max(known) - height) / 2
 
-    bars = ""
-    for mean in trajectory.outline:
-        bars += BARS[round((mean - bottom) / height * (len(BARS) - 1))] if math.isfinite(mean) else " "
-    bars_cut = math.ceil(trajectory.warmup / trajectory.length * len(bars))
-    return bars[:bars_cut] + WARMUP_MARK + bars[bars_cut:] if bars_cut else bars
+    line = bars(trajectory.outline, bottom, height)
+    bars_cut = math.ceil(trajectory.warmup / trajectory.length * len(line))
+    return line[:bars_cut] + WARMUP_MARK + line[bars_cut:] if bars_cut else line

@@ -9,6 +9,7 @@ import io
 import re
 import textwrap
 from collections.abc import Sequence
+from itertools import zip_longest
 
 import rich.table
 from rich.cells import cell_len
@@ -109,8 +110,7 @@ def _table(table: Table, width: int) -> rich.table.Table:
     titles = table.header or ("",) * len(table.styles)
     drawn = rich.table.Table(box=None, padding=(0, 0, 0, _COLUMN_GAP), show_header=bool(table.header), header_style="")
     columns = []
-    for index, (title, style) in enumerate(zip(titles, table.styles, strict=True)):
-        cells = [row[index] for row in rows]
+    for style, title, *cells in zip(table.styles, titles, *rows, strict=True):
         column_width = max(cell_len(cell) for cell in (title, *cells))
         if column_width == 0:
             continue
@@ -129,7 +129,5 @@ def _with_prose_wrapped(rows: Sequence[Sequence[str]], width: int) -> list[tuple
     prose_width = max(width - indent, _NARROWEST_PROSE)
     wrapped: list[tuple[str, ...]] = []
     for topic, prose in rows:
-        first_line, *further_lines = _wrapped(prose, prose_width).split("\n")
-        wrapped.append((topic, first_line))
-        wrapped += [("", line) for line in further_lines]
+        wrapped += zip_longest([topic], _wrapped(prose, prose_width).split("\n"), fillvalue="")
     return wrapped

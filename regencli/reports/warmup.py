@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 
 from regencli.errors import about
+from regencli.reports.gathering import distinct, grouped
 from regencli.results import Result
 from regencli.results.warmup import forbids_cutting
 
@@ -29,7 +30,7 @@ def has_given_cut(result: Result) -> bool:
 
 def given_warmup(results: Iterable[Result]) -> str | None:
     """Say where the warm-up that the user gave ends, as in "up to time 600". Return None if it cuts nothing."""
-    ends = dict.fromkeys(_end_of_given_warmup(result) for result in results if has_given_cut(result))
+    ends = distinct(_end_of_given_warmup(result) for result in results if has_given_cut(result))
     return f"up to {' or '.join(ends)}" if ends else None
 
 
@@ -42,20 +43,15 @@ def _end_of_given_warmup(result: Result) -> str:
 def automatic_warmup(results: Sequence[Result]) -> str | None:
     """Say how much was cut unasked, as in "120 rows", or "up to 120 rows" if measures differ. None means nothing."""
     cuts = [(measure.warmup, result) for result in results for measure in result.measures if measure.warmup is not None]
-    longest_by_unit: dict[str, float] = {}
-    for cut, result in cuts:
-        if cut:
-            unit = clock_unit(result)
-            longest_by_unit[unit] = max(cut, longest_by_unit.get(unit, 0))
-    if not longest_by_unit:
+    cuts_by_unit = grouped((clock_unit(result), cut) for cut, result in cuts if cut)
+    if not cuts_by_unit:
         return None
-    lengths = " or ".join(f"{about(cut, 6)} {unit}" for unit, cut in longest_by_unit.items())
+    lengths = " or ".join(f"{about(max(of_unit), 6)} {unit}" for unit, of_unit in cuts_by_unit.items())
     all_equal = len({cut for cut, _ in cuts}) == 1
     return lengths if all_equal else f"up to {lengths}"
 
 
-def warmup_rules(results: Iterable[Result]) -> list[str]:
-    """List the rules by which the results' methods looked for a warm-up."""
-    results = [result for result in results if not forbids_cutting(result.warmup)]
-    methods = [result.method_info for result in results if result.method_info is not None]
-    return list(dict.fromkeys(method.warmup_rule for method in methods if method.warmup_rule))
+def warmup_rules(results: Iterable[Result]) -> str:
+    """Name the rules by which the results' methods looked for a warm-up. The text is empty if none looked."""
+    methods = [result.method_info for result in results if not forbids_cutting(result.warmup)]
+    return " or ".join(distinct(method.warmup_rule for method in methods if method and method.warmup_rule))

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable, Sequence
 
-from regencli.errors import counted
-from regencli.results import Result, worst_outcome
+from regencli.reports.gathering import distinct
+from regencli.results import Result, ResultWarning, worst_outcome
+from regencli.results.rounding import significant
 
 #: The estimators that reports show, by their keys in `Measure.estimators`.
 ESTIMATOR_NAMES = {
@@ -28,33 +30,44 @@ def plain(text: object) -> str:
     return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), str(text))
 
 
-def status(result: Result) -> str | None:
-    """Say why the reading ended early, or return None if the whole input was read."""
-    if result.interrupted:
+def times(factor: float) -> str:
+    """Give a factor, such as that by which to lengthen a run, to two digits."""
+    return f"{significant(factor, 2):,.10g}"
+
+
+def and_more(count: int) -> str:
+    """End a list that leaves out so many items."""
+    return f" and {count:,} more" if count > 0 else ""
+
+
+def status(results: Sequence[Result]) -> str | None:
+    """Say why the reading ended early, or return None if all input was read. An interruption matters most."""
+    if any(result.interrupted for result in results):
         return "Interrupted: this covers only what had been read."
-    if result.stopped:
+    if any(result.stopped for result in results):
         return "Stopped reading: the precision was reached."
     return None
 
 
+def remarks(words: Iterable[str], warnings: Iterable[ResultWarning]) -> str:
+    """Join the words and the warnings' codes, for the end of a row."""
+    return ", ".join(distinct([*words, *(warning.code for warning in warnings)]))
+
+
 def standing(result: Result) -> list[str]:
     """List the words that sum up a whole result: whether it failed, may be the best, and passed its gates."""
-    remarks = []
+    words = []
     if result.error is not None:
-        remarks.append("error")
+        words.append("error")
     if result.contender:
-        remarks.append("contender")
+        words.append("contender")
     elif result.contender is not None:
         # "Ruled out" speaks of the gap. A system that fails a constraint is no contender whatever its gap.
         fails_constraint = any(gate.kind == "check" and gate.outcome == "fail" for gate in result.gates)
-        remarks.append("infeasible" if fails_constraint else "ruled out")
+        words.append("infeasible" if fails_constraint else "ruled out")
     # A system that is ruled out needs no more precision, so only its checks count.
     gates = [gate for gate in result.gates if gate.kind == "check" or result.contender is not False]
     outcome = worst_outcome(gates)
     if outcome is not None:
-        remarks.append(outcome)
-    return remarks
-
-
-def skipped_note(count: int) -> str:
-    return f"{counted(count, 'file')} skipped (hidden, not a trace, or regencli's own output)."
+        words.append(outcome)
+    return words

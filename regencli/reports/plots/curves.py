@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from regencli.reports.many import short_titles
+from regencli.reports.gathering import grouped
+from regencli.reports.many import with_short_titles
 from regencli.reports.plots.intervals import MAX_FORESTS, MOST_LEGEND_ENTRIES
 from regencli.reports.plots.style import BLUE, GREY, Drawing, new_figure, short
 from regencli.results import Measure, Result
@@ -17,12 +18,13 @@ from regencli.results.rounding import level
 
 def over_time(results: Sequence[Result]) -> Iterator[Drawing]:
     """Draw a chart for each curve, with a line and a band for each result that has it."""
-    titles, _ = short_titles(results)
-    lines_by_name: dict[str, list[tuple[str, list[Measure]]]] = {}
-    for title, result in zip(titles, results, strict=True):
-        for name, points in curves_of(result.measures).items():
-            if points[0].contrast not in ("ratio", "gap"):
-                lines_by_name.setdefault(name, []).append((title, points))
+    titled, _ = with_short_titles(results)
+    lines_by_name = grouped(
+        (name, (title, points))
+        for title, result in titled
+        for name, points in curves_of(result.measures).items()
+        if points[0].contrast not in ("ratio", "gap")
+    )
 
     holds = "which holds as a whole" if all(result.joint for result in results) else "which holds point by point"
     for name, lines in list(lines_by_name.items())[:MAX_FORESTS]:

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import matplotlib
 
+from regencli.reports.gathering import grouped, measures_of
 from regencli.reports.plots import curves, intervals, trace
 from regencli.reports.plots.style import STYLE, Drawing
 from regencli.results import ResultSet
@@ -29,7 +30,7 @@ def images(report: ResultSet) -> list[tuple[str, str, bytes]]:
 def _drawings(report: ResultSet) -> Iterator[Drawing]:
     """Choose the charts that suit the report: curves for a sweep, forests for many results, or one trace's own."""
     results = tuple(result for result in report.results if result.measures)
-    if any(measure.curve for result in results for measure in result.measures):
+    if any(measure.curve for measure in measures_of(results)):
         yield from curves.over_time(results)
         others = [tuple(measure for measure in result.measures if not measure.curve) for result in results]
         results = tuple(replace(result, measures=rest) for result, rest in zip(results, others, strict=True) if rest)
@@ -46,8 +47,7 @@ def _drawings(report: ResultSet) -> Iterator[Drawing]:
         if first.charts:
             yield from trace.of_cycles(first, first.charts)
     elif report.command in ("spectrum", "value"):
-        for reward in dict.fromkeys(measure.reward for measure in first.measures):
-            measures = [measure for measure in first.measures if measure.reward == reward]
+        for reward, measures in grouped((measure.reward, measure) for measure in first.measures).items():
             yield intervals.curve(measures, report.command, reward)
     else:
         yield from intervals.by_name(first, report.command)

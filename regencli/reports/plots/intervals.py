@@ -10,7 +10,8 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from regencli.columns.values import format_value
-from regencli.reports.many import short_titles
+from regencli.reports.gathering import distinct, grouped, measures_of
+from regencli.reports.many import with_short_titles
 from regencli.reports.plots.style import BLUE, GREY, ORANGE, Drawing, new_figure, plain_log_labels, short
 from regencli.results import Estimate, Measure, Result
 from regencli.results.rounding import level
@@ -25,8 +26,11 @@ _LOG_AXIS_RANGE = 20
 #: The value that a contrast has when a system does not differ from the baseline.
 _NO_CHANGE: dict[str | None, float] = {"diff": 0.0, "ratio": 1.0}
 
+#: The rows of a forest plot: a label, and an estimate with its interval.
+Rows = Sequence[tuple[str, Estimate | Measure]]
 
-def forest(axes: Any, rows: Sequence[tuple[str, Estimate]], title: str, highlight_first: bool = False) -> None:
+
+def forest(axes: Any, rows: Rows, title: str, highlight_first: bool = False) -> None:
     """Draw a dot and an interval for each labelled estimate. An arrowhead marks the limit of a one-sided interval."""
     for place, (_, row) in enumerate(rows):
         colour = ORANGE if highlight_first and place == 0 else BLUE
@@ -43,9 +47,7 @@ def forest(axes: Any, rows: Sequence[tuple[str, Estimate]], title: str, highligh
     axes.grid(axis="x", color="#e3e7ec")
 
 
-def _forest_figure(
-    rows: list[tuple[str, Estimate]], title: str, confidence: float, mark: float | None = None
-) -> Drawing:
+def _forest_figure(rows: Rows, title: str, confidence: float, mark: float | None = None) -> Drawing:
     caption = f"Estimates with their {level(confidence)} intervals."
     if len(rows) > MAX_FOREST_ROWS:
         caption += f" {MAX_FOREST_ROWS} of the {len(rows):,} are shown, evenly from the smallest to the largest."
@@ -61,14 +63,10 @@ def _forest_figure(
 
 def forests(results: tuple[Result, ...]) -> Iterator[Drawing]:
     """Draw a forest plot for each measure, with a row for each result that has it."""
-    titles, _ = short_titles(results)
-    by_label: dict[str, list[tuple[str, Measure]]] = {}
-    for title, result in zip(titles, results, strict=True):
-        for measure in result.measures:
-            by_label.setdefault(measure.label, []).append((title, measure))
-    for label, titled in list(by_label.items())[:MAX_FORESTS]:
-        _, first = titled[0]
-        rows = [(title, Estimate(measure.estimate, measure.ci)) for title, measure in titled]
+    titled, _ = with_short_titles(results)
+    by_label = grouped((measure.label, (title, measure)) for title, result in titled for measure in result.measures)
+    for label, rows in list(by_label.items())[:MAX_FORESTS]:
+        _, first = rows[0]
         yield _forest_figure(rows, label, first.confidence, _NO_CHANGE.get(first.contrast))
 
 
@@ -90,8 +88,7 @@ def sweeps(results: tuple[Result, ...], swept: str) -> Iterator[Drawing]:
     for result in sorted(results, key=lambda result: result.parameters[swept]):
         others = (f"{name}={format_value(value)}" for name, value in result.parameters.items() if name != swept)
         curves.setdefault(", ".join(others), []).append(result)
-    measures = [measure for result in results for measure in result.measures if measure.contrast != "gap"]
-    labels = list(dict.fromkeys(measure.label for measure in measures))
+    labels = distinct(measure.label for measure in measures_of(results) if measure.contrast != "gap")
     takes_whole_numbers = all(float(result.parameters[swept]).is_integer() for result in results)
 
     for label in labels[:MAX_FORESTS]:
@@ -124,15 +121,13 @@ def _draw_sweep(axes: Any, results: list[Result], swept: str, label: str, legend
 
 def by_name(result: Result, command: str) -> Iterator[Drawing]:
     """Draw a forest plot of the measures of each name. A hitting time's moments, unlike in scale, get one each."""
-    groups: dict[str, list[Measure]] = {}
-    for measure in result.measures:
-        groups.setdefault(measure.label if command == "hitting" else measure.name, []).append(measure)
+    groups = grouped((measure.label if command == "hitting" else measure.name, measure) for measure in result.measures)
     for name, measures in list(groups.items())[:MAX_FORESTS]:
         if command == "states":
-            rows = [(f"state {measure.at}", Estimate(measure.tavc, measure.tavc_ci)) for measure in measures]
+            rows: Rows = [(f"state {measure.at}", Estimate(measure.tavc, measure.tavc_ci)) for measure in measures]
             name = f"TAVC of {name}"
         else:
-            rows = [(measure.label, Estimate(measure.estimate, measure.ci)) for measure in measures]
+            rows = [(measure.label, measure) for measure in measures]
         yield _forest_figure(rows, name, measures[0].confidence)
 
 
