@@ -58,8 +58,8 @@ def test_a_sweep_is_a_curve_for_each_second_parameter(tmp_path):
     from regencli.reports.plots.intervals import sweeps
 
     trace = table(staff=np.repeat([4, 5, 6] * 2, 500), policy=np.repeat(["a", "b"], 1500), **noise(["wait"], 3000))
-    ((_, figure),) = sweeps(regencli.analyze(trace, by=["staff", "policy"], check="wait < 6").results, "staff")
-    assert figure.axes[0].get_legend_handles_labels()[1] == ["policy=a", "policy=b", "wait < 6"]
+    ((_, axes),) = sweeps(regencli.analyze(trace, by=["staff", "policy"], check="wait < 6").results, "staff")
+    assert axes.get_legend_handles_labels()[1] == ["policy=a", "policy=b", "wait < 6"]
 
 
 def test_a_comparison_tells_of_both_warm_ups(tmp_path):

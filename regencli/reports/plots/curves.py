@@ -2,15 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from regencli.reports.gathering import grouped
 from regencli.reports.many import with_short_titles
-from regencli.reports.plots.intervals import MAX_FORESTS, MOST_LEGEND_ENTRIES
-from regencli.reports.plots.style import BLUE, GREY, Drawing, new_figure, short
+from regencli.reports.plots.style import (
+    BLUE,
+    DASHED,
+    MOST_CHARTS,
+    Drawing,
+    legend_inside,
+    line_in_band,
+    new_chart,
+    numbers_of,
+    short,
+)
 from regencli.results import Measure, Result
 from regencli.results.curves import curves_of, firm_points
 from regencli.results.rounding import level
@@ -27,36 +36,32 @@ def over_time(results: Sequence[Result]) -> Iterator[Drawing]:
     )
 
     holds = "which holds as a whole" if all(result.joint for result in results) else "which holds point by point"
-    for name, lines in list(lines_by_name.items())[:MAX_FORESTS]:
-        figure, axes = new_figure(3)
+    for name, lines in list(lines_by_name.items())[:MOST_CHARTS]:
+        axes = new_chart(short(name), 3, xlabel="start of the stretch")
         for title, points in lines:
-            _draw(axes, points, short(title), BLUE if len(lines) == 1 else None)
+            _draw(axes, points, **({"color": BLUE} if len(lines) == 1 else {"label": short(title)}))
         first = lines[0][1][0]
         caption = f"The mean in each stretch of {first.stretch:g}, with its {level(first.confidence)} band, {holds}."
         if first.contrast == "diff":
-            axes.axhline(0, color=GREY, linestyle="--", linewidth=1)
+            axes.axhline(0, **DASHED)
             caption += " The dashed line is no change from the baseline."
         if _fit_to_firm_points(axes, [points for _, points in lines]):
             caption += " Where few runs are left, the band goes beyond the chart."
-        axes.set(title=short(name), xlabel="start of the stretch")
-        if 1 < len(lines) <= MOST_LEGEND_ENTRIES:
-            axes.legend()
-        yield caption, figure
+        legend_inside(axes)
+        yield caption, axes
 
 
-def _numbers(points: Sequence[Measure]) -> Any:
+def _numbers(points: Iterable[Measure]) -> Any:
     """Return the rows: time, estimate, lower limit and upper limit. What is missing or unbounded is NaN."""
-    numbers = np.array([(point.at, point.estimate, *(point.ci or (None, None))) for point in points], float)
-    return np.where(np.isfinite(numbers), numbers, np.nan).reshape(-1, 4).T
+    numbers = numbers_of((point.at, point) for point in points)
+    return np.where(np.isfinite(numbers), numbers, np.nan)
 
 
-def _draw(axes: Any, points: Sequence[Measure], label: str, colour: str | None) -> None:
+def _draw(axes: Any, points: Sequence[Measure], **style: str) -> None:
     """Draw one curve, with a break wherever a stretch has no point."""
     numbers = _numbers(points)
     after_gaps = np.flatnonzero(np.diff(numbers[0]) > 1.5 * (points[0].stretch or 0)) + 1
-    times, estimates, lows, highs = np.insert(numbers, after_gaps, np.nan, axis=1)
-    (line,) = axes.plot(times, estimates, ".-", markersize=2, linewidth=1.2, label=label, color=colour)
-    axes.fill_between(times, lows, highs, color=line.get_color(), alpha=0.18, linewidth=0)
+    line_in_band(axes, np.insert(numbers, after_gaps, np.nan, axis=1), ".-", markersize=2, linewidth=1.2, **style)
 
 
 def _fit_to_firm_points(axes: Any, curves: Sequence[Sequence[Measure]]) -> bool:
@@ -66,8 +71,9 @@ def _fit_to_firm_points(axes: Any, curves: Sequence[Sequence[Measure]]) -> bool:
     needed = np.concatenate([everything[1], firm[2:].ravel()])
     if np.isnan(needed).all():
         return False
-    margin = (np.nanmax(needed) - np.nanmin(needed)) / 2
-    low, high = np.nanmin(needed) - margin, np.nanmax(needed) + margin
+    least, most = np.nanmin(needed), np.nanmax(needed)
+    margin = (most - least) / 2
+    low, high = least - margin, most + margin
     if not margin or not ((everything[2] < low).any() or (everything[3] > high).any()):
         return False
     bottom, top = axes.get_ylim()

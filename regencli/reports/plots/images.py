@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import matplotlib
 
-from regencli.reports.gathering import grouped, measures_of
+from regencli.reports.gathering import grouped
 from regencli.reports.plots import curves, intervals, trace
 from regencli.reports.plots.style import STYLE, Drawing
 from regencli.results import ResultSet
@@ -20,20 +20,21 @@ def images(report: ResultSet) -> list[tuple[str, str, bytes]]:
     charts = []
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # glyphs that the font lacks
-        for caption, figure in _drawings(report):
+        for caption, axes in _drawings(report):
             image = io.BytesIO()
-            figure.savefig(image, format="png", dpi=170, metadata={"Software": None})
-            charts.append((figure.axes[0].get_title("left"), caption, image.getvalue()))
+            axes.figure.savefig(image, format="png", dpi=170, metadata={"Software": None})
+            charts.append((axes.get_title("left"), caption, image.getvalue()))
     return charts
 
 
 def _drawings(report: ResultSet) -> Iterator[Drawing]:
     """Choose the charts that suit the report: curves for a sweep, forests for many results, or one trace's own."""
-    results = tuple(result for result in report.results if result.measures)
-    if any(measure.curve for measure in measures_of(results)):
+    results = [result for result in report.results if result.measures]
+    if results:
         yield from curves.over_time(results)
-        others = [tuple(measure for measure in result.measures if not measure.curve) for result in results]
-        results = tuple(replace(result, measures=rest) for result, rest in zip(results, others, strict=True) if rest)
+    # The other charts are of the measures that are no points of a curve.
+    others = [tuple(measure for measure in result.measures if not measure.curve) for result in results]
+    results = [replace(result, measures=rest) for result, rest in zip(results, others, strict=True) if rest]
     if not results:
         return
     first = results[0]

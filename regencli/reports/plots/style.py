@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from regencli.reports import words
+from regencli.results import Measure
 
 BLUE, ORANGE, GREY = "#2463a8", "#d9731a", "#7b8594"
 WIDTH = 4.4  # inches
@@ -22,16 +25,35 @@ STYLE: dict[Any, Any] = {
     "legend.frameon": False,
     "legend.fontsize": 8,
 }
-#: A caption, which may be empty, and its chart.
-Drawing = tuple[str, Figure]
+#: The page draws no more measures than this, so that its size stays bounded.
+MOST_CHARTS = 12
+#: A longer legend would hide the curves.
+_MOST_LEGEND_ENTRIES = 12
+#: The style of a line that marks a limit, or no change.
+DASHED = {"color": GREY, "linestyle": "--", "linewidth": 1}
+#: A caption, which may be empty, and the axes of its chart.
+Drawing = tuple[str, Any]
 
 
-def new_figure(height: float = 2.3) -> tuple[Figure, Any]:
-    """Return a figure of the usual width and this height in inches, and its axes."""
-    figure = Figure((WIDTH, height), layout="constrained")
-    axes = figure.subplots()
+def new_chart(title: str, height: float = 2.3, **settings: Any) -> Any:
+    """Return the axes of a figure of the usual width and this height in inches. `settings` are those of `Axes.set`."""
+    axes = Figure((WIDTH, height), layout="constrained").subplots()
     axes.xaxis.set_major_locator(MaxNLocator(5))
-    return figure, axes
+    axes.set(title=title, **settings)
+    return axes
+
+
+def numbers_of(points: Iterable[tuple[Any, Measure]]) -> Any:
+    """Turn measures and their places into four rows: place, estimate, lower and upper limit. None becomes NaN."""
+    numbers = [(place, measure.estimate, *(measure.ci or (None, None))) for place, measure in points]
+    return np.array(numbers, float).reshape(-1, 4).T
+
+
+def line_in_band(axes: Any, numbers: Any, line_format: str, **style: Any) -> None:
+    """Draw four rows like those of `numbers_of`: the estimates as a line, and the limits as a band of its colour."""
+    places, estimates, lows, highs = numbers
+    (line,) = axes.plot(places, estimates, line_format, **style)
+    axes.fill_between(places, lows, highs, color=line.get_color(), alpha=0.18, linewidth=0)
 
 
 def short(text: object) -> str:
@@ -40,10 +62,16 @@ def short(text: object) -> str:
     return shown if len(shown) <= 30 else f"{shown[:13]}…{shown[-16:]}"
 
 
-def legend_below(figure: Figure, axes: Any) -> None:
+def legend_inside(axes: Any) -> None:
+    """Put a legend on the chart, if some things but not too many have been drawn with a label."""
+    if 0 < len(axes.get_legend_handles_labels()[1]) <= _MOST_LEGEND_ENTRIES:
+        axes.legend()
+
+
+def legend_below(axes: Any) -> None:
     """Put a legend below the chart, if anything has been drawn with a label."""
     if axes.get_legend_handles_labels()[1]:
-        figure.legend(loc="outside lower center", ncols=4, columnspacing=1.2, handlelength=1.4)
+        axes.figure.legend(loc="outside lower center", ncols=4, columnspacing=1.2, handlelength=1.4)
 
 
 def plain_log_labels(axis: Any) -> None:

@@ -7,10 +7,20 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from regencli.reports import words
 from regencli.reports.plots.intervals import forest
-from regencli.reports.plots.style import BLUE, GREY, ORANGE, Drawing, legend_below, new_figure, plain_log_labels, short
-from regencli.results import Estimate, Measure, Result
+from regencli.reports.plots.style import (
+    BLUE,
+    GREY,
+    ORANGE,
+    Drawing,
+    legend_below,
+    line_in_band,
+    new_chart,
+    plain_log_labels,
+    short,
+)
+from regencli.reports.words import ESTIMATOR_NAMES
+from regencli.results import Measure, Result
 from regencli.results.charts import Charts, RewardCharts, Trajectory
 from regencli.results.rounding import level
 
@@ -32,36 +42,30 @@ def of_measures(result: Result) -> Iterator[Drawing]:
 
 def _distribution(measure: Measure, trajectory: Trajectory) -> Drawing:
     assert trajectory.distribution is not None
-    figure, axes = new_figure(2.5)
     shares, edges, subject = trajectory.distribution
+    axes = new_chart(f"{short(measure.label)}: {subject}", 2.5, xlabel=short(measure.unit or ""), ylabel="share")
     axes.stairs(shares, edges, fill=True, color=BLUE, alpha=0.75)
     axes.axvline(measure.estimate, color=ORANGE, label="estimate of the mean")
-    axes.set(title=f"{short(measure.label)}: {subject}", xlabel=short(measure.unit or ""), ylabel="share")
     axes.yaxis.set_major_formatter(PercentFormatter(1))
-    legend_below(figure, axes)
-    return "", figure
+    legend_below(axes)
+    return "", axes
 
 
 def _over_the_run(measure: Measure, trajectory: Trajectory, unit: str, runs: int) -> Drawing:
     assert trajectory.levels is not None
-    figure, axes = new_figure(2.5)
+    title = f"{short(measure.label)} over the run"
+    axes = new_chart(title, 2.5, xlabel=unit, ylabel=short(measure.unit or ""), xlim=(0, trajectory.length))
     all_runs, *single_runs = trajectory.levels
     times = (np.arange(len(all_runs)) + 0.5) * trajectory.length / len(all_runs)
     if trajectory.warmup:
         axes.axvspan(0, trajectory.warmup, color=ORANGE, alpha=0.18, linewidth=0, label="warm-up")
+    label = "each run" if len(single_runs) == runs else f"{len(single_runs)} of the runs"
     for run, levels in enumerate(single_runs):
-        label = "each run" if len(single_runs) == runs else f"{len(single_runs)} of the runs"
         axes.plot(times, levels, color=GREY, alpha=0.45, linewidth=0.6, label=label if run == 0 else None)
     axes.plot(times, all_runs, color=BLUE, linewidth=1, label="all runs" if single_runs else "local mean")
     axes.axhline(measure.estimate, color=ORANGE, linewidth=1, label="estimate")
-    axes.set(
-        title=f"{short(measure.label)} over the run",
-        xlabel=unit,
-        ylabel=short(measure.unit or ""),
-        xlim=(0, trajectory.length),
-    )
-    legend_below(figure, axes)
-    return "", figure
+    legend_below(axes)
+    return "", axes
 
 
 def of_cycles(result: Result, charts: Charts) -> Iterator[Drawing]:
@@ -77,56 +81,50 @@ def of_cycles(result: Result, charts: Charts) -> Iterator[Drawing]:
 
 
 def _start_of_trace(charts: Charts, unit: str) -> Drawing:
-    figure, axes = new_figure(2.5)
+    axes = new_chart("The start of the trace", 2.5, xlabel=unit, ylabel=short(charts.start_name))
     times, values, starts = charts.start
     axes.step(times, values, where="post", color=BLUE, linewidth=0.8)
     if starts.any():
         axes.plot(times[starts > 0], values[starts > 0], "o", color=ORANGE, markersize=3, label="a cycle starts")
-    axes.set(title="The start of the trace", xlabel=unit, ylabel=short(charts.start_name))
-    legend_below(figure, axes)
-    return "Check that cycles start where the model starts afresh.", figure
+    legend_below(axes)
+    return "Check that cycles start where the model starts afresh.", axes
 
 
 def _cycle_lengths(charts: Charts, unit: str) -> Drawing:
-    figure, axes = new_figure(2.5)
+    axes = new_chart("Cycle lengths", 2.5)
     axes.stairs(charts.length_counts, charts.length_edges, fill=True, color=BLUE)
-    axes.set(title="Cycle lengths", xlabel=f"length ({unit})", ylabel="cycles", yscale="log", ylim=(0.6, None))
+    axes.set(xlabel=f"length ({unit})", ylabel="cycles", yscale="log", ylim=(0.6, None))
     plain_log_labels(axes.yaxis)
     sampled = " These are the first cycles only." if charts.cycles_per_row > 1 else ""
-    return f"A long right tail means that rare cycles matter, and a long run is needed.{sampled}", figure
+    return f"A long right tail means that rare cycles matter, and a long run is needed.{sampled}", axes
 
 
 def _estimators(measure: Measure) -> Drawing:
-    figure, axes = new_figure()
-    rows = [("Reported", Estimate(measure.estimate, measure.ci))]
-    for key, estimate in measure.estimators.items():
-        if key in words.ESTIMATOR_NAMES:
-            rows.append((words.ESTIMATOR_NAMES[key], estimate))
-    forest(axes, rows, f"Estimates of {short(measure.label)}", highlight_first=True)
-    return "If the estimates are far apart, the run is too short.", figure
+    axes = new_chart(f"Estimates of {short(measure.label)}")
+    others = [(ESTIMATOR_NAMES[key], each) for key, each in measure.estimators.items() if key in ESTIMATOR_NAMES]
+    forest(axes, [("Reported", measure), *others], highlight_first=True)
+    return "If the estimates are far apart, the run is too short.", axes
 
 
 def _convergence(measure: Measure, charts: RewardCharts, unit: str) -> Drawing:
-    figure, axes = new_figure()
-    length, estimate, low, high = charts.convergence
-    axes.fill_between(length, low, high, color=BLUE, alpha=0.18, linewidth=0)
-    axes.plot(length, estimate, color=BLUE)
-    axes.set(title=f"{short(measure.label)} as the run grows", xlabel=f"{unit} in complete cycles")
+    axes = new_chart(f"{short(measure.label)} as the run grows", xlabel=f"{unit} in complete cycles")
+    line_in_band(axes, charts.convergence, "-", color=BLUE)
     # The first intervals are so wide that they would flatten the rest, so the later ones set the scale.
-    later = np.concatenate([part[len(length) // 8 :] for part in (low, high)])
+    limits = charts.convergence[2:]
+    later = limits[:, limits.shape[1] // 8 :]
     later = later[np.isfinite(later)]
-    if len(later) and np.ptp(later):
-        axes.set_ylim(later.min() - 0.15 * np.ptp(later), later.max() + 0.15 * np.ptp(later))
-    return f"The estimate inside its {level(measure.confidence)} interval.", figure
+    if len(later) and (margin := 0.15 * np.ptp(later)):
+        axes.set_ylim(later.min() - margin, later.max() + margin)
+    return f"The estimate inside its {level(measure.confidence)} interval.", axes
 
 
 def _variance_shares(measure: Measure, charts: RewardCharts, cycles_per_row: int) -> Drawing:
-    figure, axes = new_figure()
+    shares = charts.variance_shares
     unit = "cycles" if cycles_per_row == 1 else f"groups of {cycles_per_row:,} cycles"
-    axes.bar(np.arange(len(charts.variance_shares)) + 1, charts.variance_shares, color=BLUE)
-    axes.set(title=f"Share of the variance of {short(measure.label)}", xlabel=f"{unit}, the largest first")
-    axes.set_xlim(0.4, len(charts.variance_shares) + 0.6)
+    title = f"Share of the variance of {short(measure.label)}"
+    axes = new_chart(title, xlabel=f"{unit}, the largest first", xlim=(0.4, len(shares) + 0.6))
+    axes.bar(np.arange(len(shares)) + 1, shares, color=BLUE)
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    total = f"These {len(charts.variance_shares)} {unit} carry {charts.variance_shares.sum():.0%} of the variance."
-    return f"{total} If a few of them carry most of the variance, the interval is less reliable.", figure
+    total = f"These {len(shares)} {unit} carry {shares.sum():.0%} of the variance."
+    return f"{total} If a few of them carry most of the variance, the interval is less reliable.", axes
