@@ -29,36 +29,27 @@ def configured(
     document = _document(path)
     taken = taken_by(command)
     tables = {name: document.pop(name) for name in commands if isinstance(document.get(name), dict)}
-    if not document.keys() <= taken.keys():
-        _refuse_unknown(path, document, {*commands, *(key for name in commands for key in taken_by(name))}, "")
-    for name, table in tables.items():
-        _refuse_unknown(path, table, taken_by(name), f" for {name}")
-    values = {}
-    for key, value in (document | tables.get(command, {})).items():
-        if key in taken:
-            values[key] = _checked_value(path, taken[key], value)
-    return values
+    values = document | tables.get(command, {})
+    try:
+        if not document.keys() <= taken.keys():
+            _refuse_unknown(document, {*commands, *(key for name in commands for key in taken_by(name))}, "")
+        for name, table in tables.items():
+            _refuse_unknown(table, taken_by(name), f" for {name}")
+        return {key: _checked_value(path, taken[key], value) for key, value in values.items() if key in taken}
+    except UsageError as error:
+        raise UsageError(f"In {path}: {error}") from None
 
 
 def _checked_value(path: str, declaration: Option, value: Any) -> Any:
     """Check that a value from the file at `path` fits its option, and return it. Paths are relative to that file."""
-    is_switch = declaration.type is SWITCH
-    if isinstance(value, bool) != is_switch and declaration.type.metavar not in ("EXPR", "STATE"):
-        raise UsageError(
-            f"In {path}: {declaration.name} takes {'true or false' if is_switch else declaration.type.metavar}."
-        )
-    if (
-        isinstance(value, list | dict)
-        and not declaration.repeatable
-        and declaration.type.metavar not in ("STATE", "COMMAND")
-    ):
-        raise UsageError(f"In {path}: {declaration.name} takes one value.")
-    if declaration.type.metavar in ("FILE", "DIR") and value != "-":
+    is_switch, metavar = declaration.type is SWITCH, declaration.type.metavar
+    if isinstance(value, bool) != is_switch and metavar not in ("EXPR", "STATE"):
+        raise UsageError(f"{declaration.name} takes {'true or false' if is_switch else metavar}.")
+    if isinstance(value, list | dict) and not declaration.repeatable and metavar not in ("STATE", "COMMAND"):
+        raise UsageError(f"{declaration.name} takes one value.")
+    if metavar in ("FILE", "DIR") and value != "-":
         value = os.path.join(os.path.dirname(path), str(value))
-    try:
-        declaration.value_of(value)
-    except UsageError as error:
-        raise UsageError(f"In {path}: {error}") from None
+    declaration.value_of(value)
     return value
 
 
@@ -74,7 +65,7 @@ def _document(path: str) -> dict[str, Any]:
         raise UsageError(f"--config: {quoted(path, 200)} is no TOML in UTF-8: {error}. Mend it.") from None
 
 
-def _refuse_unknown(path: str, table: Mapping[str, Any], known: Collection[str], where: str) -> None:
+def _refuse_unknown(table: Mapping[str, Any], known: Collection[str], where: str) -> None:
     """Raise an error for the first key that is no option, and suggest the option that is spelled most like it."""
     import difflib
 
@@ -82,4 +73,4 @@ def _refuse_unknown(path: str, table: Mapping[str, Any], known: Collection[str],
         if key in known and key != "config":
             continue
         nearest = difflib.get_close_matches(key[:100].replace("-", "_"), set(known) - {"config"}, n=1, cutoff=0)[0]
-        raise UsageError(f"In {path}: there is no option {quoted(key)}{where}. The nearest is {quoted(nearest)}.")
+        raise UsageError(f"there is no option {quoted(key)}{where}. The nearest is {quoted(nearest)}.")

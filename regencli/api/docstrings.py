@@ -40,12 +40,8 @@ def parameter(option: Option) -> str:
     elif not option.required:
         kind += ", optional"
     heading = textwrap.fill(f"{option.name} : {kind}", WIDTH + 14, subsequent_indent=" " * 8)
-    return f"{heading}\n{_indented(option.help)}\n"
-
-
-@cache
-def _indented(text: str) -> str:
-    return textwrap.fill(text, WIDTH, initial_indent="    ", subsequent_indent="    ", break_on_hyphens=False)
+    text = textwrap.fill(option.help, WIDTH, initial_indent="    ", subsequent_indent="    ", break_on_hyphens=False)
+    return f"{heading}\n{text}\n"
 
 
 @cache

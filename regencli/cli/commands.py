@@ -34,12 +34,17 @@ def _help_all(ctx: click.Context, _: click.Parameter, wanted: bool) -> None:
 class _Command(click.Command):
     """One of regencli's commands. Its module is imported only when its flags or its help are needed."""
 
+    name: str
+
+    @property
+    def flags(self) -> list[Flag]:
+        return [parameter for parameter in self.params if isinstance(parameter, Flag)]
+
     def load(self) -> None:
         """Build the help text and the flags from the command's declared options, unless that has been done."""
         if self.params:
             return
-        name = str(self.name)
-        command = command_named(name)
+        command = command_named(self.name)
         paragraphs = [f"{self.short_help} {command.description}"]
         if not command.starts_program:
             paragraphs.append(_TRACES)
@@ -50,8 +55,8 @@ class _Command(click.Command):
             click.Argument(["traces"], nargs=-1, type=FileType(), metavar=metavar),
             click.Option(["--help-all"], is_flag=True, is_eager=True, expose_value=False, callback=_help_all),
         ]
-        taken = set(options_taken(name)) - {_ONLY_IN_CONFIG_FILES}
-        for record in records_of(name):
+        taken = set(options_taken(self.name)) - {_ONLY_IN_CONFIG_FILES}
+        for record in records_of(self.name):
             self.params += [Flag(option, record.heading) for option in declared(record) if option.name in taken]
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
@@ -60,7 +65,7 @@ class _Command(click.Command):
             return super().parse_args(ctx, list(args))
         except click.NoSuchOption:
             # The flag may be another command's. Accept those too, so that the refusal can say why it does not apply.
-            known = {*options_taken(str(self.name)), _ONLY_IN_CONFIG_FILES}
+            known = {*options_taken(self.name), _ONLY_IN_CONFIG_FILES}
             self.params += [Flag(option) for name, option in every_option().items() if name not in known]
             return super().parse_args(ctx, args)
 
@@ -68,12 +73,10 @@ class _Command(click.Command):
         """List the everyday options, or under --help-all every option, section by section."""
         sections: dict[str, list[tuple[str, str]]] = {}
         shows_all = ctx.meta.get("help-all")
-        for parameter in self.params:
-            if not isinstance(parameter, Flag):
-                continue
-            entry = parameter.get_help_record(ctx)
-            if entry and (shows_all or parameter.option.everyday):
-                sections.setdefault(parameter.section if shows_all else "Everyday options", []).append(entry)
+        for flag in self.flags:
+            entry = flag.get_help_record(ctx)
+            if entry and (shows_all or flag.option.everyday):
+                sections.setdefault(flag.section if shows_all else "Everyday options", []).append(entry)
         if not shows_all:
             sections["Everyday options"].append(("--help-all", "Show every option."))
         for title, entries in sections.items():
@@ -81,12 +84,11 @@ class _Command(click.Command):
                 formatter.write_dl(entries, col_max=25)
 
     def invoke(self, ctx: click.Context) -> Any:
-        flags = [parameter for parameter in self.params if isinstance(parameter, Flag)]
-        given = {str(flag.name): flag.value_of(ctx.params[str(flag.name)]) for flag in flags}
+        given = {flag.name: flag.value_of(ctx.params[flag.name]) for flag in self.flags}
         try:
             from regencli.cli.session import run_command
 
-            sys.exit(run_command(str(self.name), ctx.params["traces"], given))
+            sys.exit(run_command(self.name, ctx.params["traces"], given))
         except KeyboardInterrupt:  # click would exit with 1, which here means that a check failed
             sys.exit(ExitCode.INTERRUPTED)
 

@@ -36,6 +36,8 @@ class Flag(click.Option):
     A flag with no `section` of the help is hidden. The command refuses it, and takes it only to give the reason.
     """
 
+    name: str
+
     def __init__(self, option: Option, section: str = "") -> None:
         spellings = [flag(option.name), option.name]
         if option.name == "output":

@@ -34,7 +34,7 @@ def run_command(command: str, traces: Sequence[str], given: Mapping[str, Any]) -
         report = _report(command, traces, options)
         if report is None:
             return ExitCode.INTERRUPTED
-        _print(report, options[OutputOptions], command_named(command).lists_cycles)
+        _print(report, options[OutputOptions])
     except RegenError as error:
         _say(f"error: {error}")
         return error.exit_code
@@ -97,31 +97,31 @@ def _first_interrupt_noted(wanted: bool) -> Iterator[threading.Event | None]:
         signal.signal(signal.SIGINT, before)
 
 
-def _print(report: ResultSet, options: OutputOptions, lists_cycles: bool) -> None:
+def _print(report: ResultSet, options: OutputOptions) -> None:
     """Write the report to standard output, and to standard error whatever the user would otherwise miss."""
     from regencli.reports.output import format_of, write
 
-    chosen = format_of(options, lists_cycles)
+    chosen = format_of(options, report.lists_cycles)
     to_screen = options.output in (None, "-")
-    only_an_error = len(report.results) == 1 and report.results[0].error is not None
-    only_an_error &= report.command != "inspect"  # It shows what it can of a trace that is refused.
+    # `inspect` shows what it can of a trace that is refused.
+    only_an_error = len(report.results) == 1 and report.results[0].error and report.command != "inspect"
+    prints_table = to_screen and chosen == "table" and not only_an_error
     try:
-        if to_screen and chosen != "table":
-            write(report, chosen, sys.stdout.buffer)
-        elif to_screen and not only_an_error:
+        if prints_table:
             sys.stdout.buffer.write(_table(report))
+        elif to_screen and chosen != "table":
+            write(report, chosen, sys.stdout.buffer)
         sys.stdout.flush()
     except OSError as error:
         # Whatever is still buffered must not fail again when the interpreter exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         if error.errno not in (errno.EPIPE, errno.EBADF, errno.EINVAL):  # the last is a closed pipe on Windows
             raise RegenError(f"the output cannot be written: {error.strerror}. Free some space.") from None
-    printed_table = to_screen and chosen == "table" and not only_an_error
-    errors_were_seen = printed_table and sys.stdout.isatty() and sys.stderr.isatty()
+    errors_were_seen = prints_table and sys.stdout.isatty() and sys.stderr.isatty()
     for result in report.results:
         if result.error is not None and not errors_were_seen:
             _say(f"error: {result.title}: {result.error.message}")
-        if lists_cycles and chosen != "json":  # A table of cycles has no place for warnings.
+        if report.lists_cycles and chosen != "json":  # A table of cycles has no place for warnings.
             for warning in result.warnings:
                 _say(f"warning: {result.title}: {warning.code}: {warning.message}")
 

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from regencli.errors import listed
 from regencli.reports.gathering import measures_of
 from regencli.reports.words import times
-from regencli.results import Measure, Result
+from regencli.results import Result
+from regencli.results.measure import ControlUse
 
 #: The gains of up to this many measures are told one by one, and those of more as a range.
 _MOST_GAINS_TOLD = 3
@@ -15,12 +16,12 @@ _MOST_GAINS_TOLD = 3
 
 def gain_sentences(results: Sequence[Result]) -> str | None:
     """Say how much longer a run the controls are worth. Return None if no controls were given."""
-    measures = [measure for measure in measures_of(results) if measure.controls is not None]
-    if not measures:
+    uses = [(measure.label, measure.controls) for measure in measures_of(results) if measure.controls]
+    if not uses:
         return None
-    if len(results) == 1 and len(measures) <= _MOST_GAINS_TOLD:
-        return " ".join(_gain_of(measure, results[0]) for measure in measures)
-    gains = [measure.controls.gain for measure in measures if measure.controls and measure.controls.gain]
+    if len(results) == 1 and len(uses) <= _MOST_GAINS_TOLD:
+        return " ".join(_gain_of(listed([label]), use, results[0]) for label, use in uses)
+    gains = [use.gain for _, use in uses if use.gain]
     if not gains:
         return "The controls explain the measures exactly."
     least, most = times(min(gains)), times(max(gains))
@@ -28,15 +29,14 @@ def gain_sentences(results: Sequence[Result]) -> str | None:
     return f"With the controls, the estimates are as precise as those of {factor} times as much simulation."
 
 
-def _gain_of(measure: Measure, result: Result) -> str:
-    assert measure.controls is not None
-    name, gain = listed([measure.label]), measure.controls.gain
-    if gain is None:
+def _gain_of(name: str, use: ControlUse, result: Result) -> str:
+    if use.gain is None:
         return f"The controls explain {name} exactly."
-    if measure.controls.used == "none":
+    if use.used == "none":
         return f"The controls were not used for {name}."
-    more = f"{times(gain)} times as many runs" if result.has_one_value_per_run else f"a run {times(gain)} times as long"
-    return f"With {measure.controls.used} controls, {name} is as precise as {more}."
+    factor = times(use.gain)
+    more = f"{factor} times as many runs" if result.has_one_value_per_run else f"a run {factor} times as long"
+    return f"With {use.used} controls, {name} is as precise as {more}."
 
 
 def methods_sentence(results: Sequence[Result]) -> str | None:

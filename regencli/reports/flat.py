@@ -65,18 +65,22 @@ def _measure_fields(measure: Measure, result: Result) -> Row:
     """Flatten a measure's JSON: an interval becomes two columns, and a list becomes words with spaces between."""
     saved = measure.to_dict()
     fields = {key: saved[key] for key in (*COLUMNS, *measure.extras) if saved.get(key) is not None}
-    fields["measure"] = measure.name
-    fields |= _limits("ci", saved["ci"])
-    fields |= _limits("tavc", saved["tavc_ci"])
     for quantile, saved_quantile in zip(measure.quantiles, saved["quantiles"], strict=True):
         fields[quantile.name] = saved_quantile["estimate"]
         fields |= _limits(quantile.name, saved_quantile["ci"])
     fields |= {key: saved.get(key) for key in LATER_COLUMNS}
-    fields["controls"], fields["gain"] = astuple(measure.controls) if measure.controls else (None, None)
-    fields["method"] = result.method
-    fields["contender"] = result.contender
-    labels = {estimated.label for estimated in measure.with_its_quantiles()}
-    fields["outcome"] = worst_outcome(gate for gate in result.gates if gate.measure is None or gate.measure in labels)
+    used, gain = astuple(measure.controls) if measure.controls else (None, None)
+    labels = {None, *(estimated.label for estimated in measure.with_its_quantiles())}
+    fields |= {
+        "measure": measure.name,
+        **_limits("ci", saved["ci"]),
+        **_limits("tavc", saved["tavc_ci"]),
+        "outcome": worst_outcome(gate for gate in result.gates if gate.measure in labels),
+        "method": result.method,
+        "contender": result.contender,
+        "controls": used,
+        "gain": gain,
+    }
     return {key: " ".join(value) if isinstance(value, list) else value for key, value in fields.items()}
 
 
@@ -92,7 +96,8 @@ def _column_names(report: ResultSet, records: list[Row]) -> list[str]:
 
 
 def _limits(stem: str, ci: list[float | None] | None) -> dict[str, float | None]:
-    return dict(zip((f"{stem}_low", f"{stem}_high"), ci or (None, None), strict=True))
+    low, high = ci or (None, None)
+    return {f"{stem}_low": low, f"{stem}_high": high}
 
 
 def inert(cell: Any) -> Any:

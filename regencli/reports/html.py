@@ -45,7 +45,7 @@ def page(report: ResultSet) -> str:
     # The charts go between the answer and the details, which start at the second heading.
     headings = [index for index, block in enumerate(outline) if isinstance(block, Heading)]
     details = headings[1] if len(headings) > 1 else len(outline)
-    charts = "".join(_figure(title, caption, png) for title, caption, png in images(report))
+    charts = "".join(_figure(*image) for image in images(report))
     sentences = methods_text(report)
     methods: list[Block] = [Heading("For a methods section"), Paragraph(sentences)] if sentences else []
     return f"""<!DOCTYPE html>

@@ -141,8 +141,8 @@ def _details(result: Result, verbose: bool) -> Iterator[Block]:
     yield Table((), reading_rows(result), "ll")
     yield from paragraphs(result.notes)
 
-    detailed = [measure for measure in result.measures if measure.estimators and not _is_constant(measure)]
-    detailed = [measure for measure in detailed if measure.curve is None]  # The CSV has the points' standard errors.
+    # The CSV has the standard errors of a curve's points.
+    detailed = [each for each in result.measures if each.estimators and each.curve is None and not _is_constant(each)]
     if result.is_across_runs:
         yield from _spread_across_runs([measure for measure in detailed if measure.std_error])
         return

@@ -33,8 +33,7 @@ def format_of(options: OutputOptions, lists_cycles: bool) -> str:
             "For a page with charts, give --report." if suffix.startswith(".htm") else "Name the output .csv or .json."
         )
         raise UsageError(f"-o does not write {suffix} files. {advice}")
-    suggested = _BY_SUFFIX.get(suffix)
-    chosen = options.format or suggested or "table"
+    chosen = options.format or _BY_SUFFIX.get(suffix, "table")
     if not lists_cycles:
         if chosen == "parquet":
             raise UsageError("Only cycles writes Parquet. Name the output .csv or .json.")
@@ -52,8 +51,8 @@ def check_outputs(options: OutputOptions, page: str | None, lists_cycles: bool) 
             "--report needs matplotlib, which comes with the extra regencli[plot]. "
             "In regencli's checkout, run: pip install '.[plot]'"
         )
-    paths = [path for path in (options.output, page) if path is not None and path != "-"]
-    if len({os.path.realpath(path) for path in paths if path}) < len(paths):
+    paths = [path for path in (options.output, page) if path and path != "-"]
+    if len({os.path.realpath(path) for path in paths}) < len(paths):
         raise UsageError("-o and --report each need a file name of their own.")
     for path in paths:
         if not _can_be_written(path):
@@ -89,8 +88,8 @@ def write_files(report: ResultSet, options: OutputOptions, page: str | None) -> 
     """Write `-o` and `--report`. A reader that has closed its pipe wants no more, which is no fault."""
     chosen = format_of(options, report.lists_cycles)
     nothing_to_list = report.lists_cycles and all(result.error for result in report.results)
-    if options.output not in (None, "-") and not (nothing_to_list and chosen != "json"):
-        with contextlib.suppress(BrokenPipeError), replacing(options.output or "") as file:
+    if options.output and options.output != "-" and not (nothing_to_list and chosen != "json"):
+        with contextlib.suppress(BrokenPipeError), replacing(options.output) as file:
             write(report, chosen, file)
     if page is not None:
         from regencli.reports import html
