@@ -1,63 +1,70 @@
-"""Noticing a simulator that ignores its seed. Its runs are copies of each other, so their interval would be false."""
+"""Noticing a simulator that ignores its seed. Its runs are copies of each other, so their interval would be false.
+
+Every analysis tests its runs for copies, but that test needs runs that change many times. For the others, each run
+gets a digest, which is the same here and on a cluster.
+"""
 
 from __future__ import annotations
 
 import hashlib
+from collections import defaultdict
+from collections.abc import Iterable
+from itertools import pairwise
 
 import numpy as np
 
-from regencli.columns.types import Labels
-from regencli.engine.expectations import expectations_of
+from regencli.columns.types import identities
 from regencli.engine.sources import Source
 from regencli.errors import RegenError, UsageError
-from regencli.formats.options import FormatOptions
-from regencli.formats.reader import MAX_SAMPLE_BYTES, SAMPLE_ROWS, ReadMonitor
+from regencli.experiments.running.contents import blocks_of
 from regencli.options import Options
+from regencli.quantities.means.ends.options import EndOptions
 from regencli.results import Result
 from regencli.schema.parameters import labels_runs
 
 #: Runs of a row or two often have the same values by chance, as when each reports the count of a rare event.
 _FEWEST_ROWS_COMPARED = 3
+#: A run of this many rows is long. Its copies are left to the analysis, which can tell them from runs that stand still.
+_FEWEST_ROWS_OF_LONG_RUN = 400
 
 
-def values_digest(source: Source, options: Options, *, start_suffices: bool = False) -> bytes | None:
-    """Return a digest of a short run's values, or None if the run is not short, has vectors or cannot be read.
+def run_digest(source: Source, options: Options) -> bytes | None:
+    """Return a digest of all the run's values, as the reader gives them.
 
-    Banners, comments and a column that only labels the run are left out. Longer runs vary enough for the tests of
-    their result to find the copies. With `start_suffices`, a longer run gets the digest of its first rows.
+    Banners, comments and a column that only labels the run are left out, since a file may print a seed that the model
+    then ignores. But runs of a row or two count as equal only if all their bytes are. A long run has no digest, except
+    with `--outcome` or `--curve`, which reduce it to a few values.
     """
-    if not start_suffices and not _fits_in_sample(str(source.trace)):
-        return None
-    digest = hashlib.sha256()
+    digests: dict[str, hashlib._Hash] = defaultdict(hashlib.sha256)
+    first_values: dict[str, int] = {}
+    compared: set[str] = set()
     rows_seen = 0
     try:
-        with source.opened(options[FormatOptions], ReadMonitor(), expectations_of(source, options)) as file:
-            for reader in file.series():
-                rows = reader.sample(list(reader.header.names))
-                rows_seen += len(rows)
-                if rows_seen >= SAMPLE_ROWS and not start_suffices:
-                    return None
-                for name, column in rows.columns.items():
-                    if isinstance(column, Labels):
-                        digest.update(repr(column.levels.texts.take(column.codes).to_pylist()).encode())
-                    elif not isinstance(column, np.ndarray):
-                        return None
-                    elif not (labels_runs(name) and np.all(column == column[:1])):
-                        digest.update(column.tobytes())
-    except RegenError:  # The analysis reports it.
-        return None
-    return digest.digest() if rows_seen >= _FEWEST_ROWS_COMPARED else None
+        for _, rows in blocks_of(source, options):
+            rows_seen += len(rows)
+            if rows_seen >= _FEWEST_ROWS_OF_LONG_RUN and not options[EndOptions].needs_whole_runs:
+                return None
+            for name, column in rows.columns.items():
+                values = identities(column)
+                digests[name].update(values.tobytes())
+                if not labels_runs(name) or np.any(values != first_values.setdefault(name, values[0])):
+                    compared.add(name)
+    except RegenError:  # The analysis reports it, unless it lies in a column that is not used.
+        rows_seen = 0
+    if rows_seen < _FEWEST_ROWS_COMPARED:
+        with open(str(source.trace), "rb") as file:
+            return hashlib.file_digest(file, "sha256").digest()
+    return hashlib.sha256(b"".join(digests[name].digest() for name in digests if name in compared)).digest()
 
 
-def _fits_in_sample(path: str) -> bool:
-    with open(path, "rb") as file:
-        start = file.read(MAX_SAMPLE_BYTES)
-    return len(start) < MAX_SAMPLE_BYTES and start.count(b"\n") < SAMPLE_ROWS
+def coincide(digests: Iterable[bytes | None], results: list[Result]) -> bool:
+    """Tell whether several runs all have one digest, though their results do not show them to be copies.
 
-
-def nothing_varies_across_runs(results: list[Result]) -> bool:
-    """Tell whether every outcome and every point of a curve came out the same in all the runs."""
-    return all(result.is_across_runs and not any(each.std_error for each in result.measures) for result in results)
+    No digest is asked for once the answer is known.
+    """
+    if any(result.diagnostics.copies for result in results):
+        return False
+    return all(one is not None and one == other for one, other in pairwise(digests))
 
 
 def identical_runs_error(seeds: str, *, may_be_chance: bool = False) -> UsageError:

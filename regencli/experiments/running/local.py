@@ -10,7 +10,7 @@ import filecmp
 import itertools
 import math
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 from regencli import thresholds
 from regencli.engine.conclude import failed
@@ -20,7 +20,7 @@ from regencli.engine.scan import Scan, ScanSettings, scan
 from regencli.engine.sources import Source
 from regencli.errors import ExitCode, NotEnoughDataError, RegenError
 from regencli.experiments.running.first_rows import FirstRows
-from regencli.experiments.running.identical import identical_runs_error, nothing_varies_across_runs, values_digest
+from regencli.experiments.running.identical import coincide, identical_runs_error, run_digest
 from regencli.experiments.running.pool import SimulatorPool, advance
 from regencli.experiments.running.processes import Simulation
 from regencli.experiments.running.setting import Setting, needs_whole_runs
@@ -36,8 +36,8 @@ class LocalRuns:
         self._pool = pool
         self._analysis = replace(analysis, caller=Caller())
         self._simulations: dict[Setting, list[Simulation]] = {}
-        #: How many bytes of each run were analysed, or None for all of them.
-        self._sizes: dict[Simulation, int | None] = {}
+        #: A run that has ended stays as it is, so its digest serves every round.
+        self._digest = cache(lambda run: run_digest(run.source(), analysis.options))
         self._first_rows = FirstRows(analysis)
         self.jobs = analysis.options[InputOptions].jobs or core_count()
 
@@ -88,15 +88,11 @@ class LocalRuns:
                 return [failed("", simulation.failure(simulation.problem))]
         if not simulations:
             return [failed("", NotEnoughDataError("it was interrupted before a run had written enough."))]
-        self._sizes |= {run: run.whole_lines(setting.bytes_per_run) for run in simulations}
-        sources = [
-            Source(f"seed {run.trial.seed}", run.path, columns=run.trial.columns, size=self._sizes[run])
-            for run in simulations
-        ]
-        unfinished = [source for source in sources if source.size is not None]
-        setting.bytes_read = sum(self._sizes[run] or run.size for run in simulations)
-        setting.has_unfinished_runs = bool(unfinished)
-        lengths = in_order((partial(self._length, source) for source in unfinished), self.jobs)
+        sizes = {run: run.whole_lines(setting.bytes_per_run) for run in simulations}
+        sources = [run.source(size) for run, size in sizes.items()]
+        setting.bytes_read = sum(size or run.size for run, size in sizes.items())
+        setting.has_unfinished_runs = any(sizes.values())
+        lengths = in_order((partial(self._length, run.source(size)) for run, size in sizes.items() if size), self.jobs)
         length = min(lengths, default=math.inf)
         if length < math.inf:
             sources = [replace(source, length=length) for source in sources]
@@ -111,20 +107,14 @@ class LocalRuns:
                 error = by_name[result.source].failure(f"wrote what cannot be read: {result.error.message}")
                 return [result if result.error.exit_code == ExitCode.USAGE else failed("", error)]
         setting.runs_coincide = False
-        if len(simulations) > 1 and not unfinished:
-            first, *others = simulations
-            same_bytes = all(filecmp.cmp(first.path, run.path, shallow=False) for run in others)
-            if same_bytes and first.size > thresholds.CHANCE_COINCIDENCE_BYTES:
+        first, *others = simulations
+        if others and not setting.has_unfinished_runs:
+            # So many equal bytes are refused at once, whatever the other settings and further seeds may give.
+            is_beyond_chance = first.size > thresholds.CHANCE_COINCIDENCE_BYTES
+            if is_beyond_chance and all(filecmp.cmp(first.path, run.path, shallow=False) for run in others):
                 return [failed("", identical_runs_error("all seeds"))]
-            has_known_copies = any(result.diagnostics.copies for result in results)
-            setting.runs_coincide = same_bytes or (not has_known_copies and self._have_same_values(sources, results))
+            setting.runs_coincide = coincide(map(self._digest, simulations), results)
         return results
-
-    def _have_same_values(self, sources: list[Source], results: list[Result]) -> bool:
-        start_suffices = nothing_varies_across_runs(results)
-        digests = (values_digest(source, self._analysis.options, start_suffices=start_suffices) for source in sources)
-        first = next(digests)
-        return first is not None and all(digest == first for digest in digests)
 
     def _length(self, source: Source) -> float:
         """Return the simulated time that the source covers. It is infinite unless that is one run, and can be read."""

@@ -10,6 +10,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable
 
+from regencli.engine.sources import Source
 from regencli.errors import InputError
 from regencli.experiments.running.design import TRACE, Trial
 from regencli.experiments.running.family import Family
@@ -73,6 +74,10 @@ class Simulation:
     @property
     def is_alive(self) -> bool:
         return self._launch is not None and self._launch.is_alive
+
+    def source(self, size: int | None = None) -> Source:
+        """Return the run as an input of an analysis: its first `size` bytes, or with None all of it."""
+        return Source(f"seed {self.trial.seed}", self.path, columns=self.trial.columns, size=size)
 
     def whole_lines(self, most: int | None) -> int | None:
         """How many of the first `most` bytes are whole lines; None if the file is to be read to its end."""

@@ -15,11 +15,10 @@ from regencli.engine.jobs import Job, work
 from regencli.engine.pooling import pooled, shared_choices
 from regencli.engine.run import Analysis, ChoicesByGroup
 from regencli.engine.scan import ScanSettings
-from regencli.engine.sources import Source
 from regencli.errors import ExitCode, NotEnoughDataError, RegenError
 from regencli.experiments.running.design import Trial
 from regencli.experiments.running.first_rows import FirstRows
-from regencli.experiments.running.identical import values_digest
+from regencli.experiments.running.identical import coincide, run_digest
 from regencli.experiments.running.keeping import KeepFolder
 from regencli.experiments.running.pool import advance, simulator_pool
 from regencli.experiments.running.setting import Setting
@@ -39,7 +38,7 @@ class _FinishedRun:
     #: Whether it came from the `--keep` folder; and if it could not be saved there, why not.
     reused: bool = False
     unsaved: str | None = None
-    #: The digest of its values, if it is short.
+    #: Its `run_digest`.
     digest: bytes | None = None
 
     @classmethod
@@ -55,7 +54,7 @@ def _run_on_worker(trial: Trial, options: Options, settings: ScanSettings, folde
         advance([([simulation], None)], jobs=1, interrupted=is_task_cancelled)
         if not simulation.finished:
             return _FinishedRun.of_error(simulation.failure(simulation.problem or "was cancelled"))
-        source = Source(f"seed {trial.seed}", simulation.path, columns=trial.columns)
+        source = simulation.source()
         try:
             # The source is given twice, so that the choices are those for a pool of several runs.
             choices = settings.choices or shared_choices([source, source], settings.quantity, options)
@@ -68,7 +67,7 @@ def _run_on_worker(trial: Trial, options: Options, settings: ScanSettings, folde
             if folder:
                 folder.discard(trial)
         unsaved = folder.tally(trial).unsaved.get(trial.seed) if folder else None
-        digest = None if failure else values_digest(source, options)
+        digest = None if failure else run_digest(source, options)
         return _FinishedRun(outcomes, choices, simulation.seconds, bool(simulation.kept), unsaved, digest)
 
 
@@ -97,8 +96,7 @@ class RemoteRuns:
             runs = self._finished.get(setting, [])
             setting.seconds = sum(run.seconds for run in runs)
             setting.results = self._results(setting)
-            same_values = len(runs) > 1 and all(run.digest and run.digest == runs[0].digest for run in runs)
-            setting.runs_coincide = same_values and not any(result.diagnostics.copies for result in setting.results)
+            setting.runs_coincide = len(runs) > 1 and coincide((run.digest for run in runs), setting.results)
 
     def _outcomes(self, setting: Setting) -> list[Result | InputSums]:
         return [outcome for run in self._finished.get(setting, []) for outcome in run.outcomes]

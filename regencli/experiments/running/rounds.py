@@ -137,7 +137,7 @@ def _simulate_in_rounds(
 
 
 def _refuse_coinciding_runs(active: list[Setting], settings: list[Setting], options: Options) -> None:
-    """Fail the settings whose short runs are all equal, unless that may yet prove to be chance.
+    """Fail the settings whose runs are all equal, unless that may yet prove to be chance.
 
     One setting whose runs differ shows that the simulator uses its seed. With `--precision`, so may further seeds.
     """

@@ -36,7 +36,7 @@ class Setting:
     bytes_read: int = 0
     #: How many times it has been found to need more data.
     rounds: int = 0
-    #: Whether all its runs wrote the same few bytes, which may be chance.
+    #: Whether all its runs have the same digest, which may be chance.
     runs_coincide: bool = False
     #: How long its simulators have worked, all added up.
     seconds: float = 0.0
