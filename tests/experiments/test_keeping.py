@@ -229,3 +229,16 @@ def test_a_name_that_later_rows_supply_is_not_refused(header, early, late, optio
 print(*({late} for _ in range(2000)), sep='\\n')"""
     (found,) = regencli.run(model(code), runs=2, jobs=2, **options).results
     assert (found.error, found.rows) == (None, 4100)
+
+
+@pytest.mark.parametrize("line", ["Loading part {step}", "set alpha{step} = {step}", "alpha{step}: {step}"])
+def test_a_regular_banner_is_not_taken_for_the_table(line):
+    code = f"print(*(f{line!r} for step in range(25)), sep='\\n', flush=True); time.sleep(0.5)\n{ROWS}"
+    (found,) = regencli.run(model(code), runs=2, jobs=2, reward="x").results
+    assert (found.error, found.rows) == (None, 600)
+
+
+def test_a_name_in_a_comment_does_not_excuse_a_slip():
+    command = model(f"print('# wiat=3')\n{ROWS}\ntime.sleep(20); open('ended', 'w')")
+    assert "wiat" in refusal(regencli.UsageError, command, regencli.run, check="wiat < 2", jobs=2)
+    assert not os.path.exists("ended")
