@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
+import operator
 import re
 from dataclasses import dataclass, replace
 
@@ -11,10 +13,13 @@ from regencli.engine.options import GateOptions
 from regencli.errors import UsageError, about, counted, listed, quoted
 from regencli.estimators.options import Precision
 from regencli.estimators.run_length import advise, half_width, more_runs, run_factor
+from regencli.options import real_number
 from regencli.results import Gate, Measure, Result
 from regencli.results.curves import curves_of, firm_points, peak
 
-_CHECK = re.compile(r"(?P<name>.*\S)\s*+(?P<comparison>[<>]=?)\s*+(?P<limit>[^\s<>=%]++)(?P<percent>%?)", re.DOTALL)
+_CHECK = re.compile(r"(?P<name>.*\S)\s*+(?P<comparison>[<>]=?)\s*+(?P<limit>[^\s<>=%]++%?)", re.DOTALL)
+_COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+_LIMIT = real_number("X", math.isfinite, "a number", percent=True)
 #: Advice never asks for less than this many times the run length, since "1 times as long" would say nothing.
 SMALLEST_ADVISED_FACTOR = 1.1
 #: One side of a comparison is advised to run on alone only if the other side's variance is at most this share of the
@@ -34,29 +39,19 @@ class Check:
     @classmethod
     def parse(cls, text: str) -> Check:
         """Read a check as the user wrote it. A limit such as 5% is a share."""
-        malformed = UsageError(
-            f"--check needs a measure's name, < or >, and a number, as in 'wait < 5'; not {quoted(text)}."
-        )
-        match = _CHECK.fullmatch(text.strip())
-        if match is None:
-            raise malformed
-        try:
-            limit = float(match["limit"])
-        except ValueError:
-            raise malformed from None
-        if not math.isfinite(limit):
-            raise malformed
-        if match["percent"]:
-            limit /= 100
-        return cls(text.strip(), match["name"].replace("`", ""), match["comparison"], limit)
+        if match := _CHECK.fullmatch(text.strip()):
+            with contextlib.suppress(ValueError):
+                return cls(match[0], match["name"].replace("`", ""), match["comparison"], _LIMIT.read(match["limit"]))
+        raise UsageError(f"--check needs a measure's name, < or >, and a number, as in 'wait < 5'; not {quoted(text)}.")
+
+    @property
+    def given_in(self) -> str:
+        """The option as a message quotes it."""
+        return f"--check {quoted(self.text)}"
 
     def holds(self, value: float) -> bool:
         """Whether this value satisfies the check."""
-        if value == self.limit:
-            return self.comparison in ("<=", ">=")
-        if self.comparison in ("<", "<="):
-            return value < self.limit
-        return not value < self.limit
+        return _COMPARISONS[self.comparison](value, self.limit)
 
 
 def judged(result: Result, options: GateOptions) -> Result:
@@ -81,14 +76,13 @@ def judged(result: Result, options: GateOptions) -> Result:
 
     gates, notes = [], []
     for check in map(Check.parse, options.check):
-        given_in = f"--check {quoted(check.text)}"
-        checked = named(check.name, estimates, result, given_in, hint="A check has one name and one limit.")
+        checked = named(check.name, estimates, result, check.given_in, hint="A check has one name and one limit.")
         passed_over = _points_passed_over(check, checked)
         gates += [_check_gate(check, measure, runs) for measure in checked if measure.label not in passed_over]
         if passed_over:
             notes.append(
-                f"{given_in} leaves out {counted(len(passed_over), 'point')} with no interval, where the estimate "
-                "satisfies it."
+                f"{check.given_in} leaves out {counted(len(passed_over), 'point')} with no interval, where the "
+                "estimate satisfies it."
             )
     if options.precision is not None:
         firm = {point.label for points in curves.values() for point in firm_points(points) or points}
@@ -99,7 +93,12 @@ def judged(result: Result, options: GateOptions) -> Result:
     if options.strict:
         gates.append(_strict_gate(result))
     notes = [note for note in notes if note not in result.notes]
-    return replace(result, gates=tuple(gates), notes=(*result.notes, *notes), key_notes=(*result.key_notes, *notes))
+    return with_key_notes(replace(result, gates=tuple(gates)), *notes)
+
+
+def with_key_notes(result: Result, *notes: str) -> Result:
+    """Return the result with further notes that bear on a decision, so that even a table of many results shows them."""
+    return replace(result, notes=(*result.notes, *notes), key_notes=(*result.key_notes, *notes))
 
 
 def _points_passed_over(check: Check, checked: list[Measure]) -> set[str]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from regencli.errors import quoted
 from regencli.options import SWITCH, Record, ValueType, option
 
 _NAME = ValueType("NAME", "str")
@@ -40,3 +41,8 @@ class RankingOptions(Record):
     def objective(self) -> str | None:
         """The name of the measure or parameter to rank by, or None if no ranking was asked for."""
         return self.minimize or self.maximize
+
+    @property
+    def given_in(self) -> str:
+        """The option that names the objective, as a message quotes it."""
+        return f"{'--maximize' if self.maximize else '--minimize'} {quoted(self.objective)}"

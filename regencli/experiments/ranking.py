@@ -101,16 +101,17 @@ class _Ranking:
     def _objective(self, system: Result, options: RankingOptions) -> Measure:
         """Return the parameter, measure or quantile by which the system is ranked."""
         wanted = options.objective or ""
-        flag = f"{'--maximize' if options.maximize else '--minimize'} {quoted(wanted)}"
         for name, value in system.parameters.items():
             if folded(name) != folded(wanted):
                 continue
             if isinstance(value, str):
-                raise UsageError(f"{flag} needs numbers, and one of its values is {quoted(value)}.")
+                raise UsageError(f"{options.given_in} needs numbers, and one of its values is {quoted(value)}.")
             return Measure(name, float(value), (value, value), self._intervals.confidence, EXACT)
-        measures = named(wanted, system.estimates, system, flag)
+        measures = named(wanted, system.estimates, system, options.given_in)
         if len(measures) > 1:
-            raise UsageError(f"{flag} names several measures. Give one, such as {quoted(measures[0].label)}.")
+            raise UsageError(
+                f"{options.given_in} names several measures. Give one, such as {quoted(measures[0].label)}."
+            )
         return measures[0]
 
     def _fails(self, index: int) -> bool:

@@ -19,7 +19,7 @@ from regencli.engine.gates import Check, named
 from regencli.engine.options import GateOptions
 from regencli.engine.run import Analysis, Caller
 from regencli.engine.sources import Source
-from regencli.errors import ColumnError, RegenError, UsageError, quoted
+from regencli.errors import ColumnError, RegenError, UsageError
 from regencli.experiments.options import RankingOptions
 from regencli.experiments.running.contents import blocks_of
 from regencli.experiments.running.processes import Simulation
@@ -144,13 +144,11 @@ class FirstRows:
 
     def _require_measure_names(self, results: list[Result], starts: list[_Start]) -> None:
         """Raise `UsageError` if a check or the objective names no measure of the results of these starts."""
-        checks = map(Check.parse, self._options[GateOptions].check)
-        names = [(check.name, f"--check {quoted(check.text)}") for check in checks]
+        names = [(check.name, check.given_in) for check in map(Check.parse, self._options[GateOptions].check)]
         ranking = self._options[RankingOptions]
         parameters = {folded(name) for result in results for name in result.parameters}
         if ranking.objective and folded(ranking.objective) not in parameters:
-            flag = "--maximize" if ranking.maximize else "--minimize"
-            names.append((ranking.objective, f"{flag} {quoted(ranking.objective)}"))
+            names.append((ranking.objective, ranking.given_in))
         estimates = [measure for result in results for measure in result.estimates]
         for name, given_in in names:
             if results and not _may_yet_fit(name, results, starts):

@@ -21,6 +21,7 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field, replace
 from typing import BinaryIO
 
+from regencli.engine.gates import with_key_notes
 from regencli.engine.sources import KEEP_RECORDS, walk
 from regencli.errors import UsageError, quoted
 from regencli.experiments.running.design import Trial
@@ -231,7 +232,7 @@ class KeepFolder:
                 f"{_runs(len(tally.reused))} reused from the --keep folder. The command is the same, but regencli "
                 "cannot know whether the program or its input files have changed since."
             )
-            result = replace(result, notes=(*result.notes, note), key_notes=(*result.key_notes, note))
+            result = with_key_notes(result, note)
         if tally.unsaved:
             seed = min(tally.unsaved)
             message = (

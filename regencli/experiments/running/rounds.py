@@ -13,7 +13,7 @@ from dataclasses import replace
 
 from regencli import thresholds
 from regencli.engine.conclude import failed
-from regencli.engine.gates import judged
+from regencli.engine.gates import judged, with_key_notes
 from regencli.engine.groups import in_order_of_value, parse_text
 from regencli.engine.options import GateOptions, InputOptions
 from regencli.engine.run import Analysis
@@ -128,7 +128,8 @@ def _simulate_in_rounds(
                 continue
             simulators.finish(setting)
             if setting in factors:
-                setting.results = [_stopped_at_limit(result, setting.runs) for result in setting.results]
+                note = f"It stopped at {setting.runs:,} runs. For more, raise --max-runs."
+                setting.results = [with_key_notes(result, note) for result in setting.results]
             else:
                 setting.results = [_finished(result, options) for result in setting.results]
         active = still_active
@@ -165,15 +166,10 @@ def _interrupted(results: list[Result], previous_results: list[Result]) -> list[
     return [replace(result, interrupted=True) for result in results]
 
 
-def _stopped_at_limit(result: Result, runs: int) -> Result:
-    note = f"It stopped at {runs:,} runs. For more, raise --max-runs."
-    return replace(result, notes=(*result.notes, note), key_notes=(*result.key_notes, note))
-
-
 def _finished(result: Result, options: Options) -> Result:
     """Record whether the simulation ended because the wanted precision was reached."""
-    reached = options[GateOptions].precision and result.gates and is_precise(result) and not result.interrupted
-    if options[GateOptions].precision and result.diagnostics.theory_fails and not result.interrupted:
-        note = f"{theory_holds_off_stop(result.diagnostics)}, so the simulation was given up."
-        result = replace(result, notes=(*result.notes, note), key_notes=(*result.key_notes, note))
-    return replace(result, stopped=bool(reached))
+    if options[GateOptions].precision is None or result.interrupted:
+        return result
+    if result.diagnostics.theory_fails:
+        result = with_key_notes(result, f"{theory_holds_off_stop(result.diagnostics)}, so the simulation was given up.")
+    return replace(result, stopped=bool(result.gates) and is_precise(result))
