@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 from regencli.engine.conclude import conclude, failed
 from regencli.engine.groups import in_order_of_value
@@ -19,6 +20,8 @@ from regencli.results import Result
 
 #: The errors which show that a file of unknown kind is no trace at all.
 _ERRORS_OF_OTHER_FILES = ("not-a-trace", "missing-column", "unknown-column")
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,20 @@ def work(job: Job) -> list[Result | InputSums]:
     if groups[0].one_of_many_series:  # the vectors of an OMNeT++ file stay in the file's order
         return [*results]
     return [*in_order_of_value(results)]
+
+
+def look_into(job: Job, look: Callable[[Scan], T]) -> T | None:
+    """Open the job's input, and return what `look` finds. A fault gives None, and is left for `work` to report."""
+    found = None
+
+    def drive(opened: Scan) -> None:
+        nonlocal found
+        found = look(opened)
+
+    with contextlib.suppress(RegenError, OSError):
+        scan(job.source, job.options, job.settings, drive)
+        return found
+    return None
 
 
 def unreadable(error: OSError) -> InputError:

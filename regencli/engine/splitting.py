@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 import os
 from collections.abc import Callable, Iterator, Sequence
@@ -13,11 +12,10 @@ from typing import Any
 
 from regencli.engine.conclude import conclude
 from regencli.engine.input_sums import InputSums
-from regencli.engine.jobs import Job, work
+from regencli.engine.jobs import Job, look_into, work
 from regencli.engine.options import InputOptions
 from regencli.engine.piece import Piece, Seams
-from regencli.engine.scan import Scan, scan
-from regencli.errors import RegenError
+from regencli.engine.scan import Scan
 from regencli.options import flag
 from regencli.quantities.base import Choices
 from regencli.results import Result
@@ -71,13 +69,7 @@ def plan_for(job: Job, threads: int) -> Plan:
         reads_every_vector = name == "all" and job.source.paths[0].endswith(".vec")
         if option.needs_whole_trace or reads_every_vector:
             return Plan(obstacle=f"{flag(name)} needs it whole")
-
-    plans = [Plan()]
-    try:
-        scan(job.source, job.options, job.settings, lambda opened: plans.append(_plan_from_start(opened, pieces)))
-    except (RegenError, OSError):
-        return Plan()
-    return plans[-1]
+    return look_into(job, partial(_plan_from_start, pieces=pieces)) or Plan()
 
 
 def _plan_from_start(opened: Scan, pieces: int) -> Plan:
@@ -159,16 +151,8 @@ def _continuing_the_run(pieces: list[Piece], job: Job, plan: Plan, each_result: 
     return [first, *(replace(piece, continued=(origin, start)) for piece, start in zip(later, starts, strict=True))]
 
 
-def _count_with(job: Job, count: Callable[[Scan], int]) -> int:
-    """Open the job's input and count something in it. A fault gives 0, and is left for the piece's task to report."""
-    counts = [0]
-    with contextlib.suppress(RegenError, OSError):
-        scan(job.source, job.options, job.settings, lambda opened: counts.append(count(opened)))
-    return counts[-1]
-
-
 def _count_lines(job: Job, start: int, stop: int) -> int:
-    return _count_with(job, lambda opened: opened.reader.lines_between(start, stop))
+    return look_into(job, lambda opened: opened.reader.lines_between(start, stop)) or 0
 
 
 def _count_rows(job: Job, piece: Piece) -> int:
@@ -179,7 +163,7 @@ def _count_rows(job: Job, piece: Piece) -> int:
             pass
         return seams.rows
 
-    return _count_with(job.with_settings(piece=piece), count)
+    return look_into(job.with_settings(piece=piece), count) or 0
 
 
 def _reduce_piece(job: Job, pieces: int) -> Result | InputSums:

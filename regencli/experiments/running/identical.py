@@ -77,15 +77,15 @@ def identical_runs_error(seeds: str, *, may_be_chance: bool = False) -> UsageErr
     return UsageError(message, "identical-runs")
 
 
-def require_distinct_runs(result: Result) -> None:
-    """Raise an error if the tests of the result found runs that are copies of each other.
+def error_of_copies(result: Result) -> UsageError | None:
+    """Return an error if the tests of the result found runs that are copies of each other.
 
     Those compare the values, and not the files, since a file may print a seed that the model then ignores.
     """
     copies = result.diagnostics.copies
     if copies is None:
-        return
+        return None
     if result.stretches is None:
-        raise identical_runs_error("different seeds")
+        return identical_runs_error("different seeds")
     first, second = (result.stretches.labels[run][1] for run in copies.example)
-    raise identical_runs_error(f"seeds {first} and {second}")
+    return identical_runs_error(f"seeds {first} and {second}")

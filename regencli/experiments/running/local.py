@@ -5,7 +5,6 @@ How much of a file counts is fixed beforehand, in bytes. So a result depends on 
 
 from __future__ import annotations
 
-import contextlib
 import filecmp
 import itertools
 import math
@@ -14,16 +13,17 @@ from functools import cache, partial
 
 from regencli import thresholds
 from regencli.engine.conclude import failed
+from regencli.engine.jobs import Job, look_into
 from regencli.engine.options import InputOptions
 from regencli.engine.run import Analysis, Caller
-from regencli.engine.scan import Scan, ScanSettings, scan
+from regencli.engine.scan import Scan, ScanSettings
 from regencli.engine.sources import Source
-from regencli.errors import ExitCode, NotEnoughDataError, RegenError
+from regencli.errors import NotEnoughDataError
 from regencli.experiments.running.first_rows import FirstRows
 from regencli.experiments.running.identical import coincide, identical_runs_error, run_digest
 from regencli.experiments.running.pool import SimulatorPool, advance
 from regencli.experiments.running.processes import Simulation
-from regencli.experiments.running.setting import Setting, needs_whole_runs
+from regencli.experiments.running.setting import Setting, has_failed_for_good, needs_whole_runs
 from regencli.results import Result
 from regencli.threads import core_count, in_order
 
@@ -98,14 +98,13 @@ class LocalRuns:
             sources = [replace(source, length=length) for source in sources]
         results = self._analysis.of_sources(sources, [])
         by_name = {source.name: run for source, run in zip(sources, simulations, strict=True)}
-        for result in results:
-            is_unreadable = result.error and result.error.exit_code == ExitCode.INPUT and result.source in by_name
-            if is_unreadable and self._pool.keep_folder:
-                self._pool.keep_folder.discard(by_name[result.source].trial)
-        for result in results:
-            if result.error and result.error.exit_code != ExitCode.NOT_ENOUGH_DATA and result.source in by_name:
-                error = by_name[result.source].failure(f"wrote what cannot be read: {result.error.message}")
-                return [result if result.error.exit_code == ExitCode.USAGE else failed("", error)]
+        faults = [
+            by_name[each.source].blamed(each)
+            for each in results
+            if has_failed_for_good(each) and each.source in by_name
+        ]
+        if faults:
+            return faults[:1]
         setting.runs_coincide = False
         first, *others = simulations
         if others and not setting.has_unfinished_runs:
@@ -118,16 +117,13 @@ class LocalRuns:
 
     def _length(self, source: Source) -> float:
         """Return the simulated time that the source covers. It is infinite unless that is one run, and can be read."""
-        length = math.inf
 
-        def measure(opened: Scan) -> None:
-            nonlocal length
-            if opened.is_one_run:
-                length = max((float(window.ages()[-1]) for _, window in opened.windows()), default=0) or math.inf
+        def last_age(opened: Scan) -> float:
+            windows = opened.windows() if opened.is_one_run else ()
+            return max((float(window.ages()[-1]) for _, window in windows), default=0)
 
-        with contextlib.suppress(RegenError):  # the analysis reports it
-            scan(source, self._analysis.options, ScanSettings(self._analysis.quantity), measure)
-        return length
+        job = Job(source, self._analysis.options, ScanSettings(self._analysis.quantity))
+        return look_into(job, last_age) or math.inf
 
     def finish(self, setting: Setting) -> None:
         """End the setting's simulators."""

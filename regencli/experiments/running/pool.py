@@ -29,11 +29,11 @@ MOST_PAUSED = 16
 class SimulatorPool:
     """A temporary folder, and the simulations in it."""
 
-    def __init__(self, folder: str, guard: subprocess.Popen[bytes] | None) -> None:
+    def __init__(self, folder: str, guard: subprocess.Popen[bytes] | None, keep_folder: KeepFolder | None) -> None:
         self.folder = folder
         self.simulations: list[Simulation] = []
         #: Where runs are saved as they end, and where earlier ones are found.
-        self.keep_folder: KeepFolder | None = None
+        self.keep_folder = keep_folder
         self._guard = guard
 
     def add(self, trial: Trial) -> Simulation:
@@ -50,7 +50,7 @@ class SimulatorPool:
 
 
 @contextlib.contextmanager
-def simulator_pool() -> Iterator[SimulatorPool]:
+def simulator_pool(keep_folder: KeepFolder | None = None) -> Iterator[SimulatorPool]:
     """Yield a pool. Leaving the block ends all its simulators with their descendants, and removes their files."""
     try:
         folder = tempfile.mkdtemp(prefix="regencli-")
@@ -63,7 +63,7 @@ def simulator_pool() -> Iterator[SimulatorPool]:
             arguments = [sys.executable, "-I", "-S", family.__file__, folder]
             guard = stack.enter_context(subprocess.Popen(arguments, bufsize=0, stdin=subprocess.PIPE, **OWN_GROUP))
         stack.callback(shutil.rmtree, folder, ignore_errors=True)
-        pool = SimulatorPool(folder, guard)
+        pool = SimulatorPool(folder, guard, keep_folder)
         try:
             yield pool
         finally:

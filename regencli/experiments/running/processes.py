@@ -10,14 +10,16 @@ from __future__ import annotations
 import os
 from collections.abc import Callable
 
+from regencli.engine.conclude import failed
 from regencli.engine.sources import Source
-from regencli.errors import InputError
+from regencli.errors import ExitCode, InputError
 from regencli.experiments.running.design import TRACE, Trial
 from regencli.experiments.running.family import Family
 from regencli.experiments.running.keeping import KeepFolder
 from regencli.experiments.running.launch import Launch, LaunchError
 from regencli.experiments.running.output import size_of
 from regencli.formats.start import is_line_by_line_text
+from regencli.results import Result
 
 #: The most output of a run that is read to its end. One that never ends must not fill the disk.
 MAX_BYTES = 4 << 30
@@ -151,6 +153,14 @@ class Simulation:
     def end(self) -> None:
         if self._launch is not None:
             self._launch.end()
+
+    def blamed(self, result: Result) -> Result:
+        """Return the result of reading the trace. If the trace is at fault, the run fails, and is no longer kept."""
+        if result.error is None or result.error.exit_code != ExitCode.INPUT:
+            return result
+        if self._keep_folder:
+            self._keep_folder.discard(self.trial)
+        return failed("", self.failure(f"wrote what cannot be read: {result.error.message}"))
 
     def failure(self, problem: str) -> InputError:
         """End the run, and return an error with its command line, the problem, and the end of its standard error."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,7 +16,7 @@ from regencli.engine.jobs import Job, work
 from regencli.engine.pooling import pooled, shared_choices
 from regencli.engine.run import Analysis, ChoicesByGroup
 from regencli.engine.scan import ScanSettings
-from regencli.errors import ExitCode, NotEnoughDataError, RegenError
+from regencli.errors import NotEnoughDataError
 from regencli.experiments.running.design import Trial
 from regencli.experiments.running.first_rows import FirstRows
 from regencli.experiments.running.identical import coincide, run_digest
@@ -41,33 +42,27 @@ class _FinishedRun:
     #: Its `run_digest`.
     digest: bytes | None = None
 
-    @classmethod
-    def of_error(cls, error: RegenError) -> _FinishedRun:
-        return cls([failed("", error)])
-
 
 def _run_on_worker(trial: Trial, options: Options, settings: ScanSettings, folder: KeepFolder | None) -> _FinishedRun:
     """Simulate one run and sum its trace. If `settings` holds no choices yet, they are made from this run."""
-    with simulator_pool() as pool:
-        pool.keep_folder = folder
+    with simulator_pool(folder) as pool:
         simulation = pool.add(trial)
         advance([([simulation], None)], jobs=1, interrupted=is_task_cancelled)
         if not simulation.finished:
-            return _FinishedRun.of_error(simulation.failure(simulation.problem or "was cancelled"))
+            return _FinishedRun([failed("", simulation.failure(simulation.problem or "was cancelled"))])
         source = simulation.source()
         try:
             # The source is given twice, so that the choices are those for a pool of several runs.
             choices = settings.choices or shared_choices([source, source], settings.quantity, options)
         except NotEnoughDataError as error:
-            return _FinishedRun.of_error(error)
+            return _FinishedRun([failed("", error)])
         outcomes = work(Job(source, options, replace(settings, choices=choices)))
-        failure = outcomes[0].error if isinstance(outcomes[0], Result) else None
-        if failure is not None and failure.exit_code == ExitCode.INPUT:
-            outcomes = [failed("", simulation.failure(f"wrote what cannot be read: {failure.message}"))]
-            if folder:
-                folder.discard(trial)
+        digest = None
+        if isinstance(outcomes[0], Result):
+            outcomes = [simulation.blamed(outcomes[0])]
+        else:
+            digest = run_digest(source, options)
         unsaved = folder.tally(trial).unsaved.get(trial.seed) if folder else None
-        digest = None if failure else run_digest(source, options)
         return _FinishedRun(outcomes, choices, simulation.seconds, bool(simulation.kept), unsaved, digest)
 
 
@@ -76,30 +71,32 @@ class RemoteRuns:
 
     #: The number of workers is not known, so the time left is estimated as for one.
     jobs = 1
-    #: Where the workers save runs as they end, and find earlier ones.
-    keep_folder: KeepFolder | None = None
 
-    def __init__(self, analysis: Analysis, each_result: Callable[..., Iterator[Any]]) -> None:
+    def __init__(
+        self, analysis: Analysis, each_result: Callable[..., Iterator[Any]], keep_folder: KeepFolder | None
+    ) -> None:
         self._analysis = analysis
         self._each_result = each_result
-        self._finished: dict[Setting, list[_FinishedRun]] = {}
+        #: Where the workers save runs as they end, and find earlier ones.
+        self.keep_folder = keep_folder
+        self._finished: dict[Setting, list[_FinishedRun]] = defaultdict(list)
         self._first_rows = FirstRows(analysis)
         self.interrupted = analysis.caller.monitor.interrupted
 
     def simulate_round(self, settings: list[Setting]) -> None:
         """Make the runs that each setting still lacks, and give it the results of all its runs pooled."""
         # A setting's first run makes the choices that its other runs share, so it goes ahead of them.
-        self._run([(setting, setting.first_trial) for setting in settings if setting not in self._finished])
-        sound = [setting for setting in settings if setting in self._finished and not self._failures(setting)]
+        self._run([(setting, setting.first_trial) for setting in settings if not self._finished[setting]])
+        sound = [setting for setting in settings if self._finished[setting] and not self._failures(setting)]
         self._run([(setting, trial) for setting in sound for trial in setting.trials(len(self._finished[setting]))])
         for setting in settings:
-            runs = self._finished.get(setting, [])
+            runs = self._finished[setting]
             setting.seconds = sum(run.seconds for run in runs)
             setting.results = self._results(setting)
             setting.runs_coincide = len(runs) > 1 and coincide((run.digest for run in runs), setting.results)
 
     def _outcomes(self, setting: Setting) -> list[Result | InputSums]:
-        return [outcome for run in self._finished.get(setting, []) for outcome in run.outcomes]
+        return [outcome for run in self._finished[setting] for outcome in run.outcomes]
 
     def _failures(self, setting: Setting) -> list[Result]:
         return [outcome for outcome in self._outcomes(setting) if isinstance(outcome, Result)]
@@ -118,12 +115,12 @@ class RemoteRuns:
             return
         tasks = []
         for setting, trial in trials:
-            choices = self._finished[setting][0].choices if setting in self._finished else None
+            choices = self._finished[setting][0].choices if self._finished[setting] else None
             run_index = trial.seed - setting.first_trial.seed
             settings = ScanSettings(self._analysis.quantity, choices=choices, stream=run_index, matched=True)
             tasks.append(partial(_run_on_worker, trial, self._analysis.options, settings, self.keep_folder))
         for (setting, trial), run in zip(trials, self._each_result(tasks, self.interrupted), strict=False):
-            self._finished.setdefault(setting, []).append(run)
+            self._finished[setting].append(run)
             if self.keep_folder:
                 self.keep_folder.tally(trial).add(trial.seed, reused=run.reused, unsaved=run.unsaved)
             if trial is setting.first_trial:

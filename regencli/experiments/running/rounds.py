@@ -23,7 +23,7 @@ from regencli.estimators.options import IntervalOptions
 from regencli.experiments.options import RankingOptions
 from regencli.experiments.ranking import ranked
 from regencli.experiments.running.design import Trial, parameter_combinations
-from regencli.experiments.running.identical import identical_runs_error, require_distinct_runs
+from regencli.experiments.running.identical import error_of_copies, identical_runs_error
 from regencli.experiments.running.keeping import KeepFolder
 from regencli.experiments.running.local import LocalRuns
 from regencli.experiments.running.needs import needed_factors
@@ -49,14 +49,11 @@ def simulate(analysis: Analysis, arguments: list[str]) -> list[Result]:
     with contextlib.ExitStack() as stack:
         simulators: LocalRuns | RemoteRuns
         if scheduler is None:
-            pool = stack.enter_context(simulator_pool())
-            pool.keep_folder = keep_folder
-            simulators = LocalRuns(analysis, pool)
+            simulators = LocalRuns(analysis, stack.enter_context(simulator_pool(keep_folder)))
         else:
             from regencli.engine.cluster import connected
 
-            simulators = RemoteRuns(analysis, stack.enter_context(connected(scheduler)).each_result)
-            simulators.keep_folder = keep_folder
+            simulators = RemoteRuns(analysis, stack.enter_context(connected(scheduler)).each_result, keep_folder)
         _simulate_in_rounds(settings, simulators, analysis, shlex.join(template), keep_folder)
 
     results = in_order_of_value(_results_of(settings))
@@ -152,9 +149,7 @@ def _refuse_coinciding_runs(active: list[Setting], settings: list[Setting], opti
 
 def _judged(result: Result, options: Options) -> Result:
     """Return the result with the outcomes of its gates, or an error if two of its runs are identical."""
-    try:
-        require_distinct_runs(result)
-    except UsageError as error:
+    if error := error_of_copies(result):
         return replace(failed(result.source, error, result.group), parameters=result.parameters)
     return judged(result, options[GateOptions])
 
