@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import cast
 
 from regencli import thresholds
 from regencli.engine.conclude import failed
@@ -57,12 +58,8 @@ def _compare_traces(analysis: Analysis, traces: Sequence[Trace | ResultSet]) -> 
 
 def _results_of(argument: Trace | ResultSet, analysis: Analysis) -> tuple[list[Result], bool]:
     """Return the argument's results, and whether they were made earlier rather than analysed now."""
-    if isinstance(argument, ResultSet):
-        return list(argument.results), True
     saved = saved_results(argument)
-    if saved:
-        return saved, True
-    return analysis.results([argument]), False
+    return (analysis.results([cast(Trace, argument)]), False) if saved is None else (saved, True)
 
 
 def _without_options(baseline: Result) -> Result:
@@ -173,7 +170,7 @@ def _compare(baseline: Result | None, other: Result, level: float, options: Opti
         against=replace(baseline, stretches=None),
         measures=tuple(measures),
         warnings=(
-            *_warnings_about_baseline(baseline, other),
+            *_warnings_about_baseline(baseline, common),
             *warnings_of_missing(baseline, other, options[MeanOptions].quantile),
             *other.warnings,
         ),
@@ -216,10 +213,10 @@ def _unlike_results(baseline: Result, other: Result) -> UsageError:
     return UsageError(message, "unlike-results")
 
 
-def _warnings_about_baseline(baseline: Result, other: Result) -> list[ResultWarning]:
+def _warnings_about_baseline(baseline: Result, common: list[tuple[Measure, Measure]]) -> list[ResultWarning]:
     """Return the baseline's own warnings, and warn of measures that it defines differently."""
     warnings = [replace(warning, message=f"In the baseline: {warning.message}") for warning in baseline.warnings]
-    for baseline_measure, measure in common_estimates(baseline, other):
+    for baseline_measure, measure in common:
         before, now = baseline_measure.definition, measure.definition
         if before and now and _without_case_or_spaces(before) != _without_case_or_spaces(now):
             message = (

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +24,8 @@ from regencli.results import Contrast, Interval, Measure
 #: The kind of interval that a yes-or-no outcome has.
 _BINOMIAL = "binomial"
 _NO_INTERVAL = "one side has no interval"
+#: The fields that a contrast takes over from the measure that it is about.
+_INHERITED_FIELDS = ("interval", "at", "stretch", "reward", "weighting", "per", "warmup", "p")
 
 
 def contrasts(
@@ -62,9 +65,7 @@ class Comparison:
         baseline, other, paired = self._baseline, self._other, self._paired
         a, b = other.estimate, baseline.estimate
         a_offsets, b_offsets = self._offsets
-        difference = _without_interval("diff", baseline, other, self._confidence)
-        if a is not None and b is not None:
-            difference = replace(difference, estimate=a - b)
+        difference = self._without_interval("diff", None if a is None or b is None else a - b)
         if a is None or b is None or a_offsets is None or b_offsets is None:
             return replace(difference, reason=_NO_INTERVAL)
 
@@ -85,31 +86,61 @@ class Comparison:
         baseline, other, paired = self._baseline, self._other, self._paired
         a, b = other.estimate, baseline.estimate
         a_offsets, b_offsets = self._offsets
-        ratio = _without_interval("ratio", baseline, other, self._confidence)
-        if a is not None and b:
-            ratio = replace(ratio, estimate=a / b)
+        ratio = self._without_interval("ratio", a / b if a is not None and b else None)
         if a is None or b is None or a_offsets is None or b_offsets is None:
             return replace(ratio, reason=_NO_INTERVAL)
 
         unbounded = replace(ratio, reason="the baseline's interval holds 0, or is unbounded; use the difference")
         if not all(math.isfinite(limit) for limit in other.ci or ()):
             unbounded = replace(ratio, reason="this side's interval is unbounded; run longer, or use the difference")
-        if other.p is not None:
-            ci = open_ratio_interval(a, a_offsets, b, b_offsets)
-            return unbounded if ci is None else replace(ratio, ci=ci)
         if paired is not None and self._of_proportions:
             # The ratio takes no credit for a positive correlation. A negative one raises a variance by at most 1 + |φ|.
             wider = math.sqrt(1 - min(_correlation_of_proportions(paired, self._most_runs), 0))
-            a_wider, b_wider = ((wider * below, wider * above) for below, above in (a_offsets, b_offsets))
-            ci = ratio_interval(a, a_wider, b, b_wider)
-            return unbounded if ci is None else replace(ratio, ci=ci)
-        ci = ratio_interval(a, a_offsets, b, b_offsets)
+            a_offsets, b_offsets = ((wider * below, wider * above) for below, above in (a_offsets, b_offsets))
+        ci = (ratio_interval if other.p is None else open_ratio_interval)(a, a_offsets, b, b_offsets)
         if ci is None:
             return unbounded
+        if other.p is not None or (paired is not None and self._of_proportions):
+            return replace(ratio, ci=ci)
         if paired is None:
             return _from_independent_runs(ratio, ci, (other.std_error or 0) / b, a / b * (baseline.std_error or 0) / b)
         a, b = paired.other.value, paired.baseline.value
         return _from_matched_runs(ratio, paired, a / b, (-a / b / b, 1 / b), self._at_level) if b else unbounded
+
+    def _without_interval(self, contrast: Contrast, estimate: float | None) -> Measure:
+        """Return the contrast with its estimate and with both sides' own values, but as yet with no interval."""
+        baseline, other = self._baseline, self._other
+        other_low, other_high = other.ci or (None, None)
+        baseline_low, baseline_high = baseline.ci or (None, None)
+        extras = {
+            "value": other.estimate,
+            "baseline_value": baseline.estimate,
+            "value_low": other_low,
+            "value_high": other_high,
+            "baseline_low": baseline_low,
+            "baseline_high": baseline_high,
+        }
+        if other.runs is not None and baseline.runs is not None:
+            extras["runs"] = min(other.runs, baseline.runs)
+        return contrast_of(
+            other, contrast, estimate, self._confidence, kind=other.kind, weight=other.weight, extras=extras
+        )
+
+
+def contrast_of(
+    measure: Measure, contrast: Contrast, estimate: float | None, confidence: float, **more: Any
+) -> Measure:
+    """Return NAME.diff, NAME.ratio or NAME.gap of the measure, with no interval. `more` are further fields of it."""
+    return Measure(
+        f"{measure.name}.{contrast}",
+        estimate,
+        None,
+        confidence,
+        contrast=contrast,
+        subject=measure.label,
+        **{name: getattr(measure, name) for name in _INHERITED_FIELDS},
+        **more,
+    )
 
 
 def offsets_at_level(measure: Measure, level: float) -> Interval | None:
@@ -155,40 +186,6 @@ def _from_matched_proportions(
     residuals = paired.residuals(-1, 1)
     ci = estimate - margin(-a[0], b[1]), estimate + margin(a[1], -b[0])
     return replace(difference, ci=ci, std_error=None if residuals is None else residuals.std_error)
-
-
-def _without_interval(contrast: Contrast, baseline: Measure, other: Measure, confidence: float) -> Measure:
-    """Return the contrast with its name and with both sides' own values, but as yet with no estimate."""
-    other_low, other_high = other.ci or (None, None)
-    baseline_low, baseline_high = baseline.ci or (None, None)
-    runs = {"runs": min(other.runs, baseline.runs)} if other.runs is not None and baseline.runs is not None else {}
-    return Measure(
-        name=f"{other.name}.{contrast}",
-        estimate=None,
-        ci=None,
-        confidence=confidence,
-        interval=other.interval,
-        at=other.at,
-        stretch=other.stretch,
-        reward=other.reward,
-        weighting=other.weighting,
-        kind=other.kind,
-        per=other.per,
-        weight=other.weight,
-        warmup=other.warmup,
-        contrast=contrast,
-        subject=other.label,
-        p=other.p,
-        extras={
-            "value": other.estimate,
-            "baseline_value": baseline.estimate,
-            "value_low": other_low,
-            "value_high": other_high,
-            "baseline_low": baseline_low,
-            "baseline_high": baseline_high,
-            **runs,
-        },
-    )
 
 
 def _from_independent_runs(contrast: Measure, ci: Interval, other_error: float, baseline_error: float) -> Measure:

@@ -35,45 +35,34 @@ def match_runs(baseline: Result, other: Result, *, allow_extra_runs: bool = Fals
     if baseline.stretches is None or other.stretches is None:
         message = "--paired needs the traces themselves. A saved result does not keep its runs."
         raise UsageError(message, "unmatched-runs")
-    baseline_runs, baseline_labels = _runs_and_labels(baseline.stretches)
-    other_runs, other_labels = _runs_and_labels(other.stretches)
-    fewer_runs = min(len(baseline_runs), len(other_runs))
-    labels_are_distinct = all(len(set(labels)) == len(labels) for labels in (baseline_labels, other_labels))
-    shared_labels = (set(baseline_labels) & set(other_labels)) - {""}
+    theirs, ours = _labels_of_runs(baseline.stretches), _labels_of_runs(other.stretches)
+    their_run_of, our_run_of = ({label: run for run, label in side.items()} for side in (theirs, ours))
+    fewer_runs = min(len(theirs), len(ours))
+    labels_are_distinct = len(their_run_of) == len(theirs) and len(our_run_of) == len(ours)
+    pairs = [(run, our_run_of[label]) for run, label in theirs.items() if label and label in our_run_of]
 
-    if labels_are_distinct and shared_labels:
-        unmatched = set(baseline_labels) ^ set(other_labels)
-        if unmatched and not (allow_extra_runs and len(shared_labels) == fewer_runs):
+    if labels_are_distinct and pairs:
+        unmatched = their_run_of.keys() ^ our_run_of.keys()
+        if unmatched and not (allow_extra_runs and len(pairs) == fewer_runs):
             runs = listed(sorted(unmatched), _MOST_RUNS_LISTED)
             raise _unmatched(f"only one of {baseline.title} and {other.title} has the runs {runs}")
-        other_run_of = dict(zip(other_labels, other_runs, strict=True))
-        pairs = [
-            (run, other_run_of[label])
-            for run, label in zip(baseline_runs, baseline_labels, strict=True)
-            if label in shared_labels
-        ]
+    elif len(theirs) == len(ours) or (allow_extra_runs and fewer_runs == 1):
+        pairs = list(zip(theirs, ours, strict=False))
     else:
-        if len(baseline_runs) != len(other_runs) and not (allow_extra_runs and fewer_runs == 1):
-            raise _unmatched(
-                f"{baseline.title} has {len(baseline_runs):,} runs and {other.title} has {len(other_runs):,}"
-            )
-        pairs = list(zip(baseline_runs, other_runs, strict=False))
+        raise _unmatched(f"{baseline.title} has {len(theirs):,} runs and {other.title} has {len(ours):,}")
 
     whole_runs = baseline.has_one_value_per_run or other.has_one_value_per_run
     may_cut = not (forbids_cutting(baseline.warmup) and forbids_cutting(other.warmup))
     return MatchedRuns((baseline.stretches, other.stretches), np.array(pairs).T, whole_runs=whole_runs, may_cut=may_cut)
 
 
-def _runs_and_labels(stretches: Stretches) -> tuple[list[int], list[str]]:
-    """Return the runs' numbers and their labels. Where there are several files, a label includes its file's."""
-    runs = np.unique(stretches.runs).tolist()
+def _labels_of_runs(stretches: Stretches) -> dict[int, str]:
+    """Return each run's label by its number. Where there are several files, a label includes its file's."""
     several_files = len({file_label for _, file_label in stretches.labels}) > 1
-    labels = []
-    for run in runs:
-        run_label, file_label = stretches.labels[run]
-        parts = [run_label, file_label] if several_files else [run_label]
-        labels.append(" ".join(part for part in parts if part))
-    return runs, labels
+    return {
+        run: " ".join(filter(None, stretches.labels[run])) if several_files else stretches.labels[run][0]
+        for run in np.unique(stretches.runs).tolist()
+    }
 
 
 def _unmatched(problem: str) -> UsageError:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
 from regencli.engine.options import InputOptions
 from regencli.engine.run import Analysis, Experiment
@@ -30,16 +31,14 @@ def _rank_traces(analysis: Analysis, arguments: Sequence[Trace | ResultSet]) -> 
     results: list[Result] = []
     traces: list[Trace] = []
     for argument in arguments:
-        if isinstance(argument, ResultSet):
-            results += argument.results
-            continue
-        saved = saved_results(argument)
-        if saved:
+        if (saved := saved_results(argument)) is not None:
             results += saved
-        elif _is_pooled_apart(argument, options):
-            results += analysis.results([argument])
+            continue
+        trace = cast(Trace, argument)
+        if _is_pooled_apart(trace, options):
+            results += analysis.results([trace])
         else:
-            traces.append(argument)
+            traces.append(trace)
     if traces or not arguments:
         results += analysis.results(traces)
     if len(results) < 2 and results[0].error is None:

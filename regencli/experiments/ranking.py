@@ -21,7 +21,7 @@ from regencli.engine.options import GateOptions
 from regencli.errors import UsageError, quoted
 from regencli.estimators.options import IntervalOptions
 from regencli.estimators.run_length import run_factor
-from regencli.experiments.contrasts import Comparison
+from regencli.experiments.contrasts import Comparison, contrast_of
 from regencli.experiments.excesses import Excesses, IndependentSystems, taken_at_its_value
 from regencli.experiments.options import RankingOptions
 from regencli.experiments.pairing import (
@@ -172,23 +172,7 @@ class _Ranking:
     def _gap(self, index: int) -> Measure:
         """Return NAME.gap: the system's objective less that of the best of the others."""
         objective, rivals = self._objectives[index], self._rivals(index)
-        gap = Measure(
-            name=f"{objective.name}.gap",
-            estimate=None,
-            ci=None,
-            confidence=objective.confidence,
-            interval=objective.interval,
-            at=objective.at,
-            stretch=objective.stretch,
-            reward=objective.reward,
-            weighting=objective.weighting,
-            warmup=objective.warmup,
-            unit=objective.unit,
-            per=objective.per,
-            contrast="gap",
-            subject=objective.label,
-            p=objective.p,
-        )
+        gap = contrast_of(objective, "gap", None, objective.confidence, unit=objective.unit)
         if not len(rivals):
             return replace(gap, reason="no other system meets the constraints")
         if objective.estimate is None:

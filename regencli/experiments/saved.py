@@ -11,7 +11,7 @@ from regencli.engine.conclude import failed
 from regencli.errors import InputError
 from regencli.methods.catalogue import METHODS, REGENERATIVE
 from regencli.options import Trace
-from regencli.results import SCHEMA, Interval, Measure, Quantile, Result, ResultWarning
+from regencli.results import SCHEMA, Interval, Measure, Quantile, Result, ResultSet, ResultWarning
 
 #: A saved result names one of its top-level fields within this many bytes of its start.
 _START_BYTES = 4096
@@ -20,11 +20,13 @@ _BYTE_ORDER_MARKS_AND_SPACE = b"\xef\xbb\xbf\xff\xfe \t\r\n"
 _UNUSABLE_COMMANDS = ("compare", "cycles", "inspect", "states")
 
 
-def saved_results(argument: Trace) -> list[Result] | None:
-    """Return the results in a saved JSON file, or None if the argument is a trace to be analysed.
+def saved_results(argument: Trace | ResultSet) -> list[Result] | None:
+    """Return the results in a report or a saved JSON file, or None if the argument is a trace to be analysed.
 
     A saved file that cannot be used gives one result, which holds the error.
     """
+    if isinstance(argument, ResultSet):
+        return list(argument.results)
     if not isinstance(argument, str | os.PathLike) or not os.path.isfile(argument):
         return None
     path = os.fspath(argument)
@@ -34,7 +36,7 @@ def saved_results(argument: Trace) -> list[Result] | None:
                 return None
             file.seek(0)
             document = json.loads(file.read())
-        return _results(path, document)
+        return _results(path, document) or None
     except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
         return [_unusable(path, f"this is not a whole result of regencli ({error}). Save it again with --format json.")]
 
