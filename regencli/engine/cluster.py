@@ -39,19 +39,13 @@ _INSTALL = (
 )
 
 
-def run_on_cluster(jobs: list[Job], address: str, portable: bool) -> Iterator[list[Result | InputSums]]:
-    """Yield the outcomes of each job, in order. `portable` says whether all the inputs are files.
-
-    If the jobs are too few to fill the cluster, long traces are split into pieces.
-    """
-    if not portable:
-        raise UsageError("--scheduler needs files that the workers can open, not standard input or a table in memory.")
+def run_on_cluster(jobs: list[Job], address: str) -> Iterator[list[Result | InputSums]]:
+    """Yield the outcomes of each job, in order. If the jobs are too few to fill the cluster, long traces are split."""
     with connected(address) as cluster:
-        if len(jobs) > cluster.threads:
-            yield from cluster.each_result([_as_one_task(job) for job in jobs])
-            return
-        planned = [(job, plan_for(job, cluster.threads)) for job in jobs]
-        unsplit = cluster.each_result([_as_one_task(job) for job, plan in planned if not plan.splits])
+        planned = [(job, Plan() if len(jobs) > cluster.threads else plan_for(job, cluster.threads)) for job in jobs]
+        unsplit = cluster.each_result(
+            [partial(_work_if_seen, job, _files_of(job)) for job, plan in planned if not plan.splits]
+        )
         for job, plan in planned:
             if plan.splits:
                 yield _run_in_pieces(cluster, job, plan)
@@ -61,13 +55,11 @@ def run_on_cluster(jobs: list[Job], address: str, portable: bool) -> Iterator[li
 
 def _run_in_pieces(cluster: Cluster, job: Job, plan: Plan) -> list[Result | InputSums]:
     """Run one job as the plan splits it, or as one task if that turns out to be impossible."""
-    failures = next(cluster.each_result([partial(_failure_if_unseen, job, _files_of(job))]))
-    if failures:
-        return failures
-    outcomes = in_pieces(job, plan, cluster.each_result)
-    if outcomes is not None:
-        return outcomes
-    return _with_obstacle(next(cluster.each_result([partial(work, job)])), "the warm-up is too long")
+    return (
+        next(cluster.each_result([partial(_failure_if_unseen, job, _files_of(job))]))
+        or in_pieces(job, plan, cluster.each_result)
+        or _with_obstacle(next(cluster.each_result([partial(work, job)])), "the warm-up is too long")
+    )
 
 
 def _with_obstacle(outcomes: list[Result | InputSums], obstacle: str) -> list[Result | InputSums]:
@@ -75,13 +67,12 @@ def _with_obstacle(outcomes: list[Result | InputSums], obstacle: str) -> list[Re
     if not obstacle:
         return outcomes
     note = f"The trace was not split, and took one task: {obstacle}."
-    noted: list[Result | InputSums] = []
-    for outcome in outcomes:
-        if isinstance(outcome, Result):
-            noted.append(replace(outcome, notes=(*outcome.notes, note)))
-        else:
-            noted.append(replace(outcome, notes=[*outcome.notes, note]))
-    return noted
+    return [
+        replace(each, notes=(*each.notes, note))
+        if isinstance(each, Result)
+        else replace(each, notes=[*each.notes, note])
+        for each in outcomes
+    ]
 
 
 class Cluster:
@@ -195,10 +186,6 @@ def _task_runner() -> Callable[[bytes], bytes]:
         return pickle.dumps(task())
 
     return regencli_job
-
-
-def _as_one_task(job: Job) -> Callable[[], list[Result | InputSums]]:
-    return partial(_work_if_seen, job, _files_of(job))
 
 
 def _files_of(job: Job) -> list[str]:

@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 
-from regencli.engine.sources import Source, identity, is_doubtful, output_identities, walk
+from regencli.engine.sources import Source, identity, is_doubtful, named_source, output_identities, walk
 from regencli.errors import RegenError, UsageError, quoted
 from regencli.formats.opening import STDIN, open_trace
 from regencli.formats.options import FormatOptions
@@ -46,15 +46,15 @@ def _inputs(traces: Sequence[Trace], options: Options, reads_results: bool) -> I
     for path in options.paths(INPUT_FILE, INPUT_TRACE).values():
         yield path, False
     for trace in traces or [STDIN]:
-        if not isinstance(trace, str | os.PathLike):
+        file = named_source(trace).trace
+        if not isinstance(file, str):
             continue
-        path = os.fspath(trace)
-        if path == STDIN:
+        if file == STDIN:
             yield _STDIN_DESCRIPTOR, False
-        elif os.path.isdir(path):
-            yield from ((entry, True) for entry, may_be_trace in walk(path) if may_be_trace)
+        elif os.path.isdir(file):
+            yield from ((entry, True) for entry, may_be_trace in walk(file) if may_be_trace)
         else:
-            yield path, len(traces) > 1 and not reads_results
+            yield file, len(traces) > 1 and not reads_results
 
 
 def _holds_no_trace(path: str, options: Options) -> bool:

@@ -20,13 +20,12 @@ from regencli.engine.sources import Source, are_chains, expand, no_traces
 from regencli.engine.stopping import SequentialStop
 from regencli.engine.workers import in_processes, run_jobs, suit_processes
 from regencli.errors import ExitCode, NotEnoughDataError, UsageError
-from regencli.formats.header import folded
 from regencli.formats.options import FormatOptions
 from regencli.formats.reader import ReadMonitor
 from regencli.options import Options, Trace
 from regencli.quantities.base import Choices, QuantityFactory
 from regencli.quantities.command import Command
-from regencli.results import Parameters, Result
+from regencli.results import Result
 from regencli.schema.options import TraceOptions
 from regencli.threads import core_count
 
@@ -90,7 +89,7 @@ class Analysis:
         """Make a pool of each setting that the paths name. The pools come first, and then the inputs that failed."""
         settings: dict[tuple[str, ...], list[Source]] = {}
         for source in sources:
-            settings.setdefault(source.setting(self.options[TraceOptions].by), []).append(source)
+            settings.setdefault(tuple(source.setting(self.options[TraceOptions].by).values()), []).append(source)
 
         inputs = self.options[InputOptions]
         cores = inputs.jobs or core_count()
@@ -116,7 +115,8 @@ class Analysis:
         try:
             choices = shared_choices(sources, self.quantity, self.options)
         except NotEnoughDataError as error:
-            parameters = _parameters_in_path(sources[0], self.options[TraceOptions].by)
+            setting = sources[0].setting(self.options[TraceOptions].by)
+            parameters = {column: parse_text(text) for column, text in setting.items()}
             return [replace(failed(name, error, group_label(parameters)), parameters=parameters)], []
         analysis = replace(self, skipped=[])
         results = pooled(analysis._read(sources, choices), name)
@@ -155,16 +155,6 @@ def _name_of_pool(sources: list[Source], traces: Sequence[Trace]) -> str:
     if len(sources) == 1:
         return sources[0].name
     return f"{len(sources):,} traces, pooled"
-
-
-def _parameters_in_path(source: Source, by: tuple[str, ...]) -> Parameters:
-    """Return the values that the source's path gives for the `--by` columns, in the order of those."""
-    parameters = {}
-    for wanted in by:
-        for name, text in (source.columns or {}).items():
-            if folded(name) == folded(wanted):
-                parameters[name] = parse_text(text)
-    return parameters
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from regencli.engine.options import InputOptions
 from regencli.engine.paths import COMPRESSED, columns_of
 from regencli.errors import InputError, RegenError, UsageError, quoted
 from regencli.formats.constants import WithConstants
+from regencli.formats.header import folded
 from regencli.formats.opening import STDIN, open_trace
 from regencli.formats.options import FormatOptions
 from regencli.formats.parts import open_parts
@@ -80,9 +81,10 @@ class Source:
         with opening as reader:
             yield WithConstants(reader, mentioned) if mentioned else reader
 
-    def setting(self, by: tuple[str, ...]) -> tuple[str, ...]:
-        """Return the values that the path gives for these columns, as they are spelled there."""
-        return tuple(text for name, text in (self.columns or {}).items() if name.casefold() in map(str.casefold, by))
+    def setting(self, by: tuple[str, ...]) -> dict[str, str]:
+        """Return the values that the path gives for these columns, in their order, as they are spelled there."""
+        columns = (self.columns or {}).items()
+        return {name: text for wanted in by for name, text in columns if folded(name) == folded(wanted)}
 
     @property
     def paths(self) -> list[str]:
@@ -122,7 +124,7 @@ def named_source(trace: Trace) -> Source:
 
 def expand(traces: Sequence[Trace], options: Options) -> tuple[list[Source], list[str]]:
     """Return the inputs that these traces stand for, each once, and the names of the files that were skipped."""
-    traces = [os.fspath(trace) if isinstance(trace, os.PathLike) else trace for trace in traces] or [STDIN]
+    traces = [named_source(trace).trace for trace in traces or [STDIN]]
     listed_sources, skipped = _list_sources(traces, options)
     sources = []
     for source in _distinct(listed_sources):
@@ -146,6 +148,7 @@ def expand(traces: Sequence[Trace], options: Options) -> tuple[list[Source], lis
 
 def _list_sources(traces: Sequence[Trace], options: Options) -> tuple[list[Source], list[str]]:
     """Return a source for each trace and for each likely trace in a folder, and the names of the other files."""
+    refuse_repeated_stdin(traces)
     outputs = output_identities(options)
     files_of_options = {identity(path) for path in options.paths(INPUT_FILE, INPUT_TRACE).values()} - {None}
     has_other_use = outputs | files_of_options
@@ -156,8 +159,6 @@ def _list_sources(traces: Sequence[Trace], options: Options) -> tuple[list[Sourc
         if not isinstance(trace, str):
             sources.append(Source(f"<table {number}>" if are_several else "<table>", trace))
         elif trace == STDIN:
-            if any(isinstance(source.trace, str) and source.trace == STDIN for source in sources):
-                raise UsageError("Standard input (-) can be read only once.")
             sources.append(named_source(trace))
         elif os.path.isdir(trace):
             for path, may_be_trace in walk(trace):
@@ -170,6 +171,12 @@ def _list_sources(traces: Sequence[Trace], options: Options) -> tuple[list[Sourc
         else:
             sources.append(replace(named_source(trace), among_many=are_several))
     return sources, skipped
+
+
+def refuse_repeated_stdin(traces: Sequence[object]) -> None:
+    """Raise `UsageError` if standard input is named more than once."""
+    if sum(isinstance(trace, str) and trace == STDIN for trace in traces) > 1:
+        raise UsageError("Standard input (-) can be read only once.")
 
 
 def no_traces(skipped: list[str]) -> InputError:

@@ -15,7 +15,7 @@ from regencli.engine.input_sums import InputSums
 from regencli.engine.jobs import Job, work
 from regencli.engine.options import GateOptions, InputOptions
 from regencli.engine.sources import Source
-from regencli.errors import InputError
+from regencli.errors import InputError, UsageError
 from regencli.formats.reader import ReadMonitor
 from regencli.options import INPUT_FILE, INPUT_TRACE, Options
 from regencli.results import Result
@@ -46,8 +46,11 @@ def run_jobs(jobs: list[Job], options: Options, may_spawn: bool) -> Iterator[lis
     if inputs.scheduler is not None:
         from regencli.engine.cluster import run_on_cluster
 
-        portable = all(_is_portable(job.source) for job in jobs)
-        yield from run_on_cluster([_detached(job) for job in jobs], inputs.scheduler, portable)
+        if not all(_is_portable(job.source) for job in jobs):
+            raise UsageError(
+                "--scheduler needs files that the workers can open, not standard input or a table in memory."
+            )
+        yield from run_on_cluster([_detached(job) for job in jobs], inputs.scheduler)
     elif len(jobs) < cores or cores == 1 or options[GateOptions].stop:
         # The jobs take turns, and each may use all the cores.
         for job in jobs:

@@ -10,6 +10,7 @@ from regencli import thresholds
 from regencli.engine.conclude import failed
 from regencli.engine.options import InputOptions
 from regencli.engine.run import Analysis, Experiment
+from regencli.engine.sources import refuse_repeated_stdin
 from regencli.errors import InputError, UsageError, listed, quoted
 from regencli.estimators.options import IntervalOptions
 from regencli.experiments.contrasts import contrasts
@@ -38,8 +39,7 @@ def _compare_traces(analysis: Analysis, traces: Sequence[Trace | ResultSet]) -> 
     """Analyse each argument, or read its saved results, and compare them all with the baseline."""
     if not traces:
         raise UsageError(_TOO_FEW_SYSTEMS)
-    if sum(isinstance(trace, str) and trace == "-" for trace in traces) > 1:
-        raise UsageError("Standard input (-) can be read only once.")
+    refuse_repeated_stdin(traces)
     # The comparisons are made to hold together below, so the systems' own intervals need not be widened.
     options = analysis.options.changed(joint=False)
     analysis = replace(analysis, matched=True, options=options)
