@@ -54,11 +54,7 @@ class ConditionMarker(Marker):
 
     def find(self, window: Window) -> Array:
         holds = self.holds(window)
-        if self.on == "every":
-            return np.flatnonzero(holds)
-        if self.on == "exit":
-            return np.flatnonzero(window.differs(holds, at_first=False) & ~holds)
-        return np.flatnonzero(window.differs(holds, at_first=True) & holds)
+        return starts_of_visits(window, holds, holds, self.on)
 
     def zero_length_visits(self, window: Window) -> int:
         if not window.timed or window.dt.min() > 0:
@@ -67,6 +63,18 @@ class ConditionMarker(Marker):
         lasts_one_row = changes[:-1] & changes[1:]
         takes_no_time = window.holding_times()[:-1] == 0
         return len(window.to_live_rows(np.flatnonzero(lasts_one_row & takes_no_time)))
+
+
+def starts_of_visits(window: Window, inside: Array, states: Array, on: str | None) -> Array:
+    """Return the rows on which visits start a cycle. A visit is a stretch of rows that are `inside` and in one state.
+
+    As `on` says, that is a visit's first row, the row after its last, or every row of it.
+    """
+    if on == "every":
+        return np.flatnonzero(inside)
+    if on == "exit":
+        return np.flatnonzero(inside[:-1] & window.differs(states, at_first=False)[1:]) + 1
+    return np.flatnonzero(inside & window.differs(states, at_first=True))
 
 
 def shown(value: Value) -> str:

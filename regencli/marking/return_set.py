@@ -9,7 +9,7 @@ from regencli.columns.types import identities
 from regencli.columns.values import Value, identity_of
 from regencli.errors import NotEnoughDataError
 from regencli.expressions.parser import Expression
-from regencli.marking.markers import Marker, shown
+from regencli.marking.markers import Marker, shown, starts_of_visits
 from regencli.marking.marking import Marking, StateChoice
 from regencli.traces.layout import Layout
 from regencli.traces.visits import VisitCounts
@@ -30,12 +30,7 @@ class SetMarker(Marker):
 
     def find(self, window: Window) -> Array:
         inside = window.condition(self.members).astype(bool)
-        states = self._identities(window)
-        if self.on == "exit":
-            return np.flatnonzero(inside[:-1] & window.differs(states, at_first=False)[1:]) + 1
-        if self.on == "enter":
-            return np.flatnonzero(inside & window.differs(states, at_first=True))
-        return np.flatnonzero(inside)
+        return starts_of_visits(window, inside, self._identities(window), self.on)
 
     def visited(self, window: Window, rows: Array) -> Array:
         """Return the identity of the state whose visit starts a piece at each of these rows.
