@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from regencli.columns.types import is_among
 from regencli.columns.values import format_value
 from regencli.engine.input_sums import InputSums
 from regencli.errors import quoted
@@ -39,10 +40,10 @@ def _warn_along(name: str, groups: list[InputSums]) -> None:
     """
     runs = [np.concatenate(group.run_keys) for group in groups]
     losses = sum(len(later) < len(earlier) for earlier, later in pairwise(runs))
-    if not losses or not all(np.isin(later, earlier).all() for earlier, later in pairwise(runs)):
+    if not losses or not all(is_among(later, earlier).all() for earlier, later in pairwise(runs)):
         return
     if not any(named(name, hint) for hint in _HINTS_OF_TIME):
-        keeps_first_runs = all(np.isin(each, runs[0][: len(each)]).all() for each in runs)
+        keeps_first_runs = all(is_among(each, runs[0][: len(each)]).all() for each in runs)
         if keeps_first_runs or losses < FEWEST_LOSSES:
             return
     reduced = [group for group, each in zip(groups, runs, strict=True) if len(each) < len(runs[0])]
