@@ -70,7 +70,7 @@ def warning_paragraph(warning: ResultWarning) -> Paragraph:
 
 
 def gate_paragraphs(result: Result, prefix: str) -> Iterator[Paragraph]:
-    """Yield each gate's outcome, naming its measure unless the gate as written starts with that name."""
+    """Yield each gate's outcome, naming its measure unless it is a check that the user began with that name."""
     curve_of = {measure.label: measure.curve for measure in result.measures}
     alike: dict[object, list[Gate]] = {}
     for index, gate in enumerate(result.gates):
@@ -81,7 +81,8 @@ def gate_paragraphs(result: Result, prefix: str) -> Iterator[Paragraph]:
             yield _gate_of_many_points(gates, prefix)
             continue
         for gate in gates:
-            subject = f" for {gate.measure}" if gate.measure and not gate.gate.startswith(gate.measure) else ""
+            needs_name = gate.measure and not (gate.kind == "check" and gate.gate.startswith(gate.measure))
+            subject = f" for {gate.measure}" if needs_name else ""
             yield Paragraph(f"{prefix}{gate.gate}{subject}: {gate.message}.", gate.outcome)
 
 

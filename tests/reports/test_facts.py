@@ -141,3 +141,18 @@ def test_users_text_is_not_markup_in_the_terminal(name, colour):
 def test_columns_line_up_after_wide_characters():
     rows = shown(Result("a.csv", measures=(measure("待ち時間"), measure("abcdefgh")))).splitlines()[2:4]
     assert rows[0].replace("待ち時間", "abcdefgh") == rows[1]
+
+
+def test_a_precision_gate_names_a_measure_whose_name_starts_its_wording():
+    values = np.random.default_rng(1).uniform(9, 11, 500)
+    text = repr(regencli.analyze({"w": values}, discrete=True, precision="10%", check="w < 20"))
+    assert "PASS within ±10% for w: " in text
+    assert "PASS w < 20: " in text
+
+
+def test_no_control_character_of_a_result_reaches_a_table_or_a_paragraph():
+    name = "a\x1b[2Jb"
+    result = Result(name, measures=(measure(name, unit=name),), notes=(name,), warnings=(ResultWarning("drift", name),))
+    for text in (shown(result), shown(result, replace(result, parameters={name: name}))):
+        assert "\x1b" not in text
+        assert text.count("a\\x1b[2Jb") >= 5
