@@ -4,12 +4,12 @@ from collections import Counter
 from functools import partial
 
 import regencli
-from regencli.experiments.inspection import WARNINGS_ABOUT_READING
+from regencli.results.warning_codes import WARNING_CODES
 from tests import hard_models
 from tests.study import means
 from tests.study.harness import first, header, percent, repeat, row
 
-CODES = sorted(WARNINGS_ABOUT_READING)
+CODES = sorted(code for code, facts in WARNING_CODES.items() if facts.stage == "reading")
 
 
 def healthy_models():

@@ -18,7 +18,7 @@ from regencli.engine.sources import Source
 from regencli.errors import RegenError, UsageError
 from regencli.experiments.running.contents import blocks_of
 from regencli.options import Options
-from regencli.quantities.means.ends.options import EndOptions
+from regencli.quantities.means.options import EndOptions
 from regencli.results import Result
 from regencli.schema.parameters import labels_runs
 
