@@ -6,11 +6,9 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import replace
 
-import numpy as np
-
 from regencli.errors import InputError, RegenError, UsageError, listed
 from regencli.formats.reader import Kind, Reader
-from regencli.formats.rows import Rows
+from regencli.formats.rows import Rows, shifted
 
 #: A row's number is its part's index times this, plus its line in that part. No file has so many lines.
 _LINES_PER_PART = 1 << 40
@@ -90,15 +88,11 @@ class PartsReader(Reader):
         """Yield one part's rows under the trace's column names, numbered so that messages can name the part."""
         names_in_part = self._names_in(part, list(kinds))
         part.clock = self.clock
-        offset = index * _LINES_PER_PART
         for rows in part.blocks({names_in_part[name]: kind for name, kind in kinds.items()}, threads):
             if isinstance(rows.unit, str):
                 self._unit = rows.unit
             columns = {name: rows.columns[names_in_part[name]] for name in kinds}
-            if isinstance(rows.lines, range):
-                yield Rows(columns, range(rows.lines.start + offset, rows.lines.stop + offset), self._place)
-            else:
-                yield Rows(columns, np.add(rows.lines, offset), self._place)
+            yield Rows(columns, shifted(rows.lines, index * _LINES_PER_PART), self._place)
         self.skipped_lines += part.skipped_lines
         part_name, _ = self._parts[index]
         self.warnings += [replace(warning, message=f"In {part_name}: {warning.message}") for warning in part.warnings]

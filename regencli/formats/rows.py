@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
@@ -11,6 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from regencli.columns.arrow import Array
+from regencli.columns.per_run import changes
 from regencli.columns.types import Column, compacted, concatenate, label_identities
 from regencli.columns.values import combine
 from regencli.errors import InputError, RowError, quoted
@@ -34,15 +35,17 @@ class Rows:
     #: What those numbers count, such as "line" or "row", or a function that puts one of them into words.
     unit: str | Callable[[int], str] = "line"
 
+    @staticmethod
+    def empty(names: Iterable[str]) -> Rows:
+        """Return a block that has these columns and no rows."""
+        return Rows({name: np.zeros(0) for name in names}, np.zeros(0, int))
+
     def __len__(self) -> int:
         return len(self.lines)
 
     def __getitem__(self, rows: slice | Array) -> Rows:
         lines = self.lines[rows] if isinstance(rows, slice) else _as_array(self.lines)[rows]
         return Rows({name: column[rows] for name, column in self.columns.items()}, lines, self.unit)
-
-    def column(self, name: str) -> Column:
-        return self.columns[name]
 
     def array(self, name: str) -> Array:
         """Return a column that is known to be numbers or date-times."""
@@ -52,6 +55,10 @@ class Rows:
 
     def with_column(self, name: str, column: Column) -> Rows:
         return Rows(self.columns | {name: column}, self.lines, self.unit)
+
+    def only(self, names: Iterable[str]) -> Rows:
+        """Return these rows with only the named columns."""
+        return Rows({name: self.columns[name] for name in names}, self.lines, self.unit)
 
     def detached(self) -> Rows:
         """Return a copy, so that the larger block from which these rows were cut can be freed."""
@@ -91,19 +98,14 @@ class Rows:
             yield 0, self
             return
         keys = self.keys(names)
-        starts = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1]])
-        if len(np.unique(keys[starts])) == len(starts):  # The rows of each key stand together, so slices will do.
-            for start, stop in pairwise([*starts, len(self)]):
-                yield int(keys[start]), self[start:stop]
-            return
-        order = np.argsort(keys, kind="stable")
-        sorted_rows = self[order]
-        sorted_keys = keys[order]
-        edges = np.flatnonzero(np.r_[True, sorted_keys[1:] != sorted_keys[:-1], True])
-        first_appearances = order[edges[:-1]]
-        for group in np.argsort(first_appearances):
-            start, stop = edges[group : group + 2]
-            yield int(sorted_keys[start]), sorted_rows[start:stop]
+        grouped, edges = self, changes(keys)
+        first_rows = edges[:-1]
+        if len(np.unique(keys[first_rows])) < len(first_rows):  # The rows of some key do not yet stand together.
+            order = np.argsort(keys, kind="stable")
+            grouped, edges = self[order], changes(keys[order])
+            first_rows = order[edges[:-1]]
+        for group in np.argsort(first_rows):
+            yield int(keys[first_rows[group]]), grouped[edges[group] : edges[group + 1]]
 
 
 def joined(blocks: Sequence[Rows]) -> Rows:
@@ -116,6 +118,11 @@ def joined(blocks: Sequence[Rows]) -> Rows:
     if len(spans) == len(blocks) and all(one.stop == other.start for one, other in pairwise(spans)):
         return Rows(columns, range(spans[0].start, spans[-1].stop), blocks[0].unit)
     return Rows(columns, np.concatenate([_as_array(block.lines) for block in blocks]), blocks[0].unit)
+
+
+def shifted(lines: Array | range, offset: int) -> Array | range:
+    """Add an offset to the numbers of rows."""
+    return range(lines.start + offset, lines.stop + offset) if isinstance(lines, range) else lines + offset
 
 
 def _as_array(lines: Array | range) -> Array:

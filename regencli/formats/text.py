@@ -7,14 +7,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
-import numpy as np
-
 from regencli.columns.arrow import Array
 from regencli.columns.types import Column
 from regencli.errors import InputError, RowError
 from regencli.formats.lines import LONG_LINE, LongLineError, ShortLineError
 from regencli.formats.reader import Kind, Reader
-from regencli.formats.rows import Rows
+from regencli.formats.rows import Rows, shifted
 from regencli.formats.streams import Stream, decoded
 from regencli.threads import in_order
 
@@ -25,16 +23,14 @@ class Parsed:
 
     columns: dict[str, Column]
     line_count: int
-    #: The line of the chunk, from 0, on which each row starts. It is None if every line is a row.
-    lines: Array | None = None
+    #: The line of the chunk, from 0, on which each row starts.
+    lines: Array | range
     #: The number of lines that are no rows, such as comments.
     skipped: int = 0
 
     def rows(self, first_line: int, unit: str) -> Rows:
         """Number the rows by their lines in the file, given the number of the chunk's first line."""
-        if self.lines is None:
-            return Rows(self.columns, range(first_line, first_line + self.line_count), unit)
-        return Rows(self.columns, self.lines + first_line, unit)
+        return Rows(self.columns, shifted(self.lines, first_line), unit)
 
 
 class TextReader(Reader):
@@ -65,7 +61,7 @@ class TextReader(Reader):
         try:
             parsed = self.parse(self.first_lines, {name: self.kind(name) for name in names})
         except RowError:  # `blocks` will meet the same line, and report it.
-            return Rows({name: np.zeros(0) for name in names}, np.zeros(0, int))
+            return Rows.empty(names)
         return parsed.rows(self.first_line, self.unit)
 
     def blocks(self, kinds: dict[str, Kind], threads: int) -> Iterator[Rows]:

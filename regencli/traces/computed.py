@@ -77,7 +77,7 @@ class WithComputed(WrappingReader):
             except RowError as error:  # `blocks` will meet the same row, and report it.
                 rows = rows[: min(error.index, len(rows) - 1)]
             else:
-                return _only(rows.with_column(self._name, column), names)
+                return rows.with_column(self._name, column).only(names)
 
     def blocks(self, kinds: dict[str, Kind], threads: int) -> Iterator[Rows]:
         self._file.clock = None if self.clock == self._name else self.clock
@@ -90,7 +90,7 @@ class WithComputed(WrappingReader):
                     column = self._computed(rows, date_readers)
                 if kinds[self._name] == "text" and isinstance(column, np.ndarray):
                     column = _as_labels(column, self._name)
-                rows = _only(rows.with_column(self._name, column), kinds)
+                rows = rows.with_column(self._name, column).only(kinds)
             yield rows
         self.skipped_lines = self._file.skipped_lines
 
@@ -197,11 +197,6 @@ def _parsed(definition: str, file: Reader) -> tuple[str, Expression]:
             "bad-expression",
         )
     return name, expression
-
-
-def _only(rows: Rows, names: Iterable[str]) -> Rows:
-    """Drop the columns that were read only as inputs."""
-    return Rows({name: rows.columns[name] for name in names}, rows.lines, rows.unit)
 
 
 def _spread(values: Column, is_present: Array, missing_label: str) -> Column:

@@ -185,8 +185,8 @@ class Runs:
         self._row_count[block.runs] += block.stops - block.firsts
         self._remember_last_rows(without_gaps)
 
-        needed = {name: column for name, column in rows.columns.items() if name in self._needed_columns}
-        by_run = RunRows(Rows(needed, rows.lines, rows.unit), runs, stretches.edges)
+        needed = rows.only(name for name in rows.columns if name in self._needed_columns)
+        by_run = RunRows(needed, runs, stretches.edges)
         if stretches.is_gap.any():
             by_run = by_run.only(~stretches.is_gap)
         self._pending.append(by_run)

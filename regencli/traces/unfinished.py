@@ -36,9 +36,7 @@ class BlankDurations:
         """Take in the next rows. `blanks` marks the blank rows of each column that has any."""
         if not self._blanks or not len(rows):
             return
-        if self._run_columns:
-            rows = Rows({name: rows.columns[name] for name in self._run_columns}, rows.lines, rows.unit)
-        block, file_order, _ = by_label(rows, self._run_columns, self._numbering)
+        block, file_order, _ = by_label(rows.only(self._run_columns), self._run_columns, self._numbering)
         for name in blanks.keys() & self._blanks.keys():
             indices = np.flatnonzero(blanks[name] if file_order is None else blanks[name][file_order])
             positions = block.positions_of(indices)

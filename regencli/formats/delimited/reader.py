@@ -194,7 +194,7 @@ class DelimitedReader(TextReader):
         columns = self._columns(table, kinds, decimal)
         if quotes_joined_lines or self._holds_other_lines(columns):
             return None
-        return Parsed(columns, table.num_rows)
+        return Parsed(columns, table.num_rows, range(table.num_rows))
 
     def _parse_untidy(self, chunk: bytes, kinds: dict[str, Kind], decimal: str) -> Parsed:
         """Tidy a chunk and parse it. If a value does not fit its type, keep the text for validation to report."""

@@ -12,7 +12,6 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
-import numpy as np
 import pyarrow as pa
 
 from regencli.columns.arrow import Array
@@ -141,7 +140,7 @@ class VectorReader(Reader):
 
     def sample(self, names: list[str]) -> Rows:
         if self._first_records is None:
-            return Rows({name: np.zeros(0) for name in names}, np.zeros(0, int))
+            return Rows.empty(names)
         vector, times, values, lines = self._first_records
         return self._rows(Records(vector, times[:SAMPLE_ROWS], values[:SAMPLE_ROWS], lines[:SAMPLE_ROWS]), names)
 
