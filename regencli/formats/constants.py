@@ -9,33 +9,21 @@ from regencli.formats.arrays import constant_column
 from regencli.formats.cells import kind_of
 from regencli.formats.reader import Kind, Reader
 from regencli.formats.rows import Rows
+from regencli.formats.wrapping import WrappingReader
 
 
-class WithConstants(Reader):
+class WithConstants(WrappingReader):
     """Wraps a file's reader and adds constant columns. If the file has a column of the same name, that one is kept."""
 
     def __init__(self, file: Reader, constants: Mapping[str, str]) -> None:
-        self._file = file
         self._given = constants
         self._constants = {name: text for name, text in constants.items() if file.header.find(name) is None}
-        super().__init__(file.description, file.header.with_more(list(self._constants)))
+        super().__init__(file, file.header.with_more(list(self._constants)))
         self.metadata = replace(file.metadata, not_measures=file.metadata.not_measures | set(self._constants))
-        self.warnings = file.warnings
-        self.notes = file.notes
-        self.section = file.section
 
     def series(self) -> Iterator[Reader]:
         for series in self._file.series():
             yield self if series is self._file else WithConstants(series, self._given)
-
-    def cuts(self, pieces: int) -> list[int]:
-        return self._file.cuts(pieces)
-
-    def lines_between(self, start: int, stop: int) -> int:
-        return self._file.lines_between(start, stop)
-
-    def start_at(self, cut: int, line: int) -> None:
-        self._file.start_at(cut, line)
 
     def kind(self, name: str) -> Kind:
         if name not in self._constants:
@@ -57,8 +45,6 @@ class WithConstants(Reader):
         return self._with_constants(self._file.sample(self._file_columns(names)), names)
 
     def blocks(self, kinds: dict[str, Kind], threads: int) -> Iterator[Rows]:
-        self._file.clock = self.clock
         file_kinds = {name: kinds.get(name, "text") for name in self._file_columns(kinds)}
-        for rows in self._file.blocks(file_kinds, threads):
-            self.skipped_lines = self._file.skipped_lines
+        for rows in super().blocks(file_kinds, threads):
             yield self._with_constants(rows, kinds)

@@ -6,7 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -41,7 +41,6 @@ class WithComputed(WrappingReader):
         self._inputs = sorted(self._expression.node.columns)
         self._forced_text = {file.header.find(name.strip("`")) for name in options.text}
         self._na_values = [parse_value(text) for text in options.na]
-        self._kind: Kind | None = None
         super().__init__(file, file.header.with_more([self._name]))
         self.metadata = replace(file.metadata, computed=file.metadata.computed | {self._name})
 
@@ -54,18 +53,12 @@ class WithComputed(WrappingReader):
                 return []
         return self._file.cuts(pieces)
 
-    def lines_between(self, start: int, stop: int) -> int:
-        return self._file.lines_between(start, stop)
-
-    def start_at(self, cut: int, line: int) -> None:
-        self._file.start_at(cut, line)
-
     def kind(self, name: str) -> Kind:
-        if name != self._name:
-            return self._file.kind(name)
-        if self._kind is None:
-            self._kind = "text" if isinstance(self.sample([name]).columns[name], Labels) else "number"
-        return self._kind
+        return self._computed_kind if name == self._name else self._file.kind(name)
+
+    @cached_property
+    def _computed_kind(self) -> Kind:
+        return "text" if isinstance(self.sample([self._name]).columns[self._name], Labels) else "number"
 
     def sample(self, names: list[str]) -> Rows:
         if self._name not in names:
@@ -80,11 +73,9 @@ class WithComputed(WrappingReader):
                 return rows.with_column(self._name, column).only(names)
 
     def blocks(self, kinds: dict[str, Kind], threads: int) -> Iterator[Rows]:
-        self._file.clock = None if self.clock == self._name else self.clock
         file_kinds = {name: kinds.get(name) or self._input_kind(name) for name in self._file_columns(kinds)}
         date_readers = self._new_date_readers()
-        for rows in self._file.blocks(file_kinds, threads):
-            self.skipped_lines = self._file.skipped_lines
+        for rows in super().blocks(file_kinds, threads):
             if self._name in kinds:
                 with rows.locating():
                     column = self._computed(rows, date_readers)
@@ -92,7 +83,6 @@ class WithComputed(WrappingReader):
                     column = _as_labels(column, self._name)
                 rows = rows.with_column(self._name, column).only(kinds)
             yield rows
-        self.skipped_lines = self._file.skipped_lines
 
     def _file_columns(self, names: Iterable[str]) -> list[str]:
         """Return the columns to read from the file in order to give these. At least one is needed to count the rows."""
