@@ -4,19 +4,18 @@ from __future__ import annotations
 
 import json
 import re
+from collections.abc import Collection
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.json
 
-from regencli.columns.arrow import Array, from_texts, matches, whole
-from regencli.columns.types import Column
+from regencli.columns.arrow import from_texts, whole
 from regencli.errors import InputError, RowError, quoted
 from regencli.formats.arrays import from_arrow
 from regencli.formats.cells import kind_of
 from regencli.formats.header import Header
-from regencli.formats.lines import ShortLineError, as_bytes, selected, split_lines, whole_lines
+from regencli.formats.lines import Lines, ShortLineError, as_bytes, line_text, whole_lines
 from regencli.formats.reader import SAMPLE_ROWS, Kind
 from regencli.formats.streams import Stream, decoded
 from regencli.formats.text import Parsed, TextReader
@@ -54,22 +53,17 @@ class JsonLinesReader(TextReader):
         return kind_of([_as_text(value) for value in self._sample_values[name]])
 
     def parse(self, chunk: bytes, kinds: dict[str, Kind]) -> Parsed:
-        every_line = split_lines(_without_lone_surrogates(chunk))
-        wanted = ~matches(every_line, r"^\s*(?:#|//|$)")
-        lines = selected(every_line, wanted)
-        line_indices = np.flatnonzero(wanted)
-        self._notice_new_keys(lines, line_indices, kinds)
-        arrays = self._parse_with_arrow(lines, list(kinds)) or self._parse_line_by_line(
-            lines, line_indices, list(kinds)
-        )
-        columns: dict[str, Column] = {
+        lines = Lines.rows_in(_without_lone_surrogates(chunk), r"^\s*(?:#|//|$)")
+        self._notice_new_keys(lines, kinds)
+        arrays = self._parse_with_arrow(lines, kinds) or self._parse_line_by_line(lines, kinds)
+        columns = {
             name: from_arrow(array, name, kinds[name] == "text") for name, array in zip(kinds, arrays, strict=True)
         }
-        return Parsed(columns, line_count=len(every_line), lines=line_indices, skipped=len(every_line) - len(lines))
+        return Parsed.of(lines, columns)
 
-    def _notice_new_keys(self, lines: pa.Array, line_indices: Array, kinds: dict[str, Kind]) -> None:
+    def _notice_new_keys(self, lines: Lines, kinds: dict[str, Kind]) -> None:
         """Warn of a column that the first lines lack, and refuse a new part of a state, since states would merge."""
-        data = as_bytes(lines)
+        data = as_bytes(lines.texts)
         if len(self._known_keys) < _FEW_KEYS:
             uses_of_known_keys = sum(data.count(b'"%b":' % key) for key in self._known_keys)
             if uses_of_known_keys == data.count(b'":'):
@@ -77,22 +71,22 @@ class JsonLinesReader(TextReader):
         new_keys = _keys_in(data) - self._known_keys
         for key in sorted(new_keys)[:_MAX_NEW_KEYS]:
             index = data.count(b"\n", 0, data.index(b'"%b"' % key))
-            record = record_of(lines[index].as_py()) or {}
+            record = record_of(lines.texts[index].as_py()) or {}
             name = decoded(key)
             late = f"The key {quoted(name)} is not among those of the first {SAMPLE_ROWS} {self.unit}s"
             values_in_use = [record.get(self._keys[column]) for column in kinds]
             if any(isinstance(value, dict) and name in value for value in values_in_use):
                 raise RowError(
-                    line_indices[index], f"{late}, so the state has a new part. Write every part from the start."
+                    lines.numbers[index], f"{late}, so the state has a new part. Write every part from the start."
                 )
             if name in record and not self.warnings:
                 advice = "so it is not read. If it matters, write it from the start, as null if need be."
                 self.warnings.append(ResultWarning("missing-values", f"{late}, {advice}"))
         self._known_keys = self._known_keys | new_keys
 
-    def _parse_with_arrow(self, lines: pa.Array, names: list[str]) -> list[pa.Array] | None:
+    def _parse_with_arrow(self, lines: Lines, names: Collection[str]) -> list[pa.Array] | None:
         """Return the columns in the sample's types, or with floats for integers, or None if neither fits the lines."""
-        data = as_bytes(lines)
+        data = as_bytes(lines.texts)
         for name in names:
             if name not in self._types:
                 self._types[name] = _type_of(self._sample_values[name])
@@ -111,14 +105,13 @@ class JsonLinesReader(TextReader):
             return [whole(column) for column in table.columns] if table.num_rows == len(lines) else None
         return None
 
-    def _parse_line_by_line(self, lines: pa.Array, line_indices: Array, names: list[str]) -> list[pa.Array]:
+    def _parse_line_by_line(self, lines: Lines, names: Collection[str]) -> list[pa.Array]:
         """Return the columns as text, for lines that Arrow refuses. This takes mixed types, and names a bad line."""
-        records = [record_of(line) for line in lines.to_pylist()]
+        records = [record_of(line) for line in lines.texts.to_pylist()]
         if None in records:
             index = records.index(None)
-            text = decoded(lines[index].as_py()).strip()
-            error = ShortLineError if text.startswith("{") else RowError
-            raise error(line_indices[index], f"{quoted(text)} is not one JSON object. Mend or remove the line.")
+            error = ShortLineError if line_text(lines.texts, index).startswith("{") else RowError
+            raise lines.fault(index, "is not one JSON object. Mend or remove the line.", error)
         return [
             from_texts([_as_text((record or {}).get(self._keys[name]), self._types[name]) for record in records])
             for name in names

@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from regencli.columns.arrow import Array, from_numpy, from_offsets, to_numpy
-from regencli.errors import RowError
-from regencli.formats.streams import Stream
+from regencli.columns.arrow import Array, from_numpy, from_offsets, matches, to_numpy
+from regencli.errors import RowError, quoted
+from regencli.formats.streams import Stream, decoded
 
 MAX_LINE_BYTES = 4 << 20  # 200,000 full-precision numbers: well above any real row or header
 MAX_FIELD_LINES = 200  # a quote still open after this many lines is a stray one, not a note with line breaks
@@ -89,9 +89,41 @@ def split_lines(chunk: bytes) -> pa.Array:
     return from_offsets(chunk, line_offsets(chunk))
 
 
-def selected(lines: pa.Array, wanted: Array) -> pa.Array:
-    """Return the lines for which `wanted` is true, without a copy if that is all of them."""
-    return lines if wanted.all() else lines.filter(from_numpy(wanted))
+@dataclass(frozen=True)
+class Lines:
+    """Some of a chunk's lines, which remember where they stood."""
+
+    #: Each line with its LF, and its number within the chunk, from 0.
+    texts: pa.Array
+    numbers: Array
+    #: How many lines the whole chunk has, and how many of them were left out because they are no rows.
+    chunk_length: int
+    skipped: int = 0
+
+    @staticmethod
+    def rows_in(chunk: bytes, not_a_row: str) -> Lines:
+        """Return the lines of a chunk that do not match the pattern `not_a_row`."""
+        texts = split_lines(chunk)
+        return Lines(texts, np.arange(len(texts)), len(texts)).without(matches(texts, not_a_row))
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def without(self, is_skipped: Array) -> Lines:
+        """Leave out the marked lines. If there are none, nothing is copied."""
+        if not is_skipped.any():
+            return self
+        texts = self.texts.filter(from_numpy(~is_skipped))
+        return Lines(texts, self.numbers[~is_skipped], self.chunk_length, len(self) - len(texts))
+
+    def fault(self, index: int, problem: str, error: type[RowError] = ShortLineError) -> RowError:
+        """Return an error about one of these lines. `problem` follows the line's text."""
+        return error(self.numbers[index], f"{quoted(line_text(self.texts, index))} {problem}")
+
+
+def line_text(lines: pa.Array, index: int) -> str:
+    """Return one of the lines, decoded and stripped."""
+    return decoded(lines[index].as_py()).strip()
 
 
 def as_bytes(lines: pa.Array) -> bytes:

@@ -18,13 +18,19 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from regencli.columns.arrow import Array, from_numpy, from_texts, matches, whole
+from regencli.columns.arrow import from_numpy, from_texts, matches, whole
 from regencli.errors import InputError
 from regencli.formats.arrays import from_arrow, numbers_from_text
 from regencli.formats.cells import kind_of
 from regencli.formats.conventions import netlogo_metadata
 from regencli.formats.header import Header
-from regencli.formats.lines import ShortLineError, as_bytes, ends_within_quotes, selected, split_lines, whole_lines
+from regencli.formats.lines import (
+    Lines,
+    ShortLineError,
+    as_bytes,
+    ends_within_quotes,
+    whole_lines,
+)
 from regencli.formats.reader import Kind, Opening, Reader
 from regencli.formats.streams import decoded, peek
 from regencli.formats.text import Parsed, TextReader
@@ -85,10 +91,8 @@ class SpreadsheetReader(TextReader):
         return kind_of([cell for row in rows for cell in row[1 + reporter :: self._cells_per_run][:_SAMPLE_RUNS]])
 
     def parse(self, chunk: bytes, kinds: dict[str, Kind]) -> Parsed:
-        every_line = split_lines(chunk)
-        wanted = ~matches(every_line, r"^\s*$")
-        line_indices = np.flatnonzero(wanted)
-        table = self._read_table(selected(every_line, wanted), line_indices)
+        lines = Lines.rows_in(chunk, r"^\s*$")
+        table = self._read_table(lines)
 
         def stacked(reporter: int) -> pa.Array:
             """Return one reporter's cells, run after run."""
@@ -104,16 +108,15 @@ class SpreadsheetReader(TextReader):
             else:
                 texts = stacked(position - len(self._constants)).take(from_numpy(filled))
             columns[name] = numbers_from_text(texts, name) if kind == "number" else from_arrow(texts, name)
-        skipped = len(every_line) - len(table)
-        return Parsed(columns, line_count=len(every_line), lines=line_indices[rows], skipped=skipped)
+        return Parsed(columns, lines.chunk_length, lines.numbers[rows], skipped=lines.chunk_length - len(table))
 
     def looks_cut_short(self, line: bytes) -> bool:
         return line.endswith(self._separator.encode()) or ends_within_quotes(line, self._separator)
 
-    def _read_table(self, lines: pa.Array, line_indices: Array) -> pa.Table:
+    def _read_table(self, lines: Lines) -> pa.Table:
         """Return all the cells of these lines as text, with the runs still side by side."""
         names = [str(position) for position in range(self._cells_per_line)]
-        data = decoded(as_bytes(lines)).encode() or b"\n"
+        data = decoded(as_bytes(lines.texts)).encode() or b"\n"
         try:
             return pyarrow.csv.read_csv(
                 pa.BufferReader(data),
@@ -125,7 +128,7 @@ class SpreadsheetReader(TextReader):
             row_number = re.search(r"Row #(\d+)", str(error))  # Arrow gives the row only in its message
             row = int(row_number[1]) - 1 if row_number else 0
             problem = f"it lacks the {self._cells_per_line} cells of a row. Mend it."
-            raise ShortLineError(line_indices[row], problem) from None
+            raise ShortLineError(lines.numbers[row], problem) from None
 
 
 def _separator_of(reporter_line: bytes) -> str:

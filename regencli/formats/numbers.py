@@ -6,13 +6,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from regencli.columns.arrow import matches, to_numpy
-from regencli.errors import quoted
+from regencli.columns.arrow import to_numpy
 from regencli.formats.arrays import numbers_from_text
 from regencli.formats.header import Header
-from regencli.formats.lines import ShortLineError, selected, split_lines, whole_lines
+from regencli.formats.lines import Lines, whole_lines
 from regencli.formats.reader import MAX_SAMPLE_BYTES, SAMPLE_ROWS, Kind
-from regencli.formats.streams import Stream, decoded, peek
+from regencli.formats.streams import Stream, peek
 from regencli.formats.text import Parsed, TextReader
 
 
@@ -39,23 +38,16 @@ class NumberTable(TextReader):
         return "number"
 
     def parse(self, chunk: bytes, kinds: dict[str, Kind]) -> Parsed:
-        every_line = split_lines(chunk)
-        is_row = ~matches(every_line, self._non_row_pattern)
-        rows = selected(every_line, is_row)
-        line_numbers = np.flatnonzero(is_row)
+        rows = Lines.rows_in(chunk, self._non_row_pattern)
         width = len(self.header.names)
-        cells = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(self.bare(rows).view(pa.string())))
+        cells = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(self.bare(rows.texts).view(pa.string())))
         faulty_rows = np.flatnonzero(to_numpy(pc.list_value_length(cells)) != width)
         if len(faulty_rows):
-            row = int(faulty_rows[0])
-            text = quoted(decoded(rows[row].as_py()).strip())
-            raise ShortLineError(
-                line_numbers[row], f"{text} does not have the {width} values of a row. Mend or remove it."
-            )
+            raise rows.fault(faulty_rows[0], f"does not have the {width} values of a row. Mend or remove it.")
         columns = {
             name: numbers_from_text(pc.list_element(cells, self.header.names.index(name)), name) for name in kinds
         }
-        return Parsed(columns, len(every_line), line_numbers, skipped=len(every_line) - len(rows))
+        return Parsed.of(rows, columns)
 
     def bare(self, lines: pa.Array) -> pa.Array:
         """Return the rows with only spaces between their values. A subclass removes its format's punctuation."""

@@ -10,7 +10,7 @@ from functools import partial
 from regencli.columns.arrow import Array
 from regencli.columns.types import Column
 from regencli.errors import InputError, RowError
-from regencli.formats.lines import LONG_LINE, LongLineError, ShortLineError
+from regencli.formats.lines import LONG_LINE, Lines, LongLineError, ShortLineError
 from regencli.formats.reader import Kind, Reader
 from regencli.formats.rows import Rows, shifted
 from regencli.formats.streams import Stream, decoded
@@ -27,6 +27,11 @@ class Parsed:
     lines: Array | range
     #: The number of lines that are no rows, such as comments.
     skipped: int = 0
+
+    @staticmethod
+    def of(rows: Lines, columns: dict[str, Column]) -> Parsed:
+        """Return the columns that were read from these lines, with a row from each."""
+        return Parsed(columns, rows.chunk_length, rows.numbers, rows.skipped)
 
     def rows(self, first_line: int, unit: str) -> Rows:
         """Number the rows by their lines in the file, given the number of the chunk's first line."""

@@ -32,6 +32,7 @@ from regencli.formats.lines import (
 )
 from regencli.formats.options import FormatOptions
 from regencli.formats.reader import MAX_SAMPLE_BYTES, FileMetadata, Kind, Opening, Reader
+from regencli.formats.rows import Rows
 from regencli.formats.streams import Stream, decoded
 from regencli.formats.text import Parsed, TextReader
 
@@ -198,21 +199,21 @@ class DelimitedReader(TextReader):
 
     def _parse_untidy(self, chunk: bytes, kinds: dict[str, Kind], decimal: str) -> Parsed:
         """Tidy a chunk and parse it. If a value does not fit its type, keep the text for validation to report."""
-        tidied = self._tidier.tidy(chunk)
-        if not len(tidied.lines):
-            return Parsed({name: np.zeros(0) for name in kinds}, tidied.line_count, tidied.lines, tidied.skipped)
-        table = self._typed_table(tidied.data, kinds, decimal)
+        data, rows = self._tidier.tidy(chunk)
+        if not len(rows):
+            return Parsed.of(rows, Rows.empty(kinds).columns)
+        table = self._typed_table(data, kinds, decimal)
         if table is None:
             try:
-                table = self._table(tidied.data, dict.fromkeys(kinds, _LABELS), decimal)
+                table = self._table(data, dict.fromkeys(kinds, _LABELS), decimal)
             except pa.ArrowInvalid as error:
                 match = re.search(r"Row #(\d+)", str(error))  # Arrow gives the row only in its message.
-                row_number = min(int(match[1]), len(tidied.lines)) if match else 1
-                line = tidied.lines[row_number - 1]
+                row_number = min(int(match[1]), len(rows)) if match else 1
+                line = rows.numbers[row_number - 1]
                 raise RowError(line, "this row cannot be cut into the file's columns. Check its quotes.") from None
-        if table.num_rows != len(tidied.lines):
-            raise RowError(tidied.lines[0], "from here on, a quote is left open and joins rows. Close or remove it.")
-        return Parsed(self._columns(table, kinds, decimal), tidied.line_count, tidied.lines, tidied.skipped)
+        if table.num_rows != len(rows):
+            raise RowError(rows.numbers[0], "from here on, a quote is left open and joins rows. Close or remove it.")
+        return Parsed.of(rows, self._columns(table, kinds, decimal))
 
     def _looks_clean(self, chunk: bytes, kinds: dict[str, Kind]) -> bool:
         """Tell whether a line that is no row would make Arrow's parser fail, so that its success can be trusted."""

@@ -4,43 +4,28 @@ from __future__ import annotations
 
 import codecs
 import re
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 
 from regencli.columns.arrow import Array, from_numpy, from_offsets, matches, to_numpy
-from regencli.errors import RowError, quoted
+from regencli.errors import RowError
 from regencli.formats.cells import kind_of
 from regencli.formats.delimited.dialect import BRACKETS, COMMENT, NOT_COMMENT, SPACES, Dialect
 from regencli.formats.lines import (
+    Lines,
     Quoting,
-    ShortLineError,
     as_bytes,
     count_per_line,
     line_offsets,
     read_quoting,
-    selected,
     single_spaced,
     with_line_feeds,
 )
-from regencli.formats.streams import decoded
 
 #: The pattern of a row covers at most so many fields. They tell a row from a note, and keep the pattern small.
 PATTERN_FIELDS = 50
-
-
-@dataclass(frozen=True)
-class Tidied:
-    """A chunk after tidying, and where its rows stood."""
-
-    #: The rows, each with exactly the dialect's number of fields.
-    data: bytes
-    #: The line of the chunk, from 0, on which each row starts.
-    lines: Array
-    #: How many lines the chunk had, and how many of them were left out because they are no rows.
-    line_count: int
-    skipped: int
 
 
 class Tidier:
@@ -79,8 +64,11 @@ class Tidier:
         unbalanced = np.flatnonzero(count_per_line(chunk, offsets, '"') % 2).tolist()
         return read_quoting(chunk, offsets, unbalanced, self.dialect.separator, self.is_row)
 
-    def tidy(self, chunk: bytes) -> Tidied:
-        """Return the chunk's rows in regular form. Raise `RowError` for a line with too many or too few fields."""
+    def tidy(self, chunk: bytes) -> tuple[bytes, Lines]:
+        """Return the chunk's rows, each with exactly the dialect's number of fields, and the lines that they came from.
+
+        Raise `RowError` for a line with too many or too few fields.
+        """
         import pyarrow.compute as pc
 
         # Files that were joined bring byte-order marks and the end-of-file marks of DOS into the middle.
@@ -93,15 +81,14 @@ class Tidier:
             chunk = _with_quotes_repaired(chunk, offsets, quoting)
             offsets = np.delete(offsets, quoting.continuations)
             line_numbers = np.delete(line_numbers, quoting.continuations)
-        lines = from_offsets(chunk, offsets)
-        skipped = self._are_not_rows(lines)
-        lines = selected(lines, ~skipped)
-        line_numbers = line_numbers[~skipped]
+        texts = from_offsets(chunk, offsets)
+        rows = Lines(texts, line_numbers, line_count).without(self._are_not_rows(texts))
+        lines = rows.texts
         if self.dialect.brackets:
             lines = pc.replace_substring_regex(lines, BRACKETS, r'"\0"')
         if b' "' in chunk or self.dialect.brackets:  # Arrow sees a quote only at the very start of a field.
             lines = pc.replace_substring_regex(lines, f'(^|{self.separator}) +"', r'\1"')
-        return Tidied(self._evened(lines, line_numbers), line_numbers, line_count, int(skipped.sum()))
+        return self._evened(lines, rows), rows
 
     def _are_not_rows(self, lines: pa.Array) -> Array:
         """Mark blank lines, comments, and repeats of the header or the preamble."""
@@ -137,8 +124,8 @@ class Tidier:
             chunk = as_bytes(pc.replace_substring_regex(lines, f'(^|{self.separator})"(?:[^"]|"")*"', r"\1"))
         return count_per_line(chunk, line_offsets(chunk), self.dialect.separator) + 1
 
-    def _evened(self, lines: pa.Array, line_numbers: Array) -> bytes:
-        """Add or remove trailing separators, so that each line has the dialect's width."""
+    def _evened(self, lines: pa.Array, rows: Lines) -> bytes:
+        """Add or remove trailing separators, so that each line has the dialect's width. `rows` gives their numbers."""
         import pyarrow.compute as pc
 
         width = self.dialect.width
@@ -151,15 +138,11 @@ class Tidier:
         faulty = (fields > width) | (written_fields < self.least_fields)
         if faulty.any():
             row = int(faulty.argmax())
-            text = quoted(decoded(lines[row].as_py()).strip())
-            problem = f"{text} has {written_fields[row]} fields, not {len(self.dialect.columns)}."
+            problem = f"has {written_fields[row]} fields, not {len(self.dialect.columns)}."
+            rows = replace(rows, texts=lines)
             if fields[row] > width:
-                raise RowError(
-                    line_numbers[row], f"{problem} Quote fields that hold the separator (decimal commas too)."
-                )
-            raise ShortLineError(
-                line_numbers[row], f"{problem} Mend the line, or start it with # if it is not a row of data."
-            )
+                raise rows.fault(row, f"{problem} Quote fields that hold the separator (decimal commas too).", RowError)
+            raise rows.fault(row, f"{problem} Mend the line, or start it with # if it is not a row of data.")
         chunk = as_bytes(lines)
         insertion_points = np.repeat(line_offsets(chunk)[1:] - 1, width - fields)
         return np.insert(np.frombuffer(chunk, np.uint8), insertion_points, ord(self.dialect.separator)).tobytes()

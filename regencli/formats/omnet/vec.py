@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from regencli.columns.arrow import Array, from_numpy, matches, to_numpy
 from regencli.columns.per_run import edges_of
 from regencli.errors import InputError, quoted
-from regencli.formats.lines import LONG_LINE, LongLineError, split_lines, whole_lines
+from regencli.formats.lines import LONG_LINE, LongLineError, line_text, split_lines, whole_lines
 from regencli.formats.omnet.vectors import Records, Run, Vector, choice_error, matching, open_vectors
 from regencli.formats.reader import Opening, Reader
 from regencli.formats.streams import Stream, decoded
@@ -55,7 +55,7 @@ class VecFile:
                 lines = split_lines(chunk)
                 run_start = 0
                 for index in np.flatnonzero(matches(lines, _DECLARATION)).tolist():
-                    words = _words(decoded(lines[index].as_py()))
+                    words = _words(line_text(lines, index))
                     if words[0] == "run" and self.vectors:
                         yield Block(lines[run_start:index], first_line + run_start)
                         run_start = index
@@ -103,9 +103,8 @@ class VecFile:
         fields = pc.extract_regex(lines, rf"^\d+{pattern}\s*$")
         if fields.null_count:
             index = fields.is_null().to_pylist().index(True)
-            line = line_numbers[index]
-            text = decoded(lines[index].as_py()).strip()
-            raise InputError(f"line {line}: {quoted(text)} is not a whole record. Mend or remove it.")
+            text = quoted(line_text(lines, index))
+            raise InputError(f"line {line_numbers[index]}: {text} is not a whole record. Mend or remove it.")
         times = fields.field("T").view(pa.string())
         values = fields.field("V").view(pa.string())
         return Records(vector, times, values, line_numbers)
