@@ -16,11 +16,12 @@ import re
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.csv
+from pyarrow.csv import ParseOptions
 
 from regencli.columns.arrow import from_numpy, from_texts, matches, whole
-from regencli.errors import InputError
+from regencli.errors import InputError, RowError
 from regencli.formats.arrays import from_arrow, numbers_from_text
+from regencli.formats.arrow_csv import read_csv
 from regencli.formats.cells import kind_of
 from regencli.formats.conventions import netlogo_metadata
 from regencli.formats.header import Header
@@ -118,17 +119,12 @@ class SpreadsheetReader(TextReader):
         names = [str(position) for position in range(self._cells_per_line)]
         data = decoded(as_bytes(lines.texts)).encode() or b"\n"
         try:
-            return pyarrow.csv.read_csv(
-                pa.BufferReader(data),
-                pyarrow.csv.ReadOptions(use_threads=False, block_size=len(data) + 1, column_names=names),
-                pyarrow.csv.ParseOptions(delimiter=self._separator),
-                pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+            return read_csv(
+                data, names, ParseOptions(delimiter=self._separator), column_types=dict.fromkeys(names, pa.string())
             )
-        except pa.ArrowInvalid as error:
-            row_number = re.search(r"Row #(\d+)", str(error))  # Arrow gives the row only in its message
-            row = int(row_number[1]) - 1 if row_number else 0
+        except RowError as error:
             problem = f"it lacks the {self._cells_per_line} cells of a row. Mend it."
-            raise ShortLineError(lines.numbers[row], problem) from None
+            raise ShortLineError(lines.numbers[error.index], problem) from None
 
 
 def _separator_of(reporter_line: bytes) -> str:

@@ -11,12 +11,13 @@ from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.csv
+from pyarrow.csv import ParseOptions
 
 from regencli.columns.arrow import from_texts, to_numpy, whole
 from regencli.columns.types import Column, Labels, Levels
 from regencli.errors import InputError, RowError, quoted
 from regencli.formats import cells, reader
+from regencli.formats.arrow_csv import read_csv
 from regencli.formats.delimited.detection import detect
 from regencli.formats.delimited.dialect import NO_SEPARATOR, NOT_A_TABLE, SEPARATOR_NAMES, SPACES
 from regencli.formats.delimited.tables import AnotherTableError, Table, chosen_table, only_table
@@ -206,10 +207,8 @@ class DelimitedReader(TextReader):
         if table is None:
             try:
                 table = self._table(data, dict.fromkeys(kinds, _LABELS), decimal)
-            except pa.ArrowInvalid as error:
-                match = re.search(r"Row #(\d+)", str(error))  # Arrow gives the row only in its message.
-                row_number = min(int(match[1]), len(rows)) if match else 1
-                line = rows.numbers[row_number - 1]
+            except RowError as error:
+                line = rows.numbers[min(error.index, len(rows) - 1)]
                 raise RowError(line, "this row cannot be cut into the file's columns. Check its quotes.") from None
         if table.num_rows != len(rows):
             raise RowError(rows.numbers[0], "from here on, a quote is left open and joins rows. Close or remove it.")
@@ -245,7 +244,7 @@ class DelimitedReader(TextReader):
         for attempt in attempts:
             try:
                 table = self._table(data, attempt, decimal)
-            except pa.ArrowInvalid:
+            except RowError:
                 continue
             if attempt is widened and any(_loses_digits(table[name]) for name in types if types[name] != attempt[name]):
                 return None
@@ -258,25 +257,23 @@ class DelimitedReader(TextReader):
         return self._types[name]
 
     def _table(self, data: bytes, types: dict[str, pa.DataType], decimal: str) -> pa.Table:
-        """Run Arrow's parser. It raises `ArrowInvalid` if a line does not fit the columns or their types."""
+        """Run Arrow's parser. Raise `RowError` if a row does not fit the columns or their types."""
         named = self.header.names
         spare = [f"\0{index}" for index in range(len(named), self.dialect.width)]  # after trailing separators
         quote = '"' if b'"' in data else False  # Arrow's parser is quicker when it need not look for one
-        table = pyarrow.csv.read_csv(
-            pa.BufferReader(data),
-            pyarrow.csv.ReadOptions(use_threads=False, block_size=len(data) + 1, column_names=named + spare),
-            pyarrow.csv.ParseOptions(delimiter=self.dialect.separator, quote_char=quote, ignore_empty_lines=False),
-            pyarrow.csv.ConvertOptions(
-                column_types=types | dict.fromkeys(spare, _LABELS),
-                include_columns=[*types, *spare],
-                null_values=[],
-                decimal_point=decimal or ("," if self.dialect.separator == ";" else "."),
-            ),
+        table = read_csv(
+            data,
+            named + spare,
+            ParseOptions(delimiter=self.dialect.separator, quote_char=quote, ignore_empty_lines=False),
+            column_types=types | dict.fromkeys(spare, _LABELS),
+            include_columns=[*types, *spare],
+            null_values=[],
+            decimal_point=decimal or ("," if self.dialect.separator == ";" else "."),
         )
         for name in spare:
             if any(text.strip() for text in whole(table[name]).dictionary.to_pylist()):
                 row = next(index for index, text in enumerate(table[name].to_pylist()) if text.strip())
-                raise pa.ArrowInvalid(f"Row #{row + 1} has a value after the last column")
+                raise RowError(row, "there is a value after the last column")
         return table
 
     def _columns(self, table: pa.Table, kinds: dict[str, Kind], decimal: str) -> dict[str, Column]:
