@@ -12,13 +12,12 @@ import pyarrow.compute as pc
 
 from regencli.columns.arrow import matches
 from regencli.errors import InputError
-from regencli.formats import reader
 from regencli.formats.arrays import numbers_from_text
 from regencli.formats.lines import ShortLineError, split_lines
 from regencli.formats.numbers import NumberTable
 from regencli.formats.reader import FileMetadata, Kind, Opening, Reader
 from regencli.formats.sections import chosen_section
-from regencli.formats.streams import Stream, decoded
+from regencli.formats.streams import chunks_of, count_in, decoded, line_number
 from regencli.formats.text import Parsed
 
 #: A line of column names.
@@ -91,14 +90,13 @@ def open_reader(opening: Opening) -> Reader:
     tables = _find_tables(text)
     if not tables:
         raise InputError("this LAMMPS log has no thermo table. Check that the run began, with thermo N.", "not-a-trace")
-    row_counts = [_count(_ROW_MARKS[table.style], text, table.start, table.stop) for table in tables]
+    row_counts = [count_in(chunks_of(text, table.start, table.stop), _ROW_MARKS[table.style]) for table in tables]
     descriptions = [f"about {count:,} rows" for count in row_counts]
     index, notes = chosen_section(opening.options.section, descriptions, row_counts)
     table = tables[index]
 
     rows_end = _end_of_whole_rows(text, table)
-    chunks = _chunks(text, table.start, rows_end)
-    first_line = 1 + _count(b"\n", text, 0, table.start)
+    chunks, first_line = chunks_of(text, table.start, rows_end), line_number(text, table.start)
     thermo = table.style(f"LAMMPS log, run {index + 1}", table.names, chunks, first_line, _not_a_row(text, table))
     if rows_end < table.stop:
         _warn_of_cut(thermo, text, rows_end)
@@ -154,7 +152,7 @@ def _end_of_whole_rows(text: mmap.mmap, table: _ThermoTable) -> int:
 def _warn_of_cut(thermo: Reader, text: mmap.mmap, offset: int) -> None:
     """Warn that the line or the step that starts at this offset is unfinished."""
     text.seek(offset)
-    thermo.warn_truncated(1 + _count(b"\n", text, 0, offset), decoded(text.readline()).strip())
+    thermo.warn_truncated(line_number(text, offset), decoded(text.readline()).strip())
 
 
 def _names_in_first_step(table_text: str) -> list[str]:
@@ -181,12 +179,3 @@ def _units(names: list[str], preamble: bytes) -> dict[str, str]:
         return {}
     quantities = list(zip(_QUANTITIES, units, strict=True))
     return {name: unit for name in names for pattern, unit in quantities if re.fullmatch(pattern, name)}
-
-
-def _chunks(text: mmap.mmap, start: int, stop: int) -> Stream:
-    size = reader.BLOCK_BYTES
-    return (text[offset : min(offset + size, stop)] for offset in range(start, stop, size))
-
-
-def _count(mark: bytes, text: mmap.mmap, start: int, stop: int) -> int:
-    return sum(chunk.count(mark) for chunk in _chunks(text, start, stop))

@@ -33,7 +33,7 @@ from regencli.formats.lines import (
     whole_lines,
 )
 from regencli.formats.reader import Kind, Opening, Reader
-from regencli.formats.streams import decoded, peek
+from regencli.formats.streams import decoded, peek, without_first
 from regencli.formats.text import Parsed, TextReader
 
 #: The line that names the reporters, below which the data start.
@@ -73,12 +73,11 @@ class SpreadsheetReader(TextReader):
         super().__init__("NetLogo spreadsheet", Header(names))
         self.metadata = netlogo_metadata(self.header.names[1 : len(self._constants)])
 
-        data = start[reporter_line.end() :]
-        data_lines = data.splitlines(keepends=True)
+        data_lines = start[reporter_line.end() :].splitlines(keepends=True)
         complete_lines = data_lines[:-1] or data_lines  # the last may go on in the next chunk
         self.first_line = len(top_lines) + 1
         self.first_lines = b"".join(complete_lines[:_SAMPLE_LINES])
-        self.chunks = whole_lines(itertools.chain([data], itertools.islice(stream, 1, None)))
+        self.chunks = whole_lines(without_first(stream, reporter_line.end()))
 
     def _cells(self, text: bytes) -> list[list[str]]:
         return list(csv.reader((decoded(line) for line in text.splitlines()), delimiter=self._separator))

@@ -9,6 +9,7 @@ import codecs
 import contextlib
 import io
 import itertools
+import mmap
 import os
 import select
 import stat
@@ -22,6 +23,8 @@ from regencli.formats import reader
 from regencli.formats.reader import ReadMonitor
 
 Stream: TypeAlias = Iterator[bytes]
+#: Reads at most so many bytes. It returns none at the end of the input, and may give None after so many idle seconds.
+_Read: TypeAlias = "Callable[[int, float], bytes | None]"
 
 BLOCK_WAIT_SECONDS = 0.1  # the time that a slow pipe gets to fill a block before what has come is passed on
 PIPE_BYTES = 1 << 20  # the most that Linux grants without privileges; its default of 64 KiB costs many more wake-ups
@@ -52,33 +55,63 @@ def read_descriptor(descriptor: int, monitor: ReadMonitor) -> Stream:
 
         with contextlib.suppress(OSError):
             fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, PIPE_BYTES)
+
+    def read(room: int, seconds: float) -> bytes | None:
+        is_idle = may_be_idle and not select.select([descriptor], [], [], seconds)[0]
+        return None if is_idle else os.read(descriptor, room)
+
     bytes_read = 0
+    monitor.tick(bytes_read, size)
+    for block in _in_blocks(read):
+        yield block
+        bytes_read += len(block)
+        # This also follows the last block. Ctrl-C ends the simulator too, and that end of input is no complete trace.
+        monitor.tick(bytes_read, size)
+
+
+def _in_blocks(read: _Read) -> Stream:
+    """Yield all that `read` gives in blocks, or in smaller chunks when it comes slowly."""
     ended = False
     while not ended:
-        monitor.tick(bytes_read, size)
-        block, ended = _read_block(descriptor, may_be_idle)
-        bytes_read += len(block)
+        block, ended = _read_block(read)
         yield block
         if len(block) < reader.BLOCK_BYTES and not ended:
             yield b""
-    monitor.tick(bytes_read, size)  # Ctrl-C also ends the simulator, and that end of input is no complete trace.
 
 
-def _read_block(descriptor: int, may_be_idle: bool) -> tuple[bytes, bool]:
+def _read_block(read: _Read) -> tuple[bytes, bool]:
     """Read until a block is full or its time is up. Return the bytes, and whether the input has ended."""
     pieces: list[bytes] = []
+    piece = None
     room = reader.BLOCK_BYTES
     deadline = time.monotonic() + BLOCK_WAIT_SECONDS
-    while room > 0:
-        seconds_left = deadline - time.monotonic()
-        if seconds_left <= 0 or (may_be_idle and not select.select([descriptor], [], [], seconds_left)[0]):
-            break
-        piece = os.read(descriptor, room)
-        if not piece:
-            return b"".join(pieces), True
+    while room > 0 and (seconds_left := deadline - time.monotonic()) > 0 and (piece := read(room, seconds_left)):
         pieces.append(piece)
         room -= len(piece)
-    return b"".join(pieces), False
+    return b"".join(pieces), piece == b""
+
+
+def chunks_of(text: mmap.mmap, start: int, stop: int) -> Stream:
+    """Yield a stretch of a mapped text in blocks."""
+    size = reader.BLOCK_BYTES
+    return (text[offset : min(offset + size, stop)] for offset in range(start, stop, size))
+
+
+def count_in(stream: Stream, mark: bytes = b"\n") -> int:
+    """Count the line ends of a stream, or another mark. A mark that straddles two chunks is missed."""
+    return sum(chunk.count(mark) for chunk in stream)
+
+
+def line_number(text: mmap.mmap, offset: int) -> int:
+    """Return on which line of a mapped text, from 1, this offset lies."""
+    return 1 + count_in(chunks_of(text, 0, offset))
+
+
+def without_first(stream: Stream, count: int) -> Stream:
+    """Yield the stream without its first `count` bytes."""
+    for chunk in stream:
+        yield chunk[count:]
+        count = max(count - len(chunk), 0)
 
 
 def first_bytes(stream: Stream, count: int) -> Stream:
@@ -139,18 +172,7 @@ def decompressed(stream: Stream, compression: str) -> Stream:
     else:
         read = openers[compression](source).read1
     try:
-        ended = False
-        while not ended:
-            pieces = []
-            room = reader.BLOCK_BYTES
-            deadline = time.monotonic() + BLOCK_WAIT_SECONDS
-            while room > 0 and not ended and time.monotonic() < deadline:
-                pieces.append(read(min(room, DECOMPRESSION_STEP_BYTES)))
-                room -= len(pieces[-1])
-                ended = not pieces[-1]
-            yield b"".join(pieces)
-            if room > 0:
-                yield b""
+        yield from _in_blocks(lambda room, _: read(min(room, DECOMPRESSION_STEP_BYTES)))
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         raise InputError(f"the {compression} data is damaged or cut short ({error}). Write the file again.") from None
 

@@ -8,9 +8,9 @@ from itertools import pairwise
 from regencli.errors import InputError
 from regencli.formats.lines import whole_lines
 from regencli.formats.numbers import NumberTable
-from regencli.formats.reader import BLOCK_BYTES, FileMetadata, Opening, Reader, no_rows
+from regencli.formats.reader import FileMetadata, Opening, Reader, no_rows
 from regencli.formats.sections import chosen_section
-from regencli.formats.streams import Stream, decoded
+from regencli.formats.streams import Stream, chunks_of, decoded, line_number
 
 _LEGEND = re.compile(r'^@ *(?:s(\d{1,6}) +legend|legend +string +(\d{1,6})) +"(.*)"', re.MULTILINE | re.IGNORECASE)
 _ROW = re.compile(rb"(?:^|[\r\n])[ \t]*+[-+.0-9]")
@@ -49,9 +49,7 @@ def _chosen_set(opening: Opening) -> tuple[Stream, int, int]:
     sets = [(start, stop) for start, stop in pairwise(edges) if _ROW.search(text, start, stop)]
     index, _ = chosen_section(opening.options.section, ["a set"] * len(sets), [0] * len(sets))
     start, stop = sets[index]
-    stream = (text[offset : min(offset + BLOCK_BYTES, stop)] for offset in range(start, stop, BLOCK_BYTES))
-    first_line = text[:start].count(b"\n") + 1
-    return stream, first_line, index
+    return chunks_of(text, start, stop), line_number(text, start), index
 
 
 def _only_set(stream: Stream) -> Stream:
@@ -59,11 +57,9 @@ def _only_set(stream: Stream) -> Stream:
     set_has_ended = False
     for chunk in whole_lines(stream):
         after_set = 0
-        if not set_has_ended and b"&" in chunk:
-            end = _END_OF_SET.search(chunk)
-            if end:
-                set_has_ended = True
-                after_set = end.end()
+        if not set_has_ended and b"&" in chunk and (end := _END_OF_SET.search(chunk)):
+            set_has_ended = True
+            after_set = end.end()
         if set_has_ended and _ROW.search(chunk, after_set):
             message = "it holds several sets, separated by &. Choose one, as with --section 1."
             raise InputError(message, options=("--section", "1"))
@@ -92,10 +88,8 @@ def _units(y_label: str, variables: tuple[str, ...]) -> dict[str, str]:
     """
     units = _UNIT.findall(y_label)
     if len(units) == 1:
-        return dict.fromkeys(variables, units[0])
-    if len(units) == len(variables):
-        return dict(zip(variables, units, strict=True))
-    return {}
+        units *= len(variables)
+    return dict(zip(variables, units, strict=True)) if len(units) == len(variables) else {}
 
 
 def _label(directives: str, keyword: str) -> str:

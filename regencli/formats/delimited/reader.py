@@ -34,7 +34,7 @@ from regencli.formats.lines import (
 from regencli.formats.options import FormatOptions
 from regencli.formats.reader import MAX_SAMPLE_BYTES, FileMetadata, Kind, Opening, Reader
 from regencli.formats.rows import Rows
-from regencli.formats.streams import Stream, decoded
+from regencli.formats.streams import Stream, count_in, decoded, without_first
 from regencli.formats.text import Parsed, TextReader
 
 #: Questions about the file as a whole look at so many columns, which keeps very wide files quick.
@@ -100,7 +100,7 @@ class DelimitedReader(TextReader):
         self._rows_offset = offset_of_line(start, dialect.skip)
         rows = start[self._rows_offset : self._rows_offset + MAX_SAMPLE_BYTES]
         self.first_lines = rows[: offset_of_line(rows, dialect.sampled_lines)]
-        self.chunks = whole_lines(_without_first(stream, self._rows_offset), self._keep_back)
+        self.chunks = whole_lines(without_first(stream, self._rows_offset), self._keep_back)
 
     def cuts(self, pieces: int) -> list[int]:
         """Return byte offsets of line starts. A quoted field may hold a line break, so a file with quotes has none."""
@@ -120,14 +120,11 @@ class DelimitedReader(TextReader):
     def _read_range(self, start: int, stop: float = math.inf) -> Stream:
         with open(self.path or "", "rb", buffering=0) as file:
             file.seek(start)
-            while True:
-                chunk = file.read(int(min(reader.BLOCK_BYTES, stop - file.tell())))
-                if not chunk:
-                    return
+            while chunk := file.read(int(min(reader.BLOCK_BYTES, stop - file.tell()))):
                 yield chunk
 
     def lines_between(self, start: int, stop: int) -> int:
-        return sum(chunk.count(b"\n") for chunk in self._read_range(start, stop))
+        return count_in(self._read_range(start, stop))
 
     def start_at(self, cut: int, line: int) -> None:
         self.chunks = whole_lines(self._read_range(cut), self._keep_back)
@@ -358,13 +355,6 @@ def _open_only_table(opening: Opening) -> DelimitedReader:
             "settings. To read the first table, give --section 1."
         )
     return delimited
-
-
-def _without_first(stream: Stream, count: int) -> Stream:
-    """Yield the stream without its first `count` bytes."""
-    for chunk in stream:
-        yield chunk[count:]
-        count = max(count - len(chunk), 0)
 
 
 def _has_slashes(chunk: bytes) -> bool:
