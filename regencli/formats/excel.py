@@ -10,7 +10,6 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Any, BinaryIO
 
 from regencli.errors import DamagedFileError, InputError, quoted
@@ -18,7 +17,7 @@ from regencli.formats.delimited import reader as delimited
 from regencli.formats.reader import SAMPLE_ROWS, Opening, Reader
 from regencli.formats.sections import chosen_section
 from regencli.formats.sheets import count_filled_rows, require_calculated, rows_of
-from regencli.formats.start import first_lines, without_last_fragment
+from regencli.formats.start import reopened
 from regencli.formats.streams import Stream
 
 #: A small archive can unpack to any size. This is enough for a full sheet of a million rows and twenty columns.
@@ -40,9 +39,8 @@ def open_reader(opening: Opening) -> Reader:
             row_counts = [count_filled_rows(sheet) for sheet in sheets]
         index, notes = chosen_section(opening.options.section, [sheet.title for sheet in sheets], row_counts)
         require_calculated(sheets[index], zipfile.ZipFile(file).read("xl/workbook.xml"))
-    options = replace(opening.options, sep=",", decimal=opening.options.decimal or ".")
-    start, ended, stream = first_lines(_as_csv(sheets[index]), options, opening.expected)
-    reader = delimited.DelimitedReader(without_last_fragment(start, ended), stream, options, opening.expected.names)
+    opening = opening.with_options(sep=",", decimal=opening.options.decimal or ".")
+    reader = delimited.DelimitedReader(reopened(opening, _as_csv(sheets[index])))
     reader.require_table()
     reader.description = f"workbook, sheet {sheets[index].title}"
     reader.notes = notes

@@ -21,8 +21,8 @@ def _without_summaries(text: bytes) -> bytes:
 def open_reader(opening: Opening) -> Reader:
     """Open the file as tab-separated text whose columns are the scenario, the replication and then the outputs."""
     stream = map(_without_summaries, whole_lines(opening.stream))
-    options = replace(opening.options, sep="tab")
-    reader = DelimitedReader(_without_summaries(opening.start), stream, options, ("Scenario",))
+    opening = replace(opening, start=_without_summaries(opening.start), stream=stream)
+    reader = DelimitedReader(opening.with_options(sep="tab"), ("Scenario",))
     outputs = tuple(name for name in reader.header.names[2:] if name not in reader.header.unnamed)
     reader.description = "JaamSim run outputs"
     reader.metadata = replace(reader.metadata, run="Replication", parameters=("Scenario",), variables=outputs)

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
-from typing import BinaryIO, Literal, cast
+from typing import Any, BinaryIO, Literal, cast
 
 from regencli.errors import InputError
 from regencli.formats.header import Header
@@ -98,6 +98,10 @@ class Opening:
     monitor: ReadMonitor
     #: What a reader adds to this stack is closed when the reading is over.
     resources: ExitStack
+
+    def with_options(self, **changes: Any) -> Opening:
+        """Return this opening with some of its options set, as if the user had given them."""
+        return replace(self, options=replace(self.options, **changes))
 
     def seekable(self) -> BinaryIO:
         """Return the bytes as a file with random access. A pipe is first copied to a nameless temporary file."""

@@ -14,7 +14,7 @@ from regencli.formats.streams import decoded
 
 def open_reader(opening: Opening) -> Reader:
     """Open one chain. Columns that end in two underscores are the sampler's own, and no values of the model."""
-    reader = DelimitedReader(opening.start, opening.stream, opening.options, ("lp__",))
+    reader = DelimitedReader(opening, ("lp__",))
     settings = _settings(reader.dialect.preamble)
     warmup_rows = _warmup_rows(settings)
     variables = tuple(name for name in reader.header.names if not name.endswith("__"))

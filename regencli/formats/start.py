@@ -5,12 +5,13 @@ from __future__ import annotations
 import codecs
 import itertools
 import re
+from dataclasses import replace
 
 from regencli.errors import InputError
 from regencli.formats import streams
 from regencli.formats.lines import LONG_LINE, MAX_LINE_BYTES
 from regencli.formats.options import FormatOptions
-from regencli.formats.reader import SAMPLE_ROWS, Expectations
+from regencli.formats.reader import SAMPLE_ROWS, Expectations, Opening
 from regencli.formats.streams import Stream
 
 MAX_START_BYTES = 16 << 20  # the most that is held for detection, however long the lines or the preamble
@@ -53,7 +54,7 @@ def first_lines(stream: Stream, options: FormatOptions, expected: Expectations) 
     start, ended, stream = streams.peek(stream, enough)
     if start.startswith(codecs.BOM_UTF8):
         start = start.removeprefix(codecs.BOM_UTF8)
-        stream = itertools.chain([start], itertools.islice(stream, 1, None))
+        stream = streams.without_first(stream, len(codecs.BOM_UTF8))
     if _is_binary(start):
         raise InputError(
             "this is a binary file in a format that regencli does not read. Export it as CSV or Parquet.", "not-a-trace"
@@ -71,6 +72,12 @@ def without_last_fragment(start: bytes, ended: bool) -> bytes:
     if not ended or start.count(b"\n", 0, QUICK_LOOK_BYTES) > FEW_LINES:
         start = start[:last_end]
     return start
+
+
+def reopened(opening: Opening, stream: Stream) -> Opening:
+    """Return an opening of a text that was made from the file, such as one of its tables."""
+    start, ended, stream = first_lines(stream, opening.options, opening.expected)
+    return replace(opening, start=without_last_fragment(start, ended), stream=stream, path=None)
 
 
 def _is_binary(start: bytes) -> bool:

@@ -6,7 +6,7 @@ import codecs
 import math
 import os
 import re
-from dataclasses import replace
+from collections.abc import Collection
 from functools import cached_property
 
 import numpy as np
@@ -31,7 +31,6 @@ from regencli.formats.lines import (
     whole_lines,
     with_line_feeds,
 )
-from regencli.formats.options import FormatOptions
 from regencli.formats.reader import MAX_SAMPLE_BYTES, FileMetadata, Kind, Opening, Reader
 from regencli.formats.rows import Rows
 from regencli.formats.streams import Stream, count_in, decoded, without_first
@@ -78,9 +77,10 @@ class DelimitedReader(TextReader):
     #: Which of the file's tables that is, from 1.
     table_number = 1
 
-    def __init__(self, start: bytes, stream: Stream, options: FormatOptions, expected: tuple[str, ...]) -> None:
-        """Detect the dialect from `start`, which is whole lines from the top of `stream`."""
-        self.dialect = dialect = detect(start, options, expected)
+    def __init__(self, opening: Opening, known_names: tuple[str, ...] = ()) -> None:
+        """Detect the dialect. The header is told by the format's `known_names`, or else by those that the user gave."""
+        start, options = opening.start, opening.options
+        self.dialect = dialect = detect(start, options, known_names or opening.expected.names)
         name = SEPARATOR_NAMES.get(dialect.separator, repr(dialect.separator))
         description = "one-column text" if dialect.separator == NO_SEPARATOR else f"{name}-separated text"
         names = None if dialect.names is None else dialect.names[: dialect.width]
@@ -90,7 +90,8 @@ class DelimitedReader(TextReader):
             self.header = _UnreadHeader(len(dialect.columns), above[-1])
         units = zip(self.header.names, dialect.units, strict=False)
         self.metadata = FileMetadata(typed=False, units={name: unit for name, unit in units if unit})
-        self._positions = {name: index for index, name in enumerate(self.header.names)}
+        #: The sampled cells of each column.
+        self._sampled_cells = dict(zip(self.header.names, dialect.columns, strict=False))
         self._given_decimal = options.decimal
         self._decimal_marks: dict[str, str | None] = {}
         self._types: dict[str, pa.DataType] = {}
@@ -100,7 +101,7 @@ class DelimitedReader(TextReader):
         self._rows_offset = offset_of_line(start, dialect.skip)
         rows = start[self._rows_offset : self._rows_offset + MAX_SAMPLE_BYTES]
         self.first_lines = rows[: offset_of_line(rows, dialect.sampled_lines)]
-        self.chunks = whole_lines(without_first(stream, self._rows_offset), self._keep_back)
+        self.chunks = whole_lines(without_first(opening.stream, self._rows_offset), self._keep_back)
 
     def cuts(self, pieces: int) -> list[int]:
         """Return byte offsets of line starts. A quoted field may hold a line break, so a file with quotes has none."""
@@ -142,30 +143,29 @@ class DelimitedReader(TextReader):
         possible_heading = self.table.keep_back(chunk)
         return 0 if chunk.count(b'"', len(chunk) - possible_heading) % 2 else possible_heading
 
-    def _sampled_cells(self, name: str) -> list[str]:
-        return self.dialect.columns[self._positions[name]]
-
     def kind(self, name: str) -> Kind:
-        return "text" if self._holds_pairs(name) else cells.kind_of(self._sampled_cells(name))
+        return "text" if self._holds_pairs(name) else cells.kind_of(self._sampled_cells[name])
 
     def _holds_pairs(self, name: str) -> bool:
         """Tell whether the column's cells are pairs like "0,1", in a file whose numbers have decimal points."""
-        sample = self._sampled_cells(name)
+        sample = self._sampled_cells[name]
         if self._given_decimal == "," or "," not in "".join(sample):
             return False
         if cells.shown_decimal_mark([sample]) != "," or not all("," in cell for cell in sample if cell):
             return False
-        inspected = self.dialect.columns[:INSPECTED_COLUMNS]
-        others = [column for column in inspected if column is not sample and cells.kind_of(column) == "number"]
-        return (self._given_decimal or cells.shown_decimal_mark(others)) == "."
+        return (self._given_decimal or cells.shown_decimal_mark(self._numbers_beside([name]))) == "."
+
+    def _numbers_beside(self, names: Collection[str]) -> list[list[str]]:
+        """Return the sampled cells of the columns of numbers other than these."""
+        others = [self._sampled_cells[name] for name in self.header.names[:INSPECTED_COLUMNS] if name not in names]
+        return [column for column in others if cells.kind_of(column) == "number"]
 
     def decimal_mark(self, kinds: dict[str, Kind]) -> str | None:
         """Return the decimal mark for reading these columns: the user's, or else that of `cells.decimal_mark`."""
         key = "\0".join(kinds)
         if key not in self._decimal_marks:
-            used = [self._sampled_cells(name) for name in kinds if kinds[name] == "number"]
-            unused = [self._sampled_cells(name) for name in self.header.names[:INSPECTED_COLUMNS] if name not in kinds]
-            others = [column for column in unused if cells.kind_of(column) == "number"]
+            used = [self._sampled_cells[name] for name in kinds if kinds[name] == "number"]
+            others = self._numbers_beside(kinds)
             self._decimal_marks[key] = self._given_decimal or cells.decimal_mark(used, others, self.dialect.separator)
         return self._decimal_marks[key]
 
@@ -250,7 +250,7 @@ class DelimitedReader(TextReader):
 
     def _type(self, name: str) -> pa.DataType:
         if name not in self._types:
-            self._types[name] = _TYPES[cells.storage_of(self._sampled_cells(name))]
+            self._types[name] = _TYPES[cells.storage_of(self._sampled_cells[name])]
         return self._types[name]
 
     def _table(self, data: bytes, types: dict[str, pa.DataType], decimal: str) -> pa.Table:
@@ -309,15 +309,19 @@ class DelimitedReader(TextReader):
     def _is_unfinished(self, text: str, name: str) -> bool:
         """Tell whether a cell stops within a tuple or a number, or is blank in a column that otherwise never is."""
         if not text:
-            return all(self._sampled_cells(name))
+            return all(self._sampled_cells[name])
         has_open_bracket = text.count("(") + text.count("[") > text.count(")") + text.count("]")
         return has_open_bracket or re.fullmatch(r"[-+]|[-+]?[0-9.,]+[eE][-+]?", text) is not None
 
+    def holds_values(self) -> bool:
+        """Tell whether any column holds numbers or date-times."""
+        return any(cells.kind_of(column) != "text" for column in self.dialect.columns[:INSPECTED_COLUMNS])
+
     def require_table(self) -> None:
         """Refuse text that is no table at all, such as a README."""
-        columns = self.dialect.columns[:INSPECTED_COLUMNS]
-        if any(cells.kind_of(column) != "text" for column in columns):
+        if self.holds_values():
             return
+        columns = self.dialect.columns[:INSPECTED_COLUMNS]
         labels_recur = any(2 * len(set(column)) <= len(column) and any(column) for column in columns)
         if labels_recur and len(self.header.names) <= MOST_LABEL_COLUMNS:
             return
@@ -331,7 +335,7 @@ def open_reader(opening: Opening) -> Reader:
         delimited = _open_only_table(opening)
     else:
         opening, lines_above = chosen_table(opening)
-        delimited = DelimitedReader(opening.start, opening.stream, opening.options, opening.expected.names)
+        delimited = DelimitedReader(opening)
         delimited.first_line += lines_above
         delimited.section = int(str(opening.options.section))
         delimited.description += f", table {delimited.section}"
@@ -344,9 +348,8 @@ def open_reader(opening: Opening) -> Reader:
 def _open_only_table(opening: Opening) -> DelimitedReader:
     """Open a file that should hold one table, apart from any settings at its top."""
     table, number, skip = only_table(opening)
-    options = replace(opening.options, skip=skip) if number > 1 else opening.options
-    delimited = DelimitedReader(opening.start, opening.stream, options, opening.expected.names)
-    if any(cells.kind_of(column) != "text" for column in delimited.dialect.columns[:INSPECTED_COLUMNS]):
+    delimited = DelimitedReader(opening.with_options(skip=skip) if number > 1 else opening)
+    if delimited.holds_values():
         delimited.table = table
     delimited.table_number = number
     if number > 1:

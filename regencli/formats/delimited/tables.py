@@ -20,7 +20,7 @@ from regencli.formats.delimited.names import aligned_readings, declared_names, w
 from regencli.formats.delimited.sample import first_raw_lines
 from regencli.formats.lines import LONG_LINE, LongLineError, offset_of_line, whole_lines
 from regencli.formats.reader import Opening
-from regencli.formats.start import first_lines, without_last_fragment
+from regencli.formats.start import reopened
 from regencli.formats.streams import Stream, decoded
 
 #: Between the rows of two tables there may be so many lines of titles, comments and names.
@@ -283,13 +283,8 @@ def chosen_table(opening: Opening) -> tuple[Opening, int]:
                 f"--section: there is no section {wanted}, since only {count} could be found. A repeated header "
                 "continues the same table, and does not start a new one."
             )
-        opening = _reopened(replace(opening, options=replace(opening.options, skip=None)), remainder[0])
-    return _reopened(opening, _first_table_only(opening, [])), lines_above
-
-
-def _reopened(opening: Opening, stream: Stream) -> Opening:
-    start, ended, stream = first_lines(stream, opening.options, opening.expected)
-    return replace(opening, start=without_last_fragment(start, ended), stream=stream, path=None)
+        opening = reopened(opening.with_options(skip=None), remainder[0])
+    return reopened(opening, _first_table_only(opening, [])), lines_above
 
 
 def _first_table_only(opening: Opening, remainder: list[Stream]) -> Stream:
