@@ -12,7 +12,6 @@ import numpy as np
 from regencli import thresholds
 from regencli.columns.arrow import Array
 from regencli.columns.per_run import PerRun
-from regencli.formats.rows import CLOCK
 from regencli.results import ResultWarning
 from regencli.schema.advice import is_out_of_order
 from regencli.schema.options import TraceOptions
@@ -44,8 +43,7 @@ class Restarts:
         if is_new.any():
             series = block.runs[is_new]
             self._seen[series] = True
-            self._first_tick[series] = block.rows.array(CLOCK)[block.firsts[is_new]]
-            self._latest_tick[series] = self._first_tick[series]
+            self._first_tick[series] = self._latest_tick[series] = block.ticks[block.firsts[is_new]]
 
     def judge(self, block: RunRows, rows: Array, previous_ticks: Array) -> Array:
         """Judge the rows on which time goes back, and return which of them look resumed from a checkpoint.
@@ -53,7 +51,7 @@ class Restarts:
         If most of them do not fit the user's option, that is remembered for `warnings`.
         """
         first_ticks = self._first_tick[block.runs[block.positions_of(rows)]]
-        since_start = block.rows.array(CLOCK)[rows] - first_ticks
+        since_start = block.ticks[rows] - first_ticks
         looks_resumed = since_start > thresholds.NEW_RUN_START_FRACTION * (previous_ticks - first_ticks)
         contradicts_option = looks_resumed != self._options.resumed
         if self._doubtful_place is None and contradicts_option.mean() > thresholds.DOUBTFUL_RESTART_SHARE:
@@ -64,14 +62,14 @@ class Restarts:
         """Return the rows that `--resumed` keeps, which are those that do not repeat time already covered."""
         self.see(block)
         self._rows += len(block.rows)
-        ticks = block.rows.array(CLOCK)
+        ticks = block.ticks
         latest_ticks = self._latest_tick[block.runs]
         previous_ticks = np.roll(ticks, 1).astype(np.result_type(ticks, latest_ticks))
         previous_ticks[block.firsts] = latest_ticks
         goes_back = np.logical_or.reduceat(ticks < previous_ticks, block.firsts)
         keep = np.ones(len(ticks), bool)
         for position in np.flatnonzero(goes_back | self._replaying[block.runs]):
-            rows = slice(block.edges[position], block.edges[position + 1])
+            rows = slice(block.firsts[position], block.stops[position])
             series = block.runs[position : position + 1]
             was_replaying = bool(self._replaying[series][0])
             replayed = _replayed(ticks[rows], previous_ticks[rows], was_replaying)

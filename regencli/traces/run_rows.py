@@ -9,7 +9,7 @@ import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.columns.per_run import Numbering, PerRun, changes, edges_of, ranges
-from regencli.formats.rows import Rows, joined
+from regencli.formats.rows import CLOCK, Rows, joined
 
 
 @dataclass(frozen=True)
@@ -31,14 +31,32 @@ class RunRows:
     def stops(self) -> Array:
         return self.edges[1:]
 
+    @property
+    def lasts(self) -> Array:
+        """The last row of each run."""
+        return self.stops - 1
+
+    @property
+    def sizes(self) -> Array:
+        """How many rows each run has."""
+        return self.stops - self.firsts
+
+    @property
+    def ticks(self) -> Array:
+        """The time of each row, if the trace has a clock."""
+        return self.rows.array(CLOCK)
+
+    def on_rows(self, per_run: Array) -> Array:
+        """Repeat each run's entry on all its rows."""
+        return np.repeat(per_run, self.sizes)
+
     def positions_of(self, indices: Array) -> Array:
         """Return, for each of these rows, the position of its run in `runs`."""
         return np.searchsorted(self.edges, indices, "right") - 1
 
     def between(self, firsts: Array, stops: Array) -> RunRows:
         """Keep the rows from `firsts[i]` up to `stops[i]` of each run, and drop the runs that this leaves empty."""
-        sizes = np.maximum(stops - firsts, 0)
-        return RunRows(self.rows[ranges(firsts, stops)], self.runs[sizes > 0], edges_of(sizes[sizes > 0]))
+        return self._reduced(ranges(firsts, stops), stops - firsts)
 
     def only(self, wanted: Array) -> RunRows:
         """Keep the runs that the mask `wanted` marks."""
@@ -46,12 +64,16 @@ class RunRows:
 
     def last_rows(self, wanted: Array) -> RunRows:
         """Keep the last row of each run that the mask `wanted` marks."""
-        return self.between(np.where(wanted, self.stops - 1, self.stops), self.stops)
+        return self.between(np.where(wanted, self.lasts, self.stops), self.stops)
 
     def at(self, indices: Array) -> RunRows:
         """Keep the rows at these sorted indices."""
-        sizes = np.diff(np.searchsorted(indices, self.edges))
-        return RunRows(self.rows[indices], self.runs[sizes > 0], edges_of(sizes[sizes > 0]))
+        return self._reduced(indices, np.diff(np.searchsorted(indices, self.edges)))
+
+    def _reduced(self, indices: slice | Array, sizes: Array) -> RunRows:
+        """Keep these rows, of which each run has so many, and drop the runs that have none."""
+        has_rows = sizes > 0
+        return RunRows(self.rows[indices], self.runs[has_rows], edges_of(sizes[has_rows]))
 
     def with_rows(self, rows: Rows) -> RunRows:
         return RunRows(rows, self.runs, self.edges)
@@ -64,7 +86,7 @@ def gathered(parts: list[RunRows]) -> RunRows | None:
         return None
     rows = joined([part.rows for part in parts])
     runs = np.concatenate([part.runs for part in parts])
-    edges = edges_of(np.concatenate([part.stops - part.firsts for part in parts]))
+    edges = edges_of(np.concatenate([part.sizes for part in parts]))
     if (runs[1:] < runs[:-1]).any():
         order = np.argsort(runs, kind="stable")
         firsts, stops = edges[order], edges[order + 1]

@@ -182,7 +182,7 @@ class Runs:
             stretches = _Stretches.of(block, self._resets(block), None)
 
         runs = self._assign_runs(stretches, rows, file_order)
-        self._row_count[block.runs] += block.stops - block.firsts
+        self._row_count[block.runs] += block.sizes
         self._remember_last_rows(without_gaps)
 
         needed = rows.only(name for name in rows.columns if name in self._needed_columns)
@@ -220,17 +220,16 @@ class Runs:
         """Keep each series' last time and cycle id, to compare with its first row in the next block."""
         if CLOCK not in block.rows.columns or not len(block.runs):
             return
-        last_rows = block.stops - 1
-        self._last_tick[block.runs] = block.rows.array(CLOCK)[last_rows]
+        self._last_tick[block.runs] = block.ticks[block.lasts]
         if self._layout.cycle_id is not None:
-            self._last_cycle_id[block.runs] = identities(block.rows.columns[self._layout.cycle_id][last_rows])
+            self._last_cycle_id[block.runs] = identities(block.rows.columns[self._layout.cycle_id][block.lasts])
 
     def _resets(self, block: RunRows) -> Array:
         """Return the rows on which time goes back. Without `--split-on-reset`, such a row is an error."""
         if CLOCK not in block.rows.columns or not len(block.runs):
             return _NONE
         self.restarts.see(block)
-        ticks = block.rows.array(CLOCK)
+        ticks = block.ticks
         last_ticks = self._last_tick[block.runs]
         goes_back = np.empty(len(ticks), bool)
         np.less(ticks[1:], ticks[:-1], out=goes_back[1:])
@@ -308,10 +307,9 @@ class Runs:
         end_time = self._options.end_time
         if end_time is None or not len(block.runs):
             return
-        ticks = block.rows.array(CLOCK)
         end_ticks = self._register.clock.ticks(end_time, "--end-time", self._register.origin[block.runs])
-        if (ticks[block.stops - 1] > end_ticks).any():
-            too_late = ticks > np.repeat(end_ticks, np.diff(block.edges))
+        if (block.ticks[block.lasts] > end_ticks).any():
+            too_late = block.ticks > block.on_rows(end_ticks)
             problem = (
                 f"this row comes after --end-time {end_time}. Give the time at which the simulation stopped, or cut "
                 "the trace with --where."

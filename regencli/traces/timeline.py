@@ -31,7 +31,6 @@ class Timeline:
     def __init__(self, register: RunRegister, layout: Layout, options: TraceOptions) -> None:
         self._register = register
         self._options = options
-        self._cycle_id = layout.cycle_id
         self._layout = layout
         self._rows_behind, self._rows_ahead = (reach + MARGIN for reach in layout.reach)
         self._optional_when_closing = layout.unneeded_when_closing()
@@ -67,13 +66,14 @@ class Timeline:
         has_ended = self._register.ended[runs]
         live_begins = firsts + self._already_counted[runs]
         live_stops = np.where(has_ended, block.stops, np.maximum(block.stops - self._rows_ahead, live_begins))
+        places = self._context_place[runs]
         if CLOCK in block.rows.columns and self._register.continued is None:
-            is_new = self._context_place[runs] == 0
+            is_new = places == 0
             if is_new.any():
-                self._register.start[runs[is_new]] = block.rows.array(CLOCK)[firsts[is_new]]
-        window = Window(block, live_begins, live_stops, self._context_place[runs], self._register)
-        window.hold = self._options.hold
-        window.cycle_id = self._cycle_id
+                self._register.start[runs[is_new]] = block.ticks[firsts[is_new]]
+        window = Window(
+            block, live_begins, live_stops, places, self._register, self._options.hold, self._layout.cycle_id
+        )
 
         context_firsts = np.maximum(live_stops - self._rows_behind, firsts)
         self._context.put(block.between(context_firsts, np.where(has_ended, context_firsts, block.stops)))
@@ -84,21 +84,21 @@ class Timeline:
 
     def _without_ties(self, block: RunRows, held: HeldBack) -> RunRows:
         """Apply `--ties last`: of the rows of one run and cycle that have the same time, keep the last."""
-        ticks = block.rows.array(CLOCK)
+        ticks = block.ticks
         has_ended = self._register.ended[block.runs]
         keep = np.append(ticks[1:] != ticks[:-1], True)
-        if self._cycle_id is not None:
-            keep[:-1] |= np.diff(identities(block.rows.columns[self._cycle_id])) != 0
-        keep[block.stops - 1] = has_ended
+        if self._layout.cycle_id is not None:
+            keep[:-1] |= np.diff(identities(block.rows.columns[self._layout.cycle_id])) != 0
+        keep[block.lasts] = has_ended
         held.put(block.last_rows(~has_ended))
         return block.at(np.flatnonzero(keep))
 
     def _held_before(self, block: RunRows, held: HeldBack) -> RunRows:
         """Apply `--hold before`: move each row to the time of the row before. A run's first row only opens it."""
-        ticks = block.rows.array(CLOCK)
+        ticks = block.ticks
         has_ended = self._register.ended[block.runs]
         self._register.has_end[block.runs] = has_ended
-        self._register.end[block.runs] = ticks[block.stops - 1]
+        self._register.end[block.runs] = ticks[block.lasts]
         held.put(block.last_rows(~has_ended))
         moved = block.with_rows(block.rows.with_column(CLOCK, np.roll(ticks, 1)))
         return moved.between(block.firsts + 1, block.stops)
@@ -117,7 +117,7 @@ class Timeline:
 
     def _after_warmup_rows(self, block: RunRows, warming_up: Array, warmup_rows: Array) -> RunRows:
         """Drop the warm-up of a trace without a clock, where it is a number of rows."""
-        sizes = np.diff(block.edges)
+        sizes = block.sizes
         remaining = np.ceil(warmup_rows) - self._register.skipped[block.runs]
         dropped = np.where(warming_up, remaining.clip(0, sizes).astype(int), 0)
         self._register.skipped[block.runs] += dropped
@@ -127,9 +127,9 @@ class Timeline:
     def _after_warmup_time(self, block: RunRows, held: HeldBack, warming_up: Array, warmup_ends: Array) -> RunRows:
         """Drop the rows before the warm-up's end. The row that holds at that moment is carried over, to start then."""
         register, runs = self._register, block.runs
-        sizes = np.diff(block.edges)
-        ticks = block.rows.array(CLOCK)
-        is_early = ticks < np.repeat(warmup_ends, sizes)
+        sizes = block.sizes
+        ticks = block.ticks
+        is_early = ticks < block.on_rows(warmup_ends)
         early_counts = np.where(warming_up, np.add.reduceat(is_early, block.firsts, dtype=int), 0)
         last_row_outlasts_warmup = register.has_end[runs] & (register.end[runs] > warmup_ends)
         still_warming_up = (early_counts == sizes) & ~last_row_outlasts_warmup
@@ -138,7 +138,7 @@ class Timeline:
 
         first_late = block.firsts + early_counts
         last_early = first_late - 1
-        row_starts_at_end = ticks[np.minimum(first_late, block.stops - 1)] == warmup_ends
+        row_starts_at_end = ticks[np.minimum(first_late, block.lasts)] == warmup_ends
         carried = ~still_warming_up & (early_counts > 0) & ~row_starts_at_end
         # Under `--hold before` the carried row was logged after the warm-up, so its impulses do count.
         register.carried[runs[carried]] = self._options.hold != "before"
@@ -169,7 +169,7 @@ class Timeline:
 
 def _interpolated(block: RunRows, indices: Array, times: Array) -> RunRows:
     """Replace the numbers on the rows at `indices` by their values at `times`, on straight lines to the next rows."""
-    ticks = block.rows.array(CLOCK)
+    ticks = block.ticks
     fraction = (times - ticks[indices]) / (ticks[indices + 1] - ticks[indices])
     rows = block.rows
     for name, column in block.rows.columns.items():

@@ -43,7 +43,7 @@ class BlankDurations:
             places = indices + (self._rows[block.runs] - block.firsts)[positions]
             sums = [np.bincount(positions, weights, len(block.runs)) for weights in (None, places)]
             self._blanks[name][block.runs] += np.array(sums)
-        self._rows[block.runs] += block.stops - block.firsts
+        self._rows[block.runs] += block.sizes
 
     def warning(self, name: str) -> ResultWarning | None:
         """Return the warning `unfinished` if the column's blanks crowd towards the ends of runs.

@@ -41,7 +41,16 @@ class Window:
     other.
     """
 
-    def __init__(self, block: RunRows, begins: Array, stops: Array, first_places: Array, register: RunRegister) -> None:
+    def __init__(
+        self,
+        block: RunRows,
+        begins: Array,
+        stops: Array,
+        first_places: Array,
+        register: RunRegister,
+        hold: str | None,
+        cycle_id: str | None,
+    ) -> None:
         """The arrays have an entry for each run of the block.
 
         A run's live rows are those from `begins` up to `stops`. `first_places` counts its rows before the block.
@@ -54,9 +63,9 @@ class Window:
         #: Whether the trace has a clock. Without one, each row lasts for one unit of time.
         self.timed = CLOCK in block.rows.columns
         #: The values of `--hold` and `--cycle-id`.
-        self.hold: str | None = None
-        self.cycle_id: str | None = None
-        self._runs = runs
+        self.hold = hold
+        self.cycle_id = cycle_id
+        self._block = block
         self._first_places = first_places
 
         # The reader updates `register` while other threads work on this window, so what matters is copied now.
@@ -82,7 +91,7 @@ class Window:
         self._live_cache: dict[Hashable, Any] = {}
         self.live = ranges(begins, stops)
         self.size = int(self._offsets[-1])
-        self.runs = self._runs[self._live_runs]
+        self.runs = self._block.runs[self._live_runs]
         self.firsts = self._offsets[self._live_runs]
 
     def __len__(self) -> int:
@@ -128,8 +137,8 @@ class Window:
     def _holding_times(self) -> Array:
         if not self.timed:
             return np.ones(len(self))
-        ticks = self.rows.array(CLOCK)
-        last_rows = self.edges[1:] - 1
+        ticks = self._block.ticks
+        last_rows = self._block.lasts
         dt = np.empty(len(self))
         np.subtract(ticks[1:], ticks[:-1], out=dt[:-1], casting="unsafe")
         dt[last_rows] = np.where(self._has_end, self._end - ticks[last_rows], 0)
@@ -149,32 +158,31 @@ class Window:
     @property
     def id_changes(self) -> Array:
         """The rows on which the `--cycle-id` column changes within a run."""
-
-        def find() -> Array:
-            return np.flatnonzero(self.differs(identities(self.column(self.cycle_id or "")), at_first=False))
-
-        return _NO_ROWS if self.cycle_id is None else self.cached("id changes", find)
+        if self.cycle_id is None:
+            return _NO_ROWS
+        ids = self.column(self.cycle_id)
+        return self.cached("id changes", lambda: np.flatnonzero(self.differs(identities(ids), at_first=False)))
 
     def differs(self, values: Array, *, at_first: bool) -> Array:
         """Mark the rows whose value differs from the row above. Each run's first row here gets `at_first`."""
         changed = np.empty(len(values), bool)
         np.not_equal(values[1:], values[:-1], out=changed[1:])
-        changed[self.edges[:-1]] = at_first
+        changed[self._block.firsts] = at_first
         return changed
 
     @property
     def run_starts(self) -> Array:
         """The rows that are the first of their runs."""
-        return self.edges[:-1][self._first_places == 0]
+        return self._block.firsts[self._first_places == 0]
 
     @property
     def carried_rows(self) -> Array:
         """The rows that began during the warm-up, and were carried over to start their runs at its end."""
-        return self.edges[:-1][self._carried & (self._first_places == 0)]
+        return self._block.firsts[self._carried & (self._first_places == 0)]
 
     def near_run_ends(self, behind: int, ahead: int) -> slice | Array:
         """Return the rows that have fewer than `behind` rows before them in their run, or than `ahead` after them."""
-        firsts, stops = self.edges[:-1], self.edges[1:]
+        firsts, stops = self._block.firsts, self._block.stops
         head_stops = (firsts + behind - self._first_places).clip(firsts, stops)
         tail_firsts = np.maximum(np.where(self._ended, stops - ahead, stops), firsts)
         return ranges(np.concatenate([firsts, tail_firsts]), np.concatenate([head_stops, stops]))
@@ -184,19 +192,19 @@ class Window:
         """The rows that only close a run or a cycle: they hold for no time and earn nothing."""
         if not self.timed:
             return _NO_ROWS
-        stops = self.edges[1:][self._ended & ~self._has_end]
+        stops = self._block.stops[self._ended & ~self._has_end]
         if self.cycle_id is not None:
             stops = np.union1d(self.id_changes, stops)
         return stops - 1
 
     def places(self) -> Array:
         """Return each row's place in its run, counted from 0."""
-        return np.arange(len(self)) + np.repeat(self._first_places - self.edges[:-1], np.diff(self.edges))
+        return np.arange(len(self)) + self._block.on_rows(self._first_places - self._block.firsts)
 
     def coins(self, seed: int) -> Array:
         """Return a uniform draw for each row, which depends only on the seed, the run and the row's place in it."""
         run_seeds = seed_of(seed, self.register.stream, *self._coin_keys)
-        return uniforms(self.places(), np.repeat(run_seeds, np.diff(self.edges)))
+        return uniforms(self.places(), self._block.on_rows(run_seeds))
 
     def values(self, expression: Expression) -> Column:
         """Evaluate an expression on each row. The values may be numbers, labels or vectors."""
@@ -262,7 +270,7 @@ class Window:
     @property
     def run_ends(self) -> Array:
         """For each of `runs`, whether it ends with its last live row."""
-        return (self._ended & (self._stops == self.edges[1:]))[self._live_runs]
+        return (self._ended & (self._stops == self._block.stops))[self._live_runs]
 
     @property
     def dt(self) -> Array:
@@ -279,7 +287,7 @@ class Window:
         belongs_to_step = lump and expression.node.describes_step
         if belongs_to_step:
             values = np.roll(values, -1)
-            values[self.edges[1:] - 1] = 0
+            values[self._block.lasts] = 0
         values = values[self.live]
         unpaid = self._boundary_rows(closing=True, carried=lump and not belongs_to_step)
         if len(unpaid):
@@ -294,12 +302,9 @@ class Window:
     @property
     def largest_time(self) -> float:
         """The largest magnitude of a run's last time here, as a scale for rounding errors. It is 0 for exact clocks."""
-        if not self.timed:
+        if not self.timed or self._block.ticks.dtype.kind != "f":
             return 0.0
-        ticks = self.rows.array(CLOCK)
-        if ticks.dtype.kind != "f":
-            return 0.0
-        return float(np.abs(ticks[self.edges[1:] - 1]).max())
+        return float(np.abs(self._block.ticks[self._block.lasts]).max())
 
     def readings(self, reward: Reward) -> tuple[Array, Array | None]:
         """Return a reward's value on each live row, and a mask of the rows that count for it.
@@ -345,7 +350,7 @@ class Window:
             began_in_warmup = durations > self.ages() * (1 + _DURATION_ROUNDING)
             excluded.append(np.flatnonzero(began_in_warmup))
         if reward.once_per_tick:
-            repeats_time = ~self.differs(self.rows.array(CLOCK), at_first=True)
+            repeats_time = ~self.differs(self._block.ticks, at_first=True)
             excluded.append(np.flatnonzero(repeats_time[self.live]))
         return np.concatenate(excluded)
 
@@ -382,10 +387,10 @@ class Window:
         """Return when these live rows start, counted from the origins of their runs."""
         indices = self.to_all_rows(rows)
         if not self.timed:
-            offsets = self._first_places + self._skipped - self.edges[:-1]
+            offsets = self._first_places + self._skipped - self._block.firsts
             return indices + self._of_run(offsets, rows).astype(float)
         # Subtracting before the conversion to floats keeps the digits of large integer times.
-        return self._in_units(self.rows.array(CLOCK)[indices] - self._of_run(self._origin, rows))
+        return self._in_units(self._block.ticks[indices] - self._of_run(self._origin, rows))
 
     def moment(self, text: str, flag: str, rows: Array) -> Array:
         """Return the moment that option `flag` gives as `text`, on the scale of `times` for these live rows."""
@@ -405,7 +410,7 @@ class Window:
             return np.diff(cuts, append=self.size).astype(float)
         if self.cycle_id is not None:
             return np.add.reduceat(self.dt, cuts)
-        ticks = self.rows.array(CLOCK)
+        ticks = self._block.ticks
         start_ticks = ticks[self.to_all_rows(cuts)]
         lengths = np.empty(len(cuts))
         np.subtract(start_ticks[1:], start_ticks[:-1], out=lengths[:-1], casting="unsafe")
@@ -423,7 +428,7 @@ class Window:
             return np.arange(self.size, dtype=float)
         if self.cycle_id is not None:
             return np.concatenate([[0], np.cumsum(self.dt[:-1])])
-        ticks = self.rows.array(CLOCK)[self.live]
+        ticks = self._block.ticks[self.live]
         begins = ticks[0] if len(self.runs) == 1 else np.repeat(ticks[self.firsts], self.stops - self.firsts)
         return self._in_units(np.subtract(ticks, begins, out=np.empty(self.size), casting="unsafe"))
 
@@ -440,7 +445,7 @@ class Window:
     def _ages(self) -> Array:
         if not self.timed:
             return np.subtract(self.places()[self.live], self._start[0], dtype=float)
-        ticks = self.rows.array(CLOCK)[self.live]
+        ticks = self._block.ticks[self.live]
         starts = self._start[self._live_runs]
         if len(starts) == 1:
             return self._in_units(ticks - starts[0])
