@@ -208,20 +208,20 @@ class Window:
 
     def values(self, expression: Expression) -> Column:
         """Evaluate an expression on each row. The values may be numbers, labels or vectors."""
-        with self.rows.locating():
-            return self.cached(("values", expression.node), lambda: evaluate(expression, self))
+        return self._evaluated(evaluate, expression)
 
     def numbers(self, expression: Expression) -> Array:
         """Evaluate an expression that must give a number on each row."""
-        with self.rows.locating():
-            return self.cached(("numbers", expression.node), lambda: evaluate_numbers(expression, self))
+        return self._evaluated(evaluate_numbers, expression)
 
     def levels(self, expression: Expression) -> Array:
         """Return the mean of an expression over each row's holding time."""
-        if self.hold != "linear":
-            return self.numbers(expression)
+        return self._evaluated(mean_between_rows if self.hold == "linear" else evaluate_numbers, expression)
+
+    def _evaluated(self, evaluator: Callable[[Expression, Window], T], expression: Expression) -> T:
+        """Evaluate an expression once for the whole window. An error names the line of its row."""
         with self.rows.locating():
-            return self.cached(("levels", expression.node), lambda: mean_between_rows(expression, self))
+            return self.cached((evaluator, expression.node), lambda: evaluator(expression, self))
 
     def condition(self, expression: Expression) -> Array:
         """Evaluate a rule or a probability. It is 0 on the rows where it would have to look beyond the run."""
@@ -429,7 +429,7 @@ class Window:
         if self.cycle_id is not None:
             return np.concatenate([[0], np.cumsum(self.dt[:-1])])
         ticks = self._block.ticks[self.live]
-        begins = ticks[0] if len(self.runs) == 1 else np.repeat(ticks[self.firsts], self.stops - self.firsts)
+        begins = self._on_live_rows(ticks[self.firsts])
         return self._in_units(np.subtract(ticks, begins, out=np.empty(self.size), casting="unsafe"))
 
     @property
@@ -445,8 +445,8 @@ class Window:
     def _ages(self) -> Array:
         if not self.timed:
             return np.subtract(self.places()[self.live], self._start[0], dtype=float)
-        ticks = self._block.ticks[self.live]
-        starts = self._start[self._live_runs]
-        if len(starts) == 1:
-            return self._in_units(ticks - starts[0])
-        return self._in_units(ticks - np.repeat(starts, self.stops - self.firsts))
+        return self._in_units(self._block.ticks[self.live] - self._on_live_rows(self._start[self._live_runs]))
+
+    def _on_live_rows(self, entries: Array) -> Array:
+        """Repeat the entry of each of `runs` on its live rows. The entry of a single run is left to broadcast."""
+        return entries if len(entries) == 1 else np.repeat(entries, self.stops - self.firsts)
