@@ -60,6 +60,13 @@ def from_texts(texts: Sequence[str]) -> pa.Array:
     return from_offsets(b"".join(encoded), np.cumsum([0, *map(len, encoded)])).view(pa.string())
 
 
+def text_bytes(texts: pa.Array) -> tuple[Array, Array]:
+    """Return where each text starts and the last ends, and a view of all their bytes. This undoes `from_offsets`."""
+    _, offsets_buffer, data = texts.buffers()
+    offsets = np.frombuffer(offsets_buffer, np.int32, len(texts) + 1, 4 * texts.offset).astype(np.int64)
+    return offsets - offsets[0], np.frombuffer(data or b"", np.uint8)[offsets[0] : offsets[-1]]
+
+
 def matches(texts: pa.Array, pattern: str) -> Array:
     """Return a boolean for each text that says whether the RE2 pattern is found in it."""
     import pyarrow.compute as pc

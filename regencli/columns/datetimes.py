@@ -7,9 +7,9 @@ import re
 import numpy as np
 import pyarrow as pa
 
-from regencli.columns.arrow import Array, from_texts, to_numpy
+from regencli.columns.arrow import Array, to_numpy
 from regencli.columns.numbers import read_numbers
-from regencli.columns.types import Labels, Levels
+from regencli.columns.types import Labels
 from regencli.errors import RowError
 
 ZONE = r"(?:Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)"
@@ -220,7 +220,6 @@ def parse_timestamp(text: str) -> int | None:
     if not re.fullmatch(r"(?=\d{4})" + DATE_TIME, text.strip()):
         return None
     try:
-        column = Labels(np.zeros(1, np.int32), Levels(from_texts([text])))
-        return int(DateTimeReader().read(column, np.zeros(1, bool)).view(np.int64)[0])
+        return int(DateTimeReader().read(Labels.constant(text), np.zeros(1, bool)).view(np.int64)[0])
     except RowError:
         return None

@@ -57,7 +57,7 @@ def ranges(firsts: Array, stops: Array) -> slice | Array:
         firsts, stops = firsts[filled], stops[filled]
     if not len(firsts):
         return slice(0, 0)
-    if len(firsts) == 1 or (firsts[1:] == stops[:-1]).all():
+    if (firsts[1:] == stops[:-1]).all():
         return slice(int(firsts[0]), int(stops[-1]))
     sizes = stops - firsts
     return np.repeat(stops - np.cumsum(sizes), sizes) + np.arange(sizes.sum())
@@ -99,10 +99,7 @@ class Numbering:
         """Return each key's number, and the indices in `keys` at which keys not seen before first occur."""
         distinct, first_indices, inverse = np.unique(keys, return_index=True, return_inverse=True)
         positions = np.searchsorted(self._keys, distinct)
-        if len(self):
-            new = np.flatnonzero(self._keys[positions.clip(max=len(self) - 1)] != distinct)
-        else:
-            new = np.arange(len(distinct))
+        new = np.flatnonzero(positions == np.searchsorted(self._keys, distinct, "right"))  # no known key lies between
         if len(new):
             order_of_appearance = np.argsort(np.argsort(first_indices[new]))
             self._numbers = np.insert(self._numbers, positions[new], len(self) + order_of_appearance)

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
 
-from regencli.columns.arrow import Array, from_numpy, from_texts, matches, to_numpy
+from regencli.columns.arrow import Array, from_numpy, from_texts, matches, text_bytes, to_numpy
 from regencli.columns.numbers import BOOLEAN, read_numbers
 from regencli.columns.per_run import edges_of, places_within
 from regencli.columns.values import (
@@ -73,12 +74,9 @@ class Levels:
     @cached_property
     def spellings(self) -> Array:
         """A hash of each text, without its spaces."""
-        offsets, data = _text_bytes(self.texts)
+        offsets, data = text_bytes(self.texts)
         is_kept = data != ord(" ")
-        offsets = edges_of(is_kept)[offsets]
-        hashes = byte_hash(places_within(np.diff(offsets)).view(np.uint64), data[is_kept])
-        running_totals = np.append(np.uint64(0), np.cumsum(hashes))
-        return mix(np.diff(running_totals[offsets]))
+        return mix(_hash_sums(edges_of(is_kept)[offsets], data[is_kept]))
 
     @cached_property
     def identities(self) -> Array:
@@ -90,24 +88,17 @@ class Levels:
         plain = matches(self.texts, _PLAIN_LABEL) & ~matches(self.texts, f"^{BOOLEAN}$")
         other_texts = self.texts.filter(from_numpy(~plain)).to_pylist()
         level_identities = np.empty(len(plain), np.uint64)
-        level_identities[plain] = _plain_label_identities(self.texts.filter(from_numpy(plain)))
+        plain_sums = _hash_sums(*text_bytes(self.texts.filter(from_numpy(plain))))
+        level_identities[plain] = mix(plain_sums + np.uint64(LABEL_SALT))
         level_identities[~plain] = [identity_of(parse_value(text)) for text in other_texts]
         return level_identities
 
 
-def _plain_label_identities(texts: pa.Array) -> Array:
-    """Return `identity_of` each text, for labels that are not empty and that `parse_value` leaves as they are."""
-    if not len(texts):
-        return np.zeros(0, np.uint64)
-    offsets, data = _text_bytes(texts)
+def _hash_sums(offsets: Array, data: Array) -> Array:
+    """Return for each text the sum of its bytes' hashes. Text i is `data[offsets[i]:offsets[i + 1]]`."""
     hashes = byte_hash(places_within(np.diff(offsets)).view(np.uint64), data)
-    return mix(np.add.reduceat(hashes, offsets[:-1]) + np.uint64(LABEL_SALT))
-
-
-def _text_bytes(texts: pa.Array) -> tuple[Array, Array]:
-    """Return where each text starts and the last ends, and all their bytes."""
-    offsets = np.frombuffer(texts.buffers()[1], np.int32, len(texts) + 1, 4 * texts.offset).astype(np.int64)
-    return offsets - offsets[0], np.frombuffer(texts.buffers()[2] or b"", np.uint8)[offsets[0] : offsets[-1]]
+    running_totals = np.append(np.uint64(0), np.cumsum(hashes))
+    return np.diff(running_totals[offsets])
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +108,11 @@ class Labels:
     codes: Array
     levels: Levels
     name: str | None = None
+
+    @staticmethod
+    def constant(text: str, rows: int = 1, name: str | None = None) -> Labels:
+        """Return a column that holds the same text on each of its rows."""
+        return Labels(np.zeros(rows, np.int32), Levels(from_texts([text])), name)
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -265,12 +261,8 @@ def concatenate(columns: Sequence[Column]) -> Column:
     if not labels:
         return np.concatenate([column for column in columns if isinstance(column, np.ndarray)])
     assert len(labels) == len(columns), "a column has one kind in every block"
-    offsets: dict[Levels, int] = {}
-    total = 0
-    for piece in labels:
-        if piece.levels not in offsets:
-            offsets[piece.levels] = total
-            total += len(piece.levels.texts)
+    texts_of = {piece.levels: piece.levels.texts for piece in labels}  # pieces that share levels add them only once
+    offsets = dict(zip(texts_of, accumulate(map(len, texts_of.values()), initial=0), strict=False))
     codes = np.concatenate([piece.codes + offsets[piece.levels] for piece in labels])
-    texts = pa.concat_arrays([levels.texts for levels in offsets])
+    texts = pa.concat_arrays(texts_of.values())
     return Labels(codes, Levels(texts, labels[0].levels.decimal), labels[0].name)

@@ -16,9 +16,9 @@ from typing import Any, NoReturn, Protocol
 
 import numpy as np
 
-from regencli.columns.arrow import Array, from_texts
-from regencli.columns.types import Column, Labels, Levels, Vector, as_numbers, concatenate, equals, identities, is_among
-from regencli.columns.values import Value, format_value, identity_of, leaves, mix
+from regencli.columns.arrow import Array
+from regencli.columns.types import Column, Labels, Vector, as_numbers, concatenate, equals, identities, is_among
+from regencli.columns.values import format_value, identity_of, leaves, mix
 from regencli.errors import RowError, UsageError, quoted
 from regencli.expressions.parser import Expression, Node
 
@@ -245,11 +245,7 @@ def _broadcast(value: Any, rows: int) -> Column:
     """Return the value as a column, repeating a constant on every row."""
     if _is_column(value):
         return value
-    return _constant_labels(value, rows) if isinstance(value, str | tuple) else np.full(rows, value)
-
-
-def _constant_labels(value: Value, rows: int) -> Labels:
-    return Labels(np.zeros(rows, np.int32), Levels(from_texts([format_value(value)])))
+    return Labels.constant(format_value(value), rows) if isinstance(value, str | tuple) else np.full(rows, value)
 
 
 def _undefined_where_nan(result: Any, operands: list[Any]) -> Any:
@@ -295,16 +291,18 @@ def _choose(condition: Any, if_true: Any, if_false: Any, rows: int) -> Any:
     return _undefined_where_nan(np.where(condition, _numbers(if_true), _numbers(if_false)), [condition])
 
 
+def _parts(value: Any) -> tuple[Any, ...]:
+    """Return the parts of a vector or of a constant tuple. Any other value is its own only part."""
+    if isinstance(value, Vector):
+        return value.parts
+    return value if isinstance(value, tuple) else (value,)
+
+
 def _component(vector: Any, index: int) -> Any:
     """Compute vector[index]. A single number counts as a vector of one part."""
     if isinstance(vector, Labels):
         return _component_of_labels(vector, index)
-    if isinstance(vector, Vector):
-        parts = vector.parts
-    elif isinstance(vector, tuple):
-        parts = vector
-    else:
-        parts = (vector,)
+    parts = _parts(vector)
     if not -len(parts) <= index < len(parts):
         raise TypeError(f"[{index}] is past the end of a state of {len(parts)}; the first part is [0]")
     return parts[index]
@@ -324,7 +322,7 @@ def _component_of_labels(labels: Labels, index: int) -> Any:
 def _fold(op: str, value: Any) -> Any:
     """Compute `min`, `max` or `sum` over the parts of one argument, such as the queue lengths that make up a state."""
     if isinstance(value, Vector | tuple):
-        parts = value.parts if isinstance(value, Vector) else value
+        parts = _parts(value)
         if not parts:
             return _NOTHING_TO_FOLD[op]
         return reduce(_FOLDS[op], [_fold(op, part) for part in parts])

@@ -51,7 +51,7 @@ def constant_column(text: str, name: str, rows: int, kind: Kind) -> Column:
     value = parse_value(text) if kind == "number" else text
     if isinstance(value, int | float):
         return np.full(rows, value)
-    return Labels(np.zeros(rows, np.int32), Levels(from_texts([text])), name)
+    return Labels.constant(text, rows, name)
 
 
 def _numbers(array: pa.Array) -> Column | None:

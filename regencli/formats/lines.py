@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from regencli.columns.arrow import Array, from_numpy, from_offsets, matches, to_numpy
+from regencli.columns.arrow import Array, from_numpy, from_offsets, matches, text_bytes
 from regencli.errors import RowError, quoted
 from regencli.formats.streams import Stream, decoded
 
@@ -128,11 +128,7 @@ def line_text(lines: pa.Array, index: int) -> str:
 
 def as_bytes(lines: pa.Array) -> bytes:
     """Join an array of lines into one chunk, straight from Arrow's buffers."""
-    if not len(lines):
-        return b""
-    _, offsets_buffer, text_buffer = lines.buffers()
-    offsets = to_numpy(pa.Array.from_buffers(pa.int32(), len(lines) + 1, [None, offsets_buffer], offset=lines.offset))
-    return text_buffer[int(offsets[0]) : int(offsets[-1])].to_pybytes()
+    return text_bytes(lines)[1].tobytes() if len(lines) else b""
 
 
 def single_spaced(chunk: bytes) -> bytes:

@@ -10,9 +10,9 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from regencli.columns.arrow import Array, from_numpy, from_texts, matches
+from regencli.columns.arrow import Array, from_numpy, matches
 from regencli.columns.datetimes import DateTimeReader
-from regencli.columns.types import MISSING, Column, Labels, Levels, Vector, as_numbers, concatenate, is_among
+from regencli.columns.types import MISSING, Column, Labels, Vector, as_numbers, concatenate, is_among
 from regencli.columns.values import identity_of, parse_value
 from regencli.errors import RowError, UsageError, quoted
 from regencli.expressions.evaluate import BareColumns, evaluate
@@ -195,8 +195,7 @@ def _spread(values: Column, is_present: Array, missing_label: str) -> Column:
         return values
     places = np.where(is_present, np.cumsum(is_present) - 1, len(values))
     if isinstance(values, Labels):
-        blank = from_texts([missing_label]).cast(values.levels.texts.type)
-        return concatenate([values, Labels(np.zeros(1, np.int32), Levels(blank))])[places]
+        return concatenate([values, Labels.constant(missing_label)])[places]
     return np.append(as_numbers(values), np.nan)[places]
 
 
