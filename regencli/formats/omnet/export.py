@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from regencli.columns.arrow import from_texts
 from regencli.errors import InputError
 from regencli.formats import reader
-from regencli.formats.omnet.vectors import Records, Run, Vector, choice_error, matching, open_vectors
+from regencli.formats.omnet.vectors import Records, Run, Vector, open_vectors
 from regencli.formats.reader import Opening, Reader
 from regencli.formats.streams import decoded
 
@@ -43,12 +43,7 @@ def open_reader(opening: Opening) -> Reader:
             if row.vector.title == vector.title:
                 yield from _records(text, row)
 
-    vectors = [row.vector for row in rows]
-    selected = matching(vectors, opening.options.vector)
-    every_series = opening.expected.every_series
-    if not selected or (len(selected) > 1 and not every_series):
-        raise choice_error(vectors, opening.options.vector)
-    return open_vectors(selected, read, every_series=every_series)
+    return open_vectors([row.vector for row in rows], read, opening)
 
 
 def _csv_rows(text: mmap.mmap) -> Iterator[tuple[int, list[slice]]]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import re
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import ExitStack, closing
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +13,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from regencli.columns.arrow import Array, from_numpy, matches, to_numpy
-from regencli.columns.per_run import edges_of
 from regencli.errors import InputError, quoted
 from regencli.formats.lines import LONG_LINE, LongLineError, line_text, split_lines, whole_lines
-from regencli.formats.omnet.vectors import Records, Run, Vector, choice_error, matching, open_vectors
+from regencli.formats.omnet.vectors import ReadRecords, Records, Run, Vector, choice_error, matching, open_vectors
 from regencli.formats.reader import Opening, Reader
 from regencli.formats.streams import Stream, decoded
 
@@ -38,8 +37,6 @@ class VecFile:
     def __init__(self, stream: Stream) -> None:
         self.vectors: list[Vector] = []
         self.run = Run(0)
-        #: The fields of a record, by run number and vector id: E is the event number, T the time and V the value.
-        self._layouts: dict[tuple[int, str], str] = {}
         #: The number and text of a last line without a line end. OMNeT++ ends every line, so it is cut short.
         self._unfinished_line: tuple[int, str] | None = None
         self.blocks = self._read_blocks(stream)
@@ -73,8 +70,7 @@ class VecFile:
             self.run = Run(self.run.number + 1)
         elif keyword == "vector" and arguments[0].isascii() and arguments[0].isdigit():
             vector_id, module, name, layout = arguments[:4]
-            self.vectors.append(Vector(vector_id, module, name, self.run))
-            self._layouts[self.run.number, vector_id] = "ETV" if layout == "ETV" else "TV"
+            self.vectors.append(Vector(vector_id, module, name, self.run, layout="ETV" if layout == "ETV" else "TV"))
         else:
             name, value = arguments[:2]
             follows_a_vector = self.vectors and self.vectors[-1].run is self.run
@@ -89,25 +85,12 @@ class VecFile:
             for vector in self.vectors:
                 if vector.run is self.run and vector.title == title:
                     indices = np.flatnonzero(matches(block.lines, rf"^{vector.id}\s"))
-                    yield self.parsed(vector, block.lines.take(from_numpy(indices)), indices + block.first_line)
+                    yield _parsed(vector, block.lines.take(from_numpy(indices)), indices + block.first_line)
         self.warn_if_cut_short(reading)
 
     def warn_if_cut_short(self, reading: Reader) -> None:
         if self._unfinished_line:
             reading.warn_truncated(*self._unfinished_line)
-
-    def parsed(self, vector: Vector, lines: pa.Array, line_numbers: Array) -> Records:
-        """Return the records on these lines, which all belong to this vector."""
-        layout = self._layouts[vector.run.number, vector.id]
-        pattern = "".join(rf"[ \t]+(?P<{letter}>[!-~]+)" for letter in layout)
-        fields = pc.extract_regex(lines, rf"^\d+{pattern}\s*$")
-        if fields.null_count:
-            index = fields.is_null().to_pylist().index(True)
-            text = quoted(line_text(lines, index))
-            raise InputError(f"line {line_numbers[index]}: {text} is not a whole record. Mend or remove it.")
-        times = fields.field("T").view(pa.string())
-        values = fields.field("V").view(pa.string())
-        return Records(vector, times, values, line_numbers)
 
     def all_vectors(self) -> list[Vector]:
         """Read to the end of the file, and return every vector that it declares."""
@@ -116,19 +99,34 @@ class VecFile:
         return self.vectors
 
 
+def _parsed(vector: Vector, lines: pa.Array, line_numbers: Array) -> Records:
+    """Return the records on these lines, which all belong to this vector."""
+    pattern = "".join(rf"[ \t]+(?P<{letter}>[!-~]+)" for letter in vector.layout)
+    fields = pc.extract_regex(lines, rf"^\d+{pattern}\s*$")
+    if fields.null_count:
+        index = fields.is_null().to_pylist().index(True)
+        text = quoted(line_text(lines, index))
+        raise InputError(f"line {line_numbers[index]}: {text} is not a whole record. Mend or remove it.")
+    times = fields.field("T").view(pa.string())
+    values = fields.field("V").view(pa.string())
+    return Records(vector, times, values, line_numbers)
+
+
 def _words(declaration: str) -> list[str]:
     """Split a declaration into words, without their quotes and escapes."""
     return [bare or re.sub(r"\\(.)", r"\1", in_quotes) for in_quotes, bare in _WORD.findall(declaration)]
 
 
 def open_reader(opening: Opening) -> Reader:
+    file = VecFile(opening.stream)
+    wanted = opening.options.vector
     if opening.expected.every_series:
-        return _open_every_vector(opening)
-    return _open_one_vector(VecFile(opening.stream), opening.options.vector)
+        return open_vectors(file.vectors, _shelved(file, wanted, opening.resources), opening)
+    return open_vectors(file.vectors, _streamed(file, wanted), opening)
 
 
-def _open_one_vector(file: VecFile, wanted: str | None) -> Reader:
-    """Open one vector in a single pass. It is declared before its first record, so nothing earlier need be kept."""
+def _streamed(file: VecFile, wanted: str | None) -> ReadRecords:
+    """Read one vector in a single pass. It is declared before its first record, so nothing earlier need be kept."""
 
     def has_records(block: Block) -> bool:
         selected = matching(file.vectors, wanted)
@@ -143,23 +141,18 @@ def _open_one_vector(file: VecFile, wanted: str | None) -> Reader:
 
     later_blocks = blocks_while_unambiguous()
     first_with_records = list(itertools.islice(filter(has_records, later_blocks), 1))
-    selected = matching(file.vectors, wanted)
-    if not selected:
-        raise choice_error(file.vectors, wanted)
 
     def read(vector: Vector, reading: Reader) -> Iterator[Records]:
         return file.records(vector.title, itertools.chain(first_with_records, later_blocks), reading)
 
-    return open_vectors(selected, read, every_series=False)
+    return read
 
 
-def _open_every_vector(opening: Opening) -> Reader:
-    """Open all the selected vectors. One pass sorts their lines into a temporary file, from which each is read."""
+def _shelved(file: VecFile, wanted: str | None, resources: ExitStack) -> ReadRecords:
+    """Read all the selected vectors. One pass sorts their lines into a temporary file, from which each is read."""
     from regencli.formats.shelf import Shelf
 
-    wanted = opening.options.vector
-    file = VecFile(opening.stream)
-    shelf = opening.resources.enter_context(closing(Shelf()))
+    shelf = resources.enter_context(closing(Shelf()))
     #: For each title, the declaration that goes with each of its batches on the shelf.
     declarations: dict[str, list[Vector]] = {}
     for block in file.blocks:
@@ -175,24 +168,18 @@ def _open_every_vector(opening: Opening) -> Reader:
 
     def read(vector: Vector, reading: Reader) -> Iterator[Records]:
         for declared, batch in zip(declarations.get(vector.title, []), shelf.batches(vector.title), strict=True):
-            yield file.parsed(declared, batch["text"], to_numpy(batch["number"]))
+            yield _parsed(declared, batch["text"], to_numpy(batch["number"]))
         file.warn_if_cut_short(reading)
 
-    selected = matching(file.vectors, wanted)
-    if not selected:
-        raise choice_error(file.vectors, wanted)
-    return open_vectors(selected, read, every_series=True)
+    return read
 
 
 def _indices_by_id(lines: pa.Array) -> dict[str, Array]:
     """Return, for each vector id that starts some of these lines, the indices of those lines."""
     found = pc.extract_regex(lines, r"^(?P<id>\d+)\s")
-    records = np.flatnonzero(to_numpy(found.is_valid().cast(pa.uint8())))
+    records = np.flatnonzero(to_numpy(found.is_valid()))
     ids = found.field("id").take(from_numpy(records)).dictionary_encode()
     codes = to_numpy(ids.indices)
     in_order_of_id = records[np.argsort(codes, kind="stable")]
-    edges = edges_of(np.bincount(codes))
-    return {
-        decoded(vector_id): in_order_of_id[edges[code] : edges[code + 1]]
-        for code, vector_id in enumerate(ids.dictionary.to_pylist())
-    }
+    groups = np.split(in_order_of_id, np.cumsum(np.bincount(codes)))  # the last is empty
+    return dict(zip(map(decoded, ids.dictionary.to_pylist()), groups, strict=False))

@@ -19,7 +19,7 @@ from regencli.errors import ColumnError, InputError, listed, quoted
 from regencli.formats.arrays import constant_column, numbers_from_text
 from regencli.formats.cells import kind_of
 from regencli.formats.header import Header
-from regencli.formats.reader import SAMPLE_ROWS, FileMetadata, Kind, Reader
+from regencli.formats.reader import SAMPLE_ROWS, FileMetadata, Kind, Opening, Reader
 from regencli.formats.rows import Rows
 
 #: The value of `--hold` that each of OMNeT++'s interpolation modes calls for. Its `sample-hold` is the default here.
@@ -58,6 +58,8 @@ class Vector:
     name: str
     run: Run
     attributes: dict[str, str] = field(default_factory=dict)
+    #: In a .vec file, the fields of its records: E is the event number, T the time and V the value.
+    layout: str = "TV"
 
     @property
     def title(self) -> str:
@@ -72,6 +74,10 @@ class Records(NamedTuple):
     times: pa.Array
     values: pa.Array
     lines: Array
+
+
+#: Yields a vector's records from all runs, and gives any warnings to the reader that it is passed.
+ReadRecords = Callable[[Vector, Reader], Iterator[Records]]
 
 
 def matching(vectors: Iterable[Vector], wanted: str | None) -> list[Vector]:
@@ -159,10 +165,9 @@ class VectorReader(Reader):
         columns = {}
         for name in names:
             position = self.header.names.index(name)
-            if position == _TIME:
-                columns[name] = numbers_from_text(records.times, name, pa.float64())
-            elif position == _VALUE:
-                columns[name] = numbers_from_text(records.values, name, pa.float64())
+            if position in (_TIME, _VALUE):
+                texts = records.times if position == _TIME else records.values
+                columns[name] = numbers_from_text(texts, name, pa.float64())
             else:
                 text = self._constant(records.vector, position)
                 columns[name] = constant_column(text, name, len(records.lines), self.kind(name))
@@ -188,14 +193,13 @@ def _metadata(vector: Vector, names: list[str], *, one_of_many: bool) -> FileMet
     )
 
 
-def open_vectors(
-    vectors: list[Vector], read: Callable[[Vector, Reader], Iterator[Records]], *, every_series: bool
-) -> Reader:
-    """Return the reader of the first vector. Its `series` opens the others, each when its turn comes.
-
-    `read` yields a vector's records from all runs, and gives any warnings to the reader that it is passed.
-    """
-    readers = (VectorReader(vector, partial(read, vector), one_of_many=every_series) for vector in vectors)
+def open_vectors(declared: list[Vector], read: ReadRecords, opening: Opening) -> Reader:
+    """Return the reader of the first selected vector. Its `series` opens the others, each when its turn comes."""
+    wanted, every_series = opening.options.vector, opening.expected.every_series
+    selected = matching(declared, wanted)
+    if not selected or (len(selected) > 1 and not every_series):
+        raise choice_error(declared, wanted)
+    readers = (VectorReader(vector, partial(read, vector), one_of_many=every_series) for vector in selected)
     first = next(readers)
     first.others = readers
     return first
