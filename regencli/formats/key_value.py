@@ -10,13 +10,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from regencli.columns.arrow import Array, from_numpy, from_offsets, from_texts, matches, to_numpy
+from regencli.columns.arrow import Array, from_numpy, from_texts, matches, to_numpy
 from regencli.columns.types import Column, Labels, Levels
 from regencli.errors import RowError, quoted
 from regencli.formats.arrays import from_arrow, numbers_from_text
 from regencli.formats.cells import kind_of, shown_decimal_mark
 from regencli.formats.header import Header
-from regencli.formats.lines import ShortLineError, line_offsets, whole_lines, with_line_feeds
+from regencli.formats.lines import ShortLineError, split_lines, whole_lines, with_line_feeds
 from regencli.formats.reader import SAMPLE_ROWS, Kind, Opening, Reader
 from regencli.formats.streams import decoded
 from regencli.formats.text import Parsed, TextReader
@@ -105,8 +105,8 @@ class _Pairs:
     @classmethod
     def of(cls, chunk: bytes, sign: str) -> _Pairs:
         """Mark off each key and value, and split there. That gives a prefix, and then key, value and tail in turn."""
-        chunk = with_line_feeds(chunk if chunk.isascii() else decoded(chunk).encode()).replace(_MARK.encode(), b" ")
-        lines = from_offsets(chunk, line_offsets(chunk)).cast(pa.string())
+        chunk = chunk if chunk.isascii() else decoded(chunk).encode()
+        lines = split_lines(chunk.replace(_MARK.encode(), b" ")).cast(pa.string())
         wanted = np.flatnonzero(~matches(lines, _COMMENT))
         marked = pc.replace_substring_regex(lines.take(from_numpy(wanted)), _PAIR[sign], rf"{_MARK}\1{_MARK}\2{_MARK}")
         split = pc.split_pattern(marked, _MARK)
@@ -116,6 +116,10 @@ class _Pairs:
         keys, values, tails = (parts.take(from_numpy(key_places + step)) for step in range(3))
         encoded = keys.dictionary_encode()
         return cls(lines, wanted[line_of], encoded.dictionary.to_pylist(), to_numpy(encoded.indices), values, tails)
+
+    def keys_at(self, pairs: Array) -> list[str]:
+        """Return the key of each of these pairs."""
+        return [self.keys[key] for key in self.key_of[pairs]]
 
     def having(self, keys: set[str]) -> Array:
         """Return for each pair whether its key is one of these."""
@@ -164,11 +168,11 @@ class KeyValueReader(TextReader):
         self.chunks = whole_lines(opening.stream)
         pairs = _Pairs.of(self.first_lines, self._sign)
         # A word such as `INFO:` looks like a key, but never has a value.
-        with_values = {pairs.keys[key] for key in np.unique(pairs.key_of[matches(pairs.values, r"\S")])}
+        with_values = set(pairs.keys_at(matches(pairs.values, r"\S")))
         counts = Counter(pairs.keys[key] for key in pairs.key_of)
         recurring = {key for key in with_values if counts[key] > 1}
         rows = np.unique(pairs.line_of[pairs.having(recurring)])
-        on_rows = dict.fromkeys(pairs.keys[key] for key in pairs.key_of[np.isin(pairs.line_of, rows)])
+        on_rows = dict.fromkeys(pairs.keys_at(np.isin(pairs.line_of, rows)))
         names = [key for key in on_rows if key in with_values or self._sign == "="]
         super().__init__("lines of key=value", Header(names))
         self.metadata = replace(self.metadata, typed=False)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -64,6 +64,16 @@ def with_line_feeds(chunk: bytes) -> bytes:
     return chunk if chunk.endswith(b"\n") else chunk + b"\n"
 
 
+def with_one_line_end(chunk: bytes) -> bytes:
+    """Turn CR into LF if it is the only line end. No byte changes its place."""
+    return chunk if b"\n" in chunk else chunk.replace(b"\r", b"\n")
+
+
+def places_of(character: str, chunk: bytes) -> Array:
+    """Mark the bytes of a chunk that are this character."""
+    return np.frombuffer(chunk, np.uint8) == ord(character)
+
+
 def offset_of_line(data: bytes, number: int) -> int:
     """Return where line `number` (from 0) starts, or the end of the last whole line if there are fewer."""
     if b"\r" not in data:  # the usual case, in which splitting is several times quicker than the pattern
@@ -74,12 +84,12 @@ def offset_of_line(data: bytes, number: int) -> int:
 
 def line_offsets(chunk: bytes) -> Array:
     """Return where each LF-ended line starts, and where the last one ends."""
-    return np.concatenate([[0], np.flatnonzero(np.frombuffer(chunk, np.uint8) == _LINE_FEED) + 1])
+    return np.concatenate([[0], np.flatnonzero(places_of("\n", chunk)) + 1])
 
 
 def count_per_line(chunk: bytes, offsets: Array, character: str) -> Array:
     """Count a character in each line, given the chunk's `line_offsets`."""
-    positions = np.flatnonzero(np.frombuffer(chunk, np.uint8) == ord(character))
+    positions = np.flatnonzero(places_of(character, chunk))
     return np.diff(np.searchsorted(positions, offsets))
 
 
@@ -158,18 +168,16 @@ class Quoting:
     unsettled: int | None = None
 
 
-def read_quoting(
-    chunk: bytes,
-    offsets: Sequence[int] | Array,
-    unbalanced: list[int],
-    separators: str,
-    is_row: Callable[[bytes], bool],
-) -> Quoting:
+def read_quoting(chunk: bytes, offsets: Array, separators: str, is_row: Callable[[bytes], bool]) -> Quoting:
     """Tell notes with line breaks from stray quotes, which would swallow the rows up to the next quote.
 
     A field spans lines only if it opens at a field's start, closes at a field's end, and the line after its opening
-    does not look like a row. The loop visits only the `unbalanced` lines, which have an odd number of quotes.
+    does not look like a row. The loop visits only the lines that have an odd number of quotes.
     """
+    quoting = Quoting()
+    pending = deque(np.flatnonzero(count_per_line(chunk, offsets, '"') % 2).tolist() if b'"' in chunk else ())
+    if not pending:
+        return quoting
     escaped = re.escape(separators).encode()
     opens_field = re.compile(rb'(?!\s*#)(?:.*[%b](?<!  ))? *+"(?:[^"]|"")*\Z' % escaped, re.DOTALL)
     closes_field = re.compile(rb'(?:[^"]|"")*" *[%b\r\n]' % escaped)
@@ -178,8 +186,6 @@ def read_quoting(
     def line(number: int) -> bytes:
         return chunk[offsets[number] : offsets[number + 1]]
 
-    quoting = Quoting()
-    pending = deque(unbalanced)
     while pending:
         opening = pending.popleft()
         if not opens_field.match(line(opening)):

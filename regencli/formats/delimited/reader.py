@@ -26,6 +26,7 @@ from regencli.formats.header import Header
 from regencli.formats.lines import (
     ends_within_quotes,
     offset_of_line,
+    places_of,
     single_spaced,
     split_lines,
     whole_lines,
@@ -365,7 +366,7 @@ def _has_slashes(chunk: bytes) -> bool:
 
 
 def _line_count(chunk: bytes) -> int:
-    return int(np.count_nonzero(np.frombuffer(with_line_feeds(chunk), np.uint8) == ord("\n")))
+    return int(np.count_nonzero(places_of("\n", with_line_feeds(chunk))))
 
 
 def _loses_digits(column: pa.ChunkedArray) -> bool:

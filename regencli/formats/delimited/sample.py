@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise, takewhile
 
 from regencli.formats.delimited.dialect import COMMENT, NOT_COMMENT
-from regencli.formats.lines import line_offsets, read_quoting, with_line_feeds
+from regencli.formats.lines import line_offsets, read_quoting
 from regencli.formats.reader import SAMPLE_ROWS
 from regencli.formats.streams import decoded
 
@@ -26,8 +26,8 @@ _BYTES_SPLIT_AT_ONCE = 1 << 13
 
 _NUMBER_CELL = re.compile(r'(?:^|[,;|\t])[ "]*[-+]?\.?[0-9]| [-+]?[0-9.]+ +[-+]?[0-9]|^\S+ +[-+]?[0-9.]+$')
 _HASH_LABEL = re.compile(r'"?#\w+"?(?:[,;\t|]|$)')
-_BLANK = re.compile(r'[\s,;|"]*')
-_COMMENT = re.compile(COMMENT)
+BLANK_LINE = re.compile(r'[\s,;|"]*')
+COMMENT_LINE = re.compile(COMMENT)
 _NOT_COMMENT = re.compile(NOT_COMMENT)
 
 
@@ -66,13 +66,13 @@ def _each_line(text: bytes) -> Iterator[bytes]:
 
 def prepared_lines(raw_lines: list[bytes], skip: int) -> list[Line]:
     """Decode the lines after the first `skip`, drop blank ones, mark comments, and join quoted line breaks."""
-    continuations = _continuations(raw_lines, skip)
+    continuations = _continuations(raw_lines[skip:])
     lines: list[Line] = []
     for number, text in enumerate(map(decoded, raw_lines[skip:]), skip):
-        if number in continuations and lines:
+        if number - skip in continuations and lines:
             lines[-1] = replace(lines[-1], text=f"{lines[-1].text} {text}")
-        elif not _BLANK.fullmatch(text):
-            is_comment = bool(_COMMENT.match(text)) and not _NOT_COMMENT.match(text)
+        elif not BLANK_LINE.fullmatch(text):
+            is_comment = bool(COMMENT_LINE.match(text)) and not _NOT_COMMENT.match(text)
             lines.append(Line(number, text, is_comment))
     if _labels_start_with_hash(lines):
         return [replace(line, is_comment=False) if _HASH_LABEL.match(line.text) else line for line in lines]
@@ -99,14 +99,10 @@ def without_repeated_heading(lines: list[Line]) -> list[Line]:
     return [line for line in lines if line.number < first_row or line.text not in repeated]
 
 
-def _continuations(raw_lines: list[bytes], skip: int) -> set[int]:
-    """Return the numbers of the lines that continue a quoted field from the line above."""
-    unbalanced = [number for number, line in enumerate(raw_lines) if number >= skip and line.count(b'"') % 2]
-    if not unbalanced:
-        return set()
-    chunk = with_line_feeds(b"\n".join(raw_lines) + b"\n")
-    quoting = read_quoting(chunk, line_offsets(chunk), unbalanced, ",;|\t ", _starts_like_row)
-    return set(quoting.continuations)
+def _continuations(raw_lines: list[bytes]) -> set[int]:
+    """Return the indices of the lines that continue a quoted field from the line above."""
+    chunk = b"\n".join(raw_lines) + b"\n"
+    return set(read_quoting(chunk, line_offsets(chunk), ",;|\t ", _starts_like_row).continuations)
 
 
 def _starts_like_row(line: bytes) -> bool:

@@ -15,10 +15,10 @@ from functools import cached_property
 from regencli.errors import ColumnError, InputError, RowError, quoted
 from regencli.formats.cells import classify, shape_of
 from regencli.formats.delimited.candidate import cut, is_value
-from regencli.formats.delimited.dialect import COMMENT, NO_SEPARATOR, SEPARATOR_NAMES, SPACES
+from regencli.formats.delimited.dialect import NO_SEPARATOR, SEPARATOR_NAMES, SPACES
 from regencli.formats.delimited.names import aligned_readings, declared_names, without_comment_mark
-from regencli.formats.delimited.sample import first_raw_lines
-from regencli.formats.lines import LONG_LINE, LongLineError, offset_of_line, whole_lines
+from regencli.formats.delimited.sample import BLANK_LINE, COMMENT_LINE, first_raw_lines
+from regencli.formats.lines import LONG_LINE, LongLineError, offset_of_line, whole_lines, with_one_line_end
 from regencli.formats.reader import Opening
 from regencli.formats.start import reopened
 from regencli.formats.streams import Stream, decoded
@@ -30,10 +30,8 @@ MOST_SETTINGS = 30
 #: Lines of numbers without a header are a table from this many on. Fewer may belong to a preamble.
 LEAST_ROWS_WITHOUT_HEADER = 5
 
-_COMMENT = re.compile(COMMENT)
 _NUMBER_START = r'[ \t"]*+[-+]?\.?[0-9]'
 _STARTS_WITH_NUMBER = re.compile(_NUMBER_START)
-_BLANK = re.compile(r'[\s,;|"]*')
 
 
 @dataclass(frozen=True)
@@ -58,14 +56,14 @@ class Table:
         if _STARTS_WITH_NUMBER.match(text):
             return True
         cells = cut(text, self.separator)
-        if _COMMENT.match(text) or len(cells) != len(self.row):
+        if COMMENT_LINE.match(text) or len(cells) != len(self.row):
             return False
         has_title_word = self.starts_with_number and classify(shape_of(cells[0])) == "text"
         return _value_count(cells) > (1 if has_title_word else 0)
 
     def keep_back(self, chunk: bytes) -> int:
         """Return how many bytes at the chunk's end are no rows, and so may be the top of the next table."""
-        return sum(map(len, self._lines_above(_with_one_line_end(chunk), len(chunk))))
+        return sum(map(len, self._lines_above(with_one_line_end(chunk), len(chunk))))
 
     def _lines_above(self, chunk: bytes, end: int) -> list[bytes]:
         """Return the lines between the last row and the offset `end`, from the nearest upwards."""
@@ -91,7 +89,7 @@ class Table:
 
     def end_in(self, chunk: bytes) -> int | None:
         """Return the offset at which another table begins, titles included, in lines that start within this one."""
-        chunk = _with_one_line_end(chunk)
+        chunk = with_one_line_end(chunk)
         judged = set()
         for unusual in self._unusual_line.finditer(b"\n" + chunk):
             # Comments may be as many as rows, so those that differ only in their numbers are judged once.
@@ -115,12 +113,12 @@ class Table:
         between = [*above, *itertools.takewhile(lambda text: not _holds_values(text), below)]
         if self.header and any(text.split() == self.header.split() for text in between):
             return False
-        is_set_apart = any(_BLANK.fullmatch(text) for text in above)
+        is_set_apart = any(BLANK_LINE.fullmatch(text) for text in above)
         shares_name = bool(set(self.names) & set(other.names))
         has_other_width = len(other.row) != len(self.row)
-        if _COMMENT.match(other.header):  # An ordinary remark may have a word for each column.
+        if COMMENT_LINE.match(other.header):  # An ordinary remark may have a word for each column.
             is_declared = declared_names(other.header, len(other.row)) is not None
-            is_like_header = bool(_COMMENT.match(self.header)) and (shares_name or is_set_apart)
+            is_like_header = bool(COMMENT_LINE.match(self.header)) and (shares_name or is_set_apart)
             return (
                 is_declared or is_like_header or (has_other_width and _value_count(other.row) != _value_count(self.row))
             )
@@ -133,11 +131,6 @@ class Table:
         rows = rows[:LEAST_ROWS_WITHOUT_HEADER]
         is_other = [len(row) != len(self.row) and _value_count(row) != _value_count(self.row) for row in rows]
         return len(rows) == LEAST_ROWS_WITHOUT_HEADER and all(is_other)
-
-
-def _with_one_line_end(chunk: bytes) -> bytes:
-    """Turn CR into LF if it is the only line end. No byte changes its place."""
-    return chunk if b"\n" in chunk else chunk.replace(b"\r", b"\n")
 
 
 def _lines_from(chunk: bytes, offset: int) -> Iterator[bytes]:
@@ -154,7 +147,7 @@ def _value_count(cells: list[str]) -> int:
 
 def _holds_values(text: str) -> bool:
     """Tell whether a line could be a row of some table: it is no comment, and a separator cuts a value out of it."""
-    if _COMMENT.match(text) or not re.search("[0-9]", text) or re.match(r"\s*[A-Za-z]+\s*=|ZONE\b", text):
+    if COMMENT_LINE.match(text) or not re.search("[0-9]", text) or re.match(r"\s*[A-Za-z]+\s*=|ZONE\b", text):
         return False
     separators = [separator for separator in "\t;|," if separator in text] or [SPACES]
     return bool(_STARTS_WITH_NUMBER.match(text)) or any(any(map(is_value, cut(text, sign))) for sign in separators)
@@ -164,7 +157,7 @@ def _table_at(lines: list[str], previous: Table | None = None) -> Table | None:
     """Return the table whose header is the first of these lines, or None if that line is no header."""
     header = lines[0]
     row_text = next(filter(_holds_values, lines[1:]), None)
-    if row_text is None or _BLANK.fullmatch(header) or _STARTS_WITH_NUMBER.match(header):
+    if row_text is None or BLANK_LINE.fullmatch(header) or _STARTS_WITH_NUMBER.match(header):
         return None
     separators = [separator for separator in SEPARATOR_NAMES if separator != NO_SEPARATOR or "," not in row_text]
     if previous and len(previous.row) > 1 and len(cut(row_text, previous.separator)) == len(previous.row):
@@ -217,7 +210,9 @@ def first_table(raw_lines: list[bytes], skip: int = 0) -> tuple[Table, int] | No
         tables = [table for line in above if (table := _table_at([texts[line], text]))]
         if tables:
             # The nearest line is the header, unless another says so itself or the nearest is a comment and it is not.
-            best = min(tables, key=lambda t: (not declared_names(t.header, len(t.row)), bool(_COMMENT.match(t.header))))
+            best = min(
+                tables, key=lambda t: (not declared_names(t.header, len(t.row)), bool(COMMENT_LINE.match(t.header)))
+            )
             return replace(best, preamble=tuple(raw_lines[skip:index])), index
         bare = _table_without_header(list(_texts(raw_lines[index : index + LEAST_ROWS_WITHOUT_HEADER])))
         if bare:

@@ -19,9 +19,12 @@ from regencli.formats.lines import (
     as_bytes,
     count_per_line,
     line_offsets,
+    places_of,
     read_quoting,
     single_spaced,
+    split_lines,
     with_line_feeds,
+    with_one_line_end,
 )
 
 #: The pattern of a row covers at most so many fields. They tell a row from a note, and keep the pattern small.
@@ -47,22 +50,16 @@ class Tidier:
 
     def keep_back(self, chunk: bytes) -> int:
         """Return how many bytes at the chunk's end lie in a row whose quoted field is still open."""
-        if np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord('"')) % 2 == 0:
+        if np.count_nonzero(places_of('"', chunk)) % 2 == 0:
             return 0
-        chunk = chunk if b"\n" in chunk else chunk.replace(b"\r", b"\n")
+        chunk = with_one_line_end(chunk)
         offsets = line_offsets(chunk)
-        unsettled = self._quoting(chunk, offsets).unsettled
+        unsettled = read_quoting(chunk, offsets, self.dialect.separator, self.is_row).unsettled
         return 0 if unsettled is None else len(chunk) - int(offsets[unsettled])
 
     def is_row(self, line: bytes) -> bool:
         """Tell whether a line starts as the rows do, with numbers in the same fields."""
         return self._row_pattern.match(line) is not None
-
-    def _quoting(self, chunk: bytes, offsets: Array) -> Quoting:
-        if b'"' not in chunk:
-            return Quoting()
-        unbalanced = np.flatnonzero(count_per_line(chunk, offsets, '"') % 2).tolist()
-        return read_quoting(chunk, offsets, unbalanced, self.dialect.separator, self.is_row)
 
     def tidy(self, chunk: bytes) -> tuple[bytes, Lines]:
         """Return the chunk's rows, each with exactly the dialect's number of fields, and the lines that they came from.
@@ -76,7 +73,7 @@ class Tidier:
         offsets = line_offsets(chunk)
         line_count = len(offsets) - 1
         line_numbers = np.arange(line_count)
-        quoting = self._quoting(chunk, offsets)
+        quoting = read_quoting(chunk, offsets, self.dialect.separator, self.is_row)
         if quoting.strays or quoting.continuations:
             chunk = _with_quotes_repaired(chunk, offsets, quoting)
             offsets = np.delete(offsets, quoting.continuations)
@@ -102,12 +99,11 @@ class Tidier:
             if self.dialect.hash_labels and not self.numbers_first:
                 rows_with_hash |= matches(lines, r'^"?#\w')
             skipped = skipped & ~rows_with_hash
-        preamble = [line + b"\n" for line in self.dialect.preamble if line.strip()]
-        if self.dialect.separator == SPACES:  # The chunk's runs of spaces have been shortened.
-            preamble = list(map(single_spaced, preamble))
+        preamble = b"\n".join(filter(bytes.strip, self.dialect.preamble))
         if preamble:
-            preamble_array = from_offsets(b"".join(preamble), np.cumsum([0, *map(len, preamble)]))
-            skipped = skipped | to_numpy(pc.is_in(lines, value_set=preamble_array))
+            if self.dialect.separator == SPACES:  # The chunk's runs of spaces have been shortened.
+                preamble = single_spaced(preamble)
+            skipped = skipped | to_numpy(pc.is_in(lines, value_set=split_lines(preamble)))
         # A preamble that comes again may have other values, but its lines start with the same words.
         word_matches = (re.match(b"[A-Za-z]{3,}", line) for line in self.dialect.preamble[:-1])
         first_words = {match[0].decode() for match in word_matches if match}
@@ -153,6 +149,6 @@ def _with_quotes_repaired(chunk: bytes, offsets: Array, quoting: Quoting) -> byt
     data = np.frombuffer(chunk, np.uint8).copy()
     line_has_stray = np.isin(np.arange(len(offsets) - 1), quoting.strays)
     in_line_with_stray = np.repeat(line_has_stray, np.diff(offsets))
-    data[in_line_with_stray & (data == ord('"'))] = ord(" ")
+    data[in_line_with_stray & places_of('"', chunk)] = ord(" ")
     data[offsets[quoting.continuations] - 1] = ord("\v")
     return data.tobytes()
