@@ -46,7 +46,7 @@ class ColumnarReader(Reader):
         self._samples: dict[str, Column] = {}
         self._map_keys: dict[str, pa.Array] = {}
         self._clock_is_unsigned: bool | None = None
-        #: The columns' types, if they are known_type without reading any rows.
+        #: The columns' types, if they are known without reading any rows.
         self.types: list[pa.DataType] | None = None
 
     def kind(self, name: str) -> Kind:
@@ -142,13 +142,11 @@ def _with_range_index(stored: Batches, index: dict[str, Any], index_position: in
         stored_positions = [0 if position == index_position else position for position in positions]
         done = 0
         for batch in stored(stored_positions, rows):
-            index_values = from_numpy(index["start"] + index["step"] * np.arange(done, done + len(batch)))
+            if index_position in positions:
+                values = index["start"] + index["step"] * np.arange(done, done + len(batch))
+                batch = batch.set_column(positions.index(index_position), "index", from_numpy(values))
             done += len(batch)
-            arrays = [
-                index_values if position == index_position else array
-                for position, array in zip(positions, batch.columns, strict=True)
-            ]
-            yield pa.RecordBatch.from_arrays(arrays, list(map(str, positions)))
+            yield batch
 
     return batches
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from datetime import timedelta
+from datetime import datetime, timedelta
 from functools import lru_cache
 from typing import Any, Literal
 
@@ -133,11 +133,9 @@ def _shown_as(number_format: str) -> Literal["number", "duration", "time", "date
 
 def _as_clock(days: float) -> str:
     """Write a duration as `12:00:05` or `1 days 12:00:05`, to the millisecond, which is as fine as Excel shows it."""
-    duration = timedelta(milliseconds=round(days * 86_400_000))
-    minutes, seconds = divmod(duration.seconds, 60)
-    whole_days = f"{duration.days} days " if duration.days else ""
-    fraction = f".{duration.microseconds:06}" if duration.microseconds else ""
-    return f"{whole_days}{minutes // 60:02}:{minutes % 60:02}:{seconds:02}{fraction}"
+    whole_days, rest = divmod(timedelta(milliseconds=round(days * 86_400_000)), timedelta(days=1))
+    time_of_day = (datetime.min + rest).time().isoformat()
+    return f"{whole_days} days {time_of_day}" if whole_days else time_of_day
 
 
 def _xml_of(sheet: Any) -> Iterator[bytes]:
@@ -145,9 +143,6 @@ def _xml_of(sheet: Any) -> Iterator[bytes]:
     rest = b""
     with sheet._get_source() as source:
         while block := source.read(BLOCK_BYTES):
-            xml = rest + block
-            last_tag = xml.rfind(b"row>")
-            cut = last_tag + len(b"row>") if last_tag >= 0 else 0
-            yield xml[:cut]
-            rest = xml[cut:]
+            xml, last_tag, rest = (rest + block).rpartition(b"row>")
+            yield xml + last_tag
     yield rest

@@ -11,6 +11,7 @@ import io
 import itertools
 import mmap
 import os
+import re
 import select
 import stat
 import sys
@@ -35,8 +36,13 @@ UTF16_SAMPLE_BYTES = 2000
 UTF16_HIGH_ZERO_SHARE = 0.7
 UTF16_LOW_ZERO_SHARE = 0.02
 
-_COMPRESSION = {b"\x1f\x8b": "gzip", b"\x28\xb5\x2f\xfd": "zstd", b"\xfd7zXZ\0": "xz"}
-_COMPRESSION |= {b"BZh%d%b" % (level, mark): "bzip2" for level in range(1, 10) for mark in (b"1AY&SY", b"\x17rE8P")}
+#: The pattern of each compression's first bytes.
+_COMPRESSION = {
+    rb"\x1f\x8b": "gzip",
+    rb"\x28\xb5\x2f\xfd": "zstd",
+    rb"\xfd7zXZ\0": "xz",
+    rb"BZh[1-9](?:1AY&SY|\x17rE8P)": "bzip2",
+}
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -135,7 +141,7 @@ def peek(stream: Stream, enough: Callable[[bytes], bool]) -> tuple[bytes, bool, 
 
 def compression_of(start: bytes) -> str | None:
     """Return the name of the compression that these first bytes announce, or None."""
-    return next((name for magic, name in _COMPRESSION.items() if start.startswith(magic)), None)
+    return next((name for magic, name in _COMPRESSION.items() if re.match(magic, start)), None)
 
 
 class StreamFile(io.RawIOBase):

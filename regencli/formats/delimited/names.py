@@ -42,12 +42,12 @@ def declared_names(text: str, width: int) -> list[str] | None:
 
 def _numbered_names(text: str) -> list[str]:
     """Return the names in a text such as "1:time 2:energy", or none unless several numbers count up from 0 or 1."""
-    marks = list(_NUMBER.finditer(text))
-    numbers = [int(mark[1] or mark[2]) for mark in marks]
-    if len(marks) < 2 or marks[0].start() > 0 or not _counts_up(numbers):
+    # Each number gives three parts: its digits if they are in brackets, its digits if they are not, and its name.
+    before, *parts = _NUMBER.split(text)
+    numbers = [int(bracketed or bare) for bracketed, bare in zip(parts[::3], parts[1::3], strict=True)]
+    if len(numbers) < 2 or before or not _counts_up(numbers):
         return []
-    ends = [mark.start() for mark in marks[1:]] + [len(text)]
-    return [text[mark.end() : end].strip(' \t,;|"') for mark, end in zip(marks, ends, strict=True)]
+    return [name.strip(' \t,;|"') for name in parts[2::3]]
 
 
 def _counts_up(numbers: list[int]) -> bool:
