@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections import Counter, defaultdict
+from collections import defaultdict
 
 from regencli.errors import ColumnError, listed, quoted
 
@@ -22,19 +22,18 @@ class Header:
 
     def __init__(self, written: list[str] | None, width: int = 0) -> None:
         self.absent = written is None
-        written = [""] * width if written is None else [name.strip() for name in written]
-        self._written, self._counts = written, Counter(written)
-        self._by_fold: dict[str, list[str]] = defaultdict(list)
-        self._exact: dict[str, str] = {}
+        self._written = [""] * width if written is None else [name.strip() for name in written]
+        #: For each folded name, the positions (from 0) of the columns that have it.
+        self._positions: dict[str, list[int]] = defaultdict(list)
         self.names: list[str] = []
         self.unnamed: set[str] = set()
-        for position, name in enumerate(written, 1):
-            by_position = not name or name in self._exact or re.fullmatch(r"#\d+", name)
-            unique = f"#{position}" if by_position else name
+        taken = {""}
+        for position, name in enumerate(self._written):
+            unique = f"#{position + 1}" if name in taken or re.fullmatch(r"#\d+", name) else name
+            taken.add(name)
             self.names.append(unique)
             if name:
-                self._exact.setdefault(name, unique)
-                self._by_fold[folded(name)].append(unique)
+                self._positions[folded(name)].append(position)
             if not self.absent and _UNNAMED.fullmatch(folded(name)):
                 self.unnamed.add(unique)
 
@@ -46,15 +45,16 @@ class Header:
     def find(self, typed: str) -> str | None:
         """The column that `typed` names: exactly, else whatever the case, else by position."""
         typed = typed.strip()
-        if self._counts[typed] == 1 and typed:
-            return self._exact[typed]
-        if len(same := self._by_fold.get(folded(typed), [])) > 1:
-            positions = " or ".join(f"'#{self.names.index(name) + 1}'" for name in same)
-            raise ColumnError(f"{len(same)} columns are named {quoted(typed)}. Pick one by position: {positions}.")
+        same = self._positions.get(folded(typed), [])
+        exact = [position for position in same if self._written[position] == typed]
+        for positions in (exact, same):
+            if len(positions) == 1:
+                return self.names[positions[0]]
         if same:
-            return same[0]
-        position = re.fullmatch(r"#([1-9][0-9]{0,8})", typed)
-        return self.names[int(position[1]) - 1] if position and int(position[1]) <= len(self.names) else None
+            choices = " or ".join(f"'#{position + 1}'" for position in same)
+            raise ColumnError(f"{len(same)} columns are named {quoted(typed)}. Pick one by position: {choices}.")
+        number = re.fullmatch(r"#([1-9][0-9]{0,8})", typed)
+        return self.names[int(number[1]) - 1] if number and int(number[1]) <= len(self.names) else None
 
     def require(self, typed: str, flag: str) -> str:
         """As `find`, for the column that an option names. Backquotes are allowed, as in expressions."""
