@@ -17,7 +17,7 @@ from regencli.formats import reader
 from regencli.formats.arrays import entries_of, from_arrow, maps_as_structs
 from regencli.formats.cells import kind_of
 from regencli.formats.header import Header
-from regencli.formats.reader import SAMPLE_ROWS, Kind, Reader, ReadMonitor, no_rows
+from regencli.formats.reader import SAMPLE_ROWS, Kind, Reader, ReadMonitor, no_rows, once_per_column
 from regencli.formats.rows import Rows
 
 #: Yields record batches of the columns at the given positions, of about the given number of rows.
@@ -44,7 +44,6 @@ class ColumnarReader(Reader):
         self._row_count = rows
         self._monitor = monitor
         self._samples: dict[str, Column] = {}
-        self._map_keys: dict[str, pa.Array] = {}
         self._clock_is_unsigned: bool | None = None
         #: The columns' types, if they are known without reading any rows.
         self.types: list[pa.DataType] | None = None
@@ -64,7 +63,7 @@ class ColumnarReader(Reader):
         wanted = [name for name in names if name not in self._samples]
         if wanted:
             with refusing_damage(self.description):
-                batch = next((batch for batch in self._read(wanted, SAMPLE_ROWS) if len(batch)), None)
+                batch = next(filter(len, self._read(wanted, SAMPLE_ROWS)), None)
                 if batch is None:
                     raise no_rows()
                 self._samples |= self._columns(batch[:SAMPLE_ROWS], dict.fromkeys(wanted))
@@ -102,12 +101,11 @@ class ColumnarReader(Reader):
             self._clock_is_unsigned = bool(to_numpy(clock)[0] >= _LARGE_UNSIGNED_CLOCK)
         return self._clock_is_unsigned
 
+    @once_per_column
     def _keys_of(self, name: str) -> pa.Array:
         """Return the keys of a column of maps, sorted. They are those that occur in the first block."""
-        if name not in self._map_keys:
-            maps = next(batch for batch in self._read([name], reader.BLOCK_ROWS) if len(batch)).column(0)
-            self._map_keys[name] = entries_of(maps)[1].field(0).unique().sort()
-        return self._map_keys[name]
+        maps = next(filter(len, self._read([name], reader.BLOCK_ROWS))).column(0)
+        return entries_of(maps)[1].field(0).unique().sort()
 
     def with_pandas_index(self, schema: pa.Schema) -> Self:
         """Make the index that pandas saved a column: a named range, or unnamed date-times, which become `time`."""

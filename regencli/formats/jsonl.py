@@ -16,7 +16,7 @@ from regencli.formats.arrays import from_arrow
 from regencli.formats.cells import kind_of
 from regencli.formats.header import Header
 from regencli.formats.lines import Lines, ShortLineError, as_bytes, line_text, whole_lines
-from regencli.formats.reader import SAMPLE_ROWS, Kind
+from regencli.formats.reader import SAMPLE_ROWS, Kind, once_per_column
 from regencli.formats.streams import Stream, decoded
 from regencli.formats.text import Parsed, TextReader
 from regencli.results import ResultWarning
@@ -44,13 +44,16 @@ class JsonLinesReader(TextReader):
         super().__init__("JSON Lines", Header(keys))
         self._keys = dict(zip(self.header.names, keys, strict=True))
         self._sample_values = {name: [record.get(key) for record in records] for name, key in self._keys.items()}
-        self._types: dict[str, pa.DataType] = {}
         self.first_lines = b"".join(lines)
         self.chunks = whole_lines(stream)
         self._known_keys = _keys_in(self.first_lines)
 
     def kind(self, name: str) -> Kind:
         return kind_of([_as_text(value) for value in self._sample_values[name]])
+
+    @once_per_column
+    def _type(self, name: str) -> pa.DataType:
+        return _type_of(self._sample_values[name])
 
     def parse(self, chunk: bytes, kinds: dict[str, Kind]) -> Parsed:
         lines = Lines.rows_in(_without_lone_surrogates(chunk), r"^\s*(?:#|//|$)")
@@ -87,10 +90,7 @@ class JsonLinesReader(TextReader):
     def _parse_with_arrow(self, lines: Lines, names: Collection[str]) -> list[pa.Array] | None:
         """Return the columns in the sample's types, or with floats for integers, or None if neither fits the lines."""
         data = as_bytes(lines.texts)
-        for name in names:
-            if name not in self._types:
-                self._types[name] = _type_of(self._sample_values[name])
-        types = [self._types[name] for name in names]
+        types = [self._type(name) for name in names]
         with_floats = [pa.float64() if kind == pa.int64() else kind for kind in types]
         for attempt in (types, with_floats):
             schema = pa.schema(zip([self._keys[name] for name in names], attempt, strict=True))
@@ -113,8 +113,8 @@ class JsonLinesReader(TextReader):
             error = ShortLineError if line_text(lines.texts, index).startswith("{") else RowError
             raise lines.fault(index, "is not one JSON object. Mend or remove the line.", error)
         return [
-            from_texts([_as_text((record or {}).get(self._keys[name]), self._types[name]) for record in records])
-            for name in names
+            from_texts([_as_text((record or {}).get(self._keys[name]), kind) for record in records])
+            for name, kind in zip(names, map(self._type, names), strict=True)
         ]
 
 

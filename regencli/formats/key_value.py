@@ -17,7 +17,7 @@ from regencli.formats.arrays import from_arrow, numbers_from_text
 from regencli.formats.cells import kind_of, shown_decimal_mark
 from regencli.formats.header import Header
 from regencli.formats.lines import ShortLineError, split_lines, whole_lines, with_line_feeds
-from regencli.formats.reader import SAMPLE_ROWS, Kind, Opening, Reader
+from regencli.formats.reader import SAMPLE_ROWS, Kind, Opening, Reader, once_per_column
 from regencli.formats.streams import decoded
 from regencli.formats.text import Parsed, TextReader
 from regencli.results import ResultWarning
@@ -181,7 +181,6 @@ class KeyValueReader(TextReader):
         self._usual_keys = {key for key in names if counts[key] >= len(rows)}
         self._known_keys = set(on_rows)
         self._sample, self._sample_rows = pairs, rows
-        self._cells: dict[str, list[str]] = {}
         texts: list[str] = pairs.lines.to_pylist()
         self._first_row = texts[rows[0]] if len(rows) else ""
         #: The lines above the first row. Pairs there are the simulator's settings, and no rows that were lost.
@@ -191,14 +190,12 @@ class KeyValueReader(TextReader):
         if re.search(r"\d", prefix):
             self.notes.append(f"The text before each line's first key, such as {quoted(prefix)}, is not read.")
 
+    @once_per_column
     def _sample_cells(self, name: str) -> list[str]:
-        if name not in self._cells:
-            try:
-                texts = self._sample.texts(name, self._sample_rows).to_pylist()
-            except RowError:  # `blocks` will meet the same line, and report it.
-                texts = ["0"]
-            self._cells[name] = [text or "" for text in texts]
-        return self._cells[name]
+        try:
+            return [text or "" for text in self._sample.texts(name, self._sample_rows).to_pylist()]
+        except RowError:  # `blocks` will meet the same line, and report it.
+            return ["0"]
 
     def kind(self, name: str) -> Kind:
         return kind_of(self._sample_cells(name))

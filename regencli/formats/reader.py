@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
-from typing import Any, BinaryIO, Literal, cast
+from typing import Any, BinaryIO, Literal, TypeVar, cast
 
 from regencli.errors import InputError
 from regencli.formats.header import Header
@@ -17,6 +17,8 @@ from regencli.formats.rows import Rows
 from regencli.results import ResultWarning
 
 Kind = Literal["number", "datetime", "text"]
+T = TypeVar("T")
+R = TypeVar("R", bound="Reader")
 
 SAMPLE_ROWS = 400  # rows that detection and the guards look at: enough to see a pattern, and read in a millisecond
 MAX_SAMPLE_BYTES = 1 << 20  # a sample of very wide rows has fewer of them, so that it stays quick to parse
@@ -202,6 +204,7 @@ class Reader(ABC):
         self.skipped_lines = 0
         #: The column that the caller takes for the clock.
         self.clock: str | None = None
+        self._per_column: dict[object, Any] = {}
 
     @abstractmethod
     def kind(self, name: str) -> Kind:
@@ -242,3 +245,14 @@ class Reader(ABC):
             "run was meant to be longer, run it again."
         )
         self.warnings.append(ResultWarning("truncated-line", message))
+
+
+def once_per_column(method: Callable[[R, str], T]) -> Callable[[R, str], T]:
+    """Make a reader remember what its method gives for each column. `functools.cache` would keep the reader alive."""
+
+    def remembering(reader: R, name: str) -> T:
+        if (method, name) not in reader._per_column:
+            reader._per_column[method, name] = method(reader, name)
+        return reader._per_column[method, name]
+
+    return remembering

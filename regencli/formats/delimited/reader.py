@@ -32,7 +32,7 @@ from regencli.formats.lines import (
     whole_lines,
     with_line_feeds,
 )
-from regencli.formats.reader import MAX_SAMPLE_BYTES, FileMetadata, Kind, Opening, Reader
+from regencli.formats.reader import MAX_SAMPLE_BYTES, FileMetadata, Kind, Opening, Reader, once_per_column
 from regencli.formats.rows import Rows
 from regencli.formats.streams import Stream, count_in, decoded, without_first
 from regencli.formats.text import Parsed, TextReader
@@ -95,7 +95,6 @@ class DelimitedReader(TextReader):
         self._sampled_cells = dict(zip(self.header.names, dialect.columns, strict=False))
         self._given_decimal = options.decimal
         self._decimal_marks: dict[str, str | None] = {}
-        self._types: dict[str, pa.DataType] = {}
         self.first_line = dialect.skip + 1
         header_lines = 0 if names is None else 1
         self.skipped_lines = max(dialect.skip - header_lines, 0)
@@ -249,10 +248,9 @@ class DelimitedReader(TextReader):
             return table
         return None
 
+    @once_per_column
     def _type(self, name: str) -> pa.DataType:
-        if name not in self._types:
-            self._types[name] = _TYPES[cells.storage_of(self._sampled_cells[name])]
-        return self._types[name]
+        return _TYPES[cells.storage_of(self._sampled_cells[name])]
 
     def _table(self, data: bytes, types: dict[str, pa.DataType], decimal: str) -> pa.Table:
         """Run Arrow's parser. Raise `RowError` if a row does not fit the columns or their types."""
