@@ -96,8 +96,7 @@ class Node:
     @cached_property
     def columns(self) -> frozenset[str]:
         """The names of all the columns that the expression reads."""
-        names = {self.value} if self.op == "column" else set()
-        return frozenset(names.union(*(arg.columns for arg in self.args)))
+        return frozenset(part.value for part in (self, *self.parts) if part.op == "column")
 
     @cached_property
     def reach(self) -> tuple[int, int]:

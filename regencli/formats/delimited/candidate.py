@@ -11,6 +11,7 @@ from regencli.formats.cells import classify, shape_of
 from regencli.formats.delimited.dialect import BRACKETS, SPACES
 from regencli.formats.delimited.sample import JUDGED_LINES, Line
 from regencli.formats.header import folded
+from regencli.formats.reader import Kind
 
 #: Known names are looked for among so many cells of a line, which keeps very wide files quick.
 SEARCHED_NAMES = 1000
@@ -84,12 +85,15 @@ class Candidate:
     def has_known_name(self, cells: list[str]) -> bool:
         return any(folded(cell) in self.known_names for cell in cells[:SEARCHED_NAMES])
 
+    def _kinds_in_value_columns(self, cells: list[str]) -> list[Kind | None]:
+        return [classify(shape_of(cells[index])) for index in self.value_columns if index < len(cells)]
+
     def is_row(self, cells: list[str]) -> bool:
         """Tell whether a line has the shape of the rows, with values where they have them. Needs a value column."""
         too_short = len(cells) <= self.value_columns[-1] or len(cells) < self.width - 1
         if too_short or any(cells[self.width :]):
             return False
-        kinds = [classify(shape_of(cells[index])) for index in self.value_columns]
+        kinds = self._kinds_in_value_columns(cells)
         return "text" not in kinds and any(kinds) and not _are_pandas_default_names(cells)
 
     def fits(self, names: list[str]) -> bool:
@@ -101,7 +105,7 @@ class Candidate:
         """Tell whether a line has words above the columns of values, and either fits them or holds a known name."""
         if _are_pandas_default_names(cells):
             return True
-        kinds = [classify(shape_of(cells[index])) for index in self.value_columns if index < len(cells)]
+        kinds = self._kinds_in_value_columns(cells)
         mostly_words = kinds.count("text") > kinds.count("number") + kinds.count("datetime")
         if mostly_words and self.fits(cells):
             return True

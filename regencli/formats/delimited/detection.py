@@ -141,9 +141,12 @@ def _given_separator(text: str | None) -> str | None:
 def _candidates(lines: list[Line], given_separator: str | None, known_names: set[str]) -> list[Candidate]:
     """Cut the sample at each possible separator. If it holds brackets, also try keeping their contents together."""
     separators = [given_separator] if given_separator else list(SEPARATOR_NAMES)
-    tables = [Candidate(lines, separator, known_names, brackets=False) for separator in separators]
-    if any(re.search(BRACKETS, line.text[:BRACKET_SEARCH_CHARACTERS]) for line in lines[-JUDGED_LINES:]):
-        tables += [Candidate(lines, separator, known_names, brackets=True) for separator in separators]
+    has_brackets = any(re.search(BRACKETS, line.text[:BRACKET_SEARCH_CHARACTERS]) for line in lines[-JUDGED_LINES:])
+    tables = [
+        Candidate(lines, separator, known_names, brackets=brackets)
+        for brackets in ((False, True) if has_brackets else (False,))
+        for separator in separators
+    ]
     if given_separator:
         return tables
     return [table for table in tables if table.width > 1 or table.separator == NO_SEPARATOR]
@@ -199,13 +202,10 @@ def _refuse_ambiguous_commas(table: Candidate) -> None:
 def _dialect_of(table: Candidate, heading: Heading, raw_lines: list[bytes]) -> Dialect:
     """Describe the chosen candidate as a dialect, or refuse it if it has no rows."""
     names = heading.names
-    if max(table.width, len(names or ())) > MAX_COLUMNS:
+    width = max(table.width, len(names or ()))
+    if width > MAX_COLUMNS:
         raise InputError(f"line 1: there are more than {MAX_COLUMNS:,} columns. A trace has one row per event.")
-    if names is None:
-        width = table.width
-    elif table.fits(names):
-        width = max(table.width, len(names))
-    else:
+    if names is not None and not table.fits(names):
         width = len(names)
 
     data_lines = table.lines[heading.first_row :]
