@@ -69,7 +69,7 @@ def with_one_line_end(chunk: bytes) -> bytes:
     return chunk if b"\n" in chunk else chunk.replace(b"\r", b"\n")
 
 
-def places_of(character: str, chunk: bytes) -> Array:
+def mask_of(character: str, chunk: bytes) -> Array:
     """Mark the bytes of a chunk that are this character."""
     return np.frombuffer(chunk, np.uint8) == ord(character)
 
@@ -84,12 +84,12 @@ def offset_of_line(data: bytes, number: int) -> int:
 
 def line_offsets(chunk: bytes) -> Array:
     """Return where each LF-ended line starts, and where the last one ends."""
-    return np.concatenate([[0], np.flatnonzero(places_of("\n", chunk)) + 1])
+    return np.concatenate([[0], np.flatnonzero(mask_of("\n", chunk)) + 1])
 
 
 def count_per_line(chunk: bytes, offsets: Array, character: str) -> Array:
     """Count a character in each line, given the chunk's `line_offsets`."""
-    positions = np.flatnonzero(places_of(character, chunk))
+    positions = np.flatnonzero(mask_of(character, chunk))
     return np.diff(np.searchsorted(positions, offsets))
 
 
@@ -124,7 +124,7 @@ class Lines:
         if not is_skipped.any():
             return self
         texts = self.texts.filter(from_numpy(~is_skipped))
-        return Lines(texts, self.numbers[~is_skipped], self.chunk_length, len(self) - len(texts))
+        return Lines(texts, self.numbers[~is_skipped], self.chunk_length, self.skipped + len(self) - len(texts))
 
     def fault(self, index: int, problem: str, error: type[RowError] = ShortLineError) -> RowError:
         """Return an error about one of these lines. `problem` follows the line's text."""

@@ -25,13 +25,7 @@ from regencli.formats.arrow_csv import read_csv
 from regencli.formats.cells import kind_of
 from regencli.formats.conventions import netlogo_metadata
 from regencli.formats.header import Header
-from regencli.formats.lines import (
-    Lines,
-    ShortLineError,
-    as_bytes,
-    ends_within_quotes,
-    whole_lines,
-)
+from regencli.formats.lines import Lines, ShortLineError, as_bytes, ends_within_quotes, whole_lines
 from regencli.formats.reader import Kind, Opening, Reader
 from regencli.formats.streams import decoded, peek, without_first
 from regencli.formats.text import Parsed, TextReader

@@ -25,8 +25,8 @@ from regencli.formats.delimited.tidy import Tidier
 from regencli.formats.header import Header
 from regencli.formats.lines import (
     ends_within_quotes,
+    mask_of,
     offset_of_line,
-    places_of,
     single_spaced,
     split_lines,
     whole_lines,
@@ -364,7 +364,7 @@ def _has_slashes(chunk: bytes) -> bool:
 
 
 def _line_count(chunk: bytes) -> int:
-    return int(np.count_nonzero(places_of("\n", with_line_feeds(chunk))))
+    return int(np.count_nonzero(mask_of("\n", with_line_feeds(chunk))))
 
 
 def _loses_digits(column: pa.ChunkedArray) -> bool:

@@ -19,7 +19,7 @@ from regencli.formats.lines import (
     as_bytes,
     count_per_line,
     line_offsets,
-    places_of,
+    mask_of,
     read_quoting,
     single_spaced,
     split_lines,
@@ -50,7 +50,7 @@ class Tidier:
 
     def keep_back(self, chunk: bytes) -> int:
         """Return how many bytes at the chunk's end lie in a row whose quoted field is still open."""
-        if np.count_nonzero(places_of('"', chunk)) % 2 == 0:
+        if np.count_nonzero(mask_of('"', chunk)) % 2 == 0:
             return 0
         chunk = with_one_line_end(chunk)
         offsets = line_offsets(chunk)
@@ -85,7 +85,8 @@ class Tidier:
             lines = pc.replace_substring_regex(lines, BRACKETS, r'"\0"')
         if b' "' in chunk or self.dialect.brackets:  # Arrow sees a quote only at the very start of a field.
             lines = pc.replace_substring_regex(lines, f'(^|{self.separator}) +"', r'\1"')
-        return self._evened(lines, rows), rows
+        rows = replace(rows, texts=lines)
+        return self._evened(rows), rows
 
     def _are_not_rows(self, lines: pa.Array) -> Array:
         """Mark blank lines, comments, and repeats of the header or the preamble."""
@@ -99,7 +100,7 @@ class Tidier:
             if self.dialect.hash_labels and not self.numbers_first:
                 rows_with_hash |= matches(lines, r'^"?#\w')
             skipped = skipped & ~rows_with_hash
-        preamble = b"\n".join(filter(bytes.strip, self.dialect.preamble))
+        preamble = b"\n".join(line for line in self.dialect.preamble if line.strip())
         if preamble:
             if self.dialect.separator == SPACES:  # The chunk's runs of spaces have been shortened.
                 preamble = single_spaced(preamble)
@@ -120,26 +121,25 @@ class Tidier:
             chunk = as_bytes(pc.replace_substring_regex(lines, f'(^|{self.separator})"(?:[^"]|"")*"', r"\1"))
         return count_per_line(chunk, line_offsets(chunk), self.dialect.separator) + 1
 
-    def _evened(self, lines: pa.Array, rows: Lines) -> bytes:
-        """Add or remove trailing separators, so that each line has the dialect's width. `rows` gives their numbers."""
+    def _evened(self, rows: Lines) -> bytes:
+        """Add or remove trailing separators, so that each line has the dialect's width."""
         import pyarrow.compute as pc
 
         width = self.dialect.width
-        written_fields = self.field_counts(lines)
+        written_fields = self.field_counts(rows.texts)
         if (written_fields == width).all():
-            return as_bytes(lines)
-        trimmed = pc.replace_substring_regex(lines, f'(?:{self.separator} *(?:"")?)+\n', "\n")
-        lines = pc.if_else(from_numpy(written_fields > width), trimmed, lines)
-        fields = self.field_counts(lines)
+            return as_bytes(rows.texts)
+        trimmed = pc.replace_substring_regex(rows.texts, f'(?:{self.separator} *(?:"")?)+\n', "\n")
+        rows = replace(rows, texts=pc.if_else(from_numpy(written_fields > width), trimmed, rows.texts))
+        fields = self.field_counts(rows.texts)
         faulty = (fields > width) | (written_fields < self.least_fields)
         if faulty.any():
             row = int(faulty.argmax())
             problem = f"has {written_fields[row]} fields, not {len(self.dialect.columns)}."
-            rows = replace(rows, texts=lines)
             if fields[row] > width:
                 raise rows.fault(row, f"{problem} Quote fields that hold the separator (decimal commas too).", RowError)
             raise rows.fault(row, f"{problem} Mend the line, or start it with # if it is not a row of data.")
-        chunk = as_bytes(lines)
+        chunk = as_bytes(rows.texts)
         insertion_points = np.repeat(line_offsets(chunk)[1:] - 1, width - fields)
         return np.insert(np.frombuffer(chunk, np.uint8), insertion_points, ord(self.dialect.separator)).tobytes()
 
@@ -149,6 +149,6 @@ def _with_quotes_repaired(chunk: bytes, offsets: Array, quoting: Quoting) -> byt
     data = np.frombuffer(chunk, np.uint8).copy()
     line_has_stray = np.isin(np.arange(len(offsets) - 1), quoting.strays)
     in_line_with_stray = np.repeat(line_has_stray, np.diff(offsets))
-    data[in_line_with_stray & places_of('"', chunk)] = ord(" ")
+    data[in_line_with_stray & mask_of('"', chunk)] = ord(" ")
     data[offsets[quoting.continuations] - 1] = ord("\v")
     return data.tobytes()

@@ -120,9 +120,8 @@ def _words(declaration: str) -> list[str]:
 def open_reader(opening: Opening) -> Reader:
     file = VecFile(opening.stream)
     wanted = opening.options.vector
-    if opening.expected.every_series:
-        return open_vectors(file.vectors, _shelved(file, wanted, opening.resources), opening)
-    return open_vectors(file.vectors, _streamed(file, wanted), opening)
+    read = _shelved(file, wanted, opening.resources) if opening.expected.every_series else _streamed(file, wanted)
+    return open_vectors(file.vectors, read, opening)
 
 
 def _streamed(file: VecFile, wanted: str | None) -> ReadRecords:
