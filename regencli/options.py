@@ -52,6 +52,8 @@ class ValueType:
     read: Callable[[str], Any] = str
     choices: tuple[str, ...] = ()
     may_be_blank: bool = False
+    #: Whether the value names a file or a folder. The shell completes it, and in a config file it is relative to that.
+    is_path: bool = False
     #: Spells an entry of a mapping.
     pair: Callable[[str, Any], str] = "{}={}".format
 
@@ -62,10 +64,10 @@ EXPRESSION = ValueType("EXPR", "str")
 NAMED_EXPRESSION = ValueType("[NAME=]EXPR", "Expressions")
 STATE = ValueType("STATE", "State")
 MOMENT = ValueType("T", "Moment")
-INPUT_FILE = ValueType("FILE", "Path")
-INPUT_TRACE = ValueType("FILE", "Trace")  # a path, or a table in memory
+INPUT_FILE = ValueType("FILE", "Path", is_path=True)
+INPUT_TRACE = ValueType("FILE", "Trace", is_path=True)  # a path, or a table in memory
 ARGUMENTS = ValueType("COMMAND", "Iterable[str | Path]")
-OUTPUT_PATH = ValueType("FILE", "Path")
+OUTPUT_PATH = ValueType("FILE", "Path", is_path=True)
 
 
 def one_of(*choices: str) -> ValueType:

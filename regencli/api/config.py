@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from regencli.errors import UsageError, quoted
-from regencli.options import INPUT_FILE, SWITCH, Option, Record, option
+from regencli.options import ARGUMENTS, INPUT_FILE, STATE, SWITCH, Option, Record, option
 
 
 @dataclass(frozen=True)
@@ -45,9 +45,9 @@ def _checked_value(path: str, declaration: Option, value: Any) -> Any:
     is_switch, metavar = declaration.type is SWITCH, declaration.type.metavar
     if isinstance(value, bool) != is_switch and metavar not in ("EXPR", "STATE"):
         raise UsageError(f"{declaration.name} takes {'true or false' if is_switch else metavar}.")
-    if isinstance(value, list | dict) and not declaration.repeatable and metavar not in ("STATE", "COMMAND"):
+    if isinstance(value, list | dict) and not declaration.repeatable and declaration.type not in (STATE, ARGUMENTS):
         raise UsageError(f"{declaration.name} takes one value.")
-    if metavar in ("FILE", "DIR") and value != "-":
+    if declaration.type.is_path and value != "-":
         value = os.path.join(os.path.dirname(path), str(value))
     declaration.value_of(value)
     return value

@@ -26,7 +26,7 @@ def _value_settings(option: Option) -> dict[str, Any]:
     # Every flag collects all its values, so that one given twice can be refused rather than overridden.
     if option.type.choices:
         return {"type": click.Choice(option.type.choices), "multiple": True}
-    value_type = FileType() if option.type.metavar == "FILE" else None
+    value_type = FileType() if option.type.is_path else None
     return {"type": value_type, "metavar": option.type.metavar, "multiple": True}
 
 

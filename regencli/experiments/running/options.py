@@ -55,7 +55,9 @@ class RunOptions(Record):
         "The time limit for one run.",
         everyday=True,
     )
-    keep: str | None = option(ValueType("DIR", "Path"), "Save each run in this new or empty folder.", everyday=True)
+    keep: str | None = option(
+        ValueType("DIR", "Path", is_path=True), "Save each run in this new or empty folder.", everyday=True
+    )
     reuse: bool = option(
         SWITCH,
         "Reuse the runs in the --keep folder, and simulate only the others.",
