@@ -1,8 +1,10 @@
-"""The errors that regencli raises, each with the exit code of the command line."""
+"""The errors that regencli raises, each with the exit code of the command line, and the parts of messages."""
 
 from __future__ import annotations
 
+import shlex
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Final
 
 
@@ -16,6 +18,43 @@ class ExitCode:
     NOT_ENOUGH_DATA: Final = 4
     #: After Ctrl-C. It is 128 + SIGINT, as shells report it.
     INTERRUPTED: Final = 130
+
+
+@dataclass(frozen=True)
+class Advice:
+    """A part of a message that speaks of an option or a command, and so is worded by each interface in its own way."""
+
+    #: Its first `{}` stands for the `options`. It is no format string, so users' text may stand anywhere after that.
+    #: Without options, it is shown as it is, and only on the command line.
+    sentence: str
+    #: Each option's flag, followed by any value, such as ("--method", "replications").
+    options: tuple[str, ...] = ()
+    #: What to say instead to a caller of `regencli.stats`. By default that caller is given the option as a keyword, or
+    #: is told nothing if there is no such keyword.
+    instead: str = ""
+
+    def worded(self, options: str) -> str:
+        """Return the sentence with this spelling of its options."""
+        return self.sentence.replace("{}", options, 1) if options else self.sentence
+
+    def __str__(self) -> str:
+        return self.worded(shlex.join(self.options))
+
+
+class Message(str):
+    """The command line's wording of a message, which keeps its `parts` so that it can be worded for Python too.
+
+    The parts are joined by spaces, and empty ones are left out. Any operation on strings gives plain text, so to add
+    to a message, make it a part of a new `Message`.
+    """
+
+    parts: tuple[str | Advice, ...]
+
+    def __new__(cls, *parts: str | Advice) -> Message:
+        flattened = tuple(each for part in parts if part for each in getattr(part, "parts", [part]))
+        message = super().__new__(cls, " ".join(map(str, flattened)))
+        message.parts = flattened
+        return message
 
 
 class RegenError(Exception):
@@ -39,6 +78,8 @@ class RegenError(Exception):
 
     def __init__(self, message: str, code: str | None = None, options: Sequence[str] = ()) -> None:
         super().__init__(message)
+        #: Unlike `str(error)`, this keeps the parts of a `Message`.
+        self.message = message
         self.options = tuple(options)
         if code is not None:
             self.code = code

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, ClassVar, Protocol, TypeAlias, TypeVar
 
-from regencli.errors import UsageError, quoted
+from regencli.errors import Advice, Message, UsageError, quoted
 
 
 class ArrowStream(Protocol):
@@ -155,11 +155,11 @@ class Option:
     def _one_value(self, given: Any) -> Any:
         text = os.fspath(given) if isinstance(given, os.PathLike) else str(given)
         if not text.strip() and not self.type.may_be_blank:
-            raise UsageError(f"{flag(self.name)} needs a value, and was given an empty one.")
+            raise UsageError(about_option(flag(self.name), "needs a value, and was given an empty one."))
         try:
             return self.type.read(text)
         except ValueError as error:
-            raise UsageError(f"{flag(self.name)} {error}, not {quoted(text)}.") from None
+            raise UsageError(about_option(flag(self.name), f"{error}, not {quoted(text)}.")) from None
 
     def clashes(self, value: Any) -> tuple[str, ...]:
         """Return the names of the options that cannot be used when this one has the given value."""
@@ -200,6 +200,11 @@ def declared(record: type[Record]) -> tuple[Option, ...]:
 def flag(name: str) -> str:
     """Return the command line's spelling of an option's name."""
     return "--from" if name == "from_state" else "--" + name.replace("_", "-")
+
+
+def about_option(flag: str, *rest: str | Advice) -> Message:
+    """Return a message that starts with an option, as "--seed needs a whole number" does."""
+    return Message(Advice("{}", (flag,)), *rest)
 
 
 @dataclass(frozen=True)
@@ -256,7 +261,8 @@ class Options:
                 ruled_out, why = declaration.rules_out[value]
                 for other in ruled_out:
                     if other in given:
-                        raise UsageError(f"{flag(other)} does not apply with {flag(name)} {value}{why}. Leave it out.")
+                        clash = Advice(f"does not apply with {{}}{why}. Leave it out.", (flag(name), value))
+                        raise UsageError(about_option(flag(other), clash))
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Send only the records to another process. The declarations in `_given` cannot be pickled."""

@@ -10,7 +10,7 @@ from regencli.engine.input_sums import InputSums
 from regencli.engine.reading import note_on_columns_left_out, without_measures
 from regencli.engine.scan import ScanSettings, scan
 from regencli.engine.sources import named_source
-from regencli.errors import InputError, NotEnoughDataError, RegenError
+from regencli.errors import Advice, InputError, Message, NotEnoughDataError, RegenError
 from regencli.estimators.joint import joint_level
 from regencli.methods.findings import Findings
 from regencli.quantities.base import Choices, Companion, Quantity
@@ -23,8 +23,8 @@ _ERRORS_ABOUT_COLUMNS = ("missing-column", "unknown-column", "no-measure")
 def failed(source: str, error: RegenError, group: str | None = None) -> Result:
     """Return the result of an input that this error left without measures."""
     is_about_reading = error.code in _ERRORS_ABOUT_COLUMNS or bool(error.options)
-    message = f"{error} To see how each column is read, use 'regencli inspect'." if is_about_reading else str(error)
-    return Result(source, group, Failure(error.code, message, error.exit_code, error.options))
+    advice = Advice("To see how each column is read, use 'regencli inspect'.") if is_about_reading else ""
+    return Result(source, group, Failure(error.code, Message(error.message, advice), error.exit_code, error.options))
 
 
 def conclude(sums: InputSums) -> Result:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 
 from regencli import thresholds
-from regencli.errors import NotEnoughDataError
+from regencli.errors import Advice, Message, NotEnoughDataError
 from regencli.formats.rows import Rows, joined
 from regencli.quantities.base import Choices, Quantity
 from regencli.traces.runs import Runs
@@ -76,7 +76,8 @@ class PilotRun:
         may_wait = not final and self._step < self._template.pilot_rows // thresholds.SEQUENTIAL_PILOT_STEP_DIVISOR
         try:
             if not self._pilot:
-                raise NotEnoughDataError("no rows are left to analyse. Check --warmup and --missing against the trace.")
+                advice = Advice("Check --warmup and --missing against the trace.", instead="Check `warmup`.")
+                raise NotEnoughDataError(Message("no rows are left to analyse.", advice))
             choices = self._template.choose(self._pilot)
         except NotEnoughDataError as error:
             if may_wait:

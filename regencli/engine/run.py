@@ -19,7 +19,7 @@ from regencli.engine.scan import ScanSettings
 from regencli.engine.sources import Source, are_chains, expand, no_traces
 from regencli.engine.stopping import SequentialStop
 from regencli.engine.workers import in_processes, run_jobs, suit_processes
-from regencli.errors import ExitCode, NotEnoughDataError, UsageError
+from regencli.errors import ExitCode, Message, NotEnoughDataError, UsageError
 from regencli.formats.options import FormatOptions
 from regencli.formats.reader import ReadMonitor
 from regencli.options import Options, Trace
@@ -213,7 +213,7 @@ def _with_usage_settled(results: list[Result]) -> list[Result]:
         error = result.error
         if error is not None and error.exit_code == ExitCode.USAGE:
             if not options_fit_some:
-                raise UsageError(f"{result.title}: {error.message}", error.code, error.options)
+                raise UsageError(Message(f"{result.title}:", error.message), error.code, error.options)
             result = replace(result, error=replace(error, exit_code=ExitCode.INPUT))
         settled.append(result)
     return settled

@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 from regencli.columns.values import Value, parse_value
+from regencli.errors import Advice, Message
 from regencli.expressions.parser import Expression
 from regencli.marking.markers import Marker
 from regencli.marking.options import MarkingOptions
@@ -13,7 +14,12 @@ from regencli.results import ResultWarning
 from regencli.traces.layout import Layout
 from regencli.traces.window import Window
 
-NO_REGENERATION_ADVICE = "For a model that does not regenerate, use 'regencli analyze' with --method approximate."
+NO_REGENERATION_ADVICE = Message(
+    Advice(
+        "For a model that does not regenerate, use 'regencli analyze' with --method approximate.",
+        instead='For a model that does not regenerate, give method="approximate".',
+    )
+)
 
 
 @dataclass(frozen=True)

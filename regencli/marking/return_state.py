@@ -6,7 +6,7 @@ from regencli import thresholds
 from regencli.columns.arrow import Array
 from regencli.columns.types import equals
 from regencli.columns.values import Value
-from regencli.errors import NotEnoughDataError
+from regencli.errors import Advice, Message, NotEnoughDataError
 from regencli.expressions.parser import Expression
 from regencli.marking.markers import ConditionMarker, Marker, shown
 from regencli.marking.marking import NO_REGENERATION_ADVICE, Marking, StateChoice
@@ -50,14 +50,18 @@ class ReturnState(Marking):
         if not most_entered or most_entered[0].entries < thresholds.MIN_ENTRIES_OF_GUESSED_STATE:
             rows = sum(window.size for window in pilot)
             raise NotEnoughDataError(
-                f"no state recurs at the start of the trace ({rows:,} rows). Run longer, or give "
-                f"a rule with --regen. {NO_REGENERATION_ADVICE}"
+                Message(
+                    f"no state recurs at the start of the trace ({rows:,} rows).",
+                    Advice("Run longer, or give a rule with {}.", ("--regen",), "Run longer."),
+                    NO_REGENERATION_ADVICE,
+                )
             )
         best = most_entered[0]
-        message = (
+        message = Message(
             f"No return state was given and the all-zero state is rare or absent, so {shown(best.state)} was taken, "
             f"because it is entered most often ({best.entries:,} times at the start). The intervals are valid only if "
-            "the model starts afresh in that state. Compare states with 'regencli states', then give --return-state."
+            "the model starts afresh in that state.",
+            Advice("Compare states with 'regencli states', then give --return-state."),
         )
         warning = ResultWarning("auto-return-state", message)
         return StateChoice(best.state, warning=warning, entries=best.entries, is_guess=True)

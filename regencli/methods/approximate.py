@@ -14,7 +14,7 @@ import numpy as np
 from regencli import thresholds
 from regencli.columns.arrow import Array
 from regencli.diagnostics.series import diagnose_series, runs_disagree, step_of
-from regencli.errors import NotEnoughDataError, counted
+from regencli.errors import Advice, Message, NotEnoughDataError, counted
 from regencli.estimators.blocks import BlockSeries, unit_residuals, unit_starts, warmup_blocks
 from regencli.estimators.intervals import Residuals
 from regencli.estimators.linearised import Linearised, Units
@@ -89,8 +89,10 @@ class ApproximateCycles(MeanEstimator):
         rows = int(self._blocks.rows_per_run.sum())
         if rows < thresholds.FEWEST_ROWS:
             raise NotEnoughDataError(
-                f"it has only {counted(rows, 'row')}, and an estimate needs {thresholds.FEWEST_ROWS}. Run longer. If "
-                "each file is one run's result, give --pool."
+                Message(
+                    f"it has only {counted(rows, 'row')}, and an estimate needs {thresholds.FEWEST_ROWS}. Run longer.",
+                    Advice("If each file is one run's result, give {}.", ("--pool",)),
+                )
             )
         if any(series.tau.any() for series in self._whole):
             return
@@ -99,7 +101,13 @@ class ApproximateCycles(MeanEstimator):
         if self.rewards.per:
             raise NotEnoughDataError("the total of --per is 0. Check its expression, or run longer.")
         raise NotEnoughDataError(
-            "the clock never advances. Check --time; if each row is one observation, give --discrete.",
+            Message(
+                "the clock never advances.",
+                Advice(
+                    "Check --time; if each row is one observation, give --discrete.",
+                    instead="Check `time`; if each value is one observation, leave it out.",
+                ),
+            ),
             options=("--discrete",),
         )
 

@@ -11,7 +11,7 @@ from regencli import thresholds
 from regencli.columns.values import identity_of
 from regencli.diagnostics.cycles import diagnose_cycles
 from regencli.diagnostics.ranks import distribution_gap
-from regencli.errors import InputError, NotEnoughDataError, UsageError, quoted
+from regencli.errors import Advice, InputError, Message, NotEnoughDataError, UsageError, quoted
 from regencli.estimators.mean import CANCELLATION, RatioFit, run_weights
 from regencli.estimators.options import IntervalOptions
 from regencli.estimators.semiregenerative import Chain
@@ -22,6 +22,7 @@ from regencli.methods import warnings
 from regencli.methods.findings import Findings
 from regencli.results import Regeneration, ResultWarning, Span
 from regencli.results.diagnostics import CycleRule
+from regencli.sums.blocks import NO_ROWS_LEFT
 from regencli.sums.cutter import Collector, CycleCutter, S
 from regencli.sums.cycle_ends import EndStates, FirstCycles
 from regencli.sums.means import weights
@@ -92,7 +93,9 @@ class RegenerativeCycles:
         if not all(np.isfinite(terms).all() for terms in rows.values()):
             raise InputError("the sums over cycles overflow: the values are too large to square. Rescale them.")
         if not rows["length"].sum() > 0:
-            raise NotEnoughDataError("all cycles have length 0: the clock never advances. Check --time.")
+            raise NotEnoughDataError(
+                Message("all cycles have length 0: the clock never advances.", Advice("Check {}.", ("--time",)))
+            )
 
         span = span_of(self.cutter, float(rows["length"].sum()))
         if pieces is not None:
@@ -232,10 +235,7 @@ def require_cycles(cutter: CycleCutter[S], choice: StateChoice) -> None:
     if cutter.cycles >= 2:
         return
     if not len(cutter.runs):
-        raise NotEnoughDataError(
-            "no rows are left after --warmup or --hold before. Check that the trace goes on beyond the warm-up and "
-            "has more than one row."
-        )
+        raise NotEnoughDataError(NO_ROWS_LEFT)
     rule, on = cutter.marker.rule, cutter.marker.on
     if not cutter.regenerated.any():
         if on is None:
@@ -244,11 +244,15 @@ def require_cycles(cutter: CycleCutter[S], choice: StateChoice) -> None:
             problem = f"the rule {rule} is never left"
         else:
             problem = f"the rule {rule} never holds"
-        advice = choice.seen or "Check the rule, and --on, against the trace."
-        raise NotEnoughDataError(f"{problem}. {advice} {NO_REGENERATION_ADVICE}", "never-visited")
+        advice = choice.seen or Advice("Check the rule, and {}, against the trace.", ("--on",))
+        raise NotEnoughDataError(Message(f"{problem}.", advice, NO_REGENERATION_ADVICE), "never-visited")
     count = "is 1 complete cycle" if cutter.cycles else "are 0 complete cycles"
     full_rule = f"{rule} (--on {on})" if on else rule
     raise NotEnoughDataError(
-        f"there {count} by the rule {full_rule}, and an estimate needs at least 2. "
-        f"Run longer, or find a commoner state with 'regencli states'. {NO_REGENERATION_ADVICE}"
+        Message(
+            Advice(f"there {count} by the rule {full_rule},", instead=f"there {count},"),
+            "and an estimate needs at least 2.",
+            Advice("Run longer, or find a commoner state with 'regencli states'.", instead="Run longer."),
+            NO_REGENERATION_ADVICE,
+        )
     )

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from regencli.columns.arrow import Array
-from regencli.errors import NotEnoughDataError, quoted
+from regencli.errors import Advice, Message, NotEnoughDataError, quoted
 from regencli.estimators.intervals import Residuals
 from regencli.estimators.linearised import whole_runs
 from regencli.estimators.mean import RatioFit
@@ -34,14 +34,27 @@ class Replications(MeanEstimator):
         super().__init__(sums, intervals, Findings(cycles=0, runs=runs, diagnostics=Diagnostics(replications=runs)))
         if runs < 2:
             raise NotEnoughDataError(
-                "there is 1 run, and replications need at least 2. Name the column that labels them with --run, or "
-                "give several files with --pool."
+                Message(
+                    "there is 1 run, and replications need at least 2.",
+                    Advice(
+                        "Name the column that labels them with --run, or give several files with --pool.",
+                        instead="Give a 2-D array with a run in each row, or a list of runs.",
+                    ),
+                )
             )
         if not any(self.fit(index).tau.any() for index in range(len(self.rewards.items))):
             if any(reward.weight for reward in self.rewards.items):
                 raise NotEnoughDataError("--weight is 0 on every row that is used. Check its expression.")
             raise NotEnoughDataError(
-                "no run lasts any time. If each row is one run's result, give --discrete.", options=("--discrete",)
+                Message(
+                    "no run lasts any time.",
+                    Advice(
+                        "If each row is one run's result, give {}.",
+                        ("--discrete",),
+                        "If each value is one run's result, leave out `time`.",
+                    ),
+                ),
+                options=("--discrete",),
             )
 
     def fit(self, index: int) -> RatioFit:

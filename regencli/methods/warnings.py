@@ -7,7 +7,7 @@ import shlex
 from collections.abc import Iterator
 
 from regencli import thresholds
-from regencli.errors import about, quoted
+from regencli.errors import Advice, Message, about, quoted
 from regencli.estimators.batch_means import MSER_ROWS
 from regencli.results import Diagnostics, Measure, ResultWarning
 from regencli.results.diagnostics import (
@@ -62,7 +62,10 @@ def warnings_of(diagnostics: Diagnostics) -> Iterator[ResultWarning]:
             f"{thresholds.FEW_RUNS - diagnostics.replications} more runs."
         )
         if diagnostics.replications == 1:
-            message = "One run gives no interval. If each file is one run, give --pool; otherwise make more runs."
+            message = Message(
+                "One run gives no interval.",
+                Advice("If each file is one run, give {}; otherwise make more runs.", ("--pool",), "Make more runs."),
+            )
         yield ResultWarning("few-cycles", message)
 
 
@@ -70,10 +73,14 @@ def _heavy_tails(tail: TailDiagnostics) -> ResultWarning:
     """The warning carries no options, since the mean is still estimated, and still warned of, beside a quantile."""
     return ResultWarning(
         "heavy-tails",
-        f"The {tail.extremes:,} most extreme values of {quoted(tail.measure)} fall off like a power law of index "
-        f"{tail.index:.1f}. With an index under 2 there is no finite variance, and under 1 there is no mean. The "
-        "interval of the mean is therefore too narrow, and no sequential stop trusts it. A quantile (--quantile "
-        "0.5), the share above a limit or the mean of capped values can still be estimated.",
+        Message(
+            f"The {tail.extremes:,} most extreme values of {quoted(tail.measure)} fall off like a power law of index "
+            f"{tail.index:.1f}. With an index under 2 there is no finite variance, and under 1 there is no mean. The "
+            "interval of the mean is therefore too narrow.",
+            Advice("No sequential stop trusts it."),
+            Advice("A quantile ({}),", ("--quantile", "0.5"), "A quantile (stats.quantile),"),
+            "the share above a limit or the mean of capped values can still be estimated.",
+        ),
         measure=tail.measure,
     )
 
@@ -81,10 +88,17 @@ def _heavy_tails(tail: TailDiagnostics) -> ResultWarning:
 def _long_memory(memory: MemoryDiagnostics) -> ResultWarning:
     return ResultWarning(
         "long-memory",
-        f"{quoted(memory.measure)} is correlated over every time scale in the run (Hurst exponent {memory.hurst:.2f}, "
-        "where a short memory has 0.5). Its intervals are then too narrow, those of quantiles too, and no sequential "
-        "stop trusts them. The mean over a run of this length can still be estimated: make "
-        f"{thresholds.FEW_RUNS} or more independent runs, and give --method replications.",
+        Message(
+            f"{quoted(memory.measure)} is correlated over every time scale in the run (Hurst exponent "
+            f"{memory.hurst:.2f}, where a short memory has 0.5). Its intervals are then too narrow, those of "
+            "quantiles too.",
+            Advice("No sequential stop trusts them."),
+            Advice(
+                "The mean over a run of this length can still be estimated: make "
+                f"{thresholds.FEW_RUNS} or more independent runs, and give {{}}.",
+                ("--method", "replications"),
+            ),
+        ),
         measure=memory.measure,
     )
 
@@ -115,9 +129,12 @@ def _warmup_too_short(start: UncutStart, unit: str) -> ResultWarning:
     """The warning carries no options, since its advice is to change one that was given."""
     return ResultWarning(
         "warmup-too-short",
-        f"The start matters: {quoted(start.measure)} averages {about(start.estimate, 6)} with nothing cut, and "
-        f"{about(start.estimate_after_warmup, 6)} ± {about(start.half_width, 2)} after a warm-up of "
-        f"{about(start.warmup, 6)} {unit}. For the long-run mean, leave out --warmup 0, and that warm-up will be cut.",
+        Message(
+            f"The start matters: {quoted(start.measure)} averages {about(start.estimate, 6)} with nothing cut, and "
+            f"{about(start.estimate_after_warmup, 6)} ± {about(start.half_width, 2)} after a warm-up of "
+            f"{about(start.warmup, 6)} {unit}.",
+            Advice("For the long-run mean, leave out {}, and that warm-up will be cut.", ("--warmup", "0")),
+        ),
         measure=start.measure,
     )
 
@@ -126,29 +143,41 @@ def _two_levels(label: str, step: Step, unit: str) -> ResultWarning:
     """Which remedy is right depends on what the first level is, so the warning carries no options."""
     return ResultWarning(
         "drift",
-        f"{quoted(label)} stays near {about(step.levels.before)} for about {about(step.age, 6)} {unit} "
-        f"({step.share:.0%} of the run), and then steps to {about(step.levels.after)}. A warm-up would fade "
-        "gradually, so this is probably not one, and a mean over both levels describes neither. It may be two series "
-        "one after the other, or a change in the model: analyse the parts separately. If the start was only stuck, "
-        "give --warmup T, with T just past the step.",
+        Message(
+            f"{quoted(label)} stays near {about(step.levels.before)} for about {about(step.age, 6)} {unit} "
+            f"({step.share:.0%} of the run), and then steps to {about(step.levels.after)}. A warm-up would fade "
+            "gradually, so this is probably not one, and a mean over both levels describes neither. It may be two "
+            "series one after the other, or a change in the model: analyse the parts separately.",
+            Advice(
+                "If the start was only stuck, give {}, with T just past the step.",
+                ("--warmup", "T"),
+                "If the start was only stuck, give a `warmup` just past the step.",
+            ),
+        ),
         measure=label,
     )
 
 
 def _of_cycles(cycles: CycleDiagnostics) -> Iterator[ResultWarning]:
     if cycles.are_few:
-        alternative = ", or find a commoner state with 'regencli states'" if cycles.rule.on else ""
+        alternative = Advice("Or find a commoner state with 'regencli states'.") if cycles.rule.on else ""
         yield ResultWarning(
             "few-cycles",
-            f"There are only {cycles.cycles} {cycles.rule.name}, too few to trust the interval. "
-            f"Run at least {math.ceil(thresholds.FEW_CYCLES / cycles.cycles)} times as long{alternative}.",
+            Message(
+                f"There are only {cycles.cycles} {cycles.rule.name}, too few to trust the interval. "
+                f"Run at least {math.ceil(thresholds.FEW_CYCLES / cycles.cycles)} times as long.",
+                alternative,
+            ),
         )
     if cycles.has_long_head:
         yield ResultWarning(
             "long-head",
-            f"{cycles.head_share:.0%} of the trace comes before the first of the {cycles.rule.name}, and is not used. "
-            "If that is a start far from the steady state, say so with --warmup. If the model can return to those "
-            "early states, the run is much too short.",
+            Message(
+                f"{cycles.head_share:.0%} of the trace comes before the first of the {cycles.rule.name}, and is not "
+                "used.",
+                Advice("If that is a start far from the steady state, say so with {}.", ("--warmup",)),
+                "If the model can return to those early states, the run is much too short.",
+            ),
         )
     if cycles.drift is not None:
         yield _cycle_drift(cycles.drift)
@@ -157,9 +186,11 @@ def _of_cycles(cycles: CycleDiagnostics) -> Iterator[ResultWarning]:
     if cycles.runs_end_on_regenerations:
         yield ResultWarning(
             "no-tails",
-            f"All {cycles.runs:,} runs end on a regeneration, but the pooled correction is for runs cut off at a "
-            "fixed time. If these runs stop at a cycle's end by design, that correction adds a bias: give --run-ends "
-            "cycles.",
+            Message(
+                f"All {cycles.runs:,} runs end on a regeneration, but the pooled correction is for runs cut off at "
+                "a fixed time. If these runs stop at a cycle's end by design, that correction adds a bias:",
+                Advice("give {}.", ("--run-ends", "cycles"), "give the cycles' totals to stats.regenerative."),
+            ),
             options=("--run-ends", "cycles"),
         )
 
@@ -179,10 +210,14 @@ def _cycle_drift(drift: CycleDrift) -> ResultWarning:
     if drift.order == "across runs":
         advice = "Pool only runs of one model."
     else:
-        advice = "Check that the model does not change with time; cut a slow start with --warmup."
-    message = (
+        advice = Message(
+            "Check that the model does not change with time;",
+            Advice("cut a slow start with {}.", ("--warmup",), "cut off a slow start."),
+        )
+    message = Message(
         f"About {drift.position:.0%} of the way through {where}, {subject} moves from {about(drift.change.before)} to "
-        f"{about(drift.change.after)}, more than chance explains. {advice}"
+        f"{about(drift.change.after)}, more than chance explains.",
+        advice,
     )
     return ResultWarning("drift", message, measure=drift.measure)
 
@@ -192,20 +227,30 @@ def _dependent_cycles(cycles: CycleDiagnostics) -> ResultWarning:
     rule = cycles.rule
     if rule.one_dependent:
         which = "Cycles two apart"
-        advice = "Raise --lag, or use --method approximate."
+        advice = Advice("Raise --lag, or use --method approximate.")
     else:
         which = "Neighbouring cycles"
         on_exit = "try --on exit, which suits clocks that are not exponential; " if rule.on == "enter" else ""
-        advice = f"Choose another rule; {on_exit}if only neighbours are dependent, give --one-dependent."
-    if rule.impulses:
-        advice += (
-            f" If {quoted(rule.impulses[0])} is for the step that led to its row, it goes to the wrong cycle: give "
-            f"--impulse {shlex.quote(f'next({rule.impulses[0]})')}."
+        advice = Advice(
+            f"Choose another rule; {on_exit}if only neighbours are dependent, give {{}}.",
+            ("--one-dependent",),
+            "Cut the cycles at another point.",
         )
+    misplaced = [
+        Advice(
+            f"If {quoted(impulse)} is for the step that led to its row, it goes to the wrong cycle: give "
+            f"--impulse {shlex.quote(f'next({impulse})')}."
+        )
+        for impulse in rule.impulses[:1]
+    ]
     return ResultWarning(
         "dependent-cycles",
-        f"{which} are correlated (rank correlation {cycles.dependence.correlation:+.2f}), so the model probably does "
-        f"not start afresh with the {rule.name}, and the interval may be wrong. {advice}",
+        Message(
+            f"{which} are correlated (rank correlation {cycles.dependence.correlation:+.2f}), so the model probably "
+            f"does not start afresh with the {rule.name}, and the interval may be wrong.",
+            advice,
+            *misplaced,
+        ),
     )
 
 
@@ -244,18 +289,20 @@ def _of_series(series: SeriesDiagnostics) -> ResultWarning:
     longer = f"at least {math.ceil(2 * thresholds.ENOUGH_RELAXATION_TIMES / series.relaxation_times)} times as long"
     if series.trend is not None:
         code = "drift"
-        message = (
+        message: str = Message(
             f"{name} moves from about {about(series.trend.before)} to {about(series.trend.after)}, after any warm-up, "
             "so it has no steady state in this run and its interval means nothing. Check that the model is stable and "
-            "does not change with time, and run longer. For runs that end by themselves, give --method replications."
+            "does not change with time, and run longer.",
+            Advice("For runs that end by themselves, give {}.", ("--method", "replications")),
         )
     elif series.disagreeing_run_means is not None:
         lowest, highest = series.disagreeing_run_means
         code = "runs-disagree"
-        message = (
+        message = Message(
             f"The runs' means of {name} range from {about(lowest)} to {about(highest)}, far more than their own noise "
             "explains, so the interval treats each run's mean as one observation. Make each run longer; if they are "
-            "of different models, give --by with the column that tells them apart."
+            "of different models,",
+            Advice("give {} with the column that tells them apart.", ("--by",), "analyse each model apart."),
         )
     elif series.wanders:
         code = "drift"
@@ -331,8 +378,11 @@ def constant_reward(label: str, value: float, cycles: int | None = None) -> Resu
 def zero_length_visits(visits: int, rule: str) -> ResultWarning:
     return ResultWarning(
         "zero-length-visits",
-        f"{visits:,} visits to {rule}, or away from it, last no time, yet start cycles. If they only come from the "
-        "order in which simultaneous events are logged, give --ties last.",
+        Message(
+            f"{visits:,} visits to {rule}, or away from it, last no time, yet start cycles. If they only come from "
+            "the order in which simultaneous events are logged,",
+            Advice("give {}.", ("--ties", "last"), "keep only the last value at each time."),
+        ),
         options=("--ties", "last"),
     )
 

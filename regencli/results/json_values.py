@@ -6,6 +6,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from regencli.errors import Message
+
 
 def json_value(value: Any) -> Any:
     """Return `value` as plain lists, dicts and finite floats. Anything infinite or NaN becomes None."""
@@ -15,4 +17,4 @@ def json_value(value: Any) -> Any:
         return [json_value(item) for item in value]
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
-    return value
+    return str(value) if isinstance(value, Message) else value

@@ -231,7 +231,7 @@ class Result:
         found["error"] = None
         if self.error is not None:
             error = self.error
-            found["error"] = {"code": error.code, "message": error.message, "options": list(error.options)}
+            found["error"] = {"code": error.code, "message": str(error.message), "options": list(error.options)}
         found["warnings"] = [json_value(asdict(warning)) for warning in self.warnings]
         found["measures"] = [measure.to_dict() for measure in self.measures]
         found["gates"] = [json_value(asdict(gate)) for gate in self.gates]

@@ -24,7 +24,7 @@ SHUFFLED_SHARE = 0.35
 
 
 @dataclass(frozen=True)
-class Advice:
+class Remedy:
     """What to do about an error: the sentences, and the options that follow the first of them."""
 
     text: str
@@ -38,7 +38,7 @@ def is_out_of_order(times_back: int, rows: int) -> bool:
 
 def for_clock_going_back(
     schema: Schema, rows: Rows, ticks: Array, resets: Array, to_start: Array, previous_tick: float
-) -> Advice:
+) -> Remedy:
     """Advise on a block of rows whose clock, in `ticks`, goes back on the rows `resets`.
 
     `to_start` says for each of them whether it goes back to near where its run began. `previous_tick` is the time
@@ -49,17 +49,17 @@ def for_clock_going_back(
     resumed = "If the run was resumed from a checkpoint, give --resumed, or the overlap would count twice."
     out_of_order = f"If the rows are only out of order, give --sort {shlex.quote(clock)}."
     if to_start.mean() > 0.5 and not _is_shuffled(ticks, resets):
-        return _for_new_series(schema, rows, first) or Advice(f"{new_run} {out_of_order}", ("--split-on-reset",))
+        return _for_new_series(schema, rows, first) or Remedy(f"{new_run} {out_of_order}", ("--split-on-reset",))
     if is_out_of_order(len(resets), len(rows)):
         text = (
             f"It does so {len(resets):,} times in {len(rows):,} rows, as in a log that is written when each request "
             f"or job ends. To put the rows in order, give --sort {shlex.quote(clock)}."
         )
-        return Advice(text, ("--sort", clock))
+        return Remedy(text, ("--sort", clock))
     replayed_rows = int(np.count_nonzero(ticks[first : first + LATE_ROWS + 1] < previous_tick))
     if replayed_rows <= LATE_ROWS:
-        return Advice(f"{out_of_order} {resumed} {new_run}", ("--sort", clock))
-    return _for_new_series(schema, rows, first) or Advice(f"{resumed} {new_run} {out_of_order}", ("--resumed",))
+        return Remedy(f"{out_of_order} {resumed} {new_run}", ("--sort", clock))
+    return _for_new_series(schema, rows, first) or Remedy(f"{resumed} {new_run} {out_of_order}", ("--resumed",))
 
 
 def _is_shuffled(ticks: Array, resets: Array) -> bool:
@@ -68,7 +68,7 @@ def _is_shuffled(ticks: Array, resets: Array) -> bool:
     return goes_back_all_the_time and len(np.unique(ticks[resets])) > len(resets) / 2
 
 
-def _for_new_series(schema: Schema, rows: Rows, row: int) -> Advice | None:
+def _for_new_series(schema: Schema, rows: Rows, row: int) -> Remedy | None:
     """The advice if a label changes on the row at which the clock starts again."""
     found = [doubt for doubt in schema.doubts if doubt.labels_series]
     changing = [
@@ -85,7 +85,7 @@ def _for_new_series(schema: Schema, rows: Rows, row: int) -> Advice | None:
         f"Column {quoted(name)} seems to label separate series: give {shlex.join(options)}. If they are simply runs "
         "of one model, --split-on-reset also works."
     )
-    return Advice(text, options)
+    return Remedy(text, options)
 
 
 def _changes_only_at(rows: Rows, name: str, row: int) -> bool:

@@ -57,10 +57,7 @@ def _rival_clock(clock: str, ticks: Values | None, spare: dict[str, Values]) -> 
             seen = (
                 f"The clock {quoted(clock)} rises evenly, like a count of steps, while {quoted(name)} rises unevenly."
             )
-            advice = (
-                f"If that is the model's time, give --time {shlex.quote(name)}; if not, give "
-                f"--time {shlex.quote(clock)}."
-            )
+            advice = f"If that is the model's time, give {{}}; if not, give --time {shlex.quote(clock)}."
             yield Doubt("unused-clock", name, seen, advice, ("--time", name), other="clock")
             return
 
@@ -84,7 +81,7 @@ def _unused_clock(
             continue
         seen = f"Column {quoted(name)} rises unevenly, like a clock, yet each row was counted equally."
         advice = (
-            f"If values hold from one row to the next, as a queue's length does, give --time {shlex.quote(name)}. "
+            "If values hold from one row to the next, as a queue's length does, give {}. "
             "If each row is one observation, as a customer's wait is, give --discrete."
         )
         yield Doubt("unused-clock", name, seen, advice, ("--time", name), "clock", is_named or holds_a_level)
@@ -101,7 +98,7 @@ def _holding_times(spare: dict[str, Values], holds_a_level: bool, has_other_meas
         looks_drawn = not values.is_whole and values.numbers.min() > 0 and not values.is_persistent
         if (is_named and has_other_measures) or (looks_drawn and holds_a_level):
             seen = f"Column {quoted(name)} looks like the time for which each row holds, yet each was counted equally."
-            advice = f"If it is, give --weight {shlex.quote(name)}; if not, give --discrete."
+            advice = "If it is, give {}; if not, give --discrete."
             is_likely = holds_a_level and (is_named or len(spare) <= 2)
             yield Doubt("maybe-weights", name, seen, advice, ("--weight", name), "weight", is_likely)
             return
@@ -120,6 +117,6 @@ def _weights(schema: Schema, numeric: dict[str, Values], spare: dict[str, Values
         if is_count or (named(name, Hint.WEIGHT) and len(numeric) > 1):
             what = "the count behind each row's values" if is_count else "the weight of each row"
             seen = f"Column {quoted(name)} may be {what}, but was not used as one."
-            advice = f"If it is, give --weight {shlex.quote(name)}."
+            advice = "If it is, give {}."
             yield Doubt("maybe-weights", name, seen, advice, ("--weight", name), "weight", is_count and has_means)
             return

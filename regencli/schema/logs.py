@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 from collections.abc import Sequence
 from typing import Any
 
@@ -77,7 +76,7 @@ def event_log_doubt(schema: Schema, sample: Sample, names: Sequence[str], option
             if clock is not None:
                 advice = (*(() if schema.clock else ("--time", clock)), "--entity", entity, "--event", event)
                 seen = f"Each {quoted(entity)} has a row for each of several {quoted(event)}, as in a log of events."
-                remedy = f"For the times between the events, give {shlex.join(advice)}."
+                remedy = "For the times between the events, give {}."
                 return Doubt("maybe-event-log", event, seen, remedy, advice)
     return None
 

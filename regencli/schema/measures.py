@@ -6,7 +6,6 @@ not by the few rows from which the rest of the schema is decided.
 
 from __future__ import annotations
 
-import shlex
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -26,6 +25,8 @@ NEAR_THE_CLOCK = 0.02
 #: ...or under this share, if its name says so too. The stays of a short run may be long beside the run.
 NAMED_NEAR_THE_CLOCK = 0.2
 _FLAGS = {"level": "--reward", "observation": "--observation", "counter": "--counter"}
+#: How a caller who has arrays gets the other kind of average.
+_FOR_ARRAYS = {"observation": "For that, leave out `time`.", "counter": "For that, take the differences of the values."}
 
 
 def decide_measures(schema: Schema, columns: Mapping[str, Values], metadata: FileMetadata) -> dict[str, ColumnRole]:
@@ -145,7 +146,14 @@ def kind_doubt(name: str, text: str, other: MeasureKind, seen: str, is_likely: b
     options = (_FLAGS[other], argument, *(["--all"] if among_others else []))
     code = {"level": "maybe-level", "observation": "maybe-observations", "counter": "maybe-counter"}[other]
     return Doubt(
-        code, name, f"{quoted(name)} {seen}.", f"For that, give {shlex.join(options)}.", options, other, is_likely
+        code,
+        name,
+        f"{quoted(name)} {seen}.",
+        "For that, give {}.",
+        options,
+        other,
+        is_likely,
+        instead=_FOR_ARRAYS.get(other, ""),
     )
 
 
@@ -176,6 +184,15 @@ def sentinel_doubts(name: str, values: Values, *, may_be_blank: bool, can_filter
     else:
         options = ("--na", str(sentinel), "--missing", "split")
     seen = f"Column {quoted(name)} holds {sentinel}, a usual stand-in for 'no value', and is otherwise never negative."
-    advice = f"If it is one, give {shlex.join(options)}."
     is_likely = not values.is_whole or rest.min() > sentinel + 1
-    yield Doubt("suspect-value", name, seen, advice, options, "sentinel", bool(is_likely), sentinel)
+    yield Doubt(
+        "suspect-value",
+        name,
+        seen,
+        "If it is one, give {}.",
+        options,
+        "sentinel",
+        bool(is_likely),
+        sentinel,
+        instead="If it is one, remove those values first.",
+    )

@@ -7,7 +7,6 @@ steps or the clock go back. A column that changes only between segments is a par
 from __future__ import annotations
 
 import itertools
-import shlex
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any, Self
@@ -18,7 +17,7 @@ from regencli.columns.arrow import Array
 from regencli.columns.per_run import Numbering, PerRun
 from regencli.columns.types import identities, value_at
 from regencli.columns.values import Value, format_value
-from regencli.errors import listed, quoted
+from regencli.errors import Advice, Message, listed, quoted
 from regencli.formats.reader import Reader
 from regencli.formats.rows import Rows
 from regencli.results import ResultWarning
@@ -217,10 +216,10 @@ class ParameterWatch:
         if varying and has_runs and (self._restart is None or self._resets_start_runs):
             options = tuple(word for name in varying for word in ("--by", name))
             examples = [format_value(value) for value in self.columns[varying[0]].examples.values()]
-            message = (
+            message: str = Message(
                 f"Column {quoted(varying[0])} is constant within each run but differs between them "
-                f"({listed(examples[:4], 3)}). If it is a parameter, runs of different models were pooled: give "
-                f"{shlex.join(options)} to get a result for each."
+                f"({listed(examples[:4], 3)}). If it is a parameter, runs of different models were pooled:",
+                Advice("give {} to get a result for each.", options, "analyse each model apart."),
             )
             yield ResultWarning("mixed-series", message, options)
         elif varying:
@@ -232,8 +231,8 @@ class ParameterWatch:
                 f"Column {quoted(self._position)} counts steps, and goes back at {self._restart}, so several series "
                 "were probably read as one."
             )
-            advice = f" If a new run starts there, give {shlex.join(options)}." if options else ""
-            yield ResultWarning("mixed-series", message + advice, options)
+            advice = Advice("If a new run starts there, give {}.", options) if options else ""
+            yield ResultWarning("mixed-series", Message(message, advice), options)
 
     def _tells_series_apart(self, name: str) -> bool:
         column = self.columns[name]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
+from regencli.errors import Advice, Message
 from regencli.results import ResultWarning
 from regencli.results.reading import Role, Source
 
@@ -34,7 +35,7 @@ class Doubt:
     column: str
     #: What was seen, as a sentence.
     seen: str
-    #: The sentence that says what to do, and the options that do it.
+    #: The sentence that says what to do, in which the first `{}` stands for the options that do it.
     advice: str
     options: tuple[str, ...]
     #: How the other reading differs: the column is the clock, is each row's weight, has a stand-in for "no value", or
@@ -45,10 +46,12 @@ class Doubt:
     sentinel: float | None = None
     #: Whether the column seems to label separate series.
     labels_series: bool = False
+    #: What to say in place of the advice to a caller who has arrays, and so none of the options.
+    instead: str = ""
 
     def warning(self, consequence: str = "", measure: str | None = None) -> ResultWarning:
         """The warning about this doubt, with a sentence on its `consequence` if that is known."""
-        message = " ".join(filter(None, [self.seen, consequence, self.advice]))
+        message = Message(self.seen, consequence, Advice(self.advice, self.options, self.instead))
         return ResultWarning(self.code, message, self.options, measure)
 
 

@@ -72,10 +72,10 @@ def mixed_series(labels: Sequence[str], values: Sequence[Value], *, has_runs: bo
     seen = f"Column {quoted(name)} seems to label separate series ({shown}), which were read as one."
     by = shlex.join(["--by", name])
     if options[0] == "--run":
-        advice = f"If they are runs of one model, give {shlex.join(options)}; to get a result for each, give {by}."
+        advice = f"If they are runs of one model, give {{}}; to get a result for each, give {by}."
     else:
         only_first = f"{spelled_name(name)} == {json.dumps(values[0], ensure_ascii=False)}"
-        advice = f"Give {shlex.join(options)} to get a result for each, or --where {shlex.quote(only_first)} for one."
+        advice = f"Give {{}} to get a result for each, or --where {shlex.quote(only_first)} for one."
         if not has_runs:
             advice += f" If they are runs of one model, give {shlex.join(['--run', name])}."
     return Doubt("mixed-series", name, seen, advice, options, labels_series=True)

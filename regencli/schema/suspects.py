@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import shlex
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -11,7 +10,7 @@ import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.columns.types import FEW_LEVELS, Column, Labels
-from regencli.errors import quoted
+from regencli.errors import Advice, Message, quoted
 from regencli.formats.rows import Rows
 from regencli.results import ResultWarning
 
@@ -113,9 +112,10 @@ class SuspectValues:
             if abs(seen.sentinel) > SENTINEL_APART * max(seen.largest_other, 1):
                 shown = f"{seen.sentinel:.0f}" if abs(seen.sentinel) < HUGE else repr(seen.sentinel)
                 options = ("--na", shown) if name in may_be_blank else ("--na", shown, "--missing", "split")
-                message = (
+                message: str = Message(
                     f"Column {quoted(name)} holds {shown} ({seen.sentinel_place}), a usual stand-in for 'no value', "
-                    f"while the rest stay within {seen.largest_other:.6g}. If it is one, give {shlex.join(options)}."
+                    f"while the rest stay within {seen.largest_other:.6g}.",
+                    Advice("If it is one, give {}.", options, "If it is one, remove those values first."),
                 )
                 yield ResultWarning("suspect-value", message, options)
             if seen.ends_with_its_total:

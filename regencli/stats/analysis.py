@@ -11,13 +11,22 @@ from numpy.typing import ArrayLike
 
 from regencli.api.commands import command_named, options_for
 from regencli.engine.run import Caller, run
-from regencli.errors import InputError, NotEnoughDataError, RegenError, RegenWarning
+from regencli.errors import Advice, InputError, Message, NotEnoughDataError, RegenError, RegenWarning
 from regencli.results import Measure
 from regencli.stats.inputs import Runs, trace_of
-from regencli.stats.wording import for_python
 
 #: A warning is put down to the line that called the public function, which in turn called `warn_caller`.
 _CALLERS_LEVEL = 3
+#: The options that the functions of `stats` have, each with its keyword.
+_KEYWORDS = {
+    "--confidence": "confidence",
+    "--interval": "interval",
+    "--method": "method",
+    "--quantile": "p",
+    "--seed": "seed",
+    "--time": "time",
+    "--warmup": "warmup",
+}
 
 
 def measure_of_runs(values: Runs, time: ArrayLike | None, **options: object) -> Measure:
@@ -36,12 +45,28 @@ def measure_of(table: pa.Table, options: Mapping[str, object]) -> Measure:
     try:
         (result,), _ = run(command_named("analyze"), [table], options_for("analyze", options), Caller())
     except RegenError as error:
-        raise type(error)(for_python(str(error)), error.code) from None
+        raise type(error)(for_python(error.message), error.code) from None
     if result.error is not None:
         kind = NotEnoughDataError if result.error.exit_code == NotEnoughDataError.exit_code else InputError
         raise kind(f"The values give no estimate: {for_python(result.error.message)}", result.error.code)
     doubts = tuple(replace(doubt, message=for_python(doubt.message), options=()) for doubt in result.warnings)
     return replace(result.measures[0], warnings=doubts)
+
+
+def for_python(message: str) -> str:
+    """Word a message for a caller who has arrays and keywords, but no flags or commands. Plain text stays as it is."""
+    return " ".join(filter(None, map(_part_for_python, Message(message).parts)))
+
+
+def _part_for_python(part: str | Advice) -> str:
+    match part:
+        case str():
+            return part
+        case Advice(_, [flag], "") if flag in _KEYWORDS:
+            return part.worded(f"`{_KEYWORDS[flag]}`")
+        case Advice(_, [flag, value], "") if flag in _KEYWORDS:
+            return part.worded(f"{_KEYWORDS[flag]}=" + (value if value.isdigit() else f'"{value}"'))
+    return part.instead
 
 
 def warn_caller(measure: Measure) -> None:

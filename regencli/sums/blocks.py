@@ -16,7 +16,7 @@ import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.columns.per_run import PerRun, changes
-from regencli.errors import InputError, NotEnoughDataError
+from regencli.errors import Advice, InputError, Message, NotEnoughDataError
 from regencli.estimators.blocks import BlockSeries
 from regencli.results.stretches import Stretches
 from regencli.sums.cutter import Absorb
@@ -38,6 +38,10 @@ GUARANTEED_BLOCKS_PER_RUN = 16
 _FIRST_LENGTH_MARGIN = 4
 #: A mean time between rows that falls short of a power of two only by rounding counts as that power.
 _SPACING_ROUNDING = 1e-9
+NO_ROWS_LEFT = Message(
+    Advice("no rows are left after --warmup or --hold before.", instead="no rows are left after `warmup`."),
+    "Check that the trace goes on beyond the warm-up and has more than one row.",
+)
 
 
 def first_block_length(pilot: list[Window]) -> float:
@@ -215,10 +219,7 @@ class BlockSums:
         correlation.
         """
         if not self.rows_per_run.all.any():
-            raise NotEnoughDataError(
-                "no rows are left after --warmup or --hold before. Check that the trace goes on beyond the warm-up "
-                "and has more than one row."
-            )
+            raise NotEnoughDataError(NO_ROWS_LEFT)
         with np.errstate(over="ignore", invalid="ignore"):
             total_length = float(self.table.rows()["length"].sum())
             spacing = total_length / max(self._steps, 1) * (1 + _SPACING_ROUNDING)

@@ -11,6 +11,7 @@ from regencli.columns.arrow import Array
 from regencli.columns.datetimes import parse_timestamp
 from regencli.columns.types import ticks_per_second
 from regencli.errors import UsageError, quoted
+from regencli.options import about_option
 
 #: A clock that starts beyond this is counted from its start, so that floats keep its small differences.
 FAR_FROM_ZERO = 2**40
@@ -57,7 +58,7 @@ class Clock:
             wanted = "a number"
             if self.dated:
                 wanted = "seconds from the run's start, or a date-time such as 2026-03-01T12:00"
-            raise UsageError(f"{flag} needs {wanted}, not {quoted(moment)}.")
+            raise UsageError(about_option(flag, f"needs {wanted}, not {quoted(moment)}."))
         fits_integer = exact == exact.to_integral_value() and abs(exact) <= np.iinfo(np.int64).max
         ticks = int(exact) if fits_integer else float(exact)
         is_since_run_start = self.dated and nanoseconds is None

@@ -19,7 +19,7 @@ from regencli.expressions.parser import Node, spelled_name
 from regencli.formats.cells import MISSING_LABELS, MISSING_NUMBER
 from regencli.formats.rows import GAP, GAP_AT_TIME, GAP_WITHOUT_TIME, Rows
 from regencli.results import ResultWarning
-from regencli.schema.advice import Advice
+from regencli.schema.advice import Remedy
 from regencli.schema.options import TraceOptions
 from regencli.schema.suspects import SuspectValues
 from regencli.traces.layout import Layout
@@ -266,37 +266,37 @@ def _could_be_gap(layout: Layout, name: str) -> bool:
     return not (name in (layout.run, *layout.by) or layout.cycle_id or layout.needs.timestamps)
 
 
-def advice_for_gap(layout: Layout, name: str) -> Advice:
+def advice_for_gap(layout: Layout, name: str) -> Remedy:
     """Advise on a missing value in this column."""
     if not _could_be_gap(layout, name):
-        return Advice("Mend the row.")
+        return Remedy("Mend the row.")
     text = "Mend the row, or give --missing split to treat it as a gap that ends the run."
-    return Advice(text, ("--missing", "split"))
+    return Remedy(text, ("--missing", "split"))
 
 
-def _advice_to_leave_out(layout: Layout, name: str, blank: str) -> Advice:
+def _advice_to_leave_out(layout: Layout, name: str, blank: str) -> Remedy:
     """Advise on a missing value that cannot be a gap. A second `--where` would replace the user's own."""
     condition = f"{spelled_name(name)} != {blank!r}"
     # Within double quotes, a shell would run what stands between backquotes.
     pasted = f'"{condition}"' if name.isidentifier() and "`" not in condition else shlex.quote(condition)
     text = f"Mend the row, or leave it out with --where {pasted}."
-    return Advice(text, ("--where", condition) if layout.where is None else ())
+    return Remedy(text, ("--where", condition) if layout.where is None else ())
 
 
-def _not_a_number(text: str, name: str, *, could_be_label: bool, could_be_gap: bool) -> Advice:
+def _not_a_number(text: str, name: str, *, could_be_label: bool, could_be_gap: bool) -> Remedy:
     """Say why a cell could not be read as a number, and what to do about it."""
     if re.fullmatch(AMBIGUOUS_NUMBER, text.strip()):
-        return Advice(
+        return Remedy(
             f"{quoted(text)} may have a decimal mark or a thousands separator. Give the decimal mark: --decimal . or "
             "--decimal ,"
         )
     if re.fullmatch(r"[-+0-9]*[.,][0-9.,]*[0-9]", text.strip()):
-        return Advice(f"{quoted(text)} is not written like the file's other numbers. Mend it, or give --decimal.")
+        return Remedy(f"{quoted(text)} is not written like the file's other numbers. Mend it, or give --decimal.")
     is_infinite = re.fullmatch(_INFINITY, text.strip()) is not None
     labels = f" If the column holds labels, give --text {quoted(name)}." if could_be_label and not is_infinite else ""
     problem = f"{quoted(text)} is not a finite number."
     if not could_be_gap:
-        return Advice(f"{problem} Mend the row, or have it read as missing with --na {quoted(text)}.{labels}")
+        return Remedy(f"{problem} Mend the row, or have it read as missing with --na {quoted(text)}.{labels}")
     advice = f"Mend the row, or treat it as a gap with --na {quoted(text)} --missing split."
     # An infinite value is more likely a model that ran away than a gap, so leaving it out is not urged.
-    return Advice(f"{problem} {advice}{labels}", () if is_infinite else ("--na", text.strip(), "--missing", "split"))
+    return Remedy(f"{problem} {advice}{labels}", () if is_infinite else ("--na", text.strip(), "--missing", "split"))

@@ -19,7 +19,7 @@ import pytest
 
 from regencli.errors import RegenError, RowError
 from regencli.results import ResultWarning
-from regencli.schema.advice import Advice
+from regencli.schema.advice import Remedy
 from regencli.schema.schema import Doubt
 from tests.support import ROOT, command_json, saved, text
 
@@ -326,7 +326,7 @@ def places_that_give(options):
         return construct_and_record
 
     with contextlib.ExitStack() as stack:
-        for kind in (ResultWarning, RegenError, RowError, Doubt, Advice):
+        for kind in (ResultWarning, RegenError, RowError, Doubt, Remedy):
             stack.enter_context(mock.patch.object(kind, "__init__", watched(kind.__init__)))
         yield places
 
@@ -363,7 +363,7 @@ def test_following_the_advice_gives_the_right_number(name):
 def options_argument(call):
     """The argument that holds the options, if the call makes a warning, an error or a piece of advice."""
     name = ast.unparse(call.func).rpartition(".")[2]
-    positions = {"ResultWarning": 2, "Doubt": 4, "Advice": 1, "fault": 3, "RowError": 3, "__init__": 99}
+    positions = {"ResultWarning": 2, "Doubt": 4, "Remedy": 1, "fault": 3, "RowError": 3, "__init__": 99}
     if name not in positions and not name.endswith("Error"):
         return None
     given = [keyword.value for keyword in call.keywords if keyword.arg == "options"]
@@ -383,7 +383,7 @@ def test_every_place_that_gives_options_has_a_case():
     for path in source.rglob("*.py"):
         code = path.read_text(encoding="utf-8")
         if path.relative_to(source).as_posix() in HANDING_ON | FOLLOWED_ELSEWHERE or not re.search(
-            "Error|Warning|Doubt|Advice|fault", code
+            "Error|Warning|Doubt|Remedy|fault", code
         ):
             continue
         for call in ast.walk(ast.parse(code)):

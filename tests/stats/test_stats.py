@@ -12,7 +12,8 @@ import pytest
 
 import regencli
 from regencli import stats
-from regencli.stats.wording import for_python
+from regencli.errors import Advice, Message
+from regencli.stats.analysis import for_python
 
 NOISE = np.random.default_rng(3).normal(size=4000)
 COUNTS = np.random.default_rng(4).poisson(1, 4000)
@@ -132,8 +133,9 @@ def test_far_more_runs_than_steps_draws_a_hint():
 
 
 def test_advice_is_reworded_or_left_out():
-    assert for_python("Give --method replications.") == 'Give method="replications".'
-    assert for_python("Run longer, or try 'regencli states'. Else give --pool.") == "Run longer."
+    assert for_python(Message(Advice("Give {}.", ("--method", "replications")))) == 'Give method="replications".'
+    longer = Advice("Run longer, or try 'regencli states'.", instead="Run longer.")
+    assert for_python(Message(longer, Advice("Else give {}.", ("--pool",)))) == "Run longer."
 
 
 def test_the_warmup_is_what_the_mean_cuts_and_can_index_the_run():

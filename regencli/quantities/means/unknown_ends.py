@@ -12,7 +12,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from regencli.columns.arrow import Array
-from regencli.errors import about, quoted
+from regencli.errors import Advice, Message, about, quoted
 from regencli.methods.gathering import TraceSums
 from regencli.options import Options
 from regencli.results import Measure, ResultWarning
@@ -112,11 +112,16 @@ class UnknownEnds:
         if not abs(shift) > max(half_width, _ROUNDING * abs(measure.estimate)):
             return
         times = self._times
-        message = (
+        message = Message(
             f"Each run is taken to end at its last row, at times from {about(times.min(), 6)} to "
             f"{about(times.max(), 6)}, but the runs seem to have gone on with nothing to log. If each kept its last "
             f"values to the latest end, {quoted(measure.label)} would be about {about(as_held, 3)}, not "
-            f"{about(measure.estimate, 3)}. Give the time at which the runs really ended with --end-time."
+            f"{about(measure.estimate, 3)}.",
+            Advice(
+                "Give the time at which the runs really ended with {}.",
+                ("--end-time",),
+                "If so, repeat each run's last value at the time at which it really ended.",
+            ),
         )
         yield ResultWarning("run-ends-unknown", message, measure=measure.label)
 
