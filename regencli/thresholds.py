@@ -1,7 +1,7 @@
-"""Every number that decides a method, a warning or a stop, each with its reason.
+"""The statistical thresholds that choose a method, raise a warning or allow a stop, each with its reason.
 
-tests/thresholds/ has a case on either side of each. Sizes of buffers and tables, and allowances for rounding,
-decide no such thing, and stand beside the code that uses them.
+A number that serves a single rule, such as one by which `schema/` tells a column's kind, stands beside that rule. So do
+the sizes of buffers and tables, and the allowances for rounding.
 """
 
 # ---------------------------------------------------------------------------------------------------------------------
@@ -22,7 +22,7 @@ FEW_CYCLES = 50
 #: On a very long run a test detects anything. A rank correlation below this changes no interval noticeably.
 NEGLIGIBLE_CORRELATION = 0.03
 #: An unfinished cycle is a length-biased draw, so it is often among the longest. One that is this many times the
-#: longest complete cycle is no chance. The same goes for the stretch before the first regeneration.
+#: longest complete cycle is no chance. The same goes for the head before the first regeneration.
 LONG_TAIL = 2.0
 #: An unfinished cycle that takes less than this share of a run moves no estimate much...
 LONG_TAIL_SHARE = 0.05
@@ -108,8 +108,8 @@ STEP_MARGIN = 0.05
 #: Negative correlations can make the noise seem to vanish. It is taken to be at least this share of what it would be
 #: for independent blocks.
 LEAST_NOISE = 1 / 16
-#: A start is judged only over stretches of which the run holds this many, so that their range means something.
-FEWEST_LATER_STRETCHES = 32
+#: A start is judged only over spans of which the run holds this many, so that their range means something.
+FEWEST_LATER_SPANS = 32
 #: Where crossings give too few units, the series is cut blindly into this many.
 BLIND_UNITS = 4
 #: A first part at another level is taken for a warm-up, however it ends, unless it takes this share of the run...

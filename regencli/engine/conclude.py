@@ -99,9 +99,9 @@ def result_of(sums: InputSums, findings: Findings) -> Result:
 
     weightings = {measure.weighting for measure in findings.measures}
     is_weighted_by_time = sums.quantity.timed and weightings != {"row"}
-    stretches = findings.stretches
-    if stretches is not None:
-        stretches = replace(stretches, labels=tuple(sums.run_labels))
+    totals = findings.block_totals
+    if totals is not None:
+        totals = replace(totals, labels=tuple(sums.run_labels))
     return Result(
         sums.source,
         sums.group,
@@ -130,7 +130,7 @@ def result_of(sums: InputSums, findings: Findings) -> Result:
         charts=findings.charts,
         cycle_log=findings.cycle_log,
         trajectories=findings.trajectories,
-        stretches=stretches,
+        block_totals=totals,
     )
 
 

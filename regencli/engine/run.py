@@ -187,7 +187,7 @@ def run(
         was_judged = bool(result.gates) or result.contender is not None
         if not was_judged:
             result = judged(result, gates)
-        results.append(replace(result, stretches=None))  # they were needed only to match systems
+        results.append(replace(result, block_totals=None))  # they were needed only to match systems
     return tuple(results), tuple(analysis.skipped)
 
 

@@ -72,7 +72,7 @@ class ScanSettings:
     choices: Mapping[str | None, Choices] | None = None
     #: The input's place in a pool, which gives it random numbers of its own.
     stream: int = 0
-    #: Whether the result will be set against others, so that it must keep its `Stretches`.
+    #: Whether the result will be set against others, so that it must keep its `BlockTotals`.
     matched: bool = False
     #: The part of the trace to read, if it is not the whole.
     piece: Piece | None = None

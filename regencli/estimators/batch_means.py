@@ -35,8 +35,8 @@ def mser_truncation(y: Array, tau: Array) -> int:
 def batch_numbers(lengths: Array, batches: int) -> Array:
     """Deal consecutive units of these lengths to at most `batches` batches of about equal length, numbered from 0."""
     middles = np.cumsum(lengths) - lengths / 2
-    stretches = np.minimum(middles * batches // (lengths.sum() or 1.0), batches - 1)
-    return np.unique(stretches, return_inverse=True)[1]
+    batch_of_group = np.minimum(middles * batches // (lengths.sum() or 1.0), batches - 1)
+    return np.unique(batch_of_group, return_inverse=True)[1]
 
 
 def lag_one_correlation(z: Array) -> float:

@@ -253,10 +253,10 @@ def _ends_unusually(series: BlockSeries) -> bool:
 
 
 def _starts_unusually(series: BlockSeries, cut: int, tests: int) -> bool:
-    """Whether the mean of the first 1, 4, 16, … blocks lies beyond the means of all such stretches after the cut."""
+    """Whether the mean of the first 1, 4, 16, … blocks lies beyond the means of all such spans after the cut."""
     z_so_far = np.concatenate([[0], np.cumsum(series.z)])
     tau_so_far = np.concatenate([[0], np.cumsum(series.tau)])
-    widest = max(min(cut, len(series.z) // thresholds.FEWEST_LATER_STRETCHES), 1)
+    widest = max(min(cut, len(series.z) // thresholds.FEWEST_LATER_SPANS), 1)
     width = 1
     while width <= widest:
         totals, weights = z_so_far[width:] - z_so_far[:-width], tau_so_far[width:] - tau_so_far[:-width]

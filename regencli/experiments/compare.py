@@ -30,7 +30,7 @@ from regencli.quantities.means.options import MeanOptions
 from regencli.results import Measure, Result, ResultSet, ResultWarning
 from regencli.results.curves import curves_of, peak
 
-_PAIRED_NOTE = "Runs were matched, so the differences are over the stretches that both systems have, after one warm-up."
+_PAIRED_NOTE = "Runs were matched, so the differences are over the times that both systems have, after one warm-up."
 _PAIRED_RUNS_NOTE = "Runs were matched, so the intervals rest on the differences within each pair of runs."
 _TOO_FEW_SYSTEMS = "compare needs a baseline and at least one more trace or saved result."
 
@@ -167,7 +167,7 @@ def _compare(baseline: Result | None, other: Result, level: float, options: Opti
     return replace(
         other,
         baseline=baseline.title,
-        against=replace(baseline, stretches=None),
+        against=replace(baseline, block_totals=None),
         measures=tuple(measures),
         warnings=(
             *_warnings_about_baseline(baseline, common),

@@ -41,7 +41,7 @@ class Comparison:
 
     Their intervals are formed at `level`. That exceeds the stated confidence where several must hold together.
 
-    With `matched` runs, the intervals come from the differences between matched stretches. Otherwise the systems are
+    With `matched` runs, the intervals come from the differences between matched blocks. Otherwise the systems are
     taken to be independent, and their own two intervals are combined. So are those of a measure that cannot be
     matched, such as a quantile.
     """
@@ -54,7 +54,7 @@ class Comparison:
         self._at_level = replace(options, confidence=level)
         self._offsets = offsets_at_level(other, level), offsets_at_level(baseline, level)
         self._paired = None
-        # The matched stretches hold only totals, which say nothing of a quantile.
+        # The matched blocks hold only totals, which say nothing of a quantile.
         if matched is not None and other.p is None and None not in self._offsets:
             self._paired = matched.measure(other.label, max(other.warmup or 0, baseline.warmup or 0))
         self._of_proportions = _BINOMIAL in (baseline.interval, other.interval)
@@ -73,7 +73,7 @@ class Comparison:
             correlation = _correlation_of_proportions(paired, self._most_runs)
             return _from_matched_proportions(difference, paired, a - b, a_offsets, b_offsets, correlation)
         if paired is not None:
-            # The values over the matched stretches can differ a little from those over each whole trace.
+            # The values over the matched blocks can differ a little from those over each whole trace.
             a, b = paired.other.value, paired.baseline.value
             return _from_matched_runs(difference, paired, a - b, (-1, 1), self._at_level)
         ci = difference_interval(a, a_offsets, b, b_offsets)

@@ -32,8 +32,8 @@ def warnings_of_missing(baseline: Result, other: Result, asked: Sequence[float])
         message = f"The baseline has no {quoted(name)}, so it is not compared. Save the baseline again with it."
         yield ResultWarning(_CODE, message, measure=name)
 
-    # Only a trace that was analysed just now has stretches. No option can add to a saved result.
-    is_analysed_now = other.stretches is not None
+    # Only a trace that was analysed just now has block totals. No option can add to a saved result.
+    is_analysed_now = other.block_totals is not None
     for name, estimate in _not_compared(baseline, common).items():
         message = f"Only the baseline has {quoted(name)}, so it is not compared."
         if estimate.p is not None and estimate.p not in asked and is_analysed_now:

@@ -10,7 +10,7 @@ from regencli import thresholds
 from regencli.errors import UsageError, listed
 from regencli.estimators.paired import MatchedRuns
 from regencli.results import Result
-from regencli.results.stretches import Stretches
+from regencli.results.block_totals import BlockTotals
 from regencli.results.warmup import forbids_cutting
 
 INDEPENDENT_NOTE = "The comparison assumes independent runs."
@@ -32,10 +32,10 @@ def match_runs(baseline: Result, other: Result, *, allow_extra_runs: bool = Fals
     A run without a match is an error. With `allow_extra_runs`, one side may have further seeds beside all those of
     the other.
     """
-    if baseline.stretches is None or other.stretches is None:
+    if baseline.block_totals is None or other.block_totals is None:
         message = "--paired needs the traces themselves. A saved result does not keep its runs."
         raise UsageError(message, "unmatched-runs")
-    theirs, ours = _labels_of_runs(baseline.stretches), _labels_of_runs(other.stretches)
+    theirs, ours = _labels_of_runs(baseline.block_totals), _labels_of_runs(other.block_totals)
     their_run_of, our_run_of = ({label: run for run, label in side.items()} for side in (theirs, ours))
     fewer_runs = min(len(theirs), len(ours))
     labels_are_distinct = len(their_run_of) == len(theirs) and len(our_run_of) == len(ours)
@@ -53,15 +53,17 @@ def match_runs(baseline: Result, other: Result, *, allow_extra_runs: bool = Fals
 
     whole_runs = baseline.has_one_value_per_run or other.has_one_value_per_run
     may_cut = not (forbids_cutting(baseline.warmup) and forbids_cutting(other.warmup))
-    return MatchedRuns((baseline.stretches, other.stretches), np.array(pairs).T, whole_runs=whole_runs, may_cut=may_cut)
+    return MatchedRuns(
+        (baseline.block_totals, other.block_totals), np.array(pairs).T, whole_runs=whole_runs, may_cut=may_cut
+    )
 
 
-def _labels_of_runs(stretches: Stretches) -> dict[int, str]:
+def _labels_of_runs(totals: BlockTotals) -> dict[int, str]:
     """Return each run's label by its number. Where there are several files, a label includes its file's."""
-    several_files = len({file_label for _, file_label in stretches.labels}) > 1
+    several_files = len({file_label for _, file_label in totals.labels}) > 1
     return {
-        run: " ".join(filter(None, stretches.labels[run])) if several_files else stretches.labels[run][0]
-        for run in np.unique(stretches.runs).tolist()
+        run: " ".join(filter(None, totals.labels[run])) if several_files else totals.labels[run][0]
+        for run in np.unique(totals.runs).tolist()
     }
 
 

@@ -149,7 +149,7 @@ class _Ranking:
     def _excesses(self, index: int, rivals: Array) -> Excesses:
         """Return by how much the system is worse than each of these rivals.
 
-        Paired systems are compared one pair at a time, since each pair has its own stretches, warm-up and units.
+        Paired systems are compared one pair at a time, since each pair has its own blocks, warm-up and units.
         """
         if not self._paired or self._is_exact(index):
             return self._independent.excesses(index, rivals)
@@ -180,7 +180,7 @@ class _Ranking:
 
         excesses = self._excesses(index, rivals)
         least, most = _limits_of_largest(excesses, self._is_decided[rivals])
-        # Each paired difference is over stretches of its own, so that from the best rival can fall short of the limits.
+        # Each paired difference is over blocks of its own, so that from the best rival can fall short of the limits.
         place = int((excesses.estimate >= least).argmax())
         # Adding 0.0 turns −0.0 into 0.0.
         estimate = self._sign * (float(excesses.estimate[place]) + 0.0)

@@ -98,7 +98,7 @@ def _read_block(read: _Read) -> tuple[bytes, bool]:
 
 
 def chunks_of(text: mmap.mmap, start: int, stop: int) -> Stream:
-    """Yield a stretch of a mapped text in blocks."""
+    """Yield a part of a mapped text in blocks."""
     size = reader.BLOCK_BYTES
     return (text[offset : min(offset + size, stop)] for offset in range(start, stop, size))
 

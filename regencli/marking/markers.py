@@ -42,7 +42,7 @@ class Marker(ABC):
 
 
 class ConditionMarker(Marker):
-    """Starts a cycle on entering, on leaving, or on every row of a stretch where a condition holds."""
+    """Starts a cycle on entering, on leaving, or on every row of a streak where a condition holds."""
 
     @abstractmethod
     def condition(self, window: Window) -> Array:
@@ -66,7 +66,7 @@ class ConditionMarker(Marker):
 
 
 def starts_of_visits(window: Window, inside: Array, states: Array, on: str | None) -> Array:
-    """Return the rows on which visits start a cycle. A visit is a stretch of rows that are `inside` and in one state.
+    """Return the rows on which visits start a cycle. A visit is a streak of rows that are `inside` and in one state.
 
     As `on` says, that is a visit's first row, the row after its last, or every row of it.
     """

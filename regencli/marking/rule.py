@@ -13,7 +13,7 @@ from regencli.traces.window import Window
 
 
 class RuleMarker(ConditionMarker):
-    """Starts cycles at the stretches of rows on which the user's rule holds."""
+    """Starts cycles at the streaks of rows on which the user's rule holds."""
 
     def __init__(self, rule: Expression, on: str) -> None:
         self.expression = rule

@@ -5,7 +5,7 @@ from __future__ import annotations
 from regencli.results.method import MethodInfo
 
 REGENERATIVE = MethodInfo("regenerative", "regenerative", "independent cycles", marks_cycles=True)
-APPROXIMATE = MethodInfo("approximate", "approximate", "nearly independent stretches", "a rule based on MSER")
+APPROXIMATE = MethodInfo("approximate", "approximate", "nearly independent units", "a rule based on MSER")
 REPLICATIONS = MethodInfo("replications", "replications", "one value per run", one_value_per_run=True)
 
 #: Every method, by its name. The three above have constants of their own because `--method auto` chooses among them.

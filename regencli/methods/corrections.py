@@ -86,7 +86,7 @@ class CycleEstimators:
         return {key: found.get(key, _NEEDS_INDEPENDENCE) for key in ESTIMATORS}
 
     def _time_average(self, index: int, fit: RatioFit, tavc: float) -> Estimate:
-        """All the reward over all the time observed, with the stretches outside complete cycles."""
+        """All the reward over all the time observed, with the parts outside complete cycles."""
         observed = fit.total + float(weights(self.tails, index).sum() + weights(self._heads, index).sum())
         earned = float(fit.y.sum() + self.tails["y"][index].sum() + self._heads["y"][index].sum())
         return self.textbook(fit.centre + earned / observed, tavc, observed)

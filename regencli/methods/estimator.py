@@ -18,7 +18,7 @@ from regencli.estimators.paired import with_slopes
 from regencli.methods.findings import Findings, Remark
 from regencli.methods.gathering import TraceSums
 from regencli.results import Measure
-from regencli.results.stretches import Stretches
+from regencli.results.block_totals import BlockTotals
 
 
 @dataclass(frozen=True)
@@ -68,9 +68,9 @@ class Estimator(ABC):
         """Estimate the outcomes, which have one value per run and are no rewards."""
         return []
 
-    def to_match(self, estimates: Mapping[str, Linearised]) -> Stretches | None:
+    def to_match(self, estimates: Mapping[str, Linearised]) -> BlockTotals | None:
         """Return what a paired comparison needs of these estimates, by their labels. It is None if none can be made."""
-        return with_slopes(self.sums.blocks.stretches(), estimates) if self.sums.block_sums else None
+        return with_slopes(self.sums.blocks.totals(), estimates) if self.sums.block_sums else None
 
     @property
     def runs(self) -> Array:

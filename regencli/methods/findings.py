@@ -9,9 +9,9 @@ from regencli.columns.arrow import Array
 from regencli.methods.catalogue import REGENERATIVE
 from regencli.methods.warnings import warnings_of
 from regencli.results import CycleRows, Diagnostics, Measure, MethodInfo, Regeneration, ResultWarning, Span
+from regencli.results.block_totals import BlockTotals
 from regencli.results.charts import Charts, Trajectory
 from regencli.results.diagnostics import MeasureDiagnostics
-from regencli.results.stretches import Stretches
 
 #: What a step has to say beside its numbers: what a test found, a warning, or a note. None says nothing.
 Remark: TypeAlias = MeasureDiagnostics | ResultWarning | str | None
@@ -39,7 +39,7 @@ class Findings:
     method_reason: str | None = None
     joint: bool = False
     bias_correction: str | None = None
-    stretches: Stretches | None = None
+    block_totals: BlockTotals | None = None
     trajectories: dict[str, Trajectory] = field(default_factory=dict)
     #: For each measure's label, every unit's share in that measure's error. The units are the same for all measures.
     influences: dict[str, Array] = field(default_factory=dict)

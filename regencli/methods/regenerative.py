@@ -1,4 +1,36 @@
-"""The regenerative method: the trace is cut wherever the model starts afresh, into cycles that are independent."""
+"""The regenerative method, step by step, with the source of each formula and the way to its code.
+
+The source is P. W. Glynn, "Simulation algorithms for regenerative processes" (2006), whose notation is kept. It assumes
+that the cycles are independent and alike, and that their totals have finite fourth moments.
+
+1. **Cycles** (section 3). The model starts afresh at its regeneration times. They cut each run into a head, complete
+   cycles and an unfinished tail. Cycle i has the length τᵢ and the total reward Yᵢ, and T = Στᵢ.
+   `marking/` finds the times, `sums/cutter.py` cuts at them, and `sums/means.py` sums Y and τ. `CycleSums`, below, puts
+   the three together.
+
+2. **The ratio** (section 3). The long-run mean is EY/Eτ, and its estimate is α = ΣYᵢ/T. The residuals are
+   Zᵢ = Yᵢ − ατᵢ. See `RatioFit.ratio` in `estimators/mean.py`.
+
+3. **The TAVC** (equation 11, and Theorem 1). The time-average variance constant is EZ²/Eτ, and its estimate is
+   σ² = ΣZᵢ²/T. The standard error of α is √(σ²/T). Theorem 2 gives the error of σ² itself. The paper prints Y₁ in these
+   sums, where Yᵢ is meant. See `RatioFit.tavc` and `RatioFit.tavc_estimate`.
+
+4. **The jackknife** (section 5, α₄). The ratio has a bias of the order 1/T. The mean of the pseudo-values
+   nα − (n − 1)(ΣY − Yᵢ)/(T − τᵢ) over the n cycles removes it. See `jackknife` in `estimators/intervals.py`.
+
+5. **Meketon–Heidelberger** (section 5, α₂, after their paper of 1982). This is the ratio over the cycles up to and
+   including the one in progress at a horizon. That cycle is longer than most, which makes up for the bias.
+   See `CycleEstimators._meketon_heidelberger` in `corrections.py`, and `rows_to_horizon` in `estimators/mean.py`.
+
+6. **Tin and Glynn** (section 5, α₃ and α₁). Tin adds ΣZᵢτᵢ/T² for each run, and is the headline of pooled runs. Glynn
+   takes an estimate of the bias off the time average. See `RatioFit.bias_per_run` and `glynn` in `estimators/mean.py`.
+
+7. **The interval.** The paper's is α ± z·√(σ²/T), which `--interval normal` gives. The default allows for the skewness
+   of Z as well, and is this project's own. See `estimators/intervals.py`.
+
+`CycleMeans.mean` in `cycle_means.py` takes a reward through steps 2 to 7, and `cycles.py` tests the assumptions. With a
+return set, `semiregenerative.py` takes the place of step 3, after Calvin, Glynn and Nakayama (1999).
+"""
 
 from __future__ import annotations
 

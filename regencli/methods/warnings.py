@@ -329,7 +329,7 @@ def _of_batches(batches: BatchDiagnostics) -> Iterator[ResultWarning]:
         yield ResultWarning("drift", message, measure=batches.measure)
     if batches.are_correlated:
         message = (
-            f"Neighbouring stretches of {name} are correlated ({batches.correlation:+.2f}), so the batches are too "
+            f"Neighbouring parts of {name} are correlated ({batches.correlation:+.2f}), so the batches are too "
             "short and the interval too narrow. Run at least 4 times as long."
         )
         yield ResultWarning("dependent-cycles", message, measure=batches.measure)
@@ -353,7 +353,7 @@ def of_quantiles(measure: Measure) -> Iterator[ResultWarning]:
         is_unbounded = any(math.isinf(limit) for quantile in rarely_passed for limit in quantile.ci or ())
         effect = "too few to bound it on that side" if is_unbounded else "so the whole interval may fall short of it"
         message = (
-            f"Only {fewest} separate stretches of the run go beyond the {probabilities} quantile of {name}, {effect}. "
+            f"Only {fewest} separate excursions of the run go beyond the {probabilities} quantile of {name}, {effect}. "
             "Run longer."
         )
         yield ResultWarning("few-hits", message, measure=measure.label)

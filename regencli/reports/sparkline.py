@@ -25,7 +25,7 @@ def bars(values: Iterable[float], bottom: float, height: float) -> str:
 
 
 def sparkline(trajectory: Trajectory | None) -> str:
-    """Draw a bar for each stretch of the run, and a space where the measure has no value."""
+    """Draw a bar for each slice of the run, and a space where the measure has no value."""
     if trajectory is None or len(trajectory.outline) < _FEWEST_BARS:
         return ""
     known = [mean for mean in trajectory.outline if math.isfinite(mean)]

@@ -38,12 +38,12 @@ class Charts:
 
 @dataclass(frozen=True)
 class Trajectory:
-    """A measure over the run, as its means over equal stretches. A mean is NaN where the measure has no value."""
+    """A measure over the run, as its means over equal slices. A mean is NaN where the measure has no value."""
 
     #: The length of the run, and of the warm-up that was cut from it unasked, in clock units or rows.
     length: float
     warmup: float
-    #: The means of all runs together, in as many stretches as a terminal has room for.
+    #: The means of all runs together, in as many slices as a terminal has room for.
     outline: list[float]
     #: Finer means for the HTML report: a row for all runs together, and then one for each of the first few of several.
     levels: Array | None = None

@@ -68,14 +68,14 @@ class CycleDiagnostics:
     rule: CycleRule
     cycles: int
     runs: int
-    #: The total length of the complete cycles, of the stretches before them, and of the unfinished cycles after them.
+    #: The total length of the complete cycles, of the parts before them, and of the unfinished cycles after them.
     in_cycles: float
     in_heads: float
     in_tails: float
     longest_cycle: float
     #: The longest unfinished cycle. A run that never regenerates counts as one.
     longest_unfinished: float
-    #: The longest, and the total, of the stretches before a first regeneration, over the runs that do regenerate.
+    #: The longest, and the total, of the parts before a first regeneration, over the runs that do regenerate.
     longest_head: float
     before_first_cycles: float
     drift: CycleDrift | None = None

@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, NotRequired, Protocol, TypeAlias, TypedDict
 
 from regencli.errors import quoted
+from regencli.results.block_totals import BlockTotals
 from regencli.results.charts import Charts, Trajectory
 from regencli.results.diagnostics import Diagnostics
 from regencli.results.json_values import json_value
@@ -15,7 +16,6 @@ from regencli.results.measure import Measure
 from regencli.results.messages import Failure, Gate, ResultWarning
 from regencli.results.method import MethodInfo
 from regencli.results.reading import Reading
-from regencli.results.stretches import Stretches
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -96,7 +96,7 @@ class Result:
     error: Failure | None = None
     rows: int = 0
     runs: int = 0
-    #: How many independent units the intervals rest on, if those are cycles or stretches of a run.
+    #: How many independent units the intervals rest on, if those are cycles or parts of a run.
     cycles: int = 0
     weighting: str | None = None
     regeneration: Regeneration | None = None
@@ -142,7 +142,7 @@ class Result:
     #: Those of the `notes` that bear on a decision, so that even a table of many results shows them.
     key_notes: tuple[str, ...] = _internal(default=())
     #: The totals by which this result is matched with another system's.
-    stretches: Stretches | None = _internal(default=None)
+    block_totals: BlockTotals | None = _internal(default=None)
     #: For a comparison, the baseline's own result.
     against: Result | None = _internal(default=None)
     #: How each measure went over the run, by the measure's label.

@@ -1,6 +1,6 @@
 """Finds series that stand one after another in a file, and the parameters of a sweep. Only the whole file can tell.
 
-A *segment* is a stretch of rows that belong to one run. A new one starts where the run's label changes, and where the
+A *segment* is a streak of rows that belong to one run. A new one starts where the run's label changes, and where the
 steps or the clock go back. A column that changes only between segments is a parameter, or labels separate series.
 """
 
@@ -179,8 +179,8 @@ class ParameterWatch:
             if self._has_segments and not (changes & ~starts).any():
                 column.count(rows, name, keys, firsts)
             elif not self._has_segments and column.changes * SHORTEST_SERIES <= self._rows + len(rows):
-                stretches = np.union1d(only, np.flatnonzero(changes))
-                column.count(rows, name, keys, stretches, np.diff(stretches, append=len(rows)))
+                streaks = np.union1d(only, np.flatnonzero(changes))
+                column.count(rows, name, keys, streaks, np.diff(streaks, append=len(rows)))
             else:
                 del self.columns[name]
 

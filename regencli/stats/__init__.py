@@ -25,7 +25,7 @@ IntervalKind: TypeAlias = Literal["calibrated", "normal", "jackknife", "bootstra
 
 #: The estimators that cycles' totals alone do not allow.
 _BEYOND_TOTALS = {
-    "time_average": Estimate(None, reason="it needs the stretches outside complete cycles"),
+    "time_average": Estimate(None, reason="it needs the parts outside complete cycles"),
     "glynn": Estimate(None, reason="it needs to know when in each cycle the reward was earned"),
     "meketon_heidelberger": Estimate(None, reason="it needs the cycle in progress at the run's horizon"),
 }

@@ -78,9 +78,7 @@ def _numbers(given: object, argument: str, most_dimensions: int) -> Array:
     if not array.size:
         raise NotEnoughDataError(f"{argument} is empty. Every run needs at least one value.")
 
-    advice = (
-        "Values are never left out automatically: remove it, or give the stretches on either side as separate runs."
-    )
+    advice = "Values are never left out automatically: remove it, or give the parts on either side as separate runs."
     # The test of the type keeps `numpy.ma`, which is slow to import, off the usual path.
     if type(given) is not np.ndarray and isinstance(given, np.ma.MaskedArray) and np.ma.getmask(given).any():
         raise InputError(f"{argument}{_first(np.ma.getmaskarray(given))} is masked. {advice}")

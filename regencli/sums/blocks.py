@@ -1,7 +1,7 @@
 """Rewards summed over blocks of equal length, which double in length as the trace grows.
 
 A run's blocks are counted from its own start, and their length is a power of two. So the blocks of any two runs or
-inputs can be brought to one length, and then cover the same stretches. A block's *place* is its number within its run,
+inputs can be brought to one length, and then cover the same parts. A block's *place* is its number within its run,
 and the *level* is how many times the length has doubled.
 """
 
@@ -18,7 +18,7 @@ from regencli.columns.arrow import Array
 from regencli.columns.per_run import PerRun, changes
 from regencli.errors import Advice, InputError, Message, NotEnoughDataError
 from regencli.estimators.blocks import BlockSeries
-from regencli.results.stretches import Stretches
+from regencli.results.block_totals import BlockTotals
 from regencli.sums.cutter import Absorb
 from regencli.sums.grid import Grid, Ruler
 from regencli.sums.means import weights
@@ -86,12 +86,12 @@ class Blocks:
         totals = [np.bincount(run_of_block, row, runs.max() + 1)[runs] for row in np.atleast_2d(values)]
         return np.reshape(totals, (*values.shape[:-1], len(runs)))
 
-    def stretches(self) -> Stretches:
+    def totals(self) -> BlockTotals:
         """Return the blocks in the form in which a result keeps them."""
         rows = self.table.settled()
         totals = self.sums["y"]
         denominators = np.broadcast_to(self.sums.get("per", self.sums["length"]), totals.shape)
-        return Stretches(self.length, rows.runs, rows.places, totals, denominators)
+        return BlockTotals(self.length, rows.runs, rows.places, totals, denominators)
 
 
 class FurtherTerms(Protocol):

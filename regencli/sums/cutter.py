@@ -102,7 +102,7 @@ def cut_rows(marker: Marker, window: Window) -> tuple[Array, Array, Array]:
 class CycleCutter(Generic[S]):
     """A collector that cuts runs where `marker` says, and hands the `statistic` of each complete cycle to `sink`.
 
-    Between windows it keeps each run's *open stretch*: the head so far, or after a regeneration the cycle in progress.
+    Between windows it keeps each run's *open part*: the head so far, or after a regeneration the cycle in progress.
     """
 
     def __init__(self, marker: Marker, statistic: Statistic, sink: S) -> None:
@@ -114,7 +114,7 @@ class CycleCutter(Generic[S]):
         self._is_open = PerRun(bool)
         self._cycle_counts = PerRun()
         self._heads = SumsPerRun()
-        self._open_stretches = SumsPerRun()
+        self._open_parts = SumsPerRun()
         self._latest_cycles = SumsPerRun()
         #: The number of complete cycles in all runs.
         self.cycles = 0
@@ -139,7 +139,7 @@ class CycleCutter(Generic[S]):
         self.largest_time = max(self.largest_time, window.largest_time)
         self.zero_length_visits += zero_length_visits
         with np.errstate(over="ignore", invalid="ignore"):
-            self._resume_open_stretches(window, segments, firsts, starts_cycle)
+            self._resume_open_parts(window, segments, firsts, starts_cycle)
             self._regenerated[runs[starts_cycle]] = True
 
             # A run's last segment stays open, unless the run ends here and its last cycle counts as complete.
@@ -150,16 +150,16 @@ class CycleCutter(Generic[S]):
             is_complete = window.run_ends & (self.marker.closes_runs | is_decided)
             stops = np.where(is_complete, lasts + 1, lasts)
             self._finish(window.register, runs, segments, firsts, stops, last_segments)
-            self._open_stretches[runs] = last_segments
+            self._open_parts[runs] = last_segments
             self._is_open[runs] = ~is_complete
 
-    def _resume_open_stretches(self, window: Window, segments: Sums, firsts: Array, starts_cycle: Array) -> None:
-        """Join each run's open stretch to its first segment, in place, or finish it if that segment starts a cycle."""
+    def _resume_open_parts(self, window: Window, segments: Sums, firsts: Array, starts_cycle: Array) -> None:
+        """Join each run's open part to its first segment, in place, or finish it if that segment starts a cycle."""
         is_open = self._is_open[window.runs]
         continuing = np.flatnonzero(is_open & ~starts_cycle)
         if len(continuing):
-            open_stretches = self._open_stretches[window.runs[continuing]]
-            joined = self.statistic.join(open_stretches, sliced(segments, firsts[continuing]))
+            open_parts = self._open_parts[window.runs[continuing]]
+            joined = self.statistic.join(open_parts, sliced(segments, firsts[continuing]))
             for key, values in joined.items():
                 segments[key][..., firsts[continuing]] = values
         ending = np.flatnonzero(is_open & starts_cycle)
@@ -167,25 +167,25 @@ class CycleCutter(Generic[S]):
             runs = window.runs[ending]
             indices = np.arange(len(runs))
             following = sliced(segments, firsts[ending])
-            self._finish(window.register, runs, self._open_stretches[runs], indices, indices + 1, following)
+            self._finish(window.register, runs, self._open_parts[runs], indices, indices + 1, following)
 
     def _finish(
-        self, register: RunRegister, runs: Array, stretches: Sums, firsts: Array, stops: Array, following: Sums
+        self, register: RunRegister, runs: Array, parts: Sums, firsts: Array, stops: Array, following: Sums
     ) -> None:
-        """Hand each run's stretches from `firsts` up to `stops`, which have ended, to the sink.
+        """Hand each run's parts from `firsts` up to `stops`, which have ended, to the sink.
 
-        The first stretch of a run that had not yet regenerated is its head, and is kept here instead.
+        The first part of a run that had not yet regenerated is its head, and is kept here instead.
         """
         is_head = (stops > firsts) & ~self._regenerated[runs]
         if is_head.any():
-            self._heads[runs[is_head]] = sliced(stretches, firsts[is_head])
+            self._heads[runs[is_head]] = sliced(parts, firsts[is_head])
             self._regenerated[runs[is_head]] = True
             firsts = firsts + is_head
         with_cycles = np.flatnonzero(stops > firsts)
         if not len(with_cycles):
             return
         runs = runs[with_cycles]
-        cycles = sliced(stretches, ranges(firsts, stops))
+        cycles = sliced(parts, ranges(firsts, stops))
         edges = edges_of((stops - firsts)[with_cycles])
         earlier = self._cycle_counts[runs]
         if self.statistic.fields_of_previous:
@@ -226,7 +226,7 @@ class CycleCutter(Generic[S]):
         self._is_open.merge(other._is_open, offset)
         self._cycle_counts.merge(other._cycle_counts, offset)
         self._heads.merge(other._heads, offset)
-        self._open_stretches.merge(other._open_stretches, offset)
+        self._open_parts.merge(other._open_parts, offset)
         self._latest_cycles.merge(other._latest_cycles, offset)
         self.sink.merge(other.sink, offset)
         self._add_totals(other)
@@ -244,23 +244,23 @@ class CycleCutter(Generic[S]):
     def join(self, later: Self) -> None:
         """Take in the next piece of the only run.
 
-        The cycle in progress where they meet consists of this piece's open stretch and the later piece's head.
+        The cycle in progress where they meet consists of this piece's open part and the later piece's head.
         """
         only_run = np.zeros(1, np.intp)
         later_regenerates = later._regenerated[only_run][0]
-        later_head = later._heads[only_run] if later_regenerates else later._open_stretches[only_run]
-        stretch = self._open_stretches[only_run]
+        later_head = later._heads[only_run] if later_regenerates else later._open_parts[only_run]
+        part = self._open_parts[only_run]
         if later_head:
-            stretch = self.statistic.join(stretch, later_head)
+            part = self.statistic.join(part, later_head)
         if later_regenerates:
             first = np.zeros(1, np.intp)
-            # No sink that can be joined looks at the following cycle, so the stretch itself stands in for it.
-            self._finish(RunRegister(0), only_run, stretch, first, first + 1, following=stretch)
+            # No sink that can be joined looks at the following cycle, so the part itself stands in for it.
+            self._finish(RunRegister(0), only_run, part, first, first + 1, following=part)
             self._regenerated[only_run] = True
             self._is_open[only_run] = later._is_open[only_run]
-            stretch = later._open_stretches[only_run]
+            part = later._open_parts[only_run]
             cast(Any, self.sink).join(later.sink, self.cycles)
-        self._open_stretches[only_run] = stretch
+        self._open_parts[only_run] = part
         self._cycle_counts[only_run] += later.cycles
         self._add_totals(later)
 
@@ -285,14 +285,14 @@ class CycleCutter(Generic[S]):
 
     def tails(self) -> Sums:
         """Return each run's unfinished cycle. Its sums are all 0 for a run that has none."""
-        stretches = self._open_stretches[self.runs]
-        return {key: np.where(self.has_tail, values, values.dtype.type(0)) for key, values in stretches.items()}
+        parts = self._open_parts[self.runs]
+        return {key: np.where(self.has_tail, values, values.dtype.type(0)) for key, values in parts.items()}
 
     def heads(self) -> Sums:
         """Return what precedes each run's first regeneration, which is the whole run if it never regenerates."""
         heads = self._heads[self.runs]
-        stretches = self._open_stretches[self.runs]
-        return {key: np.where(self.regenerated, heads.get(key, 0), values) for key, values in stretches.items()}
+        parts = self._open_parts[self.runs]
+        return {key: np.where(self.regenerated, heads.get(key, 0), values) for key, values in parts.items()}
 
     def latest(self) -> Sums:
         """Return each run's last complete cycle. These are kept only if the statistic has `fields_of_previous`."""

@@ -37,10 +37,10 @@ _NO_RUN = -1
 
 
 @dataclass(frozen=True)
-class _Stretches:
+class _Streaks:
     """A block of rows, cut wherever a series changes, time goes back, or a gap starts or ends.
 
-    Stretch i has the rows from `edges[i]` up to `edges[i + 1]`. The other arrays have an entry for each stretch.
+    Streak i has the rows from `edges[i]` up to `edges[i + 1]`. The other arrays have an entry for each streak.
     """
 
     edges: Array
@@ -56,7 +56,7 @@ class _Stretches:
         return self.edges[:-1]
 
     @classmethod
-    def of(cls, block: RunRows, resets: Array, is_gap: Array | None) -> _Stretches:
+    def of(cls, block: RunRows, resets: Array, is_gap: Array | None) -> _Streaks:
         """Cut a block that is grouped by series. `is_gap` marks its gaps, or is None if it has none."""
         edges = block.edges
         if len(resets):
@@ -176,43 +176,43 @@ class Runs:
             is_gap = rows.array(GAP) > 0
             complete_rows = np.flatnonzero(~is_gap)
             without_gaps = block.at(complete_rows)
-            stretches = _Stretches.of(block, complete_rows[self._resets(without_gaps)], is_gap)
+            streaks = _Streaks.of(block, complete_rows[self._resets(without_gaps)], is_gap)
         else:
             without_gaps = block
-            stretches = _Stretches.of(block, self._resets(block), None)
+            streaks = _Streaks.of(block, self._resets(block), None)
 
-        runs = self._assign_runs(stretches, rows, file_order)
+        runs = self._assign_runs(streaks, rows, file_order)
         self._row_count[block.runs] += block.sizes
         self._remember_last_rows(without_gaps)
 
         needed = rows.only(name for name in rows.columns if name in self._needed_columns)
-        by_run = RunRows(needed, runs, stretches.edges)
-        if stretches.is_gap.any():
-            by_run = by_run.only(~stretches.is_gap)
+        by_run = RunRows(needed, runs, streaks.edges)
+        if streaks.is_gap.any():
+            by_run = by_run.only(~streaks.is_gap)
         self._pending.append(by_run)
         self._require_before_end_time(by_run)
 
-    def _assign_runs(self, stretches: _Stretches, rows: Rows, file_order: Array | None) -> Array:
-        """Return the run of each stretch (`_NO_RUN` for a gap), and record which runs begin and end here."""
-        series, is_gap, is_reset = stretches.series, stretches.is_gap, stretches.is_reset
-        leads_series = stretches.offsets == 0
+    def _assign_runs(self, streaks: _Streaks, rows: Rows, file_order: Array | None) -> Array:
+        """Return the run of each streak (`_NO_RUN` for a gap), and record which runs begin and end here."""
+        series, is_gap, is_reset = streaks.series, streaks.is_gap, streaks.is_reset
+        leads_series = streaks.offsets == 0
         open_runs = self._open_run[series] - 1
         runs = np.where(leads_series & ~is_gap & ~is_reset, open_runs, _NO_RUN)
 
         new = np.flatnonzero((runs == _NO_RUN) & ~is_gap)
         if len(new):
-            first_rows = stretches.firsts[new]
+            first_rows = streaks.firsts[new]
             places_in_file = first_rows if file_order is None else file_order[first_rows]
             runs[new[np.argsort(places_in_file)]] = self._register.count + np.arange(len(new))
-            self._begin(runs[new], series[new], is_reset[new], rows[first_rows], stretches.offsets[new])
+            self._begin(runs[new], series[new], is_reset[new], rows[first_rows], streaks.offsets[new])
 
         previous_runs = np.where(leads_series, open_runs, np.concatenate([[_NO_RUN], runs[:-1]]))
         follows_run = previous_runs != _NO_RUN
         self._end(previous_runs[is_reset & follows_run], at_end_time=True)
         gaps = np.flatnonzero(is_gap & follows_run)
         if len(gaps):
-            self._end_at_gaps(previous_runs[gaps], rows, stretches.firsts[gaps], series[gaps], leads_series[gaps])
-        # Where a series has several stretches, the last assignment wins, and that is the run that stays open.
+            self._end_at_gaps(previous_runs[gaps], rows, streaks.firsts[gaps], series[gaps], leads_series[gaps])
+        # Where a series has several streaks, the last assignment wins, and that is the run that stays open.
         self._open_run[series] = runs + 1
         return runs
 
@@ -261,7 +261,7 @@ class Runs:
         )
 
     def _begin(self, runs: Array, series: Array, is_reset: Array, first_rows: Rows, offsets: Array) -> None:
-        """Record new runs, which are grouped by series. `offsets` is as in `_Stretches`."""
+        """Record new runs, which are grouped by series. `offsets` is as in `_Streaks`."""
         register = self._register
         earlier_in_block = places_within(np.diff(changes(series)))
         register.count += len(runs)

@@ -1,4 +1,4 @@
-"""A window: the stretch of a trace that is in memory, and that all later stages work on.
+"""A window: the part of a trace that is in memory, and that all later stages work on.
 
 A window holds consecutive rows of one or more runs. Its *live* rows are the ones that it accounts for, and each row
 of the trace is live in exactly one window. Around them it has a few rows of *context*, so that `prev`, `next` and

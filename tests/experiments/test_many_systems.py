@@ -64,4 +64,4 @@ def test_the_slopes_of_a_point_take_no_room_for_the_other_points():
     trace = {"x": np.random.default_rng(0).normal(size=5000)}
     options = options_for("compare", {"discrete": True, "curve": 1, "period": 500, "derive": "twice=2*x"})
     (found,) = Analysis(Means, options, Caller(), matched=True).results([trace])
-    assert found.stretches.measures["twice@7"][1] == pytest.approx({7: 2})
+    assert found.block_totals.measures["twice@7"][1] == pytest.approx({7: 2})

@@ -85,7 +85,7 @@ def error_of_copies(result: Result) -> UsageError | None:
     copies = result.diagnostics.copies
     if copies is None:
         return None
-    if result.stretches is None:
+    if result.block_totals is None:
         return identical_runs_error("different seeds")
-    first, second = (result.stretches.labels[run][1] for run in copies.example)
+    first, second = (result.block_totals.labels[run][1] for run in copies.example)
     return identical_runs_error(f"seeds {first} and {second}")

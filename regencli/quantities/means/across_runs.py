@@ -29,10 +29,10 @@ from regencli.quantities.means.mode import Mode
 from regencli.quantities.means.outcomes import Outcome, Outcomes, terms_of
 from regencli.quantities.means.unknown_ends import UnknownEnds
 from regencli.results import Estimate, Measure
+from regencli.results.block_totals import BlockTotals
 from regencli.results.diagnostics import Diagnostics
 from regencli.results.messages import ResultWarning
 from regencli.results.method import MethodInfo
-from regencli.results.stretches import Stretches
 from regencli.sums.curve import Curves, CurveSums, start_of_stretch
 from regencli.sums.outcomes import ADDING, Aggregate, OutcomeSums
 from regencli.traces.layout import Layout
@@ -157,7 +157,7 @@ class RunMeans(Estimator):
     def units(self, z: Array, tau: Array) -> Residuals:
         return whole_runs(z, tau)
 
-    def to_match(self, estimates: Mapping[str, Linearised]) -> Stretches:
+    def to_match(self, estimates: Mapping[str, Linearised]) -> BlockTotals:
         return from_influences(estimates, self.runs, np.zeros_like(self.runs), np.ones(len(self.runs)))
 
     def mean_of(

@@ -21,8 +21,8 @@ from regencli.estimators.paired import from_influences
 from regencli.methods.estimator import Estimated, Estimator
 from regencli.methods.findings import Remark
 from regencli.results import Estimate, Measure, ResultWarning
+from regencli.results.block_totals import BlockTotals
 from regencli.results.measure import ControlUse
-from regencli.results.stretches import Stretches
 from regencli.sums.blocks import Blocks
 from regencli.sums.controls import DrawTests, Family
 
@@ -120,7 +120,7 @@ class Controls:
         """The `Units` of derived measures: the runs, or else the jackknife's groups of blocks."""
         return whole_runs(z, tau) if self._by_runs else errors_over_groups(z / tau.sum(), self._rows.unit_starts)
 
-    def to_match(self, estimates: Mapping[str, Linearised]) -> Stretches:
+    def to_match(self, estimates: Mapping[str, Linearised]) -> BlockTotals:
         """What is left of each measure's noise in each row, for a paired comparison."""
         rows = self._rows
         return from_influences(estimates, rows.runs, rows.places, rows.length, self._estimator.sums.blocks.length)

@@ -210,7 +210,7 @@ class Means(Quantity):
         linearised = {each.measure.label: each.linearised for each in estimates if each.linearised}
         findings.influences = {label: each.influence for label, each in linearised.items() if each.influence.any()}
         if self.matched:
-            findings.stretches = rows.to_match(linearised)
+            findings.block_totals = rows.to_match(linearised)
         return findings
 
     # Estimate

@@ -34,10 +34,10 @@ from regencli.methods.gathering import MeanSetup, OwnSums, TraceSums
 from regencli.options import Options
 from regencli.quantities.means.mode import Mode
 from regencli.results import Estimate
+from regencli.results.block_totals import BlockTotals
 from regencli.results.diagnostics import SeriesDiagnostics
 from regencli.results.messages import ResultWarning
 from regencli.results.method import MethodInfo
-from regencli.results.stretches import Stretches
 from regencli.sums.curve import MOST_STRETCHES, require_few_stretches, start_of_stretch
 from regencli.sums.grid import Ruler
 from regencli.sums.periods import Periods, PeriodSums
@@ -147,10 +147,10 @@ class PhaseMeans(Estimator):
     def units(self, z: Array, tau: Array) -> Residuals:
         return units_of_periods(z, tau, sizes=self._kept.sizes, least_relaxation_time=self._slowest_relaxation_time)
 
-    def to_match(self, estimates: Mapping[str, Linearised]) -> Stretches:
+    def to_match(self, estimates: Mapping[str, Linearised]) -> BlockTotals:
         """Each phase of each reward counts as a reward of its own."""
         whole, shape = self._whole, (-1, len(self._whole.runs))
-        totals = Stretches(
+        totals = BlockTotals(
             whole.block_length, whole.runs, whole.places, whole.y.reshape(shape), whole.tau.reshape(shape)
         )
         return with_slopes(totals, estimates)

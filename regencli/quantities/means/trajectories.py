@@ -17,9 +17,9 @@ from regencli.sums.cutter import Absorb
 from regencli.sums.rewards import Rewards
 from regencli.traces.window import Window
 
-#: A run is shown in as many stretches as there is room for: in a terminal, and on a page.
-OUTLINE_STRETCHES = 16
-DETAIL_STRETCHES = 240
+#: A run is shown in as many slices as there is room for: in a terminal, and on a page.
+OUTLINE_SLICES = 16
+DETAIL_SLICES = 240
 #: More runs than this could not be told apart in one chart.
 OVERLAID_RUNS = 8
 #: Between these limits, a histogram of n values has √n bins.
@@ -77,9 +77,9 @@ class SampledRows:
 def trajectory_of(
     blocks: Blocks, index: int, warmup: float, sample: SampledRows | None, *, of_runs: bool
 ) -> Trajectory:
-    """Return the means of the reward at `index` over equal stretches of the run.
+    """Return the means of the reward at `index` over equal slices of the run.
 
-    With a `sample`, the result also has the finer stretches and the histogram that a report needs. `of_runs` says that
+    With a `sample`, the result also has the finer slices and the histogram that a report needs. `of_runs` says that
     the measure has one value per run.
     """
     series = blocks.series(index)
@@ -88,17 +88,17 @@ def trajectory_of(
     places = series.places
     blocks_per_run = int(series.sizes.max())
 
-    def means(stretches: int, rows: slice) -> Array:
-        stretches = min(stretches, blocks_per_run)
-        stretch_of_block = places[rows] * stretches // blocks_per_run
-        totals = np.bincount(stretch_of_block, series.y[rows], stretches)
-        durations = np.bincount(stretch_of_block, series.tau[rows], stretches)
-        centred = np.divide(totals, durations, out=np.full(stretches, np.nan), where=durations > 0)
+    def means(slices: int, rows: slice) -> Array:
+        slices = min(slices, blocks_per_run)
+        slice_of_block = places[rows] * slices // blocks_per_run
+        totals = np.bincount(slice_of_block, series.y[rows], slices)
+        durations = np.bincount(slice_of_block, series.tau[rows], slices)
+        centred = np.divide(totals, durations, out=np.full(slices, np.nan), where=durations > 0)
         return (centre + centred) * scale
 
     all_runs = slice(None)
     length = blocks_per_run * blocks.length
-    outline = means(OUTLINE_STRETCHES, all_runs).tolist()
+    outline = means(OUTLINE_SLICES, all_runs).tolist()
     if sample is None:
         return Trajectory(length, warmup, outline)
 
@@ -106,7 +106,7 @@ def trajectory_of(
     if len(series.sizes) > 1:
         edges = edges_of(series.sizes)[: OVERLAID_RUNS + 1].tolist()
         single_runs = [slice(start, stop) for start, stop in pairwise(edges)]
-    levels = np.array([means(DETAIL_STRETCHES, rows) for rows in [all_runs, *single_runs]])
+    levels = np.array([means(DETAIL_SLICES, rows) for rows in [all_runs, *single_runs]])
     if of_runs:
         values, durations = series.run_means()
         distribution = _histogram((values + centre) * scale, durations > 0, "the runs' means")
@@ -114,10 +114,10 @@ def trajectory_of(
         values, weights = sample.after(warmup, index)
         distribution = _histogram(values * scale, weights, "its values")
     else:
-        first_stretch = int(warmup / length * levels.shape[1])
+        first_slice = int(warmup / length * levels.shape[1])
         levels_by_run = levels[1:] if single_runs else levels
-        rates = levels_by_run[:, first_stretch:].ravel()
-        distribution = _histogram(rates, np.isfinite(rates), "its rate over short stretches")
+        rates = levels_by_run[:, first_slice:].ravel()
+        distribution = _histogram(rates, np.isfinite(rates), "its rate over short slices")
     return Trajectory(length, warmup, outline, levels, distribution)
 
 

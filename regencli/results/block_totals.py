@@ -1,6 +1,6 @@
-"""A result's totals over equal stretches of each run.
+"""A result's totals over equal blocks of each run.
 
-Two systems regenerate at different moments, so their cycles cannot be matched. Equal stretches of the clock can, and
+Two systems regenerate at different moments, so their cycles cannot be matched. Equal blocks of the clock can, and
 a paired comparison is made from these.
 """
 
@@ -15,16 +15,16 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Stretches:
-    """The totals of each reward over consecutive stretches of each run."""
+class BlockTotals:
+    """The totals of each reward over consecutive blocks of each run."""
 
-    #: How long each stretch lasts, in clock units or rows. The last stretch of a run may be shorter.
+    #: How long each block lasts, in clock units or rows. The last block of a run may be shorter.
     length: float
-    #: For each stretch, the number of its run.
+    #: For each block, the number of its run.
     runs: Array
-    #: For each stretch, its position within its run, counted from 0.
+    #: For each block, its position within its run, counted from 0.
     places: Array
-    #: The rewards' totals, centred and scaled, with the shape (rewards, stretches).
+    #: The rewards' totals, centred and scaled, with the shape (rewards, blocks).
     y: Array
     #: The denominators of those totals, in the same shape. A reward's mean is Σy/Στ.
     tau: Array
