@@ -2,27 +2,24 @@
 
 from __future__ import annotations
 
-import re
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
-from regencli.columns.arrow import Array, from_numpy, matches
-from regencli.columns.datetimes import DateTimeReader
-from regencli.columns.types import MISSING, Column, Labels, Vector, as_numbers, concatenate, is_among
-from regencli.columns.values import identity_of, parse_value
+from regencli.columns.arrow import Array, from_numpy
+from regencli.columns.types import MISSING, Column, Labels, Vector, as_numbers, concatenate
 from regencli.errors import RowError, UsageError, quoted
 from regencli.expressions.evaluate import BareColumns, evaluate
 from regencli.expressions.parser import Expression, Node, parse, split_name
 from regencli.formats.arrays import from_arrow
-from regencli.formats.cells import MISSING_LABELS, MISSING_NUMBER
 from regencli.formats.reader import Kind, Reader
 from regencli.formats.rows import Rows
 from regencli.formats.wrapping import WrappingReader
+from regencli.schema.advice import Advice
 from regencli.schema.options import TraceOptions
+from regencli.traces.conversion import Converter
 
 
 def with_computed(reader: Reader, options: TraceOptions) -> Reader:
@@ -39,8 +36,7 @@ class WithComputed(WrappingReader):
         self._options = options
         self._name, self._expression = _parsed(definition, file)
         self._inputs = sorted(self._expression.node.columns)
-        self._forced_text = {file.header.find(name.strip("`")) for name in options.text}
-        self._na_values = [parse_value(text) for text in options.na]
+        self._forced_text = set(filter(None, (file.header.find(name.strip("`")) for name in options.text)))
         super().__init__(file, file.header.with_more([self._name]))
         self.metadata = replace(file.metadata, computed=file.metadata.computed | {self._name})
 
@@ -66,7 +62,7 @@ class WithComputed(WrappingReader):
         rows = self._file.sample(self._file_columns(names))
         while True:
             try:
-                column = self._computed(rows, self._new_date_readers())
+                column = self._computed(rows, self._new_converter())
             except RowError as error:  # `blocks` will meet the same row, and report it.
                 rows = rows[: min(error.index, len(rows) - 1)]
             else:
@@ -74,11 +70,11 @@ class WithComputed(WrappingReader):
 
     def blocks(self, kinds: dict[str, Kind], threads: int) -> Iterator[Rows]:
         file_kinds = {name: kinds.get(name) or self._input_kind(name) for name in self._file_columns(kinds)}
-        date_readers = self._new_date_readers()
+        convert = self._new_converter()
         for rows in super().blocks(file_kinds, threads):
             if self._name in kinds:
                 with rows.locating():
-                    column = self._computed(rows, date_readers)
+                    column = self._computed(rows, convert)
                 if kinds[self._name] == "text" and isinstance(column, np.ndarray):
                     column = _as_labels(column, self._name)
                 rows = rows.with_column(self._name, column).only(kinds)
@@ -92,21 +88,23 @@ class WithComputed(WrappingReader):
     def _input_kind(self, name: str) -> Kind:
         return "text" if name in self._forced_text else self._file.kind(name)
 
-    def _new_date_readers(self) -> dict[str, DateTimeReader]:
-        return defaultdict(partial(DateTimeReader, self._options.date_order))
+    def _new_converter(self) -> Converter:
+        """Return a converter for one pass, since it remembers how the dates so far were written."""
+        return Converter(self._options, self._forced_text, self._junk_advice)
 
-    def _computed(self, rows: Rows, date_readers: dict[str, DateTimeReader]) -> Column:
+    def _computed(self, rows: Rows, convert: Converter) -> Column:
         """Compute the column. It is missing wherever an input is, unless the expression itself asks for 'NA'."""
         node = self._expression.node
         handles_missing = any(part.op == "constant" and part.value == MISSING for part in node.parts)
         inputs: dict[str, Column] = {}
         is_complete = np.ones(len(rows), bool)
         for name in self._inputs:
-            column, missing = self._converted(rows.columns[name], name, date_readers)
-            if handles_missing:
-                column = _spread(column[~missing], ~missing, MISSING)
-            else:
-                is_complete &= ~missing
+            column, missing = convert(rows.columns[name], name, self._input_kind(name))
+            if missing is not None:
+                if handles_missing:
+                    column = _spread(column[~missing], ~missing, MISSING)
+                else:
+                    is_complete &= ~missing
             inputs[name] = column
         complete = Rows(inputs, rows.lines, rows.unit)
         if not is_complete.all():
@@ -125,41 +123,9 @@ class WithComputed(WrappingReader):
             values = as_numbers(values) + 0.0  # Adding zero turns -0 into 0, so that the two are one label.
         return _spread(values, is_complete, "")
 
-    def _converted(self, column: Column, name: str, date_readers: dict[str, DateTimeReader]) -> tuple[Column, Array]:
-        """Return an input as its kind, and which of its rows are missing. Raise `RowError` for junk."""
-        kind = self._input_kind(name)
-        na_numbers = [value for value in self._na_values if isinstance(value, int | float)]
-        if isinstance(column, np.ndarray):
-            if column.dtype.kind in "mM":
-                return column, np.isnat(column)
-            infinities = [float(text) for text in self._options.na if re.fullmatch(r"(?i)[+-]?inf(inity)?", text)]
-            missing = np.isnan(column) | np.isin(column, na_numbers + infinities)
-            infinite = np.isinf(column) & ~missing
-            if infinite.any():
-                row = int(infinite.argmax())
-                raise RowError(row, f"{quoted(str(column[row]))} {self._junk_advice()}", name)
-            return column, missing
-
-        assert isinstance(column, Labels)
-        levels = column.levels
-        spellings = ("",) if name in self._forced_text or kind != "text" else MISSING_LABELS
-        identities = np.array([identity_of(value) for value in (*spellings, *self._na_values)], np.uint64)
-        is_missing = np.zeros(len(levels.texts), bool)
-        if kind == "text" or self._na_values:
-            is_missing |= is_among(levels.identities, identities)
-        if kind == "text":
-            return column, is_missing[column.codes]
-        is_missing |= matches(levels.texts, rf"^\s*(?:{MISSING_NUMBER})\s*$")
-        if kind == "datetime":
-            return date_readers[name].read(column, is_missing), is_missing[column.codes]
-        numbers, is_number = levels.numbers
-        is_missing |= is_number & np.isin(numbers, na_numbers)
-        replace(column, name=name).require(is_number | is_missing, self._junk_advice())
-        return numbers[column.codes], is_missing[column.codes]
-
-    def _junk_advice(self) -> str:
-        return (
-            f"is not a finite number, so --column {quoted(self._name)} cannot be computed. "
+    def _junk_advice(self, text: str, _column: str) -> Advice:
+        return Advice(
+            f"{quoted(text)} is not a finite number, so --column {quoted(self._name)} cannot be computed. "
             "Mend the row, or have that text read as missing with --na."
         )
 

@@ -5,28 +5,24 @@ from __future__ import annotations
 import re
 import shlex
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
-from regencli.columns.arrow import Array, matches
-from regencli.columns.datetimes import DateTimeReader
+from regencli.columns.arrow import Array
 from regencli.columns.numbers import AMBIGUOUS_NUMBER
-from regencli.columns.types import MISSING, Column, Labels, as_numbers, is_among, value_at
-from regencli.columns.values import identity_of, parse_value
+from regencli.columns.types import MISSING, Column, Labels, as_numbers, value_at
 from regencli.errors import RowError, counted, quoted
 from regencli.expressions.evaluate import BareColumns, evaluate_numbers, require_finite
 from regencli.expressions.parser import Node, spelled_name
-from regencli.formats.cells import MISSING_LABELS, MISSING_NUMBER
 from regencli.formats.rows import GAP, GAP_AT_TIME, GAP_WITHOUT_TIME, Rows
 from regencli.results import ResultWarning
 from regencli.schema.advice import Remedy
 from regencli.schema.options import TraceOptions
 from regencli.schema.suspects import SuspectValues
+from regencli.traces.conversion import INFINITY, Converter
 from regencli.traces.layout import Layout
 from regencli.traces.unfinished import BlankDurations
-
-_INFINITY = r"(?i)[+-]?inf(inity)?"
-_ASCII_PUNCTUATION = r"([!-/:-@\[-`{-~])"
 
 
 class Validator:
@@ -43,9 +39,7 @@ class Validator:
         self.suspects = SuspectValues(layout.expression_columns - layout.needs.timestamps, layout.time)
         self._splits_at_gaps = options.missing == "split"
         self._optional_when_closing = layout.unneeded_when_closing()
-        self._date_readers = {name: DateTimeReader(options.date_order) for name in self.kinds}
-        self._na_values = [parse_value(text) for text in options.na]
-        self._na_numbers = [value for value in self._na_values if isinstance(value, int | float)]
+        self._convert = Converter(options, layout.needs.text, partial(_not_a_number, layout))
 
         where_columns = layout.where.node.columns if layout.where else ()
         required = {*layout.named_columns, layout.sort, *where_columns}
@@ -82,7 +76,7 @@ class Validator:
     def _required_column(self, rows: Rows, name: str, gaps: Array) -> Column:
         """Convert a column that the result depends on. Missing values that end a run are marked in `gaps`."""
         layout = self.layout
-        column, missing = self._converted(rows.columns[name], name)
+        column, missing = self._convert(rows.columns[name], name, self.kinds[name])
         if missing is None:
             self.suspects.see(name, column, rows)
             return column
@@ -112,7 +106,7 @@ class Validator:
         is_gap = np.zeros(len(rows), bool)
         with rows.locating():
             for name in where.node.columns:
-                column, missing = self._converted(rows.columns[name], name)
+                column, missing = self._convert(rows.columns[name], name, self.kinds[name])
                 converted = converted.with_column(name, column)
                 if missing is None or isinstance(column, Labels):  # a blank label compares like any other
                     continue
@@ -135,10 +129,10 @@ class Validator:
         else:
             assert isinstance(column, np.ndarray)
             values = column.view(np.int64) if column.dtype.kind in "mM" else column
-        if not self.options.na and _all_finite(values):
+        if self._convert.are_plain(values):
             self.suspects.see(name, values, rows)
             return values
-        lacking = ~np.isfinite(values) | np.isin(values, self._na_numbers)
+        lacking = ~np.isfinite(values) | np.isin(values, self._convert.na_numbers)
         if name in self._unnamed_measures and lacking.any():
             blanks[name] = lacking
             row = int(lacking.argmax())
@@ -165,73 +159,6 @@ class Validator:
         rows_stay_in_place = options.ties == "keep" and options.hold in (None, "after")
         return rows_stay_in_place and bool(missing[:-1].any())
 
-    def _converted(self, column: Column, name: str) -> tuple[Column, Array | None]:
-        """Convert a column to its kind. Return it with a mask of its missing rows, or with None if there are none.
-
-        The missing rows hold arbitrary values.
-        """
-        missing: Array | None
-        if isinstance(column, Labels):
-            column, missing = self._from_text(column, name)
-        else:
-            assert isinstance(column, np.ndarray)
-            if column.dtype.kind in "mM":
-                self._date_readers[name].durations = column.dtype.kind == "m"
-                missing = np.isnat(column)
-            else:
-                column, missing = self._from_numbers(column, name)
-        if missing is None or not missing.any():
-            return column, None
-        return column, missing
-
-    def _from_numbers(self, column: Array, name: str) -> tuple[Array, Array | None]:
-        """Find NaN and the `--na` values among numbers, and refuse any other infinity."""
-        if not self.options.na and _all_finite(column):
-            return column, None
-        missing = np.isnan(column)
-        for text, value in zip(self.options.na, self._na_values, strict=True):
-            if re.fullmatch(_INFINITY, text.strip()):
-                missing |= column == float(text)
-            elif isinstance(value, int | float):
-                missing |= column == value
-        infinite = np.isinf(column) & ~missing
-        if infinite.any():
-            row = int(infinite.argmax())
-            advice = _not_a_number(
-                str(column[row]), name, could_be_label=False, could_be_gap=_could_be_gap(self.layout, name)
-            )
-            raise RowError(row, advice.text, name)
-        if not missing.any():
-            return column, None
-        return np.where(missing, 0, column), missing
-
-    def _from_text(self, column: Labels, name: str) -> tuple[Column, Array | None]:
-        """Convert a column that was read as text. Each distinct text is judged once, and `codes` maps it to rows."""
-        levels, kind = column.levels, self.kinds[name]
-        if kind == "text":
-            spellings = ("",) if name in self.layout.needs.text else MISSING_LABELS
-            missing_ids = np.array([identity_of(value) for value in (*spellings, *self._na_values)], np.uint64)
-            is_missing = is_among(levels.identities, missing_ids)
-            return column, (is_missing[column.codes] if is_missing.any() else None)
-
-        na_patterns = [re.sub(_ASCII_PUNCTUATION, r"\\\1", text) for text in self.options.na]
-        missing_pattern = "|".join([MISSING_NUMBER, *na_patterns])
-        is_missing = matches(levels.texts, rf"^\s*(?:{missing_pattern})\s*$")
-        if kind == "datetime":
-            return self._date_readers[name].read(column, is_missing), is_missing[column.codes]
-
-        numbers, is_number = levels.numbers
-        is_missing = is_missing | (is_number & np.isin(numbers, self._na_numbers))
-        readable = (is_number | is_missing)[column.codes]
-        if not readable.all():
-            row = int(readable.argmin())
-            could_be_label = name in self.layout.expression_columns and name != self.layout.time
-            advice = _not_a_number(
-                column.text(row), name, could_be_label=could_be_label, could_be_gap=_could_be_gap(self.layout, name)
-            )
-            raise RowError(row, advice.text, name, advice.options)
-        return numbers[column.codes], is_missing[column.codes]
-
     def _missing_value(self, column: Column, missing: Array, name: str, *, advise_where: bool) -> RowError:
         """Return the error for a column's first missing value. It advises `--where` or `--missing split`."""
         row = int(missing.argmax())
@@ -246,10 +173,6 @@ class Validator:
             advice = advice_for_gap(self.layout, name)
         shown = quoted(text) if text.strip() else "empty"
         return RowError(row, f"the value is missing ({shown}). {advice.text}", name, advice.options)
-
-
-def _all_finite(numbers: Array) -> bool:
-    return numbers.dtype.kind != "f" or bool(np.isfinite(numbers).all())
 
 
 def _text_at(column: Column, row: int) -> str:
@@ -283,7 +206,7 @@ def _advice_to_leave_out(layout: Layout, name: str, blank: str) -> Remedy:
     return Remedy(text, ("--where", condition) if layout.where is None else ())
 
 
-def _not_a_number(text: str, name: str, *, could_be_label: bool, could_be_gap: bool) -> Remedy:
+def _not_a_number(layout: Layout, text: str, name: str) -> Remedy:
     """Say why a cell could not be read as a number, and what to do about it."""
     if re.fullmatch(AMBIGUOUS_NUMBER, text.strip()):
         return Remedy(
@@ -292,10 +215,11 @@ def _not_a_number(text: str, name: str, *, could_be_label: bool, could_be_gap: b
         )
     if re.fullmatch(r"[-+0-9]*[.,][0-9.,]*[0-9]", text.strip()):
         return Remedy(f"{quoted(text)} is not written like the file's other numbers. Mend it, or give --decimal.")
-    is_infinite = re.fullmatch(_INFINITY, text.strip()) is not None
+    is_infinite = re.fullmatch(INFINITY, text.strip()) is not None
+    could_be_label = name in layout.expression_columns and name != layout.time
     labels = f" If the column holds labels, give --text {quoted(name)}." if could_be_label and not is_infinite else ""
     problem = f"{quoted(text)} is not a finite number."
-    if not could_be_gap:
+    if not _could_be_gap(layout, name):
         return Remedy(f"{problem} Mend the row, or have it read as missing with --na {quoted(text)}.{labels}")
     advice = f"Mend the row, or treat it as a gap with --na {quoted(text)} --missing split."
     # An infinite value is more likely a model that ran away than a gap, so leaving it out is not urged.

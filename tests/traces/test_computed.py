@@ -51,6 +51,24 @@ def test_a_missing_input_gives_a_missing_value_and_junk_is_an_error(tmp_path):
     assert mean(measure(path, column="c=a>2", observation="c", where="c != 'NA'", na="oops")) == 0.5
 
 
+@pytest.mark.parametrize("na", ["?", "n.a.", "(none)", "-999", "inf", "01.01.1900 00:00:00"])
+@pytest.mark.parametrize("cell", ["{}", "01.03.2026 12:00:0{}"], ids=["numbers", "date-times"])
+def test_an_input_is_missing_wherever_the_column_itself_is(tmp_path, cell, na):
+    rows = [(cell.format(1), cell.format(3 + each % 2 * 2)) for each in range(2000)]
+    rows.insert(1000, (cell.format(1), na))
+    path = saved(tmp_path, text(header="a,b", rows=rows))
+    options = {"column": "gap=b-a", "observation": "gap", "na": na, "discrete": True}
+    for where in ("b != 'NA'", "gap != 'NA'"):
+        assert mean(measure(path, where=where, **options)) == pytest.approx(3)
+
+
+@pytest.mark.parametrize("na", ["o.ps", "'oops'", " oops"])
+def test_na_is_matched_as_it_is_written(tmp_path, na):
+    path = saved(tmp_path, "a,b\n" + "1,1\n3,1\n" * 10 + "oops,1\n1,1\n3,1\n")
+    for options in ({"observation": "a"}, {"column": "c=2*a", "observation": "c", "where": "c != 'NA'"}):
+        assert "'oops' is not a finite number" in refusal(InputError, path, na=na, **options)
+
+
 @pytest.mark.parametrize(
     ("column", "reason"),
     [("x=prev(state)", "row alone"), ("x=dt", "row alone"), ("State=1", "already"), ("state+1", "NAME=EXPR")],
