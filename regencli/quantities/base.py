@@ -5,22 +5,19 @@ from __future__ import annotations
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Self, TypeAlias, cast
 
 from regencli.columns.values import Value
 from regencli.estimators.options import IntervalOptions
-from regencli.marking.marking import Marking, StateChoice
-from regencli.methods.catalogue import REGENERATIVE
+from regencli.marking.marking import StateChoice
 from regencli.methods.findings import Findings
 from regencli.methods.milestones import Milestones
 from regencli.options import Options, Trace
-from regencli.results import Interval, Measure, MethodInfo, ResultWarning
+from regencli.results import Measure, MethodInfo, ResultWarning
 from regencli.schema.schema import ColumnRole
-from regencli.sums.cutter import Absorb, Collector, CycleCutter, Joinable
+from regencli.sums.cutter import Absorb, Collector, Joinable
 from regencli.sums.other_readings import OtherReading
-from regencli.sums.rewards import provisional_centres
-from regencli.sums.table import CycleTable
 from regencli.traces.layout import Layout
 from regencli.traces.needs import Needs
 from regencli.traces.reward import Reward
@@ -57,16 +54,6 @@ class Choices:
     controls: ControlTerms | None = None
     #: What the pilot run showed to be doubtful in the options.
     warnings: tuple[ResultWarning, ...] = ()
-
-
-def cycle_choices(marking: Marking, rewards: tuple[Reward, ...], pilot: list[Window]) -> Choices:
-    """The choices of a quantity that needs only a return state and centres for its rewards."""
-    return Choices(marking.choose(pilot), provisional_centres(rewards, None, pilot))
-
-
-def uncentred(choices: Choices, first: int = 0) -> Choices:
-    """The choices with no centre for the rewards from index `first` on, for formulas that need their own size."""
-    return replace(choices, centres=choices.centres[:first] + (0.0,) * (len(choices.centres) - first))
 
 
 @dataclass(frozen=True)
@@ -145,12 +132,6 @@ class Quantity(ABC):
         fresh.begin()
         return fresh
 
-    def add_cycles(self, cutter: CycleCutter[CycleTable], collectors: list[Collector]) -> None:
-        """Have `collectors` take in the trace, and have a sequential stop count the cycles of `cutter`."""
-        self.cutter = cutter
-        self.milestones[REGENERATIVE] = cutter
-        self.collectors += collectors
-
     def collect(self, window: Window) -> Absorb:
         """Reduce a window, on any thread. The function returned adds it to the sums, and is called in order."""
         steps = [collector.collect(window) for collector in self.collectors]
@@ -178,14 +159,10 @@ class Quantity(ABC):
         for mine, theirs in zip(self.collectors, later.collectors, strict=True):
             cast(Joinable, mine).join(cast(Joinable, theirs))
 
-    def measure(self, name: str, estimate: float | None, ci: Interval | None, **fields: Any) -> Measure:
-        """A measure at the confidence that was asked for. `fields` are any other fields of `Measure`."""
-        fields.setdefault("weighting", "time" if self.timed else "row")
-        return Measure(name, estimate, ci, self.intervals.confidence, self.intervals.interval, **fields)
-
     def blank(self, name: str, **fields: Any) -> Measure:
-        """A measure that has no numbers yet."""
-        return self.measure(name, None, None, **fields)
+        """A measure that has no numbers yet, at the confidence that was asked for. `fields` are others of `Measure`."""
+        fields.setdefault("weighting", "time" if self.timed else "row")
+        return Measure(name, None, None, self.intervals.confidence, self.intervals.interval, **fields)
 
 
 QuantityFactory: TypeAlias = Callable[[Layout, Options], Quantity]

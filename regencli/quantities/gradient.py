@@ -7,8 +7,9 @@ the paths that are possible must not depend on θ.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -16,20 +17,17 @@ from regencli import thresholds
 from regencli.columns.arrow import Array
 from regencli.errors import NotEnoughDataError, UsageError, about, listed, quoted
 from regencli.estimators.semiregenerative import Moments
-from regencli.marking.catalogue import marking_for
 from regencli.marking.options import MarkingOptions
-from regencli.methods.cycles import RegenerativeCycles
-from regencli.methods.findings import Findings
+from regencli.methods.findings import Remark
 from regencli.options import NAMED_EXPRESSION, Options, Record, option
-from regencli.quantities.base import Choices, Quantity, cycle_choices, uncentred
 from regencli.quantities.command import NO_DEPENDENT_CYCLES, Command, RatioOptions
+from regencli.quantities.regenerative import CycleQuantity
 from regencli.quantities.smooth import SmoothMeasures
 from regencli.results import Measure, ResultWarning
 from regencli.sums.rewards import ProductSums, Rewards
 from regencli.sums.statistic import Sums
 from regencli.traces.layout import Layout
 from regencli.traces.reward import Reward
-from regencli.traces.window import Window
 
 
 @dataclass(frozen=True)
@@ -63,43 +61,41 @@ def _gradient(sums: Mapping[str, Array]) -> Array:
     return (sums["ys"] - alpha * sums["ts"] + sums.get("dy", 0)) / sums["length"]
 
 
-class Gradient(Quantity):
+class Gradient(CycleQuantity):
     """The derivative of each reward's steady-state mean in each parameter that has a score.
 
     The variables that are summed over a cycle are numbered as `ProductSums` numbers them. Variable 0 is the cycle's
-    length, and variable k is `items[k - 1]`: the rewards, the scores, the rewards' derivatives, and last any `--per`.
+    length, and variable k is `variables[k - 1]`: the rewards, the scores, the rewards' derivatives, and any `--per`.
     """
 
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
-        self.marking = marking_for(layout, options[MarkingOptions], self.intervals.seed)
-        scores = self._scores(layout)
-        self.items: tuple[Reward, ...] = (*layout.rewards, *scores)
-        self.reward_count = len(layout.rewards)
-        self.reward_numbers = range(1, self.reward_count + 1)
-        self.score_numbers = range(self.reward_count + 1, len(self.items) + 1)
+        self.variables += self._scores(layout)
+        self.score_numbers = range(len(self.rewards) + 1, len(self.variables) + 1)
         #: The numbers of the reward and the score of each measure, in the order of the measures.
-        self.pairs = [(reward, score) for reward in self.reward_numbers for score in self.score_numbers]
+        self.pairs = list(product(range(1, len(self.rewards) + 1), self.score_numbers))
         #: For each pair whose reward depends on the parameter, the number of the reward's derivative.
         self.derivatives: dict[tuple[int, int], int] = {}
         self._add_reward_derivatives(layout)
         self.per = layout.optional(options[RatioOptions].per)
         #: The number of the variable by whose total the rewards are divided.
         self.denominator = self._add_variable(Reward("--per", self.per, "impulse")) if self.per else 0
+        self.centres_rewards = not self.per
+        self.products = [*self.pairs, *map(self._with_denominator, self.score_numbers)]
         self._require_one_way_into_a_cycle(layout)
 
     def _variable(self, number: int) -> Reward:
-        return self.items[number - 1]
+        return self.variables[number - 1]
 
     def _add_variable(self, variable: Reward) -> int:
         """Add a variable to those that are summed, and return its number."""
-        self.items = (*self.items, variable)
-        return len(self.items)
+        self.variables += (variable,)
+        return len(self.variables)
 
-    def _scores(self, layout: Layout) -> list[Reward]:
+    def _scores(self, layout: Layout) -> tuple[Reward, ...]:
         """Return the scores as impulses, since each belongs to a step however long that takes."""
         named = layout.named_expressions(self.options[GradientOptions].score)
-        scores = [Reward(name, expression, "impulse") for name, expression in named]
+        scores = tuple(Reward(name, expression, "impulse") for name, expression in named)
         if len({score.name for score in scores}) < len(scores):
             raise UsageError("Two scores have one name. Give them different names with --score NAME=EXPR.")
         return scores
@@ -110,7 +106,7 @@ class Gradient(Quantity):
         pairs = {f"{reward}.{score}": pair for pair, (reward, score) in names.items()}
         if len(self.score_numbers) == 1:
             pairs |= {reward: pair for pair, (reward, _) in names.items()}
-        if len(self.reward_numbers) == 1:
+        if len(self.rewards) == 1:
             pairs |= {score: pair for pair, (_, score) in names.items()}
         return pairs
 
@@ -140,44 +136,27 @@ class Gradient(Quantity):
                 )
             self.marking.starting_state = layout.state
 
-    def choose(self, pilot: list[Window]) -> Choices:
-        centred_count = 0 if self.per else self.reward_count
-        return uncentred(cycle_choices(self.marking, self.items, pilot), centred_count)
-
-    def begin(self) -> None:
-        rewards = Rewards(self.items, self.choices.centres)
-        products = [*self.pairs, *(self._with_denominator(score) for score in self.score_numbers)]
-        statistic = ProductSums(rewards, products)
-        self.cycles = RegenerativeCycles(
-            self.marking, self.choices.state, statistic, rewards, products, per_reference_cycle=True
-        )
-        self.add_cycles(self.cycles.cutter, self.cycles.collectors)
+    def statistic(self, variables: Rewards) -> ProductSums:
+        return ProductSums(variables, list(self.products))
 
     def _with_denominator(self, score: int) -> tuple[int, int]:
         """Return the numbers of the two factors of τS, the lower one first."""
         return min(self.denominator, score), max(self.denominator, score)
 
-    def conclude(self) -> Findings:
-        self.cycles.require_one_start()
-        smooth = SmoothMeasures(self.cycles, self.intervals, self.timed, self.reward_count)
-        findings = smooth.findings
+    def estimates(self, smooth: SmoothMeasures) -> Iterator[Measure | Remark]:
         rows = smooth.rows
-        smooth.warn_of_constants()
-        self._warn_of_scores(rows, findings)
+        yield from self._warnings_of_scores(rows)
         tau = rows["y"][self.denominator - 1] if self.per else rows["length"]
         if tau.min() < 0 or not tau.any():
             raise NotEnoughDataError("the total of --per is negative or 0 in the complete cycles. Check it.")
-        for reward, score in self.pairs:
-            findings.measures.append(self._derivative(smooth, reward, score, tau))
-        if self.cycles.pieces is not None:
-            values, influences, lengths = self.cycles.chain(findings).influences(self._semiregenerative)
-            findings.measures = [
-                smooth.refined(standard, value, influence, lengths)
-                for standard, value, influence in zip(findings.measures, values.tolist(), influences, strict=True)
-            ]
-        return findings
+        measures, tests = zip(*(self._derivative(smooth, *pair, tau) for pair in self.pairs), strict=True)
+        yield from tests
+        if smooth.chain:
+            yield from map(smooth.refined, measures, smooth.over_return_set(self._semiregenerative))
+        else:
+            yield from measures
 
-    def _derivative(self, smooth: SmoothMeasures, reward: int, score: int, tau: Array) -> Measure:
+    def _derivative(self, smooth: SmoothMeasures, reward: int, score: int, tau: Array) -> tuple[Measure, Remark]:
         """Estimate the derivative for the reward and the score that have these numbers."""
         rows = smooth.rows
         first, second = self._with_denominator(score)
@@ -202,7 +181,7 @@ class Gradient(Quantity):
         direct = [moments.total(self.derivatives[pair]) if pair in self.derivatives else 0.0 for pair in self.pairs]
         return (np.array(through_paths) + direct) / moments.total(self.denominator)
 
-    def _warn_of_scores(self, rows: Sums, findings: Findings) -> None:
+    def _warnings_of_scores(self, rows: Sums) -> Iterator[ResultWarning]:
         """Warn of each score whose total ΣS is far from 0, in units of its standard error √ΣS²."""
         for score in self.score_numbers:
             sums = rows["y"][score - 1]
@@ -214,7 +193,7 @@ class Gradient(Quantity):
                     f"per cycle, {abs(total) / std_error:.0f} standard errors from 0. A true score has mean 0, so "
                     "this one is wrong, and so is the gradient. Check its formula and the parameter's value in it."
                 )
-                findings.add(ResultWarning("score-mean", message))
+                yield ResultWarning("score-mean", message)
 
 
 COMMAND = Command(

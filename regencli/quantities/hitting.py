@@ -7,8 +7,10 @@ has the estimators of the moments, and `estimators.renewal` has that of the dist
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -19,10 +21,8 @@ from regencli.errors import NotEnoughDataError, about, quoted
 from regencli.estimators.distributions import student_multiplier
 from regencli.estimators.intervals import effective_number
 from regencli.estimators.renewal import HittingTimeDistribution
-from regencli.methods.findings import Findings
-from regencli.options import (
-    Options,
-)
+from regencli.methods.findings import Findings, Remark
+from regencli.options import Options
 from regencli.quantities import hitting_formulas as formulas
 from regencli.quantities.base import Companion
 from regencli.quantities.command import ONLY_INDEPENDENT_CYCLES, Command
@@ -30,13 +30,21 @@ from regencli.quantities.hitting_cycles import HittingCycles, HittingOptions, Im
 from regencli.quantities.smooth import CycleTerms, SmoothMeasures
 from regencli.results import Interval, Measure, ResultWarning
 from regencli.results.measure import ConfidenceInterval
-from regencli.schema.options import RewardOptions
 from regencli.sums.hits import HitSums
 from regencli.sums.pairs import BATCHES
 from regencli.sums.rewards import Rewards
 from regencli.sums.statistic import Sums
 from regencli.traces.layout import Layout
 from regencli.traces.reward import Reward
+
+#: What each kind of measure is, as the result describes it.
+_DESCRIPTIONS = {
+    "moment": "mean of this power of the time",
+    "sd": "its standard deviation",
+    "hit_probability": "chance of a hit in one cycle",
+    "probability": "chance of a hit by this time",
+    "quantile": "quantile of the time",
+}
 
 
 class Hitting(HittingCycles):
@@ -49,9 +57,6 @@ class Hitting(HittingCycles):
         super().__init__(layout, options)
         #: With --from, the expression for the state and the value to start from.
         self.origin = None if self.asked.from_state is None else (layout.state, parse_value(self.asked.from_state))
-        has_rewards = options[RewardOptions].reward or options[RewardOptions].impulse
-        rewards = layout.rewards if has_rewards else ()
-        self.rewards = Rewards(rewards, (0.0,) * len(rewards))
 
     def companion(self) -> Companion | None:
         if self.asked.importance is None or self.sampled is not None:
@@ -66,16 +71,17 @@ class Hitting(HittingCycles):
             deliver=partial(setattr, self, "sampled"),
         )
 
-    def statistic(self) -> HitSums:
+    def statistic(self, variables: Rewards) -> HitSums:
         order = max(self.asked.moments, 2)  # The standard deviation needs the second moment.
-        return HitSums(self.target, order, self.rewards, self.origin)
+        return HitSums(self.target, order, Rewards(self.rewards, (0.0,) * len(self.rewards)), self.origin)
 
     def conclude(self) -> Findings:
-        self.cycles.require_one_start()
-        smooth = SmoothMeasures(self.cycles, self.intervals, self.timed)
-        findings = smooth.findings
+        findings = super().conclude()
         if findings.diagnostics.cycles is not None:  # Runs that stop at a hit are allowed for, so they need no warning.
             findings.diagnostics.cycles = replace(findings.diagnostics.cycles, corrected_without_tails=False)
+        return findings
+
+    def estimates(self, smooth: SmoothMeasures) -> Iterator[Measure | Remark]:
         ordinary = self.cycle_terms(smooth.rows, self._counted_as_miss())
         rows = ordinary.terms
         if self.origin is not None and not rows["entered"].any():
@@ -93,14 +99,10 @@ class Hitting(HittingCycles):
             parts = [ordinary, weights]
             hits = round(effective_number(weights.terms["weight"]))
             cycles = self.sampled.cutter.cycles
-            findings.notes.append(f"The chance of a hit comes from {cycles:,} importance-sampled cycles.")
-        self._warn_of_few_hits(rows, hits, cycles, findings)
-        self._note_the_start(rows, findings)
-        if hits:
-            findings.measures += self._estimates(smooth, parts, cycles)
-        else:
-            findings.measures += self._bounds_without_a_hit(rows, findings)
-        return findings
+            yield f"The chance of a hit comes from {cycles:,} importance-sampled cycles."
+        yield from self._warnings_of_few_hits(rows, hits, cycles)
+        yield from self._notes_on_the_start(rows)
+        yield from self._from_hits(smooth, parts, cycles) if hits else self._bounds_without_a_hit(rows)
 
     def _counted_as_miss(self) -> Array:
         """Return for each run whether its unfinished cycle counts as a miss, as it does if several runs have few."""
@@ -109,14 +111,14 @@ class Hitting(HittingCycles):
             return is_unfinished
         return np.zeros_like(is_unfinished)
 
-    def _note_the_start(self, rows: Sums, findings: Findings) -> None:
+    def _notes_on_the_start(self, rows: Sums) -> Iterator[str]:
         if self.origin is None:
             start, times = "the start of a cycle", rows["all1"]
         else:
             start, times = f"state {self.asked.from_state}", rows["from_all1"]
-        findings.notes.append(f"Times are from {start} until {self.target.text} first holds.")
+        yield (f"Times are from {start} until {self.target.text} first holds.")
         if not times.any():
-            findings.notes.append("The start is already in the target. Start elsewhere with --from.")
+            yield ("The start is already in the target. Start elsewhere with --from.")
 
     # The measures, before they have numbers.
 
@@ -126,57 +128,42 @@ class Hitting(HittingCycles):
             return f"until {self.target.text}"
         return f"until {self.target.text} from state {self.asked.from_state}"
 
-    def _described(self, name: str, description: str, at: float | None = None) -> Measure:
+    def _blank(self, name: str, at: float | None = None) -> Measure:
+        description = "mean time to the hit" if (name, at) == ("moment", 1) else _DESCRIPTIONS[name]
         return self.blank(name, at=at, description=description).defined(self._definition)
-
-    def _blank_moment(self, order: int) -> Measure:
-        description = "mean time to the hit" if order == 1 else "mean of this power of the time"
-        return self._described("moment", description, at=order)
-
-    def _blank_deviation(self) -> Measure:
-        return self._described("sd", "its standard deviation")
-
-    def _blank_hit_probability(self) -> Measure:
-        return self._described("hit_probability", "chance of a hit in one cycle")
-
-    def _blank_within(self, time: float) -> Measure:
-        return self._described("probability", "chance of a hit by this time", at=time)
-
-    def _blank_quantile(self, p: float) -> Measure:
-        return self._described("quantile", "quantile of the time", at=p)
 
     def _blank_reward(self, reward: Reward) -> Measure:
         return self.blank(reward.name).defined(f"{reward.definition(None)} {self._definition}")
 
     # The numbers.
 
-    def _estimates(self, smooth: SmoothMeasures, parts: list[CycleTerms], cycles: int) -> list[Measure]:
+    def _from_hits(self, smooth: SmoothMeasures, parts: list[CycleTerms], cycles: int) -> Iterator[Measure | Remark]:
         """Estimate every measure, given that some cycles hit.
 
         E Hᵏ grows like p⁻ᵏ, so its interval is formed for the power −1/k, which behaves like the mean p. The standard
         deviation and a reward that is never negative grow like 1/p.
         """
-        measures = [
-            smooth.measure(self._blank_moment(order), partial(formulas.moment, order), *parts, power=-1 / order)
+        moments = [
+            smooth.measure(self._blank("moment", order), partial(formulas.moment, order), *parts, power=-1 / order)
             for order in range(1, self.asked.moments + 1)
         ]
-        mean = measures[0]
+        yield from chain.from_iterable(moments)
+        mean, _ = moments[0]
         if mean.ci is None and mean.estimate is not None:  # The time to the hit never varies.
-            measures.append(replace(self._blank_deviation(), estimate=0.0, reason=mean.reason))
+            yield replace(self._blank("sd"), estimate=0.0, reason=mean.reason)
         else:
-            measures.append(smooth.measure(self._blank_deviation(), formulas.standard_deviation, *parts, power=-1))
-        measures.append(self._hit_probability(smooth, parts, cycles))
+            yield from smooth.measure(self._blank("sd"), formulas.standard_deviation, *parts, power=-1)
+        probability, test = smooth.measure(self._blank("hit_probability"), formulas.hit_probability, *parts)
+        yield from (self._as_probability(probability, cycles), test)
         if mean.estimate is not None and (self.asked.within or self.asked.quantile):
-            measures += self._distribution(mean.estimate, mean.extras.get("pooled_correction", 0.0), smooth.findings)
-        for index, reward in enumerate(self.rewards.items):
+            yield from self._distribution(mean.estimate, mean.extras.get("pooled_correction", 0.0))
+        for index, reward in enumerate(self.rewards):
             power = -1 if (parts[0].terms[f"reward{index}"] >= 0).all() else 1
             function = partial(formulas.reward_until_hit, index)
-            measures.append(smooth.measure(self._blank_reward(reward), function, *parts, power=power))
-        return measures
+            yield from smooth.measure(self._blank_reward(reward), function, *parts, power=power)
 
-    def _hit_probability(self, smooth: SmoothMeasures, parts: list[CycleTerms], cycles: int) -> Measure:
-        """Estimate p, with limits within [0, 1]. If every cycle hit, the lower limit is the binomial one."""
-        measure = smooth.measure(self._blank_hit_probability(), formulas.hit_probability, *parts)
+    def _as_probability(self, measure: Measure, cycles: int) -> Measure:
+        """Keep the limits of p within [0, 1]. If every cycle hit, the lower limit is the binomial one."""
         if measure.ci is not None:
             low, high = measure.ci
             return replace(measure, ci=(max(low, 0.0), min(high, 1.0)))
@@ -185,34 +172,30 @@ class Hitting(HittingCycles):
         low = 1 - formulas.largest_unseen_probability(cycles, self.intervals.confidence)
         return _with_binomial_limits(replace(measure, reason=None), low, 1.0)
 
-    def _distribution(self, mean: float, correction: float, findings: Findings) -> list[Measure]:
+    def _distribution(self, mean: float, correction: float) -> Iterator[Measure | Remark]:
         """Estimate the probabilities for `--within` and the times for `--quantile`, from the renewal equation.
 
-        `mean` is E H, including its pooled `correction`. All times are stretched as that correction stretches the mean.
+        `mean` is E H, including its pooled `correction`. All times are scaled as that correction scales the mean.
         """
-        stretch = mean / (mean - correction) if correction else 1.0
+        scale = mean / (mean - correction) if correction else 1.0
         law = self._law()
-        measures = []
         times = list(self.asked.within)
         for time in self.asked.within:
-            probability, limits = law.within(time / stretch)
-            measures.append(self._with_jackknife(self._blank_within(time), probability, limits))
+            yield self._with_jackknife(self._blank("probability", time), *law.within(time / scale))
         for p in self.asked.quantile:
             time, (low, high) = law.quantile(p, mean)
             times.append(time)
-            limits = (low * stretch, high * stretch)
-            measures.append(self._with_jackknife(self._blank_quantile(p), time * stretch, limits))
+            yield self._with_jackknife(self._blank("quantile", p), time * scale, (low * scale, high * scale))
         if self.sampled is None:
-            _warn_of_few_early_hits(law, min(times), findings)
-        return measures
+            yield from _warnings_of_few_early_hits(law, min(times))
 
     def _law(self) -> HittingTimeDistribution:
         durations = self.histograms.durations
         hits = durations(hit=True) if self.sampled is None else self.sampled.hit_durations()
-        first_stretch = None
+        first_leg = None
         if self.origin is not None:
-            first_stretch = (durations(hit=True, from_origin=True), durations(hit=False, from_origin=True))
-        return HittingTimeDistribution(hits, durations(hit=False), first_stretch, self.intervals.confidence)
+            first_leg = (durations(hit=True, from_origin=True), durations(hit=False, from_origin=True))
+        return HittingTimeDistribution(hits, durations(hit=False), first_leg, self.intervals.confidence)
 
     def _with_jackknife(self, blank: Measure, estimate: float, limits: Interval) -> Measure:
         """Fill in a measure from the distribution, whose limits come from a jackknife whatever interval was asked for.
@@ -224,11 +207,11 @@ class Hitting(HittingCycles):
         measure = replace(blank, estimate=estimate, std_error=std_error if 0 < std_error < math.inf else None)
         return measure.with_interval(ConfidenceInterval(low, high, "jackknife"))
 
-    def _bounds_without_a_hit(self, rows: Sums, findings: Findings) -> list[Measure]:
-        """Return what is known if no cycle hit: an upper limit for p, and from it lower limits for the moments.
+    def _bounds_without_a_hit(self, rows: Sums) -> Iterator[Measure | Remark]:
+        """Yield what is known if no cycle hit: an upper limit for p, and from it lower limits for the moments.
 
         E H = E min(H,τ)/p is at least the mean length of a cycle over the largest p that fits, and E Hᵏ ≥ (E H)ᵏ. From
-        another state, the bound is multiplied by the least chance that the first stretch misses.
+        another state, the bound is multiplied by the least chance that the first leg misses.
         """
         cycles = self.cutter.cycles
         confidence = self.intervals.confidence
@@ -240,24 +223,22 @@ class Hitting(HittingCycles):
             f"None of the {cycles:,} cycles hit the target, so only a lower bound is known: the mean "
             f"time is at least {about(least_mean, 3)}. Check --target; then run longer, or add an --importance trace."
         )
-        findings.add(ResultWarning("few-hits", message))
+        yield ResultWarning("few-hits", message)
 
         reason = "no cycle hit the target"
-        measures = []
         for order in range(1, self.asked.moments + 1):
-            moment = replace(self._blank_moment(order), reason=f"{reason}, so there is only a lower bound")
-            measures.append(_with_binomial_limits(moment, least_mean**order, math.inf))
-        measures.append(replace(self._blank_deviation(), reason=reason))
-        probability = replace(self._blank_hit_probability(), estimate=0.0)
-        measures.append(_with_binomial_limits(probability, 0.0, largest_probability))
+            moment = replace(self._blank("moment", order), reason=f"{reason}, so there is only a lower bound")
+            yield _with_binomial_limits(moment, least_mean**order, math.inf)
+        yield replace(self._blank("sd"), reason=reason)
+        yield _with_binomial_limits(replace(self._blank("hit_probability"), estimate=0.0), 0.0, largest_probability)
         unknown = [
-            *map(self._blank_within, self.asked.within),
-            *map(self._blank_quantile, self.asked.quantile),
-            *map(self._blank_reward, self.rewards.items),
+            *(self._blank("probability", time) for time in self.asked.within),
+            *(self._blank("quantile", p) for p in self.asked.quantile),
+            *map(self._blank_reward, self.rewards),
         ]
-        return measures + [replace(blank, reason=reason) for blank in unknown]
+        yield from (replace(blank, reason=reason) for blank in unknown)
 
-    def _warn_of_few_hits(self, rows: Sums, hits: int, cycles: int, findings: Findings) -> None:
+    def _warnings_of_few_hits(self, rows: Sums, hits: int, cycles: int) -> Iterator[ResultWarning]:
         """Warn if few cycles hit the target, or if few enter the state of `--from`."""
         if 0 < hits < thresholds.FEW_TARGET_HITS:
             count = f"{hits} of the {cycles:,} cycles hit the target"
@@ -268,11 +249,11 @@ class Hitting(HittingCycles):
                     f"Few hits: the weights are so uneven that in effect {count}. Simulate more cycles, or use a "
                     "weaker change of measure."
                 )
-            findings.add(ResultWarning("few-hits", message))
+            yield ResultWarning("few-hits", message)
         if self.origin is not None:
             entries = int(rows["entered"].sum())
             if entries < thresholds.FEW_TARGET_HITS:
-                findings.add(ResultWarning("few-hits", f"Only {entries} cycles enter the --from state. Run longer."))
+                yield ResultWarning("few-hits", f"Only {entries} cycles enter the --from state. Run longer.")
 
 
 def _with_binomial_limits(measure: Measure, low: float, high: float) -> Measure:
@@ -280,13 +261,13 @@ def _with_binomial_limits(measure: Measure, low: float, high: float) -> Measure:
     return measure.with_interval(ConfidenceInterval(low, high, "binomial"))
 
 
-def _warn_of_few_early_hits(law: HittingTimeDistribution, soonest: float, findings: Findings) -> None:
+def _warnings_of_few_early_hits(law: HittingTimeDistribution, soonest: float) -> Iterator[ResultWarning]:
     """Warn if there are enough hits in all, but few by the soonest time at which the distribution is estimated."""
     histograms = [law.hits] if law.first is None else [law.hits, law.first[0]]
     early_hits = sum(hits.mass[hits.times <= soonest].sum() for hits in histograms)
     if early_hits < thresholds.FEW_TARGET_HITS <= law.hits.mass.sum():
         message = f"Only {early_hits:.0f} cycles hit the target as soon as {about(soonest)}. Run longer."
-        findings.add(ResultWarning("few-hits", message))
+        yield ResultWarning("few-hits", message)
 
 
 COMMAND = Command(

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from abc import abstractmethod
 from dataclasses import dataclass, replace
+from typing import NoReturn
 
 import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.errors import NotEnoughDataError, about
 from regencli.estimators.renewal import Durations
-from regencli.marking.catalogue import marking_for
-from regencli.marking.options import MarkingOptions
-from regencli.methods.cycles import RegenerativeCycles, pooled_runs, require_cycles
-from regencli.methods.findings import Findings
+from regencli.expressions.parser import Expression
+from regencli.methods.cycles import pooled_runs, require_cycles
 from regencli.options import (
     EXPRESSION,
     INPUT_TRACE,
@@ -26,16 +24,16 @@ from regencli.options import (
     option,
     whole_number,
 )
-from regencli.quantities.base import Choices, Quantity
 from regencli.quantities.likelihood_ratios import require_likelihood_ratios, wrong_weights
-from regencli.quantities.smooth import CycleTerms
+from regencli.quantities.regenerative import CycleQuantity
+from regencli.quantities.smooth import CycleTerms, SmoothMeasures
 from regencli.sums.cutter import CycleCutter
 from regencli.sums.hits import HitDurations, HitSums
 from regencli.sums.pairs import BATCHES
 from regencli.sums.rewards import Rewards
 from regencli.sums.statistic import Sums, sliced, stacked
 from regencli.traces.layout import Layout
-from regencli.traces.window import Window
+from regencli.traces.reward import Reward
 
 #: Sample moments beyond this are all noise, and their powers overflow.
 MAX_MOMENT = 20
@@ -84,29 +82,27 @@ class HittingOptions(Record):
     )
 
 
-class HittingCycles(Quantity):
+class HittingCycles(CycleQuantity):
     """Cuts a trace into cycles, and sums what each gathers until it hits the target or ends."""
+
+    #: The log likelihood ratio of each step, if the trace is importance-sampled.
+    log_weight: Expression | None = None
 
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
-        self.marking = marking_for(layout, options[MarkingOptions], self.intervals.seed)
         self.asked = options[HittingOptions]
         self.target = layout.condition(self.asked.target or "", "target")
+        self.variables = ()  # The rewards are summed only until the hit, so they have no totals over whole cycles.
 
-    @abstractmethod
-    def statistic(self) -> HitSums:
-        """Return the statistic that says what is summed over each cycle."""
-
-    def choose(self, pilot: list[Window]) -> Choices:
-        return Choices(self.marking.choose(pilot))
+    def rewards_of(self, layout: Layout) -> tuple[Reward, ...]:
+        """Only the rewards that the user names are gathered until the hit."""
+        return layout.given_rewards and layout.rewards
 
     def begin(self) -> None:
-        statistic = self.statistic()
-        self.cycles = RegenerativeCycles(self.marking, self.choices.state, statistic, Rewards((), ()))
-        self.add_cycles(self.cycles.cutter, self.cycles.collectors)
-        self.histograms = HitDurations(weighted=statistic.log_weight is not None)
+        super().begin()
+        self.histograms = HitDurations(weighted=self.log_weight is not None)
         if self.asked.within or self.asked.quantile:
-            histogram_cutter = CycleCutter(self.cutter.marker, statistic, self.histograms)
+            histogram_cutter = CycleCutter(self.cutter.marker, self.cutter.statistic, self.histograms)
             self.collectors.append(histogram_cutter)
 
     def cycle_terms(self, rows: Sums, counted_as_miss: Array) -> CycleTerms:
@@ -145,10 +141,10 @@ class ImportanceSampled(HittingCycles):
         super().__init__(layout, options)
         self.log_weight = layout.expression(self.asked.log_weight or "")
 
-    def statistic(self) -> HitSums:
-        return HitSums(self.target, 0, Rewards((), ()), log_weight=self.log_weight)
+    def statistic(self, variables: Rewards) -> HitSums:
+        return HitSums(self.target, 0, variables, log_weight=self.log_weight)
 
-    def conclude(self) -> Findings:
+    def estimates(self, smooth: SmoothMeasures) -> NoReturn:
         raise TypeError("An importance-sampled trace has no findings of its own. They are those of the ordinary trace.")
 
     @property

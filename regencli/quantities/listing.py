@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from regencli.estimators.options import IntervalOptions
 from regencli.marking.catalogue import marking_for
 from regencli.marking.options import MarkingOptions
 from regencli.methods.cycles import marking_warnings, regeneration_of, require_cycles, span_of
@@ -22,7 +21,7 @@ class CycleList(Quantity):
 
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
-        self.marking = marking_for(layout, options[MarkingOptions], options[IntervalOptions].seed)
+        self.marking = marking_for(layout, options[MarkingOptions], self.intervals.seed)
         self.items = layout.rewards_if_any
 
     def choose(self, pilot: list[Window]) -> Choices:
@@ -39,9 +38,9 @@ class CycleList(Quantity):
         choice = self.choices.state
         require_cycles(cutter, choice)
         span = span_of(cutter, cutter.sink.total_length)
-        findings = Findings(cutter.cycles, len(cutter.runs), regeneration_of(cutter.marker, choice), span)
+        regeneration = regeneration_of(cutter.marker, choice)
+        findings = Findings(cutter.cycles, len(cutter.runs), regeneration, span, cycle_log=cutter.sink)
         findings.add(*marking_warnings(cutter, choice))
-        findings.cycle_log = cutter.sink
         return findings
 
 

@@ -8,7 +8,9 @@ too. The cycles are assumed to be independent and alike, and their terms to have
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -18,9 +20,9 @@ from regencli.estimators.delta import NOISE, Functional, linearise
 from regencli.estimators.intervals import BiasCorrection, corrected
 from regencli.estimators.linearised import Linearised
 from regencli.estimators.options import IntervalOptions
-from regencli.methods.cycles import RegenerativeCycles
-from regencli.methods.warnings import constant_reward
-from regencli.results import Measure
+from regencli.estimators.semiregenerative import Chain, Moments
+from regencli.methods.findings import Remark
+from regencli.results import Measure, Span
 from regencli.results.measure import Interval
 from regencli.sums.pairs import BATCHES
 from regencli.sums.statistic import Sums
@@ -43,44 +45,44 @@ class CycleTerms:
     runs: float
 
 
+@dataclass(frozen=True)
 class SmoothMeasures:
-    """Makes measures of functions of the sums over `cycles`, and adds their warnings to `findings`.
+    """Makes measures of functions of the sums over the cycles so far."""
 
-    If `watched` is given, the checks of assumptions look at only that many of the rewards, counting from the first.
-    """
-
-    def __init__(
-        self, cycles: RegenerativeCycles, intervals: IntervalOptions, timed: bool, watched: int | None = None
-    ) -> None:
-        self.cycles, self.intervals, self._watched = cycles, intervals, watched
-        self.findings, self.rows = cycles.findings(timed, intervals, watched)
-        cycles.require_digits(self.rows, watched)
+    rows: Sums
+    #: The number of runs that dropped an unfinished cycle, for the pooled correction.
+    runs: float
+    span: Span | None
+    intervals: IntervalOptions
+    #: The observed Markov chain on the return set, if there is one.
+    chain: Chain | None
 
     def terms(self, **terms: Array) -> CycleTerms:
         """Return the given terms together with the lengths and runs of this trace."""
-        return CycleTerms(terms, self.rows["length"], self.cycles.pooled_runs)
-
-    def warn_of_constants(self) -> None:
-        """Add a warning for each reward that never varies."""
-        for name, fit in self.cycles.fits(self.rows, self._watched).items():
-            if fit.is_constant:
-                self.findings.add(constant_reward(name, fit.ratio, self.cycles.cutter.cycles))
+        return CycleTerms(terms, self.rows["length"], self.runs)
 
     def measure(
-        self, blank: Measure, function: Functional, *parts: CycleTerms, power: float = 1, order: int = 1
-    ) -> Measure:
-        """Return the `blank` measure with the function's value, standard error and interval.
+        self,
+        blank: Measure,
+        function: Functional,
+        *parts: CycleTerms,
+        power: float = 1,
+        order: int = 1,
+        floor: float = -math.inf,
+    ) -> tuple[Measure, Remark]:
+        """Return the `blank` measure with the function's value, standard error and interval, and the variance's test.
 
         The `parts` come from independent traces, so their variances add. With several runs, each gets back the
         length-biased cycle that it dropped, as in Tin's correction.
 
         Resampled intervals are formed for the value to the given `power`, the scale on which it is nearest to a mean.
-        `order` is 2 for a function of products of a cycle's totals, whose variance needs higher moments.
+        `order` is 2 for a function of products of a cycle's totals, whose variance needs higher moments. The default
+        interval stops at the `floor`, or at the estimate if that is below it.
         """
         terms = {key: rows for part in parts for key, rows in part.terms.items()}
         value, influences = linearise(function, terms)
         if not math.isfinite(value) or not all(np.isfinite(rows).all() for rows in influences.values()):
-            return replace(blank, reason="the cycles seen do not determine it; run longer")
+            return replace(blank, reason="the cycles seen do not determine it; run longer"), None
 
         by_trace = [
             Linearised.of_terms(value, np.sum([influences[key] for key in part.terms], axis=0), part.lengths)
@@ -89,26 +91,33 @@ class SmoothMeasures:
         influence = np.concatenate([trace.influence for trace in by_trace])
         weights = np.concatenate([trace.weights for trace in by_trace]) / len(parts)
         if np.linalg.norm(influence) <= NOISE * sum(map(np.linalg.norm, influences.values())):
-            return replace(blank, estimate=value, reason="it does not vary between the cycles seen")
+            return replace(blank, estimate=value, reason="it does not vary between the cycles seen"), None
 
         correction = _pooled_correction(value, parts, by_trace, power)
-        estimate = Linearised(corrected(value, correction), influence, weights, correction=correction, order=order)
-        self.findings.add(diagnose_variance(blank.label, estimate, self.findings.span))
+        best = corrected(value, correction)
+        bounds = min(floor, best), math.inf
+        estimate = Linearised(best, influence, weights, correction=correction, bounds=bounds, order=order)
         measure = estimate.measure(with_pooled_correction(blank, correction), self.intervals)
-        if power == 1 or self.intervals.interval in ("normal", "jackknife") or value <= 0:
-            return measure
-        return replace(measure, ci=_limits_by_power(value, estimate, self.intervals, power))
+        if power != 1 and value > 0 and self.intervals.interval not in ("normal", "jackknife"):
+            measure = replace(measure, ci=_limits_by_power(value, estimate, self.intervals, power))
+        return measure, diagnose_variance(blank.label, estimate, self.span)
 
-    def refined(self, standard: Measure, value: float, influence: Array, lengths: Array, noise: float = 0) -> Measure:
+    def over_return_set(self, function: Callable[[Moments], Array]) -> list[Linearised]:
+        """Return the semi-regenerative estimate of each of the function's values. Its rows are batches of cycles."""
+        assert self.chain is not None
+        values, influences, lengths = self.chain.influences(function)
+        return list(map(partial(Linearised.of_terms, lengths=lengths), values.tolist(), influences))
+
+    def refined(self, standard: Measure, estimate: Linearised, noise: float = 0) -> Measure:
         """Return the `standard` measure, estimated anew over a return set from the same cycles of the reference state.
 
-        The two estimators have one mean to first order, so the pooled correction carries over. `influence` and
-        `lengths` are per batch, and `noise` is a further, independent standard error. If the batches give no standard
-        error, the standard interval is moved to the new estimate.
+        The two estimators have one mean to first order, so the pooled correction carries over. `noise` is a further,
+        independent standard error. If the batches give no standard error, the standard interval is moved to the new
+        estimate.
         """
-        estimate = Linearised.of_terms(value + standard.extras.get("pooled_correction", 0.0), influence, lengths)
-        batches = len(lengths)
-        scale = max(standard.std_error or 0, abs(value) * REFINED_LEAST_SCALE)
+        scale = max(standard.std_error or 0, abs(estimate.value) * REFINED_LEAST_SCALE)
+        estimate = replace(estimate, value=estimate.value + standard.extras.get("pooled_correction", 0.0))
+        batches = len(estimate.weights)
         if batches < 2 or estimate.std_error <= REFINED_ROUNDING_SHARE * scale:
             return moved(standard, estimate.value - (standard.estimate or 0))
 

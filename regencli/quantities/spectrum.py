@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -12,13 +12,11 @@ import numpy as np
 from regencli import thresholds
 from regencli.columns.arrow import Array
 from regencli.errors import UsageError
-from regencli.marking.catalogue import marking_for
-from regencli.marking.options import MarkingOptions
-from regencli.methods.cycles import RegenerativeCycles
-from regencli.methods.findings import Findings
+from regencli.methods.findings import Remark
 from regencli.options import Options, Record, option, real_number
-from regencli.quantities.base import Choices, Quantity, cycle_choices
+from regencli.quantities.base import Choices
 from regencli.quantities.command import ONLY_INDEPENDENT_CYCLES, Command
+from regencli.quantities.regenerative import CycleQuantity
 from regencli.quantities.smooth import SmoothMeasures
 from regencli.results import Measure
 from regencli.sums.rewards import Rewards
@@ -113,25 +111,20 @@ def _spectrum(kappa: complex, sums: Mapping[str, Array]) -> Array:
     return (power - 2 * bracket.real) / sums["length"]
 
 
-class Spectrum(Quantity):
+class Spectrum(CycleQuantity):
     """Estimates 2πf(ω) for each reward and frequency, with an interval by the delta method."""
 
     costly = True
 
     def __init__(self, layout: Layout, options: Options) -> None:
-        super().__init__(layout, options)
         layout.require_held("spectrum")
-        self.marking = marking_for(layout, options[MarkingOptions], self.intervals.seed)
-        self.items = layout.rewards
+        super().__init__(layout, options)
         highest = max(options[SpectrumOptions].frequency, default=0)
         if not self.timed and highest > HIGHEST_DISCRETE_FREQUENCY:
             raise UsageError("A discrete trace has frequencies from 0 to π (3.14159). Give --frequency in that range.")
 
     def choose(self, pilot: list[Window]) -> Choices:
-        return replace(
-            cycle_choices(self.marking, self.items, pilot),
-            frequencies=self.options[SpectrumOptions].frequency or self._grid(pilot),
-        )
+        return replace(super().choose(pilot), frequencies=self.options[SpectrumOptions].frequency or self._grid(pilot))
 
     def _grid(self, pilot: list[Window]) -> tuple[float, ...]:
         """Return the default frequencies, to two digits. The highest has a period of two average rows."""
@@ -143,48 +136,35 @@ class Spectrum(Quantity):
 
     @property
     def width(self) -> int:
-        return 4 * len(self.choices.frequencies) * (len(self.items) + 1)
+        return 4 * len(self.choices.frequencies) * (len(self.rewards) + 1)
 
-    def begin(self) -> None:
-        rewards = Rewards(self.items, self.choices.centres)
-        self.cycles = RegenerativeCycles(
-            self.marking, self.choices.state, FourierSums(rewards, self.choices.frequencies), rewards
-        )
-        self.add_cycles(self.cycles.cutter, self.cycles.collectors)
+    def statistic(self, variables: Rewards) -> FourierSums:
+        return FourierSums(variables, self.choices.frequencies)
 
-    def conclude(self) -> Findings:
-        self.cycles.require_one_start()
-        smooth = SmoothMeasures(self.cycles, self.intervals, self.timed)
-        smooth.warn_of_constants()
-        for reward_index in range(len(self.items)):
+    def estimates(self, smooth: SmoothMeasures) -> Iterator[Measure | Remark]:
+        for reward_index in range(len(self.rewards)):
             for frequency_index in range(len(self.choices.frequencies)):
-                measure = self._estimate(smooth, reward_index, frequency_index)
+                measure, test = self._estimate(smooth, reward_index, frequency_index)
                 density = None if measure.estimate is None else measure.estimate / (2 * math.pi)
-                smooth.findings.measures.append(replace(measure, extras={**measure.extras, "density": density}))
-        return smooth.findings
+                yield replace(measure, extras={**measure.extras, "density": density})
+                yield test
 
-    def _estimate(self, smooth: SmoothMeasures, reward_index: int, frequency_index: int) -> Measure:
+    def _estimate(self, smooth: SmoothMeasures, reward_index: int, frequency_index: int) -> tuple[Measure, Remark]:
         """Return 2πf(ω) for one reward at one frequency. `_spectrum` has the formula."""
-        reward = self.items[reward_index]
+        reward = self.rewards[reward_index]
         frequency = self.choices.frequencies[frequency_index]
         rows = smooth.rows
-        blank = self.blank("spectrum", at=frequency, reward=reward.name if len(self.items) > 1 else None)
-        blank = blank.defined(reward.definition(None))
+        blank = self.blank_of("spectrum", reward, frequency).defined(reward.definition(None))
 
         kappa = 1j * frequency if self.timed else complex(np.expm1(1j * frequency))
         denominator = abs(kappa * rows["b"][frequency_index].sum()) / self.cutter.cycles  # This is |1 − Ē|.
         mean_length = float(rows["length"].sum()) / self.cutter.cycles
         if denominator < thresholds.SPECTRUM_PERIODIC_SHARE * min(frequency * mean_length, 1):
-            return replace(blank, reason="cycle lengths are whole periods of this frequency; try one nearby")
+            return replace(blank, reason="cycle lengths are whole periods of this frequency; try one nearby"), None
 
         terms = _real_terms(rows, reward_index, frequency_index)
-        measure = smooth.measure(blank, partial(_spectrum, kappa), smooth.terms(**terms), order=2)
-        if measure.ci is None or self.intervals.interval != "calibrated":
-            return measure
-        # A spectrum is never negative, so the interval stops at zero, or at the estimate if that is below zero.
-        low, high = measure.ci
-        floor = min(measure.estimate or 0, 0.0)
-        return replace(measure, ci=(max(low, floor), high))
+        # A spectrum is never negative.
+        return smooth.measure(blank, partial(_spectrum, kappa), smooth.terms(**terms), order=2, floor=0.0)
 
 
 def _real_terms(rows: Sums, reward_index: int, frequency_index: int) -> Sums:

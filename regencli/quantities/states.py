@@ -23,13 +23,13 @@ from regencli.marking.return_state import StateMarker
 from regencli.methods.approximate import ApproximateCycles
 from regencli.methods.corrections import CycleEstimators
 from regencli.methods.cycles import pooled_runs
-from regencli.methods.findings import Findings
+from regencli.methods.findings import Findings, Remark
 from regencli.methods.gathering import MeanSetup, TraceSums
 from regencli.methods.warnings import constant_reward
 from regencli.options import Options, Record, option, whole_number
 from regencli.quantities.base import Choices, Quantity
 from regencli.quantities.command import Command
-from regencli.results import Measure, ResultWarning
+from regencli.results import Measure, Regeneration, ResultWarning
 from regencli.schema.options import MeasureOptions
 from regencli.sums.blocks import first_block_length
 from regencli.sums.cutter import CycleCutter
@@ -205,7 +205,7 @@ class States(Quantity):
         self.approximate = ApproximateCycles(sums, self.intervals) if long_enough else None
         assessments = [assessment for candidate in usable for assessment in self._assess(candidate)]
 
-        findings = Findings(cycles=0, runs=len(usable[0].cutter.runs), regeneration=None)
+        constants = []
         ranked: list[Assessment] = []
         for reward in self.items:
             of_reward = [assessment for assessment in assessments if assessment.measure.name == reward.name]
@@ -215,29 +215,16 @@ class States(Quantity):
             ranked += ranking
             leader = ranking[0].measure
             if leader.tavc == 0:
-                warning = constant_reward(leader.name, leader.estimate or 0, usable[0].cutter.cycles)
-                findings.add(warning)
+                constants.append(constant_reward(leader.name, leader.estimate or 0, usable[0].cutter.cycles))
         if not ranked:
             raise NotEnoughDataError("no column varies between cycles. Check the trace.")
-        findings.measures += [_published(assessment) for assessment in ranked]
-        self._recommend(ranked, findings)
+        best, recommendation = _recommended(ranked)
+        regeneration: Regeneration = {"rule": best.cutter.marker.rule, "on": self.on}
+        measures = list(map(_published, ranked))
+        findings = Findings(best.cutter.cycles, len(usable[0].cutter.runs), regeneration, measures=measures)
+        caution = "These checks can show that a state is no regeneration, but only the model can show that it is one."
+        findings.add(*constants, recommendation, caution)
         return findings
-
-    def _recommend(self, ranked: list[Assessment], findings: Findings) -> None:
-        """Name the best candidate: the highest in the first reward's ranking that is doubtful for no reward."""
-        doubtful = {assessment.candidate.label for assessment in ranked if assessment.is_doubtful}
-        first_ranking = [assessment for assessment in ranked if assessment.measure.name == ranked[0].measure.name]
-        sound = [assessment for assessment in first_ranking if assessment.candidate.label not in doubtful]
-        best = sound[0] if sound else first_ranking[0]
-        findings.cycles = best.candidate.cutter.cycles
-        findings.regeneration = {"rule": best.candidate.cutter.marker.rule, "on": self.on}
-        if sound:
-            findings.notes.append(f"To use the best, give analyze: {shlex.join(best.candidate.options)}")
-        elif best.is_doubtful:
-            findings.add(_no_state_serves(best))
-        findings.notes.append(
-            "These checks can show that a state is no regeneration, but only the model can show that it is one."
-        )
 
     def _assess(self, candidate: Candidate) -> list[Assessment]:
         """Estimate each reward's mean, ΣY/Στ, and its TAVC as if the candidate's cycles were independent."""
@@ -257,8 +244,10 @@ class States(Quantity):
                 continue
             mean = Linearised.of_ratio(fit, independent_rows, corrections.tails_of(index))
             mean = mean.pooled(corrections.runs, fit.bias_per_run).with_std_error(fit.std_error)
-            measure = self.measure(reward.name, mean.value, None, at=candidate.label, tavc=fit.tavc, extras=counts)
-            assessment = Assessment(candidate, measure, dependence.correlation, dependence.is_real)
+            measure = self.blank(reward.name, at=candidate.label, tavc=fit.tavc, extras=counts)
+            assessment = Assessment(
+                candidate, replace(measure, estimate=mean.value), dependence.correlation, dependence.is_real
+            )
             if not fit.is_constant:
                 assessment = replace(
                     assessment,
@@ -277,6 +266,19 @@ class States(Quantity):
             return False
         tavcs = compare_tavcs(tavc, self.approximate.residuals(reward_index), is_guess=False)
         return bool(tavcs and tavcs.cycles_understate)
+
+
+def _recommended(ranked: list[Assessment]) -> tuple[Candidate, Remark]:
+    """Return the best candidate, with what to say of it.
+
+    It is the highest in the first reward's ranking that is doubtful for no reward, or failing that the highest of all.
+    """
+    doubtful = {assessment.candidate.label for assessment in ranked if assessment.is_doubtful}
+    first = ranked[0]
+    for each in ranked:
+        if each.measure.name == first.measure.name and each.candidate.label not in doubtful:
+            return each.candidate, f"To use the best, give analyze: {shlex.join(each.candidate.options)}"
+    return first.candidate, _no_state_serves(first) if first.is_doubtful else None
 
 
 def _compared_with_each_other(assessments: list[Assessment]) -> list[Assessment]:

@@ -9,7 +9,7 @@ In the formulas, V is the reward, α its steady-state mean, z a regeneration and
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,13 +20,11 @@ from regencli.columns.types import equals, value_at
 from regencli.columns.values import Value, format_value, identity_of, parse_value, sort_key
 from regencli.errors import UsageError, quoted
 from regencli.expressions.parser import Expression
-from regencli.marking.catalogue import marking_for
-from regencli.marking.options import MarkingOptions
-from regencli.methods.cycles import RegenerativeCycles
-from regencli.methods.findings import Findings
+from regencli.methods.findings import Remark
 from regencli.options import STATE, Options, Record, ValueType, option
-from regencli.quantities.base import Choices, Quantity, cycle_choices, uncentred
+from regencli.quantities.base import Choices
 from regencli.quantities.command import ONLY_INDEPENDENT_CYCLES, Command
+from regencli.quantities.regenerative import CycleQuantity
 from regencli.quantities.smooth import SmoothMeasures, moved
 from regencli.results import Measure, ResultWarning
 from regencli.sums.rewards import Rewards
@@ -200,32 +198,30 @@ def _require_whole_states(states: list[Value], example: Value) -> None:
         raise UsageError(f"--at needs whole states, such as {quoted(format_value(example))}, one for each use.")
 
 
-class ValueFunction(Quantity):
+class ValueFunction(CycleQuantity):
     """The discounted or relative value of each reward at each chosen state."""
 
     costly = True
 
     def __init__(self, layout: Layout, options: Options) -> None:
-        super().__init__(layout, options)
         layout.require_held("value")
-        self.marking = marking_for(layout, options[MarkingOptions], self.intervals.seed)
-        self.items = layout.rewards
+        super().__init__(layout, options)
         self.state = layout.state if options[ValueOptions].at or layout.state_columns else None
         self.rate = layout.optional(options[ValueOptions].discount)
         self.constant_rate = self.rate.node.value if self.rate and self.rate.node.op == "constant" else None
         is_positive_number = isinstance(self.constant_rate, int | float) and self.constant_rate > 0
         if self.constant_rate is not None and not is_positive_number:
             raise UsageError("--discount needs a rate above 0. For relative values, leave it out.")
+        # A centre can be added back in closed form only at a constant rate.
+        self.centres_rewards = self.rate is None or is_positive_number
 
     def choose(self, pilot: list[Window]) -> Choices:
-        choices = cycle_choices(self.marking, self.items, pilot)
+        choices = super().choose(pilot)
         states = [parse_value(text) for text in self.options[ValueOptions].at]
         if self.state is not None and states:
             _require_whole_states(states, example=value_at(pilot[0].values(self.state), 0))
         elif self.state is not None:
             states = self._default_states(pilot, self.state, choices.state.return_state)
-        if self.rate is not None and self.constant_rate is None:
-            choices = uncentred(choices)  # A centre can be added back in closed form only at a constant rate.
         return replace(choices, states=tuple(states))
 
     def _default_states(self, pilot: list[Window], state: Expression, return_state: Value | None) -> list[Value]:
@@ -238,23 +234,14 @@ class ValueFunction(Quantity):
 
     @property
     def width(self) -> int:
-        return len(self.choices.states) * (len(self.items) + 2)
+        return len(self.choices.states) * (len(self.rewards) + 2)
 
-    def begin(self) -> None:
-        rewards = Rewards(self.items, self.choices.centres)
-        self.cycles = RegenerativeCycles(self.marking, self.choices.state, self._statistic(rewards), rewards)
-        self.add_cycles(self.cycles.cutter, self.cycles.collectors)
-
-    def _statistic(self, rewards: Rewards) -> Statistic:
+    def statistic(self, variables: Rewards) -> Statistic:
         if self.rate is None:
-            return RelativeSums(rewards, self.state, self.choices.states)
-        return DiscountedSums(rewards, self.state, self.choices.states, self.rate)
+            return RelativeSums(variables, self.state, self.choices.states)
+        return DiscountedSums(variables, self.state, self.choices.states, self.rate)
 
-    def conclude(self) -> Findings:
-        self.cycles.require_one_start()
-        smooth = SmoothMeasures(self.cycles, self.intervals, self.timed)
-        findings = smooth.findings
-        smooth.warn_of_constants()
+    def estimates(self, smooth: SmoothMeasures) -> Iterator[Measure | Remark]:
         state_names = self.options[ValueOptions].at or [format_value(state) for state in self.choices.states]
         entries = smooth.rows["entered"].sum(axis=-1)
         rarely_entered = [
@@ -264,32 +251,30 @@ class ValueFunction(Quantity):
         ]
         if rarely_entered:
             message = f"Few cycles enter {', '.join(rarely_entered)}. Check --at, or run longer."
-            findings.add(ResultWarning("few-hits", message))
+            yield ResultWarning("few-hits", message)
 
-        for reward in range(len(self.items)):
+        for reward in range(len(self.rewards)):
             if not state_names:
-                findings.measures.append(self._value(smooth, reward, "regeneration", state=None))
+                yield from self._value(smooth, reward, "regeneration", state=None)
             for state, name in enumerate(state_names):
-                findings.measures.append(self._value(smooth, reward, name, state))
+                yield from self._value(smooth, reward, name, state)
         if self.rate is None:
             subject = "Relative values, which average 0"
         else:
             subject = f"Values discounted at rate {self.rate.text}"
-        findings.notes.append(f"{subject}. They assume that the model's future depends only on the logged state.")
-        return findings
+        yield (f"{subject}. They assume that the model's future depends only on the logged state.")
 
-    def _value(self, smooth: SmoothMeasures, reward: int, state_name: str, state: int | None) -> Measure:
+    def _value(self, smooth: SmoothMeasures, reward: int, state_name: str, state: int | None) -> tuple[Measure, Remark]:
         """Estimate the value for the reward and state with these indices. No state stands for a regeneration."""
         rows = smooth.rows
-        reward_name = self.items[reward].name if len(self.items) > 1 else None
         discounting = "relative" if self.rate is None else f"discounted at {self.rate.text}"
-        blank = self.blank("value", at=state_name, reward=reward_name)
-        blank = blank.defined(f"{self.items[reward].definition(None)}, {discounting}")
+        blank = self.blank_of("value", self.rewards[reward], state_name)
+        blank = blank.defined(f"{self.rewards[reward].definition(None)}, {discounting}")
 
         from_state = {}
         if state is not None:
             if rows["entered"][state].sum() < 2:
-                return replace(blank, reason="under 2 cycles enter this state")
+                return replace(blank, reason="under 2 cycles enter this state"), None
             from_state = {
                 "entered": rows["entered"][state],
                 "gain_x": rows["gain_x"][reward, state],
@@ -299,11 +284,11 @@ class ValueFunction(Quantity):
             terms = smooth.terms(
                 y=rows["y"][reward], m=rows["m"][reward], tt=rows["tt"], length=rows["length"], **from_state
             )
-            centred = smooth.measure(blank, _relative, terms, order=2)
+            centred, test = smooth.measure(blank, _relative, terms, order=2)
         else:
             terms = smooth.terms(gain=rows["gain"][reward], spent=rows["spent"], **from_state)
-            centred = smooth.measure(blank, _discounted, terms)
-        return moved(centred, self._value_of_constant(self.choices.centres[reward]))
+            centred, test = smooth.measure(blank, _discounted, terms)
+        return moved(centred, self._value_of_constant(self.choices.centres[reward])), test
 
     def _value_of_constant(self, centre: float) -> float:
         """Return the value of earning `centre` for ever. It is added last, so that it costs the interval no digits."""
