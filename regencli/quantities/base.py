@@ -52,6 +52,8 @@ class Choices:
     states: tuple[Value, ...] = ()
     #: The terms of the controls, if any were given.
     controls: ControlTerms | None = None
+    #: The centres, scales and block length with which a `CycleQuantity` compares runs, if there may be several.
+    for_copies: Choices | None = None
     #: What the pilot run showed to be doubtful in the options.
     warnings: tuple[ResultWarning, ...] = ()
 

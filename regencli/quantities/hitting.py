@@ -57,6 +57,8 @@ class Hitting(HittingCycles):
         super().__init__(layout, options)
         #: With --from, the expression for the state and the value to start from.
         self.origin = None if self.asked.from_state is None else (layout.state, parse_value(self.asked.from_state))
+        if self.followed:  # If the states are labels, the target may be all that there is to compare.
+            self.followed += (Reward("--target", self.target, "impulse"),)
 
     def companion(self) -> Companion | None:
         if self.asked.importance is None or self.sampled is not None:

@@ -140,6 +140,7 @@ class ImportanceSampled(HittingCycles):
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
         self.log_weight = layout.expression(self.asked.log_weight or "")
+        self.followed = ()  # Its runs are often single cycles, which may well be equal.
 
     def statistic(self, variables: Rewards) -> HitSums:
         return HitSums(self.target, 0, variables, log_weight=self.log_weight)

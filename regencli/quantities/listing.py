@@ -9,6 +9,7 @@ from regencli.methods.findings import Findings
 from regencli.options import Options
 from regencli.quantities.base import Choices, Quantity
 from regencli.quantities.command import Command
+from regencli.quantities.guards import false_aggregates
 from regencli.sums.cutter import CycleCutter
 from regencli.sums.log import CycleLog, ListedTotals
 from regencli.sums.rewards import Rewards
@@ -25,7 +26,7 @@ class CycleList(Quantity):
         self.items = layout.rewards_if_any
 
     def choose(self, pilot: list[Window]) -> Choices:
-        return Choices(self.marking.choose(pilot))
+        return Choices(self.marking.choose(pilot), warnings=false_aggregates(self.items, pilot))
 
     def begin(self) -> None:
         statistic = ListedTotals(Rewards(self.items, (0.0,) * len(self.items)))
@@ -40,7 +41,7 @@ class CycleList(Quantity):
         span = span_of(cutter, cutter.sink.total_length)
         regeneration = regeneration_of(cutter.marker, choice)
         findings = Findings(cutter.cycles, len(cutter.runs), regeneration, span, cycle_log=cutter.sink)
-        findings.add(*marking_warnings(cutter, choice))
+        findings.add(*marking_warnings(cutter, choice), *self.choices.warnings)
         return findings
 
 

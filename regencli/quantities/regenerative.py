@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 
+from regencli.diagnostics.copies import find_copies
 from regencli.marking.catalogue import marking_for
 from regencli.marking.options import MarkingOptions
 from regencli.methods.catalogue import REGENERATIVE
@@ -13,9 +14,11 @@ from regencli.methods.findings import Findings, Remark
 from regencli.methods.warnings import constant_reward
 from regencli.options import Options
 from regencli.quantities.base import Choices, Quantity
+from regencli.quantities.guards import false_aggregates, followed_in_runs
 from regencli.quantities.smooth import SmoothMeasures
 from regencli.results import Measure
-from regencli.sums.rewards import Rewards, provisional_centres
+from regencli.sums.blocks import BlockSums, first_block_length
+from regencli.sums.rewards import Rewards, provisional_centres, provisional_scales
 from regencli.sums.statistic import Statistic, Sums
 from regencli.traces.layout import Layout
 from regencli.traces.reward import Reward
@@ -35,6 +38,8 @@ class CycleQuantity(Quantity):
     centres_rewards = True
     #: The pairs of variables whose products are summed between the states of a return set, as in `ProductSums`.
     products: Sequence[tuple[int, int]] = ()
+    #: The blocks of time in which runs are compared to find copies. They are not gathered if there is only one run.
+    blocks: BlockSums | None = None
 
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
@@ -42,6 +47,9 @@ class CycleQuantity(Quantity):
         self.rewards = self.rewards_of(layout)
         #: The variables whose totals over each cycle the statistic has as "y". Any rewards among them come first.
         self.variables = self.rewards
+        columns = followed_in_runs(layout, options)
+        #: What runs are compared in, to find copies. It is empty if they are not compared.
+        self.followed = (*self.rewards, columns) if columns else ()
 
     def rewards_of(self, layout: Layout) -> tuple[Reward, ...]:
         """Return the rewards that the measures are about."""
@@ -58,7 +66,16 @@ class CycleQuantity(Quantity):
     def choose(self, pilot: list[Window]) -> Choices:
         state = self.marking.choose(pilot)
         centres = provisional_centres(self.variables, None, pilot)[: len(self.rewards) if self.centres_rewards else 0]
-        return Choices(state, centres + (0.0,) * (len(self.variables) - len(centres)))
+        centres += (0.0,) * (len(self.variables) - len(centres))
+        warnings = false_aggregates(self.rewards, pilot)
+        return Choices(state, centres, for_copies=self._choose_for_copies(pilot), warnings=warnings)
+
+    def _choose_for_copies(self, pilot: list[Window]) -> Choices | None:
+        if not self.followed:
+            return None
+        scales = provisional_scales(self.followed, pilot)
+        centres = provisional_centres(self.followed, None, pilot, scales)
+        return Choices(centres=centres, scales=scales, block_length=first_block_length(pilot))
 
     def begin(self) -> None:
         variables = Rewards(self.variables, self.choices.centres)
@@ -68,12 +85,17 @@ class CycleQuantity(Quantity):
         )
         self.cutter = self.milestones[REGENERATIVE] = self.cycles.cutter
         self.collectors += self.cycles.collectors
+        if self.followed and (chosen := self.choices.for_copies):
+            self.blocks = BlockSums(Rewards(self.followed, chosen.centres, scales=chosen.scales), chosen.block_length)
+            self.collectors.append(self.blocks)
 
     def conclude(self) -> Findings:
         if self.needs_one_start:
             self.cycles.require_one_start()
         findings, rows = self.cycles.findings(self.timed, self.intervals, len(self.rewards))
         self.cycles.require_digits(rows, len(self.rewards))
+        findings.diagnostics.copies = find_copies(self.blocks.blocks()) if self.blocks else None
+        findings.add(*self.choices.warnings)
         findings.add(*(constant_reward(*constant, self.cutter.cycles) for constant in self.constants(rows)))
         chain = None if self.cycles.pieces is None else self.cycles.chain(findings)
         for each in self.estimates(SmoothMeasures(rows, self.cycles.pooled_runs, findings.span, self.intervals, chain)):

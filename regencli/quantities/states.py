@@ -29,6 +29,7 @@ from regencli.methods.warnings import constant_reward
 from regencli.options import Options, Record, option, whole_number
 from regencli.quantities.base import Choices, Quantity
 from regencli.quantities.command import Command
+from regencli.quantities.guards import false_aggregates
 from regencli.results import Measure, Regeneration, ResultWarning
 from regencli.schema.options import MeasureOptions
 from regencli.sums.blocks import first_block_length
@@ -146,6 +147,7 @@ class States(Quantity):
             rewards=rewards,
             block_length=first_block_length(pilot),
             states=tuple(distinct.values()),
+            warnings=false_aggregates(rewards, pilot),
         )
 
     def _states_to_try(self, pilot: list[Window]) -> list[tuple[int, Value]]:
@@ -223,7 +225,8 @@ class States(Quantity):
         measures = list(map(_published, ranked))
         findings = Findings(best.cutter.cycles, len(usable[0].cutter.runs), regeneration, measures=measures)
         caution = "These checks can show that a state is no regeneration, but only the model can show that it is one."
-        findings.add(*constants, recommendation, caution)
+        findings.diagnostics.copies = sums.copies
+        findings.add(*self.choices.warnings, *constants, recommendation, caution)
         return findings
 
     def _assess(self, candidate: Candidate) -> list[Assessment]:

@@ -1,0 +1,41 @@
+"""Guards of `analyze` in the form in which the other commands need them: for copied runs, and for false aggregates."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from regencli.expressions.parser import Expression, Node
+from regencli.options import Options
+from regencli.results import ResultWarning
+from regencli.traces.layout import Layout
+from regencli.traces.reward import Reward
+from regencli.traces.single_values import warnings_of_false_aggregates
+from regencli.traces.window import Window
+
+#: With any of these options, a trace may have several runs though no column labels them.
+_MAKE_RUNS = {"pool", "split_on_reset", "missing"}
+
+
+def false_aggregates(rewards: Sequence[Reward], pilot: list[Window]) -> tuple[ResultWarning, ...]:
+    """Warn of each reward such as max(x), which looks like an aggregate over a run but sees one row at a time."""
+    warnings = warnings_of_false_aggregates(rewards, pilot[0])
+    return tuple(replace(each, message=f"{each.message} Only analyze takes that option.") for each in warnings)
+
+
+def followed_in_runs(layout: Layout, options: Options) -> Reward | None:
+    """Return a reward that tells runs apart, or None if the trace has only one run, or no clock that spans a run.
+
+    It is a sum of the numeric columns that the expressions use, each with a weight of its own. They say more than a
+    condition on them does, which may come out alike in runs that are no copies. One sum also suits all the inputs of a
+    pool, however each spells its columns.
+    """
+    if layout.cycle_id or not (layout.run or _MAKE_RUNS & options.given().keys()):
+        return None
+    total = Node("constant", value=0.0)
+    for index, name in enumerate(sorted(layout.named_columns - {layout.time, layout.run} - layout.metadata.sparse)):
+        if layout.kind(name) == "number":
+            weighted = Node("*", (Node("constant", value=2 + math.cos(index)), Node("column", value=name)))
+            total = Node("+", (total, weighted))
+    return Reward("the columns in use", Expression("the columns in use", total))
