@@ -37,7 +37,7 @@ def permuted_moments(
 
 
 def _shuffle_cycles(order: Array, visits: Array, generator: np.random.Generator) -> None:
-    """Shuffle in place the stretches of `order` between the positions `visits`, keeping each stretch whole."""
+    """Shuffle in place the cycles of `order` between the positions `visits`, keeping each cycle whole."""
     shuffle = generator.permutation(len(visits) - 1)
     old_starts = visits[shuffle]
     sizes = np.diff(visits)[shuffle]

@@ -4,8 +4,8 @@ A cycle either hits the target, after a time with sub-distribution G, or misses 
 sub-distribution M. Cycles are assumed independent and alike, so the distribution function of H solves F = G + M∗F,
 where ∗ is convolution. In generating functions on a grid that is F = G/(1 − M), which the FFT inverts.
 
-From another starting state, whose first stretch hits by G′ or misses by M′, the distribution is G′ + M′∗F. The error
-comes from a jackknife over independent batches of cycles.
+From another starting state, the *first leg* lasts until a hit or the end of the cycle. If it hits by G′ or misses by
+M′, the distribution is G′ + M′∗F. The error comes from a jackknife over independent batches of cycles.
 """
 
 from __future__ import annotations
@@ -81,7 +81,7 @@ class HittingTimeDistribution:
 
     hits: Durations
     misses: Durations
-    #: The hits and misses of the first stretch, if it starts elsewhere than in the return state.
+    #: The hits and misses of the first leg, if it starts elsewhere than in the return state.
     first: tuple[Durations, Durations] | None
     confidence: float
 
@@ -132,8 +132,8 @@ class HittingTimeDistribution:
         law = _generating_function(hits) / one_less_misses
         if self.first is not None:
             first_hits, first_misses = (part.on_grid(step) for part in self.first)
-            first_stretches = (first_hits + first_misses).sum(axis=1, keepdims=True)
-            law = (_generating_function(first_hits) + _generating_function(first_misses) * law) / first_stretches
+            first_legs = (first_hits + first_misses).sum(axis=1, keepdims=True)
+            law = (_generating_function(first_hits) + _generating_function(first_misses) * law) / first_legs
         return np.fft.irfft(law)[:, : GRID + 1] / _DAMPING[: GRID + 1]
 
     def within(self, time: float) -> tuple[float, Interval]:

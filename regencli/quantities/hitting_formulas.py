@@ -7,7 +7,7 @@ cycles are assumed independent and alike. The functions take these totals, whose
 - `all{k}` is Σ min(H,τ)ᵏ, and `miss{k}` is Στᵏ over the cycles that miss.
 - `reward{i}` is the total of reward i until min(H,τ).
 - With `--from`, `entered` counts the cycles that enter that state. The totals named `from_…` are as above, but for the
-  first stretch: from that entry to the hit or to the cycle's end.
+  first leg: from that entry to the hit or to the cycle's end.
 - With importance sampling, `sampled` counts that trace's cycles, and `weight` sums the likelihood ratios of its hits.
 """
 
@@ -32,7 +32,7 @@ def moment(order: int, sums: Mapping[str, Array]) -> Array:
     """Return E Hᵏ for k = `order`.
 
     From a regeneration, E Hᵏ = (E min(H,τ)ᵏ + Σ_{0<j<k} C(k,j)·E[τʲ; no hit]·E H^{k−j})/p. From another state, H is
-    the first stretch, plus a fresh H if that had no hit, and its power is expanded in the same way.
+    the first leg, plus a fresh H if that had no hit, and its power is expanded in the same way.
     """
     moments: list[Array] = [np.ones(1)]
     for k in range(1, order + 1):
@@ -53,8 +53,8 @@ def standard_deviation(sums: Mapping[str, Array]) -> Array:
 def reward_until_hit(index: int, sums: Mapping[str, Array]) -> Array:
     """Return E R, the mean total of the reward with this index until the hit.
 
-    From a regeneration, E R = E[the reward until min(H,τ)]/p. From another state it is the first stretch's reward, plus
-    that E R if the stretch had no hit.
+    From a regeneration, E R = E[the reward until min(H,τ)]/p. From another state it is the first leg's reward, plus
+    that E R if the leg had no hit.
     """
     from_regeneration = sums[f"reward{index}"] / sums["n"] / hit_probability(sums)
     if "entered" not in sums:

@@ -21,8 +21,8 @@ from regencli.traces.window import Window
 #: A duration's bin is its float without this many last bits. That leaves 8 bits of the fraction, so that each whole
 #: number up to 512 has a bin of its own.
 _DROPPED_BITS = 44
-#: A stretch is of one of four kinds: it starts with its cycle or at the origin, and it hits the target or misses it.
-_STRETCH_KINDS = 4
+#: A *leg* is the part of a cycle from its start or from the origin, until a hit or the cycle's end. So it has 4 kinds.
+_LEG_KINDS = 4
 #: Likelihood ratios are capped at e¹⁵⁰, or about 10⁶⁵, so that wrong ones can be reported and do not overflow.
 _MAX_LOG_RATIO = 150
 
@@ -139,8 +139,8 @@ def likelihood_ratios(logs: Array) -> Array:
     return np.exp(np.minimum(logs, _MAX_LOG_RATIO))
 
 
-def _stretch_kind(hit: Array | bool, from_origin: bool) -> Array | int:
-    """Number the kinds of stretch from 0 to 3."""
+def _leg_kind(hit: Array | bool, from_origin: bool) -> Array | int:
+    """Number the kinds of leg from 0 to 3."""
     return 2 * from_origin + hit
 
 
@@ -153,7 +153,7 @@ class HitDurations:
 
     def __init__(self, weighted: bool) -> None:
         self._weighted = weighted
-        #: Each cell that has occurred, as one integer that packs its bin, its kind of stretch and its batch.
+        #: Each cell that has occurred, as one integer that packs its bin, its kind of leg and its batch.
         self._keys = np.zeros(0, np.int64)
         #: For each cell, its mass and its total of mass × time.
         self._sums = np.zeros((2, 0))
@@ -167,15 +167,15 @@ class HitDurations:
         batches = (places_within(cycles_per_run) + np.repeat(first_turns, cycles_per_run)) % BATCHES
         self._cycles_per_batch += np.bincount(batches, minlength=BATCHES)
         mass = likelihood_ratios(cycles["gathered"][-1]) if self._weighted else np.ones(len(batches))
-        self._count(cycles["gathered"][0], _stretch_kind(cycles["hit"], from_origin=False), batches, mass)
+        self._count(cycles["gathered"][0], _leg_kind(cycles["hit"], from_origin=False), batches, mass)
         if "entered" in cycles:
-            kinds = _stretch_kind(cycles["from_hit"], from_origin=True)
+            kinds = _leg_kind(cycles["from_hit"], from_origin=True)
             self._count(cycles["from_gathered"][0], kinds, batches, mass * cycles["entered"])
 
     def _count(self, times: Array, kinds: Array | int, batches: Array, mass: Array) -> None:
         times = np.abs(times)  # The sign bit of −0.0 would spoil its bin.
         bins = times.view(np.int64) >> _DROPPED_BITS
-        self._add((bins * _STRETCH_KINDS + kinds) * BATCHES + batches, np.array([mass, mass * times]))
+        self._add((bins * _LEG_KINDS + kinds) * BATCHES + batches, np.array([mass, mass * times]))
 
     def _add(self, keys: Array, sums: Array) -> None:
         self._keys, cells = np.unique(np.concatenate([self._keys, keys]), return_inverse=True)
@@ -186,9 +186,9 @@ class HitDurations:
         self._add(other._keys, other._sums)
 
     def durations(self, *, hit: bool, from_origin: bool = False) -> Durations:
-        """Return the histogram of one kind of stretch. Each cell stands at the mean of its times."""
-        kinds = self._keys // BATCHES % _STRETCH_KINDS
-        wanted = (kinds == _stretch_kind(hit, from_origin)) & (self._sums[0] > 0)
+        """Return the histogram of one kind of leg. Each cell stands at the mean of its times."""
+        kinds = self._keys // BATCHES % _LEG_KINDS
+        wanted = (kinds == _leg_kind(hit, from_origin)) & (self._sums[0] > 0)
         mass, total_time = self._sums[:, wanted]
         batches = self._keys[wanted] % BATCHES
         return Durations(total_time / mass, mass, batches, self._cycles_per_batch)
