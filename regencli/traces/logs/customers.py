@@ -133,8 +133,7 @@ class CustomerLog(LogReader):
         edges = changes(keys)
         if len(edges) - 1 == len(rows):  # each entity has one row
             return rows
-        arrivals = rows.array(self._arrival)[order]
-        departures = rows.array(self._departure)[order]
+        arrivals, departures = (times[order] for times in self._times(rows))
         merged = rows[order[edges[1:] - 1]].with_column(self._arrival, np.minimum.reduceat(arrivals, edges[:-1]))
         if self._entity:
             return merged[np.argsort(merged.lines)]
@@ -144,7 +143,7 @@ class CustomerLog(LogReader):
         return rows
 
     def _require_departures_after_arrivals(self, rows: Rows) -> None:
-        arrivals, departures = rows.array(self._arrival), rows.array(self._departure)
+        arrivals, departures = self._times(rows)
         if (arrivals.dtype.kind in "mM") != (departures.dtype.kind in "mM"):
             raise rows.fault(0, "arrivals and departures are not on one clock. Name two columns of times.")
         too_early = departures < arrivals
@@ -169,13 +168,17 @@ class CustomerLog(LogReader):
         )
         self.warnings.append(ResultWarning("repeated-entity", message, options=("--entity", entity)))
 
+    def _times(self, rows: Rows) -> tuple[Array, Array]:
+        """Return the arrivals and the departures."""
+        return rows.array(self._arrival), rows.array(self._departure)
+
     def _stays(self, rows: Rows) -> Array:
         return _as_floats(rows.array(self._departure) - rows.array(self._arrival))
 
     def _events(self, customers: Rows, attributes: list[str], *, lists_unfinished: bool) -> Rows:
         """Return the arrivals and departures of each run in order of time, with the number present after each."""
         count = len(customers)
-        arrivals, departures = customers.array(self._arrival), customers.array(self._departure)
+        arrivals, departures = self._times(customers)
         runs, _ = Numbering().numbers(customers.keys(self.labels))
         # Event i is the departure of customer i, and event count + i is that customer's arrival.
         times = np.concatenate([departures, arrivals])
@@ -204,7 +207,7 @@ class CustomerLog(LogReader):
         That is until `--end-time`, or else the run's last arrival. It may be sooner if the log lists no one who has yet
         to leave, since it has then probably omitted them.
         """
-        arrivals, departures = customers.array(self._arrival), customers.array(self._departure)
+        arrivals, departures = self._times(customers)
         order = np.argsort(runs, kind="stable")
         run_firsts = changes(runs[order])[:-1]
         first_arrivals = np.minimum.reduceat(arrivals[order], run_firsts)

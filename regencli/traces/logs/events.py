@@ -93,7 +93,7 @@ class EventLog(LogReader):
     def spelled_out(self) -> list[str]:
         options = [] if self.layout.sort is None else ["--sort", self.layout.sort]
         for span in self._spans:
-            options += ["--span", f"{span.name}={','.join(span.starts)}:{','.join(span.ends)}"]
+            options += ["--span", f"{span.name}={span.definition}"]
         return options
 
     def _required(self, column: str | None, flag: str) -> str:
@@ -143,11 +143,10 @@ class EventLog(LogReader):
         held = HeldBack()
         counts = [PerRun() for _ in self._spans]
         latest_ticks = PerRun(float)
-        no_runs = np.zeros(0, np.int64)
         for rows in self._short_blocks(threads):
             by_run, _, _ = by_label(rows, self.labels, numbering)
             self._require_order(by_run, latest_ticks)
-            block = held.before(self._trace_rows(by_run, counts), ended=no_runs)
+            block = held.before(self._trace_rows(by_run, counts), ended=np.zeros(0, np.int64))
             if block is None:
                 continue
             start_rows = np.where(block.rows.array(_STARTS), np.arange(len(block.rows)), -1)
@@ -236,7 +235,6 @@ class EventLog(LogReader):
 
         columns: dict[str, Column] = {"time": times} | {name: rows.columns[name] for name in self.labels}
         starts_any = np.zeros(len(rows), bool)
-        ends_any = np.zeros(len(rows), bool)
         for span, count in zip(self._spans, counts, strict=True):
             starts = self._is_among(event_numbers, span.starts)
             ends = self._is_among(event_numbers, span.ends)
@@ -247,9 +245,8 @@ class EventLog(LogReader):
             columns[span.name] = durations / Clock.of(times).ticks_per_unit
             columns[span.count_name] = in_span.astype(float)
             starts_any |= starts
-            ends_any |= ends
         columns[_STARTS] = starts_any
-        return block.with_rows(Rows(columns, rows.lines, rows.unit)).at(np.flatnonzero(starts_any | ends_any))
+        return block.with_rows(Rows(columns, rows.lines, rows.unit)).at(np.flatnonzero(event_numbers >= 0))
 
     def _is_among(self, event_numbers: Array, events: tuple[str, ...]) -> Array:
         return np.asarray(np.logical_or.reduce([event_numbers == self._event_numbers[event] for event in events]))

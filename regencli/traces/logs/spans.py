@@ -37,8 +37,8 @@ class Span:
         """Read a `--span` value: [NAME=]START:END, where either side may list several events."""
         name, _, events = text.rpartition("=")
         start, _, end = events.partition(":")
-        starts = tuple(folded(event) for event in start.split(","))
-        ends = tuple(folded(event) for event in end.split(","))
+        starts = tuple(map(folded, start.split(",")))
+        ends = tuple(map(folded, end.split(",")))
         if "" in (*starts, *ends) or set(starts) & set(ends):
             raise UsageError(f"--span needs two different events, as in wait=arrive:seen; not {quoted(text)}.")
         return cls(name.strip() or f"{start.strip()}_to_{end.strip()}", starts, ends)
