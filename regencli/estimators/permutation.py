@@ -10,6 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from regencli.columns.arrow import Array
+from regencli.columns.per_run import ranges
 
 
 def permuted_moments(
@@ -39,8 +40,4 @@ def permuted_moments(
 def _shuffle_cycles(order: Array, visits: Array, generator: np.random.Generator) -> None:
     """Shuffle in place the cycles of `order` between the positions `visits`, keeping each cycle whole."""
     shuffle = generator.permutation(len(visits) - 1)
-    old_starts = visits[shuffle]
-    sizes = np.diff(visits)[shuffle]
-    new_starts = np.cumsum(sizes) - sizes  # These count from the first visit.
-    old_positions = np.repeat(old_starts - new_starts, sizes) + np.arange(visits[-1] - visits[0])
-    order[visits[0] : visits[-1]] = order[old_positions]
+    order[visits[0] : visits[-1]] = order[ranges(visits[shuffle], visits[shuffle + 1])]

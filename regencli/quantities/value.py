@@ -16,7 +16,7 @@ import numpy as np
 
 from regencli import thresholds
 from regencli.columns.arrow import Array
-from regencli.columns.types import equals, value_at
+from regencli.columns.types import value_at
 from regencli.columns.values import Value, format_value, identity_of, parse_value, sort_key
 from regencli.errors import UsageError, quoted
 from regencli.expressions.parser import Expression
@@ -27,8 +27,9 @@ from regencli.quantities.command import ONLY_INDEPENDENT_CYCLES, Command
 from regencli.quantities.regenerative import CycleQuantity
 from regencli.quantities.smooth import SmoothMeasures, moved
 from regencli.results import Measure, ResultWarning
+from regencli.sums.hits import first_entries, running_totals
 from regencli.sums.rewards import Rewards
-from regencli.sums.statistic import Statistic, Sums, first_at_or_after, segment_ends
+from regencli.sums.statistic import Statistic, Sums, segment_ends
 from regencli.traces.layout import Layout
 from regencli.traces.visits import VisitCounts
 from regencli.traces.window import Window
@@ -51,6 +52,7 @@ class ValueOptions(Record):
     )
 
 
+@dataclass(eq=False)
 class _EntrySums(Statistic):
     """Sums what a cycle gains and spends, from its start and from its first entry into each of the `states`.
 
@@ -59,20 +61,18 @@ class _EntrySums(Statistic):
     and are 0 where `entered` is 0.
     """
 
-    def __init__(self, rewards: Rewards, state: Expression | None, states: tuple[Value, ...]) -> None:
-        self.rewards = rewards
-        self.state = state
-        self.states = states
+    rewards: Rewards
+    state: Expression | None
+    states: tuple[Value, ...]
 
     def from_entries(self, window: Window, cuts: Array, gains: Array, spending: Array) -> Sums:
         """Return each segment's sums, given the gain still to come at each row and what each row spends."""
         ends = segment_ends(window, cuts)
-        spent = np.concatenate([[0], np.cumsum(spending)])
+        [spent] = running_totals(window, [spending])
         entries = np.full((len(self.states), len(cuts)), -1)
         for index, state in enumerate(self.states):
             assert self.state is not None
-            is_in_state = equals(window.values(self.state), state)[window.live]
-            entries[index] = first_at_or_after(is_in_state, cuts, ends)
+            entries[index] = first_entries(window, self.state, state, cuts)
         entered = (entries >= 0).astype(float)
         return {
             "gain": gains[:, cuts],
@@ -103,10 +103,8 @@ class RelativeSums(_EntrySums):
     def segments(self, window: Window, cuts: Array) -> Sums:
         totals, moments = self.rewards.totals_and_moments(window, cuts)
         end_of_row_segment = np.repeat(segment_ends(window, cuts), np.diff(cuts, append=window.size))
-        gains = np.empty((len(totals), window.size))
-        for index in range(len(totals)):
-            earned = np.concatenate([[0], np.cumsum(self.rewards.earned(window, index))])
-            gains[index] = earned[end_of_row_segment] - earned[:-1]
+        earned = running_totals(window, [self.rewards.earned(window, index) for index in range(len(totals))])
+        gains = earned[:, end_of_row_segment] - earned[:, :-1]
         return self.from_entries(window, cuts, gains, window.dt) | {"y": totals, "m": moments}
 
     def join(self, earlier: Sums, later: Sums) -> Sums:
@@ -116,6 +114,7 @@ class RelativeSums(_EntrySums):
         return super().terms(cycles) | {"tt": cycles["length"] ** 2}
 
 
+@dataclass(eq=False)
 class DiscountedSums(_EntrySums):
     """The sums for values that are discounted at the rate g, which may vary along the trace.
 
@@ -123,9 +122,7 @@ class DiscountedSums(_EntrySums):
     Γ = e^{−∫g}. No factor exceeds 1, so none overflows.
     """
 
-    def __init__(self, rewards: Rewards, state: Expression | None, states: tuple[Value, ...], rate: Expression) -> None:
-        super().__init__(rewards, state, states)
-        self.rate = rate
+    rate: Expression
 
     def discount_factor(self, spent: Array) -> Array:
         return np.exp(-spent)
@@ -262,7 +259,7 @@ class ValueFunction(CycleQuantity):
             subject = "Relative values, which average 0"
         else:
             subject = f"Values discounted at rate {self.rate.text}"
-        yield (f"{subject}. They assume that the model's future depends only on the logged state.")
+        yield f"{subject}. They assume that the model's future depends only on the logged state."
 
     def _value(self, smooth: SmoothMeasures, reward: int, state_name: str, state: int | None) -> tuple[Measure, Remark]:
         """Estimate the value for the reward and state with these indices. No state stands for a regeneration."""
@@ -284,10 +281,9 @@ class ValueFunction(CycleQuantity):
             terms = smooth.terms(
                 y=rows["y"][reward], m=rows["m"][reward], tt=rows["tt"], length=rows["length"], **from_state
             )
-            centred, test = smooth.measure(blank, _relative, terms, order=2)
-        else:
-            terms = smooth.terms(gain=rows["gain"][reward], spent=rows["spent"], **from_state)
-            centred, test = smooth.measure(blank, _discounted, terms)
+            return smooth.measure(blank, _relative, terms, order=2)
+        terms = smooth.terms(gain=rows["gain"][reward], spent=rows["spent"], **from_state)
+        centred, test = smooth.measure(blank, _discounted, terms)
         return moved(centred, self._value_of_constant(self.choices.centres[reward])), test
 
     def _value_of_constant(self, centre: float) -> float:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -13,7 +15,7 @@ from regencli.columns.values import Value
 from regencli.estimators.renewal import Durations
 from regencli.expressions.parser import Expression
 from regencli.sums.cutter import CycleBatch
-from regencli.sums.pairs import BATCHES
+from regencli.sums.pairs import BATCHES, summed_by_key
 from regencli.sums.rewards import Rewards
 from regencli.sums.statistic import Statistic, Sums, first_at_or_after, segment_ends
 from regencli.traces.window import Window
@@ -27,6 +29,7 @@ _LEG_KINDS = 4
 _MAX_LOG_RATIO = 150
 
 
+@dataclass(eq=False)
 class HitSums(Statistic):
     """The sums over cycles from which the time to hit a target is estimated.
 
@@ -46,50 +49,33 @@ class HitSums(Statistic):
     ratio for the cycles that hit.
     """
 
-    def __init__(
-        self,
-        target: Expression,
-        order: int,
-        rewards: Rewards,
-        origin: tuple[Expression, Value] | None = None,
-        log_weight: Expression | None = None,
-    ) -> None:
-        self.target = target
-        self.order = order
-        self.rewards = rewards
-        self.origin = origin
-        self.log_weight = log_weight
+    target: Expression
+    order: int
+    rewards: Rewards
+    origin: tuple[Expression, Value] | None = None
+    log_weight: Expression | None = None
 
     def segments(self, window: Window, cuts: Array) -> Sums:
         in_target = window.condition(self.target)[window.live].astype(bool, copy=False)
         ends = segment_ends(window, cuts)
-        running_totals = self._running_totals(window)
+        amounts = [window.dt, *(self.rewards.earned(window, index) for index in range(len(self.rewards.items)))]
+        if self.log_weight:
+            amounts.append(window.amounts(self.log_weight, lump=True))
+        totals = running_totals(window, amounts)
 
         def until_hit(starts: Array, prefix: str) -> Sums:
             hit_rows = first_at_or_after(in_target, starts, ends)
             hit = hit_rows >= 0
-            gathered = running_totals[:, np.where(hit, hit_rows, ends)] - running_totals[:, starts]
+            gathered = totals[:, np.where(hit, hit_rows, ends)] - totals[:, starts]
             return {f"{prefix}hit": hit, f"{prefix}gathered": gathered}
 
         sums = until_hit(cuts, "")
         if self.origin is not None:
-            state, origin_state = self.origin
-            in_origin = equals(window.values(state), origin_state)[window.live]
-            entry_rows = first_at_or_after(in_origin, cuts, ends)
+            entry_rows = first_entries(window, *self.origin, cuts)
             entered = entry_rows >= 0
             sums |= until_hit(np.where(entered, entry_rows, ends), "from_")
             sums["entered"] = entered
         return sums
-
-    def _running_totals(self, window: Window) -> Array:
-        """Return the total of each quantity in "gathered" before each live row, and after the last."""
-        amounts = [window.dt, *(self.rewards.earned(window, index) for index in range(len(self.rewards.items)))]
-        if self.log_weight:
-            amounts.append(window.amounts(self.log_weight, lump=True))
-        totals = np.zeros((len(amounts), window.size + 1))
-        for total, amount in zip(totals, amounts, strict=True):
-            np.cumsum(amount, out=total[1:])
-        return totals
 
     def join(self, earlier: Sums, later: Sums) -> Sums:
         def continued(prefix: str) -> Sums:
@@ -132,6 +118,19 @@ class HitSums(Statistic):
                 terms[f"{prefix}miss{exponent}"] = power * missed
                 power = power * times
         return terms
+
+
+def running_totals(window: Window, amounts: Sequence[Array]) -> Array:
+    """Return a row for each of the amounts, with its total before each live row and after the last."""
+    totals = np.zeros((len(amounts), window.size + 1))
+    for total, amount in zip(totals, amounts, strict=True):
+        np.cumsum(amount, out=total[1:])
+    return totals
+
+
+def first_entries(window: Window, state: Expression, value: Value, cuts: Array) -> Array:
+    """Return the first live row of each segment on which the state has this value, or −1 if there is none."""
+    return first_at_or_after(equals(window.values(state), value)[window.live], cuts, segment_ends(window, cuts))
 
 
 def likelihood_ratios(logs: Array) -> Array:
@@ -178,8 +177,7 @@ class HitDurations:
         self._add((bins * _LEG_KINDS + kinds) * BATCHES + batches, np.array([mass, mass * times]))
 
     def _add(self, keys: Array, sums: Array) -> None:
-        self._keys, cells = np.unique(np.concatenate([self._keys, keys]), return_inverse=True)
-        self._sums = np.array([np.bincount(cells, row) for row in np.hstack([self._sums, sums])])
+        self._keys, self._sums = summed_by_key(np.concatenate([self._keys, keys]), np.hstack([self._sums, sums]))
 
     def merge(self, other: Self, offset: int) -> None:
         self._cycles_per_batch += other._cycles_per_batch

@@ -6,6 +6,8 @@ cycles are dealt in turn to batches. A *cell* holds the pieces with one origin, 
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Self, TypeAlias
 
 import numpy as np
@@ -36,6 +38,7 @@ _DENSE_CELLS_PER_PIECE = 8
 _Part: TypeAlias = tuple[Array, Array]
 
 
+@dataclass(eq=False)
 class Pieces(Statistic):
     """The statistic of each piece.
 
@@ -45,16 +48,15 @@ class Pieces(Statistic):
 
     of_first_row = ("from",)
 
-    def __init__(self, rewards: Rewards, marker: SetMarker) -> None:
-        self._rewards = rewards
-        self._marker = marker
+    rewards: Rewards
+    marker: SetMarker
 
     def segments(self, window: Window, cuts: Array) -> Sums:
-        totals = self._rewards.totals(window, cuts)
-        if not self._rewards.by_time:
-            denominators = self._rewards.denominators(window, lambda weights, _: segment_sums(weights, cuts))
+        totals = self.rewards.totals(window, cuts)
+        if not self.rewards.by_time:
+            denominators = self.rewards.denominators(window, lambda weights, _: segment_sums(weights, cuts))
             totals = np.vstack([totals, denominators])
-        return {"y": totals, "from": self._marker.visited(window, window.to_all_rows(cuts))}
+        return {"y": totals, "from": self.marker.visited(window, window.to_all_rows(cuts))}
 
 
 class PairSums:
@@ -117,8 +119,7 @@ class PairSums:
             keys = np.flatnonzero(sums[0])
             sums = sums[:, keys]
         else:
-            keys, cells = np.unique(keys, return_inverse=True)
-            sums = np.array([np.bincount(cells, term) for term in terms], float)
+            keys, sums = summed_by_key(keys, terms)
         pairs, batches = np.divmod(keys, BATCHES)
         return _cell_keys(pairs // states, pairs % states, batches), sums
 
@@ -171,9 +172,13 @@ def _cell_keys(origins: Array, destinations: Array, batches: Array) -> Array:
     return (origins * _STATE_RANGE + destinations) * BATCHES + batches
 
 
+def summed_by_key(keys: Array, terms: Iterable[Array | None]) -> _Part:
+    """Return the distinct keys, and a row with each term's sum for each of them. A term of None counts the keys."""
+    distinct, cells = np.unique(keys, return_inverse=True)
+    return distinct, np.array([np.bincount(cells, term) for term in terms], float)
+
+
 def _added(parts: list[_Part]) -> _Part:
     """Combine several parts into one, adding the sums of cells that have the same key."""
-    keys, cells = np.unique(np.concatenate([keys for keys, _ in parts]), return_inverse=True)
-    _, first_sums = parts[0]
-    terms = (np.concatenate([sums[row] for _, sums in parts]) for row in range(len(first_sums)))
-    return keys, np.array([np.bincount(cells, term) for term in terms])
+    keys, sums = zip(*parts, strict=True)
+    return summed_by_key(np.concatenate(keys), map(np.concatenate, zip(*sums, strict=True)))
