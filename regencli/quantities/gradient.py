@@ -24,7 +24,6 @@ from regencli.quantities.command import NO_DEPENDENT_CYCLES, Command, RatioOptio
 from regencli.quantities.regenerative import CycleQuantity
 from regencli.quantities.smooth import SmoothMeasures
 from regencli.results import Measure, ResultWarning
-from regencli.sums.rewards import ProductSums, Rewards
 from regencli.sums.statistic import Sums
 from regencli.traces.layout import Layout
 from regencli.traces.reward import Reward
@@ -135,9 +134,6 @@ class Gradient(CycleQuantity):
                     "gradient needs independent cycles that start on entering the set. Leave out --on exit."
                 )
             self.marking.starting_state = layout.state
-
-    def statistic(self, variables: Rewards) -> ProductSums:
-        return ProductSums(variables, list(self.products))
 
     def _with_denominator(self, score: int) -> tuple[int, int]:
         """Return the numbers of the two factors of τS, the lower one first."""

@@ -25,7 +25,7 @@ def false_aggregates(rewards: Sequence[Reward], pilot: list[Window]) -> tuple[Re
 
 
 def followed_in_runs(layout: Layout, options: Options) -> Reward | None:
-    """Return a reward that tells runs apart, or None if the trace has only one run, or no clock that spans a run.
+    """Return a reward that tells runs apart, or None if the trace has only one run, or consists of generated cycles.
 
     It is a sum of the numeric columns that the expressions use, each with a weight of its own. They say more than a
     condition on them does, which may come out alike in runs that are no copies. One sum also suits all the inputs of a

@@ -118,9 +118,9 @@ class Hitting(HittingCycles):
             start, times = "the start of a cycle", rows["all1"]
         else:
             start, times = f"state {self.asked.from_state}", rows["from_all1"]
-        yield (f"Times are from {start} until {self.target.text} first holds.")
+        yield f"Times are from {start} until {self.target.text} first holds."
         if not times.any():
-            yield ("The start is already in the target. Start elsewhere with --from.")
+            yield "The start is already in the target. Start elsewhere with --from."
 
     # The measures, before they have numbers.
 

@@ -96,7 +96,7 @@ class HittingCycles(CycleQuantity):
 
     def rewards_of(self, layout: Layout) -> tuple[Reward, ...]:
         """Only the rewards that the user names are gathered until the hit."""
-        return layout.given_rewards and layout.rewards
+        return layout.rewards if layout.given_rewards else ()
 
     def begin(self) -> None:
         super().begin()

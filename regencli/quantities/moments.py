@@ -22,7 +22,6 @@ from regencli.quantities.smooth import SmoothMeasures
 from regencli.results import Estimate, Measure
 from regencli.sums.cutter import CycleCutter
 from regencli.sums.log import CycleLog
-from regencli.sums.rewards import ProductSums, Rewards
 from regencli.sums.statistic import Sums, sliced, stacked
 from regencli.traces.layout import Layout
 
@@ -55,9 +54,6 @@ class MixedMoments(CycleQuantity):
         super().__init__(layout, options)
         #: The pairs of rewards. They are numbered from 1, since 0 stands for the length of the cycle.
         self.products = list(combinations_with_replacement(range(1, len(self.rewards) + 1), 2))
-
-    def statistic(self, variables: Rewards) -> ProductSums:
-        return ProductSums(variables, list(self.products))
 
     def begin(self) -> None:
         super().begin()

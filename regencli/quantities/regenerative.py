@@ -18,7 +18,7 @@ from regencli.quantities.guards import false_aggregates, followed_in_runs
 from regencli.quantities.smooth import SmoothMeasures
 from regencli.results import Measure
 from regencli.sums.blocks import BlockSums, first_block_length
-from regencli.sums.rewards import Rewards, provisional_centres, provisional_scales
+from regencli.sums.rewards import ProductSums, Rewards, provisional_centres, provisional_scales
 from regencli.sums.statistic import Statistic, Sums
 from regencli.traces.layout import Layout
 from regencli.traces.reward import Reward
@@ -36,7 +36,7 @@ class CycleQuantity(Quantity):
     needs_one_start = True
     #: Whether the rewards are summed about a provisional mean. They are not if the formulas need their own size.
     centres_rewards = True
-    #: The pairs of variables whose products are summed between the states of a return set, as in `ProductSums`.
+    #: The pairs of variables whose products are summed, numbered as in `ProductSums`.
     products: Sequence[tuple[int, int]] = ()
     #: The blocks of time in which runs are compared to find copies. They are not gathered if there is only one run.
     blocks: BlockSums | None = None
@@ -55,9 +55,9 @@ class CycleQuantity(Quantity):
         """Return the rewards that the measures are about."""
         return layout.rewards
 
-    @abstractmethod
     def statistic(self, variables: Rewards) -> Statistic:
-        """Return the statistic that says what is summed over each cycle."""
+        """Return the statistic that says what is summed over each cycle: by default the totals and their `products`."""
+        return ProductSums(variables, list(self.products))
 
     @abstractmethod
     def estimates(self, smooth: SmoothMeasures) -> Iterable[Measure | Remark]:

@@ -85,11 +85,8 @@ class Assessment:
         return self.candidate.cutter.cycles < FEW_CYCLES
 
     @property
-    def is_doubtful(self) -> bool:
-        return self.few_cycles or self.dependent_cycles or self.tavc_disagrees
-
     def flags(self) -> list[str]:
-        """Return the words in which the doubts are shown to the user."""
+        """The doubts about the candidate, in the words in which they are shown to the user."""
         doubts = {
             "few-cycles": self.few_cycles,
             "dependent-cycles": self.dependent_cycles,
@@ -110,7 +107,6 @@ class States(Quantity):
     def __init__(self, layout: Layout, options: Options) -> None:
         super().__init__(layout, options)
         self.marking = options[MarkingOptions]
-        self.top = options[StatesOptions].top
         self.on = self.marking.on or layout.default_on
         #: This finds what to measure in a trace that has no state. It is None if there is a state.
         self.plan: MeasurePlan | None = None
@@ -158,15 +154,11 @@ class States(Quantity):
         states: list[tuple[int, Value]] = []
         for index, source in enumerate(self.sources):
             counts = VisitCounts(pilot, source, self.on)
-            if not self.plan:
-                commonest = counts.most_entered(self.top)
-                states += [
-                    (index, visits.state)
-                    for visits in commonest
-                    if visits.entries >= thresholds.FEWEST_CANDIDATE_ENTRIES
-                ]
             zero = counts.zero_state()
-            if zero and (not self.plan or zero.entries >= thresholds.FEWEST_CANDIDATE_ENTRIES):
+            for visits in [zero] if self.plan else counts.most_entered(self.options[StatesOptions].top):
+                if visits and visits.entries >= thresholds.FEWEST_CANDIDATE_ENTRIES:
+                    states.append((index, visits.state))
+            if zero and not self.plan:
                 states.append((index, zero.state))
         if self.marking.return_state is not None:
             states.append((0, parse_value(self.marking.return_state)))
@@ -276,12 +268,12 @@ def _recommended(ranked: list[Assessment]) -> tuple[Candidate, Remark]:
 
     It is the highest in the first reward's ranking that is doubtful for no reward, or failing that the highest of all.
     """
-    doubtful = {assessment.candidate.label for assessment in ranked if assessment.is_doubtful}
+    doubtful = {assessment.candidate.label for assessment in ranked if assessment.flags}
     first = ranked[0]
     for each in ranked:
         if each.measure.name == first.measure.name and each.candidate.label not in doubtful:
             return each.candidate, f"To use the best, give analyze: {shlex.join(each.candidate.options)}"
-    return first.candidate, _no_state_serves(first) if first.is_doubtful else None
+    return first.candidate, _no_state_serves(first) if first.flags else None
 
 
 def _compared_with_each_other(assessments: list[Assessment]) -> list[Assessment]:
@@ -316,7 +308,7 @@ def _published(assessment: Assessment) -> Measure:
         **assessment.measure.extras,
         "dependence": assessment.correlation,
         "option": shlex.join(assessment.candidate.options),
-        "flags": assessment.flags(),
+        "flags": assessment.flags,
         "tavc_relative_error": assessment.tavc_relative_error,
     }
     return replace(assessment.measure, extras=extras)
@@ -329,7 +321,7 @@ def _no_state_serves(best: Assessment) -> ResultWarning:
         message = f"The best state, {label}, has only {best.candidate.cutter.cycles} cycles. Run longer."
         return ResultWarning("few-cycles", message)
     message = (
-        f"Every candidate is flagged; the first, {label}, has {' and '.join(best.flags())}. The model's future may "
+        f"Every candidate is flagged; the first, {label}, has {' and '.join(best.flags)}. The model's future may "
         "depend on more than the logged state. Try --on exit, add columns with --state, or use --method approximate."
     )
     return ResultWarning("dependent-cycles", message)
