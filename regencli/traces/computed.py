@@ -10,14 +10,13 @@ import numpy as np
 
 from regencli.columns.arrow import Array, from_numpy
 from regencli.columns.types import MISSING, Column, Labels, Vector, as_numbers, concatenate
-from regencli.errors import RowError, UsageError, quoted
+from regencli.errors import Advice, RowError, UsageError, quoted
 from regencli.expressions.evaluate import BareColumns, evaluate
 from regencli.expressions.parser import Expression, Node, parse, split_name
 from regencli.formats.arrays import from_arrow
 from regencli.formats.reader import Kind, Reader
 from regencli.formats.rows import Rows
 from regencli.formats.wrapping import WrappingReader
-from regencli.schema.advice import Advice
 from regencli.schema.options import TraceOptions
 from regencli.traces.conversion import Converter
 

@@ -13,10 +13,9 @@ from regencli.columns.arrow import Array, matches
 from regencli.columns.datetimes import DateTimeReader
 from regencli.columns.types import Column, Labels, is_among
 from regencli.columns.values import identity_of, parse_value
-from regencli.errors import RowError
+from regencli.errors import Advice, RowError
 from regencli.formats.cells import MISSING_LABELS, MISSING_NUMBER
 from regencli.formats.reader import Kind
-from regencli.schema.advice import Advice
 from regencli.schema.options import TraceOptions
 
 INFINITY = r"(?i)[+-]?inf(inity)?"
