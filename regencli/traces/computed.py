@@ -10,13 +10,14 @@ import numpy as np
 
 from regencli.columns.arrow import Array, from_numpy
 from regencli.columns.types import MISSING, Column, Labels, Vector, as_numbers, concatenate
-from regencli.errors import Advice, RowError, UsageError, quoted
+from regencli.errors import RowError, UsageError, quoted
 from regencli.expressions.evaluate import BareColumns, evaluate
 from regencli.expressions.parser import Expression, Node, parse, split_name
 from regencli.formats.arrays import from_arrow
 from regencli.formats.reader import Kind, Reader
 from regencli.formats.rows import Rows
 from regencli.formats.wrapping import WrappingReader
+from regencli.schema.advice import Remedy
 from regencli.schema.options import TraceOptions
 from regencli.traces.conversion import Converter
 
@@ -122,8 +123,8 @@ class WithComputed(WrappingReader):
             values = as_numbers(values) + 0.0  # Adding zero turns -0 into 0, so that the two are one label.
         return _spread(values, is_complete, "")
 
-    def _junk_advice(self, text: str, _column: str) -> Advice:
-        return Advice(
+    def _junk_advice(self, text: str, _column: str) -> Remedy:
+        return Remedy(
             f"{quoted(text)} is not a finite number, so --column {quoted(self._name)} cannot be computed. "
             "Mend the row, or have that text read as missing with --na."
         )

@@ -13,9 +13,10 @@ from regencli.columns.arrow import Array, matches
 from regencli.columns.datetimes import DateTimeReader
 from regencli.columns.types import Column, Labels, is_among
 from regencli.columns.values import identity_of, parse_value
-from regencli.errors import Advice, RowError
+from regencli.errors import RowError
 from regencli.formats.cells import MISSING_LABELS, MISSING_NUMBER
 from regencli.formats.reader import Kind
+from regencli.schema.advice import Remedy
 from regencli.schema.options import TraceOptions
 
 INFINITY = r"(?i)[+-]?inf(inity)?"
@@ -30,7 +31,7 @@ class Converter:
     """
 
     def __init__(
-        self, options: TraceOptions, forced_text: Collection[str], advise: Callable[[str, str], Advice]
+        self, options: TraceOptions, forced_text: Collection[str], advise: Callable[[str, str], Remedy]
     ) -> None:
         self._forced_text = forced_text
         self._advise = advise
