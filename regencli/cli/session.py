@@ -15,7 +15,7 @@ from typing import Any
 from regencli.api.commands import command_named, options_for
 from regencli.engine.options import GateOptions
 from regencli.errors import ExitCode, RegenError
-from regencli.options import Options
+from regencli.options import Options, flag
 from regencli.reports.options import OutputOptions
 from regencli.reports.words import plain
 from regencli.results import ResultSet
@@ -25,6 +25,8 @@ from regencli.threads import tune_process
 _NARROWEST, _WIDEST = 60, 120
 #: The width of prose that goes to a pipe or a file.
 _PIPED_WIDTH = 80
+#: The options with which the memory that is needed can grow with the input.
+_OPTIONS_THAT_TAKE_MEMORY = ("sort", "arrival", "permutations", "curve", "by", "return_set", "jobs")
 
 
 def run_command(command: str, traces: Sequence[str], given: Mapping[str, Any]) -> int:
@@ -39,7 +41,9 @@ def run_command(command: str, traces: Sequence[str], given: Mapping[str, Any]) -
         _say(f"error: {error}")
         return error.exit_code
     except MemoryError:
-        _say("error: out of memory. Leave out --sort, --arrival or --permutations, or use fewer --jobs.")
+        costly = [flag(name) for name in _OPTIONS_THAT_TAKE_MEMORY if given.get(name)]
+        advice = f"The memory goes to {' and '.join(costly)}." if costly else "Analyse a part of the input at a time."
+        _say(f"error: out of memory. {advice}")
         return ExitCode.INPUT
     except Exception as error:
         if os.environ.get("REGENCLI_DEBUG"):

@@ -6,6 +6,8 @@ import copy
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from regencli.engine.input_sums import InputSums
 from regencli.engine.reading import note_on_columns_left_out, without_measures
 from regencli.engine.scan import ScanSettings, scan
@@ -15,6 +17,7 @@ from regencli.estimators.joint import joint_level
 from regencli.methods.findings import Findings
 from regencli.quantities.base import Choices, Companion, Quantity
 from regencli.results import Failure, Measure, Result, weightiest_first
+from regencli.results.account import Account, tally
 from regencli.results.reading import LEFT_OUT
 
 _ERRORS_ABOUT_COLUMNS = ("missing-column", "unknown-column", "no-measure")
@@ -50,6 +53,7 @@ def findings_of(sums: InputSums) -> Findings:
     companion = quantity.companion()
     if companion is not None:
         _read_companion(sums, companion, quantity.choices)
+    quantity.roll = sums.called_roll()
     findings = quantity.conclude()
     if quantity.intervals.joint:
         _make_joint(quantity, findings)
@@ -101,12 +105,13 @@ def result_of(sums: InputSums, findings: Findings) -> Result:
     is_weighted_by_time = sums.quantity.timed and weightings != {"row"}
     totals = findings.block_totals
     if totals is not None:
-        totals = replace(totals, labels=tuple(sums.run_labels))
+        totals = replace(totals, labels=sums.quantity.roll.labels)
     return Result(
         sums.source,
         sums.group,
         parameters=sums.parameters,
         rows=sums.rows,
+        account=_account_of(sums, sums.quantity, findings.runs),
         reading=reading,
         warmup=sums.warmup,
         stopped=sums.stopped,
@@ -131,6 +136,17 @@ def result_of(sums: InputSums, findings: Findings) -> Result:
         cycle_log=findings.cycle_log,
         trajectories=findings.trajectories,
         block_totals=totals,
+    )
+
+
+def _account_of(sums: InputSums, quantity: Quantity, runs_used: int) -> Account:
+    """Say what became of the rows and the runs. Where a gap starts a new run, each part counts as one."""
+    roll = quantity.roll
+    runs = len(np.unique(roll.whole) if quantity.needs.whole_runs else roll.whole)
+    without_rows = {"warmup" if sums.left_out["warmup"] else "empty": runs - runs_used}
+    return Account(
+        rows=tally(quantity.rows_used, {**sums.left_out, "where": roll.rows_dropped}),
+        runs=tally(runs_used, {**without_rows, "where": roll.runs_dropped}),
     )
 
 

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.errors import NotEnoughDataError
 from regencli.quantities.base import Quantity
 from regencli.results import Parameters, Reading, ResultWarning
 from regencli.schema.parameters import ParameterWatch
+from regencli.traces.census import Census
+from regencli.traces.roll import Roll
 
 
 @dataclass
@@ -41,8 +46,15 @@ class InputSums:
     times: tuple[float, float] | None = None
     #: The columns that the file's path gives, other than those of `--by`.
     path_columns: Mapping[str, str] = field(default_factory=dict)
-    #: For matching runs with another system's: each run's label within its file, and the label of that file.
-    run_labels: list[tuple[str, str]] = field(default_factory=list)
+    #: The runs that had rows, and how many of those rows were left out, for each reason.
+    roll: Roll = field(default_factory=lambda: Roll(np.zeros(0, np.int64), np.zeros(0, np.uint64)))
+    left_out: Counter[str] = field(default_factory=Counter)
+    #: The runs as they were before `--where` and `--by`, if any may have lost all their rows.
+    census: Census | None = None
+    #: The identity of the group's value in each column of `--by`, by which the census knows it.
+    group_keys: Array = field(default_factory=lambda: np.zeros(0, np.uint64))
+    #: Whether the input has been read to its end.
+    is_finished: bool = True
     #: For a group, the keys of its runs in each input, by which they can be found in the other groups.
     run_keys: list[Array] = field(default_factory=list)
     #: The warm-up that was given.
@@ -52,6 +64,12 @@ class InputSums:
     #: Whether reading ended because the wanted precision was reached.
     stopped: bool = False
     interrupted: bool = False
+
+    def called_roll(self) -> Roll:
+        """Return all the runs that count, with those that have no row in this group."""
+        if self.census is None:
+            return self.roll
+        return self.roll.called(self.census, self.group_keys, up_to_last=not self.is_finished)
 
     def add_new_warnings(self, warnings: Iterable[ResultWarning]) -> None:
         """Add the warnings of kinds that are not here yet, so that a hundred like files do not give a hundred."""

@@ -23,6 +23,7 @@ from regencli.options import Options
 from regencli.quantities.base import Choices, Quantity, QuantityFactory
 from regencli.results import Result, ResultWarning
 from regencli.schema.parameters import labels_runs
+from regencli.traces.census import Census
 from regencli.traces.window import Window
 
 
@@ -49,12 +50,12 @@ def shared_choices(
             if template.columns == opened.template.columns:
                 pilots.setdefault(group, []).extend(windows)
 
-    inputs_read = 0
+    inputs_read = rows = 0
     for source in sources:
         with contextlib.suppress(RegenError):  # it is reported when the input is read in full
             scan(source, options, ScanSettings(quantity), gather)
-            inputs_read += 1
-        rows = sum(window.size for pilot in pilots.values() for window in pilot)
+        rows_before, rows = rows, sum(window.size for pilot in pilots.values() for window in pilot)
+        inputs_read += rows > rows_before
         if inputs_read == thresholds.MAX_PILOTS or rows >= Quantity.pilot_rows:
             break
 
@@ -73,9 +74,17 @@ def pooled(outcomes: Iterable[Result | InputSums], name: str) -> list[Result]:
     pools: dict[str | None, _Pool] = {}
     failures: list[Result] = []
     clock_ranges = []
+    #: Each input's census, by its identity, since all of an input's groups share one.
+    censuses: dict[int, Census] = {}
+    emptied: list[InputSums] = []
     for outcome in outcomes:
         if isinstance(outcome, Result):
             failures.append(outcome)
+            continue
+        if outcome.census is not None:
+            censuses[id(outcome.census)] = outcome.census
+        if outcome.census is not None and outcome.reading is None:  # --where has kept none of its rows.
+            emptied.append(outcome)
             continue
         if outcome.quantity is None:
             failures.append(conclude(outcome))
@@ -100,7 +109,11 @@ def pooled(outcomes: Iterable[Result | InputSums], name: str) -> list[Result]:
         for pool in pools.values():
             pool.sums.warnings.append(ResultWarning("maybe-parts", message, ("--concat",)))
     warn_of_survivors([pool.sums for pool in pools.values()])
-    return [pool.result(name) for pool in pools.values()] + failures
+    # Files that declare their own parameters may differ in how many columns make a group.
+    sizes = {len(census.by) for census in censuses.values()}
+    of_pool = {size: Census.of_pool([each for each in censuses.values() if len(each.by) == size]) for size in sizes}
+    results = [pool.result(name, of_pool.get(len(pool.sums.group_keys))) for pool in pools.values()]
+    return (results or [*map(conclude, emptied)]) + failures
 
 
 class _Pool:
@@ -126,7 +139,8 @@ class _Pool:
         sums.quantity.merge(other.quantity)
         sums.rows += other.rows
         sums.run_keys += other.run_keys
-        sums.run_labels += other.run_labels
+        sums.roll = sums.roll.followed_by(other.roll)
+        sums.left_out = sums.left_out + other.left_out
         if sums.parameter_watch is not None and other.parameter_watch is not None:
             sums.parameter_watch.merge(other.parameter_watch)
         self._common_notes.intersection_update(other.notes)
@@ -141,12 +155,12 @@ class _Pool:
             warnings.append(ResultWarning("mixed-series", message))
         sums.add_new_warnings(warnings)
 
-    def result(self, name: str) -> Result:
-        """Conclude the pool, under this name."""
+    def result(self, name: str, census: Census | None) -> Result:
+        """Conclude the pool, under this name. The `census` is that of all the inputs, whatever groups they have."""
         first = self.sums
         # A note that the inputs do not share, such as one with counts, is about the first input alone.
         notes = [note if note in self._common_notes else f"In {first.source}: {note}" for note in first.notes]
-        sums = replace(first, source=name, notes=notes)
+        sums = replace(first, source=name, notes=notes, census=census)
         parameters = _varying_parameters(self._paths)
         if parameters:
             sums.mixes_series = True

@@ -41,6 +41,7 @@ from regencli.schema.parameters import ParameterWatch, labels_runs, surveyed_par
 from regencli.schema.schema import Doubt
 from regencli.sums.cutter import Absorb
 from regencli.threads import in_order
+from regencli.traces.census import CensusTaker
 from regencli.traces.clock import ticks_of
 from regencli.traces.computed import with_computed
 from regencli.traces.layout import Layout
@@ -119,7 +120,9 @@ class Scan:
         self._possible_parameters = layout.possible_parameters
         self._step = layout.schema.step if layout.time is None else None
         self.layout = layout.meeting(Needs(watched=frozenset(filter(None, [*self._possible_parameters, self._step]))))
-        self._validator = Validator(self.layout, self._options)
+        self._validator = Validator(self.layout, self._options, settings.stream)
+        if isinstance(self.reader, LogReader):
+            self.reader.expect(settings.stream, whole_runs=self.layout.needs.whole_runs)
         rows_in_half_block = BLOCK_CELLS // 2 // len(self._validator.kinds)
         self.template.pilot_rows = min(self.template.pilot_rows, max(rows_in_half_block, thresholds.FEWEST_PILOT_ROWS))
         self._doubts = self._doubts_to_report()
@@ -127,7 +130,7 @@ class Scan:
 
         self._groups: dict[int, _Group] = {}
         self._groups_by_label: dict[str | None, list[_Group]] = {}
-        self._rows_read = 0
+        self._is_finished = False
         self._interrupted = False
         self._seams: Seams | None = None
         if settings.piece is not None:
@@ -179,6 +182,7 @@ class Scan:
             yield from self._with_sums(group, group.pilot_run.finish(complete=reached_end))
             if self._seams is not None:
                 group.sums.rows = self._seams.rows
+        self._is_finished = True
 
     def pilot(self) -> dict[str | None, list[Window]]:
         """Return the first windows of each group, for choices that the inputs of a pool will share.
@@ -215,6 +219,12 @@ class Scan:
         warnings = [*self._warnings, *self._validator.warnings(), *self.reader.warnings]
         by = set(map(folded, self.layout.by))
         path_columns = {name: text for name, text in (self._source.columns or {}).items() if folded(name) not in by}
+        seeds = [text for name, text in path_columns.items() if labels_runs(name)]
+        file_label = (" ".join(seeds) or os.path.basename(self._source.name)) if self._settings.matched else None
+        census = self._census_taker.census(file_label) if self._census_taker else None
+        if census and not self._groups:
+            problem = f"--where keeps none of the {census.rows.sum():,} rows. Check it against the values in the trace."
+            return [InputSums(self._source.name, None, failure=NotEnoughDataError(problem, "no-rows"), census=census)]
         for group in self._groups.values():
             sums, runs = group.sums, group.pilot_run.runs
             sums.quantity = group.pilot_run.quantity
@@ -228,10 +238,11 @@ class Scan:
             sums.notes = [*self.layout.notes(), *self.reader.notes, *runs.restarts.notes()]
             sums.path_columns = path_columns
             sums.run_keys = [runs.keys()] if by else []
-            if self._settings.matched and sums.quantity is not None:
-                seeds = [text for name, text in path_columns.items() if labels_runs(name)]
-                file_label = " ".join(seeds) or os.path.basename(self._source.name)
-                sums.run_labels = [(label, file_label) for label in runs.labels(sums.quantity.run_numbers)]
+            sums.census, sums.left_out, sums.is_finished = census, runs.left_out, self._is_finished
+            if sums.quantity is not None:
+                # Runs that end within the warm-up have numbers too. Until the end, later ones may merely be waiting.
+                sums.roll = runs.roll(None if self._is_finished else sums.quantity.run_numbers, file_label)
+                sums.quantity.run_numbers = len(sums.roll.whole)
         return [group.sums for group in self._groups.values()]
 
     def _ordered_rows(self) -> Iterator[Rows]:
@@ -243,25 +254,22 @@ class Scan:
         if self._seams is not None:
             blocks = self._seams.passing(blocks)
         for rows in blocks:
-            self._rows_read += len(rows)
             if len(rows):
                 rows = self._validator(rows)
             if len(rows):
                 yield rows
 
+    @property
+    def _census_taker(self) -> CensusTaker | None:
+        """A log's census is taken of its own rows, before they are made into a trace."""
+        return (self.reader if isinstance(self.reader, LogReader) else self._validator).census_taker
+
     def _require_rows(self) -> None:
-        """Raise the fitting error if the reading ended without a row to analyse."""
-        if self._groups:
-            return
-        if self._interrupted:
+        """Raise the fitting error if the input had no rows. If `--where` dropped them all, its runs may still count."""
+        if not self._groups and self._interrupted:
             raise ReadingInterruptedError
-        if self._rows_read:
-            raise NotEnoughDataError(
-                f"--where keeps none of the {self._rows_read:,} rows. Check its condition against the values in the "
-                "trace.",
-                "no-rows",
-            )
-        raise no_rows()
+        if not self._groups and not (self._census_taker and self._census_taker.has_rows):
+            raise no_rows()
 
     def _record(self, sums: InputSums, rows: Rows) -> None:
         """Count a group's next rows, and follow its clock and its possible parameters."""
@@ -299,6 +307,7 @@ class Scan:
             self._source.name,
             label,
             parameters=parameters,
+            group_keys=np.array([rows[:1].keys([name])[0] for name in self.layout.by], np.uint64),
             units=self.layout.metadata.units,
             section=self.reader.section,
             one_of_many_series=self.reader.metadata.one_of_many_series,

@@ -178,7 +178,7 @@ def _reduce_piece(job: Job, pieces: int) -> Result | InputSums:
 
 def _join(whole: InputSums, later: InputSums) -> None:
     """Append the next piece's sums. That also completes the cycle which lies across the seam."""
-    if whole.quantity is not None and later.quantity is not None and later.quantity.run_numbers:
+    if whole.quantity is not None and later.quantity is not None and later.quantity.rows_used:
         whole.quantity.join(later.quantity)
     whole.rows += later.rows
     if whole.reading is not None and later.reading is not None:

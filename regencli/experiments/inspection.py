@@ -85,7 +85,7 @@ class _Inspection:
             self._first_reading = reading_of(reader, Layout(reader, Request.of(options)), options)
 
     def _of_table(self, sums: InputSums, *, is_only: bool) -> Result:
-        if sums.failure is not None and sums.failure.code == "no-measure":
+        if sums.failure is not None and sums.failure.code in ("no-measure", "no-rows"):
             return self._refused(sums.failure)
         # The other warnings are about estimates, which the start of a trace cannot give.
         about_reading = {code for code, entry in WARNING_CODES.items() if entry.stage == "reading"}

@@ -19,6 +19,7 @@ from regencli.sums.extremes import ExtremeRows
 from regencli.sums.rewards import Rewards
 from regencli.sums.run_ends import RunEnds
 from regencli.sums.values import RewardValues
+from regencli.traces.roll import Roll
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,8 @@ class MeanSetup:
     probabilities: tuple[float, ...] = ()
     #: Whether there may be several runs, each of which may have gone on after its last row.
     ends_in_doubt: bool = False
+    #: Whether each run gives its values once, from its start to its end.
+    whole_runs: bool = False
 
 
 class OwnSums:
@@ -63,10 +66,13 @@ class TraceSums:
     It also holds the `own` sums of each method that may be used, or None for a method that needs only the blocks.
     """
 
+    #: The runs that count. Only a `snapshot` has it.
+    roll: Roll
+
     def __init__(self, setup: MeanSetup, own: Sequence[OwnSums | None]) -> None:
         self.setup = setup
         self._own = {type(each): each for each in own if each is not None}
-        self.ends = RunEnds(setup.rewards, in_doubt=setup.ends_in_doubt)
+        self.ends = RunEnds(setup.rewards, last_rows=setup.ends_in_doubt or (setup.whole_runs and setup.timed))
         self.block_sums: BlockSums | None = None
         self.extremes: ExtremeRows | None = None
         if setup.block_length is not None:
@@ -93,9 +99,11 @@ class TraceSums:
         assert isinstance(own, kind)
         return own
 
-    def snapshot(self) -> Self:
-        """A view for one round of estimates, in which `blocks` is worked out only once."""
-        return copy.copy(self)
+    def snapshot(self, roll: Roll) -> Self:
+        """A view for one round of estimates from the runs on the `roll`, in which `blocks` is worked out only once."""
+        view = copy.copy(self)
+        view.roll = roll
+        return view
 
     @cached_property
     def blocks(self) -> Blocks:

@@ -21,6 +21,7 @@ from regencli.sums.other_readings import OtherReading
 from regencli.traces.layout import Layout
 from regencli.traces.needs import Needs
 from regencli.traces.reward import Reward
+from regencli.traces.roll import Roll
 from regencli.traces.window import Window
 
 if TYPE_CHECKING:
@@ -89,6 +90,8 @@ class Quantity(ABC):
     measures_columns = False
     #: What it needs of the trace beside the columns of its expressions.
     needs = Needs()
+    #: All the runs that count. The engine sets this before each `conclude`.
+    roll: Roll
 
     def __init__(self, layout: Layout, options: Options) -> None:
         self.options = options
@@ -103,6 +106,8 @@ class Quantity(ABC):
         self.milestones: dict[MethodInfo, Milestones] = {}
         #: How many run numbers have been used so far.
         self.run_numbers = 0
+        #: How many rows have been summed.
+        self.rows_used = 0
 
     @abstractmethod
     def choose(self, pilot: list[Window]) -> Choices:
@@ -140,6 +145,7 @@ class Quantity(ABC):
 
         def absorb() -> None:
             self.run_numbers = max(self.run_numbers, int(window.runs[-1]) + 1)
+            self.rows_used += window.size
             for step in steps:
                 step()
 
@@ -150,6 +156,7 @@ class Quantity(ABC):
         for mine, theirs in zip(self.collectors, other.collectors, strict=True):
             mine.merge(theirs, self.run_numbers)
         self.run_numbers += other.run_numbers
+        self.rows_used += other.rows_used
 
     @property
     def joins(self) -> bool:
@@ -160,6 +167,7 @@ class Quantity(ABC):
         """Take in the next piece of the same run."""
         for mine, theirs in zip(self.collectors, later.collectors, strict=True):
             cast(Joinable, mine).join(cast(Joinable, theirs))
+        self.rows_used += later.rows_used
 
     def blank(self, name: str, **fields: Any) -> Measure:
         """A measure that has no numbers yet, at the confidence that was asked for. `fields` are others of `Measure`."""

@@ -194,7 +194,7 @@ class States(Quantity):
         ]
         if not usable:
             raise NotEnoughDataError(f"no state has 2 complete cycles. Run longer. {NO_REGENERATION_ADVICE}")
-        sums = self.sums.snapshot()
+        sums = self.sums.snapshot(self.roll)
         long_enough = sums.blocks.rows_per_run.sum() >= FEWEST_ROWS_TO_JUDGE_A_STATE
         self.approximate = ApproximateCycles(sums, self.intervals) if long_enough else None
         assessments = [assessment for candidate in usable for assessment in self._assess(candidate)]

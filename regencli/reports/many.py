@@ -15,6 +15,7 @@ from regencli.reports.curves import note_on_points_not_shown, table_rows
 from regencli.reports.gathering import distinct, grouped, measures_of
 from regencli.reports.measure_rows import MeasureRow
 from regencli.reports.ranking import short_table
+from regencli.reports.reading import left_out
 from regencli.reports.warmup import automatic_warmup, given_warmup
 from regencli.results import Result, ResultWarning, worst_outcome
 from regencli.results.rounding import level
@@ -65,6 +66,7 @@ def blocks(results: Sequence[Result], *, may_shorten: bool = False) -> Iterator[
     yield from _gates_not_passed(titled, most_listed)
     yield from _warnings(titled)
     estimated = [result for result in results if result.measures]
+    yield from paragraphs([f"Left out: {omitted}."] if (omitted := left_out(results)) else [])
     yield from paragraphs([words.status(results), *_closing_remarks(estimated), *_notes(estimated)[:most_listed]])
     if is_short:
         yield Paragraph("For every measure and more notes, give --verbose.")

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from regencli.errors import about, counted, listed
 from regencli.reports.warmup import automatic_warmup, clock_unit, given_warmup, warmup_rules
 from regencli.results import Regeneration, Result
+from regencli.results.account import REASONS
 from regencli.results.rounding import share
 
 _WHEN_CYCLES_START = {"enter": "on entering ", "exit": "on leaving ", "every": "on every row with ", None: ""}
@@ -19,7 +22,7 @@ def reading_rows(result: Result) -> list[tuple[str, ...]]:
         "Weighting": _weighting(result),
         "Cycles": _cycles(result),
         "Warm-up": _warmup(result),
-        "Left out": _left_out(result),
+        "Left out": "; ".join(filter(None, [left_out([result]), _outside_cycles(result)])),
         "Baseline": _baseline(result),
     }
     return [(topic, text) for topic, text in topics.items() if text]
@@ -94,7 +97,24 @@ def _warmup(result: Result) -> str | None:
     return f"{text}; no more was needed" if was_looked_for else text
 
 
-def _left_out(result: Result) -> str | None:
+def left_out(results: Sequence[Result]) -> str:
+    """Say in one line how many of the results' rows and runs were left out, and why."""
+    accounts = [result.account for result in results if result.account]
+    clauses = []
+    for reason, words in REASONS.items():
+        amounts = []
+        for noun, tallies in (
+            ("row", [each["rows"] for each in accounts]),
+            ("run", [each["runs"] for each in accounts]),
+        ):
+            if count := sum(each["left_out"].get(reason, 0) for each in tallies):
+                amounts.append(f"{count:,} of {counted(sum(each['read'] for each in tallies), noun)}")
+        if amounts:
+            clauses.append(f"{' and '.join(amounts)} {words}")
+    return "; ".join(clauses)
+
+
+def _outside_cycles(result: Result) -> str | None:
     if result.span is None or result.method_info is None or not result.method_info.marks_cycles:
         return None
     outside = result.span["head"] + result.span["tail"]

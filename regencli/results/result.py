@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, NotRequired, Protocol, TypeAlias, TypedDict
 
 from regencli.errors import quoted
+from regencli.results.account import Account
 from regencli.results.block_totals import BlockTotals
 from regencli.results.charts import Charts, Trajectory
 from regencli.results.diagnostics import Diagnostics
@@ -131,6 +132,8 @@ class Result:
     paired: bool | None = None
     #: "tin" if the estimates include Tin's correction for the unfinished cycles of several runs.
     bias_correction: str | None = None
+    #: What became of the rows and the runs that were read. A result that an earlier release saved has none.
+    account: Account | None = None
     #: The facts about `method`.
     method_info: MethodInfo | None = _internal(default=None)
     #: Whether the user asked for that method by name.
@@ -243,5 +246,5 @@ class Result:
 _PLAIN_JSON_FIELDS = (
     *("source", "group", "rows", "runs", "cycles", "weighting", "regeneration", "reading", "span", "notes"),
     *("baseline", "stopped", "interrupted", "contender", "method", "method_reason", "parameters"),
-    *("warmup", "joint", "paired", "bias_correction"),
+    *("warmup", "joint", "paired", "bias_correction", "account"),
 )

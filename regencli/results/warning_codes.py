@@ -86,6 +86,7 @@ _GROUPS: dict[tuple[int, Stage], dict[str, str]] = {
             "spans never end, durations are blank towards the ends of runs, or an outcome's event never came in some "
             "runs. Unfinished durations tend to be long, so the mean is too low"
         ),
+        "empty-runs": "Some runs have no row left for an outcome such as `max` or `mean`, so it rests on the others",
         "survivors": "Runs die out, so later groups of `--by` or stretches of a curve rest only on those still going",
         "run-ends-unknown": (
             "Runs seem to go on after their last rows, and holding their last values to the latest end would move an "

@@ -80,9 +80,12 @@ class Blocks:
         """Return the totals and the denominators of reward `index`, block by block."""
         return BlockSeries(self.sums["y"][index], weights(self.sums, index), self.sizes)
 
-    def per_run(self, values: Array, runs: Array) -> Array:
-        """Sum a value per block over each of these runs. The last axis of `values` runs over the blocks."""
-        run_of_block = self.table.settled().runs
+    def per_run(self, values: Array, runs: Array, whole: Array | None = None) -> Array:
+        """Sum a value per block over each of these runs. The last axis of `values` runs over the blocks.
+
+        With `whole`, which is as in `Roll`, the parts of a run are added up.
+        """
+        run_of_block = self.table.settled().runs if whole is None else whole[self.table.settled().runs]
         totals = [np.bincount(run_of_block, row, runs.max() + 1)[runs] for row in np.atleast_2d(values)]
         return np.reshape(totals, (*values.shape[:-1], len(runs)))
 

@@ -19,6 +19,12 @@ from regencli.traces.window import Window
 
 #: A curve may have this many stretches. No chart shows more, and a step that gives more is most likely a slip.
 MOST_STRETCHES = 10_000
+#: A *cell* is one stretch of one run, and the estimates need a table of all cells. Up to this many take some 400 MB...
+FEW_CELLS = 1 << 23
+#: ...and beyond that, the table may be at most this many times as large as the cells that hold data.
+MOST_CELLS_PER_FILLED_CELL = 4
+#: The rows that are read at one time may reach this many cells, which take a few gigabytes.
+MOST_CELLS_AT_A_TIME = 1 << 25
 #: Counted from here, a period of a day starts at midnight, and one of a week on Monday.
 _A_MONDAY = "1970-01-05T00:00:00"
 
@@ -32,6 +38,7 @@ def stretch_grid(window: Window, ruler: Ruler, most_per_run: float) -> Grid:
         times = window.times(rows) + -window.moment(_A_MONDAY, "--period", rows) % ruler.period
     first_places, last_places = ruler.reach(window, times)
     require_few_stretches(float((last_places - first_places).max()) + 1, ruler.step, most_per_run)
+    require_few_stretches(float((last_places - first_places).sum()), ruler.step, MOST_CELLS_AT_A_TIME)
     return ruler.grid(window, times)
 
 
@@ -118,17 +125,26 @@ class CurveSums:
             rows = other._table.settled()
             self._add(rows.runs + offset, rows.places + other._first_place, dict(rows.sums))
 
-    def curves(self, runs: Array) -> Curves:
-        """Return the sums of these runs, whose numbers must be in order."""
+    def curves(self, whole: Array, runs: Array, also_reached: Array) -> Curves:
+        """Return the sums of these runs, whose numbers must be in order. `whole` is as in `Roll`.
+
+        The stretches are those in which some run has a row, and those whose places are `also_reached`.
+        """
         assert self._first_place is not None
         rows = self._table.settled()
-        is_wanted = np.isin(rows.runs, runs)
-        places, stretch_of_row = np.unique(rows.places[is_wanted], return_inverse=True)
-        run_of_row = np.searchsorted(runs, rows.runs[is_wanted])
+        is_wanted = np.isin(whole[rows.runs], runs)
+        places = np.union1d(rows.places[is_wanted] + self._first_place, also_reached)
+        if len(places) * len(runs) > max(FEW_CELLS, MOST_CELLS_PER_FILLED_CELL * len(rows.runs)):
+            raise UsageError(
+                f"--curve {self._step:g} has {len(places):,} stretches, but few of the {len(runs):,} runs have rows in "
+                "most of them, and a table of them all would take too much memory. Give a longer step, or keep only "
+                "the early rows with --where."
+            )
+        cells = np.searchsorted(places, rows.places + self._first_place), np.searchsorted(runs, whole[rows.runs])
 
         def laid_out(sums: Array) -> Array:
             full = np.zeros((*sums.shape[:-1], len(places), len(runs)))
-            full[..., stretch_of_row, run_of_row] = sums[..., is_wanted]
+            np.add.at(full.T, (cells[1][is_wanted], cells[0][is_wanted]), sums[..., is_wanted].T)
             return full
 
-        return Curves(places + self._first_place, *(laid_out(rows.sums[key]) for key in ("length", "y", "per")))
+        return Curves(places, *(laid_out(rows.sums[key]) for key in ("length", "y", "per")))

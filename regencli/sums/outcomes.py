@@ -73,16 +73,28 @@ class OutcomeSums:
         self._weights_or_merits.merge(other._weights_or_merits, offset)
         self._has_rows.merge(other._has_rows, offset)
 
-    def values(self, index: int, runs: Array) -> Array:
-        """Return an aggregate for each of `runs`. It is NaN where there is none, and ∞ for a time that never came."""
-        function = self._aggregates[index].function
-        values, others = self._values[runs][index], self._weights_or_merits[runs][index]
-        if function == "mean":
-            return np.divide(values, others, out=np.full(len(runs), np.nan), where=others > 0)
+    def values(self, index: int, whole: Array, runs: Array) -> Array:
+        """Return an aggregate for each of `runs`. It is NaN where there is none, and ∞ for a time that never came.
+
+        `whole` is as in `Roll`. A run without any row has 0 for sum(), integral() and any(), and no other value.
+        """
+        function, parts = self._aggregates[index].function, np.arange(len(whole))
+        values, others = self._values[parts][index], self._weights_or_merits[parts][index]
         if function in ADDING:
-            return values
-        without_any_row = {"time_when": np.inf, "any": 0.0}.get(function, np.nan)
-        return np.where(others > -np.inf, values, without_any_row)
+            totals, weights = np.bincount(whole, values)[runs], np.bincount(whole, others)[runs]
+            return (
+                np.divide(totals, weights, out=np.full(len(runs), np.nan), where=weights > 0)
+                if function == "mean"
+                else totals
+            )
+        has_rows = self._has_rows[parts]
+        merits = np.where(has_rows & (others > -np.inf), parts if function == "last" else others, -np.inf)
+        order = np.lexsort((~has_rows, -merits, whole))
+        best = order[np.searchsorted(whole[order], runs)]
+        never_came = has_rows[best] & (function == "time_when")
+        return np.select(
+            [merits[best] > -np.inf, never_came], [values[best], np.inf], 0.0 if function == "any" else np.nan
+        )
 
 
 def _picked(window: Window, aggregate: Aggregate) -> tuple[Array, Array]:

@@ -19,18 +19,18 @@ from regencli.traces.window import Window
 class RunEnds:
     """A collector of each run's end. After an interruption, not all runs have one.
 
-    If the ends are `in_doubt`, it also follows the last rows of the rewards that are averaged over time.
+    With `last_rows`, it also follows the last rows of the rewards that are averaged over time.
     """
 
     joins = True
 
-    def __init__(self, rewards: Rewards, *, in_doubt: bool) -> None:
+    def __init__(self, rewards: Rewards, *, last_rows: bool) -> None:
         self.rewards = rewards
         #: The indices of the rewards that are followed. The arrays below have a row for each.
         self.followed = [
             index
             for index, reward in enumerate(rewards.items)
-            if in_doubt and reward.kind in ("level", "impulse") and reward.weight is None and rewards.per is None
+            if last_rows and reward.kind in ("level", "impulse") and reward.weight is None and rewards.per is None
         ]
         shape = (len(self.followed),)
         self._ended = PerRun(bool)

@@ -21,6 +21,8 @@ class Needs:
     labels: frozenset[str] = frozenset()
     #: Columns that are read as text, whatever they hold.
     text: frozenset[str] = frozenset()
+    #: Whether each run gives its values once, so that one counts even if a filter leaves it no rows.
+    whole_runs: bool = False
     #: Whether a run must be over when the next begins.
     runs_end_in_turn: bool = False
     #: How many rows before its own a row needs, beyond those that the expressions look back at.

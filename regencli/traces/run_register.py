@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import Counter
+
 from regencli.columns.per_run import PerRun
 from regencli.columns.types import Column, value_at
 from regencli.columns.values import format_value
@@ -23,11 +25,16 @@ class RunRegister:
         #: The labels of the series in order, with one column for each block that brought new ones.
         self.labels: list[Column] = []
 
+        #: How many rows were left out of the runs, for each reason.
+        self.left_out: Counter[str] = Counter()
+
         # The rest have an entry for each run.
         #: The series that the run belongs to, which is all the rows that have its label.
         self.series = PerRun()
         #: How many runs of the same series precede it.
         self.segment = PerRun()
+        #: Whether it only continues the one before it in its series, after a gap.
+        self.follows_gap = PerRun(bool)
         #: The tick that its times are counted from.
         self.origin = PerRun()
         #: Without a clock, how many rows of its series precede its first row that counts.

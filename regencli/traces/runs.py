@@ -5,6 +5,7 @@ The rows under one run label are a *series*. Gaps and resets cut a series into r
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -22,6 +23,7 @@ from regencli.schema.options import TraceOptions
 from regencli.traces.clock import Clock, ticks_of
 from regencli.traces.layout import Layout
 from regencli.traces.restarts import Restarts
+from regencli.traces.roll import Roll
 from regencli.traces.run_register import RunRegister
 from regencli.traces.run_rows import RunRows, by_label, gathered
 from regencli.traces.timeline import Timeline
@@ -116,6 +118,7 @@ class Runs:
             self._register.labels.append(compacted(rows.columns[run_column][new_label_rows]))
         if self._options.resumed:
             kept = self.restarts.new_rows(block)
+            self._register.left_out["resumed"] += len(block.rows) - len(kept)
             if not len(kept):
                 return
             block = block.at(kept)
@@ -128,9 +131,24 @@ class Runs:
             self._end(self._open_run[earlier_series] - 1, at_end_time=True)
             self._open_run[earlier_series] = 0
 
-    def labels(self, count: int) -> list[str]:
-        """Return the labels of the first `count` runs. They are empty if no column labels runs."""
-        return [self._register.label(run) if self._layout.run else "" for run in range(count)]
+    @property
+    def left_out(self) -> Counter[str]:
+        """How many of the rows pushed so far have been left out, for each reason."""
+        return self._register.left_out
+
+    def roll(self, count: int | None, file_label: str | None) -> Roll:
+        """Return the first `count` runs, or all. They have labels only if the file is given one."""
+        register = self._register
+        runs = np.arange(register.count if count is None else count)
+        by_series = np.argsort(register.series[runs], kind="stable")
+        whole = np.empty_like(runs)
+        whole[by_series] = by_series[np.maximum.accumulate(runs * ~register.follows_gap[by_series])]
+        labels = (
+            tuple((register.label(run) if self._layout.run else "", file_label) for run in runs.tolist())
+            if file_label is not None
+            else ()
+        )
+        return Roll(whole, self.keys()[register.series[runs]], labels)
 
     def keys(self) -> Array:
         """Return a key for each run label, in order of appearance. Other inputs of a pool have other keys."""
@@ -164,6 +182,10 @@ class Runs:
 
     def finish(self, *, complete: bool = True) -> Iterator[Window]:
         """End all runs and yield the last windows. A trace that is not `complete` never reached `--end-time`."""
+        # A series that has only gaps is a run too, although it has no rows.
+        only_gaps = np.flatnonzero(self._run_count[np.arange(len(self._series))] == 0)
+        self._register.series[self._register.count + np.arange(len(only_gaps))] = only_gaps
+        self._register.count += len(only_gaps)
         runs = np.sort(self._open_run.all[self._open_run.all > 0] - 1)
         for first in range(0, max(len(runs), 1), reader.BLOCK_ROWS):
             self._end(runs[first : first + reader.BLOCK_ROWS], at_end_time=complete)
@@ -175,6 +197,7 @@ class Runs:
         if GAP in rows.columns and rows.array(GAP).any():
             is_gap = rows.array(GAP) > 0
             complete_rows = np.flatnonzero(~is_gap)
+            self._register.left_out["missing"] += len(rows) - len(complete_rows)
             without_gaps = block.at(complete_rows)
             streaks = _Streaks.of(block, complete_rows[self._resets(without_gaps)], is_gap)
         else:
@@ -267,9 +290,10 @@ class Runs:
         register.count += len(runs)
         register.series[runs] = series
         register.segment[runs] = self._run_count[series] + earlier_in_block
+        new_origin = is_reset | (register.segment[runs] == 0)
+        register.follows_gap[runs] = ~new_origin
         if CLOCK in first_rows.columns:
             # A run that follows a gap inherits the origin before it, so that times on either side are on one scale.
-            new_origin = is_reset | (register.segment[runs] == 0)
             origins = np.where(new_origin, register.clock.origins(first_rows.array(CLOCK)), self._origin[series])
             is_settled = new_origin | (earlier_in_block == 0)
             latest_settled = np.maximum.accumulate(np.where(is_settled, np.arange(len(runs)), 0))

@@ -34,13 +34,13 @@ class Timeline:
         self._layout = layout
         self._rows_behind, self._rows_ahead = (reach + MARGIN for reach in layout.reach)
         self._optional_when_closing = layout.unneeded_when_closing()
-        self._steps: list[tuple[Callable[[RunRows, HeldBack], RunRows], HeldBack]] = []
-        if options.ties == "last":
-            self._steps.append((self._without_ties, HeldBack()))
-        if options.hold == "before":
-            self._steps.append((self._held_before, HeldBack()))
-        if options.warmup is not None and not forbids_cutting(options.warmup):
-            self._steps.append((self._after_warmup, HeldBack()))
+        #: The steps, by the reason under which the rows that each leaves out are counted.
+        steps: dict[str, Callable[[RunRows, HeldBack], RunRows] | None] = {
+            "ties": self._without_ties if options.ties == "last" else None,
+            "hold": self._held_before if options.hold == "before" else None,
+            "warmup": None if options.warmup is None or forbids_cutting(options.warmup) else self._after_warmup,
+        }
+        self._steps = [(reason, step, HeldBack()) for reason, step in steps.items() if step]
         self._past_warmup = PerRun(bool)
         #: Each run's last rows, with which its next window begins.
         self._context = HeldBack()
@@ -54,10 +54,13 @@ class Timeline:
 
         The last few rows of a run that has not ended are only context here. They become live in its next window.
         """
-        for step, held in self._steps:
+        for reason, step, held in self._steps:
+            # A row that is held back counts as left out until it is released.
+            self._register.left_out[reason] += len(block.rows) if block else 0
             block = held.before(block, ended)
             if block is not None:
                 block = step(block, held)
+                self._register.left_out[reason] -= len(block.rows)
         block = self._context.before(block, ended)
         if block is None:
             return None

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 import shlex
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,12 +16,13 @@ from regencli.columns.numbers import AMBIGUOUS_NUMBER
 from regencli.columns.types import MISSING, Column, Labels, as_numbers, value_at
 from regencli.errors import RowError, counted, quoted
 from regencli.expressions.evaluate import BareColumns, evaluate_numbers, require_finite
-from regencli.expressions.parser import Node, spelled_name
+from regencli.expressions.parser import Expression, Node, spelled_name
 from regencli.formats.rows import GAP, GAP_AT_TIME, GAP_WITHOUT_TIME, Rows
 from regencli.results import ResultWarning
 from regencli.schema.advice import Remedy
 from regencli.schema.options import TraceOptions
 from regencli.schema.suspects import SuspectValues
+from regencli.traces.census import CensusTaker
 from regencli.traces.conversion import INFINITY, Converter
 from regencli.traces.layout import Layout
 from regencli.traces.unfinished import BlankDurations
@@ -32,7 +35,8 @@ class Validator:
     columns that are allowed to lack values, which hold NaN or NaT there.
     """
 
-    def __init__(self, layout: Layout, options: TraceOptions) -> None:
+    def __init__(self, layout: Layout, options: TraceOptions, stream: int = 0) -> None:
+        """`stream` is the input's place in its pool."""
         self.layout = layout
         self.options = options
         self.kinds = layout.columns_to_read()
@@ -53,6 +57,10 @@ class Validator:
         #: For each unnamed measure that lacks numbers, how many it lacks and where the first is.
         self._lacking: dict[str, tuple[int, str]] = {}
         self._blank_durations = BlankDurations(self._unnamed_measures, (layout.run, *layout.by))
+        #: It follows the runs before any rows are taken away, where some may lose all of theirs.
+        self.census_taker: CensusTaker | None = None
+        if layout.where or (layout.by and layout.needs.whole_runs):
+            self.census_taker = CensusTaker(layout, stream, in_full=layout.needs.whole_runs)
 
     def __call__(self, rows: Rows) -> Rows:
         """Return the validated rows. Under `--missing split` they gain the column `GAP`."""
@@ -99,9 +107,9 @@ class Validator:
 
     def kept(self, rows: Rows) -> Rows:
         """Return the rows that `--where` keeps. Under `--missing split` they include the gaps in its own columns."""
-        where = self.layout.where
-        if where is None or not len(rows):
+        if self.census_taker is None or not len(rows):
             return rows
+        where = self.layout.where or Expression("1", Node("constant", value=1))
         converted = rows
         is_gap = np.zeros(len(rows), bool)
         with rows.locating():
@@ -116,9 +124,28 @@ class Validator:
                     is_gap |= missing
                 else:
                     raise self._missing_value(rows.columns[name], missing, name, advise_where=False)
-            keep = np.where(is_gap, True, evaluate_numbers(where, BareColumns(converted.columns, len(converted))))
-            require_finite(keep, where)
+
+            def holds(node: Node) -> Array:
+                values = evaluate_numbers(replace(where, node=node), BareColumns(converted.columns, len(rows)))
+                return np.where(is_gap, True, values)
+
+            require_finite(keep := holds(where.node), where)
+        self._take_census(self.census_taker, rows, keep != 0, holds)
         return rows if keep.all() else rows[np.flatnonzero(keep)]
+
+    def _take_census(self, taker: CensusTaker, rows: Rows, is_kept: Array, holds: Callable[[Node], Array]) -> None:
+        """A row that is dropped may hold anything. It is of no run if its label is blank, and needs no valid time."""
+        clock, has_run = None, np.ones(len(rows), bool)
+        with contextlib.suppress(RowError):
+            if taker.clock in self.kinds:
+                times, missing = self._convert(rows.columns[taker.clock], taker.clock, self.kinds[taker.clock])
+                if isinstance(times, np.ndarray):
+                    # A missing time takes the place of the one before it.
+                    clock = times if missing is None else times[np.maximum.accumulate(np.arange(len(rows)) * ~missing)]
+            if self.layout.run and not is_kept.all():
+                _, missing = self._convert(rows.columns[self.layout.run], self.layout.run, self.kinds[self.layout.run])
+                has_run = has_run if missing is None else ~missing
+        taker.see(rows, is_kept, lambda node: holds(node) != 0, clock, has_run)
 
     def _numbers_or_nan(self, rows: Rows, name: str, blanks: dict[str, Array]) -> Column:
         """Convert a column that the user did not name, with NaN for what is no finite number. `blanks` marks those."""

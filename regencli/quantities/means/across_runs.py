@@ -24,6 +24,7 @@ from regencli.methods.gathering import MeanSetup, OwnSums, TraceSums
 from regencli.methods.theory import tail_of_reward
 from regencli.methods.warnings import constant_reward
 from regencli.options import Options
+from regencli.quantities.means.filtered_curves import whole_curves
 from regencli.quantities.means.formulas import MomentEstimates, moments_in
 from regencli.quantities.means.mode import Mode
 from regencli.quantities.means.outcomes import Outcome, Outcomes, terms_of
@@ -127,7 +128,11 @@ class RunMeans(Estimator):
 
     def __init__(self, mode: AcrossRuns, sums: TraceSums, intervals: IntervalOptions) -> None:
         self._mode, self._step, self._own = mode, mode.ends.curve, sums[RunSums]
-        runs = len(sums.ends.runs)
+        whole, with_rows = sums.roll.whole, np.flatnonzero(sums.blocks.rows_per_run)
+        self._runs = np.setdiff1d(whole, whole[np.setdiff1d(with_rows, sums.ends.runs)])
+        #: Which of the runs have no row, since a filter or the warm-up has taken them all.
+        self._is_empty = ~np.isin(self._runs, whole[with_rows])
+        runs = len(self._runs)
         if runs < (2 if self._step is None else 1):
             raise NotEnoughDataError(
                 f"there is {'1' if runs else 'no'} whole run, and an outcome needs at least 2. Name the column "
@@ -138,9 +143,14 @@ class RunMeans(Estimator):
             0, runs, method=REPLICATIONS, method_reason=reason, diagnostics=Diagnostics(replications=runs)
         )
         super().__init__(sums, intervals, findings)
+        findings.add(*self._remarks_on_filters())
+        self._aggregates = {
+            number: self._own.outcomes.values(number, whole, self._runs)
+            for number in range(len(mode.outcomes.aggregates))
+        }
         #: Each outcome's value in each run, by its name.
         self.outcome_values = {
-            each.name: mode.outcomes.values(each, self._own.outcomes, self.runs) for each in mode.outcomes.items
+            each.name: mode.outcomes.values(each, self._aggregates, runs) for each in mode.outcomes.items
         }
         if self._step is not None:
             self.qualifier = f" over stretches of {self._step:g}"
@@ -148,11 +158,35 @@ class RunMeans(Estimator):
 
     @property
     def runs(self) -> Array:
-        return self.sums.ends.runs
+        return self._runs
+
+    def _remarks_on_filters(self) -> Iterator[Remark]:
+        """Say what became of the runs that have lost rows, and refuse times that have lost their meaning."""
+        roll, given = self.sums.roll, self._mode.options.given().keys()
+        tells_times = any(each.function.startswith("time_") for each in self._mode.outcomes.aggregates)
+        if roll.has_moved_origins and (tells_times or {"curve", "warmup", "end_time"} & given):
+            raise UsageError(
+                "--where or --by leaves out the first rows of some runs, and date-times are counted from a run's first "
+                "row. Put the condition into the measure instead, as in --impulse \"kind == 'fail'\" or "
+                "--outcome \"time_when(kind == 'fail')\"."
+            )
+        runs_read = len(np.unique(roll.keys)) + roll.resets
+        if "split_on_reset" in given and runs_read > len(self._runs):
+            message = (
+                f"Time starts {runs_read:,} times in the trace, but only {len(self._runs):,} times in the rows that "
+                "--where or --by keeps. The other runs are lost, or joined to their neighbours. Label the runs in a "
+                "column, or put the condition into the measure."
+            )
+            yield ResultWarning("empty-runs", message)
+        if self._is_empty.any():
+            yield (
+                f"{self._is_empty.sum():,} of the {len(self._runs):,} runs have no row left. They still count, as 0 in "
+                "sum(), integral() and any()."
+            )
 
     @cached_property
     def _curves(self) -> Curves:
-        return self._own.curves.curves(self.runs)
+        return whole_curves(self._own.curves, self.sums, self._runs, self._is_empty, self._mode.options)
 
     def units(self, z: Array, tau: Array) -> Residuals:
         return whole_runs(z, tau)
@@ -186,7 +220,11 @@ class RunMeans(Estimator):
             points.append(
                 self.mean_of(blank, means[stretch], weights, is_share=is_share, resamples=not self._step, **bounds)
             )
-        return points
+        # A curve of observations weights each run by how many it has, so a run with none is not lacking.
+        is_by_rows = self._step is not None and self.rewards.items[index].kind == "observation"
+        lacking = self._is_empty & ~tau.any(axis=0) & (not is_by_rows)
+        warning = _warning_of_empty_runs(self.rewards.items[index].label, lacking)
+        return [replace(point, remarks=(warning,)) for point in points[:1]] + points[1:]
 
     def outcomes(self) -> list[Estimated]:
         ends = UnknownEnds(self.sums, self._mode.options)
@@ -204,14 +242,12 @@ class RunMeans(Estimator):
 
         summed = self._mode.outcomes.summed_in(outcome.expression.node)
         tails = [tail_of_reward(self.sums, self.rewards.items.index(reward), name) for reward in summed]
-        remarks: list[Remark] = [*_warnings_of_runs_without_value(name, values)]
+        remarks: list[Remark] = [*_warnings_of_runs_without_value(name, values, self._is_empty)]
         remarks.append(heaviest([*tails, tail_of_runs(name, values[has_value])]))
         if measure.estimate is not None and measure.ci is None and has_value.sum() > 1:
             remarks.append(constant_reward(name, measure.estimate))
         if measure.estimate is not None and ends.in_doubt:
-            held = self._mode.outcomes.values(
-                outcome, self._own.outcomes, self.runs, instead=self._held_aggregates(ends)
-            )
+            held = self._mode.outcomes.values(outcome, self._aggregates | self._held_aggregates(ends), len(values))
             if np.isfinite(held).any():
                 as_held = float(held[np.isfinite(held)].mean())
                 remarks += ends.warning_if_moved(measure, as_held, as_held - measure.estimate)
@@ -223,7 +259,8 @@ class RunMeans(Estimator):
         held = {}
         for number, aggregate in enumerate(self._mode.outcomes.aggregates):
             if aggregate.reward in in_doubt:
-                totals, lengths = ends.totals(in_doubt[aggregate.reward], held=True)
+                totals, lengths = np.zeros((2, len(self._runs)))
+                totals[~self._is_empty], lengths[~self._is_empty] = ends.totals(in_doubt[aggregate.reward], held=True)
                 held[number] = (
                     totals / np.where(lengths > 0, lengths, np.nan) if aggregate.function == "mean" else totals
                 )
@@ -250,8 +287,17 @@ def _largest_values_near_zeros(means: Array) -> dict[int, float]:
     )
 
 
-def _warnings_of_runs_without_value(name: str, values: Array) -> Iterator[ResultWarning]:
-    never, undefined, runs = int(np.isinf(values).sum()), int(np.isnan(values).sum()), len(values)
+def _warning_of_empty_runs(name: str, lacking: Array) -> ResultWarning | None:
+    message = (
+        f"{lacking.sum():,} of the {len(lacking):,} runs have no row left for {quoted(name)}, so it is taken over the "
+        "others, which may be unlike them. For how often a run has any such row, give --outcome 'any(1)'."
+    )
+    return ResultWarning("empty-runs", message, measure=name) if lacking.any() else None
+
+
+def _warnings_of_runs_without_value(name: str, values: Array, is_empty: Array) -> Iterator[ResultWarning | None]:
+    yield _warning_of_empty_runs(name, np.isnan(values) & is_empty)
+    never, undefined, runs = int(np.isinf(values).sum()), int((np.isnan(values) & ~is_empty).sum()), len(values)
     if never:
         message = (
             f"In {never:,} of the {runs:,} runs, the event of {quoted(name)} never came. The mean is over the other "

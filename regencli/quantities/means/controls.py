@@ -20,6 +20,7 @@ from regencli.estimators.mean import RatioFit
 from regencli.estimators.paired import from_influences
 from regencli.methods.estimator import Estimated, Estimator
 from regencli.methods.findings import Remark
+from regencli.methods.gathering import TraceSums
 from regencli.results import Estimate, Measure, ResultWarning
 from regencli.results.block_totals import BlockTotals
 from regencli.results.measure import ControlUse
@@ -49,9 +50,9 @@ class RegressionRows:
     cut: int = 0
 
     @classmethod
-    def of_runs(cls, blocks: Blocks, runs: Array) -> RegressionRows:
+    def of_runs(cls, sums: TraceSums, runs: Array) -> RegressionRows:
         units = min(len(runs), thresholds.MOST_CONTROL_UNITS)
-        terms = blocks.per_run(blocks.sums["terms"], runs)
+        terms = sums.blocks.per_run(sums.blocks.sums["terms"], runs, sums.roll.whole if sums.setup.whole_runs else None)
         return cls(runs, np.zeros_like(runs), np.ones(len(runs)), terms, np.arange(units) * len(runs) // units)
 
     @classmethod
@@ -106,7 +107,7 @@ class Controls:
     def _regression_rows(self, means: list[Estimated]) -> RegressionRows:
         estimator, blocks = self._estimator, self._estimator.sums.blocks
         if self._by_runs:
-            return RegressionRows.of_runs(blocks, estimator.runs)
+            return RegressionRows.of_runs(estimator.sums, estimator.runs)
         indices = [each.reward for each in means if each.reward is not None]
         # The warm-up is the method's own. Pooled cycles need none, but blocks of the same runs may.
         cut = round(max(each.measure.warmup or 0 for each in means) / blocks.length)

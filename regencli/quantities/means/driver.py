@@ -90,6 +90,7 @@ class Means(Quantity):
         self._ends_in_doubt = ends_are_in_doubt(layout, options)
         self.needs |= self.plan.needs | Needs(
             compared=frozenset(doubt.column for doubt in self._doubts) | set(self._possible_parameters),
+            whole_runs=ends.needs_whole_runs,
             runs_end_in_turn=self.mode.one_value_per_run and layout.sequential,
         )
 
@@ -144,6 +145,7 @@ class Means(Quantity):
             controls=choices.controls,
             probabilities=self.asked.quantile if self.mode.gives_plain_means else (),
             ends_in_doubt=self._ends_in_doubt,
+            whole_runs=self.needs.whole_runs,
         )
         own_sums = self.mode.own_sums(setup)
         self.sums = TraceSums(setup, list(own_sums.values()))
@@ -177,7 +179,7 @@ class Means(Quantity):
 
     def conclude(self) -> Findings:
         self.rewards.items = tuple(map(self.new_labels.named, self.rewards.items))
-        estimator = self.mode.estimator(self.sums.snapshot(), self.intervals)
+        estimator = self.mode.estimator(self.sums.snapshot(self.roll), self.intervals)
         findings = estimator.findings
 
         estimates, findings.skipped_columns = self._estimates(estimator)

@@ -16,7 +16,7 @@ from regencli.formats.header import Header
 from regencli.quantities.means.formulas import Moment
 from regencli.results import ResultWarning
 from regencli.schema.measures import is_duration
-from regencli.sums.outcomes import ADDING, FUNCTIONS, Aggregate, OutcomeSums
+from regencli.sums.outcomes import ADDING, FUNCTIONS, Aggregate
 from regencli.traces.layout import Layout
 from regencli.traces.plan import MeasurePlan, pilot_values
 from regencli.traces.reward import Reward, RewardKind, column_expression
@@ -131,17 +131,14 @@ class Outcomes:
                     )
                     yield ResultWarning("maybe-observations", message)
 
-    def values(
-        self, outcome: Outcome, sums: OutcomeSums, runs: Array, instead: Mapping[int, Array] | None = None
-    ) -> Array:
-        """Return the outcome of each of `runs`. It is NaN where a run has none, and ∞ for a time that never came.
+    def values(self, outcome: Outcome, aggregates: Mapping[int, Array], runs: int) -> Array:
+        """Return the outcome of each of so many `runs`, from the `aggregates` of each, by their numbers.
 
-        `instead` gives other values for some of the aggregates, by their numbers.
+        It is NaN where a run has none, and ∞ for a time that never came.
         """
-        columns = {name: sums.values(int(name), runs) for name in outcome.expression.node.columns}
-        columns |= {str(number): other for number, other in (instead or {}).items() if str(number) in columns}
+        columns = {name: aggregates[int(name)] for name in outcome.expression.node.columns}
         try:
-            values = evaluate_numbers(outcome.expression, BareColumns(columns, len(runs))).astype(float)
+            values = evaluate_numbers(outcome.expression, BareColumns(columns, runs)).astype(float)
         except RowError as error:
             raise _bad_outcome(outcome.expression.text, str(error)) from None
         for column in columns.values():

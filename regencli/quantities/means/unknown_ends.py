@@ -46,7 +46,11 @@ class UnknownEnds:
         #: The time from the last row of each run to the latest of them.
         self._silences = self._times.max(initial=-np.inf) - self._times
         #: The indices of the rewards that would change if the runs had gone on. It is empty unless they seem to have.
-        self.in_doubt = sums.ends.followed if self._silences.any() and self._runs_seem_to_go_on() else []
+        self.in_doubt = (
+            sums.ends.followed
+            if sums.setup.ends_in_doubt and self._silences.any() and self._runs_seem_to_go_on()
+            else []
+        )
 
     def _runs_seem_to_go_on(self) -> bool:
         """Whether the runs look like logs of events that have nothing more to tell, and not like runs that are over."""

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from regencli.errors import InputError, NotEnoughDataError
+from regencli.errors import InputError
 from regencli.formats.header import Header
 from regencli.formats.reader import FileMetadata, Kind, Reader
 from regencli.formats.rows import GAP, Rows
@@ -18,7 +18,9 @@ from regencli.results import ResultWarning
 from regencli.schema.decide import Request
 from regencli.schema.options import TraceOptions
 from regencli.schema.schema import ColumnRole
+from regencli.traces.census import CensusTaker
 from regencli.traces.layout import Layout
+from regencli.traces.needs import Needs
 from regencli.traces.sorting import sorted_within_runs
 from regencli.traces.validation import Validator
 
@@ -35,6 +37,10 @@ class LogReader(Reader):
     The options that select and read the log's rows are applied here, with `layout` describing the log's columns. The
     attribute `options` holds those that are left to apply to the trace.
     """
+
+    #: Once the rows are being read, this follows the log's runs before `--where` takes any rows away.
+    census_taker: CensusTaker | None = None
+    _stream = 0
 
     def __init__(self, log: Reader, options: TraceOptions) -> None:
         self.log = log
@@ -73,24 +79,21 @@ class LogReader(Reader):
         """Return no rows. The trace's columns are declared, so nothing need be guessed from a sample."""
         return Rows({name: np.zeros(0) for name in names}, np.zeros(0, int))
 
+    def expect(self, stream: int, *, whole_runs: bool) -> None:
+        """Learn the input's place in its pool, and whether a run counts even if it is left without rows."""
+        self._stream = stream
+        self.layout = self.layout.meeting(Needs(whole_runs=whole_runs))
+
     def log_rows(self, threads: int) -> Iterator[Rows]:
         """Yield the log's rows that `--where` keeps, validated and sorted."""
-        validator = Validator(self.layout, self._file_options)
+        validator = Validator(self.layout, self._file_options, self._stream)
+        self.census_taker = validator.census_taker
         blocks = filter(len, self.log.blocks(validator.kinds, threads))
-        any_read = any_kept = False
-        for rows in sorted_within_runs(map(validator, blocks), self.layout):
-            any_read = True
+        for rows in filter(len, sorted_within_runs(map(validator, blocks), self.layout)):
             if GAP in rows.columns and rows.array(GAP).any():
                 first_gap = int(np.flatnonzero(rows.array(GAP))[0])
                 raise rows.fault(first_gap, "a log cannot have gaps. Mend the row, or leave it out with --where.")
-            if len(rows):
-                any_kept = True
-                yield rows
-        # Sorting yields no empty blocks, so under `--sort` rows may have been read although none arrived here.
-        if self.layout.where and not any_kept and (any_read or self.layout.sort):
-            raise NotEnoughDataError(
-                "--where keeps none of the rows. Check its condition against the values in the trace.", "no-rows"
-            )
+            yield rows
         self.warnings += [*validator.warnings(), *self.log.warnings]
         self.notes += self.log.notes
         self.skipped_lines = self.log.skipped_lines
