@@ -5,11 +5,14 @@ import json
 import os
 import shutil
 import sys
+import time
 
 import pytest
 
 import regencli
 from regencli.experiments.running import keeping
+from regencli.experiments.running.design import Trial
+from regencli.experiments.running.pool import simulator_pool
 from tests.support import ROOT, codes, refusal
 
 ROWS = "print('x', *(random.random() for _ in range(300)), sep='\\n', flush=True)"
@@ -113,9 +116,87 @@ def test_a_trace_that_was_changed_or_removed_is_simulated_again(tmp_path):
     assert (facts(regencli.run(model(ROWS), keep="kept", reuse=True)), starts()) == (facts(first), ["2", "3", "4"])
 
 
-def test_what_cannot_be_read_is_not_kept(tmp_path):
-    assert "cannot be read" in failure(model("print('All is well.')"), runs=3, keep="kept")
-    assert traces(tmp_path / "kept") == []
+def test_what_cannot_be_read_stays_and_the_error_says_how_to_go_on(tmp_path):
+    message = failure(model("print('All is well.')"), runs=2, keep="kept")
+    assert ("cannot be read" in message, "name a new folder" in message) == (True, True)
+    assert traces(tmp_path / "kept") == ["seed=1.csv", "seed=2.csv"]
+
+
+def test_on_a_cluster_a_mistaken_option_or_a_time_limit_removes_no_run(cluster, tmp_path):
+    options = {"scheduler": cluster.scheduler.address, "runs": 2, "keep": "kept", "reuse": True}
+    first = regencli.run(model(ROWS), **options)
+    assert "cannot be read" in failure(model(ROWS), time="x", **options)
+    failure(model(ROWS), timeout=1e-9, **options)
+    starts()
+    assert (facts(regencli.run(model(ROWS), **options)), starts()) == (facts(first), [])
+
+
+def trial_of(command):
+    return Trial(tuple(command), {}, 1, None, os.getcwd())
+
+
+def test_a_run_that_has_ended_unseen_is_saved_when_the_call_gives_up(tmp_path):
+    trial = trial_of(model(ROWS))
+    with keeping.KeepFolder.opened("kept", [trial], reuse=False) as folder, simulator_pool(folder) as pool:
+        run = pool.add(trial)
+        run.go_on()
+        while run._launch.ending() is None:
+            time.sleep(0.01)
+    assert (tmp_path / "kept/seed=1.csv").read_text().count("\n") == 301
+
+
+def test_a_whole_run_gives_way_only_to_a_whole_one(tmp_path, monkeypatch):
+    def refuse(file, path, put_in_place=keeping._put_in_place):
+        if "seed=" in path:
+            raise OSError(errno.EIO, "Input/output error")
+        put_in_place(file, path)
+
+    def contents():
+        return [path.read_text() for path in (tmp_path / "kept").glob("seed=*")]
+
+    trial = trial_of(["model", "{seed}"])
+    (tmp_path / "old.csv").write_text("x\n1\n2\n")
+    (tmp_path / "new.jsonl").write_text('{"x": 1}\n')
+    with keeping.KeepFolder.opened("kept", [trial], reuse=False) as folder:
+        folder.save(trial, "old.csv", 1)
+        (tmp_path / "kept/seed=1.csv").write_text("y\n1\n2\n")
+        folder.save(trial, "old.csv", 1, cut=4, covers=4)
+        with monkeypatch.context() as patch:
+            patch.setattr(keeping, "_put_in_place", refuse)
+            folder.save(trial, "new.jsonl", 1)
+        assert contents() == ["y\n1\n2\n"]
+        folder.save(trial, "new.jsonl", 1)
+        assert contents() == ['{"x": 1}\n']
+
+
+def test_a_folder_of_other_files_is_left_as_it_is(tmp_path):
+    (tmp_path / "notes.txt").touch()
+    assert "not empty" in refusal(regencli.UsageError, model(ROWS), regencli.run, keep=".")
+    assert os.listdir() == ["notes.txt"]
+
+
+def test_values_that_differ_only_in_letter_case_get_folders_of_their_own(tmp_path):
+    command, options = model(ROWS, "{rule}"), {"runs": 2, "keep": "kept", "reuse": True}
+    regencli.run(command, param="rule=Ab,AB", **options)
+    starts()
+    regencli.run(command, param="rule=ab,AB,Ab", **options)
+    assert starts() == ["1/ab", "2/ab"]
+    assert len({name.lower() for name in traces(tmp_path / "kept")}) == 6
+    read = regencli.analyze("kept", pool=True, by="rule").results
+    assert {each.group: each.runs for each in read} == {"ab": 2, "Ab": 2, "AB": 2}
+
+
+def test_runs_from_another_working_directory_are_reused_with_a_note(tmp_path, monkeypatch):
+    def notes(runs):
+        return " ".join(regencli.run(model(ROWS), runs=runs, keep=tmp_path / "kept", reuse=True).results[0].notes)
+
+    notes(2)
+    assert "working directory" not in notes(2)
+    (tmp_path / "other").mkdir()
+    monkeypatch.chdir("other")
+    assert ("another working directory" in notes(3), starts()) == (True, ["3"])
+    monkeypatch.chdir(tmp_path)
+    assert repr(str(tmp_path / "other")) in notes(3)
 
 
 def test_long_values_are_kept_apart(tmp_path):

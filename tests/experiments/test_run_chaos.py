@@ -3,6 +3,7 @@
 Each seed plays one fault, and they take turns. Set REGENCLI_CHAOS_SEEDS to play more than the first few.
 """
 
+import contextlib
 import json
 import os
 import random
@@ -16,7 +17,7 @@ import pytest
 
 import regencli
 from tests.effort import cases
-from tests.support import COMMAND
+from tests.support import COMMAND, refusal
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
 
@@ -146,3 +147,53 @@ def test_a_fault_at_a_random_moment(seed, tmp_path, monkeypatch, unbroken_result
         assert process.returncode == 3
     elif fault == "delay" or process.returncode == 0:
         assert (process.returncode, numbers(json.loads(output))) == (0, unbroken)
+
+
+#: Each of these makes a call fail, though nothing is wrong with the simulator.
+MISTAKES = [{"time": "x"}, {"timeout": 1e-9}, {"end_time": 900}, {"reward": "wiat"}, {"check": "wiat < 1"}]
+
+
+def finite_model(folder):
+    (folder / "model.py").write_text(SIMULATOR)
+    (folder / "faults").write_text("none 0 0")
+    return [sys.executable, "-S", "model.py", "1", "{seed}", "finite"]
+
+
+def whole_runs(kept):
+    return {path.stem for path in kept.glob("seed=*") if path.read_text() == true_trace(f"m=1/{path.stem}", ROWS)}
+
+
+@pytest.mark.parametrize("seed", range(cases(1, thorough=10)))
+def test_mistaken_options_and_time_limits_never_lessen_the_whole_runs(seed, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    command, kept, chance = finite_model(tmp_path), tmp_path / "kept", random.Random(seed)
+    # The first call is a mistaken one too.
+    assert "cannot be read" in refusal(regencli.InputError, command, regencli.run, runs=2, keep=kept, time="x")
+    whole = whole_runs(kept)
+    assert whole == {"seed=1", "seed=2"}
+    for mistake in chance.sample(MISTAKES, len(MISTAKES)):
+        with contextlib.suppress(regencli.InputError, regencli.UsageError):
+            regencli.run(command, runs=chance.randint(2, RUNS), jobs=JOBS, keep=kept, reuse=True, **mistake)
+        before, whole = whole, whole_runs(kept)
+        assert before <= whole, mistake
+    (tmp_path / "started").write_text("")
+    assert regencli.run(command, runs=RUNS, keep=kept, reuse=True).results[0].rows == RUNS * ROWS
+    assert len(lines_of(tmp_path / "started")) == RUNS - len(whole)
+
+
+def test_a_second_call_is_refused_until_the_first_is_killed(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    wrapper = ["sh", "-c", 'if [ {seed} = 2 ] && [ ! -e free ]; then touch waiting; sleep 60; fi; exec "$@"', "sh"]
+    command, kept = [*wrapper, *finite_model(tmp_path)], tmp_path / "kept"
+    with subprocess.Popen([*COMMAND, "run", "--jobs", "1", "--keep", "kept", "--", *command]) as first:
+        try:
+            while not (tmp_path / "waiting").exists() and first.poll() is None:
+                time.sleep(0.01)
+            (tmp_path / "free").touch()
+            for reuse in (False, True):
+                assert "in use" in refusal(regencli.UsageError, command, regencli.run, keep=kept, reuse=reuse)
+        finally:
+            first.kill()
+    assert whole_runs(kept) == {"seed=1"}
+    assert regencli.run(command, runs=2, keep=kept, reuse=True).results[0].rows == 2 * ROWS
+    assert lines_of(tmp_path / "started") == ["m=1/seed=1", "m=1/seed=2"]

@@ -70,27 +70,26 @@ class Trial:
         """The parameters and the seed, which expressions can use as columns of the trace."""
         return {**self.parameters, "seed": str(self.seed)}
 
-    @property
-    def kept_name(self) -> str:
-        """The run's path within the `--keep` folder, without a suffix, such as staff=4/seed=1.
 
-        The values are quoted as in a URL, so that none can lead out of the folder or be cut when it is read again.
-        """
-        return os.path.join(*(_path_part(name, text) for name, text in self.columns.items()))
+def path_part(name: str, text: str, *, is_twin: bool = False) -> str:
+    """Return NAME=VALUE, the name of a folder within that of `--keep`.
 
+    The value is quoted as in a URL, so that it cannot lead out of the folder or be cut when it is read again. Of a
+    twin, which differs from another value only in letter case, every character is quoted. A value that is too long is
+    cut, and ends in a digest that tells it from the others.
+    """
 
-def _path_part(name: str, text: str) -> str:
-    """Return NAME=VALUE. A value that is too long is cut, and ends in a digest that tells it from the others."""
-    value = os.fsencode(text)
-    part = f"{name}={quote(value, safe='')}"
-    if len(os.fsencode(part)) <= _LONGEST_FOLDER_NAME:
-        return part
-    ending = "~" + hashlib.sha256(value).hexdigest()[:16]
-    room = _LONGEST_FOLDER_NAME - len(os.fsencode(f"{name}={ending}"))
-    start = text[: max(room, 0)]
-    while start and len(quote(os.fsencode(start), safe="")) > room:
+    def spelled(start: str) -> str:
+        value = os.fsencode(start)
+        return f"{name}=" + ("".join(f"%{byte:02X}" for byte in value) if is_twin else quote(value, safe=""))
+
+    ending = ""
+    if len(os.fsencode(spelled(text))) > _LONGEST_FOLDER_NAME:
+        ending = "~" + hashlib.sha256(os.fsencode(text)).hexdigest()[:16]
+    start = text[:_LONGEST_FOLDER_NAME]
+    while start and len(os.fsencode(spelled(start) + ending)) > _LONGEST_FOLDER_NAME:
         start = start[:-1]
-    return f"{name}={quote(os.fsencode(start), safe='')}{ending}"
+    return spelled(start) + ending
 
 
 def parameter_combinations(template: tuple[str, ...], options: RunOptions) -> list[dict[str, str]]:

@@ -136,11 +136,9 @@ class LocalRuns:
         if folder is None:
             return
         simulations = self._simulations[setting]
-        folder.tally(setting.first_trial).reused = {run.trial.seed for run in simulations if run.kept}
+        folder.tally(setting.first_trial).reused = {run.trial.seed: run.kept for run in simulations if run.kept}
         target = setting.bytes_per_run
         for run in simulations:
-            if run.problem:
-                folder.discard(run.trial)
-            elif target and not (run.finished or run.kept) and (cut := run.whole_lines(target)):
+            if target and not (run.problem or run.finished or run.kept) and (cut := run.whole_lines(target)):
                 covers = min(target, run.watched_size)
                 folder.save(run.trial, run.path, run.seconds, cut=cut, covers=covers)

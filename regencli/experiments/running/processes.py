@@ -127,13 +127,11 @@ class Simulation:
             self._written_path = launch.path
         self.problem = launch.storage_problem(thorough=ending is not None or self._is_past(target))
         if self.problem:
-            self.end()
+            launch.end()
         elif ending is not None:
-            self.end()
             self._failure_seen = ending
             self.finished = not ending
-            if self.finished and self._keep_folder:
-                self._keep_folder.save(self.trial, self.path, self.seconds)
+            self.end()
 
     def go_on(self) -> None:
         """Continue the simulator if it is paused, and otherwise start it."""
@@ -151,16 +149,26 @@ class Simulation:
             self._launch.pause()
 
     def end(self) -> None:
-        if self._launch is not None:
-            self._launch.end()
+        """End the simulator. If it has already ended well, even since the last look, its run is saved."""
+        launch = self._launch
+        if launch is None or not launch.is_alive:
+            return
+        is_whole = self.finished or (launch.ending() == "" and not launch.storage_problem(thorough=True))
+        launch.end()
+        if is_whole and self._keep_folder:
+            self._keep_folder.save(self.trial, launch.path, launch.seconds)
 
     def blamed(self, result: Result) -> Result:
-        """Return the result of reading the trace. If the trace is at fault, the run fails, and is no longer kept."""
+        """Return the result of reading the trace. If it cannot be read with these options, the run fails."""
         if result.error is None or result.error.exit_code != ExitCode.INPUT:
             return result
+        problem = f"wrote what cannot be read: {result.error.message}"
         if self._keep_folder:
-            self._keep_folder.discard(self.trial)
-        return failed("", self.failure(f"wrote what cannot be read: {result.error.message}"))
+            problem += (
+                " The runs in the --keep folder stay there. If an option is at fault, correct it and give --reuse. "
+                "If the simulator is, mend it and name a new folder."
+            )
+        return failed("", self.failure(problem))
 
     def failure(self, problem: str) -> InputError:
         """End the run, and return an error with its command line, the problem, and the end of its standard error."""

@@ -20,7 +20,7 @@ from regencli.errors import NotEnoughDataError
 from regencli.experiments.running.design import Trial
 from regencli.experiments.running.first_rows import FirstRows
 from regencli.experiments.running.identical import coincide, run_digest
-from regencli.experiments.running.keeping import KeepFolder
+from regencli.experiments.running.keeping import KeepFolder, KeptRun
 from regencli.experiments.running.pool import advance, simulator_pool
 from regencli.experiments.running.setting import Setting
 from regencli.options import Options
@@ -36,8 +36,8 @@ class _FinishedRun:
     #: The choices by which the trace was read, such as the return state.
     choices: ChoicesByGroup | None = None
     seconds: float = 0.0
-    #: Whether it came from the `--keep` folder; and if it could not be saved there, why not.
-    reused: bool = False
+    #: Its record if it came from the `--keep` folder; and if it could not be saved there, why not.
+    reused: KeptRun | None = None
     unsaved: str | None = None
     #: Its `run_digest`.
     digest: bytes | None = None
@@ -63,7 +63,7 @@ def _run_on_worker(trial: Trial, options: Options, settings: ScanSettings, folde
         else:
             digest = run_digest(source, options)
         unsaved = folder.tally(trial).unsaved.get(trial.seed) if folder else None
-        return _FinishedRun(outcomes, choices, simulation.seconds, bool(simulation.kept), unsaved, digest)
+        return _FinishedRun(outcomes, choices, simulation.seconds, simulation.kept, unsaved, digest)
 
 
 class RemoteRuns:

@@ -44,9 +44,9 @@ def simulate(analysis: Analysis, arguments: list[str]) -> list[Result]:
     analysis = replace(analysis, options=options, matched=True)
     template = tuple(arguments) or options[RunOptions].command or ()
     settings = _settings(template, options, on_cluster=bool(scheduler))
-    keep_folder = _keep_folder(options[RunOptions], settings[0].first_trial)
 
     with contextlib.ExitStack() as stack:
+        keep_folder = stack.enter_context(_keep_folder(options[RunOptions], settings))
         simulators: LocalRuns | RemoteRuns
         if scheduler is None:
             simulators = LocalRuns(analysis, stack.enter_context(simulator_pool(keep_folder)))
@@ -82,12 +82,12 @@ def _settings(template: tuple[str, ...], options: Options, *, on_cluster: bool) 
     return settings
 
 
-def _keep_folder(options: RunOptions, first_trial: Trial) -> KeepFolder | None:
+def _keep_folder(options: RunOptions, settings: list[Setting]) -> contextlib.AbstractContextManager[KeepFolder | None]:
     if options.keep is not None:
-        return KeepFolder.opened(options.keep, first_trial, reuse=options.reuse)
+        return KeepFolder.opened(options.keep, [setting.first_trial for setting in settings], reuse=options.reuse)
     if options.reuse:
         raise UsageError("--reuse needs --keep DIR, the folder that holds the earlier runs.")
-    return None
+    return contextlib.nullcontext()
 
 
 def _results_of(settings: list[Setting]) -> list[Result]:
