@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import csv
+import io
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import astuple
-from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 from regencli.errors import UsageError
 from regencli.reports.gathering import distinct
+from regencli.reports.words import plain
 from regencli.results import Measure, Result, ResultSet, worst_outcome
 
 if TYPE_CHECKING:
@@ -101,20 +102,18 @@ def _limits(stem: str, ci: list[float | None] | None) -> dict[str, float | None]
 
 
 def inert(cell: Any) -> Any:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    is_formula = isinstance(cell, str) and re.match(r"\s*[-+=@]|[\t\r]", cell) and not re.fullmatch(r"-[0-9.]+", cell)
-    return f"'{cell}" if is_formula else cell
+    """Spell out the control characters in text, and put an apostrophe before what a spreadsheet would run."""
+    if not isinstance(cell, str):
+        return cell
+    text = plain(cell)
+    return f"'{text}" if re.match(r"\s*[-+=@]", text) and not re.fullmatch(r"-[0-9.]+", text) else text
 
 
 def _csv_bytes(rows: list[list[Any]]) -> bytes:
-    """Return rows as CSV with LF line ends.
-
-    Python's writer quotes a cell only for the line-end characters that it uses itself. So it is left to end rows with
-    CRLF, which makes it quote both, and each row's ending is replaced afterwards.
-    """
-    lines: list[str] = []
-    csv.writer(SimpleNamespace(write=lines.append)).writerows([inert(cell) for cell in row] for row in rows)
-    return "".join(line.removesuffix("\r\n") + "\n" for line in lines).encode(errors="replace")
+    """Return rows as CSV with LF line ends. No cell holds a line break, since `inert` spells those out."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(inert, row) for row in rows)
+    return text.getvalue().encode()
 
 
 def write_measures(report: ResultSet, file: BinaryIO) -> None:
@@ -150,7 +149,7 @@ def write_cycles_csv(report: ResultSet, file: BinaryIO) -> None:
         if number == 0:
             file.write(_csv_bytes([batch.schema.names]))
         labels = (column for column in batch.columns if pa.types.is_string(column.type))
-        quoting = "needed" if any(matches(column, '[,"\r\n]').any() for column in labels) else "none"
+        quoting = "needed" if any(matches(column, '[,"]').any() for column in labels) else "none"
         text = pa.BufferOutputStream()
         pyarrow.csv.write_csv(batch, text, pyarrow.csv.WriteOptions(include_header=False, quoting_style=quoting))
         file.write(text.getvalue())

@@ -113,9 +113,8 @@ def test_users_text_stays_text(tmp_path):
         report = regencli.analyze(trace, report=tmp_path / "page.html", **options)
         assert "[bold]" in repr(report)
         assert "\x1b" not in repr(report)
-        assert (
-            next(csv.DictReader(io.StringIO(written(tmp_path, "r.csv", trace, **options))))["measure"] == f"'{HOSTILE}"
-        )
+        row = next(csv.DictReader(io.StringIO(written(tmp_path, "r.csv", trace, **options))))
+        assert row["measure"] == "'" + HOSTILE.replace("\x1b", "\\x1b")
         assert "\\[bold\\]&lt;script&gt;" in written(tmp_path, "r.md", trace, **options)
         assert "<script>" in ElementTree.fromstring(written(tmp_path, "r.xml", trace, **options))[0][0].get("name")
         for page in ((tmp_path / "page.html").read_text(), report._repr_html_()):
@@ -125,6 +124,16 @@ def test_users_text_stays_text(tmp_path):
             assert "script" not in tags
     rows = list(csv.reader(io.StringIO(written(tmp_path, "c.csv", trace, regencli.cycles, run="group"))))
     assert rows[0][-1][0] == rows[1][0][0] == "'"
+
+
+@pytest.mark.parametrize("command", [regencli.analyze, regencli.cycles])
+@pytest.mark.parametrize("role", ["by", "run"])
+def test_no_control_character_reaches_csv(tmp_path, command, role):
+    odd = "a\x1b[2J\x07\x08\x9b\r\n\t\u202ez"
+    trace = table(**{"time": TIMES * 2, odd: STATES * 2, f"g{odd}": [odd] * 12 + ["b"] * 12})
+    text = written(tmp_path, "r.csv", trace, command, **{role: f"g{odd}"})
+    assert text.replace("\n", "").isprintable()
+    assert r"a\x1b[2J\x07\x08\x9b\r\n\t\u202ez" in text
 
 
 @pytest.mark.parametrize(
