@@ -11,20 +11,29 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, NoReturn, Protocol
 
 import numpy as np
 
 from regencli.columns.arrow import Array
-from regencli.columns.types import Column, Labels, Vector, as_numbers, concatenate, equals, identities, is_among
+from regencli.columns.types import (
+    MISSING,
+    Column,
+    Labels,
+    Vector,
+    as_numbers,
+    concatenate,
+    equals,
+    identities,
+    is_among,
+)
 from regencli.columns.values import format_value, identity_of, leaves, mix
 from regencli.errors import RowError, UsageError, quoted
+from regencli.expressions.exact import Stamps, as_plain, as_stamps, exactly, ticks_per_unit
 from regencli.expressions.parser import Expression, Node
 
 _ARITHMETIC: dict[str, Callable[..., Any]] = {
-    "+": np.add,
-    "-": np.subtract,
     "*": np.multiply,
     "/": np.true_divide,
     "//": np.floor_divide,
@@ -39,6 +48,7 @@ _ARITHMETIC: dict[str, Callable[..., Any]] = {
     "atan2": np.arctan2,
     "floor": np.floor,
 }
+_SUMS = {"+": np.add, "-": np.subtract}
 _ORDER = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
 _FOLDS: dict[str, Callable[..., Any]] = {"min": np.minimum, "max": np.maximum, "sum": np.add}
 #: What min, max and sum give for a state that has no parts.
@@ -103,6 +113,13 @@ def evaluate_numbers(expression: Expression, scope: Scope) -> Array:
     return _evaluate_and_convert(expression, scope, to_numbers)
 
 
+def with_blanks(column: Array, missing: Array) -> Any:
+    """Return a column for `BareColumns` that is NaN on the missing rows, and keeps all its digits on the others."""
+    numbers = np.where(missing, np.nan, as_numbers(column))
+    per_unit = ticks_per_unit(column)
+    return as_stamps(column, numbers, per_unit) if per_unit else numbers
+
+
 def require_finite(values: Array, expression: Expression) -> None:
     """Raise an error for the first row on which the expression's value is undefined or infinite, if there is one."""
     if values.dtype == bool:
@@ -120,7 +137,7 @@ def _evaluate_and_convert(expression: Expression, scope: Scope, convert: Callabl
     """Compute the expression and convert its value. A value of the wrong kind, in either step, is the user's error."""
     try:
         with np.errstate(all="ignore"):
-            return convert(_value(expression.node, scope, {}))
+            return convert(as_plain(_value(expression.node, scope, {})))
     except TypeError as error:
         raise UsageError(f"In the expression {quoted(expression.text)}: {error}.", "bad-expression") from None
 
@@ -139,16 +156,21 @@ def _value(node: Node, scope: Scope, shared: dict[Node, Any]) -> Any:
             shared[node] = _value(node.args[0], scope, shared)
         return shared[node]
     args = [_value(arg, scope, shared) for arg in node.args]
+    if op in _SUMS:
+        return _exactly(_SUMS[op], *args)
     if op in _ARITHMETIC:
         return _ARITHMETIC[op](*map(_numbers, args))
     if op in _FOLDS:
-        return reduce(_FOLDS[op], [_fold(op, arg) for arg in args])
+        return _fold(op, tuple(args))
     if op in ("and", "or"):
         return reduce(lambda left, right: _logic(op, left, right), map(_truth, args))
     if op == "not":
         return _negated(_truth(args[0]))
     if op == "where":
         return _choose(_truth(args[0]), args[1], args[2], len(scope))
+    if op == "shift":
+        return args[0][scope.neighbours(node.value)] if _is_column(args[0]) else args[0]
+    args = list(map(as_plain, args))
     if op == "tuple":
         return Vector(tuple(_broadcast(arg, len(scope)) for arg in args))
     if op == "component":
@@ -156,11 +178,14 @@ def _value(node: Node, scope: Scope, shared: dict[Node, Any]) -> Any:
     if op == "new label":
         known_labels, slot = node.value
         return new_label_slots(args[0], known_labels) == slot
-    if op == "shift":
-        return args[0][scope.neighbours(node.value)] if _is_column(args[0]) else args[0]
     # What is left is a comparison. It is undefined where an operand was computed to be NaN.
     computed = [arg for arg, source in zip(args, node.args, strict=True) if source.op not in ("column", "constant")]
     return _undefined_where_nan(_compare(node, args, len(scope)), computed)
+
+
+def _exactly(function: Callable[..., Any], *values: Any) -> Any:
+    """Apply a function that adds, subtracts or chooses numbers, so that no digit of a time stamp is lost."""
+    return exactly(function, values, list(map(_numbers, values)))
 
 
 def new_label_slots(column: Column, known: tuple[int, ...]) -> Array:
@@ -210,7 +235,7 @@ def _equal(left: Any, right: Any, rows: int) -> Any:
 
 def _date_time_if_needed(value: Any, compared_with: Any) -> Any:
     """Read `value` as a date-time if it is text that is compared with a date-time column. Otherwise leave it be."""
-    if isinstance(value, str) and _kind(compared_with) == _DATE_TIME:
+    if isinstance(value, str) and value != MISSING and _kind(compared_with) == _DATE_TIME:
         try:
             return np.datetime64(value.removesuffix("Z"))
         except ValueError:
@@ -228,11 +253,13 @@ def _is_boolean(value: Any) -> bool:
 
 
 def _is_column(value: Any) -> bool:
-    return isinstance(value, Labels | Vector) or (isinstance(value, np.ndarray) and value.ndim == 1)
+    return isinstance(value, Labels | Vector | Stamps) or (isinstance(value, np.ndarray) and value.ndim == 1)
 
 
 def _numbers(value: Any) -> Any:
     """Convert a column or a constant to floats."""
+    if isinstance(value, Stamps):
+        return value.rounded
     if _is_column(value):
         return as_numbers(value)
     if isinstance(value, str | tuple):
@@ -288,7 +315,10 @@ def _choose(condition: Any, if_true: Any, if_false: Any, rows: int) -> Any:
     if are_labels and _is_boolean(condition):
         both = concatenate([_broadcast(if_true, rows), _broadcast(if_false, rows)])
         return both[np.arange(rows) + np.where(condition, 0, rows)]
-    return _undefined_where_nan(np.where(condition, _numbers(if_true), _numbers(if_false)), [condition])
+    chosen = _exactly(partial(np.where, condition), if_true, if_false)
+    if _is_boolean(condition):
+        return chosen
+    return _exactly(np.add, chosen, condition * 0)  # That is NaN where the condition is undefined, and 0 elsewhere.
 
 
 def _parts(value: Any) -> tuple[Any, ...]:
@@ -325,9 +355,9 @@ def _fold(op: str, value: Any) -> Any:
         parts = _parts(value)
         if not parts:
             return _NOTHING_TO_FOLD[op]
-        return reduce(_FOLDS[op], [_fold(op, part) for part in parts])
+        return reduce(partial(_exactly, _FOLDS[op]), [_fold(op, part) for part in parts])
     if not isinstance(value, Labels):
-        return _numbers(value)
+        return _exactly(np.asarray, value)
     if value.levels.matrix is not None:
         return reduce(_FOLDS[op], value.levels.matrix.T)[value.codes]
     return as_numbers(value.mapped(lambda level: float(_fold(op, tuple(leaves(level)))), "is not made of numbers."))

@@ -11,7 +11,8 @@ import numpy as np
 from regencli.columns.arrow import Array, from_numpy
 from regencli.columns.types import MISSING, Column, Labels, Vector, as_numbers, concatenate
 from regencli.errors import RowError, UsageError, quoted
-from regencli.expressions.evaluate import BareColumns, evaluate
+from regencli.expressions.evaluate import BareColumns, evaluate, with_blanks
+from regencli.expressions.exact import ticks_per_unit
 from regencli.expressions.parser import Expression, Node, parse, split_name
 from regencli.formats.arrays import from_arrow
 from regencli.formats.reader import Kind, Reader
@@ -54,7 +55,9 @@ class WithComputed(WrappingReader):
 
     @cached_property
     def _computed_kind(self) -> Kind:
-        return "text" if isinstance(self.sample([self._name]).columns[self._name], Labels) else "number"
+        # Large integers with blanks come as labels too, so the kind is taken from no rows, among which none is blank.
+        no_rows = self._file.sample(self._file_columns([self._name]))[:0]
+        return "text" if isinstance(self._computed(no_rows, self._new_converter()), Labels) else "number"
 
     def sample(self, names: list[str]) -> Rows:
         if self._name not in names:
@@ -101,10 +104,12 @@ class WithComputed(WrappingReader):
         for name in self._inputs:
             column, missing = convert(rows.columns[name], name, self._input_kind(name))
             if missing is not None:
-                if handles_missing:
-                    column = _spread(column[~missing], ~missing, MISSING)
-                else:
+                if not handles_missing:
                     is_complete &= ~missing
+                elif isinstance(column, np.ndarray):
+                    column = with_blanks(column, missing)
+                else:
+                    column = _spread(column[~missing], ~missing, MISSING)
             inputs[name] = column
         complete = Rows(inputs, rows.lines, rows.unit)
         if not is_complete.all():
@@ -121,6 +126,8 @@ class WithComputed(WrappingReader):
             values = replace(values, name=self._name)
         elif values.dtype.kind not in "iu":
             values = as_numbers(values) + 0.0  # Adding zero turns -0 into 0, so that the two are one label.
+        elif ticks_per_unit(values) and not is_complete.all():
+            values = _as_labels(values, self._name)  # NaN would need floats, so they are handed on as a file's are.
         return _spread(values, is_complete, "")
 
     def _junk_advice(self, text: str, _column: str) -> Remedy:
