@@ -34,7 +34,8 @@ class Stamps:
 
     def is_exact(self) -> Array:
         """Return on which rows the ticks are the value. They are not for a blank, a fraction or an overflow."""
-        return np.isclose(self.ticks / self.per_unit, self.rounded, rtol=5e-16, atol=0)
+        from_ticks = self.ticks / self.per_unit
+        return np.abs(from_ticks - self.rounded) <= np.abs(from_ticks) * 5e-16  # which allows for two roundings
 
 
 def as_plain(value: Any) -> Any:
