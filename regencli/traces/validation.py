@@ -15,7 +15,7 @@ from regencli.columns.arrow import Array
 from regencli.columns.numbers import AMBIGUOUS_NUMBER
 from regencli.columns.types import MISSING, Column, Labels, as_numbers, value_at
 from regencli.errors import RowError, counted, quoted
-from regencli.expressions.evaluate import BareColumns, evaluate_numbers, require_finite
+from regencli.expressions.evaluate import BareColumns, evaluate_numbers, require_finite, with_blanks
 from regencli.expressions.parser import Expression, Node, spelled_name
 from regencli.formats.rows import GAP, GAP_AT_TIME, GAP_WITHOUT_TIME, Rows
 from regencli.results import ResultWarning
@@ -119,7 +119,7 @@ class Validator:
                 if missing is None or isinstance(column, Labels):  # a blank label compares like any other
                     continue
                 if _asks_for_missing(where.node):
-                    converted = converted.with_column(name, np.where(missing, np.nan, as_numbers(column)))
+                    converted = converted.with_column(name, with_blanks(np.asarray(column), missing))
                 elif self._splits_at_gaps:
                     is_gap |= missing
                 else:

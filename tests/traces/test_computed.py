@@ -75,3 +75,10 @@ def test_na_is_matched_as_it_is_written(tmp_path, na):
 )
 def test_refusals(column, reason):
     assert reason in refusal(UsageError, worked(), column=column)
+
+
+def test_a_filter_subtracts_stamps_exactly_although_some_are_blank():
+    start = 1_700_000_000_000_000_000
+    trace = table(s=[start] * 40, e=[start + 90, start + 110, None, start + 120] * 10)
+    found = regencli.analyze(trace, where="e != 'NA' and e - s > 100", observation="e - s", discrete=True, warmup=0)
+    assert found.results[0].measures[0].estimate == 115
