@@ -11,7 +11,7 @@ import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any, ClassVar, Protocol, TypeAlias, TypeVar
+from typing import Any, ClassVar, Literal, Protocol, TypeAlias, TypeVar
 
 from regencli.errors import Advice, Message, UsageError, quoted
 
@@ -108,7 +108,7 @@ NOT_NEGATIVE = real_number("T", lambda time: 0 <= time < math.inf, "a time of 0 
 PROBABILITY = real_number("P", lambda p: 0 < p < 1, "a probability between 0 and 1, such as 0.95 or 95%", percent=True)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Option:
     """The declaration of one option: its type, its help, and how it goes with other options."""
 
@@ -127,6 +127,10 @@ class Option:
     #: Whether a trace that is read with this option cannot be split into pieces for a cluster. That is so if the option
     #: needs all earlier rows, or may drop any number of rows at the seam between two pieces.
     needs_whole_trace: bool = False
+    #: Whether it changes what a measure means, so that results can be compared only if they agree in it. An option
+    #: for "rows" decides which rows count, for how much, or what they hold. One for "measures" is also stated in the
+    #: `definition` of each measure that it bears on. An option that only says where a column is defines nothing.
+    defines: Literal["rows", "measures"] | None = None
     #: It is in the short help.
     everyday: bool = False
     name: str = ""
@@ -246,6 +250,20 @@ class Options:
                 if declaration.is_set(value):
                     given[declaration.name] = (declaration, value)
         return given
+
+    @property
+    def defining(self) -> list[Option]:
+        """The declarations of the options that change what a measure means."""
+        return [option for record in self.records for option in declared(record) if option.defines]
+
+    @property
+    def defined_by(self) -> dict[str, list[str]]:
+        """The values that were given for those options, as text, by the option's name."""
+        return {
+            name: list(map(str, value if option.repeatable else [value]))
+            for name, (option, value) in self._given.items()
+            if option.defines
+        }
 
     def require_consistent(self) -> None:
         """Raise a `UsageError` if two options exclude each other, or if one lacks another that it needs."""

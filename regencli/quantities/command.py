@@ -55,4 +55,5 @@ class RatioOptions(Record):
         EXPRESSION,
         "Divide by the total of this count, not by time.",
         "An example is losses per arrival. The TAVC is then per unit of the count.",
+        defines="measures",
     )

@@ -19,8 +19,11 @@ class RewardOptions(Record):
         "For what is measured when no measure is named, see [What is measured](traces.md#what-is-measured).",
         default=(),
         everyday=True,
+        defines="measures",
     )
-    impulse: tuple[str, ...] = option(NAMED_EXPRESSION, "A lump reward, paid once on its row.", default=())
+    impulse: tuple[str, ...] = option(
+        NAMED_EXPRESSION, "A lump reward, paid once on its row.", default=(), defines="measures"
+    )
 
 
 @dataclass(frozen=True)
@@ -35,21 +38,24 @@ class MeasureOptions(Record):
         "The clock is still used for `--warmup` and to find where cycles start.",
         default=(),
         everyday=True,
+        defines="measures",
     )
     counter: tuple[str, ...] = option(
         COLUMN,
         "Estimate the rate at which this running total grows.",
         "A reset of the counter is not counted as a decrease.",
         default=(),
+        defines="measures",
     )
     shares: tuple[str, ...] = option(
-        COLUMN, "Estimate the share of time spent in each of this column's labels.", default=()
+        COLUMN, "Estimate the share of time spent in each of this column's labels.", default=(), defines="measures"
     )
     weight: str | None = option(
         EXPRESSION,
         "How much each row counts in every measure.",
         "The weight may be a holding time, or the count behind a mean. It takes the place of the time that a row "
         "holds.",
+        defines="rows",
     )
     all: bool = option(SWITCH, "Measure every column, even if there is a state.")
 
@@ -69,7 +75,10 @@ class TraceOptions(Record):
         everyday=True,
     )
     discrete: bool = option(
-        SWITCH, "Each row is one observation; ignore any clock.", excludes=("time", "arrival", "end_time")
+        SWITCH,
+        "Each row is one observation; ignore any clock.",
+        excludes=("time", "arrival", "end_time"),
+        defines="measures",
     )
     state: tuple[str, ...] = option(
         COLUMN,
@@ -85,16 +94,18 @@ class TraceOptions(Record):
             "before": (("end_time", "arrival", "cycle_id", "discrete"), ""),
             "linear": (("arrival", "cycle_id", "discrete"), ""),
         },
+        defines="rows",
     )
-    end_time: str | None = option(MOMENT, "The run ended at time T, so its last row holds until then.")
-    warmup: str | None = option(MOMENT, "Leave out everything before time T.", everyday=True)
+    end_time: str | None = option(MOMENT, "The run ended at time T, so its last row holds until then.", defines="rows")
+    warmup: str | None = option(MOMENT, "Leave out everything before time T.", everyday=True, defines="rows")
     column: tuple[str, ...] = option(
         ValueType("NAME=EXPR", "str"),
         "A column computed from each row, which any option may name.",
         "See [Computed columns](traces.md#computed-columns).",
         default=(),
+        defines="rows",
     )
-    where: str | None = option(EXPRESSION, "Keep only these rows.", needs_whole_trace=True)
+    where: str | None = option(EXPRESSION, "Keep only these rows.", needs_whole_trace=True, defines="rows")
     run: str | None = option(
         COLUMN,
         "The column that labels the runs, which are pooled.",
@@ -127,12 +138,19 @@ class TraceOptions(Record):
         "When rows have the same time, keep all (default) or only the last.",
         default="keep",
         needs_whole_trace=True,
+        defines="rows",
     )
     na: tuple[str, ...] = option(
-        ValueType("TEXT", "float | str", may_be_blank=True), "Also read this text as a missing value.", default=()
+        ValueType("TEXT", "float | str", may_be_blank=True),
+        "Also read this text as a missing value.",
+        default=(),
+        defines="rows",
     )
     missing: str = option(
-        one_of("error", "split"), "A missing value is an error (default), or a gap that ends the run.", default="error"
+        one_of("error", "split"),
+        "A missing value is an error (default), or a gap that ends the run.",
+        default="error",
+        defines="rows",
     )
     text: tuple[str, ...] = option(COLUMN, "Read this column as labels, even where they are numbers.", default=())
     date_order: str | None = option(one_of("dmy", "mdy", "ymd"), "The order of day, month and year in dates.")
@@ -173,4 +191,5 @@ class LogOptions(Record):
         "Measure the time from one event to another. NAME.count is the number of entities between the two.",
         "Either side may list several events, as in `wait=arrive:seen,renege`.",
         default=(),
+        defines="rows",
     )

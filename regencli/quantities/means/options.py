@@ -45,6 +45,7 @@ class MeanOptions(Record):
         "A smooth function of measures, parameters, mean(), var() and sd(), as in fano=var(n)/mean(n).",
         default=(),
         everyday=True,
+        defines="measures",
     )
     control: tuple[str, ...] = option(
         ValueType("EXPR=MEAN", "str"),
@@ -78,6 +79,7 @@ class MeanOptions(Record):
         EXPRESSION,
         "Reweight to another parameter value. EXPR is the log likelihood ratio of the step from each row to the next.",
         excludes=("quantile", "horizon", "return_set", "lag", "one_dependent"),
+        defines="rows",
     )
 
 
@@ -97,6 +99,7 @@ class EndOptions(Record):
         excludes=_NEED_CYCLES,
         needs_whole_trace=True,
         everyday=True,
+        defines="measures",
     )
     curve: float | None = option(
         real_number("STEP", lambda step: 0 < step < float("inf"), _A_LENGTH),
@@ -104,6 +107,7 @@ class EndOptions(Record):
         "On a clock of date-times, STEP is in seconds.",
         excludes=_NEED_CYCLES,
         needs_whole_trace=True,
+        defines="measures",
     )
     period: float | None = option(
         real_number("P", lambda period: 0 < period < float("inf"), _A_LENGTH),
@@ -112,6 +116,7 @@ class EndOptions(Record):
         "in UTC if the times carry a zone.",
         excludes=(*_NEED_CYCLES, "outcome"),
         needs_whole_trace=True,
+        defines="measures",
     )
 
     @property
