@@ -85,6 +85,8 @@ def judged(result: Result, options: GateOptions) -> Result:
                 "estimate satisfies it."
             )
     if options.precision is not None:
+        # No number of runs would bring a quantile that falls among unfinished runs within reach.
+        estimates = [each for each in estimates if not (each.p and each.reason and each.partial)]
         firm = {point.label for points in curves.values() for point in firm_points(points) or points}
         held = [measure for measure in estimates if measure.curve is None or measure.label in firm]
         gates += [_precision_gate(options.precision, each, runs, peaks.get(each.curve or "")) for each in held]
@@ -149,11 +151,16 @@ def _names_of(measure: Measure, typed: str) -> list[str]:
 
 
 def _check_gate(check: Check, measure: Measure, runs: int | None) -> Gate:
-    """Pass if the whole interval satisfies the check, fail if none of it does, and otherwise advise on run length."""
+    """Pass if the whole interval satisfies the check, fail if none of it does, and otherwise advise on run length.
+
+    A partial measure decides nothing, wherever its interval lies.
+    """
 
     def gate(outcome: str, message: str, factor: float | None = None) -> Gate:
         return Gate("check", check.text, measure.label, outcome, message, run_factor=factor, limit=check.limit)
 
+    if measure.partial:
+        return gate("undecided", f"the evidence is partial: {measure.partial}")
     if measure.ci is None:
         return gate("undecided", f"there is no interval: {measure.reason or 'it does not vary in the cycles seen'}")
     low, high = measure.ci
@@ -205,11 +212,10 @@ def _precision_gate(precision: Precision, measure: Measure, runs: int | None, cu
 
 
 def _strict_gate(result: Result) -> Gate:
-    """Pass if the result has no warnings."""
-    if not result.warnings:
-        return Gate("strict", "no warnings", None, "pass", "there are none")
-    codes = dict.fromkeys(warning.code for warning in result.warnings)
-    return Gate("strict", "no warnings", None, "undecided", ", ".join(codes))
+    """Pass if the result has no warnings, and no partial measure."""
+    doubts = [warning.code for warning in result.warnings] or [each.partial for each in result.measures if each.partial]
+    message = ", ".join(dict.fromkeys(doubts))
+    return Gate("strict", "no warnings", None, "undecided" if doubts else "pass", message or "there are none")
 
 
 def _advice(factor: float | None, runs: int | None, measure: Measure) -> str:

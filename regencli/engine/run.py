@@ -83,6 +83,7 @@ class Analysis:
             results = [outcome for outcome in self._read(sources, None) if isinstance(outcome, Result)]
         if not results:
             raise no_traces(self.skipped)
+        results = [replace(result, defined_by=self.options.defined_by) for result in results]
         return results if self.options[TraceOptions].by else by_what_varies(results)
 
     def _pool_each_setting(self, sources: list[Source], name: str) -> list[Result]:
@@ -184,6 +185,8 @@ def run(
     drive = command.drive if isinstance(command, Experiment) else Analysis.results
     results = []
     for result in _with_usage_settled(drive(analysis, traces)):
+        if command.starts_program:  # Runs on a cluster are pooled without an `Analysis`.
+            result = replace(result, defined_by=options.defined_by)
         was_judged = bool(result.gates) or result.contender is not None
         if not was_judged:
             result = judged(result, gates)

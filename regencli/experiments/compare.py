@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import cast
 
@@ -11,9 +11,10 @@ from regencli.engine.conclude import failed
 from regencli.engine.options import InputOptions
 from regencli.engine.run import Analysis, Experiment
 from regencli.engine.sources import refuse_repeated_stdin
-from regencli.errors import InputError, UsageError, listed, quoted
+from regencli.errors import InputError, UsageError, listed
 from regencli.estimators.options import IntervalOptions
 from regencli.experiments.contrasts import contrasts
+from regencli.experiments.definitions import held_alike
 from regencli.experiments.options import PairingOptions
 from regencli.experiments.overlap import common_estimates, warnings_of_missing
 from regencli.experiments.pairing import (
@@ -27,11 +28,12 @@ from regencli.experiments.saved import saved_results
 from regencli.options import Options, Trace
 from regencli.quantities.means import command as means
 from regencli.quantities.means.options import MeanOptions
-from regencli.results import Measure, Result, ResultSet, ResultWarning
-from regencli.results.curves import curves_of, peak
+from regencli.results import Measure, Result, ResultSet
+from regencli.results.curves import peak
 
 _PAIRED_NOTE = "Runs were matched, so the differences are over the times that both systems have, after one warm-up."
 _PAIRED_RUNS_NOTE = "Runs were matched, so the intervals rest on the differences within each pair of runs."
+_UNSHARED_POINTS = "only one side has some of the curve's points"
 _TOO_FEW_SYSTEMS = "compare needs a baseline and at least one more trace or saved result."
 
 
@@ -45,7 +47,7 @@ def _compare_traces(analysis: Analysis, traces: Sequence[Trace | ResultSet]) -> 
     analysis = replace(analysis, matched=True, options=options)
 
     first, baseline_is_saved = _results_of(traces[0], analysis)
-    later = [result for trace in traces[1:] for result in _results_of(trace, analysis)[0]]
+    later = [_results_of(trace, analysis) for trace in traces[1:]]
     pooled = options[InputOptions].pool
     baselines, others = _split_first_argument(first, is_only_argument=len(traces) == 1, pooled=pooled)
     if len({result.group for result in baselines}) < len(baselines):
@@ -53,7 +55,9 @@ def _compare_traces(analysis: Analysis, traces: Sequence[Trace | ResultSet]) -> 
         raise UsageError(message, options=() if baseline_is_saved or pooled else ("--pool",))
     if baseline_is_saved:
         baselines = [_without_options(baseline) for baseline in baselines]
-    return _compare_results(baselines, others + later, options)
+    others += [result for results, _ in later for result in results]
+    all_saved = baseline_is_saved and all(is_saved for _, is_saved in later)
+    return _compare_results(baselines, others, options, all_saved)
 
 
 def _results_of(argument: Trace | ResultSet, analysis: Analysis) -> tuple[list[Result], bool]:
@@ -89,7 +93,7 @@ def _split_first_argument(
     return [result for result in results if result not in others], others
 
 
-def _compare_results(baselines: list[Result], others: list[Result], options: Options) -> list[Result]:
+def _compare_results(baselines: list[Result], others: list[Result], options: Options, all_saved: bool) -> list[Result]:
     """Compare each of `others` with the baseline of its group, or with the one baseline that has no groups.
 
     There is a comparison for each measure and each quantile of each system. With m of them, each interval is formed at
@@ -102,7 +106,7 @@ def _compare_results(baselines: list[Result], others: list[Result], options: Opt
     count = sum(len(common_estimates(baseline, other)) for baseline, other in pairs if baseline is not None)
     confidence = options[IntervalOptions].confidence
     level = 1 - (1 - confidence) / max(count, 1)
-    results = [_compare(baseline, other, level, options) for baseline, other in pairs]
+    results = [_compare(baseline, other, level, options, all_saved) for baseline, other in pairs]
     results += _missing_groups(baselines, others)
     if count <= 1:
         return results
@@ -126,7 +130,7 @@ def _missing_groups(baselines: list[Result], others: list[Result]) -> list[Resul
     ]
 
 
-def _compare(baseline: Result | None, other: Result, level: float, options: Options) -> Result:
+def _compare(baseline: Result | None, other: Result, level: float, options: Options, all_saved: bool) -> Result:
     """Return the result of one system against its baseline, or the error that keeps them from being compared."""
     if other.error is not None:
         return other
@@ -136,6 +140,8 @@ def _compare(baseline: Result | None, other: Result, level: float, options: Opti
     if baseline.error is not None:
         message = f"in the baseline {baseline.title}, {baseline.error.message}"
         return Result(other.source, other.group, replace(baseline.error, message=message))
+    # Only the other side is marked, since the contrasts inherit from it and one warning is enough.
+    other = held_alike([baseline, _with_unshared_points(baseline, other)], options, all_saved=all_saved)[1]
     common = common_estimates(baseline, other)
     if not common or baseline.weighting != other.weighting:
         return failed(other.source, _unlike_results(baseline, other), other.group)
@@ -149,7 +155,11 @@ def _compare(baseline: Result | None, other: Result, level: float, options: Opti
         measures += contrasts(baseline_measure, other_measure, level, options[IntervalOptions], matched)
 
     notes: list[str] = []
-    key_notes = list(_notes_on_unshared_points(baseline, other))
+    key_notes = []
+    if any(each.partial == _UNSHARED_POINTS for each in measures):
+        key_notes.append("The curves are compared only at the points that both sides have.")
+    if baseline.interrupted:
+        key_notes.append("The baseline was interrupted, so it covers only what had been read.")
     if matched is not None:
         notes.append(_PAIRED_RUNS_NOTE if other.is_across_runs else _PAIRED_NOTE)
         if matched.matched_share < thresholds.NOTED_MATCHED_SHARE:
@@ -170,7 +180,7 @@ def _compare(baseline: Result | None, other: Result, level: float, options: Opti
         against=replace(baseline, block_totals=None),
         measures=tuple(measures),
         warnings=(
-            *_warnings_about_baseline(baseline, common),
+            *(replace(each, message=f"In the baseline: {each.message}") for each in baseline.warnings),
             *warnings_of_missing(baseline, other, options[MeanOptions].quantile),
             *other.warnings,
         ),
@@ -190,11 +200,11 @@ def _label_to_test(common: list[tuple[Measure, Measure]]) -> str:
     return (peak([each for each, _ in common if each.curve == first.curve]) if first.curve else first).label
 
 
-def _notes_on_unshared_points(baseline: Result, other: Result) -> Iterator[str]:
-    """Say so if one side's curve has points that the other's lacks, as when its runs last longer."""
-    theirs, ours = curves_of(baseline.measures), curves_of(other.measures)
-    if any({each.at for each in theirs[name]} != {each.at for each in ours[name]} for name in ours.keys() & theirs):
-        yield "The curves are compared only at the points that both sides have."
+def _with_unshared_points(baseline: Result, other: Result) -> Result:
+    """Make a curve partial if one side has points of it that the other lacks, as when its runs last longer."""
+    theirs, ours = ({(each.curve, each.at) for each in side.measures if each.curve} for side in (baseline, other))
+    reasons = {curve: _UNSHARED_POINTS for curve, _ in theirs ^ ours}
+    return replace(other, measures=tuple(each.in_part(reasons.get(each.series)) for each in other.measures))
 
 
 def _unlike_results(baseline: Result, other: Result) -> UsageError:
@@ -211,24 +221,6 @@ def _unlike_results(baseline: Result, other: Result) -> UsageError:
         f"{baseline.weighting}. Analyse both with the same options, and name rewards with --reward NAME=EXPR."
     )
     return UsageError(message, "unlike-results")
-
-
-def _warnings_about_baseline(baseline: Result, common: list[tuple[Measure, Measure]]) -> list[ResultWarning]:
-    """Return the baseline's own warnings, and warn of measures that it defines differently."""
-    warnings = [replace(warning, message=f"In the baseline: {warning.message}") for warning in baseline.warnings]
-    for baseline_measure, measure in common:
-        before, now = baseline_measure.definition, measure.definition
-        if before and now and _without_case_or_spaces(before) != _without_case_or_spaces(now):
-            message = (
-                f"{quoted(measure.label)} is {quoted(before)} in the baseline but {quoted(now)} here. "
-                "If those are not the same thing, save the baseline again."
-            )
-            warnings.append(ResultWarning("redefined-measure", message, measure=measure.label))
-    return warnings
-
-
-def _without_case_or_spaces(definition: str) -> str:
-    return "".join(definition.casefold().split())
 
 
 COMMAND = Experiment(

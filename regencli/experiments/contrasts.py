@@ -25,7 +25,7 @@ from regencli.results import Contrast, Interval, Measure
 _BINOMIAL = "binomial"
 _NO_INTERVAL = "one side has no interval"
 #: The fields that a contrast takes over from the measure that it is about.
-_INHERITED_FIELDS = ("interval", "at", "stretch", "reward", "weighting", "per", "warmup", "p")
+_INHERITED_FIELDS = ("interval", "at", "stretch", "reward", "weighting", "per", "warmup", "p", "partial")
 
 
 def contrasts(
@@ -122,6 +122,8 @@ class Comparison:
         }
         if other.runs is not None and baseline.runs is not None:
             extras["runs"] = min(other.runs, baseline.runs)
+        if baseline.partial and not other.partial:
+            other = other.in_part(f"in the baseline, {baseline.partial}")
         return contrast_of(
             other, contrast, estimate, self._confidence, kind=other.kind, weight=other.weight, extras=extras
         )

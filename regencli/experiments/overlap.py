@@ -54,10 +54,10 @@ def _not_compared(side: Result, common: list[Measure]) -> dict[str, Measure]:
 
     A curve counts as one, and a measure that is missing stands for its quantiles too.
     """
-    compared = {(estimate.curve or estimate.label, estimate.p is None) for estimate in common}
+    compared = {(estimate.series, estimate.p is None) for estimate in common}
     missing: dict[str, Measure] = {}
     for estimate in side.estimates:
-        name = estimate.curve or estimate.label
+        name = estimate.series
         if (name, estimate.p is None) not in compared and estimate.subject not in missing:
             missing[name] = estimate
     return missing

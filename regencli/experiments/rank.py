@@ -10,6 +10,7 @@ from typing import cast
 from regencli.engine.options import InputOptions
 from regencli.engine.run import Analysis, Experiment
 from regencli.errors import UsageError
+from regencli.experiments.definitions import held_alike
 from regencli.experiments.options import PairingOptions, RankingOptions
 from regencli.experiments.ranking import ranked
 from regencli.experiments.saved import saved_results
@@ -30,11 +31,12 @@ def _rank_traces(analysis: Analysis, arguments: Sequence[Trace | ResultSet]) -> 
     analysis = replace(analysis, matched=True)
     results: list[Result] = []
     traces: list[Trace] = []
+    all_saved = bool(arguments)
     for argument in arguments:
         if (saved := saved_results(argument)) is not None:
             results += saved
             continue
-        trace = cast(Trace, argument)
+        trace, all_saved = cast(Trace, argument), False
         if _is_pooled_apart(trace, options):
             results += analysis.results([trace])
         else:
@@ -43,6 +45,7 @@ def _rank_traces(analysis: Analysis, arguments: Sequence[Trace | ResultSet]) -> 
         results += analysis.results(traces)
     if len(results) < 2 and results[0].error is None:
         raise UsageError("rank needs at least two systems. Give a trace or a folder for each, or --by for a column.")
+    results = held_alike(results, options, all_saved=all_saved)
     return ranked(results, options, paired=options[PairingOptions].paired, most_paired=MOST_PAIRED_SYSTEMS)
 
 

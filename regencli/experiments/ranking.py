@@ -4,7 +4,8 @@ With k systems, the difference of each pair gets an interval at the level 1 − 
 involve the true best then hold together. So it is ruled out with a chance under α, however many systems tie with it.
 
 A check is a constraint. A system that surely fails one takes no part. A system whose constraints are undecided may be
-a contender, but cannot rule out another.
+a contender, but cannot rule out another. An objective that is partial may be off in either direction, so it neither
+rules a system out nor lets its own system be ruled out.
 """
 
 from __future__ import annotations
@@ -44,6 +45,8 @@ _UNEQUAL_RUNS_NOTE = "Some systems have more runs than others. Each gap is over 
 def ranked(results: list[Result], options: Options, *, paired: bool, most_paired: float = math.inf) -> list[Result]:
     """Rank the results. The contenders come first, then the other systems, and then the inputs that failed.
 
+    Systems whose objective is partial stand after all those whose objective is whole.
+
     Each system gets its gates, and its gap to the best of the others as its last measure. The work of a paired
     ranking grows with the square of the systems, so more than `most_paired` of them are refused.
     """
@@ -78,6 +81,7 @@ class _Ranking:
         )
         #: Whether each system's constraints are decided. Only a rival that surely meets them can rule a system out.
         self._is_decided = np.array([outcome != "undecided" for outcome in self._constraints], bool)
+        self._is_whole = np.array([not objective.partial for objective in self._objectives], bool)
         self._level = 1 - (1 - self._intervals.confidence) / max(len(self._feasible) - 1, 1)
         self._independent = IndependentSystems(self._objectives, self._sign, self._level)
         # A paired difference is costly, and both of these are asked for many times.
@@ -93,7 +97,12 @@ class _Ranking:
         """Return each system's result, from the leader down."""
         order = sorted(
             range(len(self._systems)),
-            key=lambda index: (not self._is_contender(index), self._fails(index), self._score(index)),
+            key=lambda index: (
+                not self._is_whole[index],
+                not self._is_contender(index),
+                self._fails(index),
+                self._score(index),
+            ),
         )
         notes, key_notes = self._notes_on_pairing(order)
         return [self._result(index, order[0], notes, key_notes) for index in order]
@@ -162,12 +171,16 @@ class _Ranking:
         """Return the other systems that may meet the constraints, with the best estimate first."""
         return self._feasible[self._feasible != index]
 
+    def _can_rule_out(self, index: int, rivals: Array) -> Array:
+        """Tell for each rival whether the system is ruled out if it is surely worse than that rival."""
+        return self._is_decided[rivals] & self._is_whole[rivals] & self._is_whole[index]
+
     def _decide_contender(self, index: int) -> bool:
         """A system contends unless it fails a constraint, or is surely worse than one that surely meets them all."""
         if self._fails(index):
             return False
         rivals = self._rivals(index)
-        return bool((self._excesses(index, rivals[self._is_decided[rivals]]).low <= 0).all())
+        return bool((self._excesses(index, rivals[self._can_rule_out(index, rivals)]).low <= 0).all())
 
     def _gap(self, index: int) -> Measure:
         """Return NAME.gap: the system's objective less that of the best of the others."""
@@ -179,7 +192,7 @@ class _Ranking:
             return replace(gap, reason=objective.reason)
 
         excesses = self._excesses(index, rivals)
-        least, most = _limits_of_largest(excesses, self._is_decided[rivals])
+        least, most = _limits_of_largest(excesses, self._can_rule_out(index, rivals))
         # Each paired difference is over blocks of its own, so that from the best rival can fall short of the limits.
         place = int((excesses.estimate >= least).argmax())
         # Adding 0.0 turns −0.0 into 0.0.
@@ -189,7 +202,8 @@ class _Ranking:
         # A paired difference forms an interval of its own. Otherwise it is combined from the systems' intervals.
         kind = difference.interval if self._matches_runs(index) else objective.interval
         interval = ConfidenceInterval(low, high, kind)
-        return replace(gap, estimate=estimate, std_error=difference.std_error).with_interval(interval)
+        partial = gap.partial or self._objectives[rivals[place]].partial
+        return replace(gap, estimate=estimate, std_error=difference.std_error, partial=partial).with_interval(interval)
 
     def _notes_on_pairing(self, order: list[int]) -> tuple[list[str], list[str]]:
         """Return the plain notes and the key notes that all the systems get."""
@@ -215,7 +229,9 @@ class _Ranking:
         notes = []
         if self._constraints[index] == "undecided":
             notes.append(f"{name} stays a contender, as its constraint is undecided.")
-        if index != leader and gap.std_error and gap.estimate:
+        if partial := self._objectives[index].partial:
+            notes.append(f"{name} stays a contender and rules no other out, as the evidence is partial: {partial}.")
+        elif index != leader and gap.std_error and gap.estimate:
             low, excess, _ = (each.item() for each in self._excesses(index, np.array([leader])))
             factor = run_factor(gap, excess - low, excess)
             advice = more_data(factor, system.runs if system.has_one_value_per_run else None)

@@ -5,13 +5,16 @@ from __future__ import annotations
 import json
 import math
 import os
+from dataclasses import replace
 from typing import Any
 
 from regencli.engine.conclude import failed
 from regencli.errors import InputError
+from regencli.experiments.definitions import mentions
 from regencli.methods.catalogue import METHODS, REGENERATIVE
 from regencli.options import Trace
 from regencli.results import SCHEMA, Interval, Measure, Quantile, Result, ResultSet, ResultWarning
+from regencli.results.measure import lacking_runs
 
 #: A saved result names one of its top-level fields within this many bytes of its start.
 _START_BYTES = 4096
@@ -72,11 +75,11 @@ def _result(source: str, saved: dict[str, Any]) -> Result:
     """Read one result. The fields that are read with `get` are absent from the files of some releases."""
     if saved.get("error"):
         return _unusable(source, f"the saved result is an error: {saved['error']['message']}")
-    measures = saved["measures"]
+    measures, defined_by = saved["measures"], saved.get("defined_by")
     if saved.get("contender") is not None:
         # The last measure of a ranked system is its gap, which means nothing outside that ranking.
         measures = measures[:-1]
-    return Result(
+    result = Result(
         source,
         saved.get("group"),
         rows=saved["rows"],
@@ -88,12 +91,34 @@ def _result(source: str, saved: dict[str, Any]) -> Result:
         measures=tuple(_measure(measure) for measure in measures),
         reading=saved.get("reading"),
         method=saved.get("method"),
+        method_reason=saved.get("method_reason"),
         method_info=METHODS.get(saved.get("method") or REGENERATIVE.name),
         warmup=saved.get("warmup"),
         joint=bool(saved.get("joint")),
         bias_correction=saved.get("bias_correction"),
         parameters=saved.get("parameters", {}),
+        interrupted=bool(saved.get("interrupted")),
+        defined_by=defined_by and {name: list(map(str, values)) for name, values in defined_by.items()},
     )
+    return _with_lacking_runs(result) if defined_by is None else result
+
+
+def _with_lacking_runs(result: Result) -> Result:
+    """Work out which measures are partial, for a result of a release that did not save that."""
+    reasons: dict[str, str] = {}
+    undefined = {warning.measure for warning in result.warnings if warning.code == "missing-values"}
+    measures = []
+    for measure in result.measures:
+        reason = None
+        if measure.kind == "outcome":
+            reason = lacking_runs(measure.name, measure.runs or 0, result.runs)
+        elif measure.kind == "derived":
+            reason = next((reasons[name] for name in reasons if mentions(measure.definition or "", name)), None)
+        if reason:
+            reasons[measure.name] = reason
+            measure = measure.in_part(reason) if measure.name in undefined else replace(measure, partial=reason)
+        measures.append(measure)
+    return replace(result, measures=tuple(measures))
 
 
 def _warning(saved: dict[str, Any]) -> ResultWarning:
@@ -119,13 +144,15 @@ def _measure(saved: dict[str, Any]) -> Measure:
         warmup=_number(saved.get("warmup")),
         per=saved.get("per"),
         stretch=_number(saved.get("stretch")),
+        partial=saved.get("partial"),
+        unreached=tuple(map(float, saved.get("unreached", ()))),
         extras={"runs": int(saved["runs"])} if saved.get("runs") is not None else {},
     )
     return measure.defined(str(saved["definition"])) if "definition" in saved else measure
 
 
 def _quantile(saved: dict[str, Any]) -> Quantile:
-    return Quantile(float(saved["p"]), float(saved["estimate"]), _interval(saved["ci"]))
+    return Quantile(float(saved["p"]), float(saved["estimate"]), _interval(saved["ci"]), partial=saved.get("partial"))
 
 
 def _interval(saved: list[float | None] | None) -> Interval | None:

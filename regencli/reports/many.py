@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import takewhile
 
 from regencli.columns.values import format_value
@@ -145,12 +146,12 @@ def _verdict(titled: Titled, most_listed: int) -> Iterator[Paragraph]:
 
 
 def _gates_not_passed(titled: Titled, most_listed: int) -> Iterator[Paragraph]:
-    """Explain the gates that failed or are undecided, except those of systems that are ruled out."""
+    """Explain the gates that failed or are undecided, but of a system that is ruled out only `--strict`."""
     not_passed = [
         paragraph
         for title, result in titled
-        if result.contender is not False
-        for paragraph in gate_paragraphs(result, f"{title}: ")
+        for gates in [tuple(gate for gate in result.gates if result.contender is not False or gate.kind == "strict")]
+        for paragraph in gate_paragraphs(replace(result, gates=gates), f"{title}: ")
         if paragraph.tag != "pass"
     ]
     yield from not_passed[:most_listed]

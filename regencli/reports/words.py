@@ -65,9 +65,7 @@ def standing(result: Result) -> list[str]:
         # "Ruled out" speaks of the gap. A system that fails a constraint is no contender whatever its gap.
         fails_constraint = any(gate.kind == "check" and gate.outcome == "fail" for gate in result.gates)
         words.append("infeasible" if fails_constraint else "ruled out")
-    # A system that is ruled out needs no more precision, so only its checks count.
-    gates = [gate for gate in result.gates if gate.kind == "check" or result.contender is not False]
-    outcome = worst_outcome(gates)
+    outcome = worst_outcome(result.gates_that_count)
     if outcome is not None:
         words.append(outcome)
     return words

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal, TypeAlias
 
+from regencli.errors import quoted
 from regencli.results.json_values import json_value
 from regencli.results.messages import ResultWarning
 from regencli.results.rounding import level, with_interval
@@ -14,6 +16,8 @@ from regencli.results.rounding import level, with_interval
 Interval: TypeAlias = tuple[float, float]
 #: How one system is set against another: their difference, their ratio, or the gap to the best of the others.
 Contrast: TypeAlias = Literal["diff", "ratio", "gap"]
+
+_UNREACHED = "the quantile falls among runs that have no value"
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,8 @@ class Quantile:
     beyond: int | None = None
     #: The size of the bias correction for pooled runs, in half-widths of the interval.
     correction: float = 0.0
+    #: As for a measure. Runs that never finished do not make a quantile partial, since they count as the latest.
+    partial: str | None = None
 
     @property
     def name(self) -> str:
@@ -90,6 +96,9 @@ class Measure:
         The limits of the interval, at the level `confidence`. A side that the data cannot bound is infinite.
     std_error, tavc, ess, rhat, warmup : float or None
         The standard error, time-average variance constant, effective sample size, R̂, and what was cut as warm-up.
+    partial : str or None
+        Why the estimate rests on only part of the evidence, or was not made alike for all the systems that are
+        compared. A check on such a measure is undecided.
     extras : mapping
         The fields that only one command has. The JSON's other fields are attributes.
 
@@ -155,6 +164,11 @@ class Measure:
     description: str | None = None
     #: The reasons to doubt a measure from `regencli.stats`. A command's are on its `Result`. Not part of the JSON.
     warnings: tuple[ResultWarning, ...] = ()
+    #: Why the estimate rests on only part of the evidence, or was not made alike on all sides of a comparison.
+    #: Whatever is made from the measure inherits this.
+    partial: str | None = None
+    #: The probabilities of the quantiles that were asked for, but that fall among runs without a value.
+    unreached: tuple[float, ...] = ()
 
     def __repr__(self) -> str:
         """One line, rounded as in the table, such as `wait: 1.02 (95% CI 0.91 to 1.13)`."""
@@ -181,6 +195,11 @@ class Measure:
         return f"{self.reward}.{self.name}" if self.reward else self.name
 
     @property
+    def series(self) -> str:
+        """The name that all the points of a curve share. For any other measure, it is the label."""
+        return self.curve or self.label
+
+    @property
     def runs(self) -> int | None:
         """For an outcome, how many runs have a value of it. For a point of a curve, how many last into its stretch."""
         return self.extras.get("runs")
@@ -194,6 +213,12 @@ class Measure:
         """Return the measure with this `definition`."""
         return replace(self, extras={**self.extras, "definition": definition})
 
+    def in_part(self, reason: str | None) -> Measure:
+        """Return the measure with itself and its quantiles partial for this reason, if there is one."""
+        if reason is None:
+            return self
+        return replace(self, partial=reason, quantiles=tuple(replace(each, partial=reason) for each in self.quantiles))
+
     def with_interval(self, interval: ConfidenceInterval) -> Measure:
         """Return the measure with the interval's limits, and with the interval's own name for its kind."""
         return replace(self, ci=interval.limits, interval=interval.kind)
@@ -202,12 +227,14 @@ class Measure:
         """Yield the measure, and then each of its quantiles as a measure named like `wait.p95`.
 
         Whatever compares, ranks or judges estimates takes them from here, and so need not know about quantiles.
+        One that is `unreached` comes without an estimate, so that it can still be named.
         """
         yield self
-        for quantile in self.quantiles:
+        for quantile in (*self.quantiles, *(Quantile(p, math.inf, None, partial=_UNREACHED) for p in self.unreached)):
+            is_unreached = quantile.p in self.unreached
             yield Measure(
                 f"{self.name}.{quantile.name}",
-                quantile.estimate,
+                None if is_unreached else quantile.estimate,
                 quantile.ci,
                 self.confidence,
                 self.interval,
@@ -219,6 +246,8 @@ class Measure:
                 unit=self.unit,
                 subject=self.label,
                 p=quantile.p,
+                reason=_UNREACHED if is_unreached else None,
+                partial=quantile.partial,
             )
 
     def to_dict(self) -> dict[str, Any]:
@@ -241,3 +270,8 @@ class Measure:
             del fields[internal]
         extras = fields.pop("extras")
         return json_value(fields | extras)
+
+
+def lacking_runs(name: str, with_value: int, runs: int) -> str | None:
+    """Return why a mean over the runs is partial, or None if every run has a value."""
+    return f"only {with_value:,} of the {runs:,} runs have a value of {quoted(name)}" if with_value < runs else None

@@ -134,6 +134,9 @@ class Result:
     bias_correction: str | None = None
     #: What became of the rows and the runs that were read. A result that an earlier release saved has none.
     account: Account | None = None
+    #: The options that were given and that define the measures, each with its values. It is None in a result of a
+    #: release that did not save them.
+    defined_by: Mapping[str, list[str]] | None = None
     #: The facts about `method`.
     method_info: MethodInfo | None = _internal(default=None)
     #: Whether the user asked for that method by name.
@@ -153,6 +156,12 @@ class Result:
 
     # Without this, Python would iterate by asking for [0], [1] and so on, and report a wrong label.
     __iter__ = None
+
+    def __post_init__(self) -> None:
+        """Make the measures of an interrupted result partial, whether it was read, simulated or saved."""
+        if self.interrupted:
+            measures = tuple(each.in_part("the work on it was interrupted") for each in self.measures)
+            object.__setattr__(self, "measures", measures)
 
     def __getitem__(self, label: str) -> Measure:
         """Return the measure with this label.
@@ -206,6 +215,11 @@ class Result:
         return [each for measure in self.measures for each in measure.with_its_quantiles()]
 
     @property
+    def gates_that_count(self) -> list[Gate]:
+        """A system that is ruled out needs no more precision. Its warnings still count: they may undo the ruling."""
+        return [gate for gate in self.gates if gate.kind != "precision" or self.contender is not False]
+
+    @property
     def has_one_value_per_run(self) -> bool:
         """Whether more precision takes more runs, rather than longer ones."""
         return self.method_info is not None and self.method_info.one_value_per_run
@@ -246,5 +260,5 @@ class Result:
 _PLAIN_JSON_FIELDS = (
     *("source", "group", "rows", "runs", "cycles", "weighting", "regeneration", "reading", "span", "notes"),
     *("baseline", "stopped", "interrupted", "contender", "method", "method_reason", "parameters"),
-    *("warmup", "joint", "paired", "bias_correction", "account"),
+    *("warmup", "joint", "paired", "bias_correction", "account", "defined_by"),
 )

@@ -80,7 +80,7 @@ class ResultSet:
     def exit_code(self) -> int:
         """The command line's exit code: the first of 2, 3, 1, 4 and 130 that applies, and otherwise 0."""
         codes = {result.error.exit_code for result in self.results if result.error}
-        gates = [gate for result in self.results if result.contender is not False for gate in result.gates]
+        gates = [gate for result in self.results for gate in result.gates_that_count]
         ranked = [result for result in self.results if result.contender is not None]
         if ranked:
             codes.add(_exit_code_of_constraints(ranked))

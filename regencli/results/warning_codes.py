@@ -105,7 +105,10 @@ _GROUPS: dict[tuple[int, Stage], dict[str, str]] = {
         "uneven-weights": "A few cycles carry most of the weight under `--log-weight`",
     },
     (0, "comparing"): {
-        "redefined-measure": "A measure's expression differs from the baseline's of that name",
+        "redefined-measure": (
+            "The systems of a comparison or a ranking were [not measured alike](experiments.md#measured-alike), or an "
+            "option cannot be applied because all of them are saved results"
+        ),
         "missing-measure": "One side of a comparison lacks a measure or a quantile, which is therefore not compared",
     },
     (0, "keeping"): {

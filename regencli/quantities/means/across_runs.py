@@ -32,6 +32,7 @@ from regencli.quantities.means.unknown_ends import UnknownEnds
 from regencli.results import Estimate, Measure
 from regencli.results.block_totals import BlockTotals
 from regencli.results.diagnostics import Diagnostics
+from regencli.results.measure import lacking_runs
 from regencli.results.messages import ResultWarning
 from regencli.results.method import MethodInfo
 from regencli.sums.curve import Curves, CurveSums, start_of_stretch
@@ -87,10 +88,10 @@ class AcrossRuns(Mode):
         moments: MomentEstimates = {}
         for moment in moments_in(self.asked.derive):
             terms = terms_of(moment, estimator.outcome_values, len(estimator.runs))
-            if np.isfinite(terms).any():
-                moments[moment, None] = estimator.mean_of(
-                    estimator.blank(moment.label), terms, np.isfinite(terms) * 1.0
-                )
+            has_value = np.isfinite(terms)
+            if has_value.any():
+                blank = estimator.blank(moment.label, partial=lacking_runs(moment.label, has_value.sum(), len(terms)))
+                moments[moment, None] = estimator.mean_of(blank, terms, has_value * 1.0)
         return moments
 
 
@@ -236,9 +237,14 @@ class RunMeans(Estimator):
         blank = self.blank(name, kind="outcome", warmup=0.0, weighting="row", extras={"runs": int(has_value.sum())})
         blank = blank.defined(self._mode.outcomes.definition(outcome, self.rewards.per))
         mean = self.mean_of(blank, values, has_value.astype(float), is_share=outcome.is_yes_or_no)
-        measure = mean.measure
+        measure = replace(mean.measure, partial=lacking_runs(name, int(has_value.sum()), len(values)))
         if not outcome.is_yes_or_no:
-            measure = replace(measure, quantiles=quantiles_of_runs(values, self._mode.asked.quantile, self.intervals))
+            asked = self._mode.asked.quantile
+            quantiles = quantiles_of_runs(values, asked, self.intervals)
+            unreached = tuple(sorted(set(asked) - {each.p for each in quantiles}))
+            measure = replace(measure, quantiles=quantiles, unreached=unreached)
+        if np.isnan(values).any():  # A quantile counts an event that never came, but not a run without any value.
+            measure = measure.in_part(measure.partial)
 
         summed = self._mode.outcomes.summed_in(outcome.expression.node)
         tails = [tail_of_reward(self.sums, self.rewards.items.index(reward), name) for reward in summed]

@@ -48,7 +48,7 @@ class Deriver:
         for each in measures:
             known = self._known.setdefault(point_of(each.measure), {})
             if each.measure.estimate is not None:
-                known[each.measure.curve or each.measure.label] = each
+                known[each.measure.series] = each
 
     def derive(self, text: str) -> list[Estimated]:
         """Estimate the measure NAME=EXPR, which later formulas may then use."""
@@ -94,7 +94,8 @@ class Deriver:
                 float
             )
 
-        derived = self._of_function(blank, function, arguments)
+        partial = next(filter(None, (each.measure.partial for each in arguments.values())), None)
+        derived = self._of_function(blank.in_part(partial), function, arguments)
         measure = derived.measure
         if measure.ci is not None and (measure.estimate or 0) >= 0 and _is_spread(formula.node):
             return replace(derived, measure=replace(measure, ci=(max(measure.ci[0], 0.0), measure.ci[1])))
