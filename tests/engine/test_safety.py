@@ -118,7 +118,7 @@ def test_a_carriage_return_stays_within_its_cell(tmp_path):
         with (tmp_path / name).open(newline="") as file:
             rows = list(csv.reader(file))
         assert len({len(row) for row in rows}) == 1
-        assert any("\r=1+1" in cell for cell in rows[-1])
+        assert any("\\r=1+1" in cell for cell in rows[-1])
 
 
 def test_half_a_character_in_json(tmp_path):

@@ -3,7 +3,7 @@
 import pytest
 
 import regencli
-from regencli.experiments.inspection import WARNINGS_ABOUT_READING
+from regencli.results.warning_codes import WARNING_CODES
 from tests.support import SAMPLES
 
 #: The transition matrix for --split-matrix is no trace.
@@ -14,4 +14,4 @@ TRACES = sorted(set(SAMPLES.glob("*.csv")) - {SAMPLES / "chain_matrix.csv"})
 def test_no_sample_gets_a_warning_about_its_reading(path):
     [found] = regencli.analyze(path).results
     assert found.measures
-    assert [warning for warning in found.warnings if warning.code in WARNINGS_ABOUT_READING] == []
+    assert [warning for warning in found.warnings if WARNING_CODES[warning.code].stage == "reading"] == []
