@@ -35,7 +35,6 @@ from regencli.options import Options
 from regencli.quantities.base import Choices, QuantityFactory
 from regencli.results import Parameters, ResultWarning
 from regencli.schema.decide import Request
-from regencli.schema.logs import is_event_log
 from regencli.schema.options import LogOptions, MeasureOptions, RewardOptions, TraceOptions
 from regencli.schema.parameters import ParameterWatch, labels_runs, surveyed_parameters
 from regencli.schema.schema import Doubt
@@ -235,7 +234,7 @@ class Scan:
             sums.reading = reading_of(self.reader, self.layout, self._all_options, rewards, choices.roles)
             sums.mixes_series = runs.restarts.mixes_series or any(doubt.labels_series for doubt in self._doubts)
             sums.warnings = [*warnings, *runs.restarts.warnings()]
-            sums.notes = [*self.layout.notes(), *self.reader.notes, *runs.restarts.notes()]
+            sums.notes = [*self.layout.notes(), *self._validator.notes(), *self.reader.notes, *runs.restarts.notes()]
             sums.path_columns = path_columns
             sums.run_keys = [runs.keys()] if by else []
             sums.census, sums.left_out, sums.is_finished = census, runs.left_out, self._is_finished
@@ -334,6 +333,7 @@ class Scan:
             step=self._step,
             resetting_clock=self.layout.time if self._options.split_on_reset else None,
             may_name_a_clock=not self._options.discrete,
+            runs_may_return=self.layout.time is not None or self._options.discrete,
         )
 
     def _given_choices(self, label: str | None) -> Choices | None:
@@ -370,7 +370,7 @@ def _laid_out(reader: Reader, options: Options, expected: Expectations) -> tuple
         names_nothing = all(
             options.records.get(kind) == kind() for kind in (RewardOptions, MeasureOptions, MarkingOptions)
         )
-        if not (names_nothing and is_event_log(layout.schema, layout.options)):
+        if not (names_nothing and layout.schema.kind == "event"):
             return reader, layout
     log = open_log(reader, options[LogOptions], options[TraceOptions])
     return log, layout_of(log, log.options)

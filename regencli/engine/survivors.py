@@ -12,11 +12,10 @@ from regencli.columns.values import format_value
 from regencli.engine.input_sums import InputSums
 from regencli.errors import quoted
 from regencli.results import ResultWarning
-from regencli.schema.words import Hint, named
+from regencli.schema.parameters import counts_time
 
 #: Along a column that is not named like time, runs must drop out at this many values. One loss may be a failed run.
 FEWEST_LOSSES = 2
-_HINTS_OF_TIME = (Hint.CLOCK, Hint.STEP, Hint.CALENDAR)
 
 
 def warn_of_survivors(groups: Sequence[InputSums]) -> None:
@@ -42,7 +41,7 @@ def _warn_along(name: str, groups: list[InputSums]) -> None:
     losses = sum(len(later) < len(earlier) for earlier, later in pairwise(runs))
     if not losses or not all(is_among(later, earlier).all() for earlier, later in pairwise(runs)):
         return
-    if not any(named(name, hint) for hint in _HINTS_OF_TIME):
+    if not counts_time(name):
         keeps_first_runs = all(is_among(each, runs[0][: len(each)]).all() for each in runs)
         if keeps_first_runs or losses < FEWEST_LOSSES:
             return

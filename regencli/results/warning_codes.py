@@ -37,6 +37,7 @@ _GROUPS: dict[tuple[int, Stage], dict[str, str]] = {
             "A measure's values suggest [another reading](traces.md#when-the-reading-is-in-doubt), as observations, "
             "which gives another number"
         ),
+        "running-mean": "A column is the average so far, so its own interval is too narrow",
         "maybe-counter": (
             "A measure's values suggest [another reading](traces.md#when-the-reading-is-in-doubt), as a counter, which "
             "gives another number"

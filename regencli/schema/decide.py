@@ -9,11 +9,11 @@ from regencli.formats.header import Header, folded
 from regencli.formats.reader import FileMetadata
 from regencli.options import Options
 from regencli.results.reading import Role, Source
-from regencli.schema import doubts, logs, parameters
+from regencli.schema import doubts, kinds, logs, parameters
 from regencli.schema.options import MeasureOptions, TraceOptions
 from regencli.schema.sample import Sample
 from regencli.schema.schema import ColumnRole, Schema
-from regencli.schema.series import series_doubt
+from regencli.schema.series import repeated_runs_doubt, series_doubt
 from regencli.schema.values import FEWEST_STEPS, STEPS_TO_OVERRULE, Values
 from regencli.schema.words import Hint, named
 
@@ -37,6 +37,8 @@ class Request:
     #: Whether each row has been given its weight, and whether the rows are the records of a log.
     is_weighted: bool = False
     is_log: bool = False
+    #: Whether the user has asked for some mean over the rows.
+    has_observation: bool = False
 
     @classmethod
     def of(cls, options: Options) -> Request:
@@ -46,6 +48,7 @@ class Request:
             options[TraceOptions],
             keeps_clock_of_observations=MeasureOptions in options.records and "log_weight" not in given,
             is_weighted="weight" in given or "per" in given,
+            has_observation="observation" in given,
         )
 
 
@@ -55,14 +58,37 @@ def decide_schema(header: Header, sample: Sample, metadata: FileMetadata, reques
     schema = _Decision(header, sample, metadata, request).schema()
     searched = [name for name in header.names[:SEARCHED_COLUMNS] if name not in metadata.computed]
     schema = replace(schema, **logs.log_columns(schema, sample, header.names, request.options))
+    schema = _with_kind(schema, sample, searched, request, has_names=not header.absent, is_declared=metadata.variables)
     schema = replace(schema, **parameters.columns_to_watch(schema, sample, searched))
+
+    of_series = series_doubt(schema, sample, searched, metadata, is_log=request.is_log)
     found = [
-        series_doubt(schema, sample, searched, metadata, is_log=request.is_log),
+        kinds.settings_doubt(schema.settings) if schema.settings else of_series,
+        None if of_series or request.options.discrete else repeated_runs_doubt(schema, sample, searched),
         *doubts.weighting_doubts(schema, sample, searched, metadata, request.options, request.is_weighted),
     ]
     if not request.is_log:
         found.insert(0, logs.event_log_doubt(schema, sample, searched, request.options))
     return replace(schema, doubts=tuple(doubt for doubt in found if doubt is not None))
+
+
+def _with_kind(
+    schema: Schema, sample: Sample, names: list[str], request: Request, *, has_names: bool, is_declared: object
+) -> Schema:
+    """Add what a row is, and the columns that follow from that. A file that declares its variables is believed."""
+    free = [name for name in names if name not in schema.roles]
+    schema = replace(schema, categories=tuple(name for name in free if kinds.is_a_category(sample, name)))
+    if not (is_declared or request.is_log):
+        durations = kinds.starts_and_ends(schema, sample, names, has_names=has_names)
+        settings = () if request.options.discrete else kinds.setting_columns(schema, sample, names)
+        moments = {
+            name: ColumnRole(name, "timestamp", "values", "it holds the times at which something starts or ends")
+            for pair in durations
+            for name in pair
+        }
+        schema = replace(schema, durations=durations, settings=settings, roles=moments | schema.roles)
+    kind = kinds.kind_of_rows(schema, sample, names, request.options, has_observation=request.has_observation)
+    return replace(schema, kind=kind)
 
 
 class _Decision:
@@ -146,7 +172,7 @@ class _Decision:
     def _run_by_name(self, hint: Hint, *, must_repeat: bool = False) -> str | None:
         """The first column that is named like a run's label and can be one. On a timed trace a seed `must_repeat`."""
         for name in self._free_columns():
-            if not named(name, hint) or not self._can_be_labels(name):
+            if not named(name, hint) or not self._can_be_labels(name) or self._sample.is_blank(name):
                 continue
             if not must_repeat or 2 * self._sample.distinct(name) <= self._sample.size(name):
                 return self._assign(name, "run", "name", "it is named like a run's label, and holds labels")
@@ -165,7 +191,7 @@ class _Decision:
         source: Source = "file" if metadata.clock else "name"
         name = metadata.clock or self._clock_by_name()
         if name is None:
-            return None
+            return None if self._options.discrete or not self._header.absent else self._clock_by_values()
         if self._options.discrete:
             self._assign(name, "unused", "option", "--discrete ignores the clock")
             return None
@@ -187,6 +213,16 @@ class _Decision:
             is_complete = values is not None and len(values.numbers) == self._sample.size(name)
             if values is not None and is_complete and (values.seldom_falls or values.climbs_steadily):
                 return name
+        return None
+
+    def _clock_by_values(self) -> str | None:
+        """Without names, a column that rises unevenly is the clock if it comes first, or stands beside a count."""
+        columns = {name: values for name in self._free_columns()[:SEARCHED_COLUMNS] if (values := self._values(name))}
+        has_count = any(values.is_a_number_present for values in columns.values())
+        for name, values in columns.items():
+            may_be_clock = has_count or name == self._header.names[0]
+            if may_be_clock and len(self._header.names) > 1 and values.rises_like_a_clock(may_tie=False):
+                return self._assign(name, "clock", "values", "it rises unevenly, like a clock")
         return None
 
     def _is_plainly_no_clock(self, name: str) -> bool:
@@ -260,8 +296,10 @@ class _Decision:
 
     def _set_aside_if_label(self, name: str) -> None:
         """Set a column aside if it is named like an id or a label, unless its values are measurements."""
-        if named(name, Hint.ID, Hint.ENTITY, Hint.SERIES) and self._can_be_labels(name):
+        if named(name, Hint.ID, Hint.ENTITY, Hint.SERIAL, Hint.SERIES) and self._can_be_labels(name):
             values = self._values(name)
+            if values is not None and not named(name, Hint.ID, Hint.SERIES) and not values.identifies_things:
+                return  # An `order` or a `call` may as well be an amount.
             counts_something = values is not None and values.goes_up_and_down and values.counts_up_and_down
             if named(name, Hint.ID) or not (counts_something and values is not None and values.distinct > 3):
                 self._assign(name, "id", "name", "it is named like a label, and holds labels")

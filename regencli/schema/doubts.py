@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 
 from regencli.errors import quoted
 from regencli.formats.reader import FileMetadata
+from regencli.schema.kinds import has_no_memory
 from regencli.schema.options import TraceOptions
 from regencli.schema.sample import Sample
 from regencli.schema.schema import Doubt, Schema
@@ -41,6 +42,17 @@ def weighting_doubts(
         has_labels = any(sample.kind(name) == "text" and name not in schema.roles for name in names)
         yield from _holding_times(spare, holds_a_level, has_labels or len(numeric) > 1)
     yield from _weights(schema, numeric, spare)
+    ticks = numeric.get(schema.clock or "")
+    if schema.clock and ticks and ticks.rises_like_a_clock(may_tie=True) and schema.kind == "state":
+        yield from _labels_of_customers(schema, sample, names)
+
+
+def _labels_of_customers(schema: Schema, sample: Sample, names: Sequence[str]) -> Iterator[Doubt]:
+    """The only measures are labels or flags, which are drawn afresh on each row of an uneven clock."""
+    if has_no_memory(sample, [name for name in names if name not in schema.roles]) and not schema.has_named_state:
+        seen = "No row follows on from the one before, as if each were about one customer or packet."
+        advice = "If so, give {}, and each row will count equally."
+        yield Doubt("maybe-observations", schema.clock or "", seen, advice, ("--discrete",), "observation", False)
 
 
 def _is_a_level(values: Values) -> bool:
@@ -105,18 +117,20 @@ def _holding_times(spare: dict[str, Values], holds_a_level: bool, has_other_meas
 
 
 def _weights(schema: Schema, numeric: dict[str, Values], spare: dict[str, Values]) -> Iterator[Doubt]:
-    """A column is named like a weight, or like the count behind a column of means."""
+    """A column is named like a weight, or may be the count behind a column of means, whatever it is called."""
     has_means = any(named(name, Hint.MEAN) for name in numeric)
+    of_durations = any(named(name, Hint.MEAN) and named(name, Hint.DURATION) for name in numeric)
     is_frequency_table = len(numeric) == 2 and schema.clock is None and schema.step is None
-    for name, values in spare.items():
+    for name, values in sorted(spare.items(), key=lambda column: not named(column[0], Hint.COUNT, Hint.WEIGHT)):
         if not values.is_never_negative or values.distinct < 2 or values.seldom_falls or values.counts_up_and_down:
             continue
-        if named(name, Hint.MEAN):
+        if named(name, Hint.MEAN, Hint.PERCENTILE):
             continue
-        is_count = named(name, Hint.COUNT) and values.is_whole and (has_means or is_frequency_table)
+        is_named_count = named(name, Hint.COUNT) and (has_means or is_frequency_table)
+        is_count = values.is_whole and (is_named_count or (schema.kind == "window" and name not in schema.roles))
         if is_count or (named(name, Hint.WEIGHT) and len(numeric) > 1):
             what = "the count behind each row's values" if is_count else "the weight of each row"
             seen = f"Column {quoted(name)} may be {what}, but was not used as one."
-            advice = "If it is, give {}."
-            yield Doubt("maybe-weights", name, seen, advice, ("--weight", name), "weight", is_count and has_means)
+            is_likely = is_count and (of_durations or (is_named_count and has_means))
+            yield Doubt("maybe-weights", name, seen, "If it is, give {}.", ("--weight", name), "weight", is_likely)
             return

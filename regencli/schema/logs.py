@@ -30,10 +30,8 @@ def log_columns(schema: Schema, sample: Sample, names: Sequence[str], options: T
     return {
         "entity": entity,
         "event": max(events, key=tells_rows_apart, default=None),
-        "has_a_row_per_entity": any(
-            words_of(name) != ["id"] and 1 < sample.size(name) == sample.distinct(name) for name in entities
-        ),
         "arrival_order": None if schema.clock or options.discrete else _arrivals_out_of_order(schema, sample, names),
+        "serial_order": None if schema.clock else _serial_number_out_of_order(schema, sample),
     }
 
 
@@ -42,6 +40,14 @@ def _arrivals_out_of_order(schema: Schema, sample: Sample, names: Sequence[str])
         if named(name, Hint.ARRIVAL) and sample.kind(name) == "number":
             times = sample.values(name, schema.labels)
             return name if times is not None and times.is_shuffled_climb else None
+    return None
+
+
+def _serial_number_out_of_order(schema: Schema, sample: Sample) -> str | None:
+    for name, role in schema.roles.items():
+        values = sample.values(name, schema.labels) if role.role == "id" else None
+        if values is not None and values.is_shuffled_climb and values.distinct == len(values.numbers):
+            return name
     return None
 
 
@@ -54,7 +60,7 @@ def is_event_log(schema: Schema, options: TraceOptions) -> bool:
 
 def event_log_doubt(schema: Schema, sample: Sample, names: Sequence[str], options: TraceOptions) -> Doubt | None:
     """Look for a log of events whose names do not give it away: many entities each pass a few labels once."""
-    if options.discrete or schema.has_named_state or schema.reward or is_event_log(schema, options):
+    if options.discrete or schema.has_named_state or schema.reward or schema.kind == "event":
         return None
     spare = [name for name in names if name not in (schema.clock, *schema.labels)]
     events = [name for name in spare if sample.kind(name) == "text" and 2 <= sample.distinct(name) <= MOST_EVENTS]

@@ -6,11 +6,12 @@ not by the few rows from which the rest of the schema is decided.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+import shlex
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from regencli.errors import quoted
+from regencli.errors import listed, quoted
 from regencli.expressions.parser import spelled_name
 from regencli.formats.reader import FileMetadata
 from regencli.schema.schema import ColumnRole, Doubt, MeasureKind, Schema
@@ -38,15 +39,7 @@ def decide_measures(schema: Schema, columns: Mapping[str, Values], metadata: Fil
         if role is not None:
             roles[name] = role
             timestamps += [columns[name]] if role.role == "timestamp" else []
-    measures = {name: values for name, values in columns.items() if name not in roles}
-
-    # One duration shows that the rows are customers, jobs or packets, and then the other values are theirs too.
-    durations = [name for name, values in measures.items() if values.has_uneven_clock and is_duration(name, values)]
-    has_count = any(values.is_logged_at_each_change for values in measures.values())
-    rows_are_entities = schema.clock is not None and (schema.has_a_row_per_entity or bool(durations and not has_count))
-    for name, values in measures.items():
-        roles[name] = _as_measure(name, values, metadata, rows_are_entities)
-    return {name: roles[name] for name in columns}
+    return {name: roles.get(name) or _as_measure(name, columns[name], metadata, schema) for name in columns}
 
 
 def _as_timestamp(name: str, values: Values, schema: Schema, timestamps: Sequence[Values]) -> ColumnRole | None:
@@ -57,6 +50,8 @@ def _as_timestamp(name: str, values: Values, schema: Schema, timestamps: Sequenc
         is_total = named(name, Hint.TOTAL)
         return None if is_total else ColumnRole(name, "step", "values", "it rises by the same amount on every row")
     is_named = named(name, Hint.TIMESTAMP)
+    if schema.kind == "run" and not is_named:  # Results that rise from one setting to the next are no times.
+        return None
     other_times = [each.numbers for each in timestamps if len(each.numbers) == len(values.numbers)]
     for times in other_times if values.times is None else [values.times]:
         distance = values.distance_from(times)
@@ -85,22 +80,27 @@ def _as_timestamp(name: str, values: Values, schema: Schema, timestamps: Sequenc
 
 
 def is_duration(name: str, values: Values) -> bool:
-    """Whether a column holds how long customers took: its name says so, and it does not count anything."""
-    return named(name, Hint.DURATION) and values.is_never_negative and not values.counts_up_and_down
+    """Whether a column holds how long customers took: its name says so, and it does not count anything.
+
+    It may hold a negative stand-in for "no value".
+    """
+    negatives = np.unique(values.numbers[values.numbers < 0])
+    is_a_length = len(negatives) == 0 or (len(negatives) == 1 and negatives[0] in SMALL_SENTINELS)
+    return named(name, Hint.DURATION) and is_a_length and not values.counts_up_and_down
 
 
-def _as_measure(name: str, values: Values, metadata: FileMetadata, rows_are_entities: bool) -> ColumnRole:
+def _as_measure(name: str, values: Values, metadata: FileMetadata, schema: Schema) -> ColumnRole:
     if name in metadata.kinds:
         return ColumnRole(name, metadata.kinds[name], "file", "the file says so")
     is_variable, is_total = name in metadata.variables, named(name, Hint.TOTAL)
     may_be_total = name not in metadata.repeated and (is_total or not (is_variable or values.is_in_short_runs))
-    if may_be_total and values.is_running_total(at_any_pace=is_total):
+    if may_be_total and schema.kind != "run" and values.is_running_total(at_any_pace=is_total):
         return ColumnRole(name, "counter", "values", "it only rises, like a running total")
     if is_variable or name in metadata.repeated:
         return ColumnRole(name, "level", "file", "the file lists it among the model's values")
     if values.has_uneven_clock and is_duration(name, values):
         return ColumnRole(name, "observation", "name", "it is named like a duration, and does not count up and down")
-    if values.has_uneven_clock and rows_are_entities:
+    if values.has_uneven_clock and schema.kind == "customer" and not values.is_logged_at_each_change:
         return ColumnRole(name, "observation", "name", "each row is about one customer, job or packet")
     if values.times is not None and values.counts_up_and_down and values.distinct > 1:
         return ColumnRole(name, "level", "values", "it counts up and down, like a number present")
@@ -108,11 +108,11 @@ def _as_measure(name: str, values: Values, metadata: FileMetadata, rows_are_enti
 
 
 def other_kind(
-    name: str, kind: MeasureKind, values: Values, *, is_column: bool, is_automatic: bool, of_durations: bool
+    name: str, kind: MeasureKind, values: Values, *, is_column: bool, is_automatic: bool, of_customers: bool
 ) -> tuple[MeasureKind, str, bool] | None:
     """Another way to average a measure that its values suggest: that kind, what was seen, and whether it is likely.
 
-    `name` is the measure's, or its column's. `of_durations` says that it is computed from customers' durations.
+    `name` is the measure's, or its column's. `of_customers` says that it is known to belong to customers.
     """
     if kind == "counter":
         falls_often = len(values.falls) > max(0.1 * len(values.rises), 2)
@@ -128,7 +128,7 @@ def other_kind(
             return "level", "holds whole numbers that follow on from each other, like a number present", False
         return None
     seen = "looks like a value for each row, such as a customer's wait"
-    if of_durations or is_duration(name, values):
+    if of_customers or is_duration(name, values):
         return "observation", seen, True
     if values.is_new_on_every_row and not named(name, Hint.STATE, Hint.REWARD):
         assert values.times is not None
@@ -196,3 +196,31 @@ def sentinel_doubts(name: str, values: Values, *, may_be_blank: bool, can_filter
         sentinel,
         instead="If it is one, remove those values first.",
     )
+
+
+def running_mean_doubt(name: str, values: Values) -> Doubt | None:
+    """The doubt that the column `name` is the average of all the values so far, if they suggest that."""
+    if not values.is_a_running_mean(is_called_a_mean=named(name, Hint.MEAN)):
+        return None
+    seen = (
+        f"{quoted(name)} moves less and less, like the average so far. Its rows then repeat each other, so its mean "
+        "leans towards the start, and its interval is too narrow."
+    )
+    final_value = shlex.quote(f"final=last({spelled_name(name)})")
+    advice = f"Log the values themselves. With several runs, --outcome {final_value} also serves."
+    return Doubt("running-mean", name, seen, advice)
+
+
+def percentile_notes(names: Iterable[str]) -> list[str]:
+    """A note on those of the measured columns that are named like percentiles, if there are any."""
+    percentiles = sorted(name for name in names if named(name, Hint.PERCENTILE))
+    note = (
+        f"The mean of percentiles, as in {listed(percentiles)}, is not a percentile of all the values. For that, "
+        "analyse the values themselves with --quantile."
+    )
+    return [note] if percentiles else []
+
+
+def may_be_cut_off(name: str) -> bool:
+    """Whether a blank in this column may be a duration, or its end, that the end of the run cut off."""
+    return named(name, Hint.DURATION, Hint.MENTIONS_TIME, Hint.TIMESTAMP)

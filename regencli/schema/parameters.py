@@ -23,7 +23,7 @@ from regencli.formats.rows import Rows
 from regencli.results import ResultWarning
 from regencli.schema.sample import Sample
 from regencli.schema.schema import Schema
-from regencli.schema.series import mixed_series
+from regencli.schema.series import mixed_series, repeated_runs
 from regencli.schema.words import Hint, named
 
 #: Segments are counted for at most this many values of a column, which keeps memory flat. No design has more settings.
@@ -37,6 +37,11 @@ EXAMPLES = 5
 def labels_runs(name: str) -> bool:
     """Whether a key in a file's path is named like the number of a replication, and so is no parameter."""
     return named(name, Hint.REPLICA) or name in ("s", "r")
+
+
+def counts_time(name: str) -> bool:
+    """Whether a column that was given to `--by` is named like a clock, along which runs may end."""
+    return named(name, Hint.CLOCK, Hint.STEP, Hint.CALENDAR)
 
 
 def columns_to_watch(schema: Schema, sample: Sample, names: Sequence[str]) -> dict[str, Any]:
@@ -117,14 +122,20 @@ class ParameterWatch:
         step: str | None = None,
         resetting_clock: str | None = None,
         may_name_a_clock: bool = False,
+        runs_may_return: bool = True,
     ) -> None:
-        """A segment starts where the `step` goes back, or the clock that `--split-on-reset` allows to."""
+        """A segment starts where the `step` goes back, or the clock that `--split-on-reset` allows to.
+
+        Unless `runs_may_return`, a run's label that comes back after another's has probably been used twice.
+        """
         self.columns = {name: _WatchedColumn() for name in names}
         self._run = run
         self._interleaved = interleaved and run is not None
         self._position = None if self._interleaved else resetting_clock or step
         self._resets_start_runs = resetting_clock is not None
         self._may_name_a_clock = may_name_a_clock
+        self._watches_labels = run is not None and not (runs_may_return or interleaved)
+        self._has_reused_label = False
         self._run_numbers = Numbering()
         self._last_run: int | None = None
         self._last_position: Any = None
@@ -139,7 +150,7 @@ class ParameterWatch:
         return self._run is not None or self._position is not None
 
     def see(self, rows: Rows) -> None:
-        if not self.columns and self._position is None:
+        if not self.columns and self._position is None and not self._watches_labels:
             return
         if self._interleaved:
             self._see_interleaved(rows)
@@ -155,6 +166,8 @@ class ParameterWatch:
             starts[1:] = runs[1:] != runs[:-1]
             starts[0] = int(runs[0]) != self._last_run
             self._last_run = int(runs[-1])
+            if self._watches_labels and starts.any():
+                self._has_reused_label |= len(self._run_numbers.numbers(runs[starts])[1]) < starts.sum()
         positions = rows.columns[self._position] if self._position else None
         if isinstance(positions, np.ndarray):
             goes_back = np.empty(len(rows), bool)
@@ -208,6 +221,7 @@ class ParameterWatch:
         self._segments += other._segments
         self._files += other._files
         self._restart = self._restart or other._restart
+        self._has_reused_label |= other._has_reused_label
 
     def warnings(self) -> Iterator[ResultWarning]:
         """Yield a warning if separate series, or runs of different models, were read as one."""
@@ -225,6 +239,8 @@ class ParameterWatch:
         elif varying:
             varying.sort(key=lambda name: not named(name, Hint.REPLICA))
             yield mixed_series(varying, list(self.columns[varying[0]].examples.values()), has_runs=has_runs).warning()
+        elif self._has_reused_label and self._run is not None:
+            yield repeated_runs(self._run).warning()
         elif self._restart is not None and not self._resets_start_runs and self._position is not None:
             options = ("--time", self._position, "--split-on-reset") if self._may_name_a_clock else ()
             message = (

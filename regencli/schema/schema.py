@@ -11,6 +11,8 @@ from regencli.results.reading import Role, Source
 
 #: The ways in which a column of numbers can be averaged.
 MeasureKind: TypeAlias = Literal["level", "observation", "counter"]
+#: What a row of a table is. `kinds.py` describes each.
+RowKind: TypeAlias = Literal["state", "customer", "event", "window", "run"]
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class Doubt:
     seen: str
     #: The sentence that says what to do, in which the first `{}` stands for the options that do it.
     advice: str
-    options: tuple[str, ...]
+    options: tuple[str, ...] = ()
     #: How the other reading differs: the column is the clock, is each row's weight, has a stand-in for "no value", or
     #: is another kind of measure.
     other: Literal["clock", "weight", "sentinel"] | MeasureKind | None = None
@@ -75,13 +77,21 @@ class Schema:
     #: The column called "reward", and one called "dt", which hides the holding time in expressions.
     reward: str | None
     dt: str | None
-    #: For a table of customers that is in another order, such as that of their departures: their times of arrival.
+    #: For a table of customers that is in another order, such as that of their departures: their times of arrival, and
+    #: their serial numbers.
     arrival_order: str | None = None
+    serial_order: str | None = None
     #: The columns of a log that say who a row is about and what happened, if there are any.
     entity: str | None = None
     event: str | None = None
-    has_a_row_per_entity: bool = False
+    kind: RowKind = "state"
     has_a_row_per_run: bool = False
+    #: In a table with a row for each setting, the columns that make up the setting.
+    settings: tuple[str, ...] = ()
+    #: The columns of a start and an end whose difference is a duration.
+    durations: tuple[tuple[str, str], ...] = ()
+    #: The columns that sort the rows into a few kinds: labels, and flags of 0 and 1.
+    categories: tuple[str, ...] = ()
     #: Whether each run's rows stand together in the sample, rather than interleaved with other runs'.
     runs_stand_together: bool = True
     #: The columns that stay the same for long in the sample, and so may be parameters or labels of series.

@@ -40,6 +40,8 @@ MOST_COMBINED, MOST_COMBINED_COLUMNS = 3, 8
 RESEMBLANCE = 0.2
 #: Labels that take strict turns are no kinds of customer, so a weaker resemblance is enough.
 RESEMBLANCE_IN_TURNS = 0.6
+#: Rounds of runs differ if their ratio of variances exceeds this. With only two rounds, chance gives that once in 60.
+ROUNDS_DIFFER = 6
 
 
 def series_doubt(
@@ -103,11 +105,58 @@ def _has_few_labels(sample: Sample, name: str) -> bool:
     return sample.size(name) >= FEWEST_STEPS and 2 <= sample.distinct(name) <= sample.size(name) / 2
 
 
+def _window_start(schema: Schema, sample: Sample, names: Sequence[str]) -> str | None:
+    """A column that takes the place of a clock: it is named like a moment or has many values, and it never falls."""
+    for name in names:
+        values = sample.values(name, schema.labels)
+        never_falls = values is not None and not len(values.falls)
+        if never_falls and (named(name, Hint.TIMESTAMP) or sample.distinct(name) ** 2 > sample.size(name)):
+            return name
+    return None
+
+
+def repeated_runs_doubt(schema: Schema, sample: Sample, names: Sequence[str]) -> Doubt | None:
+    """Look for run labels that come round again although nothing orders a run's rows, and for rounds that differ.
+
+    Runs that merely take turns have about the same mean in every round. The ratio of the variance between rounds to
+    that within them is then near 1.
+    """
+    runs = sample.keys(schema.labels)
+    if runs is None or schema.run is None or schema.runs_stand_together or schema.clock or schema.step:
+        return None
+    columns = {name: values for name in names if name not in schema.labels and (values := sample.values(name))}
+    if any(values.climbs_steadily for values in columns.values()):
+        return None
+    rounds = np.cumsum((runs == runs[0]) & (runs != np.roll(runs, 1)))
+    rounds -= rounds[0]
+    sizes = np.bincount(rounds)
+    for name, values in columns.items():
+        if name not in schema.roles and len(values.numbers) == len(runs) > len(sizes) > 1:
+            scaled = values.numbers / (np.abs(values.numbers).max() or 1)
+            means = (np.bincount(rounds, scaled) / sizes)[rounds]
+            between, within = np.var(means) / (len(sizes) - 1), np.var(scaled - means) / (len(runs) - len(sizes))
+            if between > ROUNDS_DIFFER * within:
+                return repeated_runs(schema.run)
+    return None
+
+
+def repeated_runs(run: str) -> Doubt:
+    """The doubt about runs whose labels start again, with no column to say why."""
+    seen = f"The labels in column {quoted(run)} start again, as when the results of several settings are appended."
+    advice = (
+        "Rows with the same label were read as one run. Add a column that names the setting, and give it to --by. If "
+        "the runs only take turns, give --discrete."
+    )
+    return Doubt("mixed-series", run, seen, advice, labels_series=True)
+
+
 def _labels_of_repeats(schema: Schema, sample: Sample, candidates: list[str]) -> list[str]:
     """The fewest columns under whose values the clock, the steps or the runs' labels repeat."""
-    position = schema.clock or schema.step
+    position = schema.clock or schema.step or _window_start(schema, sample, candidates)
     if position is None and schema.run is None:
         return []
+    if position not in (schema.clock, schema.step):  # What goes with it, as a window's end does, labels nothing.
+        candidates = [name for name in candidates if sample.distinct(name, position or "") > sample.distinct(name)]
     key = [name for name in (*schema.labels, schema.cycle_id, position) if name]
     rows, positions = sample.size(key[0]), sample.distinct(*key)
     if not positions or positions > (1 - REPEATED_SHARE) * rows:

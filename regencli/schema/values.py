@@ -28,6 +28,11 @@ EVEN_STEPS = 0.01
 MOVES_BY_ONE = 0.9
 #: A count comes back to each of its values at least this often. A run's label is seldom taken up again.
 RETURNS_OF_A_COUNT = 5
+#: A column has reached a plateau if in the last of so many parts it rises at under this share of its mean pace. A total
+#: that had been rising often enough would hardly pause for so long.
+PARTS_OF_A_RAMP, PACE_ON_A_PLATEAU = 8, 0.1
+#: With fewer rows, the earliest part of a run has too few steps to show that they shrink.
+FEWEST_ROWS_OF_A_RUNNING_MEAN = 100
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,8 @@ class Values:
     steps: Array
     #: The clock on each number's row, if the trace has one.
     times: Array | None = None
+    #: The run of each number, if there are several.
+    runs: Array | None = None
 
     @classmethod
     def of(cls, column: Array, runs: Array | None = None, times: Array | None = None) -> Values:
@@ -49,7 +56,7 @@ class Values:
             runs = None if runs is None else runs[is_present]
             times = None if times is None else times[is_present]
         steps = np.diff(column)
-        return cls(column, steps if runs is None else steps[runs[1:] == runs[:-1]], times)
+        return cls(column, steps if runs is None else steps[runs[1:] == runs[:-1]], times, runs)
 
     @cached_property
     def rises(self) -> Array:
@@ -71,6 +78,19 @@ class Values:
     @property
     def is_never_negative(self) -> bool:
         return not len(self.numbers) or bool(self.numbers.min() >= 0)
+
+    @property
+    def varies(self) -> bool:
+        """Whether the numbers differ by more than their rounding may."""
+        return len(self.steps) >= FEWEST_STEPS and bool(np.ptp(self.numbers) > EVEN_STEPS * np.abs(self.numbers).max())
+
+    @property
+    def identifies_things(self) -> bool:
+        """Whether the numbers are given out in turn, are seldom repeated, or number a few things of like frequency."""
+        counts = np.unique(self.numbers, return_counts=True)[1]
+        if not len(counts) or self.climbs_steadily or counts.mean() < RETURNS_OF_A_COUNT:
+            return True
+        return bool(2 < len(counts) > np.ptp(self.numbers) and 4 * counts.min() >= counts.mean())
 
     @property
     def can_be_labels(self) -> bool:
@@ -131,6 +151,11 @@ class Values:
         """Whether it rises, and falls no more often than a clock does that starts again with each run."""
         return len(self.falls) <= MOST_FALLS_OF_A_CLOCK * (len(self.rises) + len(self.falls)) and len(self.rises) > 0
 
+    @property
+    def seldom_falls_back(self) -> bool:
+        """Whether it falls no more often than checkpoints, or the odd late row, would explain."""
+        return len(self.falls) <= max(RESETS_PER_RISE * len(self.rises), 2)
+
     @cached_property
     def goes_up_and_down(self) -> bool:
         """Whether it plainly is no clock or count of steps: it falls often, to any value, and gets nowhere."""
@@ -177,9 +202,33 @@ class Values:
         if rises < (2 if at_any_pace else FEWEST_STEPS) or len(self.falls) > allowed_resets:
             return False
         has_small_fall = len(self.falls) > 0 and self.falls.min() < 10 * np.median(self.rises)
-        if has_small_fall or not self.is_never_negative:
+        if has_small_fall or not self.is_never_negative or self._has_levelled_off:
             return False
         return at_any_pace or _is_straight(self.steps.clip(min=0), 0.15 + 1 / math.sqrt(rises))
+
+    @property
+    def _has_levelled_off(self) -> bool:
+        """Whether its rises have all but ended, as those of a level do that ramps up to a plateau."""
+        gains = self.steps.clip(min=0)
+        last_part = gains[-len(gains) // PARTS_OF_A_RAMP :]
+        expects_rises = len(self.rises) > FEWEST_STEPS * PARTS_OF_A_RAMP
+        return expects_rises and bool(last_part.mean() < PACE_ON_A_PLATEAU * gains.mean())
+
+    def is_a_running_mean(self, *, is_called_a_mean: bool) -> bool:
+        """Whether it moves as the average so far does: smoothly, by an nth step that is about 1/n of a value's spread.
+
+        The steps in the second half of a run are then 3/8 the size of those in the three eighths before, and those are
+        a quarter of the ones before them. A steady series keeps its steps, and one that dies away loses them faster.
+        Slow swings of the values blur that, so of a column that `is_called_a_mean` less is asked.
+        """
+        rows = len(self.numbers) if self.runs is None else int(np.count_nonzero(self.runs == self.runs[0]))
+        if rows < FEWEST_ROWS_OF_A_RUNNING_MEAN or self.is_whole or not (len(self.rises) and len(self.falls)):
+            return False
+        sizes = np.abs(self.steps[: rows - 1])
+        early, middle, late = (part.mean() for part in np.split(sizes, [rows // 32, rows // 8, rows // 2])[1:])
+        shrinks_in_step = 0.1 * middle < late < 0.75 * middle and middle < 0.6 * early
+        shrinks = shrinks_in_step or (is_called_a_mean and late < 0.4 * max(early, middle))
+        return bool(shrinks and Values.of(self.numbers[rows // 2 : rows]).is_persistent)
 
     @property
     def counts_up_and_down(self) -> bool:
@@ -211,12 +260,25 @@ class Values:
         return bool(np.abs(self.steps).max() == 1 and np.ptp(self.numbers) > 2)
 
     @property
+    def is_a_number_present(self) -> bool:
+        """As `is_logged_at_each_change`, for a few rows, in which a queue may not yet have grown beyond 2."""
+        return self.is_whole and self.moves_by_one and bool(np.abs(self.steps).max() == 1)
+
+    @property
+    def moves_on_a_grid(self) -> bool:
+        """Whether it moves by a few fixed amounts, as a count does that is divided by the size of the system."""
+        moves = np.abs(self.steps[self.steps != 0])
+        return len(moves) > STEPS_TO_OVERRULE and len(np.unique(np.round(moves / np.median(moves), 1))) <= FEWEST_STEPS
+
+    @property
     def is_new_on_every_row(self) -> bool:
         """Whether it changes on nearly every row, among many values, as each customer's own value does.
 
         Zeros may repeat, as waits do. A level that is logged at every event stays as it is on many rows.
         """
         if len(self.steps) < FEWEST_STEPS or (self.is_whole and (self.counts_up_and_down or self.is_persistent)):
+            return False
+        if self.is_persistent and self.moves_on_a_grid:
             return False
         return bool((self.steps != 0).mean() > 0.95 - (self.numbers == 0).mean())
 

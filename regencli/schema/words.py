@@ -23,8 +23,9 @@ class Hint(Enum):
     RUN = auto()
     LIKELY_RUN = auto()
     REPLICA = auto()
-    #: A number that identifies something, and a position in a list.
+    #: A number that identifies something, one that is given out in turn, and a position in a list.
     ID = auto()
+    SERIAL = auto()
     INDEX = auto()
     #: A record of how a run was made, such as its seed or its host, which is no parameter of the model.
     BOOKKEEPING = auto()
@@ -45,6 +46,8 @@ class Hint(Enum):
     WEIGHT = auto()
     COUNT = auto()
     MEAN = auto()
+    #: A percentile of many values, which has no mean that is one.
+    PERCENTILE = auto()
     #: A running total.
     TOTAL = auto()
     #: The names of the state and of the reward.
@@ -70,6 +73,7 @@ _PATTERNS = {
     Hint.REPLICA: f"(replication|replicate|replica|repetition|rep|run|trial|iter|iteration|chain|walker){_NUMBERED}"
     "|runid|(.* )?(seed|rng)",
     Hint.ID: "(.* )?(id|seed)|id .*|chain|runid|agentid",
+    Hint.SERIAL: f"(.* )?(seq|seqno|sequence|serial){_NUMBERED}",
     Hint.INDEX: "(.* )?(index|idx)",
     Hint.BOOKKEEPING: "(.* )?(seed|rng|host|hostname|file|filename|timestamp|date)|(random|rng) state"
     "|(run|wall|cpu|real) ?(time|clock)",
@@ -80,7 +84,7 @@ _PATTERNS = {
     " ?(id|name|number|no)?|id( number)?",
     Hint.EVENT: "(event|activity|action)( ?(type|name))?",
     Hint.TIMESTAMP: "(.* )?(arrive|arrived|arrival|depart|departed|departure|start|started|begin|began|begun|end|ended"
-    "|exit|exited|enter|entered|entry|finish|finished|admitted|admission|discharge|discharged|created|seen|in|out|left"
+    "|exit|exited|enter|entered|entry|finish|finished|admit|admitted|admission|discharge|discharged|created|seen|in|out|left"
     f"|when|now|date|at|clock|sim ?time|timestamp){_WHEN}|t .*",
     Hint.ARRIVAL: f"(arrival|arrive|arrived|admitted|admission|created|entered){_WHEN}",
     Hint.DURATION: "(.* )?(wait|waits|waiting|waited|sojourn|delay|latency|response|duration|elapsed|stay|los|rtt"
@@ -92,6 +96,7 @@ _PATTERNS = {
     Hint.WEIGHT: "((sample|importance|statistical) )?(weights?|wt)|multiplicity|freq|frequency",
     Hint.COUNT: "(n|num|number|count)( .*)?|(.* )?(count|samples|observations)",
     Hint.MEAN: "(.* )?(mean|avg|average)( .*)?",
+    Hint.PERCENTILE: "(.* )?(p(ct)? ?(50|75|9[059]9*)|[0-9]+th|median|percentile|quantile)( .*)?",
     Hint.TOTAL: "(.* )?(total|cum[a-z]*|so ?far|count|counter|served|completed|arrivals|departures|processed|produced"
     "|lost)( .*)?",
 }

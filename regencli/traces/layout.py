@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import shlex
 from collections.abc import Collection
 from dataclasses import replace
 from functools import cached_property
@@ -16,6 +17,7 @@ from regencli.formats.header import folded
 from regencli.formats.reader import Kind, Reader
 from regencli.options import flag
 from regencli.schema.decide import Request, decide_schema
+from regencli.schema.measures import percentile_notes
 from regencli.schema.options import RewardOptions, TraceOptions
 from regencli.schema.sample import Sample
 from regencli.schema.schema import Doubt, Schema
@@ -24,6 +26,10 @@ from regencli.traces.reward import Reward, column_expression, require_distinct_l
 
 #: The options that mean nothing without a clock.
 _NEED_A_CLOCK = ("end_time", "hold", "ties", "split_on_reset", "resumed")
+#: Blanks are set against this many columns of labels, which bounds the cost on a wide table.
+MOST_EXPLAINING_COLUMNS = 4
+#: An expression that is made of only these has no value where one of its columns has none.
+_ARITHMETIC = {"column", "constant", "+", "-", "*", "/"}
 
 
 class Layout:
@@ -53,6 +59,8 @@ class Layout:
         self.sequential = sequential
         #: Each expression that was asked for, and whether the row that closes a run needs its value.
         self._expressions: list[tuple[Expression, bool]] = []
+        #: Those of them that are plain arithmetic, and are averaged over the rows.
+        self._observations: list[Expression] = []
         self._kinds: dict[str, Kind] = {}
         #: Columns that are read only because they may be measures. A value missing from one is no error.
         self.found: set[str] = set()
@@ -123,14 +131,9 @@ class Layout:
         if state:
             parts = tuple(Node("column", value=name) for name in state)
             return parts[0] if len(parts) == 1 else Node("tuple", parts)
-        options: tuple[str, ...] = ()
-        if self.header.absent:
-            which = f"{self.header.describe()} Name the clock with --time."
-            options = self._options_for_a_clock()
-        else:
-            which = f"It could be {listed(candidates)}." if candidates else self.header.describe()
+        which = f"It could be {listed(candidates)}." if candidates else self.header.describe()
         problem = f"no column is named 'state'. {which} Name it with --state, or give --regen and --reward."
-        raise InputError(problem, "missing-column", options)
+        raise InputError(problem, "missing-column")
 
     def _column(self, name: str) -> Node | None:
         found = self.header.find(name)
@@ -170,11 +173,16 @@ class Layout:
         return expression
 
     def named_expressions(
-        self, texts: tuple[str, ...], *, marks: bool = False, aggregates: Collection[str] = ()
+        self, texts: tuple[str, ...], *, marks: bool = False, aggregates: Collection[str] = (), observes: bool = False
     ) -> list[tuple[str, Expression]]:
-        """Parse options of the form NAME=EXPR."""
+        """Parse options of the form NAME=EXPR. If it `observes`, each is averaged over the rows that have a value."""
         pairs = [split_name(text, self._column) for text in texts]
-        return [(name, self.expression(source, marks=marks, aggregates=aggregates)) for name, source in pairs]
+        parsed = [(name, self.expression(source, marks=marks, aggregates=aggregates)) for name, source in pairs]
+        if observes:
+            self._observations += [
+                each for _, each in parsed if {part.op for part in (each.node, *each.node.parts)} <= _ARITHMETIC
+            ]
+        return parsed
 
     def named_column(self, typed: str, option: str) -> Expression:
         """Have the column that an option names read, on every row."""
@@ -288,6 +296,20 @@ class Layout:
         return set().union(*(expression.node.columns for expression, _ in self._expressions))
 
     @property
+    def observed_only(self) -> set[str]:
+        """The named columns that only observations use. They may be blank on rows whose label explains it."""
+        if not self.schema.categories or self.options.missing == "split":
+            return set()
+        others = [each for each, _ in self._expressions if not any(each is own for own in self._observations)]
+        observed = self.named_columns.difference([self.time, self.sort, *self.schema.labels])
+        return observed.difference(*(each.node.columns for each in others))
+
+    @property
+    def explaining(self) -> list[str]:
+        """The columns whose labels may explain the blanks of a measure."""
+        return list(self.schema.categories[:MOST_EXPLAINING_COLUMNS]) if self.found or self.observed_only else []
+
+    @property
     def expression_columns(self) -> set[str]:
         return self.named_columns | self.found | self.needs.draws
 
@@ -316,7 +338,7 @@ class Layout:
 
     def columns_to_read(self) -> dict[str, Kind]:
         used = {self.time, self.run, *self.by, self.sort, self.cycle_id, *self.expression_columns, *self.needs.watched}
-        used |= self.needs.compared | (self.where.node.columns if self.where else set())
+        used |= self.needs.compared | set(self.explaining) | (self.where.node.columns if self.where else set())
         names = [name for name in self.header.names if name in used] or self.header.names[:1]
         return {name: self.kind(name) for name in names}
 
@@ -340,6 +362,14 @@ class Layout:
             notes.append(
                 "The file says that these are observations, so each counts equally. To weight by time, give --time."
             )
+        if self.header.absent and self.options.time is None and not self.options.discrete:
+            clock = f"{quoted(self.time)} was taken for the clock" if self.time else "no column was taken for a clock"
+            notes.append(f"With no header to go by, the columns were read by their values, and {clock}.")
+        durations = self.schema.durations
+        if durations and durations[-1][1] in self.found:
+            options = shlex.join(["--arrival", durations[0][0], "--departure", durations[-1][1]])
+            notes.append(f"For the number present from the first time to the last, give {options}.")
+        notes += percentile_notes(self.expression_columns)
         if self.time is not None and self.schema.dt in self.named_columns:
             notes.append(f"dt is the trace's column {quoted(self.schema.dt)} here, not the time until the next row.")
         return notes

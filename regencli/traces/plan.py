@@ -12,9 +12,10 @@ import numpy as np
 from regencli.columns.values import Value, format_value, identity_of, leaves, sort_key
 from regencli.errors import ColumnError, NotEnoughDataError, UsageError, quoted
 from regencli.expressions.evaluate import LABEL_SLOTS
-from regencli.expressions.parser import Expression, Node
+from regencli.expressions.parser import Expression, Node, spelled_name
 from regencli.formats.rows import CLOCK
 from regencli.results.reading import LEFT_OUT
+from regencli.schema.kinds import MOST_FOUND_LABELS, is_a_category
 from regencli.schema.measures import decide_measures
 from regencli.schema.options import MeasureOptions
 from regencli.schema.schema import ColumnRole
@@ -25,9 +26,7 @@ from regencli.traces.reward import Reward, RewardKind, column_expression, increm
 from regencli.traces.visits import VisitCounts
 from regencli.traces.window import Window
 
-#: A column of text that the user did not name gets shares if it has at most this many labels. More are names or notes.
-MOST_FOUND_LABELS = 30
-#: A column that the user named may have this many, which is more than anybody would read.
+#: A column that the user named may have this many labels, which is more than anybody would read.
 MOST_NAMED_LABELS = 500
 
 
@@ -61,14 +60,16 @@ class MeasurePlan:
         self._inputs = inputs | (self.weight.node.columns if self.weight else frozenset())
 
         self._named = list(layout.given_rewards)
-        observations = layout.named_expressions(options.observation, marks=True)
-        self._named += [Reward(name, expression, "observation") for name, expression in observations]
+        for name, expression in layout.named_expressions(options.observation, marks=True, observes=True):
+            self._named.append(Reward(name, expression, "observation"))
         counters = [layout.named_column(name, "--counter") for name in options.counter]
         self._named += [Reward(column.text, increments(column), "counter") for column in counters]
         #: The columns of labels, each with whether the user named it.
         self._labels = [(layout.named_column(name, "--shares"), True) for name in options.shares]
         #: The columns of numbers that the user did not name.
         self._numbers: list[Expression] = []
+        #: The durations from a column of starts to one of ends, which the user did not name either.
+        self._durations: list[Reward] = []
         #: The columns of numbers that are read for the sake of moments.
         self._numbers_in_moments: set[str] = set()
         #: The roles that need no pilot run.
@@ -85,18 +86,23 @@ class MeasurePlan:
         may_sort = not layout.sequential and not layout.metadata.variables
         #: Customers are measured in the order of their arrival, in which neighbours are most alike.
         self.needs = Needs(
-            order=layout.schema.arrival_order if may_sort and (self._numbers or options.observation) else None
+            order=layout.schema.arrival_order
+            if may_sort and (self._numbers or self._durations or options.observation)
+            else None
         )
         self._never_blank = layout.named_columns - layout.metadata.sparse
+        self._named = [replace(each, gaps=each.expression.node.columns & layout.observed_only) for each in self._named]
+        #: Whether the rows are customers on a clock, which must not weight them.
+        self.has_customers = self._schema.kind == "customer" and self._schema.clock is not None
 
     @property
     def is_empty(self) -> bool:
-        return not (self._named or self._labels or self._numbers)
+        return not (self._named or self._labels or self._numbers or self._durations)
 
     @property
     def has_only_lumps(self) -> bool:
         """Whether every measure is an impulse or a counter."""
-        return not self._numbers and not self._labels and all(reward.impulse for reward in self._named)
+        return not (self._numbers or self._labels or self._durations) and all(reward.impulse for reward in self._named)
 
     @property
     def named_averages(self) -> list[Reward]:
@@ -161,17 +167,21 @@ class MeasurePlan:
         elif schema.has_named_state and len(schema.state) == 1:
             self._labels.append((layout.named_column(schema.state[0], "--state"), True))
         else:
-            if layout.header.absent and not schema.state:
-                layout.require_state()  # With no names at all, the user must say which column is the clock.
             columns = schema.state if schema.has_named_state else layout.measurable_columns or schema.state
             self._consider(layout, list(columns))
-            if not self._numbers and not self._labels:
+            if self.is_empty:
                 self._named = list(layout.rewards)  # This raises the error that says what is lacking.
 
     def _consider(self, layout: Layout, columns: list[str]) -> None:
         """Have those of these columns read that may be measures."""
         taken = {reward.name for reward in self._named} | {column.text for column, _ in self._labels}
         columns = [name for name in columns if name not in taken and name not in self._inputs]
+        for start, end in self._schema.durations:
+            length = Node("-", (layout.found_column(end).node, layout.found_column(start).node))
+            expression = Expression(f"{spelled_name(end)} - {spelled_name(start)}", length)
+            gaps = frozenset({start, end} - {layout.time})
+            self._durations.append(Reward(f"{start}_to_{end}", expression, "observation", automatic=True, gaps=gaps))
+            self._roles += [ColumnRole(name, "input", "values", "it starts or ends a duration") for name in gaps]
         for name in columns:
             kind = layout.kind(name)
             if name in self._metadata.codes:
@@ -180,7 +190,7 @@ class MeasurePlan:
                 self._numbers.append(layout.found_column(name))
             elif kind == "datetime":
                 self._roles.append(ColumnRole(name, "timestamp", "values", "it holds dates or times"))
-            elif layout.sample.distinct(name) <= min(MOST_FOUND_LABELS, layout.sample.size(name) / 2):
+            elif is_a_category(layout.sample, name):
                 self._labels.append((layout.found_column(name), False))
             elif len(columns) == 1:
                 self._labels.append((layout.found_column(name), True))
@@ -214,7 +224,11 @@ class MeasurePlan:
         """
         values = {column.text: pilot_values(column, pilot) for column in self._numbers}
         roles = decide_measures(self._schema, values, self._metadata)
-        if roles and not self._named and not self._labels and all(role.role in LEFT_OUT for role in roles.values()):
+        if (
+            roles
+            and not (self._named or self._labels or self._durations)
+            and all(role.role in LEFT_OUT for role in roles.values())
+        ):
             roles = self._without_any_measure(list(roles))
         if totals_as_levels:
             reason = "it only rises, and a curve shows it as it is"
@@ -224,15 +238,17 @@ class MeasurePlan:
         found = [self._of_numbers(column, roles[column.text]) for column in self._numbers]
         found_rewards = [reward for reward in found if reward is not None]
 
-        are_customers = self._schema.clock is not None and self._schema.has_a_row_per_entity and bool(self._numbers)
-        are_customers |= any(role.role == "observation" and role.source == "name" for role in roles.values())
         rewards = _told_apart([self.as_declared(reward) for reward in self._named])
         for column, is_named in self._labels:
-            shares = self._shares(column, is_named, pilot, "observation" if are_customers and not is_named else "level")
+            is_state = self._schema.has_named_state and column.text in self._schema.state
+            shares = self._shares(
+                column, is_named, pilot, "observation" if self.has_customers and not is_state else "level"
+            )
             (rewards if is_named else found_rewards).extend(shares)
             if not is_named:
                 labelled = ColumnRole(column.text, "shares", "values", "it holds a few labels")
                 roles[column.text] = labelled if shares else _free_text(column.text)
+        rewards += map(self.as_declared, self._durations)
         rewards += sorted(found_rewards, key=lambda reward: self._position[reward.name])
 
         require_distinct_labels(reward.label for reward in rewards)

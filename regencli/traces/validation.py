@@ -13,19 +13,20 @@ import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.columns.numbers import AMBIGUOUS_NUMBER
-from regencli.columns.types import MISSING, Column, Labels, as_numbers, value_at
-from regencli.errors import RowError, counted, quoted
+from regencli.columns.types import MISSING, Column, Labels, as_numbers
+from regencli.errors import InputError, RowError, quoted
 from regencli.expressions.evaluate import BareColumns, evaluate_numbers, require_finite, with_blanks
 from regencli.expressions.parser import Expression, Node, spelled_name
 from regencli.formats.rows import GAP, GAP_AT_TIME, GAP_WITHOUT_TIME, Rows
 from regencli.results import ResultWarning
 from regencli.schema.advice import Remedy
+from regencli.schema.measures import may_be_cut_off
 from regencli.schema.options import TraceOptions
 from regencli.schema.suspects import SuspectValues
+from regencli.traces.blanks import Blanks, text_at
 from regencli.traces.census import CensusTaker
 from regencli.traces.conversion import INFINITY, Converter
 from regencli.traces.layout import Layout
-from regencli.traces.unfinished import BlankDurations
 
 
 class Validator:
@@ -47,16 +48,24 @@ class Validator:
 
         where_columns = layout.where.node.columns if layout.where else ()
         required = {*layout.named_columns, layout.sort, *where_columns}
-        only_watched = (layout.needs.watched | layout.needs.compared) - layout.expression_columns - required
-        only_draws = layout.needs.draws - required - {layout.time, layout.run, *layout.by}
+        arranging = {layout.time, *layout.schema.labels}
+        only_watched = (
+            {*layout.needs.watched, *layout.needs.compared, *layout.explaining}
+            - layout.expression_columns
+            - required
+            - arranging
+        )
+        only_draws = layout.needs.draws - required - arranging
         self._may_be_blank = layout.needs.may_be_blank | only_draws
         #: The columns that are measured without the user having named them.
-        self._unnamed_measures = layout.found - required
+        self._unnamed_measures = layout.found - required - arranging
         #: The columns in which a bad value is no error.
         self._tolerant = self._unnamed_measures | layout.metadata.sparse | only_watched
-        #: For each unnamed measure that lacks numbers, how many it lacks and where the first is.
-        self._lacking: dict[str, tuple[int, str]] = {}
-        self._blank_durations = BlankDurations(self._unnamed_measures, (layout.run, *layout.by))
+        #: The named columns that may be blank if a label explains it, and the error for each that is raised if not.
+        self._observed = layout.observed_only
+        self._unless_explained: dict[str, InputError] = {}
+        durations = filter(may_be_cut_off, self._unnamed_measures | self._observed)
+        self._blanks = Blanks(layout.explaining, durations, layout.schema.labels)
         #: It follows the runs before any rows are taken away, where some may lose all of theirs.
         self.census_taker: CensusTaker | None = None
         if layout.where or (layout.by and layout.needs.whole_runs):
@@ -71,17 +80,27 @@ class Validator:
         with rows.locating():
             for name, kind in self.kinds.items():
                 if name not in self._tolerant:
-                    columns[name] = self._required_column(rows, name, gaps)
+                    columns[name] = self._required_column(rows, name, gaps, blanks)
                 elif name in self.layout.metadata.sparse or kind == "text":
                     columns[name] = rows.columns[name]
                 else:
                     columns[name] = self._numbers_or_nan(rows, name, blanks)
-        self._blank_durations.see(rows, blanks)
+        for start, end in self.layout.schema.durations:
+            if end in self._unnamed_measures and start in columns:
+                # An end that lies before its start stands for one that has not come, as 0 or -1 may.
+                ends = as_numbers(columns[end])
+                if (is_early := ends < as_numbers(columns[start])).any():
+                    columns[end] = np.where(is_early, np.nan, ends)
+                    blanks[end] = is_early | np.isnan(ends)
+        self._blanks.see(rows, blanks)
+        for name, error in self._unless_explained.items():
+            if self._blanks.explanation(name) is None:
+                raise error
         if self._splits_at_gaps:
             columns[GAP] = gaps
         return Rows(columns, rows.lines, rows.unit)
 
-    def _required_column(self, rows: Rows, name: str, gaps: Array) -> Column:
+    def _required_column(self, rows: Rows, name: str, gaps: Array, blanks: dict[str, Array]) -> Column:
         """Convert a column that the result depends on. Missing values that end a run are marked in `gaps`."""
         layout = self.layout
         column, missing = self._convert(rows.columns[name], name, self.kinds[name])
@@ -103,7 +122,14 @@ class Validator:
             # `Timeline` finishes this check, because it knows which rows close a run.
             return np.where(missing, np.nan, as_numbers(column))
         advise_where = self._splits_at_gaps or bool(layout.needs.timestamps) or not can_be_gap
-        raise self._missing_value(rows.columns[name], missing, name, advise_where=advise_where)
+        error = self._missing_value(
+            rows.columns[name], missing, name, advise_where=advise_where or name in self._observed
+        )
+        if name not in self._observed or isinstance(column, Labels):
+            raise error
+        self._unless_explained.setdefault(name, rows.fault(error.index, str(error), name, error.options))
+        blanks[name] = missing
+        return np.where(missing, np.nan, as_numbers(column))
 
     def kept(self, rows: Rows) -> Rows:
         """Return the rows that `--where` keeps. Under `--missing split` they include the gaps in its own columns."""
@@ -150,7 +176,12 @@ class Validator:
     def _numbers_or_nan(self, rows: Rows, name: str, blanks: dict[str, Array]) -> Column:
         """Convert a column that the user did not name, with NaN for what is no finite number. `blanks` marks those."""
         column = rows.columns[name]
-        if isinstance(column, Labels):
+        if self.kinds[name] == "datetime" and name in self._unnamed_measures:
+            column, missing = self._convert(column, name, "datetime")
+            if missing is None:
+                return column
+            values = np.where(missing, np.nan, as_numbers(column))
+        elif isinstance(column, Labels):
             numbers, is_number = column.levels.numbers
             values = np.where(is_number, numbers, np.nan)[column.codes]
         else:
@@ -162,21 +193,17 @@ class Validator:
         lacking = ~np.isfinite(values) | np.isin(values, self._convert.na_numbers)
         if name in self._unnamed_measures and lacking.any():
             blanks[name] = lacking
-            row = int(lacking.argmax())
-            count, first = self._lacking.get(name, (0, f"{rows.place(row)}, {quoted(_text_at(column, row))}"))
-            self._lacking[name] = (count + int(lacking.sum()), first)
         self.suspects.see(name, values[~lacking], rows[~lacking])
         return np.where(lacking, np.nan, values)
 
     def warnings(self) -> Iterator[ResultWarning]:
         """Yield the warnings about all the rows validated so far."""
         yield from self.suspects.warnings(may_be_blank=self._unnamed_measures)
-        for name, (count, first) in self._lacking.items():
-            message = (
-                f"Column {quoted(name)} has no number on {counted(count, 'row')} (the first: {first}). It is "
-                "averaged over the others, which is right only if those rows do not apply or are missing at random."
-            )
-            yield self._blank_durations.warning(name) or ResultWarning("missing-values", message, measure=name)
+        yield from (remark for remark in self._blanks.remarks() if not isinstance(remark, str))
+
+    def notes(self) -> list[str]:
+        """Return the notes on blanks that a label explains."""
+        return [remark for remark in self._blanks.remarks() if isinstance(remark, str)]
 
     def _surely_inside_run(self, missing: Array) -> bool:
         """Return whether a value is missing on a row that cannot close a run, whatever rows follow."""
@@ -189,7 +216,7 @@ class Validator:
     def _missing_value(self, column: Column, missing: Array, name: str, *, advise_where: bool) -> RowError:
         """Return the error for a column's first missing value. It advises `--where` or `--missing split`."""
         row = int(missing.argmax())
-        text = _text_at(column, row)
+        text = text_at(column, row)
         if not isinstance(column, Labels):
             text = text.replace("nan", "NaN")
         if advise_where:
@@ -200,10 +227,6 @@ class Validator:
             advice = advice_for_gap(self.layout, name)
         shown = quoted(text) if text.strip() else "empty"
         return RowError(row, f"the value is missing ({shown}). {advice.text}", name, advice.options)
-
-
-def _text_at(column: Column, row: int) -> str:
-    return column.text(row) if isinstance(column, Labels) else str(value_at(column, row))
 
 
 def _asks_for_missing(node: Node) -> bool:

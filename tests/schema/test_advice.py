@@ -104,8 +104,11 @@ def clock_cases():
         "an option that needs a clock": Case(
             "unknown-column", "--time x", csv(x=TIME, state=QUEUE), timed, "--ties last"
         ),
-        "a state and no clock": Case(
-            "missing-column", "--time #1", text(header=None, rows=zip(TIME, QUEUE, strict=True)), timed
+        "labels of packets": Case(
+            "maybe-observations",
+            "--discrete",
+            csv(time=np.cumsum(1 + 9 * (DRAWN > 2)), lost=np.append(DRAWN[1:] > 2, 0) * 1),
+            np.append(DRAWN[1:] > 2, 0).mean(),
         ),
         "a clock that stands still": Case(
             "too-few-cycles", "--discrete", csv(time=0 * STEP, y=DRAWN), DRAWN.mean(), "--reward y --method approximate"

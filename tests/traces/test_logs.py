@@ -84,7 +84,7 @@ def test_customers_observations_are_in_the_order_of_arrival():
     assert_near(found.measures[1], 1 + hard_models.erlang_wait(2, 1.2))
     names = ["arrival", "departure", "wait"]
     assert_same(result(shuffled.rename_columns(names)), result(ordered.rename_columns(names)))
-    assert "--arrival arrived --departure left" in refusal(regencli.NotEnoughDataError, table(arrived=came, left=left))
+    assert "--arrival arrived --departure left" in " ".join(result(table(arrived=came, left=left)).notes)
 
 
 @pytest.mark.parametrize("rows", [1, 3, 100])

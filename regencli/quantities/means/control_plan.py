@@ -44,7 +44,7 @@ class ControlPlan:
             draws=self.columns,
             compared=frozenset(self._other_columns),
             rows_looked_back=ROWS_LOOKED_BACK,
-            order=None if layout.sequential else layout.schema.arrival_order or _serial_number_out_of_order(layout),
+            order=None if layout.sequential else layout.schema.arrival_order or layout.schema.serial_order,
         )
 
     def terms(self, rewards: Sequence[Reward], pilot: list[Window]) -> ControlTerms:
@@ -76,16 +76,6 @@ class ControlPlan:
             if node.op != "column" and not node.uses("dt") and not node.columns & self.columns:
                 yield reward.expression
         yield from map(column_expression, steady)
-
-
-def _serial_number_out_of_order(layout: Layout) -> str | None:
-    """A column that numbers the customers, in a trace without a clock whose rows are in another order."""
-    for name, role in layout.schema.roles.items():
-        if role.role == "id" and layout.time is None:
-            values = layout.sample.values(name, layout.schema.labels)
-            if values is not None and values.is_shuffled_climb and values.distinct == len(values.numbers):
-                return name
-    return None
 
 
 def _standardised(expression: Expression, pilot: list[Window]) -> Predictor | None:

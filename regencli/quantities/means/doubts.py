@@ -16,7 +16,7 @@ from regencli import thresholds
 from regencli.errors import about, quoted
 from regencli.expressions.parser import Expression, Node
 from regencli.results import Measure, ResultWarning
-from regencli.schema.measures import is_duration, kind_doubt, other_kind, sentinel_doubts
+from regencli.schema.measures import is_duration, kind_doubt, other_kind, running_mean_doubt, sentinel_doubts
 from regencli.schema.schema import Doubt
 from regencli.sums.other_readings import OtherReading, OtherReadingSums
 from regencli.traces.plan import pilot_values
@@ -29,7 +29,7 @@ _HOW_AVERAGED = {"level": "Weighted by time", "observation": "Per row", "counter
 
 
 def other_readings(
-    rewards: Sequence[Reward], doubts: Sequence[Doubt], pilot: list[Window], *, can_filter: bool
+    rewards: Sequence[Reward], doubts: Sequence[Doubt], pilot: list[Window], *, can_filter: bool, of_customers: bool
 ) -> tuple[OtherReading, ...]:
     """The other readings to sum: those that the schema's `doubts` call for, and those that the pilot run suggests."""
     readings: list[OtherReading] = []
@@ -42,7 +42,7 @@ def other_readings(
     for reward in rewards:
         if reward.kind == "impulse" or reward.at is not None or reward.lag or reward.weight:
             continue
-        reading = _of_other_kind(reward, pilot, among_others=reward.automatic and len(automatic) > 1)
+        reading = _of_other_kind(reward, pilot, of_customers, among_others=reward.automatic and len(automatic) > 1)
         if reading is not None and (reading.reward.expression.text, reading.reward.kind) not in in_use:
             readings.append(reading)
         if reward.expression.node.op == "column":
@@ -50,8 +50,19 @@ def other_readings(
     return tuple(readings)
 
 
+def running_means(rewards: Sequence[Reward], pilot: list[Window]) -> Iterator[ResultWarning]:
+    """Yield a warning for each measured column that is itself the average so far."""
+    for reward in rewards:
+        column = reward.expression
+        is_averaged = column.node.op == "column" and not reward.impulse
+        if is_averaged and (doubt := running_mean_doubt(column.node.value, pilot_values(column, pilot))):
+            yield doubt.warning(measure=reward.label)
+
+
 def _reweighted(doubt: Doubt, reward: Reward) -> OtherReading:
-    """The reward with each row weighted by the doubtful column, or by how far that rises to the next row."""
+    """The reward with its rows weighted equally, by the doubtful column, or by how far that rises to the next row."""
+    if doubt.other == "observation":
+        return OtherReading(doubt, reward.label, replace(reward, kind="observation"))
     weight = column_expression(doubt.column)
     if doubt.other == "clock":
         rise = Node("-", (Node("shift", (weight.node,), 1), weight.node))
@@ -61,7 +72,9 @@ def _reweighted(doubt: Doubt, reward: Reward) -> OtherReading:
     return OtherReading(doubt, reward.label, other)
 
 
-def _of_other_kind(reward: Reward, pilot: list[Window], *, among_others: bool) -> OtherReading | None:
+def _of_other_kind(
+    reward: Reward, pilot: list[Window], of_customers: bool, *, among_others: bool
+) -> OtherReading | None:
     assert reward.kind != "impulse"
     columns = reward.expression.node.columns
     expression = column_expression(min(columns)) if reward.kind == "counter" else reward.expression
@@ -70,18 +83,18 @@ def _of_other_kind(reward: Reward, pilot: list[Window], *, among_others: bool) -
         return None
     is_column = node.op == "column"
     values = pilot_values(expression, pilot)
-    of_durations = False
+    of_customers = of_customers and not node.uses("dt") and not values.is_logged_at_each_change
     if not is_column and reward.kind == "level" and values.has_uneven_clock:
         # An expression is judged by the columns that it is made of.
         numeric = [name for name in sorted(columns) if isinstance(pilot[0].column(name), np.ndarray)]
         parts = {name: pilot_values(column_expression(name), pilot) for name in numeric}
-        of_durations = any(is_duration(name, part) for name, part in parts.items())
+        of_customers |= any(is_duration(name, part) for name, part in parts.items())
         of_own_values = any(part.is_new_on_every_row for part in parts.values())
-        if not of_durations and (node.is_condition or node.uses("dt") or not of_own_values):
+        if not of_customers and (node.is_condition or node.uses("dt") or not of_own_values):
             return None
     name = node.value if is_column else reward.name
     found = other_kind(
-        name, reward.kind, values, is_column=is_column, is_automatic=reward.automatic, of_durations=of_durations
+        name, reward.kind, values, is_column=is_column, is_automatic=reward.automatic, of_customers=of_customers
     )
     if found is None:
         return None

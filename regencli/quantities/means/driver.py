@@ -25,7 +25,7 @@ from regencli.options import Options, flag
 from regencli.quantities.base import Choices, Quantity
 from regencli.quantities.command import ChartOptions, RatioOptions
 from regencli.quantities.means.derived import Deriver
-from regencli.quantities.means.doubts import doubts_that_matter, other_readings
+from regencli.quantities.means.doubts import doubts_that_matter, other_readings, running_means
 from regencli.quantities.means.measures import completed, plain_average, reason_to_skip
 from regencli.quantities.means.mode import APPLIES_TO, Mode
 from regencli.quantities.means.moments import MomentPlan
@@ -113,7 +113,15 @@ class Means(Quantity):
         rewards += outcomes.followed(pilot[0]) if outcomes else ()
         scales = provisional_scales(rewards, pilot)
 
-        readings = () if self.per else other_readings(measured, self._doubts, pilot, can_filter=self._can_filter)
+        if self.mode.ends.curve is None:
+            warnings += running_means(measured, pilot)
+        readings = other_readings(
+            () if self.per else measured,
+            self._doubts,
+            pilot,
+            can_filter=self._can_filter,
+            of_customers=self.plan.has_customers,
+        )
         aggregated = [each.reward for each in outcomes.aggregates] if outcomes else []
         return Choices(
             state=state,
