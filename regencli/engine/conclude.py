@@ -14,6 +14,7 @@ from regencli.engine.scan import ScanSettings, scan
 from regencli.engine.sources import named_source
 from regencli.errors import Advice, InputError, Message, NotEnoughDataError, RegenError
 from regencli.estimators.joint import joint_level
+from regencli.estimators.pairing_summary import summarised
 from regencli.methods.findings import Findings
 from regencli.quantities.base import Choices, Companion, Quantity
 from regencli.results import Failure, Measure, Result, weightiest_first
@@ -103,9 +104,8 @@ def result_of(sums: InputSums, findings: Findings) -> Result:
 
     weightings = {measure.weighting for measure in findings.measures}
     is_weighted_by_time = sums.quantity.timed and weightings != {"row"}
-    totals = findings.block_totals
-    if totals is not None:
-        totals = replace(totals, labels=sums.quantity.roll.labels)
+    totals, roll = findings.block_totals, sums.quantity.roll
+    pairing = summarised(totals, roll.keys, whole_runs=findings.method.one_value_per_run) if totals else None
     return Result(
         sums.source,
         sums.group,
@@ -135,7 +135,8 @@ def result_of(sums: InputSums, findings: Findings) -> Result:
         charts=findings.charts,
         cycle_log=findings.cycle_log,
         trajectories=findings.trajectories,
-        block_totals=totals,
+        block_totals=replace(totals, labels=roll.labels) if totals and roll.labels else None,
+        pairing=pairing,
     )
 
 

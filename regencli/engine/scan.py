@@ -72,7 +72,7 @@ class ScanSettings:
     choices: Mapping[str | None, Choices] | None = None
     #: The input's place in a pool, which gives it random numbers of its own.
     stream: int = 0
-    #: Whether the result will be set against others, so that it must keep its `BlockTotals`.
+    #: Whether the result will be set against others, so that its runs must keep their labels.
     matched: bool = False
     #: The part of the trace to read, if it is not the whole.
     piece: Piece | None = None
@@ -111,7 +111,6 @@ class Scan:
 
         #: The quantity before it has made its choices. Each group starts a copy of it.
         self.template = settings.quantity(layout, options)
-        self.template.matched = settings.matched
         self.reader.clock = layout.time
 
         # The quantity has now asked for its columns, so it is known which ones are left to watch and to validate.

@@ -44,6 +44,19 @@ def from_influences(
     return BlockTotals(block_length, runs, places, totals, np.broadcast_to(lengths, totals.shape), measures)
 
 
+def added_up(rows: Array, bins: Array, count: int) -> Array:
+    """Add up each row's entries by their `bins`, of which those from `count` on are dropped."""
+    return np.array([np.bincount(bins, row, count)[:count] for row in rows])
+
+
+def as_run_means(totals: BlockTotals) -> BlockTotals:
+    """Return one block for each run, in which y is the run's mean and τ is 1, or 0 if it has no value."""
+    runs, bins = np.unique(totals.runs, return_inverse=True)
+    y, tau = added_up(totals.y, bins, len(runs)), added_up(totals.tau, bins, len(runs))
+    means = np.divide(y, tau, out=np.zeros_like(y), where=tau > 0)
+    return replace(totals, runs=runs, places=np.zeros_like(runs), y=means, tau=(tau > 0).astype(float))
+
+
 def _linearised(y: Array, tau: Array, kept: Array, constant: float, slopes: Mapping[int, float]) -> Linearised:
     """Linearise the measure c + Σₖ bₖrₖ, where rₖ = Σyₖ/Στₖ is the mean of reward k over the blocks `kept`.
 
@@ -68,6 +81,14 @@ class PairedMeasure:
     blocks_per_run: Array
     #: Whether each run is a single block, which makes the blocks independent.
     whole_runs: bool
+    #: How many runs stand behind each of those, and for a quantile, how far it lies from the nearest other value.
+    group_size: int = 1
+    gap: float = 0.0
+
+    @property
+    def pairs(self) -> int:
+        """About how many pairs of runs there are."""
+        return len(self.blocks_per_run) * self.group_size
 
     def residuals(self, baseline_slope: float, other_slope: float) -> Residuals | None:
         """Return the residuals of a function of the two values, given its derivative in each.
@@ -99,6 +120,8 @@ class MatchedRuns:
     def __init__(
         self, sides: tuple[BlockTotals, BlockTotals], runs: Array, *, whole_runs: bool, may_cut: bool = True
     ) -> None:
+        if whole_runs and sides[0].group_size == 1:
+            sides = as_run_means(sides[0]), as_run_means(sides[1])
         self._sides = sides
         self._may_cut = may_cut
         self._whole_runs = whole_runs
@@ -125,16 +148,10 @@ class MatchedRuns:
         return keys | (side.places // round(self._block_length / side.length))
 
     def _totals_by_key(self, side: BlockTotals, keys: Array, common_keys: Array) -> tuple[Array, Array]:
-        """Add up the side's y and τ for each common key. For whole runs, y becomes the run's mean and τ becomes 1."""
+        """Add up the side's y and τ for each common key. Blocks without a match are dropped."""
         count = len(common_keys)
-        # BlockTotals without a match go to one further bin, which is dropped.
         bins = np.where(np.isin(keys, common_keys), np.searchsorted(common_keys, keys), count)
-        y = np.array([np.bincount(bins, reward, count + 1)[:-1] for reward in side.y])
-        tau = np.array([np.bincount(bins, reward, count + 1)[:-1] for reward in side.tau])
-        if not self._whole_runs:
-            return y, tau
-        has_value = tau > 0
-        return np.divide(y, tau, out=np.zeros_like(y), where=has_value), has_value.astype(float)
+        return added_up(side.y, bins, count), added_up(side.tau, bins, count)
 
     def measure(self, label: str, warmup: float) -> PairedMeasure | None:
         """Return the measure `label` of both systems, after one warm-up that serves both.
@@ -168,4 +185,7 @@ class MatchedRuns:
         )
         if kept.sum() < 2 or not math.isfinite(baseline.value + other.value):
             return None
-        return PairedMeasure(baseline, other, sizes[sizes > cut] - cut, self._whole_runs)
+        gap = max(side.gaps.get(label, 0.0) for side in self._sides)
+        return PairedMeasure(
+            baseline, other, sizes[sizes > cut] - cut, self._whole_runs, self._sides[0].group_size, gap
+        )

@@ -2,25 +2,26 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import cast
 
 from regencli import thresholds
 from regencli.engine.conclude import failed
-from regencli.engine.options import InputOptions
+from regencli.engine.gates import Check, named
+from regencli.engine.options import GateOptions, InputOptions
 from regencli.engine.run import Analysis, Experiment
 from regencli.engine.sources import refuse_repeated_stdin
 from regencli.errors import InputError, UsageError, listed
 from regencli.estimators.options import IntervalOptions
-from regencli.experiments.contrasts import contrasts
+from regencli.experiments.contrasts import Comparison, contrast_of
 from regencli.experiments.definitions import held_alike
 from regencli.experiments.options import PairingOptions
 from regencli.experiments.overlap import common_estimates, warnings_of_missing
 from regencli.experiments.pairing import (
     INDEPENDENT_NOTE,
     SHARED_NOTE,
-    UNPAIRED_QUANTILES_NOTE,
     match_runs,
     plainly_share_random_numbers,
 )
@@ -97,21 +98,36 @@ def _compare_results(baselines: list[Result], others: list[Result], options: Opt
     """Compare each of `others` with the baseline of its group, or with the one baseline that has no groups.
 
     There is a comparison for each measure and each quantile of each system. With m of them, each interval is formed at
-    the level 1 − α/m, so that by Bonferroni's inequality all hold together with the confidence 1 − α.
+    the level 1 − α/m, so that by Bonferroni's inequality all hold together with the confidence 1 − α. If
+    there are checks, m counts only the comparisons that they name, since no decision rests on the others.
     """
     if not others:
         raise UsageError(_TOO_FEW_SYSTEMS)
     baseline_of = {result.group: result for result in baselines}
     pairs = [(baseline_of.get(other.group, baseline_of.get(None)), other) for other in others]
-    count = sum(len(common_estimates(baseline, other)) for baseline, other in pairs if baseline is not None)
+    checks = [Check.parse(text) for text in options[GateOptions].check]
+    counts = [_comparisons_that_count(baseline, other, checks) for baseline, other in pairs if baseline is not None]
+    count, covers_all = sum(counted for counted, _ in counts), all(counted == made for counted, made in counts)
     confidence = options[IntervalOptions].confidence
     level = 1 - (1 - confidence) / max(count, 1)
     results = [_compare(baseline, other, level, options, all_saved) for baseline, other in pairs]
     results += _missing_groups(baselines, others)
     if count <= 1:
         return results
-    note = f"The {count} comparisons hold together with {100 * confidence:g}% confidence (Bonferroni)."
-    return [replace(result, notes=(note, *result.notes), joint=result.error is None) for result in results]
+    which = "comparisons" if covers_all else "checked comparisons"
+    note = f"The {count} {which} hold together with {100 * confidence:g}% confidence (Bonferroni)."
+    return [replace(each, notes=(note, *each.notes), joint=covers_all and each.error is None) for each in results]
+
+
+def _comparisons_that_count(baseline: Result, other: Result, checks: list[Check]) -> tuple[int, int]:
+    """Return how many of a system's comparisons must hold together, and how many it has in all."""
+    common = [estimate for _, estimate in common_estimates(baseline, other)]
+    blanks = [contrast_of(each, kind, None, each.confidence) for each in common for kind in ("diff", "ratio")]
+    checked: set[str | None] = set()
+    for check in checks:
+        with contextlib.suppress(UsageError):  # The check is refused when it is judged.
+            checked |= {each.subject for each in named(check.name, blanks, other, check.given_in)}
+    return len(checked if checks else common), len(common)
 
 
 def _missing_groups(baselines: list[Result], others: list[Result]) -> list[Result]:
@@ -150,10 +166,8 @@ def _compare(baseline: Result | None, other: Result, level: float, options: Opti
     except UsageError as error:
         return failed(other.source, error, other.group)
 
-    measures: list[Measure] = []
-    for baseline_measure, other_measure in common:
-        measures += contrasts(baseline_measure, other_measure, level, options[IntervalOptions], matched)
-
+    comparisons = [Comparison(*sides, level, options[IntervalOptions], matched) for sides in common]
+    measures = [contrast for each in comparisons for contrast in each.contrasts()]
     notes: list[str] = []
     key_notes = []
     if any(each.partial == _UNSHARED_POINTS for each in measures):
@@ -167,8 +181,16 @@ def _compare(baseline: Result | None, other: Result, level: float, options: Opti
                 f"Only {matched.matched_share:.0%} of the longer side has a match on the other side, and only that "
                 "part was used."
             )
-        if any(measure.p is not None for measure in measures):
-            key_notes.append(UNPAIRED_QUANTILES_NOTE)
+        key_notes += dict.fromkeys(filter(None, (each.note() for each in comparisons)))
+        apart = [
+            estimate.label
+            for (_, estimate), each in zip(common, comparisons, strict=True)
+            if estimate.p and not each.is_paired
+        ]
+        if apart:
+            notes.append(
+                f"Pairing cannot narrow the intervals of {listed(apart)}, so they are those of independent runs."
+            )
     elif plainly_share_random_numbers(baseline, other, _label_to_test(common)):
         key_notes.append(SHARED_NOTE)
     else:
@@ -190,6 +212,7 @@ def _compare(baseline: Result | None, other: Result, level: float, options: Opti
         joint=False,
         contender=None,
         charts=None,
+        pairing=None,
         trajectories={},
     )
 
@@ -228,7 +251,7 @@ COMMAND = Experiment(
     "The first TRACE is the baseline; any may be a result saved as JSON.",
     (
         "compare before.json after.csv --reward n=state --check 'n.ratio < 1.05'",
-        "compare before.json after.csv --quantile 0.99 --check 'wait.p99.ratio < 1.05'",
+        "compare before.json after.csv --paired --quantile 0.99 --check 'wait.p99.ratio < 1.05'",
         "compare old/ new/ --pool --paired",
     ),
     (*means.COMMAND.records, PairingOptions),

@@ -28,14 +28,6 @@ _NO_INTERVAL = "one side has no interval"
 _INHERITED_FIELDS = ("interval", "at", "stretch", "reward", "weighting", "per", "warmup", "p", "partial")
 
 
-def contrasts(
-    baseline: Measure, other: Measure, level: float, options: IntervalOptions, matched: MatchedRuns | None
-) -> tuple[Measure, Measure]:
-    """Return NAME.diff, which is other − baseline, and NAME.ratio, which is other/baseline."""
-    comparison = Comparison(baseline, other, level, options, matched)
-    return comparison.difference(), comparison.ratio()
-
-
 class Comparison:
     """One measure of two systems, whose difference and ratio are each formed only when asked for.
 
@@ -43,7 +35,7 @@ class Comparison:
 
     With `matched` runs, the intervals come from the differences between matched blocks. Otherwise the systems are
     taken to be independent, and their own two intervals are combined. So are those of a measure that cannot be
-    matched, such as a quantile.
+    matched, such as a quantile without an upper limit.
     """
 
     def __init__(
@@ -54,11 +46,39 @@ class Comparison:
         self._at_level = replace(options, confidence=level)
         self._offsets = offsets_at_level(other, level), offsets_at_level(baseline, level)
         self._paired = None
-        # The matched blocks hold only totals, which say nothing of a quantile.
-        if matched is not None and other.p is None and None not in self._offsets:
+        if matched is not None and None not in self._offsets:
             self._paired = matched.measure(other.label, max(other.warmup or 0, baseline.warmup or 0))
+        #: Whether the two sides agree in every block or run, or at least differ by the same amount in all.
+        self.moves_alike = self._paired is not None and self._paired.residuals(-1, 1) is None
+        if self._paired and self._paired.gap and not self.moves_alike:
+            # A quantile of a count is known to within a step or two as it is. Pairing cannot improve on that.
+            widths = (np.ptp(each or 0) for each in self._offsets)
+            self._paired = self._paired if max(widths) > 2 * self._paired.gap else None
         self._of_proportions = _BINOMIAL in (baseline.interval, other.interval)
         self._most_runs = max(baseline.runs or 0, other.runs or 0)
+
+    @property
+    def is_paired(self) -> bool:
+        return self._paired is not None
+
+    def contrasts(self) -> tuple[Measure, Measure]:
+        """Return NAME.diff and NAME.ratio, with the verdict of the difference's interval."""
+        difference = self.difference()
+        low, high = difference.ci or (0, 0)
+        difference = replace(difference, verdict="higher" if low > 0 else "lower" if high < 0 else "unclear")
+        return difference, replace(self.ratio(), verdict=difference.verdict)
+
+    def note(self) -> str | None:
+        """Say what it means if no pair differs."""
+        paired = self._paired
+        if paired is None or not self.moves_alike or not math.isclose(paired.other.value, paired.baseline.value):
+            return None
+        if not paired.whole_runs:
+            return "A measure that is the same as the baseline's throughout the trace has exactly no change."
+        return (
+            f"Where all {paired.pairs:,} pairs of runs are equal, that shows only that under "
+            f"{100 * _unseen_share(paired, self._at_level):.2g}% of runs differ. The interval allows for those."
+        )
 
     def difference(self) -> Measure:
         """Return NAME.diff, which is other − baseline."""
@@ -100,7 +120,7 @@ class Comparison:
         ci = (ratio_interval if other.p is None else open_ratio_interval)(a, a_offsets, b, b_offsets)
         if ci is None:
             return unbounded
-        if other.p is not None or (paired is not None and self._of_proportions):
+        if (other.p is not None and paired is None) or (paired is not None and self._of_proportions):
             return replace(ratio, ci=ci)
         if paired is None:
             return _from_independent_runs(ratio, ci, (other.std_error or 0) / b, a / b * (baseline.std_error or 0) / b)
@@ -169,8 +189,8 @@ def _correlation_of_proportions(paired: PairedMeasure, most_runs: int) -> float:
     one, other = paired.baseline.influence, paired.other.influence
     covariance, errors = float(one @ other), float(np.linalg.norm(one) * np.linalg.norm(other))
     if covariance > 0:
-        covariance = max(covariance - 0.5 / len(one) ** 2, 0)
-    return covariance / errors * math.sqrt(len(one) / max(most_runs, len(one))) if errors else 0.0
+        covariance = max(covariance - 0.5 / paired.pairs**2, 0)
+    return covariance / errors * math.sqrt(paired.pairs / max(most_runs, paired.pairs)) if errors else 0.0
 
 
 def _from_matched_proportions(
@@ -207,7 +227,7 @@ def _from_matched_runs(
     """Give the contrast its paired interval. `slopes` are its derivatives in the baseline's value and the other's."""
     residuals = paired.residuals(*slopes)
     if residuals is None:
-        return replace(contrast, estimate=estimate, ci=(estimate, estimate), std_error=0.0)
+        return _without_variation(replace(contrast, estimate=estimate), paired, slopes[1], options)
     residuals = replace(residuals, uses_student=True, are_batches=contrast.interval == BATCH_MEANS)
     contrast = replace(contrast, estimate=estimate, std_error=residuals.std_error)
     if contrast.curve is not None and paired.whole_runs and options.interval == "calibrated":
@@ -219,7 +239,30 @@ def _from_matched_runs(
         wider = _widening_for_fewer_runs(contrast.runs, len(residuals.z), options.confidence)
         low, high = (estimate + wider * (limit - estimate) for limit in limits.limits)
         limits = replace(limits, low=low, high=high)
+    if paired.gap:  # A quantile jumps from one value to the next, which its linear form does not show.
+        below, above = (math.hypot(limit - estimate, slopes[1] * paired.gap) for limit in limits.limits)
+        limits = replace(limits, low=estimate - below, high=estimate + above)
     return contrast.with_interval(limits)
+
+
+def _without_variation(contrast: Measure, paired: PairedMeasure, slope: float, options: IntervalOptions) -> Measure:
+    """Give an interval to a contrast that is the same in every block. Over a long trace, it is taken to be exact.
+
+    But n alike pairs of runs leave room for a share of about 3/n that differ. Each of those is taken to differ by up to
+    the range of the runs' own values, which the influences of n runs give when multiplied by n.
+    """
+    margin = 0.0
+    if paired.whole_runs:
+        influence = paired.other.influence
+        spread = float(np.ptp(influence)) * len(influence) * math.sqrt(paired.group_size)
+        margin = abs(slope) * spread * _unseen_share(paired, options)
+    estimate = contrast.estimate or 0.0
+    return replace(contrast, ci=(estimate - margin, estimate + margin), std_error=None if margin else 0.0)
+
+
+def _unseen_share(paired: PairedMeasure, options: IntervalOptions) -> float:
+    """The largest share of runs that may differ, although none of the pairs does."""
+    return proportion_interval(0, paired.pairs, options.confidence).high
 
 
 def _widening_for_fewer_runs(runs: int, pairs: int, confidence: float) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 from regencli import thresholds
 from regencli.errors import UsageError, listed
 from regencli.estimators.paired import MatchedRuns
+from regencli.estimators.pairing_summary import restored
 from regencli.results import Result
 from regencli.results.block_totals import BlockTotals
 from regencli.results.warmup import forbids_cutting
@@ -18,11 +19,6 @@ SHARED_NOTE = (
     "The runs appear to share random numbers, so intervals that treat them as independent are far too cautious. Give "
     "--paired."
 )
-UNPAIRED_QUANTILES_NOTE = (
-    "Quantiles are not paired: their intervals are those of independent runs, which is cautious if the systems rise "
-    "and fall together."
-)
-
 _MOST_RUNS_LISTED = 5
 
 
@@ -32,9 +28,14 @@ def match_runs(baseline: Result, other: Result, *, allow_extra_runs: bool = Fals
     A run without a match is an error. With `allow_extra_runs`, one side may have further seeds beside all those of
     the other.
     """
+    whole_runs = baseline.has_one_value_per_run or other.has_one_value_per_run
+    may_cut = not (forbids_cutting(baseline.warmup) and forbids_cutting(other.warmup))
     if baseline.block_totals is None or other.block_totals is None:
-        message = "--paired needs the traces themselves. A saved result does not keep its runs."
-        raise UsageError(message, "unmatched-runs")
+        sides = _saved_totals(baseline), _saved_totals(other)
+        if len({(side.pairing or {}).get("runs") for side in (baseline, other)}) > 1:
+            raise _unmatched(f"{baseline.title} and {other.title} have other runs, or were analysed by other methods")
+        return MatchedRuns(sides, np.tile(np.unique(sides[0].runs), (2, 1)), whole_runs=whole_runs, may_cut=may_cut)
+
     theirs, ours = _labels_of_runs(baseline.block_totals), _labels_of_runs(other.block_totals)
     their_run_of, our_run_of = ({label: run for run, label in side.items()} for side in (theirs, ours))
     fewer_runs = min(len(theirs), len(ours))
@@ -51,11 +52,20 @@ def match_runs(baseline: Result, other: Result, *, allow_extra_runs: bool = Fals
     else:
         raise _unmatched(f"{baseline.title} has {len(theirs):,} runs and {other.title} has {len(ours):,}")
 
-    whole_runs = baseline.has_one_value_per_run or other.has_one_value_per_run
-    may_cut = not (forbids_cutting(baseline.warmup) and forbids_cutting(other.warmup))
     return MatchedRuns(
         (baseline.block_totals, other.block_totals), np.array(pairs).T, whole_runs=whole_runs, may_cut=may_cut
     )
+
+
+def _saved_totals(result: Result) -> BlockTotals:
+    try:
+        return restored(result.pairing or {})
+    except ValueError:
+        message = (
+            f"--paired: {result.title} does not hold what pairing needs. If it was saved by release 0.3.0 or earlier, "
+            "save it again, or give its trace."
+        )
+        raise UsageError(message, "unmatched-runs") from None
 
 
 def _labels_of_runs(totals: BlockTotals) -> dict[int, str]:

@@ -28,7 +28,6 @@ from regencli.experiments.options import RankingOptions
 from regencli.experiments.pairing import (
     INDEPENDENT_NOTE,
     SHARED_NOTE,
-    UNPAIRED_QUANTILES_NOTE,
     match_runs,
     plainly_share_random_numbers,
 )
@@ -130,8 +129,8 @@ class _Ranking:
         return self._objectives[index].interval == EXACT
 
     def _matches_runs(self, index: int) -> bool:
-        """Tell whether the system's runs are matched with the others'. A parameter or a quantile is never paired."""
-        return self._paired and not self._is_exact(index) and self._objectives[index].p is None
+        """Tell whether the system's runs are matched with the others'. A parameter is never paired."""
+        return self._paired and not self._is_exact(index)
 
     def _score(self, index: int) -> float:
         """Return the estimate of the objective, signed so that less is better. A system without one comes last."""
@@ -209,8 +208,6 @@ class _Ranking:
         """Return the plain notes and the key notes that all the systems get."""
         if len(order) < 2:
             return [], []
-        if self._paired and self._objectives[order[0]].p is not None:
-            return [], [UNPAIRED_QUANTILES_NOTE]
         if self._paired:
             runs_differ = len({system.runs for system in self._systems}) > 1
             return [], [_UNEQUAL_RUNS_NOTE] if runs_differ else []

@@ -98,6 +98,7 @@ def _result(source: str, saved: dict[str, Any]) -> Result:
         bias_correction=saved.get("bias_correction"),
         parameters=saved.get("parameters", {}),
         interrupted=bool(saved.get("interrupted")),
+        pairing=saved.get("pairing"),
         defined_by=defined_by and {name: list(map(str, values)) for name, values in defined_by.items()},
     )
     return _with_lacking_runs(result) if defined_by is None else result

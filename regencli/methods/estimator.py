@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,10 +15,12 @@ from regencli.estimators.linearised import NO_TAILS, Linearised, Units
 from regencli.estimators.mean import RatioFit
 from regencli.estimators.options import IntervalOptions
 from regencli.estimators.paired import with_slopes
+from regencli.estimators.quantiles import Replay
 from regencli.methods.findings import Findings, Remark
 from regencli.methods.gathering import TraceSums
 from regencli.results import Measure
 from regencli.results.block_totals import BlockTotals
+from regencli.sums.table import row_keys
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,23 @@ class Estimator(ABC):
     def to_match(self, estimates: Mapping[str, Linearised]) -> BlockTotals | None:
         """Return what a paired comparison needs of these estimates, by their labels. It is None if none can be made."""
         return with_slopes(self.sums.blocks.totals(), estimates) if self.sums.block_sums else None
+
+    def values_in_blocks(self, estimated: Estimated, totals: BlockTotals) -> Replay:
+        """Return the values behind a measure's quantiles, each with its weight and its block among the `totals`."""
+        values, index, table = self.sums.values, estimated.reward, self.sums.blocks.table
+        assert values is not None and index is not None
+        own = table.settled()
+        # With controls, the totals have longer blocks, and none for the warm-up.
+        block_of_row = (
+            np.searchsorted(row_keys(totals.runs, totals.places), row_keys(own.runs, own.places), "right") - 1
+        )
+        block_of_row[totals.runs[block_of_row] != own.runs] = -1
+
+        def replay() -> Iterator[tuple[Array, Array, Array]]:
+            for scaled, weights, blocks in values.replay(index, "blocks", lambda *at: block_of_row[table.row_of(*at)]):
+                yield scaled * self.rewards.scale(index), weights, blocks
+
+        return replay
 
     @property
     def runs(self) -> Array:

@@ -82,8 +82,7 @@ class TraceSums:
         self.values: RewardValues | None = None
         if setup.probabilities:
             markers = [each.marker for each in self._own.values() if each.marker is not None]
-            blocks = self.block_sums if len(markers) < len(own) else None
-            self.values = RewardValues(setup.rewards, markers[0] if markers else None, blocks)
+            self.values = RewardValues(setup.rewards, markers[0] if markers else None, self.block_sums)
 
     @property
     def collectors(self) -> list[Collector]:

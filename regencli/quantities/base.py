@@ -84,8 +84,6 @@ class Quantity(ABC):
     pilot_rows = 50_000
     #: Whether reducing a window takes longer than reading it, so that threads pay even on two cores.
     costly = False
-    #: Whether the result will be set against other systems' results.
-    matched = False
     #: Whether it looks for measures among the columns, and so says which it leaves out and weighs doubts about them.
     measures_columns = False
     #: What it needs of the trace beside the columns of its expressions.

@@ -33,3 +33,7 @@ class BlockTotals:
     measures: Mapping[str, tuple[float, Mapping[int, float]]] = field(default_factory=dict)
     #: For each run, the label that it has within its file, and the label of that file.
     labels: tuple[tuple[str, str], ...] = ()
+    #: For each quantile among the measures, how far it lies from the nearest other value.
+    gaps: Mapping[str, float] = field(default_factory=dict)
+    #: How many runs were added up into each of the `runs`, as they are in the summary that is saved.
+    group_size: int = 1

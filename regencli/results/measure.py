@@ -169,6 +169,8 @@ class Measure:
     partial: str | None = None
     #: The probabilities of the quantiles that were asked for, but that fall among runs without a value.
     unreached: tuple[float, ...] = ()
+    #: For a difference or a ratio, whether the difference's interval lies above 0, below it, or about it.
+    verdict: Literal["higher", "lower", "unclear"] | None = None
 
     def __repr__(self) -> str:
         """One line, rounded as in the table, such as `wait: 1.02 (95% CI 0.91 to 1.13)`."""

@@ -137,6 +137,8 @@ class Result:
     #: The options that were given and that define the measures, each with its values. It is None in a result of a
     #: release that did not save them.
     defined_by: Mapping[str, list[str]] | None = None
+    #: What `--paired` needs of this result once it is saved. Only `regencli.estimators.pairing_summary` looks into it.
+    pairing: Mapping[str, Any] | None = field(default=None, repr=False, compare=False)
     #: The facts about `method`.
     method_info: MethodInfo | None = _internal(default=None)
     #: Whether the user asked for that method by name.
@@ -260,5 +262,5 @@ class Result:
 _PLAIN_JSON_FIELDS = (
     *("source", "group", "rows", "runs", "cycles", "weighting", "regeneration", "reading", "span", "notes"),
     *("baseline", "stopped", "interrupted", "contender", "method", "method_reason", "parameters"),
-    *("warmup", "joint", "paired", "bias_correction", "account", "defined_by"),
+    *("warmup", "joint", "paired", "bias_correction", "account", "defined_by", "pairing"),
 )

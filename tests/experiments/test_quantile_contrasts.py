@@ -8,8 +8,7 @@ import pytest
 
 import regencli
 from regencli.estimators.options import IntervalOptions
-from regencli.experiments.contrasts import contrasts
-from regencli.experiments.pairing import UNPAIRED_QUANTILES_NOTE
+from regencli.experiments.contrasts import Comparison
 from regencli.reports import terminal
 from regencli.results import Measure
 from tests.support import ROOT, saved, table
@@ -36,18 +35,24 @@ def quantile(estimate, ci):
 
 
 def test_limits_worked_by_hand():
-    difference, ratio = contrasts(quantile(10, (5, 14)), quantile(20, (17, 32)), 0.95, IntervalOptions(), None)
+    difference, ratio = Comparison(
+        quantile(10, (5, 14)), quantile(20, (17, 32)), 0.95, IntervalOptions(), None
+    ).contrasts()
     assert (difference.estimate, difference.ci, difference.std_error) == (10, (5, 23), None)
     low, high = ratio.ci
     assert (20 - 10 * low, 10 * high - 20) == pytest.approx((math.hypot(3, 4 * low), math.hypot(12, 5 * high)))
 
 
 def test_an_open_limit_stays_open():
-    difference, ratio = contrasts(quantile(10, (5, 14)), quantile(20, (17, math.inf)), 0.95, IntervalOptions(), None)
+    difference, ratio = Comparison(
+        quantile(10, (5, 14)), quantile(20, (17, math.inf)), 0.95, IntervalOptions(), None
+    ).contrasts()
     low, high = ratio.ci
     assert (difference.ci, high) == ((5, math.inf), math.inf)
     assert 20 - 10 * low == pytest.approx(math.hypot(3, 4 * low))
-    _, inverse = contrasts(quantile(20, (17, math.inf)), quantile(10, (5, 14)), 0.95, IntervalOptions(), None)
+    _, inverse = Comparison(
+        quantile(20, (17, math.inf)), quantile(10, (5, 14)), 0.95, IntervalOptions(), None
+    ).contrasts()
     assert inverse.ci == pytest.approx((0, 1 / low))
 
 
@@ -59,7 +64,6 @@ def test_a_gate_on_a_quantile(limit, exit_code):
     low, high = by_label(report)["x.p99.diff"].ci
     assert low < 0.5 * math.log(100) < high
     assert report.exit_code == exit_code
-    assert "The 2 comparisons" in report.results[0].notes[0]
     assert "x.p99, baseline" in terminal.render(report)
 
 
@@ -78,17 +82,14 @@ def test_groups_and_saved_results_give_what_traces_give(tmp_path):
         assert not missing(report)
 
 
-def test_paired_pools_compare_quantiles_as_if_unpaired_and_say_so(tmp_path):
+def test_pools_pair_their_quantiles_seed_by_seed(tmp_path):
     folders = [tmp_path / "old", tmp_path / "new"]
     for folder, scale in zip(folders, (1, 1.5), strict=True):
         folder.mkdir()
         for seed in range(3):
             np.savetxt(folder / f"seed={seed}.csv", latencies(seed, scale, 2000), header="x", comments="")
-    paired, apart = (regencli.compare(*folders, pool=True, quantile=0.9, paired=each) for each in (True, False))
-    low, high = by_label(paired)["x.p90.ratio"].ci
-    assert low < 1.5 < high
-    assert (low, high) == by_label(apart)["x.p90.ratio"].ci
-    assert UNPAIRED_QUANTILES_NOTE in paired.results[0].notes
+    paired = regencli.compare(*folders, pool=True, quantile=0.9, paired=True)
+    assert by_label(paired)["x.p90.ratio"].ci == pytest.approx((1.5, 1.5))
 
 
 def test_a_quantile_saved_by_the_first_release():

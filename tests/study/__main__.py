@@ -40,6 +40,8 @@ SECTIONS = {
     "bias": edges.bias,
     "papers": edges.papers,
     "paired": experiments.paired,
+    "paired-quantiles": experiments.paired_quantiles,
+    "rare-differences": experiments.rare_differences,
     "compare-quantiles": quantile_contrasts.differences_and_ratios,
     "joint": experiments.joint,
     "ranking": experiments.ranking,

@@ -46,6 +46,45 @@ def paired(runs):
         row(name, *map(percent, found[:2]), f"{np.median(found[2]):.2f}", *map(percent, found[3:]))
 
 
+def paired_quantiles(runs):
+    """A queue's wait exceeds x with the chance ρ·exp(−(μ − λ)x), which gives its quantiles exactly."""
+    header("Service 3% slower, ρ=0.7", "Quantile", "Difference", "Ratio", "Ratio, if saved", "Width over unpaired")
+    for count, customers, p in ((1, 20_000, 0.95), (1, 20_000, 0.99), (1, 100_000, 0.99), (40, 1000, 0.95)):
+        fast, slow = (math.log(0.7 * each / (1 - p)) / (1 / each - 0.7) for each in (1, 1.03))
+        label = f"wait.p{100 * p:g}"
+
+        def experiment(rng, count=count, customers=customers, p=p, label=label, fast=fast, slow=slow):
+            sides = zip(*(models.shared_queues(rng, customers, 0.7, (1, 1.03)) for _ in range(count)), strict=True)
+            traces = [models.with_runs(list(side)) for side in sides]
+            options = {"quantile": p, "check": f"{label}.ratio < 2"}
+            reports = [regencli.analyze(trace, quantile=p) for trace in traces]
+            own = first(regencli.compare, traces, paired=True, **options)
+            saved, apart = (first(regencli.compare, reports, paired=each, **options) for each in (True, False))
+            return (
+                covers(own[f"{label}.diff"].ci, slow - fast),
+                *(covers(each[f"{label}.ratio"].ci, slow / fast) for each in (own, saved)),
+                np.ptp(own[f"{label}.diff"].ci) / np.ptp(apart[f"{label}.diff"].ci),
+            )
+
+        found = repeat(name := f"{count} of {customers:,} customers", runs, experiment).T
+        row(name, label[5:], *map(percent, found[:3]), f"{np.nanmedian(found[3]):.2f}")
+
+
+def rare_differences(runs):
+    """Each run's outcome is 10 ± 1, and a few runs get worse by 3."""
+    header("3% of runs get worse", "All pairs are equal", "Coverage")
+    for count in (12, 40, 100):
+
+        def experiment(rng, count=count):
+            before = rng.normal(10, 1, count)
+            after = before + 3 * (rng.random(count) < 0.03)
+            traces = [pa.table({"run": np.arange(count), "x": side}) for side in (before, after)]
+            found = first(regencli.compare, traces, paired=True, outcome="peak=max(x)")
+            return (before == after).all(), covers(found["peak.diff"].ci, 0.09)
+
+        row(name := f"{count} pairs", *map(percent, repeat(name, runs, experiment).T))
+
+
 def joint(runs):
     header("Eight measures", "All hold", "Without `--joint`", "Width over single")
     tails = {f"over{k}=state > {k}": 0.5 ** (k + 1) for k in range(7)} | {"state": 1}

@@ -7,7 +7,7 @@ from scipy import stats
 
 import regencli
 from regencli.estimators.options import IntervalOptions
-from regencli.experiments.contrasts import contrasts
+from regencli.experiments.contrasts import Comparison
 from tests import models
 from tests.study.harness import covers, first, header, percent, repeat, row
 
@@ -49,7 +49,7 @@ def differences_and_ratios(runs):
             for p in PROBABILITIES:
                 baseline, other = (next(each for each in result.estimates if each.p == p) for result in results)
                 before, after = (exact(p) for _, exact in sides)
-                difference, ratio = contrasts(baseline, other, 0.95, IntervalOptions(), None)
+                difference, ratio = Comparison(baseline, other, 0.95, IntervalOptions(), None).contrasts()
                 covered += [covers(difference.ci, after - before), covers(ratio.ci, after / before)]
             return covered
 

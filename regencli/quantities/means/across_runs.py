@@ -16,7 +16,7 @@ from regencli.estimators.intervals import Residuals
 from regencli.estimators.linearised import Linearised, Units, whole_runs
 from regencli.estimators.options import IntervalOptions
 from regencli.estimators.paired import from_influences
-from regencli.estimators.quantiles import quantiles_of_runs
+from regencli.estimators.quantiles import Replay, quantiles_of_runs
 from regencli.methods.catalogue import REPLICATIONS
 from regencli.methods.estimator import Estimated, Estimator
 from regencli.methods.findings import Findings, Remark
@@ -194,6 +194,11 @@ class RunMeans(Estimator):
 
     def to_match(self, estimates: Mapping[str, Linearised]) -> BlockTotals:
         return from_influences(estimates, self.runs, np.zeros_like(self.runs), np.ones(len(self.runs)))
+
+    def values_in_blocks(self, estimated: Estimated, totals: BlockTotals) -> Replay:
+        values = self.outcome_values[estimated.measure.name]
+        runs = np.flatnonzero(~np.isnan(values))
+        return lambda: iter([(values[runs], np.ones(len(runs)), runs)])
 
     def mean_of(
         self, blank: Measure, values: Array, weights: Array, *, is_share: bool = False, **rules: Any

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 
 from regencli.errors import NotEnoughDataError
 from regencli.estimators.linearised import Units
+from regencli.estimators.paired_quantiles import with_quantile
 from regencli.marking.options import MarkingOptions
 from regencli.methods.estimator import Estimated, Estimator
 from regencli.methods.findings import Findings, Remark
@@ -34,6 +35,7 @@ from regencli.quantities.means.options import EndOptions, MeanOptions
 from regencli.quantities.means.parameters import GroupParameters, possible_parameters
 from regencli.quantities.means.pictures import Pictures
 from regencli.quantities.means.unknown_ends import UnknownEnds, ends_are_in_doubt
+from regencli.results.block_totals import BlockTotals
 from regencli.results.measure import Measure
 from regencli.results.warmup import forbids_cutting
 from regencli.schema.options import MeasureOptions, TraceOptions
@@ -219,8 +221,7 @@ class Means(Quantity):
         # Join: what joint intervals and paired comparisons need of each measure.
         linearised = {each.measure.label: each.linearised for each in estimates if each.linearised}
         findings.influences = {label: each.influence for label, each in linearised.items() if each.influence.any()}
-        if self.matched:
-            findings.block_totals = rows.to_match(linearised)
+        findings.block_totals = _with_quantiles(rows.to_match(linearised), estimator, estimates) if linearised else None
         return findings
 
     # Estimate
@@ -302,6 +303,17 @@ class Means(Quantity):
         estimator.findings.add(*dict.fromkeys(remark for each in moments.values() for remark in each.remarks))
         deriver = Deriver(estimator, units, self.parameters.values, reported, moments)
         return reported + [each for text in self.asked.derive for each in deriver.derive(text)]
+
+
+def _with_quantiles(totals: BlockTotals | None, estimator: Estimator, estimates: list[Estimated]) -> BlockTotals | None:
+    """Add the measures' quantiles to the totals by which they are paired."""
+    whole_runs = estimator.findings.method.one_value_per_run
+    for each in estimates:
+        for quantile in list(each.measure.with_its_quantiles())[1:]:
+            if totals is not None:
+                replay = estimator.values_in_blocks(each, totals)
+                totals = with_quantile(totals, quantile, replay, whole_runs=whole_runs)
+    return totals
 
 
 def _names_in_gates(options: Options) -> set[str]:
