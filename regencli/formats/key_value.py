@@ -1,9 +1,13 @@
-"""Lines of `key=value` (logfmt) or `key: value`, as a simulator prints them. The keys are the columns."""
+"""Lines of `key=value` (logfmt) or `key: value`, as a simulator prints them. The keys are the columns.
+
+XML with an element on each line is read in the same way, since its attributes are such pairs.
+"""
 
 from __future__ import annotations
 
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,12 +16,13 @@ import pyarrow.compute as pc
 
 from regencli.columns.arrow import Array, from_numpy, from_texts, matches, to_numpy
 from regencli.columns.types import Column, Labels, Levels
-from regencli.errors import RowError, quoted
+from regencli.errors import RowError, counted, listed, quoted
 from regencli.formats.arrays import from_arrow, numbers_from_text
 from regencli.formats.cells import kind_of, shown_decimal_mark
-from regencli.formats.header import Header
+from regencli.formats.header import Header, folded
 from regencli.formats.lines import ShortLineError, split_lines, whole_lines, with_line_feeds
-from regencli.formats.reader import SAMPLE_ROWS, Kind, Opening, Reader, once_per_column
+from regencli.formats.reader import SAMPLE_ROWS, Kind, Opening, Reader, not_a_table, once_per_column
+from regencli.formats.rows import Rows
 from regencli.formats.streams import decoded
 from regencli.formats.text import Parsed, TextReader
 from regencli.results import ResultWarning
@@ -39,6 +44,7 @@ _NUMBER_CELL = r'(?:^|[\s,;|])"?[-+]?\.?\d[\d.eE+-]*"?(?:$|[\s,;|])'
 _ONLY_NUMBERS = r"^\s*[-+]?\.?\d[\d\s.,;|eE+-]*$"
 _LOG_TIME = r"\d{4}-\d\d-\d\d|\d+:\d\d:\d\d(?:[.,]\d+)?"
 _TIME_UNIT = r"^ ?(?:ns|us|µs|ms|s|sec|min|h)\s*$"
+_ELEMENT = r"^\s*<([A-Za-z_][\w.:-]*)\s"
 #: This character marks off keys and values while lines are taken apart.
 _MARK = "\x1f"
 
@@ -125,9 +131,17 @@ class _Pairs:
         """Return for each pair whether its key is one of these."""
         return np.array([key in keys for key in self.keys], bool)[self.key_of]
 
+    def lines_with(self, keys: set[str], element: str = "") -> Array:
+        """Return for each line whether it has one of these keys, and is this XML element if one is named."""
+        found = np.zeros(len(self.lines), bool)
+        found[self.line_of[self.having(keys)]] = True
+        return found & matches(self.lines, rf"^\s*<{re.escape(element)}\s") if element else found
+
     def texts(self, key: str, rows: Array) -> pa.Array:
         """Return the key's value on each of these lines, which is null where the line lacks it."""
-        chosen = np.flatnonzero(self.having({key}))
+        is_wanted = np.zeros(len(self.lines), bool)
+        is_wanted[rows] = True
+        chosen = np.flatnonzero(self.having({key}) & is_wanted[self.line_of])
         lines = self.line_of[chosen]
         repeats = np.flatnonzero(np.diff(lines) == 0)
         if len(repeats):
@@ -158,8 +172,27 @@ def _whole_values(values: pa.Array, tails: pa.Array) -> pa.Array:
     return values
 
 
+def _dominant_shape(pairs: _Pairs, recurring: set[str], named: tuple[str, ...]) -> tuple[str, Array]:
+    """Return the XML element of the commonest kind of record, or "" if the text is no XML, and the lines of that kind.
+
+    Outside XML, lines are of one kind if recurring keys link them, since a row may leave some of its keys out. If the
+    user named any of the keys, only the records that have those are considered.
+    """
+    wanted = {key for key in recurring if folded(key) in map(folded, named)}
+    candidates = pairs.lines.filter(from_numpy(pairs.lines_with(wanted or recurring))).to_pylist()
+    elements = Counter(found[1] if (found := re.match(_ELEMENT, line)) else "" for line in candidates)
+    element = max(elements, key=elements.__getitem__, default="")
+    if element:
+        return element, np.flatnonzero(pairs.lines_with(recurring, element))
+    linked = wanted or {key for key, _ in Counter(pairs.keys_at(pairs.having(recurring))).most_common(1)}
+    keys: set[str] = set()
+    while keys != linked:
+        keys, linked = linked, recurring.intersection(pairs.keys_at(pairs.lines_with(linked)[pairs.line_of]))
+    return "", np.flatnonzero(pairs.lines_with(keys))
+
+
 class KeyValueReader(TextReader):
-    """Reads a row from each line that has one of the recurring keys. The keys of the first rows are the columns."""
+    """Reads a row from each line of the dominant shape. The keys of the first rows are the columns."""
 
     def __init__(self, opening: Opening) -> None:
         self._sign = _sign_of(opening.start) or "="
@@ -170,15 +203,15 @@ class KeyValueReader(TextReader):
         # A word such as `INFO:` looks like a key, but never has a value.
         with_values = set(pairs.keys_at(matches(pairs.values, r"\S")))
         counts = Counter(pairs.keys[key] for key in pairs.key_of)
-        recurring = {key for key in with_values if counts[key] > 1}
-        rows = np.unique(pairs.line_of[pairs.having(recurring)])
-        on_rows = dict.fromkeys(pairs.keys_at(np.isin(pairs.line_of, rows)))
+        self._recurring = {key for key in with_values if counts[key] > 1}
+        self._element, rows = _dominant_shape(pairs, self._recurring, opening.expected.names)
+        on_rows = Counter(pairs.keys_at(np.isin(pairs.line_of, rows)))
         names = [key for key in on_rows if key in with_values or self._sign == "="]
         super().__init__("lines of key=value", Header(names))
         self.metadata = replace(self.metadata, typed=False)
 
         self._keys = set(names)
-        self._usual_keys = {key for key in names if counts[key] >= len(rows)}
+        self._usual_keys = {key for key in names if on_rows[key] >= len(rows)}
         self._known_keys = set(on_rows)
         self._sample, self._sample_rows = pairs, rows
         texts: list[str] = pairs.lines.to_pylist()
@@ -186,9 +219,38 @@ class KeyValueReader(TextReader):
         #: The lines above the first row. Pairs there are the simulator's settings, and no rows that were lost.
         self._preamble = from_texts(texts[: rows[0]] if len(rows) else [])
         self._reported: set[str] = set()
-        prefix = re.split(_PAIR[self._sign], self._first_row, maxsplit=1)[0].strip()
-        if re.search(r"\d", prefix):
-            self.notes.append(f"The text before each line's first key, such as {quoted(prefix)}, is not read.")
+        #: For each chunk that has lines of pairs in another shape, how many it has and the first of them.
+        self._passed_over: list[tuple[int, str]] = []
+        prefixes = [re.split(_PAIR[self._sign], texts[row], maxsplit=1)[0].strip() for row in rows]
+        # A report has a figure on each line. In "Mean wait: 3" and "Longest wait: 9", one key even has two meanings.
+        is_ambiguous = len({re.sub(r"[\W\d]", "", prefix) for prefix in prefixes}) > 1
+        is_one_of_several = len(self._recurring) > 1 and not (opening.expected.names or self._element)
+        if len(names) == 1 and (is_ambiguous or is_one_of_several):
+            raise not_a_table(self._first_row)
+        if prefixes and re.search(r"\d", prefixes[0]):
+            self.notes.append(f"The text before each line's first key, such as {quoted(prefixes[0])}, is not read.")
+
+    def blocks(self, kinds: dict[str, Kind], threads: int) -> Iterator[Rows]:
+        """Yield the rows, and keep the note on the other lines up to date, since the reading may stop at any block."""
+        note, rows_read, others = "", 0, 0
+        for rows in super().blocks(kinds, threads):
+            rows_read += len(rows)
+            others = sum(count for count, _ in self._passed_over)
+            if others:
+                shape = f"<{self._element}> elements" if self._element else f"lines with {listed(self.header.names, 3)}"
+                self.notes[:] = [each for each in self.notes if each is not note]
+                note = (
+                    f"The rows are the {shape}. Passed over: {counted(others, 'line')} of another shape, such as "
+                    f"{quoted(self._passed_over[0][1].strip())}."
+                )
+                self.notes.append(note)
+            yield rows
+        if others > rows_read:
+            self._warn_once(
+                "skipped line",
+                f"More lines were passed over ({others:,}) than read ({rows_read:,}). If those are the ones to "
+                "measure, name one of their keys as a measure, or save them in a file of their own.",
+            )
 
     @once_per_column
     def _sample_cells(self, name: str) -> list[str]:
@@ -202,11 +264,11 @@ class KeyValueReader(TextReader):
 
     def parse(self, chunk: bytes, kinds: dict[str, Kind]) -> Parsed:
         pairs = self._sample if chunk is self.first_lines else _Pairs.of(chunk, self._sign)
-        is_row = np.zeros(len(pairs.lines), bool)
-        is_row[pairs.line_of[pairs.having(self._keys)]] = True
+        is_row = pairs.lines_with(self._keys, self._element)
         if not chunk.endswith((b"\n", b"\r")) and self._stops_short(pairs, is_row=bool(is_row[0])):
             raise ShortLineError(0, "the line stops short.")
-        self._notice_unread_data(pairs, is_row)
+        if pairs is not self._sample:
+            self._notice_unread_data(pairs, is_row)
         rows = np.flatnonzero(is_row)
         columns = {name: self._column(pairs.texts(name, rows), name, kind) for name, kind in kinds.items()}
         return Parsed(columns, line_count=len(is_row), lines=rows, skipped=len(is_row) - len(rows))
@@ -229,7 +291,7 @@ class KeyValueReader(TextReader):
         return bool(is_unfinished) or not self._usual_keys <= set(pairs.keys)
 
     def _notice_unread_data(self, pairs: _Pairs, is_row: Array) -> None:
-        """Warn of a key that the first rows lack, and of a skipped line that holds pairs or only numbers."""
+        """Count the lines of other shapes. Warn of a key that the first rows lack, and of what may be a stray row."""
         late = np.flatnonzero(~pairs.having(self._known_keys) & is_row[pairs.line_of])
         if len(late):
             self._warn_once(
@@ -239,8 +301,14 @@ class KeyValueReader(TextReader):
             )
         if is_row.all():
             return
+        has_pairs = pairs.lines_with(set(pairs.keys))
+        others = np.flatnonzero(has_pairs & ~is_row)
+        if len(others):
+            self._passed_over.append((len(others), pairs.lines[int(others[0])].as_py()))
+        # A line is plainly another kind of record, and no mistyped row, if it is XML or its keys recur.
         looks_like_data = matches(pairs.lines, _ONLY_NUMBERS)
-        looks_like_data[pairs.line_of] = True
+        if not self._element:
+            looks_like_data |= has_pairs & ~pairs.lines_with(self._recurring)
         skipped = pairs.lines.filter(from_numpy(looks_like_data & ~is_row))
         skipped = skipped.filter(pc.invert(pc.is_in(skipped, self._preamble)))
         if len(skipped):

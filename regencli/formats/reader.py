@@ -10,7 +10,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from typing import Any, BinaryIO, Literal, TypeVar, cast
 
-from regencli.errors import InputError
+from regencli.errors import InputError, quoted
 from regencli.formats.header import Header
 from regencli.formats.options import FormatOptions
 from regencli.formats.rows import Rows
@@ -40,6 +40,16 @@ def block_rows(columns: int) -> int:
 def no_rows() -> InputError:
     """Return the error for a trace without rows."""
     return InputError("there are no rows. Check that the simulator wrote its output.", "empty")
+
+
+def not_a_table(line: str) -> InputError:
+    """Return the error for text that was written for people to read, of which this is a line."""
+    return InputError(
+        f"this does not look like a table, but like a printed report or free text, as in {quoted(line.strip())}. Have "
+        "the simulator write a row for each event, customer or run, with the same columns in every row, as in CSV. If "
+        "it is a table, give --sep, and --skip for the lines above its header.",
+        "not-a-trace",
+    )
 
 
 class ReadingInterruptedError(Exception):

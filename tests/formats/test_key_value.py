@@ -71,3 +71,29 @@ def test_a_table_with_pairs_in_or_above_it_stays_a_table(tmp_path, header, line)
 
 def test_a_pipe():
     assert cli_json("analyze", "-", stdin=PLAIN.encode())["results"][0]["rows"] == 12
+
+
+@pytest.mark.parametrize(
+    ("other", "line"),
+    [
+        ("done=5% eta=20\n", "time={} state={}"),
+        ('<light time="99" colour="red"/>\n', '<step time="{}" state="{}"/>'),
+    ],
+)
+def test_the_dominant_shape_is_read_and_the_other_lines_are_counted(tmp_path, other, line):
+    path = saved(tmp_path, other * 2 + text(line, None).replace("\n", "\n" + other, 3))
+    for block in (3, 1000):
+        with small_blocks(block):
+            found = result(path, state="state")
+        assert_worked(found)
+        assert [column["name"] for column in found.reading["columns"]] == ["time", "state"]
+        assert sum("5 lines of another shape" in note for note in found.notes) == 1
+        assert "missing-values" not in codes(found)
+
+
+def test_a_named_key_chooses_a_rarer_shape_with_a_warning(tmp_path):
+    found = result(
+        saved(tmp_path, '<car id="a" v="9"/>\n<car id="b" v="7"/>\n<bus id="c" load="2"/>\n' * 20), reward="load"
+    )
+    assert (found.rows, found.measures[0].estimate) == (20, 2)
+    assert "missing-values" in codes(found)

@@ -20,6 +20,7 @@ from regencli.formats import cells, reader
 from regencli.formats.arrow_csv import read_csv
 from regencli.formats.delimited.detection import detect
 from regencli.formats.delimited.dialect import NO_SEPARATOR, NOT_A_TABLE, SEPARATOR_NAMES, SPACES
+from regencli.formats.delimited.prose import line_of_prose
 from regencli.formats.delimited.tables import AnotherTableError, Table, chosen_table, only_table
 from regencli.formats.delimited.tidy import Tidier
 from regencli.formats.header import Header
@@ -32,7 +33,7 @@ from regencli.formats.lines import (
     whole_lines,
     with_line_feeds,
 )
-from regencli.formats.reader import MAX_SAMPLE_BYTES, FileMetadata, Kind, Opening, Reader, once_per_column
+from regencli.formats.reader import MAX_SAMPLE_BYTES, FileMetadata, Kind, Opening, Reader, not_a_table, once_per_column
 from regencli.formats.rows import Rows
 from regencli.formats.streams import Stream, count_in, decoded, without_first
 from regencli.formats.text import Parsed, TextReader
@@ -316,15 +317,22 @@ class DelimitedReader(TextReader):
         """Tell whether any column holds numbers or date-times."""
         return any(cells.kind_of(column) != "text" for column in self.dialect.columns[:INSPECTED_COLUMNS])
 
+    def line_of_prose(self) -> str | None:
+        """Return one of the first lines if they read like text for people. Names above numbers show a table."""
+        text, names = decoded(self.first_lines), self.dialect.names
+        if names and self.holds_values() and " ".join(names) not in text.splitlines():  # A label would recur.
+            return None
+        return line_of_prose(text, self.dialect.separator)
+
     def require_table(self) -> None:
-        """Refuse text that is no table at all, such as a README."""
-        if self.holds_values():
+        """Refuse text that is no table at all, such as a README or a printed report."""
+        if self.holds_values() or self.header.find("state") is not None:
             return
+        if prose := self.line_of_prose():
+            raise not_a_table(prose)
         columns = self.dialect.columns[:INSPECTED_COLUMNS]
         labels_recur = any(2 * len(set(column)) <= len(column) and any(column) for column in columns)
-        if labels_recur and len(self.header.names) <= MOST_LABEL_COLUMNS:
-            return
-        if self.header.find("state") is None:
+        if not labels_recur or len(self.header.names) > MOST_LABEL_COLUMNS:
             raise InputError(NOT_A_TABLE, "not-a-trace")
 
 
@@ -338,9 +346,12 @@ def open_reader(opening: Opening) -> Reader:
         delimited.first_line += lines_above
         delimited.section = int(str(opening.options.section))
         delimited.description += f", table {delimited.section}"
-    delimited.path = opening.path
     if opening.options.sep is None:
+        if delimited.dialect.separator == SPACES and delimited.line_of_prose():
+            # Labels of several words were taken for columns, or else this is refused below.
+            delimited = DelimitedReader(opening.with_options(sep="none"))
         delimited.require_table()
+    delimited.path = opening.path
     return delimited
 
 
