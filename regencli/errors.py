@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 import shlex
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Final
@@ -38,7 +40,7 @@ class Advice:
         return self.sentence.replace("{}", options, 1) if options else self.sentence
 
     def __str__(self) -> str:
-        return self.worded(shlex.join(self.options))
+        return self.worded(for_shell(*self.options))
 
 
 class Message(str):
@@ -171,6 +173,8 @@ class RowError(Exception):
 
     def __init__(self, index: int, problem: str, column: str | None = None, options: Sequence[str] = ()) -> None:
         super().__init__(problem)
+        #: Unlike `str(error)`, this keeps the parts of a `Message`.
+        self.problem = problem
         self.options = tuple(options)
         self.index = int(index)
         self.column = column
@@ -180,6 +184,24 @@ def quoted(text: object, limit: int = 60) -> str:
     """Users' text for a message: in quotes, cut short, with control characters escaped."""
     shown = str(text)
     return repr(shown if len(shown) <= limit else shown[:limit] + "...")
+
+
+def for_shell(*words: str) -> str:
+    """Words of a command line, quoted so that they can be pasted into a shell of this platform."""
+    return " ".join(map(_for_windows if sys.platform == "win32" else _for_posix, words))
+
+
+def _for_posix(word: str) -> str:
+    """A condition such as x != 'a' is easier to read in double quotes, if nothing in it is expanded there."""
+    is_plain_in_double_quotes = "'" in word and not re.search(r'["$`\\]|!(?!=)', word)
+    return f'"{word}"' if is_plain_in_double_quotes else shlex.quote(word)
+
+
+def _for_windows(word: str) -> str:
+    """The Command Prompt knows only double quotes. A quote within them is doubled, as is a backslash before a quote."""
+    if re.fullmatch(r"[\w./:\\=+-]+", word):
+        return word
+    return '"' + re.sub(r'(\\+)(?="|\Z)', r"\1\1", word).replace('"', '""') + '"'
 
 
 def listed(names: list[str], limit: int = 12) -> str:

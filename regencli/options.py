@@ -185,6 +185,8 @@ class Record:
     """One stage's options. `heading` stands over them in the help and the manual."""
 
     heading: ClassVar[str]
+    #: False for options that only say where other options come from, or how a result is written.
+    bears_on_result: ClassVar[bool] = True
     __dataclass_fields__: ClassVar[dict[str, Any]]  # subclasses are dataclasses
 
 
@@ -297,6 +299,31 @@ class Options:
             }
             records[record_type] = replace(record, **changes)
         return Options(records)
+
+    def words(self) -> list[list[str]]:
+        """Spell each given option that bears on the result for the command line, as its flag and any value."""
+        bearing = {option.name for record in self.records if record.bears_on_result for option in declared(record)}
+        return [
+            [flag(name)] if option.type is SWITCH else [flag(name), str(each)]
+            for name, (option, value) in self._given.items()
+            if name in bearing
+            for each in (value if option.repeatable else [value])
+        ]
+
+    def with_words(self, words: Iterable[str]) -> Options:
+        """Return a copy with these words of a command line added, or raise `UsageError` if they do not go with it."""
+        by_flag = {flag(option.name): (record, option) for record in self.records for option in declared(record)}
+        options, remaining = self, iter(words)
+        for word in remaining:
+            if word not in by_flag:
+                raise UsageError(f"this command has no {word}.")
+            record, option = by_flag[word]
+            value = option.value_of(option.type is SWITCH or next(remaining))
+            if option.repeatable:
+                value = tuple(dict.fromkeys([*getattr(options[record], option.name), *value]))
+            options = options.changed(**{option.name: value})
+        options.require_consistent()
+        return options
 
     def paths(self, *types: ValueType) -> dict[str, str]:
         """Return the files that options of these types name."""

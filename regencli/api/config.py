@@ -14,6 +14,7 @@ from regencli.options import ARGUMENTS, INPUT_FILE, STATE, SWITCH, Option, Recor
 @dataclass(frozen=True)
 class ConfigOptions(Record):
     heading = "Many traces"
+    bears_on_result = False
 
     config: str | None = option(
         INPUT_FILE,

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 
 from regencli.errors import listed
 from regencli.formats.options import FormatOptions
 from regencli.formats.reader import Reader
-from regencli.options import SWITCH, Options, declared, flag
+from regencli.options import Options
 from regencli.results.reading import LEFT_OUT, ColumnReading, Reading, Role
 from regencli.schema.options import LogOptions, TraceOptions
 from regencli.schema.schema import ColumnRole
@@ -40,6 +40,7 @@ def reading_of(
         roles = {name: role for name, role in roles.items() if name not in ("time", "state")}
         roles |= {role.name: role for role in reader.roles()}
     columns = [_role_of(name, roles, file_layout) for name in file_layout.header.names]
+    of_reading = Options({record: options[record] for record in (TraceOptions, LogOptions, FormatOptions)})
     return Reading(
         format=reader.description,
         time=layout.metadata.clock_source or layout.time,
@@ -49,7 +50,7 @@ def reading_of(
         columns=[
             ColumnReading(name=each.name, role=each.role, source=each.source, reason=each.reason) for each in columns
         ],
-        options=_with_given(_spelled_out(reader, layout, columns, rewards), options),
+        options=with_given(_spelled_out(reader, layout, columns, rewards), of_reading),
     )
 
 
@@ -124,16 +125,9 @@ def _spelled_out(reader: Reader, layout: Layout, columns: list[ColumnRole], rewa
     return options
 
 
-def _with_given(words: list[str], options: Options) -> list[str]:
-    """Add the options of reading that the user gave, such as --where, unless the words already have them."""
-    of_reading = {option.name for record in (TraceOptions, LogOptions, FormatOptions) for option in declared(record)}
-    more: list[str] = []
-    for name, (option, value) in options.given().items():
-        if name not in of_reading or flag(name) in words:
-            continue
-        for each in value if option.repeatable else [value]:
-            more += [flag(name)] if option.type is SWITCH else [flag(name), str(each)]
-    return words + more
+def with_given(words: Sequence[str], options: Options) -> list[str]:
+    """Add the options that the user gave, such as --where, unless the words already have their flags."""
+    return [*words, *(word for given in options.words() if given[0] not in words for word in given)]
 
 
 def _as_option(reward: Reward) -> tuple[str, str]:
@@ -152,11 +146,16 @@ def without_measures(reading: Reading, constant_columns: dict[str, str]) -> Read
         else column
         for column in reading["columns"]
     ]
-    options = list(reading["options"])
-    for position in reversed(range(len(options) - 1)):
-        if options[position] in (*_FLAG_OF_KIND.values(), "--shares") and options[position + 1] in constant_columns:
-            del options[position : position + 2]
-    return {**reading, "columns": columns, "options": options}
+    return {**reading, "columns": columns, "options": words_without_measures(reading["options"], constant_columns)}
+
+
+def words_without_measures(words: Sequence[str], names: Container[str] | None = None) -> list[str]:
+    """Return the words of a command line without those that name these measures, or by default any measure."""
+    kept = list(words)
+    for position in reversed(range(len(kept) - 1)):
+        if kept[position] in (*_FLAG_OF_KIND.values(), "--shares") and (names is None or kept[position + 1] in names):
+            del kept[position : position + 2]
+    return kept
 
 
 def note_on_columns_left_out(reading: Reading) -> list[str]:

@@ -18,6 +18,7 @@ from regencli.engine.pooling import pooled, shared_choices
 from regencli.engine.scan import ScanSettings
 from regencli.engine.sources import Source, are_chains, expand, no_traces
 from regencli.engine.stopping import SequentialStop
+from regencli.engine.trial import with_tried_advice
 from regencli.engine.workers import in_processes, run_jobs, suit_processes
 from regencli.errors import ExitCode, Message, NotEnoughDataError, UsageError
 from regencli.formats.options import FormatOptions
@@ -46,6 +47,8 @@ class Caller:
     may_spawn: bool = False
     #: After each round of `run`, this is called with each setting's result so far and an estimate of the seconds left.
     on_round: Callable[[list[Result], float], None] | None = None
+    #: Whether the caller shows the options that messages advise. If not, they need not be tried.
+    shows_options: bool = True
 
 
 @dataclass(frozen=True)
@@ -73,7 +76,10 @@ class Analysis:
             self.skipped.extend(source.name for source in sources if source.doubtful)
             pooling = replace(self, options=self.options.changed(pool=True))
             return pooling.of_sources(chains, traces)
-        return self.of_sources(sources, traces)
+        results = self.of_sources(sources, traces)
+        if not self.caller.shows_options:
+            return results
+        return with_tried_advice(results, sources, self.quantity, self.options)
 
     def of_sources(self, sources: list[Source], traces: Sequence[Trace]) -> list[Result]:
         """Analyse inputs that have been found already. `traces`, as the user named them, serve to name a pool."""

@@ -80,6 +80,8 @@ class ScanSettings:
     most_rows: int | None = None
     #: This is called with each table of the input, and its options, before anything is decided about it.
     on_open: Callable[[Reader, Options], None] | None = None
+    #: This is called with each block of rows as it was read, and with what `--where` and the checks made of it.
+    on_rows: Callable[[Layout, Rows, Rows], None] | None = None
 
 
 @dataclass
@@ -252,10 +254,13 @@ class Scan:
         if self._seams is not None:
             blocks = self._seams.passing(blocks)
         for rows in blocks:
-            if len(rows):
-                rows = self._validator(rows)
-            if len(rows):
-                yield rows
+            if not len(rows):
+                continue
+            valid = self._validator(rows)
+            if self._settings.on_rows is not None:
+                self._settings.on_rows(self.layout, rows, valid)
+            if len(valid):
+                yield valid
 
     @property
     def _census_taker(self) -> CensusTaker | None:

@@ -65,6 +65,8 @@ class Source:
     size: int | None = None
     #: For such a file, how much simulated time to use.
     length: float | None = None
+    #: For a pipe, the first of the bytes that have been read.
+    first_chunks: list[bytes] = field(default_factory=list, compare=False, repr=False)
 
     @contextlib.contextmanager
     def opened(self, options: FormatOptions, monitor: ReadMonitor, expected: Expectations) -> Iterator[Reader]:
@@ -75,9 +77,9 @@ class Source:
         if self.parts:
             opening = open_parts([(part.name, partial(part.opened, options, monitor, expected)) for part in self.parts])
         else:
-            opening = open_trace(
-                self.trace, options, monitor, replace(expected, doubtful=self.doubtful, size=self.size)
-            )
+            kept = None if self.can_be_read_twice else self.first_chunks
+            expected = replace(expected, doubtful=self.doubtful, size=self.size, first_chunks=kept)
+            opening = open_trace(self.trace, options, monitor, expected)
         with opening as reader:
             yield WithConstants(reader, mentioned) if mentioned else reader
 

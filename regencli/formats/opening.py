@@ -47,6 +47,8 @@ def open_trace(trace: Trace, options: FormatOptions, monitor: ReadMonitor, expec
             stream = streams.read_descriptor(file.fileno(), monitor)
             if expected.size is not None:
                 stream = streams.first_bytes(stream, expected.size)
+            if expected.first_chunks is not None:
+                stream = streams.keeping_first(stream, expected.first_chunks)
             opening = Opening(
                 start=b"",
                 stream=stream,

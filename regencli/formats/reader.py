@@ -94,6 +94,8 @@ class Expectations:
     words: frozenset[str] = frozenset()
     #: For a file that is still being written, the number of bytes to read.
     size: int | None = None
+    #: For a pipe, a list in which to keep its first chunks, so that they can be read again.
+    first_chunks: list[bytes] | None = None
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from regencli.columns.arrow import Array
 from regencli.columns.per_run import changes
 from regencli.columns.types import Column, compacted, concatenate, label_identities
 from regencli.columns.values import combine
-from regencli.errors import InputError, RowError, quoted
+from regencli.errors import InputError, Message, RowError, quoted
 
 # Columns that the stages add. No header can hold these names.
 #: The time of each row, as int64 ticks or float64.
@@ -76,7 +76,7 @@ class Rows:
         place = self.place(row)
         if column is not None:
             place += f", column {quoted(column)}"
-        return InputError(f"{place}: {problem}", options=options)
+        return InputError(Message(f"{place}:", problem), options=options)
 
     @contextmanager
     def locating(self) -> Iterator[None]:
@@ -84,7 +84,7 @@ class Rows:
         try:
             yield
         except RowError as error:
-            raise self.fault(error.index, str(error), error.column, error.options) from None
+            raise self.fault(error.index, error.problem, error.column, error.options) from None
 
     def keys(self, names: Sequence[str]) -> Array:
         """Return a key for each row, which is equal for rows that have the same labels in these columns."""

@@ -28,6 +28,7 @@ Stream: TypeAlias = Iterator[bytes]
 _Read: TypeAlias = "Callable[[int, float], bytes | None]"
 
 BLOCK_WAIT_SECONDS = 0.1  # the time that a slow pipe gets to fill a block before what has come is passed on
+KEPT_BYTES = 4 << 20  # of a pipe, for reading again: some 60,000 rows, and little beside the blocks in memory
 PIPE_BYTES = 1 << 20  # the most that Linux grants without privileges; its default of 64 KiB costs many more wake-ups
 DECOMPRESSION_STEP_BYTES = 1 << 18  # asked for at a time, so that the clock is checked while a block fills
 #: UTF-16 without a byte-order mark is recognised in so many bytes at the start.
@@ -118,6 +119,16 @@ def without_first(stream: Stream, count: int) -> Stream:
     for chunk in stream:
         yield chunk[count:]
         count = max(count - len(chunk), 0)
+
+
+def keeping_first(stream: Stream, kept: list[bytes]) -> Stream:
+    """Yield the stream, and put its first chunks in `kept`, up to the one that fills `KEPT_BYTES`."""
+    room = KEPT_BYTES
+    for chunk in stream:
+        if room > 0:
+            kept.append(chunk)
+            room -= len(chunk)
+        yield chunk
 
 
 def first_bytes(stream: Stream, count: int) -> Stream:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import shlex
 from collections.abc import Iterator
 
+from regencli.errors import for_shell
 from regencli.reports.blocks import Block, Heading, Paragraph, Table, paragraphs, warning_paragraph
 from regencli.results import Result
 
@@ -29,8 +29,8 @@ def blocks(result: Result) -> Iterator[Block]:
         yield Paragraph(result.error.message, "error")
     elif reading is not None:
         yield Paragraph("This command states each guess as an option. Change whatever is wrong in it:")
-        trace = "-" if result.source == "<stdin>" else result.source
-        yield Paragraph(shlex.join(["regencli", "analyze", trace, *reading["options"]]), is_command=True)
+        traces = reading.get("parts", ["-" if result.source == "<stdin>" else result.source])
+        yield Paragraph(for_shell("regencli", "analyze", *traces, *reading["options"]), is_command=True)
 
 
 def _values(examples: list[str]) -> str:

@@ -12,6 +12,7 @@ class OutputOptions(Record):
     """The format of a report, its level of detail, and the file that it goes to."""
 
     heading = "Output"
+    bears_on_result = False
 
     format: str | None = option(
         one_of("table", "json", "csv", "markdown", "junit"),

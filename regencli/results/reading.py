@@ -57,3 +57,5 @@ class Reading(TypedDict):
     columns: NotRequired[list[ColumnReading]]
     #: The words of a command line that spell this reading out.
     options: NotRequired[list[str]]
+    #: Only `inspect` gives these, under `--concat`: the files that make up the trace, in order.
+    parts: NotRequired[list[str]]

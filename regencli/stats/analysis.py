@@ -42,8 +42,9 @@ def measure_of_runs(values: Runs, time: ArrayLike | None, **options: object) -> 
 
 def measure_of(table: pa.Table, options: Mapping[str, object]) -> Measure:
     """Return the only measure that `analyze` finds in the table, with the result's warnings on it."""
+    caller = Caller(shows_options=False)
     try:
-        (result,), _ = run(command_named("analyze"), [table], options_for("analyze", options), Caller())
+        (result,), _ = run(command_named("analyze"), [table], options_for("analyze", options), caller)
     except RegenError as error:
         raise type(error)(for_python(error.message), error.code) from None
     if result.error is not None:

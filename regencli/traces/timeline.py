@@ -9,6 +9,7 @@ import numpy as np
 from regencli.columns.arrow import Array
 from regencli.columns.per_run import PerRun
 from regencli.columns.types import identities
+from regencli.errors import Message
 from regencli.formats.rows import CLOCK
 from regencli.results.warmup import forbids_cutting
 from regencli.schema.options import TraceOptions
@@ -166,7 +167,7 @@ class Timeline:
             missing = missing[window.live]
             if missing.any():
                 advice = advice_for_gap(self._layout, name)
-                problem = f"the value is missing (empty, NA or NaN). {advice.text}"
+                problem = Message("the value is missing (empty, NA or NaN).", advice.text)
                 raise window.fault(int(missing.argmax()), problem, name, advice.options)
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import re
-import shlex
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -14,7 +13,7 @@ import numpy as np
 from regencli.columns.arrow import Array
 from regencli.columns.numbers import AMBIGUOUS_NUMBER
 from regencli.columns.types import MISSING, Column, Labels, as_numbers
-from regencli.errors import InputError, RowError, quoted
+from regencli.errors import Advice, InputError, Message, RowError, quoted
 from regencli.expressions.evaluate import BareColumns, evaluate_numbers, require_finite, with_blanks
 from regencli.expressions.parser import Expression, Node, spelled_name
 from regencli.formats.rows import GAP, GAP_AT_TIME, GAP_WITHOUT_TIME, Rows
@@ -127,7 +126,7 @@ class Validator:
         )
         if name not in self._observed or isinstance(column, Labels):
             raise error
-        self._unless_explained.setdefault(name, rows.fault(error.index, str(error), name, error.options))
+        self._unless_explained.setdefault(name, rows.fault(error.index, error.args[0], name, error.options))
         blanks[name] = missing
         return np.where(missing, np.nan, as_numbers(column))
 
@@ -226,7 +225,7 @@ class Validator:
         else:
             advice = advice_for_gap(self.layout, name)
         shown = quoted(text) if text.strip() else "empty"
-        return RowError(row, f"the value is missing ({shown}). {advice.text}", name, advice.options)
+        return RowError(row, Message(f"the value is missing ({shown}).", advice.text), name, advice.options)
 
 
 def _asks_for_missing(node: Node) -> bool:
@@ -243,17 +242,15 @@ def advice_for_gap(layout: Layout, name: str) -> Remedy:
     """Advise on a missing value in this column."""
     if not _could_be_gap(layout, name):
         return Remedy("Mend the row.")
-    text = "Mend the row, or give --missing split to treat it as a gap that ends the run."
-    return Remedy(text, ("--missing", "split"))
+    advice = Advice("Or give {} to treat it as a gap that ends the run.", ("--missing", "split"))
+    return Remedy(Message("Mend the row.", advice), advice.options)
 
 
 def _advice_to_leave_out(layout: Layout, name: str, blank: str) -> Remedy:
     """Advise on a missing value that cannot be a gap. A second `--where` would replace the user's own."""
     condition = f"{spelled_name(name)} != {blank!r}"
-    # Within double quotes, a shell would run what stands between backquotes.
-    pasted = f'"{condition}"' if name.isidentifier() and "`" not in condition else shlex.quote(condition)
-    text = f"Mend the row, or leave it out with --where {pasted}."
-    return Remedy(text, ("--where", condition) if layout.where is None else ())
+    advice = Advice("Or leave it out with {}.", ("--where", condition))
+    return Remedy(Message("Mend the row.", advice), advice.options if layout.where is None else ())
 
 
 def _not_a_number(layout: Layout, text: str, name: str) -> Remedy:
@@ -267,10 +264,10 @@ def _not_a_number(layout: Layout, text: str, name: str) -> Remedy:
         return Remedy(f"{quoted(text)} is not written like the file's other numbers. Mend it, or give --decimal.")
     is_infinite = re.fullmatch(INFINITY, text.strip()) is not None
     could_be_label = name in layout.expression_columns and name != layout.time
-    labels = f" If the column holds labels, give --text {quoted(name)}." if could_be_label and not is_infinite else ""
+    labels = f"If the column holds labels, give --text {quoted(name)}." if could_be_label and not is_infinite else ""
     problem = f"{quoted(text)} is not a finite number."
     if not _could_be_gap(layout, name):
-        return Remedy(f"{problem} Mend the row, or have it read as missing with --na {quoted(text)}.{labels}")
-    advice = f"Mend the row, or treat it as a gap with --na {quoted(text)} --missing split."
+        return Remedy(f"{problem} Mend the row, or have it read as missing with --na {quoted(text)}. {labels}".strip())
+    advice = Advice("Or treat it as a gap with {}.", ("--na", text.strip(), "--missing", "split"))
     # An infinite value is more likely a model that ran away than a gap, so leaving it out is not urged.
-    return Remedy(f"{problem} {advice}{labels}", () if is_infinite else ("--na", text.strip(), "--missing", "split"))
+    return Remedy(Message(problem, "Mend the row.", advice, labels), () if is_infinite else advice.options)
