@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import errno
 import os
-import shlex
 import signal
 import sys
 import threading
@@ -14,7 +13,7 @@ from typing import Any
 
 from regencli.api.commands import command_named, options_for
 from regencli.engine.options import GateOptions
-from regencli.errors import ExitCode, RegenError
+from regencli.errors import ExitCode, RegenError, for_shell
 from regencli.options import Options, flag
 from regencli.reports.options import OutputOptions
 from regencli.reports.words import plain
@@ -61,7 +60,7 @@ def _report(command: str, traces: Sequence[str], options: Options) -> ResultSet 
     from regencli.formats.reader import ReadingInterruptedError, ReadMonitor
 
     tune_process()
-    invocation = shlex.join(["regencli", *sys.argv[1:]])
+    invocation = for_shell("regencli", *sys.argv[1:])
     with Display() as display, _first_interrupt_noted(_reports_when_interrupted(command, traces, options)) as interrupt:
         monitor = ReadMonitor(display.progress, interrupt)
         caller = Caller(monitor, display.estimate, may_spawn=True, on_round=display.round)

@@ -7,7 +7,6 @@ the starts of the first inputs, every input is then read with those choices, and
 from __future__ import annotations
 
 import contextlib
-import shlex
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import pairwise
@@ -18,7 +17,7 @@ from regencli.engine.input_sums import InputSums
 from regencli.engine.scan import Scan, ScanSettings, scan
 from regencli.engine.sources import Source
 from regencli.engine.survivors import warn_of_survivors
-from regencli.errors import InputError, NotEnoughDataError, RegenError, UsageError, listed
+from regencli.errors import InputError, NotEnoughDataError, RegenError, UsageError, for_shell, listed
 from regencli.options import Options
 from regencli.quantities.base import Choices, Quantity, QuantityFactory
 from regencli.results import Result, ResultWarning
@@ -187,7 +186,7 @@ def _warning_of_mixed_paths(parameters: list[str]) -> ResultWarning:
     options = tuple(word for name in parameters for word in ("--by", name))
     message = (
         f"The paths differ in {listed(parameters)}, so runs of different models were pooled. "
-        f"Give {shlex.join(options)}."
+        f"Give {for_shell(*options)}."
     )
     return ResultWarning("mixed-series", message, options)
 

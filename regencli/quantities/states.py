@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import shlex
 from dataclasses import dataclass, replace
 from typing import cast
 
@@ -13,7 +12,7 @@ from regencli import thresholds
 from regencli.columns.values import Value, format_value, identity_of, parse_value
 from regencli.diagnostics.cycles import cycle_dependence
 from regencli.diagnostics.return_state import compare_tavcs
-from regencli.errors import NotEnoughDataError
+from regencli.errors import NotEnoughDataError, for_shell
 from regencli.estimators.linearised import Linearised, independent_rows
 from regencli.expressions.parser import Expression, Node, spelled_name
 from regencli.marking.markers import shown
@@ -272,7 +271,7 @@ def _recommended(ranked: list[Assessment]) -> tuple[Candidate, Remark]:
     first = ranked[0]
     for each in ranked:
         if each.measure.name == first.measure.name and each.candidate.label not in doubtful:
-            return each.candidate, f"To use the best, give analyze: {shlex.join(each.candidate.options)}"
+            return each.candidate, f"To use the best, give analyze: {for_shell(*each.candidate.options)}"
     return first.candidate, _no_state_serves(first) if first.flags else None
 
 
@@ -307,7 +306,7 @@ def _published(assessment: Assessment) -> Measure:
     extras = {
         **assessment.measure.extras,
         "dependence": assessment.correlation,
-        "option": shlex.join(assessment.candidate.options),
+        "option": for_shell(*assessment.candidate.options),
         "flags": assessment.flags,
         "tavc_relative_error": assessment.tavc_relative_error,
     }

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import shlex
 from collections.abc import Iterator, Sequence
 
 from regencli.columns.types import is_vector
-from regencli.errors import quoted
+from regencli.errors import for_shell, quoted
 from regencli.expressions.parser import Expression, Node
 from regencli.results import ResultWarning
 from regencli.traces.reward import Reward
@@ -34,6 +33,6 @@ def warnings_of_false_aggregates(rewards: Sequence[Reward], window: Window) -> I
             outcome = text if reward.name == text else f"{reward.name}={text}"
             message = (
                 f"In {quoted(text)}, {calls[0].op}() sees one row at a time, and merely gives that row's value back. "
-                f"To take it over all the rows of each run, write --outcome {shlex.quote(outcome)} instead."
+                f"To take it over all the rows of each run, write --outcome {for_shell(outcome)} instead."
             )
             yield ResultWarning("not-an-aggregate", message, measure=reward.label)

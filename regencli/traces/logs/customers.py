@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import shlex
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -13,7 +12,7 @@ from regencli import thresholds
 from regencli.columns.arrow import Array
 from regencli.columns.per_run import Numbering, changes, edges_of
 from regencli.columns.types import as_numbers
-from regencli.errors import UsageError, quoted
+from regencli.errors import UsageError, for_shell, quoted
 from regencli.formats import reader
 from regencli.formats.header import folded
 from regencli.formats.reader import Kind, Reader
@@ -164,7 +163,7 @@ class CustomerLog(LogReader):
         message = (
             f"{overlaps:,} rows overlap an earlier one with the same {quoted(entity)}, as after pre-emption, "
             f"and count twice. That makes about {present_as_logged:.3g} present, against {present_if_merged:.3g} "
-            f"if each counts once: for that, give --entity {shlex.quote(entity)}."
+            f"if each counts once: for that, give --entity {for_shell(entity)}."
         )
         self.warnings.append(ResultWarning("repeated-entity", message, options=("--entity", entity)))
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import shlex
 from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
@@ -15,7 +14,7 @@ from regencli import thresholds
 from regencli.columns.arrow import Array
 from regencli.columns.per_run import Numbering, PerRun, edges_of
 from regencli.columns.types import Column, Labels
-from regencli.errors import ColumnError, InputError, NotEnoughDataError, UsageError, listed, quoted
+from regencli.errors import ColumnError, InputError, NotEnoughDataError, UsageError, for_shell, listed, quoted
 from regencli.formats.header import folded
 from regencli.formats.reader import Kind, Reader, block_rows
 from regencli.formats.rows import Rows
@@ -182,7 +181,7 @@ class EventLog(LogReader):
         if self._log_options.span or spans <= _MOST_USUAL_SPANS or spans * rows_read <= _MOST_SPANS_TIMES_ROWS:
             return
         whole_path = self._spans[-1]
-        example = shlex.quote(f"total={whole_path.definition}")
+        example = for_shell(f"total={whole_path.definition}")
         raise InputError(
             f"the commonest path through this log's events makes {spans:,} spans, and in a log this long at most "
             f"{_MOST_USUAL_SPANS} are measured by default. Name the ones you want, as in --span {example}."
@@ -213,7 +212,7 @@ class EventLog(LogReader):
             advice = "If a new run starts here, give --run with the column that labels the runs."
             raise block.rows.fault(int(back[0]), f"time goes back to its start. {advice}", self._clock)
         options = ("--sort", self._clock)
-        fault = block.rows.fault(int(back[0]), f"time goes back. Give {shlex.join(options)}.", self._clock)
+        fault = block.rows.fault(int(back[0]), f"time goes back. Give {for_shell(*options)}.", self._clock)
         error = EventsOutOfOrderError(str(fault), options=options)
         error.clock = self._clock
         raise error
@@ -277,7 +276,7 @@ class EventLog(LogReader):
         other_events = sorted(self._event_names - self._event_numbers.keys())
         if self._some_left_another_way(span, has_other_events=bool(other_events)):
             other_end = other_events[0] if other_events else "OTHER"
-            example = shlex.quote(f"{span.name}={span.definition},{other_end}")
+            example = for_shell(f"{span.name}={span.definition},{other_end}")
             message = (
                 f"{len(span.open_keys):,} entities start {name} and never end it, so they are left out of its mean "
                 "duration, and stay in its count until the run ends. If they leave in another way, name that event "
