@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import math
-import shlex
 from collections.abc import Iterator
 
 from regencli import thresholds
-from regencli.errors import Advice, Message, about, quoted
+from regencli.errors import Advice, Message, about, for_shell, quoted
 from regencli.estimators.batch_means import MSER_ROWS
 from regencli.results import Diagnostics, Measure, ResultWarning
 from regencli.results.diagnostics import (
@@ -239,7 +238,7 @@ def _dependent_cycles(cycles: CycleDiagnostics) -> ResultWarning:
     misplaced = [
         Advice(
             f"If {quoted(impulse)} is for the step that led to its row, it goes to the wrong cycle: give "
-            f"--impulse {shlex.quote(f'next({impulse})')}."
+            f"--impulse {for_shell(f'next({impulse})')}."
         )
         for impulse in rule.impulses[:1]
     ]

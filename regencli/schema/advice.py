@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import shlex
 from dataclasses import dataclass
 
 import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.columns.types import identities, value_at
-from regencli.errors import quoted
+from regencli.errors import for_shell, quoted
 from regencli.formats.rows import Rows
 from regencli.schema.parameters import SHORTEST_SERIES
 from regencli.schema.schema import Schema
@@ -47,13 +46,13 @@ def for_clock_going_back(
     clock, first = schema.clock or "", int(resets[0])
     new_run = "If a new run starts here, give --split-on-reset, or --run with the column that labels runs."
     resumed = "If the run was resumed from a checkpoint, give --resumed, or the overlap would count twice."
-    out_of_order = f"If the rows are only out of order, give --sort {shlex.quote(clock)}."
+    out_of_order = f"If the rows are only out of order, give --sort {for_shell(clock)}."
     if to_start.mean() > 0.5 and not _is_shuffled(ticks, resets):
         return _for_new_series(schema, rows, first) or Remedy(f"{new_run} {out_of_order}", ("--split-on-reset",))
     if is_out_of_order(len(resets), len(rows)):
         text = (
             f"It does so {len(resets):,} times in {len(rows):,} rows, as in a log that is written when each request "
-            f"or job ends. To put the rows in order, give --sort {shlex.quote(clock)}."
+            f"or job ends. To put the rows in order, give --sort {for_shell(clock)}."
         )
         return Remedy(text, ("--sort", clock))
     replayed_rows = int(np.count_nonzero(ticks[first : first + LATE_ROWS + 1] < previous_tick))
@@ -82,7 +81,7 @@ def _for_new_series(schema: Schema, rows: Rows, row: int) -> Remedy | None:
     else:
         return None
     text = (
-        f"Column {quoted(name)} seems to label separate series: give {shlex.join(options)}. If they are simply runs "
+        f"Column {quoted(name)} seems to label separate series: give {for_shell(*options)}. If they are simply runs "
         "of one model, --split-on-reset also works."
     )
     return Remedy(text, options)

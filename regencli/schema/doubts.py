@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import shlex
 from collections.abc import Iterator, Sequence
 
-from regencli.errors import quoted
+from regencli.errors import for_shell, quoted
 from regencli.formats.reader import FileMetadata
 from regencli.schema.kinds import has_no_memory
 from regencli.schema.options import TraceOptions
@@ -69,7 +68,7 @@ def _rival_clock(clock: str, ticks: Values | None, spare: dict[str, Values]) -> 
             seen = (
                 f"The clock {quoted(clock)} rises evenly, like a count of steps, while {quoted(name)} rises unevenly."
             )
-            advice = f"If that is the model's time, give {{}}; if not, give --time {shlex.quote(clock)}."
+            advice = f"If that is the model's time, give {{}}; if not, give --time {for_shell(clock)}."
             yield Doubt("unused-clock", name, seen, advice, ("--time", name), other="clock")
             return
 

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import json
 import math
-import shlex
 from collections.abc import Sequence
 from itertools import combinations
 
@@ -17,7 +16,7 @@ import numpy as np
 from regencli.columns.arrow import Array
 from regencli.columns.types import value_at
 from regencli.columns.values import Value, format_value
-from regencli.errors import listed, quoted
+from regencli.errors import for_shell, listed, quoted
 from regencli.expressions.parser import spelled_name
 from regencli.formats.reader import FileMetadata
 from regencli.schema.sample import Sample
@@ -72,14 +71,14 @@ def mixed_series(labels: Sequence[str], values: Sequence[Value], *, has_runs: bo
     name, options = labels[0], series_options(labels, values, has_runs=has_runs)
     shown = listed([format_value(value) for value in values[:5]], 4)
     seen = f"Column {quoted(name)} seems to label separate series ({shown}), which were read as one."
-    by = shlex.join(["--by", name])
+    by = for_shell("--by", name)
     if options[0] == "--run":
         advice = f"If they are runs of one model, give {{}}; to get a result for each, give {by}."
     else:
         only_first = f"{spelled_name(name)} == {json.dumps(values[0], ensure_ascii=False)}"
-        advice = f"Give {{}} to get a result for each, or --where {shlex.quote(only_first)} for one."
+        advice = f"Give {{}} to get a result for each, or --where {for_shell(only_first)} for one."
         if not has_runs:
-            advice += f" If they are runs of one model, give {shlex.join(['--run', name])}."
+            advice += f" If they are runs of one model, give {for_shell('--run', name)}."
     return Doubt("mixed-series", name, seen, advice, options, labels_series=True)
 
 

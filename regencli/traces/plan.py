@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, cast
@@ -10,7 +9,7 @@ from typing import Any, cast
 import numpy as np
 
 from regencli.columns.values import Value, format_value, identity_of, leaves, sort_key
-from regencli.errors import ColumnError, NotEnoughDataError, UsageError, quoted
+from regencli.errors import ColumnError, NotEnoughDataError, UsageError, for_shell, quoted
 from regencli.expressions.evaluate import LABEL_SLOTS
 from regencli.expressions.parser import Expression, Node, spelled_name
 from regencli.formats.rows import CLOCK
@@ -147,7 +146,7 @@ class MeasurePlan:
             raise UsageError(
                 f"{quoted(name)} is read as {'a running total' if own[0].kind == 'counter' else 'an impulse'}, which "
                 f"has no level for mean(), var() or sd(). "
-                f"For its values row by row, add --observation {shlex.quote(name)}."
+                f"For its values row by row, add --observation {for_shell(name)}."
             )
         if name not in self._numbers_in_moments:
             return "level"
@@ -263,7 +262,7 @@ class MeasurePlan:
             return {names[0]: ColumnRole(names[0], "level", "values", "it is the only column to measure")}
         options = ("--arrival", names[0], "--departure", names[-1])
         raise NotEnoughDataError(
-            f"every column is a timestamp or a serial number. For a row per customer, give {shlex.join(options)}; or "
+            f"every column is a timestamp or a serial number. For a row per customer, give {for_shell(*options)}; or "
             "name a duration, as in --observation 'stay=left - came'.",
             "no-measure",
             options if self._schema.clock is None else (),
