@@ -54,6 +54,13 @@ def test_a_pool_knows_that_it_mixes_series_without_its_warning(tmp_path, monkeyp
     assert mixed.mixes_series
 
 
+@pytest.fixture
+def untried_advice(monkeypatch):
+    """Made-up advice would fail its trial, and be withdrawn."""
+    monkeypatch.setattr("regencli.engine.run.with_tried_advice", lambda results, *_: results)
+
+
+@pytest.mark.usefixtures("untried_advice")
 def test_a_pooled_warning_keeps_its_options_and_measure(tmp_path, monkeypatch):
     warning = ResultWarning("example", "Look here.", ("--time", "clock"), "queue")
     change_each_input(monkeypatch, lambda sums: sums.warnings.append(warning))
@@ -67,6 +74,7 @@ def test_a_note_on_one_file_of_a_pool_names_that_file_once(tmp_path, monkeypatch
     assert {"Shared.", f"In {tmp_path / 'a.csv'}: About a.csv."} <= set(pool.notes)
 
 
+@pytest.mark.usefixtures("untried_advice")
 def test_a_usage_error_keeps_its_options_when_it_is_given_the_file_name(tmp_path, monkeypatch):
     def refuse(*_):
         raise UsageError("name the clock.", options=("--time", "clock"))
