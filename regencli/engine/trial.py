@@ -174,7 +174,10 @@ def _verdict(
 
 def _fault(said: Failure | ResultWarning, after: Trial, lost_kinds: set[tuple[str, str]]) -> str | None:
     """Say what is wrong with the outcome of following the advice, if anything is."""
-    if after.complete_rows == 0:
+    errors = [result.error for result in after.results if result.error]
+    # A log of events or customers is filtered before it becomes rows, so there it runs out of data without any.
+    ran_out = any(error.exit_code == ExitCode.NOT_ENOUGH_DATA or error.code == "empty" for error in errors)
+    if after.complete_rows == 0 or (after.complete_rows is None and ran_out and "--where" in said.options):
         return "keeps no row."
     if after.says(said):
         return "changes nothing."
@@ -184,12 +187,11 @@ def _fault(said: Failure | ResultWarning, after: Trial, lost_kinds: set[tuple[st
             f"leaves out every row whose {quoted(name)} is {quoted(value)}, so their share would be 0. Measure "
             f"{quoted(name)} in a call of its own."
         )
-    errors = [result.error for result in after.results if result.error]
     if not errors or len(errors) < len(after.results) or errors[0].options:
         return None  # An error with advice of its own is a step forward.
     # So is the next faulty row of a file that was refused. And the first rows may simply be too few.
     is_next_fault = isinstance(said, Failure) and errors[0].exit_code == ExitCode.INPUT
-    is_too_short = errors[0].exit_code == ExitCode.NOT_ENOUGH_DATA and errors[0].code not in ("no-rows", "no-measure")
+    is_too_short = errors[0].exit_code == ExitCode.NOT_ENOUGH_DATA and errors[0].code != "no-measure"
     return None if is_next_fault or is_too_short else f"ends in an error: {errors[0].message}"
 
 

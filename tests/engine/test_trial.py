@@ -46,8 +46,12 @@ def test_gaps_are_not_advised_if_they_would_hide_a_kind_of_row(tmp_path, piped):
     assert error_of(tmp_path, trace(at_random), *words, piped=piped)["options"] == ["--missing", "split"]
 
 
-def test_a_condition_that_keeps_nothing_is_not_advised(tmp_path):
-    error = error_of(tmp_path, csv(day=[""] * ROWS, y=DELAY), "--run", "day")
+@pytest.mark.parametrize(
+    "words", [["--reward", "id"], ["--entity", "id", "--event", "event"]], ids=["a trace", "a log"]
+)
+def test_a_condition_that_keeps_nothing_is_not_advised(tmp_path, words):
+    content = csv(day="", time=TIME, id=np.arange(ROWS) // 2, event=["arrive", "leave"] * (ROWS // 2))
+    error = error_of(tmp_path, content, "--run", "day", *words)
     assert error["options"] == []
     assert "keeps no row" in error["message"]
 
