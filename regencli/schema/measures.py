@@ -6,12 +6,11 @@ not by the few rows from which the rest of the schema is decided.
 
 from __future__ import annotations
 
-import shlex
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from regencli.errors import listed, quoted
+from regencli.errors import for_shell, listed, quoted
 from regencli.expressions.parser import spelled_name
 from regencli.formats.reader import FileMetadata
 from regencli.schema.schema import ColumnRole, Doubt, MeasureKind, Schema
@@ -206,7 +205,7 @@ def running_mean_doubt(name: str, values: Values) -> Doubt | None:
         f"{quoted(name)} moves less and less, like the average so far. Its rows then repeat each other, so its mean "
         "leans towards the start, and its interval is too narrow."
     )
-    final_value = shlex.quote(f"final=last({spelled_name(name)})")
+    final_value = for_shell(f"final=last({spelled_name(name)})")
     advice = f"Log the values themselves. With several runs, --outcome {final_value} also serves."
     return Doubt("running-mean", name, seen, advice)
 

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import copy
-import shlex
 from collections.abc import Collection
 from dataclasses import replace
 from functools import cached_property
 
 from regencli.columns.types import Labels
 from regencli.columns.values import parse_value
-from regencli.errors import ColumnError, InputError, UsageError, listed, quoted
+from regencli.errors import ColumnError, InputError, UsageError, for_shell, listed, quoted
 from regencli.expressions.parser import Expression, Node, parse, split_name
 from regencli.formats.cells import MISSING_LABELS
 from regencli.formats.header import folded
@@ -367,7 +366,7 @@ class Layout:
             notes.append(f"With no header to go by, the columns were read by their values, and {clock}.")
         durations = self.schema.durations
         if durations and durations[-1][1] in self.found:
-            options = shlex.join(["--arrival", durations[0][0], "--departure", durations[-1][1]])
+            options = for_shell("--arrival", durations[0][0], "--departure", durations[-1][1])
             notes.append(f"For the number present from the first time to the last, give {options}.")
         notes += percentile_notes(self.expression_columns)
         if self.time is not None and self.schema.dt in self.named_columns:

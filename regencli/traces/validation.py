@@ -126,7 +126,7 @@ class Validator:
         )
         if name not in self._observed or isinstance(column, Labels):
             raise error
-        self._unless_explained.setdefault(name, rows.fault(error.index, error.args[0], name, error.options))
+        self._unless_explained.setdefault(name, rows.fault(error.index, error.problem, name, error.options))
         blanks[name] = missing
         return np.where(missing, np.nan, as_numbers(column))
 
