@@ -231,7 +231,8 @@ class Scan:
             sums.failure = group.pilot_run.failure
             sums.interrupted = self._interrupted
             choices = sums.quantity.choices if sums.quantity else Choices()
-            rewards = [reward for reward in choices.rewards if not reward.is_hidden] or self.layout.given_rewards
+            shown = (each for each in choices.rewards if not (each.is_hidden or self.layout.needs.passage))
+            rewards = list(shown) or self.layout.given_rewards
             sums.reading = reading_of(self.reader, self.layout, self._all_options, rewards, choices.roles)
             sums.mixes_series = runs.restarts.mixes_series or any(doubt.labels_series for doubt in self._doubts)
             sums.warnings = [*warnings, *runs.restarts.warnings()]

@@ -34,7 +34,7 @@ def followed_in_runs(layout: Layout, options: Options) -> Reward | None:
     if layout.cycle_id or not (layout.run or _MAKE_RUNS & options.given().keys()):
         return None
     total = Node("constant", value=0.0)
-    for index, name in enumerate(sorted(layout.named_columns - {layout.time, layout.run} - layout.metadata.sparse)):
+    for index, name in enumerate(sorted(layout.named_columns - {layout.time, layout.run} - layout.sparse)):
         if layout.kind(name) == "number":
             weighted = Node("*", (Node("constant", value=2 + math.cos(index)), Node("column", value=name)))
             total = Node("+", (total, weighted))

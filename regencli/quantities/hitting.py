@@ -24,9 +24,9 @@ from regencli.estimators.renewal import HittingTimeDistribution
 from regencli.methods.findings import Findings, Remark
 from regencli.options import Options
 from regencli.quantities import hitting_formulas as formulas
-from regencli.quantities.base import Companion
+from regencli.quantities.base import Companion, Quantity
 from regencli.quantities.command import ONLY_INDEPENDENT_CYCLES, Command
-from regencli.quantities.hitting_cycles import HittingCycles, HittingOptions, ImportanceSampled
+from regencli.quantities.hitting_cycles import MEAN_TIME, HittingCycles, HittingOptions, ImportanceSampled
 from regencli.quantities.smooth import CycleTerms, SmoothMeasures
 from regencli.results import Interval, Measure, ResultWarning
 from regencli.results.measure import ConfidenceInterval
@@ -118,9 +118,12 @@ class Hitting(HittingCycles):
             start, times = "the start of a cycle", rows["all1"]
         else:
             start, times = f"state {self.asked.from_state}", rows["from_all1"]
-        yield f"Times are from {start} until {self.target.text} first holds."
         if not times.any():
-            yield "The start is already in the target. Start elsewhere with --from."
+            raise NotEnoughDataError(
+                f"the start lies inside the target: {self.target.text} holds at {start}. Start elsewhere with --from.",
+                "start-in-target",
+            )
+        yield f"Times are from {start} until {self.target.text} first holds."
 
     # The measures, before they have numbers.
 
@@ -131,7 +134,7 @@ class Hitting(HittingCycles):
         return f"until {self.target.text} from state {self.asked.from_state}"
 
     def _blank(self, name: str, at: float | None = None) -> Measure:
-        description = "mean time to the hit" if (name, at) == ("moment", 1) else _DESCRIPTIONS[name]
+        description = MEAN_TIME if (name, at) == ("moment", 1) else _DESCRIPTIONS[name]
         return self.blank(name, at=at, description=description).defined(self._definition)
 
     def _blank_reward(self, reward: Reward) -> Measure:
@@ -272,8 +275,17 @@ def _warnings_of_few_early_hits(law: HittingTimeDistribution, soonest: float) ->
         yield ResultWarning("few-hits", message)
 
 
+def _quantity(layout: Layout, options: Options) -> Quantity:
+    start = options[HittingOptions].from_state
+    if start is None or not layout.is_condition(start):
+        return Hitting(layout, options)
+    from regencli.quantities.passages import Passages
+
+    return Passages(layout, options)
+
+
 COMMAND = Command(
-    Hitting,
+    _quantity,
     "It estimates moments of the hitting time and the chance of a hit per cycle. With --reward, it also estimates "
     "the reward gathered until the hit.",
     ("hitting trace.csv --target 'state >= 10'", "hitting trace.csv --target 'state >= 10' --from 5 --within 100"),

@@ -39,6 +39,8 @@ from regencli.traces.reward import Reward
 MAX_MOMENT = 20
 #: An estimated probability may exceed 1 by this much through rounding. Beyond it, the weights are wrong.
 HIT_PROBABILITY_ROUNDING = 1e-9
+#: What the first moment is, as a result describes it.
+MEAN_TIME = "mean time to the hit"
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,12 @@ class HittingOptions(Record):
         default=2,
         everyday=True,
     )
-    from_state: str | None = option(STATE, "Start in this state, not at a regeneration.", everyday=True)
+    from_state: str | None = option(
+        STATE,
+        "Start in this state, or on entering the states that meet this condition.",
+        "Default: at a regeneration.",
+        everyday=True,
+    )
     within: tuple[float, ...] = option(
         NOT_NEGATIVE,
         "Also estimate the chance of a hit by this time.",

@@ -335,7 +335,9 @@ class _Decision:
         def has_another_part(name: str) -> bool:
             role = self._roles.get(name)
             is_structural = role is not None and role.role in ("clock", "run", "group", "cycle", "unused")
-            return is_structural or name in self._header.unnamed or named(name, Hint.REWARD)
+            return (
+                is_structural or name in self._header.unnamed or name in metadata.durations or named(name, Hint.REWARD)
+            )
 
         left = [name for name in names if not has_another_part(name)]
         likely = [name for name in left if not named(name, Hint.PLAIN_CLOCK, Hint.STEP, Hint.ID, Hint.INDEX)]

@@ -3,8 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
+import numpy as np
+
+from regencli.columns.types import value_at
+from regencli.columns.values import format_value
 from regencli.errors import quoted
 from regencli.schema.options import TraceOptions
 from regencli.schema.sample import Sample
@@ -15,6 +20,8 @@ from regencli.schema.words import Hint, named, words_of
 MOST_EVENTS = 30
 #: In a log of events, this share of the rows are an entity's first of that event. The rest are repeated visits.
 FIRST_VISITS = 0.95
+#: A component has at least this many rows. A customer, who passes each event once, has fewer or never returns to one.
+RETURNS_OF_A_COMPONENT = 4
 
 
 def log_columns(schema: Schema, sample: Sample, names: Sequence[str], options: TraceOptions) -> dict[str, Any]:
@@ -32,7 +39,32 @@ def log_columns(schema: Schema, sample: Sample, names: Sequence[str], options: T
         "event": max(events, key=tells_rows_apart, default=None),
         "arrival_order": None if schema.clock or options.discrete else _arrivals_out_of_order(schema, sample, names),
         "serial_order": None if schema.clock else _serial_number_out_of_order(schema, sample),
-    }
+    } | _components(schema, sample, names)
+
+
+def _components(schema: Schema, sample: Sample, names: Sequence[str]) -> dict[str, Any]:
+    """The fields for a log in which a few components each move between states, and so never repeat an event."""
+    free = [name for name in names[:MOST_EVENTS] if name not in (schema.clock, *schema.labels)] if schema.clock else []
+    few = [name for name in free if 2 <= sample.distinct(name) <= sample.size(name) / RETURNS_OF_A_COMPONENT]
+    texts = [name for name in few if sample.kind(name) == "text" and sample.distinct(name) <= MOST_EVENTS]
+    for event, entity in product(texts, few):
+        events, entities = sample.keys([event]), sample.keys([*schema.labels, entity])
+        if events is None or entities is None or entity == event or not (len(free) == 2 or named(event, Hint.EVENT)):
+            continue
+        order = np.argsort(entities, kind="stable")
+        is_first = np.append(True, entities[order][1:] != entities[order][:-1])
+        repeats = (events[order] == np.roll(events[order], 1)) & ~is_first
+        # A column that merely follows from the event, such as a level, has one event for each value.
+        each_returns = sample.distinct(event, entity, *schema.labels) * 2 <= len(events)
+        if repeats.any() or not each_returns or not (events[1:] == events[:-1]).any():
+            continue
+        column, times = sample.column(event), sample.numbers(schema.clock or "")
+        states = tuple(format_value(value_at(column, row)) for row in np.sort(np.unique(events, return_index=True)[1]))
+        start_together = times is not None and bool((times[order][is_first] == times[0]).all())
+        start_alike = len(np.unique(events[order][is_first])) == 1
+        logs_first_states = start_together or len(states) > 2 or not start_alike
+        return {"entity": entity, "event": event, "entity_states": states, "logs_first_states": logs_first_states}
+    return {}
 
 
 def _arrivals_out_of_order(schema: Schema, sample: Sample, names: Sequence[str]) -> str | None:

@@ -84,6 +84,9 @@ class Schema:
     #: The columns of a log that say who a row is about and what happened, if there are any.
     entity: str | None = None
     event: str | None = None
+    #: In a log of components, the states that each moves between, and whether the log says where each begins.
+    entity_states: tuple[str, ...] = ()
+    logs_first_states: bool = False
     kind: RowKind = "state"
     has_a_row_per_run: bool = False
     #: In a table with a row for each setting, the columns that make up the setting.

@@ -9,7 +9,7 @@ from functools import cached_property
 
 from regencli.columns.types import Labels
 from regencli.columns.values import parse_value
-from regencli.errors import ColumnError, InputError, UsageError, for_shell, listed, quoted
+from regencli.errors import ColumnError, InputError, RegenError, UsageError, for_shell, listed, quoted
 from regencli.expressions.parser import Expression, Node, parse, split_name
 from regencli.formats.cells import MISSING_LABELS
 from regencli.formats.header import folded
@@ -153,7 +153,10 @@ class Layout:
     def expression(self, text: str, *, marks: bool = False, aggregates: Collection[str] = ()) -> Expression:
         """Parse `text` and have its columns read. `marks` says that it matters on a run's closing row too."""
         expression = parse(self.metadata.with_labels_as_codes(text), self._resolve, self.header.describe(), aggregates)
-        expression = replace(expression, text=text.strip())
+        return self.reading(replace(expression, text=text.strip()), marks=marks)
+
+    def reading(self, expression: Expression, *, marks: bool) -> Expression:
+        """Have the columns of an expression read, with as many rows around each as it looks at."""
         self._expressions.append((expression, marks or expression.node.reach[1] > 0))
         return expression
 
@@ -213,6 +216,14 @@ class Layout:
         """Where cycles start unless `--on` says otherwise. Observations are separate, while a state holds."""
         return "every" if self.time is None or self.counts_rows_equally else "enter"
 
+    def is_condition(self, text: str) -> bool:
+        """Whether a text is a condition on the columns, and not a single state."""
+        try:
+            node = self.unread_expression(text).node
+        except RegenError:
+            return False
+        return node.is_condition and bool(node.columns)
+
     @cached_property
     def state(self) -> Expression:
         return self.expression("state", marks=True)
@@ -229,7 +240,7 @@ class Layout:
     def rewards(self) -> tuple[Reward, ...]:
         """The rewards that the user named; or else the column "reward"; or else the state."""
         for reward in self.given_rewards:
-            if reward.expression.node.columns & self.metadata.sparse:
+            if reward.expression.node.columns & self.sparse:
                 raise UsageError(
                     f"{quoted(reward.name)} has a value only for each entity, so only analyze can average it."
                 )
@@ -295,6 +306,15 @@ class Layout:
         return set().union(*(expression.node.columns for expression, _ in self._expressions))
 
     @property
+    def sparse(self) -> frozenset[str]:
+        """The columns that have no value on some rows by design.
+
+        The counts of an event log are unknown after its last start. Only its durations need those rows to be read.
+        """
+        durations = self.metadata.durations
+        return durations if durations and not durations & self.expression_columns else self.metadata.sparse
+
+    @property
     def observed_only(self) -> set[str]:
         """The named columns that only observations use. They may be blank on rows whose label explains it."""
         if not self.schema.categories or self.options.missing == "split":
@@ -348,7 +368,7 @@ class Layout:
         needed = {self.time, self.run, *self.by, self.sort, self.cycle_id}
         needed = needed.union(*(expression.node.columns for expression, marks in self._expressions if marks))
         needed |= self.where.node.columns if self.where else set()
-        return {name for name in self.named_columns - needed if self.kind(name) == "number"}
+        return {name for name in self.named_columns - needed - self.sparse if self.kind(name) == "number"}
 
     def notes(self) -> list[str]:
         """What a reader of the result would not expect of how the trace was read."""

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+from regencli.expressions.parser import Expression
+
 
 @dataclass(frozen=True)
 class Needs:
@@ -29,6 +31,8 @@ class Needs:
     rows_looked_back: int = 0
     #: The column in whose order each run's rows must come.
     order: str | None = None
+    #: The conditions at which a passage starts and ends, if the rows of passages must be marked.
+    passage: tuple[Expression, Expression] | None = None
 
     def __or__(self, other: Needs) -> Needs:
         """Return both statements as one. If both ask for an order, this one's stands."""
@@ -38,4 +42,5 @@ class Needs:
             if isinstance(value, frozenset | bool)
         }
         rows_looked_back = max(self.rows_looked_back, other.rows_looked_back)
-        return replace(self, **sets_and_flags, rows_looked_back=rows_looked_back, order=self.order or other.order)
+        order, passage = self.order or other.order, self.passage or other.passage
+        return replace(self, **sets_and_flags, rows_looked_back=rows_looked_back, order=order, passage=passage)

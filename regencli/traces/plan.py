@@ -48,17 +48,27 @@ class MeasurePlan:
     """
 
     def __init__(
-        self, layout: Layout, options: MeasureOptions, *, by_default: bool = True, inputs: frozenset[str] = frozenset()
+        self,
+        layout: Layout,
+        options: MeasureOptions,
+        *,
+        by_default: bool = True,
+        inputs: frozenset[str] = frozenset(),
+        named: Sequence[Reward] = (),
     ) -> None:
-        """Without `by_default`, nothing is measured but what the options name. `inputs` are no default measures."""
+        """Without `by_default`, nothing is measured but what the options name. `inputs` are no default measures.
+
+        Any rewards that are `named` take the place of the user's.
+        """
         self._schema = layout.schema
         self._metadata = layout.metadata
+        self._layout = layout
         self._counts_rows_equally = layout.counts_rows_equally
         self._position = {name: position for position, name in enumerate(layout.header.names)}
         self.weight = layout.optional(options.weight, marks=True)
         self._inputs = inputs | (self.weight.node.columns if self.weight else frozenset())
 
-        self._named = list(layout.given_rewards)
+        self._named = list(named or layout.given_rewards)
         for name, expression in layout.named_expressions(options.observation, marks=True, observes=True):
             self._named.append(Reward(name, expression, "observation"))
         counters = [layout.named_column(name, "--counter") for name in options.counter]
@@ -89,7 +99,7 @@ class MeasurePlan:
             if may_sort and (self._numbers or self._durations or options.observation)
             else None
         )
-        self._never_blank = layout.named_columns - layout.metadata.sparse
+        self._never_blank = layout.named_columns - layout.sparse
         self._named = [replace(each, gaps=each.expression.node.columns & layout.observed_only) for each in self._named]
         #: Whether the rows are customers on a clock, which must not weight them.
         self.has_customers = self._schema.kind == "customer" and self._schema.clock is not None
@@ -202,7 +212,7 @@ class MeasurePlan:
         weight = self.weight if weighted else None
         is_observed = self._counts_rows_equally or any(metadata.kinds.get(name) == "observation" for name in columns)
         kind = "observation" if reward.kind == "level" and (is_observed or weight) else reward.kind
-        gaps = reward.gaps | (columns & metadata.sparse)
+        gaps = reward.gaps | (columns & self._layout.sparse)
         if kind == "observation":
             gaps |= metadata.observed_on
         return replace(

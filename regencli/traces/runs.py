@@ -22,6 +22,7 @@ from regencli.schema.advice import for_clock_going_back
 from regencli.schema.options import TraceOptions
 from regencli.traces.clock import Clock, ticks_of
 from regencli.traces.layout import Layout
+from regencli.traces.passages import PassageMarker
 from regencli.traces.restarts import Restarts
 from regencli.traces.roll import Roll
 from regencli.traces.run_register import RunRegister
@@ -91,6 +92,7 @@ class Runs:
         self._timeline = Timeline(self._register, layout, options)
         self._series = Numbering()
         self.restarts = Restarts(options)
+        self._mark_passages = layout.needs.passage and PassageMarker(*layout.needs.passage)
 
         # These have an entry for each series.
         self._open_run = PerRun()  # 1 + the number of its run that has not ended, or 0 if there is none
@@ -212,6 +214,8 @@ class Runs:
         by_run = RunRows(needed, runs, streaks.edges)
         if streaks.is_gap.any():
             by_run = by_run.only(~streaks.is_gap)
+        if self._mark_passages and len(by_run.runs):
+            by_run = self._mark_passages(by_run)
         self._pending.append(by_run)
         self._require_before_end_time(by_run)
 

@@ -59,7 +59,7 @@ class Validator:
         #: The columns that are measured without the user having named them.
         self._unnamed_measures = layout.found - required - arranging
         #: The columns in which a bad value is no error.
-        self._tolerant = self._unnamed_measures | layout.metadata.sparse | only_watched
+        self._tolerant = self._unnamed_measures | layout.sparse | only_watched
         #: The named columns that may be blank if a label explains it, and the error for each that is raised if not.
         self._observed = layout.observed_only
         self._unless_explained: dict[str, InputError] = {}
@@ -80,7 +80,7 @@ class Validator:
             for name, kind in self.kinds.items():
                 if name not in self._tolerant:
                     columns[name] = self._required_column(rows, name, gaps, blanks)
-                elif name in self.layout.metadata.sparse or kind == "text":
+                elif name in self.layout.sparse or kind == "text":
                     columns[name] = rows.columns[name]
                 else:
                     columns[name] = self._numbers_or_nan(rows, name, blanks)

@@ -68,6 +68,8 @@ class Means(Quantity):
     """The means of the rewards and the outcomes, with their quantiles and any measures that are derived from them."""
 
     measures_columns = True
+    #: Whether the start of a run may be cut unasked.
+    may_cut = True
 
     # Plan
 
@@ -79,8 +81,7 @@ class Means(Quantity):
         inputs = self.needs.draws
         if self.asked.log_weight is not None:
             inputs |= layout.unread_expression(self.asked.log_weight).node.columns
-        by_default = not ends.outcome or ends.curve is not None
-        self.plan = MeasurePlan(layout, options[MeasureOptions], by_default=by_default, inputs=inputs)
+        self.plan = self.plan_measures(layout, inputs)
         self.mode = _mode_for(options)(layout, options, self.plan)
         self.per = layout.optional(options[RatioOptions].per)
         # Beside outcomes, the moments in a formula are taken across the runs, and need no sums of their own.
@@ -95,6 +96,12 @@ class Means(Quantity):
             whole_runs=ends.needs_whole_runs,
             runs_end_in_turn=self.mode.one_value_per_run and layout.sequential,
         )
+
+    def plan_measures(self, layout: Layout, inputs: frozenset[str]) -> MeasurePlan:
+        """Say what is measured. The columns in `inputs` serve other options, and are no default measures."""
+        ends = self.options[EndOptions]
+        by_default = not ends.outcome or ends.curve is not None
+        return MeasurePlan(layout, self.options[MeasureOptions], by_default=by_default, inputs=inputs)
 
     def _plan_controls(self, layout: Layout) -> ControlPlan | None:
         if not self.asked.control:
@@ -151,7 +158,7 @@ class Means(Quantity):
             state=choices.state,
             horizon=self.asked.horizon,
             ranges=choices.ranges,
-            may_cut=not forbids_cutting(self.options[TraceOptions].warmup),
+            may_cut=self.may_cut and not forbids_cutting(self.options[TraceOptions].warmup),
             controls=choices.controls,
             probabilities=self.asked.quantile if self.mode.gives_plain_means else (),
             ends_in_doubt=self._ends_in_doubt,
@@ -280,7 +287,7 @@ class Means(Quantity):
         yield from doubts_that_matter(self.other_readings, list(averages.values()))
         ends = UnknownEnds(sums, self.options)
         yield from ends.warnings(measures if method.one_value_per_run else averages, of_runs=method.one_value_per_run)
-        if not sums.setup.may_cut:
+        if self.may_cut and not sums.setup.may_cut:
             yield "No warm-up was cut, as --warmup 0 asks."
 
     def _notes_on_options(self, findings: Findings) -> Iterator[str]:

@@ -20,7 +20,7 @@ from regencli.formats.rows import Rows, joined
 from regencli.results import ResultWarning
 from regencli.results.reading import Role
 from regencli.schema.options import LogOptions, TraceOptions
-from regencli.schema.schema import ColumnRole
+from regencli.schema.schema import ColumnRole, MeasureKind
 from regencli.traces.clock import Clock, ticks_of
 from regencli.traces.logs.log import LogReader
 from regencli.traces.needs import Needs
@@ -31,6 +31,9 @@ _CANDIDATE_CUTS = 33
 _TINY_LENGTH = 1e-300
 #: A hidden column of the trace that is 1 on the rows of arrivals, and NaN on those of departures.
 _ARRIVES = "\0arrives"
+#: The further columns that the trace gets, unless the log has its own of these names. The throughput is the rate at
+#: which the departures so far grow.
+_OWN_MEASURES: dict[str, MeasureKind] = {"throughput": "counter", "stay": "observation"}
 
 
 class CustomerLog(LogReader):
@@ -69,13 +72,15 @@ class CustomerLog(LogReader):
             and not name.startswith("#")
         ]
         numeric_attributes = [name for name in self._attributes if layout.kind(name) != "text"]
+        taken = set(map(folded, log.header.names))
+        self._own: dict[str, MeasureKind] = {name: kind for name, kind in _OWN_MEASURES.items() if name not in taken}
         self.present(
-            ["state", *self.labels, *self._attributes, _ARRIVES],
+            ["state", *self.labels, *self._own, *self._attributes, _ARRIVES],
             clock_source=f"{self._arrival} and {self._departure}",
             measures=("state",),
             not_measures=frozenset({self._arrival, self._departure, _ARRIVES}),
-            kinds={"state": "level"} | dict.fromkeys(self._attributes, "observation"),
-            sparse=frozenset({_ARRIVES, *numeric_attributes}),
+            kinds={"state": "level", **self._own} | dict.fromkeys(self._attributes, "observation"),
+            sparse=frozenset({_ARRIVES, *numeric_attributes, *self._own.keys() & {"stay"}}),
             observed_on=frozenset({_ARRIVES}),
         )
 
@@ -111,7 +116,7 @@ class CustomerLog(LogReader):
             rows = self._events(customers, attributes, lists_unfinished=still_present > 0)
             for first in range(0, len(rows), reader.BLOCK_ROWS):
                 yield rows[first : first + reader.BLOCK_ROWS]
-        if attributes:
+        if attributes or "stay" in kinds:
             self.report_unfinished("stays", unfinished, finished)
         elif unfinished:
             self.notes.append(f"{unfinished:,} customers have no departure, and count as present to the end.")
@@ -197,6 +202,11 @@ class CustomerLog(LogReader):
         columns = rows.columns | {"time": times[events], "state": present}
         for name in set(attributes) & self.metadata.sparse:
             columns[name] = np.where(is_arrival, _as_floats(rows.array(name)), np.nan)
+        own = {
+            "throughput": np.cumsum(~is_arrival),
+            "stay": np.where(is_arrival, self._stays(customers)[customer_of_event], np.nan),
+        }
+        columns |= {name: own[name] for name in self._own}
         columns[_ARRIVES] = np.where(is_arrival, 1, np.nan)
         return Rows(columns, rows.lines, rows.unit)
 

@@ -15,6 +15,7 @@ from regencli.columns.arrow import Array
 from regencli.columns.per_run import Numbering, PerRun, edges_of
 from regencli.columns.types import Column, Labels
 from regencli.errors import ColumnError, InputError, NotEnoughDataError, UsageError, for_shell, listed, quoted
+from regencli.expressions.parser import spelled_name
 from regencli.formats.header import folded
 from regencli.formats.reader import Kind, Reader, block_rows
 from regencli.formats.rows import Rows
@@ -104,6 +105,8 @@ class EventLog(LogReader):
 
     def _usual_spans(self) -> list[Span]:
         """Return a span for each step of the first entities' commonest path, and one for the whole path."""
+        if self.layout.schema.entity_states:
+            return self._spans_of_states(self.layout.schema.entity_states)
         paths = self._sampled_paths()
         if not paths:
             raise ColumnError(
@@ -117,6 +120,25 @@ class EventLog(LogReader):
             "with --span NAME=START:END."
         )
         return [Span(f"{start}_to_{end}", starts=(folded(start),), ends=(folded(end),)) for start, end in pairs]
+
+    def _spans_of_states(self, states: tuple[str, ...]) -> list[Span]:
+        """Return a span for each state that the entities move between, which lasts until they enter any other."""
+        events = tuple(map(folded, states))
+        spans = [
+            Span(name, (event,), tuple(each for each in events if each != event))
+            for name, event in zip(states, events, strict=True)
+        ]
+        # A log of failures does not show how many parts work until each has failed once.
+        spans = spans if self.layout.schema.logs_first_states else spans[:1]
+        first = spans[0]
+        options = for_shell(
+            "--span", f"{first.name}={first.definition}", "--reward", f"few={spelled_name(first.count_name)} <= 1"
+        )
+        self.notes.append(
+            f"Each {quoted(self._entity)} moves between {listed(list(states))}. For the share of time with at most one "
+            f"in {quoted(first.name)}, such as an availability, give {options}."
+        )
+        return spans
 
     def _sampled_paths(self) -> list[tuple[str, ...]]:
         """Return the distinct events, in order, of each entity that has at least two at the start of the log."""
@@ -160,7 +182,9 @@ class EventLog(LogReader):
         if tails is None:
             return
         rows = tails.rows
-        if self.options.end_time is None:
+        if self.options.end_time is None and not self.metadata.durations & kinds.keys():
+            rows = rows[tails.firsts]  # Each run's last start closes it.
+        elif self.options.end_time is None:
             for span in self._spans:
                 rows = rows.with_column(span.count_name, np.full(len(rows), np.nan))
         yield rows
