@@ -90,8 +90,8 @@ _GROUPS: dict[tuple[int, Stage], dict[str, str]] = {
         "survivors": "Runs die out, so later groups of `--by` or stretches of a curve rest only on those still going",
         "run-ends-unknown": (
             "Runs seem to go on after their last rows, and holding their last values to the latest end would move an "
-            "estimate by over its half-width: give `--end-time`. The signs are runs of one row, a last value that no "
-            "run ever leaves, or ends that differ by only a holding time or two"
+            "estimate by over its half-width or out of its interval: give `--end-time`. The signs are runs of one row, "
+            "a last value that no run ever leaves, or ends that differ by only a holding time or two"
         ),
         "unpaid-impulse": (
             "The row that closes a generated cycle has an impulse. Such a row earns nothing, so the impulse is not "

@@ -133,3 +133,14 @@ def test_a_fall_at_the_end_is_no_warmup():
     falling = 8 - 6 * np.exp((place - 40) / 8) + 0.3 * np.sin(2.0 * place)
     assert cut(falling) == 0
     assert 1 <= cut(falling - 4 * (place == 0)) <= 6
+
+
+def test_a_run_that_stops_early_does_not_hide_behind_the_interval_that_it_widens():
+    """One run is down for 5 of its 6 time units, which skews the interval of the runs' means upwards."""
+    early = pd.DataFrame({"time": [0, 1, 6], "down": [0, 1, 0]})
+    late = (pd.DataFrame({"time": [0, end - 5, end], "down": [0, 1, 0]}) for end in range(100, 1000, 10))
+    silent = [pd.DataFrame({"time": [0], "down": [0]})] * 2
+    found = result(runs_of([early, *late, *silent]), reward="down", method="replications")
+    (low, high), estimate, held = found.measures[0].ci, found.measures[0].estimate, 5 / 990
+    assert estimate - (high - low) / 2 < held < low
+    assert "run-ends-unknown" in codes(found)

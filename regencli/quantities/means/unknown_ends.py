@@ -2,7 +2,7 @@
 
 Runs may also end at different times by design, as when each serves a fixed number of customers. Holding their last
 values would then move an estimate too, but wrongly. So the warning needs both evidence that the runs went on in
-silence, and an estimate that moves by more than its half-width if they did.
+silence, and an estimate that moves by more than its half-width, or out of its interval, if they did.
 """
 
 from __future__ import annotations
@@ -101,7 +101,7 @@ class UnknownEnds:
         return totals * self._rewards.scale(index), lengths
 
     def warnings(self, measures: Mapping[int, Measure], *, of_runs: bool) -> Iterator[ResultWarning]:
-        """Warn of each reward whose mean would move by more than its half-width. A curve has `survivors` instead."""
+        """Warn of each reward whose mean would move by more than its error. A curve has `survivors` instead."""
         for index in self.in_doubt:
             totals, lengths = self.totals(index, held=False)
             if index in measures and not measures[index].stretch and lengths.any():
@@ -109,11 +109,16 @@ class UnknownEnds:
                 yield from self.warning_if_moved(measures[index], as_held, as_held - as_read)
 
     def warning_if_moved(self, measure: Measure, as_held: float, shift: float) -> Iterator[ResultWarning]:
-        """Warn if `shift` exceeds the half-width. No options are given, since only the user knows the true end."""
+        """Warn if `shift` exceeds the half-width, or takes the estimate out of its interval.
+
+        A run that stops early can have an extreme mean, which stretches the interval on the far side only. No options
+        are given, since only the user knows the true end.
+        """
         if measure.estimate is None:
             return
-        half_width = 0.0 if measure.ci is None else (measure.ci[1] - measure.ci[0]) / 2
-        if not abs(shift) > max(half_width, _ROUNDING * abs(measure.estimate)):
+        low, high = measure.ci or (measure.estimate, measure.estimate)
+        room = min((high - low) / 2, high - measure.estimate if shift > 0 else measure.estimate - low)
+        if not abs(shift) > max(room, _ROUNDING * abs(measure.estimate)):
             return
         times = self._times
         message = Message(
