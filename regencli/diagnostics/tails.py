@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -30,11 +31,21 @@ def tail_of_rows(label: str, sides: Iterable[Extremes], rows: int, length: float
     for side in sides:
         depth = _depth(rows, len(side.distances))
         if depth >= thresholds.FEWEST_TAIL_BURSTS:
-            falling = np.sort(side.distances)[::-1]
+            order = np.argsort(-side.distances)
+            falling = side.distances[order]
             is_top = side.distances >= falling[depth - 1]
             bursts = _bursts(side.runs[is_top], side.ages[is_top], _BURST_GAP * length / depth)
-            tails.append(_tail(label, falling, depth, min(bursts, depth)))
+            tail = _tail(label, falling, depth, min(bursts, depth))
+            tails.append(replace(tail, of_holding_times=_is_due_to(side.holding_times[order], falling, depth)))
     return heaviest(tails)
+
+
+def _is_due_to(factors: Array, falling: Array, depth: int) -> bool:
+    """Whether the `factors` make up most of the step, in logarithms, from the next extremes up to the top `depth`."""
+    top, beneath = slice(depth), slice(depth, _DEPTH_STEP * depth)
+    with np.errstate(divide="ignore", invalid="ignore"):  # With --per, a row of no duration may have an amount.
+        own, whole = (np.log(each[top]).mean() - np.log(each[beneath]).mean() for each in (factors, falling))
+    return bool(2 * own > whole)
 
 
 def tail_of_runs(label: str, values: Array) -> TailDiagnostics | None:

@@ -71,6 +71,15 @@ def warnings_of(diagnostics: Diagnostics) -> Iterator[ResultWarning]:
 
 def _heavy_tails(tail: TailDiagnostics) -> ResultWarning:
     """The warning carries no options, since the mean is still estimated, and still warned of, beside a quantile."""
+    if tail.of_holding_times:
+        message = Message(
+            f"The {tail.extremes:,} longest holding times that weight {quoted(tail.measure)} fall off like a power law "
+            f"of index {tail.index:.1f}. With an index under 2, the lengths of the cycles have no finite variance, so "
+            "the interval of any mean over time is too narrow, however bounded its values.",
+            Advice("No sequential stop trusts it."),
+            "Check the clock for gaps. The mean over a run of fixed length can still be estimated from many runs.",
+        )
+        return ResultWarning("heavy-tails", message, measure=tail.measure)
     return ResultWarning(
         "heavy-tails",
         Message(

@@ -270,6 +270,8 @@ class TailDiagnostics:
     #: The same from the outermost quarter of those values, and from the three times as many that come next to them.
     outer_hill: float
     inner_hill: float
+    #: Whether the extremes are rows that hold for long, rather than extreme values of the measure itself.
+    of_holding_times: bool = False
 
     @property
     def index(self) -> float:

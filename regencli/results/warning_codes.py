@@ -133,8 +133,9 @@ _GROUPS: dict[tuple[int, Stage], dict[str, str]] = {
     (2, "estimating"): {
         "heavy-tails": (
             "The extremes fall off like a power law of index under 2, so the variance is not finite and the mean's "
-            "interval is too narrow. Quantiles, shares and capped values can still be estimated. While this holds, "
-            "`--stop` and `run --precision` do not accept an interval as precise enough"
+            "interval is too narrow. Quantiles, shares and capped values can still be estimated, unless the message "
+            "blames the holding times. While this holds, `--stop` and `run --precision` do not accept an "
+            "interval as precise enough"
         ),
         "long-memory": (
             "Correlations last over every time scale in the run, so the intervals are too narrow. Independent "

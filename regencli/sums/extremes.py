@@ -31,6 +31,8 @@ class Extremes:
     #: Each row's run, and how long that had lasted.
     runs: Array = field(default_factory=partial(np.zeros, 0, np.int64))
     ages: Array = field(default_factory=partial(np.zeros, 0))
+    #: The holding time that is a factor of each distance. It is 1 for a reward that is not weighted by time.
+    holding_times: Array = field(default_factory=partial(np.zeros, 0))
     floor: float = 0.0
 
     def together_with(self, *others: Extremes) -> Extremes:
@@ -38,12 +40,13 @@ class Extremes:
         distances = np.concatenate([part.distances for part in parts])
         kept, floor = _largest(distances, max(part.floor for part in parts))
         runs, ages = np.concatenate([part.runs for part in parts]), np.concatenate([part.ages for part in parts])
-        return Extremes(distances[kept], runs[kept], ages[kept], floor)
+        holding_times = np.concatenate([part.holding_times for part in parts])
+        return Extremes(distances[kept], runs[kept], ages[kept], holding_times[kept], floor)
 
     def after(self, warmup: float) -> Extremes:
         """Return those that come after a warm-up of this length."""
         kept = self.ages >= warmup
-        return Extremes(self.distances[kept], self.runs[kept], self.ages[kept], self.floor)
+        return Extremes(self.distances[kept], self.runs[kept], self.ages[kept], self.holding_times[kept], self.floor)
 
 
 def _largest(distances: Array, floor: float) -> tuple[Array, float]:
@@ -93,7 +96,9 @@ class ExtremeRows:
                 kept, floor = _largest(side * amounts[rows], so_far.floor)
                 rows = rows[kept]
                 runs = window.runs[np.searchsorted(window.firsts, rows, "right") - 1]
-                found[index, side] = Extremes(side * amounts[rows], runs, window.ages()[rows], floor)
+                reward = self._rewards.items[index]
+                held = window.dt[rows] if reward.kind == "level" and not reward.weight else np.ones(len(rows))
+                found[index, side] = Extremes(side * amounts[rows], runs, window.ages()[rows], held, floor)
         return partial(self._absorb, found)
 
     def _absorb(self, found: dict[tuple[int, int], Extremes]) -> None:

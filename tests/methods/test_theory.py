@@ -41,7 +41,7 @@ def test_an_exact_power_law_gives_its_exponent():
 def test_the_extremes_are_the_largest_without_ties_at_the_floor(pieces):
     values, kept = HEAVY.round(), Extremes()
     for rows in np.array_split(np.arange(ROWS), pieces):
-        kept = kept.together_with(Extremes(values[rows], 0 * rows, rows))
+        kept = kept.together_with(Extremes(values[rows], 0 * rows, rows, 0 * rows + 1))
     assert kept.floor == np.sort(values)[-KEPT_ROWS - 1]
     assert sorted(kept.ages) == np.flatnonzero(values > kept.floor).tolist()
 
@@ -114,3 +114,29 @@ def test_run_gives_up_early():
     undecided = SimpleNamespace(error=None, gates=(), group=None, diagnostics=result(table(x=HEAVY)).diagnostics)
     settings = [Setting(None, 1, None, results=[undecided], bytes_read=size) for size in (2**26, 2**26 + 1)]
     assert [needs._needed_factor(setting, set()) is None for setting in settings] == [False, True]
+
+
+def count_held_for(holding_times):
+    """A count that goes round 0, 1, 2, 3, 2, 1."""
+    return table(time=np.cumsum(holding_times), n=np.resize([0, 1, 2, 3, 2, 1], len(holding_times)))
+
+
+def test_heavy_holding_times_are_blamed_and_not_the_bounded_count():
+    (tail,) = result(count_held_for(HEAVY)).diagnostics.of(TailDiagnostics)
+    assert tail.is_heavy
+    assert tail.of_holding_times
+    times = np.random.default_rng(2).exponential(1, ROWS).cumsum()
+    (tail,) = result(table(time=times, x=HEAVY), reward="x").diagnostics.of(TailDiagnostics)
+    assert tail.is_heavy
+    assert not tail.of_holding_times
+
+
+def test_uneven_holding_times_within_cycles_of_even_length_are_no_heavy_tail():
+    """The first row of each cycle waits for the next tick of a timetable."""
+    holding_times = HEAVY[:18_000].reshape(-1, 6).copy()
+    holding_times[:, 0] = 0
+    period = 1.01 * holding_times.sum(axis=1).max()
+    holding_times[:, 0] = period * np.random.default_rng(3).uniform(1, 1.1, 3000) - holding_times.sum(axis=1)
+    trace = count_held_for(np.roll(holding_times.ravel(), 1))
+    assert "heavy-tails" in codes(result(trace, reward="n", method="approximate"))
+    assert "heavy-tails" not in codes(result(trace, reward="n", return_state=0))

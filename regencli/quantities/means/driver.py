@@ -262,7 +262,7 @@ class Means(Quantity):
                 yield from (*each.remarks, *of_quantiles(each.measure))
         for index, measure in sorted(measures.items()):
             if measure.std_error:
-                yield from check_theory(sums, index, measure, of_runs=method.one_value_per_run)
+                yield from check_theory(estimator, index, measure)
 
         yield from self.choices.warnings
         averages = (
