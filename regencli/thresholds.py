@@ -124,6 +124,8 @@ ABRUPT_STEP_SHARE = 0.25
 #: Under `--warmup 0` the start matters if cutting it would move the estimate by more than this share of the half-width.
 #: A bias of that size leaves a 95% interval covering 83%.
 START_SHIFT = 0.5
+#: A start that takes over this share of the data is no mere preliminary, and may be what the user is asking about.
+LARGE_WARMUP_SHARE = 0.25
 #: A trend is not looked for in fewer blocks, since the noise about it could not be estimated.
 FEWEST_BLOCKS_FOR_A_TREND = 16
 #: A trend or a step would be real at this many standard errors, were its noise known. Fitting the better of the two

@@ -68,6 +68,11 @@ class BlockSeries:
         """How many blocks the series takes to forget its past."""
         return autocorrelation(self.z).relaxation_time
 
+    @property
+    def has_memory(self) -> bool:
+        """Whether neighbouring blocks are correlated, by more than three standard errors of 1/√n."""
+        return bool(self.z[1:] @ self.z[:-1] * math.sqrt(len(self.z)) > 3 * (self.z @ self.z))
+
     def run_totals(self, values: Array) -> Array:
         """Sum a value per block over each run."""
         return np.add.reduceat(values, self.run_starts)

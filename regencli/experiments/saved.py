@@ -142,6 +142,7 @@ def _measure(saved: dict[str, Any]) -> Measure:
         quantiles=tuple(_quantile(quantile) for quantile in saved.get("quantiles") or ()),
         kind=saved.get("kind"),
         warmup=_number(saved.get("warmup")),
+        whole_run=_number(saved.get("whole_run")),
         per=saved.get("per"),
         stretch=_number(saved.get("stretch")),
         partial=saved.get("partial"),

@@ -28,6 +28,10 @@ from regencli.methods.method import MeanEstimator, Method
 from regencli.results.diagnostics import SeriesDiagnostics
 from regencli.sums.values import RewardValues
 
+#: Durations count as unfinished if the last quarters of the runs lack this share of their values, and more than three
+#: standard errors of a Poisson count. The last few customers of a long run are fewer, and move no cut.
+UNFINISHED_SHARE = 0.1
+
 
 def approximate_units(
     z: Array, tau: Array, *, sizes: Array, least_relaxation_time: float = 1, by_runs: bool | None = None
@@ -47,9 +51,9 @@ def approximate_units(
 class ApproximateCycles(MeanEstimator):
     """Means over the blocks that follow the warm-up.
 
-    All rewards get the same warm-up, the longest that any settled one needs, so that shares add up to 1 and derived
-    measures are consistent. Without `may_cut` that warm-up is kept in the estimates, but the tests still leave it out,
-    so that it is not taken for a drift.
+    All rewards get the same warm-up, so that shares add up to 1 and derived measures are consistent. It is the longest
+    that any settled one needs, of those that may choose it. A start that is kept, as it is without `may_cut`, is still
+    left out of the tests, so that it is not taken for a drift.
     """
 
     has_units_per_measure = True
@@ -62,19 +66,31 @@ class ApproximateCycles(MeanEstimator):
 
         # Each reward is tested after the warm-up that it needs itself.
         tests = max(sum(bool(series.y.any()) for series in self._whole), 1)
-        own_cuts = [warmup_blocks(series, tests) for series in self._whole]
+        varying = [index for index, series in enumerate(self._whole) if self._varies(index, series)]
+        #: The rewards that lead the choice of the warm-up and of the method: the numeric ones, if there are any.
+        self.leaders = [index for index in varying if self.rewards.items[index].at is None] or varying
+        # Noise is always tested as one of many. It does not count against the others, whose cuts it would then change.
+        with_memory = [index for index in self.leaders if self._whole[index].has_memory]
+        self._own_cuts = own_cuts = [
+            0
+            if sums.setup.rows_are_runs
+            else warmup_blocks(series, len(with_memory) if index in with_memory else tests)
+            for index, series in enumerate(self._whole)
+        ]
         after_own_cut = [series.after(cut) for series, cut in zip(self._whole, own_cuts, strict=True)]
         #: What the tests found in each reward's series, or None if it has nothing to test.
         self.diagnostics = [
             self._diagnose(index, series, own_cuts[index], tests) for index, series in enumerate(after_own_cut)
         ]
 
-        settled_cuts = [
-            cut for index, cut in enumerate(own_cuts) if not self._drifts(index) and self._whole[index].y.any()
-        ]
-        self._needed_cut = max(settled_cuts or own_cuts)
+        choosers = [index for index in self.leaders if not self._is_unfinished(index)]
+        settled = [index for index in choosers if not self._drifts(index)]
+        chooser = max(settled or choosers, key=own_cuts.__getitem__, default=None)
+        self._needed_cut = 0 if chooser is None else own_cuts[chooser]
         #: The warm-up, in blocks.
         self.cut = self._needed_cut if may_cut else 0
+        if chooser is not None and self.cut:
+            self.findings.diagnostics.warmup_chosen_by = self.rewards.items[chooser].label
         #: Each reward's blocks after the warm-up.
         self.kept = [
             after_own_cut[index] if cut == self.cut else self._whole[index].after(self.cut)
@@ -111,10 +127,27 @@ class ApproximateCycles(MeanEstimator):
             options=("--discrete",),
         )
 
+    def _varies(self, index: int, series: BlockSeries) -> bool:
+        return bool(series.tau.any()) and not RatioFit(self.rewards.centres[index], series.y, series.tau).is_constant
+
+    def _is_unfinished(self, index: int) -> bool:
+        """Whether an observation is blank far more often in the last quarters of the runs than before.
+
+        The runs' ends have then cut off the long durations, and the fall of the others would pass for a transient.
+        """
+        reward, series, lengths = self.rewards.items[index], self._whole[index], self._blocks.sums["length"]
+        counts_rows = reward.kind == "observation" or not self.sums.setup.timed
+        if not counts_rows or reward.weight or self.rewards.per or series.tau.sum() >= self._blocks.rows_per_run.sum():
+            return False
+        is_late = 4 * series.places >= 3 * np.repeat(series.sizes, series.sizes)
+        expected = (series.tau @ ~is_late) * (lengths @ is_late) / (lengths @ ~is_late or 1.0)
+        lacking = expected - series.tau @ is_late
+        return bool(lacking > max(UNFINISHED_SHARE * expected, 3 * np.sqrt(expected)))
+
     def _diagnose(self, index: int, series: BlockSeries, cut: int, tests: int) -> SeriesDiagnostics | None:
         """Test a reward's series. A series without values, or a constant one, has nothing to test."""
         centre = self.rewards.centres[index]
-        if not series.tau.any() or RatioFit(centre, series.y, series.tau).is_constant:
+        if not self._varies(index, series):
             return None
         found = diagnose_series(self.rewards.items[index].label, series, cut, tests, centre, self.rewards.scale(index))
         return replace(found, step=step_of(self._whole[index], self._blocks.length, centre, self.rewards.scale(index)))
@@ -152,13 +185,13 @@ class ApproximateCycles(MeanEstimator):
         linearised = self.linearised(index, fit, self.own_units(index))
         mean = self.mean_without_cycles(index, linearised, fit.total, RatioFit(fit.centre, whole.y, whole.tau))
 
-        uncut_start = None
-        if linearised.varies and self.cut < self._needed_cut and not self._drifts(index):
-            settled = whole.after(self._needed_cut)
+        uncut_start, needed = None, max(self._needed_cut, self._own_cuts[index])
+        if linearised.varies and self.cut < needed and not self._drifts(index):
+            settled = whole.after(needed)
             if settled.tau.any():
                 units = partial(approximate_units, sizes=settled.sizes, by_runs=False)
                 after = Linearised.of_ratio(RatioFit(fit.centre, settled.y, settled.tau), units)
-                uncut_start = self.uncut_start(index, fit.ratio, self._needed_cut * self._blocks.length, after)
+                uncut_start = self.uncut_start(index, fit.ratio, needed * self._blocks.length, after)
         measure = replace(mean.measure, warmup=self.cut * self._blocks.length)
         return Estimated(measure, linearised, (*mean.remarks, self.diagnostics[index], uncut_start))
 

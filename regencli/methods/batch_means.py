@@ -73,7 +73,9 @@ class BatchMeans(MeanEstimator):
         #: Each reward's groups, added up over the runs.
         self._summed = [self._summed_over_runs(index) for index in range(len(self.rewards.items))]
         self._needed_cuts = [
-            mser_truncation(each.y[: each.warmup_search_end], each.tau[: each.warmup_search_end])
+            0
+            if sums.setup.rows_are_runs
+            else mser_truncation(each.y[: each.warmup_search_end], each.tau[: each.warmup_search_end])
             for each in self._summed
         ]
         #: Each reward's warm-up, in groups.

@@ -37,6 +37,8 @@ class MeanSetup:
     ranges: tuple[float, ...] = ()
     #: Whether a method may cut a warm-up by its own rule, which `--warmup 0` forbids.
     may_cut: bool = True
+    #: Whether each row is a run's result. The first rows are then no start, and nothing is cut.
+    rows_are_runs: bool = False
     #: The terms of any controls, which are summed over the blocks of time.
     controls: FurtherTerms | None = None
     #: The probabilities at which quantiles of the rows' values are wanted.

@@ -60,7 +60,12 @@ class MeanEstimator(Estimator):
         scale = self.rewards.scale(index)
         half_width = student_multiplier(self.intervals.confidence, max(len(after.residuals.z) - 1, 1)) * after.std_error
         return UncutStart(
-            self.rewards.items[index].label, warmup, ratio * scale, after.value * scale, half_width * scale
+            self.rewards.items[index].label,
+            warmup,
+            ratio * scale,
+            after.value * scale,
+            half_width * scale,
+            is_forbidden=not self.sums.setup.may_cut,
         )
 
     def mean_without_cycles(self, index: int, mean: Linearised, length: float, whole: RatioFit) -> Estimated:

@@ -135,14 +135,20 @@ def _identical_runs(copies: Copies) -> ResultWarning:
 
 
 def _warmup_too_short(start: UncutStart, unit: str) -> ResultWarning:
-    """The warning carries no options, since its advice is to change one that was given."""
+    """The warning carries no options, since its advice is to change one that was given, or depends on the question."""
+    advice = Advice("For the long-run mean, leave out {}, and that warm-up will be cut.", ("--warmup", "0"))
+    if not start.is_forbidden:
+        advice = Advice(
+            "Shares of labels and unfinished durations choose no warm-up. For its long-run mean, give one with {}.",
+            ("--warmup",),
+        )
     return ResultWarning(
         "warmup-too-short",
         Message(
-            f"The start matters: {quoted(start.measure)} averages {about(start.estimate, 6)} with nothing cut, and "
+            f"The start matters: {quoted(start.measure)} averages {about(start.estimate, 6)} as it stands, and "
             f"{about(start.estimate_after_warmup, 6)} ± {about(start.half_width, 2)} after a warm-up of "
             f"{about(start.warmup, 6)} {unit}.",
-            Advice("For the long-run mean, leave out {}, and that warm-up will be cut.", ("--warmup", "0")),
+            advice,
         ),
         measure=start.measure,
     )

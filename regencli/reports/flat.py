@@ -29,7 +29,7 @@ COLUMNS = (
 _LATER_ALWAYS = ("method", "kind", "warmup", "ess", "rhat", "mean_tavc_covariance", "unit")
 _LATER_IF_USED = (
     *("contender", "value_low", "value_high", "baseline_low", "baseline_high", "baseline_share"),
-    *("stretch", "controls", "gain", "partial"),
+    *("stretch", "controls", "gain", "partial", "whole_run"),
 )
 LATER_COLUMNS = (*_LATER_ALWAYS, *_LATER_IF_USED)
 

@@ -17,7 +17,7 @@ from regencli.reports.gathering import distinct, grouped, measures_of
 from regencli.reports.measure_rows import MeasureRow
 from regencli.reports.ranking import short_table
 from regencli.reports.reading import left_out
-from regencli.reports.warmup import automatic_warmup, given_warmup
+from regencli.reports.warmup import automatic_warmup, effect_of_warmup, given_warmup
 from regencli.results import Result, ResultWarning, worst_outcome
 from regencli.results.rounding import level
 
@@ -177,7 +177,7 @@ def _closing_remarks(results: Sequence[Result]) -> Iterator[str | None]:
     if given := given_warmup(results):
         yield f"The start of each run was cut {given}, as asked."
     if automatic := automatic_warmup(results):
-        yield f"{'Further warm-ups' if given else 'Warm-ups'} of {automatic} were cut."
+        yield f"{'Further warm-ups' if given else 'Warm-ups'} of {automatic} were cut.{effect_of_warmup(results)}"
     if _may_be_runs_of_one_model(results):
         yield "If these are runs of one model, give --pool for one result."
 

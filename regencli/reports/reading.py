@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from regencli.errors import about, counted, listed
-from regencli.reports.warmup import automatic_warmup, clock_unit, given_warmup, warmup_rules
+from regencli.reports.warmup import automatic_warmup, clock_unit, effect_of_warmup, given_warmup, warmup_rules
 from regencli.results import Regeneration, Result
 from regencli.results.account import REASONS
+from regencli.results.diagnostics import UncutStart
 from regencli.results.rounding import share
 
 _WHEN_CYCLES_START = {"enter": "on entering ", "exit": "on leaving ", "every": "on every row with ", None: ""}
@@ -85,15 +86,15 @@ def _cycles(result: Result) -> str | None:
 def _warmup(result: Result) -> str | None:
     given = given_warmup([result])
     automatic = automatic_warmup([result])
-    was_looked_for = bool(warmup_rules([result]))
+    was_looked_for = warmup_rules([result]) and not any(start.matters for start in result.diagnostics.of(UncutStart))
     of_each_run = " of each run" if result.runs > 1 else ""
     if given is None:
         if automatic:
-            return f"{automatic} were cut from the start{of_each_run}"
+            return f"{automatic} were cut from the start{of_each_run}.{effect_of_warmup([result])}"
         return "none was needed" if was_looked_for else None
     text = f"the start{of_each_run} was cut {given}, as asked"
     if automatic:
-        return f"{text}, and then {automatic} more"
+        return f"{text}, and then {automatic} more.{effect_of_warmup([result])}"
     return f"{text}; no more was needed" if was_looked_for else text
 
 

@@ -8,10 +8,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-from regencli.errors import about
+from regencli.errors import about, quoted
 from regencli.reports.gathering import distinct, grouped
 from regencli.results import Result
+from regencli.results.rounding import with_interval
 from regencli.results.warmup import forbids_cutting
+
+#: So many estimates from the whole run fit a few lines. The JSON and the CSV have them all.
+MOST_WHOLE_RUNS = 6
 
 
 def has_clock(result: Result) -> bool:
@@ -49,6 +53,27 @@ def automatic_warmup(results: Sequence[Result]) -> str | None:
     lengths = " or ".join(f"{about(max(of_unit), 6)} {unit}" for unit, of_unit in cuts_by_unit.items())
     all_equal = len({cut for cut, _ in cuts}) == 1
     return lengths if all_equal else f"up to {lengths}"
+
+
+def effect_of_warmup(results: Sequence[Result]) -> str:
+    """Say what share was cut unasked, for which measure, and what the estimates that it visibly moved were before."""
+    share = max(result.diagnostics.warmup_share for result in results)
+    if not share:  # Comparisons and saved results do not have it.
+        return ""
+    text = f" That is {'up to ' if len(results) > 1 else ''}{about(100 * share, 2)}% of the data"
+    if choosers := distinct(filter(None, (result.diagnostics.warmup_chosen_by for result in results))):
+        text += f", chosen by {' or '.join(map(quoted, choosers))}"
+    moved = []
+    for result in results:
+        for measure in result.measures:
+            whole_run, estimate = (
+                with_interval(each, measure.ci, measure.std_error)[0] for each in (measure.whole_run, measure.estimate)
+            )
+            if measure.whole_run is not None and whole_run != estimate:
+                moved.append(f"{measure.label} is {whole_run}" + (f" in {result.title}" if len(results) > 1 else ""))
+    if len(moved) > MOST_WHOLE_RUNS:
+        moved[MOST_WHOLE_RUNS:] = ["and the others are in the CSV's whole_run"]
+    return f"{text}. Over the whole run, {', '.join(moved)}." if moved else f"{text}."
 
 
 def warmup_rules(results: Iterable[Result]) -> str:

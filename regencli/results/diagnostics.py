@@ -124,7 +124,7 @@ class Step:
 
 @dataclass(frozen=True)
 class UncutStart:
-    """What the automatic warm-up would have done to one measure, had `--warmup 0` not forbidden it."""
+    """What a warm-up that one measure needs, but did not get, would have done to it."""
 
     measure: str
     #: The length of that warm-up, in clock units or rows.
@@ -133,6 +133,8 @@ class UncutStart:
     estimate_after_warmup: float
     #: The half-width of Student's interval after that warm-up. The start itself inflates the interval without it.
     half_width: float
+    #: Whether `--warmup 0` forbade the cut. If not, the measure is of a kind that chooses no cut.
+    is_forbidden: bool
 
     @property
     def matters(self) -> bool:
@@ -345,6 +347,9 @@ class Diagnostics:
     rejected_cycles: CycleDiagnostics | None = None
     #: What the tests found about single measures. `of` picks out one kind.
     of_measures: list[MeasureDiagnostics] = field(default_factory=list)
+    #: The share of the data that the longest automatic warm-up takes, and the measure that chose it for all.
+    warmup_share: float = 0.0
+    warmup_chosen_by: str | None = None
     #: The number of runs, if each gives one value.
     replications: int | None = None
     #: Whether the cycle in progress at `--horizon` has yet to end.

@@ -96,6 +96,8 @@ class Measure:
         The limits of the interval, at the level `confidence`. A side that the data cannot bound is infinite.
     std_error, tavc, ess, rhat, warmup : float or None
         The standard error, time-average variance constant, effective sample size, R̂, and what was cut as warm-up.
+    whole_run : float or None
+        The estimate with no automatic warm-up cut, or None if none was cut.
     partial : str or None
         Why the estimate rests on only part of the evidence, or was not made alike for all the systems that are
         compared. A check on such a measure is undecided.
@@ -169,6 +171,8 @@ class Measure:
     partial: str | None = None
     #: The probabilities of the quantiles that were asked for, but that fall among runs without a value.
     unreached: tuple[float, ...] = ()
+    #: The estimate with the automatic `warmup` left in, or None if none was cut.
+    whole_run: float | None = None
 
     def __repr__(self) -> str:
         """One line, rounded as in the table, such as `wait: 1.02 (95% CI 0.91 to 1.13)`."""

@@ -124,9 +124,13 @@ _GROUPS: dict[tuple[int, Stage], dict[str, str]] = {
         "runs-disagree": "The runs have not mixed: their means differ far more than their own noise explains",
         "start-end-mismatch": "Generated cycles start and end in differently distributed states",
         "warmup-too-short": (
-            "`--warmup 0` kept an initial transient that moves the estimate. The message gives the estimate with and "
-            "without it. It is also given if the trace settles so late, and so far from its start, that rounding error "
-            "swamps a `var()`"
+            "An initial transient that moves the estimate was kept, by `--warmup 0` or because the measure "
+            "[chooses no cut](methods.md#the-warm-up). The message gives the estimate with and without it. It is also "
+            "given if the trace settles so late, and so far from its start, that rounding error swamps a `var()`"
+        ),
+        "large-warmup": (
+            "Over a quarter of the data was cut unasked, and the estimate from the whole run, `whole_run`, lies "
+            "outside the interval. The start may be part of the question"
         ),
     },
     # The theory behind the interval does not hold.

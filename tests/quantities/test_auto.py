@@ -30,7 +30,9 @@ def noise(seed, steps=5000, weight=0.8, start=None):
 )
 def test_the_method_fits_the_trace_and_says_why(make, method, reason):
     found = result(make(np.random.default_rng(0)))
-    assert (found.method, reason in found.method_reason, found.warnings) == (method, True, ())
+    assert (found.method, reason in found.method_reason) == (method, True)
+    is_mostly_transient = found.runs > 1 and method == "approximate"
+    assert codes(found) == ({"large-warmup"} if is_mostly_transient else set())
 
 
 def test_a_users_rule_is_never_replaced():

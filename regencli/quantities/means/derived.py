@@ -95,6 +95,11 @@ class Deriver:
             )
 
         partial = next(filter(None, (each.measure.partial for each in arguments.values())), None)
+        whole_runs = {label: np.array([each.measure.whole_run], float) for label, each in arguments.items()}
+        if whole_runs and np.isfinite(list(whole_runs.values())).all():
+            with np.errstate(all="ignore"):
+                whole_run = float(function(whole_runs)[0])
+            blank = replace(blank, whole_run=whole_run if math.isfinite(whole_run) else None)
         derived = self._of_function(blank.in_part(partial), function, arguments)
         measure = derived.measure
         if measure.ci is not None and (measure.estimate or 0) >= 0 and _is_spread(formula.node):

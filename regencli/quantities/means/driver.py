@@ -34,6 +34,7 @@ from regencli.quantities.means.options import EndOptions, MeanOptions
 from regencli.quantities.means.parameters import GroupParameters, possible_parameters
 from regencli.quantities.means.pictures import Pictures
 from regencli.quantities.means.unknown_ends import UnknownEnds, ends_are_in_doubt
+from regencli.quantities.means.whole_run import large_warmup, share_cut, with_whole_run
 from regencli.results.measure import Measure
 from regencli.results.warmup import forbids_cutting
 from regencli.schema.options import MeasureOptions, TraceOptions
@@ -87,6 +88,7 @@ class Means(Quantity):
         self._possible_parameters = possible_parameters(self.asked.derive, layout)
         self._doubts = [each for each in layout.doubts if each.other and each.column not in self.needs.draws]
         self._can_filter = self.mode.gives_plain_means and not self.timed and layout.where is None
+        self._rows_are_runs = layout.schema.has_a_row_per_run
         self._ends_in_doubt = ends_are_in_doubt(layout, options)
         self.needs |= self.plan.needs | Needs(
             compared=frozenset(doubt.column for doubt in self._doubts) | set(self._possible_parameters),
@@ -142,6 +144,7 @@ class Means(Quantity):
             horizon=self.asked.horizon,
             ranges=choices.ranges,
             may_cut=not forbids_cutting(self.options[TraceOptions].warmup),
+            rows_are_runs=self._rows_are_runs,
             controls=choices.controls,
             probabilities=self.asked.quantile if self.mode.gives_plain_means else (),
             ends_in_doubt=self._ends_in_doubt,
@@ -201,9 +204,10 @@ class Means(Quantity):
             estimates = controls.estimates
             rows = controls if controls.replace_rows else estimator
 
-        estimates = self._with_derived(estimator, estimates, rows.units)
+        estimates = self._with_derived(estimator, list(map(with_whole_run, estimates)), rows.units)
         findings.measures = [each.measure for each in estimates]
-        findings.add(*self._notes_on_options(findings))
+        findings.diagnostics.warmup_share = share_cut(estimator, max(each.warmup or 0 for each in findings.measures))
+        findings.add(*large_warmup(estimator, estimates, self.options), *self._notes_on_options(findings))
         if self.asked.horizon:
             at_horizon = [each.estimators["meketon_heidelberger"] for each in findings.measures if each.estimators]
             findings.diagnostics.horizon_is_pending = any(each.estimate is None for each in at_horizon)
