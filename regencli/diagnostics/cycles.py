@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Literal
 
 import numpy as np
@@ -38,14 +38,14 @@ def diagnose_cycles(
         longest_head=float(heads_before_a_cycle.max()),
         before_first_cycles=float(heads_before_a_cycle.sum()),
         drift=drift,
-        dependence=Dependence() if drift else cycle_dependence(cutter.sink, len(fits), lag),
+        dependence=Dependence() if drift else cycle_dependence(cutter.sink, range(len(fits)), lag),
     )
 
 
-def cycle_dependence(table: CycleTable, rewards: int, lag: int = 1) -> Dependence:
-    """The dependence between cycles that are `lag` apart, in their lengths and in so many of the first rewards."""
+def cycle_dependence(table: CycleTable, rewards: Iterable[int], lag: int = 1) -> Dependence:
+    """The dependence between cycles that are `lag` apart, in their lengths and in the rewards with these indices."""
     cycles, cycles_per_run = table.single_cycles()
-    fits = [RatioFit(0.0, cycles["y"][index], weights(cycles, index)) for index in range(rewards)]
+    fits = [RatioFit(0.0, cycles["y"][index], weights(cycles, index)) for index in rewards]
     residuals = [fit.z for fit in fits if fit.total > 0 and not fit.is_constant]
     return serial_dependence(cycles["length"], residuals, cycles_per_run, lag)
 

@@ -71,13 +71,22 @@ class ReturnStateEvidence:
     #: Whether the state is other than the all-zero one.
     is_guess: bool
     measures: tuple[MeasureEvidence, ...]
+    #: Whether a measure beside the state drifts or has a transient, which the cycles would keep.
+    is_unsettled: bool = False
 
 
-def measure_evidence(cycles: RatioFit, units: Residuals, *, blocks_are_sound: bool, is_guess: bool) -> MeasureEvidence:
-    """Set one measure's fit over the cycles against its residuals over approximate cycles."""
+def measure_evidence(
+    cycles: RatioFit, units: Residuals, *, blocks_are_sound: bool, is_guess: bool, is_foreign: bool
+) -> MeasureEvidence:
+    """Set one measure's fit over the cycles against its residuals over approximate cycles.
+
+    A measure `is_foreign` if it uses columns beside those that were found to be the state. It may then have a memory of
+    its own, which even an empty system does not wipe out.
+    """
     if not cycles.total:  # The measure has no weight in any complete cycle.
         return MeasureEvidence(len(units.z), blocks_are_sound)
-    sizes = [size for size in thresholds.GROUP_SIZES if is_guess and len(cycles.y) >= thresholds.FEWEST_GROUPS * size]
+    largest = len(cycles.y) / thresholds.FEWEST_GROUPS if is_guess or is_foreign else 0
+    sizes = [size for size in thresholds.GROUP_SIZES if size <= largest]
     return MeasureEvidence(
         approximate_units=len(units.z),
         blocks_are_sound=blocks_are_sound,

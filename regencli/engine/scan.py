@@ -233,6 +233,7 @@ class Scan:
             choices = sums.quantity.choices if sums.quantity else Choices()
             rewards = [reward for reward in choices.rewards if not reward.is_hidden] or self.layout.given_rewards
             sums.reading = reading_of(self.reader, self.layout, self._all_options, rewards, choices.roles)
+            sums.reading["state"] += choices.state.columns
             sums.mixes_series = runs.restarts.mixes_series or any(doubt.labels_series for doubt in self._doubts)
             sums.warnings = [*warnings, *runs.restarts.warnings()]
             sums.notes = [*self.layout.notes(), *self.reader.notes, *runs.restarts.notes()]

@@ -36,7 +36,10 @@ class StateChoice:
     #: How often the pilot run enters the return state, if it was chosen for being entered most.
     entries: int = 0
     #: Whether the state entered most was taken, since none was named and the all-zero state is rare or absent.
+    #: A state of only some of the columns that move like one is a guess too.
     is_guess: bool = False
+    #: The columns that were taken for the state, if the pilot run had to find them among others.
+    columns: tuple[str, ...] = ()
 
 
 class Marking(ABC):

@@ -178,6 +178,17 @@ class ApproximateCycles(MeanEstimator):
         """A reward's residuals Y − ατ over its approximate cycles."""
         return self.own_units(index)(self.kept[index].y, self.kept[index].tau)
 
+    def refutes(self, index: int, estimate: float) -> bool:
+        """Whether a reward needs a warm-up, and an `estimate` that keeps it lies too far from the mean after it.
+
+        The limit is a bias that matters, plus the two standard errors of √f·σ by which cutting a share f moves a mean.
+        """
+        fit = self.fit(index)
+        if not self._own_cuts[index] or not fit.total:
+            return False
+        errors = 2 * (thresholds.START_SHIFT + np.sqrt(1 - self._is_kept.mean()))
+        return bool(abs(estimate - fit.ratio) > errors * self.residuals(index).std_error)
+
     def mean(self, index: int) -> Estimated:
         fit, whole = self.fit(index), self._whole[index]
         if not fit.total > 0:

@@ -6,20 +6,24 @@ are used unless the evidence speaks against them, and approximate cycles are use
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
 from enum import Enum
 
 import numpy as np
 
 from regencli import thresholds
+from regencli.diagnostics.cycles import cycle_dependence
 from regencli.diagnostics.return_state import ReturnStateEvidence, measure_evidence
-from regencli.errors import NotEnoughDataError
+from regencli.errors import NotEnoughDataError, listed
 from regencli.estimators.options import IntervalOptions
+from regencli.marking.found_state import FoundState
 from regencli.marking.marking import StateChoice
 from regencli.marking.return_state import ReturnState
 from regencli.methods.approximate import ApproximateCycles, estimate_from_blocks
 from regencli.methods.catalogue import APPROXIMATE, REGENERATIVE, REPLICATIONS
 from regencli.methods.cycle_means import CycleMeans
-from regencli.methods.gathering import TraceSums
+from regencli.methods.gathering import MeanSetup, TraceSums
 from regencli.methods.method import MeanEstimator
 from regencli.methods.regenerative import CycleSums, estimate_from_cycles
 from regencli.methods.replications import Replications
@@ -32,6 +36,7 @@ class Objection(Enum):
 
     MOSTLY_OUTSIDE = "most of the trace lies outside the cycles of {rule}"
     DEPENDENT = "the cycles of {rule} are not independent"
+    UNSETTLED = "not every measure is steady over the cycles of {rule}"
     TOO_FEW = "{rule} gives only {cycles} cycles"
     UNDERSTATE = "the cycles of {rule} understate the variance"
     OVERSTATE = "the cycles of {rule} overstate the variance"
@@ -44,8 +49,22 @@ def candidate_state(marking: ReturnState, pilot: list[Window]) -> StateChoice:
     except NotEnoughDataError:
         return StateChoice()
     is_rare = choice.is_guess and choice.entries < thresholds.FEWEST_ENTRIES
-    can_judge = sum(window.size for window in pilot) >= thresholds.FEWEST_ROWS_TO_JUDGE_A_STATE
-    return StateChoice() if is_rare and can_judge else choice
+    return StateChoice() if is_rare and can_judge_states(pilot) else choice
+
+
+def can_judge_states(pilot: list[Window]) -> bool:
+    return sum(window.size for window in pilot) >= thresholds.FEWEST_ROWS_TO_JUDGE_A_STATE
+
+
+def passes_on(window: Window, setup: MeanSetup, intervals: IntervalOptions) -> bool:
+    """Whether the cycles of the setup's state would be used if the trace ended after this, its first window."""
+    sums = TraceSums(replace(setup, probabilities=(), controls=None), [CycleSums(setup)])
+    for collector in sums.collectors:
+        collector.collect(window)()
+    try:
+        return _cycles_unless_refuted(sums, intervals).findings.method is REGENERATIVE
+    except NotEnoughDataError:
+        return False
 
 
 def choose_estimator(sums: TraceSums, intervals: IntervalOptions) -> MeanEstimator:
@@ -58,7 +77,8 @@ def choose_estimator(sums: TraceSums, intervals: IntervalOptions) -> MeanEstimat
             return _chosen(Replications(sums, intervals), REPLICATIONS, "each run has one time")
     if CycleSums in sums:
         return _cycles_unless_refuted(sums, intervals)
-    reason = "no state recurs often" if sums.setup.marking else "no column is the model's state"
+    has_state = sums.setup.marking and not isinstance(sums.setup.marking, FoundState)
+    reason = "no state recurs often" if has_state else "no column is the model's state"
     return _chosen(estimate_from_blocks(sums, intervals), APPROXIMATE, reason)
 
 
@@ -70,6 +90,8 @@ def _chosen(estimator: MeanEstimator, method: MethodInfo, reason: str) -> MeanEs
 
 def _cycles_unless_refuted(sums: TraceSums, intervals: IntervalOptions) -> MeanEstimator:
     rule, state = sums[CycleSums].cycles.cutter.marker.rule, sums.setup.state
+    if state.columns:
+        rule += f" in {listed(list(state.columns))}"
     rows = int(sums.blocks.rows_per_run.sum())
     try:
         by_cycles = estimate_from_cycles(sums, intervals)
@@ -82,7 +104,7 @@ def _cycles_unless_refuted(sums: TraceSums, intervals: IntervalOptions) -> MeanE
 
     # Cycles are always judged against blocks that have lost their warm-up, which would inflate their variance.
     approximate = ApproximateCycles(sums, intervals)
-    evidence = _evidence(by_cycles, approximate, state.is_guess)
+    evidence = _evidence(by_cycles, approximate, state)
     objection = objection_to(evidence)
     if objection is None:
         if state.is_guess:
@@ -103,15 +125,27 @@ def _cycles_unless_refuted(sums: TraceSums, intervals: IntervalOptions) -> MeanE
     return _chosen(approximate, APPROXIMATE, objection.value.format(rule=rule, cycles=evidence.cycles.cycles))
 
 
-def _evidence(by_cycles: CycleMeans, approximate: ApproximateCycles, is_guess: bool) -> ReturnStateEvidence:
-    measures = []
-    for index in range(len(by_cycles.rewards.items)):
+def _evidence(by_cycles: CycleMeans, approximate: ApproximateCycles, state: StateChoice) -> ReturnStateEvidence:
+    """Gather what each measure says. Labels that drift beside a found state get their warning, and no say."""
+    cycles, rewards = by_cycles.findings.diagnostics.cycles, by_cycles.rewards.items
+    assert cycles is not None
+    judged: Sequence[int] = range(len(rewards))
+    if state.columns and cycles.drift and cycles.drift.measure in [each.label for each in rewards if each.at]:
+        judged = approximate.leaders
+        cycles = replace(cycles, drift=None, dependence=cycle_dependence(by_cycles.cutter.sink, judged))
+    measures, is_unsettled = [], bool(state.columns and cycles.drift)
+    for index in judged:
         over_blocks = approximate.fit(index)
         if over_blocks.total and not over_blocks.is_constant:
             units, is_sound = approximate.residuals(index), approximate.is_sound(index)
-            measures.append(measure_evidence(by_cycles.fit(index), units, blocks_are_sound=is_sound, is_guess=is_guess))
-    assert by_cycles.findings.diagnostics.cycles is not None
-    return ReturnStateEvidence(by_cycles.findings.diagnostics.cycles, is_guess, tuple(measures))
+            fit = by_cycles.fit(index)
+            is_foreign = bool(state.columns and rewards[index].expression.node.columns.difference(state.columns))
+            measures.append(
+                measure_evidence(fit, units, blocks_are_sound=is_sound, is_guess=state.is_guess, is_foreign=is_foreign)
+            )
+            if is_foreign and fit.total and index in approximate.leaders:
+                is_unsettled |= approximate.refutes(index, fit.ratio + by_cycles.pooled_runs * fit.bias_per_run)
+    return ReturnStateEvidence(cycles, state.is_guess, tuple(measures), is_unsettled)
 
 
 def objection_to(evidence: ReturnStateEvidence) -> Objection | None:
@@ -126,8 +160,10 @@ def objection_to(evidence: ReturnStateEvidence) -> Objection | None:
     if not cycles.are_few and not any(measure.varies_between_cycles for measure in measures):
         return None  # The trace is periodic, and its blocks differ only by where they happen to cut it.
     shares_variance = any(shared.is_real(len(measures)) for measure in measures for shared in measure.shared_variances)
-    if cycles.dependence.is_real or (is_guess and (cycles.drift is not None or shares_variance)):
+    if cycles.dependence.is_real or shares_variance or (is_guess and cycles.drift is not None):
         return Objection.DEPENDENT
+    if evidence.is_unsettled:
+        return Objection.UNSETTLED
     approximate_units = min((measure.approximate_units for measure in measures), default=0)
     if cycles.are_few and (is_guess or approximate_units > cycles.cycles):
         return Objection.TOO_FEW

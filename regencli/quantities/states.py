@@ -226,7 +226,7 @@ class States(Quantity):
         cutter = candidate.cutter
         rows = cutter.sink.rows()
         corrections = CycleEstimators(cutter, rows, self.intervals, pooled_runs(cutter, self.timed, self.intervals))
-        dependence = cycle_dependence(cutter.sink, len(self.items))
+        dependence = cycle_dependence(cutter.sink, range(len(self.items)))
         counts = {
             "entries": cutter.cycles + int(cutter.regenerated.sum()),
             "cycles": cutter.cycles,

@@ -24,6 +24,7 @@ from tests.study import (
 SECTIONS = {
     "auto": auto.without_options,
     "held-back": auto.held_back,
+    "columns": auto.beside_other_columns,
     "auto-long": auto.long_runs,
     "auto-stop": auto.sequential_stop,
     "means": means.against_peers,

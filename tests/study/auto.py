@@ -113,6 +113,28 @@ def held_back(runs):
     beside_peers(held_back_models.PANEL, runs)
 
 
+def beside_other_columns(runs):
+    """Each model alone, beside a counter, a label and noise, and beside an unrelated queue."""
+    header(
+        "Model", "Alone", "Regenerative", "`large-warmup`", "Idle columns", "Regenerative", "A queue", "Regenerative"
+    )
+    table = []
+    for name, (make, truth, count) in (hard_models.PANEL | held_back_models.PANEL).items():
+
+        def experiment(rng, make=make, truth=truth, count=count):
+            trace = models.with_runs([make(rng) for _ in range(count)]).to_pandas()
+            rows = len(trace)
+            idle = {"done": rng.poisson(1, rows).cumsum(), "kind": rng.choice(["a", "b"], rows), "z": rng.random(rows)}
+            queue = {"n": models.reflected(rng.choice([-1, 1], rows, p=[0.7, 0.3]))[:rows]}
+            found = [first(regencli.analyze, trace.assign(**more)) for more in ({}, idle, queue)]
+            pairs = [(covers(each.measures[0].ci, truth), each.method == "regenerative") for each in found]
+            return [*pairs[0], any(each.code == "large-warmup" for each in found[0].warnings), *pairs[1], *pairs[2]]
+
+        table.append(repeat(name, runs, experiment).mean(axis=0))
+        row(name, *map(percent, table[-1]))
+    row("Mean", *map(percent, np.transpose(table)))
+
+
 #: A name, and (one long run, its mean, the exact variance of its average).
 LONG = {
     "AR 0.9, 200,000 steps": (lambda rng: series(autoregressive(rng, 200_000, 0.9)), 0, 19 / 200_000),

@@ -9,6 +9,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -38,6 +39,7 @@ from regencli.quantities.means.whole_run import large_warmup, share_cut, with_wh
 from regencli.results.measure import Measure
 from regencli.results.warmup import forbids_cutting
 from regencli.schema.options import MeasureOptions, TraceOptions
+from regencli.schema.schema import ColumnRole
 from regencli.sums.blocks import first_block_length
 from regencli.sums.other_readings import OtherReadingSums
 from regencli.sums.rewards import Rewards, changes_per_time_unit, provisional_centres, provisional_scales
@@ -91,7 +93,8 @@ class Means(Quantity):
         self._rows_are_runs = layout.schema.has_a_row_per_run
         self._ends_in_doubt = ends_are_in_doubt(layout, options)
         self.needs |= self.plan.needs | Needs(
-            compared=frozenset(doubt.column for doubt in self._doubts) | set(self._possible_parameters),
+            compared=frozenset(doubt.column for doubt in self._doubts)
+            | {*self._possible_parameters, *self.mode.searched},
             whole_runs=ends.needs_whole_runs,
             runs_end_in_turn=self.mode.one_value_per_run and layout.sequential,
         )
@@ -104,7 +107,7 @@ class Means(Quantity):
         return ControlPlan(self.asked.control, layout)
 
     def choose(self, pilot: list[Window]) -> Choices:
-        state, outcomes = self.mode.choose_state(pilot), self.mode.outcomes
+        outcomes = self.mode.outcomes
         warnings = list(self.mode.warnings(pilot))
         is_transient = self.mode.ends.is_curve_from_the_start
         measured, roles = (
@@ -117,8 +120,7 @@ class Means(Quantity):
 
         readings = () if self.per else other_readings(measured, self._doubts, pilot, can_filter=self._can_filter)
         aggregated = [each.reward for each in outcomes.aggregates] if outcomes else []
-        return Choices(
-            state=state,
+        choices = Choices(
             centres=provisional_centres(rewards, self.per, pilot, scales),
             scales=scales,
             rewards=rewards,
@@ -129,14 +131,14 @@ class Means(Quantity):
             ranges=changes_per_time_unit(Rewards(rewards, (0.0,) * len(rewards), self.per, scales), pilot),
             warnings=tuple(warnings),
         )
+        state = self.mode.choose_state(pilot, self._setup(choices))
+        unmeasured = set(state.columns).difference(*(reward.expression.node.columns for reward in measured))
+        of_state = (ColumnRole(name, "state", "values", "it moves like a state") for name in sorted(unmeasured))
+        return replace(choices, state=state, roles=(*choices.roles, *of_state))
 
-    # Collect
-
-    def begin(self) -> None:
-        choices = self.choices
-        self.rewards = Rewards(choices.rewards, choices.centres, self.per, choices.scales)
-        setup = MeanSetup(
-            rewards=self.rewards,
+    def _setup(self, choices: Choices) -> MeanSetup:
+        return MeanSetup(
+            rewards=Rewards(choices.rewards, choices.centres, self.per, choices.scales),
             timed=self.timed,
             block_length=None if self.options[MarkingOptions].cycle_id else choices.block_length,
             marking=self.mode.marking,
@@ -150,6 +152,12 @@ class Means(Quantity):
             ends_in_doubt=self._ends_in_doubt,
             whole_runs=self.needs.whole_runs,
         )
+
+    # Collect
+
+    def begin(self) -> None:
+        choices, setup = self.choices, self._setup(self.choices)
+        self.rewards = setup.rewards
         own_sums = self.mode.own_sums(setup)
         self.sums = TraceSums(setup, list(own_sums.values()))
         self.collectors += self.sums.collectors

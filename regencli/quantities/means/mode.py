@@ -47,6 +47,8 @@ class Mode(ABC):
     uses = frozenset({"per", "weight", "end_time", "hold"})
     #: What marks the cycles, if any may be used.
     marking: Marking | None = None
+    #: The columns among which the pilot run is to find the state, if that is not known before.
+    searched: tuple[str, ...] = ()
     outcomes: Outcomes | None = None
     #: Whether each measure is the plain average of a reward. Only then does its course over the run picture it, and
     #: only then is a column that is constant within each run a mere parameter.
@@ -63,8 +65,8 @@ class Mode(ABC):
         if self.method is not None and self.asked.method not in ("auto", self.method.name):
             raise UsageError(f"{what}. Leave out --method {self.asked.method}.")
 
-    def choose_state(self, pilot: list[Window]) -> StateChoice:
-        """Choose the return state, if cycles may be used."""
+    def choose_state(self, pilot: list[Window], setup: MeanSetup) -> StateChoice:
+        """Choose the return state, if cycles may be used. With the `setup`, a state can be tried on the pilot run."""
         return self.marking.choose(pilot) if self.marking else StateChoice()
 
     def warnings(self, pilot: list[Window]) -> Iterable[ResultWarning]:

@@ -7,11 +7,12 @@ from dataclasses import replace
 from regencli.errors import UsageError
 from regencli.estimators.options import IntervalOptions
 from regencli.marking.catalogue import marking_for
+from regencli.marking.found_state import FoundState, columns_to_search
 from regencli.marking.marking import StateChoice
 from regencli.marking.options import MarkingOptions
 from regencli.marking.return_state import ReturnState
 from regencli.methods.catalogue import APPROXIMATE, METHODS, REGENERATIVE, REPLICATIONS
-from regencli.methods.choice import candidate_state, choose_estimator
+from regencli.methods.choice import can_judge_states, candidate_state, choose_estimator, passes_on
 from regencli.methods.estimator import Estimator
 from regencli.methods.gathering import MeanSetup, OwnSums, TraceSums
 from regencli.methods.method import load
@@ -36,8 +37,16 @@ class SteadyState(Mode):
         self.method = REGENERATIVE if self._has_rule else METHODS.get(self.asked.method)
         self.one_value_per_run = self.method.one_value_per_run if self.method else layout.schema.has_a_row_per_run
         may_use_cycles = self.method.marks_cycles if self.method else bool(layout.state_columns)
-        if may_use_cycles:
-            self.marking = marking_for(layout, options[MarkingOptions], options[IntervalOptions].seed)
+        seed, self._only_candidate = options[IntervalOptions].seed, layout.state_columns
+        # Controls are fitted over blocks of time, so they would gain nothing from a state.
+        is_free = not (self._has_rule or self.one_value_per_run or self.asked.control)
+        if is_free and (self.method is None or (may_use_cycles and layout.state_columns)):
+            self.searched = columns_to_search(layout, pooled="pool" in options.given())
+        if self.searched:
+            layout.state_columns = ()  # A column is not the state merely because the others are rewards.
+            self.marking = FoundState(layout, options[MarkingOptions], seed)
+        elif may_use_cycles:
+            self.marking = marking_for(layout, options[MarkingOptions], seed)
         if self.asked.quantile:
             layout.require_held("--quantile")
             if plan.has_only_lumps:
@@ -45,10 +54,34 @@ class SteadyState(Mode):
                     "--quantile needs a --reward: an impulse or a counter has no level to take quantiles of."
                 )
 
-    def choose_state(self, pilot: list[Window]) -> StateChoice:
+    def choose_state(self, pilot: list[Window], setup: MeanSetup) -> StateChoice:
+        if isinstance(self.marking, FoundState):
+            return self._find_state(self.marking, pilot, setup)
         if self.method is None and isinstance(self.marking, ReturnState):
             return candidate_state(self.marking, pilot)
-        return super().choose_state(pilot)
+        return super().choose_state(pilot, setup)
+
+    def _find_state(self, marking: FoundState, pilot: list[Window], setup: MeanSetup) -> StateChoice:
+        """Take the first possible state whose cycles pass the checks on the pilot run, or else the likeliest.
+
+        The checks are made again on the whole trace. If cycles were asked for, or there are too few rows to judge by,
+        the one column that is no reward serves when none moves like a state.
+        """
+        possible = marking.possible_columns(self.searched, pilot)
+        if not possible and self._only_candidate and (self.method or not can_judge_states(pilot)):
+            possible = [self._only_candidate]
+        states = []
+        for columns in possible:
+            state = candidate_state(marking.in_columns(columns), pilot)
+            if state.return_state is not None:
+                states.append(replace(state, columns=columns, is_guess=state.is_guess or columns != possible[0]))
+        if self.method and not states:
+            return replace(marking.in_columns(possible[0]).choose(pilot), columns=possible[0])
+        intervals = self.options[IntervalOptions]
+        passing = (
+            each for each in states if len(states) == 1 or passes_on(pilot[0], replace(setup, state=each), intervals)
+        )
+        return next(passing, states[0] if states else StateChoice())
 
     def own_sums(self, setup: MeanSetup) -> dict[MethodInfo, OwnSums | None]:
         possible = [self.method or (REPLICATIONS if self.one_value_per_run else APPROXIMATE)]
