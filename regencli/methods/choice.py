@@ -140,8 +140,10 @@ def _evidence(by_cycles: CycleMeans, approximate: ApproximateCycles, state: Stat
             units, is_sound = approximate.residuals(index), approximate.is_sound(index)
             fit = by_cycles.fit(index)
             is_foreign = bool(state.columns and rewards[index].expression.node.columns.difference(state.columns))
+            # Noise says nothing about a guess, and would now and then fail its strict test by chance.
+            is_strict = state.is_guess and (not is_foreign or approximate.kept[index].has_memory)
             measures.append(
-                measure_evidence(fit, units, blocks_are_sound=is_sound, is_guess=state.is_guess, is_foreign=is_foreign)
+                measure_evidence(fit, units, blocks_are_sound=is_sound, is_guess=is_strict, is_foreign=is_foreign)
             )
             if is_foreign and fit.total and index in approximate.leaders:
                 is_unsettled |= approximate.refutes(index, fit.ratio + by_cycles.pooled_runs * fit.bias_per_run)

@@ -308,6 +308,10 @@ def curve_cases():
 
 CASES = clock_cases() | measure_cases() | missing_value_cases() | series_cases() | log_cases()
 CASES |= cycle_cases() | format_cases() | curve_cases()
+_DAYS = 3 + 9 * np.exp(-(STEP % 60) / 10) + np.random.default_rng(2).normal(size=ROWS)
+CASES["a busy opening"] = Case(
+    "large-warmup", "--method replications", csv(run=STEP // 60, wait=_DAYS), _DAYS.mean(), estimator=None
+)
 
 
 @contextlib.contextmanager
