@@ -134,17 +134,23 @@ def _evidence(by_cycles: CycleMeans, approximate: ApproximateCycles, state: Stat
         judged = approximate.leaders
         cycles = replace(cycles, drift=None, dependence=cycle_dependence(by_cycles.cutter.sink, judged))
     measures, is_unsettled = [], bool(state.columns and cycles.drift)
+    blocks_per_cycle = cycles.in_cycles / cycles.cycles / approximate.sums.blocks.length
     for index in judged:
         over_blocks = approximate.fit(index)
         if over_blocks.total and not over_blocks.is_constant:
             units, is_sound = approximate.residuals(index), approximate.is_sound(index)
             fit = by_cycles.fit(index)
             is_foreign = bool(state.columns and rewards[index].expression.node.columns.difference(state.columns))
-            # Noise says nothing about a guess, and would now and then fail its strict test by chance.
-            is_strict = state.is_guess and (not is_foreign or approximate.kept[index].has_memory)
-            measures.append(
-                measure_evidence(fit, units, blocks_are_sound=is_sound, is_guess=is_strict, is_foreign=is_foreign)
+            # Noise beside the state says nothing about it, and would fail the comparison of TAVCs only by chance. So a
+            # foreign measure that forgets within a block is spared the strict test. A cut loses about a relaxation
+            # time's worth of variance, and if even that share of a cycle is allowed, no comparison is made.
+            relaxation_time = approximate.kept[index].relaxation_time
+            is_strict = state.is_guess and (not is_foreign or relaxation_time > 1)
+            evidence = measure_evidence(
+                fit, units, blocks_are_sound=is_sound, is_guess=is_strict, is_foreign=is_foreign
             )
+            is_noise = is_foreign and 1 - relaxation_time / blocks_per_cycle > 1 / thresholds.VARIANCE_RATIO
+            measures.append(replace(evidence, tavcs=None) if is_noise else evidence)
             if is_foreign and fit.total and index in approximate.leaders:
                 is_unsettled |= approximate.refutes(index, fit.ratio + by_cycles.pooled_runs * fit.bias_per_run)
     return ReturnStateEvidence(cycles, state.is_guess, tuple(measures), is_unsettled)
