@@ -35,7 +35,6 @@ from regencli.options import Options
 from regencli.quantities.base import Choices, QuantityFactory
 from regencli.results import Parameters, ResultWarning
 from regencli.schema.decide import Request
-from regencli.schema.logs import is_event_log
 from regencli.schema.options import LogOptions, MeasureOptions, RewardOptions, TraceOptions
 from regencli.schema.parameters import ParameterWatch, labels_runs, surveyed_parameters
 from regencli.schema.schema import Doubt
@@ -73,7 +72,7 @@ class ScanSettings:
     choices: Mapping[str | None, Choices] | None = None
     #: The input's place in a pool, which gives it random numbers of its own.
     stream: int = 0
-    #: Whether the result will be set against others, so that it must keep its `BlockTotals`.
+    #: Whether the result will be set against others, so that its runs must keep their labels.
     matched: bool = False
     #: The part of the trace to read, if it is not the whole.
     piece: Piece | None = None
@@ -81,6 +80,8 @@ class ScanSettings:
     most_rows: int | None = None
     #: This is called with each table of the input, and its options, before anything is decided about it.
     on_open: Callable[[Reader, Options], None] | None = None
+    #: This is called with each block of rows as it was read, and with what `--where` and the checks made of it.
+    on_rows: Callable[[Layout, Rows, Rows], None] | None = None
 
 
 @dataclass
@@ -112,7 +113,6 @@ class Scan:
 
         #: The quantity before it has made its choices. Each group starts a copy of it.
         self.template = settings.quantity(layout, options)
-        self.template.matched = settings.matched
         self.reader.clock = layout.time
 
         # The quantity has now asked for its columns, so it is known which ones are left to watch and to validate.
@@ -236,7 +236,7 @@ class Scan:
             sums.reading["state"] += choices.state.columns
             sums.mixes_series = runs.restarts.mixes_series or any(doubt.labels_series for doubt in self._doubts)
             sums.warnings = [*warnings, *runs.restarts.warnings()]
-            sums.notes = [*self.layout.notes(), *self.reader.notes, *runs.restarts.notes()]
+            sums.notes = [*self.layout.notes(), *self._validator.notes(), *self.reader.notes, *runs.restarts.notes()]
             sums.path_columns = path_columns
             sums.run_keys = [runs.keys()] if by else []
             sums.census, sums.left_out, sums.is_finished = census, runs.left_out, self._is_finished
@@ -255,10 +255,13 @@ class Scan:
         if self._seams is not None:
             blocks = self._seams.passing(blocks)
         for rows in blocks:
-            if len(rows):
-                rows = self._validator(rows)
-            if len(rows):
-                yield rows
+            if not len(rows):
+                continue
+            valid = self._validator(rows)
+            if self._settings.on_rows is not None:
+                self._settings.on_rows(self.layout, rows, valid)
+            if len(valid):
+                yield valid
 
     @property
     def _census_taker(self) -> CensusTaker | None:
@@ -335,6 +338,7 @@ class Scan:
             step=self._step,
             resetting_clock=self.layout.time if self._options.split_on_reset else None,
             may_name_a_clock=not self._options.discrete,
+            runs_may_return=self.layout.time is not None or self._options.discrete,
         )
 
     def _given_choices(self, label: str | None) -> Choices | None:
@@ -371,7 +375,7 @@ def _laid_out(reader: Reader, options: Options, expected: Expectations) -> tuple
         names_nothing = all(
             options.records.get(kind) == kind() for kind in (RewardOptions, MeasureOptions, MarkingOptions)
         )
-        if not (names_nothing and is_event_log(layout.schema, layout.options)):
+        if not (names_nothing and layout.schema.kind == "event"):
             return reader, layout
     log = open_log(reader, options[LogOptions], options[TraceOptions])
     return log, layout_of(log, log.options)

@@ -173,6 +173,8 @@ class Measure:
     unreached: tuple[float, ...] = ()
     #: The estimate with the automatic `warmup` left in, or None if none was cut.
     whole_run: float | None = None
+    #: For a difference or a ratio, whether the difference's interval lies above 0, below it, or about it.
+    verdict: Literal["higher", "lower", "unclear"] | None = None
 
     def __repr__(self) -> str:
         """One line, rounded as in the table, such as `wait: 1.02 (95% CI 0.91 to 1.13)`."""

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING
 
 from regencli.errors import NotEnoughDataError
 from regencli.estimators.linearised import Units
+from regencli.estimators.paired_quantiles import with_quantile
 from regencli.marking.options import MarkingOptions
 from regencli.methods.estimator import Estimated, Estimator
 from regencli.methods.findings import Findings, Remark
@@ -26,7 +27,7 @@ from regencli.options import Options, flag
 from regencli.quantities.base import Choices, Quantity
 from regencli.quantities.command import ChartOptions, RatioOptions
 from regencli.quantities.means.derived import Deriver
-from regencli.quantities.means.doubts import doubts_that_matter, other_readings
+from regencli.quantities.means.doubts import doubts_that_matter, other_readings, running_means
 from regencli.quantities.means.measures import completed, plain_average, reason_to_skip
 from regencli.quantities.means.mode import APPLIES_TO, Mode
 from regencli.quantities.means.moments import MomentPlan
@@ -36,6 +37,7 @@ from regencli.quantities.means.parameters import GroupParameters, possible_param
 from regencli.quantities.means.pictures import Pictures
 from regencli.quantities.means.unknown_ends import UnknownEnds, ends_are_in_doubt
 from regencli.quantities.means.whole_run import large_warmup, share_cut, with_whole_run
+from regencli.results.block_totals import BlockTotals
 from regencli.results.measure import Measure
 from regencli.results.warmup import forbids_cutting
 from regencli.schema.options import MeasureOptions, TraceOptions
@@ -118,7 +120,15 @@ class Means(Quantity):
         rewards += outcomes.followed(pilot[0]) if outcomes else ()
         scales = provisional_scales(rewards, pilot)
 
-        readings = () if self.per else other_readings(measured, self._doubts, pilot, can_filter=self._can_filter)
+        if self.mode.ends.curve is None:
+            warnings += running_means(measured, pilot)
+        readings = other_readings(
+            () if self.per else measured,
+            self._doubts,
+            pilot,
+            can_filter=self._can_filter,
+            of_customers=self.plan.has_customers,
+        )
         aggregated = [each.reward for each in outcomes.aggregates] if outcomes else []
         choices = Choices(
             centres=provisional_centres(rewards, self.per, pilot, scales),
@@ -223,8 +233,7 @@ class Means(Quantity):
         # Join: what joint intervals and paired comparisons need of each measure.
         linearised = {each.measure.label: each.linearised for each in estimates if each.linearised}
         findings.influences = {label: each.influence for label, each in linearised.items() if each.influence.any()}
-        if self.matched:
-            findings.block_totals = rows.to_match(linearised)
+        findings.block_totals = _with_quantiles(rows.to_match(linearised), estimator, estimates) if linearised else None
         return findings
 
     # Estimate
@@ -306,6 +315,17 @@ class Means(Quantity):
         estimator.findings.add(*dict.fromkeys(remark for each in moments.values() for remark in each.remarks))
         deriver = Deriver(estimator, units, self.parameters.values, reported, moments)
         return reported + [each for text in self.asked.derive for each in deriver.derive(text)]
+
+
+def _with_quantiles(totals: BlockTotals | None, estimator: Estimator, estimates: list[Estimated]) -> BlockTotals | None:
+    """Add the measures' quantiles to the totals by which they are paired."""
+    whole_runs = estimator.findings.method.one_value_per_run
+    for each in estimates:
+        for quantile in list(each.measure.with_its_quantiles())[1:]:
+            if totals is not None:
+                replay = estimator.values_in_blocks(each, totals)
+                totals = with_quantile(totals, quantile, replay, whole_runs=whole_runs)
+    return totals
 
 
 def _names_in_gates(options: Options) -> set[str]:
