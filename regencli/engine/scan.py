@@ -234,6 +234,7 @@ class Scan:
             shown = (each for each in choices.rewards if not (each.is_hidden or self.layout.needs.passage))
             rewards = list(shown) or self.layout.given_rewards
             sums.reading = reading_of(self.reader, self.layout, self._all_options, rewards, choices.roles)
+            sums.reading["state"] += choices.state.columns
             sums.mixes_series = runs.restarts.mixes_series or any(doubt.labels_series for doubt in self._doubts)
             sums.warnings = [*warnings, *runs.restarts.warnings()]
             sums.notes = [*self.layout.notes(), *self._validator.notes(), *self.reader.notes, *runs.restarts.notes()]

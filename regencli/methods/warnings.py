@@ -70,6 +70,15 @@ def warnings_of(diagnostics: Diagnostics) -> Iterator[ResultWarning]:
 
 def _heavy_tails(tail: TailDiagnostics) -> ResultWarning:
     """The warning carries no options, since the mean is still estimated, and still warned of, beside a quantile."""
+    if tail.of_holding_times:
+        message = Message(
+            f"The {tail.extremes:,} longest holding times that weight {quoted(tail.measure)} fall off like a power law "
+            f"of index {tail.index:.1f}. With an index under 2, the lengths of the cycles have no finite variance, so "
+            "the interval of any mean over time is too narrow, however bounded its values.",
+            Advice("No sequential stop trusts it."),
+            "Check the clock for gaps. The mean over a run of fixed length can still be estimated from many runs.",
+        )
+        return ResultWarning("heavy-tails", message, measure=tail.measure)
     return ResultWarning(
         "heavy-tails",
         Message(
@@ -125,14 +134,20 @@ def _identical_runs(copies: Copies) -> ResultWarning:
 
 
 def _warmup_too_short(start: UncutStart, unit: str) -> ResultWarning:
-    """The warning carries no options, since its advice is to change one that was given."""
+    """The warning carries no options, since its advice is to change one that was given, or depends on the question."""
+    advice = Advice("For the long-run mean, leave out {}, and that warm-up will be cut.", ("--warmup", "0"))
+    if not start.is_forbidden:
+        advice = Advice(
+            "Shares of labels and unfinished durations choose no warm-up. For its long-run mean, give one with {}.",
+            ("--warmup",),
+        )
     return ResultWarning(
         "warmup-too-short",
         Message(
-            f"The start matters: {quoted(start.measure)} averages {about(start.estimate, 6)} with nothing cut, and "
+            f"The start matters: {quoted(start.measure)} averages {about(start.estimate, 6)} as it stands, and "
             f"{about(start.estimate_after_warmup, 6)} ± {about(start.half_width, 2)} after a warm-up of "
             f"{about(start.warmup, 6)} {unit}.",
-            Advice("For the long-run mean, leave out {}, and that warm-up will be cut.", ("--warmup", "0")),
+            advice,
         ),
         measure=start.measure,
     )

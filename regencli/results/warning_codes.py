@@ -91,8 +91,8 @@ _GROUPS: dict[tuple[int, Stage], dict[str, str]] = {
         "survivors": "Runs die out, so later groups of `--by` or stretches of a curve rest only on those still going",
         "run-ends-unknown": (
             "Runs seem to go on after their last rows, and holding their last values to the latest end would move an "
-            "estimate by over its half-width: give `--end-time`. The signs are runs of one row, a last value that no "
-            "run ever leaves, or ends that differ by only a holding time or two"
+            "estimate by over its half-width or out of its interval: give `--end-time`. The signs are runs of one row, "
+            "a last value that no run ever leaves, or ends that differ by only a holding time or two"
         ),
         "unpaid-impulse": (
             "The row that closes a generated cycle has an impulse. Such a row earns nothing, so the impulse is not "
@@ -125,17 +125,22 @@ _GROUPS: dict[tuple[int, Stage], dict[str, str]] = {
         "runs-disagree": "The runs have not mixed: their means differ far more than their own noise explains",
         "start-end-mismatch": "Generated cycles start and end in differently distributed states",
         "warmup-too-short": (
-            "`--warmup 0` kept an initial transient that moves the estimate. The message gives the estimate with and "
-            "without it. It is also given if the trace settles so late, and so far from its start, that rounding error "
-            "swamps a `var()`"
+            "An initial transient that moves the estimate was kept, by `--warmup 0` or because the measure "
+            "[chooses no cut](methods.md#the-warm-up). The message gives the estimate with and without it. It is also "
+            "given if the trace settles so late, and so far from its start, that rounding error swamps a `var()`"
+        ),
+        "large-warmup": (
+            "Over a quarter of the data was cut unasked, and the estimate from the whole run, `whole_run`, lies "
+            "outside the interval. The start may be part of the question"
         ),
     },
     # The theory behind the interval does not hold.
     (2, "estimating"): {
         "heavy-tails": (
             "The extremes fall off like a power law of index under 2, so the variance is not finite and the mean's "
-            "interval is too narrow. Quantiles, shares and capped values can still be estimated. While this holds, "
-            "`--stop` and `run --precision` do not accept an interval as precise enough"
+            "interval is too narrow. Quantiles, shares and capped values can still be estimated, unless the message "
+            "blames the holding times. While this holds, `--stop` and `run --precision` do not accept an "
+            "interval as precise enough"
         ),
         "long-memory": (
             "Correlations last over every time scale in the run, so the intervals are too narrow. Independent "

@@ -9,6 +9,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -35,10 +36,12 @@ from regencli.quantities.means.options import EndOptions, MeanOptions
 from regencli.quantities.means.parameters import GroupParameters, possible_parameters
 from regencli.quantities.means.pictures import Pictures
 from regencli.quantities.means.unknown_ends import UnknownEnds, ends_are_in_doubt
+from regencli.quantities.means.whole_run import large_warmup, share_cut, with_whole_run
 from regencli.results.block_totals import BlockTotals
 from regencli.results.measure import Measure
 from regencli.results.warmup import forbids_cutting
 from regencli.schema.options import MeasureOptions, TraceOptions
+from regencli.schema.schema import ColumnRole
 from regencli.sums.blocks import first_block_length
 from regencli.sums.other_readings import OtherReadingSums
 from regencli.sums.rewards import Rewards, changes_per_time_unit, provisional_centres, provisional_scales
@@ -90,9 +93,11 @@ class Means(Quantity):
         self._possible_parameters = possible_parameters(self.asked.derive, layout)
         self._doubts = [each for each in layout.doubts if each.other and each.column not in self.needs.draws]
         self._can_filter = self.mode.gives_plain_means and not self.timed and layout.where is None
+        self._rows_are_runs = layout.schema.has_a_row_per_run
         self._ends_in_doubt = ends_are_in_doubt(layout, options)
         self.needs |= self.plan.needs | Needs(
-            compared=frozenset(doubt.column for doubt in self._doubts) | set(self._possible_parameters),
+            compared=frozenset(doubt.column for doubt in self._doubts)
+            | {*self._possible_parameters, *self.mode.searched},
             whole_runs=ends.needs_whole_runs,
             runs_end_in_turn=self.mode.one_value_per_run and layout.sequential,
         )
@@ -111,7 +116,7 @@ class Means(Quantity):
         return ControlPlan(self.asked.control, layout)
 
     def choose(self, pilot: list[Window]) -> Choices:
-        state, outcomes = self.mode.choose_state(pilot), self.mode.outcomes
+        outcomes = self.mode.outcomes
         warnings = list(self.mode.warnings(pilot))
         is_transient = self.mode.ends.is_curve_from_the_start
         measured, roles = (
@@ -132,8 +137,7 @@ class Means(Quantity):
             of_customers=self.plan.has_customers,
         )
         aggregated = [each.reward for each in outcomes.aggregates] if outcomes else []
-        return Choices(
-            state=state,
+        choices = Choices(
             centres=provisional_centres(rewards, self.per, pilot, scales),
             scales=scales,
             rewards=rewards,
@@ -144,14 +148,14 @@ class Means(Quantity):
             ranges=changes_per_time_unit(Rewards(rewards, (0.0,) * len(rewards), self.per, scales), pilot),
             warnings=tuple(warnings),
         )
+        state = self.mode.choose_state(pilot, self._setup(choices))
+        unmeasured = set(state.columns).difference(*(reward.expression.node.columns for reward in measured))
+        of_state = (ColumnRole(name, "state", "values", "it moves like a state") for name in sorted(unmeasured))
+        return replace(choices, state=state, roles=(*choices.roles, *of_state))
 
-    # Collect
-
-    def begin(self) -> None:
-        choices = self.choices
-        self.rewards = Rewards(choices.rewards, choices.centres, self.per, choices.scales)
-        setup = MeanSetup(
-            rewards=self.rewards,
+    def _setup(self, choices: Choices) -> MeanSetup:
+        return MeanSetup(
+            rewards=Rewards(choices.rewards, choices.centres, self.per, choices.scales),
             timed=self.timed,
             block_length=None if self.options[MarkingOptions].cycle_id else choices.block_length,
             marking=self.mode.marking,
@@ -159,11 +163,18 @@ class Means(Quantity):
             horizon=self.asked.horizon,
             ranges=choices.ranges,
             may_cut=self.may_cut and not forbids_cutting(self.options[TraceOptions].warmup),
+            rows_are_runs=self._rows_are_runs,
             controls=choices.controls,
             probabilities=self.asked.quantile if self.mode.gives_plain_means else (),
             ends_in_doubt=self._ends_in_doubt,
             whole_runs=self.needs.whole_runs,
         )
+
+    # Collect
+
+    def begin(self) -> None:
+        choices, setup = self.choices, self._setup(self.choices)
+        self.rewards = setup.rewards
         own_sums = self.mode.own_sums(setup)
         self.sums = TraceSums(setup, list(own_sums.values()))
         self.collectors += self.sums.collectors
@@ -218,9 +229,10 @@ class Means(Quantity):
             estimates = controls.estimates
             rows = controls if controls.replace_rows else estimator
 
-        estimates = self._with_derived(estimator, estimates, rows.units)
+        estimates = self._with_derived(estimator, list(map(with_whole_run, estimates)), rows.units)
         findings.measures = [each.measure for each in estimates]
-        findings.add(*self._notes_on_options(findings))
+        findings.diagnostics.warmup_share = share_cut(estimator, max(each.warmup or 0 for each in findings.measures))
+        findings.add(*large_warmup(estimator, estimates, self.options), *self._notes_on_options(findings))
         if self.asked.horizon:
             at_horizon = [each.estimators["meketon_heidelberger"] for each in findings.measures if each.estimators]
             findings.diagnostics.horizon_is_pending = any(each.estimate is None for each in at_horizon)
@@ -278,7 +290,7 @@ class Means(Quantity):
                 yield from (*each.remarks, *of_quantiles(each.measure))
         for index, measure in sorted(measures.items()):
             if measure.std_error:
-                yield from check_theory(sums, index, measure, of_runs=method.one_value_per_run)
+                yield from check_theory(estimator, index, measure)
 
         yield from self.choices.warnings
         averages = (
