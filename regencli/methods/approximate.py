@@ -202,7 +202,9 @@ class ApproximateCycles(MeanEstimator):
             if settled.tau.any():
                 units = partial(approximate_units, sizes=settled.sizes, by_runs=False)
                 after = Linearised.of_ratio(RatioFit(fit.centre, settled.y, settled.tau), units)
-                uncut_start = self.uncut_start(index, fit.ratio, needed * self._blocks.length, after)
+                # A label that is seen once or twice may well happen to be seen only at the start.
+                if after.varies or not self.rewards.items[index].at:
+                    uncut_start = self.uncut_start(index, fit.ratio, needed * self._blocks.length, after)
         measure = replace(mean.measure, warmup=self.cut * self._blocks.length)
         return Estimated(measure, linearised, (*mean.remarks, self.diagnostics[index], uncut_start))
 

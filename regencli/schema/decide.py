@@ -79,14 +79,11 @@ def _with_kind(
     free = [name for name in names if name not in schema.roles]
     schema = replace(schema, categories=tuple(name for name in free if kinds.is_a_category(sample, name)))
     if not (is_declared or request.is_log):
-        durations = kinds.starts_and_ends(schema, sample, names, has_names=has_names)
+        durations, moments = kinds.starts_and_ends(schema, sample, names, has_names=has_names)
         settings = () if request.options.discrete else kinds.setting_columns(schema, sample, names)
-        moments = {
-            name: ColumnRole(name, "timestamp", "values", "it holds the times at which something starts or ends")
-            for pair in durations
-            for name in pair
-        }
-        schema = replace(schema, durations=durations, settings=settings, roles=moments | schema.roles)
+        reason = "it holds the times at which something starts or ends"
+        roles = {name: ColumnRole(name, "timestamp", "values", reason) for name in moments}
+        schema = replace(schema, durations=durations, settings=settings, roles=roles | schema.roles)
     kind = kinds.kind_of_rows(schema, sample, names, request.options, has_observation=request.has_observation)
     return replace(schema, kind=kind)
 
@@ -269,7 +266,7 @@ class _Decision:
     def _counts_steps(self, name: str, *, by_values_alone: bool) -> bool:
         if named(name, Hint.STEP, Hint.CALENDAR):
             values = self._values(name)
-            if values is None or values.goes_up_and_down:
+            if values is None or values.goes_up_and_down or self._is_length_of_runs(name):
                 return False
             # A short column of days or hours may as well be durations, and so needs the values on its side.
             if named(name, Hint.STEP) or (values.seldom_falls and values.is_whole):
@@ -284,6 +281,12 @@ class _Decision:
             return False
         self._assign(name, "step", "values", "it rises by the same amount on every row")
         return True
+
+    def _is_length_of_runs(self, name: str) -> bool:
+        """Whether a count of steps is a result: each run has one row, and took its own number of them."""
+        overall, within_runs = self._sample.values(name), self._values(name)
+        is_uneven = overall is not None and overall.varies and not overall.counts_steps
+        return is_uneven and within_runs is not None and not len(within_runs.steps) and not named(name, Hint.REPLICA)
 
     def _is_second_clock(self, name: str) -> bool:
         if not named(name, Hint.CLOCK):

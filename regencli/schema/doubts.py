@@ -77,8 +77,7 @@ def _unused_clock(
     schema: Schema, numeric: dict[str, Values], spare: dict[str, Values], holds_a_level: bool
 ) -> Iterator[Doubt]:
     """A column rises like a clock, in a trace whose rows were counted equally."""
-    durations = [values for name, values in numeric.items() if named(name, Hint.DURATION)]
-    if any(not values.is_whole and not values.rises_like_a_clock(may_tie=False) for values in durations):
+    if schema.kind == "customer":
         return  # The rows are customers, and what rises is when they came or left.
     counts_days = schema.step is not None and named(schema.step, Hint.CALENDAR, Hint.MENTIONS_TIME)
     # Rows that are written at each change need a clock, whatever it is called: `total_time` is a usual name for one.

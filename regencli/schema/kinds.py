@@ -28,7 +28,7 @@ from regencli.schema.options import TraceOptions
 from regencli.schema.sample import Sample
 from regencli.schema.schema import Doubt, RowKind, Schema
 from regencli.schema.values import Values
-from regencli.schema.words import Hint, named
+from regencli.schema.words import Hint, named, words_of
 
 #: A column of text that the user did not name gets shares if it has at most this many labels. More are names or notes.
 MOST_FOUND_LABELS = 30
@@ -40,6 +40,9 @@ FEWEST_SETTINGS = 5
 FOLLOWS_A_SETTING = 0.9
 #: Two times on one row are the same if they differ by under this share of the typical gap between rows.
 SAME_TIME = 0.01
+#: An end goes with a start if their difference spreads by under this share of the start's own spread. Without names it
+#: must be far less, since a long wait and the whole stay that includes it are close too.
+STAYS_CLOSE, STAYS_CLOSE_UNNAMED = 0.5, 0.02
 
 
 def kind_of_rows(
@@ -50,7 +53,7 @@ def kind_of_rows(
         return "event"
     if schema.has_a_row_per_run or schema.settings:
         return "run"
-    if _has_a_row_per_entity(sample, names) or _shows_customers(schema, sample, names, has_observation):
+    if _has_a_row_per_entity(schema, sample, names) or _shows_customers(schema, sample, names, has_observation):
         return "customer"
     return "window" if any(named(name, Hint.MEAN) for name in names) else "state"
 
@@ -63,10 +66,17 @@ def is_a_category(sample: Sample, name: str) -> bool:
     return values is not None and set(np.unique(values.numbers)[:3].tolist()) <= {0, 1}
 
 
-def _has_a_row_per_entity(sample: Sample, names: Sequence[str]) -> bool:
-    """Whether a column like `customer` differs on every row. A bare `id` may as well number the rows of any table."""
-    entities = (name for name in names if named(name, Hint.ENTITY) and name.strip().casefold() != "id")
-    return any(1 < sample.size(name) == sample.distinct(name) for name in entities)
+def _has_a_row_per_entity(schema: Schema, sample: Sample, names: Sequence[str]) -> bool:
+    """Whether a column like `customer` differs on every row of a run.
+
+    A bare `id` may as well number the rows of any table, so it counts only beside a duration.
+    """
+    has_duration = any(is_duration(name, values) for name in names if (values := sample.values(name)))
+    entities = (name for name in names if named(name, Hint.ENTITY) and (has_duration or words_of(name) != ["id"]))
+    return any(
+        1 < sample.size(name) == sample.distinct(name, *schema.labels) > sample.distinct(*schema.labels)
+        for name in entities
+    )
 
 
 def _shows_customers(schema: Schema, sample: Sample, names: Sequence[str], has_observation: bool) -> bool:
@@ -78,7 +88,8 @@ def _shows_customers(schema: Schema, sample: Sample, names: Sequence[str], has_o
     if any(values.is_a_number_present for values in numeric.values()):
         return False
     if ticks is None or schema.clock is None:
-        return bool(schema.durations)
+        durations = (values for name, values in numeric.items() if is_duration(name, values))
+        return bool(schema.durations) or any(not (each.is_whole or each.climbs_like_a_clock) for each in durations)
     gaps = in_order.values(schema.clock, schema.labels)
     if gaps is None or not gaps.rises_like_a_clock(may_tie=True):
         return False
@@ -120,13 +131,14 @@ def has_no_memory(sample: Sample, names: Sequence[str]) -> bool:
 
 def starts_and_ends(
     schema: Schema, sample: Sample, names: Sequence[str], *, has_names: bool
-) -> tuple[tuple[str, str], ...]:
-    """The pairs of columns whose difference is a duration: from each moment to the next, and from first to last.
+) -> tuple[tuple[tuple[str, str], ...], list[str]]:
+    """Return the pairs of columns whose difference is a duration, and all the columns that hold such moments.
 
-    A table that has a column of durations already gets none.
+    The durations lead from each moment to the next, and from the first to the last. A table that has a column of
+    durations already gets none.
     """
     if any(named(name, Hint.DURATION) and name not in schema.roles for name in names):
-        return ()
+        return (), []
     moments = {
         name: numbers
         for name in names
@@ -144,14 +156,19 @@ def starts_and_ends(
         if starts is None or ends is None or starts.counts_up_and_down or ends.counts_up_and_down:
             return False
         lengths = Values.of(moments[end] - moments[start])
-        is_steady = lengths.is_never_negative and lengths.varies and not lengths.climbs_steadily
-        passes = starts.climbs_steadily or ends.climbs_steadily
-        return is_steady and passes and not _are_holding_times(lengths, starts)
+        if not (lengths.is_never_negative and starts.is_never_negative) or _are_holding_times(lengths, starts):
+            return False
+        # Rows in any other order than that of time still fill the run evenly, with each end close to its start.
+        stay_close = lengths.spread < (STAYS_CLOSE if has_names else STAYS_CLOSE_UNNAMED) * starts.spread
+        passes = (starts.climbs_steadily or ends.climbs_steadily) and not lengths.climbs_steadily
+        return passes or (stay_close and starts.is_evenly_spread)
 
     pairs = [pair for pair in combinations(moments, 2) if is_pair(*pair)]
     ordered = [name for name in moments if any(name in pair for pair in pairs)]
     wanted = [*pairwise(ordered), tuple(ordered[:1] + ordered[-1:])]
-    return tuple(pair for pair in pairs if pair in wanted)
+    vary = (pair for pair in pairs if pair in wanted and Values.of(moments[pair[1]] - moments[pair[0]]).varies)
+    durations = tuple(vary)
+    return durations, ordered if durations else []
 
 
 def setting_columns(schema: Schema, sample: Sample, names: Sequence[str]) -> tuple[str, ...]:

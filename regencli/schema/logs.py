@@ -92,7 +92,7 @@ def is_event_log(schema: Schema, options: TraceOptions) -> bool:
 
 def event_log_doubt(schema: Schema, sample: Sample, names: Sequence[str], options: TraceOptions) -> Doubt | None:
     """Look for a log of events whose names do not give it away: many entities each pass a few labels once."""
-    if options.discrete or schema.has_named_state or schema.reward or schema.kind == "event":
+    if options.discrete or schema.has_named_state or schema.reward or schema.kind in ("event", "customer"):
         return None
     spare = [name for name in names if name not in (schema.clock, *schema.labels)]
     events = [name for name in spare if sample.kind(name) == "text" and 2 <= sample.distinct(name) <= MOST_EVENTS]

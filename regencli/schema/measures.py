@@ -6,6 +6,7 @@ not by the few rows from which the rest of the schema is decided.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
@@ -212,7 +213,7 @@ def running_mean_doubt(name: str, values: Values) -> Doubt | None:
 
 def percentile_notes(names: Iterable[str]) -> list[str]:
     """A note on those of the measured columns that are named like percentiles, if there are any."""
-    percentiles = sorted(name for name in names if named(name, Hint.PERCENTILE))
+    percentiles = sorted(name for name in names if named(name, Hint.PERCENTILE) or re.fullmatch("[0-9.]+%", name))
     note = (
         f"The mean of percentiles, as in {listed(percentiles)}, is not a percentile of all the values. For that, "
         "analyse the values themselves with --quantile."

@@ -10,7 +10,7 @@ import numpy as np
 from regencli.columns.arrow import Array
 from regencli.columns.datetimes import DateTimeReader
 from regencli.columns.distinct import distinct
-from regencli.columns.types import Column, Labels, Vector, as_numbers, label_identities, value_at
+from regencli.columns.types import Column, Labels, Vector, as_numbers, label_identities
 from regencli.columns.values import combine
 from regencli.errors import RegenError, RowError
 from regencli.expressions.evaluate import BareColumns, evaluate_numbers
@@ -113,12 +113,16 @@ class Sample:
         order = np.argsort(ticks, kind="stable")
         return Sample(self._reader, self._as_text, order if self._kept is None else self._kept[order])
 
-    def is_blank(self, name: str) -> bool:
-        """Whether a column has rows, and no value on any of them."""
+    def has_blanks(self, name: str) -> bool:
+        """Whether a column has no value on some row."""
         column = self.column(name)
         if isinstance(column, Labels):
-            return len(column) > 0 and self.distinct(name) == 1 and value_at(column, 0) in MISSING_LABELS
-        return isinstance(column, np.ndarray) and len(column) > 0 and bool((column != column).all())
+            return any(column.levels.values[level] in MISSING_LABELS for level in np.unique(column.codes))
+        return isinstance(column, np.ndarray) and bool((column != column).any())
+
+    def is_blank(self, name: str) -> bool:
+        """Whether a column has rows, and no value on any of them."""
+        return self.distinct(name) == 1 and self.has_blanks(name)
 
     def _for_expression(self, name: str) -> Column:
         numbers = None if self.kind(name) == "text" else self.numbers(name)

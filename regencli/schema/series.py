@@ -54,7 +54,7 @@ def series_doubt(
     playing = {schema.clock, schema.step, schema.cycle_id, schema.reward, *schema.labels, *state}
     candidates = [name for name in names if name not in playing and _has_few_labels(sample, name)]
     if is_log:  # The rows of a log make no path, so only a name can tell.
-        labels = [name for name in candidates if named(name, Hint.PLACE)][:1]
+        labels = [name for name in candidates if named(name, Hint.PLACE) and not sample.has_blanks(name)][:1]
     else:
         candidates = [name for name in candidates if not _may_count_time(sample, name)]
         labels = _labels_of_repeats(schema, sample, candidates) or _label_of_paths(schema, sample, names, candidates)

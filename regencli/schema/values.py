@@ -80,6 +80,11 @@ class Values:
         return not len(self.numbers) or bool(self.numbers.min() >= 0)
 
     @property
+    def spread(self) -> float:
+        """The mean distance of the numbers from their mean."""
+        return float(np.abs(self.numbers - self.numbers.mean()).mean()) if len(self.numbers) else 0.0
+
+    @property
     def varies(self) -> bool:
         """Whether the numbers differ by more than their rounding may."""
         return len(self.steps) >= FEWEST_STEPS and bool(np.ptp(self.numbers) > EVEN_STEPS * np.abs(self.numbers).max())

@@ -208,3 +208,28 @@ def test_a_clock_is_found_without_a_header(rng, tmp_path, order):
     found = result(saved(tmp_path, log.to_csv(index=False, header=False)))
     assert list(plain(found).values()) == pytest.approx([np.average(length[:-1], weights=holds[:-1])])
     assert any(f"'#{order.index('time') + 1}' was taken for the clock" in note for note in found.notes)
+
+
+@pytest.mark.parametrize("header", [True, False])
+def test_starts_and_ends_are_found_in_any_order_of_rows(rng, tmp_path, header):
+    log = visits(rng).sample(frac=1, random_state=1)
+    found = result(saved(tmp_path, log.to_csv(index=False, header=header)))
+    assert sorted(plain(found).values()) == pytest.approx(
+        sorted([(log.start - log.arrival).mean(), (log.end - log.start).mean(), (log.end - log.arrival).mean()])
+    )
+
+
+def test_the_arrivals_of_customers_are_no_unused_clock(rng):
+    arrivals, waits = customers(rng)
+    run = pd.DataFrame({"patient_id": range(300), "arrival_time": arrivals[:300], "q": waits[:300]})
+    assert "unused-clock" not in codes(result(pd.concat([run.assign(run=0), run.assign(run=1, q=waits[300:600])])))
+
+
+def test_the_steps_that_each_run_took_are_a_result(rng):
+    steps = np.sort(rng.integers(100, 900, 50))
+    assert plain(result(pd.DataFrame({"run": range(50), "ticks": steps}))) == pytest.approx({"ticks": steps.mean()})
+
+
+def test_a_wait_and_the_stay_that_includes_it_are_no_start_and_end(rng):
+    waits = 10 * customers(rng)[1]
+    assert set(plain(result(pd.DataFrame({"t_q": waits, "t_sys": waits + rng.random(900)})))) == {"t_q", "t_sys"}

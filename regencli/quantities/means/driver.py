@@ -93,7 +93,7 @@ class Means(Quantity):
         self._possible_parameters = possible_parameters(self.asked.derive, layout)
         self._doubts = [each for each in layout.doubts if each.other and each.column not in self.needs.draws]
         self._can_filter = self.mode.gives_plain_means and not self.timed and layout.where is None
-        self._rows_are_runs = layout.schema.has_a_row_per_run
+        self._rows_are_runs = layout.schema.kind == "run"
         self._ends_in_doubt = ends_are_in_doubt(layout, options)
         self.needs |= self.plan.needs | Needs(
             compared=frozenset(doubt.column for doubt in self._doubts)
