@@ -58,8 +58,10 @@ def decide_schema(header: Header, sample: Sample, metadata: FileMetadata, reques
     schema = _Decision(header, sample, metadata, request).schema()
     searched = [name for name in header.names[:SEARCHED_COLUMNS] if name not in metadata.computed]
     schema = replace(schema, **logs.log_columns(schema, sample, header.names, request.options))
-    schema = _with_kind(schema, sample, searched, request, has_names=not header.absent, is_declared=metadata.variables)
-    schema = replace(schema, **parameters.columns_to_watch(schema, sample, searched))
+    schema = _with_kind(schema, sample, searched, request, metadata, has_names=not header.absent)
+    schema = replace(
+        schema, **parameters.columns_to_watch(schema, sample, searched, splits_runs=request.options.split_on_reset)
+    )
 
     of_series = series_doubt(schema, sample, searched, metadata, is_log=request.is_log)
     found = [
@@ -73,18 +75,19 @@ def decide_schema(header: Header, sample: Sample, metadata: FileMetadata, reques
 
 
 def _with_kind(
-    schema: Schema, sample: Sample, names: list[str], request: Request, *, has_names: bool, is_declared: object
+    schema: Schema, sample: Sample, names: list[str], request: Request, metadata: FileMetadata, *, has_names: bool
 ) -> Schema:
     """Add what a row is, and the columns that follow from that. A file that declares its variables is believed."""
     free = [name for name in names if name not in schema.roles]
     schema = replace(schema, categories=tuple(name for name in free if kinds.is_a_category(sample, name)))
-    if not (is_declared or request.is_log):
+    if not (metadata.variables or request.is_log):
         durations, moments = kinds.starts_and_ends(schema, sample, names, has_names=has_names)
         settings = () if request.options.discrete else kinds.setting_columns(schema, sample, names)
         reason = "it holds the times at which something starts or ends"
         roles = {name: ColumnRole(name, "timestamp", "values", reason) for name in moments}
         schema = replace(schema, durations=durations, settings=settings, roles=roles | schema.roles)
-    kind = kinds.kind_of_rows(schema, sample, names, request.options, has_observation=request.has_observation)
+    has_observation = request.has_observation or named(metadata.title, Hint.DURATION)
+    kind = kinds.kind_of_rows(schema, sample, names, request.options, has_observation=has_observation)
     return replace(schema, kind=kind)
 
 

@@ -23,7 +23,7 @@ def weighting_doubts(
     is_weighted: bool,
 ) -> Iterator[Doubt]:
     """Yield the doubts about how much each row counts, among the columns `names`. The likelier ones come first."""
-    if is_weighted or metadata.observations or metadata.listed_cycles:
+    if is_weighted or schema.settings or metadata.observations or metadata.listed_cycles:
         return
     # A column that is the state only because the others' names spoke against them may still be a clock or a weight.
     state = schema.state if schema.has_named_state or len(names) == 1 else ()

@@ -48,7 +48,7 @@ STAYS_CLOSE, STAYS_CLOSE_UNNAMED = 0.5, 0.02
 def kind_of_rows(
     schema: Schema, sample: Sample, names: Sequence[str], options: TraceOptions, *, has_observation: bool
 ) -> RowKind:
-    """Say what a row is. `has_observation` says that the user has asked for some column's mean over the rows."""
+    """Say what a row is. `has_observation` says that the user, or the file's title, points to a mean over the rows."""
     if is_event_log(schema, options):
         return "event"
     if schema.has_a_row_per_run or schema.settings:

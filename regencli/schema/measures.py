@@ -46,12 +46,12 @@ def _as_timestamp(name: str, values: Values, schema: Schema, timestamps: Sequenc
     """The role of a column that counts rows, numbers customers or says when something happened; or else None."""
     if not values.climbs or (values.is_in_short_runs and not named(name, Hint.TIMESTAMP, Hint.MENTIONS_TIME)):
         return None
+    if schema.settings and not named(name, Hint.TIMESTAMP):  # Results may well rise from one setting to the next.
+        return None
     if values.rises_evenly:
         is_total = named(name, Hint.TOTAL)
         return None if is_total else ColumnRole(name, "step", "values", "it rises by the same amount on every row")
     is_named = named(name, Hint.TIMESTAMP)
-    if schema.kind == "run" and not is_named:  # Results that rise from one setting to the next are no times.
-        return None
     other_times = [each.numbers for each in timestamps if len(each.numbers) == len(values.numbers)]
     for times in other_times if values.times is None else [values.times]:
         distance = values.distance_from(times)

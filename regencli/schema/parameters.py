@@ -44,10 +44,14 @@ def counts_time(name: str) -> bool:
     return named(name, Hint.CLOCK, Hint.STEP, Hint.CALENDAR)
 
 
-def columns_to_watch(schema: Schema, sample: Sample, names: Sequence[str]) -> dict[str, Any]:
-    """Return the fields of the schema that say which columns may be parameters, going by the sample."""
+def columns_to_watch(schema: Schema, sample: Sample, names: Sequence[str], *, splits_runs: bool) -> dict[str, Any]:
+    """Return the fields of the schema that say which columns may be parameters, going by the sample.
+
+    If a reset of the clock `splits_runs`, a label may come back for another run, such as one of the next setting.
+    """
     runs = sample.keys(schema.labels)
-    stand_together = runs is None or np.count_nonzero(runs[1:] != runs[:-1]) < sample.distinct(*schema.labels)
+    most_streaks = len(runs) / 2 if splits_runs and runs is not None else sample.distinct(*schema.labels)
+    stand_together = runs is None or np.count_nonzero(runs[1:] != runs[:-1]) < most_streaks
     position = schema.clock or schema.step
     watched = []
     for name in names:

@@ -203,7 +203,9 @@ def _label_of_paths(schema: Schema, sample: Sample, names: Sequence[str], candid
             continue
         may_be_measure = sample.kind(name) != "text" and name not in schema.roles
         own_values = sample.values(name)
-        if may_be_measure and own_values is not None and own_values.moves_by_one:
+        # A measure that dies away passes quickly through most of its values, whereas each series has several rows.
+        is_fleeting = np.median(np.unique(keys, return_counts=True)[1]) < 3
+        if may_be_measure and (is_fleeting or (own_values is not None and own_values.moves_by_one)):
             continue
         if _are_paths(keys, values[in_one_run], is_named, trusts_means=schema.clock is not None and not may_be_measure):
             return [name]

@@ -156,6 +156,7 @@ def test_a_row_for_each_setting_is_reported_and_gives_no_rates(settings):
     sweep["wait"] = sweep.load / (1 - sweep.load)
     found = result(sweep)
     assert "a row for each setting" in found.warnings[0].message
+    assert not [each for each in found.warnings if each.options]
     assert plain(found)["served"] == pytest.approx(sweep.served.mean())
 
 
@@ -233,3 +234,16 @@ def test_the_steps_that_each_run_took_are_a_result(rng):
 def test_a_wait_and_the_stay_that_includes_it_are_no_start_and_end(rng):
     waits = 10 * customers(rng)[1]
     assert set(plain(result(pd.DataFrame({"t_q": waits, "t_sys": waits + rng.random(900)})))) == {"t_q", "t_sys"}
+
+
+def test_a_setting_is_noticed_when_labels_come_back_with_a_new_clock(rng):
+    load, run, time = np.indices((2, 4, 20)).reshape(3, -1)
+    log = pd.DataFrame({"run": run, "load": load + 0.5, "time": time, "x": rng.random(160)})
+    assert result(log, split_on_reset=True).warnings[0].options == ("--by", "load")
+
+
+def test_a_vector_of_delays_that_is_weighted_by_time_raises_a_doubt(rng, tmp_path):
+    log = packets(rng, lost_as=0)
+    records = "".join(f"0\t{row}\t{t}\t{delay}\n" for row, (t, delay) in enumerate(zip(log.t, log.delay, strict=True)))
+    path = saved(tmp_path, f"version 3\nrun a\nvector 0 Net.sink Delay ETV\n{records}", "a.vec")
+    assert "maybe-observations" in codes(result(path))

@@ -183,6 +183,7 @@ def _metadata(vector: Vector, names: list[str], *, one_of_many: bool) -> FileMet
     labels = {int(number): label for label, number in enumeration}
     return FileMetadata(
         observations=mode == "none",
+        title="" if mode else vector.name,
         parameters=tuple(name for name in names[_FIRST_CONSTANT:] if not re.search("(?i)seed|repetition", name)),
         not_measures=frozenset(names[_RUN:]),
         variables=(value_name,) if one_of_many else (),

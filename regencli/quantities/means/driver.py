@@ -136,6 +136,7 @@ class Means(Quantity):
             can_filter=self._can_filter,
             of_customers=self.plan.has_customers,
         )
+        has_rates = not (is_transient or self._rows_are_runs)
         aggregated = [each.reward for each in outcomes.aggregates] if outcomes else []
         choices = Choices(
             centres=provisional_centres(rewards, self.per, pilot, scales),
@@ -143,7 +144,7 @@ class Means(Quantity):
             rewards=rewards,
             roles=roles + self._moment_plan.roles(measured, roles),
             controls=self.control_plan.terms((*aggregated, *measured), pilot) if self.control_plan else None,
-            other_readings=tuple(each for each in readings if not (is_transient and each.doubt.other == "counter")),
+            other_readings=tuple(each for each in readings if has_rates or each.doubt.other != "counter"),
             block_length=first_block_length(pilot),
             ranges=changes_per_time_unit(Rewards(rewards, (0.0,) * len(rewards), self.per, scales), pilot),
             warnings=tuple(warnings),
