@@ -14,6 +14,7 @@ from functools import cached_property
 from typing import Any, ClassVar, Literal, Protocol, TypeAlias, TypeVar
 
 from regencli.errors import Advice, Message, UsageError, quoted
+from regencli.records import frozen
 
 
 class ArrowStream(Protocol):
@@ -213,7 +214,7 @@ def about_option(flag: str, *rest: str | Advice) -> Message:
     return Message(Advice("{}", (flag,)), *rest)
 
 
-@dataclass(frozen=True)
+@frozen
 class Options:
     """The records of one call, by type. Only what hands them to the stages sees them all."""
 

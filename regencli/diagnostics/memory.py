@@ -10,7 +10,6 @@ spectrum g. The frequencies are pooled in bands and each shape is tried on a gri
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -18,6 +17,7 @@ import numpy as np
 from regencli import thresholds
 from regencli.columns.arrow import Array
 from regencli.estimators.blocks import BlockSeries
+from regencli.records import frozen
 from regencli.results.diagnostics import MemoryDiagnostics
 
 #: The lowest frequencies are used, up to this many. Higher ones tell of the short memory that any model has.
@@ -34,7 +34,7 @@ _MOST_BLOCKS = 1 << 14
 _HURST_EXPONENTS = np.linspace(0.5, 1.3, 41)
 
 
-@dataclass(frozen=True)
+@frozen
 class _Shapes:
     """Spectra that are known up to a factor. Each array has a row for each shape."""
 

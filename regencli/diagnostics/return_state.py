@@ -6,17 +6,17 @@ The all-zero state is tried first. If it is rare, the state that is entered most
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from regencli import thresholds
 from regencli.estimators.intervals import Residuals, variance_interval
 from regencli.estimators.mean import RatioFit
+from regencli.records import frozen
 from regencli.results.diagnostics import CycleDiagnostics
 
 
-@dataclass(frozen=True)
+@frozen
 class SharedVariance:
     """The variance that groups of neighbouring cycles have beyond that of the cycles in them."""
 
@@ -30,7 +30,7 @@ class SharedVariance:
         return abs(self.share) > thresholds.SHARED_VARIANCE and abs(self.in_errors) > limit
 
 
-@dataclass(frozen=True)
+@frozen
 class TavcComparison:
     """A measure's TAVC from a return state's cycles, beside that from approximate cycles with its interval."""
 
@@ -51,7 +51,7 @@ class TavcComparison:
         return self.is_guess and self.of_cycles > max(self.high, thresholds.VARIANCE_RATIO * self.approximate)
 
 
-@dataclass(frozen=True)
+@frozen
 class MeasureEvidence:
     """What one measure that varies over the blocks says about the return state."""
 
@@ -63,7 +63,7 @@ class MeasureEvidence:
     tavcs: TavcComparison | None = None
 
 
-@dataclass(frozen=True)
+@frozen
 class ReturnStateEvidence:
     """All that the automatic choice of a method goes by."""
 

@@ -13,7 +13,6 @@ from regencli.engine.reading import note_on_columns_left_out, without_measures
 from regencli.engine.scan import ScanSettings, scan
 from regencli.engine.sources import named_source
 from regencli.errors import Advice, InputError, Message, NotEnoughDataError, RegenError
-from regencli.estimators.joint import joint_level
 from regencli.estimators.pairing_summary import summarised
 from regencli.methods.findings import Findings
 from regencli.quantities.base import Choices, Companion, Quantity
@@ -75,6 +74,8 @@ def _make_joint(quantity: Quantity, findings: Findings) -> None:
         findings.add("--joint changes nothing, since there are not two intervals to hold together.")
         return
     influences = [findings.influences[measure.label] for measure in measures if measure.label in findings.influences]
+    from regencli.estimators.joint import joint_level
+
     level = joint_level(nominal.confidence, influences, len(estimates) - len(influences), nominal.seed)
 
     at_joint_level = copy.copy(quantity)

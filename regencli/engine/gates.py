@@ -6,7 +6,7 @@ import contextlib
 import math
 import operator
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from regencli.columns.values import identity_of, parse_value
 from regencli.engine.options import GateOptions
@@ -14,6 +14,7 @@ from regencli.errors import UsageError, about, counted, listed, quoted
 from regencli.estimators.options import Precision
 from regencli.estimators.run_length import advise, half_width, more_runs, run_factor
 from regencli.options import real_number
+from regencli.records import frozen
 from regencli.results import Gate, Measure, Result
 from regencli.results.curves import curves_of, firm_points, peak
 
@@ -27,7 +28,7 @@ SMALLEST_ADVISED_FACTOR = 1.1
 LARGEST_SHARE_OF_RESTING_SIDE = 0.5
 
 
-@dataclass(frozen=True)
+@frozen
 class Check:
     """One `--check`, such as `wait < 5`."""
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, TypeVar
 
 from regencli.engine.conclude import conclude, failed
@@ -16,6 +16,7 @@ from regencli.engine.sources import Source
 from regencli.engine.survivors import warn_of_survivors
 from regencli.errors import DamagedFileError, InputError, RegenError
 from regencli.options import Options
+from regencli.records import frozen
 from regencli.results import Result
 
 #: The errors which show that a file of unknown kind is no trace at all.
@@ -24,7 +25,7 @@ _ERRORS_OF_OTHER_FILES = ("not-a-trace", "missing-column", "unknown-column")
 T = TypeVar("T")
 
 
-@dataclass(frozen=True)
+@frozen
 class Job:
     """One input, with everything that is needed to read it. The fields are the arguments of `scan`."""
 

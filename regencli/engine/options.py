@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from regencli.estimators.options import Precision
 from regencli.options import SWITCH, Record, ValueType, option, whole_number
+from regencli.records import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class GateOptions(Record):
     """What a result must show for the command to pass, and whether reading stops once it does."""
 
@@ -36,7 +35,7 @@ class GateOptions(Record):
     strict: bool = option(SWITCH, "Pass only if there is no warning.")
 
 
-@dataclass(frozen=True)
+@frozen
 class InputOptions(Record):
     """How several inputs belong together, and where they are read."""
 

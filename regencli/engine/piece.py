@@ -9,15 +9,15 @@ from __future__ import annotations
 import math
 from bisect import bisect_left
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from regencli.formats.rows import Rows
+from regencli.records import frozen
 from regencli.traces.window import Window
 
 
-@dataclass(frozen=True)
+@frozen
 class Piece:
     """Where a piece lies in its trace."""
 

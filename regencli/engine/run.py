@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import partial
 
 from regencli.engine.conclude import failed
@@ -14,7 +14,6 @@ from regencli.engine.input_sums import InputSums
 from regencli.engine.jobs import Job
 from regencli.engine.options import GateOptions, InputOptions
 from regencli.engine.overwriting import refuse_overwriting
-from regencli.engine.pooling import pooled, shared_choices
 from regencli.engine.scan import ScanSettings
 from regencli.engine.sources import Source, are_chains, expand, no_traces
 from regencli.engine.stopping import SequentialStop
@@ -26,6 +25,7 @@ from regencli.formats.reader import ReadMonitor
 from regencli.options import Options, Trace
 from regencli.quantities.base import Choices, QuantityFactory
 from regencli.quantities.command import Command
+from regencli.records import frozen
 from regencli.results import Result
 from regencli.schema.options import TraceOptions
 from regencli.threads import core_count
@@ -36,7 +36,7 @@ ChoicesByGroup = Mapping[str | None, Choices]
 FEWEST_POOLS_PER_CORE = 2
 
 
-@dataclass(frozen=True)
+@frozen
 class Caller:
     """What the command line adds to a call: ways to follow its progress, and permission to start processes."""
 
@@ -51,7 +51,7 @@ class Caller:
     shows_options: bool = True
 
 
-@dataclass(frozen=True)
+@frozen
 class Analysis:
     """Turns traces into results, for one quantity and one set of options."""
 
@@ -120,12 +120,16 @@ class Analysis:
     def _pool(self, sources: list[Source], name: str) -> tuple[list[Result], list[str]]:
         """Return one pool's results and its skipped files. It changes nothing here, so another process can do it."""
         try:
+            from regencli.engine.pooling import shared_choices
+
             choices = shared_choices(sources, self.quantity, self.options)
         except NotEnoughDataError as error:
             setting = sources[0].setting(self.options[TraceOptions].by)
             parameters = {column: parse_text(text) for column, text in setting.items()}
             return [replace(failed(name, error, group_label(parameters)), parameters=parameters)], []
         analysis = replace(self, skipped=[])
+        from regencli.engine.pooling import pooled
+
         results = pooled(analysis._read(sources, choices), name)
         return results, analysis.skipped
 
@@ -164,7 +168,7 @@ def _name_of_pool(sources: list[Source], traces: Sequence[Trace]) -> str:
     return f"{len(sources):,} traces, pooled"
 
 
-@dataclass(frozen=True)
+@frozen
 class Experiment(Command):
     """A command that does more with its arguments than give a result for each, such as `compare`."""
 

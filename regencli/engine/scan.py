@@ -33,6 +33,7 @@ from regencli.formats.wrapping import FirstRows
 from regencli.marking.options import MarkingOptions
 from regencli.options import Options
 from regencli.quantities.base import Choices, QuantityFactory
+from regencli.records import frozen
 from regencli.results import Parameters, ResultWarning
 from regencli.schema.decide import Request
 from regencli.schema.options import LogOptions, MeasureOptions, RewardOptions, TraceOptions
@@ -45,7 +46,6 @@ from regencli.traces.clock import ticks_of
 from regencli.traces.computed import with_computed
 from regencli.traces.layout import Layout
 from regencli.traces.logs.log import EventsOutOfOrderError, LogReader
-from regencli.traces.logs.opening import open_log
 from regencli.traces.needs import Needs
 from regencli.traces.runs import Runs
 from regencli.traces.sorting import sorted_within_runs
@@ -61,7 +61,7 @@ MAX_WINDOW_CELLS = 1 << 21
 COSTLY_WIDTH = 48
 
 
-@dataclass(frozen=True)
+@frozen
 class ScanSettings:
     """How to read one input, apart from the user's options."""
 
@@ -378,6 +378,8 @@ def _laid_out(reader: Reader, options: Options, expected: Expectations) -> tuple
         )
         if not (names_nothing and layout.schema.kind == "event"):
             return reader, layout
+    from regencli.traces.logs.opening import open_log
+
     log = open_log(reader, options[LogOptions], options[TraceOptions])
     return log, layout_of(log, log.options)
 

@@ -7,7 +7,7 @@ import os
 import re
 import stat
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import partial
 
 from regencli.engine.options import InputOptions
@@ -17,9 +17,9 @@ from regencli.formats.constants import WithConstants
 from regencli.formats.header import folded
 from regencli.formats.opening import STDIN, open_trace
 from regencli.formats.options import FormatOptions
-from regencli.formats.parts import open_parts
-from regencli.formats.reader import Expectations, Reader, ReadMonitor
+from regencli.formats.reader import BLOCK_BYTES, Expectations, Reader, ReadMonitor
 from regencli.options import INPUT_FILE, INPUT_TRACE, OUTPUT_PATH, Options, Trace
+from regencli.records import frozen
 
 #: The first columns of the tables that regencli itself writes.
 _RESULTS_HEADER = ["source", "group", "measure"]
@@ -45,7 +45,7 @@ KEEP_RECORDS = ".regencli-keep"
 _OUTPUT_DESCRIPTORS = (1, 2)
 
 
-@dataclass(frozen=True)
+@frozen
 class Source:
     """One input: a file, standard input, a table in memory, or several files that make up one trace."""
 
@@ -75,7 +75,12 @@ class Source:
             raise InputError("its name does not fit --name-pattern. Mend the pattern, or move the file.", "not-a-trace")
         mentioned = {name: text for name, text in self.columns.items() if name.casefold() in expected.words}
         if self.parts:
-            opening = open_parts([(part.name, partial(part.opened, options, monitor, expected)) for part in self.parts])
+            from regencli.formats.parts import open_parts
+
+            of_part = replace(monitor, progress=None)  # Progress is counted in parts.
+            parts = [(part.name, partial(part.opened, options, of_part, expected)) for part in self.parts]
+            are_small = all(os.path.isfile(path) and os.path.getsize(path) < BLOCK_BYTES for path in self.paths)
+            opening = open_parts(parts, monitor, are_small=are_small)
         else:
             kept = None if self.can_be_read_twice else self.first_chunks
             expected = replace(expected, doubtful=self.doubtful, size=self.size, first_chunks=kept)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import accumulate, pairwise
 from typing import Any
@@ -18,6 +18,7 @@ from regencli.engine.piece import Piece, Seams
 from regencli.engine.scan import Scan
 from regencli.options import flag
 from regencli.quantities.base import Choices
+from regencli.records import frozen
 from regencli.results import Result
 from regencli.sums.cutter import CycleCutter
 from regencli.sums.table import CycleTable
@@ -33,7 +34,7 @@ PIECES_PER_THREAD = 2
 EachResult = Callable[[Sequence[Callable[[], Any]]], Iterator[Any]]
 
 
-@dataclass(frozen=True)
+@frozen
 class Plan:
     """How to split a trace, as far as its start can tell. The default plan leaves it whole."""
 

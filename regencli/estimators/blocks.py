@@ -7,7 +7,6 @@ part of the run. The *relaxation time* says how long they last.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -19,6 +18,7 @@ from regencli.columns.distinct import distinct
 from regencli.columns.per_run import edges_of, places_within
 from regencli.estimators.batch_means import mser_truncation
 from regencli.estimators.intervals import Residuals
+from regencli.records import frozen
 
 #: A blind cut through a series loses about (M − 1)·σ² of its variance, where σ² is the TAVC and M the relaxation time,
 #: which is 1 for independent blocks. As a rule of thumb, a cut where the series crosses its mean loses this share of
@@ -39,7 +39,7 @@ _END_ERRORS = 3.0
 _ROUNDING = 1e-9
 
 
-@dataclass(frozen=True)
+@frozen
 class BlockSeries:
     """A reward's total `y` and weight `tau` in each block, run after run. `sizes` counts the blocks of each run."""
 

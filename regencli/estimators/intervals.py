@@ -8,7 +8,7 @@ estimates, Zᵢ/T is the unit's influence by the delta method. docs/methods.md c
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from regencli.columns.arrow import Array
 from regencli.estimators.distributions import normal_multiplier, student_multiplier
 from regencli.estimators.options import IntervalOptions
 from regencli.estimators.resampling import bootstrap_t, in_groups, resampled_sums
+from regencli.records import frozen
 from regencli.results import ConfidenceInterval, Interval
 
 #: The sectioning estimator cuts the cycles into this many sections. Each must still hold many cycles.
@@ -32,7 +33,7 @@ STUDENT = "student"
 BATCH_MEANS = "batch-means"
 
 
-@dataclass(frozen=True)
+@frozen
 class BiasCorrection:
     """The amount that is added to an estimate pooled from several runs, to remove its bias.
 
@@ -54,7 +55,7 @@ def corrected(estimate: float, correction: BiasCorrection | None) -> float:
     return estimate if correction is None else estimate + correction.amount
 
 
-@dataclass(frozen=True)
+@frozen
 class Residuals:
     """What an interval is formed from: each unit's residual and length, and the estimate's standard error."""
 

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -21,6 +21,7 @@ from regencli.estimators.across_runs import proportion_interval, skewed_interval
 from regencli.estimators.intervals import BiasCorrection, Residuals, corrected, interval
 from regencli.estimators.mean import RatioFit
 from regencli.estimators.options import IntervalOptions
+from regencli.records import frozen
 from regencli.results.measure import ConfidenceInterval, Interval, Measure
 
 #: The way from the residuals and the weights of rows to those of independent units, with the standard error.
@@ -52,7 +53,7 @@ def bounds_of(values: Array, *, is_share: bool) -> Interval:
     return 0.0 if values.min() >= -ROUNDING * values.max() else -math.inf, 1.0 if is_share else math.inf
 
 
-@dataclass(frozen=True)
+@frozen
 class Linearised:
     """An estimate to first order. Measured, controlled and derived estimates all get their intervals from this."""
 

@@ -10,7 +10,7 @@ come as a table with a row for each cycle, or in a long trace for each group of 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +21,7 @@ from regencli.columns.per_run import edges_of, places_within
 from regencli.estimators.distributions import normal_multiplier
 from regencli.estimators.intervals import BiasCorrection, Residuals, corrected, interval, log_interval
 from regencli.estimators.options import IntervalOptions
+from regencli.records import frozen
 from regencli.results import Interval
 
 #: Expanding Σ(Y − δτ)² loses digits if the centre is far off. A sum that has cancelled to this share of its terms has
@@ -34,7 +35,7 @@ ROUNDING_OF_FULL = 4e-16
 _EQUAL_LENGTHS = 1e-9
 
 
-@dataclass(frozen=True)
+@frozen
 class Products:
     """For each row of the table, sums of products over its cycles.
 
@@ -53,7 +54,7 @@ class Products:
         return self.yy - shift * (self.yt - shift * self.tt), self.yt - 2 * shift * self.tt
 
 
-@dataclass(frozen=True)
+@frozen
 class RatioFit:
     """The ratio estimator of one reward's steady-state mean, with its residuals and its TAVC."""
 

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from regencli.options import SWITCH, Record, one_of, option, real_number, whole_number
+from regencli.records import frozen
 
 #: The highest confidence level that may be asked for. No simulation supports a claim of under one miss in a million.
 MAX_CONFIDENCE = 0.999999
@@ -16,7 +15,7 @@ _LEVEL = real_number(
 )
 
 
-@dataclass(frozen=True)
+@frozen
 class IntervalOptions(Record):
     """The user's choices of the level and the kind of confidence intervals, and of what they may assume."""
 
@@ -46,7 +45,7 @@ class IntervalOptions(Record):
     )
 
 
-@dataclass(frozen=True)
+@frozen
 class Precision:
     """The half-width that an interval should reach, as a share of the estimate if `relative`, or else in its units."""
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from regencli.columns.per_run import changes, places_within
 from regencli.estimators.blocks import BlockSeries, unit_residuals, unit_starts, warmup_blocks
 from regencli.estimators.intervals import Residuals
 from regencli.estimators.linearised import Linearised
+from regencli.records import frozen
 from regencli.results.block_totals import BlockTotals
 
 #: A difference that varies by less than this share of the systems' own variation is constant, but for rounding.
@@ -72,7 +73,7 @@ def _linearised(y: Array, tau: Array, kept: Array, constant: float, slopes: Mapp
         return Linearised(constant + float(factors @ means[:, 0]), influence, (tau / denominators).mean(axis=0))
 
 
-@dataclass(frozen=True)
+@frozen
 class PairedMeasure:
     """One measure of the baseline and of the other system, over the same blocks."""
 

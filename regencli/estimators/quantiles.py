@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from regencli.estimators.across_runs import quantile_limits
 from regencli.estimators.linearised import Linearised, Units, whole_runs
 from regencli.estimators.mean import RatioFit
 from regencli.estimators.options import IntervalOptions
+from regencli.records import frozen
 from regencli.results import Interval, Quantile
 
 #: A function that yields the rows in chunks of values, holding times and unit numbers, the same on every call.
@@ -32,7 +33,7 @@ _SIGN_BIT = 2**63
 _LARGEST_KEY = 2**64 - 1
 
 
-@dataclass(frozen=True)
+@frozen
 class _TimeShare:
     """An estimate of the share of time that a condition holds, such as F(x) for the condition V ≤ x."""
 
@@ -52,7 +53,7 @@ class _TimeShare:
         return abs(self.corrected - self.observed) / half_width if half_width else 0.0
 
 
-@dataclass(frozen=True)
+@frozen
 class _SortedRange:
     """The rows whose values lie in some range, in order of value."""
 

@@ -11,12 +11,12 @@ M′, the distribution is G′ + M′∗F. The error comes from a jackknife over
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.estimators.distributions import student_multiplier
+from regencli.records import frozen
 from regencli.results import Interval
 
 #: The number of steps of the grid. A duration is shared between its two neighbours, which keeps its mean. So the grid
@@ -36,7 +36,7 @@ _FIRST_GRID_MARGIN = 8
 _MAX_GRIDS = 8
 
 
-@dataclass(frozen=True)
+@frozen
 class Durations:
     """A histogram of the durations of one kind of cycle, hits or misses, kept apart for each batch of cycles."""
 
@@ -65,7 +65,7 @@ class Durations:
         return _leaving_one_out(masses.reshape(-1, points))
 
 
-@dataclass(frozen=True)
+@frozen
 class Curve:
     """The distribution function P(H ≤ t) on a grid of times, with its pointwise confidence limits."""
 
@@ -75,7 +75,7 @@ class Curve:
     high: Array
 
 
-@dataclass(frozen=True)
+@frozen
 class HittingTimeDistribution:
     """The estimated distribution of a hitting time, from the durations of the cycles that hit and that miss."""
 

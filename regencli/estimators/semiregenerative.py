@@ -9,12 +9,12 @@ at each state of the set.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from regencli.columns.arrow import Array
+from regencli.records import frozen
 
 #: Up to this many states, inverting a dense matrix is quicker than importing SciPy's sparse solvers.
 DENSE_STATES = 400
@@ -29,7 +29,7 @@ GMRES_TOLERANCE = 1e-8
 INFLUENCE_STEP = 1e-3
 
 
-@dataclass(frozen=True)
+@frozen
 class Cells:
     """Sums over pieces, with one cell for each combination of origin, destination and batch that occurred."""
 
@@ -46,7 +46,7 @@ class Cells:
     states: Array
 
 
-@dataclass(frozen=True)
+@frozen
 class Moments:
     """Sums for each transition, which is a pair of origin and destination, and the potentials that follow from them.
 

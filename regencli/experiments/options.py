@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from regencli.errors import quoted
 from regencli.options import SWITCH, Record, ValueType, option
+from regencli.records import frozen
 
 _NAME = ValueType("NAME", "str")
 
 
-@dataclass(frozen=True)
+@frozen
 class PairingOptions(Record):
     """Whether the systems were simulated with common random numbers."""
 
@@ -21,7 +20,7 @@ class PairingOptions(Record):
     )
 
 
-@dataclass(frozen=True)
+@frozen
 class RankingOptions(Record):
     """What makes a system the best."""
 

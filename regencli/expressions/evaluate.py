@@ -10,7 +10,6 @@ rather than counted as false. `where`, `and` and `or` can guard it, as in Python
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from functools import partial, reduce
 from typing import Any, NoReturn, Protocol
 
@@ -32,6 +31,7 @@ from regencli.columns.values import format_value, identity_of, leaves, mix
 from regencli.errors import RowError, UsageError, quoted
 from regencli.expressions.exact import Stamps, as_plain, as_stamps, exactly, ticks_per_unit
 from regencli.expressions.parser import Expression, Node
+from regencli.records import frozen
 
 _ARITHMETIC: dict[str, Callable[..., Any]] = {
     "*": np.multiply,
@@ -74,7 +74,7 @@ class Scope(Protocol):
         """Return for each row the index of the row `shift` further on, stopping at the ends of its run."""
 
 
-@dataclass(frozen=True)
+@frozen
 class BareColumns:
     """A `Scope` whose rows have no holding times and no neighbours.
 

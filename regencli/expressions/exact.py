@@ -7,13 +7,13 @@ and date-times go through these operations as 64-bit ticks too. Any row that tic
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.columns.types import ticks_per_second
+from regencli.records import frozen
 
 #: Floats add and subtract integers below this exactly.
 _SMALL = 2.0**52
@@ -21,7 +21,7 @@ _SMALL = 2.0**52
 _MOST_ROUNDING = 2.0**20
 
 
-@dataclass(frozen=True)
+@frozen
 class Stamps:
     """A column of floats with the ticks behind them, of which `per_unit` make 1. A blank is NaN, with any ticks."""
 

@@ -17,6 +17,7 @@ from typing import Any, NoReturn
 
 from regencli.columns.values import parse_value
 from regencli.errors import ColumnError, UsageError, quoted
+from regencli.records import frozen
 
 #: An expression may have this many characters, which is room for a rule over a hundred columns.
 MAX_LENGTH = 4000
@@ -122,7 +123,7 @@ class Node:
         return self.op in ("and", "or", "not", "in", "new label", *_COMPARE.values())
 
 
-@dataclass(frozen=True)
+@frozen
 class Expression:
     """A parsed expression, with the text that messages quote."""
 

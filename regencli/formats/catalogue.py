@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from regencli.records import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Format:
     """A file format: how to recognise it, and which module reads it."""
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -25,6 +25,7 @@ from regencli.formats.reader import SAMPLE_ROWS, Kind, Opening, Reader, not_a_ta
 from regencli.formats.rows import Rows
 from regencli.formats.streams import decoded
 from regencli.formats.text import Parsed, TextReader
+from regencli.records import frozen
 from regencli.results import ResultWarning
 
 # These patterns are valid both in Python, which looks at the first lines, and in Arrow, which reads them all.
@@ -94,7 +95,7 @@ def _are_lines_of_pairs(lines: list[str], sign: str) -> bool:
     )
 
 
-@dataclass(frozen=True)
+@frozen
 class _Pairs:
     """The pairs of a chunk, in the order in which they are written."""
 

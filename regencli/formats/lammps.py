@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import mmap
 import re
-from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
@@ -19,6 +18,7 @@ from regencli.formats.reader import FileMetadata, Kind, Opening, Reader
 from regencli.formats.sections import chosen_section
 from regencli.formats.streams import chunks_of, count_in, decoded, line_number
 from regencli.formats.text import Parsed
+from regencli.records import frozen
 
 #: A line of column names.
 _NAMES = rb"(?: *+[A-Za-z_][^\s:=]*+)++ *+\n"
@@ -74,7 +74,7 @@ class MultiLineTable(NumberTable):
 _ROW_MARKS = {NumberTable: b"\n", YamlTable: b"- [", MultiLineTable: b" Step "}
 
 
-@dataclass(frozen=True)
+@frozen
 class _ThermoTable:
     """One run's thermo table: the class that reads its style, its columns, and the bytes of the log that it spans."""
 

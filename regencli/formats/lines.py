@@ -13,6 +13,7 @@ import pyarrow as pa
 from regencli.columns.arrow import Array, from_numpy, from_offsets, matches, text_bytes
 from regencli.errors import RowError, quoted
 from regencli.formats.streams import Stream, decoded
+from regencli.records import frozen
 
 MAX_LINE_BYTES = 4 << 20  # 200,000 full-precision numbers: well above any real row or header
 MAX_FIELD_LINES = 200  # a quote still open after this many lines is a stray one, not a note with line breaks
@@ -99,7 +100,7 @@ def split_lines(chunk: bytes) -> pa.Array:
     return from_offsets(chunk, line_offsets(chunk))
 
 
-@dataclass(frozen=True)
+@frozen
 class Lines:
     """Some of a chunk's lines, which remember where they stood."""
 

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from regencli.options import SWITCH, Record, ValueType, one_of, option, whole_number
+from regencli.records import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class FormatOptions(Record):
     """What the user says about a file's format. Whatever is not given is detected from the file."""
 

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import replace
+from functools import partial
 
 from regencli.errors import InputError, RegenError, UsageError, listed
-from regencli.formats.reader import Kind, Reader
+from regencli.formats.reader import Kind, Reader, ReadMonitor
 from regencli.formats.rows import Rows, shifted
+from regencli.threads import in_order
 
 #: A row's number is its part's index times this, plus its line in that part. No file has so many lines.
 _LINES_PER_PART = 1 << 40
@@ -17,8 +19,11 @@ Part = tuple[str, Callable[[], AbstractContextManager[Reader]]]
 
 
 @contextmanager
-def open_parts(parts: Sequence[Part]) -> Iterator[Reader]:
-    """Open one reader for all the parts. Parts without rows, which Spark often writes, are passed over."""
+def open_parts(parts: Sequence[Part], monitor: ReadMonitor, *, are_small: bool) -> Iterator[Reader]:
+    """Open one reader for all the parts. Parts without rows, which Spark often writes, are passed over.
+
+    If they `are_small`, a part is too short to share among threads, so each thread reads whole parts.
+    """
     for index, (name, open_part) in enumerate(parts):
         with ExitStack() as stack:
             with _naming_part(name):
@@ -33,7 +38,7 @@ def open_parts(parts: Sequence[Part]) -> Iterator[Reader]:
                 raise UsageError(
                     f"{name} is a sampler's chain, not a part of a longer one. Give --pool instead of --concat."
                 )
-            yield PartsReader(first, parts[index:])
+            yield PartsReader(first, parts[index:], monitor, are_small=are_small)
             return
 
 
@@ -47,14 +52,16 @@ def _naming_part(name: str) -> Iterator[None]:
 
 
 class PartsReader(Reader):
-    """Reads the parts in turn, with one open at a time. The first part decides the columns and their kinds."""
+    """Reads the parts in turn, with few open at a time. The first part decides the columns and their kinds."""
 
-    def __init__(self, first: Reader, parts: Sequence[Part]) -> None:
+    def __init__(self, first: Reader, parts: Sequence[Part], monitor: ReadMonitor, *, are_small: bool) -> None:
         super().__init__(f"{first.description} in {len(parts):,} parts", first.header)
         self.metadata = first.metadata
         self.notes = first.notes
         self._first = first
         self._parts = parts
+        self._monitor = monitor
+        self._are_small = are_small
         self._unit = "line"
         self._start = 0
 
@@ -75,14 +82,33 @@ class PartsReader(Reader):
         return self._first.sample(names)
 
     def blocks(self, kinds: dict[str, Kind], threads: int) -> Iterator[Rows]:
-        for index, (name, open_part) in list(enumerate(self._parts))[self._start :]:
-            with _naming_part(name):
-                try:
-                    with nullcontext(self._first) if index == 0 else open_part() as part:
-                        yield from self._rows_of(part, index, kinds, threads)
-                except InputError as error:
-                    if error.code != "empty":
-                        raise
+        indices = range(self._start, len(self._parts))
+        parts: Iterable[Iterable[Rows | Reader]]
+        if self._are_small:
+            parts = in_order((partial(list, self._read(index, kinds, 1)) for index in indices), threads)
+        else:
+            parts = (self._read(index, kinds, threads) for index in indices)
+        for index, part in zip(indices, parts, strict=True):
+            for item in part:
+                if isinstance(item, Rows):
+                    yield item
+                else:
+                    name, _ = self._parts[index]
+                    self.skipped_lines += item.skipped_lines
+                    self.warnings += [replace(each, message=f"In {name}: {each.message}") for each in item.warnings]
+            self._monitor.tick(index + 1, len(self._parts))
+
+    def _read(self, index: int, kinds: dict[str, Kind], threads: int) -> Iterator[Rows | Reader]:
+        """Yield one part's rows, and then its reader, which by then knows what it has skipped."""
+        name, open_part = self._parts[index]
+        with _naming_part(name):
+            try:
+                with nullcontext(self._first) if index == 0 else open_part() as part:
+                    yield from self._rows_of(part, index, kinds, threads)
+                    yield part
+            except InputError as error:
+                if error.code != "empty":
+                    raise
 
     def _rows_of(self, part: Reader, index: int, kinds: dict[str, Kind], threads: int) -> Iterator[Rows]:
         """Yield one part's rows under the trace's column names, numbered so that messages can name the part."""
@@ -93,9 +119,6 @@ class PartsReader(Reader):
                 self._unit = rows.unit
             columns = {name: rows.columns[names_in_part[name]] for name in kinds}
             yield Rows(columns, shifted(rows.lines, index * _LINES_PER_PART), self._place)
-        self.skipped_lines += part.skipped_lines
-        part_name, _ = self._parts[index]
-        self.warnings += [replace(warning, message=f"In {part_name}: {warning.message}") for warning in part.warnings]
 
     def _names_in(self, part: Reader, names: list[str]) -> dict[str, str]:
         """Return what a part calls each of these columns.

@@ -7,13 +7,14 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import Any, BinaryIO, Literal, TypeVar, cast
 
 from regencli.errors import InputError, quoted
 from regencli.formats.header import Header
 from regencli.formats.options import FormatOptions
 from regencli.formats.rows import Rows
+from regencli.records import frozen
 from regencli.results import ResultWarning
 
 Kind = Literal["number", "datetime", "text"]
@@ -56,7 +57,7 @@ class ReadingInterruptedError(Exception):
     """Raised when `ReadMonitor.interrupt` is set. The caller should report on what has been read so far."""
 
 
-@dataclass(frozen=True)
+@frozen
 class ReadMonitor:
     """How a caller follows a read and ends it early."""
 
@@ -78,7 +79,7 @@ class ReadMonitor:
             self.progress(done, total)
 
 
-@dataclass(frozen=True)
+@frozen
 class Expectations:
     """What the caller knows that helps to open a trace."""
 
@@ -98,7 +99,7 @@ class Expectations:
     first_chunks: list[bytes] | None = None
 
 
-@dataclass(frozen=True)
+@frozen
 class Opening:
     """A trace that is being opened, with all that a format's `open_reader` needs."""
 
@@ -143,7 +144,7 @@ def _with_line_feeds(stream: Iterator[bytes]) -> Iterator[bytes]:
         after_return = chunk.endswith(b"\r")
 
 
-@dataclass(frozen=True)
+@frozen
 class FileMetadata:
     """What a file says of itself. Options override it."""
 

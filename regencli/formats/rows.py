@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -15,6 +14,7 @@ from regencli.columns.per_run import changes
 from regencli.columns.types import Column, compacted, concatenate, label_identities
 from regencli.columns.values import combine
 from regencli.errors import InputError, Message, RowError, quoted
+from regencli.records import frozen
 
 # Columns that the stages add. No header can hold these names.
 #: The time of each row, as int64 ticks or float64.
@@ -25,7 +25,7 @@ GAP_AT_TIME = 1
 GAP_WITHOUT_TIME = 2
 
 
-@dataclass(frozen=True)
+@frozen
 class Rows:
     """A block of rows, held as columns of one length, with each row's place in the input for use in messages."""
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import partial
 
 from regencli.columns.arrow import Array
@@ -14,10 +13,11 @@ from regencli.formats.lines import LONG_LINE, Lines, LongLineError, ShortLineErr
 from regencli.formats.reader import Kind, Reader
 from regencli.formats.rows import Rows, shifted
 from regencli.formats.streams import Stream, decoded
+from regencli.records import frozen
 from regencli.threads import in_order
 
 
-@dataclass(frozen=True)
+@frozen
 class Parsed:
     """The rows of one chunk, before it is known on which line of the file the chunk starts."""
 

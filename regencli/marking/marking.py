@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 
 from regencli.columns.values import Value, parse_value
 from regencli.errors import Advice, Message
 from regencli.expressions.parser import Expression
 from regencli.marking.markers import Marker
 from regencli.marking.options import MarkingOptions
+from regencli.records import frozen
 from regencli.results import ResultWarning
 from regencli.traces.layout import Layout
 from regencli.traces.window import Window
@@ -22,7 +22,7 @@ NO_REGENERATION_ADVICE = Message(
 )
 
 
-@dataclass(frozen=True)
+@frozen
 class StateChoice:
     """The states that a marking settled on after the pilot run, and how it came to them."""
 

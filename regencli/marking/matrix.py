@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from regencli.columns.arrow import Array
@@ -19,6 +17,7 @@ from regencli.marking.markers import Marker, shown
 from regencli.marking.marking import StateChoice
 from regencli.marking.return_state import ReturnState
 from regencli.marking.splitting import CoinMarker
+from regencli.records import frozen
 from regencli.traces.window import Window
 
 #: The probabilities out of a state must sum to 1 within this. It lets thirds be written to six digits, and catches any
@@ -28,7 +27,7 @@ ROW_SUM_TOLERANCE = 1e-5
 _COLUMNS = ("from", "to", "probability")
 
 
-@dataclass(frozen=True)
+@frozen
 class Transitions:
     """A transition matrix as its file lists it, with one transition on each row."""
 
@@ -67,7 +66,7 @@ def read_transitions(path: str) -> Transitions:
     return matrix
 
 
-@dataclass(frozen=True)
+@frozen
 class _SplitChain:
     """The possible transitions of a chain, each with the probability that it is a regeneration."""
 

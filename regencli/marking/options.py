@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from regencli.options import (
     COLUMN,
     EXPRESSION,
@@ -17,9 +15,10 @@ from regencli.options import (
     option,
     whole_number,
 )
+from regencli.records import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class MarkingOptions(Record):
     """The options that choose a marking and adjust it."""
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,12 +18,13 @@ from regencli.estimators.paired import with_slopes
 from regencli.estimators.quantiles import Replay
 from regencli.methods.findings import Findings, Remark
 from regencli.methods.gathering import TraceSums
+from regencli.records import frozen
 from regencli.results import Measure
 from regencli.results.block_totals import BlockTotals
 from regencli.sums.table import row_keys
 
 
-@dataclass(frozen=True)
+@frozen
 class Estimated:
     """A measure as a method returns it."""
 

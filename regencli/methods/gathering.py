@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 from typing import Self, TypeVar
 
@@ -12,6 +12,7 @@ from regencli.diagnostics.copies import find_copies
 from regencli.marking.markers import Marker
 from regencli.marking.marking import Marking, StateChoice
 from regencli.methods.milestones import Milestones
+from regencli.records import frozen
 from regencli.results.diagnostics import Copies
 from regencli.sums.blocks import Blocks, BlockSums, FurtherTerms
 from regencli.sums.cutter import Collector
@@ -22,7 +23,7 @@ from regencli.sums.values import RewardValues
 from regencli.traces.roll import Roll
 
 
-@dataclass(frozen=True)
+@frozen
 class MeanSetup:
     """What is to be averaged, and what else a method may need to know before the trace is read."""
 

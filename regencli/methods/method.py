@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from importlib import import_module
 
 from regencli.diagnostics.rhat import split_rhat
@@ -22,6 +22,7 @@ from regencli.methods.corrections import ESTIMATORS, resampled_corrections
 from regencli.methods.estimator import Estimated, Estimator
 from regencli.methods.gathering import MeanSetup, OwnSums, TraceSums
 from regencli.methods.warnings import constant_reward
+from regencli.records import frozen
 from regencli.results import Estimate, Measure, MethodInfo
 from regencli.results.diagnostics import UncutStart
 from regencli.sums.blocks import Blocks
@@ -113,7 +114,7 @@ def _with_ess_and_rhat(measure: Measure, blocks: Blocks, index: int) -> Measure:
     return replace(measure, ess=ess, rhat=split_rhat(kept) if len(kept.sizes) > 1 else None)
 
 
-@dataclass(frozen=True)
+@frozen
 class Method:
     """How a method gets from a trace to its estimates."""
 

@@ -40,7 +40,6 @@ from regencli.methods.cycle_means import CycleMeans
 from regencli.methods.cycles import RegenerativeCycles
 from regencli.methods.gathering import MeanSetup, OwnSums, TraceSums
 from regencli.methods.method import Method
-from regencli.methods.semiregenerative import SemiRegenerative
 from regencli.methods.warnings import unpaid_impulses
 from regencli.sums.cutter import CycleCutter
 from regencli.sums.cycle_ends import UnpaidImpulses
@@ -91,6 +90,8 @@ def estimate_from_cycles(sums: TraceSums, intervals: IntervalOptions) -> CycleMe
     """Estimate from the cycles, or with a return set from the pieces between its states."""
     own = sums[CycleSums]
     if own.cycles.pieces is not None:
+        from regencli.methods.semiregenerative import SemiRegenerative
+
         estimator: CycleMeans = SemiRegenerative(sums, own.cycles, own.reference, intervals)
     else:
         estimator = CycleMeans(sums, own.cycles, intervals)

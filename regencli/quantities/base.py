@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import TYPE_CHECKING, Any, Self, TypeAlias, cast
 
 from regencli.columns.values import Value
@@ -14,6 +14,7 @@ from regencli.marking.marking import StateChoice
 from regencli.methods.findings import Findings
 from regencli.methods.milestones import Milestones
 from regencli.options import Options, Trace
+from regencli.records import frozen
 from regencli.results import Measure, MethodInfo, ResultWarning
 from regencli.schema.schema import ColumnRole
 from regencli.sums.cutter import Absorb, Collector, Joinable
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
     from regencli.sums.controls import ControlTerms
 
 
-@dataclass(frozen=True)
+@frozen
 class Choices:
     """What is decided from the pilot run, which is the start of a trace. Inputs that are pooled share their choices."""
 
@@ -59,7 +60,7 @@ class Choices:
     warnings: tuple[ResultWarning, ...] = ()
 
 
-@dataclass(frozen=True)
+@frozen
 class Companion:
     """A second trace that a quantity needs, such as an importance-sampled one. It is read with the first's choices."""
 

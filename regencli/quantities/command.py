@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import TYPE_CHECKING
 
 from regencli.options import EXPRESSION, OUTPUT_PATH, Record, option
+from regencli.records import frozen
 
 if TYPE_CHECKING:
     from regencli.quantities.base import QuantityFactory
@@ -20,7 +21,7 @@ ONLY_INDEPENDENT_CYCLES = NO_DEPENDENT_CYCLES | {
 }
 
 
-@dataclass(frozen=True)
+@frozen
 class Command:
     """Describes one command: the quantity that it estimates, its help, and the options that it takes."""
 
@@ -38,7 +39,7 @@ class Command:
     starts_program: bool = False
 
 
-@dataclass(frozen=True)
+@frozen
 class ChartOptions(Record):
     heading = "Output"
 
@@ -47,7 +48,7 @@ class ChartOptions(Record):
     )
 
 
-@dataclass(frozen=True)
+@frozen
 class RatioOptions(Record):
     heading = "What to estimate"
 

@@ -8,7 +8,6 @@ the paths that are possible must not depend on θ.
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -23,13 +22,14 @@ from regencli.options import NAMED_EXPRESSION, Options, Record, option
 from regencli.quantities.command import NO_DEPENDENT_CYCLES, Command, RatioOptions
 from regencli.quantities.regenerative import CycleQuantity
 from regencli.quantities.smooth import SmoothMeasures
+from regencli.records import frozen
 from regencli.results import Measure, ResultWarning
 from regencli.sums.statistic import Sums
 from regencli.traces.layout import Layout
 from regencli.traces.reward import Reward
 
 
-@dataclass(frozen=True)
+@frozen
 class GradientOptions(Record):
     """The user's scores, and the derivatives of rewards that depend on a parameter themselves."""
 

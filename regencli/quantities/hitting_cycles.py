@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NoReturn
 
 import numpy as np
@@ -27,6 +27,7 @@ from regencli.options import (
 from regencli.quantities.likelihood_ratios import require_likelihood_ratios, wrong_weights
 from regencli.quantities.regenerative import CycleQuantity
 from regencli.quantities.smooth import CycleTerms, SmoothMeasures
+from regencli.records import frozen
 from regencli.sums.cutter import CycleCutter
 from regencli.sums.hits import HitDurations, HitSums
 from regencli.sums.pairs import BATCHES
@@ -43,7 +44,7 @@ HIT_PROBABILITY_ROUNDING = 1e-9
 MEAN_TIME = "mean time to the hit"
 
 
-@dataclass(frozen=True)
+@frozen
 class HittingOptions(Record):
     """The user's choice of a target, of a start, and of what to estimate about the time between them."""
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -19,6 +19,7 @@ from regencli.options import Options, Record, option, whole_number
 from regencli.quantities.command import NO_DEPENDENT_CYCLES, Command
 from regencli.quantities.regenerative import CycleQuantity
 from regencli.quantities.smooth import SmoothMeasures
+from regencli.records import frozen
 from regencli.results import Estimate, Measure
 from regencli.sums.cutter import CycleCutter
 from regencli.sums.log import CycleLog
@@ -26,7 +27,7 @@ from regencli.sums.statistic import Sums, sliced, stacked
 from regencli.traces.layout import Layout
 
 
-@dataclass(frozen=True)
+@frozen
 class MomentsOptions(Record):
     heading = "What to estimate"
 

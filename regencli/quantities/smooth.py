@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -22,6 +22,7 @@ from regencli.estimators.linearised import Linearised
 from regencli.estimators.options import IntervalOptions
 from regencli.estimators.semiregenerative import Chain, Moments
 from regencli.methods.findings import Remark
+from regencli.records import frozen
 from regencli.results import Measure, Span
 from regencli.results.measure import Interval
 from regencli.sums.pairs import BATCHES
@@ -33,7 +34,7 @@ REFINED_ROUNDING_SHARE = 1e-7
 REFINED_LEAST_SCALE = 1e-2
 
 
-@dataclass(frozen=True)
+@frozen
 class CycleTerms:
     """What one trace contributes to an estimate. A row is a cycle, or a group of cycles if there are very many."""
 
@@ -45,7 +46,7 @@ class CycleTerms:
     runs: float
 
 
-@dataclass(frozen=True)
+@frozen
 class SmoothMeasures:
     """Makes measures of functions of the sums over the cycles so far."""
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -18,6 +18,7 @@ from regencli.quantities.base import Choices
 from regencli.quantities.command import ONLY_INDEPENDENT_CYCLES, Command
 from regencli.quantities.regenerative import CycleQuantity
 from regencli.quantities.smooth import SmoothMeasures
+from regencli.records import frozen
 from regencli.results import Measure
 from regencli.sums.rewards import Rewards
 from regencli.sums.statistic import Statistic, Sums, segment_sums, since_segment_start
@@ -32,7 +33,7 @@ LOWEST_GRID_FREQUENCY = 2e-3
 HIGHEST_DISCRETE_FREQUENCY = math.pi + 1e-4
 
 
-@dataclass(frozen=True)
+@frozen
 class SpectrumOptions(Record):
     heading = "What to estimate"
 

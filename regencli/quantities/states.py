@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -29,6 +29,7 @@ from regencli.options import Options, Record, option, whole_number
 from regencli.quantities.base import Choices, Quantity
 from regencli.quantities.command import Command
 from regencli.quantities.guards import false_aggregates
+from regencli.records import frozen
 from regencli.results import Measure, Regeneration, ResultWarning
 from regencli.schema.options import MeasureOptions
 from regencli.sums.blocks import first_block_length
@@ -47,7 +48,7 @@ from regencli.traces.window import Window
 _CANDIDATE_TABLE_CELLS = 1 << 17
 
 
-@dataclass(frozen=True)
+@frozen
 class StatesOptions(Record):
     heading = "What to estimate"
 
@@ -56,7 +57,7 @@ class StatesOptions(Record):
     )
 
 
-@dataclass(frozen=True)
+@frozen
 class Candidate:
     """A possible return state, with the cycles into which it cuts the trace."""
 
@@ -66,7 +67,7 @@ class Candidate:
     cutter: CycleCutter[CycleTable]
 
 
-@dataclass(frozen=True)
+@frozen
 class Assessment:
     """How well one candidate serves for estimating the mean of one reward."""
 

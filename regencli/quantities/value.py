@@ -26,6 +26,7 @@ from regencli.quantities.base import Choices
 from regencli.quantities.command import ONLY_INDEPENDENT_CYCLES, Command
 from regencli.quantities.regenerative import CycleQuantity
 from regencli.quantities.smooth import SmoothMeasures, moved
+from regencli.records import frozen
 from regencli.results import Measure, ResultWarning
 from regencli.sums.hits import first_entries, running_totals
 from regencli.sums.rewards import Rewards
@@ -38,7 +39,7 @@ from regencli.traces.window import Window
 DEFAULT_STATES = 5
 
 
-@dataclass(frozen=True)
+@frozen
 class ValueOptions(Record):
     """The user's choice of a discount rate, and of the states whose values are wanted."""
 

@@ -7,14 +7,16 @@ a paired comparison is made from these.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import TYPE_CHECKING
+
+from regencli.records import frozen
 
 if TYPE_CHECKING:
     from regencli.columns.arrow import Array
 
 
-@dataclass(frozen=True)
+@frozen
 class BlockTotals:
     """The totals of each reward over consecutive blocks of each run."""
 

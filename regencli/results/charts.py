@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
+
+from regencli.records import frozen
 
 if TYPE_CHECKING:
     from regencli.columns.arrow import Array
 
 
-@dataclass(frozen=True)
+@frozen
 class RewardCharts:
     """How the estimate of one reward's mean rests on the cycles."""
 
@@ -19,7 +20,7 @@ class RewardCharts:
     variance_shares: Array
 
 
-@dataclass(frozen=True)
+@frozen
 class Charts:
     """What the HTML report draws of a trace's regenerative cycles."""
 
@@ -36,7 +37,7 @@ class Charts:
     rewards: dict[str, RewardCharts]
 
 
-@dataclass(frozen=True)
+@frozen
 class Trajectory:
     """A measure over the run, as its means over equal slices. A mean is NaN where the measure has no value."""
 

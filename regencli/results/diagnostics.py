@@ -11,9 +11,10 @@ from dataclasses import dataclass, field
 from typing import Literal, TypeAlias, TypeVar
 
 from regencli import thresholds
+from regencli.records import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class LevelChange:
     """A measure's level early and late in a run, where the two differ by more than chance explains."""
 
@@ -21,7 +22,7 @@ class LevelChange:
     after: float
 
 
-@dataclass(frozen=True)
+@frozen
 class CycleDrift:
     """A change of level along the sequence of cycles."""
 
@@ -34,7 +35,7 @@ class CycleDrift:
     change: LevelChange
 
 
-@dataclass(frozen=True)
+@frozen
 class Dependence:
     """The strongest rank correlation between cycles, and the size from which it would be more than chance."""
 
@@ -46,7 +47,7 @@ class Dependence:
         return abs(self.correlation) > max(self.limit, thresholds.NEGLIGIBLE_CORRELATION)
 
 
-@dataclass(frozen=True)
+@frozen
 class CycleRule:
     """How the cycles that were tested are marked."""
 
@@ -61,7 +62,7 @@ class CycleRule:
     impulses: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True)
+@frozen
 class CycleDiagnostics:
     """What the tests found in a trace's regenerative cycles. Lengths are in clock units, or in rows without a clock."""
 
@@ -112,7 +113,7 @@ class CycleDiagnostics:
         return self.corrected_without_tails and self.runs >= thresholds.RUNS_ENDING_ALIKE
 
 
-@dataclass(frozen=True)
+@frozen
 class Step:
     """A jump from one lasting level to another."""
 
@@ -122,7 +123,7 @@ class Step:
     share: float
 
 
-@dataclass(frozen=True)
+@frozen
 class UncutStart:
     """What a warm-up that one measure needs, but did not get, would have done to it."""
 
@@ -141,7 +142,7 @@ class UncutStart:
         return abs(self.estimate - self.estimate_after_warmup) > thresholds.START_SHIFT * self.half_width
 
 
-@dataclass(frozen=True)
+@frozen
 class Copies:
     """Runs that have the same values throughout, and vary too much for that to be chance."""
 
@@ -152,7 +153,7 @@ class Copies:
     example: tuple[int, int]
 
 
-@dataclass(frozen=True)
+@frozen
 class SeriesDiagnostics:
     """What the tests found in one measure's series of blocks, after its warm-up."""
 
@@ -194,7 +195,7 @@ class SeriesDiagnostics:
         return not (self.drifts or self.runs_disagree or self.is_short)
 
 
-@dataclass(frozen=True)
+@frozen
 class VarianceDiagnostics:
     """How evenly the independent units share in the variance of one measure."""
 
@@ -234,7 +235,7 @@ class VarianceDiagnostics:
         )
 
 
-@dataclass(frozen=True)
+@frozen
 class BatchDiagnostics:
     """What the tests found in one measure's batches."""
 
@@ -259,7 +260,7 @@ class BatchDiagnostics:
         return self.correlation > thresholds.SUB_BATCH_CORRELATION
 
 
-@dataclass(frozen=True)
+@frozen
 class TailDiagnostics:
     """How slowly one measure's extremes fall off, on the side where they do so more slowly."""
 
@@ -294,7 +295,7 @@ class TailDiagnostics:
         return self.hill > 0.5 * (1 + thresholds.HEAVY_TAIL_ERRORS / math.sqrt(self.bursts))
 
 
-@dataclass(frozen=True)
+@frozen
 class MemoryDiagnostics:
     """How well a power law describes the lowest frequencies of one measure."""
 
@@ -317,7 +318,7 @@ class MemoryDiagnostics:
         return fits and thresholds.LONG_MEMORY_HURST < self.hurst < thresholds.WANDERING_HURST
 
 
-@dataclass(frozen=True)
+@frozen
 class NegativeTavc:
     """A one-dependent TAVC that came out zero or negative."""
 

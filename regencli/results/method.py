@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from regencli.records import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class MethodInfo:
     """The facts about one method. Options, stops and reports go by these, and never by the method's name."""
 

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.columns.types import identities, value_at
 from regencli.errors import for_shell, quoted
 from regencli.formats.rows import Rows
+from regencli.records import frozen
 from regencli.schema.parameters import SHORTEST_SERIES
 from regencli.schema.schema import Schema
 from regencli.schema.series import series_options
@@ -22,7 +21,7 @@ LATE_ROWS = 2
 SHUFFLED_SHARE = 0.35
 
 
-@dataclass(frozen=True)
+@frozen
 class Remedy:
     """What to do about an error: the sentences, and the options that follow the first of them."""
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 from regencli.errors import UsageError
 from regencli.formats.header import Header, folded
 from regencli.formats.reader import FileMetadata
 from regencli.options import Options
+from regencli.records import frozen
 from regencli.results.reading import Role, Source
 from regencli.schema import doubts, kinds, logs, parameters
 from regencli.schema.options import MeasureOptions, TraceOptions
@@ -24,7 +25,7 @@ SEARCHED_COLUMNS = 30
 FEWEST_UNNAMED_STEPS = 30
 
 
-@dataclass(frozen=True)
+@frozen
 class Request:
     """What the user has said that bears on the schema."""
 

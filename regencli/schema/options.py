@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from regencli.options import COLUMN, EXPRESSION, MOMENT, NAMED_EXPRESSION, SWITCH, Record, ValueType, one_of, option
+from regencli.records import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class RewardOptions(Record):
     """The rates and lump rewards to estimate, for every command that takes rewards."""
 
@@ -26,7 +25,7 @@ class RewardOptions(Record):
     )
 
 
-@dataclass(frozen=True)
+@frozen
 class MeasureOptions(Record):
     """Further measures, which have a long-run mean but cannot serve as rewards for the other commands."""
 
@@ -60,7 +59,7 @@ class MeasureOptions(Record):
     all: bool = option(SWITCH, "Measure every column, even if there is a state.")
 
 
-@dataclass(frozen=True)
+@frozen
 class TraceOptions(Record):
     """Which columns are the clock, the state and the labels, and which rows count for how long."""
 
@@ -156,7 +155,7 @@ class TraceOptions(Record):
     date_order: str | None = option(one_of("dmy", "mdy", "ymd"), "The order of day, month and year in dates.")
 
 
-@dataclass(frozen=True)
+@frozen
 class LogOptions(Record):
     """How to turn a log with a row for each customer or event into a trace."""
 

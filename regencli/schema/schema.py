@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 from regencli.errors import Advice, Message
+from regencli.records import frozen
 from regencli.results import ResultWarning
 from regencli.results.reading import Role, Source
 
@@ -15,7 +15,7 @@ MeasureKind: TypeAlias = Literal["level", "observation", "counter"]
 RowKind: TypeAlias = Literal["state", "customer", "event", "window", "run"]
 
 
-@dataclass(frozen=True)
+@frozen
 class ColumnRole:
     """The part that one column plays."""
 
@@ -26,7 +26,7 @@ class ColumnRole:
     reason: str
 
 
-@dataclass(frozen=True)
+@frozen
 class Doubt:
     """Another reading that the values leave open.
 
@@ -57,7 +57,7 @@ class Doubt:
         return ResultWarning(self.code, message, self.options, measure)
 
 
-@dataclass(frozen=True)
+@frozen
 class Schema:
     """How the rows of a trace are arranged. Which kind of measure each remaining column is comes from `measures.py`."""
 

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from regencli.columns.arrow import Array
+from regencli.records import frozen
 
 #: Fewer steps from row to row may rise, or alternate, by chance.
 FEWEST_STEPS = 6
@@ -35,7 +35,7 @@ PARTS_OF_A_RAMP, PACE_ON_A_PLATEAU = 8, 0.1
 FEWEST_ROWS_OF_A_RUNNING_MEAN = 100
 
 
-@dataclass(frozen=True)
+@frozen
 class Values:
     """The numbers at the start of a column, without those that are missing."""
 

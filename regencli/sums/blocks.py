@@ -8,7 +8,7 @@ and the *level* is how many times the length has doubled.
 from __future__ import annotations
 
 from collections.abc import Sized
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Protocol, Self
 
@@ -18,6 +18,7 @@ from regencli.columns.arrow import Array
 from regencli.columns.per_run import PerRun, changes
 from regencli.errors import Advice, InputError, Message, NotEnoughDataError
 from regencli.estimators.blocks import BlockSeries
+from regencli.records import frozen
 from regencli.results.block_totals import BlockTotals
 from regencli.sums.cutter import Absorb
 from regencli.sums.grid import Grid, Ruler
@@ -56,7 +57,7 @@ def first_block_length(pilot: list[Window]) -> float:
     return 1.0
 
 
-@dataclass(frozen=True)
+@frozen
 class Blocks:
     """The blocks of all that has been read of a trace. Each is `length` long, except for the last of each run."""
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Self
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.errors import UsageError
+from regencli.records import frozen
 from regencli.sums.cutter import Absorb
 from regencli.sums.grid import Grid, Ruler
 from regencli.sums.rewards import Rewards
@@ -78,7 +78,7 @@ def stretch_sums(window: Window, grid: Grid, rewards: Rewards) -> Sums:
     return {"length": length, "y": y, "per": per}
 
 
-@dataclass(frozen=True)
+@frozen
 class Curves:
     """The sums of some runs over all the stretches that any of them reaches."""
 

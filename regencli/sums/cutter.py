@@ -6,7 +6,6 @@ A run consists of a *head* before its first regeneration, then complete cycles, 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from typing import Any, Generic, Protocol, Self, TypeAlias, TypeVar, cast, runtime_checkable
 
@@ -15,6 +14,7 @@ import numpy as np
 from regencli.columns.arrow import Array
 from regencli.columns.per_run import PerRun, edges_of, ranges
 from regencli.marking.markers import Marker
+from regencli.records import frozen
 from regencli.sums.statistic import Statistic, Sums, SumsPerRun, sliced
 from regencli.traces.run_register import RunRegister
 from regencli.traces.window import Window
@@ -45,7 +45,7 @@ class Joinable(Protocol):
         """Take in the sums over the next piece of the same run."""
 
 
-@dataclass(frozen=True)
+@frozen
 class CycleBatch:
     """Some cycles that have just been completed, run after run."""
 

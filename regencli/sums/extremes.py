@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import partial
 from typing import Self
 
 import numpy as np
 
 from regencli.columns.arrow import Array
+from regencli.records import frozen
 from regencli.sums.cutter import Absorb
 from regencli.sums.rewards import Rewards
 from regencli.traces.window import Window
@@ -19,7 +20,7 @@ KEPT_ROWS = 1536
 _MOST_WAITING = 8
 
 
-@dataclass(frozen=True)
+@frozen
 class Extremes:
     """All the rows on one side of the centre whose distance from it exceeds `floor`, in no particular order.
 

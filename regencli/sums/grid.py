@@ -7,17 +7,17 @@ curve, which follow the clock itself. Either way, a step's *place* is its number
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.columns.per_run import edges_of, places_within
+from regencli.records import frozen
 from regencli.traces.window import Window
 
 
-@dataclass(frozen=True)
+@frozen
 class Ruler:
     """Numbers the steps of one length. With a `period`, the steps start afresh in each period."""
 
@@ -83,7 +83,7 @@ class Ruler:
         return Grid(np.repeat(window.runs, per_run), places, cuts, overhang.clip(0, 1))
 
 
-@dataclass(frozen=True)
+@frozen
 class Grid:
     """The steps that a window reaches, and how its rows fall into them."""
 

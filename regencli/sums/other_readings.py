@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import partial
 from typing import Self
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.errors import InputError
+from regencli.records import frozen
 from regencli.schema.schema import Doubt
 from regencli.sums.cutter import Absorb
 from regencli.sums.rewards import Rewards
@@ -18,7 +18,7 @@ from regencli.traces.reward import Reward
 from regencli.traces.window import Window
 
 
-@dataclass(frozen=True)
+@frozen
 class OtherReading:
     """One measure as it would be read if a doubt were right."""
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Self
 
@@ -12,6 +11,7 @@ import numpy as np
 from regencli.columns.arrow import Array
 from regencli.columns.per_run import PerRun
 from regencli.expressions.parser import Expression
+from regencli.records import frozen
 from regencli.sums.cutter import Absorb
 from regencli.sums.rewards import Rewards
 from regencli.traces.reward import Reward
@@ -22,7 +22,7 @@ ADDING = ("sum", "mean", "integral")
 FUNCTIONS = ("max", "min", "first", "last", *ADDING, "any", "time_of_max", "time_when")
 
 
-@dataclass(frozen=True)
+@frozen
 class Aggregate:
     """One of the `FUNCTIONS`, with the reward that it is applied to."""
 

@@ -6,7 +6,6 @@ holds every phase once. As the trace grows, neighbouring blocks are added in pai
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Self
 
@@ -15,6 +14,7 @@ import numpy as np
 from regencli.columns.arrow import Array
 from regencli.columns.per_run import PerRun, changes
 from regencli.estimators.blocks import BlockSeries
+from regencli.records import frozen
 from regencli.sums.blocks import GUARANTEED_BLOCKS_PER_RUN, MAX_BLOCKS, MAX_BLOCKS_PER_RUN
 from regencli.sums.curve import stretch_grid, stretch_sums
 from regencli.sums.cutter import Absorb
@@ -29,7 +29,7 @@ from regencli.traces.window import Window
 MOST_STRETCHES_AT_A_TIME = 1 << 22
 
 
-@dataclass(frozen=True)
+@frozen
 class Periods:
     """The sums over blocks of whole periods, run after run."""
 

@@ -8,13 +8,14 @@ trace was read.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.columns.per_run import PerRun, changes, places_within
+from regencli.records import frozen
 from regencli.sums.cutter import CycleBatch
 from regencli.sums.statistic import Statistic, Sums, copied, count, segment_sums, sliced, stacked
 
@@ -38,7 +39,7 @@ def row_keys(runs: Array, places: Array) -> Array:
     return (runs << _PLACE_BITS) | places
 
 
-@dataclass(frozen=True)
+@frozen
 class TableRows:
     """Some rows of a table. Row i sums the 2^`level` units of run `runs[i]` from number `places[i]`·2^`level` on."""
 

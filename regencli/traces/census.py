@@ -9,7 +9,7 @@ open. It has a *cell* for each combination of a run's label, a group, and the co
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from regencli.columns.values import combine, format_value
 from regencli.estimators.draws import seed_of
 from regencli.expressions.parser import Node
 from regencli.formats.rows import Rows
+from regencli.records import frozen
 from regencli.traces.clock import Clock, ticks_of
 from regencli.traces.layout import Layout
 from regencli.traces.run_rows import by_label
@@ -31,7 +32,7 @@ _ADJACENT, _APART, _BACK = range(3)
 _TOGETHER = 3
 
 
-@dataclass(frozen=True)
+@frozen
 class Census:
     """The cells of one input, or of a pool. The last axis of each array runs over the cells."""
 

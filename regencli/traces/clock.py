@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 
 import numpy as np
@@ -12,6 +11,7 @@ from regencli.columns.datetimes import parse_timestamp
 from regencli.columns.types import ticks_per_second
 from regencli.errors import UsageError, quoted
 from regencli.options import about_option
+from regencli.records import frozen
 
 #: A clock that starts beyond this is counted from its start, so that floats keep its small differences.
 FAR_FROM_ZERO = 2**40
@@ -23,7 +23,7 @@ _LARGEST_NUMERIC_TICK = 1e300
 _NANOSECONDS_PER_SECOND = 10**9
 
 
-@dataclass(frozen=True)
+@frozen
 class Clock:
     """Converts between ticks and the user's units of time, which for date-times and durations are seconds."""
 

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.columns.types import Column
 from regencli.expressions.evaluate import Scope, evaluate_numbers
 from regencli.expressions.parser import Expression
+from regencli.records import frozen
 
 #: With this many points, the midpoint rule finds where a threshold is crossed to within 1% of a step.
 MIDPOINTS_PER_STEP = 50
 
 
-@dataclass(frozen=True)
+@frozen
 class _PartWay:
     """The rows as an expression sees them at a `fraction` of the way from each row to the `following` one."""
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from regencli.expressions.parser import Expression
+from regencli.records import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Needs:
     """A statement of further columns to read, and of how the rows must come. `|` merges two such statements."""
 

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 from regencli.errors import UsageError, quoted
 from regencli.expressions.parser import Expression, Node
+from regencli.records import frozen
 
 #: A level holds for a time; an impulse is a lump; an observation is a value per row; a counter is a running total.
 RewardKind: TypeAlias = Literal["level", "impulse", "observation", "counter"]
 
 
-@dataclass(frozen=True)
+@frozen
 class MomentTerm:
     """What a hidden reward contributes to a mean or a variance in `--derive`."""
 
@@ -24,7 +24,7 @@ class MomentTerm:
     squared_about: float | None = None
 
 
-@dataclass(frozen=True)
+@frozen
 class Reward:
     """A named expression to average, with the rules for how its rows are weighted and which of them count."""
 

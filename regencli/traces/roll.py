@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.columns.types import is_among
+from regencli.records import frozen
 from regencli.traces.census import Census
 
 
-@dataclass(frozen=True)
+@frozen
 class Roll:
     """The runs of one group. The first are those that had rows, by their numbers, and the absent ones follow."""
 

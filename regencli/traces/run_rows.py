@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.columns.per_run import Numbering, PerRun, changes, edges_of, ranges
 from regencli.formats.rows import CLOCK, Rows, joined
+from regencli.records import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class RunRows:
     """A block in which run `runs[i]` has the rows from `edges[i]` up to `edges[i + 1]`.
 

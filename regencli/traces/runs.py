@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from regencli.errors import InputError, UsageError
 from regencli.estimators.draws import seed_of
 from regencli.formats import reader
 from regencli.formats.rows import CLOCK, GAP, GAP_AT_TIME, Rows
+from regencli.records import frozen
 from regencli.schema.advice import for_clock_going_back
 from regencli.schema.options import TraceOptions
 from regencli.traces.clock import Clock, ticks_of
@@ -39,7 +39,7 @@ _NONE = np.zeros(0, np.int64)
 _NO_RUN = -1
 
 
-@dataclass(frozen=True)
+@frozen
 class _Streaks:
     """A block of rows, cut wherever a series changes, time goes back, or a gap starts or ends.
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from regencli.columns.distinct import first_places_and_counts
 from regencli.columns.types import identities, value_at
 from regencli.columns.values import Value, format_value, leaves
 from regencli.expressions.parser import Expression
+from regencli.records import frozen
 from regencli.traces.window import Window
 
 #: A message lists this many states, each cut to this many characters, so that it stays readable.
@@ -20,7 +20,7 @@ LISTED_STATES = 10
 _LISTED_STATE_WIDTH = 40
 
 
-@dataclass(frozen=True)
+@frozen
 class Visits:
     """A state, and how many times it was entered."""
 

@@ -9,11 +9,11 @@ import os
 import re
 import shlex
 from collections.abc import Mapping
-from dataclasses import dataclass
 from urllib.parse import quote
 
 from regencli.errors import UsageError, quoted
 from regencli.experiments.running.options import RunOptions
+from regencli.records import frozen
 
 #: A larger sweep is most likely a slip, and its settings alone would take much memory.
 MAX_SETTINGS = 10_000
@@ -27,7 +27,7 @@ _PLACEHOLDER = re.compile(r"\{(\w+)\}")
 _LONE_PLACEHOLDER = re.compile(r"(?:[-\w]++=)?\{(\w+)\}")
 
 
-@dataclass(frozen=True)
+@frozen
 class Trial:
     """One run of the simulator, for one setting and one seed. Its arguments never pass through a shell."""
 

@@ -29,6 +29,7 @@ from regencli.engine.gates import with_key_notes
 from regencli.engine.sources import KEEP_RECORDS, walk
 from regencli.errors import UsageError, quoted
 from regencli.experiments.running.design import Trial, path_part
+from regencli.records import frozen
 from regencli.results import Result, ResultWarning
 
 FORMAT_VERSION = 2
@@ -39,7 +40,7 @@ _COPY_BYTES = 1 << 20
 _LONGEST_TEXT_SHOWN = 200
 
 
-@dataclass(frozen=True)
+@frozen
 class KeptRun:
     """The record of a saved trace."""
 

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
 from typing import Any
 
 from regencli.options import ARGUMENTS, SWITCH, Record, ValueType, option, real_number, whole_number
+from regencli.records import frozen
 
 #: A setting starts with this many runs: enough to see whether they agree, and few enough for each to be long.
 FIRST_RUNS = 4
@@ -32,7 +32,7 @@ def _spell_parameter(name: str, values: Any) -> str:
     return f"{name}=" + ",".join(str(value).replace(",", "\\,") for value in values)
 
 
-@dataclass(frozen=True)
+@frozen
 class RunOptions(Record):
     """What to simulate, how often, and where to save the traces."""
 

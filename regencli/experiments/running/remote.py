@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -24,10 +24,11 @@ from regencli.experiments.running.keeping import KeepFolder, KeptRun
 from regencli.experiments.running.pool import advance, simulator_pool
 from regencli.experiments.running.setting import Setting
 from regencli.options import Options
+from regencli.records import frozen
 from regencli.results import Result
 
 
-@dataclass(frozen=True)
+@frozen
 class _FinishedRun:
     """What a worker sends back about one run."""
 

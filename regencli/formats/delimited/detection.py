@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import re
-from functools import lru_cache
 from typing import NamedTuple
 
 from regencli.errors import InputError, UsageError, quoted
-from regencli.formats.cells import REMEMBERED_SHAPES, classify, kind_of, shape_of
+from regencli.formats.cells import classify, kind_of, shape_of
 from regencli.formats.delimited.candidate import Candidate, is_value
 from regencli.formats.delimited.dialect import (
     BRACKETS,
@@ -28,7 +27,7 @@ from regencli.formats.delimited.sample import (
 )
 from regencli.formats.header import folded
 from regencli.formats.options import FormatOptions
-from regencli.formats.reader import SAMPLE_ROWS, no_rows
+from regencli.formats.reader import no_rows
 from regencli.formats.streams import decoded
 
 #: A separator is plausible only if most lines have the same number of fields.
@@ -44,26 +43,13 @@ SCORED_CELLS = 200
 SCORED_CHARACTERS = 200
 #: Tuples are looked for in so many characters of a line, for the same reason.
 BRACKET_SEARCH_CHARACTERS = 1000
-#: The shortcut for plain CSV reads the larger of these sizes, which holds a full sample of ordinary rows.
-PLAIN_SAMPLE_BYTES = 40_000
-PLAIN_SAMPLE_BYTES_PER_COLUMN = 1000
-#: From this many columns on, the shortcut accepts that fewer rows fit in its sample.
-WIDE_TABLE_COLUMNS = 20
-
 #: Words that make a line look like a header rather than a title. They say nothing about what a column is.
 _KNOWN_NAMES = {"time", "t", "timestamp", "clock", "step", "[step]", "state", "reward"}
 _KNOWN_NAMES |= {"replication", "rep", "run", "run_id", "runid", "[run number]"}
-_PLAIN_HEADER = re.compile(rb"([A-Za-z_]\w*+(?:,[A-Za-z_]\w*+)*+)\r?\n")
-_PLAIN_NUMBER = re.compile(r"-?[01]{1,19}(?:\.[01]++)?(?:e[-+]?[01]++)?")
-_ONES_FOR_DIGITS = bytes.maketrans(b"23456789", b"11111111")
 
 
 def detect(start: bytes, options: FormatOptions, expected_names: tuple[str, ...]) -> Dialect:
     """Return the dialect of a file, given whole lines from its top and the column names that the user asked for."""
-    if options.sep is None and not options.skip and not options.no_header:
-        plain = _plain_csv(start)
-        if plain is not None:
-            return plain
     raw_lines = first_raw_lines(start, options.skip or 0)
     lines = prepared_lines(raw_lines, options.skip or 0)
     separator = _given_separator(options.sep)
@@ -83,46 +69,6 @@ def detect(start: bytes, options: FormatOptions, expected_names: tuple[str, ...]
     if options.no_header:
         heading = Heading(None, lines.index(table.uncommented[0]), heading.units)
     return _dialect_of(table, heading, raw_lines)
-
-
-def _plain_csv(start: bytes) -> Dialect | None:
-    """Recognise names and then numbers between commas, as most simulators write. Return None for anything else.
-
-    This shortcut takes a twentieth of the time of the full detection.
-    """
-    header = _PLAIN_HEADER.match(start)
-    if not header:
-        return None
-    names = header[1].decode().split(",")
-    width = len(names)
-    sample_end = header.end() + max(PLAIN_SAMPLE_BYTES, PLAIN_SAMPLE_BYTES_PER_COLUMN * width)
-    shapes = start[header.end() : sample_end].replace(b"\r\n", b"\n").translate(_ONES_FOR_DIGITS)
-    lines = shapes.split(b"\n", SAMPLE_ROWS - 1)[:-1]
-    sample_is_cut_short = len(lines) < SAMPLE_ROWS - 1 and sample_end < len(start)
-    if not lines or (sample_is_cut_short and width < WIDE_TABLE_COLUMNS):
-        return None
-    if width > MAX_COLUMNS or {line.count(b",") for line in lines} != {width - 1}:
-        return None
-    cells = b",".join(lines).decode("latin-1").split(",")
-    if any(classify(name) != "text" for name in names) or not all(map(_is_plain_number, set(cells))):
-        return None
-    return Dialect(
-        separator="," if width > 1 else NO_SEPARATOR,
-        brackets=False,
-        names=names,
-        width=width,
-        skip=1,
-        preamble=[header[1]],
-        columns=[cells[index::width] for index in range(width)],
-        hash_labels=False,
-        sampled_lines=len(lines),
-        units=[],
-    )
-
-
-@lru_cache(maxsize=REMEMBERED_SHAPES)
-def _is_plain_number(shape: str) -> bool:
-    return _PLAIN_NUMBER.fullmatch(shape) is not None
 
 
 def _given_separator(text: str | None) -> str | None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from regencli.records import frozen
 
 #: This separator stands for any run of spaces and tabs.
 SPACES = " "
@@ -25,7 +25,7 @@ NOT_COMMENT = r"^[ \t]*\"?#(?:N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|#+\"?[,;\
 BRACKETS = r"[(\[](?:[^()\[\]\"]|[(\[](?:[^()\[\]\"]|[(\[][^()\[\]\"]*[)\]])*[)\]])*[)\]]"
 
 
-@dataclass(frozen=True)
+@frozen
 class Dialect:
     """The layout of a delimited text file. It is detected once, from the first lines, and holds for the whole file."""
 

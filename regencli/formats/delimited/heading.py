@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import field
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from regencli.formats.delimited.candidate import Candidate, is_value
 from regencli.formats.delimited.dialect import SPACES
 from regencli.formats.delimited.names import aligned_readings, declared_names, listed_names
 from regencli.formats.delimited.sample import JUDGED_LINES, Line
+from regencli.records import frozen
 
 #: A header is looked for within so many lines of the rows, which allows for a long block of comments between them.
 HEADER_SEARCH_LINES = 200
@@ -24,7 +25,7 @@ _SETTING = re.compile(r"\s*(?:(?i:zone)\b|[A-Za-z]\w*\s*=)")
 _UNIT = re.compile(r"(?i)|[(\[].*[)\]]|-+|%|#|[mnpµu]?s|secs?|seconds?|min|minutes?|h|hours?|d|days?|units?|counts?")
 
 
-@dataclass(frozen=True)
+@frozen
 class Heading:
     """The top of a table. `names` is None if it has no header, and `first_row` is an index into the sampled lines."""
 

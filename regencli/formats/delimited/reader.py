@@ -19,7 +19,8 @@ from regencli.errors import InputError, RowError, quoted
 from regencli.formats import cells, reader
 from regencli.formats.arrow_csv import read_csv
 from regencli.formats.delimited.detection import detect
-from regencli.formats.delimited.dialect import NO_SEPARATOR, NOT_A_TABLE, SEPARATOR_NAMES, SPACES
+from regencli.formats.delimited.dialect import NO_SEPARATOR, NOT_A_TABLE, SEPARATOR_NAMES, SPACES, Dialect
+from regencli.formats.delimited.plain import plain_table
 from regencli.formats.delimited.prose import line_of_prose
 from regencli.formats.delimited.tables import AnotherTableError, Table, chosen_table, only_table
 from regencli.formats.delimited.tidy import Tidier
@@ -79,10 +80,10 @@ class DelimitedReader(TextReader):
     #: Which of the file's tables that is, from 1.
     table_number = 1
 
-    def __init__(self, opening: Opening, known_names: tuple[str, ...] = ()) -> None:
-        """Detect the dialect. The header is told by the format's `known_names`, or else by those that the user gave."""
+    def __init__(self, opening: Opening, known_names: tuple[str, ...] = (), dialect: Dialect | None = None) -> None:
+        """Detect the dialect, unless it is given. The header is told by the format's `known_names`, or the user's."""
         start, options = opening.start, opening.options
-        self.dialect = dialect = detect(start, options, known_names or opening.expected.names)
+        self.dialect = dialect = dialect or detect(start, options, known_names or opening.expected.names)
         name = SEPARATOR_NAMES.get(dialect.separator, repr(dialect.separator))
         description = "one-column text" if dialect.separator == NO_SEPARATOR else f"{name}-separated text"
         names = None if dialect.names is None else dialect.names[: dialect.width]
@@ -357,6 +358,11 @@ def open_reader(opening: Opening) -> Reader:
 
 def _open_only_table(opening: Opening) -> DelimitedReader:
     """Open a file that should hold one table, apart from any settings at its top."""
+    options = opening.options
+    if options.sep is None and not options.skip and not options.no_header and (plain := plain_table(opening.start)):
+        delimited = DelimitedReader(opening, dialect=plain[0])
+        delimited.table = plain[1]
+        return delimited
     table, number, skip = only_table(opening)
     delimited = DelimitedReader(opening.with_options(skip=skip) if number > 1 else opening)
     if delimited.holds_values():

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise, takewhile
 
 from regencli.formats.delimited.dialect import COMMENT, NOT_COMMENT
 from regencli.formats.lines import line_offsets, read_quoting
 from regencli.formats.reader import SAMPLE_ROWS
 from regencli.formats.streams import decoded
+from regencli.records import frozen
 
 #: So many lines at the end of the sample decide the separator, since they are past any preamble.
 JUDGED_LINES = 24
@@ -31,7 +32,7 @@ COMMENT_LINE = re.compile(COMMENT)
 _NOT_COMMENT = re.compile(NOT_COMMENT)
 
 
-@dataclass(frozen=True)
+@frozen
 class Line:
     """A line of the sample that is not blank. `number` is its position in the file, from 0."""
 

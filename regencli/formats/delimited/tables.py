@@ -9,7 +9,7 @@ from __future__ import annotations
 import itertools
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 from regencli.errors import ColumnError, InputError, RowError, quoted
@@ -22,6 +22,7 @@ from regencli.formats.lines import LONG_LINE, LongLineError, offset_of_line, who
 from regencli.formats.reader import Opening
 from regencli.formats.start import reopened
 from regencli.formats.streams import Stream, decoded
+from regencli.records import frozen
 
 #: Between the rows of two tables there may be so many lines of titles, comments and names.
 MOST_LINES_BETWEEN = 60
@@ -34,7 +35,7 @@ _NUMBER_START = r'[ \t"]*+[-+]?\.?[0-9]'
 _STARTS_WITH_NUMBER = re.compile(_NUMBER_START)
 
 
-@dataclass(frozen=True)
+@frozen
 class Table:
     """The look of a table, by which its rows are told from the start of another."""
 

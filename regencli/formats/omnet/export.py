@@ -5,7 +5,6 @@ from __future__ import annotations
 import mmap
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
@@ -17,6 +16,7 @@ from regencli.formats import reader
 from regencli.formats.omnet.vectors import Records, Run, Vector, open_vectors
 from regencli.formats.reader import Opening, Reader
 from regencli.formats.streams import decoded
+from regencli.records import frozen
 
 #: One cell, in quotes or bare, and what ends it. The `csv` module would copy cells that hold millions of numbers.
 _CELL = re.compile(rb'(?:"(?P<quoted>(?:[^"]++|"")*+)"|(?P<bare>[^,\n]*+))(?:(?P<comma>,)|\n|\Z)')
@@ -24,7 +24,7 @@ _CELL = re.compile(rb'(?:"(?P<quoted>(?:[^"]++|"")*+)"|(?P<bare>[^,\n]*+))(?:(?P
 _LONG_CELL_BYTES = 9999
 
 
-@dataclass(frozen=True)
+@frozen
 class _VectorRow:
     """The row of one vector in one run, with where in the file its times and its values lie."""
 

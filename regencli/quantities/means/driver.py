@@ -15,7 +15,6 @@ from typing import TYPE_CHECKING
 
 from regencli.errors import NotEnoughDataError
 from regencli.estimators.linearised import Units
-from regencli.estimators.paired_quantiles import with_quantile
 from regencli.marking.options import MarkingOptions
 from regencli.methods.estimator import Estimated, Estimator
 from regencli.methods.findings import Findings, Remark
@@ -26,7 +25,6 @@ from regencli.methods.warnings import of_quantiles
 from regencli.options import Options, flag
 from regencli.quantities.base import Choices, Quantity
 from regencli.quantities.command import ChartOptions, RatioOptions
-from regencli.quantities.means.derived import Deriver
 from regencli.quantities.means.doubts import doubts_that_matter, other_readings, running_means
 from regencli.quantities.means.measures import completed, plain_average, reason_to_skip
 from regencli.quantities.means.mode import APPLIES_TO, Mode
@@ -321,6 +319,8 @@ class Means(Quantity):
             return reported
         moments = self.mode.moments(estimator, estimates, units)
         estimator.findings.add(*dict.fromkeys(remark for each in moments.values() for remark in each.remarks))
+        from regencli.quantities.means.derived import Deriver
+
         deriver = Deriver(estimator, units, self.parameters.values, reported, moments)
         return reported + [each for text in self.asked.derive for each in deriver.derive(text)]
 
@@ -332,6 +332,8 @@ def _with_quantiles(totals: BlockTotals | None, estimator: Estimator, estimates:
         for quantile in list(each.measure.with_its_quantiles())[1:]:
             if totals is not None:
                 replay = estimator.values_in_blocks(each, totals)
+                from regencli.estimators.paired_quantiles import with_quantile
+
                 totals = with_quantile(totals, quantile, replay, whole_runs=whole_runs)
     return totals
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from regencli.marking.options import MARKING
 from regencli.methods.catalogue import METHODS
 from regencli.options import (
@@ -17,6 +15,7 @@ from regencli.options import (
     option,
     real_number,
 )
+from regencli.records import frozen
 from regencli.results import MethodInfo
 
 
@@ -36,7 +35,7 @@ def _ruled_out_by(method: MethodInfo) -> tuple[tuple[str, ...], str]:
     return tuple(options), f", which {' and '.join(reasons)}"
 
 
-@dataclass(frozen=True)
+@frozen
 class MeanOptions(Record):
     heading = "What to estimate"
 
@@ -87,7 +86,7 @@ _NEED_CYCLES = (*MARKING, "horizon", "log_weight")
 _A_LENGTH = "a number above 0 in the clock's units, which for date-times are seconds (a day is 86400)"
 
 
-@dataclass(frozen=True)
+@frozen
 class EndOptions(Record):
     heading = "What to estimate"
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from regencli.expressions.evaluate import BareColumns, evaluate_numbers
 from regencli.expressions.parser import Expression, Node, parse, spelled_name
 from regencli.formats.header import Header
 from regencli.quantities.means.formulas import Moment
+from regencli.records import frozen
 from regencli.results import ResultWarning
 from regencli.schema.measures import is_duration
 from regencli.sums.outcomes import ADDING, FUNCTIONS, Aggregate
@@ -24,7 +24,7 @@ from regencli.traces.single_values import calls_on_single_values
 from regencli.traces.window import Window
 
 
-@dataclass(frozen=True)
+@frozen
 class Outcome:
     """One value per run."""
 
