@@ -423,9 +423,18 @@ LIKELY_DOUBT_SHARE = 0.005
 
 # Controls
 
-#: A control's mean is called wrong this seldom when it is right. A false alarm costs the whole gain, and one in a
-#: thousand would already be felt in the mean squared error of an estimate that gains a hundredfold.
-CONTROL_MEAN_FALSE_ALARMS = 5e-5
+#: A control's mean is called wrong this seldom when it is right, which is at three standard errors. A false alarm costs
+#: only the gain, while a wrong mean that passes gives a narrow interval around a wrong number...
+CONTROL_MEAN_FALSE_ALARMS = 0.0027
+#: ...but more than four controls share this chance, so that all the tests together alarm in under 2% of healthy runs.
+CONTROL_MEAN_FALSE_ALARMS_IN_ALL = 0.011
+#: Some control's mean is said to vary this seldom when none does. A rate that swings by 10% is still found in over nine
+#: in ten runs of 20,000 draws.
+CONTROL_VARIES_FALSE_ALARMS = 0.002
+#: That test cuts the draws into so many parts in turn, since a swing shows best in parts of under half its period...
+CONTROL_VARIES_PARTS = (8, 16, 32, 64, 128, 256)
+#: ...but only while a part has this many draws for each unit of their kurtosis, so that its average is about normal.
+DRAWS_PER_PART_AND_KURTOSIS = 4
 #: Draws depend on earlier rows beyond this many standard errors. A dozen tests then give a false alarm in under
 #: one run in a thousand, while a log in the order of departure is found from about ten thousand rows on.
 CONTROL_ORDER_ERRORS = 4.0
@@ -456,7 +465,6 @@ LONG_TAILED_KURTOSIS = 15.0
 #: A run that seems to drift keeps its controls only if this share of its units lie on either side of their estimate. A
 #: long excursion often looks like a drift. In a queue that really grows, the controls lead away from all that was seen.
 DRIFTING_CONTROL_TAIL = 0.1
-#: A mean that is written with three digits may be off by this share...
-PLAUSIBLE_ERROR_OF_A_MEAN = 0.001
-#: ...and a note says so if that would move an estimate by this share of its half-width.
-NOTED_SENSITIVITY = 0.25
+#: The tolerance of a stated mean is the error in it that would move an estimate by this share of its half-width. A 95%
+#: interval that is moved so far still covers about five times in six.
+TOLERATED_SHIFT = 0.5

@@ -16,16 +16,18 @@ def main() -> None:
     parser.add_argument("--staff", type=int, default=5)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--patients", type=int, help="Default: it never ends.")
-    parser.add_argument("--draws", action="store_true", help="Also log each gap and consultation, for --control.")
+    parser.add_argument("--draws", action="store_true", help="Also log the unit exponentials, for --control.")
     arguments = parser.parse_args()
     draw, now, free_at = random.Random(arguments.seed).expovariate, 0.0, [0.0] * arguments.staff
-    sys.stdout.write("wait,gap,service\n" if arguments.draws else "wait\n")
+    sys.stdout.write("wait,e_gap,e_service\n" if arguments.draws else "wait\n")
     for _ in itertools.islice(itertools.count(), arguments.patients):
-        gap, service = draw(0.35), draw(0.1)
+        # These have the mean 1 exactly, whatever the model goes on to do with them, so they are the draws to log.
+        e_gap, e_service = draw(1), draw(1)
+        gap, service = e_gap / 0.35, e_service * 10
         now += gap
         start = max(now, free_at[0])
         heapq.heapreplace(free_at, start + service)
-        draws = f",{gap:.4f},{service:.4f}" if arguments.draws else ""
+        draws = f",{e_gap:.4f},{e_service:.4f}" if arguments.draws else ""
         sys.stdout.write(f"{start - now:.4f}{draws}\n")
 
 

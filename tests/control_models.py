@@ -4,7 +4,7 @@ import heapq
 import math
 from collections import deque
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -181,5 +181,50 @@ HELD_BACK = {
         0.8 / 0.2 + 0.64 / 0.36,
         {"gap": 1 / 0.6, "service1": 1, "service2": 0.8, "again": 0.25},
         {"reward": "jobs=first + second"},
+    ),
+}
+
+
+#: Fifty service times that stand for data fitted by an exponential of mean 1. They average 0.993.
+SERVICE_DATA = -np.log(1 - (np.arange(50) + 0.5) / 50)
+
+
+def _single_server_wait(rate, mean, second_moment):
+    """The Pollaczek-Khinchine formula."""
+    return rate * second_moment / (2 * (1 - rate * mean))
+
+
+@dataclass(frozen=True)
+class Mistake:
+    """A single server whose gaps or services, which it makes from unit exponentials, lack their nominal means."""
+
+    exact_wait: float | None
+    gap: object = lambda e: e / 0.8
+    service: object = lambda e: e
+    nominal_gap: float = 1.25
+
+    def simulate(self, rng, rows):
+        e_gap, e_service = rng.exponential(1, (2, rows))
+        gap, service = self.gap(e_gap), self.service(e_service)
+        return {"wait": lindley(service, gap), "gap": gap, "service": service, "e_gap": e_gap, "e_service": e_service}
+
+    @cache  # noqa: B019 (the few instances last as long as the module)
+    def truth(self):
+        """Where there is no formula, 40 million customers give the wait to about 0.3%."""
+        runs = (self.simulate(np.random.default_rng(seed), 2_000_000)["wait"].mean() for seed in range(20))
+        return self.exact_wait or np.mean(list(runs))
+
+
+MISTAKES = {
+    "Service capped at 5": Mistake(
+        _single_server_wait(0.8, 1 - math.exp(-5), 2 - 12 * math.exp(-5)), service=lambda e: np.minimum(e, 5)
+    ),
+    "Mean gap of 1/0.81 given as 1.23": Mistake(0.81 / 0.19, gap=lambda e: e / 0.81, nominal_gap=1.23),
+    "Service resampled from 50 values": Mistake(
+        _single_server_wait(0.8, SERVICE_DATA.mean(), np.mean(SERVICE_DATA**2)),
+        service=lambda e: SERVICE_DATA[(-50 * np.expm1(-e)).astype(int)],
+    ),
+    "Arrival rate swings by 10%": Mistake(
+        None, gap=lambda e: e / (0.8 + 0.08 * np.sin(2 * np.pi * np.arange(len(e)) / 2000))
     ),
 }

@@ -64,7 +64,8 @@ def analyze(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.Analyze
     derive : Expressions, optional
         A smooth function of measures, parameters, mean(), var() and sd(), as in fano=var(n)/mean(n).
     control : str | Iterable[str] | Mapping[str, Any], optional
-        A logged random input and its exact mean, as in gap=1/0.8. It narrows the intervals.
+        A logged random draw and its exact mean, which narrows the intervals. Log the unit exponential
+        before it is scaled, capped or looked up, and give e=1.
     method : {"auto", "regenerative", "approximate", "batch-means", "replications"}, default 'auto'
         The method. Default: auto, which is regenerative if the cycles pass its checks, and otherwise
         approximate.
@@ -135,7 +136,8 @@ def inspect(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.Inspect
     derive : Expressions, optional
         A smooth function of measures, parameters, mean(), var() and sd(), as in fano=var(n)/mean(n).
     control : str | Iterable[str] | Mapping[str, Any], optional
-        A logged random input and its exact mean, as in gap=1/0.8. It narrows the intervals.
+        A logged random draw and its exact mean, which narrows the intervals. Log the unit exponential
+        before it is scaled, capped or looked up, and give e=1.
     method : {"auto", "regenerative", "approximate", "batch-means", "replications"}, default 'auto'
         The method. Default: auto, which is regenerative if the cycles pass its checks, and otherwise
         approximate.
@@ -213,7 +215,8 @@ def run(*traces: Path | Sequence[Path], **options: Unpack[keywords.RunKeywords])
     derive : Expressions, optional
         A smooth function of measures, parameters, mean(), var() and sd(), as in fano=var(n)/mean(n).
     control : str | Iterable[str] | Mapping[str, Any], optional
-        A logged random input and its exact mean, as in gap=1/0.8. It narrows the intervals.
+        A logged random draw and its exact mean, which narrows the intervals. Log the unit exponential
+        before it is scaled, capped or looked up, and give e=1.
     method : {"auto", "regenerative", "approximate", "batch-means", "replications"}, default 'auto'
         The method. Default: auto, which is regenerative if the cycles pass its checks, and otherwise
         approximate.
@@ -291,7 +294,8 @@ def compare(*traces: Trace | Report | Sequence[Trace | Report], **options: Unpac
     derive : Expressions, optional
         A smooth function of measures, parameters, mean(), var() and sd(), as in fano=var(n)/mean(n).
     control : str | Iterable[str] | Mapping[str, Any], optional
-        A logged random input and its exact mean, as in gap=1/0.8. It narrows the intervals.
+        A logged random draw and its exact mean, which narrows the intervals. Log the unit exponential
+        before it is scaled, capped or looked up, and give e=1.
     method : {"auto", "regenerative", "approximate", "batch-means", "replications"}, default 'auto'
         The method. Default: auto, which is regenerative if the cycles pass its checks, and otherwise
         approximate.
@@ -361,7 +365,8 @@ def rank(*traces: Trace | Report | Sequence[Trace | Report], **options: Unpack[k
     derive : Expressions, optional
         A smooth function of measures, parameters, mean(), var() and sd(), as in fano=var(n)/mean(n).
     control : str | Iterable[str] | Mapping[str, Any], optional
-        A logged random input and its exact mean, as in gap=1/0.8. It narrows the intervals.
+        A logged random draw and its exact mean, which narrows the intervals. Log the unit exponential
+        before it is scaled, capped or looked up, and give e=1.
     method : {"auto", "regenerative", "approximate", "batch-means", "replications"}, default 'auto'
         The method. Default: auto, which is regenerative if the cycles pass its checks, and otherwise
         approximate.

@@ -6,7 +6,6 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import astuple
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 from regencli.errors import UsageError
@@ -70,7 +69,7 @@ def _measure_fields(measure: Measure, result: Result) -> Row:
         fields[quantile.name] = saved_quantile["estimate"]
         fields |= _limits(quantile.name, saved_quantile["ci"])
     fields |= {key: saved.get(key) for key in LATER_COLUMNS}
-    used, gain = astuple(measure.controls) if measure.controls else (None, None)
+    used, gain = (measure.controls.used, measure.controls.gain) if measure.controls else (None, None)
     labels = {None, *(estimated.label for estimated in measure.with_its_quantiles())}
     fields |= {
         "measure": measure.name,

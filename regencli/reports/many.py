@@ -11,7 +11,7 @@ from regencli.columns.values import format_value
 from regencli.reports import words
 from regencli.reports.advice import run_length_advice
 from regencli.reports.blocks import Block, Heading, Paragraph, Table, gate_paragraphs, paragraphs
-from regencli.reports.controls import gain_sentences
+from regencli.reports.controls import control_blocks
 from regencli.reports.curves import note_on_points_not_shown, table_rows
 from regencli.reports.gathering import distinct, grouped, measures_of
 from regencli.reports.measure_rows import MeasureRow
@@ -67,6 +67,7 @@ def blocks(results: Sequence[Result], *, may_shorten: bool = False) -> Iterator[
     yield from _gates_not_passed(titled, most_listed)
     yield from _warnings(titled)
     estimated = [result for result in results if result.measures]
+    yield from control_blocks(estimated)
     yield from paragraphs([f"Left out: {omitted}."] if (omitted := left_out(results)) else [])
     yield from paragraphs([words.status(results), *_closing_remarks(estimated), *_notes(estimated)[:most_listed]])
     if is_short:
@@ -171,7 +172,6 @@ def _warnings(titled: Titled) -> Iterator[Paragraph]:
 def _closing_remarks(results: Sequence[Result]) -> Iterator[str | None]:
     """Say how much more to simulate, what was cut as warm-up, and whether the traces might be pooled."""
     yield note_on_points_not_shown(results)
-    yield gain_sentences(results)
     if not _is_ranking(results) and (advice := run_length_advice(results)):
         yield f"The least precise result: {advice[0].lower()}{advice[1:]}"
     if given := given_warmup(results):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from regencli.errors import counted
 from regencli.results import Measure
@@ -25,7 +25,7 @@ class MeasureRow:
     precision: str
     #: What kind of number the estimate is, such as "mean over time".
     description: str
-    #: The measure or quantile that the row shows. It is None for the level of one side of a comparison.
+    #: The measure or quantile that the row shows. It is None for a row that only accompanies another.
     measure: Measure | None = None
     #: On the first row of a curve, a small picture of all its points.
     picture: str = ""
@@ -36,7 +36,10 @@ class MeasureRow:
 
 
 def measure_rows(measure: Measure) -> Iterator[MeasureRow]:
-    """Yield a row for the measure and for each of its quantiles. A difference is preceded by its two sides' levels."""
+    """Yield a row for the measure and for each of its quantiles.
+
+    A difference is preceded by its two sides' levels, and a controlled estimate is followed by that without controls.
+    """
     if measure.curve is not None:
         yield point_row(measure)
         return
@@ -45,6 +48,10 @@ def measure_rows(measure: Measure) -> Iterator[MeasureRow]:
         yield _side_row(measure, "this", "value", "value_low", "value_high")
     for estimated in measure.with_its_quantiles():
         yield _row(estimated, _description(estimated))
+        if estimated.controls and estimated.controls.used != "none":
+            plain = estimated.estimators["uncontrolled"]
+            without = _row(replace(estimated, estimate=plain.estimate, ci=plain.ci), "")
+            yield replace(without, label=f"{estimated.label}, without controls", measure=None)
 
 
 def point_row(point: Measure, picture: str = "") -> MeasureRow:

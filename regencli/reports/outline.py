@@ -18,7 +18,7 @@ from regencli.reports.blocks import (
     paragraphs,
     warning_paragraph,
 )
-from regencli.reports.controls import gain_sentences
+from regencli.reports.controls import control_blocks
 from regencli.reports.curves import note_on_points_not_shown, table_rows
 from regencli.reports.gathering import distinct, grouped
 from regencli.reports.reading import reading_rows
@@ -78,7 +78,8 @@ def _in_full(result: Result, verbose: bool, lists_states: bool) -> Iterator[Bloc
         yield _answer(result)
     yield from _warnings(result, verbose)
     yield from gate_paragraphs(result, "")
-    remarks = words.status([result]), gain_sentences([result]), note_on_points_not_shown([result])
+    yield from control_blocks([result])
+    remarks = words.status([result]), note_on_points_not_shown([result])
     advice = None if lists_states else run_length_advice([result])
     yield from paragraphs([*remarks, *_why_missing(result), advice])
     yield from _details(result, verbose)

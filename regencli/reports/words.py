@@ -11,7 +11,6 @@ from regencli.results.rounding import significant
 
 #: The estimators that reports show, by their keys in `Measure.estimators`.
 ESTIMATOR_NAMES = {
-    "uncontrolled": "Headline without controls",
     "ratio": "Ratio",
     "time_average": "Time average",
     "jackknife": "Jackknife",

@@ -73,6 +73,20 @@ class RunLength:
 
 
 @dataclass(frozen=True)
+class ControlDraws:
+    """One control's `stated` mean, beside the `observed` average of its draws and that average's standard error."""
+
+    name: str
+    stated: float
+    observed: float | None
+    std_error: float | None
+    #: The error in the stated mean that would move the estimate by half its half-width, or None if none would.
+    tolerance: float | None
+    #: Whether the trace would have shown an error of that size, as the warning `control-mean`.
+    confirmed: bool | None
+
+
+@dataclass(frozen=True)
 class ControlUse:
     """What `--control` did for a measure."""
 
@@ -80,6 +94,8 @@ class ControlUse:
     used: Literal["learned", "textbook", "none"]
     #: The variance without controls over that with them. It is None if they explain the measure exactly.
     gain: float | None
+    #: Each control, in the order given.
+    draws: tuple[ControlDraws, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -99,6 +99,7 @@ _GROUPS: dict[tuple[int, Stage], dict[str, str]] = {
             "counted"
         ),
         "control-mean": "The draws of a `--control` do not average its stated mean, so it is not used",
+        "control-varies": "The mean of a `--control`'s draws changes over the run, so it is not used",
         "control-order": (
             "The draws of a `--control` depend on earlier rows, so only the [textbook terms](controls.md) are used"
         ),

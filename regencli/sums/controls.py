@@ -33,7 +33,10 @@ MOST_PAIRED_DRAWS = 4
 #: - "paired": a surprise times a surprise on the row before.
 #: - "change" and "curved change": the change from row to row of a product of predictors, or of the tanh of one.
 #: - "paired change": that of a surprise, alone or times a predictor.
-Family: TypeAlias = Literal["textbook", "linear", "curved", "paired", "change", "curved change", "paired change"]
+#: - "count": 1 for each draw. This is no term of the regression, but serves the test of whether a mean varies.
+Family: TypeAlias = Literal[
+    "textbook", "linear", "curved", "paired", "change", "curved change", "paired change", "count"
+]
 
 
 @dataclass(frozen=True)
@@ -90,6 +93,7 @@ class ControlTerms:
             *(Term("paired change", (draw,)) for draw in paired),
             *(Term("paired change", (draw,), (index,)) for draw in paired for index in predictors),
             *(Term("curved change", (), (index,)) for index in curved),
+            *(Term("count", (draw,)) for draw in draws),
         )
 
     def summed(self, window: Window, grid: Grid) -> Array:
@@ -106,6 +110,9 @@ class ControlTerms:
             if term.is_change:
                 sums[position] = 0
                 sums[position, has_rows] = rows.product(term, last) - rows.product(term, before)
+            elif term.family == "count":
+                has_draw = rows.has_draw[term.controls[0]]
+                sums[position] = grid.summed(np.ones(window.size) if has_draw is None else has_draw * 1.0, spread=False)
             else:
                 surprise, weight = rows.live_surprises[term.controls[0]], rows.weight(term)
                 sums[position] = grid.summed(surprise if weight is None else surprise * weight, spread=False)
@@ -216,7 +223,7 @@ class DrawTests:
             squared_products[index] = [squares @ squared for squared in squared_surprises]
 
         def total_weight(term: Term) -> float:
-            if term.is_change:
+            if term.is_change or term.family == "count":
                 return 0.0
             weight, has_draw = rows.weight(term), rows.has_draw[term.controls[0]]
             if weight is None:

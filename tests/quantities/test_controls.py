@@ -7,9 +7,12 @@ import pyarrow as pa
 import pytest
 
 import regencli
+from regencli.diagnostics.draws import variation_score
 from regencli.estimators.controls import Candidate, fit_controls
+from regencli.reports import html, markdown
+from regencli.reports.methods import methods_text
 from regencli.sums.controls import ControlTerms
-from tests.control_models import HELD_BACK, MODELS, lindley, many_servers, one_server
+from tests.control_models import HELD_BACK, MISTAKES, MODELS, lindley, many_servers, one_server
 from tests.support import assert_near, codes, refusal, result, saved, small_blocks, table
 
 DRAWS = {"service": 1, "gap": 1.25}
@@ -54,6 +57,7 @@ def test_the_terms_of_a_hand_worked_trace(monkeypatch):
         ("change", 2): 0,
         ("paired change", 0): 2 - 1,
         ("paired change", 1): -2 - -1,
+        ("count", 0): 3,
     }
     assert totals == pytest.approx({key: 2 * total for key, total in in_each_run.items()})
 
@@ -190,13 +194,65 @@ def test_collinear_useless_and_exact_controls():
     assert (exact.estimate, exact.controls.gain) == (pytest.approx(1), None)
 
 
-def test_the_note_on_a_slightly_wrong_mean_is_right():
+def test_an_error_of_the_tolerance_moves_the_estimate_by_half_its_half_width():
     columns = queue(200_000)
-    found, off = controlled(columns), controlled(columns, control={"service": 1.001, "gap": 1.25})
-    (note,) = (note for note in found.notes if "mean of 'service'" in note)
-    said = float(note.split("about ")[1].split(",")[0])
-    assert said == pytest.approx(off.measures[0].estimate - found.measures[0].estimate, rel=0.1)
-    assert said == pytest.approx(0.024, rel=0.2)  # The wait is λs²/(1 − λs), whose slope in s is 24.
+    found = controlled(columns)["wait"]
+    service, gap = found.controls.draws
+    assert (service.name, service.stated, gap.name, gap.stated) == ("service", 1, "gap", 1.25)
+    assert service.observed == pytest.approx(columns["service"].mean())
+    assert service.std_error == pytest.approx(columns["service"].std(ddof=1) / math.sqrt(200_000))
+    off = controlled(columns, control={"service": 1 + service.tolerance, "gap": 1.25})["wait"]
+    assert off.estimate - found.estimate == pytest.approx(np.ptp(found.ci) / 4, rel=0.1)
+    # The wait is λs²/(1 − λs), whose slope in s is 24.
+    assert np.ptp(found.ci) / 4 / service.tolerance == pytest.approx(24, rel=0.2)
+
+
+def test_every_report_shows_what_the_headline_rests_on():
+    columns = queue()
+    columns["<b>*e*"] = columns.pop("service")
+    report = regencli.analyze(pa.table(columns), control={"`<b>*e*`": 1, "gap": 1.25})
+    low, high = report["wait"].estimators["uncontrolled"].ci
+    for text in (str(report), markdown.render(report), html.fragment(report)):
+        words = " ".join(text.split())
+        assert f"{low:.2f} to {high:.2f}" in words.partition("wait, without controls")[2][:120]
+        assert f"{columns['gap'].mean():.4f}" in words
+        assert "The trace cannot confirm" in words
+    assert "<b>*" not in markdown.render(report) + html.fragment(report)
+    assert "1.25 for gap) are exact and constant, which the data cannot confirm" in methods_text(report)
+
+
+@pytest.mark.parametrize(("errors", "is_wrong"), [(2.9, False), (3.1, True)])
+def test_a_mean_is_wrong_from_three_standard_errors(errors, is_wrong):
+    columns = queue(5_000)
+    stated = columns["gap"].mean() + errors * columns["gap"].std() / math.sqrt(5_000)
+    found = controlled(columns, control={"service": 1, "gap": float(stated)})
+    assert ("control-mean" in codes(found), found["wait"].controls.draws[1].tolerance is None) == (is_wrong, is_wrong)
+
+
+def test_the_variation_of_hand_worked_blocks():
+    """The two parts have 4 draws each, and the totals 6 and −2. So X = (4² + 4²)/(4·2) = 4, and ν = 1."""
+    score = variation_score(np.array([1.0, 5, 0, -2]), np.array([1.0, 3, 0, 4]), 2, 2)
+    assert score == pytest.approx((4 ** (1 / 3) - 7 / 9) / math.sqrt(2 / 9))
+
+
+def test_a_swinging_rate_loses_its_control_unless_the_draw_is_standard():
+    columns = MISTAKES["Arrival rate swings by 10%"].simulate(np.random.default_rng(0), 20_000)
+    nominal = controlled(columns, reward="wait")
+    assert "control-varies" in codes(nominal)
+    assert [draws.tolerance is None for draws in nominal["wait"].controls.draws] == [False, True]
+    assert not codes(controlled(columns, reward="wait", control={"e_gap": 1, "e_service": 1}))
+
+
+def test_a_mean_that_changes_alike_within_many_short_runs_is_found():
+    columns = days()
+    columns["gap"] = columns["gap"] * np.tile(np.repeat([0.85, 1.15], 20), 200)
+    assert "control-varies" in codes(controlled(columns, outcome="wait=mean(wait)"))
+
+
+def test_draws_that_come_in_bursts_do_not_vary():
+    columns = queue()
+    columns["gap"][(np.arange(20_000) % 5_000 > 1_000) & (np.arange(20_000) % 20 > 0)] = np.nan
+    assert not codes(controlled(columns, reward="wait"))
 
 
 @pytest.mark.parametrize(

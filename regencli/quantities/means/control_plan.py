@@ -90,7 +90,7 @@ def _standardised(expression: Expression, pilot: list[Window]) -> Predictor | No
 def _control(text: str, layout: Layout) -> Control:
     """Parse EXPR=MEAN. The expression may itself hold an =, as `kind == 'urgent'=0.2` does."""
     source, _, mean_text = text.rpartition("=")
-    usage = f"--control needs EXPR=MEAN, as in service=1 or gap=1/0.8, not {quoted(text)}."
+    usage = f"--control needs EXPR=MEAN, as in e=1 for a unit exponential draw, not {quoted(text)}."
     if not source.strip() or source.rstrip()[-1] in "=<>!":
         raise UsageError(usage, "bad-expression")
     try:

@@ -23,15 +23,19 @@ from regencli.methods.findings import Remark
 from regencli.methods.gathering import TraceSums
 from regencli.results import Estimate, Measure, ResultWarning
 from regencli.results.block_totals import BlockTotals
-from regencli.results.measure import ControlUse
+from regencli.results.measure import ControlDraws, ControlUse
 from regencli.sums.blocks import Blocks
-from regencli.sums.controls import DrawTests, Family
+from regencli.sums.controls import DrawTests, Family, Term
 
 #: The sets of families that are tried, from the fewest terms to the most.
 _TEXTBOOK: frozenset[Family] = frozenset({"textbook"})
 _LINEAR: frozenset[Family] = _TEXTBOOK | {"linear", "change"}
 _PAIRED: frozenset[Family] = _LINEAR | {"paired", "paired change"}
 _CURVED: frozenset[Family] = _PAIRED | {"curved", "curved change"}
+_LOG_THE_STANDARD_DRAW = (
+    "Log the standard draw instead, such as the unit exponential before the model scales, caps or looks it up. Its "
+    "mean is exactly 1 whatever the model does with it."
+)
 
 
 @dataclass(frozen=True)
@@ -81,11 +85,15 @@ class Controls:
         self._design, self._estimator = tests.design, estimator
         self._weights = tests.sums.weights
         self._by_runs = estimator.findings.method.one_value_per_run
-        self._draws = [diagnose_draws(tests.sums, index, each.mean) for index, each in enumerate(self._design.controls)]
-        self._usable = {index for index, draws in enumerate(self._draws) if draws.count and not draws.has_wrong_mean}
+        self._draws = []
+        blocks = estimator.sums.blocks.table.settled()
+        for index, control in enumerate(self._design.controls):
+            own = [self._design.terms.index(each) for each in (Term("textbook", (index,)), Term("count", (index,)))]
+            self._draws.append(
+                diagnose_draws(tests.sums, index, control.mean, blocks.sums["terms"][own], blocks.places)
+            )
+        self._usable = {index for index, draws in enumerate(self._draws) if draws.is_usable}
         self._are_in_order = not any(self._draws[index].depends_on_earlier_rows for index in self._usable)
-        #: For each control, the measure that an error in its mean would move most: in half-widths, by label and amount.
-        self._most_sensitive: dict[int, tuple[float, str, float]] = {}
 
         self.estimates = estimates
         #: Whether some measure was corrected. All are then linearised over the rows of the regression.
@@ -138,9 +146,16 @@ class Controls:
                     f"The {draws.count:,} draws of {name} average {about(draws.observed_mean, 5)}, with a standard "
                     f"error of {about(draws.std_error, 2)}, and not {about(draws.stated_mean, 5)}. So that control "
                     "was not used. Check that the value you gave is the mean and not the rate, and that a row "
-                    "without a draw is empty and not 0."
+                    "without a draw is empty and not 0. If the model changes the draws, their mean is not the nominal "
+                    f"one. {_LOG_THE_STANDARD_DRAW}"
                 )
                 yield ResultWarning("control-mean", message)
+            if draws.varies:
+                message = (
+                    f"The mean of {name} changes over the run or between runs, as it does when a rate follows the time "
+                    f"of day. So that control was not used. {_LOG_THE_STANDARD_DRAW}"
+                )
+                yield ResultWarning("control-varies", message)
         dependent = [index for index in sorted(self._usable) if self._draws[index].depends_on_earlier_rows]
         if dependent:
             message = (
@@ -161,14 +176,15 @@ class Controls:
         fit = self._fit(estimated, plain.influence / unit, plain.weights) if measure.std_error and unit else None
         if fit is None or not measure.std_error:
             unchanged = replace(plain, value=measure.estimate or 0.0)
-            return replace(estimated, measure=replace(measure, controls=ControlUse("none", 1.0)), linearised=unchanged)
+            unused = ControlUse("none", 1.0, tuple(self._draws_of(measure, None, unit)))
+            return replace(estimated, measure=replace(measure, controls=unused), linearised=unchanged)
 
         estimate = float(np.clip(plain.value + fit.shift * unit, *plain.bounds))
         is_textbook = all(self._design.terms[position].family == "textbook" for position in fit.terms)
         use = ControlUse("textbook" if is_textbook else "learned", None)
         measure = replace(measure, warmup=measure.warmup or self._rows.cut * self._estimator.sums.blocks.length)
         if fit.residuals is None:
-            measure = replace(measure, estimate=estimate, ci=(estimate, estimate), std_error=0.0, controls=use)
+            measure = replace(measure, estimate=estimate, ci=(estimate, estimate), std_error=0.0)
         else:
             # What the terms leave is mostly the squares of the draws. If those have long tails, a run may well lack
             # its share of them, so the interval is guarded as that of a variance is.
@@ -178,8 +194,8 @@ class Controls:
                 estimate, fit.residuals.z * unit * shares, shares, whole_runs, bounds=plain.bounds, order=order
             )
             use = replace(use, gain=((measure.std_error or 0) / jackknifed.std_error) ** 2)
-            measure = jackknifed.measure(replace(measure, controls=use), self._estimator.intervals)
-            self._note_sensitivity(measure, fit, unit)
+            measure = jackknifed.measure(measure, self._estimator.intervals)
+        measure = replace(measure, controls=replace(use, draws=tuple(self._draws_of(measure, fit, unit))))
         return replace(
             estimated, measure=measure, linearised=Linearised(estimate, fit.influence * unit, plain.weights, self.units)
         )
@@ -236,31 +252,34 @@ class Controls:
             candidates.setdefault(positions, handicaps.get(families, handicap_of_few))
         return [Candidate(np.array(positions, int), handicap) for positions, handicap in candidates.items()]
 
-    def _note_sensitivity(self, measure: Measure, fit: ControlledFit, scale: float) -> None:
-        """Raising a control's mean by δ lowers each of its terms by δ times the sum of the term's weights."""
-        assert measure.ci is not None
-        label, half_width = measure.label, (measure.ci[1] - measure.ci[0]) / 2
-        terms = [self._design.terms[position] for position in fit.terms]
-        per_unit_of_mean = fit.slopes * self._weights[fit.terms] * scale
-        for index in self._usable:
-            is_own = np.array([term.controls[:1] == (index,) for term in terms])
-            error = thresholds.PLAUSIBLE_ERROR_OF_A_MEAN * self._design.controls[index].mean
-            move = abs(float(per_unit_of_mean @ is_own) * error)
-            if move / half_width > self._most_sensitive.get(index, (thresholds.NOTED_SENSITIVITY,))[0]:
-                self._most_sensitive[index] = move / half_width, label, move
+    def _draws_of(self, measure: Measure, fit: ControlledFit | None, scale: float) -> Iterator[ControlDraws]:
+        """Yield what is known of each control's mean, and how exact this measure needs it to be.
+
+        Raising the mean by δ lowers each of its terms by δ times the sum W of the term's weights. With the terms'
+        slopes β, the estimate then moves by δ·ΣβW.
+        """
+        moves = np.zeros(len(self._draws))
+        if fit is not None:
+            owners = [(*self._design.terms[position].controls, 0)[0] for position in fit.terms]  # A change has W = 0.
+            moves = np.abs(np.bincount(owners, fit.slopes * self._weights[fit.terms] * scale, len(moves)))
+        low, high = measure.ci or (0, 0)
+        for control, draws, move in zip(self._design.controls, self._draws, moves.tolist(), strict=True):
+            tolerance = thresholds.TOLERATED_SHIFT * (high - low) / 2 / move if move else None
+            yield ControlDraws(
+                control.expression.text,
+                control.mean,
+                draws.observed_mean if draws.count else None,
+                draws.std_error if draws.count > 1 else None,
+                tolerance,
+                None if tolerance is None else draws.count > 1 and draws.margin <= tolerance,
+            )
 
     def _notes(self) -> Iterator[str]:
-        """Say what the controls did not do, and how much the estimates rest on the stated means."""
+        """Say what the controls did not do."""
         if any(each.measure.quantiles for each in self.estimates):
             yield "The quantiles are estimated without controls."
         if any(each.measure.stretch for each in self.estimates):
             yield "The points of a curve are estimated without controls."
-        for index, (_, label, move) in sorted(self._most_sensitive.items()):
-            yield (
-                f"An error of {thresholds.PLAUSIBLE_ERROR_OF_A_MEAN:.1%} in the mean of "
-                f"{quoted(self._design.controls[index].expression.text)} would move {quoted(label)} by about "
-                f"{about(move, 2)}, so give that mean exactly."
-            )
 
 
 def _is_rare_event(values: Array) -> bool:

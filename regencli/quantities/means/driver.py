@@ -210,6 +210,8 @@ class Means(Quantity):
             findings.add(*controls.remarks)
             estimates = controls.estimates
             rows = controls if controls.replace_rows else estimator
+            if controls.replace_rows and self.asked.derive:
+                findings.add("Derived measures, too, assume that the controls' stated means are exact.")
 
         estimates = self._with_derived(estimator, estimates, rows.units)
         findings.measures = [each.measure for each in estimates]

@@ -49,7 +49,8 @@ class MeanOptions(Record):
     )
     control: tuple[str, ...] = option(
         ValueType("EXPR=MEAN", "str"),
-        "A logged random input and its exact mean, as in gap=1/0.8. It narrows the intervals.",
+        "A logged random draw and its exact mean, which narrows the intervals. Log the unit exponential before it is "
+        "scaled, capped or looked up, and give e=1.",
         "See [Controls](controls.md).",
         default=(),
         excludes=("log_weight", "cycle_id"),
