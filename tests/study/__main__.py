@@ -51,6 +51,8 @@ SECTIONS = {
     "outcomes": ends.outcomes,
     "curves": ends.curves,
     "controls": controls.gains,
+    "control-mistakes": controls.mistakes,
+    "control-alarms": controls.false_alarms,
     "controls-run": controls.sequential,
     "periods": periods.profiles,
     "marking": methods.marking,
