@@ -18,8 +18,10 @@ _STDIN_DESCRIPTOR = 0
 #: How many bytes of a file are searched for the start of a report.
 _REPORT_START_BYTES = 4096
 #: An empty file, or the start of a report as JSON, XML, HTML or text. Tables are known by their columns instead.
+#: The text of a comparison may begin with its checks.
 _REPORT = re.compile(
     rb'(?i)\Z|\{\s*"schema"|<\?xml|<!doctype html|(?:.*\n){0,6}?[ |]*(?:error:|(?:measure|state)[ |]++[^\n]*% interval)'
+    rb"|(?-i:(?:.+\n){1,3}\r?\n\**(?:PASS|FAIL|UNDECIDED)\** [^\n]*(?:[<>]|&[lg]t;))"
 )
 
 

@@ -34,6 +34,10 @@ from regencli.results.curves import peak
 
 _PAIRED_NOTE = "Runs were matched, so the differences are over the times that both systems have, after one warm-up."
 _PAIRED_RUNS_NOTE = "Runs were matched, so the intervals rest on the differences within each pair of runs."
+_CONTROLS_NOTE = (
+    "The intervals assume that the controls' stated means are exact. To see how exact they must be, analyze each side "
+    "alone."
+)
 _UNSHARED_POINTS = "only one side has some of the curve's points"
 _TOO_FEW_SYSTEMS = "compare needs a baseline and at least one more trace or saved result."
 
@@ -172,6 +176,8 @@ def _compare(baseline: Result | None, other: Result, level: float, options: Opti
     key_notes = []
     if any(each.partial == _UNSHARED_POINTS for each in measures):
         key_notes.append("The curves are compared only at the points that both sides have.")
+    if any(each.controls and each.controls.used != "none" for each in (*baseline.measures, *other.measures)):
+        key_notes.append(_CONTROLS_NOTE)
     if baseline.interrupted:
         key_notes.append("The baseline was interrupted, so it covers only what had been read.")
     if matched is not None:

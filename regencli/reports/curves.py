@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from regencli.reports.measure_rows import MeasureRow, measure_rows, point_row
+from regencli.reports.measure_rows import MeasureRow, change_row, measure_rows, point_row
 from regencli.reports.sparkline import bars
 from regencli.results import Measure, Result
 from regencli.results.curves import curves_of, peak
@@ -32,6 +32,15 @@ def table_rows(measures: Sequence[Measure]) -> Iterator[MeasureRow]:
             points = curves[measure.curve]
             for point in _shown(points):
                 yield point_row(point, _picture(points) if point is measure else "")
+
+
+def change_rows(result: Result) -> list[MeasureRow]:
+    """Return one row for each measure of a comparison, with those that are checked first."""
+    checked = {result[gate.measure].subject for gate in result.gates if gate.kind == "check" and gate.measure}
+    differences = [each for each in result.measures if each.contrast == "diff"]
+    rows = [change_row(row, row.measure) for row in table_rows(differences) if row.measure]
+    # The points of a curve stay in the order of time.
+    return sorted(rows, key=lambda row: row.label not in checked or bool(row.measure and row.measure.curve))
 
 
 def _shown(points: Sequence[Measure]) -> list[Measure]:

@@ -12,14 +12,13 @@ from regencli.reports import words
 from regencli.reports.advice import run_length_advice
 from regencli.reports.blocks import Block, Heading, Paragraph, Table, gate_paragraphs, paragraphs
 from regencli.reports.controls import control_blocks
-from regencli.reports.curves import note_on_points_not_shown, table_rows
+from regencli.reports.curves import change_rows, note_on_points_not_shown, table_rows
 from regencli.reports.gathering import distinct, grouped, measures_of
-from regencli.reports.measure_rows import MeasureRow
+from regencli.reports.measure_rows import MeasureRow, measure_columns
 from regencli.reports.ranking import short_table
 from regencli.reports.reading import left_out
 from regencli.reports.warmup import automatic_warmup, given_warmup
 from regencli.results import Result, ResultWarning, worst_outcome
-from regencli.results.rounding import level
 
 #: No list of gates, notes or names below the table is longer than this, so that it fits on a screen.
 MAX_LISTED = 20
@@ -48,23 +47,28 @@ def _shared_folder(results: Sequence[Result]) -> str:
     return "".join(names[0] + os.sep for names in shared_levels)
 
 
-def blocks(results: Sequence[Result], *, may_shorten: bool = False) -> Iterator[Block]:
+def blocks(results: Sequence[Result], *, verbose: bool = False, for_screen: bool = False) -> Iterator[Block]:
     """Yield the table, and below it the verdict, the errors, the gates, the warnings and the next steps.
 
-    With `may_shorten`, a long ranking shows only what decides it.
+    A comparison's gates come before its table. Unless `verbose`, that has one line for each measure, and a long ranking
+    `for_screen` shows only what decides it.
     """
     titled, shared = with_short_titles(results)
-    table = _table(results)
-    is_short = may_shorten and _is_ranking(results) and len(table.rows) > _MOST_ROWS_OF_FULL_RANKING
+    is_comparison = any(result.baseline for result in results)
+    table = _table(results, as_changes=is_comparison and not verbose)
+    is_short = for_screen and not verbose and _is_ranking(results) and len(table.rows) > _MOST_ROWS_OF_FULL_RANKING
     most_listed = _MAX_LISTED_IF_SHORT if is_short else MAX_LISTED
     yield _heading(results, shared)
+    gates = _gates_not_passed(titled, most_listed)
+    if is_comparison:
+        yield from gates  # That leaves none for the usual place below.
     yield short_table(titled) if is_short else table
     if _is_ranking(results):
         yield from _verdict(titled, most_listed)
     for title, result in titled:
         if result.error is not None:
             yield Paragraph(f"{title}: {result.error.message}", "error")
-    yield from _gates_not_passed(titled, most_listed)
+    yield from gates
     yield from _warnings(titled)
     estimated = [result for result in results if result.measures]
     yield from control_blocks(estimated)
@@ -84,7 +88,7 @@ def _heading(results: Sequence[Result], shared: str) -> Heading:
     return Heading(f"{len(results):,} results{where}{against}")
 
 
-def _table(results: Sequence[Result]) -> Table:
+def _table(results: Sequence[Result], as_changes: bool) -> Table:
     """Lay out the columns that say which result a row belongs to, then its measures, and last the remarks."""
     parameters = distinct(name for result in results for name in result.parameters)
     shows_sources = len({result.source for result in results}) > 1 or not parameters
@@ -97,21 +101,22 @@ def _table(results: Sequence[Result]) -> Table:
             source = result.source.removeprefix(folder)
             group_has_no_column = result.group and not result.parameters
             identity.insert(0, f"{source} [{result.group}]" if group_has_no_column else source)
-        for cells in _rows_of_result(result):
+        for cells in _rows_of_result(result, as_changes):
             rows.append((*identity, *cells))
             identity = [""] * len(identity)
 
     identity_header = ["Trace", *parameters] if shows_sources else parameters
     confidence = next((measure.confidence for measure in measures_of(results)), 0.95)
-    header = (*identity_header, "Measure", "Estimate", f"{level(confidence)} interval", "", "", "", "")
-    return Table(header, rows, "l" * len(identity_header) + "lblrllp")
+    titles, styles = measure_columns(confidence, as_changes)
+    return Table((*identity_header, *titles, "", ""), rows, "l" * len(identity_header) + styles + "lp")
 
 
-def _rows_of_result(result: Result) -> Iterator[tuple[str, ...]]:
+def _rows_of_result(result: Result, as_changes: bool) -> Iterator[tuple[str, ...]]:
     """Yield a result's rows, each with its remarks. Those about the whole result stand on its first row."""
     # An exact measure is a parameter that serves as a ranking's objective, and it has a column already.
     estimated = [measure for measure in result.measures if measure.interval != "exact"]
-    rows = list(table_rows(estimated)) or [_EMPTY_ROW]
+    rows = change_rows(result) if as_changes else list(table_rows(estimated))
+    rows = rows or [replace(_EMPTY_ROW, sides=("", "") if as_changes else ())]
     warnings_of_row = grouped((_row_of_warning(warning, rows), warning) for warning in result.warnings)
     for index, row in enumerate(rows):
         standing = words.standing(result) if index == 0 else []

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 from regencli.errors import counted
 from regencli.results import Measure
-from regencli.results.rounding import number, share, with_interval
+from regencli.results.rounding import level, number, share, with_interval
 
 #: Numbers are rounded to the second digit of their error, so this error rounds them to whole numbers.
 _ERROR_FOR_WHOLE_NUMBERS = 10
@@ -29,10 +29,38 @@ class MeasureRow:
     measure: Measure | None = None
     #: On the first row of a curve, a small picture of all its points.
     picture: str = ""
+    #: On the one line of a change, the baseline's value and this system's.
+    sides: tuple[str, ...] = ()
 
     @property
     def cells(self) -> tuple[str, ...]:
-        return self.label, self.estimate, self.interval, self.precision, self.description
+        return self.label, *self.sides, self.estimate, self.interval, self.precision, self.description
+
+
+def measure_columns(confidence: float, as_changes: bool) -> tuple[tuple[str, ...], str]:
+    """Return the titles of a row's `cells`, and their styles in a `Table`."""
+    titles, styles = (("Baseline", "This", "Change"), "rr") if as_changes else (("Estimate",), "")
+    return ("Measure", *titles, f"{level(confidence)} interval", "", ""), f"l{styles}blrl"
+
+
+def change_row(row: MeasureRow, difference: Measure) -> MeasureRow:
+    """Turn the row of a difference into the one line that sums up its comparison."""
+    # A percentage of a baseline that may be 0 would say nothing.
+    is_clear_of_zero = (difference.extras["baseline_low"] or 0) * (difference.extras["baseline_high"] or 0) > 0
+    change = difference.estimate or 0
+    percent = share(change, difference.extras["baseline_value"]) if change and is_clear_of_zero else ""
+    return replace(
+        row,
+        label=difference.subject or "",
+        sides=_sides(difference),
+        precision=percent and ("+" if change > 0 else "-") + percent,
+        description=f"{difference.verdict}{', on partial evidence' if difference.partial else ''}",
+    )
+
+
+def _sides(difference: Measure) -> tuple[str, ...]:
+    """Round the baseline's value and this system's finely enough to show their difference."""
+    return tuple(number(difference.extras.get(key), _half_width(difference)) for key in ("baseline_value", "value"))
 
 
 def measure_rows(measure: Measure) -> Iterator[MeasureRow]:
@@ -58,7 +86,7 @@ def point_row(point: Measure, picture: str = "") -> MeasureRow:
     """Show a point of a curve in one row, with its number of runs. A difference has its sides' levels there too."""
     description = _description(point)
     if point.contrast == "diff":
-        baseline, this = (number(point.extras.get(key), _half_width(point)) for key in ("baseline_value", "value"))
+        baseline, this = _sides(point)
         description = f"baseline {baseline}, this {this}"
     runs = None if point.runs is None else counted(point.runs, "run")
     return _row(point, ", ".join(filter(None, [description, runs])), picture)
@@ -93,8 +121,8 @@ def _estimate_and_interval(measure: Measure) -> tuple[str, str]:
         # Quantiles that sit on atoms have limits that coincide, but they are still estimates.
         value = number(measure.estimate)
         return value, "exact" if measure.p is None else f"{value} to {value}"
-    elif measure.contrast == "gap" and measure.ci is not None:
-        # Whether a gap's interval holds 0 decides the ranking, so a limit near 0 keeps its first digit.
+    elif measure.contrast in ("diff", "gap") and measure.ci is not None:
+        # Whether the interval holds 0 decides the verdict, so a limit near 0 keeps its first digit.
         low, high = measure.ci
         error_for_first_digit = 10 * min(abs(low), abs(high))
         if low * high > 0 and error_for_first_digit < _half_width(measure):

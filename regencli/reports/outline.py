@@ -19,8 +19,9 @@ from regencli.reports.blocks import (
     warning_paragraph,
 )
 from regencli.reports.controls import control_blocks
-from regencli.reports.curves import note_on_points_not_shown, table_rows
+from regencli.reports.curves import change_rows, note_on_points_not_shown, table_rows
 from regencli.reports.gathering import distinct, grouped
+from regencli.reports.measure_rows import measure_columns
 from regencli.reports.reading import reading_rows
 from regencli.reports.sparkline import WARMUP_MARK, sparkline
 from regencli.results import Measure, Result, ResultSet, ResultWarning
@@ -54,7 +55,7 @@ def blocks(report: ResultSet, *, for_screen: bool = False) -> Iterator[Block]:
         for result in report.results:
             yield from _in_full(result, report.verbose, lists_states)
     elif report.results:
-        yield from many.blocks(report.results, may_shorten=for_screen and not report.verbose)
+        yield from many.blocks(report.results, verbose=report.verbose, for_screen=for_screen)
         if report.verbose:
             for result in estimated:
                 yield Heading(result.title)
@@ -66,18 +67,23 @@ def blocks(report: ResultSet, *, for_screen: bool = False) -> Iterator[Block]:
 
 
 def _in_full(result: Result, verbose: bool, lists_states: bool) -> Iterator[Block]:
-    """Yield the answer, then what to beware of, then the next step, and last how the answer was found."""
+    """Yield the answer, then what to beware of, then the next step, and last how the answer was found.
+
+    The answer of a comparison begins with its checks.
+    """
     against = f" against {result.baseline}" if result.baseline else ""
     yield Heading(result.title + against)
     if result.error is not None:
         yield Paragraph(result.error.message, "error")
         return
+    first = tuple(gate for gate in result.gates if result.baseline and gate.kind == "check")
+    yield from gate_paragraphs(replace(result, gates=first), "")
     if lists_states:
         yield from _states(result)
     elif result.measures:
-        yield _answer(result)
+        yield _answer(result, as_changes=bool(result.baseline) and not verbose)
     yield from _warnings(result, verbose)
-    yield from gate_paragraphs(result, "")
+    yield from gate_paragraphs(replace(result, gates=tuple(gate for gate in result.gates if gate not in first)), "")
     yield from control_blocks([result])
     remarks = words.status([result]), note_on_points_not_shown([result])
     advice = None if lists_states else run_length_advice([result])
@@ -85,10 +91,10 @@ def _in_full(result: Result, verbose: bool, lists_states: bool) -> Iterator[Bloc
     yield from _details(result, verbose)
 
 
-def _answer(result: Result) -> Table:
+def _answer(result: Result, as_changes: bool) -> Table:
     """Lay out the estimates, with a small picture of each measure over the run."""
     rows = []
-    for row in table_rows(result.measures):
+    for row in change_rows(result) if as_changes else table_rows(result.measures):
         trajectory = None if row.measure is None else result.trajectories.get(row.measure.label)
         rows.append((*row.cells, row.picture or sparkline(trajectory)))
 
@@ -100,8 +106,8 @@ def _answer(result: Result) -> Table:
         picture_title = "The curve"
     elif pictures:
         picture_title = "Over the run"
-    header = ("Measure", "Estimate", f"{level(result.measures[0].confidence)} interval", "", "", picture_title)
-    return Table(header, rows, "lblrlp")
+    titles, styles = measure_columns(result.measures[0].confidence, as_changes)
+    return Table((*titles, picture_title), rows, styles + "p")
 
 
 def _why_missing(result: Result) -> list[str]:

@@ -64,7 +64,7 @@ def test_a_gate_on_a_quantile(limit, exit_code):
     low, high = by_label(report)["x.p99.diff"].ci
     assert low < 0.5 * math.log(100) < high
     assert report.exit_code == exit_code
-    assert "x.p99, baseline" in terminal.render(report)
+    assert "x.p99 " in terminal.render(report)
 
 
 def test_groups_and_saved_results_give_what_traces_give(tmp_path):

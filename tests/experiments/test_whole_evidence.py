@@ -131,7 +131,7 @@ def test_a_mean_over_the_finished_runs_decides_nothing_but_a_quantile_does(keep,
     report = regencli.compare(*sides, check=["back.ratio < 2", "twice.ratio < 2", "back.p50.ratio < 2"], **options)
     assert outcomes(report) == ["undecided", "undecided", "pass"]
     assert "90 of the 100" in report.results[0].gates[0].message
-    assert report.to_frame().columns[-1] == "partial"
+    assert list(report.to_frame().columns[-2:]) == ["partial", "verdict"]
 
 
 def test_a_moment_over_the_finished_runs_is_partial():

@@ -28,7 +28,7 @@ def images(report: ResultSet) -> list[tuple[str, str, bytes]]:
 
 
 def _drawings(report: ResultSet) -> Iterator[Drawing]:
-    """Choose the charts that suit the report: curves for a sweep, forests for many results, or one trace's own."""
+    """Choose the charts that suit the report: the changes, a sweep's curves, forests, or one trace's own."""
     results = [result for result in report.results if result.measures]
     if results:
         yield from curves.over_time(results)
@@ -39,9 +39,11 @@ def _drawings(report: ResultSet) -> Iterator[Drawing]:
         return
     first = results[0]
     swept = intervals.swept_parameter(results) if len(results) > 1 else None
-    if swept:
+    if first.baseline:
+        yield from intervals.changes(results)
+    elif swept:
         yield from intervals.sweeps(results, swept)
-    elif len(results) > 1 or first.baseline:
+    elif len(results) > 1:
         yield from intervals.forests(results)
     elif first.trajectories or first.charts:
         yield from trace.of_measures(first)

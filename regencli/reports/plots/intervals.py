@@ -31,8 +31,6 @@ from regencli.results.rounding import level
 MAX_FOREST_ROWS = 60  # a page's worth; with more, the plot shows an even selection in order of size
 #: An axis is logarithmic if its largest value is more than so many times its smallest.
 _LOG_AXIS_RANGE = 20
-#: The value that a contrast has when a system does not differ from the baseline.
-_NO_CHANGE: dict[str | None, float] = {"diff": 0.0, "ratio": 1.0}
 
 #: The rows of a forest plot: a label, and an estimate with its interval.
 Rows = Sequence[tuple[str, Estimate | Measure]]
@@ -73,8 +71,25 @@ def forests(results: Sequence[Result]) -> Iterator[Drawing]:
     titled, _ = with_short_titles(results)
     by_label = grouped((measure.label, (title, measure)) for title, result in titled for measure in result.measures)
     for label, rows in list(by_label.items())[:MOST_CHARTS]:
-        _, first = rows[0]
-        yield _forest_figure(rows, label, first.confidence, _NO_CHANGE.get(first.contrast))
+        yield _forest_figure(rows, label, rows[0][1].confidence)
+
+
+def changes(results: Sequence[Result]) -> Iterator[Drawing]:
+    """Draw all the changes of a comparison in one chart, as ratios, since those have a common scale.
+
+    A measure whose baseline may be 0 has no interval for its ratio. Such measures share a chart of differences.
+    """
+    ratios, differences = [], []
+    for title, result in with_short_titles(results)[0]:
+        for difference, ratio in grouped((measure.subject, measure) for measure in result.measures).values():
+            label = f"{title}: {ratio.subject}" if len(results) > 1 else str(ratio.subject)
+            if ratio.ci is None and difference.ci is not None:
+                differences.append((label, difference))
+            else:
+                ratios.append((label, ratio))
+    for rows, title, no_change in ((ratios, "Ratio to the baseline", 1), (differences, "Change from the baseline", 0)):
+        if rows:
+            yield _forest_figure(rows, title, rows[0][1].confidence, no_change)
 
 
 def swept_parameter(results: Sequence[Result]) -> str | None:
