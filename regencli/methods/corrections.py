@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -111,8 +112,9 @@ class CycleEstimators:
 
         That last cycle is length-biased, which makes up for the bias of the others. One-dependent cycles take one more.
         """
-        if self._statistic.horizon is None:
-            taken, tail_is_taken = self._taken_to_default_horizon
+        horizon: str | tuple[float, float] | None = self._statistic.horizon
+        if horizon is None:
+            taken, tail_is_taken, horizon = self._taken_to_default_horizon
             earned = float(self._rows["y"][index] @ taken + self.tails["y"][index] @ tail_is_taken)
             length = float(weights(self._rows, index) @ taken + weights(self.tails, index) @ tail_is_taken)
         elif self._cycles_at_horizon_have_ended():
@@ -124,7 +126,7 @@ class CycleEstimators:
             cycle = "the cycle after the one" if self._statistic.lagged else "the cycle"
             reason = f"{cycle} in progress at the horizon does not end within the trace; set an earlier --horizon"
             return Estimate(None, reason=reason)
-        return self.textbook(fit.centre + earned / length, tavc, length)
+        return replace(self.textbook(fit.centre + earned / length, tavc, length), horizon=horizon)
 
     def _cycles_at_horizon_have_ended(self) -> bool:
         """Whether every run completes all the cycles that the given horizon calls for."""
@@ -134,8 +136,8 @@ class CycleEstimators:
         return bool((cutter.cycles_per_run > 0).all() and cutter.has_tail.all() and not self.tails["due"].any())
 
     @cached_property
-    def _taken_to_default_horizon(self) -> tuple[Array, Array]:
-        """Which rows of the table, and which runs' unfinished cycles, count up to the default horizon.
+    def _taken_to_default_horizon(self) -> tuple[Array, Array, tuple[float, float]]:
+        """Which rows of the table, and which runs' unfinished cycles, count up to the default horizon, and its range.
 
         In a run of length t it lies min(t/2, √(t·τ̄)) before the end: many cycles, yet a vanishing share of the run.
         """
@@ -144,8 +146,10 @@ class CycleEstimators:
         in_cycles = np.bincount(run_of_row, lengths, runs[-1] + 1)[runs]
         run_lengths = self._heads["length"] + in_cycles + self.tails["length"]
         margins = np.minimum(run_lengths / 2, np.sqrt(run_lengths * lengths.sum() / self._cutter.cycles))
-        since_first_cycle = run_lengths - margins - self._heads["length"]
-        return mean.rows_to_horizon(lengths, rows_per_run, since_first_cycle, int(self._statistic.lagged))
+        horizons = run_lengths - margins
+        since_first_cycle = horizons - self._heads["length"]
+        taken = mean.rows_to_horizon(lengths, rows_per_run, since_first_cycle, int(self._statistic.lagged))
+        return *taken, (float(horizons.min()), float(horizons.max()))
 
 
 def resampled_corrections(ratio: float, residuals: Residuals, half_width: float, seed: int) -> dict[str, Estimate]:

@@ -26,7 +26,7 @@ from regencli.options import Options
 from regencli.quantities import hitting_formulas as formulas
 from regencli.quantities.base import Companion, Quantity
 from regencli.quantities.command import ONLY_INDEPENDENT_CYCLES, Command
-from regencli.quantities.hitting_cycles import MEAN_TIME, HittingCycles, HittingOptions, ImportanceSampled
+from regencli.quantities.hitting_cycles import HittingCycles, HittingOptions, ImportanceSampled, as_mean_time
 from regencli.quantities.smooth import CycleTerms, SmoothMeasures
 from regencli.results import Interval, Measure, ResultWarning
 from regencli.results.measure import ConfidenceInterval
@@ -40,7 +40,7 @@ from regencli.traces.reward import Reward
 #: What each kind of measure is, as the result describes it.
 _DESCRIPTIONS = {
     "moment": "mean of this power of the time",
-    "sd": "its standard deviation",
+    "sd": "standard deviation of the time",
     "hit_probability": "chance of a hit in one cycle",
     "probability": "chance of a hit by this time",
     "quantile": "quantile of the time",
@@ -134,8 +134,8 @@ class Hitting(HittingCycles):
         return f"until {self.target.text} from state {self.asked.from_state}"
 
     def _blank(self, name: str, at: float | None = None) -> Measure:
-        description = MEAN_TIME if (name, at) == ("moment", 1) else _DESCRIPTIONS[name]
-        return self.blank(name, at=at, description=description).defined(self._definition)
+        blank = self.blank(name, at=at, description=_DESCRIPTIONS[name]).defined(self._definition)
+        return as_mean_time(blank) if (name, at) == ("moment", 1) else blank
 
     def _blank_reward(self, reward: Reward) -> Measure:
         return self.blank(reward.name).defined(f"{reward.definition(None)} {self._definition}")

@@ -27,6 +27,7 @@ from regencli.options import (
 from regencli.quantities.likelihood_ratios import require_likelihood_ratios, wrong_weights
 from regencli.quantities.regenerative import CycleQuantity
 from regencli.quantities.smooth import CycleTerms, SmoothMeasures
+from regencli.results import Measure
 from regencli.sums.cutter import CycleCutter
 from regencli.sums.hits import HitDurations, HitSums
 from regencli.sums.pairs import BATCHES
@@ -39,8 +40,11 @@ from regencli.traces.reward import Reward
 MAX_MOMENT = 20
 #: An estimated probability may exceed 1 by this much through rounding. Beyond it, the weights are wrong.
 HIT_PROBABILITY_ROUNDING = 1e-9
-#: What the first moment is, as a result describes it.
-MEAN_TIME = "mean time to the hit"
+
+
+def as_mean_time(measure: Measure) -> Measure:
+    """Name the first moment of the time to a hit, which is the main answer of `hitting`."""
+    return replace(measure, name="moment", at=1, headline="mean time", description="from the start to the hit")
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from regencli.errors import NotEnoughDataError, UsageError, quoted
 from regencli.expressions.parser import Expression, Node
 from regencli.methods.findings import Findings
 from regencli.options import Options, flag
-from regencli.quantities.hitting_cycles import MEAN_TIME, HittingOptions
+from regencli.quantities.hitting_cycles import HittingOptions, as_mean_time
 from regencli.quantities.means.driver import Means
 from regencli.results import ResultWarning
 from regencli.schema.options import MeasureOptions
@@ -74,7 +74,7 @@ class Passages(Means):
         findings = super().conclude()
         between = f"from {given.from_state} until {given.target}"
         time, *rewards = (each.defined(f"{each.definition} {between}") for each in findings.measures)
-        findings.measures = [replace(time, name="moment", at=1, description=MEAN_TIME, per=None), *rewards]
+        findings.measures = [as_mean_time(replace(time, per=None)), *rewards]
         findings.add(f"Times are {between} first holds. A passage begins only once the last has ended.")
         if passages is not None and passages < thresholds.FEW_TARGET_HITS:
             findings.add(ResultWarning("few-hits", f"Only {passages} passages reach the target. Run longer."))

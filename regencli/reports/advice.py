@@ -14,7 +14,7 @@ from regencli.results.rounding import share, significant
 
 
 def run_length_advice(results: Sequence[Result]) -> str | None:
-    """Say how much more to simulate, for the measure that is known least well.
+    """Say how much more to simulate, for the command's main answer, or else for the measure known least well.
 
     There is no advice where a level drifts or the theory fails: the usual rule would mislead, and the warning gives the
     next step.
@@ -29,11 +29,12 @@ def run_length_advice(results: Sequence[Result]) -> str | None:
     candidates = [(measure, measure.run_length) for measure in telling if measure.run_length is not None]
     if not candidates:
         return None
-    measure, run_length = max(candidates, key=lambda pair: _need_of_advice(*pair))
+    headlines = [pair for pair in candidates if pair[0].headline]
+    measure, run_length = max(headlines or candidates, key=lambda pair: _need_of_advice(*pair))
 
     goal = f"±{_target(measure, run_length)}"
     if len(measures) > 1:
-        goal += f" on {measure.label}"
+        goal += f" on the {measure.headline}" if measure.headline else f" on {measure.label}"
     if measure.contrast in ("diff", "ratio"):
         goal += " (both sides)"
     if run_length.more_runs is not None:

@@ -66,7 +66,7 @@ def point_row(point: Measure, picture: str = "") -> MeasureRow:
 
 def _row(measure: Measure, description: str, picture: str = "") -> MeasureRow:
     return MeasureRow(
-        measure.label, *_estimate_and_interval(measure), _precision(measure), description, measure, picture
+        measure.title, *_estimate_and_interval(measure), _precision(measure), description, measure, picture
     )
 
 

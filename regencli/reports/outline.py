@@ -23,6 +23,7 @@ from regencli.reports.curves import note_on_points_not_shown, table_rows
 from regencli.reports.gathering import distinct, grouped
 from regencli.reports.reading import reading_rows
 from regencli.reports.sparkline import WARMUP_MARK, sparkline
+from regencli.reports.warmup import has_given_cut
 from regencli.results import Measure, Result, ResultSet, ResultWarning
 from regencli.results.curves import curves_of
 from regencli.results.rounding import level, number, share, with_interval
@@ -137,7 +138,7 @@ def _folded(warnings: list[ResultWarning]) -> list[ResultWarning]:
 
 
 def _details(result: Result, verbose: bool) -> Iterator[Block]:
-    """Tell how the trace was read, and give the other estimators of a single measure, or of all if `verbose`."""
+    """Tell how the trace was read, and give the other estimators if `verbose`, or of one mean over cycles."""
     yield Heading("How the trace was read")
     yield Table((), reading_rows(result), "ll")
     yield from paragraphs(result.notes)
@@ -147,16 +148,29 @@ def _details(result: Result, verbose: bool) -> Iterator[Block]:
     if result.is_across_runs:
         yield from _spread_across_runs([measure for measure in detailed if measure.std_error])
         return
-    if len(detailed) > 1 and not verbose:
+    has_cycles = result.method_info is None or result.method_info.marks_cycles
+    if detailed and not verbose and (len(detailed) > 1 or not has_cycles):
         yield Paragraph("For each measure's standard error and other estimators, give --verbose.")
         return
-    has_cycles = result.method_info is None or result.method_info.marks_cycles
     for measure in detailed:
-        yield Heading(f"More on {measure.label}")
+        yield Heading(f"More on {measure.title}")
         yield _estimators(measure, has_cycles)
+    horizons = (estimator.horizon for measure in detailed for estimator in measure.estimators.values())
+    if horizon := next(filter(None, horizons), None):
+        yield Paragraph(f"The Meketon-Heidelberger horizon is {_where(horizon, result)}.")
     if any(measure.tavc for measure in detailed):
         has_controls = any(measure.controls for measure in detailed)
         yield Paragraph(_ESTIMATORS_EXPLAINED + " These estimators and the TAVC are without controls." * has_controls)
+
+
+def _where(horizon: str | tuple[float, float], result: Result) -> str:
+    """Say where a horizon lies, with enough digits to tell which cycle is in progress there."""
+    if isinstance(horizon, str):
+        return f"{horizon}, as given"
+    lengths = " to ".join(distinct(f"{length:.8g}" for length in horizon))
+    run = "the run" if result.runs == 1 else "each run"
+    start = f"the warm-up of {run}" if has_given_cut(result) else f"the start of {run}"
+    return f"{lengths}{'' if result.diagnostics.timed else ' rows'} after {start}"
 
 
 def _spread_across_runs(measures: list[Measure]) -> Iterator[Block]:

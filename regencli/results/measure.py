@@ -40,6 +40,9 @@ class Estimate:
     estimate: float | None
     ci: Interval | None = None
     reason: str | None = None
+    #: For Meketon-Heidelberger, `--horizon` as it was given, or else the least and the greatest of the runs' own
+    #: horizons, each counted from the start of its run's data. It is not part of the JSON.
+    horizon: str | tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -180,6 +183,8 @@ class Measure:
     column: str | None = None
     #: What the measure is, in a few words, if it is no mean. It is not part of the JSON.
     description: str | None = None
+    #: For the main answer among a command's measures, its name in words. It is not part of the JSON.
+    headline: str | None = None
     #: The reasons to doubt a measure from `regencli.stats`. A command's are on its `Result`. Not part of the JSON.
     warnings: tuple[ResultWarning, ...] = ()
     #: Why the estimate rests on only part of the evidence, or was not made alike on all sides of a comparison.
@@ -208,6 +213,11 @@ class Measure:
         if isinstance(self.at, float):
             return f"{label}@{self.at:.12g}" if self.stretch else f"{label}@{self.at:g}"
         return f"{label}@{self.at}"
+
+    @property
+    def title(self) -> str:
+        """What a table calls the measure: its label, after its name in words if it has one."""
+        return f"{self.headline} ({self.label})" if self.headline else self.label
 
     @property
     def curve(self) -> str | None:
@@ -288,8 +298,10 @@ class Measure:
         [0.9123, 1.1345]
         """
         fields = asdict(self)
-        for internal in ("p", "column", "description", "warnings"):
+        for internal in ("p", "column", "description", "headline", "warnings"):
             del fields[internal]
+        for estimator in fields["estimators"].values():
+            del estimator["horizon"]
         extras = fields.pop("extras")
         return json_value(fields | extras)
 

@@ -96,8 +96,30 @@ def test_a_name_is_not_taken_for_a_fact():
     assert "ratio of totals" in shown(Result("a.csv", measures=(measure("x", per="days"),)))
 
 
-def test_a_hitting_time_is_described():
-    assert "mean time to the hit" in repr(regencli.hitting(SAMPLES / "mm1.csv", target="state > 3"))
+@pytest.mark.parametrize("start", [None, "state == 0"])
+def test_the_mean_time_is_named_and_advised_on(start):
+    text = repr(regencli.hitting(SAMPLES / "mm1.csv", target="state > 3", from_state=start, reward="state"))
+    assert "mean time (moment@1)" in text
+    assert "on the mean time, run about" in text
+
+
+@pytest.mark.parametrize("warmup", [0, 1000])
+def test_the_printed_horizon_gives_the_printed_estimate(warmup):
+    default = regencli.analyze(SAMPLES / "workshop.csv", return_state=0, warmup=warmup)
+    horizon = warmup + float(re.search(r"horizon is (\S+) after", repr(default))[1])
+    given = regencli.analyze(SAMPLES / "workshop.csv", return_state=0, warmup=warmup, horizon=horizon)
+    first, second = (each["reward"].estimators["meketon_heidelberger"].estimate for each in (default, given))
+    assert first == pytest.approx(second, rel=1e-12)
+    assert f"horizon is {horizon}, as given" in repr(given)
+
+
+def test_only_the_regenerative_method_shows_its_estimators_unasked():
+    for method, verbose, is_shown in [
+        ("regenerative", False, True),
+        ("approximate", False, False),
+        ("approximate", True, True),
+    ]:
+        assert ("More on" in repr(regencli.analyze(SAMPLES / "mm1.csv", method=method, verbose=verbose))) == is_shown
 
 
 def test_a_warning_stands_on_the_row_of_its_measure():
