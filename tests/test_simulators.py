@@ -178,5 +178,19 @@ def test_the_burn_in_sample_has_its_exact_outcomes_and_curve(tmp_path):
             assert_near(point, 10 * math.exp(-point.at / 10) * (1 - math.exp(-1)))
 
 
+def test_the_pumps_sample_has_its_exact_availability_and_times(tmp_path):
+    command = [sys.executable, SAMPLES / "pumps.py", "--length", "400000", "--seed", "2"]
+    long_run = saved(tmp_path, subprocess.run(command, capture_output=True, check=True).stdout)
+    up, down = "down.count <= 1", "down.count >= 2"
+    for trace in (SAMPLES / "pumps.csv", long_run):
+        found = result(trace, span="down=down:up", reward=up)
+        assert_near(found.measures[0], 1.3 / 1.366)
+        assert found.method == "regenerative"
+        for start, target, truth in [(None, down, 250), (up, down, 650 / 3), (down, up, 11)]:
+            assert_near(
+                regencli.hitting(trace, span="down=down:up", from_state=start, target=target)["moment@1"], truth
+            )
+
+
 def test_the_samples_are_small():
     assert sum(path.stat().st_size for path in SAMPLES.glob("*.csv")) < 1_200_000
