@@ -14,11 +14,13 @@ from regencli.errors import InputError, NotEnoughDataError, UsageError
 from regencli.options import Options, Trace
 from regencli.quantities.command import ChartOptions
 from regencli.reports.options import OutputOptions
-from regencli.reports.output import check_outputs, write_files
+from regencli.reports.output import check_outputs, require_matplotlib, write_files
 from regencli.results import ResultSet
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 class Report(ResultSet):
@@ -61,6 +63,38 @@ class Report(ResultSet):
         from regencli.reports.flat import to_frame
 
         return to_frame(self)
+
+    def plot(self, measure: str | None = None, *, ax: Axes | None = None) -> Figure:
+        """The main figure, as `report="figure.pdf"` writes it. It needs the `plot` extra.
+
+        Parameters
+        ----------
+        measure : str, optional
+            The one measure or curve to draw, such as "wait". By default each has a chart, up to six.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. They hold one chart, so name the `measure` if there are several.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A new figure, 3.5 inches wide, or the figure of `ax`.
+
+        Raises
+        ------
+        UsageError
+            If matplotlib is missing, if there is no such measure, or if `ax` would need several charts.
+
+        Examples
+        --------
+        >>> import regencli
+        >>> report = regencli.analyze({"wait": [1.0, 3.0] * 500}, method="batch-means", warmup=0)
+        >>> report.plot().axes[0].get_ylabel()
+        'wait'
+        """
+        require_matplotlib("Report.plot")
+        from regencli.reports.plots.figure import main_figure
+
+        return main_figure(self, measure, ax)
 
     def __repr__(self) -> str:
         from regencli.reports.terminal import render

@@ -43,7 +43,10 @@ class ChartOptions(Record):
     heading = "Output"
 
     report: str | None = option(
-        OUTPUT_PATH, "Also write an HTML page with charts.", everyday=True, needs_whole_trace=True
+        OUTPUT_PATH,
+        "Also write an HTML page with charts, or the main figure if FILE ends in .pdf, .svg or .png.",
+        everyday=True,
+        needs_whole_trace=True,
     )
 
 

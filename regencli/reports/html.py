@@ -23,7 +23,9 @@ th { color: #5b6675; font-weight: 500; }
 .table { overflow-x: auto; } .table th, .table td { white-space: nowrap; } .prose td:last-child { white-space: normal; }
 .charts { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(22rem, 100%), 1fr)); gap: 1rem 1.5rem;
           margin: 1.5rem 0; }
-@media (max-width: 32rem) { body { font-size: 14px; margin-top: 1rem; } th, td { padding-right: .6rem; } }
+@media (max-width: 32rem) { body { font-size: 14px; margin-top: 1rem; } th, td { padding-right: .6rem; }
+  .table th, .table td { white-space: normal; overflow-wrap: normal; }
+  .prose td:last-child { overflow-wrap: anywhere; } }
 figure { margin: 0; } img { width: 100%; } figcaption, footer { color: #5b6675; font-size: .9rem; }
 pre { background: #f3f5f8; padding: .8rem; white-space: pre-wrap; }
 .warning, .undecided, .error, .fail, .pass { border-left: 4px solid #c98500; background: #fff8e8; padding: .6rem; }

@@ -21,17 +21,18 @@ _BY_SUFFIX = {
     ".parquet": "parquet",
     ".pq": "parquet",
 }
+#: With a name like these, --report writes the main figure instead of the page.
+_FIGURES = (".pdf", ".svg", ".png")
 #: A name like these asks for a format that -o does not write, so it is refused rather than filled with a table.
-_NOT_WRITTEN = (".html", ".htm", ".xlsx", ".xls", ".pdf", ".png", ".gz", ".bz2", ".zst", ".xz", ".zip", ".tsv")
+_NOT_WRITTEN = (*_FIGURES, ".html", ".htm", ".xlsx", ".xls", ".gz", ".bz2", ".zst", ".xz", ".zip", ".tsv")
 
 
 def format_of(options: OutputOptions, lists_cycles: bool) -> str:
     """Return `--format`, else what the name of the output file suggests, else the command's default."""
     suffix = os.path.splitext(options.output or "")[1].lower()
     if suffix in _NOT_WRITTEN and options.format is None:
-        advice = (
-            "For a page with charts, give --report." if suffix.startswith(".htm") else "Name the output .csv or .json."
-        )
+        has_charts = suffix in (".html", ".htm", *_FIGURES)
+        advice = "For a page or a figure, give --report." if has_charts else "Name the output .csv or .json."
         raise UsageError(f"-o does not write {suffix} files. {advice}")
     chosen = options.format or _BY_SUFFIX.get(suffix, "table")
     if not lists_cycles:
@@ -46,17 +47,23 @@ def format_of(options: OutputOptions, lists_cycles: bool) -> str:
 def check_outputs(options: OutputOptions, page: str | None, lists_cycles: bool) -> None:
     """Refuse, before any work is done, what could not be written after it."""
     format_of(options, lists_cycles)
-    if page is not None and importlib.util.find_spec("matplotlib") is None:
-        raise UsageError(
-            "--report needs matplotlib, which comes with the extra regencli[plot]. "
-            "In regencli's checkout, run: pip install '.[plot]'"
-        )
+    if page is not None:
+        require_matplotlib("--report")
     paths = [path for path in (options.output, page) if path and path != "-"]
     if len({os.path.realpath(path) for path in paths}) < len(paths):
         raise UsageError("-o and --report each need a file name of their own.")
     for path in paths:
         if not _can_be_written(path):
             raise UsageError(f"{quoted(path, 200)} cannot be written. Name a file in a directory that exists.")
+
+
+def require_matplotlib(feature: str) -> None:
+    """Say how to get matplotlib, if it is missing."""
+    if importlib.util.find_spec("matplotlib") is None:
+        raise UsageError(
+            f"{feature} needs matplotlib, which comes with the extra regencli[plot]. "
+            "In regencli's checkout, run: pip install '.[plot]'"
+        )
 
 
 def _can_be_written(path: str) -> bool:
@@ -93,9 +100,14 @@ def write_files(report: ResultSet, options: OutputOptions, page: str | None) -> 
             write(report, chosen, file)
     if page is not None:
         from regencli.reports import html
+        from regencli.reports.plots.figure import save_figure
 
+        suffix = os.path.splitext(page)[1].lower()
         with contextlib.suppress(BrokenPipeError), replacing(page) as file:
-            file.write(html.page(report).encode(errors="replace"))
+            if suffix in _FIGURES:
+                save_figure(report, suffix[1:], file)
+            else:
+                file.write(html.page(report).encode(errors="replace"))
 
 
 def _is_device(path: str) -> bool:

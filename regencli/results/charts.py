@@ -45,7 +45,7 @@ class Trajectory:
     warmup: float
     #: The means of all runs together, in as many slices as a terminal has room for.
     outline: list[float]
-    #: Finer means for the HTML report: a row for all runs together, and then one for each of the first few of several.
-    levels: Array | None = None
+    #: Finer means for a chart: a row for all runs together, and then one for each of the first few of several.
+    levels: Array
     #: A histogram for the HTML report: its shares, its bin edges, and words for what was counted.
     distribution: tuple[Array, Array, str] | None = None

@@ -12,7 +12,7 @@ from regencli.api.commands import COMMANDS, options_taken
 
 PUBLIC = [
     *(getattr(regencli, name) for name in regencli.__all__ if name not in ("__version__", "stats")),
-    *(regencli.Report.__getitem__, regencli.Report.to_dict, regencli.Report.to_frame),
+    *(regencli.Report.__getitem__, regencli.Report.to_dict, regencli.Report.to_frame, regencli.Report.plot),
     *(regencli.Result.__getitem__, regencli.Result.to_dict, regencli.Measure.to_dict),
 ]
 

@@ -56,9 +56,10 @@ def test_a_report_has_its_warnings_first_then_the_trace_and_last_its_methods(tmp
 
 def test_a_sweep_is_a_curve_for_each_second_parameter(tmp_path):
     from regencli.reports.plots.intervals import sweeps
+    from regencli.reports.plots.style import Sheet
 
     trace = table(staff=np.repeat([4, 5, 6] * 2, 500), policy=np.repeat(["a", "b"], 1500), **noise(["wait"], 3000))
-    ((_, axes),) = sweeps(regencli.analyze(trace, by=["staff", "policy"], check="wait < 6").results, "staff")
+    ((_, axes),) = sweeps(regencli.analyze(trace, by=["staff", "policy"], check="wait < 6").results, "staff", Sheet())
     assert axes.get_legend_handles_labels()[1] == ["policy=a", "policy=b", "wait < 6"]
 
 

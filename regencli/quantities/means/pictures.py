@@ -19,7 +19,7 @@ MOST_MEASURES_WITH_CYCLE_CHARTS = 2
 
 
 class Pictures:
-    """The terminal's small pictures come from the blocks of time alone. Those `for_report` need some rows too."""
+    """A measure's course over the run comes from the blocks of time alone. Those `for_report` need some rows too."""
 
     def __init__(self, sums: TraceSums, *, for_report: bool) -> None:
         rewards = sums.setup.rewards

@@ -79,7 +79,7 @@ def trajectory_of(
 ) -> Trajectory:
     """Return the means of the reward at `index` over equal slices of the run.
 
-    With a `sample`, the result also has the finer slices and the histogram that a report needs. `of_runs` says that
+    With a `sample`, the result also has the histogram that the HTML report needs. `of_runs` says that
     the measure has one value per run.
     """
     series = blocks.series(index)
@@ -99,15 +99,14 @@ def trajectory_of(
     all_runs = slice(None)
     length = blocks_per_run * blocks.length
     outline = means(OUTLINE_SLICES, all_runs).tolist()
-    if sample is None:
-        return Trajectory(length, warmup, outline)
-
     single_runs = []
     if len(series.sizes) > 1:
         edges = edges_of(series.sizes)[: OVERLAID_RUNS + 1].tolist()
         single_runs = [slice(start, stop) for start, stop in pairwise(edges)]
     levels = np.array([means(DETAIL_SLICES, rows) for rows in [all_runs, *single_runs]])
-    if of_runs:
+    if sample is None:
+        distribution = None
+    elif of_runs:
         values, durations = series.run_means()
         distribution = _histogram((values + centre) * scale, durations > 0, "the runs' means")
     elif blocks.rewards.is_average(index):

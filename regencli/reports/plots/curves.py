@@ -14,9 +14,10 @@ from regencli.reports.plots.style import (
     DASHED,
     MOST_CHARTS,
     Drawing,
+    Sheet,
+    axis_label,
     legend_inside,
     line_in_band,
-    new_chart,
     numbers_of,
     short,
 )
@@ -25,7 +26,7 @@ from regencli.results.curves import curves_of, firm_points
 from regencli.results.rounding import level
 
 
-def over_time(results: Sequence[Result]) -> Iterator[Drawing]:
+def over_time(results: Sequence[Result], sheet: Sheet) -> Iterator[Drawing]:
     """Draw a chart for each curve, with a line and a band for each result that has it."""
     titled, _ = with_short_titles(results)
     lines_by_name = grouped(
@@ -37,10 +38,11 @@ def over_time(results: Sequence[Result]) -> Iterator[Drawing]:
 
     holds = "which holds as a whole" if all(result.joint for result in results) else "which holds point by point"
     for name, lines in list(lines_by_name.items())[:MOST_CHARTS]:
-        axes = new_chart(short(name), 3, xlabel="start of the stretch")
+        first = lines[0][1][0]
+        xlabel = f"time (start of each stretch of {first.stretch:g})"
+        axes = sheet.chart(short(name), 3, xlabel=xlabel, ylabel=axis_label(first))
         for title, points in lines:
             _draw(axes, points, **({"color": BLUE} if len(lines) == 1 else {"label": short(title)}))
-        first = lines[0][1][0]
         caption = f"The mean in each stretch of {first.stretch:g}, with its {level(first.confidence)} band, {holds}."
         if first.contrast == "diff":
             axes.axhline(0, **DASHED)

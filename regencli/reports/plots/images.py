@@ -1,7 +1,8 @@
-"""Which charts a report has, as PNG images."""
+"""Which charts a report has, and the page's charts as PNG images."""
 
 from __future__ import annotations
 
+import contextlib
 import io
 import warnings
 from collections.abc import Iterator
@@ -11,27 +12,37 @@ import matplotlib
 
 from regencli.reports.gathering import grouped
 from regencli.reports.plots import curves, intervals, trace
-from regencli.reports.plots.style import STYLE, Drawing
+from regencli.reports.plots.style import STYLE, Drawing, Sheet
 from regencli.results import ResultSet
+
+
+@contextlib.contextmanager
+def styled() -> Iterator[None]:
+    """Apply the charts' style, for drawing and for saving."""
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # glyphs that the font lacks
+        yield
 
 
 def images(report: ResultSet) -> list[tuple[str, str, bytes]]:
     """Draw the report's charts, and return the title, the caption and the PNG bytes of each."""
     charts = []
-    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # glyphs that the font lacks
-        for caption, axes in _drawings(report):
+    with styled():
+        for caption, axes in drawings(report, Sheet(), in_full=True):
             image = io.BytesIO()
             axes.figure.savefig(image, format="png", dpi=170, metadata={"Software": None})
-            charts.append((axes.get_title("left"), caption, image.getvalue()))
+            charts.append((axes.get_title("left").replace(r"\$", "$"), caption, image.getvalue()))
     return charts
 
 
-def _drawings(report: ResultSet) -> Iterator[Drawing]:
-    """Choose the charts that suit the report: curves for a sweep, forests for many results, or one trace's own."""
+def drawings(report: ResultSet, sheet: Sheet, *, in_full: bool = False) -> Iterator[Drawing]:
+    """Choose the charts that suit the report: curves for a sweep, forests for many results, or one trace's own.
+
+    Only `in_full` does a trace also get its distributions and the charts of its cycles.
+    """
     results = [result for result in report.results if result.measures]
     if results:
-        yield from curves.over_time(results)
+        yield from curves.over_time(results, sheet)
     # The other charts are of the measures that are no points of a curve.
     others = [tuple(measure for measure in result.measures if not measure.curve) for result in results]
     results = [replace(result, measures=rest) for result, rest in zip(results, others, strict=True) if rest]
@@ -40,15 +51,20 @@ def _drawings(report: ResultSet) -> Iterator[Drawing]:
     first = results[0]
     swept = intervals.swept_parameter(results) if len(results) > 1 else None
     if swept:
-        yield from intervals.sweeps(results, swept)
+        yield from intervals.sweeps(results, swept, sheet)
     elif len(results) > 1 or first.baseline:
-        yield from intervals.forests(results)
-    elif first.trajectories or first.charts:
+        yield from intervals.forests(results, sheet)
+    elif report.command == "hitting":  # A passage spans many slices of the run, so their means would mislead.
+        yield from intervals.by_name(first, report.command, sheet)
+    elif in_full and (first.trajectories or first.charts):
         yield from trace.of_measures(first)
         if first.charts:
             yield from trace.of_cycles(first, first.charts)
     elif report.command in ("spectrum", "value"):
         for reward, measures in grouped((measure.reward, measure) for measure in first.measures).items():
-            yield intervals.curve(measures, report.command, reward)
+            yield intervals.curve(measures, report.command, reward, sheet)
     else:
-        yield from intervals.by_name(first, report.command)
+        with_course = [measure for measure in first.measures if trace.has_course(first, measure)]
+        yield from (trace.over_the_run(first, measure, sheet) for measure in with_course)
+        rest = tuple(measure for measure in first.measures if not trace.has_course(first, measure))
+        yield from intervals.by_name(replace(first, measures=rest), report.command, sheet)

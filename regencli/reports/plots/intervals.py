@@ -17,10 +17,12 @@ from regencli.reports.plots.style import (
     DASHED,
     MOST_CHARTS,
     ORANGE,
+    ROUND_STEPS,
     Drawing,
+    Sheet,
+    axis_label,
     legend_inside,
     line_in_band,
-    new_chart,
     numbers_of,
     plain_log_labels,
     short,
@@ -49,18 +51,22 @@ def forest(axes: Any, rows: Rows, highlight_first: bool = False) -> None:
         elif row.ci is not None:
             for limit, mark in zip(row.ci, "><", strict=True):
                 axes.plot([limit], [place], mark, color=colour)
-    labels = [short(label) + (" (none)" if row.estimate is None else "") for label, row in rows]
+    labels = [short(label, wrapped=True) + (" (none)" if row.estimate is None else "") for label, row in rows]
     axes.set(yticks=range(len(rows)), yticklabels=labels, ylim=(len(rows) - 0.4, -0.6))
     axes.grid(axis="x", color="#e3e7ec")
 
 
-def _forest_figure(rows: Rows, title: str, confidence: float, mark: float | None = None) -> Drawing:
+def _forest_figure(sheet: Sheet, rows: Rows, title: str, confidence: float, mark: float | None = None) -> Drawing:
     caption = f"Estimates with their {level(confidence)} intervals."
+    xlabel = f"{short(title)}, with {level(confidence)} interval"
     if len(rows) > MAX_FOREST_ROWS:
+        xlabel += f" ({MAX_FOREST_ROWS} of {len(rows):,} shown)"
         caption += f" {MAX_FOREST_ROWS} of the {len(rows):,} are shown, evenly from the smallest to the largest."
         ranked = sorted(rows, key=lambda row: row[1].estimate or 0)
         rows = [ranked[index] for index in np.linspace(0, len(rows) - 1, MAX_FOREST_ROWS).round().astype(int)]
-    axes = new_chart(short(title), 0.9 + 0.22 * len(rows))
+    axes = sheet.chart(short(title), 0.9 + 0.3 * len(rows))
+    axes.set_xlabel(xlabel, wrap=True)
+    axes.xaxis.set_major_locator(MaxNLocator(4, steps=ROUND_STEPS))  # The rows' labels take part of the width.
     forest(axes, rows)
     if mark is not None:
         axes.axvline(mark, **DASHED)
@@ -68,13 +74,13 @@ def _forest_figure(rows: Rows, title: str, confidence: float, mark: float | None
     return caption, axes
 
 
-def forests(results: Sequence[Result]) -> Iterator[Drawing]:
+def forests(results: Sequence[Result], sheet: Sheet) -> Iterator[Drawing]:
     """Draw a forest plot for each measure, with a row for each result that has it."""
     titled, _ = with_short_titles(results)
     by_label = grouped((measure.label, (title, measure)) for title, result in titled for measure in result.measures)
     for label, rows in list(by_label.items())[:MOST_CHARTS]:
         _, first = rows[0]
-        yield _forest_figure(rows, label, first.confidence, _NO_CHANGE.get(first.contrast))
+        yield _forest_figure(sheet, rows, label, first.confidence, _NO_CHANGE.get(first.contrast))
 
 
 def swept_parameter(results: Sequence[Result]) -> str | None:
@@ -89,7 +95,7 @@ def swept_parameter(results: Sequence[Result]) -> str | None:
     return max(numeric, key=lambda name: len({result.parameters[name] for result in results}), default=None)
 
 
-def sweeps(results: Sequence[Result], swept: str) -> Iterator[Drawing]:
+def sweeps(results: Sequence[Result], swept: str, sheet: Sheet) -> Iterator[Drawing]:
     """Draw each measure against the swept parameter, with a curve for each setting of the other parameters."""
     in_order = sorted(results, key=lambda result: result.parameters[swept])
     curves = grouped((_other_parameters(result, swept), result) for result in in_order)
@@ -97,7 +103,8 @@ def sweeps(results: Sequence[Result], swept: str) -> Iterator[Drawing]:
     takes_whole_numbers = all(float(result.parameters[swept]).is_integer() for result in results)
 
     for label in labels[:MOST_CHARTS]:
-        axes = new_chart(short(label), 3, xlabel=short(swept))
+        first = next(measure for measure in measures_of(results) if measure.label == label)
+        axes = sheet.chart(short(first.title), 3, xlabel=short(swept), ylabel=axis_label(first))
         for setting, of_setting in curves.items():
             numbers = numbers_of(
                 (result.parameters[swept], measure)
@@ -118,21 +125,24 @@ def _other_parameters(result: Result, swept: str) -> str:
     return ", ".join(f"{name}={format_value(value)}" for name, value in result.parameters.items() if name != swept)
 
 
-def by_name(result: Result, command: str) -> Iterator[Drawing]:
+def by_name(result: Result, command: str, sheet: Sheet) -> Iterator[Drawing]:
     """Draw a forest plot of the measures of each name. A hitting time's moments, unlike in scale, get one each."""
-    groups = grouped((measure.label if command == "hitting" else measure.name, measure) for measure in result.measures)
+    groups = grouped(
+        (each.headline or (each.label if command == "hitting" else each.name), each) for each in result.measures
+    )
     for name, measures in list(groups.items())[:MOST_CHARTS]:
         if command == "states":
             rows: Rows = [(f"state {measure.at}", Estimate(measure.tavc, measure.tavc_ci)) for measure in measures]
             name = f"TAVC of {name}"
         else:
-            rows = [(measure.label, measure) for measure in measures]
-        yield _forest_figure(rows, name, measures[0].confidence)
+            rows = [(measure.headline or measure.label, measure) for measure in measures]
+        yield _forest_figure(sheet, rows, name, measures[0].confidence)
 
 
-def curve(measures: list[Measure], command: str, reward: str | None) -> Drawing:
+def curve(measures: list[Measure], command: str, reward: str | None, sheet: Sheet) -> Drawing:
     """Draw a value function over the states, or a spectrum over the frequencies, with its band."""
-    axes = new_chart(command.capitalize() + (f" of {short(reward)}" if reward else ""), 3)
+    of_reward = f" of {short(reward)}" if reward else ""
+    axes = sheet.chart(command.capitalize() + of_reward, 3)
     try:
         places = [float(measure.at or 0) for measure in measures]
     except ValueError:  # states that are labels
@@ -143,9 +153,9 @@ def curve(measures: list[Measure], command: str, reward: str | None) -> Drawing:
     axes.vlines(in_order, lows, highs, color=BLUE, alpha=0.4)
     line_in_band(axes, numbers, "o-", color=BLUE, markersize=4)
     if command == "value":
-        axes.set(xlabel="state", ylabel="value")
+        axes.set(xlabel="state", ylabel=f"value{of_reward}")
     else:
-        axes.set(xlabel="frequency ω (radians per time unit)", ylabel="2πf(ω)")
+        axes.set(xlabel="frequency ω (radians per time unit)", ylabel=f"2πf(ω){of_reward}")
         for axis, scale, values in ((axes.xaxis, axes.set_xscale, in_order), (axes.yaxis, axes.set_yscale, estimates)):
             finite = values[np.isfinite(values)]
             if len(finite) and 0 < _LOG_AXIS_RANGE * finite.min() < finite.max():

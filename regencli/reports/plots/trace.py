@@ -13,9 +13,9 @@ from regencli.reports.plots.style import (
     GREY,
     ORANGE,
     Drawing,
-    legend_below,
+    Sheet,
+    axis_label,
     line_in_band,
-    new_chart,
     plain_log_labels,
     short,
 )
@@ -30,12 +30,11 @@ MOST_MEASURES = 24
 
 def of_measures(result: Result) -> Iterator[Drawing]:
     """Draw each measure over the run, beside its distribution."""
-    unit = "time since the run's start" if result.reading and result.reading["time"] else "rows"
     measures = [measure for measure in result.measures if measure.label in result.trajectories]
     for measure in measures[:MOST_MEASURES]:
         trajectory = result.trajectories[measure.label]
-        if trajectory.levels is not None and trajectory.levels.shape[1] > 1:
-            yield _over_the_run(measure, trajectory, unit, result.runs)
+        if has_course(result, measure):
+            yield over_the_run(result, measure, Sheet())
         if trajectory.distribution is not None:
             yield _distribution(measure, trajectory)
 
@@ -43,28 +42,37 @@ def of_measures(result: Result) -> Iterator[Drawing]:
 def _distribution(measure: Measure, trajectory: Trajectory) -> Drawing:
     assert trajectory.distribution is not None
     shares, edges, subject = trajectory.distribution
-    axes = new_chart(f"{short(measure.label)}: {subject}", 2.5, xlabel=short(measure.unit or ""), ylabel="share")
+    axes = Sheet().chart(f"{short(measure.label)}: {subject}", 2.5, xlabel=short(measure.unit or ""), ylabel="share")
     axes.stairs(shares, edges, fill=True, color=BLUE, alpha=0.75)
     axes.axvline(measure.estimate, color=ORANGE, label="estimate of the mean")
     axes.yaxis.set_major_formatter(PercentFormatter(1))
-    legend_below(axes)
+    Sheet().legend_below(axes)
     return "", axes
 
 
-def _over_the_run(measure: Measure, trajectory: Trajectory, unit: str, runs: int) -> Drawing:
-    assert trajectory.levels is not None
-    title = f"{short(measure.label)} over the run"
-    axes = new_chart(title, 2.5, xlabel=unit, ylabel=short(measure.unit or ""), xlim=(0, trajectory.length))
+def has_course(result: Result, measure: Measure) -> bool:
+    """Whether the measure is known over more than one slice of the run."""
+    return measure.label in result.trajectories and result.trajectories[measure.label].levels.shape[1] > 1
+
+
+def over_the_run(result: Result, measure: Measure, sheet: Sheet) -> Drawing:
+    """Draw a measure's means over slices of the run, and its estimate inside its interval."""
+    trajectory = result.trajectories[measure.label]
+    unit = "time since the run's start" if result.reading and result.reading["time"] else "rows"
+    title = f"{short(measure.title)} over the run"
+    axes = sheet.chart(title, 2.5, xlabel=unit, ylabel=axis_label(measure), xlim=(0, trajectory.length))
     all_runs, *single_runs = trajectory.levels
     times = (np.arange(len(all_runs)) + 0.5) * trajectory.length / len(all_runs)
     if trajectory.warmup:
-        axes.axvspan(0, trajectory.warmup, color=ORANGE, alpha=0.18, linewidth=0, label="warm-up")
-    label = "each run" if len(single_runs) == runs else f"{len(single_runs)} of the runs"
+        axes.axvspan(0, trajectory.warmup, color=GREY, alpha=0.2, linewidth=0, label="warm-up")
+    label = "each run" if len(single_runs) == result.runs else f"{len(single_runs)} of the runs"
     for run, levels in enumerate(single_runs):
         axes.plot(times, levels, color=GREY, alpha=0.45, linewidth=0.6, label=label if run == 0 else None)
     axes.plot(times, all_runs, color=BLUE, linewidth=1, label="all runs" if single_runs else "local mean")
     axes.axhline(measure.estimate, color=ORANGE, linewidth=1, label="estimate")
-    legend_below(axes)
+    if measure.ci is not None and np.isfinite(measure.ci).all():
+        axes.axhspan(*measure.ci, color=ORANGE, alpha=0.3, linewidth=0, label=f"{level(measure.confidence)} interval")
+    sheet.legend_below(axes)
     return "", axes
 
 
@@ -81,17 +89,17 @@ def of_cycles(result: Result, charts: Charts) -> Iterator[Drawing]:
 
 
 def _start_of_trace(charts: Charts, unit: str) -> Drawing:
-    axes = new_chart("The start of the trace", 2.5, xlabel=unit, ylabel=short(charts.start_name))
+    axes = Sheet().chart("The start of the trace", 2.5, xlabel=unit, ylabel=short(charts.start_name))
     times, values, starts = charts.start
     axes.step(times, values, where="post", color=BLUE, linewidth=0.8)
     if starts.any():
         axes.plot(times[starts > 0], values[starts > 0], "o", color=ORANGE, markersize=3, label="a cycle starts")
-    legend_below(axes)
+    Sheet().legend_below(axes)
     return "Check that cycles start where the model starts afresh.", axes
 
 
 def _cycle_lengths(charts: Charts, unit: str) -> Drawing:
-    axes = new_chart("Cycle lengths", 2.5)
+    axes = Sheet().chart("Cycle lengths", 2.5)
     axes.stairs(charts.length_counts, charts.length_edges, fill=True, color=BLUE)
     axes.set(xlabel=f"length ({unit})", ylabel="cycles", yscale="log", ylim=(0.6, None))
     plain_log_labels(axes.yaxis)
@@ -100,14 +108,14 @@ def _cycle_lengths(charts: Charts, unit: str) -> Drawing:
 
 
 def _estimators(measure: Measure) -> Drawing:
-    axes = new_chart(f"Estimates of {short(measure.label)}")
+    axes = Sheet().chart(f"Estimates of {short(measure.label)}")
     others = [(ESTIMATOR_NAMES[key], each) for key, each in measure.estimators.items() if key in ESTIMATOR_NAMES]
     forest(axes, [("Reported", measure), *others], highlight_first=True)
     return "If the estimates are far apart, the run is too short.", axes
 
 
 def _convergence(measure: Measure, charts: RewardCharts, unit: str) -> Drawing:
-    axes = new_chart(f"{short(measure.label)} as the run grows", xlabel=f"{unit} in complete cycles")
+    axes = Sheet().chart(f"{short(measure.label)} as the run grows", xlabel=f"{unit} in complete cycles")
     line_in_band(axes, charts.convergence, "-", color=BLUE)
     # The first intervals are so wide that they would flatten the rest, so the later ones set the scale.
     limits = charts.convergence[2:]
@@ -122,7 +130,7 @@ def _variance_shares(measure: Measure, charts: RewardCharts, cycles_per_row: int
     shares = charts.variance_shares
     unit = "cycles" if cycles_per_row == 1 else f"groups of {cycles_per_row:,} cycles"
     title = f"Share of the variance of {short(measure.label)}"
-    axes = new_chart(title, xlabel=f"{unit}, the largest first", xlim=(0.4, len(shares) + 0.6))
+    axes = Sheet().chart(title, xlabel=f"{unit}, the largest first", xlim=(0.4, len(shares) + 0.6))
     axes.bar(np.arange(len(shares)) + 1, shares, color=BLUE)
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
