@@ -36,7 +36,7 @@ def images(report: ResultSet) -> list[tuple[str, str, bytes]]:
 
 
 def drawings(report: ResultSet, sheet: Sheet, *, in_full: bool = False) -> Iterator[Drawing]:
-    """Choose the charts that suit the report: curves for a sweep, forests for many results, or one trace's own.
+    """Choose the charts that suit the report: the changes, a sweep's curves, forests, or one trace's own.
 
     Only `in_full` does a trace also get its distributions and the charts of its cycles.
     """
@@ -50,9 +50,11 @@ def drawings(report: ResultSet, sheet: Sheet, *, in_full: bool = False) -> Itera
         return
     first = results[0]
     swept = intervals.swept_parameter(results) if len(results) > 1 else None
-    if swept:
+    if first.baseline:
+        yield from intervals.changes(results, sheet)
+    elif swept:
         yield from intervals.sweeps(results, swept, sheet)
-    elif len(results) > 1 or first.baseline:
+    elif len(results) > 1:
         yield from intervals.forests(results, sheet)
     elif report.command == "hitting":  # A passage spans many slices of the run, so their means would mislead.
         yield from intervals.by_name(first, report.command, sheet)
