@@ -24,8 +24,9 @@ th { color: #5b6675; font-weight: 500; }
 .charts { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(22rem, 100%), 1fr)); gap: 1rem 1.5rem;
           margin: 1.5rem 0; }
 @media (max-width: 32rem) { body { font-size: 14px; margin-top: 1rem; } th, td { padding-right: .6rem; }
-  .table th, .table td { white-space: normal; overflow-wrap: normal; }
-  .prose td:last-child { overflow-wrap: anywhere; } }
+  .table:not(.prose) :is(th, td) { white-space: normal; overflow-wrap: normal; border: 0; }
+  tr { border-bottom: 1px solid #e3e7ec; } .aside:empty { display: none; }
+  .aside { display: block; text-align: left !important; padding-right: 0; } .aside + .aside { padding-top: 0; } }
 figure { margin: 0; } img { width: 100%; } figcaption, footer { color: #5b6675; font-size: .9rem; }
 pre { background: #f3f5f8; padding: .8rem; white-space: pre-wrap; }
 .warning, .undecided, .error, .fail, .pass { border-left: 4px solid #c98500; background: #fff8e8; padding: .6rem; }
@@ -85,13 +86,19 @@ def _drawn(outline: Iterable[Block]) -> str:
 
 
 def _table(table: Table) -> str:
-    rows = [_row("td", row, table.styles) for row in table.rows]
+    # On a narrow screen, an estimate's interval and the untitled remarks after it stand below one another.
+    has_remarks = "b" in table.styles and not table.header[-1]
+    first_aside = table.styles.index("b") + 1 if has_remarks else len(table.styles)
+    rows = [_row("td", row, table.styles, first_aside) for row in table.rows]
     if table.header:
-        rows.insert(0, _row("th", table.header, table.styles.replace("b", "r")))
+        rows.insert(0, _row("th", table.header, table.styles.replace("b", "r"), first_aside))
     classes = "table" if table.header else "table prose"
     return f'<div class="{classes}"><table>{"".join(rows)}</table></div>'
 
 
-def _row(tag: str, cells: Sequence[str], styles: str) -> str:
-    pairs = zip(cells, styles, strict=True)
-    return "<tr>" + "".join(f'<{tag} style="{_CELL[style]}">{escape(cell)}</{tag}>' for cell, style in pairs) + "</tr>"
+def _row(tag: str, cells: Sequence[str], styles: str, first_aside: int) -> str:
+    parts = []
+    for place, (cell, style) in enumerate(zip(cells, styles, strict=True)):
+        aside = ' class="aside"' if place >= first_aside else ""
+        parts.append(f'<{tag}{aside} style="{_CELL[style]}">{escape(cell)}</{tag}>')
+    return f"<tr>{''.join(parts)}</tr>"
