@@ -44,7 +44,7 @@ class ChartOptions(Record):
 
     report: str | None = option(
         OUTPUT_PATH,
-        "Also write an HTML page with charts, or the main figure if FILE ends in .pdf, .svg or .png.",
+        "Also write charts: .html, .pdf, .svg or .png.",
         everyday=True,
         needs_whole_trace=True,
     )

@@ -78,3 +78,12 @@ def test_without_matplotlib_they_say_how_to_get_it(tmp_path):
         assert "regencli[plot]" in refusal(regencli.UsageError, "absent.csv", report=tmp_path / "f.pdf")
         with pytest.raises(regencli.UsageError, match=r"regencli\[plot\]"):
             report.plot()
+
+
+def test_a_comparison_shows_its_changes_in_one_chart():
+    report = regencli.compare(TWO, table(a=NOISE[1] + 10, b=NOISE[0] + 9))
+    (axes,) = report.plot().axes
+    assert [label.get_text() for label in axes.get_yticklabels()] == ["a", "b"]
+    (axes,) = report.plot("a").axes
+    assert axes.lines[0].get_xdata() == pytest.approx([2], abs=0.05)
+    assert len(axes.get_yticks()) == 1
