@@ -12,6 +12,7 @@ import pytest
 import regencli
 from regencli.reports import markdown
 from regencli.reports.plots.intervals import changes
+from regencli.reports.plots.style import Sheet
 from tests.support import ROOT, SAMPLES, table
 
 
@@ -55,7 +56,7 @@ def test_many_systems_have_one_line_for_each_measure(sides):
 
 
 def test_the_changes_share_a_chart_unless_they_have_no_ratio(sides):
-    charts = [axes for _, axes in changes(compared(sides).results)]
+    charts = [axes for _, axes in changes(compared(sides).results, Sheet())]
     assert [[label.get_text() for label in axes.get_yticklabels()] for axes in charts] == [["a", "b"], ["c"]]
     assert charts[0].lines[0].get_xdata() == pytest.approx([1.1])
 
