@@ -22,7 +22,7 @@ def expectations_of(source: Source, options: Options) -> Expectations:
         names=_named_columns(options),
         sequential=options[GateOptions].stop,
         every_series=options[MeasureOptions].all,
-        words=_words_in(options) if path_may_give_columns else frozenset(),
+        words=words_in(options) if path_may_give_columns else frozenset(),
     )
 
 
@@ -43,7 +43,7 @@ def _named_columns(options: Options) -> tuple[str, ...]:
     return tuple(name for name in names if name and name not in computed)
 
 
-def _words_in(options: Options) -> frozenset[str]:
+def words_in(options: Options) -> frozenset[str]:
     """Return, in lower case, every word of the options that could be the name of a column."""
     values = [str(value) for name, (_, value) in options.given().items() if name not in _OPTIONS_WITHOUT_COLUMNS]
     return frozenset(re.findall(r"[\w.]+", " ".join(values).casefold()))

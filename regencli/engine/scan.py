@@ -16,7 +16,7 @@ import numpy as np
 from regencli import thresholds
 from regencli.columns.types import Labels
 from regencli.engine.declared import with_declared
-from regencli.engine.expectations import expectations_of
+from regencli.engine.expectations import expectations_of, words_in
 from regencli.engine.groups import group_label, parameter_value, parse_text
 from regencli.engine.input_sums import InputSums
 from regencli.engine.options import GateOptions
@@ -376,7 +376,12 @@ def _laid_out(reader: Reader, options: Options, expected: Expectations) -> tuple
         names_nothing = all(
             options.records.get(kind) == kind() for kind in (RewardOptions, MeasureOptions, MarkingOptions)
         )
-        if not (names_nothing and layout.schema.kind == "event"):
+        schema = layout.schema
+        # A log of components has no measures of its own, so what the options name must be its spans.
+        names_spans = schema.entity_states and words_in(options).isdisjoint(
+            str(each).casefold() for each in (schema.entity, schema.event)
+        )
+        if not ((names_nothing or names_spans) and schema.kind == "event"):
             return reader, layout
     from regencli.traces.logs.opening import open_log
 

@@ -17,7 +17,7 @@ from regencli.diagnostics.series import diagnose_series, runs_disagree, step_of
 from regencli.errors import Advice, Message, NotEnoughDataError, counted
 from regencli.estimators.blocks import BlockSeries, unit_residuals, unit_starts, warmup_blocks
 from regencli.estimators.intervals import Residuals
-from regencli.estimators.linearised import Linearised, Units
+from regencli.estimators.linearised import ROUNDING, Linearised, Units
 from regencli.estimators.mean import RatioFit
 from regencli.estimators.options import IntervalOptions
 from regencli.estimators.quantiles import Distribution
@@ -203,7 +203,8 @@ class ApproximateCycles(MeanEstimator):
                 units = partial(approximate_units, sizes=settled.sizes, by_runs=False)
                 after = Linearised.of_ratio(RatioFit(fit.centre, settled.y, settled.tau), units)
                 # A label that is seen once or twice may well happen to be seen only at the start.
-                if after.varies or not self.rewards.items[index].at:
+                blocks_with_it = np.count_nonzero(whole.y + fit.centre * whole.tau > ROUNDING * whole.tau)
+                if blocks_with_it > 2 or not self.rewards.items[index].at:
                     uncut_start = self.uncut_start(index, fit.ratio, needed * self._blocks.length, after)
         measure = replace(mean.measure, warmup=self.cut * self._blocks.length)
         return Estimated(measure, linearised, (*mean.remarks, self.diagnostics[index], uncut_start))

@@ -333,8 +333,8 @@ class _Decision:
         if given:
             return given, True
         names, metadata = self._header.names, self._metadata
-        if metadata.variables:
-            return tuple(name for name in metadata.variables if name not in self._roles), False
+        if metadata.states or metadata.variables:
+            return tuple(name for name in metadata.states or metadata.variables if name not in self._roles), False
         called_state = self._header.find("state")
         if called_state is not None and called_state != clock and called_state not in metadata.not_measures:
             return (called_state,), True
@@ -342,9 +342,7 @@ class _Decision:
         def has_another_part(name: str) -> bool:
             role = self._roles.get(name)
             is_structural = role is not None and role.role in ("clock", "run", "group", "cycle", "unused")
-            return (
-                is_structural or name in self._header.unnamed or name in metadata.durations or named(name, Hint.REWARD)
-            )
+            return is_structural or name in self._header.unnamed or named(name, Hint.REWARD)
 
         left = [name for name in names if not has_another_part(name)]
         likely = [name for name in left if not named(name, Hint.PLAIN_CLOCK, Hint.STEP, Hint.ID, Hint.INDEX)]

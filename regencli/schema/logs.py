@@ -58,11 +58,17 @@ def _components(schema: Schema, sample: Sample, names: Sequence[str]) -> dict[st
         each_returns = sample.distinct(event, entity, *schema.labels) * 2 <= len(events)
         if repeats.any() or not each_returns or not (events[1:] == events[:-1]).any():
             continue
-        column, times = sample.column(event), sample.numbers(schema.clock or "")
-        states = tuple(format_value(value_at(column, row)) for row in np.sort(np.unique(events, return_index=True)[1]))
-        start_together = times is not None and bool((times[order][is_first] == times[0]).all())
+        times = sample.numbers(schema.clock or "")
+        if times is None:
+            break
+        _, first_rows, state_of_row = np.unique(events, return_index=True, return_inverse=True)
+        start_together = bool((times[order][is_first] == times[0]).all())
         start_alike = len(np.unique(events[order][is_first])) == 1
-        logs_first_states = start_together or len(states) > 2 or not start_alike
+        logs_first_states = start_together or len(first_rows) > 2 or not start_alike
+        # The state that holds for the least time comes first, as that is the one whose number a user limits.
+        time_in_state = np.bincount(state_of_row[order][:-1], np.diff(times[order]) * ~is_first[1:], len(first_rows))
+        rows = first_rows[np.argsort(time_in_state if logs_first_states else first_rows)]
+        states = tuple(format_value(value_at(sample.column(event), row)) for row in rows)
         return {"entity": entity, "event": event, "entity_states": states, "logs_first_states": logs_first_states}
     return {}
 

@@ -62,7 +62,8 @@ class MeasurePlan:
         """
         self._schema = layout.schema
         self._metadata = layout.metadata
-        self._layout = layout
+        #: The columns that lack values by design. It is known for certain only once all columns have been asked for.
+        self.sparse = layout.metadata.sparse
         self._counts_rows_equally = layout.counts_rows_equally
         self._position = {name: position for position, name in enumerate(layout.header.names)}
         self.weight = layout.optional(options.weight, marks=True)
@@ -212,7 +213,7 @@ class MeasurePlan:
         weight = self.weight if weighted else None
         is_observed = self._counts_rows_equally or any(metadata.kinds.get(name) == "observation" for name in columns)
         kind = "observation" if reward.kind == "level" and (is_observed or weight) else reward.kind
-        gaps = reward.gaps | (columns & self._layout.sparse)
+        gaps = reward.gaps | (columns & self.sparse)
         if kind == "observation":
             gaps |= metadata.observed_on
         return replace(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import regencli
-from tests.support import assert_near, refusal, result, small_blocks, table
+from tests.support import SAMPLES, assert_near, refusal, result, small_blocks, table
 
 #: The passages from ≥ 2 to ≤ −2 last 4 and 2 rows. Coming back to 2 on the way starts no new one.
 WALK = [0, 2, 1, 2, 0, -2, 0, -2, 1, 3, 0, -3]
@@ -88,3 +88,15 @@ def test_a_log_of_customers_gives_throughput_and_stay():
     found = result(log, arrival="came", departure="left", all=True)
     averages = [found[name].estimators["time_average"].estimate for name in ("throughput", "stay")]
     assert averages == pytest.approx([0.5, (51 * 0.5 + 50 * 1.5) / 101])
+
+
+def test_the_spans_of_a_log_of_components_need_not_be_named():
+    """The log opens with every pump up, so that is the first state seen, and not the one to be limited."""
+    pumps = SAMPLES / "pumps.csv"
+    assert any("'few=down.count <= 1'" in note for note in result(pumps).notes)
+    assert_near(result(pumps, reward="few=down.count <= 1")["few"], 0.951684)
+    assert_near(result(pumps, regencli.hitting, target="down.count >= 2")["moment@1"], 250)
+
+
+def test_the_events_of_components_can_still_be_measured_as_they_stand(pumps):
+    assert [each.label for each in result(pumps, shares="what").measures] == ["what@down", "what@up"]

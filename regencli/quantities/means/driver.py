@@ -93,6 +93,7 @@ class Means(Quantity):
         self._can_filter = self.mode.gives_plain_means and not self.timed and layout.where is None
         self._rows_are_runs = layout.schema.kind == "run"
         self._ends_in_doubt = ends_are_in_doubt(layout, options)
+        self.plan.sparse = layout.sparse
         self.needs |= self.plan.needs | Needs(
             compared=frozenset(doubt.column for doubt in self._doubts)
             | {*self._possible_parameters, *self.mode.searched},

@@ -38,8 +38,7 @@ class SteadyState(Mode):
         self.one_value_per_run = self.method.one_value_per_run if self.method else layout.schema.has_a_row_per_run
         may_use_cycles = self.method.marks_cycles if self.method else bool(layout.state_columns)
         seed, self._only_candidate = options[IntervalOptions].seed, layout.state_columns
-        # Controls are fitted over blocks of time, so they would gain nothing from a state.
-        is_free = not (self._has_rule or self.one_value_per_run or self.asked.control or layout.schema.kind == "run")
+        is_free = not (self._has_rule or self.one_value_per_run or layout.schema.kind == "run")
         if is_free and (self.method is None or (may_use_cycles and layout.state_columns)):
             self.searched = columns_to_search(layout, pooled="pool" in options.given())
         if self.searched:

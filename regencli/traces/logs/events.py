@@ -71,6 +71,9 @@ class EventLog(LogReader):
                 "--span needs names that differ from each other, from 'time', and from those of run labels."
             )
         durations = frozenset(span.name for span in self._spans)
+        counts = tuple(span.count_name for span in self._spans)
+        # The number of components in their commonest state follows from the numbers in the others.
+        has_every_state = not log_options.span and len(counts) == len(self.layout.schema.entity_states)
         self.present(
             [*self.labels, *names],
             clock_source=self._clock,
@@ -78,6 +81,7 @@ class EventLog(LogReader):
             kinds={name: "observation" if name in durations else "level" for name in names},
             sparse=frozenset(names),
             durations=durations,
+            states=counts[:-1] if has_every_state else counts,
         )
         self.notes.append("Each span gives its mean duration, and as .count the mean number who are in it.")
 
@@ -131,9 +135,8 @@ class EventLog(LogReader):
         # A log of failures does not show how many parts work until each has failed once.
         spans = spans if self.layout.schema.logs_first_states else spans[:1]
         first = spans[0]
-        options = for_shell(
-            "--span", f"{first.name}={first.definition}", "--reward", f"few={spelled_name(first.count_name)} <= 1"
-        )
+        count = first.count_name if first.name.isidentifier() else spelled_name(first.count_name)
+        options = for_shell("--reward", f"few={count} <= 1")
         self.notes.append(
             f"Each {quoted(self._entity)} moves between {listed(list(states))}. For the share of time with at most one "
             f"in {quoted(first.name)}, such as an availability, give {options}."
@@ -316,7 +319,7 @@ class EventLog(LogReader):
                 "runs apart."
             )
             self.warnings.append(ResultWarning("repeated-entity", message, measure=span.name))
-        if span.ends_without_start:
+        if span.ends_without_start and not self.layout.schema.entity_states:
             self.notes.append(
                 f"{span.ends_without_start:,} ends of {name} have no start before them, and do not count."
             )
