@@ -67,8 +67,7 @@ def analyze(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.Analyze
         A logged random draw and its exact mean, which narrows the intervals. Log the unit exponential
         before it is scaled, capped or looked up, and give e=1.
     method : {"auto", "regenerative", "approximate", "batch-means", "replications"}, default 'auto'
-        The method. Default: auto, which is regenerative if the cycles pass its checks, and otherwise
-        approximate.
+        The method. Default: auto. For runs that end by design, give replications.
     quantile : float | str | Iterable[float | str], optional
         Also estimate this quantile of each reward.
     horizon : Moment, optional
@@ -139,8 +138,7 @@ def inspect(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.Inspect
         A logged random draw and its exact mean, which narrows the intervals. Log the unit exponential
         before it is scaled, capped or looked up, and give e=1.
     method : {"auto", "regenerative", "approximate", "batch-means", "replications"}, default 'auto'
-        The method. Default: auto, which is regenerative if the cycles pass its checks, and otherwise
-        approximate.
+        The method. Default: auto. For runs that end by design, give replications.
     quantile : float | str | Iterable[float | str], optional
         Also estimate this quantile of each reward.
     horizon : Moment, optional
@@ -218,8 +216,7 @@ def run(*traces: Path | Sequence[Path], **options: Unpack[keywords.RunKeywords])
         A logged random draw and its exact mean, which narrows the intervals. Log the unit exponential
         before it is scaled, capped or looked up, and give e=1.
     method : {"auto", "regenerative", "approximate", "batch-means", "replications"}, default 'auto'
-        The method. Default: auto, which is regenerative if the cycles pass its checks, and otherwise
-        approximate.
+        The method. Default: auto. For runs that end by design, give replications.
     quantile : float | str | Iterable[float | str], optional
         Also estimate this quantile of each reward.
     horizon : Moment, optional
@@ -297,8 +294,7 @@ def compare(*traces: Trace | Report | Sequence[Trace | Report], **options: Unpac
         A logged random draw and its exact mean, which narrows the intervals. Log the unit exponential
         before it is scaled, capped or looked up, and give e=1.
     method : {"auto", "regenerative", "approximate", "batch-means", "replications"}, default 'auto'
-        The method. Default: auto, which is regenerative if the cycles pass its checks, and otherwise
-        approximate.
+        The method. Default: auto. For runs that end by design, give replications.
     quantile : float | str | Iterable[float | str], optional
         Also estimate this quantile of each reward.
     log_weight : str, optional
@@ -368,8 +364,7 @@ def rank(*traces: Trace | Report | Sequence[Trace | Report], **options: Unpack[k
         A logged random draw and its exact mean, which narrows the intervals. Log the unit exponential
         before it is scaled, capped or looked up, and give e=1.
     method : {"auto", "regenerative", "approximate", "batch-means", "replications"}, default 'auto'
-        The method. Default: auto, which is regenerative if the cycles pass its checks, and otherwise
-        approximate.
+        The method. Default: auto. For runs that end by design, give replications.
     quantile : float | str | Iterable[float | str], optional
         Also estimate this quantile of each reward.
     log_weight : str, optional

@@ -15,8 +15,10 @@ from regencli.traces.layout import Layout
 from regencli.traces.logs.log import LogReader
 from regencli.traces.reward import Reward
 
-#: A note names at most this many columns for each reason. The JSON and `regencli inspect` list them all.
-MOST_NAMED_COLUMNS = 40
+#: A note names at most this many columns, so that it takes about three lines. The JSON and `inspect` list them all.
+MOST_NAMED_COLUMNS = 6
+#: A list that is cut short gives only this many reasons, the commonest.
+MOST_REASONS = 2
 _FLAG_OF_ROLE: dict[Role, str] = {
     "clock": "--time",
     "run": "--run",
@@ -159,10 +161,18 @@ def words_without_measures(words: Sequence[str], names: Container[str] | None = 
 
 
 def note_on_columns_left_out(reading: Reading) -> list[str]:
-    """Return a note that names every column which was left out and says why, or no note if there is none."""
+    """Return a note that names the columns which were left out and says why, or no note if there is none."""
     by_reason: dict[str, list[str]] = {}
     for column in reading["columns"]:
         if column["role"] in LEFT_OUT:
             by_reason.setdefault(column["reason"], []).append(column["name"])
-    clauses = [f"{listed(names, MOST_NAMED_COLUMNS)} ({reason})" for reason, names in by_reason.items()]
-    return [f"Not measured: {'; '.join(clauses)}."] if clauses else []
+    if sum(map(len, by_reason.values())) <= MOST_NAMED_COLUMNS:
+        clauses = [f"{listed(names)} ({reason})" for reason, names in by_reason.items()]
+        return [f"Not measured: {'; '.join(clauses)}."] if clauses else []
+    commonest = sorted(by_reason.items(), key=lambda item: -len(item[1]))
+    clauses = [
+        f"{listed(names, MOST_NAMED_COLUMNS // MOST_REASONS)} ({reason})" for reason, names in commonest[:MOST_REASONS]
+    ]
+    if others := sum(len(names) for _, names in commonest[MOST_REASONS:]):
+        clauses.append(f"and {others} more")
+    return [f"Not measured: {'; '.join(clauses)}. 'regencli inspect' lists them all."]

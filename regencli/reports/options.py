@@ -18,9 +18,7 @@ class OutputOptions(Record):
         one_of("table", "json", "csv", "markdown", "junit"),
         "The output format. Default: table, or what the extension after -o implies.",
     )
-    verbose: bool = option(
-        SWITCH, "Show every estimator and warning of every measure, and a comparison's full table.", everyday=True
-    )
+    verbose: bool = option(SWITCH, "Show every estimator and warning of every measure, and a comparison's full table.")
     output: str | None = option(
-        OUTPUT_PATH, "Write the output to this file. It is never left half-written.", everyday=True
+        OUTPUT_PATH, "Write the output to this file.", "It is never left half-written.", everyday=True
     )

@@ -81,9 +81,10 @@ class TraceOptions(Record):
     )
     state: tuple[str, ...] = option(
         COLUMN,
-        "The state, or a part of it. Default: 'state', or the only column left.",
-        "That is the one column that is not the clock, a run label, a reward or an unnamed index.",
+        "The state, or a part of it. Default: 'state', or the columns that move like one.",
+        "See [Which columns are the state](methods.md#which-columns-are-the-state).",
         default=(),
+        everyday=True,
     )
     hold: str | None = option(
         one_of("after", "before", "linear"),
@@ -107,7 +108,7 @@ class TraceOptions(Record):
     where: str | None = option(EXPRESSION, "Keep only these rows.", needs_whole_trace=True, defines="rows")
     run: str | None = option(
         COLUMN,
-        "The column that labels the runs, which are pooled.",
+        "The column that labels the runs to pool.",
         "Default: a column of labels with a name like `replication`, `rep`, `run_id`, `chain` or `seed`.",
         everyday=True,
     )
@@ -187,8 +188,10 @@ class LogOptions(Record):
     )
     span: tuple[str, ...] = option(
         ValueType("NAME=START:END", "str"),
-        "Measure the time from one event to another. NAME.count is the number of entities between the two.",
-        "Either side may list several events, as in `wait=arrive:seen,renege`.",
+        "In an event log, measure the time from one event to another.",
+        "NAME.count is the number of entities between the two. Either side may list several events, as in "
+        "`wait=arrive:seen,renege`.",
         default=(),
+        everyday=True,
         defines="rows",
     )

@@ -67,6 +67,7 @@ def test_heavy_modules_stay_off_the_main_path(tmp_path):
 def test_the_everyday_help_is_short():
     short, full = (cli("analyze", flag).stdout for flag in ("--help", "--help-all"))
     assert len(short.splitlines()) <= 50
+    assert {"--state", "--span", "--method"} <= set(short.split())
     assert ("--check" in short, "--help-all" in short, "--horizon" in short, "--horizon" in full) == (
         True,
         True,

@@ -85,3 +85,15 @@ def test_a_doubt_says_how_its_first_number_was_formed():
     found = result(table(state=np.arange(500.0) + np.arange(500) % 2 / 2))
     message = next(each.message for each in found.warnings if each.code == "maybe-counter")
     assert "Per row it is 249.8, as it was read, with the warm-up left in" in message
+
+
+def test_a_long_list_of_columns_left_out_is_cut_short():
+    noise = {f"sensor_{k}": values for k, values in enumerate(np.random.default_rng(1).random((50, 500)))}
+
+    def note_on(columns):
+        (note,) = (note for note in result(columns, reward="sensor_0").notes if note.startswith("Not measured"))
+        return note
+
+    long, short = note_on(noise), note_on(dict(list(noise.items())[:7]))
+    assert "'sensor_3' and 46 more" in long and "regencli inspect" in long and len(long) < 240
+    assert "'sensor_6'" in short and "inspect" not in short

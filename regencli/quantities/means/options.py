@@ -43,7 +43,6 @@ class MeanOptions(Record):
         NAMED_EXPRESSION,
         "A smooth function of measures, parameters, mean(), var() and sd(), as in fano=var(n)/mean(n).",
         default=(),
-        everyday=True,
         defines="measures",
     )
     control: tuple[str, ...] = option(
@@ -57,9 +56,11 @@ class MeanOptions(Record):
     )
     method: str = option(
         one_of("auto", *METHODS),
-        "The method. Default: auto, which is regenerative if the cycles pass its checks, and otherwise approximate.",
-        "See [Which method](methods.md#which-method).",
+        "The method. Default: auto. For runs that end by design, give replications.",
+        "`auto` is regenerative if the cycles pass its checks, and otherwise approximate. See [Which "
+        "method](methods.md#which-method).",
         default="auto",
+        everyday=True,
         rules_out={name: _ruled_out_by(method) for name, method in METHODS.items()},
     )
     quantile: tuple[float, ...] = option(
