@@ -1,4 +1,9 @@
-"""The errors that regencli raises, each with the exit code of the command line, and the parts of messages."""
+"""The errors that regencli raises, each with the exit code of the command line, and the parts of messages.
+
+A message that can reach a caller of `regencli.stats`, and that names an option or a command, is a `Message` of plain
+strings and `Advice`. `stats/analysis.py: for_python` words it again from its parts: each `Advice` becomes its `instead`
+sentence, or names the keyword, or is left out if `stats` has none. Words to paste are quoted by `for_shell`.
+"""
 
 from __future__ import annotations
 

@@ -17,7 +17,7 @@ def marks_of(page, code):
     return [pytest.mark.thorough] if is_experiment else []
 
 
-PAGES = [ROOT / "README.md", SAMPLES / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", SAMPLES / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCKS = [
     pytest.param(language, code, id=f"{page.relative_to(ROOT)} {number}", marks=marks_of(page, code))
     for page in PAGES

@@ -1,4 +1,10 @@
-"""Tests of what `--control` assumes: that the draws have their stated mean throughout, and are fresh."""
+"""Tests of what `--control` assumes: that the draws have their stated mean throughout, and are fresh.
+
+`control-mean` is a t test of the stated mean. `control-varies` tests the draws' averages in 8, 16, … 256 parts against
+χ², and several runs are also cut by the time since their start. `control-order` tests whether a surprise could have
+been foreseen. It compares each surprise with the predictors on the previous row, with their changes over the 4 and 16
+rows before that, and with the previous surprises.
+"""
 
 from __future__ import annotations
 

@@ -6,6 +6,11 @@ falls only as n^(H − 1).
 
 Both kinds of spectrum are fitted to the periodogram I of the blocks by Whittle's likelihood, −Σ(log g + I/g) for a
 spectrum g. The frequencies are pooled in bands and each shape is tried on a grid, so a fit is one matrix product.
+
+The lowest 512 frequencies are used, and the short memory is a single relaxation time plus white noise. There is a
+warning if the power law fits, if H lies between 0.63 and 1.07, and if its log-likelihood is the higher by more than 1.
+On a trace of under 10,000 rows, or for a measure that is always 0 or 1, that margin is 6. Replications are independent,
+and need no such test.
 """
 
 from __future__ import annotations

@@ -4,6 +4,14 @@ If P(X > x) falls as x^(−α), the variance is finite only for an index α over
 the distances from the median in falling order, the scaled spacings i·log(Xᵢ/Xᵢ₊₁) are then about independent and
 exponential with mean γ = 1/α. The mean of the first k is Hill's estimate of γ. A true power law gives the same mean at
 every depth, which a mixture of two scales does not.
+
+Each distance is multiplied by its row's weight or holding time, and the 1,536 largest on either side are kept. Hill's
+estimate uses the top √n of them, but at most a seventh of those kept. There is a warning if it exceeds ½ by 2.2
+standard errors, with extremes that come in one burst counted as one, and if the tail is about as heavy further out and
+further in. For replications and outcomes, the test is applied to the runs' values.
+
+A tail that the holding times account for is not warned of if the regenerative cycles' lengths have an index above 2,
+nor for replications, since long rows do not enlarge a run's mean.
 """
 
 from __future__ import annotations

@@ -1,4 +1,7 @@
-"""Jobs on an existing Dask cluster. Workers read the files from shared storage; only sums and results travel back."""
+"""Jobs on an existing Dask cluster. Workers read the files from shared storage; only sums and results travel back.
+
+Tasks are submitted as impure, so that Dask reuses no earlier result for a file that has changed.
+"""
 
 from __future__ import annotations
 

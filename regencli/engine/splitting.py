@@ -1,4 +1,8 @@
-"""One long trace as many tasks: cut it into pieces, reduce each on a worker, and join the sums at the seams."""
+"""One long trace as many tasks: cut it into pieces, reduce each on a worker, and join the sums at the seams.
+
+A trace is not split if any collector lacks a `join`, or if any option in use is declared with `needs_whole_trace`.
+Parquet is cut by row groups, text without quotes by byte ranges, and the parts of `--concat` by file.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Tries options on the first rows of an input, so that no advice and no command is printed untried."""
+"""Tries options on the first rows of an input, so that no advice and no command is printed untried.
+
+Advice is withdrawn if it keeps no row, draws the same message again, ends in another error, or leaves out every row of
+some kind. If it would end the measuring of other columns, `--all` is added.
+"""
 
 from __future__ import annotations
 

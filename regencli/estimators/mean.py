@@ -5,6 +5,9 @@ Zᵢ = Yᵢ − ατᵢ. TAVC stands for the time-average variance constant σ²
 
 Cycles are assumed independent and alike, with finite fourth moments, unless they are said to be one-dependent. They
 come as a table with a row for each cycle, or in a long trace for each group of neighbouring cycles.
+
+In the pooled correction, a run of under a quarter of the usual length counts as only a fraction of a run, as far as it
+could have lost such a cycle. With 8 runs or more, the TAVC is corrected in the same way.
 """
 
 from __future__ import annotations

@@ -4,6 +4,10 @@ Piece j goes from the state xⱼ of the return set to the state yⱼ, and earns 
 from x until the reference state is reached. It is 0 at the reference, and for every other x it solves
 Σ (Uⱼ + g(yⱼ) − g(x)) = 0, summed over the pieces that start in x. The method assumes that the process forgets its past
 at each state of the set.
+
+The moments of the reference state's cycles are E[UV] = Σ(UⱼVⱼ + Uⱼ·g_V(yⱼ) + Vⱼ·g_U(yⱼ))/n. The ratio and the TAVC use
+all the pieces, and `cycles` is the number of pieces. The bias corrections, gradients and moments use the reference
+state's complete cycles, and their standard errors come from 32 independent batches of cycles.
 """
 
 from __future__ import annotations

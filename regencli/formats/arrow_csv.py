@@ -1,4 +1,8 @@
-"""Run Arrow's CSV parser on one chunk of whole lines."""
+"""Run Arrow's CSV parser on one chunk of whole lines.
+
+With fixed types and no null values, `read_csv` fails on a blank, comment or ragged line, so its success shows that a
+chunk is clean. Each chunk is one Arrow block, so quoted line breaks need no `newlines_in_values`.
+"""
 
 from __future__ import annotations
 

@@ -1,6 +1,9 @@
 """Lines of `key=value` (logfmt) or `key: value`, as a simulator prints them. The keys are the columns.
 
 XML with an element on each line is read in the same way, since its attributes are such pairs.
+
+Pairs come in any order, separated by spaces, commas, semicolons or tabs, and values may be quoted. Text before the
+first key is not read. There is a warning if the lines passed over outnumber the rows, or look like stray rows.
 """
 
 from __future__ import annotations

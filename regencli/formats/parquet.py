@@ -1,4 +1,9 @@
-"""Reads Parquet files a few pages at a time, and only the columns in use."""
+"""Reads Parquet files a few pages at a time, and only the columns in use.
+
+With `buffer_size` and no `pre_buffer`, pyarrow reads pages as they are needed. When more than 64 columns are used and
+they take over 64 MiB of a row group, each row group is unpacked to a temporary file in turn. If the disk has no room
+for that, more memory is used instead.
+"""
 
 from __future__ import annotations
 

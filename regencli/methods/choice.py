@@ -2,6 +2,15 @@
 
 If each run has one value, the runs are replications. Otherwise a return state is tried, if any recurs often. Its cycles
 are used unless the evidence speaks against them, and approximate cycles are used in every other case.
+
+The other measures must start afresh in the return state too. So the cycles are also rejected if groups of them share
+variance in such a measure, if one drifts, or if one has a warm-up that moves it. Shares of labels that drift get their
+warning, and do not change the method. A measure that forgets within a small part of a cycle, as noise does, is spared
+the comparison with the variance from approximate cycles.
+
+A state other than all zeros must pass two more checks. The variance from approximate cycles must not be much lower than
+its own either, and groups of its cycles must vary as much as independent cycles would. If it passes, the TAVC's
+interval is widened to include the one from approximate cycles.
 """
 
 from __future__ import annotations

@@ -1,4 +1,11 @@
-"""The warnings about a method's assumptions. Each says what was seen, and what to do about it."""
+"""The warnings about a method's assumptions. Each says what was seen, and what to do about it.
+
+Each method warns of drift in its own way. The regenerative method tests the cumulative sum of the ranks of 200
+stretches. Approximate cycles warn if a straight line or a step fits the settled blocks better than chance explains, or
+if the run spans under 15 relaxation times, or under 30 if it needed the longest warm-up allowed. Batch means warn if
+MSER-5 would cut over 45% of the run. Both of these also warn if a first level lasts for at least 5% of the run and 12
+relaxation times, and then ends in an abrupt step.
+"""
 
 from __future__ import annotations
 

@@ -3,6 +3,12 @@
 A draw ξ with the mean m gives the *surprise* ξ − m. It is drawn afresh for its row, so the surprise times any weight
 that was known on the row before has the mean zero too. The *predictors* X supply those weights. In a steady state, the
 change of any function of X from one row to the next also has the mean zero.
+
+The textbook term sums ξₖ − m. The linear terms weight that by Xₖ₋₁, the paired terms by each control's surprise on row
+k − 1, and the curved terms by tanh Xₖ₋₁. The changes are g(k) − g(k − 1), where g is a predictor, a surprise, a product
+of two of those, or tanh X. They account for effects that cross from one block into the next, and are not used for
+replications or outcomes, which have no steady state. The predictors are standardised values of the measures, the
+columns that they use, and other steady columns.
 """
 
 from __future__ import annotations

@@ -2,6 +2,9 @@
 
 This may only bring forward an error that would come anyway. Wherever later rows could still prove the options right,
 it says nothing, and the analysis at the end of the round decides.
+
+In a local run, the names in expressions, `--check`, `--derive` and `--minimize` are tried on the first rows of a plain
+table, or on the first short runs. On a cluster, `--check` and `--minimize` are tried on the first run.
 """
 
 from __future__ import annotations

@@ -2,6 +2,10 @@
 
 Every analysis tests its runs for copies, but that test needs runs that change many times. For the others, each run
 gets a digest, which is the same here and on a cluster.
+
+Runs of one setting that wrote the same bytes, and more than 200 of them, are refused at once, though not on a cluster.
+Runs that only have the same digest are refused if that holds for every setting. With `--precision`, further seeds are
+tried first, up to 30 runs.
 """
 
 from __future__ import annotations

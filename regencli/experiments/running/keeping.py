@@ -9,6 +9,9 @@ every visible file is sound and has a record.
 
 Nothing here removes a trace. A call that fails cannot tell a bad run from a mistaken option, so a trace only ever gives
 way to a successor, and a whole one only to a whole one.
+
+A note says if a reused run was made in another working directory, where the same command may mean other files. Runs
+that version 0.3.0 saved have no record of their directory.
 """
 
 from __future__ import annotations

@@ -1,4 +1,8 @@
-"""Cut a header into column names where the rows' separator does not: after a keyword, numbered, or aligned."""
+"""Cut a header into column names where the rows' separator does not: after a keyword, numbered, or aligned.
+
+Keywords include `#! FIELDS`, `# Columns:` and `VARIABLES =`. Numbered names look like `1:time` or `[1]time`, or each
+has a comment such as `# Column 1: time`. Aligned names may hold spaces.
+"""
 
 from __future__ import annotations
 

@@ -2,6 +2,8 @@
 
 This comes before the detection of a dialect, since each table may have its own. A table begins at a line of names that
 fits the row of values below it. A header that merely comes again continues its table.
+
+A table also begins where rows without a header change their width after a blank line or a title.
 """
 
 from __future__ import annotations
