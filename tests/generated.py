@@ -104,16 +104,16 @@ def warnings():
 
 
 def contents():
-    """Each file as it should be. The generated part runs from the mark to the pattern `end`, and the rest stays."""
-    for name, parts, end in (
-        ("regencli/api/keywords.py", keywords, r"\Z"),
-        ("regencli/api/functions.py", functions, r"\Z"),
-        ("docs/options.md", tables, r"\Z"),
-        ("docs/cli.md", warnings, r"\n## .*"),
+    """Each file as it should be. The generated part runs from the mark to the end, and the rest stays."""
+    for name, parts in (
+        ("regencli/api/keywords.py", keywords),
+        ("regencli/api/functions.py", functions),
+        ("docs/options.md", tables),
+        ("docs/warnings.md", warnings),
     ):
         path = ROOT / name
-        before, after = re.match(f"(.*?{re.escape(MARK)}[^\n]*\n).*?({end})", path.read_text(), re.S).groups()
-        text = before + "\n" + "\n".join(parts()) + after
+        before = re.match(f".*?{re.escape(MARK)}[^\n]*\n", path.read_text(), re.S)[0]
+        text = before + "\n" + "\n".join(parts())
         if path.suffix == ".py":
             ruff = [sys.executable, "-m", "ruff", "format", "--no-cache", "--stdin-filename", str(path)]
             text = subprocess.run(ruff, input=text, capture_output=True, encoding="utf-8", check=True).stdout

@@ -186,6 +186,7 @@ def test_an_operand_that_is_used_twice_is_worked_out_once(form):
         assert measure(worked(), return_state=0, reward=expression).estimate == pytest.approx(0.4)
 
 
+@pytest.mark.thorough
 def test_very_long_cells_do_not_hang(tmp_path):
     """A pattern that backtracks would take hours on these, and `cli` gives up after a minute."""
     for number, piece in enumerate(["1", ".", " ", "(", "1,", "0:", '""', "a ", "1e"]):

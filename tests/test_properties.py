@@ -61,7 +61,7 @@ def test_block_size_and_threads_change_nothing(command, options, seed, rows, run
 
 
 @settings(max_examples=cases(3, thorough=10))
-@given(seed=SEEDS, rows=st.integers(3, 60))
+@given(seed=SEEDS, rows=st.integers(cases(25, thorough=3), 60))
 def test_the_format_changes_nothing(tmp_path_factory, seed, rows):
     folder, trace = tmp_path_factory.mktemp("formats"), random_trace(seed, 700, 2)
     pyarrow.csv.write_csv(trace, folder / "a.csv")

@@ -126,6 +126,7 @@ def test_processes_give_what_one_core_gives(tmp_path, pool):
     assert cli_json("analyze", tmp_path, *pool, "--jobs", 2) == command_json("analyze", tmp_path, *pool, "--jobs", 1)
 
 
+@pytest.mark.thorough
 def test_a_cluster_gives_the_local_results_even_if_a_worker_is_killed(tmp_path):
     from distributed import LocalCluster, SchedulerPlugin
 
@@ -160,6 +161,7 @@ def test_a_cluster_gives_the_local_results_even_if_a_worker_is_killed(tmp_path):
             assert killed.is_set()
 
 
+@pytest.mark.thorough
 def test_an_unreachable_scheduler_is_a_clear_error(tmp_path):
     with socket.socket() as ours:  # bound but not listening, so connections are refused
         ours.bind(("127.0.0.1", 0))
@@ -168,6 +170,7 @@ def test_an_unreachable_scheduler_is_a_clear_error(tmp_path):
     assert "Cannot reach the Dask scheduler" in done.stderr
 
 
+@pytest.mark.thorough
 def test_an_unfit_cluster_is_explained_and_left_running(tmp_path, cluster):
     def refusal():
         done = cli("analyze", saved(tmp_path, text()), "--scheduler", cluster.scheduler.address)

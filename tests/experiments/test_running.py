@@ -59,6 +59,7 @@ def test_a_simulator_that_ends_gets_more_seeds_and_its_traces_can_be_read_again(
     assert regencli.run(command, param="word=a", precision=1e-6, max_runs=6).exit_code == 4
 
 
+@pytest.mark.thorough
 def test_effort_goes_to_the_settings_that_may_be_the_best():
     options = {"param": "staff=4,5,6,7", "precision": "6%", "check": "wait < 2", "minimize": "staff"}
     report = regencli.run(*CLINIC, "--staff", "{staff}", **options)
@@ -172,6 +173,7 @@ def test_a_setting_whose_runs_agree_by_chance_stays_in_the_ranking(tmp_path):
     assert [(each.group, each.contender) for each in found] == [("20", True), ("5", False)]
 
 
+@pytest.mark.thorough
 def test_kept_runs_can_be_ranked_again_though_their_numbers_differ(tmp_path):
     command = python("print('x'); print(random.gauss(float(sys.argv[2]), 0.1))", "{m}")
     first = regencli.run(command, param="m=1,2", minimize="x", precision="3%", keep=tmp_path).results

@@ -60,6 +60,7 @@ def test_blocks_split_a_row_at_their_edges():
     assert (found.warmup, found.estimate) == (4, pytest.approx(2))
 
 
+@pytest.mark.thorough
 def test_it_covers_many_short_runs_that_start_empty():
     rng = np.random.default_rng(2)
     found = [measure(models.with_runs([hard_models.ward(rng, 20) for _ in range(20)])) for _ in range(40)]

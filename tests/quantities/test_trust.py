@@ -18,6 +18,7 @@ def queue(seed, customers, load):
     return table(wait=models.waits(np.random.default_rng(seed), customers, load))
 
 
+@pytest.mark.thorough
 def test_the_default_interval_covers_where_the_textbook_one_fails():
     found = [measure(queue(seed, 1000, 0.8), **WAITS) for seed in range(300)]
     default, textbook = (

@@ -43,7 +43,9 @@ def test_a_saved_result_fits_the_schema(name):
 def test_each_mode_gives_the_same_fields_and_estimates(mode):
     before, now = document(mode), command_json("analyze", *CALLS[mode])
     assert fields_of(before) <= fields_of(now)
-    assert picked(now["results"], "method", "rows", "runs") == picked(before["results"], "method", "rows", "runs")
+    # Beside the columns of draws, that commit did not look for a state, and so used no regenerative cycles.
+    facts = ("rows", "runs") if mode == "control" else ("method", "rows", "runs")
+    assert picked(now["results"], *facts) == picked(before["results"], *facts)
     for new, old in zip(now["results"][0]["measures"], before["results"][0]["measures"], strict=True):
         assert (new["name"], new["at"], new["estimate"]) == (old["name"], old["at"], pytest.approx(old["estimate"]))
 
