@@ -6,12 +6,14 @@ from collections.abc import Iterator, Sequence
 
 from regencli.errors import for_shell, quoted
 from regencli.formats.reader import FileMetadata
-from regencli.schema.kinds import has_no_memory
 from regencli.schema.options import TraceOptions
 from regencli.schema.sample import Sample
 from regencli.schema.schema import Doubt, Schema
 from regencli.schema.values import Values
 from regencli.schema.words import Hint, named
+
+#: A log of changes may repeat the odd row, but not this share of them.
+IDLE_ROWS = 0.1
 
 
 def weighting_doubts(
@@ -47,9 +49,11 @@ def weighting_doubts(
 
 
 def _labels_of_customers(schema: Schema, sample: Sample, names: Sequence[str]) -> Iterator[Doubt]:
-    """The only measures are labels or flags, which are drawn afresh on each row of an uneven clock."""
-    if has_no_memory(sample, [name for name in names if name not in schema.roles]) and not schema.has_named_state:
-        seen = "No row follows on from the one before, as if each were about one customer or packet."
+    """The only measures are labels or flags, and many rows change none of them. A log of changes has no such rows."""
+    keys = sample.keys(schema.categories)
+    has_numbers = any(sample.values(name) for name in names if name not in (*schema.roles, *schema.categories))
+    if keys is not None and not (has_numbers or schema.has_named_state) and (keys[1:] == keys[:-1]).mean() > IDLE_ROWS:
+        seen = "Many rows change nothing, as if each were about one customer or packet."
         advice = "If so, give {}, and each row will count equally."
         yield Doubt("maybe-observations", schema.clock or "", seen, advice, ("--discrete",), "observation", False)
 

@@ -98,8 +98,10 @@ def _shows_customers(schema: Schema, sample: Sample, names: Sequence[str], has_o
     # A log of requests is written as each one ends, so the times at which they began are a little out of order.
     is_written_late = ticks.is_shuffled_climb and not ticks.seldom_falls_back
     has_duration = bool(schema.durations) or any(is_duration(name, values) for name, values in numeric.items())
+    # Durations that are written with their unit, as "12 ms", are text. They still show what a row is.
+    has_duration |= any(named(name, Hint.DURATION) for name in measures.keys() - numeric - {*schema.categories})
     has_serial_number = any(role.role == "step" or named(name, Hint.SERIAL) for name, role in schema.roles.items())
-    is_numbered = has_serial_number and not schema.has_named_state and has_no_memory(in_order, list(measures))
+    is_numbered = has_serial_number and not schema.has_named_state and _has_no_memory(in_order, list(measures))
     return has_observation or has_duration or is_written_late or is_numbered
 
 
@@ -112,7 +114,7 @@ def _are_holding_times(lengths: Values, ticks: Values) -> bool:
     return bool(misfit < SAME_TIME * np.median(gaps))
 
 
-def has_no_memory(sample: Sample, names: Sequence[str]) -> bool:
+def _has_no_memory(sample: Sample, names: Sequence[str]) -> bool:
     """Whether the columns are labels or flags that are drawn afresh on each row, as whether a packet was lost is.
 
     Such a label repeats about as often as chance has it, which is Σp² for shares p. A state that is logged when it

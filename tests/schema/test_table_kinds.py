@@ -247,3 +247,15 @@ def test_a_vector_of_delays_that_is_weighted_by_time_raises_a_doubt(rng, tmp_pat
     records = "".join(f"0\t{row}\t{t}\t{delay}\n" for row, (t, delay) in enumerate(zip(log.t, log.delay, strict=True)))
     path = saved(tmp_path, f"version 3\nrun a\nvector 0 Net.sink Delay ETV\n{records}", "a.vec")
     assert "maybe-observations" in codes(result(path))
+
+
+def test_delays_that_are_written_with_their_unit_still_show_packets(rng):
+    log = packets(rng, lost_as=0).drop(columns="seq")
+    found = result(log.assign(delay=log.delay.map("{:.3f} ms".format)))
+    assert plain(found)["status@DROP"] == pytest.approx((log.status == "DROP").mean())
+
+
+def test_labels_that_come_in_bursts_raise_a_doubt_too(rng):
+    is_lost = np.repeat(rng.random(600) < 0.2, 5)
+    log = pd.DataFrame({"t": starts(rng.exponential(np.where(is_lost, 0.1, 1))), "lost": is_lost * 1})
+    assert "maybe-observations" in codes(result(log))
