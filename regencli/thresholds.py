@@ -126,6 +126,8 @@ ABRUPT_STEP_SHARE = 0.25
 START_SHIFT = 0.5
 #: A start that takes over this share of the data is no mere preliminary, and may be what the user is asking about.
 LARGE_WARMUP_SHARE = 0.25
+#: A measure that is mostly blank needs values in this many blocks. Fewer leave its variance to chance.
+FEWEST_BLOCKS_WITH_VALUES = 30
 #: A trend is not looked for in fewer blocks, since the noise about it could not be estimated.
 FEWEST_BLOCKS_FOR_A_TREND = 16
 #: A trend or a step would be real at this many standard errors, were its noise known. Fitting the better of the two

@@ -176,6 +176,8 @@ class FileMetadata:
     #: The columns that are values of the model, whatever their names would suggest. No others are.
     variables: tuple[str, ...] = ()
     units: Mapping[str, str] = field(default_factory=dict)
+    #: The columns whose numbers are written with commas. Read as labels, those would be pairs.
+    with_commas: frozenset[str] = frozenset()
     #: The columns that may be the state, if the reader knows which those are.
     states: tuple[str, ...] = ()
     #: What the file calls its one series, if the column has a standard name in place of that.

@@ -14,7 +14,7 @@ import numpy as np
 from regencli import thresholds
 from regencli.columns.arrow import Array
 from regencli.diagnostics.series import diagnose_series, runs_disagree, step_of
-from regencli.errors import Advice, Message, NotEnoughDataError, counted
+from regencli.errors import Advice, Message, NotEnoughDataError, counted, quoted
 from regencli.estimators.blocks import BlockSeries, unit_residuals, unit_starts, warmup_blocks
 from regencli.estimators.intervals import Residuals
 from regencli.estimators.linearised import ROUNDING, Linearised, Units
@@ -26,6 +26,8 @@ from regencli.methods.findings import Findings
 from regencli.methods.gathering import TraceSums
 from regencli.methods.method import MeanEstimator, Method
 from regencli.results.diagnostics import SeriesDiagnostics
+from regencli.results.measure import Measure
+from regencli.results.messages import ResultWarning
 from regencli.sums.values import RewardValues
 
 #: Durations count as unfinished if the last quarters of the runs lack this share of their values, and more than three
@@ -207,7 +209,9 @@ class ApproximateCycles(MeanEstimator):
                 if blocks_with_it > 2 or not self.rewards.items[index].at:
                     uncut_start = self.uncut_start(index, fit.ratio, needed * self._blocks.length, after)
         measure = replace(mean.measure, warmup=self.cut * self._blocks.length)
-        return Estimated(measure, linearised, (*mean.remarks, self.diagnostics[index], uncut_start))
+        return Estimated(
+            measure, linearised, (*mean.remarks, self.diagnostics[index], uncut_start, _few_values(measure, fit))
+        )
 
     def distribution(self, index: int, values: RewardValues) -> Distribution:
         series = self.kept[index]
@@ -223,6 +227,16 @@ class ApproximateCycles(MeanEstimator):
         units = partial(approximate_units, sizes=series.sizes, least_relaxation_time=series.relaxation_time)
         replay = partial(values.replay, index, "blocks", kept_numbers)
         return Distribution(replay, len(series.y), units, excursions=excursions)
+
+
+def _few_values(measure: Measure, fit: RatioFit) -> ResultWarning | None:
+    """Warn of a measure that most blocks have no value of, and few have. The many blocks then prove nothing."""
+    blocks = int(np.count_nonzero(fit.tau))
+    if blocks >= min(thresholds.FEWEST_BLOCKS_WITH_VALUES, len(fit.tau) / 2):
+        return None
+    places = counted(blocks, "place")
+    message = f"{quoted(measure.label)} has values at only {places}, too few to trust its interval. Run longer."
+    return ResultWarning("few-cycles", message, measure=measure.label)
 
 
 def estimate_from_blocks(sums: TraceSums, intervals: IntervalOptions) -> ApproximateCycles:

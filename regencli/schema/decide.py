@@ -120,6 +120,8 @@ class _Decision:
         if run is None:
             is_timed = (has_clock or self._metadata.clock is not None) and not options.discrete
             run = self._run_by_name(Hint.LIKELY_RUN, must_repeat=is_timed and not self._metadata.observations)
+        if run is None and not has_clock:
+            run = self._number_of_trials()
         self._labels += [run] if run else []
         clock = given_clock or self._clock()
         step = self._set_aside_the_rest(has_clock=clock is not None)
@@ -179,6 +181,18 @@ class _Decision:
                 return self._assign(name, "run", "name", "it is named like a run's label, and holds labels")
         return None
 
+    def _number_of_trials(self) -> str | None:
+        """A column such as `trial` that differs on every row of a group, so that each row is a run."""
+        for name in self._free_columns():
+            is_named = named(name, Hint.REPLICA) and not named(name, Hint.STEP)
+            if (
+                is_named
+                and self._can_be_labels(name)
+                and 1 < self._sample.size(name) == self._sample.distinct(name, *self._labels)
+            ):
+                return self._assign(name, "run", "name", "it is named like a trial's number, and each row has its own")
+        return None
+
     def _can_be_labels(self, name: str) -> bool:
         values = self._sample.values(name)
         return values is None or len(values.numbers) < STEPS_TO_OVERRULE or values.can_be_labels
@@ -210,7 +224,13 @@ class _Decision:
                 return name
         # Any other name for a clock needs the values on its side.
         for name in free:
-            values = self._values(name) if named(name, Hint.CLOCK) else None
+            values = self._values(name) if named(name, Hint.CLOCK, Hint.CALENDAR) else None
+            if (
+                values
+                and named(name, Hint.CALENDAR)
+                and (values.is_whole or not values.rises_like_a_clock(may_tie=True))
+            ):
+                continue  # Whole days or hours count steps. Fractions of them that rise unevenly tell the time.
             is_complete = values is not None and len(values.numbers) == self._sample.size(name)
             if values is not None and is_complete and (values.seldom_falls or values.climbs_steadily):
                 return name

@@ -283,7 +283,8 @@ class Values:
         """
         if len(self.steps) < FEWEST_STEPS or (self.is_whole and (self.counts_up_and_down or self.is_persistent)):
             return False
-        if self.is_persistent and self.moves_on_a_grid:
+        has_few_values = self.distinct <= min(FEWEST_STEPS, len(self.numbers) / STEPS_TO_OVERRULE)
+        if has_few_values or (self.is_persistent and self.moves_on_a_grid):
             return False
         return bool((self.steps != 0).mean() > 0.95 - (self.numbers == 0).mean())
 

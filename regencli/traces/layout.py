@@ -298,7 +298,8 @@ class Layout:
         """Run labels may turn from numbers to words; and "0,1" is no decimal if the return state is a pair."""
         state = parse_value(self._example_state or "")
         is_pair = isinstance(state, tuple) and len(state) > 1
-        return name in (self.run, *self.by, *self.needs.labels) or (is_pair and self.state_columns == (name,))
+        is_label = name in (self.run, *self.by, *self.needs.labels) and name not in self.metadata.with_commas
+        return is_label or (is_pair and self.state_columns == (name,))
 
     @property
     def named_columns(self) -> set[str]:
@@ -385,9 +386,12 @@ class Layout:
             clock = f"{quoted(self.time)} was taken for the clock" if self.time else "no column was taken for a clock"
             notes.append(f"With no header to go by, the columns were read by their values, and {clock}.")
         durations = self.schema.durations
-        if durations and durations[-1][1] in self.found:
-            options = for_shell("--arrival", durations[0][0], "--departure", durations[-1][1])
-            notes.append(f"For the number present from the first time to the last, give {options}.")
+        if durations and (end := durations[-1][1]) in self.found:
+            if self.kind(end) == "datetime":
+                notes.append("Durations between dates or times are in seconds.")
+            if not self.sample.has_blanks(end):  # Those who never end would seem to stay for ever.
+                options = for_shell("--arrival", durations[0][0], "--departure", end)
+                notes.append(f"For the number present from the first time to the last, give {options}.")
         notes += percentile_notes(self.expression_columns)
         if self.time is not None and self.schema.dt in self.named_columns:
             notes.append(f"dt is the trace's column {quoted(self.schema.dt)} here, not the time until the next row.")

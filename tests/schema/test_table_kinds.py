@@ -259,3 +259,33 @@ def test_labels_that_come_in_bursts_raise_a_doubt_too(rng):
     is_lost = np.repeat(rng.random(600) < 0.2, 5)
     log = pd.DataFrame({"t": starts(rng.exponential(np.where(is_lost, 0.1, 1))), "lost": is_lost * 1})
     assert "maybe-observations" in codes(result(log))
+
+
+def test_hours_with_fractions_are_a_clock(rng):
+    length, holds = queue(rng)
+    found = result(pd.DataFrame({"hour": starts(holds), "n": length}))
+    assert plain(found)["n"] == pytest.approx(np.average(length[:-1], weights=holds[:-1]))
+
+
+def test_a_row_for_each_trial_is_a_table_of_runs(rng):
+    found = result(pd.DataFrame({"trial": range(300), "x": rng.random(300)}))
+    assert (found.method, found.runs) == ("replications", 300)
+
+
+def test_a_column_with_a_handful_of_values_gets_a_warning(rng):
+    rare = np.where(np.arange(300) % 43 == 5, rng.exponential(100, 300), np.nan)
+    found = result(pd.DataFrame({"ruined": np.isfinite(rare) * 1, "year": rare}))
+    assert ("few-cycles", "year") in {(each.code, each.measure) for each in found.warnings}
+
+
+def test_a_power_that_each_mode_fixes_is_a_level(rng):
+    mode = np.arange(900) % 3
+    log = pd.DataFrame({"time": starts(rng.exponential(1 + 5 * mode)), "kw": mode + 0.5})
+    assert "maybe-observations" not in codes(result(log))
+
+
+def test_groups_with_decimal_commas_are_numbers(rng, tmp_path):
+    log = pd.DataFrame({"rate": [0.05, 0.2, 0.5] * 50, "count": rng.integers(0, 9, 150)})
+    path = saved(tmp_path, log.to_csv(index=False, sep=";", decimal=","))
+    report = regencli.analyze(path, by="rate", where="rate != 0.2")
+    assert [each.parameters for each in report.results] == [{"rate": 0.05}, {"rate": 0.5}]

@@ -92,11 +92,16 @@ class DelimitedReader(TextReader):
         if names is None and above and not options.no_header:
             self.header = _UnreadHeader(len(dialect.columns), above[-1])
         units = zip(self.header.names, dialect.units, strict=False)
-        self.metadata = FileMetadata(typed=False, units={name: unit for name, unit in units if unit})
         #: The sampled cells of each column.
         self._sampled_cells = dict(zip(self.header.names, dialect.columns, strict=False))
         self._given_decimal = options.decimal
         self._decimal_marks: dict[str, str | None] = {}
+        with_commas = (name for name, sample in self._sampled_cells.items() if "," in "".join(sample))
+        self.metadata = FileMetadata(
+            typed=False,
+            units={name: unit for name, unit in units if unit},
+            with_commas=frozenset(name for name in with_commas if self.kind(name) == "number"),
+        )
         self.first_line = dialect.skip + 1
         header_lines = 0 if names is None else 1
         self.skipped_lines = max(dialect.skip - header_lines, 0)
