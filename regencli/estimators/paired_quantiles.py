@@ -19,8 +19,9 @@ from regencli.results.block_totals import BlockTotals
 def with_quantile(totals: BlockTotals, quantile: Measure, replay: Replay, *, whole_runs: bool) -> BlockTotals:
     """Add a quantile to the totals. `replay` yields the values, their weights, and the blocks in which they lie.
 
-    The slope s is taken from the estimate to each limit of the quantile's own interval, and the steeper counts, since
-    a run that lacks its share of extremes has too flat a tail. A quantile that is unbounded cannot be added.
+    The slope s is the mean of those from the estimate to each limit of the quantile's own interval. That is steeper
+    than the slope right across it, and so allows for a run that lacks its share of extremes. A quantile that is
+    unbounded cannot be added.
     """
     q, (low, high) = quantile.estimate, quantile.ci or (-math.inf, math.inf)
     if q is None or quantile.p is None or not math.isfinite(high - low):
@@ -32,7 +33,7 @@ def with_quantile(totals: BlockTotals, quantile: Measure, replay: Replay, *, who
         tau += np.bincount(blocks, weights, len(tau))
         within += np.array([(low <= values) & (values <= q), (q <= values) & (values <= high)]) @ weights
         gap = np.abs(values - q).min(where=values != q, initial=gap)
-    slope = tau.sum() * np.divide([q - low, high - q], within, out=np.zeros(2), where=within > 0).max()
+    slope = tau.sum() * np.divide([q - low, high - q], within, out=np.zeros(2), where=within > 0).mean()
     y = slope * (above - (1 - quantile.p) * tau)
     if whole_runs:  # Each run then counts once, but the quantile is that of all their values together.
         blocks_per_run = np.bincount(totals.runs)
