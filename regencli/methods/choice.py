@@ -123,6 +123,9 @@ def _cycles_unless_refuted(sums: TraceSums, intervals: IntervalOptions) -> MeanE
             by_cycles.vouching_units = approximate.residuals
         if state.warning is not None:  # It says that the state was not checked, which is no longer so.
             by_cycles.findings.other_warnings.remove(state.warning)
+        if state.columns:  # The user chose none of this, and the checks have shown that brief visits do no harm.
+            warnings = by_cycles.findings.other_warnings
+            warnings[:] = [each for each in warnings if each.code != "zero-length-visits"]
         return _chosen(by_cycles, REGENERATIVE, f"the cycles of {rule} pass the checks")
 
     if not sums.setup.may_cut:

@@ -15,3 +15,8 @@ def test_no_sample_gets_a_warning_about_its_reading(path):
     [found] = regencli.analyze(path).results
     assert found.measures
     assert [warning for warning in found.warnings if WARNING_CODES[warning.code].stage == "reading"] == []
+
+
+def test_a_state_that_was_found_brings_no_warning_about_a_rounded_clock():
+    [found] = regencli.analyze(SAMPLES / "ward.csv").results
+    assert (found.method, found.warnings) == ("regenerative", ())
