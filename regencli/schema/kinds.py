@@ -36,6 +36,8 @@ MOST_FOUND_LABELS = 30
 MOST_SETTINGS = 50
 #: In fewer rows than this, two columns may rise together, or fill a grid, by chance.
 FEWEST_SETTINGS = 5
+#: In fewer rows than this, a state that has a memory may repeat no more often than chance has it.
+FEWEST_ROWS_TO_SHOW_MEMORY = 50
 #: A result follows its setting if their ranks have at least this correlation, in size.
 FOLLOWS_A_SETTING = 0.9
 #: Two times on one row are the same if they differ by under this share of the typical gap between rows.
@@ -90,10 +92,10 @@ def _shows_customers(schema: Schema, sample: Sample, names: Sequence[str], has_o
     if ticks is None or schema.clock is None:
         durations = (values for name, values in numeric.items() if is_duration(name, values))
         return bool(schema.durations) or any(not (each.is_whole or each.climbs_like_a_clock) for each in durations)
-    gaps = in_order.values(schema.clock, schema.labels)
-    if gaps is None or not gaps.rises_like_a_clock(may_tie=True):
+    sorted_ticks = in_order.values(schema.clock, schema.labels)
+    if sorted_ticks is None or not sorted_ticks.rises_like_a_clock(may_tie=True):
         return False
-    if any(_are_holding_times(values, gaps) for values in numeric.values()):
+    if any(_are_holding_times(values, sorted_ticks) for values in numeric.values()):
         return False
     # A log of requests is written as each one ends, so the times at which they began are a little out of order.
     is_written_late = ticks.is_shuffled_climb and not ticks.seldom_falls_back
@@ -122,7 +124,7 @@ def _has_no_memory(sample: Sample, names: Sequence[str]) -> bool:
     """
     for name in names:
         keys = sample.keys([name])
-        if keys is None or len(keys) < MOST_SETTINGS or not is_a_category(sample, name):
+        if keys is None or len(keys) < FEWEST_ROWS_TO_SHOW_MEMORY or not is_a_category(sample, name):
             return False
         shares = np.unique(keys, return_counts=True)[1] / len(keys)
         changes, by_chance = np.mean(keys[1:] != keys[:-1]), 1 - shares @ shares
@@ -162,14 +164,17 @@ def starts_and_ends(
             return False
         # Rows in any other order than that of time still fill the run evenly, with each end close to its start.
         stay_close = lengths.spread < (STAYS_CLOSE if has_names else STAYS_CLOSE_UNNAMED) * starts.spread
-        passes = (starts.climbs_steadily or ends.climbs_steadily) and not lengths.climbs_steadily
-        return passes or (stay_close and starts.is_evenly_spread)
+        climb_together = (starts.climbs_steadily or ends.climbs_steadily) and not lengths.climbs_steadily
+        return climb_together or (stay_close and starts.is_evenly_spread)
 
     pairs = [pair for pair in combinations(moments, 2) if is_pair(*pair)]
     ordered = [name for name in moments if any(name in pair for pair in pairs)]
     wanted = [*pairwise(ordered), tuple(ordered[:1] + ordered[-1:])]
-    vary = (pair for pair in pairs if pair in wanted and Values.of(moments[pair[1]] - moments[pair[0]]).varies)
-    durations = tuple(vary)
+    durations = tuple(
+        (start, end)
+        for start, end in pairs
+        if (start, end) in wanted and Values.of(moments[end] - moments[start]).varies
+    )
     return durations, ordered if durations else []
 
 

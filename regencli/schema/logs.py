@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from regencli.columns.types import value_at
+from regencli.columns.arrow import Array
+from regencli.columns.types import label_identities, value_at
 from regencli.columns.values import format_value
 from regencli.errors import quoted
 from regencli.schema.options import TraceOptions
@@ -20,6 +21,8 @@ from regencli.schema.words import Hint, named, words_of
 MOST_EVENTS = 30
 #: In a log of events, this share of the rows are an entity's first of that event. The rest are repeated visits.
 FIRST_VISITS = 0.95
+#: The component and its event stand near the front, so only this many columns are searched for them.
+MOST_LOG_COLUMNS = 30
 #: A component has at least this many rows. A customer, who passes each event once, has fewer or never returns to one.
 RETURNS_OF_A_COMPONENT = 4
 
@@ -44,7 +47,11 @@ def log_columns(schema: Schema, sample: Sample, names: Sequence[str], options: T
 
 def _components(schema: Schema, sample: Sample, names: Sequence[str]) -> dict[str, Any]:
     """The fields for a log in which a few components each move between states, and so never repeat an event."""
-    free = [name for name in names[:MOST_EVENTS] if name not in (schema.clock, *schema.labels)] if schema.clock else []
+    free = (
+        [name for name in names[:MOST_LOG_COLUMNS] if name not in (schema.clock, *schema.labels)]
+        if schema.clock
+        else []
+    )
     few = [name for name in free if 2 <= sample.distinct(name) <= sample.size(name) / RETURNS_OF_A_COMPONENT]
     texts = [name for name in few if sample.kind(name) == "text" and sample.distinct(name) <= MOST_EVENTS]
     for event, entity in product(texts, few):
@@ -54,23 +61,28 @@ def _components(schema: Schema, sample: Sample, names: Sequence[str]) -> dict[st
         order = np.argsort(entities, kind="stable")
         is_first = np.append(True, entities[order][1:] != entities[order][:-1])
         repeats = (events[order] == np.roll(events[order], 1)) & ~is_first
-        # A column that merely follows from the event, such as a level, has one event for each value.
+        # A component comes back to each of its states, whereas a customer passes each event once.
         each_returns = sample.distinct(event, entity, *schema.labels) * 2 <= len(events)
-        if repeats.any() or not each_returns or not (events[1:] == events[:-1]).any():
-            continue
-        times = sample.numbers(schema.clock or "")
-        if times is None:
-            break
-        _, first_rows, state_of_row = np.unique(events, return_index=True, return_inverse=True)
-        start_together = bool((times[order][is_first] == times[0]).all())
-        start_alike = len(np.unique(events[order][is_first])) == 1
-        logs_first_states = start_together or len(first_rows) > 2 or not start_alike
-        # The state that holds for the least time comes first, as that is the one whose number a user limits.
-        time_in_state = np.bincount(state_of_row[order][:-1], np.diff(times[order]) * ~is_first[1:], len(first_rows))
-        rows = first_rows[np.argsort(time_in_state if logs_first_states else first_rows)]
-        states = tuple(format_value(value_at(sample.column(event), row)) for row in rows)
-        return {"entity": entity, "event": event, "entity_states": states, "logs_first_states": logs_first_states}
+        # If the events alternate even across all the rows, they are the states of a single system.
+        is_one_system = not (events[1:] == events[:-1]).any()
+        if each_returns and not repeats.any() and not is_one_system:
+            times = sample.numbers(schema.clock or "")
+            return {} if times is None else {"entity": entity, **_states(sample, event, times, order, is_first)}
     return {}
+
+
+def _states(sample: Sample, event: str, times: Array, order: Array, is_first: Array) -> dict[str, Any]:
+    """The fields that list the components' states. In `order`, each component's rows stand together from `is_first`."""
+    events = label_identities(sample.column(event))
+    _, first_rows, state_of_row = np.unique(events, return_index=True, return_inverse=True)
+    start_together = bool((times[order][is_first] == times[0]).all())
+    start_alike = len(np.unique(events[order][is_first])) == 1
+    logs_first_states = start_together or len(first_rows) > 2 or not start_alike
+    # The state that holds for the least time comes first, as that is the one whose number a user limits.
+    time_in_state = np.bincount(state_of_row[order][:-1], np.diff(times[order]) * ~is_first[1:], len(first_rows))
+    rows = first_rows[np.argsort(time_in_state if logs_first_states else first_rows)]
+    states = tuple(format_value(value_at(sample.column(event), row)) for row in rows)
+    return {"event": event, "entity_states": states, "logs_first_states": logs_first_states}
 
 
 def _arrivals_out_of_order(schema: Schema, sample: Sample, names: Sequence[str]) -> str | None:

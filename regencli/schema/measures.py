@@ -84,9 +84,11 @@ def is_duration(name: str, values: Values) -> bool:
 
     It may hold a negative stand-in for "no value".
     """
+    if not named(name, Hint.DURATION):
+        return False
     negatives = np.unique(values.numbers[values.numbers < 0])
     is_a_length = len(negatives) == 0 or (len(negatives) == 1 and negatives[0] in SMALL_SENTINELS)
-    return named(name, Hint.DURATION) and is_a_length and not values.counts_up_and_down
+    return is_a_length and not values.counts_up_and_down
 
 
 def _as_measure(name: str, values: Values, metadata: FileMetadata, schema: Schema) -> ColumnRole:

@@ -28,6 +28,8 @@ EVEN_STEPS = 0.01
 MOVES_BY_ONE = 0.9
 #: A count comes back to each of its values at least this often. A run's label is seldom taken up again.
 RETURNS_OF_A_COUNT = 5
+#: A level that a mode or a count fixes has no more values, or sizes of step, than this. Customers' values have more.
+FEW_VALUES = 6
 #: A column has reached a plateau if in the last of so many parts it rises at under this share of its mean pace. A total
 #: that had been rising often enough would hardly pause for so long.
 PARTS_OF_A_RAMP, PACE_ON_A_PLATEAU = 8, 0.1
@@ -273,7 +275,7 @@ class Values:
     def moves_on_a_grid(self) -> bool:
         """Whether it moves by a few fixed amounts, as a count does that is divided by the size of the system."""
         moves = np.abs(self.steps[self.steps != 0])
-        return len(moves) > STEPS_TO_OVERRULE and len(np.unique(np.round(moves / np.median(moves), 1))) <= FEWEST_STEPS
+        return len(moves) > STEPS_TO_OVERRULE and len(np.unique(np.round(moves / np.median(moves), 1))) <= FEW_VALUES
 
     @property
     def is_new_on_every_row(self) -> bool:
@@ -283,7 +285,7 @@ class Values:
         """
         if len(self.steps) < FEWEST_STEPS or (self.is_whole and (self.counts_up_and_down or self.is_persistent)):
             return False
-        has_few_values = self.distinct <= min(FEWEST_STEPS, len(self.numbers) / STEPS_TO_OVERRULE)
+        has_few_values = self.distinct <= min(FEW_VALUES, len(self.numbers) / STEPS_TO_OVERRULE)
         if has_few_values or (self.is_persistent and self.moves_on_a_grid):
             return False
         return bool((self.steps != 0).mean() > 0.95 - (self.numbers == 0).mean())
