@@ -35,6 +35,7 @@ from regencli.methods.cycle_means import CycleMeans
 from regencli.methods.gathering import MeanSetup, TraceSums
 from regencli.methods.method import MeanEstimator
 from regencli.methods.regenerative import CycleSums, estimate_from_cycles
+from regencli.methods.replications import Replications
 from regencli.results import MethodInfo
 from regencli.traces.window import Window
 
@@ -80,12 +81,8 @@ def choose_estimator(sums: TraceSums, intervals: IntervalOptions) -> MeanEstimat
     rows_per_run = sums.blocks.rows_per_run
     if np.count_nonzero(rows_per_run) > 1:
         if rows_per_run.max() == 1:
-            from regencli.methods.replications import Replications
-
             return _chosen(Replications(sums, intervals), REPLICATIONS, "each run has one row")
         if not sums.blocks.sums["length"].any():
-            from regencli.methods.replications import Replications
-
             return _chosen(Replications(sums, intervals), REPLICATIONS, "each run has one time")
     if CycleSums in sums:
         return _cycles_unless_refuted(sums, intervals)

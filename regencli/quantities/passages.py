@@ -25,7 +25,8 @@ from regencli.traces.plan import MeasurePlan
 from regencli.traces.reward import Reward
 
 _IN_PASSAGE = Node("column", value=IN_PASSAGE)
-_ENDS = Node(">", (Node("shift", (_IN_PASSAGE,), -1), _IN_PASSAGE))
+_WAS_IN_PASSAGE = Node("shift", (_IN_PASSAGE,), -1)
+_ENDS = Node(">", (_WAS_IN_PASSAGE, _IN_PASSAGE))
 
 
 class Passages(Means):
@@ -43,15 +44,15 @@ class Passages(Means):
             layout.condition(given.target or "", "target"),
         )
         unusable = [flag(name) for name in ("within", "quantile", "importance") if getattr(given, name)]
-        unusable += ["--ties last"] * (layout.options.ties == "last")
-        unusable += ["prev(), next() or dt"] * any(
-            each.node.uses("shift") or each.node.uses("dt") for each in conditions
-        )
+        if layout.options.ties == "last":
+            unusable.append("--ties last")
+        if any(each.node.uses("shift") or each.node.uses("dt") for each in conditions):
+            unusable.append("prev(), next() or dt")
         if unusable:
             raise UsageError(f"With a condition for --from, {unusable[0]} cannot be used. Start from a single state.")
         layout.require_held("A condition for --from")
         super().__init__(layout, options)
-        self.per = layout.reading(Expression("passage", _ENDS), marks=True)
+        self.per = layout.have_read(Expression("passage", _ENDS), marks=True)
         self.needs |= Needs(passage=conditions)
 
     def plan_measures(self, layout: Layout, inputs: frozenset[str]) -> MeasurePlan:
@@ -59,7 +60,7 @@ class Passages(Means):
         for reward in layout.given_rewards:
             # An impulse that describes a step belongs to the row that the step leaves.
             is_step = reward.impulse and reward.expression.node.describes_step
-            counted = Node("*", (reward.expression.node, _ENDS.args[0] if is_step else _IN_PASSAGE))
+            counted = Node("*", (reward.expression.node, _WAS_IN_PASSAGE if is_step else _IN_PASSAGE))
             rewards.append(replace(reward, expression=replace(reward.expression, node=counted)))
         return MeasurePlan(layout, MeasureOptions(), named=rewards)
 

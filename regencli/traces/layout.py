@@ -153,9 +153,9 @@ class Layout:
     def expression(self, text: str, *, marks: bool = False, aggregates: Collection[str] = ()) -> Expression:
         """Parse `text` and have its columns read. `marks` says that it matters on a run's closing row too."""
         expression = parse(self.metadata.with_labels_as_codes(text), self._resolve, self.header.describe(), aggregates)
-        return self.reading(replace(expression, text=text.strip()), marks=marks)
+        return self.have_read(replace(expression, text=text.strip()), marks=marks)
 
-    def reading(self, expression: Expression, *, marks: bool) -> Expression:
+    def have_read(self, expression: Expression, *, marks: bool) -> Expression:
         """Have the columns of an expression read, with as many rows around each as it looks at."""
         self._expressions.append((expression, marks or expression.node.reach[1] > 0))
         return expression

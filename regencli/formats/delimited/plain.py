@@ -1,4 +1,4 @@
-"""Recognises a plain table, as most simulators write it, in a thirtieth of the time of the full detection.
+"""Recognises a plain table, as most simulators write it, so that it can skip the full detection.
 
 That is one line of names, and then rows that all have as many numbers or simple labels. In a folder of many small
 files, the full detection would take longer than everything else.

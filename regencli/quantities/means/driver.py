@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING
 
 from regencli.errors import NotEnoughDataError
 from regencli.estimators.linearised import Units
+from regencli.estimators.paired_quantiles import with_quantile
 from regencli.marking.options import MarkingOptions
 from regencli.methods.estimator import Estimated, Estimator
 from regencli.methods.findings import Findings, Remark
@@ -330,14 +331,13 @@ class Means(Quantity):
 
 def _with_quantiles(totals: BlockTotals | None, estimator: Estimator, estimates: list[Estimated]) -> BlockTotals | None:
     """Add the measures' quantiles to the totals by which they are paired."""
+    if totals is None:
+        return None
     whole_runs = estimator.findings.method.one_value_per_run
     for each in estimates:
-        for quantile in list(each.measure.with_its_quantiles())[1:]:
-            if totals is not None:
-                replay = estimator.values_in_blocks(each, totals)
-                from regencli.estimators.paired_quantiles import with_quantile
-
-                totals = with_quantile(totals, quantile, replay, whole_runs=whole_runs)
+        _, *quantiles = each.measure.with_its_quantiles()
+        for quantile in quantiles:
+            totals = with_quantile(totals, quantile, estimator.values_in_blocks(each, totals), whole_runs=whole_runs)
     return totals
 
 
