@@ -52,6 +52,8 @@ TEXT_FORMATS = (
     Format("jaamsim", rb"(?:[^\r\n]*+[\r\n]++){0,20}?Scenario\tReplication\t", tabular=True),
     Format(
         "key_value",
+        # The look ahead only spares a plain table the slow search that follows it.
+        rb"(?=(?:[^\r\n=:]*+[\r\n]++){0,100}+[^\r\n=:]*+[=:])"
         rb"(?:[^\r\n]*+[\r\n]++){0,100}?[^\r\n#]{1,200}?(?:=|:[ \t])",
         tabular=True,
         needs_closer_look=True,

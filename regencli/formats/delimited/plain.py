@@ -25,6 +25,7 @@ _HEADER = re.compile(rb"(%b(?:([,;\t])%b(?:\2%b)*+)?)\r?\n" % (_NAME, _NAME, _NA
 _NUMBER = re.compile(r"-?[01]{1,19}(?:\.[01]++)?(?:e[-+]?[01]++)?")
 _LABEL = re.compile(r"[A-Za-z]\w*+")
 _ONES_FOR_DIGITS = bytes.maketrans(b"23456789", b"11111111")
+_ONES_FOR_ALL_DIGITS = bytes.maketrans(b"023456789", b"111111111")
 
 
 def plain_table(start: bytes) -> tuple[Dialect, Table] | None:
@@ -41,12 +42,13 @@ def plain_table(start: bytes) -> tuple[Dialect, Table] | None:
     if not lines or width > MAX_COLUMNS or (sample_is_cut_short and width < WIDE_TABLE_COLUMNS):
         return None
 
-    # Each line's end becomes a cell of its own, so a row of another width would put one among the numbers.
-    shapes = b"\n".join([*lines, b""]).replace(b"\r\n", b"\n").translate(_ONES_FOR_DIGITS).decode("latin-1")
-    cells = shapes.replace("\n", f"{separator}\n{separator}").split(separator)[:-1]
-    *columns, ends = (cells[index :: width + 1] for index in range(width + 1))
-    kinds = [set(map(_kind_of, set(column))) for column in columns]
-    is_regular = ends == ["\n"] * len(lines) and all(each in ({"number"}, {"label"}) for each in kinds)
+    # The lines have few distinct shapes. Only between semicolons does it matter that 0.125 cannot group thousands.
+    digits = _ONES_FOR_DIGITS if separator == ";" else _ONES_FOR_ALL_DIGITS
+    shapes = dict.fromkeys(b"\n".join(lines).translate(digits).decode("latin-1").split("\n"))
+    rows = [shape.removesuffix("\r").split(separator) for shape in shapes]
+    columns = [list(column) for column in zip(*rows, strict=False)]
+    kinds = [set(map(_kind_of, column)) for column in columns]
+    is_regular = all(len(row) == width for row in rows) and all(each in ({"number"}, {"label"}) for each in kinds)
     if not is_regular or kinds[0] != {"number"} or any(classify(name) != "text" for name in names):
         return None
     dialect = Dialect(
