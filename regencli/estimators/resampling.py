@@ -20,7 +20,7 @@ RESAMPLES = 1999
 #: More units than this are dealt to this many groups, which are resampled in their place. A unit that dominates the
 #: sample still dominates its group, so the skewness is kept.
 RESAMPLED_GROUPS = 256
-#: Resamples are drawn this many at a time, so that the work stays in the processor's cache.
+#: Resamples are drawn and summed in lots of this many, so that the work stays in the processor's cache.
 _RESAMPLES_AT_ONCE = 100
 
 
@@ -64,20 +64,21 @@ def resampled_sums(terms: list[Array], seed: int) -> Array:
 
     Single precision is twice as quick as double, and its error is far below that of resampling.
     """
-    counts = _resample_counts(len(terms[0]), seed)
-    sums = counts @ np.array(terms, np.float32).T
-    return sums.T.astype(float, order="C")
+    sums = _resample_counts(len(terms[0]), seed) @ np.column_stack(terms).astype(np.float32)
+    return sums.reshape(-1, len(terms))[:RESAMPLES].T.astype(float, order="C")
 
 
 @lru_cache(maxsize=16)
 def _resample_counts(units: int, seed: int) -> Array:
-    """Return how often each unit is drawn in each resample, with shape (resamples, units)."""
-    counts = np.empty((RESAMPLES, units), np.float32)
-    for start in range(0, RESAMPLES, _RESAMPLES_AT_ONCE):
-        stop = min(start + _RESAMPLES_AT_ONCE, RESAMPLES)
-        counters = np.arange(start, stop)[:, None] + np.arange(units) * RESAMPLES
+    """Return how often each unit is drawn in each resample, with shape (lots, resamples in a lot, units).
+
+    The last lot is filled up with spare resamples.
+    """
+    counts = np.empty((math.ceil(RESAMPLES / _RESAMPLES_AT_ONCE), _RESAMPLES_AT_ONCE, units), np.float32)
+    resamples = np.arange(_RESAMPLES_AT_ONCE)[:, None]
+    for number, lot in enumerate(counts):
+        counters = number * _RESAMPLES_AT_ONCE + resamples + np.arange(units) * RESAMPLES
         drawn = (uniforms(counters, seed_of(seed, units)) * units).astype(np.intp)
         # Each resample gets its own range of bins, so that one call counts them all.
-        drawn += np.arange(len(drawn))[:, None] * units
-        counts[start:stop] = np.bincount(drawn.ravel(), minlength=drawn.size).reshape(-1, units)
+        lot[:] = np.bincount((drawn + resamples * units).ravel(), minlength=lot.size).reshape(lot.shape)
     return counts
