@@ -51,7 +51,7 @@ def in_order(tasks: Iterable[Callable[[], T] | None], threads: int, over: Event 
                 break
             if task is not None:
                 pending.append(pool.submit(task))
-            most_pending = 0 if task is None else threads
+            most_pending = 0 if task is None else threads + 1  # one more, so that no thread waits for its next
             while len(pending) > most_pending:
                 yield pending.popleft().result()
         while pending:
@@ -62,6 +62,20 @@ def in_order(tasks: Iterable[Callable[[], T] | None], threads: int, over: Event 
         if over is not None:
             over.set()
         pool.shutdown(cancel_futures=True)
+
+
+def read_ahead(items: Iterator[T], count: int) -> Iterator[T]:
+    """Yield the items, none of which is None, while another thread makes up to `count` of the next ones."""
+    if count <= 0:
+        yield from items
+        return
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(1) as pool:
+        queue = [pool.submit(next, items, None) for _ in range(count)]
+        while (item := queue.pop(0).result()) is not None:
+            queue.append(pool.submit(next, items, None))
+            yield item
 
 
 def tune_process() -> None:

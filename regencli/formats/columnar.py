@@ -19,12 +19,16 @@ from regencli.formats.cells import kind_of
 from regencli.formats.header import Header
 from regencli.formats.reader import SAMPLE_ROWS, Kind, Reader, ReadMonitor, no_rows, once_per_column
 from regencli.formats.rows import Rows
+from regencli.threads import read_ahead
 
 #: Yields record batches of the columns at the given positions, of about the given number of rows.
 Batches = Callable[[list[int], int], Iterable[pa.RecordBatch]]
 #: An unsigned clock that starts here or later may outgrow int64, so it stays unsigned and loses no tick.
 _LARGE_UNSIGNED_CLOCK = 2**62
-#: So many batches are decoded ahead of the analysis: enough to keep it busy, and few enough to keep memory flat.
+#: Each block costs some time for each column, however short it is. So a block of a wide table has this many rows,
+#: unless that is more than so many cells, which take 20 MiB.
+_WIDE_BLOCK_ROWS, _WIDE_BLOCK_CELLS = 1 << 14, 5 << 19
+#: So many batches are decoded ahead of the analysis, if they fit in those cells too. That is enough to keep it busy.
 _BATCHES_AHEAD = 2
 #: The name under which pandas stores an index that has none.
 UNNAMED_INDEX = "__index_level_0__"
@@ -35,6 +39,8 @@ class ColumnarReader(Reader):
 
     #: How many rows of the table come before the first one that `blocks` yields.
     first_row = 0
+    #: How many threads `blocks` may use.
+    _threads = 1
 
     def __init__(
         self, description: str, names: list[str], batches: Batches, rows: int | None, monitor: ReadMonitor
@@ -71,13 +77,16 @@ class ColumnarReader(Reader):
         return Rows({name: self._samples[name][:count] for name in names}, range(1, count + 1), "row")
 
     def blocks(self, kinds: dict[str, Kind], threads: int) -> Iterator[Rows]:
-        size = reader.block_rows(len(kinds))
+        self._threads = threads
+        rows_that_fit = _WIDE_BLOCK_CELLS // len(kinds)
+        size = max(reader.block_rows(len(kinds)), min(_WIDE_BLOCK_ROWS, reader.BLOCK_ROWS, rows_that_fit))
+        # A file decodes on one other thread, ahead of the analysis. A stream may block, so it is read here.
+        ahead = min(_BATCHES_AHEAD, rows_that_fit // size - 1) if threads > 1 and self._row_count else 0
         batches = self._read(list(kinds), size)
         pieces = (batch[start : start + size] for batch in batches for start in range(0, len(batch), size))
         done = self.first_row
         with refusing_damage(self.description):
-            # A file decodes on one other thread, ahead of the analysis. A stream may block, so it is read here.
-            for batch in _read_ahead(pieces) if threads > 1 and self._row_count else pieces:
+            for batch in read_ahead(pieces, ahead):
                 self._monitor.tick(done, self._row_count)
                 yield Rows(self._columns(batch, kinds), range(done + 1, done + 1 + len(batch)), "row")
                 done += len(batch)
@@ -147,17 +156,6 @@ def _with_range_index(stored: Batches, index: dict[str, Any], index_position: in
             yield batch
 
     return batches
-
-
-def _read_ahead(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    """Yield the batches in order, while another thread decodes the next ones."""
-    from concurrent.futures import ThreadPoolExecutor
-
-    with ThreadPoolExecutor(1) as pool:
-        queue = [pool.submit(next, batches, None) for _ in range(_BATCHES_AHEAD)]
-        while (batch := queue.pop(0).result()) is not None:
-            queue.append(pool.submit(next, batches, None))
-            yield batch
 
 
 @contextmanager

@@ -17,6 +17,7 @@ import pyarrow.parquet as pq
 from regencli.formats.columnar import ColumnarReader, refusing_damage
 from regencli.formats.reader import Opening, ReadMonitor
 from regencli.formats.rows import Rows
+from regencli.threads import read_ahead
 
 #: Each column has a read buffer of its own, so a table with more columns than this gets small ones.
 _FEW_COLUMNS = 16
@@ -76,14 +77,14 @@ class ParquetReader(ColumnarReader):
         from regencli.formats.shelf import Shelf
 
         def decoded(columns: list[str]) -> Iterator[pa.RecordBatch]:
-            yield from self._file.iter_batches(rows, [group], columns, use_threads=False)
+            yield from self._file.iter_batches(rows, [group], columns, use_threads=self._threads > 1)
 
         bands = _bands(names)
         with ExitStack() as resources:
             try:
                 shelf = resources.enter_context(closing(Shelf()))
                 for number, band in enumerate(bands):
-                    for batch in decoded(band):
+                    for batch in read_ahead(decoded(band), 1 if self._threads > 1 else 0):
                         self._monitor.require_no_interrupt()
                         shelf.put(number, batch)
             except OSError:  # if it is the Parquet file that is at fault, that shows again below

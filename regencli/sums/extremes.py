@@ -16,8 +16,9 @@ from regencli.traces.window import Window
 
 #: At most this many rows are kept on each side. The test then looks at some 200, and at the rest for context.
 KEPT_ROWS = 1536
-#: The finds of this many windows are sorted in together, which is quicker than one at a time.
-_MOST_WAITING = 8
+#: The finds of several windows are sorted in together, which is quicker than one at a time. They wait until they are
+#: this many rows, each window counting for some more, so that they take little memory on a wide table.
+_MOST_WAITING_ROWS, _ROWS_PER_WAITING_WINDOW = KEPT_ROWS // 2, 50
 
 
 @frozen
@@ -86,12 +87,12 @@ class ExtremeRows:
         """Return the extremes on both sides of a reward, or none if it is a condition."""
         return [self._settled((index, side)) for side in (1, -1) if (index, side) in self._sides]
 
+    @np.errstate(over="ignore", invalid="ignore")  # The blocks report sums that are not finite.
     def collect(self, window: Window) -> Absorb:
         found = {}
         # A floor only rises, so it does not matter how far other threads have raised it.
         for (index, side), so_far in list(self._sides.items()):
-            with np.errstate(over="ignore", invalid="ignore"):  # The blocks report sums that are not finite.
-                amounts = self._rewards.earned(window, index)
+            amounts = self._rewards.earned(window, index)
             rows = np.flatnonzero(amounts > so_far.floor if side > 0 else amounts < -so_far.floor)
             if len(rows):
                 kept, floor = _largest(side * amounts[rows], so_far.floor)
@@ -106,7 +107,8 @@ class ExtremeRows:
         for key, extremes in found.items():
             waiting = self._waiting[key]
             waiting.append(extremes)
-            if len(waiting) >= _MOST_WAITING or extremes.floor > self._sides[key].floor:
+            waiting_rows = sum(len(each.runs) + _ROWS_PER_WAITING_WINDOW for each in waiting)
+            if waiting_rows >= _MOST_WAITING_ROWS or extremes.floor > self._sides[key].floor:
                 self._settled(key)
 
     def _settled(self, key: tuple[int, int]) -> Extremes:

@@ -17,7 +17,7 @@ from regencli.columns.arrow import Array
 from regencli.columns.per_run import PerRun, changes, places_within
 from regencli.records import frozen
 from regencli.sums.cutter import CycleBatch
-from regencli.sums.statistic import Statistic, Sums, copied, count, segment_sums, sliced, stacked
+from regencli.sums.statistic import Statistic, Sums, copied, count, segment_sums, stacked
 
 #: A table of cycles has about this many rows at most. A jackknife over so many rows is as good as one over cycles.
 MAX_ROWS = 1 << 16
@@ -105,13 +105,14 @@ class UnitTable:
             keys = np.concatenate(
                 [row_keys(part.runs, part.places >> (self.level - part.level)) for part in self._parts]
             )
-            sums = stacked([part.sums for part in self._parts])
-            if (keys[1:] < keys[:-1]).any():
-                order = np.argsort(keys, kind="stable")
-                keys = keys[order]
-                sums = sliced(sums, order)
+            order = np.argsort(keys, kind="stable") if (keys[1:] < keys[:-1]).any() else slice(None)
+            keys = keys[order]
             firsts = changes(keys)[:-1]
-            sums = {name: segment_sums(values, firsts) for name, values in sums.items()}
+            # One field is put together at a time, so that a wide table is never held three times over.
+            sums = {
+                name: segment_sums(np.concatenate([part.sums[name] for part in self._parts], -1)[..., order], firsts)
+                for name in self._parts[0].sums
+            }
             self._parts = [TableRows.from_keys(keys[firsts], self.level, sums)]
             self._stored_rows = self._settled_rows = len(firsts)
         return self._parts[0]
