@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 from regencli.errors import UsageError, quoted
 from regencli.options import ARGUMENTS, INPUT_FILE, STATE, SWITCH, Option, Record, option
+from regencli.records import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class ConfigOptions(Record):
     heading = "Many traces"
     bears_on_result = False

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
-from click.shell_completion import CompletionItem
 
 from regencli.options import SWITCH, Option, flag
+
+if TYPE_CHECKING:
+    from click.shell_completion import CompletionItem
 
 
 class FileType(click.ParamType):  # type: ignore[type-arg, unused-ignore]
@@ -16,6 +18,8 @@ class FileType(click.ParamType):  # type: ignore[type-arg, unused-ignore]
     name = "file"
 
     def shell_complete(self, ctx: click.Context, param: click.Parameter, incomplete: str) -> list[CompletionItem]:
+        from click.shell_completion import CompletionItem
+
         return [CompletionItem(incomplete, type="file")]
 
 

@@ -131,12 +131,12 @@ def _print(report: ResultSet, options: OutputOptions) -> None:
 
 def _table(report: ResultSet) -> bytes:
     """Draw the report with the width, the colours and the characters that standard output can take."""
-    import shutil
-
     from regencli.reports.terminal import encoded, render
 
     if not sys.stdout.isatty():
         return encoded(render(report, width=_PIPED_WIDTH), sys.stdout.encoding)
+    import shutil
+
     width = min(max(shutil.get_terminal_size().columns, _NARROWEST), _WIDEST)
     encoding = "ascii" if os.environ.get("TERM") in ("dumb", "linux") else sys.stdout.encoding
     return encoded(render(report, colour=_terminal_takes_colour(), width=width), encoding)

@@ -1,7 +1,8 @@
-"""The distinct values of an array of whole numbers, found by NumPy's quickest sort.
+"""The distinct values of a flat array without NaN, found by NumPy's quickest sort.
 
 `np.unique` gives the same answers. But it hashes whole numbers, or sorts them stably if it is asked for their first
-places, and either takes several times as long on the few thousand values that every result has to go through.
+places, and either takes several times as long on the few thousand values that every result has to go through. It
+also imports `numpy.ma`, which takes a fortieth of a short call.
 """
 
 from __future__ import annotations

@@ -9,20 +9,20 @@ rows before that, and with the previous surprises.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from regencli import thresholds
 from regencli.columns.arrow import Array
 from regencli.estimators.distributions import normal_multiplier, student_multiplier
+from regencli.records import frozen
 from regencli.sums.controls import DrawSums
 
 #: Surprises that are under this share of the mean are rounding.
 _ROUNDING = 1e-12
 
 
-@dataclass(frozen=True)
+@frozen
 class DrawDiagnostics:
     """What the draws of one control show."""
 

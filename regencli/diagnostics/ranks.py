@@ -8,6 +8,7 @@ import numpy as np
 
 from regencli import thresholds
 from regencli.columns.arrow import Array
+from regencli.columns.distinct import distinct
 from regencli.columns.per_run import places_within
 from regencli.estimators.distributions import normal_multiplier
 from regencli.results.diagnostics import Dependence, LevelChange
@@ -105,7 +106,7 @@ def distribution_gap(first: Array, last: Array) -> float | None:
     At each of some quantiles, McNemar's test compares how often only the one or only the other of a pair lies below.
     """
     both = np.sort(np.concatenate([first, last]))
-    levels = np.unique(both[np.linspace(0, len(both) - 1, COMPARED_QUANTILES).astype(int)])
+    levels = distinct(both[np.linspace(0, len(both) - 1, COMPARED_QUANTILES).astype(int)])
     first_is_below, last_is_below = first <= levels[:, None], last <= levels[:, None]
     gaps = np.abs(first_is_below.sum(axis=1) - last_is_below.sum(axis=1))
     discordant_pairs = np.maximum((first_is_below != last_is_below).sum(axis=1), 1)

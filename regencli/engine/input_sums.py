@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,8 +14,10 @@ from regencli.errors import NotEnoughDataError
 from regencli.quantities.base import Quantity
 from regencli.results import Parameters, Reading, ResultWarning
 from regencli.schema.parameters import ParameterWatch
-from regencli.traces.census import Census
 from regencli.traces.roll import Roll
+
+if TYPE_CHECKING:
+    from regencli.traces.census import Census
 
 
 @dataclass

@@ -19,7 +19,7 @@ _STDIN_DESCRIPTOR = 0
 _REPORT_START_BYTES = 4096
 #: An empty file, or the start of a report as JSON, XML, HTML or text. Tables are known by their columns instead.
 #: The text of a comparison may begin with its checks.
-_REPORT = re.compile(
+_REPORT = (
     rb'(?i)\Z|\{\s*"schema"|<\?xml|<!doctype html|(?:.*\n){0,6}?[ |]*(?:error:|(?:measure|state)[ |]++[^\n]*% interval)'
     rb"|(?-i:(?:.+\n){1,3}\r?\n\**(?:PASS|FAIL|UNDECIDED)\** [^\n]*(?:[<>]|&[lg]t;))"
 )
@@ -63,7 +63,7 @@ def _holds_no_trace(path: str, options: Options) -> bool:
     """Whether the file is one of regencli's own outputs, or is no trace by its content and by its name."""
     try:
         with open(path, "rb") as file:
-            if _REPORT.match(file.read(_REPORT_START_BYTES)):
+            if re.match(_REPORT, file.read(_REPORT_START_BYTES)):
                 return True
         with open_trace(path, options[FormatOptions], ReadMonitor(), Expectations()) as reader:
             Source(path, path, among_many=True).refuse_own_output(reader.header.names)

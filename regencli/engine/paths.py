@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import re
-from urllib.parse import unquote
 
 from regencli.errors import UsageError, quoted
 
@@ -12,9 +11,7 @@ from regencli.errors import UsageError, quoted
 COMPRESSED = r"(?:\.(?:gz|bz2|zst|zstd|xz))?"
 _SUFFIXES = r"(?:\.[A-Za-z][A-Za-z0-9]{0,6})?" + COMPRESSED
 #: KEY=VALUE. A value that is a number ends with the number. Any other ends before the next KEY=, or with the name.
-_PAIR = re.compile(
-    r"([^\W\d_][\w.]*+)=([-+]?\d++(?:\.\d++)?(?:[eE][-+]?\d++)?(?=[-_,;& ]|$)|[^=]*?(?=[-_,;& ][^-_,;& =]++=|$))"
-)
+_PAIR = r"([^\W\d_][\w.]*+)=([-+]?\d++(?:\.\d++)?(?:[eE][-+]?\d++)?(?=[-_,;& ]|$)|[^=]*?(?=[-_,;& ][^-_,;& =]++=|$))"
 
 
 def columns_of(path: str, pattern: str | None) -> dict[str, str] | None:
@@ -24,7 +21,9 @@ def columns_of(path: str, pattern: str | None) -> dict[str, str] | None:
     if "=" in path:
         without_suffixes = re.sub(rf"{_SUFFIXES}$", "", path, count=1)
         for part in without_suffixes.split("/"):
-            columns |= {unquote(key): unquote(value) for key, value in _PAIR.findall(part)}
+            from urllib.parse import unquote
+
+            columns |= {unquote(key): unquote(value) for key, value in re.findall(_PAIR, part)}
     if pattern is None:
         return columns
     match = _compiled(pattern).search(path)

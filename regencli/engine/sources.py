@@ -13,7 +13,6 @@ from functools import partial
 from regencli.engine.options import InputOptions
 from regencli.engine.paths import COMPRESSED, columns_of
 from regencli.errors import InputError, RegenError, UsageError, quoted
-from regencli.formats.constants import WithConstants
 from regencli.formats.header import folded
 from regencli.formats.opening import STDIN, open_trace
 from regencli.formats.options import FormatOptions
@@ -25,17 +24,14 @@ from regencli.records import frozen
 _RESULTS_HEADER = ["source", "group", "measure"]
 _CYCLES_HEADERS = (["source", "group", "run"], ["run", "start", "length"])
 #: Names that say that a file is a trace.
-_TRACE = re.compile(
-    r"\.(?:csv|tsv|psv|parquet|pq|arrows?|feather|ipc|jsonl|ndjson|vec|xvg)" + COMPRESSED + "$", re.IGNORECASE
-)
+_TRACE = r"(?i)\.(?:csv|tsv|psv|parquet|pq|arrows?|feather|ipc|jsonl|ndjson|vec|xvg)" + COMPRESSED + "$"
 #: Names that say that it is none: markers of data tools, documents, backups, pictures, source code and settings.
-_NO_TRACE = re.compile(
-    r"(?:^_(?:success|(?:common_)?metadata|(?:committed|started)_.*)"
+_NO_TRACE = (
+    r"(?i)(?:^_(?:success|(?:common_)?metadata|(?:committed|started)_.*)"
     r"|^(?:readme|licen[cs]e|makefile|changelog)(?:\.\w+)?"
     r"|~"
     r"|\.(?:md|rst|html?|xml|pdf|png|jpe?g|gif|svg|py|pyc|ipynb"
-    r"|r|sh|c|cc|cpp|h|java|toml|ya?ml|ini|cfg|ned|sca|vci|lock|bak|tmp|crc))$",
-    re.IGNORECASE,
+    r"|r|sh|c|cc|cpp|h|java|toml|ya?ml|ini|cfg|ned|sca|vci|lock|bak|tmp|crc))$"
 )
 #: Files and folders whose names start like this are hidden, or are other programs' working space.
 _HIDDEN_PREFIXES = (".", "~$", "__MACOSX", "__pycache__", "_temporary", "_delta_log")
@@ -86,7 +82,11 @@ class Source:
             expected = replace(expected, doubtful=self.doubtful, size=self.size, first_chunks=kept)
             opening = open_trace(self.trace, options, monitor, expected)
         with opening as reader:
-            yield WithConstants(reader, mentioned) if mentioned else reader
+            if mentioned:
+                from regencli.formats.constants import WithConstants
+
+                reader = WithConstants(reader, mentioned)
+            yield reader
 
     def setting(self, by: tuple[str, ...]) -> dict[str, str]:
         """Return the values that the path gives for these columns, in their order, as they are spelled there."""
@@ -218,7 +218,7 @@ def walk(directory: str, ancestors: tuple[str, ...] = ()) -> Iterator[tuple[str,
         else:
             is_pipe_or_device = os.path.exists(path) and not os.path.isfile(path)
             is_empty_marker = "." not in name and os.path.isfile(path) and not os.path.getsize(path)  # such as DONE
-            yield path, not (is_pipe_or_device or is_empty_marker or _NO_TRACE.search(name))
+            yield path, not (is_pipe_or_device or is_empty_marker or re.search(_NO_TRACE, name))
 
 
 def _natural_key(name: str) -> tuple[list[str | int], str]:
@@ -230,12 +230,12 @@ def _natural_key(name: str) -> tuple[list[str | int], str]:
 def _is_marker(path: str) -> bool:
     """Whether the file is one like _SUCCESS, which data tools leave beside their output."""
     name = os.path.basename(path)
-    return name.startswith("_") and bool(_NO_TRACE.search(name))
+    return name.startswith("_") and bool(re.search(_NO_TRACE, name))
 
 
 def is_doubtful(path: str) -> bool:
     """Whether the file's name fails to say that it is a trace."""
-    return not _TRACE.search(path)
+    return not re.search(_TRACE, path)
 
 
 def identity(path: str | int) -> object:

@@ -12,13 +12,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from regencli import thresholds
 from regencli.columns.arrow import Array
 from regencli.estimators.intervals import Residuals
+from regencli.records import frozen
 
 #: This is added to the diagonal of the standardised normal equations, so that collinear terms can be solved for.
 _RIDGE = 1e-10
@@ -26,7 +26,7 @@ _RIDGE = 1e-10
 _EXACT_FIT = 1e-6
 
 
-@dataclass(frozen=True)
+@frozen
 class Candidate:
     """A set of terms that may be used."""
 
@@ -36,7 +36,7 @@ class Candidate:
     handicap: float = 0.0
 
 
-@dataclass(frozen=True)
+@frozen
 class ControlledFit:
     """The regression that was chosen for one measure."""
 

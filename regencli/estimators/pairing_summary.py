@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from regencli.columns.arrow import Array
+from regencli.columns.distinct import distinct
 from regencli.estimators.paired import added_up, as_run_means
 from regencli.results.block_totals import BlockTotals
 
@@ -28,7 +29,7 @@ MOST_BLOCKS_PER_GROUP, MOST_BLOCKS = 128, 512
 def summarised(totals: BlockTotals, run_keys: Array, *, whole_runs: bool) -> dict[str, Any]:
     """Return the summary, in plain values. `run_keys` has the key of each run's label, by the run's number."""
     totals = as_run_means(totals) if whole_runs else totals
-    runs = np.unique(totals.runs)
+    runs = distinct(totals.runs)
     runs = runs[np.argsort(run_keys[runs], kind="stable")]
     group_size = -(-len(runs) // (MOST_GROUPS_OF_VALUES if whole_runs else MOST_GROUPS_OF_BLOCKS))
     group_of_run = np.zeros(runs.max() + 1, np.int64)

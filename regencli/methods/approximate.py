@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,7 +21,6 @@ from regencli.estimators.intervals import Residuals
 from regencli.estimators.linearised import ROUNDING, Linearised, Units
 from regencli.estimators.mean import RatioFit
 from regencli.estimators.options import IntervalOptions
-from regencli.estimators.quantiles import Distribution
 from regencli.methods.estimator import Estimated
 from regencli.methods.findings import Findings
 from regencli.methods.gathering import TraceSums
@@ -28,7 +28,10 @@ from regencli.methods.method import MeanEstimator, Method
 from regencli.results.diagnostics import SeriesDiagnostics
 from regencli.results.measure import Measure
 from regencli.results.messages import ResultWarning
-from regencli.sums.values import RewardValues
+
+if TYPE_CHECKING:
+    from regencli.estimators.quantiles import Distribution
+    from regencli.sums.values import RewardValues
 
 #: Durations count as unfinished if the last quarters of the runs lack this share of their values, and more than three
 #: standard errors of a Poisson count. The last few customers of a long run are fewer, and move no cut.
@@ -226,6 +229,8 @@ class ApproximateCycles(MeanEstimator):
         # The indicator of a rare value seems to forget faster than the series does, so the series sets the least.
         units = partial(approximate_units, sizes=series.sizes, least_relaxation_time=series.relaxation_time)
         replay = partial(values.replay, index, "blocks", kept_numbers)
+        from regencli.estimators.quantiles import Distribution
+
         return Distribution(replay, len(series.y), units, excursions=excursions)
 
 

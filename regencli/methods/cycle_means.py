@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 from regencli.columns.arrow import Array
 from regencli.diagnostics.variance import diagnose_variance
@@ -14,7 +15,6 @@ from regencli.estimators.intervals import Residuals, variance_interval
 from regencli.estimators.linearised import Linearised, independent_rows
 from regencli.estimators.mean import RatioFit
 from regencli.estimators.options import IntervalOptions
-from regencli.estimators.quantiles import Distribution
 from regencli.methods.corrections import CycleEstimators
 from regencli.methods.cycles import RegenerativeCycles
 from regencli.methods.estimator import Estimated
@@ -25,7 +25,10 @@ from regencli.results import Measure
 from regencli.results.diagnostics import NegativeTavc
 from regencli.sums.means import weights
 from regencli.sums.statistic import count
-from regencli.sums.values import RewardValues, among_cycles
+
+if TYPE_CHECKING:
+    from regencli.estimators.quantiles import Distribution
+    from regencli.sums.values import RewardValues
 
 #: Cycles whose lengths differ by less than this share differ only by the digits to which the clock was written. No
 #: random model has cycles that are so alike.
@@ -92,6 +95,9 @@ class CycleMeans(MeanEstimator):
         return cycles.in_blocks() if self._one_dependent else cycles
 
     def distribution(self, index: int, values: RewardValues) -> Distribution:
+        from regencli.estimators.quantiles import Distribution
+        from regencli.sums.values import among_cycles
+
         replay = partial(values.replay, index, "cycles", partial(among_cycles, self.cutter))
         return Distribution(
             replay, count(self.rows), self.units, tails=len(self.cutter.runs), pooled_runs=self.pooled_runs

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,7 +15,6 @@ from regencli.diagnostics.ranks import distribution_gap
 from regencli.errors import Advice, InputError, Message, NotEnoughDataError, UsageError, quoted
 from regencli.estimators.mean import CANCELLATION, RatioFit, run_weights
 from regencli.estimators.options import IntervalOptions
-from regencli.estimators.semiregenerative import Chain
 from regencli.marking.markers import Marker, shown
 from regencli.marking.marking import NO_REGENERATION_ADVICE, Marking, StateChoice
 from regencli.marking.return_set import MemberMarker, SetMarker
@@ -24,12 +24,15 @@ from regencli.results import Regeneration, ResultWarning, Span
 from regencli.results.diagnostics import CycleRule
 from regencli.sums.blocks import NO_ROWS_LEFT
 from regencli.sums.cutter import Collector, CycleCutter, S
-from regencli.sums.cycle_ends import EndStates, FirstCycles
 from regencli.sums.means import weights
-from regencli.sums.pairs import PairSums, Pieces
 from regencli.sums.rewards import Rewards
 from regencli.sums.statistic import Statistic, Sums
 from regencli.sums.table import CycleTable
+
+if TYPE_CHECKING:
+    from regencli.estimators.semiregenerative import Chain
+    from regencli.sums.cycle_ends import FirstCycles
+    from regencli.sums.pairs import PairSums
 
 
 class RegenerativeCycles:
@@ -69,6 +72,8 @@ class RegenerativeCycles:
         cycle_marker = self.marker
         if isinstance(self.marker, SetMarker):
             assert choice.anchor is not None
+            from regencli.sums.pairs import PairSums, Pieces
+
             pair_sums = PairSums(list(products), identity_of(choice.anchor), per_reference_cycle)
             self.pieces = CycleCutter(self.marker, Pieces(rewards, self.marker), pair_sums)
             cycle_marker = MemberMarker(self.marker, choice.anchor)
@@ -76,6 +81,8 @@ class RegenerativeCycles:
 
         self._end_states: CycleCutter[FirstCycles] | None = None
         if marking.starting_state is not None:
+            from regencli.sums.cycle_ends import EndStates, FirstCycles
+
             self._end_states = CycleCutter(cycle_marker, EndStates(marking.starting_state), FirstCycles())
         cutters = (self.pieces, self.cutter, self._end_states)
         self.collectors: list[Collector] = [cutter for cutter in cutters if cutter is not None]
@@ -140,6 +147,8 @@ class RegenerativeCycles:
                 f"{self.choice.seen} Give one of those states, or leave out --return-state.",
                 "never-visited",
             )
+        from regencli.estimators.semiregenerative import Chain
+
         chain = Chain(cells, identity_of(reference))
         findings.regeneration = {**regeneration_of(self.marker, self.choice), "states": len(cells.states)}
         if chain.stranded_share > thresholds.STRANDED_SHARE:

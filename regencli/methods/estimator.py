@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,13 +15,15 @@ from regencli.estimators.linearised import NO_TAILS, Linearised, Units
 from regencli.estimators.mean import RatioFit
 from regencli.estimators.options import IntervalOptions
 from regencli.estimators.paired import with_slopes
-from regencli.estimators.quantiles import Replay
 from regencli.methods.findings import Findings, Remark
 from regencli.methods.gathering import TraceSums
 from regencli.records import frozen
 from regencli.results import Measure
 from regencli.results.block_totals import BlockTotals
 from regencli.sums.table import row_keys
+
+if TYPE_CHECKING:
+    from regencli.estimators.quantiles import Replay
 
 
 @frozen

@@ -6,7 +6,7 @@ import copy
 from collections.abc import Sequence
 from dataclasses import field
 from functools import cached_property
-from typing import Self, TypeVar
+from typing import TYPE_CHECKING, Self, TypeVar
 
 from regencli.diagnostics.copies import find_copies
 from regencli.marking.markers import Marker
@@ -19,8 +19,10 @@ from regencli.sums.cutter import Collector
 from regencli.sums.extremes import ExtremeRows
 from regencli.sums.rewards import Rewards
 from regencli.sums.run_ends import RunEnds
-from regencli.sums.values import RewardValues
 from regencli.traces.roll import Roll
+
+if TYPE_CHECKING:
+    from regencli.sums.values import RewardValues
 
 
 @frozen
@@ -85,6 +87,8 @@ class TraceSums:
         self.values: RewardValues | None = None
         if setup.probabilities:
             markers = [each.marker for each in self._own.values() if each.marker is not None]
+            from regencli.sums.values import RewardValues
+
             self.values = RewardValues(setup.rewards, markers[0] if markers else None, self.block_sums)
 
     @property

@@ -9,6 +9,7 @@ from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
 from importlib import import_module
+from typing import TYPE_CHECKING
 
 from regencli.diagnostics.rhat import split_rhat
 from regencli.diagnostics.variance import diagnose_variance
@@ -17,7 +18,6 @@ from regencli.estimators.intervals import around, jackknife, variance_interval
 from regencli.estimators.linearised import Linearised
 from regencli.estimators.mean import RatioFit
 from regencli.estimators.options import IntervalOptions
-from regencli.estimators.quantiles import Distribution
 from regencli.methods.corrections import ESTIMATORS, resampled_corrections
 from regencli.methods.estimator import Estimated, Estimator
 from regencli.methods.gathering import MeanSetup, OwnSums, TraceSums
@@ -26,7 +26,10 @@ from regencli.records import frozen
 from regencli.results import Estimate, Measure, MethodInfo
 from regencli.results.diagnostics import UncutStart
 from regencli.sums.blocks import Blocks
-from regencli.sums.values import RewardValues
+
+if TYPE_CHECKING:
+    from regencli.estimators.quantiles import Distribution
+    from regencli.sums.values import RewardValues
 
 
 class MeanEstimator(Estimator):

@@ -34,6 +34,8 @@ return set, `semiregenerative.py` takes the place of step 3, after Calvin, Glynn
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 from regencli.estimators.options import IntervalOptions
 from regencli.marking.return_set import MemberMarker, SetMarker
 from regencli.methods.cycle_means import CycleMeans
@@ -42,10 +44,12 @@ from regencli.methods.gathering import MeanSetup, OwnSums, TraceSums
 from regencli.methods.method import Method
 from regencli.methods.warnings import unpaid_impulses
 from regencli.sums.cutter import CycleCutter
-from regencli.sums.cycle_ends import UnpaidImpulses
 from regencli.sums.means import MeanSums
 from regencli.sums.rewards import Rewards
 from regencli.sums.table import CycleTable
+
+if TYPE_CHECKING:
+    from regencli.sums.cycle_ends import UnpaidImpulses
 
 
 class CycleSums(OwnSums):
@@ -71,6 +75,8 @@ class CycleSums(OwnSums):
         #: The last row of a generated cycle only closes it, so an impulse there is lost. This counts such rows.
         self.unpaid: UnpaidImpulses | None = None
         if marker.closes_runs and setup.timed:
+            from regencli.sums.cycle_ends import UnpaidImpulses
+
             self.unpaid = UnpaidImpulses([reward.expression for reward in rewards.items if reward.impulse], rewards.per)
             self.collectors.append(self.unpaid)
 

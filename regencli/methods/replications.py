@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,13 +14,15 @@ from regencli.estimators.intervals import Residuals
 from regencli.estimators.linearised import whole_runs
 from regencli.estimators.mean import RatioFit
 from regencli.estimators.options import IntervalOptions
-from regencli.estimators.quantiles import Distribution
 from regencli.methods.estimator import Estimated
 from regencli.methods.findings import Findings
 from regencli.methods.gathering import TraceSums
 from regencli.methods.method import MeanEstimator, Method
 from regencli.results.diagnostics import Diagnostics
-from regencli.sums.values import RewardValues
+
+if TYPE_CHECKING:
+    from regencli.estimators.quantiles import Distribution
+    from regencli.sums.values import RewardValues
 
 
 class Replications(MeanEstimator):
@@ -84,6 +87,8 @@ class Replications(MeanEstimator):
 
         def unit_numbers(runs: Array, places: Array, level: int) -> Array:
             return np.searchsorted(all_runs, runs)
+
+        from regencli.estimators.quantiles import Distribution
 
         return Distribution(partial(values.replay, index, "blocks", unit_numbers), len(all_runs), self.units)
 

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from regencli.errors import counted
+from regencli.records import frozen
 from regencli.results import Measure
 from regencli.results.rounding import level, number, share, with_interval
 
@@ -14,7 +15,7 @@ from regencli.results.rounding import level, number, share, with_interval
 _ERROR_FOR_WHOLE_NUMBERS = 10
 
 
-@dataclass(frozen=True)
+@frozen
 class MeasureRow:
     """One estimate, as rounded text."""
 

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from regencli.options import OUTPUT_PATH, SWITCH, Record, one_of, option
+from regencli.records import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class OutputOptions(Record):
     """The format of a report, its level of detail, and the file that it goes to."""
 

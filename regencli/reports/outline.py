@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from regencli.errors import counted, listed
-from regencli.reports import inspection, many, words
+from regencli.reports import words
 from regencli.reports.advice import run_length_advice
 from regencli.reports.blocks import (
     FEWEST_POINTS_TO_FOLD,
@@ -51,11 +51,15 @@ def blocks(report: ResultSet, *, for_screen: bool = False) -> Iterator[Block]:
     lists_states = report.command == "states" and bool(estimated)
     if report.command == "inspect":
         for result in report.results:
+            from regencli.reports import inspection
+
             yield from inspection.blocks(result)
     elif len(report.results) == 1 or lists_states:
         for result in report.results:
             yield from _in_full(result, report.verbose, lists_states)
     elif report.results:
+        from regencli.reports import many
+
         yield from many.blocks(report.results, verbose=report.verbose, for_screen=for_screen)
         if report.verbose:
             for result in estimated:

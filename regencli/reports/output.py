@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import importlib.util
-import json
 import os
 from collections.abc import Iterator
 from typing import BinaryIO
@@ -85,6 +84,8 @@ def write(report: ResultSet, chosen: str, file: BinaryIO) -> None:
         else:
             flat.write_cycles_parquet(report, file)
     elif chosen == "json":
+        import json
+
         file.write(json.dumps(report.to_dict(), indent=2, allow_nan=False).encode() + b"\n")
     else:
         module = importlib.import_module(f"regencli.reports.{'terminal' if chosen == 'table' else chosen}")

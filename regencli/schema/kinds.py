@@ -21,6 +21,7 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
+from regencli.columns.distinct import distinct
 from regencli.errors import listed, quoted
 from regencli.schema.logs import is_event_log
 from regencli.schema.measures import is_duration
@@ -65,7 +66,7 @@ def is_a_category(sample: Sample, name: str) -> bool:
     if sample.kind(name) == "text":
         return sample.distinct(name) <= min(MOST_FOUND_LABELS, sample.size(name) / 2)
     values = sample.values(name)
-    return values is not None and set(np.unique(values.numbers)[:3].tolist()) <= {0, 1}
+    return values is not None and set(distinct(values.numbers)[:3].tolist()) <= {0, 1}
 
 
 def _has_a_row_per_entity(schema: Schema, sample: Sample, names: Sequence[str]) -> bool:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from regencli.columns.arrow import Array
+from regencli.columns.distinct import distinct
 from regencli.columns.types import label_identities, value_at
 from regencli.columns.values import format_value
 from regencli.errors import quoted
@@ -76,7 +77,7 @@ def _states(sample: Sample, event: str, times: Array, order: Array, is_first: Ar
     events = label_identities(sample.column(event))
     _, first_rows, state_of_row = np.unique(events, return_index=True, return_inverse=True)
     start_together = bool((times[order][is_first] == times[0]).all())
-    start_alike = len(np.unique(events[order][is_first])) == 1
+    start_alike = len(distinct(events[order][is_first])) == 1
     logs_first_states = start_together or len(first_rows) > 2 or not start_alike
     # The state that holds for the least time comes first, as that is the one whose number a user limits.
     time_in_state = np.bincount(state_of_row[order][:-1], np.diff(times[order]) * ~is_first[1:], len(first_rows))

@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
+from regencli.columns.distinct import distinct
 from regencli.errors import for_shell, listed, quoted
 from regencli.expressions.parser import spelled_name
 from regencli.formats.reader import FileMetadata
@@ -86,7 +87,7 @@ def is_duration(name: str, values: Values) -> bool:
     """
     if not named(name, Hint.DURATION):
         return False
-    negatives = np.unique(values.numbers[values.numbers < 0])
+    negatives = distinct(values.numbers[values.numbers < 0])
     is_a_length = len(negatives) == 0 or (len(negatives) == 1 and negatives[0] in SMALL_SENTINELS)
     return is_a_length and not values.counts_up_and_down
 
@@ -169,7 +170,7 @@ def sentinel_doubts(name: str, values: Values, *, may_be_blank: bool, can_filter
     sentinel = int(values.numbers.min())
     is_sentinel = values.numbers == sentinel
     rest = values.numbers[~is_sentinel]
-    if len(np.unique(rest)) < 3 or rest.min() < 0:
+    if len(distinct(rest)) < 3 or rest.min() < 0:
         return
     if sentinel <= -99 and -sentinel > SENTINEL_APART * max(rest.max(), 1):
         return  # It is so far out that the check of every row reports it.

@@ -117,7 +117,7 @@ class Sample:
         """Whether a column has no value on some row."""
         column = self.column(name)
         if isinstance(column, Labels):
-            return any(column.levels.values[level] in MISSING_LABELS for level in np.unique(column.codes))
+            return any(column.levels.values[level] in MISSING_LABELS for level in distinct(column.codes))
         return isinstance(column, np.ndarray) and bool((column != column).any())
 
     def is_blank(self, name: str) -> bool:

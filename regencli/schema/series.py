@@ -6,7 +6,6 @@ last one with its label more than it does the row before it. A column that only 
 
 from __future__ import annotations
 
-import json
 import math
 from collections.abc import Sequence
 from itertools import combinations
@@ -14,6 +13,7 @@ from itertools import combinations
 import numpy as np
 
 from regencli.columns.arrow import Array
+from regencli.columns.distinct import distinct
 from regencli.columns.types import value_at
 from regencli.columns.values import Value, format_value
 from regencli.errors import for_shell, listed, quoted
@@ -75,6 +75,8 @@ def mixed_series(labels: Sequence[str], values: Sequence[Value], *, has_runs: bo
     if options[0] == "--run":
         advice = f"If they are runs of one model, give {{}}; to get a result for each, give {by}."
     else:
+        import json
+
         only_first = f"{spelled_name(name)} == {json.dumps(values[0], ensure_ascii=False)}"
         advice = f"Give {{}} to get a result for each, or --where {for_shell(only_first)} for one."
         if not has_runs:
@@ -171,7 +173,7 @@ def _labels_of_repeats(schema: Schema, sample: Sample, candidates: list[str]) ->
         keys = sample.keys(labels)
         if keys is None or sample.distinct(*key, *labels) < (1 - UNEXPLAINED_SHARE) * rows:
             continue
-        kinds = len(np.unique(keys))
+        kinds = len(distinct(keys))
         in_blocks = np.count_nonzero(keys[1:] != keys[:-1]) == kinds - 1
         if kinds * positions <= (2 if in_blocks else 1) * GRID_SLACK * rows:
             return list(labels)
@@ -191,7 +193,7 @@ def _label_of_paths(schema: Schema, sample: Sample, names: Sequence[str], candid
         if keys is None or (runs is not None and len(keys) != len(runs)):
             continue
         keys = keys[in_one_run]
-        if not 2 <= len(np.unique(keys)) <= len(keys) / 3:
+        if not 2 <= len(distinct(keys)) <= len(keys) / 3:
             continue
         # The first measure that is not the label itself shows whether the rows follow on from each other.
         others = (sample.numbers(other) for other in measured if other != name)

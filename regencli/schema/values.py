@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from regencli.columns.arrow import Array
+from regencli.columns.distinct import distinct
 from regencli.records import frozen
 
 #: Fewer steps from row to row may rise, or alternate, by chance.
@@ -71,7 +72,7 @@ class Values:
 
     @cached_property
     def distinct(self) -> int:
-        return len(np.unique(self.numbers))
+        return len(distinct(self.numbers))
 
     @cached_property
     def is_whole(self) -> bool:
@@ -274,8 +275,10 @@ class Values:
     @property
     def moves_on_a_grid(self) -> bool:
         """Whether it moves by a few fixed amounts, as a count does that is divided by the size of the system."""
-        moves = np.abs(self.steps[self.steps != 0])
-        return len(moves) > STEPS_TO_OVERRULE and len(np.unique(np.round(moves / np.median(moves), 1))) <= FEW_VALUES
+        moves = np.sort(np.abs(self.steps[self.steps != 0]))
+        return (
+            len(moves) > STEPS_TO_OVERRULE and len(distinct(np.round(moves / moves[len(moves) // 2], 1))) <= FEW_VALUES
+        )
 
     @property
     def is_new_on_every_row(self) -> bool:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 import pyarrow as pa
 from numpy.typing import ArrayLike
 
 from regencli.columns.arrow import Array, from_numpy
 from regencli.errors import InputError, NotEnoughDataError, UsageError, counted
+from regencli.records import frozen
 from regencli.results import ResultWarning
 
 #: With this many times more runs than steps, the runs are more likely to be in the columns than in the rows.
@@ -18,7 +17,7 @@ RUNS_PER_STEP_IF_TRANSPOSED = 10
 _READABLE_TYPES = frozenset(map(np.dtype, ["?", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "f4", "f8"]))
 
 
-@dataclass(frozen=True)
+@frozen
 class Runs:
     """One argument's numbers, run after run. They share the caller's memory wherever its layout allows."""
 

@@ -13,7 +13,7 @@ columns that they use, and other steady columns.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from functools import cached_property, partial
 from itertools import combinations_with_replacement
 from typing import Literal, Self, TypeAlias
@@ -22,6 +22,7 @@ import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.expressions.parser import Expression
+from regencli.records import frozen
 from regencli.sums.cutter import Absorb
 from regencli.sums.grid import Grid
 from regencli.traces.window import Window
@@ -45,7 +46,7 @@ Family: TypeAlias = Literal[
 ]
 
 
-@dataclass(frozen=True)
+@frozen
 class Control:
     """A random input that is logged, and its exact mean."""
 
@@ -53,7 +54,7 @@ class Control:
     mean: float
 
 
-@dataclass(frozen=True)
+@frozen
 class Predictor:
     """A value that describes the model's state, standardised by its mean and spread in the pilot run."""
 
@@ -64,7 +65,7 @@ class Predictor:
     can_be_curved: bool
 
 
-@dataclass(frozen=True)
+@frozen
 class Term:
     """One sum of mean zero, with the indices of the controls and the predictors that it is made of."""
 
@@ -77,7 +78,7 @@ class Term:
         return self.family in ("change", "curved change", "paired change")
 
 
-@dataclass(frozen=True)
+@frozen
 class ControlTerms:
     """All the terms that are summed. Which of them are used is decided at the end, for each measure."""
 
@@ -187,7 +188,7 @@ def _rows_of(window: Window, design: ControlTerms) -> _ControlRows:
     return window.cached_live((id(design), "control rows"), lambda: _ControlRows(window, design))
 
 
-@dataclass(frozen=True)
+@frozen
 class DrawSums:
     """Sums over all rows. The first axis is the control, whose draws less their stated mean are the surprises d."""
 

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.columns.types import is_among
 from regencli.records import frozen
-from regencli.traces.census import Census
+
+if TYPE_CHECKING:
+    from regencli.traces.census import Census
 
 
 @frozen

@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -23,9 +24,11 @@ from regencli.schema.measures import may_be_cut_off
 from regencli.schema.options import TraceOptions
 from regencli.schema.suspects import SuspectValues
 from regencli.traces.blanks import Blanks, text_at
-from regencli.traces.census import CensusTaker
 from regencli.traces.conversion import INFINITY, Converter
 from regencli.traces.layout import Layout
+
+if TYPE_CHECKING:
+    from regencli.traces.census import CensusTaker
 
 
 class Validator:
@@ -68,6 +71,8 @@ class Validator:
         #: It follows the runs before any rows are taken away, where some may lose all of theirs.
         self.census_taker: CensusTaker | None = None
         if layout.where or (layout.by and layout.needs.whole_runs):
+            from regencli.traces.census import CensusTaker
+
             self.census_taker = CensusTaker(layout, stream, in_full=layout.needs.whole_runs)
 
     def __call__(self, rows: Rows) -> Rows:

@@ -65,7 +65,7 @@ def test_the_changes_share_a_chart_unless_they_have_no_ratio(sides):
 def test_a_report_that_begins_with_checks_is_known_as_a_report(sides, render):
     from regencli.engine.overwriting import _REPORT
 
-    assert _REPORT.match(render(compared(sides, check=[f"a.diff < {limit}" for limit in range(2, 9)])).encode())
+    assert re.match(_REPORT, render(compared(sides, check=[f"a.diff < {limit}" for limit in range(2, 9)])).encode())
     assert not _REPORT.match(b"result,x\n\nPASS,1\nFAIL,2\n")
 
 

@@ -8,6 +8,7 @@ import os
 import re
 from collections.abc import Collection
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -18,12 +19,9 @@ from regencli.columns.types import Column, Labels, Levels
 from regencli.errors import InputError, RowError, quoted
 from regencli.formats import cells, reader
 from regencli.formats.arrow_csv import read_csv
-from regencli.formats.delimited.detection import detect
 from regencli.formats.delimited.dialect import NO_SEPARATOR, NOT_A_TABLE, SEPARATOR_NAMES, SPACES, Dialect
 from regencli.formats.delimited.plain import plain_table
-from regencli.formats.delimited.prose import line_of_prose
 from regencli.formats.delimited.tables import AnotherTableError, Table, chosen_table, only_table
-from regencli.formats.delimited.tidy import Tidier
 from regencli.formats.header import Header
 from regencli.formats.lines import (
     ends_within_quotes,
@@ -38,6 +36,9 @@ from regencli.formats.reader import MAX_SAMPLE_BYTES, FileMetadata, Kind, Openin
 from regencli.formats.rows import Rows
 from regencli.formats.streams import Stream, count_in, decoded, without_first
 from regencli.formats.text import Parsed, TextReader
+
+if TYPE_CHECKING:
+    from regencli.formats.delimited.tidy import Tidier
 
 #: Questions about the file as a whole look at so many columns, which keeps very wide files quick.
 INSPECTED_COLUMNS = 100
@@ -83,7 +84,11 @@ class DelimitedReader(TextReader):
     def __init__(self, opening: Opening, known_names: tuple[str, ...] = (), dialect: Dialect | None = None) -> None:
         """Detect the dialect, unless it is given. The header is told by the format's `known_names`, or the user's."""
         start, options = opening.start, opening.options
-        self.dialect = dialect = dialect or detect(start, options, known_names or opening.expected.names)
+        if dialect is None:
+            from regencli.formats.delimited.detection import detect
+
+            dialect = detect(start, options, known_names or opening.expected.names)
+        self.dialect = dialect
         name = SEPARATOR_NAMES.get(dialect.separator, repr(dialect.separator))
         description = "one-column text" if dialect.separator == NO_SEPARATOR else f"{name}-separated text"
         names = None if dialect.names is None else dialect.names[: dialect.width]
@@ -141,6 +146,8 @@ class DelimitedReader(TextReader):
 
     @cached_property
     def _tidier(self) -> Tidier:
+        from regencli.formats.delimited.tidy import Tidier
+
         return Tidier(self.dialect)
 
     def _keep_back(self, chunk: bytes) -> int:
@@ -328,6 +335,8 @@ class DelimitedReader(TextReader):
         text, names = decoded(self.first_lines), self.dialect.names
         if names and self.holds_values() and " ".join(names) not in text.splitlines():  # A label would recur.
             return None
+        from regencli.formats.delimited.prose import line_of_prose
+
         return line_of_prose(text, self.dialect.separator)
 
     def require_table(self) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -21,6 +21,7 @@ from regencli.estimators.paired import from_influences
 from regencli.methods.estimator import Estimated, Estimator
 from regencli.methods.findings import Remark
 from regencli.methods.gathering import TraceSums
+from regencli.records import frozen
 from regencli.results import Estimate, Measure, ResultWarning
 from regencli.results.block_totals import BlockTotals
 from regencli.results.measure import ControlDraws, ControlUse
@@ -38,7 +39,7 @@ _LOG_THE_STANDARD_DRAW = (
 )
 
 
-@dataclass(frozen=True)
+@frozen
 class RegressionRows:
     """The rows that all measures are regressed over: the blocks of time after a warm-up, or whole runs."""
 

@@ -15,7 +15,6 @@ from typing import TYPE_CHECKING
 
 from regencli.errors import NotEnoughDataError
 from regencli.estimators.linearised import Units
-from regencli.estimators.paired_quantiles import with_quantile
 from regencli.marking.options import MarkingOptions
 from regencli.methods.estimator import Estimated, Estimator
 from regencli.methods.findings import Findings, Remark
@@ -337,6 +336,8 @@ def _with_quantiles(totals: BlockTotals | None, estimator: Estimator, estimates:
     for each in estimates:
         _, *quantiles = each.measure.with_its_quantiles()
         for quantile in quantiles:
+            from regencli.estimators.paired_quantiles import with_quantile
+
             totals = with_quantile(totals, quantile, estimator.values_in_blocks(each, totals), whole_runs=whole_runs)
     return totals
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 from regencli.errors import UsageError
 from regencli.estimators.linearised import Units
@@ -15,12 +16,14 @@ from regencli.options import Options
 from regencli.quantities.means.formulas import MomentEstimates
 from regencli.quantities.means.moments import moments_of_rows
 from regencli.quantities.means.options import EndOptions, MeanOptions
-from regencli.quantities.means.outcomes import Outcomes
 from regencli.results.messages import ResultWarning
 from regencli.results.method import MethodInfo
 from regencli.traces.layout import Layout
 from regencli.traces.plan import MeasurePlan
 from regencli.traces.window import Window
+
+if TYPE_CHECKING:
+    from regencli.quantities.means.outcomes import Outcomes
 
 #: The options that only some modes and methods can use, each with what it applies to. A note reports any that is given
 #: in vain. The driver itself applies the other options.

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 from regencli.methods.cycle_means import CycleMeans
 from regencli.methods.estimator import Estimated, Estimator
 from regencli.methods.gathering import TraceSums
 from regencli.methods.regenerative import CycleSums
-from regencli.quantities.means.charts import TraceStart, charts_of
 from regencli.quantities.means.trajectories import SampledRows, trajectory_of
 from regencli.results import Measure
 from regencli.results.charts import Charts, Trajectory
 from regencli.sums.cutter import Collector
+
+if TYPE_CHECKING:
+    from regencli.quantities.means.charts import TraceStart
 
 #: This many measures get a picture of their trajectory. Nobody would look through more.
 MOST_TRAJECTORIES = 60
@@ -26,6 +30,8 @@ class Pictures:
         self._start: TraceStart | None = None
         self._sample: SampledRows | None = None
         if for_report and CycleSums in sums:
+            from regencli.quantities.means.charts import TraceStart
+
             self._start = TraceStart(sums[CycleSums].cycles.marker, rewards.items[0])
         if for_report and sums.block_sums is not None:
             self._sample = SampledRows(rewards)
@@ -49,6 +55,8 @@ class Pictures:
         if len(pictured) > MOST_MEASURES_WITH_CYCLE_CHARTS:
             pictured = []
         fits = {measure.label: estimator.fit(index) for index, measure in pictured}
+        from regencli.quantities.means.charts import charts_of
+
         return charts_of(self._start, estimator.cutter.sink, estimator.rows, fits, estimator)
 
 

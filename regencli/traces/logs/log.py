@@ -6,7 +6,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,11 +18,13 @@ from regencli.results import ResultWarning
 from regencli.schema.decide import Request
 from regencli.schema.options import TraceOptions
 from regencli.schema.schema import ColumnRole
-from regencli.traces.census import CensusTaker
 from regencli.traces.layout import Layout
 from regencli.traces.needs import Needs
 from regencli.traces.sorting import sorted_within_runs
 from regencli.traces.validation import Validator
+
+if TYPE_CHECKING:
+    from regencli.traces.census import CensusTaker
 
 
 class EventsOutOfOrderError(InputError):
