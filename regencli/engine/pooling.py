@@ -120,6 +120,8 @@ class _Pool:
 
     def __init__(self, first: InputSums) -> None:
         self.sums = first
+        #: Inputs that were reduced together follow each other, and share a quantity that must be added only once.
+        self._latest_quantity = first.quantity
         self._paths = [first.path_columns]
         #: The first input's notes that every other input has too.
         self._common_notes = set(first.notes)
@@ -135,7 +137,9 @@ class _Pool:
                 "columns differ. Name the columns with --time, --state and --reward.",
                 "unlike-traces",
             )
-        sums.quantity.merge(other.quantity)
+        if other.quantity is not self._latest_quantity:
+            sums.quantity.merge(other.quantity)
+            self._latest_quantity = other.quantity
         sums.rows += other.rows
         sums.run_keys += other.run_keys
         sums.roll = sums.roll.followed_by(other.roll)

@@ -16,13 +16,13 @@ from regencli.engine.options import GateOptions, InputOptions
 from regencli.engine.overwriting import refuse_overwriting
 from regencli.engine.scan import ScanSettings
 from regencli.engine.sources import Source, are_chains, expand, no_traces
-from regencli.engine.stopping import SequentialStop
 from regencli.engine.trial import with_tried_advice
-from regencli.engine.workers import in_processes, run_jobs, suit_processes
+from regencli.engine.workers import run_jobs, suit_processes
 from regencli.errors import ExitCode, Message, NotEnoughDataError, UsageError
 from regencli.formats.options import FormatOptions
 from regencli.formats.reader import ReadMonitor
 from regencli.options import Options, Trace
+from regencli.processes import in_processes
 from regencli.quantities.base import Choices, QuantityFactory
 from regencli.quantities.command import Command
 from regencli.records import frozen
@@ -104,7 +104,7 @@ class Analysis:
         if fills_the_cores and inputs.scheduler is None and self.caller.may_spawn and suit_processes(sources):
             on_one_core = replace(self, options=self.options.changed(jobs=1), caller=Caller())
             tasks = [partial(on_one_core._pool, members, name) for members in settings.values()]
-            pools = in_processes(tasks, cores, per_message=1)
+            pools = in_processes(tasks, cores)
         else:
             pools = (self._pool(members, name) for members in settings.values())
 
@@ -145,7 +145,11 @@ class Analysis:
             settings = ScanSettings(
                 self.quantity, monitor=monitor, choices=choices, stream=stream, matched=self.matched
             )
-            stop = SequentialStop(gates, self.caller.on_estimate) if gates.stop else None
+            stop = None
+            if gates.stop:
+                from regencli.engine.stopping import SequentialStop
+
+                stop = SequentialStop(gates, self.caller.on_estimate)
             jobs.append(Job(source, self.options, settings, stop))
 
         finished = zip(sources, run_jobs(jobs, self.options, self.caller.may_spawn), strict=True)

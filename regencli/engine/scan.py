@@ -9,56 +9,47 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from regencli import thresholds
 from regencli.columns.types import Labels
 from regencli.engine.declared import with_declared
-from regencli.engine.expectations import expectations_of, words_in
+from regencli.engine.expectations import expectations_of
 from regencli.engine.groups import group_label, parameter_value, parse_text
 from regencli.engine.input_sums import InputSums
 from regencli.engine.options import GateOptions
-from regencli.engine.piece import Piece, Seams
 from regencli.engine.pilot import PilotRun, is_enough_for_pilot
 from regencli.engine.reading import reading_of
+from regencli.engine.setup import Setup, set_up
 from regencli.engine.sources import Source
 from regencli.errors import NotEnoughDataError, UsageError, listed, quoted
 from regencli.formats.header import folded
 from regencli.formats.options import FormatOptions
-from regencli.formats.reader import BLOCK_CELLS, Expectations, Reader, ReadingInterruptedError, ReadMonitor, no_rows
+from regencli.formats.reader import Expectations, Reader, ReadingInterruptedError, ReadMonitor, no_rows
 from regencli.formats.rows import Rows, in_blocks_of
-from regencli.formats.wrapping import FirstRows
-from regencli.marking.options import MarkingOptions
 from regencli.options import Options
 from regencli.quantities.base import Choices, QuantityFactory
 from regencli.records import frozen
 from regencli.results import Parameters, ResultWarning
-from regencli.schema.decide import Request
-from regencli.schema.options import LogOptions, MeasureOptions, RewardOptions, TraceOptions
+from regencli.schema.options import TraceOptions
 from regencli.schema.parameters import ParameterWatch, labels_runs, surveyed_parameters
-from regencli.schema.schema import Doubt
-from regencli.sums.cutter import Absorb
 from regencli.threads import in_order
-from regencli.traces.census import CensusTaker
 from regencli.traces.clock import ticks_of
-from regencli.traces.computed import with_computed
 from regencli.traces.layout import Layout
 from regencli.traces.logs.log import EventsOutOfOrderError, LogReader
-from regencli.traces.needs import Needs
 from regencli.traces.runs import Runs
 from regencli.traces.sorting import sorted_within_runs
 from regencli.traces.timeline import MARGIN
 from regencli.traces.validation import Validator
 from regencli.traces.window import Window
 
+if TYPE_CHECKING:
+    from regencli.engine.piece import Piece, Seams
+    from regencli.traces.census import CensusTaker
+
 #: Each group keeps its own sums. A column with more values than this holds measurements, not labels.
 MAX_GROUPS = 10_000
-#: The most rows times sums per row that are reduced at once. That is 16 MiB of sums, should every row be a cycle.
-MAX_WINDOW_CELLS = 1 << 21
-#: A costly quantity makes about this many temporary numbers per row.
-COSTLY_WIDTH = 48
 
 
 @frozen
@@ -76,6 +67,8 @@ class ScanSettings:
     matched: bool = False
     #: The part of the trace to read, if it is not the whole.
     piece: Piece | None = None
+    #: The setup of an earlier input of the same pool. It serves this input too, if that begins alike.
+    precedent: Setup | None = None
     #: The trace is taken to end after this many rows.
     most_rows: int | None = None
     #: This is called with each table of the input, and its options, before anything is decided about it.
@@ -104,48 +97,30 @@ class Scan:
         self._source = source
         self._settings = settings
         if settings.most_rows is not None:
+            from regencli.formats.wrapping import FirstRows
+
             reader = FirstRows(reader, settings.most_rows)
         if settings.on_open is not None:
             settings.on_open(reader, options)
-        self.reader, layout = _laid_out(reader, options, expected)
-        self._all_options = options
-        self._options = layout.options
-
-        #: The quantity before it has made its choices. Each group starts a copy of it.
-        self.template = settings.quantity(layout, options)
-        self.reader.clock = layout.time
-
-        # The quantity has now asked for its columns, so it is known which ones are left to watch and to validate.
-        layout = layout.meeting(self.template.needs)
-        self._possible_parameters = layout.possible_parameters
-        self._step = layout.schema.step if layout.time is None else None
-        self.layout = layout.meeting(Needs(watched=frozenset(filter(None, [*self._possible_parameters, self._step]))))
+        self.reader, self.setup = set_up(reader, options, settings.quantity, expected, settings.precedent)
+        self.layout, self.template = self.setup.layout, self.setup.template
+        self._options = self.layout.options
+        self.reader.clock = self.layout.time
         self._validator = Validator(self.layout, self._options, settings.stream)
         if isinstance(self.reader, LogReader):
             self.reader.expect(settings.stream, whole_runs=self.layout.needs.whole_runs)
-        rows_in_half_block = BLOCK_CELLS // 2 // len(self._validator.kinds)
-        self.template.pilot_rows = min(self.template.pilot_rows, max(rows_in_half_block, thresholds.FEWEST_PILOT_ROWS))
-        self._doubts = self._doubts_to_report()
-        self._warnings = [doubt.warning() for doubt in self._doubts]
-
+        self._warnings = [doubt.warning() for doubt in self.setup.doubts]
         self._groups: dict[int, _Group] = {}
         self._groups_by_label: dict[str | None, list[_Group]] = {}
         self._is_finished = False
         self._interrupted = False
         self._seams: Seams | None = None
         if settings.piece is not None:
+            from regencli.engine.piece import Seams
+
             self._seams = Seams(settings.piece, context=max(self.layout.reach) + MARGIN + 1)
             if not settings.piece.is_first:
                 self.reader.start_at(settings.piece.cut, settings.piece.line)
-
-    def _doubts_to_report(self) -> list[Doubt]:
-        """The doubts that are reported as they stand, because the quantity does not work out whether they matter."""
-        doubts = self.layout.doubts
-        if isinstance(self.reader, LogReader):
-            doubts += [doubt for doubt in self.reader.layout.doubts if doubt.labels_series]
-        if self.template.measures_columns:
-            return [doubt for doubt in doubts if doubt.other is None]
-        return [doubt for doubt in doubts if doubt.is_likely]
 
     @property
     def is_one_run(self) -> bool:
@@ -233,9 +208,9 @@ class Scan:
             choices = sums.quantity.choices if sums.quantity else Choices()
             shown = (each for each in choices.rewards if not (each.is_hidden or self.layout.needs.passage))
             rewards = list(shown) or self.layout.given_rewards
-            sums.reading = reading_of(self.reader, self.layout, self._all_options, rewards, choices.roles)
+            sums.reading = reading_of(self.reader, self.layout, self.setup.options, rewards, choices.roles)
             sums.reading["state"] += choices.state.columns
-            sums.mixes_series = runs.restarts.mixes_series or any(doubt.labels_series for doubt in self._doubts)
+            sums.mixes_series = runs.restarts.mixes_series or any(doubt.labels_series for doubt in self.setup.doubts)
             sums.warnings = [*warnings, *runs.restarts.warnings()]
             sums.notes = [*self.layout.notes(), *self._validator.notes(), *self.reader.notes, *runs.restarts.notes()]
             sums.path_columns = path_columns
@@ -287,11 +262,15 @@ class Scan:
             sums.parameter_watch.see(rows)
 
     def _with_sums(self, group: _Group, windows: Iterator[Window]) -> Iterator[tuple[InputSums, Window]]:
-        """Pair each window with its group's sums, leaving out rows that belong to a neighbouring piece."""
+        """Pair each window with its group's sums, leaving out rows of a neighbouring piece or past the `length`."""
         for window in windows:
             group.sums.quantity = group.pilot_run.quantity
             if self._seams is not None:
                 window = self._seams.trim(window)
+            if self._source.length is not None:
+                kept_rows = int(np.searchsorted(window.ages(), self._source.length))
+                group.sums.rows -= window.size - kept_rows
+                window = window.part(0, kept_rows)
             if window.size:
                 yield group.sums, window
 
@@ -333,10 +312,10 @@ class Scan:
 
     def _new_parameter_watch(self) -> ParameterWatch:
         return ParameterWatch(
-            self._possible_parameters,
+            self.setup.possible_parameters,
             self.layout.run,
             interleaved=not self.layout.schema.runs_stand_together,
-            step=self._step,
+            step=self.setup.step,
             resetting_clock=self.layout.time if self._options.split_on_reset else None,
             may_name_a_clock=not self._options.discrete,
             runs_may_return=self.layout.time is not None or self._options.discrete,
@@ -357,36 +336,6 @@ class Scan:
             if all(reward.expression.node.columns <= columns for reward in choices.rewards):
                 return choices
         return None if self.layout.by else next(iter(given.values()))
-
-
-def _laid_out(reader: Reader, options: Options, expected: Expectations) -> tuple[Reader, Layout]:
-    """Decide what the columns are. A log of customers or events is first turned into a trace."""
-    reader = with_computed(reader, options[TraceOptions])
-    if expected.sequential:
-        # A stop is decided on one result, so the file's own parameters make no groups.
-        reader.metadata = replace(reader.metadata, parameters=())
-    marking = options[MarkingOptions]
-
-    def layout_of(trace: Reader, trace_options: TraceOptions) -> Layout:
-        request = replace(Request.of(options), options=trace_options, cycle_id=marking.cycle_id)
-        return Layout(trace, request, options[RewardOptions], marking.return_state, sequential=expected.sequential)
-
-    if options[LogOptions] == LogOptions():
-        layout = layout_of(reader, options[TraceOptions])
-        names_nothing = all(
-            options.records.get(kind) == kind() for kind in (RewardOptions, MeasureOptions, MarkingOptions)
-        )
-        schema = layout.schema
-        # A log of components has no measures of its own, so what the options name must be its spans.
-        names_spans = schema.entity_states and words_in(options).isdisjoint(
-            str(each).casefold() for each in (schema.entity, schema.event)
-        )
-        if not ((names_nothing or names_spans) and schema.kind == "event"):
-            return reader, layout
-    from regencli.traces.logs.opening import open_log
-
-    log = open_log(reader, options[LogOptions], options[TraceOptions])
-    return log, layout_of(log, log.options)
 
 
 def scan(
@@ -417,6 +366,8 @@ def _scan_once(
         if file.metadata.likely_parameters and not options[TraceOptions].by and source.can_be_read_twice:
             # Only a pass over the whole file can tell which of these columns are the parameters of a sweep.
             with source.opened(options[FormatOptions], ReadMonitor(), expected) as survey:
+                from regencli.formats.wrapping import FirstRows
+
                 rows = survey if settings.most_rows is None else FirstRows(survey, settings.most_rows)
                 file.metadata = replace(file.metadata, parameters=surveyed_parameters(rows, settings.threads))
         summaries = []
@@ -426,31 +377,17 @@ def _scan_once(
                 series_options = series_options.changed(warmup=None)  # the warm-up lies within the first piece
             opened = Scan(source, reader, series_options, settings, expected)
             if drive is None:
-                _read_to_end(opened, settings.threads, source.length)
+                _read_to_end(opened, settings.threads)
             else:
                 drive(opened)
             summaries += opened.summaries()
         return summaries
 
 
-def _read_to_end(opened: Scan, threads: int, length: float | None) -> None:
+def _read_to_end(opened: Scan, threads: int) -> None:
     """Reduce the windows, on several threads where that pays, and add their sums up in the order of the trace."""
     if threads <= 2 and not opened.template.costly:
         threads = 1  # on two cores, reading keeps one busy and a plain reduction the other
-    for absorb in in_order(_reductions(opened, length), threads):
+    tasks = (task for sums, window in opened.windows() if sums.quantity for task in sums.quantity.reductions(window))
+    for absorb in in_order(tasks, threads):
         absorb()
-
-
-def _reductions(opened: Scan, length: float | None) -> Iterator[Callable[[], Absorb]]:
-    """Yield tasks that each reduce some rows to sums. With `length`, only so much simulated time is used."""
-    for sums, window in opened.windows():
-        quantity = sums.quantity
-        assert quantity is not None
-        if length is not None:
-            kept_rows = int(np.searchsorted(window.ages(), length))
-            sums.rows -= window.size - kept_rows
-            window = window.part(0, kept_rows)
-        numbers_per_row = max(quantity.width, COSTLY_WIDTH if quantity.costly else 1)
-        rows_per_task = max(MAX_WINDOW_CELLS // numbers_per_row, 1)
-        for first in range(0, window.size, rows_per_task):
-            yield partial(quantity.collect, window.part(first, first + rows_per_task))

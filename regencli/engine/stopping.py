@@ -91,8 +91,7 @@ class SequentialStop:
     def _add(self, quantity: Quantity, window: Window) -> None:
         """Add the window to the sums, and count its rows."""
         completed_before = _completed_milestones(quantity)
-        absorb = quantity.collect(window)
-        absorb()
+        quantity.add(window)
         self._rows += window.size
         if _completed_milestones(quantity) == completed_before:
             self._rows_since_milestone += window.size

@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
-import operator
+import contextlib
+import math
 import os
-import signal
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import TypeVar
 
+from regencli.engine.batches import work_on_batch
 from regencli.engine.input_sums import InputSums
-from regencli.engine.jobs import Job, work
+from regencli.engine.jobs import Job
 from regencli.engine.options import GateOptions, InputOptions
 from regencli.engine.sources import Source
-from regencli.errors import InputError, UsageError
+from regencli.errors import UsageError
+from regencli.formats import reader
 from regencli.formats.reader import ReadMonitor
 from regencli.options import INPUT_FILE, INPUT_TRACE, Options
+from regencli.processes import in_processes
 from regencli.results import Result
-from regencli.threads import core_count, in_order, tune_process
+from regencli.threads import core_count, in_order
 
 #: Small traces keep the interpreter busy, so they need processes to use more cores. Starting those takes about as long
 #: as this many traces do.
@@ -28,12 +30,12 @@ FEWEST_FOR_PROCESSES = 48
 LARGEST_FOR_PROCESSES = 16 << 20
 #: In bytes. A smaller file is read as one block, so threads would have nothing to share.
 SMALLEST_FOR_THREADS = 1 << 18
-#: Small jobs are sent to a process several at a time, since each message has a cost.
-JOBS_PER_MESSAGE = 8
-#: Windows can wait for no more processes than this.
-MAX_PROCESSES = 61
-
-T = TypeVar("T")
+#: Small inputs are worked on in batches of this many. That spreads the cost of a message to another process, and still
+#: leaves no core idle for long at the end.
+JOBS_PER_BATCH = 16
+#: A pool's batch sends back tables that stop growing at some 50 inputs, so larger ones pay. They are made as large as
+#: leaves this many batches, up to a size that takes about half a second.
+FEWEST_POOLED_BATCHES, LARGEST_POOLED_BATCH = 8, 128
 
 
 def run_jobs(jobs: list[Job], options: Options, may_spawn: bool) -> Iterator[list[Result | InputSums]]:
@@ -51,22 +53,44 @@ def run_jobs(jobs: list[Job], options: Options, may_spawn: bool) -> Iterator[lis
                 "--scheduler needs files that the workers can open, not standard input or a table in memory."
             )
         yield from run_on_cluster([_detached(job) for job in jobs], inputs.scheduler)
-    elif len(jobs) < cores or cores == 1 or options[GateOptions].stop:
+        return
+
+    sources = [job.source for job in jobs]
+    sizes = list(map(_size_of, sources))
+    size = (
+        1
+        if options[GateOptions].stop or max(sizes, default=0) > reader.BLOCK_BYTES
+        else _batch_size(len(jobs), inputs, cores)
+    )
+
+    def batches(prepared: Iterable[Job]) -> list[Callable[[], list[list[Result | InputSums]]]]:
+        ready = list(prepared)
+        return [partial(work_on_batch, ready[first : first + size]) for first in range(0, len(ready), size)]
+
+    if len(jobs) < cores or cores == 1 or options[GateOptions].stop:
         # The jobs take turns, and each may use all the cores.
-        for job in jobs:
-            yield work(job.with_settings(threads=1 if _is_tiny(job.source) else cores))
-    elif may_spawn and suit_processes([job.source for job in jobs]):
-        yield from in_processes([partial(work, _detached(job)) for job in jobs], cores, JOBS_PER_MESSAGE)
+        threads = (1 if each < SMALLEST_FOR_THREADS else cores for each in sizes)
+        done = in_order(batches(job.with_settings(threads=each) for job, each in zip(jobs, threads, strict=True)), 1)
+    elif may_spawn and suit_processes(sources):
+        done = in_processes(batches(map(_detached, jobs)), cores)
     else:
-        # Each job gets one thread. They share an event by which they are told to give up.
+        # Each batch gets one thread. They share an event by which they are told to give up.
         monitor = ReadMonitor(interrupt=threading.Event())
-        tasks = (partial(work, job.with_settings(monitor=monitor)) for job in jobs)
-        yield from in_order(tasks, cores, monitor.interrupt)
+        done = in_order(batches(job.with_settings(monitor=monitor) for job in jobs), cores, monitor.interrupt)
+    for outcomes in done:
+        yield from outcomes
+
+
+def _batch_size(count: int, inputs: InputOptions, cores: int) -> int:
+    """A pool's batches decide which inputs share a schema, so they do not depend on the number of cores."""
+    if inputs.pool:
+        return min(max(math.ceil(count / FEWEST_POOLED_BATCHES), JOBS_PER_BATCH), LARGEST_POOLED_BATCH)
+    return JOBS_PER_BATCH if count > JOBS_PER_BATCH * cores else 1
 
 
 def suit_processes(sources: list[Source]) -> bool:
     """Whether the inputs are so many and so small that processes read them faster than threads do."""
-    return len(sources) >= FEWEST_FOR_PROCESSES and all(map(_is_small_file, sources))
+    return len(sources) >= FEWEST_FOR_PROCESSES and max(map(_size_of, sources)) <= LARGEST_FOR_PROCESSES
 
 
 def _is_portable(source: Source) -> bool:
@@ -74,19 +98,13 @@ def _is_portable(source: Source) -> bool:
     return isinstance(source.trace, str) and source.can_be_read_twice
 
 
-def _is_small_file(source: Source) -> bool:
-    if not _is_portable(source):
-        return False
-    path = str(source.trace)
-    return not os.path.isfile(path) or os.path.getsize(path) <= LARGEST_FOR_PROCESSES
-
-
-def _is_tiny(source: Source) -> bool:
-    """Whether the source is a single file that is too small to be worth threads."""
-    path = source.trace
-    if not isinstance(path, str) or source.parts:
-        return False
-    return os.path.isfile(path) and os.path.getsize(path) < SMALLEST_FOR_THREADS
+def _size_of(source: Source) -> float:
+    """Return the size of a single file in bytes, which is 0 if it is missing. Any other source counts as endless."""
+    if source.parts or not _is_portable(source):
+        return math.inf
+    with contextlib.suppress(OSError, ValueError):
+        return os.path.getsize(*source.paths)
+    return 0
 
 
 def _detached(job: Job) -> Job:
@@ -96,39 +114,3 @@ def _detached(job: Job) -> Job:
     if paths:
         options = options.changed(**{name: os.path.abspath(path) for name, path in paths.items()})
     return Job(job.source.absolute(), options, replace(job.settings, monitor=ReadMonitor()))
-
-
-def in_processes(tasks: Sequence[Callable[[], T]], cores: int, per_message: int) -> Iterator[T]:
-    """Run the tasks in new processes, sending `per_message` at a time, and yield their results in order."""
-    import multiprocessing
-    from concurrent.futures import ProcessPoolExecutor
-    from concurrent.futures.process import BrokenProcessPool
-
-    pool = ProcessPoolExecutor(min(cores, MAX_PROCESSES), multiprocessing.get_context("spawn"), _start_worker)
-    try:
-        yield from pool.map(operator.call, tasks, chunksize=per_message)
-    except BrokenProcessPool:
-        raise InputError(
-            "A worker process died, perhaps for lack of memory. Try fewer --jobs.", "worker-died"
-        ) from None
-    except BaseException:
-        for worker in multiprocessing.active_children():
-            worker.kill()
-        raise
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-def _start_worker() -> None:
-    """Set up a worker process. It leaves Ctrl-C to its parent, and ends with it even if that is killed outright."""
-    import multiprocessing
-
-    def end_with_parent() -> None:
-        parent = multiprocessing.parent_process()
-        if parent is not None:
-            parent.join()
-            os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    tune_process()
-    threading.Thread(target=end_with_parent, daemon=True).start()

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import field
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self, TypeAlias, cast
 
 from regencli.columns.values import Value
@@ -27,6 +28,11 @@ from regencli.traces.window import Window
 
 if TYPE_CHECKING:
     from regencli.sums.controls import ControlTerms
+
+#: The most rows times sums per row that are reduced at once. That is 16 MiB of sums, should every row be a cycle.
+MAX_WINDOW_CELLS = 1 << 21
+#: A costly quantity makes about this many temporary numbers per row.
+COSTLY_WIDTH = 48
 
 
 @frozen
@@ -141,6 +147,7 @@ class Quantity(ABC):
     def collect(self, window: Window) -> Absorb:
         """Reduce a window, on any thread. The function returned adds it to the sums, and is called in order."""
         steps = [collector.collect(window) for collector in self.collectors]
+        window.forget_live()
 
         def absorb() -> None:
             self.run_numbers = max(self.run_numbers, int(window.runs[-1]) + 1)
@@ -149,6 +156,19 @@ class Quantity(ABC):
                 step()
 
         return absorb
+
+    def reductions(self, window: Window) -> Iterator[Callable[[], Absorb]]:
+        """Yield tasks that each `collect` a part of the window, which is small enough to keep memory flat."""
+        numbers_per_row = max(self.width, COSTLY_WIDTH if self.costly else 1)
+        rows_per_task = max(MAX_WINDOW_CELLS // numbers_per_row, 1)
+        for first in range(0, window.size, rows_per_task):
+            yield partial(self.collect, window.part(first, first + rows_per_task))
+
+    def add(self, window: Window) -> None:
+        """Reduce a window and add it to the sums, all on this thread."""
+        for reduction in self.reductions(window):
+            absorb = reduction()
+            absorb()
 
     def merge(self, other: Self) -> None:
         """Take in the runs of another input that was read with the same choices."""

@@ -255,7 +255,7 @@ class CycleCutter(Generic[S]):
         if later_regenerates:
             first = np.zeros(1, np.intp)
             # No sink that can be joined looks at the following cycle, so the part itself stands in for it.
-            self._finish(RunRegister(0), only_run, part, first, first + 1, following=part)
+            self._finish(RunRegister(), only_run, part, first, first + 1, following=part)
             self._regenerated[only_run] = True
             self._is_open[only_run] = later._is_open[only_run]
             part = later._open_parts[only_run]

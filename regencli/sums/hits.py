@@ -162,7 +162,7 @@ class HitDurations:
         cycles = batch.cycles
         cycles_per_run = np.diff(batch.edges)
         # Each run and input starts dealing at a different batch, so that short runs fill all the batches.
-        first_turns = batch.earlier + batch.runs + batch.register.stream
+        first_turns = batch.earlier + batch.register.first_turn.all[batch.runs]
         batches = (places_within(cycles_per_run) + np.repeat(first_turns, cycles_per_run)) % BATCHES
         self._cycles_per_batch += np.bincount(batches, minlength=BATCHES)
         mass = likelihood_ratios(cycles["gathered"][-1]) if self._weighted else np.ones(len(batches))

@@ -81,15 +81,16 @@ class PairSums:
 
     def take(self, batch: CycleBatch) -> None:
         for index, run in enumerate(batch.runs.tolist()):
-            self._add(run, batch.register.stream, batch.of_run(index), batch.following["from"][index : index + 1])
+            first_turn = batch.register.first_turn.all[run]
+            self._add(run, first_turn, batch.of_run(index), batch.following["from"][index : index + 1])
 
-    def _add(self, run: int, stream: int, pieces: Sums, last_state: Array) -> None:
+    def _add(self, run: int, first_turn: int, pieces: Sums, last_state: Array) -> None:
         visited = np.concatenate([pieces["from"], last_state])  # Piece j goes from visited[j] to visited[j + 1].
         state_numbers = self._state_numbers(visited)
         variables = [pieces["length"], *pieces["y"]]
         anchor_visits = np.cumsum(visited == self._anchor) + self._anchor_visits.get(run, 0)
         self._anchor_visits[run] = int(anchor_visits[-2])  # The last state is counted with the piece that it starts.
-        batches = (anchor_visits[:-1] + run + stream) & (BATCHES - 1)  # The mask is a quicker `% BATCHES`.
+        batches = (anchor_visits[:-1] + first_turn) & (BATCHES - 1)  # The mask is a quicker `% BATCHES`.
 
         def summed(first: int, stop: int) -> list[_Part]:
             if first >= stop:

@@ -23,13 +23,6 @@ from regencli.schema.options import TraceOptions
 from regencli.traces.conversion import Converter
 
 
-def with_computed(reader: Reader, options: TraceOptions) -> Reader:
-    """Return a reader that also has the columns of `--column`. Each may use those before it."""
-    for definition in options.column:
-        reader = WithComputed(reader, definition, options)
-    return reader
-
-
 class WithComputed(WrappingReader):
     """Wraps a reader and adds one computed column, which later stages cannot tell from a column of the file."""
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from typing import Self
 
 from regencli.columns.per_run import PerRun
 from regencli.columns.types import Column, value_at
@@ -13,9 +14,7 @@ from regencli.traces.clock import Clock
 class RunRegister:
     """What is known so far of each run of one input. `Runs` and `Timeline` fill it in as the rows are read."""
 
-    def __init__(self, stream: int) -> None:
-        #: The input's place among the inputs that are pooled.
-        self.stream = stream
+    def __init__(self) -> None:
         self.clock = Clock()
         #: How many runs have begun.
         self.count = 0
@@ -29,6 +28,11 @@ class RunRegister:
         self.left_out: Counter[str] = Counter()
 
         # The rest have an entry for each run.
+        #: The place of its input among the inputs that are pooled.
+        self.stream = PerRun()
+        #: That place plus its number within the input. Runs that deal their cycles out in turn start from here, so that
+        #: short runs do not all start alike.
+        self.first_turn = PerRun()
         #: The series that the run belongs to, which is all the rows that have its label.
         self.series = PerRun()
         #: How many runs of the same series precede it.
@@ -47,6 +51,13 @@ class RunRegister:
         self.end = PerRun()
         #: Whether its first row was logged before the warm-up ended, so that the row's impulses do not count.
         self.carried = PerRun(bool)
+
+    def merge(self, other: Self, offset: int) -> None:
+        """Take in another input's runs without their labels. Their numbers here start at `offset`."""
+        self.clock = other.clock
+        for name, entries in vars(other).items():
+            if isinstance(entries, PerRun):
+                getattr(self, name).merge(entries, offset)
 
     def label(self, run: int) -> str:
         """Return a run's label, such as "a" for the first run of series a and "a.2" for its second."""

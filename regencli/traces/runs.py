@@ -35,6 +35,7 @@ ROWS_PER_WINDOW = 2048
 #: A trace without groups waits longer, until it has this many times as many cells. A small file is then reduced in one
 #: window, and not in one for its rows and another for its end. Groups may be thousands, so they cannot wait so long.
 WAIT_WITHOUT_GROUPS = 32
+
 _NONE = np.zeros(0, np.int64)
 _NO_RUN = -1
 
@@ -83,11 +84,12 @@ class Runs:
     def __init__(
         self, layout: Layout, options: TraceOptions, stream: int = 0, continued: tuple[float, float] | None = None
     ) -> None:
-        """`stream` and `continued` are described in `RunRegister`."""
+        """`stream` is the input's place in its pool, and `continued` is described in `RunRegister`."""
         self._layout = layout
         self._options = options
         self._needed_columns = {*layout.expression_columns, *layout.needs.compared, layout.cycle_id, CLOCK}
-        self._register = RunRegister(stream)
+        self._register = RunRegister()
+        self._stream = stream
         self._register.continued = continued
         self._timeline = Timeline(self._register, layout, options)
         self._series = Numbering()
@@ -155,7 +157,7 @@ class Runs:
     def keys(self) -> Array:
         """Return a key for each run label, in order of appearance. Other inputs of a pool have other keys."""
         labels = self._series.keys() if self._layout.run else np.zeros(1, np.uint64)
-        return labels ^ seed_of(0, self._register.stream)
+        return labels ^ seed_of(0, self._stream)
 
     def _require_runs_in_turn(self, block: RunRows, file_order: Array | None) -> None:
         latest_series = len(self._open_run.all) - 1
@@ -292,6 +294,7 @@ class Runs:
         register = self._register
         earlier_in_block = places_within(np.diff(changes(series)))
         register.count += len(runs)
+        register.stream[runs], register.first_turn[runs] = self._stream, runs + self._stream
         register.series[runs] = series
         register.segment[runs] = self._run_count[series] + earlier_in_block
         new_origin = is_reset | (register.segment[runs] == 0)

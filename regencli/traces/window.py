@@ -8,7 +8,9 @@ of the trace is live in exactly one window. Around them it has a few rows of *co
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+from itertools import accumulate
 from typing import Any, TypeVar
 
 import numpy as np
@@ -24,7 +26,7 @@ from regencli.formats.rows import CLOCK
 from regencli.traces.linear import mean_between_rows
 from regencli.traces.reward import Reward
 from regencli.traces.run_register import RunRegister
-from regencli.traces.run_rows import RunRows
+from regencli.traces.run_rows import RunRows, gathered
 
 T = TypeVar("T")
 _NO_ROWS = np.zeros(0, np.intp)
@@ -76,12 +78,29 @@ class Window:
         self._skipped = register.skipped[runs]
         self._start = register.start[runs]
         self._carried = register.carried[runs]
-        self._coin_keys = (register.series[runs], register.segment[runs])
+        self._coin_keys = (register.stream[runs], register.series[runs], register.segment[runs])
 
         self._cache: dict[Hashable, Any] = {}
         self._make_live(begins, stops)
         # Parts of the window share its cache, so cached values are checked on the live rows of the whole window.
         self._live_in_whole = self.live
+
+    @classmethod
+    def joined(cls, parts: Sequence[tuple[Window, int]]) -> Window:
+        """Return one window over the only windows of several inputs, whose columns have the same types.
+
+        Each comes with the number from which its runs are now counted.
+        """
+        windows, register = [window for window, _ in parts], RunRegister()
+        for window, offset in parts:
+            register.merge(window.register, offset)
+        block = gathered([replace(window._block, runs=window._block.runs + offset) for window, offset in parts])
+        assert block is not None
+        starts = accumulate(map(len, windows), initial=0)
+        live = [np.add([each._begins, each._stops], start) for each, start in zip(windows, starts, strict=False)]
+        begins, stops = np.hstack(live)
+        first_places = np.concatenate([window._first_places for window in windows])
+        return cls(block, begins, stops, first_places, register, windows[0].hold, windows[0].cycle_id)
 
     def _make_live(self, begins: Array, stops: Array) -> None:
         """Make each run's rows from `begins` up to `stops` the live ones."""
@@ -119,6 +138,10 @@ class Window:
         if key not in self._live_cache:
             self._live_cache[key] = compute()
         return self._live_cache[key]
+
+    def forget_live(self) -> None:
+        """Free the values over the live rows. A window may be held on to until the next one has been made."""
+        self._live_cache.clear()
 
     # What expressions see of the rows
 
@@ -203,7 +226,7 @@ class Window:
 
     def coins(self, seed: int) -> Array:
         """Return a uniform draw for each row, which depends only on the seed, the run and the row's place in it."""
-        run_seeds = seed_of(seed, self.register.stream, *self._coin_keys)
+        run_seeds = seed_of(seed, *self._coin_keys)
         return uniforms(self.places(), self._block.on_rows(run_seeds))
 
     def values(self, expression: Expression) -> Column:

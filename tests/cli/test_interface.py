@@ -13,7 +13,7 @@ import regencli
 from regencli.api.commands import COMMANDS, every_option, options_taken, records_of
 from regencli.options import flag
 from tests import generated
-from tests.support import STATES, TIMES, assert_worked, cli, cli_json, refusal, result, saved, text, worked
+from tests.support import SAMPLES, STATES, TIMES, assert_worked, cli, cli_json, refusal, result, saved, text, worked
 
 
 @pytest.mark.parametrize(
@@ -62,6 +62,14 @@ def test_heavy_modules_stay_off_the_main_path(tmp_path):
         modules = imported_by("analyze", path)
         assert "numpy" in modules
         assert not modules & {"pandas", "scipy", "matplotlib"}
+
+
+def test_a_plain_call_loads_no_other_format_mode_or_report():
+    modules = imported_by("analyze", SAMPLES / "workshop.csv")
+    ours = ["experiments", "engine.stopping", "engine.pooling", "traces.census", "formats.delimited.detection"]
+    ours += ["estimators.quantiles", "reports.many"]
+    assert "regencli.engine.scan" in modules
+    assert not modules & {"numpy.ma", "json", "pyarrow.compute", *(f"regencli.{name}" for name in ours)}
 
 
 def test_the_everyday_help_is_short():

@@ -1,0 +1,54 @@
+"""Work in several processes, with results in order. This module is light, since a new process loads it first."""
+
+from __future__ import annotations
+
+import operator
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
+
+from regencli.errors import InputError
+from regencli.threads import tune_process
+
+#: Windows can wait for no more processes than this.
+MAX_PROCESSES = 61
+
+T = TypeVar("T")
+
+
+def in_processes(tasks: Sequence[Callable[[], T]], cores: int) -> Iterator[T]:
+    """Run the tasks in new processes, and yield their results in order."""
+    import multiprocessing
+    from concurrent.futures import ProcessPoolExecutor
+    from concurrent.futures.process import BrokenProcessPool
+
+    pool = ProcessPoolExecutor(min(cores, MAX_PROCESSES), multiprocessing.get_context("spawn"), _start_worker)
+    try:
+        yield from pool.map(operator.call, tasks)
+    except BrokenProcessPool:
+        raise InputError(
+            "A worker process died, perhaps for lack of memory. Try fewer --jobs.", "worker-died"
+        ) from None
+    except BaseException:
+        for worker in multiprocessing.active_children():
+            worker.kill()
+        raise
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _start_worker() -> None:
+    """Set up a worker process. It leaves Ctrl-C to its parent, and ends with it even if that is killed outright."""
+    import multiprocessing
+
+    def end_with_parent() -> None:
+        parent = multiprocessing.parent_process()
+        if parent is not None:
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    tune_process()
+    threading.Thread(target=end_with_parent, daemon=True).start()
