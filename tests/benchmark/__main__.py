@@ -9,6 +9,7 @@ from tests.benchmark import sections
 
 SECTIONS = {
     "scripts": sections.scripts,
+    "start": sections.start,
     "methods": sections.methods,
     "wide": sections.wide,
     "libraries": sections.libraries,

@@ -103,18 +103,31 @@ def long(bench):
     race({"CSV file": f"{analyze} plain.csv", "Ten times the rows": f"{analyze} long.csv"}, min(bench.repeats, 2))
 
 
+def start(bench):
+    """A short trace, against importing the libraries that any call needs."""
+    commands = {
+        "The libraries alone": f"{shlex.quote(sys.executable)} -c 'import numpy, pyarrow.csv, click, rich.table'",
+        "`analyze sample_traces/workshop.csv`": f"{OURS} analyze {shlex.quote(str(ROOT))}/sample_traces/workshop.csv",
+    }
+    race(commands, 4 * bench.repeats)
+
+
 def files(bench):
-    """Many small files, against one file that has the same rows and a column of runs."""
-    bench.needs("many", "joined.csv", "sweep")
+    """Many small files, against one plain file of as many rows."""
+    bench.needs("plain.csv", "parts", "many", "joined.csv", "sweep")
+    plain, parts = (f"{OURS} analyze {what}" for what in ("plain.csv", "parts --concat"))
     one_file, pooled, each = (f"{OURS} analyze {what}" for what in ("joined.csv", "many --pool", "many"))
     commands = {
+        "One plain file": plain,
         "One file with a column of runs": one_file,
-        f"{bench.scaled(1000):,} files of 10,000 rows, pooled": pooled,
-        "The same, a result for each": each,
+        f"{bench.scaled(1000):,} files of 10,000 rows, with `--concat`": parts,
+        "The same with `--pool`": pooled,
+        "The same with a result for each": each,
         "The same, pooled in settings of 20": f"{OURS} analyze sweep --pool --by load",
     }
-    race(commands, min(bench.repeats, 3))
-    require_agreement(answer(run(f"{one_file} --format json")[2]), [answer(run(f"{pooled} --format json")[2])])
+    race(commands, bench.repeats)
+    for whole, in_files in ((plain, parts), (one_file, pooled)):
+        require_agreement(answer(run(f"{whole} --format json")[2]), [answer(run(f"{in_files} --format json")[2])])
     in_folder = results(each)
     for result in (in_folder[0], in_folder[len(in_folder) // 2], in_folder[-1]):
         (alone,) = results(f"{OURS} analyze {result['source']}")

@@ -90,6 +90,13 @@ def write_many(path, rows):
         pyarrow.csv.write_csv(trace, path / f"{number}.csv", PLAIN)
 
 
+def write_parts(path, rows):
+    """The plain trace, cut into small files."""
+    path.mkdir()
+    for first in range(0, rows, ROWS_PER_FILE):
+        pyarrow.csv.write_csv(plain(rows).slice(first, ROWS_PER_FILE), path / f"{first // ROWS_PER_FILE}.csv", PLAIN)
+
+
 def write_sweep(path, rows):
     for file in written(path.with_name("many"), rows).iterdir():
         load, seed = divmod(int(file.stem), 20)
@@ -119,7 +126,7 @@ TABLES = {
     "waits": waits,
     "joined": joined,
 }
-WRITERS = {"many": write_many, "sweep": write_sweep, "commas": write_commas, "long": write_long}
+WRITERS = {"many": write_many, "parts": write_parts, "sweep": write_sweep, "commas": write_commas, "long": write_long}
 
 
 def written(path, rows):
