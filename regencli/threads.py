@@ -51,7 +51,7 @@ def in_order(tasks: Iterable[Callable[[], T] | None], threads: int, over: Event 
                 break
             if task is not None:
                 pending.append(pool.submit(task))
-            most_pending = 0 if task is None else threads + 1  # one more, so that no thread waits for its next
+            most_pending = 0 if task is None else threads
             while len(pending) > most_pending:
                 yield pending.popleft().result()
         while pending:

@@ -23,8 +23,8 @@ R = TypeVar("R", bound="Reader")
 
 SAMPLE_ROWS = 400  # rows that detection and the guards look at: enough to see a pattern, and read in a millisecond
 MAX_SAMPLE_BYTES = 1 << 20  # a sample of very wide rows has fewer of them, so that it stays quick to parse
-BLOCK_BYTES = 3 << 20  # each block costs Python about a millisecond, so it is as large as 170 MiB in all allows
-BLOCK_ROWS = 3 << 16  # about as many rows, for formats that count in rows
+BLOCK_BYTES = 2 << 20  # small enough to stay in a core's cache, large enough that Python's share is negligible
+BLOCK_ROWS = 1 << 17  # about as many rows, for formats that count in rows
 BLOCK_CELLS = 1 << 21  # with many columns, a block has fewer rows
 LEAST_BLOCK_ROWS = 1024  # but no fewer than this, or the work per column would outweigh the work per row
 
