@@ -66,7 +66,7 @@ def test_a_report_that_begins_with_checks_is_known_as_a_report(sides, render):
     from regencli.engine.overwriting import _REPORT
 
     assert re.match(_REPORT, render(compared(sides, check=[f"a.diff < {limit}" for limit in range(2, 9)])).encode())
-    assert not _REPORT.match(b"result,x\n\nPASS,1\nFAIL,2\n")
+    assert not re.match(_REPORT, b"result,x\n\nPASS,1\nFAIL,2\n")
 
 
 @pytest.mark.parametrize(("minutes", "exit_code", "outcome"), [("10", 0, "PASS"), ("10.6", 1, "FAIL")])
