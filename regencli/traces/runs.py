@@ -34,7 +34,7 @@ from regencli.traces.window import Window
 ROWS_PER_WINDOW = 2048
 #: A trace without groups waits longer, until it has this many times as many cells. A small file is then reduced in one
 #: window, and not in one for its rows and another for its end. Groups may be thousands, so they cannot wait so long.
-WAIT_WITHOUT_GROUPS = 32
+WAIT_WITHOUT_GROUPS = 128
 
 _NONE = np.zeros(0, np.int64)
 _NO_RUN = -1

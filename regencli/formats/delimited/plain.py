@@ -37,15 +37,14 @@ def plain_table(start: bytes) -> tuple[Dialect, Table] | None:
     names = header[1].decode().replace('"', "").split(separator)
     width = len(names)
     sample_end = header.end() + max(SAMPLE_BYTES, SAMPLE_BYTES_PER_COLUMN * width)
-    lines = start[header.end() : sample_end].split(b"\n", SAMPLE_ROWS - 1)[:-1]
+    # The lines have few distinct shapes. Only between semicolons does it matter that 0.125 cannot group thousands.
+    digits = _ONES_FOR_DIGITS if separator == ";" else _ONES_FOR_ALL_DIGITS
+    lines = start[header.end() : sample_end].translate(digits).split(b"\n", SAMPLE_ROWS - 1)[:-1]
     sample_is_cut_short = len(lines) < SAMPLE_ROWS - 1 and sample_end < len(start)
     if not lines or width > MAX_COLUMNS or (sample_is_cut_short and width < WIDE_TABLE_COLUMNS):
         return None
 
-    # The lines have few distinct shapes. Only between semicolons does it matter that 0.125 cannot group thousands.
-    digits = _ONES_FOR_DIGITS if separator == ";" else _ONES_FOR_ALL_DIGITS
-    shapes = dict.fromkeys(b"\n".join(lines).translate(digits).decode("latin-1").split("\n"))
-    rows = [shape.removesuffix("\r").split(separator) for shape in shapes]
+    rows = [shape.decode("latin-1").removesuffix("\r").split(separator) for shape in dict.fromkeys(lines)]
     columns = [list(column) for column in zip(*rows, strict=False)]
     kinds = [set(map(_kind_of, column)) for column in columns]
     is_regular = all(len(row) == width for row in rows) and all(each in ({"number"}, {"label"}) for each in kinds)
@@ -63,8 +62,7 @@ def plain_table(start: bytes) -> tuple[Dialect, Table] | None:
         sampled_lines=len(lines),
         units=[],
     )
-    first_row = lines[0].decode().rstrip("\r").split(separator)
-    return dialect, Table(separator, first_row, header[1].decode(), names, preamble=(header[1],))
+    return dialect, Table(separator, rows[0], header[1].decode(), names, preamble=(header[1],))
 
 
 @lru_cache(maxsize=REMEMBERED_SHAPES)

@@ -111,9 +111,14 @@ class DelimitedReader(TextReader):
         header_lines = 0 if names is None else 1
         self.skipped_lines = max(dialect.skip - header_lines, 0)
         self._rows_offset = offset_of_line(start, dialect.skip)
-        rows = start[self._rows_offset : self._rows_offset + MAX_SAMPLE_BYTES]
-        self.first_lines = rows[: offset_of_line(rows, dialect.sampled_lines)]
+        self._start = start
         self.chunks = whole_lines(without_first(opening.stream, self._rows_offset), self._keep_back)
+
+    @cached_property
+    def first_lines(self) -> bytes:  # type: ignore[override]
+        """These are cut out only if they are asked for, which the later files of a folder mostly are not."""
+        rows = self._start[self._rows_offset : self._rows_offset + MAX_SAMPLE_BYTES]
+        return rows[: offset_of_line(rows, self.dialect.sampled_lines)]
 
     def cuts(self, pieces: int) -> list[int]:
         """Return byte offsets of line starts. A quoted field may hold a line break, so a file with quotes has none."""
