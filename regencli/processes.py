@@ -5,6 +5,7 @@ from __future__ import annotations
 import operator
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
@@ -24,7 +25,7 @@ def in_processes(tasks: Sequence[Callable[[], T]], cores: int) -> Iterator[T]:
     from concurrent.futures import ProcessPoolExecutor
     from concurrent.futures.process import BrokenProcessPool
 
-    pool = ProcessPoolExecutor(min(cores, MAX_PROCESSES), multiprocessing.get_context("spawn"), _start_worker)
+    pool = ProcessPoolExecutor(min(cores, MAX_PROCESSES), multiprocessing.get_context(_start_method()), _start_worker)
     try:
         yield from pool.map(operator.call, tasks)
     except BrokenProcessPool:
@@ -37,6 +38,15 @@ def in_processes(tasks: Sequence[Callable[[], T]], cores: int) -> Iterator[T]:
         raise
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _start_method() -> str:
+    """A forked process need not load the program again, which saves a third of a second.
+
+    Forking is safe only on Linux, and while no other thread of ours could hold a lock. Arrow, its allocator and BLAS
+    each see to their own threads.
+    """
+    return "fork" if sys.platform == "linux" and threading.active_count() == 1 else "spawn"
 
 
 def _start_worker() -> None:

@@ -5,7 +5,9 @@ import os
 import signal
 import socket
 import subprocess
+import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from unittest import mock
 
 import numpy as np
@@ -13,6 +15,7 @@ import pyarrow.csv
 import pytest
 
 import regencli
+from regencli.processes import in_processes
 from tests import models
 from tests.support import (
     COMMAND,
@@ -124,6 +127,17 @@ def test_pooled_files_draw_different_coins():
 def test_processes_give_what_one_core_gives(tmp_path, pool):
     write_runs(tmp_path, 50, 100)
     assert cli_json("analyze", tmp_path, *pool, "--jobs", 2) == command_json("analyze", tmp_path, *pool, "--jobs", 1)
+
+
+def test_processes_start_afresh_beside_another_thread():
+    """A forked process would inherit our recursion limit, and any lock that the other thread holds."""
+    limit = sys.getrecursionlimit()
+    with ThreadPoolExecutor(1) as other:
+        other.submit(sys.setrecursionlimit, limit + 7).result()
+        try:
+            assert list(in_processes([sys.getrecursionlimit], 2)) != [limit + 7]
+        finally:
+            sys.setrecursionlimit(limit)
 
 
 @pytest.mark.thorough
