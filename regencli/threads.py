@@ -23,12 +23,14 @@ def core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def in_order(tasks: Iterable[Callable[[], T] | None], threads: int, over: Event | None = None) -> Iterator[T]:
+def in_order(
+    tasks: Iterable[Callable[[], T] | None], threads: int, over: Event | None = None, *, queued: int = 1
+) -> Iterator[T]:
     """Run `tasks` and yield their results in order.
 
     A task of None says that the source is idle: what is under way is handed over at once. If the source
     raises, earlier tasks are handed over first, so that the first fault of a file is the one reported. `over` is set
-    when no more results are wanted, for long tasks to see.
+    when no more results are wanted, for long tasks to see. So many tasks are `queued` for each thread.
     """
     if threads <= 1:
         yield from (task() for task in tasks if task is not None)
@@ -51,7 +53,7 @@ def in_order(tasks: Iterable[Callable[[], T] | None], threads: int, over: Event 
                 break
             if task is not None:
                 pending.append(pool.submit(task))
-            most_pending = 0 if task is None else threads
+            most_pending = 0 if task is None else queued * threads
             while len(pending) > most_pending:
                 yield pending.popleft().result()
         while pending:

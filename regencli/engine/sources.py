@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import os
 import re
 import stat
@@ -75,8 +76,8 @@ class Source:
 
             of_part = replace(monitor, progress=None)  # Progress is counted in parts.
             parts = [(part.name, partial(part.opened, options, of_part, expected)) for part in self.parts]
-            are_small = all(os.path.isfile(path) and os.path.getsize(path) < BLOCK_BYTES for path in self.paths)
-            opening = open_parts(parts, monitor, are_small=are_small)
+            largest = max(part.file_size for part in self.parts)
+            opening = open_parts(parts, monitor, per_block=int(BLOCK_BYTES // max(largest, 1)))
         else:
             kept = None if self.can_be_read_twice else self.first_chunks
             expected = replace(expected, doubtful=self.doubtful, size=self.size, first_chunks=kept)
@@ -97,6 +98,13 @@ class Source:
     def paths(self) -> list[str]:
         """The path of its file, or under `--concat` those of all its parts."""
         return [str(part.trace) for part in self.parts or [self]]
+
+    @property
+    def file_size(self) -> float:
+        """The size of its one file in bytes, which is 0 if that is missing. Any other source counts as endless."""
+        if self.parts or not (isinstance(self.trace, str) and self.can_be_read_twice):
+            return math.inf
+        return os.path.getsize(self.trace) if os.path.exists(self.trace) else 0
 
     def absolute(self) -> Source:
         """Return the source with absolute paths, under the same name."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 import os
 import threading
@@ -48,7 +47,7 @@ def run_jobs(jobs: list[Job], options: Options, may_spawn: bool) -> Iterator[lis
     if inputs.scheduler is not None:
         from regencli.engine.cluster import run_on_cluster
 
-        if not all(_is_portable(job.source) for job in jobs):
+        if not all(isinstance(job.source.trace, str) and job.source.can_be_read_twice for job in jobs):
             raise UsageError(
                 "--scheduler needs files that the workers can open, not standard input or a table in memory."
             )
@@ -56,7 +55,7 @@ def run_jobs(jobs: list[Job], options: Options, may_spawn: bool) -> Iterator[lis
         return
 
     sources = [job.source for job in jobs]
-    sizes = list(map(_size_of, sources))
+    sizes = [source.file_size for source in sources]
     size = (
         1
         if options[GateOptions].stop or max(sizes, default=0) > reader.BLOCK_BYTES
@@ -90,21 +89,7 @@ def _batch_size(count: int, inputs: InputOptions, cores: int) -> int:
 
 def suit_processes(sources: list[Source]) -> bool:
     """Whether the inputs are so many and so small that processes read them faster than threads do."""
-    return len(sources) >= FEWEST_FOR_PROCESSES and max(map(_size_of, sources)) <= LARGEST_FOR_PROCESSES
-
-
-def _is_portable(source: Source) -> bool:
-    """Whether another process could open the source by its path."""
-    return isinstance(source.trace, str) and source.can_be_read_twice
-
-
-def _size_of(source: Source) -> float:
-    """Return the size of a single file in bytes, which is 0 if it is missing. Any other source counts as endless."""
-    if source.parts or not _is_portable(source):
-        return math.inf
-    with contextlib.suppress(OSError, ValueError):
-        return os.path.getsize(*source.paths)
-    return 0
+    return len(sources) >= FEWEST_FOR_PROCESSES and max(each.file_size for each in sources) <= LARGEST_FOR_PROCESSES
 
 
 def _detached(job: Job) -> Job:

@@ -14,15 +14,18 @@ from regencli.threads import in_order
 
 #: A row's number is its part's index times this, plus its line in that part. No file has so many lines.
 _LINES_PER_PART = 1 << 40
+#: A thread works no more parts ahead than this, since compressed ones may hold many more rows than their size says.
+_MOST_QUEUED_PARTS = 8
 #: A part is its name and a function that opens it.
 Part = tuple[str, Callable[[], AbstractContextManager[Reader]]]
 
 
 @contextmanager
-def open_parts(parts: Sequence[Part], monitor: ReadMonitor, *, are_small: bool) -> Iterator[Reader]:
+def open_parts(parts: Sequence[Part], monitor: ReadMonitor, *, per_block: int) -> Iterator[Reader]:
     """Open one reader for all the parts. Parts without rows, which Spark often writes, are passed over.
 
-    If they `are_small`, a part is too short to share among threads, so each thread reads whole parts.
+    `per_block` is how many of the parts fit in one block. If any do, a part is too short to share among threads, so
+    each thread reads whole parts, and works about a block ahead.
     """
     for index, (name, open_part) in enumerate(parts):
         with ExitStack() as stack:
@@ -38,7 +41,7 @@ def open_parts(parts: Sequence[Part], monitor: ReadMonitor, *, are_small: bool) 
                 raise UsageError(
                     f"{name} is a sampler's chain, not a part of a longer one. Give --pool instead of --concat."
                 )
-            yield PartsReader(first, parts[index:], monitor, are_small=are_small)
+            yield PartsReader(first, parts[index:], monitor, per_block=per_block)
             return
 
 
@@ -54,14 +57,14 @@ def _naming_part(name: str) -> Iterator[None]:
 class PartsReader(Reader):
     """Reads the parts in turn, with few open at a time. The first part decides the columns and their kinds."""
 
-    def __init__(self, first: Reader, parts: Sequence[Part], monitor: ReadMonitor, *, are_small: bool) -> None:
+    def __init__(self, first: Reader, parts: Sequence[Part], monitor: ReadMonitor, *, per_block: int) -> None:
         super().__init__(f"{first.description} in {len(parts):,} parts", first.header)
         self.metadata = first.metadata
         self.notes = first.notes
         self._first = first
         self._parts = parts
         self._monitor = monitor
-        self._are_small = are_small
+        self._per_block = per_block
         self._unit = "line"
         self._start = 0
 
@@ -84,8 +87,9 @@ class PartsReader(Reader):
     def blocks(self, kinds: dict[str, Kind], threads: int) -> Iterator[Rows]:
         indices = range(self._start, len(self._parts))
         parts: Iterable[Iterable[Rows | Reader]]
-        if self._are_small:
-            parts = in_order((partial(list, self._read(index, kinds, 1)) for index in indices), threads)
+        if self._per_block:
+            queued = min(self._per_block, _MOST_QUEUED_PARTS)
+            parts = in_order((partial(list, self._read(index, kinds, 1)) for index in indices), threads, queued=queued)
         else:
             parts = (self._read(index, kinds, threads) for index in indices)
         for index, part in zip(indices, parts, strict=True):
