@@ -1,3 +1,3 @@
 """The version, alone so that packaging and `--version` import nothing else."""
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
