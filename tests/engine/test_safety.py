@@ -85,7 +85,7 @@ def test_workers_end_with_their_parent(tmp_path, name):
     for number in range(1, 2000):
         os.link(trace, tmp_path / "runs" / f"{number}.csv")
     with psutil.Popen([*COMMAND, "analyze", "runs", "--jobs", "2", "-o", "out.json"], cwd=tmp_path) as parent:
-        children = until(lambda: len(found := parent.children()) > 2 and found)
+        children = until(lambda: len(found := parent.children()) >= 2 and found)
         parent.send_signal(number := getattr(signal, name))
         assert parent.wait(60) == (-number if name == "SIGKILL" else 128 + number)
 
