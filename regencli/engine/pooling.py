@@ -22,6 +22,7 @@ from regencli.options import Options
 from regencli.quantities.base import Choices, Quantity, QuantityFactory
 from regencli.results import Result, ResultWarning
 from regencli.schema.parameters import labels_runs
+from regencli.schema.series import grouping_options
 from regencli.traces.census import Census
 from regencli.traces.window import Window
 
@@ -187,7 +188,7 @@ def _varying_parameters(paths: list[Mapping[str, str]]) -> list[str]:
 
 
 def _warning_of_mixed_paths(parameters: list[str]) -> ResultWarning:
-    options = tuple(word for name in parameters for word in ("--by", name))
+    options = grouping_options(parameters)
     message = (
         f"The paths differ in {listed(parameters)}, so runs of different models were pooled. "
         f"Give {for_shell(*options)}."

@@ -9,6 +9,7 @@ from regencli.formats.options import FormatOptions
 from regencli.formats.reader import Reader
 from regencli.options import Options
 from regencli.results.reading import LEFT_OUT, ColumnReading, Reading, Role
+from regencli.schema.measures import FLAG_OF_KIND
 from regencli.schema.options import LogOptions, TraceOptions
 from regencli.schema.schema import ColumnRole
 from regencli.traces.layout import Layout
@@ -29,7 +30,6 @@ _FLAG_OF_ROLE: dict[Role, str] = {
     "entity": "--entity",
     "event": "--event",
 }
-_FLAG_OF_KIND = {"level": "--reward", "observation": "--observation", "counter": "--counter", "impulse": "--impulse"}
 
 
 def reading_of(
@@ -137,7 +137,7 @@ def _as_option(reward: Reward) -> tuple[str, str]:
         return "--shares", reward.name
     text = reward.expression.text
     is_renamed = reward.name not in (text, f"{text}.{reward.kind}")
-    return _FLAG_OF_KIND[reward.kind], f"{reward.name}={text}" if is_renamed and reward.kind != "counter" else text
+    return FLAG_OF_KIND[reward.kind], f"{reward.name}={text}" if is_renamed and reward.kind != "counter" else text
 
 
 def without_measures(reading: Reading, constant_columns: dict[str, str]) -> Reading:
@@ -155,7 +155,7 @@ def words_without_measures(words: Sequence[str], names: Container[str] | None = 
     """Return the words of a command line without those that name these measures, or by default any measure."""
     kept = list(words)
     for position in reversed(range(len(kept) - 1)):
-        if kept[position] in (*_FLAG_OF_KIND.values(), "--shares") and (names is None or kept[position + 1] in names):
+        if kept[position] in (*FLAG_OF_KIND.values(), "--shares") and (names is None or kept[position + 1] in names):
             del kept[position : position + 2]
     return kept
 

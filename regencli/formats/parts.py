@@ -10,6 +10,7 @@ from functools import partial
 from regencli.errors import InputError, RegenError, UsageError, listed
 from regencli.formats.reader import Kind, Reader, ReadMonitor
 from regencli.formats.rows import Rows, shifted
+from regencli.results.messages import ResultWarning
 from regencli.threads import in_order
 
 #: A row's number is its part's index times this, plus its line in that part. No file has so many lines.
@@ -67,6 +68,8 @@ class PartsReader(Reader):
         self._per_block = per_block
         self._unit = "line"
         self._start = 0
+        #: The skipped lines and the warnings of each part that has been read, until its turn comes.
+        self._finished: dict[int, tuple[int, list[ResultWarning]]] = {}
 
     def cuts(self, pieces: int) -> list[int]:
         """Return the indices of the parts with which the later pieces start."""
@@ -86,30 +89,28 @@ class PartsReader(Reader):
 
     def blocks(self, kinds: dict[str, Kind], threads: int) -> Iterator[Rows]:
         indices = range(self._start, len(self._parts))
-        parts: Iterable[Iterable[Rows | Reader]]
+        parts: Iterable[Iterable[Rows]]
         if self._per_block:
             queued = min(self._per_block, _MOST_QUEUED_PARTS)
             parts = in_order((partial(list, self._read(index, kinds, 1)) for index in indices), threads, queued=queued)
         else:
             parts = (self._read(index, kinds, threads) for index in indices)
         for index, part in zip(indices, parts, strict=True):
-            for item in part:
-                if isinstance(item, Rows):
-                    yield item
-                else:
-                    name, _ = self._parts[index]
-                    self.skipped_lines += item.skipped_lines
-                    self.warnings += [replace(each, message=f"In {name}: {each.message}") for each in item.warnings]
+            yield from part
+            skipped_lines, warnings = self._finished.pop(index, (0, []))
+            self.skipped_lines += skipped_lines
+            self.warnings += warnings
             self._monitor.tick(index + 1, len(self._parts))
 
-    def _read(self, index: int, kinds: dict[str, Kind], threads: int) -> Iterator[Rows | Reader]:
-        """Yield one part's rows, and then its reader, which by then knows what it has skipped."""
+    def _read(self, index: int, kinds: dict[str, Kind], threads: int) -> Iterator[Rows]:
+        """Yield one part's rows, on any thread."""
         name, open_part = self._parts[index]
         with _naming_part(name):
             try:
                 with nullcontext(self._first) if index == 0 else open_part() as part:
                     yield from self._rows_of(part, index, kinds, threads)
-                    yield part
+                    warnings = [replace(each, message=f"In {name}: {each.message}") for each in part.warnings]
+                    self._finished[index] = part.skipped_lines, warnings
             except InputError as error:
                 if error.code != "empty":
                     raise

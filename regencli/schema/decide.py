@@ -342,7 +342,7 @@ class _Decision:
 
     def _seldom_changes(self, name: str) -> bool:
         values = self._values(name)
-        return values is not None and len(values.rises) + len(values.falls) < FEWEST_STEPS
+        return values is not None and len(values.moves) < FEWEST_STEPS
 
     def _state_candidates(self, given: tuple[str, ...], clock: str | None) -> tuple[tuple[str, ...], bool]:
         """The columns that could be the state, and whether the user or the header names it.

@@ -26,7 +26,7 @@ SMALL_SENTINELS = (-1, -9, -99, -999, -9999)
 NEAR_THE_CLOCK = 0.02
 #: ...or under this share, if its name says so too. The stays of a short run may be long beside the run.
 NAMED_NEAR_THE_CLOCK = 0.2
-_FLAGS = {"level": "--reward", "observation": "--observation", "counter": "--counter"}
+FLAG_OF_KIND = {"level": "--reward", "observation": "--observation", "counter": "--counter", "impulse": "--impulse"}
 #: How a caller who has arrays gets the other kind of average.
 _FOR_ARRAYS = {"observation": "For that, leave out `time`.", "counter": "For that, take the differences of the values."}
 
@@ -146,7 +146,7 @@ def kind_doubt(name: str, text: str, other: MeasureKind, seen: str, is_likely: b
     If it is `among_others` that were found unasked, the advice adds `--all`, so that those are still measured.
     """
     argument = text if text == name or other == "counter" else f"{name}={text}"
-    options = (_FLAGS[other], argument, *(["--all"] if among_others else []))
+    options = (FLAG_OF_KIND[other], argument, *(["--all"] if among_others else []))
     code = {"level": "maybe-level", "observation": "maybe-observations", "counter": "maybe-counter"}[other]
     return Doubt(
         code,

@@ -23,7 +23,7 @@ from regencli.formats.rows import Rows
 from regencli.results import ResultWarning
 from regencli.schema.sample import Sample
 from regencli.schema.schema import Schema
-from regencli.schema.series import mixed_series, repeated_runs
+from regencli.schema.series import grouping_options, mixed_series, repeated_runs
 from regencli.schema.words import Hint, named
 
 #: Segments are counted for at most this many values of a column, which keeps memory flat. No design has more settings.
@@ -232,7 +232,7 @@ class ParameterWatch:
         varying = [name for name in self.columns if self._tells_series_apart(name)]
         has_runs = self._run is not None or self._files > 1 or self._resets_start_runs
         if varying and has_runs and (self._restart is None or self._resets_start_runs):
-            options = tuple(word for name in varying for word in ("--by", name))
+            options = grouping_options(varying)
             examples = [format_value(value) for value in self.columns[varying[0]].examples.values()]
             message: str = Message(
                 f"Column {quoted(varying[0])} is constant within each run but differs between them "

@@ -90,10 +90,12 @@ def series_options(labels: Sequence[str], values: Sequence[Value], *, has_runs: 
     counts_up = list(values) in (list(range(len(values))), list(range(1, len(values) + 1)))
     names_things = named(name, Hint.SERIES, Hint.COMPONENT, Hint.ENTITY)
     numbers_runs = not has_runs and (named(name, Hint.REPLICA) or (counts_up and not names_things))
-    options = ["--run" if numbers_runs else "--by", name]
-    for other in labels[1:]:
-        options += ["--by", other]
-    return tuple(options)
+    return "--run" if numbers_runs else "--by", name, *grouping_options(labels[1:])
+
+
+def grouping_options(names: Sequence[str]) -> tuple[str, ...]:
+    """The options that give a result for each value of these columns."""
+    return tuple(word for name in names for word in ("--by", name))
 
 
 def _may_count_time(sample: Sample, name: str) -> bool:

@@ -71,6 +71,11 @@ class Values:
         return -self.steps[self.steps < 0]
 
     @cached_property
+    def moves(self) -> Array:
+        """The sizes of the steps up and down."""
+        return np.abs(self.steps[self.steps != 0])
+
+    @cached_property
     def distinct(self) -> int:
         return len(distinct(self.numbers))
 
@@ -114,7 +119,7 @@ class Values:
         """
         if not (self.is_whole and self.distinct > 3 and self.goes_up_and_down and self.is_persistent):
             return False
-        comes_back = len(self.rises) + len(self.falls) > RETURNS_OF_A_COUNT * self.distinct
+        comes_back = len(self.moves) > RETURNS_OF_A_COUNT * self.distinct
         return comes_back and all(len(way) and (way == 1).mean() > 0.5 for way in (self.rises, self.falls))
 
     @property
@@ -145,7 +150,7 @@ class Values:
     @property
     def counts_steps(self) -> bool:
         """Whether it rises by the same amount on every row, but for starting again once or twice."""
-        if len(self.rises) < FEWEST_STEPS or len(self.falls) > 2 or len(self.rises) + len(self.falls) < len(self.steps):
+        if len(self.rises) < FEWEST_STEPS or len(self.falls) > 2 or len(self.moves) < len(self.steps):
             return False
         return bool(np.ptp(self.rises) <= 1e-6 * self.rises[0] and len(self.rises) > 10 * len(self.falls))
 
@@ -157,7 +162,7 @@ class Values:
     @property
     def seldom_falls(self) -> bool:
         """Whether it rises, and falls no more often than a clock does that starts again with each run."""
-        return len(self.falls) <= MOST_FALLS_OF_A_CLOCK * (len(self.rises) + len(self.falls)) and len(self.rises) > 0
+        return len(self.falls) <= MOST_FALLS_OF_A_CLOCK * len(self.moves) and len(self.rises) > 0
 
     @property
     def seldom_falls_back(self) -> bool:
@@ -167,7 +172,7 @@ class Values:
     @cached_property
     def goes_up_and_down(self) -> bool:
         """Whether it plainly is no clock or count of steps: it falls often, to any value, and gets nowhere."""
-        if len(self.rises) + len(self.falls) < STEPS_TO_OVERRULE or self.seldom_falls or self.climbs_steadily:
+        if len(self.moves) < STEPS_TO_OVERRULE or self.seldom_falls or self.climbs_steadily:
             return False
         after_falls = self.numbers[1:][np.diff(self.numbers) < 0]
         always_restarts_alike = np.ptp(after_falls) == 0 and self.distinct > 2
@@ -246,8 +251,7 @@ class Values:
         """
         if not self.is_whole:
             return False
-        moves = np.concatenate([self.rises, self.falls])
-        if not len(moves) or (moves == 1).mean() > MOVES_BY_ONE:
+        if not len(self.moves) or (self.moves == 1).mean() > MOVES_BY_ONE:
             return True
         return any(len(way) >= FEWEST_STEPS and (way == 1).mean() > MOVES_BY_ONE for way in (self.rises, self.falls))
 
@@ -258,24 +262,22 @@ class Values:
         return self.distinct > 2 and all(len(way) and (way == 1).mean() > MOVES_BY_ONE for way in ways)
 
     @cached_property
-    def is_logged_at_each_change(self) -> bool:
-        """Whether it moves up and down among several values, and only ever by one.
+    def is_a_number_present(self) -> bool:
+        """Whether it is whole, and moves up and down among several values, and only ever by one.
 
         The number that arriving customers see falls by more, so this is a count that is logged whenever it changes.
         """
-        if not self.is_whole or len(self.steps) < FEWEST_STEPS or not len(self.falls) or not len(self.rises):
-            return False
-        return bool(np.abs(self.steps).max() == 1 and np.ptp(self.numbers) > 2)
+        return self.is_whole and self.moves_by_one and bool(self.moves.max() == 1)
 
     @property
-    def is_a_number_present(self) -> bool:
-        """As `is_logged_at_each_change`, for a few rows, in which a queue may not yet have grown beyond 2."""
-        return self.is_whole and self.moves_by_one and bool(np.abs(self.steps).max() == 1)
+    def is_logged_at_each_change(self) -> bool:
+        """Whether it is a number present, with enough rows and values to overrule a name or an option."""
+        return self.is_a_number_present and len(self.steps) >= FEWEST_STEPS and bool(np.ptp(self.numbers) > 2)
 
     @property
     def moves_on_a_grid(self) -> bool:
         """Whether it moves by a few fixed amounts, as a count does that is divided by the size of the system."""
-        moves = np.sort(np.abs(self.steps[self.steps != 0]))
+        moves = np.sort(self.moves)
         return (
             len(moves) > STEPS_TO_OVERRULE and len(distinct(np.round(moves / moves[len(moves) // 2], 1))) <= FEW_VALUES
         )

@@ -183,7 +183,7 @@ class BlockSums:
         durations = window.rows.array(self.rewards.items[index].lag or "")[window.live][rows]
         start_times = (window.ages()[rows] - durations).clip(min=0)
         places = (start_times // (self._first_length * 2.0**grid.level)).astype(np.int64)
-        runs = window.runs[np.searchsorted(window.firsts, rows, "right") - 1]
+        runs = window.runs_of(rows)
         keys, block_of_row = np.unique(row_keys(runs, places), return_inverse=True)
 
         earned = self.rewards.earned(window, index)[rows]

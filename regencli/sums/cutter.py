@@ -45,6 +45,15 @@ class Joinable(Protocol):
         """Take in the sums over the next piece of the same run."""
 
 
+class JoinsByMerging(Collector):
+    """A `Joinable` collector whose sums do not depend on where a piece of the run ends."""
+
+    joins = True
+
+    def join(self, later: Self) -> None:
+        self.merge(later, 0)
+
+
 @frozen
 class CycleBatch:
     """Some cycles that have just been completed, run after run."""

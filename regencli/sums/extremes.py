@@ -10,7 +10,7 @@ import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.records import frozen
-from regencli.sums.cutter import Absorb
+from regencli.sums.cutter import Absorb, JoinsByMerging
 from regencli.sums.rewards import Rewards
 from regencli.traces.window import Window
 
@@ -61,15 +61,12 @@ def _largest(distances: Array, floor: float) -> tuple[Array, float]:
     return rows[candidates > floor], floor
 
 
-class ExtremeRows:
+class ExtremeRows(JoinsByMerging):
     """A collector of the rows that add most to each reward's total, and of those that take most from it.
 
     A row's amount is its value less the centre, times its weight or holding time. It is these amounts that must have a
     finite variance: a vast level that lasts a moment does no harm. Conditions are bounded, and are passed over.
     """
-
-    #: Pieces of one run can be read apart and then joined. See `Joinable`.
-    joins = True
 
     def __init__(self, rewards: Rewards) -> None:
         self._rewards = rewards
@@ -97,7 +94,7 @@ class ExtremeRows:
             if len(rows):
                 kept, floor = _largest(side * amounts[rows], so_far.floor)
                 rows = rows[kept]
-                runs = window.runs[np.searchsorted(window.firsts, rows, "right") - 1]
+                runs = window.runs_of(rows)
                 reward = self._rewards.items[index]
                 held = window.dt[rows] if reward.kind == "level" and not reward.weight else np.ones(len(rows))
                 found[index, side] = Extremes(side * amounts[rows], runs, window.ages()[rows], held, floor)
@@ -120,6 +117,3 @@ class ExtremeRows:
     def merge(self, other: Self, offset: int) -> None:
         theirs = {key: other._settled(key) for key in other._sides}
         self._absorb({key: replace(each, runs=each.runs + offset) for key, each in theirs.items()})
-
-    def join(self, later: Self) -> None:
-        self.merge(later, 0)

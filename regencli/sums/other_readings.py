@@ -12,7 +12,7 @@ from regencli.columns.arrow import Array
 from regencli.errors import InputError
 from regencli.records import frozen
 from regencli.schema.schema import Doubt
-from regencli.sums.cutter import Absorb
+from regencli.sums.cutter import Absorb, JoinsByMerging
 from regencli.sums.rewards import Rewards
 from regencli.traces.reward import Reward
 from regencli.traces.window import Window
@@ -28,10 +28,8 @@ class OtherReading:
     reward: Reward
 
 
-class OtherReadingSums:
+class OtherReadingSums(JoinsByMerging):
     """Collects the plain average of each other reading, over the whole trace."""
-
-    joins = True
 
     def __init__(self, readings: tuple[OtherReading, ...]) -> None:
         self._readings = readings
@@ -56,9 +54,6 @@ class OtherReadingSums:
 
     def merge(self, other: Self, offset: int) -> None:
         self._add(other._sums)
-
-    def join(self, later: Self) -> None:
-        self._add(later._sums)
 
     def averages(self) -> Iterator[tuple[OtherReading, float | None]]:
         """Yield each reading with its average, which is None if no row had any weight."""

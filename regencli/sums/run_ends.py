@@ -11,18 +11,16 @@ from regencli.columns.arrow import Array
 from regencli.columns.per_run import PerRun
 from regencli.columns.types import identities
 from regencli.formats.rows import CLOCK
-from regencli.sums.cutter import Absorb
+from regencli.sums.cutter import Absorb, JoinsByMerging
 from regencli.sums.rewards import Rewards
 from regencli.traces.window import Window
 
 
-class RunEnds:
+class RunEnds(JoinsByMerging):
     """A collector of each run's end. After an interruption, not all runs have one.
 
     With `last_rows`, it also follows the last rows of the rewards that are averaged over time.
     """
-
-    joins = True
 
     def __init__(self, rewards: Rewards, *, last_rows: bool) -> None:
         self.rewards = rewards
@@ -84,9 +82,6 @@ class RunEnds:
         self.end_times.merge(other.end_times, offset)
         self.last_values.merge(other.last_values, offset)
         self.repeats.merge(other.repeats, offset)
-
-    def join(self, later: Self) -> None:
-        self.merge(later, 0)
 
 
 def _repeats(window: Window, last_rows: Array, back: int) -> Array:

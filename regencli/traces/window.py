@@ -281,6 +281,10 @@ class Window:
         """Convert indices over the live rows to indices over all rows."""
         return rows + self.live.start if isinstance(self.live, slice) else self.live[rows]
 
+    def runs_of(self, rows: Array) -> Array:
+        """Return the run of each of these live rows."""
+        return self.runs[np.searchsorted(self.firsts, rows, "right") - 1]
+
     def fault(self, row: int, problem: str, column: str | None = None, options: tuple[str, ...] = ()) -> InputError:
         """Return an error that names the line of this live row."""
         return self.rows.fault(int(self.to_all_rows(np.array(row))), problem, column, options)

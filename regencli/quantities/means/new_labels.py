@@ -12,7 +12,7 @@ from regencli.columns.types import identities, value_at
 from regencli.columns.values import format_value
 from regencli.expressions.evaluate import LABEL_SLOTS, new_label_slots
 from regencli.expressions.parser import Expression
-from regencli.sums.cutter import Absorb
+from regencli.sums.cutter import Absorb, JoinsByMerging
 from regencli.traces.reward import Reward
 from regencli.traces.window import Window
 
@@ -20,7 +20,7 @@ from regencli.traces.window import Window
 MOST_NAMED = 5
 
 
-class NewLabels:
+class NewLabels(JoinsByMerging):
     """Records which labels first appeared after the pilot run.
 
     The rewards are fixed by then, so such labels are counted in a few spare rewards, called slots. Nearly always a
@@ -51,11 +51,6 @@ class NewLabels:
     def _add(self, labels_by_slot: dict[tuple[str, int], set[str]]) -> None:
         for slot, labels in labels_by_slot.items():
             self._labels[slot] = set(sorted(self._labels.get(slot, set()) | labels)[: MOST_NAMED + 1])
-
-    joins = True
-
-    def join(self, later: Self) -> None:
-        self.merge(later, 0)
 
     def merge(self, other: Self, offset: int) -> None:
         self._add(other._labels)

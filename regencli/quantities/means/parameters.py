@@ -12,7 +12,7 @@ from typing import Self
 from regencli.columns.types import identities, value_at
 from regencli.columns.values import Value
 from regencli.quantities.means.formulas import names_in
-from regencli.sums.cutter import Absorb
+from regencli.sums.cutter import Absorb, JoinsByMerging
 from regencli.traces.layout import Layout
 from regencli.traces.reward import column_expression
 from regencli.traces.window import Window
@@ -29,10 +29,8 @@ def possible_parameters(formulas: Iterable[str], layout: Layout) -> tuple[str, .
     return columns
 
 
-class GroupParameters:
+class GroupParameters(JoinsByMerging):
     """A collector that finds which of some columns never change, in any run or pooled input."""
-
-    joins = True
 
     def __init__(self, columns: tuple[str, ...]) -> None:
         self._columns = columns
@@ -62,6 +60,3 @@ class GroupParameters:
 
     def merge(self, other: Self, offset: int) -> None:
         self._add({name: other._seen.get(name) for name in self._columns} if other._seen else {})
-
-    def join(self, later: Self) -> None:
-        self.merge(later, 0)
