@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 import regencli
@@ -144,3 +145,15 @@ def test_a_run_that_stops_early_does_not_hide_behind_the_interval_that_it_widens
     (low, high), estimate, held = found.measures[0].ci, found.measures[0].estimate, 5 / 990
     assert estimate - (high - low) / 2 < held < low
     assert "run-ends-unknown" in codes(found)
+
+
+def test_the_share_of_a_label_that_only_opens_each_run_draws_no_warning():
+    def run(seed):
+        queue = models.mm1(np.random.default_rng(seed), 2000).slice(0, 1500)
+        moves = np.where(np.diff(queue["state"].to_numpy()) > 0, "arrival", "departure")
+        return pa.table({"time": queue["time"], "step": ["start", *moves], "present": queue["state"]})
+
+    runs = [each.filter(each["time"].to_numpy() < 1000) for each in map(run, range(5))]
+    found = result(runs, pool=True, return_state=1, state="present", all=True)
+    assert found["step@start"].ci is None
+    assert "run-ends-unknown" not in codes(found)

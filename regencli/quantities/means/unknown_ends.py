@@ -26,6 +26,8 @@ LONGEST_SILENCE = 2.0
 RUNS_WITHOUT_EVENTS = 2
 #: A relative change under this is rounding.
 _ROUNDING = 1e-9
+#: A measure without an interval has no error to go by, and must move by this share.
+_NOTICEABLE = 0.01
 
 
 def ends_are_in_doubt(layout: Layout, options: Options) -> bool:
@@ -118,7 +120,7 @@ class UnknownEnds:
             return
         low, high = measure.ci or (measure.estimate, measure.estimate)
         room = min((high - low) / 2, high - measure.estimate if shift > 0 else measure.estimate - low)
-        if not abs(shift) > max(room, _ROUNDING * abs(measure.estimate)):
+        if not abs(shift) > max(room, (_ROUNDING if measure.ci else _NOTICEABLE) * abs(as_held)):
             return
         times = self._times
         message = Message(
