@@ -236,7 +236,7 @@ class ParameterWatch:
             examples = [format_value(value) for value in self.columns[varying[0]].examples.values()]
             message: str = Message(
                 f"Column {quoted(varying[0])} is constant within each run but differs between them "
-                f"({listed(examples[:4], 3)}). If it is a parameter, runs of different models were pooled:",
+                f"(such as {listed(examples[:3])}). If it is a parameter, runs of different models were pooled:",
                 Advice("give {} to get a result for each.", options, "analyse each model apart."),
             )
             yield ResultWarning("mixed-series", message, options)

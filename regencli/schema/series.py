@@ -69,7 +69,7 @@ def series_doubt(
 def mixed_series(labels: Sequence[str], values: Sequence[Value], *, has_runs: bool) -> Doubt:
     """The doubt about series that these columns label. `values` are those of the first column."""
     name, options = labels[0], series_options(labels, values, has_runs=has_runs)
-    shown = listed([format_value(value) for value in values[:5]], 4)
+    shown = listed([format_value(value) for value in values[:4]]) + (", ..." if len(values) > 4 else "")
     seen = f"Column {quoted(name)} seems to label separate series ({shown}), which were read as one."
     by = for_shell("--by", name)
     if options[0] == "--run":
