@@ -211,7 +211,7 @@ class Scan:
             sums.reading = reading_of(self.reader, self.layout, self.setup.options, rewards, choices.roles)
             sums.reading["state"] += choices.state.columns
             sums.mixes_series = runs.restarts.mixes_series or any(doubt.labels_series for doubt in self.setup.doubts)
-            sums.warnings = [*warnings, *runs.restarts.warnings()]
+            sums.warnings = [*warnings, *runs.warnings()]
             sums.notes = [*self.layout.notes(), *self._validator.notes(), *self.reader.notes, *runs.restarts.notes()]
             sums.path_columns = path_columns
             sums.run_keys = [runs.keys()] if by else []

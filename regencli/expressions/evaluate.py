@@ -129,7 +129,8 @@ def require_finite(values: Array, expression: Expression) -> None:
         row = int(is_finite.argmin())
         raise RowError(
             row,
-            f"{quoted(expression.text)} is {values[row]} here. Guard it, as in where(x > 0, log(x), 0).",
+            f"{quoted(expression.text)} is {values[row]} here. Guard it, as in where(x > 0, log(x), 0), or for a "
+            "blank as in x != 'NA' and x < 20.",
         )
 
 

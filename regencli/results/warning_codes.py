@@ -76,7 +76,8 @@ _GROUPS: dict[tuple[int, Stage], dict[str, str]] = {
         ),
         "missing-values": (
             "A column that you did not name has no number on some rows, and was averaged over the other rows. Or a "
-            "JSON key first appears too late in the file to be read"
+            "condition leaves blank rows out, a formula mixes means over different rows, `--missing split` finds many "
+            "gaps, or a JSON key first appears too late in the file to be read"
         ),
         "truncated-line": "The last line stops short, and was left out",
     },

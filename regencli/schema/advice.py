@@ -19,6 +19,8 @@ ROWS_PER_CHECKPOINT = 50
 LATE_ROWS = 2
 #: In shuffled rows the clock goes back on every second row. This leaves room for chance.
 SHUFFLED_SHARE = 0.35
+#: A recording seldom breaks off so many times, and more than once in so many rows. The model makes such gaps itself.
+FEWEST_FREQUENT_GAPS, ROWS_PER_GAP = 20, 200
 
 
 @frozen
@@ -27,6 +29,11 @@ class Remedy:
 
     text: str
     options: tuple[str, ...] = ()
+
+
+def are_frequent_gaps(gaps: int, rows: int) -> bool:
+    """Whether values are missing too often in so many rows for breaks in the recording to explain it."""
+    return gaps >= FEWEST_FREQUENT_GAPS and gaps * ROWS_PER_GAP > rows
 
 
 def is_out_of_order(times_back: int, rows: int) -> bool:

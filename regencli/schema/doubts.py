@@ -10,7 +10,7 @@ from regencli.schema.options import TraceOptions
 from regencli.schema.sample import Sample
 from regencli.schema.schema import Doubt, Schema
 from regencli.schema.values import Values
-from regencli.schema.words import Hint, named
+from regencli.schema.words import Hint, has_unit_of_time, named
 
 #: A log of changes may repeat the odd row, but not this share of them.
 IDLE_ROWS = 0.1
@@ -120,19 +120,32 @@ def _holding_times(spare: dict[str, Values], holds_a_level: bool, has_other_meas
 
 def _weights(schema: Schema, numeric: dict[str, Values], spare: dict[str, Values]) -> Iterator[Doubt]:
     """A column is named like a weight, or may be the count behind a column of means, whatever it is called."""
-    has_means = any(named(name, Hint.MEAN) for name in numeric)
-    of_durations = any(named(name, Hint.MEAN) and named(name, Hint.DURATION) for name in numeric)
+    means = tuple(name for name in numeric if named(name, Hint.MEAN))
+    has_means, of_durations = bool(means), any(named(name, Hint.DURATION) for name in means)
     is_frequency_table = len(numeric) == 2 and schema.clock is None and schema.step is None
-    for name, values in sorted(spare.items(), key=lambda column: not named(column[0], Hint.COUNT, Hint.WEIGHT)):
+    # A count has no unit, so `headway_sec` is tried after `boardings`.
+    for name in sorted(spare, key=lambda name: (not named(name, Hint.COUNT, Hint.WEIGHT), has_unit_of_time(name))):
+        values = spare[name]
         if not values.is_never_negative or values.distinct < 2 or values.seldom_falls or values.counts_up_and_down:
             continue
         if named(name, Hint.MEAN, Hint.PERCENTILE):
             continue
         is_named_count = named(name, Hint.COUNT) and (has_means or is_frequency_table)
-        is_count = values.is_whole and (is_named_count or (schema.kind == "window" and name not in schema.roles))
+        is_count = values.is_whole and (
+            is_named_count or (has_means and schema.kind != "run" and name not in schema.roles)
+        )
         if is_count or (named(name, Hint.WEIGHT) and len(numeric) > 1):
             what = "the count behind each row's values" if is_count else "the weight of each row"
             seen = f"Column {quoted(name)} may be {what}, but was not used as one."
             is_likely = is_count and (of_durations or (is_named_count and has_means))
-            yield Doubt("maybe-weights", name, seen, "If it is, give {}.", ("--weight", name), "weight", is_likely)
+            yield Doubt(
+                "maybe-weights",
+                name,
+                seen,
+                "If it is, give {}.",
+                ("--weight", name),
+                "weight",
+                is_likely,
+                bears_on=means,
+            )
             return

@@ -40,9 +40,9 @@ class Doubt:
     #: The sentence that says what to do, in which the first `{}` stands for the options that do it.
     advice: str
     options: tuple[str, ...] = ()
-    #: How the other reading differs: the column is the clock, is each row's weight, has a stand-in for "no value", or
-    #: is another kind of measure.
-    other: Literal["clock", "weight", "sentinel"] | MeasureKind | None = None
+    #: How the other reading differs: the column is the clock, is each row's weight, has a stand-in for "no value", has
+    #: blanks that fail a condition, or is another kind of measure.
+    other: Literal["clock", "weight", "sentinel", "blank"] | MeasureKind | None = None
     #: Whether the evidence favours the other reading. If not, it is merely possible.
     is_likely: bool = True
     sentinel: float | None = None
@@ -50,6 +50,8 @@ class Doubt:
     labels_series: bool = False
     #: What to say in place of the advice to a caller who has arrays, and so none of the options.
     instead: str = ""
+    #: The columns on which the other reading is tried first.
+    bears_on: tuple[str, ...] = ()
 
     def warning(self, consequence: str = "", measure: str | None = None) -> ResultWarning:
         """The warning about this doubt, with a sentence on its `consequence` if that is known."""

@@ -126,6 +126,11 @@ def words_of(name: str) -> list[str]:
     return words
 
 
+def has_unit_of_time(name: str) -> bool:
+    """Whether a name ends with a unit of time, as `headway_sec` and `stay (h)` do."""
+    return re.split(r"[\W_]+", name.casefold().rstrip(")] "))[-1] in _UNITS
+
+
 @lru_cache(maxsize=4096)
 def named(name: str, *hints: Hint) -> bool:
     """Whether a column's name suggests any of these parts."""

@@ -10,6 +10,7 @@ from functools import cached_property
 from regencli.columns.types import Labels
 from regencli.columns.values import parse_value
 from regencli.errors import ColumnError, InputError, RegenError, UsageError, for_shell, listed, quoted
+from regencli.expressions.blanks import COMPARISONS, is_guarded, undecided_on_blanks
 from regencli.expressions.parser import Expression, Node, parse, split_name
 from regencli.formats.cells import MISSING_LABELS
 from regencli.formats.header import folded
@@ -28,7 +29,7 @@ _NEED_A_CLOCK = ("end_time", "hold", "ties", "split_on_reset", "resumed")
 #: Blanks are set against this many columns of labels, which bounds the cost on a wide table.
 MOST_EXPLAINING_COLUMNS = 4
 #: An expression that is made of only these has no value where one of its columns has none.
-_ARITHMETIC = {"column", "constant", "+", "-", "*", "/"}
+_PLAIN_OPERATIONS = {"column", "constant", "shared", "+", "-", "*", "/", "not", *COMPARISONS}
 
 
 class Layout:
@@ -58,8 +59,9 @@ class Layout:
         self.sequential = sequential
         #: Each expression that was asked for, and whether the row that closes a run needs its value.
         self._expressions: list[tuple[Expression, bool]] = []
-        #: Those of them that are plain arithmetic, and are averaged over the rows.
+        #: Those of them that are averaged over the rows: plain ones, and those that can pass over a blank themselves.
         self._observations: list[Expression] = []
+        self._guarded: list[Expression] = []
         self._kinds: dict[str, Kind] = {}
         #: Columns that are read only because they may be measures. A value missing from one is no error.
         self.found: set[str] = set()
@@ -175,16 +177,20 @@ class Layout:
         return expression
 
     def named_expressions(
-        self, texts: tuple[str, ...], *, marks: bool = False, aggregates: Collection[str] = (), observes: bool = False
+        self, texts: tuple[str, ...], *, marks: bool = False, aggregates: Collection[str] = ()
     ) -> list[tuple[str, Expression]]:
-        """Parse options of the form NAME=EXPR. If it `observes`, each is averaged over the rows that have a value."""
+        """Parse options of the form NAME=EXPR."""
         pairs = [split_name(text, self._column) for text in texts]
-        parsed = [(name, self.expression(source, marks=marks, aggregates=aggregates)) for name, source in pairs]
-        if observes:
-            self._observations += [
-                each for _, each in parsed if {part.op for part in (each.node, *each.node.parts)} <= _ARITHMETIC
-            ]
-        return parsed
+        return [(name, self.expression(source, marks=marks, aggregates=aggregates)) for name, source in pairs]
+
+    def as_observation(self, expression: Expression) -> Expression:
+        """Let the columns of an expression that is averaged over the rows have blanks, as far as it can bear them."""
+        node = expression.node
+        if is_guarded(node):
+            self._guarded.append(expression)
+        elif {part.op for part in (node, *node.parts)} <= _PLAIN_OPERATIONS:
+            self._observations.append(expression)
+        return replace(expression, node=undecided_on_blanks(node))
 
     def named_column(self, typed: str, option: str) -> Expression:
         """Have the column that an option names read, on every row."""
@@ -318,11 +324,21 @@ class Layout:
     @property
     def observed_only(self) -> set[str]:
         """The named columns that only observations use. They may be blank on rows whose label explains it."""
-        if not self.schema.categories or self.options.missing == "split":
+        if not self.schema.categories:
             return set()
-        others = [each for each, _ in self._expressions if not any(each is own for own in self._observations)]
-        observed = self.named_columns.difference([self.time, self.sort, *self.schema.labels])
-        return observed.difference(*(each.node.columns for each in others))
+        return self._numbers_used_only_by([*self._observations, *self._guarded]) - self.guarded_only
+
+    @property
+    def guarded_only(self) -> set[str]:
+        """The columns that may be blank on any row, since the expressions that use them see to that themselves."""
+        return self._numbers_used_only_by(self._guarded)
+
+    def _numbers_used_only_by(self, users: list[Expression]) -> set[str]:
+        if not users or self.options.missing == "split":
+            return set()
+        others = (each.node.columns for each, _ in self._expressions if not any(each is own for own in users))
+        names = self.named_columns.difference([self.time, self.sort, *self.schema.labels], *others)
+        return {name for name in names if self.kind(name) != "text" and self.sample.numbers(name) is not None}
 
     @property
     def explaining(self) -> list[str]:

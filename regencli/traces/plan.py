@@ -10,6 +10,7 @@ import numpy as np
 
 from regencli.columns.values import Value, format_value, identity_of, leaves, sort_key
 from regencli.errors import ColumnError, NotEnoughDataError, UsageError, for_shell, quoted
+from regencli.expressions.blanks import is_guarded
 from regencli.expressions.evaluate import LABEL_SLOTS
 from regencli.expressions.parser import Expression, Node, spelled_name
 from regencli.formats.rows import CLOCK
@@ -70,8 +71,8 @@ class MeasurePlan:
         self._inputs = inputs | (self.weight.node.columns if self.weight else frozenset())
 
         self._named = list(named or layout.given_rewards)
-        for name, expression in layout.named_expressions(options.observation, marks=True, observes=True):
-            self._named.append(Reward(name, expression, "observation"))
+        for name, expression in layout.named_expressions(options.observation, marks=True):
+            self._named.append(Reward(name, layout.as_observation(expression), "observation"))
         counters = [layout.named_column(name, "--counter") for name in options.counter]
         self._named += [Reward(column.text, increments(column), "counter") for column in counters]
         #: The columns of labels, each with whether the user named it.
@@ -101,7 +102,12 @@ class MeasurePlan:
             else None
         )
         self._never_blank = layout.named_columns - layout.sparse
-        self._named = [replace(each, gaps=each.expression.node.columns & layout.observed_only) for each in self._named]
+        self._named = [
+            each
+            if is_guarded(each.expression.node)
+            else replace(each, gaps=each.expression.node.columns & layout.observed_only)
+            for each in self._named
+        ]
         #: Whether the rows are customers on a clock, which must not weight them.
         self.has_customers = self._schema.kind == "customer" and self._schema.clock is not None
 

@@ -18,7 +18,8 @@ from regencli.estimators.draws import seed_of
 from regencli.formats import reader
 from regencli.formats.rows import CLOCK, GAP, GAP_AT_TIME, Rows
 from regencli.records import frozen
-from regencli.schema.advice import for_clock_going_back
+from regencli.results.messages import ResultWarning
+from regencli.schema.advice import are_frequent_gaps, for_clock_going_back
 from regencli.schema.options import TraceOptions
 from regencli.traces.clock import Clock, ticks_of
 from regencli.traces.layout import Layout
@@ -139,6 +140,18 @@ class Runs:
     def left_out(self) -> Counter[str]:
         """How many of the rows pushed so far have been left out, for each reason."""
         return self._register.left_out
+
+    def warnings(self) -> Iterator[ResultWarning]:
+        """Warn if the runs start again in a way that does not fit the options, or are cut by many gaps."""
+        yield from self.restarts.warnings()
+        gaps, rows = int(self._register.follows_gap.all.sum()), int(self._row_count.all.sum())
+        if are_frequent_gaps(gaps, rows):
+            message = (
+                f"--missing split cut the {rows:,} rows at {gaps:,} gaps, and each part counts as a run. That is right "
+                "only if the gaps have nothing to do with the model's state. If a blank means that the column does "
+                "not apply to the row, leave out that option."
+            )
+            yield ResultWarning("missing-values", message)
 
     def roll(self, count: int | None, file_label: str | None) -> Roll:
         """Return the first `count` runs, or all. They have labels only if the file is given one."""

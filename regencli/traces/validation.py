@@ -15,11 +15,12 @@ from regencli.columns.arrow import Array
 from regencli.columns.numbers import AMBIGUOUS_NUMBER
 from regencli.columns.types import MISSING, Column, Labels, as_numbers
 from regencli.errors import Advice, InputError, Message, RowError, quoted
+from regencli.expressions.blanks import asks_for_missing
 from regencli.expressions.evaluate import BareColumns, evaluate_numbers, require_finite, with_blanks
 from regencli.expressions.parser import Expression, Node, spelled_name
 from regencli.formats.rows import GAP, GAP_AT_TIME, GAP_WITHOUT_TIME, Rows
 from regencli.results import ResultWarning
-from regencli.schema.advice import Remedy
+from regencli.schema.advice import Remedy, are_frequent_gaps
 from regencli.schema.measures import may_be_cut_off
 from regencli.schema.options import TraceOptions
 from regencli.schema.suspects import SuspectValues
@@ -58,7 +59,7 @@ class Validator:
             - arranging
         )
         only_draws = layout.needs.draws - required - arranging
-        self._may_be_blank = layout.needs.may_be_blank | only_draws
+        self._may_be_blank = layout.needs.may_be_blank | only_draws | layout.guarded_only
         #: The columns that are measured without the user having named them.
         self._unnamed_measures = layout.found - required - arranging
         #: The columns in which a bad value is no error.
@@ -126,9 +127,9 @@ class Validator:
             # `Timeline` finishes this check, because it knows which rows close a run.
             return np.where(missing, np.nan, as_numbers(column))
         advise_where = self._splits_at_gaps or bool(layout.needs.timestamps) or not can_be_gap
-        error = self._missing_value(
-            rows.columns[name], missing, name, advise_where=advise_where or name in self._observed
-        )
+        # Without a clock, so many blanks are rows to which the column does not apply, and no gaps in the record.
+        advise_where |= name in self._observed or (layout.time is None and _are_frequent(missing))
+        error = self._missing_value(rows.columns[name], missing, name, advise_where=advise_where)
         if name not in self._observed or isinstance(column, Labels):
             raise error
         self._unless_explained.setdefault(name, rows.fault(error.index, error.problem, name, error.options))
@@ -148,7 +149,7 @@ class Validator:
                 converted = converted.with_column(name, column)
                 if missing is None or isinstance(column, Labels):  # a blank label compares like any other
                     continue
-                if _asks_for_missing(where.node):
+                if asks_for_missing(where.node):
                     converted = converted.with_column(name, with_blanks(np.asarray(column), missing))
                 elif self._splits_at_gaps:
                     is_gap |= missing
@@ -233,9 +234,9 @@ class Validator:
         return RowError(row, Message(f"the value is missing ({shown}).", advice.text), name, advice.options)
 
 
-def _asks_for_missing(node: Node) -> bool:
-    """Return whether an expression mentions the missing value, as `x != 'NA'` does."""
-    return any(part.op == "constant" and part.value == MISSING for part in (node, *node.parts))
+def _are_frequent(missing: Array) -> bool:
+    stretches = np.count_nonzero(missing[1:] & ~missing[:-1])
+    return are_frequent_gaps(int(stretches), len(missing))
 
 
 def _could_be_gap(layout: Layout, name: str) -> bool:
@@ -253,7 +254,9 @@ def advice_for_gap(layout: Layout, name: str) -> Remedy:
 
 def _advice_to_leave_out(layout: Layout, name: str, blank: str) -> Remedy:
     """Advise on a missing value that cannot be a gap. A second `--where` would replace the user's own."""
-    condition = f"{spelled_name(name)} != {blank!r}"
+    # A name in backquotes must stand in the shell's single quotes, so the label then gets double ones.
+    label = f'"{blank}"' if spelled_name(name) != name else repr(blank)
+    condition = f"{spelled_name(name)} != {label}"
     advice = Advice("Or leave it out with {}.", ("--where", condition))
     return Remedy(Message("Mend the row.", advice), advice.options if layout.where is None else ())
 

@@ -13,8 +13,9 @@ from dataclasses import replace
 import numpy as np
 
 from regencli import thresholds
-from regencli.errors import about, quoted
-from regencli.expressions.parser import Expression, Node
+from regencli.columns.types import MISSING
+from regencli.errors import about, listed, quoted
+from regencli.expressions.parser import Expression, Node, spelled_name
 from regencli.results import Measure, ResultWarning
 from regencli.schema.measures import is_duration, kind_doubt, other_kind, running_mean_doubt, sentinel_doubts
 from regencli.schema.schema import Doubt
@@ -26,6 +27,7 @@ from regencli.traces.window import Window
 #: A doubt about every row's weight is tried on this many measures, which bounds its cost on a wide table.
 MOST_REWEIGHTED_MEASURES = 4
 _HOW_AVERAGED = {"level": "Weighted by time", "observation": "Per row", "counter": "As a rate of growth"}
+_HOW_OTHERWISE = {"sentinel": "without those rows", "blank": "if they count as not meeting it"}
 
 
 def other_readings(
@@ -36,6 +38,7 @@ def other_readings(
     averages = [reward for reward in rewards if not reward.impulse and not reward.lag and not reward.is_placeholder]
     for doubt in doubts:
         others = [reward for reward in averages if doubt.column not in reward.expression.node.columns]
+        others.sort(key=lambda reward: reward.expression.node.columns.isdisjoint(doubt.bears_on))
         readings += [_reweighted(doubt, reward) for reward in others[:MOST_REWEIGHTED_MEASURES]]
     automatic = {reward.name for reward in rewards if reward.automatic}
     in_use = {(reward.expression.text, reward.kind) for reward in rewards}
@@ -47,6 +50,8 @@ def other_readings(
             readings.append(reading)
         if reward.expression.node.op == "column":
             readings += _without_sentinel(reward, pilot, can_filter)
+        if reward.expression.node.is_condition and not reward.automatic:
+            readings += _with_blanks_as_false(reward)
     return tuple(readings)
 
 
@@ -115,6 +120,19 @@ def _without_sentinel(reward: Reward, pilot: list[Window], can_filter: bool) -> 
         yield OtherReading(doubt, reward.label, other)
 
 
+def _with_blanks_as_false(reward: Reward) -> Iterator[OtherReading]:
+    """A share of the rows that have a value may have been meant as a share of all, as a service level is."""
+    condition = reward.expression
+    if columns := sorted(reward.gaps & condition.node.columns):
+        has_values = [Node("!=", (column_expression(name).node, Node("constant", value=MISSING))) for name in columns]
+        guarded = Expression(condition.text, Node("and", (*has_values, condition.node)))
+        text = " and ".join([*(f"{spelled_name(name)} != 'NA'" for name in columns), condition.text])
+        seen = f"The rows on which {listed(columns)} is blank do not count for {quoted(reward.name)}."
+        advice = f"For the second, write its condition as {text}. For the first, leave those rows out with --where."
+        doubt = Doubt("missing-values", columns[0], seen, advice, other="blank")
+        yield OtherReading(doubt, reward.label, replace(reward, expression=guarded, gaps=reward.gaps - {*columns}))
+
+
 def doubts_that_matter(sums: OtherReadingSums, measures: Sequence[Measure]) -> Iterator[ResultWarning]:
     """Yield a warning for each doubt that matters, about the first measure that it matters for."""
     by_label = {measure.label: measure for measure in measures}
@@ -156,5 +174,5 @@ def _consequence(doubt: Doubt, measure: Measure, in_use: float, other: float) ->
         is_per_row = measure.kind == "level" and measure.weighting == "row"
         shown, otherwise = _HOW_AVERAGED["observation" if is_per_row else measure.kind], _HOW_AVERAGED[doubt.other]
         return f"{shown} it is {about(in_use)}, {as_shown}. {otherwise} it is {about(other)}."
-    how = "without those rows" if doubt.other == "sentinel" else "weighted that way"
+    how = _HOW_OTHERWISE.get(doubt.other or "", "weighted that way")
     return f"{quoted(measure.label)} averages {about(in_use)} {as_shown}, and {about(other)} {how}."

@@ -28,7 +28,7 @@ from regencli.quantities.command import ChartOptions, RatioOptions
 from regencli.quantities.means.doubts import doubts_that_matter, other_readings, running_means
 from regencli.quantities.means.measures import completed, plain_average, reason_to_skip
 from regencli.quantities.means.mode import APPLIES_TO, Mode
-from regencli.quantities.means.moments import MomentPlan
+from regencli.quantities.means.moments import MomentPlan, warnings_of_unlike_rows
 from regencli.quantities.means.new_labels import NewLabels
 from regencli.quantities.means.options import EndOptions, MeanOptions
 from regencli.quantities.means.parameters import GroupParameters, possible_parameters
@@ -322,6 +322,7 @@ class Means(Quantity):
             return reported
         moments = self.mode.moments(estimator, estimates, units)
         estimator.findings.add(*dict.fromkeys(remark for each in moments.values() for remark in each.remarks))
+        estimator.findings.add(*warnings_of_unlike_rows(self.asked.derive, estimator))
         from regencli.quantities.means.derived import Deriver
 
         deriver = Deriver(estimator, units, self.parameters.values, reported, moments)

@@ -7,7 +7,7 @@ variance also needs (x − c)², where c is a rough mean from the pilot run, so 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from regencli.errors import UsageError, about, quoted
@@ -122,3 +122,22 @@ def moments_of_rows(estimates: Sequence[Estimated], estimator: Estimator, units:
                 variance.measure(estimator.blank(""), estimator.intervals), variance
             )
     return moments
+
+
+def warnings_of_unlike_rows(formulas: Sequence[str], estimator: Estimator) -> Iterator[ResultWarning]:
+    """Warn of each formula whose moments are over different rows, since blanks leave some out of one of them.
+
+    The ratio mean(x*w)/mean(w) is then no weighted mean.
+    """
+    terms = {reward.term.argument: index for index, reward in enumerate(estimator.rewards.items) if reward.term}
+    for formula in formulas if estimator.sums.block_sums else ():
+        indices = [terms[each.argument] for each in moments_in([formula]) if each.argument in terms]
+        rewards = [estimator.rewards.items[index] for index in indices]
+        weights = [estimator.sums.blocks.series(index).tau.sum() for index in indices]
+        is_weighted_alike = len({reward.kind for reward in rewards}) == 1 or not estimator.sums.setup.timed
+        if weights and is_weighted_alike and not math.isclose(min(weights), max(weights)):
+            message = (
+                f"In {quoted(formula)}, the means are over different rows, since a column is blank on some. For the "
+                "same rows in all, leave those out with --where. For a weighted mean, give --weight."
+            )
+            yield ResultWarning("missing-values", message)

@@ -1,0 +1,36 @@
+"""What an expression makes of a blank in a column of numbers, which reaches it as NaN."""
+
+from __future__ import annotations
+
+from regencli.columns.types import MISSING
+from regencli.expressions.aggregates import substituted
+from regencli.expressions.parser import Node
+
+COMPARISONS = {"==", "!=", "<", "<=", ">", ">=", "in"}
+
+
+def asks_for_missing(node: Node) -> bool:
+    """Return whether an expression mentions the missing value, as `x != 'NA'` does."""
+    return any(part.op == "constant" and part.value == MISSING for part in (node, *node.parts))
+
+
+def is_guarded(node: Node) -> bool:
+    """Whether an expression may have a value where a column has none, as `served and wait < 20` has."""
+    return asks_for_missing(node) or any(map(node.uses, ("and", "or", "where")))
+
+
+def undecided_on_blanks(node: Node) -> Node:
+    """Return the expression with comparisons that are undefined on a blank, where they would otherwise be false.
+
+    A comparison is undefined wherever a computed operand is NaN. So each column in it is marked as computed.
+    """
+    return substituted(
+        node,
+        {
+            part: Node(
+                part.op, tuple(Node("shared", (arg,)) if arg.op == "column" else arg for arg in part.args), part.value
+            )
+            for part in (node, *node.parts)
+            if part.op in COMPARISONS and not asks_for_missing(part)
+        },
+    )

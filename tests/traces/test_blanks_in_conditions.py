@@ -1,0 +1,80 @@
+"""Blanks in the columns of a condition, a formula or a weighted mean, on tables whose answers can be counted."""
+
+import numpy as np
+import pyarrow as pa
+import pytest
+
+import regencli
+from tests.support import codes, refusal, result
+
+CALLS = 1000
+
+
+@pytest.fixture
+def calls():
+    """In random order, 200 calls are lost, 600 wait for 5.5 and 200 for 30.5."""
+    waits = np.random.default_rng(0).permutation([np.nan] * 200 + [5.5] * 600 + [30.5] * 200)
+    outcomes = np.where(np.isnan(waits), "lost", "answered")
+    return pa.table({"call": np.arange(CALLS), "outcome": outcomes, "wait": waits})
+
+
+def warning(found, code):
+    return next(each for each in found.warnings if each.code == code)
+
+
+def test_a_bare_condition_is_a_share_of_the_rows_with_a_value_and_the_warning_gives_that_of_all(calls):
+    found = result(calls, observation="quick=wait < 20", warmup=0, method="approximate")
+    assert found.measures[0].estimate == pytest.approx(600 / 800)
+    assert "0.6 if they count as not meeting it" in warning(found, "missing-values").message
+
+
+@pytest.mark.parametrize(
+    "condition",
+    [
+        "wait != 'NA' and wait < 20",
+        "outcome == 'answered' and wait < 20",
+        "not (outcome == 'lost' or wait >= 20)",
+        "where(wait == 'NA', 99, wait) < 20",
+    ],
+)
+def test_a_condition_that_passes_over_the_blanks_is_a_share_of_all_rows(calls, condition):
+    found = result(calls, observation=["wait", f"quick={condition}"], warmup=0, method="approximate")
+    assert [each.estimate for each in found.measures] == pytest.approx([11.75, 600 / CALLS])
+    assert "missing-values" not in codes(found)
+
+
+@pytest.mark.parametrize(
+    "condition", ["call >= 0 and wait < 20", "call < 0 or not wait > 20", "where(wait < 20, 1, 0)"]
+)
+def test_a_condition_that_a_blank_leaves_undecided_is_refused(calls, condition):
+    first_lost = int(np.isnan(calls["wait"].to_numpy()).argmax()) + 1
+    assert f"row {first_lost}:" in refusal(regencli.InputError, calls, observation=f"quick={condition}")
+
+
+def test_frequent_blanks_are_not_advised_to_be_gaps_and_draw_a_warning_if_they_are_made_so(calls):
+    assert regencli.analyze(calls, calls, reward="wait").results[0].error.options == ("--where", "wait != 'NA'")
+    assert "gaps" in warning(result(calls, reward="wait", missing="split"), "missing-values").message
+
+
+@pytest.fixture
+def stops():
+    """The mean wait of those who board at each stop, which is blank if none does. More board after a long gap."""
+    rng = np.random.default_rng(0)
+    gaps = rng.integers(60, 900, 2000)
+    boardings = rng.poisson(gaps / 200)
+    waits = np.where(boardings > 0, gaps / 120 * rng.uniform(0.8, 1.2, 2000), np.nan)
+    return pa.table({"headway_sec": gaps, "boardings": boardings, "avg_wait_min": waits})
+
+
+def test_the_count_behind_a_column_of_mean_durations_is_pointed_out(stops):
+    doubt = warning(result(stops), "maybe-weights")
+    assert (doubt.measure, doubt.options) == ("avg_wait_min", ("--weight", "boardings"))
+
+
+@pytest.mark.parametrize(
+    ("formula", "is_mixed"),
+    [("mean(avg_wait_min * boardings) / mean(boardings)", True), ("sd(avg_wait_min) / mean(avg_wait_min)", False)],
+)
+def test_a_formula_of_means_over_different_rows_draws_a_warning(stops, formula, is_mixed):
+    found = result(stops, derive=f"x={formula}")
+    assert any("different rows" in each.message for each in found.warnings) == is_mixed
