@@ -70,6 +70,17 @@ def edges_of(sizes: Array) -> Array:
     return edges
 
 
+def totals_before(values: Array) -> Array:
+    """Return the total before each value, and after the last. It is `edges_of` for values that need not be whole."""
+    return np.concatenate([[0], np.cumsum(values)])
+
+
+def even_starts(count: int, most: int) -> Array:
+    """Cut `count` elements into at most `most` segments of about equal size, and return where each starts."""
+    segments = min(most, count)
+    return np.arange(segments) * count // segments
+
+
 def changes(values: Array) -> Array:
     """Return where each segment of equal values starts, and where the last ends: a, a, b give 0, 2, 3."""
     return np.concatenate([[0], np.flatnonzero(values[1:] != values[:-1]) + 1, [len(values)]])

@@ -9,7 +9,7 @@ import numpy as np
 from regencli import thresholds
 from regencli.columns.arrow import Array
 from regencli.columns.distinct import distinct
-from regencli.columns.per_run import places_within
+from regencli.columns.per_run import even_starts, places_within
 from regencli.estimators.distributions import normal_multiplier
 from regencli.results.diagnostics import Dependence, LevelChange
 
@@ -73,10 +73,10 @@ def change_point(y: Array, tau: Array, tests: int) -> tuple[float, LevelChange] 
     If nothing changes, the cumulative sum of n groups' standard ranks, over √n, is a Brownian bridge B, for which
     P(max |B| > x) ≈ 2·exp(−2x²). `tests` is the number of such tests that share one chance of a false alarm.
     """
-    groups = min(len(y), CHANGE_POINT_GROUPS)
+    cuts = even_starts(len(y), CHANGE_POINT_GROUPS)
+    groups = len(cuts)
     if groups < thresholds.FEWEST_FOR_A_RANK_TEST:
         return None
-    cuts = np.arange(groups) * len(y) // groups
     y, tau = np.add.reduceat(y, cuts), np.add.reduceat(tau, cuts)
     levels = np.divide(y, tau, out=np.full(groups, float(y.sum() / tau.sum())), where=tau > 0)
     bridge = np.abs(np.cumsum(standard_ranks(levels))) / math.sqrt(groups)

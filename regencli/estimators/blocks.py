@@ -15,7 +15,7 @@ import numpy as np
 from regencli import thresholds
 from regencli.columns.arrow import Array
 from regencli.columns.distinct import distinct
-from regencli.columns.per_run import edges_of, places_within
+from regencli.columns.per_run import edges_of, even_starts, places_within, totals_before
 from regencli.estimators.batch_means import mser_truncation
 from regencli.estimators.intervals import Residuals
 from regencli.records import frozen
@@ -259,8 +259,8 @@ def _ends_unusually(series: BlockSeries) -> bool:
 
 def _starts_unusually(series: BlockSeries, cut: int, tests: int) -> bool:
     """Whether the mean of the first 1, 4, 16, … blocks lies beyond the means of all such spans after the cut."""
-    z_so_far = np.concatenate([[0], np.cumsum(series.z)])
-    tau_so_far = np.concatenate([[0], np.cumsum(series.tau)])
+    z_so_far = totals_before(series.z)
+    tau_so_far = totals_before(series.tau)
     widest = max(min(cut, len(series.z) // thresholds.FEWEST_LATER_SPANS), 1)
     width = 1
     while width <= widest:
@@ -290,7 +290,7 @@ def unit_starts(series: BlockSeries, relaxation_time: float | None = None) -> Ar
     starts = _spaced_apart(crossings, edges_of(series.sizes), shortest)
     if len(starts) >= thresholds.BLIND_UNITS:
         return starts
-    return np.union1d(series.run_starts, np.arange(thresholds.BLIND_UNITS) * blocks // thresholds.BLIND_UNITS)
+    return np.union1d(series.run_starts, even_starts(blocks, thresholds.BLIND_UNITS))
 
 
 def _runs_serve_as_units(series: BlockSeries, relaxation_time: float) -> bool:

@@ -17,6 +17,7 @@ import numpy as np
 
 from regencli import thresholds
 from regencli.columns.arrow import Array
+from regencli.columns.per_run import even_starts
 from regencli.estimators.intervals import Residuals
 from regencli.records import frozen
 
@@ -51,12 +52,6 @@ class ControlledFit:
     influence: Array
 
 
-def group_starts(units: int) -> Array:
-    """Return the units at which the jackknife's groups begin."""
-    groups = min(thresholds.CONTROL_GROUPS, units)
-    return np.arange(groups) * units // groups
-
-
 def fit_controls(
     y: Array, tau: Array, length: Array, terms: Array, unit_starts: Array, candidates: Sequence[Candidate]
 ) -> ControlledFit | None:
@@ -74,7 +69,7 @@ def fit_controls(
         return None
 
     columns = np.append(0, chosen + 1)
-    starts = group_starts(len(unit_starts))
+    starts = even_starts(len(unit_starts), thresholds.CONTROL_GROUPS)
     coefficients = _fits_without_each_group(regressors[:, columns], targets, starts)
     denominators = coefficients[:, 0, 1]
     if denominators.min() <= 0:
@@ -98,7 +93,7 @@ def fit_controls(
 
 def errors_over_groups(influence: Array, unit_starts: Array) -> Residuals:
     """Return the residuals of any estimate with this influence per row, over the jackknife's groups."""
-    z = np.add.reduceat(influence, unit_starts[group_starts(len(unit_starts))])
+    z = np.add.reduceat(influence, unit_starts[even_starts(len(unit_starts), thresholds.CONTROL_GROUPS)])
     return Residuals.of_whole_units(z, np.full(len(z), 1 / len(z)), 1.0)
 
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from regencli import thresholds
 from regencli.columns.arrow import Array
+from regencli.columns.per_run import even_starts
 from regencli.estimators.distributions import normal_multiplier, student_multiplier
 from regencli.estimators.options import IntervalOptions
 from regencli.estimators.resampling import bootstrap_t, in_groups, resampled_sums
@@ -201,9 +202,8 @@ def sectioning_shift(residuals: Residuals) -> float | None:
     The units are cut into m consecutive sections, and the estimate is (mα − the mean of their ratios)/(m − 1). It
     assumes a bias proportional to 1/T, so that a section has m times the bias of the whole.
     """
-    units = len(residuals.z)
-    sections = min(SECTIONS, units)
-    starts = np.arange(sections) * units // sections
+    starts = even_starts(len(residuals.z), SECTIONS)
+    sections = len(starts)
     z = np.add.reduceat(residuals.z, starts)
     tau = np.add.reduceat(residuals.tau, starts)
     if sections > 1 and tau.min() > 0:

@@ -8,6 +8,7 @@ import numpy as np
 
 from regencli import thresholds
 from regencli.columns.arrow import Array
+from regencli.columns.per_run import even_starts
 
 #: With this many draws, the 95% point of the largest |t| is right to about 0.3%.
 DRAWS = 40_000
@@ -45,8 +46,7 @@ def _draws_of_largest_t(influences: list[Array], seed: int) -> Array:
     In each draw, batch j gets one standard normal multiplier gⱼ, which all measures share. A measure whose batches
     have the influences Zⱼ then has t = Σ gⱼZⱼ / √ΣZⱼ².
     """
-    units = len(influences[0])
-    batch_starts = np.unique(np.arange(MOST_BATCHES) * units // MOST_BATCHES)
+    batch_starts = even_starts(len(influences[0]), MOST_BATCHES)
     scaled = [influence / np.abs(influence).max() for influence in influences]
     batches = np.add.reduceat(scaled, batch_starts, axis=1)
     batches /= np.linalg.norm(batches, axis=1, keepdims=True).clip(min=1e-300)

@@ -20,7 +20,7 @@ import numpy as np
 
 from regencli import thresholds
 from regencli.columns.arrow import Array
-from regencli.columns.per_run import edges_of, places_within
+from regencli.columns.per_run import edges_of, places_within, totals_before
 from regencli.estimators.distributions import normal_multiplier
 from regencli.estimators.intervals import BiasCorrection, Residuals, corrected, interval, log_interval
 from regencli.estimators.options import IntervalOptions
@@ -235,7 +235,7 @@ def rows_to_horizon(lengths: Array, rows_per_run: Array, horizons: Array, extra:
     some of the rows wanted, so that their unfinished cycle counts as far as it goes.
     """
     run_edges = edges_of(rows_per_run)
-    elapsed = np.concatenate([[0], np.cumsum(lengths)])
+    elapsed = totals_before(lengths)
     run_starts = elapsed[run_edges[:-1]]
     row_ends = elapsed[1:] - np.repeat(run_starts, rows_per_run)
     ends_by_horizon = row_ends <= np.repeat(horizons, rows_per_run)
@@ -256,8 +256,8 @@ def run_weights(lengths: Array, spans: Array) -> Array:
     lengths = np.sort(lengths / mean_length)
     spans = spans / mean_length
     z = lengths * (lengths - lengths @ lengths / lengths.sum())
-    cumulative_z = np.concatenate([[0], np.cumsum(z)])
-    cumulative_z_tau = np.concatenate([[0], np.cumsum(z * lengths)])
+    cumulative_z = totals_before(z)
+    cumulative_z_tau = totals_before(z * lengths)
     cycles_that_fit = np.searchsorted(lengths, spans, "right")
     long_run_bias = cumulative_z_tau[-1]
     if long_run_bias <= _EQUAL_LENGTHS * len(lengths):
