@@ -8,9 +8,9 @@ from typing import Literal
 import numpy as np
 
 from regencli.columns.arrow import Array
-from regencli.diagnostics.ranks import by_place_in_run, change_point, serial_dependence
+from regencli.diagnostics.ranks import by_place_in_run, change_point, serial_dependence, uncentred
 from regencli.estimators.mean import RatioFit
-from regencli.results.diagnostics import CycleDiagnostics, CycleDrift, CycleRule, Dependence, LevelChange
+from regencli.results.diagnostics import CycleDiagnostics, CycleDrift, CycleRule, Dependence
 from regencli.sums.cutter import CycleCutter
 from regencli.sums.means import weights
 from regencli.sums.statistic import Sums
@@ -64,7 +64,5 @@ def _drift(table: CycleTable, rows: Sums, fits: Mapping[str, RatioFit]) -> Cycle
             found = change_point(fit.y[arranged], fit.tau[arranged], tests=len(series) * len(orders))
             if found is not None:
                 position, change = found
-                return CycleDrift(
-                    label, order, position, LevelChange(fit.centre + change.before, fit.centre + change.after)
-                )
+                return CycleDrift(label, order, position, uncentred(change, fit.centre))
     return None

@@ -10,6 +10,7 @@ from regencli import thresholds
 from regencli.columns.arrow import Array
 from regencli.columns.distinct import distinct
 from regencli.columns.per_run import even_starts, places_within
+from regencli.estimators.batch_means import level_of
 from regencli.estimators.distributions import normal_multiplier
 from regencli.results.diagnostics import Dependence, LevelChange
 
@@ -88,10 +89,12 @@ def change_point(y: Array, tau: Array, tests: int) -> tuple[float, LevelChange] 
 
 def levels_around(y: Array, tau: Array, split: int) -> LevelChange:
     """The level Σy/Στ of the units before `split`, and of those from it on."""
-    return LevelChange(
-        before=float(y[:split].sum() / (tau[:split].sum() or 1.0)),
-        after=float(y[split:].sum() / (tau[split:].sum() or 1.0)),
-    )
+    return LevelChange(level_of(y[:split], tau[:split]), level_of(y[split:], tau[split:]))
+
+
+def uncentred(change: LevelChange, centre: float, scale: float = 1.0) -> LevelChange:
+    """The change in the measure's own units, if a level x stands for (centre + x)·scale."""
+    return LevelChange((centre + change.before) * scale, (centre + change.after) * scale)
 
 
 def by_place_in_run(rows_per_run: Array) -> Array:

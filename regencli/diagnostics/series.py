@@ -10,7 +10,7 @@ import numpy as np
 from regencli import thresholds
 from regencli.columns.arrow import Array
 from regencli.diagnostics.pattern import over_whole_periods
-from regencli.diagnostics.ranks import levels_around
+from regencli.diagnostics.ranks import levels_around, uncentred
 from regencli.diagnostics.rhat import split_rhat
 from regencli.estimators.blocks import BlockSeries, autocorrelation
 from regencli.results.diagnostics import LevelChange, SeriesDiagnostics, Step
@@ -37,7 +37,7 @@ def diagnose_series(
     )
     change = trend(series, tests)
     if change is not None:
-        return replace(found, trend=LevelChange((centre + change.before) * scale, (centre + change.after) * scale))
+        return replace(found, trend=uncentred(change, centre, scale))
     if runs_disagree(series, tests):
         means = (centre + series.run_means()[0]) * scale
         return replace(found, disagreeing_run_means=(float(means.min()), float(means.max())))
@@ -45,25 +45,19 @@ def diagnose_series(
 
 
 def step_of(series: BlockSeries, block_length: float, centre: float, scale: float) -> Step | None:
-    """Describe the series' jump from one lasting level to another, if it has one."""
-    if series.step is None or not _step_outlasts_patterns(series):
-        return None
-    averaged = series.averaged()
-    change = levels_around(averaged.y, averaged.tau, series.step)
-    levels = LevelChange((centre + change.before) * scale, (centre + change.after) * scale)
-    return Step(levels, age=series.step * block_length, share=series.step / len(averaged.y))
+    """Describe the series' jump from one lasting level to another, if it has one.
 
-
-def _step_outlasts_patterns(series: BlockSeries) -> bool:
-    """Whether both levels of the series' step last for many periods of its pattern, if it has one.
-
-    Anything shorter may be the busy days of a week. The test for a trend still judges it.
+    If the series has a pattern, both levels must last for many of its periods. Anything shorter may be the busy days
+    of a week. The test for a trend still judges it.
     """
-    periods = over_whole_periods(series)
-    if series.step is None or periods is None:
-        return True
-    share = series.step / len(series.averaged().y)
-    return min(share, 1 - share) * len(periods.averaged().y) >= FEWEST_PERIODS_OF_A_LEVEL
+    if series.step is None:
+        return None
+    averaged, periods = series.averaged(), over_whole_periods(series)
+    share = series.step / len(averaged.y)
+    if periods is not None and min(share, 1 - share) * len(periods.averaged().y) < FEWEST_PERIODS_OF_A_LEVEL:
+        return None
+    change = levels_around(averaged.y, averaged.tau, series.step)
+    return Step(uncentred(change, centre, scale), age=series.step * block_length, share=share)
 
 
 def trend(series: BlockSeries, tests: int = 1) -> LevelChange | None:

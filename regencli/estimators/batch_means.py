@@ -12,6 +12,11 @@ MSER_ROWS = 5
 BATCHES = 20
 
 
+def level_of(y: Array, tau: Array) -> float:
+    """The mean ΣY/Στ of units with these totals and weights. If they have no weight, it is ΣY."""
+    return float(y.sum() / (tau.sum() or 1.0))
+
+
 def mser_truncation(y: Array, tau: Array) -> int:
     """How many units to cut from the start, by the marginal standard error rule (MSER).
 
@@ -21,7 +26,7 @@ def mser_truncation(y: Array, tau: Array) -> int:
     """
     half = len(y) // 2
     # Centring on the later half keeps the sums of squares below from cancelling.
-    y = y - y[half:].sum() / (tau[half:].sum() or 1.0) * tau
+    y = y - level_of(y[half:], tau[half:]) * tau
 
     def from_each_cut_on(terms: Array) -> Array:
         return np.cumsum(terms[::-1])[::-1][: half + 1]

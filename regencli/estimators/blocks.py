@@ -16,7 +16,7 @@ from regencli import thresholds
 from regencli.columns.arrow import Array
 from regencli.columns.distinct import distinct
 from regencli.columns.per_run import edges_of, even_starts, places_within, totals_before
-from regencli.estimators.batch_means import mser_truncation
+from regencli.estimators.batch_means import level_of, mser_truncation
 from regencli.estimators.intervals import Residuals
 from regencli.records import frozen
 
@@ -60,7 +60,7 @@ class BlockSeries:
     @cached_property
     def z(self) -> Array:
         """The residuals Y − ατ about the overall mean α, scaled so that their squares neither overflow nor vanish."""
-        z = self.y - self.y.sum() / (self.tau.sum() or 1.0) * self.tau
+        z = self.y - level_of(self.y, self.tau) * self.tau
         return z / (np.abs(z).max() or 1.0)
 
     @cached_property
@@ -219,7 +219,7 @@ def _abrupt_step(series: BlockSeries) -> int | None:
 
     noise = 0.0
     for part in (slice(step), slice(step, None)):
-        remainder = z[part] - z[part].sum() / (weights[part].sum() or 1.0) * weights[part]
+        remainder = z[part] - level_of(z[part], weights[part]) * weights[part]
         relaxation_time, long_run_variance = autocorrelation(np.where(np.abs(remainder) > _ROUNDING, remainder, 0))
         if len(remainder) < thresholds.LEVEL_RELAXATION_TIMES * relaxation_time:
             return None
