@@ -10,6 +10,7 @@ from regencli import thresholds
 from regencli.columns.arrow import Array
 from regencli.columns.per_run import edges_of, places_within
 from regencli.estimators.blocks import BlockSeries
+from regencli.estimators.intervals import over_largest
 from regencli.results.diagnostics import Copies
 from regencli.sums.blocks import Blocks
 
@@ -88,7 +89,7 @@ def _combined_totals(blocks: Blocks) -> Array:
     for index, reward in enumerate(blocks.rewards.items):
         series = blocks.series(index)
         if series.y.any() and (not reward.automatic or _varies_within_runs(series)):
-            combined += series.y / np.abs(series.y).max() * (2 + math.sin(index + 1))
+            combined += over_largest(series.y) * (2 + math.sin(index + 1))
     return combined
 
 

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import numpy as np
-
+from regencli.estimators.intervals import over_largest
 from regencli.estimators.linearised import Linearised
 from regencli.results import Span
 from regencli.results.diagnostics import VarianceDiagnostics
@@ -12,7 +11,7 @@ from regencli.results.diagnostics import VarianceDiagnostics
 def diagnose_variance(label: str, estimate: Linearised, span: Span | None = None) -> VarianceDiagnostics:
     """Describe the variance of the measure `label`. For pooled cycles, give their `span`."""
     residuals, correction = estimate.residuals, estimate.correction
-    squares_over_largest = (residuals.z / np.abs(residuals.z).max()) ** 2
+    squares_over_largest = over_largest(residuals.z) ** 2
     amount = correction.amount if correction else 0.0
     return VarianceDiagnostics(
         measure=label,

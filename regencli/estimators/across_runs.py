@@ -8,6 +8,7 @@ import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.estimators.distributions import normal_multiplier, student_multiplier
+from regencli.estimators.intervals import over_largest
 from regencli.results import ConfidenceInterval, Interval
 
 #: Wilson's limit is too tight within this many events of none or of all, so the exact Poisson limit is used there.
@@ -62,7 +63,7 @@ def skewed_interval(estimate: float, z: Array, std_error: float, confidence: flo
     a small sample knows its skewness too poorly to shorten an interval by it.
     """
     quantile = student_multiplier(confidence, len(z) - 1)
-    scaled = z / np.abs(z).max()
+    scaled = over_largest(z)
     squares = scaled * scaled
     a = float(squares @ scaled) / float(squares.sum()) ** 1.5 / 6
     longer = quantile

@@ -92,7 +92,7 @@ class Residuals:
     @property
     def effective_units(self) -> float:
         """The number of units that in effect carry the variance, m = (ΣZ²)²/ΣZ⁴."""
-        return effective_number((self.z / np.abs(self.z).max()) ** 2)
+        return effective_number(over_largest(self.z) ** 2)
 
     @property
     def tavc(self) -> float:
@@ -160,7 +160,7 @@ def _with_error_of_correction(residuals: Residuals, runs: float) -> Residuals:
     Adding R·ΣZτ/T² raises a cycle's influence by the factor 1 + R(τ − Στ²/T)/T, so long cycles count for more.
     """
     time_share = residuals.tau / residuals.tau.sum()
-    influence = residuals.z / np.abs(residuals.z).max()
+    influence = over_largest(residuals.z)
     corrected_influence = influence * (1 + runs * (time_share - time_share @ time_share))
     factor = float(np.linalg.norm(corrected_influence) / np.linalg.norm(influence))
     return replace(residuals, std_error=residuals.std_error * max(factor, 1.0))
@@ -304,7 +304,7 @@ def variance_interval(variance: float, z: Array, confidence: float) -> Interval:
     Its squared relative error is ΣZ⁴/(ΣZ²)² − 1/n, but never less than the 2/(n − 1) that normal residuals would give.
     """
     units = len(z)
-    squares = (z / np.abs(z).max()) ** 2
+    squares = over_largest(z) ** 2
     shares = squares / squares.sum()
     relative_error = math.sqrt(max(float(shares @ shares) - 1 / units, 2 / (units - 1)))
     return log_interval(variance, variance * relative_error, student_multiplier(confidence, units - 1))
@@ -314,3 +314,8 @@ def effective_number(weights: Array) -> float:
     """Return Kish's effective sample size (Σw)²/Σw², the number of equal weights that would be as even as these."""
     weights = weights / weights.max()
     return float(weights.sum() ** 2 / (weights @ weights))
+
+
+def over_largest(values: Array) -> Array:
+    """Divide values, of which not all are 0, by the largest in size, so that their powers cannot overflow."""
+    return values / np.abs(values).max()

@@ -9,6 +9,7 @@ import numpy as np
 from regencli import thresholds
 from regencli.columns.arrow import Array
 from regencli.columns.per_run import even_starts
+from regencli.estimators.intervals import over_largest
 
 #: With this many draws, the 95% point of the largest |t| is right to about 0.3%.
 DRAWS = 40_000
@@ -47,7 +48,7 @@ def _draws_of_largest_t(influences: list[Array], seed: int) -> Array:
     have the influences Zⱼ then has t = Σ gⱼZⱼ / √ΣZⱼ².
     """
     batch_starts = even_starts(len(influences[0]), MOST_BATCHES)
-    scaled = [influence / np.abs(influence).max() for influence in influences]
+    scaled = [over_largest(influence) for influence in influences]
     batches = np.add.reduceat(scaled, batch_starts, axis=1)
     batches /= np.linalg.norm(batches, axis=1, keepdims=True).clip(min=1e-300)
     multipliers = np.random.default_rng(seed).standard_normal((len(batch_starts), DRAWS))
