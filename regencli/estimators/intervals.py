@@ -45,11 +45,6 @@ class BiasCorrection:
     amount: float
     runs: float
 
-    @classmethod
-    def of(cls, runs: float, bias_per_run: float) -> BiasCorrection | None:
-        """Return the correction for so many runs. A single run gets None, as its bias is small beside its noise."""
-        return cls(runs * bias_per_run, runs) if runs > 1 else None
-
 
 def corrected(estimate: float, correction: BiasCorrection | None) -> float:
     """Return the estimate with its bias correction added, if it has one."""

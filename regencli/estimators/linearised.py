@@ -18,7 +18,7 @@ import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.estimators.across_runs import proportion_interval, skewed_interval
-from regencli.estimators.intervals import BiasCorrection, Residuals, corrected, interval
+from regencli.estimators.intervals import BiasCorrection, Residuals, interval
 from regencli.estimators.mean import RatioFit
 from regencli.estimators.options import IntervalOptions
 from regencli.records import frozen
@@ -154,9 +154,14 @@ class Linearised:
         return replace(multiple, bounds=(low, high), runs=self.runs)
 
     def pooled(self, runs: float, bias_per_run: float | None = None) -> Linearised:
-        """The estimate with Tin's correction for so many runs. The bias per run is by default that of its units."""
-        correction = BiasCorrection.of(runs, self.residuals.bias_per_run if bias_per_run is None else bias_per_run)
-        return replace(self, value=corrected(self.value, correction), correction=correction)
+        """The estimate with Tin's correction for so many runs. The bias per run is by default that of its units.
+
+        A single run gets no correction, as its bias is small beside its noise.
+        """
+        if runs <= 1:
+            return self
+        amount = runs * (self.residuals.bias_per_run if bias_per_run is None else bias_per_run)
+        return replace(self, value=self.value + amount, correction=BiasCorrection(amount, runs))
 
     def with_std_error(self, std_error: float) -> Linearised:
         """The estimate with a standard error that is known from finer sums than those of its rows."""

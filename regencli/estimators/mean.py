@@ -206,10 +206,8 @@ def _tavc_correction(residuals: Residuals, runs: float) -> BiasCorrection | None
     """
     if runs < thresholds.TAVC_POOLED_RUNS:
         return None
-    correction = BiasCorrection.of(runs, residuals.bias_per_run)
-    if correction is not None and correction.amount > thresholds.LEAST_TAVC_CORRECTION * residuals.std_error:
-        return correction
-    return None
+    amount = runs * residuals.bias_per_run
+    return BiasCorrection(amount, runs) if amount > thresholds.LEAST_TAVC_CORRECTION * residuals.std_error else None
 
 
 def glynn(fit: RatioFit, moment: float, squared_lengths: float, tail_y: Array, tail_tau: Array, runs: float) -> float:
