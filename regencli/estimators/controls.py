@@ -19,6 +19,7 @@ from regencli import thresholds
 from regencli.columns.arrow import Array
 from regencli.columns.per_run import even_starts
 from regencli.estimators.intervals import Residuals
+from regencli.estimators.resampling import leaving_one_out
 from regencli.records import frozen
 
 #: This is added to the diagonal of the standardised normal equations, so that collinear terms can be solved for.
@@ -130,8 +131,7 @@ def _fits_without_each_group(regressors: Array, targets: Array, starts: Array) -
     """Return least-squares coefficients of the shape (1 + groups, regressors, targets). The first uses all groups."""
     both = np.hstack([regressors, targets])
     of_groups = np.add.reduceat(regressors[:, :, None] * both[:, None, :], starts)
-    whole = of_groups.sum(axis=0)
-    products = np.concatenate([whole[None], whole - of_groups])
+    products = leaving_one_out(of_groups)
     count = regressors.shape[1]
     ridge = _RIDGE * np.diag(np.arange(count) > 0)
     return np.linalg.solve(products[:, :, :count] + ridge, products[:, :, count:])

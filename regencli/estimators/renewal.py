@@ -16,6 +16,7 @@ import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.estimators.distributions import student_multiplier
+from regencli.estimators.resampling import leaving_one_out
 from regencli.records import frozen
 from regencli.results import Interval
 
@@ -62,7 +63,7 @@ class Durations:
             weights=np.concatenate([mass_below, mass_above]),
             minlength=len(self.cycles) * points,
         )
-        return _leaving_one_out(masses.reshape(-1, points))
+        return leaving_one_out(masses.reshape(-1, points))
 
 
 @frozen
@@ -122,7 +123,7 @@ class HittingTimeDistribution:
 
     def _masses(self, step: float) -> Array:
         """Solve the renewal equation for the mass of H at each point of the grid, with rows as in `on_grid`."""
-        hits = self.hits.on_grid(step) / _leaving_one_out(self.hits.cycles[:, None])
+        hits = self.hits.on_grid(step) / leaving_one_out(self.hits.cycles[:, None])
         hit_probability = hits.sum(axis=1, keepdims=True)
         misses = self.misses.on_grid(step)
         misses = np.nan_to_num(misses * (1 - hit_probability) / misses.sum(axis=1, keepdims=True))
@@ -165,12 +166,6 @@ class HittingTimeDistribution:
 def _first_time_reaching(p: float, times: Array, probabilities: Array, otherwise: float) -> float:
     """Return the first of the times whose probability is at least p, or `otherwise` if there is none."""
     return float(times[np.argmax(probabilities >= p)]) if probabilities.max() >= p else otherwise
-
-
-def _leaving_one_out(batches: Array) -> Array:
-    """Return the sum of all the rows, followed by the sum without each row in turn."""
-    total = batches.sum(axis=0)
-    return np.vstack([total, total - batches])
 
 
 def _generating_function(masses: Array) -> Array:

@@ -46,6 +46,12 @@ def bootstrap_t(z: Array, tau: Array, confidence: float, seed: int) -> Interval:
     return min(-float(t[-rank]), 0.0), max(-float(t[rank - 1]), 0.0)
 
 
+def leaving_one_out(batches: Array) -> Array:
+    """Return the sums that a jackknife needs: that of all the rows, followed by that without each row in turn."""
+    total = batches.sum(axis=0, keepdims=True)
+    return np.concatenate([total, total - batches])
+
+
 def in_groups(z: Array, tau: Array) -> tuple[Array, Array]:
     """Deal the units in turn to at most `RESAMPLED_GROUPS` groups, and return each group's sums of Z and τ."""
     units = len(z)
