@@ -9,6 +9,7 @@ import numpy as np
 from regencli import thresholds
 from regencli.columns.arrow import Array
 from regencli.columns.per_run import edges_of, places_within
+from regencli.columns.values import mix
 from regencli.estimators.blocks import BlockSeries
 from regencli.estimators.intervals import over_largest
 from regencli.results.diagnostics import Copies
@@ -108,10 +109,7 @@ def _numbered(values: Array) -> Array:
 
 def _histories(numbers: Array, sizes: Array) -> Array:
     """For each block, a hash of its run's numbers up to and including its own. The arithmetic wraps around."""
-    hashes = ((numbers + 1) << 32 | places_within(sizes)).astype(np.uint64)
-    for _ in range(3):
-        hashes *= np.uint64(0x9E3779B97F4A7C15)
-        hashes ^= hashes >> np.uint64(29)
+    hashes = mix(((numbers + 1) << 32 | places_within(sizes)).astype(np.uint64))
     so_far = np.cumsum(hashes)
     histories: Array = so_far - np.repeat((so_far - hashes)[edges_of(sizes)[:-1]], sizes)
     return histories
