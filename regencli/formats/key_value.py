@@ -24,7 +24,7 @@ from regencli.formats.arrays import from_arrow, numbers_from_text
 from regencli.formats.cells import kind_of, shown_decimal_mark
 from regencli.formats.header import Header, folded
 from regencli.formats.lines import ShortLineError, split_lines, whole_lines, with_line_feeds
-from regencli.formats.reader import SAMPLE_ROWS, Kind, Opening, Reader, not_a_table, once_per_column
+from regencli.formats.reader import SAMPLE_ROWS, FileMetadata, Kind, Opening, Reader, not_a_table, once_per_column
 from regencli.formats.rows import Rows
 from regencli.formats.streams import decoded
 from regencli.formats.text import Parsed, TextReader
@@ -212,7 +212,7 @@ class KeyValueReader(TextReader):
         on_rows = Counter(pairs.keys_at(np.isin(pairs.line_of, rows)))
         names = [key for key in on_rows if key in with_values or self._sign == "="]
         super().__init__("lines of key=value", Header(names))
-        self.metadata = replace(self.metadata, typed=False)
+        self.metadata = FileMetadata(typed=False)
 
         self._keys = set(names)
         self._usual_keys = {key for key in names if on_rows[key] >= len(rows)}

@@ -53,8 +53,7 @@ def read_transitions(path: str) -> Transitions:
             if len(names) != len(_COLUMNS):
                 raise InputError(f"it needs the columns from, to and probability. {header.describe()}")
             origin, destination, probability = names
-            blocks = reader.blocks({origin: "text", destination: "text", probability: "text"}, 1)
-            rows = joined([block for block in blocks if len(block)])
+            rows = joined(list(filter(len, reader.blocks(dict.fromkeys(names, "text"), 1))))
         with rows.locating():
             probabilities = as_numbers(rows.columns[probability])
     except InputError as error:
@@ -121,9 +120,9 @@ def _positions(ordered: Array, wanted: Array) -> Array:
 
 def _split_chain(matrix: Transitions, around: Value) -> _SplitChain:
     """Check the matrix, and work out the probabilities of regeneration by the formula in `MatrixMarker`."""
-    states = np.unique(np.concatenate([identities(matrix.origins), identities(matrix.destinations)]))
-    origins = _positions(states, identities(matrix.origins))
-    destinations = _positions(states, identities(matrix.destinations))
+    ends = np.concatenate([identities(matrix.origins), identities(matrix.destinations)])
+    states, numbers = np.unique(ends, return_inverse=True)
+    origins, destinations = np.split(numbers, 2)
     pairs, rows, repeats = np.unique(origins * len(states) + destinations, return_index=True, return_counts=True)
     if (repeats > 1).any():
         raise matrix.fault(int(rows[repeats.argmax()]), "this transition is listed again below. List each once.")

@@ -197,8 +197,7 @@ class CustomerLog(LogReader):
         run_edges = changes(runs[customer_of_event])
         present = net_arrivals[1:] - np.repeat(net_arrivals[run_edges[:-1]], np.diff(run_edges))
 
-        wanted = {name: customers.columns[name] for name in (*self.labels, *attributes)}
-        rows = Rows(wanted, customers.lines, customers.unit)[customer_of_event]
+        rows = customers.only([*self.labels, *attributes])[customer_of_event]
         columns = rows.columns | {"time": times[events], "state": present}
         for name in set(attributes) & self.metadata.sparse:
             columns[name] = np.where(is_arrival, _as_floats(rows.array(name)), np.nan)

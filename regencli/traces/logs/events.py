@@ -259,7 +259,7 @@ class EventLog(LogReader):
         ticks = ticks_of(times)
         self._latest_tick = float(np.fmax(self._latest_tick, ticks.max()))
 
-        columns: dict[str, Column] = {"time": times} | {name: rows.columns[name] for name in self.labels}
+        columns: dict[str, Column] = {"time": times} | rows.only(self.labels).columns
         starts_any = np.zeros(len(rows), bool)
         for span, count in zip(self._spans, counts, strict=True):
             starts = self._is_among(event_numbers, span.starts)

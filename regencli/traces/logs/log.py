@@ -79,7 +79,7 @@ class LogReader(Reader):
 
     def sample(self, names: list[str]) -> Rows:
         """Return no rows. The trace's columns are declared, so nothing need be guessed from a sample."""
-        return Rows({name: np.zeros(0) for name in names}, np.zeros(0, int))
+        return Rows.empty(names)
 
     def expect(self, stream: int, *, whole_runs: bool) -> None:
         """Learn the input's place in its pool, and whether a run counts even if it is left without rows."""
