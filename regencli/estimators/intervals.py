@@ -123,8 +123,7 @@ def interval(
     `estimate` is always the uncorrected one. If a `correction` is given, the interval is that of the corrected one.
     """
     kind = residuals.interval_kind(options.interval)
-    low, high = _limits(kind, estimate, residuals, options, correction)
-    return ConfidenceInterval(low, high, kind)
+    return ConfidenceInterval(*_limits(kind, estimate, residuals, options, correction), kind)
 
 
 def _limits(

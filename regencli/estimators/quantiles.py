@@ -155,12 +155,8 @@ class Distribution:
             return None
         if is_atom and probability * excursions > thresholds.FEWEST_CYCLES_BEYOND_QUANTILE:
             return None  # There were excursions enough to have shown anything that lies beyond the atom.
-        if (
-            beyond >= thresholds.FEWEST_CYCLES_BEYOND_QUANTILE
-            and beyond >= thresholds.COMMON_SHARE_BEYOND_QUANTILE * excursions
-        ):
-            return None
-        return beyond
+        plenty = max(thresholds.FEWEST_CYCLES_BEYOND_QUANTILE, thresholds.COMMON_SHARE_BEYOND_QUANTILE * excursions)
+        return beyond if beyond < plenty else None
 
     def _excursions_with(self, time: Array) -> int:
         """Count the separate excursions in which some complete unit has a positive `time`."""

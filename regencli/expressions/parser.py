@@ -144,10 +144,8 @@ def parse(
     `aggregates` are functions of one argument that reduce many rows to one number. Within one, there are no others.
     `moments` are functions of one argument too, but it is kept as text, because its names are of another kind.
     """
-    column = resolve(text)
-    if column is not None:
-        return Expression(text.strip(), column)
-    return Expression(text.strip(), _Parser(text.strip(), resolve, known, aggregates, moments).parse())
+    node = resolve(text) or _Parser(text.strip(), resolve, known, aggregates, moments).parse()
+    return Expression(text.strip(), node)
 
 
 def split_name(text: str, resolve: Resolver) -> tuple[str, str]:

@@ -74,10 +74,9 @@ def storage_of(cells: list[str]) -> str:
 def shown_decimal_mark(columns: list[list[str]]) -> str:
     """Return the decimal mark that these numeric columns show, or "" if they leave it open."""
     marks = "".join(map(_possible_decimal_marks, set().union(*columns)))
-    points, commas = marks.count("."), marks.count(",")
-    if not points and not commas:
+    if not marks:
         return ""
-    return "." if points >= commas else ","
+    return "." if marks.count(".") >= marks.count(",") else ","
 
 
 @lru_cache(maxsize=REMEMBERED_SHAPES)

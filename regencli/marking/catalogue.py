@@ -20,15 +20,8 @@ MARKINGS = {
 
 def marking_for(layout: Layout, options: MarkingOptions, seed: int) -> Marking:
     """Build the marking that the options ask for. Only its own module is imported."""
-    module, class_name = _module_and_class(layout, options)
+    asked = (location for option_name, location in MARKINGS.items() if getattr(options, option_name) is not None)
+    default = ("generated", "ListedCycles") if layout.metadata.listed_cycles else ("return_state", "ReturnState")
+    module, class_name = next(asked, default)
     marking_class = getattr(import_module(f"regencli.marking.{module}"), class_name)
     return marking_class(layout, options, seed)
-
-
-def _module_and_class(layout: Layout, options: MarkingOptions) -> tuple[str, str]:
-    for option_name, location in MARKINGS.items():
-        if getattr(options, option_name) is not None:
-            return location
-    if layout.metadata.listed_cycles:
-        return "generated", "ListedCycles"
-    return "return_state", "ReturnState"

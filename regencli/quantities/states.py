@@ -31,6 +31,7 @@ from regencli.quantities.command import Command
 from regencli.quantities.guards import false_aggregates
 from regencli.records import frozen
 from regencli.results import Measure, Regeneration, ResultWarning
+from regencli.results.diagnostics import Dependence
 from regencli.schema.options import MeasureOptions
 from regencli.sums.blocks import first_block_length
 from regencli.sums.cutter import CycleCutter
@@ -62,8 +63,8 @@ class Candidate:
     """A possible return state, with the cycles into which it cuts the trace."""
 
     label: str
-    #: The words to add to the command line of `analyze` to use this state.
-    options: tuple[str, ...]
+    #: What to add to the command line of `analyze` to use this state, quoted for a shell.
+    options: str
     cutter: CycleCutter[CycleTable]
 
 
@@ -73,9 +74,8 @@ class Assessment:
 
     candidate: Candidate
     measure: Measure
-    #: The rank correlation between neighbouring cycles, and whether it shows them to be dependent.
-    correlation: float | None
-    dependent_cycles: bool
+    #: The rank correlation between neighbouring cycles.
+    dependence: Dependence
     #: The standard error of the TAVC divided by the TAVC. A constant reward has none.
     tavc_relative_error: float | None = None
     tavc_disagrees: bool = False
@@ -89,7 +89,7 @@ class Assessment:
         """The doubts about the candidate, in the words in which they are shown to the user."""
         doubts = {
             "few-cycles": self.few_cycles,
-            "dependent-cycles": self.dependent_cycles,
+            "dependent-cycles": self.dependence.is_real,
             "tavc-disagrees": self.tavc_disagrees,
         }
         return [word for word, applies in doubts.items() if applies]
@@ -184,7 +184,9 @@ class States(Quantity):
             options = ["--return-state", label]
         if self.marking.on is not None:
             options += ["--on", self.on]
-        return Candidate(label, tuple(options), CycleCutter(marker, sums, CycleTable(sums, _CANDIDATE_TABLE_CELLS)))
+        return Candidate(
+            label, for_shell(*options), CycleCutter(marker, sums, CycleTable(sums, _CANDIDATE_TABLE_CELLS))
+        )
 
     def conclude(self) -> Findings:
         usable = [
@@ -240,9 +242,7 @@ class States(Quantity):
             mean = Linearised.of_ratio(fit, independent_rows, corrections.tails_of(index))
             mean = mean.pooled(corrections.runs, fit.bias_per_run).with_std_error(fit.std_error)
             measure = self.blank(reward.name, at=candidate.label, tavc=fit.tavc, extras=counts)
-            assessment = Assessment(
-                candidate, replace(measure, estimate=mean.value), dependence.correlation, dependence.is_real
-            )
+            assessment = Assessment(candidate, replace(measure, estimate=mean.value), dependence)
             if not fit.is_constant:
                 assessment = replace(
                     assessment,
@@ -272,7 +272,7 @@ def _recommended(ranked: list[Assessment]) -> tuple[Candidate, Remark]:
     first = ranked[0]
     for each in ranked:
         if each.measure.name == first.measure.name and each.candidate.label not in doubtful:
-            return each.candidate, f"To use the best, give analyze: {for_shell(*each.candidate.options)}"
+            return each.candidate, f"To use the best, give analyze: {each.candidate.options}"
     return first.candidate, _no_state_serves(first) if first.flags else None
 
 
@@ -306,8 +306,8 @@ def _published(assessment: Assessment) -> Measure:
     """Return the assessment's measure with the fields that `states` adds to the JSON."""
     extras = {
         **assessment.measure.extras,
-        "dependence": assessment.correlation,
-        "option": for_shell(*assessment.candidate.options),
+        "dependence": assessment.dependence.correlation,
+        "option": assessment.candidate.options,
         "flags": assessment.flags,
         "tavc_relative_error": assessment.tavc_relative_error,
     }
