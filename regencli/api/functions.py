@@ -536,7 +536,8 @@ def hitting(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.Hitting
     moments : int, default 2
         How many moments of the hitting time to estimate. Default: 2.
     from_state : State, optional
-        Start in this state, or on entering the states that meet this condition.
+        Start in this state, or on entering the states that meet this condition. A condition gives only
+        the mean: no --quantile, --within or higher moments.
     within : float | Iterable[float], optional
         Also estimate the chance of a hit by this time.
     quantile : float | str | Iterable[float | str], optional

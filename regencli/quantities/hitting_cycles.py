@@ -65,7 +65,8 @@ class HittingOptions(Record):
     )
     from_state: str | None = option(
         STATE,
-        "Start in this state, or on entering the states that meet this condition.",
+        "Start in this state, or on entering the states that meet this condition. A condition gives only the mean: "
+        "no --quantile, --within or higher moments.",
         "Default: at a regeneration.",
         everyday=True,
     )
