@@ -17,7 +17,9 @@ import numpy as np
 
 from regencli import thresholds
 from regencli.columns.arrow import Array
+from regencli.columns.per_run import even_starts
 from regencli.estimators.intervals import Residuals
+from regencli.estimators.resampling import leaving_one_out
 from regencli.records import frozen
 
 #: This is added to the diagonal of the standardised normal equations, so that collinear terms can be solved for.
@@ -51,12 +53,6 @@ class ControlledFit:
     influence: Array
 
 
-def group_starts(units: int) -> Array:
-    """Return the units at which the jackknife's groups begin."""
-    groups = min(thresholds.CONTROL_GROUPS, units)
-    return np.arange(groups) * units // groups
-
-
 def fit_controls(
     y: Array, tau: Array, length: Array, terms: Array, unit_starts: Array, candidates: Sequence[Candidate]
 ) -> ControlledFit | None:
@@ -74,7 +70,7 @@ def fit_controls(
         return None
 
     columns = np.append(0, chosen + 1)
-    starts = group_starts(len(unit_starts))
+    starts = even_starts(len(unit_starts), thresholds.CONTROL_GROUPS)
     coefficients = _fits_without_each_group(regressors[:, columns], targets, starts)
     denominators = coefficients[:, 0, 1]
     if denominators.min() <= 0:
@@ -98,7 +94,7 @@ def fit_controls(
 
 def errors_over_groups(influence: Array, unit_starts: Array) -> Residuals:
     """Return the residuals of any estimate with this influence per row, over the jackknife's groups."""
-    z = np.add.reduceat(influence, unit_starts[group_starts(len(unit_starts))])
+    z = np.add.reduceat(influence, unit_starts[even_starts(len(unit_starts), thresholds.CONTROL_GROUPS)])
     return Residuals.of_whole_units(z, np.full(len(z), 1 / len(z)), 1.0)
 
 
@@ -135,8 +131,7 @@ def _fits_without_each_group(regressors: Array, targets: Array, starts: Array) -
     """Return least-squares coefficients of the shape (1 + groups, regressors, targets). The first uses all groups."""
     both = np.hstack([regressors, targets])
     of_groups = np.add.reduceat(regressors[:, :, None] * both[:, None, :], starts)
-    whole = of_groups.sum(axis=0)
-    products = np.concatenate([whole[None], whole - of_groups])
+    products = leaving_one_out(of_groups)
     count = regressors.shape[1]
     ridge = _RIDGE * np.diag(np.arange(count) > 0)
     return np.linalg.solve(products[:, :, :count] + ridge, products[:, :, count:])

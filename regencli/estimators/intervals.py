@@ -14,6 +14,7 @@ import numpy as np
 
 from regencli import thresholds
 from regencli.columns.arrow import Array
+from regencli.columns.per_run import even_starts
 from regencli.estimators.distributions import normal_multiplier, student_multiplier
 from regencli.estimators.options import IntervalOptions
 from regencli.estimators.resampling import bootstrap_t, in_groups, resampled_sums
@@ -43,11 +44,6 @@ class BiasCorrection:
 
     amount: float
     runs: float
-
-    @classmethod
-    def of(cls, runs: float, bias_per_run: float) -> BiasCorrection | None:
-        """Return the correction for so many runs. A single run gets None, as its bias is small beside its noise."""
-        return cls(runs * bias_per_run, runs) if runs > 1 else None
 
 
 def corrected(estimate: float, correction: BiasCorrection | None) -> float:
@@ -91,7 +87,7 @@ class Residuals:
     @property
     def effective_units(self) -> float:
         """The number of units that in effect carry the variance, m = (ΣZ²)²/ΣZ⁴."""
-        return effective_number((self.z / np.abs(self.z).max()) ** 2)
+        return effective_number(over_largest(self.z) ** 2)
 
     @property
     def tavc(self) -> float:
@@ -127,8 +123,7 @@ def interval(
     `estimate` is always the uncorrected one. If a `correction` is given, the interval is that of the corrected one.
     """
     kind = residuals.interval_kind(options.interval)
-    low, high = _limits(kind, estimate, residuals, options, correction)
-    return ConfidenceInterval(low, high, kind)
+    return ConfidenceInterval(*_limits(kind, estimate, residuals, options, correction), kind)
 
 
 def _limits(
@@ -159,7 +154,7 @@ def _with_error_of_correction(residuals: Residuals, runs: float) -> Residuals:
     Adding R·ΣZτ/T² raises a cycle's influence by the factor 1 + R(τ − Στ²/T)/T, so long cycles count for more.
     """
     time_share = residuals.tau / residuals.tau.sum()
-    influence = residuals.z / np.abs(residuals.z).max()
+    influence = over_largest(residuals.z)
     corrected_influence = influence * (1 + runs * (time_share - time_share @ time_share))
     factor = float(np.linalg.norm(corrected_influence) / np.linalg.norm(influence))
     return replace(residuals, std_error=residuals.std_error * max(factor, 1.0))
@@ -201,9 +196,8 @@ def sectioning_shift(residuals: Residuals) -> float | None:
     The units are cut into m consecutive sections, and the estimate is (mα − the mean of their ratios)/(m − 1). It
     assumes a bias proportional to 1/T, so that a section has m times the bias of the whole.
     """
-    units = len(residuals.z)
-    sections = min(SECTIONS, units)
-    starts = np.arange(sections) * units // sections
+    starts = even_starts(len(residuals.z), SECTIONS)
+    sections = len(starts)
     z = np.add.reduceat(residuals.z, starts)
     tau = np.add.reduceat(residuals.tau, starts)
     if sections > 1 and tau.min() > 0:
@@ -304,7 +298,7 @@ def variance_interval(variance: float, z: Array, confidence: float) -> Interval:
     Its squared relative error is ΣZ⁴/(ΣZ²)² − 1/n, but never less than the 2/(n − 1) that normal residuals would give.
     """
     units = len(z)
-    squares = (z / np.abs(z).max()) ** 2
+    squares = over_largest(z) ** 2
     shares = squares / squares.sum()
     relative_error = math.sqrt(max(float(shares @ shares) - 1 / units, 2 / (units - 1)))
     return log_interval(variance, variance * relative_error, student_multiplier(confidence, units - 1))
@@ -314,3 +308,8 @@ def effective_number(weights: Array) -> float:
     """Return Kish's effective sample size (Σw)²/Σw², the number of equal weights that would be as even as these."""
     weights = weights / weights.max()
     return float(weights.sum() ** 2 / (weights @ weights))
+
+
+def over_largest(values: Array) -> Array:
+    """Divide values, of which not all are 0, by the largest in size, so that their powers cannot overflow."""
+    return values / np.abs(values).max()

@@ -20,7 +20,7 @@ import numpy as np
 
 from regencli import thresholds
 from regencli.columns.arrow import Array
-from regencli.columns.per_run import edges_of, places_within
+from regencli.columns.per_run import edges_of, places_within, totals_before
 from regencli.estimators.distributions import normal_multiplier
 from regencli.estimators.intervals import BiasCorrection, Residuals, corrected, interval, log_interval
 from regencli.estimators.options import IntervalOptions
@@ -206,10 +206,8 @@ def _tavc_correction(residuals: Residuals, runs: float) -> BiasCorrection | None
     """
     if runs < thresholds.TAVC_POOLED_RUNS:
         return None
-    correction = BiasCorrection.of(runs, residuals.bias_per_run)
-    if correction is not None and correction.amount > thresholds.LEAST_TAVC_CORRECTION * residuals.std_error:
-        return correction
-    return None
+    amount = runs * residuals.bias_per_run
+    return BiasCorrection(amount, runs) if amount > thresholds.LEAST_TAVC_CORRECTION * residuals.std_error else None
 
 
 def glynn(fit: RatioFit, moment: float, squared_lengths: float, tail_y: Array, tail_tau: Array, runs: float) -> float:
@@ -235,7 +233,7 @@ def rows_to_horizon(lengths: Array, rows_per_run: Array, horizons: Array, extra:
     some of the rows wanted, so that their unfinished cycle counts as far as it goes.
     """
     run_edges = edges_of(rows_per_run)
-    elapsed = np.concatenate([[0], np.cumsum(lengths)])
+    elapsed = totals_before(lengths)
     run_starts = elapsed[run_edges[:-1]]
     row_ends = elapsed[1:] - np.repeat(run_starts, rows_per_run)
     ends_by_horizon = row_ends <= np.repeat(horizons, rows_per_run)
@@ -256,8 +254,8 @@ def run_weights(lengths: Array, spans: Array) -> Array:
     lengths = np.sort(lengths / mean_length)
     spans = spans / mean_length
     z = lengths * (lengths - lengths @ lengths / lengths.sum())
-    cumulative_z = np.concatenate([[0], np.cumsum(z)])
-    cumulative_z_tau = np.concatenate([[0], np.cumsum(z * lengths)])
+    cumulative_z = totals_before(z)
+    cumulative_z_tau = totals_before(z * lengths)
     cycles_that_fit = np.searchsorted(lengths, spans, "right")
     long_run_bias = cumulative_z_tau[-1]
     if long_run_bias <= _EQUAL_LENGTHS * len(lengths):
