@@ -33,7 +33,7 @@ from regencli.experiments.pairing import (
 )
 from regencli.formats.header import folded
 from regencli.options import Options
-from regencli.results import ConfidenceInterval, Interval, Measure, Result, worst_outcome
+from regencli.results import ConfidenceInterval, Interval, Measure, Result
 
 #: The kind of interval of an objective that is a parameter, such as the number of staff, and so has no error.
 EXACT = "exact"
@@ -73,13 +73,12 @@ class _Ranking:
         self._paired = paired
         self._sign = -1 if options[RankingOptions].maximize else 1
         self._objectives = [self._objective(system, options[RankingOptions]) for system in systems]
-        self._constraints = [worst_outcome(gate for gate in system.gates if gate.kind == "check") for system in systems]
         #: The systems that may meet the constraints, with the best estimate first.
         self._feasible = np.array(
             sorted((index for index in range(len(systems)) if not self._fails(index)), key=self._score), int
         )
         #: Whether each system's constraints are decided. Only a rival that surely meets them can rule a system out.
-        self._is_decided = np.array([outcome != "undecided" for outcome in self._constraints], bool)
+        self._is_decided = np.array([system.outcome_of_checks != "undecided" for system in systems], bool)
         self._is_whole = np.array([not objective.partial for objective in self._objectives], bool)
         self._level = 1 - (1 - self._intervals.confidence) / max(len(self._feasible) - 1, 1)
         self._independent = IndependentSystems(self._objectives, self._sign, self._level)
@@ -123,7 +122,7 @@ class _Ranking:
         return measures[0]
 
     def _fails(self, index: int) -> bool:
-        return self._constraints[index] == "fail"
+        return self._systems[index].outcome_of_checks == "fail"
 
     def _is_exact(self, index: int) -> bool:
         return self._objectives[index].interval == EXACT
@@ -224,7 +223,7 @@ class _Ranking:
         system = self._systems[index]
         name = system.setting or system.source
         notes = []
-        if self._constraints[index] == "undecided":
+        if not self._is_decided[index]:
             notes.append(f"{name} stays a contender, as its constraint is undecided.")
         if partial := self._objectives[index].partial:
             notes.append(f"{name} stays a contender and rules no other out, as the evidence is partial: {partial}.")

@@ -69,11 +69,11 @@ def warning_paragraph(warning: ResultWarning) -> Paragraph:
     return Paragraph(f"{warning.code}: {warning.message}", "warning")
 
 
-def gate_paragraphs(result: Result, prefix: str) -> Iterator[Paragraph]:
-    """Yield each gate's outcome, naming its measure unless it is a check that the user began with that name."""
+def gate_paragraphs(result: Result, shown: Iterable[Gate], prefix: str = "") -> Iterator[Paragraph]:
+    """Yield the outcome of each gate `shown`, naming its measure unless it is a check that begins with that name."""
     curve_of = {measure.label: measure.curve for measure in result.measures}
     alike: dict[object, list[Gate]] = {}
-    for index, gate in enumerate(result.gates):
+    for index, gate in enumerate(shown):
         curve = curve_of.get(gate.measure or "")
         alike.setdefault(index if curve is None else (gate.gate, curve, gate.outcome), []).append(gate)
     for gates in alike.values():

@@ -36,7 +36,7 @@ def table_rows(measures: Sequence[Measure]) -> Iterator[MeasureRow]:
 
 def change_rows(result: Result) -> list[MeasureRow]:
     """Return one row for each measure of a comparison, with those that are checked first."""
-    checked = {result[gate.measure].subject for gate in result.gates if gate.kind == "check" and gate.measure}
+    checked = {result[gate.measure].subject for gate in result.checks if gate.measure}
     differences = [each for each in result.measures if each.contrast == "diff"]
     rows = [change_row(row, row.measure) for row in table_rows(differences) if row.measure]
     # The points of a curve stay in the order of time.

@@ -18,7 +18,7 @@ from regencli.reports.measure_rows import MeasureRow, measure_columns
 from regencli.reports.ranking import short_table
 from regencli.reports.reading import left_out
 from regencli.reports.warmup import automatic_warmup, effect_of_warmup, given_warmup
-from regencli.results import Result, ResultWarning, worst_outcome
+from regencli.results import Result, ResultWarning
 
 #: No list of gates, notes or names below the table is longer than this, so that it fits on a screen.
 MAX_LISTED = 20
@@ -136,12 +136,11 @@ def _verdict(titled: Titled, most_listed: int) -> Iterator[Paragraph]:
     contenders = [(title, result) for title, result in titled if result.contender]
     names = "; ".join(title for title, _ in contenders[:most_listed])
     names += words.and_more(len(contenders) - most_listed)
-    constraints = [gate for _, result in contenders for gate in result.gates if gate.kind == "check"]
     if not contenders:
         yield Paragraph("No system meets the constraints.", "fail")
     elif any(result.error for _, result in titled):
         yield Paragraph(f"Among the systems without an error, the best may be {names}.")
-    elif len(contenders) == 1 and worst_outcome(constraints) != "undecided":
+    elif len(contenders) == 1 and all(result.outcome_of_checks != "undecided" for _, result in contenders):
         yield Paragraph(f"The best is {names}.")
     else:
         yield Paragraph(f"{len(contenders):,} may be the best: {names}. Any others are ruled out.")
@@ -153,13 +152,10 @@ def _verdict(titled: Titled, most_listed: int) -> Iterator[Paragraph]:
 
 def _gates_not_passed(titled: Titled, most_listed: int) -> Iterator[Paragraph]:
     """Explain the gates that failed or are undecided, but of a system that is ruled out only `--strict`."""
-    not_passed = [
-        paragraph
-        for title, result in titled
-        for gates in [tuple(gate for gate in result.gates if result.contender is not False or gate.kind == "strict")]
-        for paragraph in gate_paragraphs(replace(result, gates=gates), f"{title}: ")
-        if paragraph.tag != "pass"
-    ]
+    not_passed: list[Paragraph] = []
+    for title, result in titled:
+        gates = [gate for gate in result.gates if result.contender is not False or gate.kind == "strict"]
+        not_passed += (each for each in gate_paragraphs(result, gates, f"{title}: ") if each.tag != "pass")
     yield from not_passed[:most_listed]
     if len(not_passed) > most_listed:
         yield Paragraph(f"{len(not_passed) - most_listed:,} more gates did not pass; --format json lists them all.")

@@ -81,14 +81,14 @@ def _in_full(result: Result, verbose: bool, lists_states: bool) -> Iterator[Bloc
     if result.error is not None:
         yield Paragraph(result.error.message, "error")
         return
-    first = tuple(gate for gate in result.gates if result.baseline and gate.kind == "check")
-    yield from gate_paragraphs(replace(result, gates=first), "")
+    first = result.checks if result.baseline else []
+    yield from gate_paragraphs(result, first)
     if lists_states:
         yield from _states(result)
     elif result.measures:
         yield _answer(result, as_changes=bool(result.baseline) and not verbose)
     yield from _warnings(result, verbose)
-    yield from gate_paragraphs(replace(result, gates=tuple(gate for gate in result.gates if gate not in first)), "")
+    yield from gate_paragraphs(result, [gate for gate in result.gates if gate not in first])
     yield from control_blocks([result])
     remarks = words.status([result]), note_on_points_not_shown([result])
     advice = None if lists_states else run_length_advice([result])

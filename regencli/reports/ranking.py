@@ -40,7 +40,7 @@ def _deciding_rows(result: Result) -> dict[str, MeasureRow]:
         return {}
     shown: list[Measure]
     if gap.interval == "exact":
-        checked = {gate.measure for gate in result.gates if gate.kind == "check"}
+        checked = {gate.measure for gate in result.checks}
         shown = [each for each in result.estimates if each.label in checked and each.curve is None]
     else:
         shown = [*(each for each in result.estimates if each.label == gap.subject), gap]

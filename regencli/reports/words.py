@@ -62,8 +62,7 @@ def standing(result: Result) -> list[str]:
         words.append("contender")
     elif result.contender is not None:
         # "Ruled out" speaks of the gap. A system that fails a constraint is no contender whatever its gap.
-        fails_constraint = any(gate.kind == "check" and gate.outcome == "fail" for gate in result.gates)
-        words.append("infeasible" if fails_constraint else "ruled out")
+        words.append("infeasible" if result.outcome_of_checks == "fail" else "ruled out")
     outcome = worst_outcome(result.gates_that_count)
     if outcome is not None:
         words.append(outcome)

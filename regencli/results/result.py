@@ -14,7 +14,7 @@ from regencli.results.diagnostics import Diagnostics
 from regencli.results.json_values import json_value
 from regencli.results.lookup import LabelError, labelled
 from regencli.results.measure import Measure
-from regencli.results.messages import Failure, Gate, ResultWarning
+from regencli.results.messages import Failure, Gate, ResultWarning, worst_outcome
 from regencli.results.method import MethodInfo
 from regencli.results.reading import Reading
 
@@ -215,6 +215,16 @@ class Result:
     def estimates(self) -> list[Measure]:
         """Everything that has an estimate and an interval: each measure, followed by its quantiles."""
         return [each for measure in self.measures for each in measure.with_its_quantiles()]
+
+    @property
+    def checks(self) -> list[Gate]:
+        """The gates that come from `--check`. In a ranking they are the constraints."""
+        return [gate for gate in self.gates if gate.kind == "check"]
+
+    @property
+    def outcome_of_checks(self) -> str | None:
+        """The worst of the checks' outcomes, or None if there are no checks."""
+        return worst_outcome(self.checks)
 
     @property
     def gates_that_count(self) -> list[Gate]:

@@ -8,7 +8,6 @@ from typing import Any
 from regencli.errors import ExitCode, listed
 from regencli.results.lookup import LabelError
 from regencli.results.measure import Measure
-from regencli.results.messages import worst_outcome
 from regencli.results.result import Result
 from regencli.version import __version__
 
@@ -117,7 +116,7 @@ class ResultSet:
 
 def _exit_code_of_constraints(ranked: list[Result]) -> int:
     """In a ranking the checks are constraints, and it is enough that one system meets them."""
-    outcomes = {worst_outcome(gate for gate in system.gates if gate.kind == "check") for system in ranked}
+    outcomes = {system.outcome_of_checks for system in ranked}
     if outcomes == {"fail"}:
         return ExitCode.CHECK_FAILED
     if "pass" in outcomes or None in outcomes:
