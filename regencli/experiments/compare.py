@@ -30,7 +30,7 @@ from regencli.options import Options, Trace
 from regencli.quantities.means import command as means
 from regencli.quantities.means.options import MeanOptions
 from regencli.results import Measure, Result, ResultSet
-from regencli.results.curves import peak
+from regencli.results.curves import first_stretch, peak
 
 _PAIRED_NOTE = "Runs were matched, so the differences are over the times that both systems have, after one warm-up."
 _PAIRED_RUNS_NOTE = "Runs were matched, so the intervals rest on the differences within each pair of runs."
@@ -176,7 +176,7 @@ def _compare(baseline: Result | None, other: Result, level: float, options: Opti
     key_notes = []
     if any(each.partial == _UNSHARED_POINTS for each in measures):
         key_notes.append("The curves are compared only at the points that both sides have.")
-    if any(each.controls and each.controls.used != "none" for each in (*baseline.measures, *other.measures)):
+    if any(each.is_controlled for each in (*baseline.measures, *other.measures)):
         key_notes.append(_CONTROLS_NOTE)
     if baseline.interrupted:
         key_notes.append("The baseline was interrupted, so it covers only what had been read.")
@@ -237,7 +237,7 @@ def _with_unshared_points(baseline: Result, other: Result) -> Result:
 
 
 def _unlike_results(baseline: Result, other: Result) -> UsageError:
-    steps = [next((each.stretch for each in side.measures if each.stretch), None) for side in (baseline, other)]
+    steps = [first_stretch(side.measures) for side in (baseline, other)]
     if all(steps) and steps[0] != steps[1]:
         message = (
             f"its curve has stretches of {steps[1]:g}, and the baseline's of {steps[0]:g}. Use one --curve for both."

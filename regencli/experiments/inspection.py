@@ -23,7 +23,7 @@ from regencli.formats.reader import Reader
 from regencli.options import Options, Trace
 from regencli.quantities.means import command as means
 from regencli.results import Failure, Result, weightiest_first
-from regencli.results.reading import Reading
+from regencli.results.reading import ColumnReading, Reading
 from regencli.results.warning_codes import WARNING_CODES
 from regencli.schema.decide import Request
 from regencli.schema.options import TraceOptions
@@ -138,9 +138,9 @@ class _Inspection:
     def _with_examples(self, reading: Reading | None) -> Reading | None:
         if reading is None:
             return None
-        columns = [column.copy() for column in reading["columns"]]
-        for column in columns:
-            column["examples"] = self._examples.get(column["name"], [])
+        columns: list[ColumnReading] = [
+            {**column, "examples": self._examples.get(column["name"], [])} for column in reading["columns"]
+        ]
         return {**reading, "columns": columns}
 
 
@@ -150,8 +150,7 @@ def _numbers(trial: Trial) -> list[str]:
     return errors + sorted(
         repr((result.group, estimate.label, estimate.estimate, estimate.ci))
         for result in trial.results
-        for measure in result.measures
-        for estimate in measure.with_its_quantiles()
+        for estimate in result.estimates
     )
 
 

@@ -77,7 +77,7 @@ def measure_rows(measure: Measure) -> Iterator[MeasureRow]:
         yield _side_row(measure, "this", "value", "value_low", "value_high")
     for estimated in measure.with_its_quantiles():
         yield _row(estimated, _description(estimated))
-        if estimated.controls and estimated.controls.used != "none":
+        if estimated.is_controlled:
             plain = estimated.estimators["uncontrolled"]
             without = _row(replace(estimated, estimate=plain.estimate, ci=plain.ci), "")
             yield replace(without, label=f"{estimated.label}, without controls", measure=None)

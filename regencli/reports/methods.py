@@ -12,7 +12,8 @@ from regencli.reports import controls
 from regencli.reports.gathering import distinct, measures_of
 from regencli.reports.reading import where_cycles_start
 from regencli.reports.warmup import automatic_warmup, given_warmup, has_given_cut, warmup_rules
-from regencli.results import Measure, Result, ResultSet
+from regencli.results import Result, ResultSet
+from regencli.results.curves import first_stretch
 from regencli.results.rounding import level
 from regencli.results.warmup import forbids_cutting
 from regencli.version import __version__
@@ -100,14 +101,10 @@ def _outcomes_and_curves(results: Sequence[Result]) -> Iterator[str]:
     across_runs = measures_of(result for result in results if result.is_across_runs)
     if any(measure.kind == "outcome" for measure in across_runs):
         yield "Each run gave one value of each outcome, and these were averaged over the runs that had one."
-    if stretch := _first_stretch(across_runs):
+    if stretch := first_stretch(across_runs):
         yield f"Each point of a curve is the mean over a stretch of {stretch:g}, in the runs that reach it."
-    if stretch := _first_stretch(measures_of(result for result in results if not result.has_one_value_per_run)):
+    if stretch := first_stretch(measures_of(result for result in results if not result.has_one_value_per_run)):
         yield f"Each point is the long-run mean over the same stretch, of {stretch:g}, in every period."
-
-
-def _first_stretch(measures: Sequence[Measure]) -> float | None:
-    return next((measure.stretch for measure in measures if measure.stretch), None)
 
 
 def _bias_correction(results: Sequence[Result]) -> str | None:

@@ -213,8 +213,7 @@ def _estimators(measure: Measure, has_cycles: bool) -> Table:
             interval = ""
         rows.append((words.ESTIMATOR_NAMES[key], estimate, estimator.reason or interval))
     if measure.tavc is not None:
-        is_controlled = measure.controls is not None and measure.controls.used != "none"
-        name = "Standard error, with controls" if is_controlled else "Standard error"
+        name = "Standard error, with controls" if measure.is_controlled else "Standard error"
         rows.append((name, number(measure.std_error, measure.std_error), ""))
         rows.append(("Variance constant (TAVC)", *with_interval(measure.tavc, measure.tavc_ci)))
     kind = "Textbook " if "ratio" in measure.estimators else ""

@@ -20,6 +20,11 @@ def curves_of(measures: Iterable[Measure]) -> dict[str, list[Measure]]:
     return curves
 
 
+def first_stretch(measures: Iterable[Measure]) -> float | None:
+    """Return the length of the first curve's stretches, or None if there is no curve."""
+    return next((measure.stretch for measure in measures if measure.stretch), None)
+
+
 def firm_points(points: Sequence[Measure]) -> list[Measure]:
     """Return the points that have an interval, and that enough of the curve's runs reach."""
     most_runs = max(point.runs or 0 for point in points)

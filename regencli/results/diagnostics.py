@@ -372,16 +372,16 @@ class Diagnostics:
     def drifts(self) -> bool:
         """Whether some measure's level moves over the run."""
         in_cycles = self.cycles is not None and self.cycles.drift is not None
-        return (
-            in_cycles
-            or any(series.drifts for series in self.of(SeriesDiagnostics))
-            or any(each.drifts for each in self.of(BatchDiagnostics))
-        )
+        return in_cycles or any(each.drifts for each in self.of(SeriesDiagnostics) + self.of(BatchDiagnostics))
 
     @property
     def runs_disagree(self) -> bool:
         """Whether the runs' means differ by far more than their own noise explains."""
         return any(series.runs_disagree for series in self.of(SeriesDiagnostics))
+
+    @property
+    def blocks_are_in_doubt(self) -> bool:
+        return not all(series.is_sound for series in self.of(SeriesDiagnostics))
 
     @property
     def has_long_tail(self) -> bool:
@@ -392,8 +392,7 @@ class Diagnostics:
         """
         if self.cycles is not None:
             return self.cycles.has_long_tail
-        blocks_in_doubt = not all(series.is_sound for series in self.of(SeriesDiagnostics))
-        return blocks_in_doubt and self.rejected_cycles is not None and self.rejected_cycles.has_long_tail
+        return self.blocks_are_in_doubt and self.rejected_cycles is not None and self.rejected_cycles.has_long_tail
 
     @property
     def has_heavy_tails(self) -> bool:
@@ -415,11 +414,10 @@ class Diagnostics:
     @property
     def needs_more_data(self) -> bool:
         """Whether the estimate is not yet to be relied on, however narrow its interval."""
-        is_unsound = not all(series.is_sound for series in self.of(SeriesDiagnostics))
         is_misleading = (
             self.theory_fails or self.copies is not None or any(start.matters for start in self.of(UncutStart))
         )
-        return is_unsound or is_misleading or self.has_few_replications or self.horizon_is_pending
+        return self.blocks_are_in_doubt or is_misleading or self.has_few_replications or self.horizon_is_pending
 
     @property
     def allows_stop(self) -> bool:

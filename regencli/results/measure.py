@@ -207,12 +207,15 @@ class Measure:
     @property
     def label(self) -> str:
         """The full name, as `--check` takes it: [REWARD.]NAME[@AT]."""
-        label = f"{self.reward}.{self.name}" if self.reward else self.name
         if self.at is None:
-            return label
+            return self._stem
         if isinstance(self.at, float):
-            return f"{label}@{self.at:.12g}" if self.stretch else f"{label}@{self.at:g}"
-        return f"{label}@{self.at}"
+            return f"{self._stem}@{self.at:{'.12g' if self.stretch else 'g'}}"
+        return f"{self._stem}@{self.at}"
+
+    @property
+    def _stem(self) -> str:
+        return f"{self.reward}.{self.name}" if self.reward else self.name
 
     @property
     def title(self) -> str:
@@ -222,9 +225,7 @@ class Measure:
     @property
     def curve(self) -> str | None:
         """For a point of a curve, the curve's name, which is the label without its time."""
-        if self.stretch is None:
-            return None
-        return f"{self.reward}.{self.name}" if self.reward else self.name
+        return None if self.stretch is None else self._stem
 
     @property
     def series(self) -> str:
@@ -240,6 +241,11 @@ class Measure:
     def definition(self) -> str | None:
         """A statement of what was estimated. It tells a saved measure from another of the same name."""
         return self.extras.get("definition")
+
+    @property
+    def is_controlled(self) -> bool:
+        """Whether control variates went into the estimate."""
+        return self.controls is not None and self.controls.used != "none"
 
     def defined(self, definition: str) -> Measure:
         """Return the measure with this `definition`."""

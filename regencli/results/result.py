@@ -257,10 +257,8 @@ class Result:
         1000
         """
         found = {name: json_value(getattr(self, name)) for name in _PLAIN_JSON_FIELDS}
-        found["error"] = None
-        if self.error is not None:
-            error = self.error
-            found["error"] = {"code": error.code, "message": str(error.message), "options": list(error.options)}
+        error = self.error
+        found["error"] = error and {"code": error.code, "message": str(error.message), "options": list(error.options)}
         found["warnings"] = [json_value(asdict(warning)) for warning in self.warnings]
         found["measures"] = [measure.to_dict() for measure in self.measures]
         found["gates"] = [json_value(asdict(gate)) for gate in self.gates]

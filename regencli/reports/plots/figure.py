@@ -95,9 +95,8 @@ def _only(report: ResultSet, name: str) -> ResultSet:
     """Keep the measure or quantile of this name, with all the points of its curve and all its contrasts."""
     results = []
     for result in report.results:
-        named = [each for each in result.measures if name in (_family(each), each.series)]
-        families = {_family(each) for each in named}
-        quantiles = [each for whole in result.measures for each in whole.with_its_quantiles() if each.label == name]
+        families = {_family(each) for each in result.measures if name in (_family(each), each.series)}
+        quantiles = [each for each in result.estimates if each.label == name]
         kept = [each for each in result.measures if _family(each) in families] or quantiles
         results.append(replace(result, measures=tuple(kept)))
     if not measures_of(results):
