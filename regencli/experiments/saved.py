@@ -21,6 +21,17 @@ _START_BYTES = 4096
 _BYTE_ORDER_MARKS_AND_SPACE = b"\xef\xbb\xbf\xff\xfe \t\r\n"
 #: The results of these commands hold no estimates of a single system.
 _UNUSABLE_COMMANDS = ("compare", "cycles", "inspect", "states")
+#: These fields of a result are taken as they were saved, and are None where a release did not save them.
+_OPTIONAL_FIELDS = (
+    "group",
+    "regeneration",
+    "reading",
+    "method",
+    "method_reason",
+    "warmup",
+    "bias_correction",
+    "pairing",
+)
 
 
 def saved_results(argument: Trace | ResultSet) -> list[Result] | None:
@@ -66,9 +77,8 @@ def _results(path: str, document: dict[str, Any]) -> list[Result]:
             )
         ]
     saved_results = document["results"]
-    if len({saved.get("source") for saved in saved_results}) > 1:
-        return [_result(f"{path}: {saved['source']}", saved) for saved in saved_results]
-    return [_result(path, saved) for saved in saved_results]
+    has_several = len({saved.get("source") for saved in saved_results}) > 1
+    return [_result(f"{path}: {saved['source']}" if has_several else path, saved) for saved in saved_results]
 
 
 def _result(source: str, saved: dict[str, Any]) -> Result:
@@ -79,26 +89,17 @@ def _result(source: str, saved: dict[str, Any]) -> Result:
     if saved.get("contender") is not None:
         # The last measure of a ranked system is its gap, which means nothing outside that ranking.
         measures = measures[:-1]
+    optional: dict[str, Any] = {name: saved.get(name) for name in _OPTIONAL_FIELDS}
     result = Result(
         source,
-        saved.get("group"),
-        rows=saved["rows"],
-        runs=saved["runs"],
-        cycles=saved["cycles"],
-        weighting=saved["weighting"],
-        regeneration=saved.get("regeneration"),
-        warnings=tuple(_warning(warning) for warning in saved["warnings"]),
-        measures=tuple(_measure(measure) for measure in measures),
-        reading=saved.get("reading"),
-        method=saved.get("method"),
-        method_reason=saved.get("method_reason"),
+        **{name: saved[name] for name in ("rows", "runs", "cycles", "weighting")},
+        **optional,
+        warnings=tuple(map(_warning, saved["warnings"])),
+        measures=tuple(map(_measure, measures)),
         method_info=METHODS.get(saved.get("method") or REGENERATIVE.name),
-        warmup=saved.get("warmup"),
         joint=bool(saved.get("joint")),
-        bias_correction=saved.get("bias_correction"),
         parameters=saved.get("parameters", {}),
         interrupted=bool(saved.get("interrupted")),
-        pairing=saved.get("pairing"),
         defined_by=defined_by and {name: list(map(str, values)) for name, values in defined_by.items()},
     )
     return _with_lacking_runs(result) if defined_by is None else result
@@ -123,30 +124,28 @@ def _with_lacking_runs(result: Result) -> Result:
 
 
 def _warning(saved: dict[str, Any]) -> ResultWarning:
-    options = tuple(str(word) for word in saved.get("options") or ())
+    options = tuple(map(str, saved.get("options") or ()))
     return ResultWarning(saved["code"], saved["message"], options, saved.get("measure"))
 
 
 def _measure(saved: dict[str, Any]) -> Measure:
     if not 0 < saved["confidence"] < 1:
         raise ValueError("a confidence is not between 0 and 1")
+    as_saved: dict[str, Any] = {
+        name: saved.get(name) for name in ("at", "reward", "weighting", "kind", "per", "partial")
+    }
+    numbers: dict[str, Any] = {
+        name: _number(saved.get(name)) for name in ("std_error", "warmup", "whole_run", "stretch")
+    }
     measure = Measure(
         name=str(saved["name"]),
         estimate=_number(saved["estimate"]),
         ci=_interval(saved["ci"]),
         confidence=saved["confidence"],
         interval=saved["interval"],
-        at=saved.get("at"),
-        reward=saved.get("reward"),
-        weighting=saved.get("weighting"),
-        std_error=_number(saved.get("std_error")),
-        quantiles=tuple(_quantile(quantile) for quantile in saved.get("quantiles") or ()),
-        kind=saved.get("kind"),
-        warmup=_number(saved.get("warmup")),
-        whole_run=_number(saved.get("whole_run")),
-        per=saved.get("per"),
-        stretch=_number(saved.get("stretch")),
-        partial=saved.get("partial"),
+        **as_saved,
+        **numbers,
+        quantiles=tuple(map(_quantile, saved.get("quantiles") or ())),
         unreached=tuple(map(float, saved.get("unreached", ()))),
         extras={"runs": int(saved["runs"])} if saved.get("runs") is not None else {},
     )
