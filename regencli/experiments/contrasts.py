@@ -54,8 +54,10 @@ class Comparison:
             # A quantile of a count is known to within a step or two as it is. Pairing cannot improve on that.
             widths = (np.ptp(each or 0) for each in self._offsets)
             self._paired = self._paired if max(widths) > 2 * self._paired.gap else None
-        self._of_proportions = _BINOMIAL in (baseline.interval, other.interval)
-        self._most_runs = max(baseline.runs or 0, other.runs or 0)
+        #: The correlation of the two estimates if they are matched proportions, and otherwise None.
+        self._correlation = None
+        if self._paired and _BINOMIAL in (baseline.interval, other.interval):
+            self._correlation = _correlation_of_proportions(self._paired, max(baseline.runs or 0, other.runs or 0))
 
     @property
     def is_paired(self) -> bool:
@@ -89,10 +91,9 @@ class Comparison:
         if a is None or b is None or a_offsets is None or b_offsets is None:
             return replace(difference, reason=_NO_INTERVAL)
 
-        if paired is not None and self._of_proportions:
-            correlation = _correlation_of_proportions(paired, self._most_runs)
-            return _from_matched_proportions(difference, paired, a - b, a_offsets, b_offsets, correlation)
         if paired is not None:
+            if self._correlation is not None:
+                return _from_matched_proportions(difference, paired, a - b, a_offsets, b_offsets, self._correlation)
             # The values over the matched blocks can differ a little from those over each whole trace.
             a, b = paired.other.value, paired.baseline.value
             return _from_matched_runs(difference, paired, a - b, (-1, 1), self._at_level)
@@ -111,16 +112,16 @@ class Comparison:
             return replace(ratio, reason=_NO_INTERVAL)
 
         unbounded = replace(ratio, reason="the baseline's interval holds 0, or is unbounded; use the difference")
-        if not all(math.isfinite(limit) for limit in other.ci or ()):
+        if not all(map(math.isfinite, other.ci or ())):
             unbounded = replace(ratio, reason="this side's interval is unbounded; run longer, or use the difference")
-        if paired is not None and self._of_proportions:
+        if self._correlation is not None:
             # The ratio takes no credit for a positive correlation. A negative one raises a variance by at most 1 + |φ|.
-            wider = math.sqrt(1 - min(_correlation_of_proportions(paired, self._most_runs), 0))
+            wider = math.sqrt(1 - min(self._correlation, 0))
             a_offsets, b_offsets = ((wider * below, wider * above) for below, above in (a_offsets, b_offsets))
         ci = (ratio_interval if other.p is None else open_ratio_interval)(a, a_offsets, b, b_offsets)
         if ci is None:
             return unbounded
-        if (other.p is not None and paired is None) or (paired is not None and self._of_proportions):
+        if (other.p is not None and paired is None) or self._correlation is not None:
             return replace(ratio, ci=ci)
         if paired is None:
             return _from_independent_runs(ratio, ci, (other.std_error or 0) / b, a / b * (baseline.std_error or 0) / b)

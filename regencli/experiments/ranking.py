@@ -17,7 +17,7 @@ from functools import cache
 import numpy as np
 
 from regencli.columns.arrow import Array
-from regencli.engine.gates import judged, more_data, named
+from regencli.engine.gates import judged, more_data, named, with_key_notes
 from regencli.engine.options import GateOptions
 from regencli.errors import UsageError, quoted
 from regencli.estimators.options import IntervalOptions
@@ -33,7 +33,7 @@ from regencli.experiments.pairing import (
 )
 from regencli.formats.header import folded
 from regencli.options import Options
-from regencli.results import ConfidenceInterval, Interval, Measure, Result
+from regencli.results import Interval, Measure, Result
 
 #: The kind of interval of an objective that is a parameter, such as the number of staff, and so has no error.
 EXACT = "exact"
@@ -89,7 +89,7 @@ class _Ranking:
     @property
     def paired_systems(self) -> int:
         """How many systems have to be matched with each other."""
-        return sum(self._paired and not self._is_exact(index) for index in self._feasible.tolist())
+        return sum(map(self._matches_runs, self._feasible))
 
     def results(self) -> list[Result]:
         """Return each system's result, from the leader down."""
@@ -141,7 +141,7 @@ class _Ranking:
         earlier, later = sorted((index, rival))
         baseline, other = self._objectives[earlier], self._objectives[later]
         matched = None
-        if self._paired and not self._is_exact(later):
+        if self._matches_runs(later):
             matched = match_runs(self._systems[earlier], self._systems[later], allow_extra_runs=True)
         if (baseline.ci is None) != (other.ci is None):
             baseline, other = taken_at_its_value(baseline), taken_at_its_value(other)
@@ -158,7 +158,7 @@ class _Ranking:
 
         Paired systems are compared one pair at a time, since each pair has its own blocks, warm-up and units.
         """
-        if not self._paired or self._is_exact(index):
+        if not self._matches_runs(index):
             return self._independent.excesses(index, rivals)
         differences = [self._paired_limits(min(index, rival), max(index, rival)) for rival in rivals.tolist()]
         signs = np.where(index > rivals, self._sign, -self._sign)
@@ -199,9 +199,10 @@ class _Ranking:
         difference = self._difference(index, int(rivals[place]))
         # A paired difference forms an interval of its own. Otherwise it is combined from the systems' intervals.
         kind = difference.interval if self._matches_runs(index) else objective.interval
-        interval = ConfidenceInterval(low, high, kind)
         partial = gap.partial or self._objectives[rivals[place]].partial
-        return replace(gap, estimate=estimate, std_error=difference.std_error, partial=partial).with_interval(interval)
+        return replace(
+            gap, estimate=estimate, ci=(low, high), interval=kind, std_error=difference.std_error, partial=partial
+        )
 
     def _notes_on_pairing(self, order: list[int]) -> tuple[list[str], list[str]]:
         """Return the plain notes and the key notes that all the systems get."""
@@ -243,11 +244,9 @@ class _Ranking:
         if self._is_contender(index):
             key_notes = key_notes + self._notes_on_contender(index, leader, gap)
         return replace(
-            system,
+            with_key_notes(replace(system, notes=(*system.notes, *notes)), *key_notes),
             measures=(*system.measures, gap),
             contender=self._is_contender(index),
-            notes=(*system.notes, *notes, *key_notes),
-            key_notes=(*system.key_notes, *key_notes),
             paired=self._matches_runs(index) and len(self._systems) > 1,
         )
 

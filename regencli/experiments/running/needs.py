@@ -93,7 +93,7 @@ def _is_beaten_on_parameter(result: Result) -> bool:
 
     The noise of its measures then does not matter.
     """
-    gap = next(measure for measure in result.measures if measure.contrast == "gap")
+    gap = result.measures[-1]
     return gap.interval == EXACT and all(gate.outcome != "fail" for gate in result.gates)
 
 
