@@ -72,13 +72,6 @@ class Tally:
     #: For each run that could not be saved, the reason that the system gave.
     unsaved: dict[int, str] = field(default_factory=dict)
 
-    def add(self, seed: int, *, reused: KeptRun | None, unsaved: str | None) -> None:
-        """Enter what a worker on a cluster has reported of a run."""
-        if reused:
-            self.reused[seed] = reused
-        if unsaved is not None:
-            self.unsaved[seed] = unsaved
-
 
 class KeepFolder:
     """Saves runs and finds them again. A failure to save is tallied and not raised, so that the result survives it."""

@@ -63,3 +63,8 @@ class RunOptions(Record):
         "Reuse the runs in the --keep folder, and simulate only the others.",
         "The command must be the same. regencli cannot tell whether the program itself has changed.",
     )
+
+    @property
+    def most_runs(self) -> int:
+        """The limit on a setting's runs. The default limit gives way to a larger `--runs`."""
+        return self.max_runs or max(MAX_RUNS, self.runs or 0)

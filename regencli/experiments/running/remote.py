@@ -123,7 +123,11 @@ class RemoteRuns:
         for (setting, trial), run in zip(trials, self._each_result(tasks, self.interrupted), strict=False):
             self._finished[setting].append(run)
             if self.keep_folder:
-                self.keep_folder.tally(trial).add(trial.seed, reused=run.reused, unsaved=run.unsaved)
+                tally = self.keep_folder.tally(trial)
+                if run.reused:
+                    tally.reused[trial.seed] = run.reused
+                if run.unsaved is not None:
+                    tally.unsaved[trial.seed] = run.unsaved
             if trial is setting.first_trial:
                 self._first_rows.look_at_whole_run(setting, partial(self._results, setting))
 

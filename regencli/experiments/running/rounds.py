@@ -27,7 +27,7 @@ from regencli.experiments.running.identical import error_of_copies, identical_ru
 from regencli.experiments.running.keeping import KeepFolder
 from regencli.experiments.running.local import LocalRuns
 from regencli.experiments.running.needs import needed_factors
-from regencli.experiments.running.options import FIRST_RUNS, MAX_RUNS, RunOptions
+from regencli.experiments.running.options import FIRST_RUNS, RunOptions
 from regencli.experiments.running.pool import simulator_pool
 from regencli.experiments.running.remote import RemoteRuns
 from regencli.experiments.running.setting import Setting, lacks_data, needs_whole_runs
@@ -66,9 +66,7 @@ def simulate(analysis: Analysis, arguments: list[str]) -> list[Result]:
 def _settings(template: tuple[str, ...], options: Options, *, on_cluster: bool) -> list[Setting]:
     """Return a setting for each combination of the parameters' values, planned for the first round."""
     run_options = options[RunOptions]
-    runs = run_options.runs or FIRST_RUNS
-    if run_options.max_runs:
-        runs = min(runs, run_options.max_runs)
+    runs = min(run_options.runs or FIRST_RUNS, run_options.most_runs)
     can_stop_within_a_run = options[GateOptions].precision and not needs_whole_runs(options) and not on_cluster
     bytes_per_run = thresholds.FIRST_ROUND_BYTES if can_stop_within_a_run else None
     text_parameters = frozenset(
@@ -103,7 +101,6 @@ def _simulate_in_rounds(
 ) -> None:
     """Simulate until no setting is active. Each setting is left holding its final results."""
     options = analysis.options
-    max_runs = options[RunOptions].max_runs or max(MAX_RUNS, options[RunOptions].runs or 0)
     active = settings
     while active:
         previous_results = {setting: setting.results for setting in active}
@@ -120,7 +117,7 @@ def _simulate_in_rounds(
         seconds_left = sum(setting.seconds * (factor - 1) for setting, factor in factors.items()) / simulators.jobs
         still_active = []
         for setting in active:
-            if setting in factors and setting.grow(factors[setting], max_runs):
+            if setting in factors and setting.grow(factors[setting], options[RunOptions].most_runs):
                 still_active.append(setting)
                 continue
             simulators.finish(setting)
@@ -141,7 +138,7 @@ def _refuse_coinciding_runs(active: list[Setting], settings: list[Setting], opti
     """
     if not all(setting.runs_coincide for setting in settings):
         return
-    enough_runs = min(thresholds.MOST_COINCIDING_RUNS, options[RunOptions].max_runs or MAX_RUNS)
+    enough_runs = min(thresholds.MOST_COINCIDING_RUNS, options[RunOptions].most_runs)
     for setting in active:
         if options[GateOptions].precision is None or setting.runs >= enough_runs:
             setting.results = [failed("", identical_runs_error("all seeds", may_be_chance=True))]
@@ -156,7 +153,7 @@ def _judged(result: Result, options: Options) -> Result:
 
 def _interrupted(results: list[Result], previous_results: list[Result]) -> list[Result]:
     """Mark a round's results as interrupted. If it got too little data, the previous round's results stand in."""
-    if previous_results and any(lacks_data(result) for result in results):
+    if previous_results and any(map(lacks_data, results)):
         results = previous_results
     return [replace(result, interrupted=True) for result in results]
 
