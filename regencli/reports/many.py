@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import takewhile
 
 from regencli.columns.values import format_value
@@ -26,8 +25,6 @@ MAX_LISTED = 20
 _MOST_ROWS_OF_FULL_RANKING = 24
 #: Below such a table, no list of gates or notes is longer than this. With 25 systems, all then takes about 40 lines.
 _MAX_LISTED_IF_SHORT = 2
-#: The one row of a result that has no measures.
-_EMPTY_ROW = MeasureRow(label="", estimate="-", interval="", precision="", description="")
 
 #: Each result with its short title.
 Titled = Sequence[tuple[str, Result]]
@@ -72,7 +69,8 @@ def blocks(results: Sequence[Result], *, verbose: bool = False, for_screen: bool
     yield from _warnings(titled)
     estimated = [result for result in results if result.measures]
     yield from control_blocks(estimated)
-    yield from paragraphs([f"Left out: {omitted}."] if (omitted := left_out(results)) else [])
+    if omitted := left_out(results):
+        yield Paragraph(f"Left out: {omitted}.")
     yield from paragraphs([words.status(results), *_closing_remarks(estimated), *_notes(estimated)[:most_listed]])
     if is_short:
         yield Paragraph("For every measure and more notes, give --verbose.")
@@ -116,7 +114,7 @@ def _rows_of_result(result: Result, as_changes: bool) -> Iterator[tuple[str, ...
     # An exact measure is a parameter that serves as a ranking's objective, and it has a column already.
     estimated = [measure for measure in result.measures if measure.interval != "exact"]
     rows = change_rows(result) if as_changes else list(table_rows(estimated))
-    rows = rows or [replace(_EMPTY_ROW, sides=("", "") if as_changes else ())]
+    rows = rows or [MeasureRow(label="", estimate="-", sides=("", "") if as_changes else ())]
     warnings_of_row = grouped((_row_of_warning(warning, rows), warning) for warning in result.warnings)
     for index, row in enumerate(rows):
         standing = words.standing(result) if index == 0 else []

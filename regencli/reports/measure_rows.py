@@ -21,11 +21,11 @@ class MeasureRow:
 
     label: str
     estimate: str
-    interval: str
+    interval: str = ""
     #: The half-width as a share of the estimate, such as ±2.3%. It is empty where that would say nothing.
-    precision: str
+    precision: str = ""
     #: What kind of number the estimate is, such as "mean over time".
-    description: str
+    description: str = ""
     #: The measure or quantile that the row shows. It is None for a row that only accompanies another.
     measure: Measure | None = None
     #: On the first row of a curve, a small picture of all its points.
@@ -108,7 +108,7 @@ def _side_row(difference: Measure, side: str, *keys: str) -> MeasureRow:
     """Show one side of a comparison. The `keys` name its value and its two limits in the measure's extras."""
     value, low, high = (difference.extras.get(key) for key in keys)
     estimate, interval = with_interval(value, None if low is None or high is None else (low, high))
-    return MeasureRow(f"{difference.subject}, {side}", estimate, interval, "", _description(difference))
+    return MeasureRow(f"{difference.subject}, {side}", estimate, interval, description=_description(difference))
 
 
 def _estimate_and_interval(measure: Measure) -> tuple[str, str]:

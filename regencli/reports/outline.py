@@ -50,9 +50,9 @@ def blocks(report: ResultSet, *, for_screen: bool = False) -> Iterator[Block]:
     estimated = [result for result in report.results if result.measures]
     lists_states = report.command == "states" and bool(estimated)
     if report.command == "inspect":
-        for result in report.results:
-            from regencli.reports import inspection
+        from regencli.reports import inspection
 
+        for result in report.results:
             yield from inspection.blocks(result)
     elif len(report.results) == 1 or lists_states:
         for result in report.results:

@@ -135,10 +135,8 @@ def _baseline(result: Result) -> str | None:
         text += f"; {baseline.method_info.name}"
     given = given_warmup([baseline])
     automatic = automatic_warmup([baseline])
-    if given and automatic:
-        return f"{text}, after a warm-up {given} and {automatic} more"
     if given:
-        return f"{text}, after a warm-up {given}"
+        text += f", after a warm-up {given}"
     if automatic:
-        return f"{text}, after a warm-up of {automatic}"
+        text += f" and {automatic} more" if given else f", after a warm-up of {automatic}"
     return text

@@ -57,7 +57,7 @@ def drawings(report: ResultSet, sheet: Sheet, *, in_full: bool = False) -> Itera
     elif len(results) > 1:
         yield from intervals.forests(results, sheet)
     elif report.command == "hitting":  # A passage spans many slices of the run, so their means would mislead.
-        yield from intervals.by_name(first, report.command, sheet)
+        yield from intervals.by_name(first.measures, report.command, sheet)
     elif in_full and (first.trajectories or first.charts):
         yield from trace.of_measures(first)
         if first.charts:
@@ -66,7 +66,10 @@ def drawings(report: ResultSet, sheet: Sheet, *, in_full: bool = False) -> Itera
         for reward, measures in grouped((measure.reward, measure) for measure in first.measures).items():
             yield intervals.curve(measures, report.command, reward, sheet)
     else:
-        with_course = [measure for measure in first.measures if trace.has_course(first, measure)]
-        yield from (trace.over_the_run(first, measure, sheet) for measure in with_course)
-        rest = tuple(measure for measure in first.measures if not trace.has_course(first, measure))
-        yield from intervals.by_name(replace(first, measures=rest), report.command, sheet)
+        without_course = []
+        for measure in first.measures:
+            if trace.has_course(first, measure):
+                yield trace.over_the_run(first, measure, sheet)
+            else:
+                without_course.append(measure)
+        yield from intervals.by_name(without_course, report.command, sheet)

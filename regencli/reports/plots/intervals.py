@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from regencli.columns.values import format_value
-from regencli.reports.gathering import distinct, grouped, measures_of
+from regencli.reports.gathering import grouped, measures_of
 from regencli.reports.many import with_short_titles
 from regencli.reports.plots.style import (
     BLUE,
@@ -114,11 +114,10 @@ def sweeps(results: Sequence[Result], swept: str, sheet: Sheet) -> Iterator[Draw
     """Draw each measure against the swept parameter, with a curve for each setting of the other parameters."""
     in_order = sorted(results, key=lambda result: result.parameters[swept])
     curves = grouped((_other_parameters(result, swept), result) for result in in_order)
-    labels = distinct(measure.label for measure in measures_of(results) if measure.contrast != "gap")
+    by_label = grouped((measure.label, measure) for measure in measures_of(results) if measure.contrast != "gap")
     takes_whole_numbers = all(float(result.parameters[swept]).is_integer() for result in results)
 
-    for label in labels[:MOST_CHARTS]:
-        first = next(measure for measure in measures_of(results) if measure.label == label)
+    for label, (first, *_) in list(by_label.items())[:MOST_CHARTS]:
         axes = sheet.chart(short(first.title), 3, xlabel=short(swept), ylabel=axis_label(first))
         for setting, of_setting in curves.items():
             numbers = numbers_of(
@@ -140,10 +139,10 @@ def _other_parameters(result: Result, swept: str) -> str:
     return ", ".join(f"{name}={format_value(value)}" for name, value in result.parameters.items() if name != swept)
 
 
-def by_name(result: Result, command: str, sheet: Sheet) -> Iterator[Drawing]:
+def by_name(all_measures: Sequence[Measure], command: str, sheet: Sheet) -> Iterator[Drawing]:
     """Draw a forest plot of the measures of each name. A hitting time's moments, unlike in scale, get one each."""
     groups = grouped(
-        (each.headline or (each.label if command == "hitting" else each.name), each) for each in result.measures
+        (each.headline or (each.label if command == "hitting" else each.name), each) for each in all_measures
     )
     for name, measures in list(groups.items())[:MOST_CHARTS]:
         if command == "states":

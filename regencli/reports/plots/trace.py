@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from regencli.columns.arrow import Array
 from regencli.reports.plots.intervals import forest
 from regencli.reports.plots.style import (
     BLUE,
@@ -21,7 +22,7 @@ from regencli.reports.plots.style import (
 )
 from regencli.reports.words import ESTIMATOR_NAMES
 from regencli.results import Measure, Result
-from regencli.results.charts import Charts, RewardCharts, Trajectory
+from regencli.results.charts import Charts, RewardCharts
 from regencli.results.rounding import level
 
 #: The page draws no more measures than this, so that its size stays bounded.
@@ -32,16 +33,13 @@ def of_measures(result: Result) -> Iterator[Drawing]:
     """Draw each measure over the run, beside its distribution."""
     measures = [measure for measure in result.measures if measure.label in result.trajectories]
     for measure in measures[:MOST_MEASURES]:
-        trajectory = result.trajectories[measure.label]
         if has_course(result, measure):
             yield over_the_run(result, measure, Sheet())
-        if trajectory.distribution is not None:
-            yield _distribution(measure, trajectory)
+        if distribution := result.trajectories[measure.label].distribution:
+            yield _distribution(measure, *distribution)
 
 
-def _distribution(measure: Measure, trajectory: Trajectory) -> Drawing:
-    assert trajectory.distribution is not None
-    shares, edges, subject = trajectory.distribution
+def _distribution(measure: Measure, shares: Array, edges: Array, subject: str) -> Drawing:
     axes = Sheet().chart(f"{short(measure.label)}: {subject}", 2.5, xlabel=short(measure.unit or ""), ylabel="share")
     axes.stairs(shares, edges, fill=True, color=BLUE, alpha=0.75)
     axes.axvline(measure.estimate, color=ORANGE, label="estimate of the mean")
