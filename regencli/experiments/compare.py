@@ -160,8 +160,10 @@ def _compare(baseline: Result | None, other: Result, level: float, options: Opti
     if baseline.error is not None:
         message = f"in the baseline {baseline.title}, {baseline.error.message}"
         return Result(other.source, other.group, replace(baseline.error, message=message))
+    uneven_curves = _curves_with_unshared_points(baseline, other)
     # Only the other side is marked, since the contrasts inherit from it and one warning is enough.
-    other = held_alike([baseline, _with_unshared_points(baseline, other)], options, all_saved=all_saved)[1]
+    marked = tuple(each.in_part(_UNSHARED_POINTS) if each.series in uneven_curves else each for each in other.measures)
+    other = held_alike([baseline, replace(other, measures=marked)], options, all_saved=all_saved)[1]
     common = common_estimates(baseline, other)
     if not common or baseline.weighting != other.weighting:
         return failed(other.source, _unlike_results(baseline, other), other.group)
@@ -174,7 +176,7 @@ def _compare(baseline: Result | None, other: Result, level: float, options: Opti
     measures = [contrast for each in comparisons for contrast in each.contrasts()]
     notes: list[str] = []
     key_notes = []
-    if any(each.partial == _UNSHARED_POINTS for each in measures):
+    if any(estimate.series in uneven_curves for _, estimate in common):
         key_notes.append("The curves are compared only at the points that both sides have.")
     if any(each.is_controlled for each in (*baseline.measures, *other.measures)):
         key_notes.append(_CONTROLS_NOTE)
@@ -229,11 +231,10 @@ def _label_to_test(common: list[tuple[Measure, Measure]]) -> str:
     return (peak([each for each, _ in common if each.curve == first.curve]) if first.curve else first).label
 
 
-def _with_unshared_points(baseline: Result, other: Result) -> Result:
-    """Make a curve partial if one side has points of it that the other lacks, as when its runs last longer."""
+def _curves_with_unshared_points(baseline: Result, other: Result) -> set[str]:
+    """Name the curves of which one side has points that the other lacks, as when its runs last longer."""
     theirs, ours = ({(each.curve, each.at) for each in side.measures if each.curve} for side in (baseline, other))
-    reasons = {curve: _UNSHARED_POINTS for curve, _ in theirs ^ ours}
-    return replace(other, measures=tuple(each.in_part(reasons.get(each.series)) for each in other.measures))
+    return {curve for curve, _ in theirs ^ ours}
 
 
 def _unlike_results(baseline: Result, other: Result) -> UsageError:

@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -80,3 +81,17 @@ def test_the_ci_job_passes_an_unchanged_model_and_fails_a_slower_one(tmp_path, m
     done = subprocess.run(["bash", "-c", script, "job", ROOT], cwd=tmp_path, env=environment, capture_output=True)
     assert (done.returncode, done.stderr) == (exit_code, b"")
     assert f"**{outcome}** wait.p99.ratio" in (tmp_path / "summary.md").read_text()
+
+
+@pytest.mark.parametrize("interrupted", [False, True])
+def test_unshared_points_are_noted_whatever_else_makes_a_curve_partial(interrupted):
+    def curve(steps):
+        values = np.random.default_rng(steps).normal(size=12 * steps)
+        runs = table(run=np.repeat(np.arange(12), steps), time=np.tile(np.arange(steps), 12), x=values)
+        return regencli.analyze(runs, curve=2)
+
+    longer = curve(11)
+    longer = replace(longer, results=(replace(longer.results[0], interrupted=interrupted),))
+    (result,) = regencli.compare(curve(7), longer).results
+    assert all(measure.partial for measure in result.measures)
+    assert any("only at the points that both sides have" in note for note in result.notes)
