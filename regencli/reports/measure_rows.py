@@ -50,12 +50,14 @@ def change_row(row: MeasureRow, difference: Measure) -> MeasureRow:
     is_clear_of_zero = (difference.extras["baseline_low"] or 0) * (difference.extras["baseline_high"] or 0) > 0
     change = difference.estimate or 0
     percent = share(change, difference.extras["baseline_value"]) if change and is_clear_of_zero else ""
+    # An interval that holds nothing but 0 leaves nothing unclear.
+    verdict = "no change" if difference.ci == (0, 0) else difference.verdict
     return replace(
         row,
         label=difference.subject or "",
         sides=_sides(difference),
         precision=percent and ("+" if change > 0 else "-") + percent,
-        description=f"{difference.verdict}{', on partial evidence' if difference.partial else ''}",
+        description=f"{verdict}{', on partial evidence' if difference.partial else ''}",
     )
 
 

@@ -95,3 +95,9 @@ def test_unshared_points_are_noted_whatever_else_makes_a_curve_partial(interrupt
     (result,) = regencli.compare(curve(7), longer).results
     assert all(measure.partial for measure in result.measures)
     assert any("only at the points that both sides have" in note for note in result.notes)
+
+
+def test_identical_paired_traces_show_no_change(sides):
+    report = compared([sides[0], sides[0]], paired=True)
+    assert len(re.findall(r" 0 +exact +no change\n", str(report))) == 3
+    assert {measure["verdict"] for measure in report.to_dict()["results"][0]["measures"]} == {"unclear"}
