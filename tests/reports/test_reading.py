@@ -63,6 +63,13 @@ def test_a_sweep_is_a_curve_for_each_second_parameter(tmp_path):
     assert axes.get_legend_handles_labels()[1] == ["policy=a", "policy=b", "wait < 6"]
 
 
+@pytest.mark.parametrize(("loads", "step"), [([0.3, 0.5, 0.8], 0.2), ([4, 5, 6], 1)])
+def test_a_sweep_has_few_round_ticks(loads, step):
+    trace = table(load=np.repeat(loads, 500), **noise(["wait"], 1500))
+    ticks = regencli.analyze(trace, by="load").plot().axes[0].get_xticks()
+    assert np.diff(ticks) == pytest.approx(step)
+
+
 def test_a_comparison_tells_of_both_warm_ups(tmp_path):
     settled = table(x=noise("ab")["b"])
     started_far = table(x=noise("x")["x"] + 40 * np.exp(-np.arange(4000) / 50))

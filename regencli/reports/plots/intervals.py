@@ -130,7 +130,7 @@ def sweeps(results: Sequence[Result], swept: str, sheet: Sheet) -> Iterator[Draw
         gates = [gate for result in results for gate in result.gates if gate.measure == label]
         for text, limit in sorted({(gate.gate, gate.limit) for gate in gates if gate.limit is not None}):
             axes.axhline(limit, label=short(text), **DASHED)
-        axes.xaxis.set_major_locator(MaxNLocator(integer=takes_whole_numbers))
+        axes.locator_params("x", integer=takes_whole_numbers)
         legend_inside(axes)
         yield f"The estimate at each setting, with its {level(results[0].measures[0].confidence)} band.", axes
 
