@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import takewhile
 
 from regencli.columns.values import format_value
@@ -18,7 +17,7 @@ from regencli.reports.measure_rows import MeasureRow, measure_columns
 from regencli.reports.ranking import short_table
 from regencli.reports.reading import left_out
 from regencli.reports.warmup import automatic_warmup, effect_of_warmup, given_warmup
-from regencli.results import Result, ResultWarning, worst_outcome
+from regencli.results import Result, ResultWarning
 
 #: No list of gates, notes or names below the table is longer than this, so that it fits on a screen.
 MAX_LISTED = 20
@@ -26,8 +25,6 @@ MAX_LISTED = 20
 _MOST_ROWS_OF_FULL_RANKING = 24
 #: Below such a table, no list of gates or notes is longer than this. With 25 systems, all then takes about 40 lines.
 _MAX_LISTED_IF_SHORT = 2
-#: The one row of a result that has no measures.
-_EMPTY_ROW = MeasureRow(label="", estimate="-", interval="", precision="", description="")
 
 #: Each result with its short title.
 Titled = Sequence[tuple[str, Result]]
@@ -72,7 +69,8 @@ def blocks(results: Sequence[Result], *, verbose: bool = False, for_screen: bool
     yield from _warnings(titled)
     estimated = [result for result in results if result.measures]
     yield from control_blocks(estimated)
-    yield from paragraphs([f"Left out: {omitted}."] if (omitted := left_out(results)) else [])
+    if omitted := left_out(results):
+        yield Paragraph(f"Left out: {omitted}.")
     yield from paragraphs([words.status(results), *_closing_remarks(estimated), *_notes(estimated)[:most_listed]])
     if is_short:
         yield Paragraph("For every measure and more notes, give --verbose.")
@@ -116,7 +114,7 @@ def _rows_of_result(result: Result, as_changes: bool) -> Iterator[tuple[str, ...
     # An exact measure is a parameter that serves as a ranking's objective, and it has a column already.
     estimated = [measure for measure in result.measures if measure.interval != "exact"]
     rows = change_rows(result) if as_changes else list(table_rows(estimated))
-    rows = rows or [replace(_EMPTY_ROW, sides=("", "") if as_changes else ())]
+    rows = rows or [MeasureRow(label="", estimate="-", sides=("", "") if as_changes else ())]
     warnings_of_row = grouped((_row_of_warning(warning, rows), warning) for warning in result.warnings)
     for index, row in enumerate(rows):
         standing = words.standing(result) if index == 0 else []
@@ -136,12 +134,11 @@ def _verdict(titled: Titled, most_listed: int) -> Iterator[Paragraph]:
     contenders = [(title, result) for title, result in titled if result.contender]
     names = "; ".join(title for title, _ in contenders[:most_listed])
     names += words.and_more(len(contenders) - most_listed)
-    constraints = [gate for _, result in contenders for gate in result.gates if gate.kind == "check"]
     if not contenders:
         yield Paragraph("No system meets the constraints.", "fail")
     elif any(result.error for _, result in titled):
         yield Paragraph(f"Among the systems without an error, the best may be {names}.")
-    elif len(contenders) == 1 and worst_outcome(constraints) != "undecided":
+    elif len(contenders) == 1 and all(result.outcome_of_checks != "undecided" for _, result in contenders):
         yield Paragraph(f"The best is {names}.")
     else:
         yield Paragraph(f"{len(contenders):,} may be the best: {names}. Any others are ruled out.")
@@ -153,13 +150,10 @@ def _verdict(titled: Titled, most_listed: int) -> Iterator[Paragraph]:
 
 def _gates_not_passed(titled: Titled, most_listed: int) -> Iterator[Paragraph]:
     """Explain the gates that failed or are undecided, but of a system that is ruled out only `--strict`."""
-    not_passed = [
-        paragraph
-        for title, result in titled
-        for gates in [tuple(gate for gate in result.gates if result.contender is not False or gate.kind == "strict")]
-        for paragraph in gate_paragraphs(replace(result, gates=gates), f"{title}: ")
-        if paragraph.tag != "pass"
-    ]
+    not_passed: list[Paragraph] = []
+    for title, result in titled:
+        gates = [gate for gate in result.gates if result.contender is not False or gate.kind == "strict"]
+        not_passed += (each for each in gate_paragraphs(result, gates, f"{title}: ") if each.tag != "pass")
     yield from not_passed[:most_listed]
     if len(not_passed) > most_listed:
         yield Paragraph(f"{len(not_passed) - most_listed:,} more gates did not pass; --format json lists them all.")

@@ -21,11 +21,11 @@ class MeasureRow:
 
     label: str
     estimate: str
-    interval: str
+    interval: str = ""
     #: The half-width as a share of the estimate, such as ±2.3%. It is empty where that would say nothing.
-    precision: str
+    precision: str = ""
     #: What kind of number the estimate is, such as "mean over time".
-    description: str
+    description: str = ""
     #: The measure or quantile that the row shows. It is None for a row that only accompanies another.
     measure: Measure | None = None
     #: On the first row of a curve, a small picture of all its points.
@@ -50,12 +50,14 @@ def change_row(row: MeasureRow, difference: Measure) -> MeasureRow:
     is_clear_of_zero = (difference.extras["baseline_low"] or 0) * (difference.extras["baseline_high"] or 0) > 0
     change = difference.estimate or 0
     percent = share(change, difference.extras["baseline_value"]) if change and is_clear_of_zero else ""
+    # An interval that holds nothing but 0 leaves nothing unclear.
+    verdict = "no change" if difference.ci == (0, 0) else difference.verdict
     return replace(
         row,
         label=difference.subject or "",
         sides=_sides(difference),
         precision=percent and ("+" if change > 0 else "-") + percent,
-        description=f"{difference.verdict}{', on partial evidence' if difference.partial else ''}",
+        description=f"{verdict}{', on partial evidence' if difference.partial else ''}",
     )
 
 
@@ -77,7 +79,7 @@ def measure_rows(measure: Measure) -> Iterator[MeasureRow]:
         yield _side_row(measure, "this", "value", "value_low", "value_high")
     for estimated in measure.with_its_quantiles():
         yield _row(estimated, _description(estimated))
-        if estimated.controls and estimated.controls.used != "none":
+        if estimated.is_controlled:
             plain = estimated.estimators["uncontrolled"]
             without = _row(replace(estimated, estimate=plain.estimate, ci=plain.ci), "")
             yield replace(without, label=f"{estimated.label}, without controls", measure=None)
@@ -108,7 +110,7 @@ def _side_row(difference: Measure, side: str, *keys: str) -> MeasureRow:
     """Show one side of a comparison. The `keys` name its value and its two limits in the measure's extras."""
     value, low, high = (difference.extras.get(key) for key in keys)
     estimate, interval = with_interval(value, None if low is None or high is None else (low, high))
-    return MeasureRow(f"{difference.subject}, {side}", estimate, interval, "", _description(difference))
+    return MeasureRow(f"{difference.subject}, {side}", estimate, interval, description=_description(difference))
 
 
 def _estimate_and_interval(measure: Measure) -> tuple[str, str]:

@@ -50,9 +50,9 @@ def blocks(report: ResultSet, *, for_screen: bool = False) -> Iterator[Block]:
     estimated = [result for result in report.results if result.measures]
     lists_states = report.command == "states" and bool(estimated)
     if report.command == "inspect":
-        for result in report.results:
-            from regencli.reports import inspection
+        from regencli.reports import inspection
 
+        for result in report.results:
             yield from inspection.blocks(result)
     elif len(report.results) == 1 or lists_states:
         for result in report.results:
@@ -81,14 +81,14 @@ def _in_full(result: Result, verbose: bool, lists_states: bool) -> Iterator[Bloc
     if result.error is not None:
         yield Paragraph(result.error.message, "error")
         return
-    first = tuple(gate for gate in result.gates if result.baseline and gate.kind == "check")
-    yield from gate_paragraphs(replace(result, gates=first), "")
+    first = result.checks if result.baseline else []
+    yield from gate_paragraphs(result, first)
     if lists_states:
         yield from _states(result)
     elif result.measures:
         yield _answer(result, as_changes=bool(result.baseline) and not verbose)
     yield from _warnings(result, verbose)
-    yield from gate_paragraphs(replace(result, gates=tuple(gate for gate in result.gates if gate not in first)), "")
+    yield from gate_paragraphs(result, [gate for gate in result.gates if gate not in first])
     yield from control_blocks([result])
     remarks = words.status([result]), note_on_points_not_shown([result])
     advice = None if lists_states else run_length_advice([result])
@@ -213,8 +213,7 @@ def _estimators(measure: Measure, has_cycles: bool) -> Table:
             interval = ""
         rows.append((words.ESTIMATOR_NAMES[key], estimate, estimator.reason or interval))
     if measure.tavc is not None:
-        is_controlled = measure.controls is not None and measure.controls.used != "none"
-        name = "Standard error, with controls" if is_controlled else "Standard error"
+        name = "Standard error, with controls" if measure.is_controlled else "Standard error"
         rows.append((name, number(measure.std_error, measure.std_error), ""))
         rows.append(("Variance constant (TAVC)", *with_interval(measure.tavc, measure.tavc_ci)))
     kind = "Textbook " if "ratio" in measure.estimators else ""

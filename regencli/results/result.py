@@ -14,7 +14,7 @@ from regencli.results.diagnostics import Diagnostics
 from regencli.results.json_values import json_value
 from regencli.results.lookup import LabelError, labelled
 from regencli.results.measure import Measure
-from regencli.results.messages import Failure, Gate, ResultWarning
+from regencli.results.messages import Failure, Gate, ResultWarning, worst_outcome
 from regencli.results.method import MethodInfo
 from regencli.results.reading import Reading
 
@@ -217,6 +217,16 @@ class Result:
         return [each for measure in self.measures for each in measure.with_its_quantiles()]
 
     @property
+    def checks(self) -> list[Gate]:
+        """The gates that come from `--check`. In a ranking they are the constraints."""
+        return [gate for gate in self.gates if gate.kind == "check"]
+
+    @property
+    def outcome_of_checks(self) -> str | None:
+        """The worst of the checks' outcomes, or None if there are no checks."""
+        return worst_outcome(self.checks)
+
+    @property
     def gates_that_count(self) -> list[Gate]:
         """A system that is ruled out needs no more precision. Its warnings still count: they may undo the ruling."""
         return [gate for gate in self.gates if gate.kind != "precision" or self.contender is not False]
@@ -247,10 +257,8 @@ class Result:
         1000
         """
         found = {name: json_value(getattr(self, name)) for name in _PLAIN_JSON_FIELDS}
-        found["error"] = None
-        if self.error is not None:
-            error = self.error
-            found["error"] = {"code": error.code, "message": str(error.message), "options": list(error.options)}
+        error = self.error
+        found["error"] = error and {"code": error.code, "message": str(error.message), "options": list(error.options)}
         found["warnings"] = [json_value(asdict(warning)) for warning in self.warnings]
         found["measures"] = [measure.to_dict() for measure in self.measures]
         found["gates"] = [json_value(asdict(gate)) for gate in self.gates]
