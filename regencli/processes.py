@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import operator
 import os
 import signal
@@ -27,7 +28,9 @@ def in_processes(tasks: Sequence[Callable[[], T]], cores: int) -> Iterator[T]:
 
     pool = ProcessPoolExecutor(min(cores, MAX_PROCESSES), multiprocessing.get_context(_start_method()), _start_worker)
     try:
-        yield from pool.map(operator.call, tasks)
+        with _signals_put_off():
+            results = pool.map(operator.call, tasks)  # This starts the processes.
+        yield from results
     except BrokenProcessPool:
         raise InputError(
             "A worker process died, perhaps for lack of memory. Try fewer --jobs.", "worker-died"
@@ -49,6 +52,26 @@ def _start_method() -> str:
     return "fork" if sys.platform == "linux" and threading.active_count() == 1 else "spawn"
 
 
+def _handled_signals() -> list[int]:
+    """The signals for which a Python function is set. Only the main thread may change those."""
+    is_main_thread = threading.current_thread() is threading.main_thread()
+    return [number for number in signal.valid_signals() if is_main_thread and callable(signal.getsignal(number))]
+
+
+@contextlib.contextmanager
+def _signals_put_off() -> Iterator[None]:
+    """Handle signals only after the block. Python would swallow what their handlers raise in the midst of a fork."""
+    arrived: list[int] = []
+    handlers = {each: signal.signal(each, lambda number, _: arrived.append(number)) for each in _handled_signals()}
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        for number in arrived:
+            signal.raise_signal(number)
+
+
 def _start_worker() -> None:
     """Set up a worker process. It leaves Ctrl-C to its parent, and ends with it even if that is killed outright."""
     import multiprocessing
@@ -59,6 +82,7 @@ def _start_worker() -> None:
             parent.join()
             os._exit(1)
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    for number in _handled_signals():
+        signal.signal(number, signal.SIG_IGN if number == signal.SIGINT else signal.SIG_DFL)
     tune_process()
     threading.Thread(target=end_with_parent, daemon=True).start()
