@@ -11,7 +11,7 @@ from regencli.errors import InputError, UsageError
 from regencli.expressions.parser import Expression
 from regencli.formats.opening import open_trace
 from regencli.formats.options import FormatOptions
-from regencli.formats.reader import Expectations, ReadMonitor
+from regencli.formats.reader import Expectations, ReadMonitor, no_rows
 from regencli.formats.rows import Rows, joined
 from regencli.marking.markers import Marker, shown
 from regencli.marking.marking import StateChoice
@@ -53,7 +53,10 @@ def read_transitions(path: str) -> Transitions:
             if len(names) != len(_COLUMNS):
                 raise InputError(f"it needs the columns from, to and probability. {header.describe()}")
             origin, destination, probability = names
-            rows = joined(list(filter(len, reader.blocks(dict.fromkeys(names, "text"), 1))))
+            blocks = list(filter(len, reader.blocks(dict.fromkeys(names, "text"), 1)))
+        if not blocks:
+            raise no_rows()
+        rows = joined(blocks)
         with rows.locating():
             probabilities = as_numbers(rows.columns[probability])
     except InputError as error:

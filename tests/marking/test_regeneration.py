@@ -4,6 +4,7 @@ import itertools
 import math
 
 import numpy as np
+import pyarrow.parquet
 import pytest
 
 import regencli
@@ -94,6 +95,12 @@ def test_a_matrix_that_does_not_fit_is_refused(tmp_path, rows, message):
     assert message.format(matrix) in refusal(
         regencli.InputError, table(state=[0, 1, 1, 0, 1, 0]), return_state=0, split_matrix=matrix
     )
+
+
+def test_a_matrix_without_rows_is_refused(tmp_path):
+    matrix = tmp_path / "matrix.parquet"
+    pyarrow.parquet.write_table(table(**{"from": [0], "to": [0], "probability": [1.0]}).slice(0, 0), matrix)
+    assert "no rows" in refusal(regencli.InputError, table(state=[0, 1, 0]), return_state=0, split_matrix=matrix)
 
 
 def test_generated_cycles_by_hand():
