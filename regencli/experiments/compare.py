@@ -106,6 +106,8 @@ def _compare_results(baselines: list[Result], others: list[Result], options: Opt
     there are checks, m counts only the comparisons that they name, since no decision rests on the others.
     """
     if not others:
+        if any(baseline.error for baseline in baselines):  # A trace that could not be read shows none of its groups.
+            return baselines
         raise UsageError(_TOO_FEW_SYSTEMS)
     baseline_of = {result.group: result for result in baselines}
     pairs = [(baseline_of.get(other.group, baseline_of.get(None)), other) for other in others]
@@ -204,13 +206,19 @@ def _compare(baseline: Result | None, other: Result, level: float, options: Opti
     else:
         notes.append(INDEPENDENT_NOTE)
 
+    # The groups of one trace share the warnings about how it was read.
+    shared = other.warnings if other.group is not None and baseline.group is None else ()
     return replace(
         other,
         baseline=baseline.title,
         against=replace(baseline, block_totals=None),
         measures=tuple(measures),
         warnings=(
-            *(replace(each, message=f"In the baseline: {each.message}") for each in baseline.warnings),
+            *(
+                replace(each, message=f"In the baseline: {each.message}")
+                for each in baseline.warnings
+                if each not in shared
+            ),
             *warnings_of_missing(baseline, other, options[MeanOptions].quantile),
             *other.warnings,
         ),

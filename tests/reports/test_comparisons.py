@@ -101,3 +101,13 @@ def test_identical_paired_traces_show_no_change(sides):
     report = compared([sides[0], sides[0]], paired=True)
     assert len(re.findall(r" 0 +exact +no change\n", str(report))) == 3
     assert {measure["verdict"] for measure in report.to_dict()["results"][0]["measures"]} == {"unclear"}
+
+
+def test_the_groups_of_one_trace_report_its_own_error_and_each_warning_of_its_reading_once():
+    values = np.random.default_rng(0).normal(size=400)
+    values[[5, 305]] = np.nan
+    trace = {"design": ["a"] * 200 + ["b"] * 200, "x": values, "y": np.nan_to_num(values) ** 2}
+    (compared,) = regencli.compare(trace, by="design").results
+    assert [each.code for each in compared.warnings].count("missing-values") == 1
+    with pytest.raises(regencli.InputError, match="the value is missing"):
+        regencli.compare(trace, by="design", observation="x")
