@@ -69,7 +69,7 @@ def analyze(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.Analyze
     method : {"auto", "regenerative", "approximate", "batch-means", "replications"}, default 'auto'
         The method. Default: auto. For runs that end by design, give replications.
     quantile : float | str | Iterable[float | str], optional
-        Also estimate this quantile of each reward.
+        Also estimate this quantile.
     horizon : Moment, optional
         The time horizon of the Meketon-Heidelberger estimate. Default: near each run's end.
     log_weight : str, optional
@@ -140,7 +140,7 @@ def inspect(*traces: Trace | Sequence[Trace], **options: Unpack[keywords.Inspect
     method : {"auto", "regenerative", "approximate", "batch-means", "replications"}, default 'auto'
         The method. Default: auto. For runs that end by design, give replications.
     quantile : float | str | Iterable[float | str], optional
-        Also estimate this quantile of each reward.
+        Also estimate this quantile.
     horizon : Moment, optional
         The time horizon of the Meketon-Heidelberger estimate. Default: near each run's end.
     log_weight : str, optional
@@ -218,7 +218,7 @@ def run(*traces: Path | Sequence[Path], **options: Unpack[keywords.RunKeywords])
     method : {"auto", "regenerative", "approximate", "batch-means", "replications"}, default 'auto'
         The method. Default: auto. For runs that end by design, give replications.
     quantile : float | str | Iterable[float | str], optional
-        Also estimate this quantile of each reward.
+        Also estimate this quantile.
     horizon : Moment, optional
         The time horizon of the Meketon-Heidelberger estimate. Default: near each run's end.
     log_weight : str, optional
@@ -296,7 +296,7 @@ def compare(*traces: Trace | Report | Sequence[Trace | Report], **options: Unpac
     method : {"auto", "regenerative", "approximate", "batch-means", "replications"}, default 'auto'
         The method. Default: auto. For runs that end by design, give replications.
     quantile : float | str | Iterable[float | str], optional
-        Also estimate this quantile of each reward.
+        Also estimate this quantile.
     log_weight : str, optional
         Reweight to another parameter value. EXPR is the log likelihood ratio of the step from each row
         to the next.
@@ -366,7 +366,7 @@ def rank(*traces: Trace | Report | Sequence[Trace | Report], **options: Unpack[k
     method : {"auto", "regenerative", "approximate", "batch-means", "replications"}, default 'auto'
         The method. Default: auto. For runs that end by design, give replications.
     quantile : float | str | Iterable[float | str], optional
-        Also estimate this quantile of each reward.
+        Also estimate this quantile.
     log_weight : str, optional
         Reweight to another parameter value. EXPR is the log likelihood ratio of the step from each row
         to the next.

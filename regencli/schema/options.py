@@ -14,7 +14,7 @@ class RewardOptions(Record):
 
     reward: tuple[str, ...] = option(
         NAMED_EXPRESSION,
-        "A level or rate to average over time. For an amount on each row, give --impulse.",
+        "A level or rate to average over time. For an amount per row, give --impulse.",
         "For what is measured when no measure is named, see [What is measured](traces.md#what-is-measured).",
         default=(),
         everyday=True,

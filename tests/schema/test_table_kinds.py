@@ -85,8 +85,9 @@ def test_one_blank_that_no_label_explains_is_still_reported(rng):
 
 
 def test_an_observation_that_chooses_by_a_label_skips_no_rows(rng):
-    refused = refusal(regencli.InputError, packets(rng), observation="paid=where(status == 'OK', delay, 0)")
-    assert "the value is missing" in refused
+    trace = packets(rng)
+    (paid,) = result(trace, observation="paid=where(status == 'OK', delay, 0)").measures
+    assert paid.estimators["time_average"].estimate == pytest.approx(trace["delay"].sum() / len(trace))
 
 
 def visits(rng):

@@ -65,7 +65,7 @@ class MeanOptions(Record):
     )
     quantile: tuple[float, ...] = option(
         PROBABILITY,
-        "Also estimate this quantile of each reward.",
+        "Also estimate this quantile.",
         "The values are weighted as they are for the mean.",
         default=(),
         everyday=True,
