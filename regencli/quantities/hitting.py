@@ -75,7 +75,7 @@ class Hitting(HittingCycles):
 
     def statistic(self, variables: Rewards) -> HitSums:
         order = max(self.asked.moments, 2)  # The standard deviation needs the second moment.
-        return HitSums(self.target, order, Rewards(self.rewards, (0.0,) * len(self.rewards)), self.origin)
+        return HitSums(self.target, order, Rewards.uncentred(self.rewards), self.origin)
 
     def conclude(self) -> Findings:
         findings = super().conclude()

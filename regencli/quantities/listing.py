@@ -29,7 +29,7 @@ class CycleList(Quantity):
         return Choices(self.marking.choose(pilot), warnings=false_aggregates(self.items, pilot))
 
     def begin(self) -> None:
-        statistic = ListedTotals(Rewards(self.items, (0.0,) * len(self.items)))
+        statistic = ListedTotals(Rewards.uncentred(self.items))
         log = CycleLog([item.name for item in self.items])
         self.listed = CycleCutter(self.marking.marker(self.choices.state), statistic, log)
         self.collectors.append(self.listed)

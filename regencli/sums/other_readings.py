@@ -33,7 +33,7 @@ class OtherReadingSums(JoinsByMerging):
 
     def __init__(self, readings: tuple[OtherReading, ...]) -> None:
         self._readings = readings
-        self._rewards = Rewards(tuple(reading.reward for reading in readings), (0.0,) * len(readings))
+        self._rewards = Rewards.uncentred(reading.reward for reading in readings)
         #: A row of totals and a row of weights, with a column for each reading.
         self._sums = np.zeros((2, len(readings)))
 

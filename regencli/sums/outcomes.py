@@ -41,7 +41,7 @@ class OutcomeSums:
     def __init__(self, aggregates: Sequence[Aggregate], per: Expression | None) -> None:
         """With `per`, mean() divides by the total of that count."""
         self._aggregates = aggregates
-        self._rewards = Rewards(tuple(each.reward for each in aggregates), (0.0,) * len(aggregates), per)
+        self._rewards = Rewards.uncentred((each.reward for each in aggregates), per)
         self._is_adding = np.array([each.function in ADDING for each in aggregates])[:, None]
         self._values = PerRun(float, (len(aggregates),))
         self._weights_or_merits = PerRun(float, (len(aggregates),))

@@ -6,8 +6,8 @@ Rewards are centred on a provisional mean before they are summed, so that 10⁹ 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
@@ -40,6 +40,14 @@ class Rewards:
     #: What each reward is divided by. If this is empty, none is rescaled.
     scales: tuple[float, ...] = ()
 
+    @classmethod
+    def uncentred(
+        cls, items: Iterable[Reward], per: Expression | None = None, scales: tuple[float, ...] = ()
+    ) -> Rewards:
+        """Return the rewards with the centre 0, for sums that take no squares, or before any centre is known."""
+        items = tuple(items)
+        return cls(items, (0.0,) * len(items), per, scales)
+
     @cached_property
     def by_time(self) -> bool:
         """Whether the denominator of every reward is the length of the cycle or block."""
@@ -52,7 +60,7 @@ class Rewards:
     def for_curves(self) -> Rewards:
         """Return the rewards to estimate, without centres: no squares are summed, and a 0 must stay exactly 0."""
         items = tuple(reward for reward in self.items if not reward.in_outcome)  # Those of outcomes come last.
-        return replace(self, items=items, centres=(0.0,) * len(items))
+        return self.uncentred(items, self.per, self.scales)
 
     def is_share(self, index: int) -> bool:
         """Say whether the reward's mean is the share of time or of rows in which a condition holds."""
@@ -206,7 +214,7 @@ def power_of_two(value: float) -> float:
 
 def provisional_scales(items: tuple[Reward, ...], pilot: list[Window]) -> tuple[float, ...]:
     """Return each reward's scale. It is 1, or for a vast or tiny reward a power of two near its largest size."""
-    unscaled = Rewards(items, centres=(0.0,) * len(items))
+    unscaled = Rewards.uncentred(items)
     scales = []
     for index in range(len(items)):
         values_per_window = (unscaled.values(window, index)[0] for window in pilot)
@@ -223,7 +231,7 @@ def provisional_centres(
 
     For an average it is the median, which is exact for a constant. Otherwise it is the ratio of totals.
     """
-    uncentred = Rewards(items, centres=(0.0,) * len(items), per=per, scales=scales)
+    uncentred = Rewards.uncentred(items, per, scales)
     centres = []
     for index in range(len(items)):
         rough_mean = _later_median if uncentred.is_average(index) else _later_ratio

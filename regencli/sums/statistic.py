@@ -8,7 +8,7 @@ from typing import Self, TypeAlias
 import numpy as np
 
 from regencli.columns.arrow import Array
-from regencli.columns.per_run import PerRun
+from regencli.columns.per_run import PerRun, totals_before
 from regencli.traces.window import Window
 
 #: Named arrays whose last axis runs over segments, cycles, or groups of cycles.
@@ -110,6 +110,6 @@ def since_segment_start(window: Window, cuts: Array) -> Array:
 def first_at_or_after(marked: Array, origins: Array, ends: Array) -> Array:
     """Return the first marked row from each origin up to its end, which is excluded, or −1 if there is none."""
     marked_rows = np.append(np.flatnonzero(marked), len(marked))
-    marks_before = np.concatenate([[0], np.cumsum(marked)])
+    marks_before = totals_before(marked)
     next_marked = marked_rows[marks_before[origins]]
     return np.where(next_marked < ends, next_marked, -1)

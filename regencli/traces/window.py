@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from regencli.columns.arrow import Array
-from regencli.columns.per_run import edges_of, ranges
+from regencli.columns.per_run import edges_of, ranges, totals_before
 from regencli.columns.types import Column, identities
 from regencli.errors import InputError, RowError
 from regencli.estimators.draws import seed_of, uniforms
@@ -454,7 +454,7 @@ class Window:
         if not self.timed:
             return np.arange(self.size, dtype=float)
         if self.cycle_id is not None:
-            return np.concatenate([[0], np.cumsum(self.dt[:-1])])
+            return totals_before(self.dt[:-1])
         ticks = self._block.ticks[self.live]
         begins = self._on_live_rows(ticks[self.firsts])
         return self._in_units(np.subtract(ticks, begins, out=np.empty(self.size), casting="unsafe"))

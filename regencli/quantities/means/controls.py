@@ -10,6 +10,7 @@ import numpy as np
 
 from regencli import thresholds
 from regencli.columns.arrow import Array
+from regencli.columns.per_run import even_starts
 from regencli.diagnostics.draws import diagnose_draws
 from regencli.errors import about, quoted
 from regencli.estimators.blocks import warmup_blocks
@@ -56,9 +57,10 @@ class RegressionRows:
 
     @classmethod
     def of_runs(cls, sums: TraceSums, runs: Array) -> RegressionRows:
-        units = min(len(runs), thresholds.MOST_CONTROL_UNITS)
         terms = sums.blocks.per_run(sums.blocks.sums["terms"], runs, sums.roll.whole if sums.setup.whole_runs else None)
-        return cls(runs, np.zeros_like(runs), np.ones(len(runs)), terms, np.arange(units) * len(runs) // units)
+        return cls(
+            runs, np.zeros_like(runs), np.ones(len(runs)), terms, even_starts(len(runs), thresholds.MOST_CONTROL_UNITS)
+        )
 
     @classmethod
     def of_blocks(cls, blocks: Blocks, indices: list[int], cut: int, term_count: int) -> RegressionRows:
@@ -66,10 +68,9 @@ class RegressionRows:
         kept = [blocks.series(index).after(cut) for index in indices]
         count, run_starts = len(kept[0].y), kept[0].run_starts
         units = unit_count(count, max(series.relaxation_time for series in kept), term_count)
-        if len(run_starts) >= units:
-            starts = run_starts[np.arange(units) * len(run_starts) // units]
-        else:
-            starts = np.arange(units) * count // units
+        starts = (
+            run_starts[even_starts(len(run_starts), units)] if len(run_starts) >= units else even_starts(count, units)
+        )
         table, is_kept = blocks.table.settled(), blocks.series(0).places >= cut
         length, terms = blocks.sums["length"][is_kept], blocks.sums["terms"][:, is_kept]
         return cls(table.runs[is_kept], table.places[is_kept], length, terms, starts, cut)
@@ -103,9 +104,7 @@ class Controls:
         if means:
             self._rows = self._regression_rows(means)
             controlled = {each.measure.label: self._controlled(each) for each in means}
-            self.replace_rows = any(
-                each.measure.controls.used != "none" for each in controlled.values() if each.measure.controls
-            )
+            self.replace_rows = any(each.measure.is_controlled for each in controlled.values())
             self.estimates = [controlled.get(each.measure.label, each) for each in estimates]
             if not self.replace_rows:
                 self.estimates = [

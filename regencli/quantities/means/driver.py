@@ -145,7 +145,7 @@ class Means(Quantity):
             controls=self.control_plan.terms((*aggregated, *measured), pilot) if self.control_plan else None,
             other_readings=tuple(each for each in readings if has_rates or each.doubt.other != "counter"),
             block_length=first_block_length(pilot),
-            ranges=changes_per_time_unit(Rewards(rewards, (0.0,) * len(rewards), self.per, scales), pilot),
+            ranges=changes_per_time_unit(Rewards.uncentred(rewards, self.per, scales), pilot),
             warnings=tuple(warnings),
         )
         state = self.mode.choose_state(pilot, self._setup(choices))
