@@ -104,6 +104,11 @@ class Schema:
     doubts: tuple[Doubt, ...] = ()
 
     @property
+    def named_durations(self) -> dict[str, tuple[str, str]]:
+        """The start and the end of each duration, by the name under which it is measured."""
+        return {f"{start}_to_{end}": (start, end) for start, end in self.durations}
+
+    @property
     def labels(self) -> list[str]:
         """The columns that tell groups and runs apart."""
         return [name for name in (*self.by, self.run) if name]

@@ -66,8 +66,8 @@ _PATTERNS = {
     Hint.MENTIONS_TIME: "(.* )?(time|timestamp|clock|date|datetime|ticks?|now|when)( .*)?",
     Hint.STEP: "((time|sim|mc) ?)?(steps?|ticks?|iter|iteration|draw|sample|row|sweep|frame|epoch|generation)"
     + _NUMBERED,
-    Hint.CALENDAR: "((sim|simulation) )?(day|days|week|year|period|month|hour|minute|second|date)",
-    Hint.CYCLIC: "hour|minute|second|week|month|weekday|(hour|time|day) of (day|week|year)",
+    Hint.CALENDAR: "((sim|simulation) )?(day|days|dy|week|year|yr|period|month|mo|hour|minute|second|date)",
+    Hint.CYCLIC: "hour|minute|second|dy|week|month|mo|weekday|(hour|time|day) of (day|week|year)",
     Hint.RUN: f"(replication|rep|run){_NUMBERED}|runid",
     Hint.LIKELY_RUN: "replicate|chain( id)?|seed",
     Hint.REPLICA: f"(replication|replicate|replica|repetition|rep|run|trial|iter|iteration|chain|walker){_NUMBERED}"
@@ -85,7 +85,7 @@ _PATTERNS = {
     Hint.EVENT: "(event|activity|action)( ?(type|name))?",
     Hint.TIMESTAMP: "(.* )?(arrive|arrived|arrival|depart|departed|departure|start|started|begin|began|begun|end|ended"
     "|exit|exited|enter|entered|entry|finish|finished|admit|admitted|admission|discharge|discharged|created|seen|in|out|left"
-    f"|when|now|date|at|clock|sim ?time|timestamp){_WHEN}|t .*",
+    f"|when|now|date|at|clock|sim ?time|timestamp|ts){_WHEN}|t .*",
     Hint.ARRIVAL: f"(arrival|arrive|arrived|admitted|admission|created|entered){_WHEN}",
     Hint.DURATION: "(.* )?(wait|waits|waiting|waited|sojourn|delay|latency|response|duration|elapsed|stay|los|rtt"
     "|turnaround|tardiness|lateness|makespan|time (in|to|blocked)"

@@ -148,6 +148,8 @@ class Layout:
         column = self._column(name)
         if column is None and folded(name) == "state":
             return self.require_state()
+        if column is None and name in self.schema.named_durations:
+            return Node("-", tuple(Node("column", value=each) for each in reversed(self.schema.named_durations[name])))
         return column
 
     # What commands ask for

@@ -192,11 +192,11 @@ class MeasurePlan:
         """Have those of these columns read that may be measures."""
         taken = {reward.name for reward in self._named} | {column.text for column, _ in self._labels}
         columns = [name for name in columns if name not in taken and name not in self._inputs]
-        for start, end in self._schema.durations:
+        for name, (start, end) in self._schema.named_durations.items():
             length = Node("-", (layout.found_column(end).node, layout.found_column(start).node))
             expression = Expression(f"{spelled_name(end)} - {spelled_name(start)}", length)
             gaps = frozenset({start, end} - {layout.time})
-            self._durations.append(Reward(f"{start}_to_{end}", expression, "observation", automatic=True, gaps=gaps))
+            self._durations.append(Reward(name, expression, "observation", automatic=True, gaps=gaps))
             self._roles += [ColumnRole(name, "input", "values", "it starts or ends a duration") for name in gaps]
         for name in columns:
             kind = layout.kind(name)

@@ -290,3 +290,21 @@ def test_groups_with_decimal_commas_are_numbers(rng, tmp_path):
     path = saved(tmp_path, log.to_csv(index=False, sep=";", decimal=","))
     report = regencli.analyze(path, by="rate", where="rate != 0.2")
     assert [each.parameters for each in report.results] == [{"rate": 0.05}, {"rate": 0.5}]
+
+
+def test_a_duration_can_be_used_by_the_name_under_which_it_was_measured(rng):
+    arrived = rng.exponential(60, 500).cumsum()
+    stays = rng.exponential(30, 500)
+    found = result({"arrived": arrived, "departed": arrived + stays}, observation="hours=arrived_to_departed / 60")
+    assert found["hours"].estimators["time_average"].estimate == pytest.approx(stays.mean() / 60)
+
+
+def test_a_date_in_short_columns_labels_no_series_and_is_no_measure(rng):
+    days = pd.date_range("1921-01-01", periods=2000)
+    found = result({"YR": days.year, "MO": days.month, "DY": days.day, "flow": rng.exponential(5, 2000)})
+    assert ([each.name for each in found.measures], codes(found)) == (["flow"], set())
+
+
+def test_a_column_called_ts_is_no_running_total(rng):
+    found = result({"ts": 1.7e9 + rng.exponential(0.002, 500).cumsum(), "latency_ms": rng.exponential(3, 500)})
+    assert [each.name for each in found.measures] == ["latency_ms"]
