@@ -29,6 +29,8 @@ class Blanks:
         """`labels` are the columns that may explain a blank, as a packet's `status` does for its delay."""
         #: For each column that has blanks: how many, and where the first is.
         self._found: dict[str, tuple[int, str]] = {}
+        #: All the rows so far. They are those of every group, and under `--stop` may be more than a result uses.
+        self._rows_read = 0
         #: For each column of labels, the rows with each label: all of them under None, and each column's blank ones.
         self._labels: dict[str, dict[str | None, Counter[str]]] = {name: defaultdict(Counter) for name in labels}
         self._run_columns = [name for name in run_columns if name]
@@ -39,6 +41,7 @@ class Blanks:
 
     def see(self, rows: Rows, blanks: Mapping[str, Array]) -> None:
         """Take in the next rows. `blanks` marks the blank rows of each column that has any."""
+        self._rows_read += len(rows)
         for name, is_blank in blanks.items():
             row = int(is_blank.argmax())
             count, first = self._found.get(name, (0, f"{rows.place(row)}, {quoted(text_at(rows.columns[name], row))}"))
@@ -73,12 +76,12 @@ class Blanks:
     def remarks(self) -> Iterator[ResultWarning | str]:
         """Yield a note for each column whose blanks are explained, and a warning for each other that has any."""
         for name, (count, first) in self._found.items():
-            lacks = f"Column {quoted(name)} has no number on {counted(count, 'row')}"
+            lacks = f"Column {quoted(name)} has no number on {counted(count, 'row')} of the {self._rows_read:,} read"
             if self._lie_late(name):
                 message = (
-                    f"{lacks} of {int(self._rows.all.sum()):,}, mostly late in a run, as when the run's end cuts "
-                    "durations off. Those tend to be the long ones, so the mean of the others is too low. Continue the "
-                    "run until all have ended, or use --where to keep only those that began well before the end."
+                    f"{lacks}, mostly late in a run, as when the run's end cuts durations off. Those tend to be the "
+                    "long ones, so the mean of the others is too low. Continue the run until all have ended, or use "
+                    "--where to keep only those that began well before the end."
                 )
                 yield ResultWarning("unfinished", message, measure=name)
             elif explanation := self.explanation(name):

@@ -73,7 +73,8 @@ def test_blanks_that_a_label_explains_get_only_a_note(rng, options):
         found = result(log, **options)
     assert plain(found)["delay"] == pytest.approx(log.delay.mean())
     assert not codes(found)
-    assert any(f"{log.delay.isna().sum()} rows: those on which 'status' is 'DROP'" in note for note in found.notes)
+    counts = f"{log.delay.isna().sum()} rows of the {len(log):,} read"
+    assert any(f"{counts}: those on which 'status' is 'DROP'" in note for note in found.notes)
 
 
 def test_one_blank_that_no_label_explains_is_still_reported(rng):
