@@ -152,12 +152,13 @@ def test_an_ignored_seed_is_noticed_behind_a_banner(table):
     assert "identical" in refusal(regencli.UsageError, command, regencli.run)
 
 
-def test_the_junit_file_shows_an_interruption(tmp_path):
+def test_an_interruption_shows_in_the_junit_file_and_passes_no_check(tmp_path):
     command = simulator(f"if sys.argv[1] == '4': {sleeper(tmp_path)}\nprint('x', rows(500), sep='\\n', end='')")
     junit = tmp_path / "junit.xml"
     report = interrupted_run(command, lambda: pids_in(tmp_path), jobs=1, check="x < 1", output=junit)
     suites = ElementTree.parse(junit).getroot()
-    assert (report.exit_code, suites.get("errors"), suites.find(".//error").get("type")) == (130, "1", "interrupted")
+    assert (suites.get("errors"), suites.find(".//error").get("type")) == ("1", "interrupted")
+    assert (report.exit_code, suites.find(".//failure").get("type")) == (4, "undecided")
 
 
 def test_the_seed_that_failed_is_blamed():

@@ -105,15 +105,17 @@ def _simulate_in_rounds(
     while active:
         previous_results = {setting: setting.results for setting in active}
         simulators.simulate_round(active)
+        is_interrupted = simulators.interrupted()
         _refuse_coinciding_runs(active, settings, options)
         for setting in active:
             if keep_folder is not None:  # before the gates, since --strict counts a run that was not saved
                 setting.results = [keep_folder.remarked(result, setting.first_trial) for result in setting.results]
-            setting.results = [_judged(setting.labelled(result, source), options) for result in setting.results]
-            if simulators.interrupted():
+            setting.results = [setting.labelled(result, source) for result in setting.results]
+            if is_interrupted:
                 setting.results = _interrupted(setting.results, previous_results[setting])
+            setting.results = [_judged(result, options) for result in setting.results]
 
-        factors = {} if simulators.interrupted() else needed_factors(active, settings, options)
+        factors = {} if is_interrupted else needed_factors(active, settings, options)
         seconds_left = sum(setting.seconds * (factor - 1) for setting, factor in factors.items()) / simulators.jobs
         still_active = []
         for setting in active:
