@@ -181,6 +181,51 @@ def test_a_false_aggregate_is_noticed(mode):
     assert "not-an-aggregate" in codes(analysed(walks(), mode, reward="peak=max(n)")[0])
 
 
+def with_stand_ins():
+    """The walks, with -1 in the place of each third `u`."""
+    return walks().assign(u=lambda trace: trace.u.where(trace.index % 3 > 0, -1))
+
+
+@every_mode
+def test_a_stand_in_for_no_value_is_noticed_inside_an_expression(mode):
+    assert "suspect-value" in codes(analysed(with_stand_ins(), mode, "u < 1")[0])
+    assert "suspect-value" not in codes(analysed(with_stand_ins(), mode, "u >= 0 and u < 1")[0])
+
+
+@pytest.mark.parametrize(
+    ("command", "options"),
+    [
+        (regencli.analyze, {"impulse": "u"}),
+        (regencli.analyze, {"reward": "u", "per": "k"}),
+        (regencli.analyze, {"reward": "u", "weight": "k"}),
+        (regencli.analyze, {"reward": "n", "derive": "sd(u)"}),
+        (regencli.analyze, {"outcome": ["min(u)", "last(u)"]}),
+        (regencli.spectrum, {"reward": "u", "regen": "n == 0", "frequency": 0}),
+    ],
+)
+def test_a_stand_in_for_no_value_is_noticed_once_in_any_use(command, options):
+    for trace, times in ((with_stand_ins(), 1), (walks(), 0)):
+        assert [each.code for each in command(trace, **options).results[0].warnings].count("suspect-value") == times
+
+
+@pytest.mark.parametrize("options", [{"reward": "u"}, {"reward": "n", "derive": "mean(u)"}, {"outcome": "mean(u)"}])
+def test_an_unused_weight_is_noticed_behind_any_mean(options):
+    trace = walks().drop(columns="time")
+    assert "maybe-weights" in codes(regencli.analyze(trace.assign(weight=trace.u * trace.k / 7), **options).results[0])
+
+
+@pytest.mark.parametrize("measured", ["u", "2*u", "u > 1"])
+def test_an_outcome_that_weights_customers_by_time_is_noticed(measured):
+    customers = walks()[["run", "time", "u"]].assign(customer=np.tile(np.arange(200), 12))
+    assert "maybe-observations" in codes(regencli.analyze(customers, outcome=f"mean({measured})").results[0])
+    assert "maybe-observations" not in codes(regencli.analyze(customers, outcome=f"sum({measured})/sum(1)").results[0])
+
+
+def test_a_running_total_that_is_given_as_an_impulse_is_noticed():
+    assert "maybe-counter" in codes(regencli.analyze(walks(), impulse="done").results[0])
+    assert "maybe-counter" not in codes(regencli.analyze(walks(), impulse="k").results[0])
+
+
 @every_mode
 @pytest.mark.parametrize(("formula", "within"), [("1*m", 1e-9), ("(m + twin)/2", 0.1)])
 def test_a_derived_measure_that_equals_a_measure_has_its_interval(mode, formula, within):

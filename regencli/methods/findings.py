@@ -57,4 +57,4 @@ class Findings:
     @property
     def warnings(self) -> tuple[ResultWarning, ...]:
         """All the warnings. They are written last, and nothing is decided by them."""
-        return (*warnings_of(self.diagnostics), *self.other_warnings)
+        return (*warnings_of(self.diagnostics), *dict.fromkeys(self.other_warnings))

@@ -1,4 +1,4 @@
-"""Guards of `analyze` in the form in which the other commands need them: for copied runs, and for false aggregates."""
+"""Guards of `analyze` in the form in which the other commands need them: for doubtful rewards and copied runs."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from regencli.expressions.parser import Expression, Node
 from regencli.options import Options
+from regencli.quantities.means.doubts import likely_stand_ins
 from regencli.results import ResultWarning
 from regencli.traces.layout import Layout
 from regencli.traces.reward import Reward
@@ -18,10 +19,13 @@ from regencli.traces.window import Window
 _MAKE_RUNS = {"pool", "split_on_reset", "missing"}
 
 
-def false_aggregates(rewards: Sequence[Reward], pilot: list[Window]) -> tuple[ResultWarning, ...]:
-    """Warn of each reward such as max(x), which looks like an aggregate over a run but sees one row at a time."""
-    warnings = warnings_of_false_aggregates(rewards, pilot[0])
-    return tuple(replace(each, message=f"{each.message} Only analyze takes that option.") for each in warnings)
+def warnings_of_rewards(rewards: Sequence[Reward], pilot: list[Window]) -> tuple[ResultWarning, ...]:
+    """Warn of stand-ins for "no value", and of each reward such as max(x), which only looks like an aggregate."""
+    false_aggregates = (
+        replace(each, message=f"{each.message} Only analyze takes that option.")
+        for each in warnings_of_false_aggregates(rewards, pilot[0])
+    )
+    return *false_aggregates, *likely_stand_ins(rewards, pilot)
 
 
 def followed_in_runs(layout: Layout, options: Options) -> Reward | None:

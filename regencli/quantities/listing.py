@@ -9,7 +9,7 @@ from regencli.methods.findings import Findings
 from regencli.options import Options
 from regencli.quantities.base import Choices, Quantity
 from regencli.quantities.command import Command
-from regencli.quantities.guards import false_aggregates
+from regencli.quantities.guards import warnings_of_rewards
 from regencli.sums.cutter import CycleCutter
 from regencli.sums.log import CycleLog, ListedTotals
 from regencli.sums.rewards import Rewards
@@ -26,7 +26,7 @@ class CycleList(Quantity):
         self.items = layout.rewards_if_any
 
     def choose(self, pilot: list[Window]) -> Choices:
-        return Choices(self.marking.choose(pilot), warnings=false_aggregates(self.items, pilot))
+        return Choices(self.marking.choose(pilot), warnings=warnings_of_rewards(self.items, pilot))
 
     def begin(self) -> None:
         statistic = ListedTotals(Rewards.uncentred(self.items))

@@ -14,7 +14,7 @@ from regencli.methods.findings import Findings, Remark
 from regencli.methods.warnings import constant_reward
 from regencli.options import Options
 from regencli.quantities.base import Choices, Quantity
-from regencli.quantities.guards import false_aggregates, followed_in_runs
+from regencli.quantities.guards import followed_in_runs, warnings_of_rewards
 from regencli.quantities.smooth import SmoothMeasures
 from regencli.results import Measure
 from regencli.sums.blocks import BlockSums, first_block_length
@@ -67,7 +67,7 @@ class CycleQuantity(Quantity):
         state = self.marking.choose(pilot)
         centres = provisional_centres(self.variables, None, pilot)[: len(self.rewards) if self.centres_rewards else 0]
         centres += (0.0,) * (len(self.variables) - len(centres))
-        warnings = false_aggregates(self.rewards, pilot)
+        warnings = warnings_of_rewards(self.rewards, pilot)
         return Choices(state, centres, for_copies=self._choose_for_copies(pilot), warnings=warnings)
 
     def _choose_for_copies(self, pilot: list[Window]) -> Choices | None:

@@ -28,7 +28,7 @@ from regencli.methods.warnings import constant_reward
 from regencli.options import Options, Record, option, whole_number
 from regencli.quantities.base import Choices, Quantity
 from regencli.quantities.command import Command
-from regencli.quantities.guards import false_aggregates
+from regencli.quantities.guards import warnings_of_rewards
 from regencli.records import frozen
 from regencli.results import Measure, Regeneration, ResultWarning
 from regencli.results.diagnostics import Dependence
@@ -143,7 +143,7 @@ class States(Quantity):
             rewards=rewards,
             block_length=first_block_length(pilot),
             states=tuple(distinct.values()),
-            warnings=false_aggregates(rewards, pilot),
+            warnings=warnings_of_rewards(rewards, pilot),
         )
 
     def _states_to_try(self, pilot: list[Window]) -> list[tuple[int, Value]]:

@@ -111,7 +111,7 @@ def _as_measure(name: str, values: Values, metadata: FileMetadata, schema: Schem
 
 
 def other_kind(
-    name: str, kind: MeasureKind, values: Values, *, is_column: bool, is_automatic: bool, of_customers: bool
+    name: str, kind: str, values: Values, *, is_column: bool, is_automatic: bool, of_customers: bool
 ) -> tuple[MeasureKind, str, bool] | None:
     """Another way to average a measure that its values suggest: that kind, what was seen, and whether it is likely.
 
@@ -122,7 +122,7 @@ def other_kind(
         return ("level", "often falls, which a running total does not", True) if falls_often else None
     if is_column and values.is_running_total(at_any_pace=named(name, Hint.TOTAL)):
         return "counter", "only rises, like a running total", True
-    if not values.has_uneven_clock:
+    if kind == "impulse" or not values.has_uneven_clock:
         return None
     if kind == "observation":
         if values.is_logged_at_each_change and not is_automatic:

@@ -23,8 +23,8 @@ class OtherReading:
     """One measure as it would be read if a doubt were right."""
 
     doubt: Doubt
-    #: The label of the measure, and its reward under the other reading.
-    measure: str
+    #: The measure's reward as it is read, and under the other reading.
+    in_use: Reward
     reward: Reward
 
 

@@ -1,13 +1,14 @@
 """Settles doubts about the reading by their consequence.
 
 The other reading is summed in the same pass as the one in use. If the two give about the same estimate, nothing is
-said. If they do not, a warning gives both numbers, and the options for the other.
+said. If they do not, a warning gives both numbers, and the options for the other. The rewards behind outcomes and
+moments are doubted like those that are reported.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -26,7 +27,12 @@ from regencli.traces.window import Window
 
 #: A doubt about every row's weight is tried on this many measures, which bounds its cost on a wide table.
 MOST_REWEIGHTED_MEASURES = 4
-_HOW_AVERAGED = {"level": "Weighted by time", "observation": "Per row", "counter": "As a rate of growth"}
+_HOW_AVERAGED = {
+    "level": "Weighted by time",
+    "observation": "Per row",
+    "impulse": "With each value as an amount",
+    "counter": "As a rate of growth",
+}
 _HOW_OTHERWISE = {"sentinel": "without those rows", "blank": "if they count as not meeting it"}
 
 
@@ -35,52 +41,84 @@ def other_readings(
 ) -> tuple[OtherReading, ...]:
     """The other readings to sum: those that the schema's `doubts` call for, and those that the pilot run suggests."""
     readings: list[OtherReading] = []
-    averages = [reward for reward in rewards if not reward.impulse and not reward.lag and not reward.is_placeholder]
+    averages = [reward for reward in rewards if _is_a_mean(reward) and not reward.lag and not reward.is_placeholder]
     for doubt in doubts:
         others = [reward for reward in averages if doubt.column not in reward.expression.node.columns]
         others.sort(key=lambda reward: reward.expression.node.columns.isdisjoint(doubt.bears_on))
         readings += [_reweighted(doubt, reward) for reward in others[:MOST_REWEIGHTED_MEASURES]]
-    automatic = {reward.name for reward in rewards if reward.automatic}
-    in_use = {(reward.expression.text, reward.kind) for reward in rewards}
+    automatic = {reward.name for reward in rewards if reward.automatic and not reward.is_hidden}
+    in_use = {(reward.expression.text, reward.kind) for reward in rewards if not reward.is_hidden}
     for reward in rewards:
-        if reward.kind == "impulse" or reward.at is not None or reward.lag or reward.weight:
+        if can_leave_rows_out(reward):
+            readings += [_without_sentinel(each, reward) for each in _stand_ins(reward, pilot, can_filter)]
+        if reward.at is not None or reward.lag or reward.weight or reward.is_hidden:
             continue
-        reading = _of_other_kind(reward, pilot, of_customers, among_others=reward.automatic and len(automatic) > 1)
+        reading = of_other_kind(reward, pilot, of_customers, among_others=reward.automatic and len(automatic) > 1)
         if reading is not None and (reading.reward.expression.text, reading.reward.kind) not in in_use:
             readings.append(reading)
-        if reward.expression.node.op == "column":
-            readings += _without_sentinel(reward, pilot, can_filter)
         if reward.expression.node.is_condition and not reward.automatic:
             readings += _with_blanks_as_false(reward)
     return tuple(readings)
 
 
+def _is_a_mean(reward: Reward) -> bool:
+    """Whether the reward's values are averaged. Those behind an outcome such as sum(x) or last(x) are not."""
+    return reward.kind == "level" if reward.in_outcome else not reward.impulse
+
+
+def can_leave_rows_out(reward: Reward) -> bool:
+    """Whether the reward can be summed without some rows, by giving those no weight."""
+    return not (reward.impulse or reward.lag or reward.weight)
+
+
+def likely_stand_ins(rewards: Iterable[Reward], pilot: list[Window]) -> Iterator[ResultWarning]:
+    """Warn of the likely stand-ins for "no value" in rewards that have no other reading to be compared with."""
+    doubts = {doubt.column: doubt for reward in rewards for doubt in _stand_ins(reward, pilot, can_filter=False)}
+    return (doubt.warning() for doubt in doubts.values() if doubt.is_likely)
+
+
+def _stand_ins(reward: Reward, pilot: list[Window], can_filter: bool) -> Iterator[Doubt]:
+    """Yield a doubt for each of the reward's columns that may hold a stand-in for "no value".
+
+    An expression with a number of 0 or less, such as `wait >= 0 and wait < 5`, is taken to allow for it.
+    """
+    node = reward.expression.node
+    numbers = (part.value for part in node.parts if part.op == "constant" and isinstance(part.value, int | float))
+    is_only_followed = reward.in_outcome and reward.automatic  # It is a column within an aggregate's expression.
+    if reward.at is None and not is_only_followed and all(number > 0 for number in numbers):
+        for name in sorted(filter(pilot[0].has_numbers, node.columns)):
+            values = pilot_values(column_expression(name), pilot)
+            yield from sentinel_doubts(name, values, may_be_blank=name in reward.gaps, can_filter=can_filter)
+
+
 def running_means(rewards: Sequence[Reward], pilot: list[Window]) -> Iterator[ResultWarning]:
-    """Yield a warning for each measured column that is itself the average so far."""
+    """Yield a warning for each averaged column that is itself the average so far."""
+    labels: dict[str, str] = {}
     for reward in rewards:
-        column = reward.expression
-        is_averaged = column.node.op == "column" and not reward.impulse
-        if is_averaged and (doubt := running_mean_doubt(column.node.value, pilot_values(column, pilot))):
-            yield doubt.warning(measure=reward.label)
+        if reward.expression.node.op == "column" and _is_a_mean(reward):
+            labels.setdefault(reward.expression.node.value, reward.label)
+    for name, label in labels.items():
+        if doubt := running_mean_doubt(name, pilot_values(column_expression(name), pilot)):
+            yield doubt.warning(measure=label)
 
 
 def _reweighted(doubt: Doubt, reward: Reward) -> OtherReading:
     """The reward with its rows weighted equally, by the doubtful column, or by how far that rises to the next row."""
     if doubt.other == "observation":
-        return OtherReading(doubt, reward.label, replace(reward, kind="observation"))
+        return OtherReading(doubt, reward, replace(reward, kind="observation"))
     weight = column_expression(doubt.column)
     if doubt.other == "clock":
         rise = Node("-", (Node("shift", (weight.node,), 1), weight.node))
         zero = Node("constant", value=0)
         weight = Expression(doubt.column, Node("where", (Node(">", (rise, zero)), rise, zero)))
     other = replace(reward, kind="observation", weight=weight, gaps=reward.gaps | {doubt.column})
-    return OtherReading(doubt, reward.label, other)
+    return OtherReading(doubt, reward, other)
 
 
-def _of_other_kind(
-    reward: Reward, pilot: list[Window], of_customers: bool, *, among_others: bool
+def of_other_kind(
+    reward: Reward, pilot: list[Window], of_customers: bool, *, among_others: bool = False
 ) -> OtherReading | None:
-    assert reward.kind != "impulse"
+    """The reward as a level, an observation or a counter, if its values suggest that it is not what it is read as."""
     columns = reward.expression.node.columns
     expression = column_expression(min(columns)) if reward.kind == "counter" else reward.expression
     node = expression.node
@@ -106,18 +144,14 @@ def _of_other_kind(
     kind, seen, is_likely = found
     doubt = kind_doubt(reward.name, expression.text, kind, seen, is_likely, among_others=among_others)
     other = Reward(reward.name, increments(expression) if kind == "counter" else expression, kind, gaps=reward.gaps)
-    return OtherReading(doubt, reward.label, other)
+    return OtherReading(doubt, reward, other)
 
 
-def _without_sentinel(reward: Reward, pilot: list[Window], can_filter: bool) -> Iterator[OtherReading]:
-    column = reward.expression
-    values = pilot_values(column, pilot)
-    for doubt in sentinel_doubts(column.node.value, values, may_be_blank=bool(reward.gaps), can_filter=can_filter):
-        weight = Node("!=", (column.node, Node("constant", value=doubt.sentinel)))
-        if reward.kind == "level":
-            weight = Node("*", (weight, Node("dt")))
-        other = replace(reward, kind="observation", weight=Expression(column.text, weight))
-        yield OtherReading(doubt, reward.label, other)
+def _without_sentinel(doubt: Doubt, reward: Reward) -> OtherReading:
+    weight = Node("!=", (column_expression(doubt.column).node, Node("constant", value=doubt.sentinel)))
+    if reward.kind == "level":
+        weight = Node("*", (weight, Node("dt")))
+    return OtherReading(doubt, reward, replace(reward, kind="observation", weight=Expression(doubt.column, weight)))
 
 
 def _with_blanks_as_false(reward: Reward) -> Iterator[OtherReading]:
@@ -130,15 +164,14 @@ def _with_blanks_as_false(reward: Reward) -> Iterator[OtherReading]:
         seen = f"The rows on which {listed(columns)} is blank do not count for {quoted(reward.name)}."
         advice = f"For the second, write its condition as {text}. For the first, leave those rows out with --where."
         doubt = Doubt("missing-values", columns[0], seen, advice, other="blank")
-        yield OtherReading(doubt, reward.label, replace(reward, expression=guarded, gaps=reward.gaps - {*columns}))
+        yield OtherReading(doubt, reward, replace(reward, expression=guarded, gaps=reward.gaps - {*columns}))
 
 
-def doubts_that_matter(sums: OtherReadingSums, measures: Sequence[Measure]) -> Iterator[ResultWarning]:
-    """Yield a warning for each doubt that matters, about the first measure that it matters for."""
-    by_label = {measure.label: measure for measure in measures}
+def doubts_that_matter(sums: OtherReadingSums, means: Mapping[Reward, Measure]) -> Iterator[ResultWarning]:
+    """Yield a warning for each doubt that matters, about the first of the rewards' `means` that it matters for."""
     said: set[Doubt] = set()
     for reading, other in sums.averages():
-        doubt, measure = reading.doubt, by_label.get(reading.measure)
+        doubt, measure = reading.doubt, means.get(reading.in_use)
         in_use = measure.estimators.get("time_average") if measure else None
         if doubt in said or measure is None or in_use is None or in_use.estimate is None:
             continue
@@ -148,7 +181,10 @@ def doubts_that_matter(sums: OtherReadingSums, measures: Sequence[Measure]) -> I
                 yield doubt.warning()
         elif matters(abs(other - in_use.estimate), measure, is_likely=doubt.is_likely):
             said.add(doubt)
-            yield doubt.warning(_consequence(doubt, measure, in_use.estimate, other), measure.label)
+            if reading.in_use.is_hidden:  # Its mean is not shown, so the two numbers would say little.
+                yield doubt.warning()
+            else:
+                yield doubt.warning(_consequence(doubt, measure, in_use.estimate, other), measure.label)
 
 
 def matters(shift: float, measure: Measure, *, is_likely: bool) -> bool:

@@ -25,7 +25,13 @@ from regencli.methods.warnings import of_quantiles
 from regencli.options import Options, flag
 from regencli.quantities.base import Choices, Quantity
 from regencli.quantities.command import ChartOptions, RatioOptions
-from regencli.quantities.means.doubts import doubts_that_matter, other_readings, running_means
+from regencli.quantities.means.doubts import (
+    can_leave_rows_out,
+    doubts_that_matter,
+    likely_stand_ins,
+    other_readings,
+    running_means,
+)
 from regencli.quantities.means.measures import completed, plain_average, reason_to_skip
 from regencli.quantities.means.mode import APPLIES_TO, Mode
 from regencli.quantities.means.moments import MomentPlan, warnings_of_unlike_rows
@@ -127,9 +133,10 @@ class Means(Quantity):
         scales = provisional_scales(rewards, pilot)
 
         if self.mode.ends.curve is None:
-            warnings += running_means(measured, pilot)
+            warnings += running_means(rewards, pilot)
+        warnings += likely_stand_ins((each for each in rewards if self.per or not can_leave_rows_out(each)), pilot)
         readings = other_readings(
-            () if self.per else measured,
+            () if self.per else rewards,
             self._doubts,
             pilot,
             can_filter=self._can_filter,
@@ -298,7 +305,9 @@ class Means(Quantity):
         averages = (
             measures if self.mode.gives_plain_means else {each: plain_average(estimator, each) for each in measures}
         )
-        yield from doubts_that_matter(self.other_readings, list(averages.values()))
+        hidden = {rewards.index(each.in_use) for each in self.choices.other_readings if each.in_use.is_hidden}
+        means = averages | {index: plain_average(estimator, index) for index in hidden}
+        yield from doubts_that_matter(self.other_readings, {rewards[index]: mean for index, mean in means.items()})
         ends = UnknownEnds(sums, self.options)
         yield from ends.warnings(measures if method.one_value_per_run else averages, of_runs=method.one_value_per_run)
         if self.may_cut and not sums.setup.may_cut:

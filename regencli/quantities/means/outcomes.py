@@ -12,13 +12,13 @@ from regencli.expressions.aggregates import aggregates_in, substituted
 from regencli.expressions.evaluate import BareColumns, evaluate_numbers
 from regencli.expressions.parser import Expression, Node, parse, spelled_name
 from regencli.formats.header import Header
+from regencli.quantities.means.doubts import likely_stand_ins, of_other_kind
 from regencli.quantities.means.formulas import Moment
 from regencli.records import frozen
 from regencli.results import ResultWarning
-from regencli.schema.measures import is_duration
 from regencli.sums.outcomes import ADDING, FUNCTIONS, Aggregate
 from regencli.traces.layout import Layout
-from regencli.traces.plan import MeasurePlan, pilot_values
+from regencli.traces.plan import MeasurePlan
 from regencli.traces.reward import Reward, RewardKind, column_expression
 from regencli.traces.single_values import calls_on_single_values
 from regencli.traces.window import Window
@@ -114,22 +114,22 @@ class Outcomes:
         return [reward for term in terms for reward in self.summed_in(term)]
 
     def check_against(self, pilot: list[Window]) -> Iterator[ResultWarning]:
-        """Refuse an aggregate within another, and warn of a mean over time of what looks like a value for each row."""
+        """Refuse an aggregate within another, and warn of stand-ins, and of a mean over time of values for each row."""
+        yield from likely_stand_ins((each.reward for each in self.aggregates if each.function not in ADDING), pilot)
         for aggregate in self.aggregates:
             expression = aggregate.reward.expression
             for call in calls_on_single_values(expression, pilot[0]):
                 problem = f"{call.op}() stands inside {aggregate.function}(), where it sees only one row at a time."
                 raise _bad_outcome(expression.text, f"{problem} Write the functions side by side.")
-            node = expression.node
-            if aggregate.function == "mean" and aggregate.reward.kind == "level" and node.op == "column":
-                values = pilot_values(expression, pilot)
-                if values.has_uneven_clock and is_duration(node.value, values):
-                    message = (
-                        f"mean() weights each row by how long it holds, but {quoted(node.value)} looks like a value "
-                        "for each row, such as a customer's wait. If it is, write "
-                        f"sum({spelled_name(node.value)})/sum(1)."
-                    )
-                    yield ResultWarning("maybe-observations", message)
+            is_over_time = aggregate.function == "mean" and aggregate.reward.kind == "level"
+            reading = of_other_kind(aggregate.reward, pilot, self._plan.has_customers) if is_over_time else None
+            if reading and reading.doubt.is_likely and reading.reward.kind == "observation":
+                message = (
+                    f"In {quoted(expression.text)}, mean() weights each row by how long it holds, but its argument "
+                    "looks like a value for each row, such as a customer's wait. If it is, write sum(x)/sum(1) in "
+                    "place of mean(x)."
+                )
+                yield ResultWarning("maybe-observations", message)
 
     def values(self, outcome: Outcome, aggregates: Mapping[int, Array], runs: int) -> Array:
         """Return the outcome of each of so many `runs`, from the `aggregates` of each, by their numbers.
