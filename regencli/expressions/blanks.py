@@ -7,6 +7,8 @@ from regencli.expressions.aggregates import substituted
 from regencli.expressions.parser import Node
 
 COMPARISONS = {"==", "!=", "<", "<=", ">", ">=", "in"}
+#: The operations in which one argument can make another irrelevant.
+CHOICES = {"and", "or", "where"}
 
 
 def asks_for_missing(node: Node) -> bool:
@@ -15,8 +17,23 @@ def asks_for_missing(node: Node) -> bool:
 
 
 def is_guarded(node: Node) -> bool:
-    """Whether an expression may have a value where a column has none, as `served and wait < 20` has."""
-    return asks_for_missing(node) or any(map(node.uses, ("and", "or", "where")))
+    """Whether an expression may have a value where a column has none, as `served and wait < 20` has.
+
+    One that has a single column, as `5 < wait < 20` has, can do so only by asking for the missing value.
+    """
+    return asks_for_missing(node) or (len(node.columns) > 1 and any(map(node.uses, CHOICES)))
+
+
+def false_on_blanks(node: Node, columns: frozenset[str]) -> Node:
+    """Return the expression with comparisons that are false wherever one of these columns in them is blank."""
+
+    def guarded(comparison: Node) -> Node:
+        names = sorted(comparison.columns & columns)
+        has_values = (Node("!=", (Node("column", value=name), Node("constant", value=MISSING))) for name in names)
+        return Node("and", (*has_values, comparison))
+
+    comparisons = (part for part in (node, *node.parts) if part.op in COMPARISONS and part.columns & columns)
+    return substituted(node, {part: guarded(part) for part in comparisons})
 
 
 def undecided_on_blanks(node: Node) -> Node:

@@ -179,7 +179,9 @@ def _value(node: Node, scope: Scope, shared: dict[Node, Any]) -> Any:
     if op == "new label":
         known_labels, slot = node.value
         return new_label_slots(args[0], known_labels) == slot
-    # What is left is a comparison. It is undefined where an operand was computed to be NaN.
+    # What is left is a comparison. It is undefined where an operand was computed to be NaN, unless it asks for that.
+    if Node("constant", value=MISSING) in node.args:
+        return _compare(node, args, len(scope))
     computed = [arg for arg, source in zip(args, node.args, strict=True) if source.op not in ("column", "constant")]
     return _undefined_where_nan(_compare(node, args, len(scope)), computed)
 

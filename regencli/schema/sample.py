@@ -137,11 +137,16 @@ def _as_numbers(column: Column) -> Array | None:
             np.where(np.isnat(column), np.nan, as_numbers(column)) if column.dtype.kind in "mM" else as_numbers(column)
         )
     numbers, is_number = column.levels.numbers
-    if is_number[column.codes].mean() >= NUMERIC_SHARE:
-        return np.where(is_number, numbers, np.nan)[column.codes]
-    if not any(character.isdigit() for character in column.text(len(column) - 1)):
+    if is_number.all():
+        return numbers[column.codes]
+    is_blank = np.array([text.strip() in MISSING_LABELS for text in column.levels.texts.to_pylist()])
+    filled = np.flatnonzero(~is_blank[column.codes])
+    if not len(filled):
         return None
-    is_blank = np.array([value in MISSING_LABELS for value in column.levels.values])
+    if is_number[column.codes[filled]].mean() >= NUMERIC_SHARE:
+        return np.where(is_number, numbers, np.nan)[column.codes]
+    if not any(character.isdigit() for character in column.text(filled[-1])):
+        return None
     for order in ("dmy", "mdy"):
         with contextlib.suppress(RowError):
             return np.where(is_blank[column.codes], np.nan, as_numbers(DateTimeReader(order).read(column, is_blank)))

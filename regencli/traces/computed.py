@@ -11,6 +11,7 @@ import numpy as np
 from regencli.columns.arrow import Array, from_numpy
 from regencli.columns.types import MISSING, Column, Labels, Vector, as_numbers, concatenate
 from regencli.errors import RowError, UsageError, quoted
+from regencli.expressions.blanks import asks_for_missing, is_guarded, undecided_on_blanks
 from regencli.expressions.evaluate import BareColumns, evaluate, with_blanks
 from regencli.expressions.exact import ticks_per_unit
 from regencli.expressions.parser import Expression, Node, parse, split_name
@@ -84,31 +85,43 @@ class WithComputed(WrappingReader):
     def _input_kind(self, name: str) -> Kind:
         return "text" if name in self._forced_text else self._file.kind(name)
 
+    @cached_property
+    def _chooses_labels(self) -> bool:
+        """Whether the expression has a where() that gives text."""
+        node = self._expression.node
+        return any(
+            self._input_kind(choice.value) == "text" if choice.op == "column" else isinstance(choice.value, str)
+            for choice in (part.args[1] for part in (node, *node.parts) if part.op == "where")
+        )
+
     def _new_converter(self) -> Converter:
         """Return a converter for one pass, since it remembers how the dates so far were written."""
         return Converter(self._options, self._forced_text, self._junk_advice)
 
     def _computed(self, rows: Rows, convert: Converter) -> Column:
-        """Compute the column. It is missing wherever an input is, unless the expression itself asks for 'NA'."""
-        node = self._expression.node
-        handles_missing = any(part.op == "constant" and part.value == MISSING for part in node.parts)
-        inputs: dict[str, Column] = {}
+        """Compute the column. It is missing wherever an input is, unless the expression can do without that input."""
+        expression, inputs = self._expression, {}
+        handles_missing = asks_for_missing(expression.node)
+        # A choice between labels has no way to be undecided.
+        may_be_undecided = is_guarded(expression.node) and not self._chooses_labels
+        if may_be_undecided:
+            expression = replace(expression, node=undecided_on_blanks(expression.node))
         is_complete = np.ones(len(rows), bool)
         for name in self._inputs:
             column, missing = convert(rows.columns[name], name, self._input_kind(name))
             if missing is not None:
-                if not handles_missing:
-                    is_complete &= ~missing
-                elif isinstance(column, np.ndarray):
+                if isinstance(column, np.ndarray) and (handles_missing or may_be_undecided):
                     column = with_blanks(column, missing)
-                else:
+                elif handles_missing:
                     column = _spread(column[~missing], ~missing, MISSING)
+                else:
+                    is_complete &= ~missing
             inputs[name] = column
         complete = Rows(inputs, rows.lines, rows.unit)
         if not is_complete.all():
             complete = complete[np.flatnonzero(is_complete)]
         try:
-            values = evaluate(self._expression, BareColumns(complete.columns, len(complete)))
+            values = evaluate(expression, BareColumns(complete.columns, len(complete)))
         except RowError as error:
             raise RowError(int(np.flatnonzero(is_complete)[error.index]), str(error), error.column) from None
         if isinstance(values, Vector):

@@ -10,7 +10,7 @@ from functools import cached_property
 from regencli.columns.types import Labels
 from regencli.columns.values import parse_value
 from regencli.errors import ColumnError, InputError, RegenError, UsageError, for_shell, listed, quoted
-from regencli.expressions.blanks import COMPARISONS, is_guarded, undecided_on_blanks
+from regencli.expressions.blanks import CHOICES, COMPARISONS, is_guarded, undecided_on_blanks
 from regencli.expressions.parser import Expression, Node, parse, split_name
 from regencli.formats.cells import MISSING_LABELS
 from regencli.formats.header import folded
@@ -28,8 +28,8 @@ from regencli.traces.reward import Reward, column_expression, require_distinct_l
 _NEED_A_CLOCK = ("end_time", "hold", "ties", "split_on_reset", "resumed")
 #: Blanks are set against this many columns of labels, which bounds the cost on a wide table.
 MOST_EXPLAINING_COLUMNS = 4
-#: An expression that is made of only these has no value where one of its columns has none.
-_PLAIN_OPERATIONS = {"column", "constant", "shared", "+", "-", "*", "/", "not", *COMPARISONS}
+#: Unless it is guarded, an expression that is made of only these has no value where one of its columns has none.
+_PLAIN_OPERATIONS = {"column", "constant", "shared", "+", "-", "*", "/", "not", *COMPARISONS, *CHOICES}
 
 
 class Layout:

@@ -101,7 +101,7 @@ class MeasurePlan:
             if may_sort and (self._numbers or self._durations or options.observation)
             else None
         )
-        self._never_blank = layout.named_columns - layout.sparse
+        self._never_blank = layout.named_columns - layout.sparse - layout.observed_only - layout.guarded_only
         self._named = [
             each
             if is_guarded(each.expression.node)
@@ -147,7 +147,8 @@ class MeasurePlan:
         kinds = [reward.kind for reward in measured if reward.expression.node == expression.node and not reward.impulse]
         kinds = kinds[:1] or [self._kind_of_column(name, expression, measured, pilot) for name in sorted(columns)]
         kind: RewardKind = "observation" if "observation" in kinds else "level"
-        return self.as_declared(Reward(expression.text, expression, kind, gaps=numbers - self._never_blank))
+        gaps = frozenset() if is_guarded(expression.node) else numbers - self._never_blank
+        return self.as_declared(Reward(expression.text, expression, kind, gaps=gaps))
 
     def _kind_of_column(
         self, name: str, within: Expression, measured: Sequence[Reward], pilot: list[Window]

@@ -22,8 +22,11 @@ def warning(found, code):
     return next(each for each in found.warnings if each.code == code)
 
 
-def test_a_bare_condition_is_a_share_of_the_rows_with_a_value_and_the_warning_gives_that_of_all(calls):
-    found = result(calls, observation="quick=wait < 20", warmup=0, method="approximate")
+@pytest.mark.parametrize(
+    "condition", ["wait < 20", "1 < wait < 20", "where(wait < 20, 1, 0)", "(wait < 20) * (outcome == 'answered')"]
+)
+def test_a_bare_condition_is_a_share_of_the_rows_with_a_value_and_the_warning_gives_that_of_all(calls, condition):
+    found = result(calls, observation=f"quick={condition}", warmup=0, method="approximate")
     assert found.measures[0].estimate == pytest.approx(600 / 800)
     assert "0.6 if they count as not meeting it" in warning(found, "missing-values").message
 
@@ -41,10 +44,32 @@ def test_a_condition_that_passes_over_the_blanks_is_a_share_of_all_rows(calls, c
     found = result(calls, observation=["wait", f"quick={condition}"], warmup=0, method="approximate")
     assert [each.estimate for each in found.measures] == pytest.approx([11.75, 600 / CALLS])
     assert "missing-values" not in codes(found)
+    for options in ({"derive": f"quick=mean({condition})"}, {"column": f"q={condition}", "observation": "quick=q"}):
+        assert result(calls, warmup=0, method="approximate", **options)["quick"].estimate == pytest.approx(600 / CALLS)
+
+
+@pytest.mark.parametrize("named", [(), "wait", "q=wait != 'NA' and wait < 9"])
+def test_a_moment_of_a_bare_condition_is_over_the_rows_with_a_value_and_draws_the_warning(calls, named):
+    found = result(calls, observation=named, derive="quick=mean(wait < 20)", warmup=0, method="approximate")
+    assert found["quick"].estimate == pytest.approx(600 / 800)
+    assert "missing-values" in codes(found)
+
+
+def test_a_computed_column_is_blank_where_a_blank_leaves_it_undecided(calls):
+    columns = ["q=call >= 0 and wait < 20", "kind=where(wait < 20 and call >= 0, 'quick', 'slow')"]
+    found = result(calls, column=columns, observation="q", where="kind != ''", warmup=0, method="approximate")
+    assert (found.rows, found["q"].estimate) == (800, pytest.approx(600 / 800))
+
+
+def test_explained_blanks_are_allowed_in_text_however_many_they_are(calls, tmp_path):
+    mostly_lost = calls.to_pandas().query("outcome == 'lost' or call % 8 == 0")
+    mostly_lost.to_csv(tmp_path / "calls.csv", index=False)
+    found = result(tmp_path / "calls.csv", observation="wait", warmup=0, method="approximate")
+    assert found["wait"].estimate == pytest.approx(mostly_lost.wait.mean())
 
 
 @pytest.mark.parametrize(
-    "condition", ["call >= 0 and wait < 20", "call < 0 or not wait > 20", "where(wait < 20, 1, 0)"]
+    "condition", ["call >= 0 and wait < 20", "call < 0 or not wait > 20", "where(wait < 20, call, 0)"]
 )
 def test_a_condition_that_a_blank_leaves_undecided_is_refused(calls, condition):
     first_lost = int(np.isnan(calls["wait"].to_numpy()).argmax()) + 1

@@ -14,8 +14,8 @@ from dataclasses import replace
 import numpy as np
 
 from regencli import thresholds
-from regencli.columns.types import MISSING
 from regencli.errors import about, listed, quoted
+from regencli.expressions.blanks import false_on_blanks
 from regencli.expressions.parser import Expression, Node, spelled_name
 from regencli.results import Measure, ResultWarning
 from regencli.schema.measures import is_duration, kind_doubt, other_kind, running_mean_doubt, sentinel_doubts
@@ -49,6 +49,8 @@ def other_readings(
     automatic = {reward.name for reward in rewards if reward.automatic and not reward.is_hidden}
     in_use = {(reward.expression.text, reward.kind) for reward in rewards if not reward.is_hidden}
     for reward in rewards:
+        if not reward.automatic and not reward.lag:
+            readings += _with_blanks_as_false(reward)
         if can_leave_rows_out(reward):
             readings += [_without_sentinel(each, reward) for each in _stand_ins(reward, pilot, can_filter)]
         if reward.at is not None or reward.lag or reward.weight or reward.is_hidden:
@@ -56,8 +58,6 @@ def other_readings(
         reading = of_other_kind(reward, pilot, of_customers, among_others=reward.automatic and len(automatic) > 1)
         if reading is not None and (reading.reward.expression.text, reading.reward.kind) not in in_use:
             readings.append(reading)
-        if reward.expression.node.is_condition and not reward.automatic:
-            readings += _with_blanks_as_false(reward)
     return tuple(readings)
 
 
@@ -156,15 +156,18 @@ def _without_sentinel(doubt: Doubt, reward: Reward) -> OtherReading:
 
 def _with_blanks_as_false(reward: Reward) -> Iterator[OtherReading]:
     """A share of the rows that have a value may have been meant as a share of all, as a service level is."""
-    condition = reward.expression
-    if columns := sorted(reward.gaps & condition.node.columns):
-        has_values = [Node("!=", (column_expression(name).node, Node("constant", value=MISSING))) for name in columns]
-        guarded = Expression(condition.text, Node("and", (*has_values, condition.node)))
-        text = " and ".join([*(f"{spelled_name(name)} != 'NA'" for name in columns), condition.text])
-        seen = f"The rows on which {listed(columns)} is blank do not count for {quoted(reward.name)}."
-        advice = f"For the second, write its condition as {text}. For the first, leave those rows out with --where."
-        doubt = Doubt("missing-values", columns[0], seen, advice, other="blank")
-        yield OtherReading(doubt, reward, replace(reward, expression=guarded, gaps=reward.gaps - {*columns}))
+    expression = reward.expression
+    columns = reward.gaps & expression.node.columns
+    guarded = replace(expression, node=false_on_blanks(expression.node, columns))
+    if guarded != expression:
+        name = spelled_name(min(columns))
+        seen = f"The rows on which {listed(sorted(columns))} is blank do not count for {quoted(reward.name)}."
+        advice = (
+            f"To count them, guard each comparison, as in {name} != 'NA' and {name} < 20. Otherwise, leave those rows "
+            "out with --where."
+        )
+        doubt = Doubt("missing-values", min(columns), seen, advice, other="blank")
+        yield OtherReading(doubt, reward, replace(reward, expression=guarded, gaps=reward.gaps - columns))
 
 
 def doubts_that_matter(sums: OtherReadingSums, means: Mapping[Reward, Measure]) -> Iterator[ResultWarning]:

@@ -12,6 +12,7 @@ from dataclasses import replace
 
 from regencli.errors import UsageError, about, quoted
 from regencli.estimators.linearised import Linearised, Units
+from regencli.expressions.blanks import is_guarded, undecided_on_blanks
 from regencli.expressions.parser import Expression, Node, parse
 from regencli.formats.header import folded
 from regencli.methods.estimator import Estimated, Estimator
@@ -48,7 +49,7 @@ class MomentPlan:
         named = {reward.name: reward.expression.node for reward in self._plan.named_averages}
 
         def resolve(name: str) -> Node | None:
-            is_column = layout.header.find(name) is not None or folded(name) == "state"
+            is_column = layout.header.find(name) or name in layout.schema.named_durations or folded(name) == "state"
             return layout.unread_expression(name).node if is_column else named.get(name)
 
         expression = parse(
@@ -60,7 +61,9 @@ class MomentPlan:
         if any(expression.node.reach) and expression.node not in named.values():
             layout.expression(text)  # This has the neighbouring rows kept.
         self._plan.also_read(layout, expression.node.columns)
-        return replace(expression, text=text)
+        return Expression(
+            text, undecided_on_blanks(expression.node) if is_guarded(expression.node) else expression.node
+        )
 
     def rewards(self, measured: Sequence[Reward], pilot: list[Window]) -> tuple[Reward, ...]:
         """The hidden rewards, each weighted as its columns are among the `measured` ones, or else would be."""
