@@ -145,7 +145,8 @@ def starts_and_ends(
     if any(named(name, Hint.DURATION) and name not in schema.roles for name in names):
         return (), []
     moments = {
-        name: numbers
+        # A 0 or a -1 stands for an end that never came. Without names, it shows that the column holds no moments.
+        name: np.where(numbers > 0, numbers, np.nan) if has_names else numbers
         for name in names
         if name not in (schema.step, *schema.labels)
         and (

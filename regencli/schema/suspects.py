@@ -11,6 +11,7 @@ import numpy as np
 from regencli.columns.arrow import Array
 from regencli.columns.types import FEW_LEVELS, Column, Labels
 from regencli.errors import Advice, Message, quoted
+from regencli.expressions.parser import spelled_name
 from regencli.formats.rows import Rows
 from regencli.results import ResultWarning
 
@@ -74,6 +75,11 @@ class SuspectValues:
         #: For each column of labels: the first spelling of each plain label, and any pair of rival spellings.
         self._spellings: dict[str, dict[str, str]] = {}
         self._misspelt: dict[str, tuple[str, str]] = {}
+        #: For each column of ends that has one before its start: the column of that start, and the first such place.
+        self._early_ends: dict[str, tuple[str, str]] = {}
+
+    def see_early_end(self, start: str, end: str, place: str) -> None:
+        self._early_ends.setdefault(end, (start, place))
 
     def see(self, name: str, column: Column, rows: Rows) -> None:
         if not len(column):
@@ -124,6 +130,13 @@ class SuspectValues:
                     "others. If that is a row of totals, remove it."
                 )
                 yield ResultWarning("suspect-value", message)
+        for end, (start, place) in self._early_ends.items():
+            options = ("--where", f"{spelled_name(end)} >= {spelled_name(start)}")
+            message = Message(
+                f"{quoted(end)} lies before {quoted(start)} ({place}), so the duration between them is negative.",
+                Advice("If that stands for an end that never came, leave such rows out with {}.", options),
+            )
+            yield ResultWarning("suspect-value", message, options)
         if self._clock_is_packed:
             message = (
                 f"Column {quoted(self._clock)} looks like date-times without separators (YYYYMMDDhhmmss) but was read "

@@ -169,7 +169,7 @@ class MeasurePlan:
         if name not in self._numbers_in_moments:
             return "level"
         role = decide_measures(self._schema, {name: pilot_values(column, pilot)}, self._metadata)[name].role
-        return "observation" if role == "observation" else "level"
+        return "observation" if role == "observation" or (role == "timestamp" and self.has_customers) else "level"
 
     def _by_default(self, layout: Layout) -> None:
         schema, metadata = layout.schema, layout.metadata

@@ -44,6 +44,7 @@ class Validator:
         self.layout = layout
         self.options = options
         self.kinds = layout.columns_to_read()
+        self._durations = [pair for pair in layout.schema.durations if layout.expression_columns.issuperset(pair)]
         self.suspects = SuspectValues(layout.expression_columns - layout.needs.timestamps, layout.time)
         self._splits_at_gaps = options.missing == "split"
         self._optional_when_closing = layout.unneeded_when_closing()
@@ -90,20 +91,32 @@ class Validator:
                     columns[name] = rows.columns[name]
                 else:
                     columns[name] = self._numbers_or_nan(rows, name, blanks)
-        for start, end in self.layout.schema.durations:
-            if end in self._unnamed_measures and start in columns:
-                # An end that lies before its start stands for one that has not come, as 0 or -1 may.
-                ends = as_numbers(columns[end])
-                if (is_early := ends < as_numbers(columns[start])).any():
-                    columns[end] = np.where(is_early, np.nan, ends)
-                    blanks[end] = is_early | np.isnan(ends)
+        if self._splits_at_gaps:
+            columns[GAP] = gaps
+        for start, end in self._durations:
+            self._see_early_ends(rows, columns, blanks, start, end)
         self._blanks.see(rows, blanks)
         for name, error in self._unless_explained.items():
             if self._blanks.explanation(name) is None:
                 raise error
-        if self._splits_at_gaps:
-            columns[GAP] = gaps
         return Rows(columns, rows.lines, rows.unit)
+
+    def _see_early_ends(
+        self, rows: Rows, columns: dict[str, Column], blanks: dict[str, Array], start: str, end: str
+    ) -> None:
+        """An end that lies before its start stands for one that has not come, as 0 or -1 may.
+
+        It is taken to be blank, unless its column is named or orders the rows. Then it stays, and draws a warning.
+        """
+        ends = as_numbers(columns[end])
+        is_early = (ends < as_numbers(columns[start])) & (columns.get(GAP, 0) == 0)
+        if not is_early.any():
+            return
+        if end in (*self.layout.named_columns, self.layout.time, self.layout.sort):
+            self.suspects.see_early_end(start, end, rows.place(int(is_early.argmax())))
+        else:
+            columns[end] = np.where(is_early, np.nan, ends)
+            blanks[end] = is_early | np.isnan(ends)
 
     def _required_column(self, rows: Rows, name: str, gaps: Array, blanks: dict[str, Array]) -> Column:
         """Convert a column that the result depends on. Missing values that end a run are marked in `gaps`."""
