@@ -146,6 +146,13 @@ def measure_cases():
         "-1 for no value": Case(
             "suspect-value", ["--where", "y != -1"], csv(y=np.where(is_blank, -1, DRAWN)), DRAWN[~is_blank].mean()
         ),
+        "0 for an end that never came": Case(
+            "suspect-value",
+            ["--where", "departure >= arrival"],
+            csv(arrival=TIME + 1, departure=np.where(is_blank, 0, TIME + 1 + DRAWN)),
+            DRAWN[~is_blank].mean(),
+            "--observation departure-arrival",
+        ),
         "-9999 for no value": Case(
             "suspect-value",
             "--na -9999 --missing split",
