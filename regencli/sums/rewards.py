@@ -99,11 +99,17 @@ class Rewards:
         """Return what each row adds to the reward's denominator."""
         if self.per is None:
             return self.shares(window, index)
-        return window.cached_live(self.per, lambda: self._per_counts(window))
+        by_row = self.items[index].kind == "observation"
+        return window.cached_live((self.per, by_row), lambda: self._per_counts(window, by_row=by_row))
 
-    def _per_counts(self, window: Window) -> Array:
+    def _per_counts(self, window: Window, *, by_row: bool) -> Array:
+        """An observation counts on a run's closing row too, so `by_row` its denominator does, if it has a value."""
         assert self.per is not None
-        counts = window.amounts(self.per, lump=True)
+        if by_row:
+            numeric = frozenset(filter(window.has_numbers, self.per.node.columns))
+            counts, _ = window.readings(Reward("--per", self.per, "observation", gaps=numeric))
+        else:
+            counts = window.amounts(self.per, lump=True)
         if counts.min() < 0:
             problem = f"--per is {counts.min():g} here, and a count cannot be negative. Check its expression."
             raise window.fault(int(counts.argmin()), problem)

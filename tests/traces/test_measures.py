@@ -164,3 +164,13 @@ def test_every_table_shows_the_weighting(tmp_path):
     path = saved(tmp_path, "site,time,wait\n" + "".join(f"{a},{b},{c}\n" for a, b, c in rows))
     assert cli("analyze", path, "--by", "site").stdout.count("mean over rows") == 2
     assert regencli.analyze(path, by="site").to_frame()["weighting"].tolist() == ["row", "row"]
+
+
+@pytest.mark.parametrize("closing_count", [2.0, np.nan])
+def test_an_observation_and_its_denominator_count_the_same_rows(closing_count):
+    """Each of 30 runs has three rows, and the last only closes the run. A blank count there adds nothing."""
+    sizes = np.random.default_rng(0).random(90)
+    counts = np.tile([1, 3, closing_count], 30)
+    trace = table(run=np.repeat(np.arange(30), 3), time=np.tile([0, 1.5, 4], 30), size=sizes, k=counts)
+    found = measure(trace, observation="size", per="k", method="approximate", warmup=0)
+    assert found.estimate == pytest.approx(sizes.sum() / np.nansum(counts))
