@@ -7,9 +7,11 @@ the starts of the first inputs, every input is then read with those choices, and
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from itertools import pairwise
+from operator import attrgetter
+from typing import NamedTuple
 
 from regencli import thresholds
 from regencli.engine.conclude import conclude, failed
@@ -18,6 +20,7 @@ from regencli.engine.scan import Scan, ScanSettings, scan
 from regencli.engine.sources import Source
 from regencli.engine.survivors import warn_of_survivors
 from regencli.errors import InputError, NotEnoughDataError, RegenError, UsageError, for_shell, listed
+from regencli.formats.header import require_same_units
 from regencli.options import Options
 from regencli.quantities.base import Choices, Quantity, QuantityFactory
 from regencli.results import Result, ResultWarning
@@ -25,6 +28,17 @@ from regencli.schema.parameters import labels_runs
 from regencli.schema.series import grouping_options
 from regencli.traces.census import Census
 from regencli.traces.window import Window
+
+
+class _Pilot(NamedTuple):
+    """The first windows of some inputs, and the quantity that is to choose from them."""
+
+    template: Quantity
+    windows: list[Window]
+
+    @property
+    def rows(self) -> int:
+        return sum(window.size for window in self.windows)
 
 
 def shared_choices(
@@ -41,28 +55,29 @@ def shared_choices(
             "--pool reads the start of each input twice, which a pipe or stream does not allow. Save the stream to a "
             "file first."
         )
-    pilots: dict[str | None, list[Window]] = {}
-    templates: dict[str | None, Quantity] = {}
+    #: For each group, the inputs' pilots. Only those of inputs that are read alike can be put together.
+    pilots: dict[str | None, dict[Hashable, _Pilot]] = {}
 
     def gather(opened: Scan) -> None:
+        layout = opened.layout
+        reading = tuple(layout.header.names), frozenset((name, layout.kind(name)) for name in layout.expression_columns)
         for group, windows in opened.pilot().items():
-            template = templates.setdefault(group, opened.template)
-            if template.columns == opened.template.columns:
-                pilots.setdefault(group, []).extend(windows)
+            pilots.setdefault(group, {}).setdefault(reading, _Pilot(opened.template, [])).windows.extend(windows)
 
     inputs_read = rows = 0
     for source in sources:
         with contextlib.suppress(RegenError):  # it is reported when the input is read in full
             scan(source, options, ScanSettings(quantity), gather)
-        rows_before, rows = rows, sum(window.size for pilot in pilots.values() for window in pilot)
+        rows_before, rows = rows, sum(pilot.rows for of_group in pilots.values() for pilot in of_group.values())
         inputs_read += rows > rows_before
         if inputs_read == thresholds.MAX_PILOTS or rows >= Quantity.pilot_rows:
             break
 
     choices = {}
-    for group, pilot in pilots.items():
+    for group, of_group in pilots.items():
+        template, windows = max(of_group.values(), key=attrgetter("rows"))
         try:
-            choices[group] = templates[group].choose(pilot)
+            choices[group] = template.choose(windows)
         except NotEnoughDataError:
             if len(pilots) == 1:
                 raise
@@ -99,6 +114,7 @@ def pooled(outcomes: Iterable[Result | InputSums], name: str) -> list[Result]:
         try:
             pools[outcome.group].add(outcome)
         except InputError as error:
+            censuses.pop(id(outcome.census), None)  # Its runs would count as runs without a row.
             failures.append(replace(failed(outcome.source, error, outcome.group), parameters=outcome.parameters))
 
     if len(clock_ranges) > len(pools) and _continue_each_other(clock_ranges):
@@ -138,6 +154,7 @@ class _Pool:
                 "columns differ. Name the columns with --time, --state and --reward.",
                 "unlike-traces",
             )
+        require_same_units(sums.units, other.units, sums.units)
         if other.quantity is not self._latest_quantity:
             sums.quantity.merge(other.quantity)
             self._latest_quantity = other.quantity

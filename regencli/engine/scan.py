@@ -23,7 +23,7 @@ from regencli.engine.pilot import PilotRun, is_enough_for_pilot
 from regencli.engine.reading import reading_of
 from regencli.engine.setup import Setup, set_up
 from regencli.engine.sources import Source
-from regencli.errors import NotEnoughDataError, UsageError, listed, quoted
+from regencli.errors import InputError, NotEnoughDataError, UsageError, listed, quoted
 from regencli.formats.header import folded
 from regencli.formats.options import FormatOptions
 from regencli.formats.reader import Expectations, Reader, ReadingInterruptedError, ReadMonitor, no_rows
@@ -102,7 +102,8 @@ class Scan:
             reader = FirstRows(reader, settings.most_rows)
         if settings.on_open is not None:
             settings.on_open(reader, options)
-        self.reader, self.setup = set_up(reader, options, settings.quantity, expected, settings.precedent)
+        shared = (settings.choices or {}).values()
+        self.reader, self.setup = set_up(reader, options, settings.quantity, expected, settings.precedent, shared)
         self.layout, self.template = self.setup.layout, self.setup.template
         self._options = self.layout.options
         self.reader.clock = self.layout.time
@@ -292,7 +293,7 @@ class Scan:
             label,
             parameters=parameters,
             group_keys=np.array([rows[:1].keys([name])[0] for name in self.layout.by], np.uint64),
-            units=self.layout.metadata.units,
+            units=self.layout.units,
             section=self.reader.section,
             one_of_many_series=self.reader.metadata.one_of_many_series,
             warmup=None if warmup is None else parse_text(warmup.strip()),
@@ -324,18 +325,20 @@ class Scan:
     def _given_choices(self, label: str | None) -> Choices | None:
         """Return the choices made beforehand for a group, or None if it is to make its own.
 
-        A group that no pilot saw borrows the first choices whose rewards this input has the columns for.
+        A group that no pilot saw borrows the first choices that this input has the columns for.
         """
         given = self._settings.choices
         if not given:
             return None
-        if label in given:
-            return given[label]
-        columns = set(self.layout.header.names)
-        for choices in given.values():
-            if all(reward.expression.node.columns <= columns for reward in choices.rewards):
-                return choices
-        return None if self.layout.by else next(iter(given.values()))
+        candidates, columns = [given[label]] if label in given else [*given.values()], set(self.layout.header.names)
+        fitting = next((choices for choices in candidates if choices.columns <= columns), None)
+        if fitting is None and (label in given or not self.layout.by):
+            lacking = listed(sorted(candidates[0].columns - columns))
+            problem = (
+                f"it cannot be pooled with the other files, since it lacks {lacking}. {self.layout.header.describe()}"
+            )
+            raise InputError(problem, "unlike-traces")
+        return fitting
 
 
 def scan(

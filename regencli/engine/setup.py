@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from regencli import thresholds
@@ -9,7 +10,7 @@ from regencli.engine.expectations import words_in
 from regencli.formats.reader import BLOCK_CELLS, Expectations, Kind, Reader
 from regencli.marking.options import MarkingOptions
 from regencli.options import Options
-from regencli.quantities.base import Quantity, QuantityFactory
+from regencli.quantities.base import Choices, Quantity, QuantityFactory
 from regencli.schema.decide import Request
 from regencli.schema.options import LogOptions, MeasureOptions, RewardOptions, TraceOptions
 from regencli.schema.schema import Doubt
@@ -43,9 +44,17 @@ class Setup:
 
 
 def set_up(
-    reader: Reader, options: Options, quantity: QuantityFactory, expected: Expectations, precedent: Setup | None
+    reader: Reader,
+    options: Options,
+    quantity: QuantityFactory,
+    expected: Expectations,
+    precedent: Setup | None,
+    shared: Iterable[Choices],
 ) -> tuple[Reader, Setup]:
-    """Return the reader of the rows to analyse, and its setup. That is the `precedent`, if it fits."""
+    """Return the reader of the rows to analyse, and its setup. That is the `precedent`, if it fits.
+
+    The columns of any `shared` choices are read, even if this input is too short to show that they are measures.
+    """
     for definition in options[TraceOptions].column:  # Each computed column may use those before it.
         from regencli.traces.computed import WithComputed
 
@@ -58,6 +67,10 @@ def set_up(
 
     reader, layout = _laid_out(reader, options, expected)
     template = quantity(layout, options)
+    for choices in shared:
+        for name in choices.measured_columns.intersection(layout.header.names) - layout.expression_columns:
+            layout.found_column(name)
+        layout = layout.meeting(Needs(compared=choices.columns.intersection(layout.header.names)))
     # The quantity has now asked for its columns, so it is known which ones are left to watch.
     layout = layout.meeting(template.needs)
     parameters = layout.possible_parameters

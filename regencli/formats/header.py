@@ -5,8 +5,9 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections import defaultdict
+from collections.abc import Iterable, Mapping
 
-from regencli.errors import ColumnError, listed, quoted
+from regencli.errors import ColumnError, InputError, listed, quoted
 
 #: What pandas, R and others write over a column that has no name.
 _UNNAMED = re.compile(r"|unnamed: \d+|__index_level_\d+__|\.\.\.\d+|#")
@@ -66,3 +67,14 @@ class Header:
         if self.absent:
             return f"No header was found, so the {len(self.names)} columns go by position: '#1' is the first."
         return f"The columns are {listed([name for name in self.names if name[0] != chr(0)], 20)}."
+
+
+def require_same_units(first: Mapping[str, str], later: Mapping[str, str], names: Iterable[str]) -> None:
+    """Refuse a file that gives one of these columns another unit than the first of a pool or of a trace's parts did."""
+    for name in names:
+        if (expected := first.get(name)) and (found := later.get(name)) and found != expected:
+            raise InputError(
+                f"it has a column in {quoted(found)} that the first file has in {quoted(expected)}. Write all the "
+                "files in the same units.",
+                "unlike-traces",
+            )

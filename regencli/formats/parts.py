@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import replace
 from functools import partial
 
-from regencli.errors import InputError, RegenError, UsageError, listed
+import numpy as np
+
+from regencli.columns.types import Column
+from regencli.errors import InputError, RegenError, UsageError, listed, quoted
+from regencli.formats.header import require_same_units
 from regencli.formats.reader import Kind, Reader, ReadMonitor
 from regencli.formats.rows import Rows, shifted
 from regencli.results.messages import ResultWarning
@@ -17,6 +21,7 @@ from regencli.threads import in_order
 _LINES_PER_PART = 1 << 40
 #: A thread works no more parts ahead than this, since compressed ones may hold many more rows than their size says.
 _MOST_QUEUED_PARTS = 8
+_EMPTY_PARTS = "Some parts have no rows, and were passed over. If they should have some, the trace has a hole there."
 #: A part is its name and a function that opens it.
 Part = tuple[str, Callable[[], AbstractContextManager[Reader]]]
 
@@ -53,6 +58,14 @@ def _naming_part(name: str) -> Iterator[None]:
         yield
     except RegenError as error:
         raise type(error)(f"{name}, {error}", error.code, error.options) from None
+
+
+def _require_same_kinds(columns: Mapping[str, Column], kinds: Mapping[str, Kind]) -> None:
+    """Refuse a part that mixes date-times and numbers with the first. Text is judged when it is converted."""
+    for name, column in columns.items():
+        is_converted = isinstance(column, np.ndarray) and kinds[name] != "text"
+        if is_converted and (np.asarray(column).dtype.kind in "mM") != (kinds[name] == "datetime"):
+            raise InputError(f"{quoted(name)} holds date-times in one part and numbers in another. Write them alike.")
 
 
 class PartsReader(Reader):
@@ -97,6 +110,8 @@ class PartsReader(Reader):
             parts = (self._read(index, kinds, threads) for index in indices)
         for index, part in zip(indices, parts, strict=True):
             yield from part
+            if index not in self._finished and _EMPTY_PARTS not in self.notes:
+                self.notes.append(_EMPTY_PARTS)
             skipped_lines, warnings = self._finished.pop(index, (0, []))
             self.skipped_lines += skipped_lines
             self.warnings += warnings
@@ -118,11 +133,13 @@ class PartsReader(Reader):
     def _rows_of(self, part: Reader, index: int, kinds: dict[str, Kind], threads: int) -> Iterator[Rows]:
         """Yield one part's rows under the trace's column names, numbered so that messages can name the part."""
         names_in_part = self._names_in(part, list(kinds))
+        require_same_units(self.metadata.units, part.metadata.units, kinds)
         part.clock = self.clock
         for rows in part.blocks({names_in_part[name]: kind for name, kind in kinds.items()}, threads):
             if isinstance(rows.unit, str):
                 self._unit = rows.unit
             columns = {name: rows.columns[names_in_part[name]] for name in kinds}
+            _require_same_kinds(columns, kinds)
             yield Rows(columns, shifted(rows.lines, index * _LINES_PER_PART), self._place)
 
     def _names_in(self, part: Reader, names: list[str]) -> dict[str, str]:
@@ -132,12 +149,12 @@ class PartsReader(Reader):
         """
         if part.header.absent and len(part.header.names) == len(self.header.names):
             return {name: part.header.names[self.header.names.index(name)] for name in names}
-        lacking = [name for name in names if name not in part.header.names]
-        if lacking:
+        found = {name: own for name in names if (own := name if name in part.header.names else part.header.find(name))}
+        if lacking := [name for name in names if name not in found]:
             raise InputError(
                 f"it lacks {listed(lacking)}, so it cannot be a part of the same trace. Move it elsewhere."
             )
-        return {name: name for name in names}
+        return found
 
     def _place(self, row_number: int) -> str:
         index, line = divmod(row_number, _LINES_PER_PART)

@@ -6,7 +6,7 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import field
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Self, TypeAlias, cast
 
 from regencli.columns.values import Value
@@ -22,6 +22,7 @@ from regencli.sums.cutter import Absorb, Collector, Joinable
 from regencli.sums.other_readings import OtherReading
 from regencli.traces.layout import Layout
 from regencli.traces.needs import Needs
+from regencli.traces.passages import IN_PASSAGE
 from regencli.traces.reward import Reward
 from regencli.traces.roll import Roll
 from regencli.traces.window import Window
@@ -65,6 +66,16 @@ class Choices:
     #: What the pilot run showed to be doubtful in the options.
     warnings: tuple[ResultWarning, ...] = ()
 
+    @cached_property
+    def measured_columns(self) -> frozenset[str]:
+        """The columns of a trace that the rewards are made of."""
+        return frozenset().union(*(reward.expression.node.columns for reward in self.rewards)) - {IN_PASSAGE}
+
+    @cached_property
+    def columns(self) -> frozenset[str]:
+        """All the columns that an input must have for these choices to serve it."""
+        return self.measured_columns.union(self.state.columns, (each.doubt.column for each in self.other_readings))
+
 
 @frozen
 class Companion:
@@ -102,9 +113,8 @@ class Quantity(ABC):
         self.options = options
         self.intervals = options[IntervalOptions]
         self.timed = layout.time is not None
-        #: Inputs can be pooled only if their signatures agree, and can share a pilot run if their `columns` agree too.
+        #: Inputs can be pooled only if their signatures agree.
         self.signature = layout.signature()
-        self.columns = tuple(layout.header.names)
         self.choices = Choices()
         self.collectors: list[Collector] = []
         #: What a sequential stop counts, for each method that may be used.

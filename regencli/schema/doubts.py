@@ -10,7 +10,7 @@ from regencli.schema.options import TraceOptions
 from regencli.schema.sample import Sample
 from regencli.schema.schema import Doubt, Schema
 from regencli.schema.values import Values
-from regencli.schema.words import Hint, has_unit_of_time, named
+from regencli.schema.words import Hint, named, unit_of_time
 
 #: A log of changes may repeat the odd row, but not this share of them.
 IDLE_ROWS = 0.1
@@ -124,7 +124,7 @@ def _weights(schema: Schema, numeric: dict[str, Values], spare: dict[str, Values
     has_means, of_durations = bool(means), any(named(name, Hint.DURATION) for name in means)
     is_frequency_table = len(numeric) == 2 and schema.clock is None and schema.step is None
     # A count has no unit, so `headway_sec` is tried after `boardings`.
-    for name in sorted(spare, key=lambda name: (not named(name, Hint.COUNT, Hint.WEIGHT), has_unit_of_time(name))):
+    for name in sorted(spare, key=lambda name: (not named(name, Hint.COUNT, Hint.WEIGHT), unit_of_time(name))):
         values = spare[name]
         if not values.is_never_negative or values.distinct < 2 or values.seldom_falls or values.counts_up_and_down:
             continue

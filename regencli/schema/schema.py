@@ -8,6 +8,7 @@ from regencli.errors import Advice, Message
 from regencli.records import frozen
 from regencli.results import ResultWarning
 from regencli.results.reading import Role, Source
+from regencli.schema.words import unit_of_time
 
 #: The ways in which a column of numbers can be averaged.
 MeasureKind: TypeAlias = Literal["level", "observation", "counter"]
@@ -107,6 +108,11 @@ class Schema:
     def named_durations(self) -> dict[str, tuple[str, str]]:
         """The start and the end of each duration, by the name under which it is measured."""
         return {f"{start}_to_{end}": (start, end) for start, end in self.durations}
+
+    @property
+    def clock_unit(self) -> str:
+        """The unit that the clock's name gives, if any."""
+        return unit_of_time(self.clock or "")
 
     @property
     def labels(self) -> list[str]:

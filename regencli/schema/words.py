@@ -126,9 +126,10 @@ def words_of(name: str) -> list[str]:
     return words
 
 
-def has_unit_of_time(name: str) -> bool:
-    """Whether a name ends with a unit of time, as `headway_sec` and `stay (h)` do."""
-    return re.split(r"[\W_]+", name.casefold().rstrip(")] "))[-1] in _UNITS
+def unit_of_time(name: str) -> str:
+    """The unit of time that a name ends with, as `headway_sec` and `stay (h)` do. It is empty if there is none."""
+    last_word = re.split(r"[\W_]+", name.casefold().rstrip(")] "))[-1]
+    return last_word if last_word in _UNITS else ""
 
 
 @lru_cache(maxsize=4096)

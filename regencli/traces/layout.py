@@ -15,6 +15,7 @@ from regencli.expressions.parser import Expression, Node, parse, split_name
 from regencli.formats.cells import MISSING_LABELS
 from regencli.formats.header import folded
 from regencli.formats.reader import Kind, Reader
+from regencli.formats.rows import CLOCK
 from regencli.options import flag
 from regencli.schema.decide import Request, decide_schema
 from regencli.schema.measures import percentile_notes
@@ -414,6 +415,13 @@ class Layout:
         if self.time is not None and self.schema.dt in self.named_columns:
             notes.append(f"dt is the trace's column {quoted(self.schema.dt)} here, not the time until the next row.")
         return notes
+
+    @property
+    def units(self) -> dict[str, str]:
+        """The units that the file gives the columns in use. That of the clock, whatever its name, is under `CLOCK`."""
+        declared = self.metadata.units
+        clock_unit = declared.get(self.time or "") or self.schema.clock_unit
+        return {name: declared[name] for name in declared.keys() & self.expression_columns} | {CLOCK: clock_unit}
 
     def signature(self) -> tuple[object, ...]:
         """What must agree for two traces to be pooled: a clock or none, the state, and a column of rewards or none."""

@@ -1,0 +1,100 @@
+"""One file of a pool, or one part of a trace, is unlike the rest. It is read rightly, or refused by name."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import regencli
+from tests.support import refusal, result, saved
+
+FILES = 6
+WHOLE = {"method": "approximate", "warmup": 0}
+
+
+def trace(seed, rows=60):
+    rng = np.random.default_rng(seed)
+    columns = {"cost": rng.gamma(2, 1, rows).round(3), "kind": rng.choice(["a", "b"], rows)}
+    return pd.DataFrame({"time": (seed * rows + np.arange(rows) + rng.random(rows) / 2).round(3), **columns})
+
+
+def as_text(table, **how):
+    return table.to_csv(index=False, **how)
+
+
+def folder(tmp_path, odd_one, place=3, usual=as_text):
+    for seed in range(FILES):
+        saved(tmp_path, (odd_one if seed == place else usual)(trace(seed)), f"{seed}.csv")
+    return tmp_path
+
+
+def with_unit(unit):
+    return lambda table: f"time,cost,kind\n[s],[{unit}],[-]\n" + as_text(table, header=False)
+
+
+def with_clock(name):
+    return lambda table: as_text(table.rename(columns={"time": name}))
+
+
+def mean_cost(tables):
+    return sum(each.cost[:-1] @ np.diff(each.time) for each in tables) / sum(np.ptp(each.time) for each in tables)
+
+
+@pytest.mark.parametrize("place", [0, 3])
+@pytest.mark.parametrize(
+    "odd_one",
+    [
+        lambda table: as_text(table.rename(columns=str.upper)),
+        lambda table: as_text(table, header=False),
+        lambda table: as_text(table.assign(cost=np.nan)),
+    ],
+)
+def test_a_file_that_cannot_give_the_measures_of_the_pool_is_refused_by_name(tmp_path, odd_one, place):
+    pool, refused = regencli.analyze(folder(tmp_path, odd_one, place), pool=True, reward="cost", **WHOLE).results
+    assert (refused.source[-5:], refused.error.exit_code) == (f"{place}.csv", 3)
+    assert pool["cost"].estimate == pytest.approx(mean_cost([trace(seed) for seed in range(FILES) if seed != place]))
+
+
+@pytest.mark.parametrize("place", [0, 3])
+def test_a_file_that_is_too_short_to_show_its_measures_still_counts(tmp_path, place):
+    (pool,) = regencli.analyze(folder(tmp_path, lambda table: as_text(table[:2]), place), pool=True, **WHOLE).results
+    tables = [trace(seed)[: 2 if seed == place else None] for seed in range(FILES)]
+    assert pool["cost"].estimate == pytest.approx(mean_cost(tables))
+    assert pool["kind@a"].estimate == pytest.approx(mean_cost([each.assign(cost=each.kind == "a") for each in tables]))
+
+
+@pytest.mark.parametrize(
+    ("usual", "odd_one"), [(with_unit("s"), with_unit("ms")), (with_clock("time (s)"), with_clock("time_ms"))]
+)
+def test_a_file_in_other_units_is_not_pooled(tmp_path, usual, odd_one):
+    pool, refused = regencli.analyze(folder(tmp_path, odd_one, usual=usual), pool=True).results
+    assert (pool.runs, refused.source[-5:]) == (FILES - 1, "3.csv")
+    assert "in 'ms'" in refused.error.message
+
+
+def test_a_refused_file_is_no_empty_run(tmp_path):
+    files = folder(tmp_path, lambda table: as_text(table.drop(columns="time")))
+    pool, _ = regencli.analyze(files, pool=True, outcome="total=sum(cost)", where="kind == 'a'").results
+    totals = [trace(seed).query("kind == 'a'").cost.sum() for seed in range(FILES) if seed != 3]
+    assert pool["total"].estimate == pytest.approx(np.mean(totals))
+
+
+@pytest.mark.parametrize(
+    ("usual", "odd_one"),
+    [
+        (with_unit("s"), with_unit("ms")),
+        (as_text, lambda table: as_text(table.assign(time=pd.to_datetime(table.time, unit="s")))),
+    ],
+)
+def test_a_part_in_other_units_is_refused_by_name(tmp_path, usual, odd_one):
+    assert "3.csv" in refusal(regencli.InputError, folder(tmp_path, odd_one, usual=usual), concat=True)
+
+
+def test_a_part_may_spell_its_names_in_another_case(tmp_path):
+    found = result(folder(tmp_path, lambda table: as_text(table.rename(columns=str.upper))), concat=True, **WHOLE)
+    assert found["cost"].estimate == pytest.approx(mean_cost([pd.concat(map(trace, range(FILES)))]))
+    assert not any("no rows" in note for note in found.notes)
+
+
+@pytest.mark.parametrize("content", ["", "time,cost,kind\n"])
+def test_a_part_without_rows_is_noted(tmp_path, content):
+    assert any("no rows" in note for note in result(folder(tmp_path, lambda _: content), concat=True).notes)
