@@ -164,7 +164,8 @@ def _evidence(by_cycles: CycleMeans, approximate: ApproximateCycles, state: Stat
             is_noise = is_foreign and 1 - relaxation_time / blocks_per_cycle > 1 / thresholds.VARIANCE_RATIO
             measures.append(replace(evidence, tavcs=None) if is_noise else evidence)
             if is_foreign and fit.total and index in approximate.leaders:
-                is_unsettled |= approximate.refutes(index, fit.ratio + by_cycles.pooled_runs * fit.bias_per_run)
+                bias = by_cycles.pooled_runs * by_cycles.estimators.bias_per_run(index, fit)
+                is_unsettled |= approximate.refutes(index, fit.ratio + bias)
     return ReturnStateEvidence(cycles, state.is_guess, tuple(measures), is_unsettled)
 
 

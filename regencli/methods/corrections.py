@@ -58,6 +58,17 @@ class CycleEstimators:
         clock_noise = self.clock_noises[index] if self.clock_noises else 0.0
         return RatioFit(centre, rows["y"][index], weights(rows, index), squares, lagged, clock_noise)
 
+    def bias_per_run(self, index: int, fit: RatioFit) -> float:
+        """Tin's correction for one run, ΣZτ/T².
+
+        A run that stops at a fixed time drops a cycle in proportion to its length L, whatever `--per` counts. For such
+        a ratio from pooled runs, the correction is therefore ΣZL/(T·ΣL).
+        """
+        rows = self._rows
+        if "yl" not in rows or self.runs <= 1 or fit.is_constant:
+            return fit.bias_per_run
+        return float((rows["yl"][index] - fit.shift * rows["tl"][index]).sum() / rows["length"].sum()) / fit.total
+
     def tails_of(self, index: int) -> Array:
         """A reward's total in each run's unfinished cycle, and that cycle's length, with the shape (2, runs)."""
         return np.array([self.tails["y"][index], weights(self.tails, index)])

@@ -107,15 +107,12 @@ class CycleMeans(MeanEstimator):
         fit = self.fit(index)
         if not fit.total > 0:
             return Estimated(replace(self.blank_mean(index), reason="it has no value in the complete cycles"))
-        blank = replace(
-            self.blank_mean(index), estimators=self.estimators.estimators(index, fit, fit.tavc, fit.bias_per_run)
-        )
+        bias = self.estimators.bias_per_run(index, fit)
+        blank = replace(self.blank_mean(index), estimators=self.estimators.estimators(index, fit, fit.tavc, bias))
         if fit.is_constant:
             return self.constant(index, fit, blank)
 
-        ratio = self.linearised(index, fit, tails=self.estimators.tails_of(index)).pooled(
-            self.pooled_runs, fit.bias_per_run
-        )
+        ratio = self.linearised(index, fit, tails=self.estimators.tails_of(index)).pooled(self.pooled_runs, bias)
         mean = self.headline(blank, ratio.with_std_error(self._std_error(fit, ratio)))
         if fit.tavc <= 0:
             measure = replace(mean.measure, std_error=None, reason="the TAVC estimate is not positive")

@@ -124,6 +124,9 @@ class HittingCycles(CycleQuantity):
         `counted_as_miss` says for each run whether its unfinished cycle is taken to have ended without a hit. The other
         unfinished cycles are dropped. A cycle that has hit is complete, so a run cut off at a time drops a cycle only
         before its hit. The pooled correction gives that cycle back, biased by min(H,τ).
+
+        A cycle may enter the state of `--from` after its hit. A cut then drops it during its second leg too. A cut
+        between the two legs drops nothing, but loses the second leg all the same.
         """
         tails = self.cutter.tails()
         is_dropped = (tails["length"] > 0) & ~counted_as_miss
@@ -137,9 +140,11 @@ class HittingCycles(CycleQuantity):
             misses = self.cutter.statistic.terms(sliced(tails, counted_runs)) | {"n": np.ones(len(counted_runs))}
             rows = stacked([rows, misses])
 
-        times_to_hit_or_end = rows["all1"]
-        lengths = times_to_hit_or_end if dropped > 1 and times_to_hit_or_end.any() else rows["length"]
         runs = pooled_runs(self.cutter, self.timed, self.intervals) * dropped / len(self.cutter.runs)
+        lengths, while_dropped = rows["length"], rows["all1"] + rows.get("second_leg", 0)
+        if dropped > 1 and while_dropped.any():
+            lengths = while_dropped + rows.get("between", 0)
+            runs *= lengths.sum() / while_dropped.sum()
         terms = {key: values for key, values in rows.items() if key != "length"}
         return CycleTerms(terms, lengths, runs)
 

@@ -35,7 +35,8 @@ class HitSums(Statistic):
 
     For each cycle, "hit" says whether it reaches the target. "gathered" is what it gathers until then, or until its end
     if it misses: the time T, then each reward, and last the `log_weight` if there is one. With an `origin` state,
-    "entered" says whether the cycle enters it, and "from_hit" and "from_gathered" count from the first entry.
+    "entered" says whether the cycle enters it, "until_entry" says when, and "from_hit" and "from_gathered" count from
+    that first entry.
 
     The keys of the terms are:
 
@@ -43,7 +44,9 @@ class HitSums(Statistic):
     - "all1", "all2", …: the powers of T up to `order`;
     - "miss1", "miss2", …: the powers of T below `order`, for the cycles that miss;
     - "reward0", "reward1", …: the rewards gathered;
-    - with an origin, "entered", the last three with the prefix "from_", and "from_miss0", which counts the misses.
+    - with an origin, "entered", the last three with the prefix "from_", and "from_miss0", which counts the misses;
+    - for a cycle that enters the origin only after a hit, "between" is the time from that hit to the entry, and
+      "second_leg" the time from the entry until the next hit or the end.
 
     With a `log_weight` they are only "length", "hits", "all1", the likelihood "ratio", and "weight", which is that
     ratio for the cycles that hit.
@@ -73,8 +76,9 @@ class HitSums(Statistic):
         if self.origin is not None:
             entry_rows = first_entries(window, *self.origin, cuts)
             entered = entry_rows >= 0
-            sums |= until_hit(np.where(entered, entry_rows, ends), "from_")
-            sums["entered"] = entered
+            entry_rows = np.where(entered, entry_rows, ends)
+            sums |= until_hit(entry_rows, "from_")
+            sums |= {"entered": entered, "until_entry": totals[0, entry_rows] - totals[0, cuts]}
         return sums
 
     def join(self, earlier: Sums, later: Sums) -> Sums:
@@ -88,6 +92,7 @@ class HitSums(Statistic):
         if self.origin is not None:
             for key, values in continued("from_").items():
                 joined[key] = np.where(earlier["entered"], values, later[key])
+            joined["until_entry"] = earlier["until_entry"] + ~earlier["entered"] * later["until_entry"]
             joined["entered"] = earlier["entered"] | later["entered"]
         return joined
 
@@ -106,6 +111,8 @@ class HitSums(Statistic):
             missed = cycles["entered"] & ~cycles["from_hit"]
             terms |= {"entered": cycles["entered"].astype(float), "from_miss0": missed.astype(float)}
             terms |= self._rewards_and_powers("from_", cycles["from_gathered"], missed)
+            between = cycles["entered"] * (cycles["until_entry"] - terms["all1"]).clip(min=0)
+            terms |= {"between": between, "second_leg": (between > 0) * terms["from_all1"]}
         return terms
 
     def _rewards_and_powers(self, prefix: str, gathered: Array, missed: Array) -> Sums:

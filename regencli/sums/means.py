@@ -17,6 +17,7 @@ class MeanSums(Statistic):
     - "length": the cycle's length, which is τ unless there is a "per";
     - "per": τ for each reward, if some denominator is not the length;
     - "yy", "yt", "tt": Y², Yτ and τ², which give the variance;
+    - "yl", "tl": Y and τ times the cycle's length, for the pooled correction. They need `--per`;
     - "m": M = ∫ s·V ds, with s the time since the cycle began. It needs `moments`, independent cycles and no "per";
     - "yy1", "yt1", "tt1": Y·Y₋, Y·τ₋ + τ·Y₋ and τ·τ₋, with Y₋ and τ₋ those of the cycle before. They need `lagged`;
     - "y_due", "t_due": Y and τ of the cycles that the Meketon–Heidelberger estimator takes. They need a `horizon`.
@@ -59,6 +60,8 @@ class MeanSums(Statistic):
         y = cycles["y"]
         tau = cycles.get("per", cycles["length"])
         terms |= {"yy": y * y, "yt": y * tau, "tt": tau * tau}
+        if self.rewards.per:
+            terms |= {"yl": y * cycles["length"], "tl": tau * cycles["length"]}
         if self.lagged:
             y_before = cycles["previous_y"]
             tau_before = cycles.get("previous_per", cycles["previous_length"])
