@@ -166,7 +166,7 @@ def _compare(baseline: Result | None, other: Result, level: float, options: Opti
     # Only the other side is marked, since the contrasts inherit from it and one warning is enough.
     marked = tuple(each.in_part(_UNSHARED_POINTS) if each.series in uneven_curves else each for each in other.measures)
     other = held_alike([baseline, replace(other, measures=marked)], options, all_saved=all_saved)[1]
-    common = common_estimates(baseline, other)
+    common = common_estimates(_with_labels_of(other, baseline), _with_labels_of(baseline, other))
     if not common or baseline.weighting != other.weighting:
         return failed(other.source, _unlike_results(baseline, other), other.group)
     try:
@@ -231,6 +231,18 @@ def _compare(baseline: Result | None, other: Result, level: float, options: Opti
         pairing=None,
         trajectories={},
     )
+
+
+def _with_labels_of(model: Result, side: Result) -> Result:
+    """Give a side the share 0, with no interval, for each label that it never showed but the `model` did.
+
+    A check of all a column's shares is then undecided, and cannot pass on the other labels alone.
+    """
+    columns = {each.name for each in side.measures if each.kind == "share"}
+    unseen = (
+        each for each in model.measures if each.kind == "share" and each.name in columns and each.label not in side
+    )
+    return replace(side, measures=(*side.measures, *(replace(each, estimate=0.0, ci=None) for each in unseen)))
 
 
 def _label_to_test(common: list[tuple[Measure, Measure]]) -> str:

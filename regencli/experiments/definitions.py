@@ -155,6 +155,11 @@ def _named(text: str) -> tuple[str, str]:
 
 
 def _plain(text: str) -> str:
-    """Drop what does not change the meaning: spacing, letter case, backquotes, and the way a number is written."""
-    value = parse_text("".join(text.casefold().replace("`", "").split()))
+    """Drop what does not change the meaning: spacing, letter case, backquotes, and the way a number is written.
+
+    A label in quotes stays as it is, since 'A' and 'a' select different rows.
+    """
+    parts = re.split(r"""('[^']*'|"[^"]*")""", text)
+    parts[::2] = ("".join(part.casefold().replace("`", "").split()) for part in parts[::2])
+    value = parse_text("".join(parts))
     return value if isinstance(value, str) else f"{value:.17g}"

@@ -171,3 +171,16 @@ def test_strict_counts_the_warnings_of_a_system_that_is_ruled_out():
     assert [(result.contender, bool(result.warnings)) for result in report.results] == [(True, False), (False, True)]
     assert report.exit_code == 4
     assert "no warnings" in repr(report)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_check_of_all_shares_needs_every_label_on_both_sides(order):
+    sides = [table(s=RANDOM.choice(labels, 2000)) for labels in (["a", "b"], ["a", "b", "c"])][::order]
+    assert regencli.compare(*sides, shares="s", check="s.diff < 0.9").exit_code == 4
+    assert regencli.compare(*sides, shares="s", check="s.diff@a < 0.9").exit_code == 0
+
+
+def test_labels_that_differ_in_case_select_different_rows():
+    trace = table(s=RANDOM.choice(["a", "A"], 2000), x=RANDOM.random(2000))
+    baseline, *others = (regencli.analyze(trace, reward="x", where=text) for text in ("s=='a'", "S == 'a'", "s=='A'"))
+    assert [regencli.compare(baseline, other, check="x.ratio < 9").exit_code for other in others] == [0, 4]
