@@ -26,14 +26,8 @@ def is_guarded(node: Node) -> bool:
 
 def false_on_blanks(node: Node, columns: frozenset[str]) -> Node:
     """Return the expression with comparisons that are false wherever one of these columns in them is blank."""
-
-    def guarded(comparison: Node) -> Node:
-        names = sorted(comparison.columns & columns)
-        has_values = (Node("!=", (Node("column", value=name), Node("constant", value=MISSING))) for name in names)
-        return Node("and", (*has_values, comparison))
-
     comparisons = (part for part in (node, *node.parts) if part.op in COMPARISONS and part.columns & columns)
-    return substituted(node, {part: guarded(part) for part in comparisons})
+    return substituted(node, {part: Node("and", (*_have_values(part.columns & columns), part)) for part in comparisons})
 
 
 def undecided_on_blanks(node: Node) -> Node:
@@ -51,3 +45,12 @@ def undecided_on_blanks(node: Node) -> Node:
             if part.op in COMPARISONS and not asks_for_missing(part)
         },
     )
+
+
+def zero_on_blanks(node: Node, columns: frozenset[str]) -> Node:
+    """Return the expression with the value 0 wherever one of these columns is blank."""
+    return Node("where", (Node("and", _have_values(columns)), node, Node("constant", value=0))) if columns else node
+
+
+def _have_values(columns: frozenset[str]) -> tuple[Node, ...]:
+    return tuple(Node("!=", (Node("column", value=name), Node("constant", value=MISSING))) for name in sorted(columns))

@@ -161,7 +161,7 @@ class FileMetadata:
     measures: tuple[str, ...] = ()
     not_measures: frozenset[str] = frozenset()
     #: For each column, whether it is a level that holds until the next row or a separate observation.
-    kinds: Mapping[str, Literal["level", "observation"]] = field(default_factory=dict)
+    kinds: Mapping[str, Literal["level", "observation", "counter"]] = field(default_factory=dict)
     #: Columns that are NaN on the rows to which they do not apply.
     sparse: frozenset[str] = frozenset()
     #: Of those, the ones that say which rows are observations at all; and the durations that end on their rows.

@@ -76,7 +76,7 @@ class Gradient(CycleQuantity):
         #: For each pair whose reward depends on the parameter, the number of the reward's derivative.
         self.derivatives: dict[tuple[int, int], int] = {}
         self._add_reward_derivatives(layout)
-        self.per = layout.optional(options[RatioOptions].per)
+        self.per = layout.amount(options[RatioOptions].per)
         #: The number of the variable by whose total the rewards are divided.
         self.denominator = self._add_variable(Reward("--per", self.per, "impulse")) if self.per else 0
         self.centres_rewards = not self.per

@@ -100,7 +100,8 @@ class OutcomeSums:
 def _picked(window: Window, aggregate: Aggregate) -> tuple[Array, Array]:
     """Return the answer and the merit of each run's best row in the window. A row that does not count has −∞."""
     function = aggregate.function
-    values, counts = window.row_values(aggregate.reward)
+    read = window.readings if aggregate.reward.kind == "observation" else window.row_values
+    values, counts = read(aggregate.reward)
     if function in ("any", "time_when"):
         values = (values != 0).astype(float)
         merits = np.where(values, 0.0, -np.inf)

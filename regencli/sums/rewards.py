@@ -89,7 +89,7 @@ class Rewards:
         _, counted = self.values(window, index)
         reward = self.items[index]
         if reward.weight is not None:
-            return _given_weights(window, reward.weight, counted)
+            return _given_weights(window, reward, counted)
         shares = window.dt
         if reward.kind == "observation":
             shares = window.cached_live("ones", lambda: np.ones(window.size))
@@ -100,7 +100,11 @@ class Rewards:
         if self.per is None:
             return self.shares(window, index)
         by_row = self.items[index].kind == "observation"
-        return window.cached_live((self.per, by_row), lambda: self._per_counts(window, by_row=by_row))
+        counts = window.cached_live((self.per, by_row), lambda: self._per_counts(window, by_row=by_row))
+        # A row on which a counter's gain is unknown is left out of both totals. So is a blank, if rows are counted.
+        needs_a_value = self.items[index].kind == "counter" or (by_row and not self.per.node.columns)
+        counted = self.values(window, index)[1] if needs_a_value else None
+        return counts if counted is None else counts * counted
 
     def _per_counts(self, window: Window, *, by_row: bool) -> Array:
         """An observation counts on a run's closing row too, so `by_row` its denominator does, if it has a value."""
@@ -201,9 +205,14 @@ class Rewards:
         return earned + impulses if window.pays_late(reward.expression) else earned - impulses
 
 
-def _given_weights(window: Window, weight: Expression, counted: Array | None) -> Array:
-    """Return the weight of each live row, which is 0 where the row does not count."""
-    weights = window.cached_live(("weight", weight.node), lambda: window.numbers(weight)[window.live].astype(float))
+def _given_weights(window: Window, reward: Reward, counted: Array | None) -> Array:
+    """Return the weight of each live row, which is 0 where the row does not count or can pay no impulse."""
+    weight = reward.weight
+    assert weight is not None
+    if reward.kind == "impulse":
+        weights = window.amounts(weight, lump=True)
+    else:
+        weights = window.cached_live(("weight", weight.node), lambda: window.numbers(weight)[window.live].astype(float))
     if counted is not None:
         weights = np.where(counted, weights, 0)
     is_valid = (weights >= 0) & (weights < math.inf)

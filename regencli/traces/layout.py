@@ -10,7 +10,7 @@ from functools import cached_property
 from regencli.columns.types import Labels
 from regencli.columns.values import parse_value
 from regencli.errors import ColumnError, InputError, RegenError, UsageError, for_shell, listed, quoted
-from regencli.expressions.blanks import CHOICES, COMPARISONS, is_guarded, undecided_on_blanks
+from regencli.expressions.blanks import CHOICES, COMPARISONS, is_guarded, undecided_on_blanks, zero_on_blanks
 from regencli.expressions.parser import Expression, Node, parse, split_name
 from regencli.formats.cells import MISSING_LABELS
 from regencli.formats.header import folded
@@ -195,6 +195,22 @@ class Layout:
             self._observations.append(expression)
         return replace(expression, node=undecided_on_blanks(node))
 
+    def as_amount(self, expression: Expression) -> Expression:
+        """Have an impulse, a count or a weight count once for each customer or span of a log.
+
+        The trace that is made of a log has further rows, such as those of departures. The amount is 0 on those.
+        """
+        metadata, columns = self.metadata, expression.node.columns
+        observed = frozenset(name for name in columns if metadata.kinds.get(name) == "observation")
+        if not metadata.sparse or (columns and not observed) or expression.node.uses("dt"):
+            return expression
+        node = zero_on_blanks(expression.node, (observed & metadata.sparse) | metadata.observed_on)
+        return self.have_read(replace(expression, node=node), marks=False)
+
+    def amount(self, text: str | None, *, marks: bool = False) -> Expression | None:
+        """Parse the count of `--per` or the weight of `--weight`, if it is given."""
+        return None if text is None else self.as_amount(self.expression(text, marks=marks))
+
     def named_column(self, typed: str, option: str) -> Expression:
         """Have the column that an option names read, on every row."""
         is_state = typed == "state" and len(self.state_columns) == 1
@@ -241,7 +257,8 @@ class Layout:
     def given_rewards(self) -> tuple[Reward, ...]:
         """The rewards and impulses that the user named."""
         rewards = [Reward(name, each) for name, each in self.named_expressions(self._rewards.reward)]
-        rewards += [Reward(name, each, "impulse") for name, each in self.named_expressions(self._rewards.impulse)]
+        impulses = self.named_expressions(self._rewards.impulse)
+        rewards += [Reward(name, self.as_amount(each), "impulse") for name, each in impulses]
         require_distinct_labels(reward.name for reward in rewards)
         return tuple(rewards)
 
@@ -249,7 +266,7 @@ class Layout:
     def rewards(self) -> tuple[Reward, ...]:
         """The rewards that the user named; or else the column "reward"; or else the state."""
         for reward in self.given_rewards:
-            if reward.expression.node.columns & self.sparse:
+            if reward.expression.node.columns & self.sparse and not reward.impulse:
                 raise UsageError(
                     f"{quoted(reward.name)} has a value only for each entity, so only analyze can average it."
                 )

@@ -67,7 +67,7 @@ class MeasurePlan:
         self.sparse = layout.metadata.sparse
         self._counts_rows_equally = layout.counts_rows_equally
         self._position = {name: position for position, name in enumerate(layout.header.names)}
-        self.weight = layout.optional(options.weight, marks=True)
+        self.weight = layout.amount(options.weight, marks=True)
         self._inputs = inputs | (self.weight.node.columns if self.weight else frozenset())
 
         self._named = list(named or layout.given_rewards)
@@ -90,10 +90,8 @@ class MeasurePlan:
         elif by_default and self.is_empty:
             self._by_default(layout)
 
-        has_observations = any(self.as_declared(reward).kind == "observation" for reward in self._named)
-        if has_observations or options.all or options.shares:
-            for name in layout.metadata.observed_on:
-                layout.named_column(name, "")
+        for name in layout.metadata.observed_on:
+            layout.named_column(name, "")
         may_sort = not layout.sequential and not layout.metadata.variables
         #: Customers are measured in the order of their arrival, in which neighbours are most alike.
         self.needs = Needs(
@@ -135,8 +133,6 @@ class MeasurePlan:
                 layout.found_column(name)
             if layout.kind(name) == "number":
                 self._numbers_in_moments.add(name)
-        for name in layout.metadata.observed_on:
-            layout.named_column(name, "")
 
     def weighted_as_its_columns(
         self, expression: Expression, measured: Sequence[Reward], pilot: list[Window]
@@ -214,20 +210,25 @@ class MeasurePlan:
             else:
                 self._roles.append(_free_text(name))
 
-    def as_declared(self, reward: Reward, *, weighted: bool = True) -> Reward:
-        """Complete a reward by what the file says of its columns, and if it is `weighted` by `--weight`."""
-        metadata, columns = self._metadata, reward.expression.node.columns
-        weight = self.weight if weighted else None
-        is_observed = self._counts_rows_equally or any(metadata.kinds.get(name) == "observation" for name in columns)
+    def as_declared(self, reward: Reward, *, is_summed: bool = True) -> Reward:
+        """Complete a reward by what the file says of its columns. Only one that `is_summed` gets the `--weight`."""
+        metadata, node = self._metadata, reward.expression.node
+        weight, columns = self.weight if is_summed else None, node.columns
+        if is_summed and reward.kind == "level" and node.op == "column" and metadata.kinds.get(node.value) == "counter":
+            reward = replace(reward, expression=increments(reward.expression), kind="counter")
+        observed = {name for name in columns if metadata.kinds.get(name) == "observation"}
+        is_observed = self._counts_rows_equally or observed
         kind = "observation" if reward.kind == "level" and (is_observed or weight) else reward.kind
         gaps = reward.gaps | (columns & self.sparse)
         if kind == "observation":
             gaps |= metadata.observed_on
+        elif kind == "impulse":  # It is 0 on the rows without an observation, whose time still counts.
+            gaps -= observed | metadata.observed_on
         return replace(
             reward,
             kind=kind,
             gaps=gaps,
-            lag=min(columns & metadata.durations, default=None),
+            lag=min(columns & metadata.durations, default=None) if kind == "observation" else None,
             once_per_tick=kind == "observation" and bool(columns) and columns <= metadata.repeated,
             weight=weight,
         )
@@ -250,7 +251,9 @@ class MeasurePlan:
         if totals_as_levels:
             reason = "it only rises, and a curve shows it as it is"
             roles |= {
-                name: ColumnRole(name, "level", "values", reason) for name in roles if roles[name].role == "counter"
+                name: ColumnRole(name, "level", "values", reason)
+                for name, role in roles.items()
+                if (role.role, role.source) == ("counter", "values")
             }
         found = [self._of_numbers(column, roles[column.text]) for column in self._numbers]
         found_rewards = [reward for reward in found if reward is not None]

@@ -174,3 +174,17 @@ def test_an_observation_and_its_denominator_count_the_same_rows(closing_count):
     trace = table(run=np.repeat(np.arange(30), 3), time=np.tile([0, 1.5, 4], 30), size=sizes, k=counts)
     found = measure(trace, observation="size", per="k", method="approximate", warmup=0)
     assert found.estimate == pytest.approx(sizes.sum() / np.nansum(counts))
+
+
+@pytest.mark.parametrize(
+    "options", [{"impulse": "x", "weight": "k"}, {"counter": "total", "per": "k", "end_time": 12}], ids=str
+)
+def test_a_row_without_an_amount_adds_nothing_to_the_denominator(options):
+    """Nothing is known to be gained after a run's last row."""
+    amounts = np.random.default_rng(0).random((30, 4))
+    totals = amounts.cumsum(axis=1) - amounts
+    columns = {"time": np.tile([0, 3, 4, 9], 30), "k": np.tile([3, 1, 5, 7], 30), "run": np.repeat(np.arange(30), 4)}
+    found = measure(
+        table(x=amounts.ravel(), total=totals.ravel(), **columns), method="approximate", warmup=0, **options
+    )
+    assert found.estimate == pytest.approx(amounts[:, :3].sum() / (30 * 9))

@@ -62,7 +62,8 @@ class AcrossRuns(Mode):
         functions = {each.function for each in self.outcomes.aggregates}
         if plan.is_empty:
             lasts = any(
-                each.reward.kind == "level" or each.reward.expression.node.uses("dt")
+                (each.function in ADDING and each.reward.kind != "observation")
+                or each.reward.expression.node.uses("dt")
                 for each in self.outcomes.aggregates
             )
             is_used = {"per": "mean" in functions, "weight": not functions.isdisjoint(ADDING), "end_time": lasts}
@@ -269,7 +270,7 @@ class RunMeans(Estimator):
         in_doubt = {self.rewards.items[index]: index for index in ends.in_doubt}
         held = {}
         for number, aggregate in enumerate(self._mode.outcomes.aggregates):
-            if aggregate.reward in in_doubt:
+            if aggregate.function in ADDING and aggregate.reward in in_doubt:
                 totals, lengths = np.zeros((2, len(self._runs)))
                 totals[~self._is_empty], lengths[~self._is_empty] = ends.totals(in_doubt[aggregate.reward], held=True)
                 held[number] = (

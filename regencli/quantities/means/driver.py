@@ -90,7 +90,7 @@ class Means(Quantity):
             inputs |= layout.unread_expression(self.asked.log_weight).node.columns
         self.plan = self.plan_measures(layout, inputs)
         self.mode = _mode_for(options)(layout, options, self.plan)
-        self.per = layout.optional(options[RatioOptions].per)
+        self.per = layout.amount(options[RatioOptions].per)
         # Beside outcomes, the moments in a formula are taken across the runs, and need no sums of their own.
         formulas_of_rows = () if ends.outcome else self.asked.derive
         self._moment_plan = MomentPlan(formulas_of_rows, layout, self.plan, has_per=self.per is not None)

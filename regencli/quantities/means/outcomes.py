@@ -9,6 +9,7 @@ import numpy as np
 from regencli.columns.arrow import Array
 from regencli.errors import RowError, UsageError, listed, quoted
 from regencli.expressions.aggregates import aggregates_in, substituted
+from regencli.expressions.blanks import zero_on_blanks
 from regencli.expressions.evaluate import BareColumns, evaluate_numbers
 from regencli.expressions.parser import Expression, Node, parse, spelled_name
 from regencli.formats.header import Header
@@ -19,7 +20,7 @@ from regencli.results import ResultWarning
 from regencli.sums.outcomes import ADDING, FUNCTIONS, Aggregate
 from regencli.traces.layout import Layout
 from regencli.traces.plan import MeasurePlan
-from regencli.traces.reward import Reward, RewardKind, column_expression
+from regencli.traces.reward import Reward, column_expression
 from regencli.traces.single_values import calls_on_single_values
 from regencli.traces.window import Window
 
@@ -48,7 +49,11 @@ class Outcomes:
         ]
 
     def _outcome(self, name: str, expression: Expression, layout: Layout) -> Outcome:
-        replacements = {node: self._column_for(node, expression.text) for node in aggregates_in(expression.node)}
+        durations = expression.node.columns & layout.metadata.durations
+        replacements = {
+            node: self._column_for(_counting(node, durations), expression.text)
+            for node in aggregates_in(expression.node)
+        }
         outside = substituted(expression.node, dict.fromkeys(replacements, Node("constant", value=0)))
         if outside.uses("dt") or outside.uses("shift"):
             raise _bad_outcome(expression.text, "dt, prev() and next() must stand inside a function such as sum().")
@@ -73,9 +78,14 @@ class Outcomes:
     def _column_for(self, node: Node, text: str) -> Node:
         if node not in self._numbers:
             self._numbers[node] = len(self.aggregates)
-            kind: RewardKind = "level" if node.value in ("mean", "integral") else "observation"
-            reward = Reward(text, Expression(text, node.args[0]), kind, in_outcome=True)
-            self.aggregates.append(Aggregate(node.value, self._plan.as_declared(reward, weighted=node.value in ADDING)))
+            # A function that picks a row takes a level that holds at the end of the warm-up, but no earlier customer.
+            is_by_row = node.value == "sum" or (node.value not in ADDING and self._plan.has_customers)
+            reward = Reward(
+                text, Expression(text, node.args[0]), "observation" if is_by_row else "level", in_outcome=True
+            )
+            self.aggregates.append(
+                Aggregate(node.value, self._plan.as_declared(reward, is_summed=node.value in ADDING))
+            )
         return Node("column", value=str(self._numbers[node]))
 
     def followed(self, window: Window) -> tuple[Reward, ...]:
@@ -146,6 +156,13 @@ class Outcomes:
         if not any(np.isinf(column).any() for column in columns.values()):
             values[np.isinf(values)] = np.nan  # It comes of a division by zero.
         return values
+
+
+def _counting(aggregate: Node, durations: frozenset[str]) -> Node:
+    """In a log of events, have the sum(1) of sum(wait)/sum(1) count those `durations`, and not all the events."""
+    if aggregate.value != "sum" or aggregate.columns:
+        return aggregate
+    return Node("aggregate", (zero_on_blanks(aggregate.args[0], durations),), "sum")
 
 
 def _bad_outcome(text: str, problem: str) -> UsageError:

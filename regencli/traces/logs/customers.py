@@ -193,16 +193,15 @@ class CustomerLog(LogReader):
         is_arrival = events >= count
         customer_of_event = events % count
 
-        net_arrivals = edges_of(np.where(is_arrival, 1, -1))
         run_edges = changes(runs[customer_of_event])
-        present = net_arrivals[1:] - np.repeat(net_arrivals[run_edges[:-1]], np.diff(run_edges))
+        present = _totals_within(np.where(is_arrival, 1, -1), run_edges)
 
         rows = customers.only([*self.labels, *attributes])[customer_of_event]
         columns = rows.columns | {"time": times[events], "state": present}
         for name in set(attributes) & self.metadata.sparse:
             columns[name] = np.where(is_arrival, _as_floats(rows.array(name)), np.nan)
         own = {
-            "throughput": np.cumsum(~is_arrival),
+            "throughput": _totals_within(~is_arrival, run_edges),
             "stay": np.where(is_arrival, self._stays(customers)[customer_of_event], np.nan),
         }
         columns |= {name: own[name] for name in self._own}
@@ -276,6 +275,12 @@ class CustomerLog(LogReader):
         )
         self.warnings.append(ResultWarning("unfinished", message))
         return cut
+
+
+def _totals_within(steps: Array, run_edges: Array) -> Array:
+    """Return the running total after each step, starting again with each run."""
+    totals = edges_of(steps)
+    return totals[1:] - np.repeat(totals[run_edges[:-1]], np.diff(run_edges))
 
 
 def _as_floats(values: Array) -> Array:

@@ -47,6 +47,8 @@ class EventLog(LogReader):
     """
 
     def __init__(self, log: Reader, options: TraceOptions, log_options: LogOptions) -> None:
+        if options.hold in ("before", "linear"):
+            raise UsageError("In a log of events, a count holds from each event until the next. Leave out --hold.")
         super().__init__(log, options)
         self._log_options = log_options
         self._clock = self._required(self.layout.time, "--time")
