@@ -1,1 +1,1 @@
-"""The coverage study behind docs/coverage.md. It takes about half an hour on two cores, so CI does not run it."""
+"""The coverage study behind docs/coverage-tables.md. It takes about an hour on two cores, so CI does not run it."""

@@ -32,6 +32,7 @@ SECTIONS = {
         500,
         """The 25 models that the thresholds were tuned on, in `tests/hard_models.py`. They have no return state that a
         user would name. regencli is given no options, and "Regenerative" is how often it chose a return state.
+        "Warned" counts every warning, also `large-warmup`, which the models with many short runs rightly get.
 
         The peers are used as an experienced user would use them. Each run loses the burn-in shown, which is a tenth of
         the run, or more where the average of many pilot runs had not settled by then. regencli gets no such help.
