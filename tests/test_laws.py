@@ -196,6 +196,8 @@ def test_a_stand_in_for_no_value_is_noticed_inside_an_expression(mode):
     ("command", "options"),
     [
         (regencli.analyze, {"impulse": "u"}),
+        (regencli.analyze, {"column": ["v=2*u", "w=v + 1"], "reward": "w"}),
+        (regencli.analyze, {"reward": "where(k > 0, u/k, 0)"}),
         (regencli.analyze, {"reward": "u", "per": "k"}),
         (regencli.analyze, {"reward": "u", "weight": "k"}),
         (regencli.analyze, {"reward": "n", "derive": "sd(u)"}),

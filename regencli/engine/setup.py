@@ -72,7 +72,7 @@ def set_up(
             layout.found_column(name)
         layout = layout.meeting(Needs(compared=choices.columns.intersection(layout.header.names)))
     # The quantity has now asked for its columns, so it is known which ones are left to watch.
-    layout = layout.meeting(template.needs)
+    layout = layout.meeting(template.needs | Needs(compared=layout.behind_computed))
     parameters = layout.possible_parameters
     step = layout.schema.step if layout.time is None else None
     layout = layout.meeting(Needs(watched=frozenset(filter(None, [*parameters, step]))))

@@ -23,3 +23,10 @@ def substituted(node: Node, replacements: Mapping[Node, Node]) -> Node:
         return done[part]
 
     return visit(node)
+
+
+def spelled_out(node: Node, definitions: Mapping[str, Node]) -> Node:
+    """Return the expression with each column that has a definition replaced by it."""
+    if node.columns.isdisjoint(definitions):
+        return node
+    return substituted(node, {Node("column", value=name): each for name, each in definitions.items()})

@@ -11,6 +11,7 @@ from dataclasses import field, replace
 from typing import Any, BinaryIO, Literal, TypeVar, cast
 
 from regencli.errors import InputError, quoted
+from regencli.expressions.parser import Node
 from regencli.formats.header import Header
 from regencli.formats.options import FormatOptions
 from regencli.formats.rows import Rows
@@ -192,8 +193,8 @@ class FileMetadata:
     one_of_many_series: bool = False
     #: Each row is a complete cycle.
     listed_cycles: bool = False
-    #: The columns that `--column` adds.
-    computed: frozenset[str] = frozenset()
+    #: The columns that `--column` adds, each with its expression in the file's own columns.
+    computed: Mapping[str, Node] = field(default_factory=dict)
 
     def with_labels_as_codes(self, expression: str) -> str:
         """Replace the quoted labels in an expression by the numbers that the file stores for them."""

@@ -20,6 +20,7 @@ from regencli.results import Measure, MethodInfo, ResultWarning
 from regencli.schema.schema import ColumnRole
 from regencli.sums.cutter import Absorb, Collector, Joinable
 from regencli.sums.other_readings import OtherReading
+from regencli.traces.dropped_time import RowSelection
 from regencli.traces.layout import Layout
 from regencli.traces.needs import Needs
 from regencli.traces.passages import IN_PASSAGE
@@ -115,6 +116,9 @@ class Quantity(ABC):
         self.timed = layout.time is not None
         #: Inputs can be pooled only if their signatures agree.
         self.signature = layout.signature()
+        self.selection = RowSelection(layout)
+        #: The definitions of the columns that `--column` adds.
+        self.computed = layout.metadata.computed
         self.choices = Choices()
         self.collectors: list[Collector] = []
         #: What a sequential stop counts, for each method that may be used.

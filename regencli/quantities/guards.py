@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from regencli.expressions.parser import Expression, Node
 from regencli.options import Options
+from regencli.quantities.base import Quantity
 from regencli.quantities.means.doubts import likely_stand_ins
 from regencli.results import ResultWarning
 from regencli.traces.layout import Layout
@@ -19,13 +20,16 @@ from regencli.traces.window import Window
 _MAKE_RUNS = {"pool", "split_on_reset", "missing"}
 
 
-def warnings_of_rewards(rewards: Sequence[Reward], pilot: list[Window]) -> tuple[ResultWarning, ...]:
-    """Warn of stand-ins for "no value", and of each reward such as max(x), which only looks like an aggregate."""
+def warnings_of_rewards(
+    quantity: Quantity, rewards: Sequence[Reward], pilot: list[Window]
+) -> tuple[ResultWarning, ...]:
+    """Warn of stand-ins for "no value", of dropped time, and of max(x), which only looks like an aggregate."""
     false_aggregates = (
         replace(each, message=f"{each.message} Only analyze takes that option.")
         for each in warnings_of_false_aggregates(rewards, pilot[0])
     )
-    return *false_aggregates, *likely_stand_ins(rewards, pilot)
+    stand_ins = likely_stand_ins(rewards, pilot, quantity.computed)
+    return *false_aggregates, *stand_ins, *quantity.selection.warnings(rewards, pilot)
 
 
 def followed_in_runs(layout: Layout, options: Options) -> Reward | None:

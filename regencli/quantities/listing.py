@@ -26,7 +26,7 @@ class CycleList(Quantity):
         self.items = layout.rewards_if_any
 
     def choose(self, pilot: list[Window]) -> Choices:
-        return Choices(self.marking.choose(pilot), warnings=warnings_of_rewards(self.items, pilot))
+        return Choices(self.marking.choose(pilot), warnings=warnings_of_rewards(self, self.items, pilot))
 
     def begin(self) -> None:
         statistic = ListedTotals(Rewards.uncentred(self.items))

@@ -67,7 +67,7 @@ class CycleQuantity(Quantity):
         state = self.marking.choose(pilot)
         centres = provisional_centres(self.variables, None, pilot)[: len(self.rewards) if self.centres_rewards else 0]
         centres += (0.0,) * (len(self.variables) - len(centres))
-        warnings = warnings_of_rewards(self.rewards, pilot)
+        warnings = warnings_of_rewards(self, self.rewards, pilot)
         return Choices(state, centres, for_copies=self._choose_for_copies(pilot), warnings=warnings)
 
     def _choose_for_copies(self, pilot: list[Window]) -> Choices | None:

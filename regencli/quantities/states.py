@@ -143,7 +143,7 @@ class States(Quantity):
             rewards=rewards,
             block_length=first_block_length(pilot),
             states=tuple(distinct.values()),
-            warnings=warnings_of_rewards(rewards, pilot),
+            warnings=warnings_of_rewards(self, rewards, pilot),
         )
 
     def _states_to_try(self, pilot: list[Window]) -> list[tuple[int, Value]]:

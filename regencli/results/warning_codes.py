@@ -50,6 +50,10 @@ _GROUPS: dict[tuple[int, Stage], dict[str, str]] = {
             "A column looks like holding times, weights or the counts behind means, and `--weight` would move an "
             "estimate"
         ),
+        "dropped-time": (
+            "`--where` or `--by` seems to take rows out of one timed series, whose time then counts for the row before "
+            "them. See [Filters](traces.md#filters)"
+        ),
         "maybe-event-log": (
             "Many entities each go through the same few labels once, as in an [event log](traces.md#event-logs), but "
             "the file was not read as one"

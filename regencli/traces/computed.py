@@ -11,6 +11,7 @@ import numpy as np
 from regencli.columns.arrow import Array, from_numpy
 from regencli.columns.types import MISSING, Column, Labels, Vector, as_numbers, concatenate
 from regencli.errors import RowError, UsageError, quoted
+from regencli.expressions.aggregates import spelled_out
 from regencli.expressions.blanks import asks_for_missing, is_guarded, undecided_on_blanks
 from regencli.expressions.evaluate import BareColumns, evaluate, with_blanks
 from regencli.expressions.exact import ticks_per_unit
@@ -33,7 +34,8 @@ class WithComputed(WrappingReader):
         self._inputs = sorted(self._expression.node.columns)
         self._forced_text = set(filter(None, (file.header.find(name.strip("`")) for name in options.text)))
         super().__init__(file, file.header.with_more([self._name]))
-        self.metadata = replace(file.metadata, computed=file.metadata.computed | {self._name})
+        computed = {**file.metadata.computed, self._name: spelled_out(self._expression.node, file.metadata.computed)}
+        self.metadata = replace(file.metadata, computed=computed)
 
     def cuts(self, pieces: int) -> list[int]:
         """Return the file's cuts, unless each piece would have to guess the order of day and month for itself."""

@@ -370,6 +370,13 @@ class Layout:
         return self.named_columns | self.found | self.needs.draws
 
     @property
+    def behind_computed(self) -> frozenset[str]:
+        """The columns of numbers that the computed columns in use are made of. They are read to be checked."""
+        computed = self.metadata.computed
+        inputs = frozenset().union(*(computed[name].columns for name in computed.keys() & self.expression_columns))
+        return frozenset(name for name in inputs if self.kind(name) == "number")
+
+    @property
     def doubts(self) -> list[Doubt]:
         """The schema's doubts, without those about a column that the user has put to another use."""
         used = (self.named_columns | self.needs.draws) - self._guessed

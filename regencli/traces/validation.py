@@ -44,7 +44,8 @@ class Validator:
         self.layout = layout
         self.options = options
         self.kinds = layout.columns_to_read()
-        self._durations = [pair for pair in layout.schema.durations if layout.expression_columns.issuperset(pair)]
+        in_use = layout.expression_columns | layout.behind_computed
+        self._durations = [pair for pair in layout.schema.durations if in_use.issuperset(pair)]
         self.suspects = SuspectValues(layout.expression_columns - layout.needs.timestamps, layout.time)
         self._splits_at_gaps = options.missing == "split"
         self._optional_when_closing = layout.unneeded_when_closing()
@@ -112,7 +113,7 @@ class Validator:
         is_early = (ends < as_numbers(columns[start])) & (columns.get(GAP, 0) == 0)
         if not is_early.any():
             return
-        if end in (*self.layout.named_columns, self.layout.time, self.layout.sort):
+        if end in (*self.layout.named_columns, *self.layout.behind_computed, self.layout.time, self.layout.sort):
             self.suspects.see_early_end(start, end, rows.place(int(is_early.argmax())))
         else:
             columns[end] = np.where(is_early, np.nan, ends)

@@ -48,3 +48,9 @@ def test_the_name_of_a_duration_serves_in_moments_and_in_tests_for_blanks(custom
     assert result(table, derive=f"v=var({STAY})", **WHOLE)["v"].estimate == pytest.approx(stays.var(ddof=0))
     found = result(table, observation=f"quick={STAY} != 'NA' and {STAY} < 3", **WHOLE)
     assert found["quick"].estimate == pytest.approx((stays < 3).sum() / 1000)
+
+
+def test_a_computed_duration_that_is_negative_draws_the_warning(customers):
+    table, _ = with_ends(customers, [700, 800], 0)
+    options = {"column": "quick=departure - arrival < 2", "observation": "quick"}
+    assert ["suspect-value" in codes(result(each, **options)) for each in (table, customers)] == [True, False]

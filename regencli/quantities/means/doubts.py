@@ -15,7 +15,8 @@ import numpy as np
 
 from regencli import thresholds
 from regencli.errors import about, listed, quoted
-from regencli.expressions.blanks import false_on_blanks
+from regencli.expressions.aggregates import spelled_out
+from regencli.expressions.blanks import COMPARISONS, false_on_blanks
 from regencli.expressions.parser import Expression, Node, spelled_name
 from regencli.results import Measure, ResultWarning
 from regencli.schema.measures import is_duration, kind_doubt, other_kind, running_mean_doubt, sentinel_doubts
@@ -37,7 +38,13 @@ _HOW_OTHERWISE = {"sentinel": "without those rows", "blank": "if they count as n
 
 
 def other_readings(
-    rewards: Sequence[Reward], doubts: Sequence[Doubt], pilot: list[Window], *, can_filter: bool, of_customers: bool
+    rewards: Sequence[Reward],
+    doubts: Sequence[Doubt],
+    pilot: list[Window],
+    computed: Mapping[str, Node],
+    *,
+    can_filter: bool,
+    of_customers: bool,
 ) -> tuple[OtherReading, ...]:
     """The other readings to sum: those that the schema's `doubts` call for, and those that the pilot run suggests."""
     readings: list[OtherReading] = []
@@ -52,7 +59,7 @@ def other_readings(
         if not reward.automatic and not reward.lag:
             readings += _with_blanks_as_false(reward)
         if can_leave_rows_out(reward):
-            readings += [_without_sentinel(each, reward) for each in _stand_ins(reward, pilot, can_filter)]
+            readings += [_without_sentinel(each, reward) for each in _stand_ins(reward, pilot, computed, can_filter)]
         if reward.at is not None or reward.lag or reward.weight or reward.is_hidden:
             continue
         reading = of_other_kind(reward, pilot, of_customers, among_others=reward.automatic and len(automatic) > 1)
@@ -71,24 +78,32 @@ def can_leave_rows_out(reward: Reward) -> bool:
     return not (reward.impulse or reward.lag or reward.weight)
 
 
-def likely_stand_ins(rewards: Iterable[Reward], pilot: list[Window]) -> Iterator[ResultWarning]:
+def likely_stand_ins(
+    rewards: Iterable[Reward], pilot: list[Window], computed: Mapping[str, Node]
+) -> Iterator[ResultWarning]:
     """Warn of the likely stand-ins for "no value" in rewards that have no other reading to be compared with."""
-    doubts = {doubt.column: doubt for reward in rewards for doubt in _stand_ins(reward, pilot, can_filter=False)}
+    doubts = {doubt.column: doubt for reward in rewards for doubt in _stand_ins(reward, pilot, computed, False)}
     return (doubt.warning() for doubt in doubts.values() if doubt.is_likely)
 
 
-def _stand_ins(reward: Reward, pilot: list[Window], can_filter: bool) -> Iterator[Doubt]:
-    """Yield a doubt for each of the reward's columns that may hold a stand-in for "no value".
-
-    An expression with a number of 0 or less, such as `wait >= 0 and wait < 5`, is taken to allow for it.
-    """
-    node = reward.expression.node
-    numbers = (part.value for part in node.parts if part.op == "constant" and isinstance(part.value, int | float))
+def _stand_ins(reward: Reward, pilot: list[Window], computed: Mapping[str, Node], can_filter: bool) -> Iterator[Doubt]:
+    """Yield a doubt for each column behind the reward, even a `computed` one, that may hold a stand-in."""
     is_only_followed = reward.in_outcome and reward.automatic  # It is a column within an aggregate's expression.
-    if reward.at is None and not is_only_followed and all(number > 0 for number in numbers):
-        for name in sorted(filter(pilot[0].has_numbers, node.columns)):
+    if reward.at is None and not is_only_followed:
+        node = spelled_out(reward.expression.node, computed)
+        for name in sorted(filter(pilot[0].has_numbers, node.columns - _set_against_zero(node))):
             values = pilot_values(column_expression(name), pilot)
             yield from sentinel_doubts(name, values, may_be_blank=name in reward.gaps, can_filter=can_filter)
+
+
+def _set_against_zero(node: Node) -> frozenset[str]:
+    """The columns that are compared with a number of 0 or less, as in `wait >= 0`, which allows for a stand-in."""
+
+    def is_at_most_zero(part: Node) -> bool:
+        return part.op == "constant" and isinstance(part.value, int | float) and part.value <= 0
+
+    tests = (part for part in (node, *node.parts) if part.op in (*COMPARISONS, "max"))
+    return frozenset().union(*(test.columns for test in tests if any(map(is_at_most_zero, test.parts))))
 
 
 def running_means(rewards: Sequence[Reward], pilot: list[Window]) -> Iterator[ResultWarning]:

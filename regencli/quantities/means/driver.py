@@ -134,11 +134,14 @@ class Means(Quantity):
 
         if self.mode.ends.curve is None:
             warnings += running_means(rewards, pilot)
-        warnings += likely_stand_ins((each for each in rewards if self.per or not can_leave_rows_out(each)), pilot)
+        without_other_reading = (each for each in rewards if self.per or not can_leave_rows_out(each))
+        warnings += likely_stand_ins(without_other_reading, pilot, self.computed)
+        warnings += self.selection.warnings(rewards, pilot)
         readings = other_readings(
             () if self.per else rewards,
             self._doubts,
             pilot,
+            self.computed,
             can_filter=self._can_filter,
             of_customers=self.plan.has_customers,
         )

@@ -39,7 +39,7 @@ class Outcomes:
     """The outcomes that were asked for, and the distinct aggregates that they are made of."""
 
     def __init__(self, texts: tuple[str, ...], layout: Layout, plan: MeasurePlan) -> None:
-        self._plan = plan
+        self._plan, self._computed = plan, layout.metadata.computed
         self._labels_and_clocks = {layout.time, layout.schema.step, *layout.schema.labels}
         self._numbers: dict[Node, int] = {}
         self.aggregates: list[Aggregate] = []
@@ -125,7 +125,9 @@ class Outcomes:
 
     def check_against(self, pilot: list[Window]) -> Iterator[ResultWarning]:
         """Refuse an aggregate within another, and warn of stand-ins, and of a mean over time of values for each row."""
-        yield from likely_stand_ins((each.reward for each in self.aggregates if each.function not in ADDING), pilot)
+        yield from likely_stand_ins(
+            (each.reward for each in self.aggregates if each.function not in ADDING), pilot, self._computed
+        )
         for aggregate in self.aggregates:
             expression = aggregate.reward.expression
             for call in calls_on_single_values(expression, pilot[0]):

@@ -1,0 +1,69 @@
+"""A filter that takes rows out of one timed series is warned of, and one that parts interleaved series is not."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import regencli
+from tests import models
+from tests.support import assert_near, codes, result
+
+SHIFTS = {"column": "shift=time//8%3", "by": "shift"}
+
+
+@pytest.fixture
+def queue():
+    """An M/M/1 queue at a load of 0.5, so that the mean number present while it is busy is 2."""
+    return models.mm1(np.random.default_rng(0), 20_000).to_pandas()
+
+
+@pytest.fixture
+def hours():
+    counts = np.random.default_rng(0).poisson(3, 2400)
+    return pd.DataFrame({"time": np.arange(2400), "n": counts, "total": counts.cumsum()})
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"where": "state > 0"},
+        {"where": "state > 0", "weight": "dt"},
+        {"column": "long=state >= 2", "by": "long"},
+        {"where": "state > 0", "command": regencli.spectrum, "return_state": 1, "frequency": 0},
+    ],
+)
+def test_rows_that_are_chosen_by_the_state(queue, options):
+    assert "dropped-time" in codes(result(queue, **options))
+
+
+def test_rows_that_are_chosen_by_a_measure_and_the_advice_for_them(queue):
+    trace = queue.rename(columns={"state": "n"}).assign(other=1)
+    assert "dropped-time" in codes(result(trace, reward="n", where="n > 0"))
+    assert_near(result(trace, reward="n*(n > 0)", per="(n > 0)*dt").measures[0], 2)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"impulse": "n", **SHIFTS}, {"counter": "total", **SHIFTS}, {"reward": "n", "where": "time % 168 < 120"}],
+)
+def test_rows_that_come_in_stretches(hours, options):
+    assert "dropped-time" in codes(result(hours, **options))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"observation": "n", **SHIFTS}, {"impulse": "1", "where": "n > 5"}, {"reward": "n", "where": "100 < time < 2000"}],
+)
+def test_measures_that_dropped_rows_do_not_distort(hours, options):
+    assert "dropped-time" not in codes(result(hours, **options))
+
+
+@pytest.mark.parametrize(
+    "options", [{"by": "station"}, {"where": "station == 1"}, {"by": "station", "where": "time > 9"}]
+)
+@pytest.mark.parametrize("rates", [(1, 1), (1, 0.05), (1,) * 12])
+def test_interleaved_series(options, rates):
+    rng = np.random.default_rng(0)
+    stations = [models.mm1(rng, 2000, rate / 2, rate).to_pandas().assign(station=n) for n, rate in enumerate(rates)]
+    trace = pd.concat(stations).sort_values("time", kind="stable").rename(columns={"state": "n"})
+    assert not any("dropped-time" in codes(each) for each in regencli.analyze(trace, **options).results)
