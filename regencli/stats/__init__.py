@@ -55,8 +55,8 @@ def mean(
     method : {"auto", "regenerative", "approximate", "batch-means", "replications"}, default "auto"
         "auto" uses the cycles of a value that recurs if they pass its checks, and else approximate cycles.
     warmup : float, optional
-        How much to cut from the start of each run, in steps or in the units of `time`. By default it is found from
-        the values, and 0 cuts nothing.
+        How many steps to cut from the start of each run, or with `time`, the time before which to cut. By default it
+        is found from the values, and 0 cuts nothing.
     interval : {"calibrated", "normal", "jackknife", "bootstrap"}, default "calibrated"
         The kind of interval.
     seed : int, default 0
@@ -117,8 +117,8 @@ def quantile(
     method : {"auto", "regenerative", "approximate", "batch-means", "replications"}, default "auto"
         "auto" uses the cycles of a value that recurs if they pass its checks, and else approximate cycles.
     warmup : float, optional
-        How much to cut from the start of each run, in steps or in the units of `time`. By default it is found from
-        the values, and 0 cuts nothing.
+        How many steps to cut from the start of each run, or with `time`, the time before which to cut. By default it
+        is found from the values, and 0 cuts nothing.
     interval : {"calibrated", "normal", "jackknife", "bootstrap"}, default "calibrated"
         The kind of interval.
     seed : int, default 0
