@@ -101,9 +101,9 @@ class Rewards:
             return self.shares(window, index)
         by_row = self.items[index].kind == "observation"
         counts = window.cached_live((self.per, by_row), lambda: self._per_counts(window, by_row=by_row))
-        # A row on which a counter's gain is unknown is left out of both totals. So is a blank, if rows are counted.
-        needs_a_value = self.items[index].kind == "counter" or (by_row and not self.per.node.columns)
-        counted = self.values(window, index)[1] if needs_a_value else None
+        # A row without a value is left out of both totals. But in a log, the count may be of other events.
+        counts_other_rows = self.items[index].has_own_rows and self.per.node.columns
+        counted = None if counts_other_rows else self.values(window, index)[1]
         return counts if counted is None else counts * counted
 
     def _per_counts(self, window: Window, *, by_row: bool) -> Array:

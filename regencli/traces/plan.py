@@ -228,6 +228,7 @@ class MeasurePlan:
             reward,
             kind=kind,
             gaps=gaps,
+            has_own_rows=kind == "observation" and bool(metadata.sparse),
             lag=min(columns & metadata.durations, default=None) if kind == "observation" else None,
             once_per_tick=kind == "observation" and bool(columns) and columns <= metadata.repeated,
             weight=weight,

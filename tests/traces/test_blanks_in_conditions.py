@@ -103,3 +103,9 @@ def test_the_count_behind_a_column_of_mean_durations_is_pointed_out(stops):
 def test_a_formula_of_means_over_different_rows_draws_a_warning(stops, formula, is_mixed):
     found = result(stops, derive=f"x={formula}")
     assert any("different rows" in each.message for each in found.warnings) == is_mixed
+
+
+def test_a_row_without_a_value_is_left_out_of_both_totals_of_a_ratio(calls):
+    answered = calls.to_pandas().dropna()
+    found = result(calls, observation="wait", per="call", warmup=0, method="approximate")
+    assert found["wait"].estimate == pytest.approx(answered.wait.sum() / answered.call.sum())
