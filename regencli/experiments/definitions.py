@@ -16,10 +16,13 @@ from regencli.errors import quoted
 from regencli.expressions.parser import split_name
 from regencli.options import Option, Options, flag
 from regencli.results import Measure, Result, ResultWarning
+from regencli.schema.words import unit_of_time
 
 #: The values of options, as they were written.
 _Values = dict[Option, Sequence[str]]
-_ADVICE = "Analyse all sides with the same options, and save them again."
+#: The term for the unit that a file gives a measure's column, or for a rate its clock.
+_UNIT = "the unit"
+_ADVICE = "Analyse all sides with the same options and units, and save them again."
 
 
 def held_alike(sides: Sequence[Result], options: Options, *, all_saved: bool) -> list[Result]:
@@ -110,6 +113,8 @@ def _left_a_sign(older: Result, given: _Values) -> _Values:
 
 def _terms(measure: Measure, side: Result, made: _Values) -> dict[str, str]:
     """Return the measure's terms. An option goes by its flag, and a measure's definition by the measure's name."""
+    is_rate = measure.kind in ("impulse", "counter") and measure.per is None
+    clock = side.reading["time"] if is_rate and side.reading else None
     terms = {}
     by_name = [
         (each.series, each.series, _definition(each, side))
@@ -127,7 +132,7 @@ def _terms(measure: Measure, side: Result, made: _Values) -> dict[str, str]:
             if key not in terms and mentions(text, name):
                 terms[key] = expression
                 texts.append(expression)
-    return terms
+    return terms | {_UNIT: measure.unit or unit_of_time(clock or "")}
 
 
 def _definition(measure: Measure, side: Result) -> str:
@@ -144,8 +149,9 @@ def _difference(place: str, terms: dict[str, str], other_place: str, others: dic
         both = terms.get(key, ""), others.get(key, "")
         if (is_option or all(both)) and _plain(both[0]) != _plain(both[1]):
             one, other = (quoted(text) if text else "absent" for text in both)
-            message = f"{key if is_option else quoted(key)} is {one} {place} but {other} {other_place}"
-            return ResultWarning("redefined-measure", message, measure=None if is_option else key)
+            is_measure = not is_option and key != _UNIT
+            message = f"{quoted(key) if is_measure else key} is {one} {place} but {other} {other_place}"
+            return ResultWarning("redefined-measure", message, measure=key if is_measure else None)
     return None
 
 

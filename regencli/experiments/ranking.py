@@ -20,6 +20,7 @@ from regencli.columns.arrow import Array
 from regencli.engine.gates import judged, more_data, named, with_key_notes
 from regencli.engine.options import GateOptions
 from regencli.errors import UsageError, quoted
+from regencli.estimators.comparison import offsets_at_confidence
 from regencli.estimators.options import IntervalOptions
 from regencli.estimators.run_length import run_factor
 from regencli.experiments.contrasts import Comparison, contrast_of
@@ -49,7 +50,8 @@ def ranked(results: list[Result], options: Options, *, paired: bool, most_paired
     Each system gets its gates, and its gap to the best of the others as its last measure. The work of a paired
     ranking grows with the square of the systems, so more than `most_paired` of them are refused.
     """
-    systems = [judged(result, options[GateOptions]) for result in results if result.error is None]
+    confidence = options[IntervalOptions].confidence
+    systems = [judged(_widened(result, confidence), options[GateOptions]) for result in results if result.error is None]
     failures = [result for result in results if result.error is not None]
     ranking = _Ranking(systems, options, paired)
     if ranking.paired_systems > most_paired:
@@ -59,6 +61,27 @@ def ranked(results: list[Result], options: Options, *, paired: bool, most_paired
             "the contenders with it."
         )
     return ranking.results() + failures
+
+
+def _widened(result: Result, confidence: float) -> Result:
+    """Return the result with any intervals of a lower confidence, as a saved result may have, carried to this one."""
+
+    def limits(estimate: float | None, ci: Interval | None, level: float) -> Interval | None:
+        if estimate is None or ci is None:
+            return ci
+        below, above = offsets_at_confidence(estimate, ci, level, confidence)
+        return estimate + below, estimate + above
+
+    def widened(measure: Measure) -> Measure:
+        level = measure.confidence
+        if level >= confidence:
+            return measure
+        quantiles = tuple(replace(each, ci=limits(each.estimate, each.ci, level)) for each in measure.quantiles)
+        return replace(
+            measure, ci=limits(measure.estimate, measure.ci, level), quantiles=quantiles, confidence=confidence
+        )
+
+    return replace(result, measures=tuple(map(widened, result.measures)))
 
 
 class _Ranking:

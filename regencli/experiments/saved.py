@@ -132,7 +132,7 @@ def _measure(saved: dict[str, Any]) -> Measure:
     if not 0 < saved["confidence"] < 1:
         raise ValueError("a confidence is not between 0 and 1")
     as_saved: dict[str, Any] = {
-        name: saved.get(name) for name in ("at", "reward", "weighting", "kind", "per", "partial")
+        name: saved.get(name) for name in ("at", "reward", "weighting", "kind", "per", "partial", "unit")
     }
     numbers: dict[str, Any] = {
         name: _number(saved.get(name)) for name in ("std_error", "warmup", "whole_run", "stretch")

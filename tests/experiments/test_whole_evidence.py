@@ -184,3 +184,23 @@ def test_labels_that_differ_in_case_select_different_rows():
     trace = table(s=RANDOM.choice(["a", "A"], 2000), x=RANDOM.random(2000))
     baseline, *others = (regencli.analyze(trace, reward="x", where=text) for text in ("s=='a'", "S == 'a'", "s=='A'"))
     assert [regencli.compare(baseline, other, check="x.ratio < 9").exit_code for other in others] == [0, 4]
+
+
+def test_measures_in_other_units_are_not_compared_in_silence(tmp_path, keep):
+    def in_units(clock, unit):
+        rows = "".join(f"{time},{x}\n" for time, x in enumerate(RANDOM.random(500)))
+        return saved(tmp_path, f"time_{clock},x\n[{clock}],[{unit}]\n{rows}", f"{clock}-{unit}.csv")
+
+    baseline = keep(regencli.analyze(in_units("s", "kg"), reward="x", impulse="rate=x"))
+    for units, undecided in ((("s", "kg"), []), (("s", "g"), ["x.ratio"]), (("min", "kg"), ["rate.ratio"])):
+        checks = ["x.ratio < 9", "rate.ratio < 9"]
+        (found,) = regencli.compare(baseline, in_units(*units), reward="x", impulse="rate=x", check=checks).results
+        assert [gate.measure for gate in found.gates if gate.outcome != "pass"] == undecided
+
+
+def test_a_ranking_judges_saved_results_at_the_confidence_that_it_is_asked_for(keep):
+    results = [regencli.analyze(table(x=RANDOM.normal(mean, 1, 2000))) for mean in (5, 6)]
+    check = f"x < {results[0]['x'].ci[1] + 1e-6}"
+    reports = [regencli.rank(*map(keep, results), minimize="x", check=check, confidence=each) for each in (0.95, 0.99)]
+    assert [report.exit_code for report in reports] == [0, 4]
+    assert {each.confidence for each in reports[1].results[0].measures} == {0.99}

@@ -6,18 +6,15 @@ is a *system* in the ranking, and is known by its `group` label.
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 from regencli import thresholds
 from regencli.engine.options import GateOptions
 from regencli.engine.stopping import is_precise
-from regencli.estimators.comparison import offsets_at_confidence
 from regencli.estimators.options import IntervalOptions
 from regencli.experiments.options import RankingOptions
 from regencli.experiments.ranking import EXACT, ranked
 from regencli.experiments.running.setting import Setting, has_failed_for_good
 from regencli.options import Options
-from regencli.results import Interval, Measure, Result
+from regencli.results import Result
 
 
 def needed_factors(active: list[Setting], settings: list[Setting], options: Options) -> dict[Setting, float]:
@@ -66,14 +63,9 @@ def _ruled_out_groups(settings: list[Setting], options: Options) -> set[str | No
     """Return the groups that are so surely not the best that they need no more simulation."""
     if options[RankingOptions].objective is None:
         return set()
-    widened = [
-        replace(result, measures=tuple(_at_rule_out_confidence(measure) for measure in result.measures))
-        for setting in settings
-        for result in setting.results
-        if result.error is None
-    ]
     confidence = max(thresholds.RULE_OUT_CONFIDENCE, options[IntervalOptions].confidence)
-    ranking = ranked(widened, options.changed(confidence=confidence), paired=True)
+    results = [result for setting in settings for result in setting.results if result.error is None]
+    ranking = ranked(results, options.changed(confidence=confidence), paired=True)
     grown = {
         result.group
         for setting in settings
@@ -95,24 +87,3 @@ def _is_beaten_on_parameter(result: Result) -> bool:
     """
     gap = result.measures[-1]
     return gap.interval == EXACT and all(gate.outcome != "fail" for gate in result.gates)
-
-
-def _at_rule_out_confidence(measure: Measure) -> Measure:
-    """Return the measure with its interval, and those of its quantiles, widened to `thresholds.RULE_OUT_CONFIDENCE`."""
-    if measure.confidence >= thresholds.RULE_OUT_CONFIDENCE:
-        return measure
-
-    def widened(estimate: float | None, ci: Interval | None) -> Interval | None:
-        if estimate is None or ci is None:
-            return ci
-        below, above = offsets_at_confidence(estimate, ci, measure.confidence, thresholds.RULE_OUT_CONFIDENCE)
-        return estimate + below, estimate + above
-
-    return replace(
-        measure,
-        ci=widened(measure.estimate, measure.ci),
-        quantiles=tuple(
-            replace(quantile, ci=widened(quantile.estimate, quantile.ci)) for quantile in measure.quantiles
-        ),
-        confidence=thresholds.RULE_OUT_CONFIDENCE,
-    )
