@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
+from operator import itemgetter
 
 import numpy as np
 
+from regencli import thresholds
 from regencli.columns.arrow import Array
 from regencli.estimators import mean
 from regencli.estimators.distributions import normal_multiplier
@@ -61,13 +64,28 @@ class CycleEstimators:
     def bias_per_run(self, index: int, fit: RatioFit) -> float:
         """Tin's correction for one run, ΣZτ/T².
 
-        A run that stops at a fixed time drops a cycle in proportion to its length L, whatever `--per` counts. For such
-        a ratio from pooled runs, the correction is therefore ΣZL/(T·ΣL).
+        A run drops a cycle in proportion to how much the cycle has of whatever stops the run. If that is the length L,
+        and not the τ that `--per` counts, the correction for pooled runs is ΣZL/(T·ΣL).
         """
         rows = self._rows
-        if "yl" not in rows or self.runs <= 1 or fit.is_constant:
+        if "yl" not in rows or self.runs <= 1 or fit.is_constant or self._runs_stop_by_count(index):
             return fit.bias_per_run
         return float((rows["yl"][index] - fit.shift * rows["tl"][index]).sum() / rows["length"].sum()) / fit.total
+
+    def _runs_stop_by_count(self, index: int) -> bool:
+        """Say whether the runs stop at a total of `--per`, which shows in their agreeing better in it than in length.
+
+        In a table of cycles they always do, because `--per` is then the length of the original trace.
+        """
+        table, runs = self._cutter.sink.settled(), self._cutter.runs
+
+        def variation(amount: Callable[[Sums], Array]) -> float:
+            in_cycles = np.bincount(table.runs, amount(table.sums), runs[-1] + 1)[runs]
+            totals = amount(self._heads) + in_cycles + amount(self.tails)
+            return float(totals.std() / totals.mean())
+
+        of_counts, of_lengths = variation(partial(weights, index=index)), variation(itemgetter("length"))
+        return self._cutter.marker.lacks_tails or of_counts < thresholds.STOPPING_VARIATION * of_lengths
 
     def tails_of(self, index: int) -> Array:
         """A reward's total in each run's unfinished cycle, and that cycle's length, with the shape (2, runs)."""

@@ -49,3 +49,12 @@ def test_the_correction_of_a_ratio_by_hand():
     trace = table(run=np.repeat([1, 2], 6), time=[0, 1, 2, 3, 6, 7] * 2, state=[0, 1] * 6)
     found = result(trace, return_state=0, reward="state", per="state == 0").measures[0]
     assert found.estimate == pytest.approx(2 + 2 * 4 / 48)
+
+
+def test_runs_that_stop_at_a_total_of_per_are_corrected_by_it():
+    """There is no clock, and the rows carry their durations. The runs agree in duration, and not in their rows."""
+    frame = short_runs().to_pandas()
+    frame["stay"] = -frame.groupby("run")["time"].diff(-1).fillna(0)
+    rows = frame.drop(columns="time")
+    by_rows = result(rows, discrete=True, return_state=0, on="enter", impulse="state * stay", per="stay").measures[0]
+    assert by_rows.estimate == pytest.approx(result(short_runs(), return_state=0).measures[0].estimate, rel=1e-6)
