@@ -33,8 +33,8 @@ SMALLEST_FOR_THREADS = 1 << 18
 #: leaves no core idle for long at the end.
 JOBS_PER_BATCH = 16
 #: A pool's batch sends back tables that stop growing at some 50 inputs, so larger ones pay. They are made as large as
-#: leaves this many batches, up to a size that takes about half a second.
-FEWEST_POOLED_BATCHES, LARGEST_POOLED_BATCH = 8, 128
+#: leaves this many batches, up to a size beyond which they save 2% of the time and cost 10 MiB of memory.
+FEWEST_POOLED_BATCHES, LARGEST_POOLED_BATCH = 8, 64
 
 
 def run_jobs(jobs: list[Job], options: Options, may_spawn: bool) -> Iterator[list[Result | InputSums]]:
