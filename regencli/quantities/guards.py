@@ -29,7 +29,8 @@ def warnings_of_rewards(
         for each in warnings_of_false_aggregates(rewards, pilot[0])
     )
     stand_ins = likely_stand_ins(rewards, pilot, quantity.computed)
-    return *false_aggregates, *stand_ins, *quantity.selection.warnings(rewards, pilot)
+    dropped_time = *quantity.selection.warnings(rewards, pilot), *quantity.selection.warnings_of_rates(rewards, pilot)
+    return *false_aggregates, *stand_ins, *dropped_time
 
 
 def followed_in_runs(layout: Layout, options: Options) -> Reward | None:

@@ -52,7 +52,7 @@ _GROUPS: dict[tuple[int, Stage], dict[str, str]] = {
         ),
         "dropped-time": (
             "`--where` or `--by` seems to take rows out of one timed series, whose time then counts for the row before "
-            "them. See [Filters](traces.md#filters)"
+            "them, or is lost from the ends of short runs. See [Filters](traces.md#filters)"
         ),
         "maybe-event-log": (
             "Many entities each go through the same few labels once, as in an [event log](traces.md#event-logs), but "

@@ -4,6 +4,9 @@ A row holds until the next that is kept. That is right if the rows in between be
 station. If they belong to the same one, their time is credited to the row before them, and a mean over time is wrong.
 The trace does not say which it is, but there are two signs: the rows are chosen by a value that is averaged, or they
 come in long stretches, as the shifts of a day do.
+
+A run also lasts only from the first row that is kept to the last. With k such rows, that makes their rate too high by
+about 1/k, however many runs there are.
 """
 
 from __future__ import annotations
@@ -27,6 +30,10 @@ LEAST_SHARE_OF_TIME = 0.05
 LONGER_BETWEEN_STRETCHES = 8
 #: ...whereas of rows that come in stretches, at most this share are.
 MOST_ENDS_OF_STRETCHES = 0.25
+#: With fewer rows kept in each run than this, a rate is over 2% too high...
+FEWEST_ROWS_FOR_RATE = 50
+#: ...and with fewer runs than this, its interval is far wider than that.
+FEWEST_RUNS_FOR_BIAS = 8
 
 
 class RowSelection:
@@ -65,6 +72,21 @@ class RowSelection:
                 f"that is kept. Such rows take {dt[skips].sum() / dt.sum():.0%} of the time. That is right only if the "
                 "other rows belong to another series. For the mean of x while a condition C holds, keep all rows and "
                 "give --reward 'x*(C)' --per '(C)*dt'. For a pattern such as the shifts of a day, give --period."
+            )
+            yield ResultWarning("dropped-time", message)
+
+    def warnings_of_rates(self, rewards: Sequence[Reward], pilot: list[Window]) -> Iterator[ResultWarning]:
+        """Warn if impulses are counted over many runs that keep only a few scattered rows each."""
+        if not (self._applies and any(reward.kind == "impulse" for reward in rewards)):
+            return
+        skips = np.concatenate(list(map(_followed_by_dropped_rows, pilot)))
+        runs = sum(int(window.run_ends.sum()) for window in pilot)
+        are_scattered = skips.sum() > MOST_ENDS_OF_STRETCHES * (len(skips) - runs)
+        if are_scattered and runs >= FEWEST_RUNS_FOR_BIAS and len(skips) < FEWEST_ROWS_FOR_RATE * runs:
+            message = (
+                f"--where or --by keeps about {len(skips) / runs:.0f} rows of a run. The run then lasts only from the "
+                "first of them to the last, so their rate is too high. Put the condition into the measure instead, as "
+                "in --impulse \"kind == 'fail'\"."
             )
             yield ResultWarning("dropped-time", message)
 

@@ -67,3 +67,35 @@ def test_interleaved_series(options, rates):
     stations = [models.mm1(rng, 2000, rate / 2, rate).to_pandas().assign(station=n) for n, rate in enumerate(rates)]
     trace = pd.concat(stations).sort_values("time", kind="stable").rename(columns={"state": "n"})
     assert not any("dropped-time" in codes(each) for each in regencli.analyze(trace, **options).results)
+
+
+def failures(runs, rows):
+    """Events at a rate of 0.5, of which one in 25 is a failure."""
+    rng = np.random.default_rng(0)
+    times = rng.exponential(2, (runs, rows)).cumsum(axis=1)
+    kinds = rng.choice(["fail", "other"], times.size, p=[0.04, 0.96])
+    return pd.DataFrame({"run": np.repeat(range(runs), rows), "time": times.ravel(), "kind": kinds})
+
+
+@pytest.mark.parametrize("options", [{"where": "kind == 'fail'"}, {"by": "kind"}])
+@pytest.mark.parametrize("labelled", [True, False])
+def test_a_rate_over_short_runs_that_keep_few_rows(options, labelled):
+    trace = failures(400, 50) if labelled else failures(400, 50).drop(columns="run")
+    report = regencli.analyze(trace, impulse="1", split_on_reset=not labelled, **options)
+    found = next(each for each in report.results if "other" not in (each.group or ""))
+    assert found.measures[0].ci[0] > 0.02
+    assert "dropped-time" in codes(found)
+    assert_near(result(trace, impulse="kind == 'fail'", split_on_reset=not labelled).measures[0], 0.02)
+
+
+@pytest.mark.parametrize(
+    ("runs", "rows", "options"),
+    [
+        (10, 5000, {"where": "kind == 'fail'"}),
+        (400, 50, {"where": "kind == 'fail'", "curve": 20}),
+        (400, 30, {"where": "run < 200"}),
+        (400, 30, {"where": "kind != 'fail'"}),
+    ],
+)
+def test_rates_that_keep_their_time(runs, rows, options):
+    assert "dropped-time" not in codes(result(failures(runs, rows), impulse="1", **options))

@@ -137,6 +137,8 @@ class Means(Quantity):
         without_other_reading = (each for each in rewards if self.per or not can_leave_rows_out(each))
         warnings += likely_stand_ins(without_other_reading, pilot, self.computed)
         warnings += self.selection.warnings(rewards, pilot)
+        if not (self.per or self.needs.whole_runs):
+            warnings += self.selection.warnings_of_rates(rewards, pilot)
         readings = other_readings(
             () if self.per else rewards,
             self._doubts,
