@@ -149,6 +149,18 @@ def test_a_fault_at_a_random_moment(seed, tmp_path, monkeypatch, unbroken_result
         assert (process.returncode, numbers(json.loads(output))) == (0, unbroken)
 
 
+def test_a_run_that_is_stopped_after_its_header_is_not_kept(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    script = """
+        echo x
+        if [ {seed} = 1 ]; then until [ -e 2 ] && [ -e 3 ]; do sleep 0.01; done; exit 1; fi
+        if [ {seed} = 3 ]; then seq 500; fi
+        touch {seed}; sleep 60
+    """
+    refusal(regencli.InputError, ["sh", "-c", script], regencli.run, runs=3, jobs=3, precision="1%", keep="kept")
+    assert [path.name for path in (tmp_path / "kept").glob("seed=*")] == ["seed=3.csv"]
+
+
 #: Each of these makes a call fail, though nothing is wrong with the simulator.
 MISTAKES = [{"time": "x"}, {"timeout": 1e-9}, {"end_time": 900}, {"reward": "wiat"}, {"check": "wiat < 1"}]
 

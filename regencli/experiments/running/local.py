@@ -8,8 +8,10 @@ from __future__ import annotations
 import filecmp
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
+from typing import TypeVar
 
 from regencli import thresholds
 from regencli.engine.conclude import failed
@@ -26,6 +28,8 @@ from regencli.experiments.running.processes import Simulation
 from regencli.experiments.running.setting import Setting, has_failed_for_good, needs_whole_runs
 from regencli.results import Result
 from regencli.threads import core_count, in_order
+
+T = TypeVar("T")
 
 
 class LocalRuns:
@@ -77,9 +81,17 @@ class LocalRuns:
         whole = list(itertools.takewhile(lambda run: run.finished, simulations))
         if (whole and setting.bytes_per_run is None) or needs_whole_runs(self._analysis.options):
             return whole
-        return list(
-            itertools.takewhile(lambda run: run.finished or run.whole_lines(setting.bytes_per_run), simulations)
-        )
+        return list(itertools.takewhile(lambda run: run.finished or self._part(run, setting), simulations))
+
+    def _part(self, run: Simulation, setting: Setting) -> int | None:
+        """Return how many bytes of an unfinished run count in this round, or None if they hold no row.
+
+        A run that was stopped early, by an interruption or by another run's failure, may have written only its header.
+        """
+        cut = run.whole_lines(setting.bytes_per_run)
+        if not cut or run.size >= (setting.bytes_per_run or math.inf):
+            return cut
+        return cut if self._look_into(run.source(cut), lambda opened: any(opened.windows())) else None
 
     def _results(self, setting: Setting, simulations: list[Simulation]) -> list[Result]:
         """Analyse the runs as one pool, with those that have not ended cut to the same simulated length."""
@@ -122,8 +134,10 @@ class LocalRuns:
             windows = opened.windows() if opened.is_one_run else ()
             return max((float(window.ages()[-1]) for _, window in windows), default=0)
 
-        job = Job(source, self._analysis.options, ScanSettings(self._analysis.quantity))
-        return look_into(job, last_age) or math.inf
+        return self._look_into(source, last_age) or math.inf
+
+    def _look_into(self, source: Source, look: Callable[[Scan], T]) -> T | None:
+        return look_into(Job(source, self._analysis.options, ScanSettings(self._analysis.quantity)), look)
 
     def finish(self, setting: Setting) -> None:
         """End the setting's simulators."""
@@ -139,6 +153,6 @@ class LocalRuns:
         folder.tally(setting.first_trial).reused = {run.trial.seed: run.kept for run in simulations if run.kept}
         target = setting.bytes_per_run
         for run in simulations:
-            if target and not (run.problem or run.finished or run.kept) and (cut := run.whole_lines(target)):
+            if target and not (run.problem or run.finished or run.kept) and (cut := self._part(run, setting)):
                 covers = min(target, run.watched_size)
                 folder.save(run.trial, run.path, run.seconds, cut=cut, covers=covers)
