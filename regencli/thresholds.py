@@ -63,8 +63,8 @@ LARGE_CORRECTIONS = ((3.0, 0.0), (1.0, 0.06), (0.3, 0.12))
 LARGE_QUANTILE_CORRECTION = 0.5
 #: A run with this share of the usual length counts in full in the correction, whatever cycles it happened to have.
 ORDINARY_RUN_SHARE = 0.25
-#: Runs stop at a total of `--per` if they vary in it by less than this share of what they vary in length. Runs that
-#: were simply given different lengths vary about as much in both.
+#: Runs stop at a number of rows, or a total of `--per`, if they vary in it by less than this share of what they vary in
+#: length. Runs that were simply given different lengths vary about as much in all three.
 STOPPING_VARIATION = 0.5
 #: Equal runs are called copies only if they change this many times after they have parted from all the other runs.
 #: Runs that vary less, such as those of a rare event, can agree by chance. A run of 14 rows can change 13 times.

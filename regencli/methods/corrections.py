@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, partial
-from operator import itemgetter
+from functools import cached_property
 
 import numpy as np
 
@@ -64,28 +62,28 @@ class CycleEstimators:
     def bias_per_run(self, index: int, fit: RatioFit) -> float:
         """Tin's correction for one run, ΣZτ/T².
 
-        A run drops a cycle in proportion to how much the cycle has of whatever stops the run. If that is the length L,
-        and not the τ that `--per` counts, the correction for pooled runs is ΣZL/(T·ΣL).
+        A run drops a cycle in proportion to how much the cycle has of whatever stops the run. If that is its length or
+        its number of rows, L, and not the τ that `--per` counts, the correction for pooled runs is ΣZL/(T·ΣL).
         """
         rows = self._rows
-        if "yl" not in rows or self.runs <= 1 or fit.is_constant or self._runs_stop_by_count(index):
+        if "rows" not in rows or self.runs <= 1 or fit.is_constant or (size := self._what_stops_runs(index)) == "per":
             return fit.bias_per_run
-        return float((rows["yl"][index] - fit.shift * rows["tl"][index]).sum() / rows["length"].sum()) / fit.total
+        products = rows[f"y_{size}"][index] - fit.shift * rows[f"t_{size}"][index]
+        return float(products.sum() / rows[size].sum()) / fit.total
 
-    def _runs_stop_by_count(self, index: int) -> bool:
-        """Say whether the runs stop at a total of `--per`, which shows in their agreeing better in it than in length.
+    def _what_stops_runs(self, index: int) -> str:
+        """Return "length", unless the runs agree much better in their numbers of "rows" or their totals of "per".
 
-        In a table of cycles they always do, because `--per` is then the length of the original trace.
+        In a table of cycles it is always "per", which is there the length in the original trace.
         """
         table, runs = self._cutter.sink.settled(), self._cutter.runs
 
-        def variation(amount: Callable[[Sums], Array]) -> float:
-            in_cycles = np.bincount(table.runs, amount(table.sums), runs[-1] + 1)[runs]
-            totals = amount(self._heads) + in_cycles + amount(self.tails)
-            return float(totals.std() / totals.mean())
+        def variation(size: str) -> float:
+            head, in_cycles, tail = (of_reward(sums[size], index) for sums in (self._heads, table.sums, self.tails))
+            totals = head + np.bincount(table.runs, in_cycles, runs[-1] + 1)[runs] + tail
+            return float(totals.std() / totals.mean()) * (thresholds.STOPPING_VARIATION if size == "length" else 1)
 
-        of_counts, of_lengths = variation(partial(weights, index=index)), variation(itemgetter("length"))
-        return self._cutter.marker.lacks_tails or of_counts < thresholds.STOPPING_VARIATION * of_lengths
+        return "per" if self._cutter.marker.lacks_tails else min(("length", "rows", "per"), key=variation)
 
     def tails_of(self, index: int) -> Array:
         """A reward's total in each run's unfinished cycle, and that cycle's length, with the shape (2, runs)."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from regencli.columns.arrow import Array
 from regencli.sums.rewards import Rewards
-from regencli.sums.statistic import Statistic, Sums, segment_sums
+from regencli.sums.statistic import Statistic, Sums, segment_ends, segment_sums
 from regencli.traces.window import Window
 
 
@@ -17,7 +17,8 @@ class MeanSums(Statistic):
     - "length": the cycle's length, which is τ unless there is a "per";
     - "per": τ for each reward, if some denominator is not the length;
     - "yy", "yt", "tt": Y², Yτ and τ², which give the variance;
-    - "yl", "tl": Y and τ times the cycle's length, for the pooled correction. They need `--per`;
+    - "rows": the cycle's number of rows; "y_length", "t_length", "y_rows", "t_rows": Y and τ times its length and
+      times that number, for the pooled correction. They need `--per`;
     - "m": M = ∫ s·V ds, with s the time since the cycle began. It needs `moments`, independent cycles and no "per";
     - "yy1", "yt1", "tt1": Y·Y₋, Y·τ₋ + τ·Y₋ and τ·τ₋, with Y₋ and τ₋ those of the cycle before. They need `lagged`;
     - "y_due", "t_due": Y and τ of the cycles that the Meketon–Heidelberger estimator takes. They need a `horizon`.
@@ -44,6 +45,8 @@ class MeanSums(Statistic):
             sums = {"y": self.rewards.totals(window, cuts)}
         if not self.rewards.by_time:
             sums["per"] = self.rewards.denominators(window, lambda weights, _: segment_sums(weights, cuts))
+        if self.rewards.per:
+            sums["rows"] = (segment_ends(window, cuts) - cuts).astype(float)
         if self.horizon is not None:
             sums["due"] = window.times(cuts) <= window.moment(self.horizon, "--horizon", cuts)
         return sums
@@ -60,8 +63,8 @@ class MeanSums(Statistic):
         y = cycles["y"]
         tau = cycles.get("per", cycles["length"])
         terms |= {"yy": y * y, "yt": y * tau, "tt": tau * tau}
-        if self.rewards.per:
-            terms |= {"yl": y * cycles["length"], "tl": tau * cycles["length"]}
+        for size in ("length", "rows") if self.rewards.per else ():
+            terms |= {f"y_{size}": y * cycles[size], f"t_{size}": tau * cycles[size]}
         if self.lagged:
             y_before = cycles["previous_y"]
             tau_before = cycles.get("previous_per", cycles["previous_length"])

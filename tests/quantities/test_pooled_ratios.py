@@ -58,3 +58,16 @@ def test_runs_that_stop_at_a_total_of_per_are_corrected_by_it():
     rows = frame.drop(columns="time")
     by_rows = result(rows, discrete=True, return_state=0, on="enter", impulse="state * stay", per="stay").measures[0]
     assert by_rows.estimate == pytest.approx(result(short_runs(), return_state=0).measures[0].estimate, rel=1e-6)
+
+
+def test_runs_of_a_fixed_number_of_customers_are_corrected_alike_with_a_clock_and_without():
+    rng, shape = np.random.default_rng(0), (300, 30)
+    gaps, services, waits = rng.exponential(1, shape), rng.exponential(0.3, shape), np.zeros(shape)
+    for k in range(1, shape[1]):
+        waits[:, k] = np.maximum(waits[:, k - 1] + services[:, k - 1] - gaps[:, k], 0)
+    columns = {"time": gaps.cumsum(axis=1), "wait": waits, "service": services, "run": np.indices(shape)[0]}
+    trace = table(**{name: values.ravel() for name, values in columns.items()})
+    options = {"regen": "wait == 0", "on": "every", "observation": "wait", "per": "service"}
+    timed, discrete = (result(trace, discrete=each, **options)["wait"] for each in (False, True))
+    assert timed.estimate == pytest.approx(discrete.estimate)
+    assert timed.estimate > 1.01 * timed.estimators["ratio"].estimate
