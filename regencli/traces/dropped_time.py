@@ -46,7 +46,8 @@ class RowSelection:
             # A filter such as x != -1 drops rows that have no value, across which the last value is meant to hold.
             tests = (part for part in (where, *where.parts) if part.op in COMPARISONS - {"!="})
             nodes += [test for test in tests if not asks_for_missing(test)]
-        self._applies = layout.time is not None and bool(layout.by or layout.where)
+        is_log = bool(layout.metadata.sparse)  # Its rows are chosen before it is made into a trace.
+        self._applies = layout.time is not None and bool(layout.by or layout.where) and not is_log
         self._columns = frozenset().union(*(node.columns for node in nodes))
         self._is_by_clock = layout.time in self._columns
         self._is_by_state = layout.schema.has_named_state and not self._columns.isdisjoint(layout.schema.state)
@@ -57,7 +58,7 @@ class RowSelection:
         if not over_time:
             return
         dt = np.concatenate([window.dt for window in pilot])
-        skips = np.concatenate(list(map(_followed_by_dropped_rows, pilot)))
+        skips = _followed_by_dropped_rows(pilot)
         if dt[skips].sum() <= LEAST_SHARE_OF_TIME * dt.sum():
             return
         in_stretches = (
@@ -79,10 +80,13 @@ class RowSelection:
         """Warn if impulses are counted over many runs that keep only a few scattered rows each."""
         if not (self._applies and any(reward.kind == "impulse" for reward in rewards)):
             return
-        skips = np.concatenate(list(map(_followed_by_dropped_rows, pilot)))
+        skips = _followed_by_dropped_rows(pilot)
         runs = sum(int(window.run_ends.sum()) for window in pilot)
         are_scattered = skips.sum() > MOST_ENDS_OF_STRETCHES * (len(skips) - runs)
-        if are_scattered and runs >= FEWEST_RUNS_FOR_BIAS and len(skips) < FEWEST_ROWS_FOR_RATE * runs:
+        are_short = runs >= FEWEST_RUNS_FOR_BIAS and len(skips) < FEWEST_ROWS_FOR_RATE * runs
+        gaps = np.concatenate([window.dt for window in pilot])[skips]
+        # Rows that come at even intervals are samples, which span their run.
+        if are_scattered and are_short and not np.allclose(gaps, gaps[0], atol=0):
             message = (
                 f"--where or --by keeps about {len(skips) / runs:.0f} rows of a run. The run then lasts only from the "
                 "first of them to the last, so their rate is too high. Put the condition into the measure instead, as "
@@ -97,8 +101,13 @@ class RowSelection:
         return reward.kind != "impulse" or self._is_by_clock
 
 
-def _followed_by_dropped_rows(window: Window) -> Array:
-    """Mark the live rows whose successor in the run is not the next row of the input."""
-    skips = np.diff(window.rows.lines, append=0) != 1
-    skips[window.edges[1:] - 1] = False
-    return skips[window.live]
+def _followed_by_dropped_rows(pilot: list[Window]) -> Array:
+    """Mark the live rows between which and their successors in the run some row of the input was dropped."""
+    kept = np.unique(np.concatenate([window.rows.lines for window in pilot]))
+    marks = []
+    for window in pilot:
+        dropped_so_far = window.rows.lines - np.searchsorted(kept, window.rows.lines)
+        skips = np.diff(dropped_so_far, append=0) != 0
+        skips[window.edges[1:] - 1] = False
+        marks.append(skips[window.live])
+    return np.concatenate(marks)

@@ -99,3 +99,22 @@ def test_a_rate_over_short_runs_that_keep_few_rows(options, labelled):
 )
 def test_rates_that_keep_their_time(runs, rows, options):
     assert "dropped-time" not in codes(result(failures(runs, rows), impulse="1", **options))
+
+
+def test_samples_of_interleaved_series_span_their_runs():
+    runs, days, wards = np.indices((40, 31, 2)).reshape(3, -1)
+    trace = pd.DataFrame(
+        {"run": runs, "time": days, "ward": wards, "n": np.random.default_rng(0).poisson(5, len(runs))}
+    )
+    assert "dropped-time" not in codes(result(trace, where="ward == 1", impulse="n"))
+
+
+def test_interleaved_runs_are_no_sign_of_dropped_rows(queue):
+    trace = pd.concat([queue.assign(run=1), queue.assign(run=2, time=queue.time * 1.1)]).sort_values("time")
+    assert "dropped-time" not in codes(result(trace, where="state >= 0"))
+
+
+def test_a_log_loses_no_time_to_its_groups():
+    log = failures(40, 20).rename(columns={"time": "came"}).eval("left = came + 1").eval("load = run % 2")
+    report = regencli.analyze(log, arrival="came", departure="left", by="load", impulse="1")
+    assert not any("dropped-time" in codes(each) for each in report.results)
