@@ -170,7 +170,7 @@ def sentinel_doubts(name: str, values: Values, *, may_be_blank: bool, can_filter
     sentinel = int(values.numbers.min())
     is_sentinel = values.numbers == sentinel
     rest = values.numbers[~is_sentinel]
-    if len(distinct(rest)) < 3 or rest.min() < 0:
+    if len(distinct(rest)) < 3 or rest.min() < 0 or (sentinel == -1 and named(name, Hint.PAYOFF)):
         return
     if sentinel <= -99 and -sentinel > SENTINEL_APART * max(rest.max(), 1):
         return  # It is so far out that the check of every row reports it.

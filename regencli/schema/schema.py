@@ -42,8 +42,8 @@ class Doubt:
     advice: str
     options: tuple[str, ...] = ()
     #: How the other reading differs: the column is the clock, is each row's weight, has a stand-in for "no value", has
-    #: blanks that fail a condition, or is another kind of measure.
-    other: Literal["clock", "weight", "sentinel", "blank"] | MeasureKind | None = None
+    #: blanks that fail a condition, has blanks whose rows are no part of a ratio, or is another kind of measure.
+    other: Literal["clock", "weight", "sentinel", "blank", "unknown"] | MeasureKind | None = None
     #: Whether the evidence favours the other reading. If not, it is merely possible.
     is_likely: bool = True
     sentinel: float | None = None

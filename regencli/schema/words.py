@@ -50,6 +50,8 @@ class Hint(Enum):
     PERCENTILE = auto()
     #: A running total.
     TOTAL = auto()
+    #: What is gained, and may as well be lost.
+    PAYOFF = auto()
     #: The names of the state and of the reward.
     STATE = auto()
     REWARD = auto()
@@ -95,6 +97,7 @@ _PATTERNS = {
     "|time (in state|held|spent)",
     Hint.WEIGHT: "((sample|importance|statistical) )?(weights?|wt)|multiplicity|freq|frequency",
     Hint.COUNT: "(n|num|number|count)( .*)?|(.* )?(count|samples|observations)",
+    Hint.PAYOFF: "(.* )?(reward|profit|payoff)( .*)?",
     Hint.MEAN: "(.* )?(mean|avg|average)( .*)?",
     Hint.PERCENTILE: "(.* )?(p(ct)? ?(50|75|9[059]9*)|[0-9]+th|median|percentile|quantile)( .*)?",
     Hint.TOTAL: "(.* )?(total|cum[a-z]*|so ?far|count|counter|served|completed|arrivals|departures|processed|produced"
@@ -106,8 +109,12 @@ _EXACT_NAMES = {
     "state": Hint.STATE,
     "reward": Hint.REWARD,
 }
-_UNITS = frozenset(["fs", "ps", "ns", "us", "ms", "s", "sec", "secs", "seconds", "min", "mins", "minutes"]) | frozenset(
-    ["h", "hr", "hrs", "hours", "days", "weeks", "years"]
+#: Each spelling of a unit of time, with its usual one.
+_UNITS = (
+    {unit: unit for unit in ("fs", "ps", "ns", "us", "ms", "days", "weeks", "years")}
+    | dict.fromkeys(("s", "sec", "secs", "seconds"), "s")
+    | dict.fromkeys(("min", "mins", "minutes"), "min")
+    | dict.fromkeys(("h", "hr", "hrs", "hours"), "h")
 )
 #: A longer name is a sentence, and is not looked up.
 _LONGEST_NAME = 200
@@ -129,7 +136,7 @@ def words_of(name: str) -> list[str]:
 def unit_of_time(name: str) -> str:
     """The unit of time that a name ends with, as `headway_sec` and `stay (h)` do. It is empty if there is none."""
     last_word = re.split(r"[\W_]+", name.casefold().rstrip(")] "))[-1]
-    return last_word if last_word in _UNITS else ""
+    return _UNITS.get(last_word, "")
 
 
 @lru_cache(maxsize=4096)

@@ -10,6 +10,7 @@ import numpy as np
 
 from regencli.columns.arrow import Array
 from regencli.errors import InputError
+from regencli.expressions.parser import Expression
 from regencli.records import frozen
 from regencli.schema.schema import Doubt
 from regencli.sums.cutter import Absorb, JoinsByMerging
@@ -31,9 +32,9 @@ class OtherReading:
 class OtherReadingSums(JoinsByMerging):
     """Collects the plain average of each other reading, over the whole trace."""
 
-    def __init__(self, readings: tuple[OtherReading, ...]) -> None:
+    def __init__(self, readings: tuple[OtherReading, ...], per: Expression | None) -> None:
         self._readings = readings
-        self._rewards = Rewards.uncentred(reading.reward for reading in readings)
+        self._rewards = Rewards.uncentred((reading.reward for reading in readings), per)
         #: A row of totals and a row of weights, with a column for each reading.
         self._sums = np.zeros((2, len(readings)))
 

@@ -101,10 +101,18 @@ class Rewards:
             return self.shares(window, index)
         by_row = self.items[index].kind == "observation"
         counts = window.cached_live((self.per, by_row), lambda: self._per_counts(window, by_row=by_row))
-        # A row without a value is left out of both totals. But in a log, the count may be of other events.
-        counts_other_rows = self.items[index].has_own_rows and self.per.node.columns
-        counted = None if counts_other_rows else self.values(window, index)[1]
+        counted = None if self.counts_blank_rows(index) else self.values(window, index)[1]
         return counts if counted is None else counts * counted
+
+    def counts_blank_rows(self, index: int) -> bool:
+        """Say whether a row on which the reward has no value still adds to the total of `--per`.
+
+        Where a level or a counter is unknown, the row is left out of both totals. But where there is no observation,
+        nothing happened, and the time or the bytes of that row still count. A constant counts the observations.
+        """
+        reward = self.items[index]
+        varies = self.per is not None and (bool(self.per.node.columns) or self.per.node.uses("dt"))
+        return varies and reward.kind == "observation" and not reward.blanks_are_unknown
 
     def _per_counts(self, window: Window, *, by_row: bool) -> Array:
         """An observation counts on a run's closing row too, so `by_row` its denominator does, if it has a value."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
@@ -100,12 +101,28 @@ class WithComputed(WrappingReader):
         """Return a converter for one pass, since it remembers how the dates so far were written."""
         return Converter(self._options, self._forced_text, self._junk_advice)
 
+    @cached_property
+    def _passes_over_blanks(self) -> bool:
+        """Whether the expression does without its blank inputs, as `status == 'DROP' or delay > 20` does.
+
+        `delay > 5 and size > 1000` does so only on some rows, and a share of those would mean nothing. So the
+        expression must have a value on every row of the sample. A choice between labels has no way to be undecided.
+        """
+        if not is_guarded(self._expression.node) or self._chooses_labels:
+            return False
+        with contextlib.suppress(RowError):  # `blocks` will meet the same row, and report it.
+            values = self._evaluated(self._file.sample(self._inputs), self._new_converter(), may_be_undecided=True)
+            is_undecided = isinstance(values, np.ndarray) and np.isnan(values).any()
+            return asks_for_missing(self._expression.node) or not is_undecided
+        return True
+
     def _computed(self, rows: Rows, convert: Converter) -> Column:
         """Compute the column. It is missing wherever an input is, unless the expression can do without that input."""
+        return self._evaluated(rows, convert, may_be_undecided=self._passes_over_blanks)
+
+    def _evaluated(self, rows: Rows, convert: Converter, *, may_be_undecided: bool) -> Column:
         expression, inputs = self._expression, {}
         handles_missing = asks_for_missing(expression.node)
-        # A choice between labels has no way to be undecided.
-        may_be_undecided = is_guarded(expression.node) and not self._chooses_labels
         if may_be_undecided:
             expression = replace(expression, node=undecided_on_blanks(expression.node))
         is_complete = np.ones(len(rows), bool)

@@ -22,6 +22,7 @@ from regencli.schema.measures import percentile_notes
 from regencli.schema.options import RewardOptions, TraceOptions
 from regencli.schema.sample import Sample
 from regencli.schema.schema import Doubt, Schema
+from regencli.schema.words import unit_of_time
 from regencli.traces.needs import Needs
 from regencli.traces.reward import Reward, column_expression, require_distinct_labels
 
@@ -204,7 +205,14 @@ class Layout:
         observed = frozenset(name for name in columns if metadata.kinds.get(name) == "observation")
         if not metadata.sparse or (columns and not observed) or expression.node.uses("dt"):
             return expression
-        node = zero_on_blanks(expression.node, (observed & metadata.sparse) | metadata.observed_on)
+        if len(columns & metadata.durations) > 1:
+            raise UsageError(
+                f"{quoted(expression.text)} joins spans that may end on different rows. Give an --impulse for each, "
+                "and join those with --derive."
+            )
+        # With prev() or next(), the expression itself says on which of a customer's rows it counts.
+        own_rows = frozenset() if any(expression.node.reach) else metadata.observed_on
+        node = zero_on_blanks(expression.node, (observed & metadata.sparse) | own_rows)
         return self.have_read(replace(expression, node=node), marks=False)
 
     def amount(self, text: str | None, *, marks: bool = False) -> Expression | None:
@@ -444,7 +452,8 @@ class Layout:
     def units(self) -> dict[str, str]:
         """The units that the file gives the columns in use. That of the clock, whatever its name, is under `CLOCK`."""
         declared = self.metadata.units
-        clock_unit = declared.get(self.time or "") or self.schema.clock_unit
+        as_declared = declared.get(self.time or "", "")
+        clock_unit = unit_of_time(as_declared) or as_declared or self.schema.clock_unit
         return {name: declared[name] for name in declared.keys() & self.expression_columns} | {CLOCK: clock_unit}
 
     def signature(self) -> tuple[object, ...]:

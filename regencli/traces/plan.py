@@ -10,7 +10,7 @@ import numpy as np
 
 from regencli.columns.values import Value, format_value, identity_of, leaves, sort_key
 from regencli.errors import ColumnError, NotEnoughDataError, UsageError, for_shell, quoted
-from regencli.expressions.blanks import is_guarded
+from regencli.expressions.blanks import asks_for_missing, is_guarded
 from regencli.expressions.evaluate import LABEL_SLOTS
 from regencli.expressions.parser import Expression, Node, spelled_name
 from regencli.formats.rows import CLOCK
@@ -143,7 +143,10 @@ class MeasurePlan:
         kinds = [reward.kind for reward in measured if reward.expression.node == expression.node and not reward.impulse]
         kinds = kinds[:1] or [self._kind_of_column(name, expression, measured, pilot) for name in sorted(columns)]
         kind: RewardKind = "observation" if "observation" in kinds else "level"
-        gaps = frozenset() if is_guarded(expression.node) else numbers - self._never_blank
+        passes_over_blanks = asks_for_missing(expression.node) or (
+            is_guarded(expression.node) and not any(np.isnan(window.numbers(expression)).any() for window in pilot)
+        )
+        gaps = frozenset() if passes_over_blanks else numbers - self._never_blank
         return self.as_declared(Reward(expression.text, expression, kind, gaps=gaps))
 
     def _kind_of_column(
@@ -220,7 +223,8 @@ class MeasurePlan:
         is_observed = self._counts_rows_equally or observed
         kind = "observation" if reward.kind == "level" and (is_observed or weight) else reward.kind
         gaps = reward.gaps | (columns & self.sparse)
-        if kind == "observation":
+        is_over_time = not observed and any(each.node.uses("dt") for each in (reward.expression, weight) if each)
+        if kind == "observation" and not is_over_time:
             gaps |= metadata.observed_on
         elif kind == "impulse":  # It is 0 on the rows without an observation, whose time still counts.
             gaps -= observed | metadata.observed_on
@@ -228,7 +232,6 @@ class MeasurePlan:
             reward,
             kind=kind,
             gaps=gaps,
-            has_own_rows=kind == "observation" and bool(metadata.sparse),
             lag=min(columns & metadata.durations, default=None) if kind == "observation" else None,
             once_per_tick=kind == "observation" and bool(columns) and columns <= metadata.repeated,
             weight=weight,

@@ -37,8 +37,8 @@ class Reward:
     at: str | None = None
     #: Columns in which NaN marks a row that does not count for this reward.
     gaps: frozenset[str] = frozenset()
-    #: Whether its gaps are the rows of a log's other events, rather than values that are missing.
-    has_own_rows: bool = False
+    #: Whether a blank observation is a value that is unknown, so that its row adds nothing to `--per` either.
+    blanks_are_unknown: bool = False
     #: For an observation, the column that says how long before its row it began.
     lag: str | None = None
     #: Whether only the first of several rows with the same time counts.

@@ -5,7 +5,7 @@ import pyarrow as pa
 import pytest
 
 import regencli
-from tests.support import codes, refusal, result
+from tests.support import codes, refusal, result, table
 
 CALLS = 1000
 
@@ -105,7 +105,37 @@ def test_a_formula_of_means_over_different_rows_draws_a_warning(stops, formula, 
     assert any("different rows" in each.message for each in found.warnings) == is_mixed
 
 
-def test_a_row_without_a_value_is_left_out_of_both_totals_of_a_ratio(calls):
-    answered = calls.to_pandas().dropna()
-    found = result(calls, observation="wait", per="call", warmup=0, method="approximate")
-    assert found["wait"].estimate == pytest.approx(answered.wait.sum() / answered.call.sum())
+def test_a_blank_observation_counts_as_0_in_a_ratio_and_the_warning_gives_the_other_reading(calls):
+    rows, options = calls.to_pandas(), {"per": "call + 1", "warmup": 0, "method": "approximate"}
+    of_all, of_answered = (each.wait.sum() / (each.call + 1).sum() for each in (rows, rows.dropna()))
+    found = result(calls, observation="wait", **options)
+    assert found["wait"].estimate == pytest.approx(of_all)
+    assert f"{of_answered:.4g}" in warning(found, "missing-values").message
+    for more, exact in (
+        ({"observation": "w=where(wait != 'NA', wait, 0)"}, of_all),
+        ({"observation": "w=wait", "where": "wait != 'NA'"}, of_answered),
+    ):
+        advised = result(calls, **more, **options)
+        assert (advised["w"].estimate, "missing-values" in codes(advised)) == (pytest.approx(exact), False)
+
+
+def test_a_level_that_is_unknown_is_left_out_of_both_totals_of_a_ratio():
+    levels = np.tile([19.0, np.nan, 21.0, 20.0], 100)
+    found = result(table(time=np.arange(400), a=levels, b=levels[::-1]), per="dt", warmup=0, method="approximate")
+    assert found["a"].estimate == pytest.approx(np.nanmean(levels[:-1]))
+
+
+def test_a_condition_that_only_some_blanks_leave_undecided_is_a_share_of_the_rows_with_values(calls):
+    condition, options = "call > 499 and wait < 20", {"warmup": 0, "method": "approximate"}
+    shuffled = calls.to_pandas().sample(frac=1, random_state=0).reset_index(drop=True)
+    exact = shuffled.dropna().eval(condition).mean()
+    computed = result(shuffled, column=f"q={condition}", observation="q", where="q != 'NA'", **options)
+    moment = result(shuffled, derive=f"q=mean({condition})", **options)
+    assert (computed["q"].estimate, moment["q"].estimate) == pytest.approx((exact, exact))
+    assert "missing-values" in codes(moment)
+
+
+@pytest.mark.parametrize(("name", "is_doubted"), [("reward", False), ("net_profit", False), ("delay", True)])
+def test_a_payoff_of_minus_one_is_no_stand_in(name, is_doubted):
+    values = np.random.default_rng(0).choice([-1, 2.5, 5, 7.5], 500)
+    assert ("suspect-value" in codes(result(table(**{name: values}), impulse=name))) == is_doubted

@@ -86,3 +86,31 @@ def test_no_customer_from_the_warm_up_is_picked():
 def test_the_counts_of_an_event_log_hold_only_after_their_events(hold):
     events = pd.DataFrame({"time": range(4), "patient": [1, 1, 2, 2], "event": ["in", "out"] * 2})
     assert "--hold" in refusal(regencli.UsageError, events, span="in:out", hold=hold)
+
+
+@pytest.mark.parametrize("of_log", [of_customers, of_events])
+@pytest.mark.parametrize("options", [{"observation": "stay", "per": "dt", **WHOLE}, {"outcome": "sum(stay)/sum(dt)"}])
+def test_time_passes_on_all_the_rows(of_log, options):
+    assert of_log(**options)[0].estimate == pytest.approx(STAYS.sum() / (RUNS * END))
+
+
+@pytest.mark.parametrize("options", [{"reward": "state", "weight": "dt", **WHOLE}, {"outcome": "sum(state*dt)/40"}])
+def test_the_number_present_may_be_weighted_by_hand(options):
+    assert of_customers(**options)[0].estimate == pytest.approx(STAYS.sum() / (RUNS * END))
+
+
+def test_an_impulse_may_choose_the_rows_of_departures():
+    (found,) = of_customers(impulse="kind == 'a' and state < prev(state)", **WHOLE)
+    assert found.estimate == pytest.approx((LOG.kind == "a").sum() / (RUNS * END))
+
+
+@pytest.mark.parametrize(
+    ("options", "advice"),
+    [({"outcome": "(sum(a) + sum(b))/sum(1)"}, "sum(a >= 0)"), ({"impulse": "a + b"}, "--derive")],
+)
+def test_spans_that_end_on_different_rows_have_no_one_count(options, advice):
+    rows = np.arange(60)
+    events = pd.DataFrame({"run": rows // 6, "time": rows**2, "patient": rows // 3, "event": ["x", "y", "z"] * 20})
+    spans = ["a=x:y", "b=y:z"]
+    assert advice in refusal(regencli.UsageError, events, span=spans, **options)
+    assert result(events, span=spans, outcome="sum(a >= 0)").measures[0].estimate == 2

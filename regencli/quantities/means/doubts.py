@@ -34,7 +34,11 @@ _HOW_AVERAGED = {
     "impulse": "With each value as an amount",
     "counter": "As a rate of growth",
 }
-_HOW_OTHERWISE = {"sentinel": "without those rows", "blank": "if they count as not meeting it"}
+_HOW_OTHERWISE = {
+    "sentinel": "without those rows",
+    "blank": "if they count as not meeting it",
+    "unknown": "without those rows",
+}
 
 
 def other_readings(
@@ -183,6 +187,20 @@ def _with_blanks_as_false(reward: Reward) -> Iterator[OtherReading]:
         )
         doubt = Doubt("missing-values", min(columns), seen, advice, other="blank")
         yield OtherReading(doubt, reward, replace(reward, expression=guarded, gaps=reward.gaps - columns))
+
+
+def with_blanks_left_out(rewards: Sequence[Reward]) -> Iterator[OtherReading]:
+    """Under `--per`, a blank observation counts as 0. It may instead be unknown, and its row no part of the ratio."""
+    for reward in rewards:
+        if reward.kind == "observation" and reward.gaps:
+            name = spelled_name(min(reward.gaps))
+            seen = f"The rows on which {listed(sorted(reward.gaps))} is blank still add to the total of --per."
+            advice = (
+                f"If a blank means 0, write where({name} != 'NA', {name}, 0). Otherwise, leave those rows out with "
+                "--where."
+            )
+            doubt = Doubt("missing-values", min(reward.gaps), seen, advice, other="unknown")
+            yield OtherReading(doubt, reward, replace(reward, blanks_are_unknown=True))
 
 
 def doubts_that_matter(sums: OtherReadingSums, means: Mapping[Reward, Measure]) -> Iterator[ResultWarning]:

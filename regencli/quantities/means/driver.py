@@ -31,6 +31,7 @@ from regencli.quantities.means.doubts import (
     likely_stand_ins,
     other_readings,
     running_means,
+    with_blanks_left_out,
 )
 from regencli.quantities.means.measures import completed, plain_average, reason_to_skip
 from regencli.quantities.means.mode import APPLIES_TO, Mode
@@ -100,6 +101,7 @@ class Means(Quantity):
         self._rows_are_runs = layout.schema.kind == "run"
         self._ends_in_doubt = ends_are_in_doubt(layout, options)
         self.plan.sparse = layout.sparse
+        self._is_log = bool(layout.metadata.sparse)
         self.needs |= self.plan.needs | Needs(
             compared=frozenset(doubt.column for doubt in self._doubts)
             | {*self._possible_parameters, *self.mode.searched},
@@ -147,6 +149,8 @@ class Means(Quantity):
             can_filter=self._can_filter,
             of_customers=self.plan.has_customers,
         )
+        if self.per and not (self._is_log or self.per.node.uses("dt")):  # Time passes whatever is blank.
+            readings += tuple(with_blanks_left_out(rewards))
         has_rates = not (is_transient or self._rows_are_runs)
         aggregated = [each.reward for each in outcomes.aggregates] if outcomes else []
         choices = Choices(
@@ -201,7 +205,7 @@ class Means(Quantity):
         self.pictures = Pictures(self.sums, for_report=is_pictured)
         self.new_labels = NewLabels(self.rewards.items)
         self.parameters = GroupParameters(self._possible_parameters)
-        self.other_readings = OtherReadingSums(choices.other_readings)
+        self.other_readings = OtherReadingSums(choices.other_readings, self.per)
         self.draw_tests = self._new_draw_tests()
         if_needed = self.new_labels, self.other_readings, self.parameters, self.draw_tests
         self.collectors += [*self.pictures.collectors, *(each for each in if_needed if each)]

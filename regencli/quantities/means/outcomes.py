@@ -51,7 +51,7 @@ class Outcomes:
     def _outcome(self, name: str, expression: Expression, layout: Layout) -> Outcome:
         durations = expression.node.columns & layout.metadata.durations
         replacements = {
-            node: self._column_for(_counting(node, durations), expression.text)
+            node: self._column_for(_counting(node, durations, expression.text), expression.text)
             for node in aggregates_in(expression.node)
         }
         outside = substituted(expression.node, dict.fromkeys(replacements, Node("constant", value=0)))
@@ -160,10 +160,13 @@ class Outcomes:
         return values
 
 
-def _counting(aggregate: Node, durations: frozenset[str]) -> Node:
+def _counting(aggregate: Node, durations: frozenset[str], text: str) -> Node:
     """In a log of events, have the sum(1) of sum(wait)/sum(1) count those `durations`, and not all the events."""
-    if aggregate.value != "sum" or aggregate.columns:
+    if aggregate.value != "sum" or aggregate.columns or aggregate.uses("dt"):
         return aggregate
+    if len(durations) > 1:
+        advice = f"Say which to count, as in sum({spelled_name(min(durations))} >= 0)."
+        raise _bad_outcome(text, f"a sum of a constant could count any of {listed(sorted(durations))}. {advice}")
     return Node("aggregate", (zero_on_blanks(aggregate.args[0], durations),), "sum")
 
 
