@@ -16,7 +16,7 @@ from typing import NamedTuple
 from regencli import thresholds
 from regencli.engine.conclude import conclude, failed
 from regencli.engine.input_sums import InputSums
-from regencli.engine.scan import Scan, ScanSettings, scan
+from regencli.engine.scan import Scan, ScanSettings, scan, unlike_traces
 from regencli.engine.sources import Source
 from regencli.engine.survivors import warn_of_survivors
 from regencli.errors import InputError, NotEnoughDataError, RegenError, UsageError, for_shell, listed
@@ -34,6 +34,7 @@ class _Pilot(NamedTuple):
     """The first windows of some inputs, and the quantity that is to choose from them."""
 
     template: Quantity
+    columns: frozenset[str]
     windows: list[Window]
 
     @property
@@ -62,7 +63,8 @@ def shared_choices(
         layout = opened.layout
         reading = tuple(layout.header.names), frozenset((name, layout.kind(name)) for name in layout.expression_columns)
         for group, windows in opened.pilot().items():
-            pilots.setdefault(group, {}).setdefault(reading, _Pilot(opened.template, [])).windows.extend(windows)
+            new = _Pilot(opened.template, frozenset(layout.header.names), [])
+            pilots.setdefault(group, {}).setdefault(reading, new).windows.extend(windows)
 
     inputs_read = rows = 0
     for source in sources:
@@ -75,9 +77,12 @@ def shared_choices(
 
     choices = {}
     for group, of_group in pilots.items():
-        template, windows = max(of_group.values(), key=attrgetter("rows"))
+        first, longest = next(iter(of_group.values())), max(of_group.values(), key=attrgetter("rows"))
+        # The choices of a first input that only lacks some columns serve the others too.
+        serves_all = first.columns < longest.columns and first.template.signature == longest.template.signature
+        template, _, windows = first if serves_all else longest
         try:
-            choices[group] = template.choose(windows)
+            choices[group] = replace(template.choose(windows), signature=template.signature)
         except NotEnoughDataError:
             if len(pilots) == 1:
                 raise
@@ -149,11 +154,7 @@ class _Pool:
         assert sums.quantity is not None and other.quantity is not None
         self._paths.append(other.path_columns)
         if other.quantity.signature != sums.quantity.signature or other.quantity.choices != sums.quantity.choices:
-            raise InputError(
-                f"it cannot be pooled with {sums.source}: one has a clock and the other none, or their state or reward "
-                "columns differ. Name the columns with --time, --state and --reward.",
-                "unlike-traces",
-            )
+            raise unlike_traces(sums.source)
         require_same_units(sums.units, other.units, sums.units)
         if other.quantity is not self._latest_quantity:
             sums.quantity.merge(other.quantity)

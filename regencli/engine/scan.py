@@ -338,7 +338,18 @@ class Scan:
                 f"it cannot be pooled with the other files, since it lacks {lacking}. {self.layout.header.describe()}"
             )
             raise InputError(problem, "unlike-traces")
+        if fitting is not None and fitting.signature not in (None, self.template.signature):
+            raise unlike_traces("the other files")
         return fitting
+
+
+def unlike_traces(others: str) -> InputError:
+    """Return the error for an input that is read in another way than the `others` of its pool."""
+    return InputError(
+        f"it cannot be pooled with {others}: one has a clock and the other none, or their state or reward "
+        "columns differ. Name the columns with --time, --state and --reward.",
+        "unlike-traces",
+    )
 
 
 def scan(

@@ -66,6 +66,8 @@ class Choices:
     for_copies: Choices | None = None
     #: What the pilot run showed to be doubtful in the options.
     warnings: tuple[ResultWarning, ...] = ()
+    #: If they were made for a pool, the signature that its inputs must have.
+    signature: tuple[object, ...] | None = None
 
     @cached_property
     def measured_columns(self) -> frozenset[str]:

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import regencli
+from tests import models
 from tests.support import refusal, result, saved
 
 FILES = 6
@@ -98,3 +99,23 @@ def test_a_part_may_spell_its_names_in_another_case(tmp_path):
 @pytest.mark.parametrize("content", ["", "time,cost,kind\n"])
 def test_a_part_without_rows_is_noted(tmp_path, content):
     assert any("no rows" in note for note in result(folder(tmp_path, lambda _: content), concat=True).notes)
+
+
+def test_a_unit_may_be_spelled_in_several_ways(tmp_path):
+    (pool,) = regencli.analyze(folder(tmp_path, with_clock("time_sec"), usual=with_clock("time_s")), pool=True).results
+    assert pool.runs == FILES
+
+
+def test_the_measures_of_a_first_file_that_lacks_a_column_serve_the_others():
+    tables = [trace(0), *(trace(seed).eval("fee = cost**2") for seed in range(1, FILES))]
+    (found,) = regencli.analyze(tables, pool=True, **WHOLE).results
+    assert found["cost"].estimate == pytest.approx(mean_cost([*map(trace, range(FILES))]))
+
+
+@pytest.mark.parametrize("place", [0, 2])
+def test_a_file_with_another_state_is_refused_by_name(place):
+    rng = np.random.default_rng(0)
+    queues = [models.mm1(rng, 800).to_pandas().rename(columns={"state": "queue"}) for _ in range(4)]
+    queues[place]["extra"] = rng.random(len(queues[place]))
+    pool, refused = regencli.analyze(queues, pool=True, reward="queue").results
+    assert (pool.runs, refused.source, refused.error.code) == (3, f"<table {place + 1}>", "unlike-traces")
