@@ -9,6 +9,8 @@ from regencli.expressions.parser import Node
 COMPARISONS = {"==", "!=", "<", "<=", ">", ">=", "in"}
 #: The operations in which one argument can make another irrelevant.
 CHOICES = {"and", "or", "where"}
+#: A condition passes over blanks if at most this share of them leave it undecided. Those are then slips in the data.
+MOST_UNDECIDED_SHARE = 0.05
 
 
 def asks_for_missing(node: Node) -> bool:
@@ -22,6 +24,15 @@ def is_guarded(node: Node) -> bool:
     One that has a single column, as `5 < wait < 20` has, can do so only by asking for the missing value.
     """
     return asks_for_missing(node) or (len(node.columns) > 1 and any(map(node.uses, CHOICES)))
+
+
+def passes_over_blanks(node: Node, undecided: int, blank: int) -> bool:
+    """Whether a guarded expression does without its blank inputs, as `status == 'DROP' or delay > 20` does.
+
+    Of the first rows, `blank` lack an input and `undecided` have no value. `delay > 5 and size > 1000` is decided on
+    only some rows without a delay, and a share of those would mean nothing. A where() says itself what it needs.
+    """
+    return asks_for_missing(node) or node.uses("where") or undecided <= MOST_UNDECIDED_SHARE * blank
 
 
 def false_on_blanks(node: Node, columns: frozenset[str]) -> Node:

@@ -10,8 +10,8 @@ from contextlib import ExitStack
 from dataclasses import field, replace
 from typing import Any, BinaryIO, Literal, TypeVar, cast
 
-from regencli.errors import InputError, quoted
-from regencli.expressions.parser import Node
+from regencli.errors import InputError, UsageError, quoted
+from regencli.expressions.parser import Expression, Node
 from regencli.formats.header import Header
 from regencli.formats.options import FormatOptions
 from regencli.formats.rows import Rows
@@ -168,6 +168,8 @@ class FileMetadata:
     #: Of those, the ones that say which rows are observations at all; and the durations that end on their rows.
     observed_on: frozenset[str] = frozenset()
     durations: frozenset[str] = frozenset()
+    #: For each of those durations, the events that end it.
+    ends: Mapping[str, frozenset[str]] = field(default_factory=dict)
     #: What to call the clock, if it was made from other columns.
     clock_source: str | None = None
     #: Columns that count as the model's parameters if they turn out to be constant within each run.
@@ -195,6 +197,18 @@ class FileMetadata:
     listed_cycles: bool = False
     #: The columns that `--column` adds, each with its expression in the file's own columns.
     computed: Mapping[str, Node] = field(default_factory=dict)
+
+    def end_apart(self, columns: frozenset[str]) -> bool:
+        """Whether some of these columns are durations that end on different rows."""
+        return len({self.ends[name] for name in columns & self.durations}) > 1
+
+    def require_one_end(self, expression: Expression) -> None:
+        """Refuse an expression of durations that no one row has values of."""
+        if self.end_apart(expression.node.columns):
+            raise UsageError(
+                f"{quoted(expression.text)} joins spans that end at different events, so no row has them all. Measure "
+                "each by itself, and join those with --derive."
+            )
 
     def with_labels_as_codes(self, expression: str) -> str:
         """Replace the quoted labels in an expression by the numbers that the file stores for them."""

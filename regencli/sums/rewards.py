@@ -99,27 +99,31 @@ class Rewards:
         """Return what each row adds to the reward's denominator."""
         if self.per is None:
             return self.shares(window, index)
-        by_row = self.items[index].kind == "observation"
-        counts = window.cached_live((self.per, by_row), lambda: self._per_counts(window, by_row=by_row))
+        reward = self.items[index]
+        key = (self.per, reward.kind == "observation", reward.per_is_repeated)
+        counts = window.cached_live(key, lambda: self._per_counts(window, reward))
         counted = None if self.counts_blank_rows(index) else self.values(window, index)[1]
         return counts if counted is None else counts * counted
 
     def counts_blank_rows(self, index: int) -> bool:
         """Say whether a row on which the reward has no value still adds to the total of `--per`.
 
-        Where a level or a counter is unknown, the row is left out of both totals. But where there is no observation,
-        nothing happened, and the time or the bytes of that row still count. A constant counts the observations.
+        Nothing is taken to have happened there, and the jobs or the bytes of that row still count. But time counts for
+        a level only where that is known, a constant counts the observations, and a counter's gain is simply unknown.
         """
-        reward = self.items[index]
-        varies = self.per is not None and (bool(self.per.node.columns) or self.per.node.uses("dt"))
-        return varies and reward.kind == "observation" and not reward.blanks_are_unknown
-
-    def _per_counts(self, window: Window, *, by_row: bool) -> Array:
-        """An observation counts on a run's closing row too, so `by_row` its denominator does, if it has a value."""
         assert self.per is not None
-        if by_row:
+        reward, is_time = self.items[index], self.per.node.uses("dt")
+        if reward.blanks_are_unknown or reward.kind == "counter":
+            return False
+        return is_time or bool(self.per.node.columns) if reward.kind == "observation" else not is_time
+
+    def _per_counts(self, window: Window, reward: Reward) -> Array:
+        """An observation counts on a run's closing row too, so its denominator does, if it has a value."""
+        assert self.per is not None
+        if reward.kind == "observation":
             numeric = frozenset(filter(window.has_numbers, self.per.node.columns))
-            counts, _ = window.readings(Reward("--per", self.per, "observation", gaps=numeric))
+            per = Reward("--per", self.per, "observation", gaps=numeric, once_per_tick=reward.per_is_repeated)
+            counts, _ = window.readings(per)
         else:
             counts = window.amounts(self.per, lump=True)
         if counts.min() < 0:

@@ -13,7 +13,7 @@ from regencli.columns.arrow import Array, from_numpy
 from regencli.columns.types import MISSING, Column, Labels, Vector, as_numbers, concatenate
 from regencli.errors import RowError, UsageError, quoted
 from regencli.expressions.aggregates import spelled_out
-from regencli.expressions.blanks import asks_for_missing, is_guarded, undecided_on_blanks
+from regencli.expressions.blanks import asks_for_missing, is_guarded, passes_over_blanks, undecided_on_blanks
 from regencli.expressions.evaluate import BareColumns, evaluate, with_blanks
 from regencli.expressions.exact import ticks_per_unit
 from regencli.expressions.parser import Expression, Node, parse, split_name
@@ -103,17 +103,14 @@ class WithComputed(WrappingReader):
 
     @cached_property
     def _passes_over_blanks(self) -> bool:
-        """Whether the expression does without its blank inputs, as `status == 'DROP' or delay > 20` does.
-
-        `delay > 5 and size > 1000` does so only on some rows, and a share of those would mean nothing. So the
-        expression must have a value on every row of the sample. A choice between labels has no way to be undecided.
-        """
+        """Whether the column may have a value where an input has none. A choice between labels may not."""
         if not is_guarded(self._expression.node) or self._chooses_labels:
             return False
+        sample = self._file.sample(self._inputs)
         with contextlib.suppress(RowError):  # `blocks` will meet the same row, and report it.
-            values = self._evaluated(self._file.sample(self._inputs), self._new_converter(), may_be_undecided=True)
-            is_undecided = isinstance(values, np.ndarray) and np.isnan(values).any()
-            return asks_for_missing(self._expression.node) or not is_undecided
+            columns = (self._evaluated(sample, self._new_converter(), may_be_undecided=each) for each in (True, False))
+            undecided, blank = (int(np.isnan(each).sum()) if isinstance(each, np.ndarray) else 0 for each in columns)
+            return passes_over_blanks(self._expression.node, undecided, blank)
         return True
 
     def _computed(self, rows: Rows, convert: Converter) -> Column:

@@ -10,6 +10,7 @@ from functools import cached_property
 from regencli.columns.types import Labels
 from regencli.columns.values import parse_value
 from regencli.errors import ColumnError, InputError, RegenError, UsageError, for_shell, listed, quoted
+from regencli.expressions.aggregates import substituted
 from regencli.expressions.blanks import CHOICES, COMPARISONS, is_guarded, undecided_on_blanks, zero_on_blanks
 from regencli.expressions.parser import Expression, Node, parse, split_name
 from regencli.formats.cells import MISSING_LABELS
@@ -205,13 +206,12 @@ class Layout:
         observed = frozenset(name for name in columns if metadata.kinds.get(name) == "observation")
         if not metadata.sparse or (columns and not observed) or expression.node.uses("dt"):
             return expression
-        if len(columns & metadata.durations) > 1:
-            raise UsageError(
-                f"{quoted(expression.text)} joins spans that may end on different rows. Give an --impulse for each, "
-                "and join those with --derive."
-            )
-        # With prev() or next(), the expression itself says on which of a customer's rows it counts.
-        own_rows = frozenset() if any(expression.node.reach) else metadata.observed_on
+        metadata.require_one_end(expression)
+        # An expression that sets the state against its neighbour, as a departure does, says itself where it counts.
+        shifts = [part for part in expression.node.parts if part.op == "shift"]
+        unshifted = substituted(expression.node, dict.fromkeys(shifts, Node("constant", value=0))).columns
+        is_about_steps = any((shift.columns & unshifted) - observed for shift in shifts)
+        own_rows = frozenset() if is_about_steps else metadata.observed_on
         node = zero_on_blanks(expression.node, (observed & metadata.sparse) | own_rows)
         return self.have_read(replace(expression, node=node), marks=False)
 

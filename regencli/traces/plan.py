@@ -10,7 +10,7 @@ import numpy as np
 
 from regencli.columns.values import Value, format_value, identity_of, leaves, sort_key
 from regencli.errors import ColumnError, NotEnoughDataError, UsageError, for_shell, quoted
-from regencli.expressions.blanks import asks_for_missing, is_guarded
+from regencli.expressions.blanks import is_guarded, passes_over_blanks
 from regencli.expressions.evaluate import LABEL_SLOTS
 from regencli.expressions.parser import Expression, Node, spelled_name
 from regencli.formats.rows import CLOCK
@@ -55,6 +55,7 @@ class MeasurePlan:
         *,
         by_default: bool = True,
         inputs: frozenset[str] = frozenset(),
+        per: Expression | None = None,
         named: Sequence[Reward] = (),
     ) -> None:
         """Without `by_default`, nothing is measured but what the options name. `inputs` are no default measures.
@@ -68,6 +69,8 @@ class MeasurePlan:
         self._counts_rows_equally = layout.counts_rows_equally
         self._position = {name: position for position, name in enumerate(layout.header.names)}
         self.weight = layout.amount(options.weight, marks=True)
+        counted = per.node.columns if per else frozenset()
+        self._per_is_repeated = bool(counted) and counted <= layout.metadata.repeated
         self._inputs = inputs | (self.weight.node.columns if self.weight else frozenset())
 
         self._named = list(named or layout.given_rewards)
@@ -143,10 +146,11 @@ class MeasurePlan:
         kinds = [reward.kind for reward in measured if reward.expression.node == expression.node and not reward.impulse]
         kinds = kinds[:1] or [self._kind_of_column(name, expression, measured, pilot) for name in sorted(columns)]
         kind: RewardKind = "observation" if "observation" in kinds else "level"
-        passes_over_blanks = asks_for_missing(expression.node) or (
-            is_guarded(expression.node) and not any(np.isnan(window.numbers(expression)).any() for window in pilot)
-        )
-        gaps = frozenset() if passes_over_blanks else numbers - self._never_blank
+        gaps = numbers - self._never_blank
+        if gaps and is_guarded(expression.node):
+            undecided = sum(np.isnan(window.numbers(expression)).sum() for window in pilot)
+            blank = sum(np.isnan([window.rows.array(name) for name in gaps]).any(axis=0).sum() for window in pilot)
+            gaps = frozenset() if passes_over_blanks(expression.node, undecided, blank) else gaps
         return self.as_declared(Reward(expression.text, expression, kind, gaps=gaps))
 
     def _kind_of_column(
@@ -217,6 +221,7 @@ class MeasurePlan:
         """Complete a reward by what the file says of its columns. Only one that `is_summed` gets the `--weight`."""
         metadata, node = self._metadata, reward.expression.node
         weight, columns = self.weight if is_summed else None, node.columns
+        metadata.require_one_end(reward.expression)
         if is_summed and reward.kind == "level" and node.op == "column" and metadata.kinds.get(node.value) == "counter":
             reward = replace(reward, expression=increments(reward.expression), kind="counter")
         observed = {name for name in columns if metadata.kinds.get(name) == "observation"}
@@ -234,6 +239,7 @@ class MeasurePlan:
             gaps=gaps,
             lag=min(columns & metadata.durations, default=None) if kind == "observation" else None,
             once_per_tick=kind == "observation" and bool(columns) and columns <= metadata.repeated,
+            per_is_repeated=self._per_is_repeated,
             weight=weight,
         )
 

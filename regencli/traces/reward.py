@@ -37,12 +37,14 @@ class Reward:
     at: str | None = None
     #: Columns in which NaN marks a row that does not count for this reward.
     gaps: frozenset[str] = frozenset()
-    #: Whether a blank observation is a value that is unknown, so that its row adds nothing to `--per` either.
+    #: Whether a blank is a value that is unknown, so that its row adds nothing to `--per` either.
     blanks_are_unknown: bool = False
     #: For an observation, the column that says how long before its row it began.
     lag: str | None = None
     #: Whether only the first of several rows with the same time counts.
     once_per_tick: bool = False
+    #: Whether the same goes for the count of `--per`.
+    per_is_repeated: bool = False
     #: How much each row counts, in place of its holding time.
     weight: Expression | None = None
     #: The part that it plays in a moment, if it is summed only for that.

@@ -139,3 +139,26 @@ def test_a_condition_that_only_some_blanks_leave_undecided_is_a_share_of_the_row
 def test_a_payoff_of_minus_one_is_no_stand_in(name, is_doubted):
     values = np.random.default_rng(0).choice([-1, 2.5, 5, 7.5], 500)
     assert ("suspect-value" in codes(result(table(**{name: values}), impulse=name))) == is_doubted
+
+
+def machine():
+    """It is busy for 2 hours at a power of 5, then 7, and its job is logged as done on the idle row that follows."""
+    columns = {"status": ["busy", "busy", "idle"], "power": [5, 7, np.nan], "done": [0, 0, 1]}
+    return table(time=np.arange(301), **{name: np.resize(values, 301) for name, values in columns.items()})
+
+
+def test_a_count_on_a_row_whose_level_is_blank_still_counts():
+    options = {"per": "done", "warmup": 0, "method": "approximate"}
+    assert result(machine(), **options)["power"].estimate == pytest.approx(12)
+    filled = result(machine(), column="filled=where(power != 'NA', power, 0)", reward="filled", **options)
+    assert (filled["filled"].estimate, "missing-values" in codes(filled)) == (pytest.approx(12), False)
+
+
+@pytest.mark.parametrize("expression", ["where(outcome == 'answered', wait, 0)", "outcome == 'lost' or wait > 20"])
+def test_one_stray_blank_does_not_change_what_a_computed_column_means(calls, expression):
+    rows, options = calls.to_pandas(), {"column": f"q={expression}", "warmup": 0, "method": "approximate"}
+    stray = rows.wait.first_valid_index()
+    exact = result(rows.drop(index=stray), observation="q", **options)["q"].estimate
+    rows.loc[stray, "wait"] = np.nan
+    found = result(rows, observation="q", where="q != 'NA'", **options)
+    assert (found.rows, found["q"].estimate) == (CALLS - 1, pytest.approx(exact))

@@ -114,3 +114,17 @@ def test_spans_that_end_on_different_rows_have_no_one_count(options, advice):
     spans = ["a=x:y", "b=y:z"]
     assert advice in refusal(regencli.UsageError, events, span=spans, **options)
     assert result(events, span=spans, outcome="sum(a >= 0)").measures[0].estimate == 2
+
+
+def test_an_impulse_that_only_looks_back_still_counts_each_customer_once():
+    (found,) = of_customers(impulse="kind == 'a' and prev(state) >= 0", **WHOLE)
+    later = LOG[LOG.came > 0]  # No step leads to a run's first row.
+    assert found.estimate == pytest.approx((later.kind == "a").sum() / (RUNS * END))
+
+
+def test_spans_that_end_together_may_be_joined():
+    rows = np.arange(60)
+    events = pd.DataFrame({"run": rows // 6, "time": rows, "patient": rows // 3, "event": ["x", "y", "z"] * 20})
+    options = {"span": ["a=x:z", "b=y:z", "c=x:y"], **WHOLE}
+    assert result(events, observation="a", per="a - b", **options)["a"].estimate == pytest.approx(2)
+    assert "different events" in refusal(regencli.UsageError, events, observation="b + c", **options)

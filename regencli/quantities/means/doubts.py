@@ -190,14 +190,14 @@ def _with_blanks_as_false(reward: Reward) -> Iterator[OtherReading]:
 
 
 def with_blanks_left_out(rewards: Sequence[Reward]) -> Iterator[OtherReading]:
-    """Under `--per`, a blank observation counts as 0. It may instead be unknown, and its row no part of the ratio."""
+    """Under `--per`, a blank counts as 0. It may instead be unknown, and its row no part of the ratio."""
     for reward in rewards:
-        if reward.kind == "observation" and reward.gaps:
+        if reward.gaps and not reward.impulse:
             name = spelled_name(min(reward.gaps))
             seen = f"The rows on which {listed(sorted(reward.gaps))} is blank still add to the total of --per."
             advice = (
-                f"If a blank means 0, write where({name} != 'NA', {name}, 0). Otherwise, leave those rows out with "
-                "--where."
+                f"If a blank means 0, add --column \"filled=where({name} != 'NA', {name}, 0)\" and measure that. "
+                "Otherwise, leave those rows out."
             )
             doubt = Doubt("missing-values", min(reward.gaps), seen, advice, other="unknown")
             yield OtherReading(doubt, reward, replace(reward, blanks_are_unknown=True))

@@ -89,9 +89,9 @@ class Means(Quantity):
         inputs = self.needs.draws
         if self.asked.log_weight is not None:
             inputs |= layout.unread_expression(self.asked.log_weight).node.columns
+        self.per = layout.amount(options[RatioOptions].per)
         self.plan = self.plan_measures(layout, inputs)
         self.mode = _mode_for(options)(layout, options, self.plan)
-        self.per = layout.amount(options[RatioOptions].per)
         # Beside outcomes, the moments in a formula are taken across the runs, and need no sums of their own.
         formulas_of_rows = () if ends.outcome else self.asked.derive
         self._moment_plan = MomentPlan(formulas_of_rows, layout, self.plan, has_per=self.per is not None)
@@ -113,7 +113,7 @@ class Means(Quantity):
         """Say what is measured. The columns in `inputs` serve other options, and are no default measures."""
         ends = self.options[EndOptions]
         by_default = not ends.outcome or ends.curve is not None
-        return MeasurePlan(layout, self.options[MeasureOptions], by_default=by_default, inputs=inputs)
+        return MeasurePlan(layout, self.options[MeasureOptions], by_default=by_default, inputs=inputs, per=self.per)
 
     def _plan_controls(self, layout: Layout) -> ControlPlan | None:
         if not self.asked.control:

@@ -13,6 +13,7 @@ from regencli.expressions.blanks import zero_on_blanks
 from regencli.expressions.evaluate import BareColumns, evaluate_numbers
 from regencli.expressions.parser import Expression, Node, parse, spelled_name
 from regencli.formats.header import Header
+from regencli.formats.reader import FileMetadata
 from regencli.quantities.means.doubts import likely_stand_ins, of_other_kind
 from regencli.quantities.means.formulas import Moment
 from regencli.records import frozen
@@ -49,9 +50,8 @@ class Outcomes:
         ]
 
     def _outcome(self, name: str, expression: Expression, layout: Layout) -> Outcome:
-        durations = expression.node.columns & layout.metadata.durations
         replacements = {
-            node: self._column_for(_counting(node, durations, expression.text), expression.text)
+            node: self._column_for(_counting(node, expression, layout.metadata), expression.text)
             for node in aggregates_in(expression.node)
         }
         outside = substituted(expression.node, dict.fromkeys(replacements, Node("constant", value=0)))
@@ -160,13 +160,16 @@ class Outcomes:
         return values
 
 
-def _counting(aggregate: Node, durations: frozenset[str], text: str) -> Node:
-    """In a log of events, have the sum(1) of sum(wait)/sum(1) count those `durations`, and not all the events."""
+def _counting(aggregate: Node, outcome: Expression, metadata: FileMetadata) -> Node:
+    """In a log of events, have the sum(1) of sum(wait)/sum(1) count the waits, and not all the events."""
     if aggregate.value != "sum" or aggregate.columns or aggregate.uses("dt"):
         return aggregate
-    if len(durations) > 1:
+    durations = outcome.node.columns & metadata.durations
+    if metadata.end_apart(durations):
         advice = f"Say which to count, as in sum({spelled_name(min(durations))} >= 0)."
-        raise _bad_outcome(text, f"a sum of a constant could count any of {listed(sorted(durations))}. {advice}")
+        raise _bad_outcome(
+            outcome.text, f"a sum of a constant could count any of {listed(sorted(durations))}. {advice}"
+        )
     return Node("aggregate", (zero_on_blanks(aggregate.args[0], durations),), "sum")
 
 
