@@ -58,7 +58,7 @@ class RowSelection:
         if not over_time:
             return
         dt = np.concatenate([window.dt for window in pilot])
-        skips = _followed_by_dropped_rows(pilot)
+        skips = np.concatenate(list(map(_followed_by_dropped_rows, pilot)))
         if dt[skips].sum() <= LEAST_SHARE_OF_TIME * dt.sum():
             return
         in_stretches = (
@@ -80,7 +80,7 @@ class RowSelection:
         """Warn if impulses are counted over many runs that keep only a few scattered rows each."""
         if not (self._applies and any(reward.kind == "impulse" for reward in rewards)):
             return
-        skips = _followed_by_dropped_rows(pilot)
+        skips = np.concatenate(list(map(_followed_by_dropped_rows, pilot)))
         runs = sum(int(window.run_ends.sum()) for window in pilot)
         are_scattered = skips.sum() > MOST_ENDS_OF_STRETCHES * (len(skips) - runs)
         are_short = runs >= FEWEST_RUNS_FOR_BIAS and len(skips) < FEWEST_ROWS_FOR_RATE * runs
@@ -101,13 +101,10 @@ class RowSelection:
         return reward.kind != "impulse" or self._is_by_clock
 
 
-def _followed_by_dropped_rows(pilot: list[Window]) -> Array:
+def _followed_by_dropped_rows(window: Window) -> Array:
     """Mark the live rows between which and their successors in the run some row of the input was dropped."""
-    kept = np.unique(np.concatenate([window.rows.lines for window in pilot]))
-    marks = []
-    for window in pilot:
-        dropped_so_far = window.rows.lines - np.searchsorted(kept, window.rows.lines)
-        skips = np.diff(dropped_so_far, append=0) != 0
-        skips[window.edges[1:] - 1] = False
-        marks.append(skips[window.live])
-    return np.concatenate(marks)
+    lines = window.rows.lines
+    dropped_so_far = lines - np.searchsorted(np.unique(lines), lines)
+    skips = np.diff(dropped_so_far, append=0) != 0
+    skips[window.edges[1:] - 1] = False
+    return skips[window.live]

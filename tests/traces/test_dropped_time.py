@@ -118,3 +118,8 @@ def test_a_log_loses_no_time_to_its_groups():
     log = failures(40, 20).rename(columns={"time": "came"}).eval("left = came + 1").eval("load = run % 2")
     report = regencli.analyze(log, arrival="came", departure="left", by="load", impulse="1")
     assert not any("dropped-time" in codes(each) for each in report.results)
+
+
+def test_the_files_of_a_pool_do_not_hide_each_others_dropped_rows():
+    rng = np.random.default_rng(0)
+    assert "dropped-time" in codes(result([models.mm1(rng, 500) for _ in range(12)], pool=True, where="state > 0"))
