@@ -162,7 +162,7 @@ def _with_unit(measure: Measure, units: Mapping[str, str]) -> Measure:
 def _read_companion(sums: InputSums, companion: Companion, choices: Choices) -> None:
     """Read the second trace that a quantity needs, with the first one's choices, and hand it the same group's sums."""
     source = named_source(companion.trace)
-    settings = ScanSettings(companion.quantity, choices={sums.group: choices})
+    settings = ScanSettings(companion.quantity, choices={sums.group: replace(choices, signature=None)})
     try:
         groups = scan(source, companion.options, settings)
         same_group = next((other for other in groups if other.group == sums.group), None)

@@ -338,9 +338,13 @@ class Scan:
                 f"it cannot be pooled with the other files, since it lacks {lacking}. {self.layout.header.describe()}"
             )
             raise InputError(problem, "unlike-traces")
-        if fitting is not None and fitting.signature not in (None, self.template.signature):
+        if fitting is None or fitting.signature in (None, self.template.signature):
+            return fitting
+        if label in given:
             raise unlike_traces("the other files")
-        return fitting
+        # The lender is in another pool, and its state may be none of this input's.
+        has_state = self.layout.state_columns and not fitting.state.columns
+        return fitting if has_state else replace(fitting, state=Choices().state)
 
 
 def unlike_traces(others: str) -> InputError:

@@ -6,7 +6,7 @@ import pytest
 
 import regencli
 from tests import models
-from tests.support import refusal, result, saved
+from tests.support import SAMPLES, assert_near, refusal, result, saved
 
 FILES = 6
 WHOLE = {"method": "approximate", "warmup": 0}
@@ -119,3 +119,22 @@ def test_a_file_with_another_state_is_refused_by_name(place):
     queues[place]["extra"] = rng.random(len(queues[place]))
     pool, refused = regencli.analyze(queues, pool=True, reward="queue").results
     assert (pool.runs, refused.source, refused.error.code) == (3, f"<table {place + 1}>", "unlike-traces")
+
+
+@pytest.mark.parametrize("rule", [{}, {"regen": "queue == 0"}])
+def test_a_group_that_no_pilot_saw_may_have_further_columns(rule):
+    rng = np.random.default_rng(0)
+    runs = [models.mm1(rng, 200).to_pandas().rename(columns={"state": "queue"}) for _ in range(44)]
+    sweep = [
+        each.assign(k=1) if n < 22 else each.assign(k=2, extra=rng.random(len(each))) for n, each in enumerate(runs)
+    ]
+    found = regencli.analyze(sweep, pool=True, by="k", reward="queue", **rule).results
+    assert [each.runs for each in found] == [22, 22]
+    assert_near(found[1]["queue"], 1)
+
+
+def test_the_second_trace_of_a_pool_need_not_be_like_it():
+    rng, tilted = np.random.default_rng(0), SAMPLES / "mm1_tilted.csv"
+    runs = [models.mm1(rng, 1000) for _ in range(3)]
+    found = result(runs, regencli.hitting, pool=True, target="state >= 30", importance=tilted, log_weight="log_weight")
+    assert_near(found.measures[0], 2 * (2**31 - 32))
