@@ -165,11 +165,10 @@ class FileMetadata:
     kinds: Mapping[str, Literal["level", "observation", "counter"]] = field(default_factory=dict)
     #: Columns that are NaN on the rows to which they do not apply.
     sparse: frozenset[str] = frozenset()
-    #: Of those, the ones that say which rows are observations at all; and the durations that end on their rows.
+    #: Of those, the ones that say which rows are observations at all.
     observed_on: frozenset[str] = frozenset()
-    durations: frozenset[str] = frozenset()
-    #: For each of those durations, the events that end it.
-    ends: Mapping[str, frozenset[str]] = field(default_factory=dict)
+    #: For each column that holds the duration of a span, the events that end it. It has a value only on their rows.
+    span_ends: Mapping[str, frozenset[str]] = field(default_factory=dict)
     #: What to call the clock, if it was made from other columns.
     clock_source: str | None = None
     #: Columns that count as the model's parameters if they turn out to be constant within each run.
@@ -198,13 +197,23 @@ class FileMetadata:
     #: The columns that `--column` adds, each with its expression in the file's own columns.
     computed: Mapping[str, Node] = field(default_factory=dict)
 
-    def end_apart(self, columns: frozenset[str]) -> bool:
-        """Whether some of these columns are durations that end on different rows."""
-        return len({self.ends[name] for name in columns & self.durations}) > 1
+    @property
+    def is_from_log(self) -> bool:
+        """Whether the trace was made from a log of customers or events. Only such a trace has `sparse` columns."""
+        return bool(self.sparse)
+
+    @property
+    def durations(self) -> frozenset[str]:
+        """The columns that hold the durations of spans."""
+        return frozenset(self.span_ends)
+
+    def end_at_different_events(self, columns: frozenset[str]) -> bool:
+        """Whether these columns include durations that end on different rows."""
+        return len({self.span_ends[name] for name in columns & self.durations}) > 1
 
     def require_one_end(self, expression: Expression) -> None:
         """Refuse an expression of durations that no one row has values of."""
-        if self.end_apart(expression.node.columns):
+        if self.end_at_different_events(expression.node.columns):
             raise UsageError(
                 f"{quoted(expression.text)} joins spans that end at different events, so no row has them all. Measure "
                 "each by itself, and join those with --derive."

@@ -46,7 +46,7 @@ class RowSelection:
             # A filter such as x != -1 drops rows that have no value, across which the last value is meant to hold.
             tests = (part for part in (where, *where.parts) if part.op in COMPARISONS - {"!="})
             nodes += [test for test in tests if not asks_for_missing(test)]
-        is_log = bool(layout.metadata.sparse)  # Its rows are chosen before it is made into a trace.
+        is_log = layout.metadata.is_from_log  # Its rows are chosen before it is made into a trace.
         self._applies = layout.time is not None and bool(layout.by or layout.where) and not is_log
         self._columns = frozenset().union(*(node.columns for node in nodes))
         self._is_by_clock = layout.time in self._columns

@@ -204,7 +204,7 @@ class Layout:
         """
         metadata, columns = self.metadata, expression.node.columns
         observed = frozenset(name for name in columns if metadata.kinds.get(name) == "observation")
-        if not metadata.sparse or (columns and not observed) or expression.node.uses("dt"):
+        if not metadata.is_from_log or (columns and not observed) or expression.node.uses("dt"):
             return expression
         metadata.require_one_end(expression)
         # An expression that sets the state against its neighbour, as a departure does, says itself where it counts.

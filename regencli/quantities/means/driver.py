@@ -101,7 +101,7 @@ class Means(Quantity):
         self._rows_are_runs = layout.schema.kind == "run"
         self._ends_in_doubt = ends_are_in_doubt(layout, options)
         self.plan.sparse = layout.sparse
-        self._is_log = bool(layout.metadata.sparse)
+        self._is_log = layout.metadata.is_from_log
         self.needs |= self.plan.needs | Needs(
             compared=frozenset(doubt.column for doubt in self._doubts)
             | {*self._possible_parameters, *self.mode.searched},

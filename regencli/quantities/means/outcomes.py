@@ -165,7 +165,7 @@ def _counting(aggregate: Node, outcome: Expression, metadata: FileMetadata) -> N
     if aggregate.value != "sum" or aggregate.columns or aggregate.uses("dt"):
         return aggregate
     durations = outcome.node.columns & metadata.durations
-    if metadata.end_apart(durations):
+    if metadata.end_at_different_events(durations):
         advice = f"Say which to count, as in sum({spelled_name(min(durations))} >= 0)."
         raise _bad_outcome(
             outcome.text, f"a sum of a constant could count any of {listed(sorted(durations))}. {advice}"

@@ -82,8 +82,7 @@ class EventLog(LogReader):
             measures=tuple(names),
             kinds={name: "observation" if name in durations else "level" for name in names},
             sparse=frozenset(names),
-            durations=durations,
-            ends={span.name: frozenset(span.ends) for span in self._spans},
+            span_ends={span.name: frozenset(span.ends) for span in self._spans},
             states=counts[:-1] if has_every_state else counts,
         )
         self.notes.append("Each span gives its mean duration, and as .count the mean number who are in it.")
