@@ -323,28 +323,40 @@ class Scan:
         )
 
     def _given_choices(self, label: str | None) -> Choices | None:
-        """Return the choices made beforehand for a group, or None if it is to make its own.
-
-        A group that no pilot saw borrows the first choices that this input has the columns for.
-        """
+        """Return the choices made beforehand for a group, or None if it is to make its own."""
         given = self._settings.choices
         if not given:
             return None
-        candidates, columns = [given[label]] if label in given else [*given.values()], set(self.layout.header.names)
-        fitting = next((choices for choices in candidates if choices.columns <= columns), None)
-        if fitting is None and (label in given or not self.layout.by):
-            lacking = listed(sorted(candidates[0].columns - columns))
-            problem = (
-                f"it cannot be pooled with the other files, since it lacks {lacking}. {self.layout.header.describe()}"
-            )
-            raise InputError(problem, "unlike-traces")
-        if fitting is None or fitting.signature in (None, self.template.signature):
-            return fitting
-        if label in given:
+        if label not in given:
+            return self._borrowed_choices(list(given.values()))
+        choices = given[label]
+        self._require_columns_of(choices)
+        if not self._has_signature_of(choices):
             raise unlike_traces("the other files")
-        # The lender is in another pool, and its state may be none of this input's.
-        has_state = self.layout.state_columns and not fitting.state.columns
-        return fitting if has_state else replace(fitting, state=Choices().state)
+        return choices
+
+    def _borrowed_choices(self, of_other_groups: list[Choices]) -> Choices | None:
+        """For a group that no pilot saw, return the first choices that this input has the columns for."""
+        columns = set(self.layout.header.names)
+        choices = next((each for each in of_other_groups if each.columns <= columns), None)
+        if choices is None:
+            if not self.layout.by:
+                self._require_columns_of(of_other_groups[0])
+            return None
+        # The other group's return state means nothing here if this input has no state, or another one.
+        lacks_their_state = not self.layout.state_columns or choices.state.columns
+        if lacks_their_state and not self._has_signature_of(choices):
+            return replace(choices, state=Choices().state)
+        return choices
+
+    def _require_columns_of(self, choices: Choices) -> None:
+        header = self.layout.header
+        if lacking := sorted(choices.columns.difference(header.names)):
+            problem = f"it cannot be pooled with the other files, since it lacks {listed(lacking)}. {header.describe()}"
+            raise InputError(problem, "unlike-traces")
+
+    def _has_signature_of(self, choices: Choices) -> bool:
+        return choices.signature in (None, self.template.signature)
 
 
 def unlike_traces(others: str) -> InputError:

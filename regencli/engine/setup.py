@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from regencli import thresholds
@@ -49,7 +49,7 @@ def set_up(
     quantity: QuantityFactory,
     expected: Expectations,
     precedent: Setup | None,
-    shared: Iterable[Choices],
+    shared: Collection[Choices],
 ) -> tuple[Reader, Setup]:
     """Return the reader of the rows to analyse, and its setup. That is the `precedent`, if it fits.
 
@@ -67,12 +67,13 @@ def set_up(
 
     reader, layout = _laid_out(reader, options, expected)
     template = quantity(layout, options)
-    for choices in shared:
-        for name in choices.measured_columns.intersection(layout.header.names) - layout.expression_columns:
-            layout.found_column(name)
-        layout = layout.meeting(Needs(compared=choices.columns.intersection(layout.header.names)))
+    names = frozenset(layout.header.names)
+    measured = names & frozenset().union(*(choices.measured_columns for choices in shared))
+    for name in measured - layout.expression_columns:
+        layout.found_column(name)
+    compared = names & frozenset().union(*(choices.columns for choices in shared))
     # The quantity has now asked for its columns, so it is known which ones are left to watch.
-    layout = layout.meeting(template.needs | Needs(compared=layout.behind_computed))
+    layout = layout.meeting(template.needs | Needs(compared=compared | layout.behind_computed))
     parameters = layout.possible_parameters
     step = layout.schema.step if layout.time is None else None
     layout = layout.meeting(Needs(watched=frozenset(filter(None, [*parameters, step]))))
