@@ -76,14 +76,18 @@ class CycleEstimators:
 
         In a table of cycles it is always "per", which is there the length in the original trace.
         """
+        if self._cutter.marker.lacks_tails:
+            return "per"
         table, runs = self._cutter.sink.settled(), self._cutter.runs
 
         def variation(size: str) -> float:
+            """The coefficient of variation of the runs' totals of this size."""
             head, in_cycles, tail = (of_reward(sums[size], index) for sums in (self._heads, table.sums, self.tails))
             totals = head + np.bincount(table.runs, in_cycles, runs[-1] + 1)[runs] + tail
-            return float(totals.std() / totals.mean()) * (thresholds.STOPPING_VARIATION if size == "length" else 1)
+            return float(totals.std() / totals.mean())
 
-        return "per" if self._cutter.marker.lacks_tails else min(("length", "rows", "per"), key=variation)
+        steadiest = min(("rows", "per"), key=variation)
+        return steadiest if variation(steadiest) < thresholds.STOPPING_VARIATION * variation("length") else "length"
 
     def tails_of(self, index: int) -> Array:
         """A reward's total in each run's unfinished cycle, and that cycle's length, with the shape (2, runs)."""

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Literal
 
 import numpy as np
 
@@ -111,7 +112,13 @@ def _as_measure(name: str, values: Values, metadata: FileMetadata, schema: Schem
 
 
 def other_kind(
-    name: str, kind: str, values: Values, *, is_column: bool, is_automatic: bool, of_customers: bool
+    name: str,
+    kind: MeasureKind | Literal["impulse"],
+    values: Values,
+    *,
+    is_column: bool,
+    is_automatic: bool,
+    of_customers: bool,
 ) -> tuple[MeasureKind, str, bool] | None:
     """Another way to average a measure that its values suggest: that kind, what was seen, and whether it is likely.
 

@@ -102,23 +102,24 @@ class Rewards:
         reward = self.items[index]
         key = (self.per, reward.kind == "observation", reward.per_is_repeated)
         counts = window.cached_live(key, lambda: self._per_counts(window, reward))
-        counted = None if self.counts_blank_rows(index) else self.values(window, index)[1]
+        counted = None if self._per_counts_blank_rows(reward) else self.values(window, index)[1]
         return counts if counted is None else counts * counted
 
-    def counts_blank_rows(self, index: int) -> bool:
+    def _per_counts_blank_rows(self, reward: Reward) -> bool:
         """Say whether a row on which the reward has no value still adds to the total of `--per`.
 
-        Nothing is taken to have happened there, and the jobs or the bytes of that row still count. But time counts for
-        a level only where that is known, a constant counts the observations, and a counter's gain is simply unknown.
+        As a rule it does: the reward counts as 0 there, and the row's jobs or bytes were real.
         """
         assert self.per is not None
-        reward, is_time = self.items[index], self.per.node.uses("dt")
-        if reward.blanks_are_unknown or reward.kind == "counter":
+        is_time = self.per.node.uses("dt")
+        if reward.blanks_are_unknown or reward.kind == "counter":  # What the row earned is unknown, and not 0.
             return False
-        return is_time or bool(self.per.node.columns) if reward.kind == "observation" else not is_time
+        if reward.kind == "observation":  # A constant, as in `--per 1`, counts only the observations.
+            return is_time or bool(self.per.node.columns)
+        return not is_time  # A level is averaged over just the time in which it is known.
 
     def _per_counts(self, window: Window, reward: Reward) -> Array:
-        """An observation counts on a run's closing row too, so its denominator does, if it has a value."""
+        """Return the value of `--per` on each row. A run's closing row counts only for an observation."""
         assert self.per is not None
         if reward.kind == "observation":
             numeric = frozenset(filter(window.has_numbers, self.per.node.columns))

@@ -107,9 +107,13 @@ class WithComputed(WrappingReader):
         if not is_guarded(self._expression.node) or self._chooses_labels:
             return False
         sample = self._file.sample(self._inputs)
+
+        def rows_without_value(*, may_be_undecided: bool) -> int:
+            column = self._evaluated(sample, self._new_converter(), may_be_undecided=may_be_undecided)
+            return int(np.isnan(column).sum()) if isinstance(column, np.ndarray) else 0
+
         with contextlib.suppress(RowError):  # `blocks` will meet the same row, and report it.
-            columns = (self._evaluated(sample, self._new_converter(), may_be_undecided=each) for each in (True, False))
-            undecided, blank = (int(np.isnan(each).sum()) if isinstance(each, np.ndarray) else 0 for each in columns)
+            undecided, blank = rows_without_value(may_be_undecided=True), rows_without_value(may_be_undecided=False)
             return passes_over_blanks(self._expression.node, undecided, blank)
         return True
 
@@ -118,6 +122,7 @@ class WithComputed(WrappingReader):
         return self._evaluated(rows, convert, may_be_undecided=self._passes_over_blanks)
 
     def _evaluated(self, rows: Rows, convert: Converter, *, may_be_undecided: bool) -> Column:
+        """With `may_be_undecided`, a row with a blank input is evaluated too, and is blank only if it needs that."""
         expression, inputs = self._expression, {}
         handles_missing = asks_for_missing(expression.node)
         if may_be_undecided:

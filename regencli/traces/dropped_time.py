@@ -102,7 +102,7 @@ class RowSelection:
 
 
 def _followed_by_dropped_rows(window: Window) -> Array:
-    """Mark the live rows between which and their successors in the run some row of the input was dropped."""
+    """Mark each live row that has some dropped row of the input between it and the next row of its run."""
     lines = window.rows.lines
     dropped_so_far = lines - np.searchsorted(np.unique(lines), lines)
     skips = np.diff(dropped_so_far, append=0) != 0

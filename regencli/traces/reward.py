@@ -43,7 +43,7 @@ class Reward:
     lag: str | None = None
     #: Whether only the first of several rows with the same time counts.
     once_per_tick: bool = False
-    #: Whether the same goes for the count of `--per`.
+    #: Whether the count of `--per` is repeated on all the rows with the same time, and so counts on the first alone.
     per_is_repeated: bool = False
     #: How much each row counts, in place of its holding time.
     weight: Expression | None = None
